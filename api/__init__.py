@@ -1,0 +1,34 @@
+"""PyMC models for Bayesian structure selection, with fast inference written for each.
+
+Build a model with `slabwise.models`, solve it with `fit`, and read the result with
+`slabwise.diagnostics`.
+"""
+
+from importlib import import_module
+from importlib.metadata import version
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from . import diagnostics, models
+    from .examples import load_example
+    from .inference import fit
+    from .saving import load, save
+
+__all__ = ["diagnostics", "fit", "load", "load_example", "models", "save"]
+__version__ = version(__name__)
+
+# Loaded on first use, so that the command line can answer --help without importing PyMC.
+_SUBPACKAGES = ("diagnostics", "models")
+_HOME_OF = {"fit": "inference", "load": "saving", "load_example": "examples", "save": "saving"}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBPACKAGES:
+        return import_module(f".{name}", __name__)
+    if name in _HOME_OF:
+        return getattr(import_module(f".{_HOME_OF[name]}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,121 @@
+"""The commands for change points, images, graphs and sparse regression."""
+
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+from .command import (
+    Command,
+    add_column_argument,
+    add_missing_argument,
+    add_response_argument,
+    choose_columns,
+    read_input,
+    read_input_table,
+    split_response,
+)
+
+
+def _add_noise(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--noise",
+        choices=["shared", "per_column"],
+        default="shared",
+        help="one noise variance, or one for each column or channel (default: shared)",
+    )
+
+
+def _add_series(parser: ArgumentParser) -> None:
+    add_column_argument(parser, "the series; repeat it for channels that change together")
+    _add_noise(parser)
+
+
+def _build_series(options: Namespace) -> Any:
+    series = choose_columns(read_input_table(options.input), options.column, "--column")
+    from ..models import change_points
+
+    return change_points(series, noise=options.noise)
+
+
+def _build_image(options: Namespace) -> Any:
+    image = read_input(options.input)
+    from ..models import image_segments
+
+    return image_segments(image, noise=options.noise)
+
+
+def _add_regression(parser: ArgumentParser) -> None:
+    add_response_argument(parser, "y, with the other columns as X; repeat it for several tasks")
+    add_missing_argument(parser)
+    _add_noise(parser)
+
+
+def _build_regression(options: Namespace) -> Any:
+    X, y = split_response(read_input_table(options.input), options.response)
+    from ..models import sparse_regression
+
+    return sparse_regression(X, y, noise=options.noise, missing=options.missing)
+
+
+def _add_graph(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--graph", metavar="FILE", required=True, help="a list of edges, or an adjacency matrix"
+    )
+    parser.add_argument("--node", metavar="NAME", help="the column that names each row's node")
+    add_column_argument(parser, "the value at each node; repeat it for several")
+    add_response_argument(parser, "y of a regression, whose other columns are the nodes")
+    add_missing_argument(parser)
+    _add_noise(parser)
+
+
+def _build_graph(options: Namespace) -> Any:
+    table, graph = read_input_table(options.input), read_input(options.graph)
+    if options.response and (options.column or options.node):
+        raise ValueError("--response makes the columns the nodes. Leave out --column and --node.")
+    if options.response:
+        X, y = split_response(table, options.response)
+        if hasattr(graph, "columns") and graph.shape[1] in (2, 3):
+            # A header is always text, so the edges must name their nodes as text too.
+            graph = graph.astype(dict.fromkeys(graph.columns[:2], str))
+            X = X.rename(columns=str)
+    else:
+        X, y = None, choose_columns(_by_node(table, options.node), options.column, "--column")
+    from ..models import graph_sparsity
+
+    return graph_sparsity(y, graph, X, noise=options.noise, missing=options.missing)
+
+
+def _by_node(table: Any, name: str | None) -> Any:
+    """Index by the named column, or by a first column that is called node or holds text."""
+    first = table.iloc[:, 0]
+    if name is None and table.shape[1] > 1:
+        names_nodes = str(first.name).strip().lower() in ("node", "id") or first.dtype.kind == "O"
+        name = str(first.name) if names_nodes else None
+    return table.set_index(choose_columns(table, [name], "--node").name) if name else table
+
+
+COMMANDS = {
+    "change-points": Command(
+        "the changes in the level of a series",
+        "example:nile --plot nile.png",
+        _add_series,
+        _build_series,
+    ),
+    "image-segments": Command(
+        "the regions of constant colour in an image",
+        "photo.png --plot regions.png",
+        _add_noise,
+        _build_image,
+    ),
+    "graph-sparsity": Command(
+        "the regions of a graph on which values are constant",
+        "values.csv --graph edges.csv --node county --column rate",
+        _add_graph,
+        _build_graph,
+    ),
+    "sparse-regression": Command(
+        "the predictors that have an effect",
+        "example:crime --response y",
+        _add_regression,
+        _build_regression,
+    ),
+}

@@ -1,0 +1,76 @@
+"""Build the model, solve it, and write what was asked for."""
+
+import json
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .command import Command
+
+_STRUCTURES_SHOWN = 5
+
+
+def run(command: Command, options: Namespace) -> None:
+    """Run a command whose arguments have been parsed."""
+    model = command.build(options)
+    from ..inference import fit
+    from ..saving import save
+
+    result = fit(model)
+    if options.out:
+        save(result, options.out)
+    if options.plot:
+        _save_picture(result, options.plot)
+    print(_as_json(result) if options.json else _as_text(result))
+
+
+def _as_text(result: Any) -> str:
+    from ..diagnostics import model_probabilities
+    from ..diagnostics.views import view_of
+
+    table = model_probabilities(result)
+    rows = table.head(_STRUCTURES_SHOWN)
+    return "\n".join(
+        [
+            *view_of(result).headline(),
+            "",
+            f"Most probable structures ({table.attrs['probabilities']}):",
+            *(f"  {row.probability:.3f}  {row.structure}" for row in rows.itertuples()),
+        ]
+    )
+
+
+def _as_json(result: Any) -> str:
+    from ..diagnostics import best_structure, model_probabilities
+
+    best, table = best_structure(result), model_probabilities(result)
+    shown = table.head(_STRUCTURES_SHOWN)[["structure", "size", "probability"]]
+    return json.dumps(
+        {
+            **{str(name): _as_list(values.values) for name, values in best.data_vars.items()},
+            "coords": {str(name): _as_list(values.values) for name, values in best.coords.items()},
+            "model_probabilities": shown.to_dict("records"),
+            "probabilities": table.attrs["probabilities"],
+        },
+        allow_nan=False,
+    )
+
+
+def _as_list(values: np.ndarray) -> Any:
+    if values.dtype.kind == "M":
+        return np.datetime_as_string(values, unit="auto").tolist()
+    return values.tolist()
+
+
+def _save_picture(result: Any, path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    from ..diagnostics import plot_structure
+    from ..saving import written_whole
+
+    figure = Figure(figsize=(8, 5), layout="constrained")
+    plot_structure(result, ax=figure.subplots())
+    with written_whole(path) as temporary:
+        figure.savefig(temporary, dpi=130)

@@ -1,0 +1,1 @@
+"""The papers' designs, as simulators that return their truth."""

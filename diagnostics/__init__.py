@@ -1,0 +1,31 @@
+"""Read a result: its structures, their probabilities, and pictures of both.
+
+Every function takes a result that is fresh or read back from disk, and needs no model.
+"""
+
+from .comparison import Discoveries, discoveries
+from .pictures import plot_inclusion, plot_model_probabilities, plot_path, plot_structure
+from .probabilities import (
+    BayesFactor,
+    bayes_factor,
+    inclusion_probabilities,
+    model_probabilities,
+    size_probabilities,
+)
+from .summaries import best_structure, posterior_mean
+
+__all__ = [
+    "BayesFactor",
+    "Discoveries",
+    "bayes_factor",
+    "best_structure",
+    "discoveries",
+    "inclusion_probabilities",
+    "model_probabilities",
+    "plot_inclusion",
+    "plot_model_probabilities",
+    "plot_path",
+    "plot_structure",
+    "posterior_mean",
+    "size_probabilities",
+]

@@ -1,0 +1,127 @@
+"""The public plots. Each view chooses its picture, and `plots` draws it."""
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from .structures import BASES
+from .views import view_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def plot_structure(result: Any, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw the best structure: steps over a series, an image, a network, or effects.
+
+    Parameters
+    ----------
+    result : arviz.InferenceData or xarray.DataTree
+    ax : matplotlib.axes.Axes, optional
+        The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import slabwise as sw
+    >>> fit = sw.fit(sw.models.change_points(sw.load_example("nile")["flow"]))
+    >>> sw.diagnostics.plot_structure(fit).get_xlabel()
+    'year'
+    """
+    view, ax = view_of(result), axes_or_new(ax)
+    view.plot_structure(ax)
+    if not ax.get_title():
+        title = view.describe(view.best_labels())
+        ax.set_title(title if len(title) < 70 else title[:67] + "...", parse_math=False)
+    return ax
+
+
+def plot_inclusion(result: Any, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw the probability that each predictor is included, or that each edge is cut.
+
+    Parameters
+    ----------
+    result : arviz.InferenceData or xarray.DataTree
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import slabwise as sw
+    >>> fit = sw.fit(sw.models.change_points(sw.load_example("nile")["flow"]))
+    >>> sw.diagnostics.plot_inclusion(fit).get_ylabel()
+    'probability of a change'
+    """
+    view, ax = view_of(result), axes_or_new(ax)
+    view.plot_inclusion(ax)
+    ax.set_title(f"Probabilities: {BASES[view.structures.basis]}", fontsize="medium")
+    return ax
+
+
+def plot_model_probabilities(result: Any, *, top: int = 10, ax: "Axes | None" = None) -> "Axes":
+    """Draw the probabilities of the best structures.
+
+    Parameters
+    ----------
+    result : arviz.InferenceData or xarray.DataTree
+    top : int, default 10
+        How many to show.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import slabwise as sw
+    >>> fit = sw.fit(sw.models.change_points(sw.load_example("nile")["flow"]))
+    >>> len(sw.diagnostics.plot_model_probabilities(fit, top=3).patches)
+    3
+    """
+    from .plots.bars import draw_probabilities
+
+    view, ax = view_of(result), axes_or_new(ax)
+    best = pd.Series(view.structures.probabilities[:top], view.descriptions[:top])
+    draw_probabilities(ax, best, f"probability ({BASES[view.structures.basis]})", most=top)
+    return ax
+
+
+def plot_path(result: Any, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw the score of each structure along a fit's path, beside the best one found.
+
+    Parameters
+    ----------
+    result : arviz.InferenceData or xarray.DataTree
+        From `slabwise.fit`.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import slabwise as sw
+    >>> fit = sw.fit(sw.models.change_points(sw.load_example("nile")["flow"]))
+    >>> sw.diagnostics.plot_path(fit).get_xlabel()
+    'spike variance'
+    """
+    view, ax = view_of(result), axes_or_new(ax)
+    view.plot_path(ax)
+    return ax
+
+
+def axes_or_new(ax: "Axes | None") -> "Axes":
+    """Return the axes, or those of a new figure."""
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(figsize=(7.5, 4.5), layout="constrained")[1]

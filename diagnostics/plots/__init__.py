@@ -1,0 +1,1 @@
+"""Drawing on Matplotlib axes, one kind of picture in each module. They take labelled arrays."""

@@ -1,0 +1,53 @@
+"""Values along an index."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from .style import DATA_COLOR, FIT_COLOR, plain, plain_all
+
+_MOST_TICKS = 8
+_MOST_IN_LEGEND = 10
+
+
+def draw_steps(ax: Axes, fitted: xr.DataArray, data: xr.DataArray | None) -> None:
+    """Draw each column of ``fitted`` as a step function, over its data."""
+    places = horizontal_places(ax, fitted)
+    levels = fitted.values.reshape(len(places), -1)
+    names = ["fitted"] if fitted.ndim == 1 else plain_all(fitted[fitted.dims[1]].values)
+    for column, name in enumerate(names):
+        color = f"C{column % 10}"
+        if data is not None:
+            ax.plot(
+                *(places, data.values.reshape(levels.shape)[:, column], "."),
+                color=DATA_COLOR if fitted.ndim == 1 else color,
+                label="data" if fitted.ndim == 1 else None,
+                markersize=np.clip(60 / np.sqrt(len(places)), 0.5, 6),
+                alpha=0.7,
+                rasterized=len(places) > 5_000,
+            )
+        ax.plot(places, levels[:, column], drawstyle="steps-mid", color=color, label=name, zorder=3)
+    ax.set_ylabel("coefficient" if data is None else "value")
+    if len(names) <= _MOST_IN_LEGEND:
+        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+
+
+def draw_spikes(ax: Axes, probabilities: xr.DataArray, meaning: str) -> None:
+    """Draw a probability at each point of an index."""
+    places, heights = horizontal_places(ax, probabilities), probabilities.values
+    ax.plot(places[[0, -1]], [0, 0], color=DATA_COLOR)
+    visible = heights > 1e-4
+    ax.vlines(places[visible], 0, heights[visible], color=FIT_COLOR, linewidth=2)
+    ax.set(ylim=(0, 1.02), ylabel=meaning)
+
+
+def horizontal_places(ax: Axes, values: xr.DataArray) -> np.ndarray:
+    """Label the x axis by the first dimension, and return where its entries go."""
+    index = values.get_index(values.dims[0])
+    ax.set_xlabel(plain(index.name))
+    is_ordered = index.is_monotonic_increasing or index.is_monotonic_decreasing
+    if index.dtype.kind in "iufM" and is_ordered:
+        return index.to_numpy()
+    ticks = np.unique(np.linspace(0, len(index) - 1, _MOST_TICKS).astype(int))
+    ax.set_xticks(ticks, plain_all(index[ticks], 20), rotation=30, ha="right")
+    return np.arange(len(index))

@@ -1,0 +1,151 @@
+"""How probable the structures and their parts are.
+
+Each table and array says in ``attrs["probabilities"]`` what its probabilities are: exact,
+normalised over the candidates visited, an approximation, or frequencies of draws.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .structures import BASES
+from .views import view_of
+
+
+def model_probabilities(result: Any) -> pd.DataFrame:
+    """List the structures, best first.
+
+    Parameters
+    ----------
+    result : arviz.InferenceData or xarray.DataTree
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``structure`` in words, its ``size`` and its ``probability``. A fit adds ``log_evidence``,
+        the log density of the data given the structure, and ``log_prior``. The index is the rank.
+
+    Examples
+    --------
+    >>> import slabwise as sw
+    >>> fit = sw.fit(sw.models.change_points(sw.load_example("nile")["flow"]))
+    >>> table = sw.diagnostics.model_probabilities(fit)
+    >>> table.structure[0], table.attrs["probabilities"]
+    ('change at 1899', 'normalised over the candidates visited')
+    """
+    view = view_of(result)
+    structures = view.structures
+    table = pd.DataFrame(
+        {
+            "structure": view.descriptions,
+            "size": structures.sizes,
+            "probability": structures.probabilities,
+        }
+    ).join(structures.columns())
+    table.attrs["probabilities"] = BASES[structures.basis]
+    return table.rename_axis("rank")
+
+
+def inclusion_probabilities(result: Any) -> xr.DataArray:
+    """Return the probability that each predictor is included, or that each edge is cut.
+
+    Parameters
+    ----------
+    result : arviz.InferenceData or xarray.DataTree
+
+    Returns
+    -------
+    xarray.DataArray
+        On the predictors; on a series' index, at the first point after each possible change; or
+        along ``edge``, with the two ends as coordinates.
+
+    Examples
+    --------
+    >>> import slabwise as sw
+    >>> fit = sw.fit(sw.models.change_points(sw.load_example("nile")["flow"]))
+    >>> int(sw.diagnostics.inclusion_probabilities(fit).idxmax())
+    1899
+    """
+    view = view_of(result)
+    inclusion = view.inclusion().rename("inclusion_probability")
+    return inclusion.assign_attrs(probabilities=BASES[view.structures.basis])
+
+
+def size_probabilities(result: Any) -> xr.DataArray:
+    """Return the posterior over the number of pieces, predictors, clusters or communities.
+
+    Parameters
+    ----------
+    result : arviz.InferenceData or xarray.DataTree
+
+    Returns
+    -------
+    xarray.DataArray
+        Along ``size``, for the sizes that the result holds.
+
+    Examples
+    --------
+    >>> import slabwise as sw
+    >>> fit = sw.fit(sw.models.change_points(sw.load_example("nile")["flow"]))
+    >>> int(sw.diagnostics.size_probabilities(fit).idxmax())
+    2
+    """
+    view = view_of(result)
+    return (
+        view.size_probabilities()
+        .rename("probability")
+        .assign_attrs(probabilities=BASES[view.structures.basis], counts=view.size_noun)
+    )
+
+
+@dataclass(frozen=True)
+class BayesFactor:
+    """The evidence for one structure against another. ``float()`` of it is its ``value``.
+
+    Attributes
+    ----------
+    log_value : float
+        The natural log of the Bayes factor.
+    log_error : float
+        The Monte Carlo error of ``log_value``, which is 0 where the evidences were computed.
+    """
+
+    log_value: float
+    log_error: float
+
+    @property
+    def value(self) -> float:
+        """The Bayes factor."""
+        with np.errstate(over="ignore"):
+            return float(np.exp(self.log_value))
+
+    def __float__(self) -> float:
+        return self.value
+
+
+def bayes_factor(result: Any, a: Any, b: Any) -> BayesFactor:
+    """Return the evidence for the structure ``a`` against ``b``. Their priors play no part.
+
+    Parameters
+    ----------
+    result : arviz.InferenceData or xarray.DataTree
+    a, b : int, str or array_like
+        A rank or a description from `model_probabilities`, a label for each item, or a list of
+        change points or of predictors. Both must be among the result's structures.
+
+    Returns
+    -------
+    BayesFactor
+
+    Examples
+    --------
+    >>> import slabwise as sw
+    >>> fit = sw.fit(sw.models.change_points(sw.load_example("nile")["flow"]))
+    >>> sw.diagnostics.bayes_factor(fit, [1899], "no change").value > 1e9
+    True
+    """
+    view = view_of(result)
+    return BayesFactor(*view.log_bayes_factor(view.rank_of(a), view.rank_of(b)))

@@ -1,0 +1,194 @@
+"""Results whose structure is a partition of a graph into connected pieces."""
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..wording import describe_sizes, label_texts, listing
+from .base import View, canonical, positions_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_CHANGES_TOLD = 12
+
+
+class PartitionView(View):
+    """What the views below share."""
+
+    size_noun = "regions"
+
+    @property
+    @abstractmethod
+    def edges(self) -> np.ndarray:
+        """The base graph's edges, as pairs of positions."""
+
+    def indicators(self, labels: np.ndarray) -> np.ndarray:
+        """Tell which edges are cut."""
+        return labels[self.edges[:, 0]] != labels[self.edges[:, 1]]
+
+    def read_structure(self, structure: Any) -> np.ndarray:
+        """Take a label for each node."""
+        labels, expected = canonical(structure), len(self.structures.labels(0))
+        if len(labels) != expected:
+            raise ValueError(f"A structure needs {expected} labels, not {len(labels)}.")
+        return labels
+
+
+class SeriesView(PartitionView):
+    """Results of ``change_points``. A change is named by the first point after it."""
+
+    size_noun = "pieces"
+
+    @cached_property
+    def times(self) -> pd.Index:
+        """The series' index."""
+        return self.observed.get_index(self.observed.dims[0])
+
+    @cached_property
+    def edges(self) -> np.ndarray:
+        """The base graph's edges, as pairs of positions."""
+        return np.arange(len(self.times) - 1)[:, None] + [0, 1]
+
+    def label_indicators(self, values: np.ndarray) -> xr.DataArray:
+        """Put each change at the first point after it."""
+        return xr.DataArray(values, [self.times[1:]])
+
+    def describe(self, labels: np.ndarray) -> str:
+        """List the changes."""
+        changes = label_texts(self.times[1:][labels[1:] != labels[:-1]])
+        if not changes:
+            return "no change"
+        return f"change{'s' if len(changes) > 1 else ''} at {listing(changes)}"
+
+    def read_structure(self, structure: Any) -> np.ndarray:
+        """Take a label for each point, or a shorter list of the changes."""
+        if len(structure) == len(self.times):
+            return super().read_structure(structure)
+        starts = np.zeros(len(self.times), int)
+        starts[positions_of(structure, self.times)] = 1
+        return canonical(starts.cumsum())
+
+    def headline(self) -> list[str]:
+        """Tell of each change, its direction and its probability."""
+        best, chances = self.best(), self.inclusion().values
+        changes = np.flatnonzero(np.diff(best["labels"].values)) + 1
+        fitted = best["fitted"].values.reshape(len(self.times), -1)
+        lines = []
+        told = changes[:_MOST_CHANGES_TOLD]
+        for change, time in zip(told, label_texts(self.times[told]), strict=True):
+            before, after = (
+                ", ".join(f"{x:.4g}" for x in fitted[at]) for at in (change - 1, change)
+            )
+            verb = "drops" if fitted[change, 0] < fitted[change - 1, 0] else "rises"
+            what = f"The level {verb}" if fitted.shape[1] == 1 else "The levels change"
+            lines.append(
+                f"{what} from {time}: {before} before, {after} after "
+                f"(probability {chances[change - 1]:.2f} for this exact point)."
+            )
+        if len(changes) > len(told):
+            lines.append(f"There are {len(changes) - len(told)} more changes.")
+        return lines or ["The level does not change."]
+
+    def plot_structure(self, ax: "Axes") -> None:
+        """Draw the levels over the data."""
+        from ..plots.series import draw_steps
+
+        draw_steps(ax, self.best()["fitted"], self.observed)
+
+    def plot_inclusion(self, ax: "Axes") -> None:
+        """Draw the probability of a change at each point."""
+        from ..plots.series import draw_spikes
+
+        draw_spikes(ax, self.inclusion(), "probability of a change")
+
+
+class ImageView(PartitionView):
+    """Results of ``image_segments``."""
+
+    @cached_property
+    def edges(self) -> np.ndarray:
+        """The edges across, row by row, and then the edges down."""
+        pixels = np.arange(np.prod(self.observed.shape[:2])).reshape(self.observed.shape[:2])
+        across, down = (pixels[:, :-1], pixels[:, 1:]), (pixels[:-1], pixels[1:])
+        return np.concatenate([np.stack(ends, -1).reshape(-1, 2) for ends in (across, down)])
+
+    def label_indicators(self, values: np.ndarray) -> xr.DataArray:
+        """Name each edge by the row and the column of its two pixels."""
+        rows, columns = (self.observed[dim].values for dim in self.observed.dims[:2])
+        coords = {}
+        for end, pixels in zip(("source", "target"), self.edges.T, strict=True):
+            coords[f"{end}_row"] = "edge", rows[pixels // len(columns)]
+            coords[f"{end}_column"] = "edge", columns[pixels % len(columns)]
+        return xr.DataArray(values, coords, "edge")
+
+    def describe(self, labels: np.ndarray) -> str:
+        """Give the sizes of the regions."""
+        return describe_sizes(labels, "region", "pixels")
+
+    def plot_structure(self, ax: "Axes") -> None:
+        """Draw the fitted image with its boundaries."""
+        from ..plots.image import draw_boundaries, draw_image
+
+        best = self.best()
+        draw_image(ax, best["fitted"])
+        draw_boundaries(
+            ax, self.edges[self.indicators(best["labels"].values.ravel())], best["labels"].shape[1]
+        )
+
+    def plot_inclusion(self, ax: "Axes") -> None:
+        """Draw the probability of a boundary between each pair of pixels."""
+        from ..plots.image import draw_boundary_probabilities
+
+        draw_boundary_probabilities(ax, self.edges, self.inclusion().values, self.observed)
+
+
+class NetworkView(PartitionView):
+    """Results of ``graph_sparsity``."""
+
+    @cached_property
+    def nodes(self) -> pd.Index:
+        """The names of the nodes."""
+        design = self.group("constant_data").get("X")
+        holder = self.observed if design is None else design.T
+        return holder.get_index(holder.dims[0])
+
+    @cached_property
+    def edges(self) -> np.ndarray:
+        """The base graph's edges, as pairs of positions."""
+        return self.group("constant_data")["edges"].values
+
+    def label_indicators(self, values: np.ndarray) -> xr.DataArray:
+        """Name each edge by its two nodes."""
+        source, target = self.nodes.to_numpy()[self.edges.T]
+        return xr.DataArray(
+            values, {"source": ("edge", source), "target": ("edge", target)}, "edge"
+        )
+
+    def describe(self, labels: np.ndarray) -> str:
+        """Give the sizes of the regions."""
+        return describe_sizes(labels, "region", "nodes")
+
+    def plot_structure(self, ax: "Axes") -> None:
+        """Draw the network coloured by its values, or the values in a row if it is a chain."""
+        from ..plots.network import draw_regions
+        from ..plots.series import draw_steps
+
+        best = self.best()
+        if np.array_equal(self.edges, np.arange(len(self.nodes) - 1)[:, None] + [0, 1]):
+            has_design = "X" in self.group("constant_data")
+            draw_steps(ax, best["coefficients"], None if has_design else self.observed)
+        else:
+            draw_regions(
+                ax, self.edges, self.indicators(best["labels"].values), best["coefficients"]
+            )
+
+    def plot_inclusion(self, ax: "Axes") -> None:
+        """Draw the network with each edge coloured by its probability of being cut."""
+        from ..plots.network import draw_cut_probabilities
+
+        draw_cut_probabilities(ax, self.edges, self.inclusion().values, self.nodes)

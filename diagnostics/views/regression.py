@@ -1,0 +1,70 @@
+"""Results whose structure is a subset of predictors, labelled 1 where included."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..wording import label_texts, listing
+from .base import View, positions_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_PREDICTORS_TOLD = 20
+
+
+class RegressionView(View):
+    """Results of the regressions."""
+
+    size_noun = "predictors"
+
+    @cached_property
+    def predictors(self) -> pd.Index:
+        """The names of the predictors."""
+        scales = self.group("constant_data")["predictor_scale"]
+        return scales.get_index(scales.dims[0])
+
+    def indicators(self, labels: np.ndarray) -> np.ndarray:
+        """Tell which predictors are included."""
+        return labels != 0
+
+    def label_indicators(self, values: np.ndarray) -> xr.DataArray:
+        """Put the values on the predictors."""
+        return xr.DataArray(values, [self.predictors])
+
+    def describe(self, labels: np.ndarray) -> str:
+        """List the predictors."""
+        return listing(label_texts(self.predictors[labels > 0])) or "no predictor"
+
+    def read_structure(self, structure: Any) -> np.ndarray:
+        """Take the names of the predictors, or a boolean for each."""
+        given = np.asarray(list(structure) if isinstance(structure, set) else structure)
+        if given.dtype == bool:
+            return given.astype(int)
+        labels = np.zeros(len(self.predictors), int)
+        labels[positions_of(given.tolist(), self.predictors)] = 1
+        return labels
+
+    def headline(self) -> list[str]:
+        """List the included predictors with their coefficients and probabilities."""
+        best, chances = self.best(), self.inclusion().values
+        included = np.flatnonzero(best["included"].values)
+        told = included[np.argsort(-chances[included], kind="stable")[:_MOST_PREDICTORS_TOLD]]
+        names = label_texts(self.predictors[told])
+        lines = [f"The best model has {len(included)} of the {len(self.predictors)} predictors."]
+        for position, name in zip(told, names, strict=True):
+            values = ", ".join(f"{x:.4g}" for x in np.atleast_1d(best["coefficients"][position]))
+            width = max(map(len, names))
+            lines.append(f"  {name:<{width}}  {values:>10}  (probability {chances[position]:.2f})")
+        return lines
+
+    def plot_structure(self, ax: "Axes") -> None:
+        """Draw the included predictors' effects, on a common scale."""
+        from ..plots.bars import draw_effects
+
+        best = self.best()
+        effects = best["coefficients"] * self.group("constant_data")["predictor_scale"]
+        draw_effects(ax, effects[best["included"].values.astype(bool)], len(self.predictors))

@@ -1,0 +1,1 @@
+"""Inference for the spike-and-slab Laplacian models of Kim and Gao."""

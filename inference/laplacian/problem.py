@@ -1,0 +1,67 @@
+"""A model of this family, as plain arrays."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaln
+
+from ...models.graphs.graph import Graph
+from ...models.graphs.partition_prior import PartitionPrior
+from .design import Design
+from .node_values import NodeValues
+
+
+@dataclass(frozen=True, eq=False)
+class NoisePrior:
+    """σ² ~ InvGamma(a/2, b/2). ``sums`` holds b: one for all the columns, or one for each."""
+
+    count: float
+    sums: np.ndarray
+
+    def pool(self, by_column: np.ndarray) -> np.ndarray:
+        """Add up, along the last axis, the columns that share a variance."""
+        return by_column.sum(axis=-1, keepdims=True) if len(self.sums) == 1 else by_column
+
+    def log_integral(self, squares: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """Integrate σ² out of normal terms, given their sum of squares and number by column."""
+        squares, counts = self.pool(squares), self.pool(counts)
+        constant = (
+            gammaln((counts + self.count) / 2)
+            - gammaln(self.count / 2)
+            + (self.count * np.log(self.sums) - counts * np.log(np.pi)) / 2
+        )
+        return (constant - (counts + self.count) / 2 * np.log(self.sums + squares)).sum(axis=-1)
+
+    def estimate(self, squares: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """Return each column's variance: the inverse of the posterior mean of its precision."""
+        pooled = (self.sums + self.pool(squares)) / (self.count + self.pool(counts))
+        return np.broadcast_to(pooled, squares.shape)
+
+
+@dataclass(frozen=True, eq=False)
+class SlabPrior:
+    """v1 is ``scale`` if ``is_fixed``, and otherwise InvGamma(1/2, scale/2)."""
+
+    scale: float
+    is_fixed: bool
+
+    def log_density(self, log_variance: np.ndarray) -> np.ndarray:
+        """Return the density of log v1, where it is not fixed."""
+        relative = log_variance - np.log(self.scale)
+        return -(np.log(2 * np.pi) + relative + np.exp(-relative)) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The data and the priors. The response is divided by ``scales``, one for each column."""
+
+    data: NodeValues | Design
+    partition_prior: PartitionPrior
+    noise: NoisePrior
+    slab: SlabPrior
+    scales: np.ndarray
+
+    @property
+    def graph(self) -> Graph:
+        """The base graph."""
+        return self.partition_prior.graph

@@ -1,0 +1,45 @@
+"""What every builder does to start a model and to fill it with labelled data."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+
+from .inputs.labels import as_coordinate
+
+FORMAT_VERSION = 1
+FORMAT_VARIABLE = "slabwise_format"
+MODEL_DIMENSION = "slabwise_model"
+
+
+def new_model(builder: str) -> pm.Model:
+    """Start a model that says which builder made it.
+
+    The name is a coordinate of a data variable, because that survives ``model.copy()`` and
+    reaches the result of plain ``pm.sample``.
+    """
+    with pm.Model(coords={MODEL_DIMENSION: [builder]}, model=None) as model:
+        pm.Data(FORMAT_VARIABLE, np.array([FORMAT_VERSION]), dims=MODEL_DIMENSION)
+    return model
+
+
+def add_dimension(labels: pd.Index, default: str, reserved: Collection[str]) -> str:
+    """Add the labels to the current model, under their own name unless the model needs it."""
+    model = pm.modelcontext(None)
+    name = labels.name
+    is_free = name not in {*reserved, *model.coords, "chain", "draw", "sample", "candidate"}
+    if not (isinstance(name, str) and name.isidentifier() and is_free):
+        name = default
+    while name in model.coords:
+        name += "_"
+    model.add_coord(name, as_coordinate(labels))
+    return name
+
+
+def data_with_gaps(name: str, values: np.ndarray, dims: tuple[str, ...]) -> Any:
+    """Add a data variable that keeps its NaN, which ``pm.Data`` alone refuses."""
+    data = pm.Data(name, np.nan_to_num(values), dims=dims)
+    data.set_value(values)
+    return data

@@ -1,0 +1,66 @@
+"""Changes in the level of a series."""
+
+from typing import Any
+
+import pandas as pd
+import pymc as pm
+
+from .building import add_dimension, data_with_gaps, new_model
+from .distributions.normal_with_gaps import NormalWithGaps
+from .graphs.graph import chain
+from .inputs.tables import read_numbers, require_some_values
+from .laplacian_priors import RESERVED_NAMES, Priors, add_columns, add_level
+from .noise_scale import noise_sum_on_graph
+
+
+def change_points(
+    y: Any,
+    *,
+    noise: str = "shared",
+    slab_variance: float | None = None,
+    noise_prior: tuple[float, float] | None = None,
+    cut_prior: tuple[float, float] | None = None,
+) -> pm.Model:
+    """Model a series as constant pieces plus independent normal noise.
+
+    This is `graph_sparsity` on a chain (Kim and Gao, Example 2).
+
+    Parameters
+    ----------
+    y : array_like of shape (n,) or (n, channels)
+        The series, in order. Channels share their change points. NaN is a missing value.
+    noise, slab_variance, noise_prior, cut_prior
+        As in `graph_sparsity`.
+
+    Returns
+    -------
+    pymc.Model
+
+    Examples
+    --------
+    >>> import slabwise as sw
+    >>> fit = sw.fit(sw.models.change_points(sw.load_example("nile")["flow"]))
+    >>> sw.diagnostics.model_probabilities(fit).structure[0]
+    'change at 1899'
+    """
+    series = read_numbers(y, "y")
+    require_some_values(series, "y")
+    _require_time_order(series.rows)
+    graph = chain(len(series.rows))
+    priors = Priors(noise, slab_variance, noise_prior, cut_prior)
+    with new_model("change_points") as model:
+        time = add_dimension(series.rows, "time", RESERVED_NAMES)
+        channels = add_columns(series, "channel")
+        data = data_with_gaps("y", series.as_given, (time, *channels))
+        sigma = priors.add_sigma(noise_sum_on_graph(series.values, graph), channels)
+        cut = priors.add_cuts(graph, "auto", time)
+        deviation = priors.add_deviation(graph, cut, sigma, (*channels, time))
+        mean = (add_level(0.0, sigma, graph, channels) + deviation).T
+        NormalWithGaps("obs", mean, sigma, observed=data, dims=(time, *channels))
+    return model
+
+
+def _require_time_order(times: pd.Index) -> None:
+    is_dated = isinstance(times, pd.DatetimeIndex | pd.PeriodIndex)
+    if is_dated and not (times.is_monotonic_increasing or times.is_monotonic_decreasing):
+        raise ValueError("The dates of y are out of order or missing. Pass y.sort_index().")

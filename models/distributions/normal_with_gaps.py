@@ -1,0 +1,31 @@
+"""A normal likelihood that leaves missing values out."""
+
+from typing import Any
+
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.tensor.random.basic import NormalRV
+
+
+class NormalWithGapsRV(NormalRV):
+    """The random variable behind `NormalWithGaps`."""
+
+    _print_name = ("NormalWithGaps", "\\operatorname{NormalWithGaps}")
+
+
+class NormalWithGaps(pm.Normal):
+    """A normal whose log density is 0 at NaN.
+
+    PyMC would impute each gap as a variable of its own, and flatten the data's dimensions.
+    """
+
+    rv_op = NormalWithGapsRV()
+
+    def logp(value: Any, mu: Any, sigma: Any) -> Any:
+        """Return the normal's log density where a value is present."""
+        is_gap = pt.isnan(value)
+        return pt.switch(is_gap, 0.0, pm.Normal.logp(pt.switch(is_gap, 0.0, value), mu, sigma))
+
+    def support_point(rv: Any, size: Any, mu: Any, sigma: Any) -> Any:
+        """Start at the mean."""
+        return pt.full_like(rv, mu)

@@ -1,0 +1,134 @@
+"""Values or regression coefficients that are constant on connected regions of a graph."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+
+from .building import add_dimension, data_with_gaps, new_model
+from .distributions.grounding import read_grounding
+from .distributions.normal_with_gaps import NormalWithGaps
+from .inputs.labels import match_labels
+from .inputs.networks import read_base_graph
+from .inputs.options import check_positive
+from .inputs.predictors import read_regression
+from .inputs.tables import read_numbers, require_some_values
+from .laplacian_priors import RESERVED_NAMES, Priors, add_columns, add_level
+from .noise_scale import noise_sum_in_regression, noise_sum_on_graph
+
+
+def graph_sparsity(
+    y: Any,
+    graph: Any,
+    X: Any = None,
+    *,
+    intercept: bool = True,
+    grounding: Any = None,
+    level_precision: float = 0.0,
+    noise: str = "shared",
+    slab_variance: float | None = None,
+    noise_prior: tuple[float, float] | None = None,
+    cut_prior: tuple[float, float] | None = None,
+    partition_prior: str = "auto",
+    missing: str = "error",
+    negative: str = "error",
+) -> pm.Model:
+    r"""Model values on a graph's nodes as constant on connected regions.
+
+    The model is :math:`y = X(\alpha w + \theta) + \varepsilon` (Kim and Gao, eq. 1), where
+    :math:`\theta` has the `SpikeSlabLaplacian` prior with a spike of variance 0.
+
+    Parameters
+    ----------
+    y : array_like of shape (n,) or (n, columns)
+        Without ``X``, the value at each node, with NaN where it is missing. With ``X``, the
+        response. Columns share their regions.
+    graph : networkx graph, adjacency matrix or table of edges
+        The base graph. Its nodes are matched by label to the rows of ``y``, or to the columns of
+        ``X``. Regions never span two of its connected components.
+    X : array_like of shape (n, n_nodes), optional
+        A design with a column for each node. It is not standardised, since neighbours are to
+        have equal coefficients in the user's units.
+    intercept : bool, default True
+        With ``X``, add an intercept with a flat prior. The paper has none.
+    grounding : array_like of shape (n_nodes,), optional
+        The vector :math:`w`. The default is all ones.
+    level_precision : float, default 0
+        :math:`\nu` in :math:`\alpha \sim N(0, \sigma^2 / \nu)`. 0 is a flat prior, and ``inf``
+        fixes :math:`\alpha` at 0.
+    noise : {"shared", "per_column"}
+        One noise variance, or one for each column of ``y``. Use the second if their units differ.
+    slab_variance : float, optional
+        Fix :math:`v_1`, the variance of a jump over the noise variance. By default it has a
+        heavy-tailed prior and is integrated out.
+    noise_prior : (float, float), optional
+        :math:`(a, b)` in :math:`\sigma^2 \sim \mathrm{InvGamma}(a/2, b/2)`. By default
+        :math:`a = 1` and :math:`b` follows the data's scale.
+    cut_prior : (float, float), optional
+        :math:`(A, B)` of the Beta prior on the share of edges kept. By default :math:`B = 1`,
+        and :math:`A` is the number of edges in a spanning forest, or a quarter of it on a graph
+        without cycles.
+    partition_prior : {"auto", "resistance", "spanning_tree", "edges"}
+        How cuts are counted on a graph with cycles. ``"auto"`` takes ``"spanning_tree"`` on dense
+        graphs and ``"resistance"`` on others. ``"edges"`` is the paper's.
+    missing : {"error", "drop"}
+        With ``X``, what to do with rows that have a missing value.
+    negative : {"error", "clip", "abs", "keep"}
+        What a negative edge weight means: ``"clip"`` is no edge, and the other two are an edge.
+
+    Returns
+    -------
+    pymc.Model
+
+    Examples
+    --------
+    >>> import networkx as nx, slabwise as sw
+    >>> y = [0.1, -0.2, 0.0, 0.2, 5.1, 4.8, 5.0, 5.2]
+    >>> fit = sw.fit(sw.models.graph_sparsity(y, nx.barbell_graph(4, 0)))
+    >>> sw.diagnostics.best_structure(fit).labels.values
+    array([0, 0, 0, 0, 1, 1, 1, 1])
+    """
+    if X is None:
+        design, response = None, read_numbers(y, "y")
+        require_some_values(response, "y")
+        base, nodes = read_base_graph(graph, response.rows, "y", negative)
+        noise_sums, design_square = noise_sum_on_graph(response.values, base), 1.0
+    else:
+        design, response = read_regression(X, y, missing)
+        base, nodes = read_base_graph(graph, design.columns, "X", negative)
+        noise_sums = noise_sum_in_regression(response.values)
+        design_square = _mean_square(design.values, intercept)
+    if isinstance(grounding, pd.Series):
+        grounding = grounding.iloc[match_labels(nodes, "graph", grounding.index, "grounding")]
+    grounding = read_grounding(grounding, base)
+    precision = check_positive("level_precision", level_precision, zero=True, infinite=True)
+    priors = Priors(noise, slab_variance, noise_prior, cut_prior)
+
+    with new_model("graph_sparsity") as model:
+        row = node = add_dimension(nodes, "node", RESERVED_NAMES)
+        if design is not None:
+            row = add_dimension(response.rows, "observation", RESERVED_NAMES)
+        columns = add_columns(response, "column")
+        data = data_with_gaps("y", response.as_given, (row, *columns))
+        # Results carry the graph through this copy of it.
+        pm.Data("edges", base.edges, dims=("edge", "end"))
+        sigma = priors.add_sigma(noise_sums, columns)
+        cut = priors.add_cuts(base, partition_prior, node)
+        deviation = priors.add_deviation(
+            base, cut, sigma, (*columns, node), grounding, design_square
+        )
+        mean = (add_level(precision, sigma, base, columns) * grounding + deviation).T
+        if design is not None:
+            coefficients = pm.Deterministic("coefficients", mean, dims=(node, *columns))
+            mean = pm.Data("X", design.values, dims=(row, node)) @ coefficients
+            if intercept:
+                mean += pm.Flat("intercept", dims=columns or None)
+        NormalWithGaps("obs", mean, sigma, observed=data, shape=mean.shape, dims=(row, *columns))
+    return model
+
+
+def _mean_square(design: np.ndarray, intercept: bool) -> float:
+    if not (np.ptp(design, axis=0) if intercept else design).any():
+        raise ValueError("Every column of X is constant.")
+    return float(design.var(axis=0).mean() if intercept else np.mean(design**2))

@@ -1,0 +1,1 @@
+"""Base graphs and the arithmetic of their partitions. Nothing here knows of PyMC."""

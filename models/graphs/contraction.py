@@ -1,0 +1,102 @@
+"""Pieces of a graph, and the smaller graph that is left when each piece becomes one node."""
+
+import numpy as np
+from numba import njit
+
+
+@njit(cache=True)
+def find_root(parent: np.ndarray, node: int) -> int:
+    """Find a node's root in a union-find forest, shortening the path on the way."""
+    while parent[node] != node:
+        parent[node] = parent[parent[node]]
+        node = parent[node]
+    return node
+
+
+@njit(cache=True)
+def number_roots(parent: np.ndarray) -> np.ndarray:
+    """Label a union-find forest from 0 in order of first appearance, given parent[i] <= i."""
+    labels = np.empty(len(parent), np.int64)
+    count = 0
+    for node in range(len(parent)):
+        if parent[node] == node:
+            labels[node] = count
+            count += 1
+        else:
+            labels[node] = labels[parent[node]]
+    return labels
+
+
+@njit(cache=True)
+def connected_labels(n_nodes: int, edges: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """Label the pieces that the kept edges connect, from 0 in order of first appearance."""
+    parent = np.arange(n_nodes)
+    for edge in range(len(edges)):
+        if kept[edge]:
+            first, second = find_root(parent, edges[edge, 0]), find_root(parent, edges[edge, 1])
+            parent[max(first, second)] = min(first, second)
+    return number_roots(parent)
+
+
+@njit(cache=True)
+def is_inside(edges: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Tell for each edge whether its two ends have the same label."""
+    inside = np.empty(len(edges), np.bool_)
+    for edge in range(len(edges)):
+        inside[edge] = labels[edges[edge, 0]] == labels[edges[edge, 1]]
+    return inside
+
+
+@njit(cache=True)
+def totals_by_label(labels: np.ndarray, values: np.ndarray, n_labels: int) -> np.ndarray:
+    """Add up the rows of ``values`` that share a label. A negative label leaves its row out."""
+    totals = np.zeros((n_labels, values.shape[1]))
+    for row, label in enumerate(labels):
+        if label >= 0:
+            for column in range(values.shape[1]):
+                totals[label, column] += values[row, column]
+    return totals
+
+
+@njit(cache=True)
+def group_by_label(labels: np.ndarray, n_labels: int) -> tuple[np.ndarray, np.ndarray]:
+    """Sort by counting: label k's positions are ``order[offsets[k]:offsets[k + 1]]``."""
+    offsets = np.zeros(n_labels + 1, np.int64)
+    for label in labels:
+        offsets[label + 1] += 1
+    for label in range(n_labels):
+        offsets[label + 1] += offsets[label]
+    order = np.empty(len(labels), np.int64)
+    free = offsets.copy()
+    for position in range(len(labels)):
+        order[free[labels[position]]] = position
+        free[labels[position]] += 1
+    return order, offsets
+
+
+@njit(cache=True)
+def contract(
+    edges: np.ndarray, weights: np.ndarray, labels: np.ndarray, n_pieces: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each pair of adjacent pieces once, with the summed weights of the edges between.
+
+    ``weights`` has a row for each edge and a column for each quantity to sum.
+    """
+    crossing = np.flatnonzero(~is_inside(edges, labels))
+    lower = np.empty(len(crossing), np.int64)
+    for position, edge in enumerate(crossing):
+        lower[position] = min(labels[edges[edge, 0]], labels[edges[edge, 1]])
+    pairs = np.empty((len(crossing), 2), np.int64)
+    sums = np.zeros((len(crossing), weights.shape[1]))
+    latest_pair = np.full(n_pieces, -1)
+    count = 0
+    for position in group_by_label(lower, n_pieces)[0]:
+        edge, first = crossing[position], lower[position]
+        second = labels[edges[edge, 0]] + labels[edges[edge, 1]] - first
+        if latest_pair[second] < 0 or pairs[latest_pair[second], 0] != first:
+            latest_pair[second] = count
+            pairs[count, 0], pairs[count, 1] = first, second
+            count += 1
+        for column in range(weights.shape[1]):
+            sums[latest_pair[second], column] += weights[edge, column]
+    return pairs[:count].copy(), sums[:count].copy()

@@ -1,0 +1,110 @@
+"""The prior on partitions of a graph into connected pieces.
+
+Each kind counts how much of the graph is cut, and puts the paper's Beta term on that count.
+
+``edges``
+    Every edge counts as 1. This is eqs. 4 and 5, which favour cutting everything on a graph with
+    cycles.
+``resistance``
+    Every edge counts as its effective resistance. For lattices and sparse networks.
+``spanning_tree``
+    Draw a uniform spanning tree and cut some of its edges. For dense graphs, because it also pays
+    for the number of partitions. The trees inside each piece are counted from its degrees, which
+    is exact on a complete graph and keeps every move local.
+
+On a forest ``edges`` and ``resistance`` are the same prior, and it sums to 1.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import betaln
+
+from .contraction import is_inside
+from .graph import Graph
+from .resistance import effective_resistances
+
+KINDS = ("edges", "resistance", "spanning_tree")
+_DENSE_MEAN_DEGREE = 16
+
+
+def suitable_kind(graph: Graph) -> str:
+    """Choose the prior by the graph's density."""
+    mean_degree = graph.degrees.mean()
+    is_dense = mean_degree >= _DENSE_MEAN_DEGREE or mean_degree >= 0.75 * (graph.n_nodes - 1)
+    return "spanning_tree" if is_dense and not graph.is_forest else "resistance"
+
+
+def total_count(graph: Graph, kind: str) -> int:
+    """Return the count when everything is cut."""
+    return graph.n_edges if kind == "edges" else graph.rank
+
+
+@dataclass(frozen=True, eq=False)
+class PartitionPrior:
+    """One of the priors above, with Beta(``kept_count``, ``cut_count``) on the share kept."""
+
+    graph: Graph
+    kind: str
+    kept_count: float
+    cut_count: float
+
+    @cached_property
+    def resistances(self) -> np.ndarray:
+        """The effective resistance of each edge."""
+        return effective_resistances(self.graph)
+
+    @cached_property
+    def edge_weights(self) -> np.ndarray:
+        """Two columns to carry through a contraction: 1, and what the edge counts as."""
+        ones = np.ones(self.graph.n_edges)
+        return np.column_stack([ones, ones if self.kind == "edges" else self.resistances])
+
+    @property
+    def counts_pieces(self) -> bool:
+        """Whether the count is of pieces, and not of the boundaries between them."""
+        return self.kind == "spanning_tree"
+
+    def beta_arguments(self, cut: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+        """Return the parameters of the posterior of the share kept, given the count cut."""
+        total = total_count(self.graph, self.kind)
+        cut = np.clip(cut, 0, total)
+        return self.kept_count + total - cut, self.cut_count + cut
+
+    def log_beta_term(self, cut: np.ndarray | float) -> np.ndarray:
+        """Return the log probability of one way to cut this much."""
+        return betaln(*self.beta_arguments(cut)) - betaln(self.kept_count, self.cut_count)
+
+    def amount_cut(self, pieces: Graph, boundaries: np.ndarray) -> float:
+        """Return the count, from the contraction of ``edge_weights``."""
+        return pieces.rank if self.counts_pieces else float(boundaries[:, 1].sum())
+
+    def log_probability(self, labels: np.ndarray, pieces: Graph, boundaries: np.ndarray) -> float:
+        """Return the log prior of a partition, given its contraction of ``edge_weights``."""
+        log_prior = float(self.log_beta_term(self.amount_cut(pieces, boundaries)))
+        if self.counts_pieces:
+            log_prior += pieces.log_spanning_trees(boundaries[:, 0])
+            log_prior += self._log_trees_inside(labels) - self._log_trees_uncut
+        return log_prior
+
+    def draw(self, generator: np.random.Generator) -> np.ndarray:
+        """Draw a partition of a forest."""
+        if not self.graph.is_forest or self.counts_pieces:
+            raise ValueError(
+                "Partitions can be drawn from the prior only on a graph without cycles."
+            )
+        share_kept = generator.beta(self.kept_count, self.cut_count)
+        return self.graph.pieces_joined_by(generator.random(self.graph.n_edges) < share_kept)
+
+    def inner_degrees(self, labels: np.ndarray) -> np.ndarray:
+        """Count each node's neighbours in its own piece."""
+        return self.graph.node_totals(is_inside(self.graph.edges, labels))
+
+    def _log_trees_inside(self, labels: np.ndarray) -> float:
+        reach = 1 + self.inner_degrees(labels)
+        return float(np.log(reach).sum() - np.log(np.bincount(labels, reach)).sum())
+
+    @cached_property
+    def _log_trees_uncut(self) -> float:
+        return self._log_trees_inside(self.graph.components)

@@ -1,0 +1,83 @@
+"""Effective resistances: the chance that each edge is in a uniform spanning tree (eq. 20)."""
+
+import numpy as np
+
+from .graph import Graph, grid
+from .solvers import descend
+
+EXACT_UP_TO_NODES = 5_000
+_SKETCH_PROBES = 64
+_SKETCH_STEPS = 60
+_SOLVE_BLOCK = 128
+
+
+def effective_resistances(graph: Graph) -> np.ndarray:
+    """Return each edge's resistance: by a closed form, else exactly, else by a sketch."""
+    if graph.is_forest:
+        return np.ones(graph.n_edges)
+    if 2 * graph.n_edges == graph.n_nodes * (graph.n_nodes - 1):
+        return np.full(graph.n_edges, 2 / graph.n_nodes)
+    shape = _grid_shape(graph)
+    if shape is not None and max(shape) <= EXACT_UP_TO_NODES:
+        return np.concatenate([_across_grid(*shape).ravel(), _across_grid(*shape[::-1]).T.ravel()])
+    if graph.n_nodes <= EXACT_UP_TO_NODES:
+        return exact_resistances(graph, np.ones(graph.n_edges))
+    return sketched_resistances(graph)
+
+
+def exact_resistances(graph: Graph, conductances: np.ndarray) -> np.ndarray:
+    """Solve for the inverse Laplacian a block of columns at a time, so that it is never held."""
+    if graph.is_forest:
+        return 1 / conductances
+    factors, free = graph.factorize_grounded(conductances), graph.free_nodes
+    first, second = graph.edges.T
+    on_diagonal, on_edge = np.zeros(graph.n_nodes), np.zeros(graph.n_edges)
+    for start in range(0, len(free), _SOLVE_BLOCK):
+        block = free[start : start + _SOLVE_BLOCK]
+        columns = np.zeros((graph.n_nodes, len(block)))
+        columns[free] = factors.solve(np.eye(len(free), len(block), -start))
+        on_diagonal[block] = columns[block, np.arange(len(block))]
+        here = np.isin(first, block)
+        on_edge[here] = columns[second[here], np.searchsorted(block, first[here])]
+    return on_diagonal[first] + on_diagonal[second] - 2 * on_edge
+
+
+def sketched_resistances(graph: Graph) -> np.ndarray:
+    """Estimate the resistances from random currents, the same ones on every call.
+
+    A random flow splits into a potential flow and a circulation. An edge's resistance is the
+    expected share of the first in its energy. The ratio keeps bridges at 1 and the rest below.
+    """
+    generator = np.random.default_rng(0)
+    ones, zeros = np.ones(graph.n_edges), np.zeros(graph.n_nodes)
+    potential, circulating = np.zeros((2, graph.n_edges))
+    for _ in range(_SKETCH_PROBES):
+        flow = generator.choice([-1.0, 1.0], graph.n_edges)
+        leaving, arriving = (np.bincount(end, flow, graph.n_nodes) for end in graph.edges.T)
+        voltages = descend(graph.edges, zeros, ones, leaving - arriving, zeros, _SKETCH_STEPS)
+        drops = graph.differences(voltages)
+        potential += drops**2
+        circulating += (flow - drops) ** 2
+    estimates = potential / (potential + circulating)
+    return np.minimum(estimates * graph.rank / estimates.sum(), 1.0)
+
+
+def _grid_shape(graph: Graph) -> tuple[int, int] | None:
+    """Recognise a grid by its last edge, which goes down one row."""
+    n_columns = int(graph.edges[-1, 1] - graph.edges[-1, 0])
+    shape = graph.n_nodes // n_columns, n_columns
+    return shape if np.array_equal(graph.edges, grid(*shape).edges) else None
+
+
+def _across_grid(n_rows: int, n_columns: int) -> np.ndarray:
+    """Sum over the grid's eigenvectors, which are products of cosines."""
+    row_values, row_vectors = _chain_spectrum(n_rows)
+    column_values, column_vectors = _chain_spectrum(n_columns)
+    eigenvalues = row_values[:, None] + column_values[1:]
+    return row_vectors**2 @ (1 / eigenvalues) @ (np.diff(column_vectors[:, 1:], axis=0) ** 2).T
+
+
+def _chain_spectrum(size: int) -> tuple[np.ndarray, np.ndarray]:
+    frequencies = np.pi * np.arange(size) / size
+    vectors = np.cos(np.outer(np.arange(size) + 0.5, frequencies))
+    return 4 * np.sin(frequencies / 2) ** 2, vectors / np.linalg.norm(vectors, axis=0)

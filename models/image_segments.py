@@ -1,0 +1,63 @@
+"""Regions of constant colour in an image."""
+
+from typing import Any
+
+import pymc as pm
+
+from .building import add_dimension, data_with_gaps, new_model
+from .distributions.normal_with_gaps import NormalWithGaps
+from .graphs.graph import grid
+from .inputs.images import read_image
+from .laplacian_priors import RESERVED_NAMES, Priors, add_columns, add_level
+from .noise_scale import noise_sum_on_graph
+
+
+def image_segments(
+    image: Any,
+    *,
+    noise: str = "shared",
+    slab_variance: float | None = None,
+    noise_prior: tuple[float, float] | None = None,
+    cut_prior: tuple[float, float] | None = None,
+    partition_prior: str = "resistance",
+) -> pm.Model:
+    """Model an image as connected regions of constant colour plus independent normal noise.
+
+    This is `graph_sparsity` on a grid (Kim and Gao, Example 3).
+
+    Parameters
+    ----------
+    image : array_like of shape (rows, columns) or (rows, columns, channels)
+        Channels share their regions. NaN is a missing value.
+    noise, slab_variance, noise_prior, cut_prior, partition_prior
+        As in `graph_sparsity`.
+
+    Returns
+    -------
+    pymc.Model
+
+    Examples
+    --------
+    >>> import numpy as np, slabwise as sw
+    >>> image = np.random.default_rng(0).normal(size=(12, 12))
+    >>> image[3:9, 3:9] += 8
+    >>> best = sw.diagnostics.best_structure(sw.fit(sw.models.image_segments(image)))
+    >>> int(best.labels.sum())
+    36
+    """
+    pixels, row_labels, column_labels = read_image(image)
+    graph = grid(len(row_labels), len(column_labels))
+    shape = (len(row_labels), len(column_labels), *pixels.as_given.shape[1:])
+    priors = Priors(noise, slab_variance, noise_prior, cut_prior)
+    with new_model("image_segments") as model:
+        row = add_dimension(row_labels, "row", RESERVED_NAMES)
+        column = add_dimension(column_labels, "column", RESERVED_NAMES)
+        channels = add_columns(pixels, "channel")
+        model.add_coord("pixel", length=graph.n_nodes)
+        data = data_with_gaps("y", pixels.values.reshape(shape), (row, column, *channels))
+        sigma = priors.add_sigma(noise_sum_on_graph(pixels.values, graph), channels)
+        cut = priors.add_cuts(graph, partition_prior, "pixel")
+        deviation = priors.add_deviation(graph, cut, sigma, (*channels, "pixel"))
+        mean = (add_level(0.0, sigma, graph, channels) + deviation).T.reshape(shape)
+        NormalWithGaps("obs", mean, sigma, observed=data, dims=(row, column, *channels))
+    return model

@@ -1,0 +1,189 @@
+"""Read a networkx graph, an adjacency matrix or a table of edges."""
+
+import sys
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import sparse
+
+from ..graphs.graph import Graph
+from .labels import is_positional, match_labels, require_unique
+from .messages import name_some, warn
+from .options import check_choice
+from .tables import as_frame, frame_values
+
+_ROUNDING = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """A symmetric weighted adjacency matrix with an empty diagonal, and the names of its nodes."""
+
+    adjacency: sparse.csr_array
+    nodes: pd.Index
+
+
+def read_base_graph(
+    graph: Any, nodes: pd.Index | None = None, owner: str = "y", negative: str = "error"
+) -> tuple[Graph, pd.Index]:
+    """Read which nodes are joined, in the order of ``nodes``. Return the graph and its nodes."""
+    network = read_network(graph, "graph", nodes, owner, negative)
+    upper = sparse.triu(network.adjacency, k=1, format="csr").sorted_indices().tocoo()
+    if upper.nnz and np.ptp(upper.data) > _ROUNDING * np.abs(upper.data).max():
+        warn(
+            "The edges of graph have different weights. Only their presence is used: pass an "
+            "unweighted graph to say that this is what you mean."
+        )
+    edges = np.column_stack([upper.row, upper.col]).astype(np.int64)
+    return Graph(len(network.nodes), edges), network.nodes
+
+
+def read_network(
+    graph: Any, name: str, nodes: pd.Index | None = None, owner: str = "y", negative: str = "error"
+) -> Network:
+    """Read a weighted graph, and put it in the order of ``nodes``, which ``owner`` gave.
+
+    Nodes numbered from 0 stand for positions. A graph with named nodes, beside data without
+    labels, is taken in the graph's own order.
+    """
+    check_choice("negative", negative, ("error", "clip", "abs", "keep"))
+    if isinstance(graph, Graph):
+        adjacency, own_nodes = graph.adjacency.astype(float), None
+    elif "networkx" in sys.modules and isinstance(graph, sys.modules["networkx"].Graph):
+        adjacency, own_nodes = _from_networkx(graph, name)
+    elif sparse.issparse(graph):
+        adjacency, own_nodes = sparse.csr_array(graph, dtype=float, copy=True), None
+    elif isinstance(graph, list | tuple) and not graph and nodes is not None:
+        adjacency, own_nodes = sparse.csr_array((len(nodes),) * 2), None
+    else:
+        adjacency, own_nodes = _from_table(graph, name, nodes, owner)
+    if adjacency.ndim != 2 or adjacency.shape[0] != adjacency.shape[1]:
+        raise ValueError(f"{name} has shape {adjacency.shape}, but an adjacency matrix is square.")
+    network = _in_order(adjacency, own_nodes, name, nodes, owner)
+    return Network(_checked_weights(network, name, negative), network.nodes)
+
+
+def _from_networkx(graph: Any, name: str) -> tuple[sparse.csr_array, pd.Index]:
+    if graph.is_directed():
+        raise ValueError(f"{name} is directed. Symmetrise it with {name}.to_undirected().")
+    nodes = pd.Index(list(graph), tupleize_cols=False)
+    position = {node: place for place, node in enumerate(graph)}
+    edges = list(graph.edges(data="weight", default=1.0))
+    ends = np.array([(position[u], position[v]) for u, v, _ in edges], int).reshape(-1, 2)
+    return _from_edges(ends, np.array([edge[2] for edge in edges], float), len(nodes)), nodes
+
+
+def _from_edges(ends: np.ndarray, weights: np.ndarray, n_nodes: int) -> sparse.csr_array:
+    """Count an edge once however often it is listed, with the mean of its weights."""
+    keys, edge = np.unique(ends.min(axis=1) * n_nodes + ends.max(axis=1), return_inverse=True)
+    means = np.bincount(edge, weights) / np.bincount(edge)
+    upper = sparse.csr_array((means, np.divmod(keys, n_nodes)), shape=(n_nodes, n_nodes))
+    return upper + upper.T
+
+
+def _from_table(
+    graph: Any, name: str, nodes: pd.Index | None, owner: str
+) -> tuple[sparse.csr_array, pd.Index | None]:
+    frame = as_frame(graph, name, min_rows=1)[0]
+    n_rows, n_columns = frame.shape
+    names_nodes_twice = n_rows == n_columns and set(frame.index) == set(frame.columns)
+    could_be_edges = n_columns in (2, 3)
+    has_header = isinstance(graph, pd.DataFrame | xr.DataArray) and not is_positional(frame.columns)
+    if names_nodes_twice and has_header:
+        require_unique(frame.index, name)
+        return sparse.csr_array(frame_values(frame[frame.index], name)), frame.index
+    if n_rows == n_columns and not (could_be_edges and _lists_edges(frame, nodes)):
+        if names_nodes_twice:
+            frame = frame.sort_index()
+        own_nodes = frame.columns if has_header else None
+        return sparse.csr_array(frame_values(frame, name)), own_nodes
+    if not could_be_edges:
+        raise ValueError(
+            f"{name} has shape {frame.shape}. Give a square adjacency matrix, or a table of edges "
+            "with two columns of nodes and, if you like, a third of weights."
+        )
+    return _from_edge_table(frame, name, nodes, owner)
+
+
+def _lists_edges(frame: pd.DataFrame, nodes: pd.Index | None) -> bool:
+    """Tell two or three edges from the adjacency matrix of two or three nodes."""
+    has_text = not all(pd.api.types.is_numeric_dtype(dtype) for dtype in frame.dtypes)
+    has_header = not is_positional(frame.columns)
+    return has_text or has_header or (nodes is not None and len(nodes) != len(frame))
+
+
+def _from_edge_table(
+    frame: pd.DataFrame, name: str, nodes: pd.Index | None, owner: str
+) -> tuple[sparse.csr_array, pd.Index]:
+    for row in frame.index[frame.iloc[:, :2].isna().any(axis=1)][:1]:
+        raise ValueError(f"{name} lacks a node in row {row}.")
+    listed = pd.Index(frame.iloc[:, :2].to_numpy().ravel())
+    if nodes is None:
+        nodes = listed.unique()
+        if listed.dtype.kind in "iu":
+            nodes = nodes.sort_values()
+    require_unique(nodes, owner)
+    ends = nodes.get_indexer(listed)
+    if (ends < 0).any():
+        raise ValueError(
+            f"{name} has the node {name_some(listed[ends < 0].unique())}, which is not among the "
+            f"{len(nodes)} labels of {owner} ({name_some(nodes, 3)}). Label {owner} by node, or "
+            "number the nodes from 0."
+        )
+    has_weights = frame.shape[1] == 3
+    weights = frame_values(frame.iloc[:, 2:], name)[:, 0] if has_weights else np.ones(len(frame))
+    return _from_edges(ends.reshape(-1, 2), weights, len(nodes)), nodes
+
+
+def _in_order(
+    adjacency: sparse.csr_array,
+    own_nodes: pd.Index | None,
+    name: str,
+    nodes: pd.Index | None,
+    owner: str,
+) -> Network:
+    size = adjacency.shape[0]
+    if nodes is None:
+        nodes = pd.RangeIndex(size)
+    if len(nodes) != size and (own_nodes is None or is_positional(nodes)):
+        raise ValueError(f"{name} has {size} nodes, but {owner} has {len(nodes)}.")
+    if own_nodes is None:
+        return Network(adjacency, nodes)
+    if is_positional(nodes) and not own_nodes.isin(nodes).all():
+        return Network(adjacency, own_nodes)
+    order = match_labels(nodes, owner, own_nodes, name)
+    return Network(adjacency[order][:, order], nodes)
+
+
+def _checked_weights(network: Network, name: str, negative: str) -> sparse.csr_array:
+    entries = network.adjacency.tocoo()
+    entries.data = np.where(entries.row == entries.col, 0.0, entries.data)
+
+    def between(matrix: sparse.coo_array, entry: Any) -> str:
+        ends = network.nodes[[matrix.row[entry], matrix.col[entry]]]
+        return f"between the nodes {name_some(ends[:1])} and {name_some(ends[1:])}"
+
+    for entry in np.flatnonzero(~np.isfinite(entries.data))[:1]:
+        raise ValueError(
+            f"{name} has the weight {entries.data[entry]} {between(entries, entry)}. Use 0 where "
+            "there is no edge."
+        )
+    asymmetry = abs(entries - entries.T).tocoo()
+    if asymmetry.nnz and asymmetry.data.max() > _ROUNDING * np.abs(entries.data).max():
+        raise ValueError(
+            f"{name} is not symmetric, for example {between(asymmetry, asymmetry.data.argmax())}. "
+            "Symmetrise it with (A + A.T) / 2."
+        )
+    if negative == "error" and (entries.data < 0).any():
+        raise ValueError(
+            f"{name} has negative weights, for example {between(entries, entries.data.argmin())}. "
+            'Say what they mean with negative="clip", "abs" or "keep".'
+        )
+    adjacency = sparse.csr_array((entries + entries.T) / 2)
+    if negative != "keep":
+        adjacency.data = np.abs(adjacency.data) if negative == "abs" else adjacency.data.clip(0)
+    adjacency.eliminate_zeros()
+    return adjacency

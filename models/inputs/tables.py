@@ -1,0 +1,151 @@
+"""Read any container of numbers as a labelled float64 table."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from pandas.api import types
+from scipy import sparse
+
+from .messages import name_some
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Numbers with their labels.
+
+    Attributes
+    ----------
+    values : ndarray of shape (n_rows, n_columns)
+        A float64 copy, with NaN where a value is missing.
+    rows, columns : pandas.Index
+        The user's labels, or positions.
+    is_vector : bool
+        Whether the user gave one dimension.
+    is_labelled : bool
+        Whether the container had an index. Only then are rows aligned by label.
+    """
+
+    values: np.ndarray
+    rows: pd.Index
+    columns: pd.Index
+    is_vector: bool
+    is_labelled: bool
+
+    @property
+    def as_given(self) -> np.ndarray:
+        """The values with as many dimensions as the user gave."""
+        return self.values[:, 0] if self.is_vector else self.values
+
+    def take_rows(self, positions: np.ndarray) -> "Table":
+        """Select or reorder rows."""
+        return replace(self, values=self.values[positions], rows=self.rows[positions])
+
+
+def read_numbers(data: Any, name: str, *, min_rows: int = 2) -> Table:
+    """Read a vector or a matrix. NaN stays; infinity and text are refused with their place."""
+    frame, is_vector, is_labelled = as_frame(data, name, min_rows=min_rows)
+    return Table(
+        frame_values(frame, name, is_vector), frame.index, frame.columns, is_vector, is_labelled
+    )
+
+
+def as_frame(data: Any, name: str, *, min_rows: int = 2) -> tuple[pd.DataFrame, bool, bool]:
+    """Return the data as a frame, whether it was a vector, and whether it had an index."""
+    is_labelled = isinstance(data, pd.Series | pd.DataFrame) or (
+        isinstance(data, xr.DataArray) and data.ndim > 0 and data.dims[0] in data.coords
+    )
+    data = _as_pandas(data, name)
+    if len(data) < min_rows or data.size == 0:
+        raise ValueError(
+            f"{name} has shape {data.shape}, but needs at least {min_rows} rows and one column."
+        )
+    is_vector = isinstance(data, pd.Series)
+    return (data.to_frame() if is_vector else data), is_vector, is_labelled
+
+
+def frame_values(frame: pd.DataFrame, name: str, is_vector: bool = False) -> np.ndarray:
+    """Copy a frame to float64."""
+
+    def place(row: int, column: int) -> str:
+        in_column = "" if is_vector else f", column {name_some([frame.columns[column]])}"
+        return f"row {name_some([frame.index[row]])}{in_column}"
+
+    if all(_is_real(dtype) for dtype in set(frame.dtypes)):
+        values = np.array(frame.to_numpy(float, na_value=np.nan), order="C")
+    else:
+        values = np.empty(frame.shape)
+        for column in range(frame.shape[1]):
+            entries = frame.iloc[:, column]
+            values[:, column] = numbers = parse_numbers(entries)
+            for row in np.flatnonzero(np.isnan(numbers) & entries.notna().to_numpy())[:1]:
+                raise ValueError(
+                    f"{name} has {entries.iloc[row]!r} at {place(row, column)}, which is not a "
+                    "real number. Correct it, or mark it as missing with NaN."
+                )
+    for row, column in np.argwhere(np.isinf(values))[:1]:
+        raise ValueError(
+            f"{name} is infinite at {place(row, column)}. Correct it, or mark it as missing "
+            "with NaN."
+        )
+    return values
+
+
+def parse_numbers(entries: pd.Series) -> np.ndarray:
+    """Convert a column to float64, with NaN for whatever is not a real number."""
+    if _is_real(entries.dtype):
+        return entries.to_numpy(float, na_value=np.nan)
+    if entries.dtype.kind in "cmM":
+        return np.full(len(entries), np.nan)
+    entries = entries.astype(object)
+    entries = entries.mask([isinstance(entry, complex) for entry in entries])
+    return pd.to_numeric(entries, errors="coerce").to_numpy(float, na_value=np.nan)
+
+
+def require_some_values(table: Table, name: str) -> None:
+    """Refuse a column in which fewer than two values are present."""
+    empty = (~np.isnan(table.values)).sum(axis=0) < 2
+    if empty.any():
+        where = "" if table.is_vector else f" in column {name_some(table.columns[empty])}"
+        raise ValueError(f"{name} has fewer than two values that are not missing{where}.")
+
+
+def _is_real(dtype: Any) -> bool:
+    return types.is_numeric_dtype(dtype) and not types.is_complex_dtype(dtype)
+
+
+def _as_pandas(data: Any, name: str) -> pd.Series | pd.DataFrame:
+    if isinstance(data, pd.Series | pd.DataFrame):
+        return data
+    if isinstance(data, xr.DataArray) and data.ndim in (1, 2):
+        return data.to_pandas()
+    if type(data).__module__.startswith("polars"):
+        if hasattr(data, "columns"):
+            return pd.DataFrame({column: data[column].to_numpy() for column in data.columns})
+        return pd.Series(data.to_numpy(), name=data.name or None)
+    if isinstance(data, dict):
+        if all(np.ndim(entry) == 0 for entry in data.values()):
+            raise TypeError(f"{name} is a dict of single values. Pass pandas.Series({name}).")
+        return pd.DataFrame(data)
+    array = as_array(data, name)
+    if array.ndim not in (1, 2):
+        raise ValueError(f"{name} must have one or two dimensions, but has shape {array.shape}.")
+    return pd.Series(array) if array.ndim == 1 else pd.DataFrame(array)
+
+
+def as_array(data: Any, name: str) -> np.ndarray:
+    """Convert to an array, with NaN for masked entries."""
+    if sparse.issparse(data):
+        return data.toarray()
+    if np.ma.isMaskedArray(data):
+        return data.astype(float).filled(np.nan)
+    try:
+        array = np.asarray(data)
+    except ValueError:
+        raise ValueError(f"The rows of {name} have different lengths.") from None
+    if array.ndim == 0:
+        raise TypeError(f"{name} must be an array, a list or a table, not {type(data).__name__}.")
+    # NumPy turns a list of numbers and text into text alone.
+    return np.asarray(data, dtype=object) if array.dtype.kind in "US" else array

@@ -1,0 +1,115 @@
+"""The variables that all of Kim and Gao's models share (eqs. 1 to 6)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from .building import add_dimension
+from .distributions.graph_partition import GraphPartition
+from .distributions.spike_slab_laplacian import SpikeSlabLaplacian
+from .graphs.graph import Graph
+from .graphs.partition_prior import KINDS, suitable_kind, total_count
+from .inputs.options import check_choice, check_positive, check_positive_pair
+from .inputs.tables import Table
+
+# The user's labels may not give a dimension one of these names.
+RESERVED_NAMES = frozenset(
+    """y X obs labels included coefficients fitted level deviation intercept inclusion_rate sigma
+    noise_variance noise_prior_count noise_prior_sum slab_variance slab_scale spike_variance
+    kept_prior_count cut_prior_count level_precision predictor_scale eligible
+    edges edge end source target pixel component star_node size""".split()  # noqa: SIM905
+)
+
+
+@dataclass(frozen=True)
+class Priors:
+    """The builders' keyword arguments for the priors. `graph_sparsity` describes them."""
+
+    noise: str
+    slab_variance: float | None
+    noise_prior: tuple[float, float] | None
+    cut_prior: tuple[float, float] | None
+
+    def add_sigma(self, default_sums: np.ndarray, column_dims: tuple[str, ...]) -> Any:
+        """Add the noise variance (eq. 6), and return its root."""
+        per_column = check_choice("noise", self.noise, ("shared", "per_column")) == "per_column"
+        dims = column_dims if per_column and column_dims else None
+        count, sums = 1.0, default_sums
+        if self.noise_prior is not None:
+            count, given_sum = check_positive_pair("noise_prior", self.noise_prior)
+            sums = np.full_like(default_sums, given_sum)
+        variance = pm.InverseGamma(
+            "noise_variance",
+            alpha=pm.Data("noise_prior_count", count) / 2,
+            beta=pm.Data("noise_prior_sum", sums if dims else sums.mean(), dims=dims) / 2,
+            dims=dims,
+        )
+        return pm.Deterministic("sigma", pt.sqrt(variance), dims=dims)
+
+    def add_cut_counts(self, total: int, is_forest: bool) -> tuple[Any, Any]:
+        """Add the paper's A and B (eq. 5), for a count that is ``total`` when all is cut.
+
+        By default the count is about geometric, with mean 4 on a forest. With cycles the mean is
+        1: any weaker, and a further cut would raise the prior once most are made.
+        """
+        kept, cut = max(total / 4 if is_forest else float(total), 1.0), 1.0
+        if self.cut_prior is not None:
+            kept, cut = check_positive_pair("cut_prior", self.cut_prior)
+        return pm.Data("kept_prior_count", kept), pm.Data("cut_prior_count", cut)
+
+    def add_cuts(self, graph: Graph, kind: str, node_dim: str) -> Any:
+        """Add the partition, and return which edges it cuts."""
+        if check_choice("partition_prior", kind, ("auto", *KINDS)) == "auto" or graph.is_forest:
+            kind = suitable_kind(graph)
+        counts = self.add_cut_counts(total_count(graph, kind), graph.is_forest)
+        labels = GraphPartition("labels", graph, kind, *counts, dims=node_dim)
+        return pt.neq(labels[graph.edges[:, 0]], labels[graph.edges[:, 1]])
+
+    def add_deviation(
+        self,
+        graph: Graph,
+        cut: Any,
+        sigma: Any,
+        dims: tuple[str, ...],
+        grounding: np.ndarray | None = None,
+        design_square: float = 1.0,
+    ) -> Any:
+        """Add θ (eq. 3) with its slab variance. Its last axis is the nodes.
+
+        ``design_square`` is the mean square of the design's entries.
+        """
+        if self.slab_variance is None:
+            # With this scale a lone node's jump is about Cauchy, one sigma wide, on any graph.
+            scale = max(1.0, graph.n_edges / graph.n_nodes) / design_square
+            slab = pm.InverseGamma("slab_variance", 0.5, pm.Data("slab_scale", scale) / 2)
+        else:
+            slab = pm.Data("slab_variance", check_positive("slab_variance", self.slab_variance))
+        spike = pm.Data("spike_variance", 0.0)
+        return SpikeSlabLaplacian(
+            "deviation",
+            *(graph, cut, spike, slab, sigma, grounding),
+            dims=dims,
+            default_transform=None,
+        )
+
+
+def add_columns(response: Table, default: str) -> tuple[str, ...]:
+    """Add the dimension of a response's columns. A vector has none."""
+    return () if response.is_vector else (add_dimension(response.columns, default, RESERVED_NAMES),)
+
+
+def add_level(precision: float, sigma: Any, graph: Graph, column_dims: tuple[str, ...]) -> Any:
+    """Add α (eq. 2), one for each connected component, and return its value at each node."""
+    if precision == np.inf:
+        return 0.0
+    pm.modelcontext(None).add_coord("component", range(graph.n_components))
+    dims = (*column_dims, "component")
+    if precision == 0:
+        level = pm.Flat("level", dims=dims)
+    else:
+        spread = sigma[..., None] / pt.sqrt(pm.Data("level_precision", precision))
+        level = pm.Normal("level", 0, spread, dims=dims)
+    return level[..., graph.components]

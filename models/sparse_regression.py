@@ -1,0 +1,80 @@
+"""Which predictors of a linear regression have an effect."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from .building import add_dimension, new_model
+from .graphs.graph import star
+from .inputs.predictors import column_scales, read_regression
+from .laplacian_priors import RESERVED_NAMES, Priors, add_columns
+from .noise_scale import noise_sum_in_regression
+
+
+def sparse_regression(
+    X: Any,
+    y: Any,
+    *,
+    noise: str = "shared",
+    slab_variance: float | None = None,
+    noise_prior: tuple[float, float] | None = None,
+    cut_prior: tuple[float, float] | None = None,
+    missing: str = "error",
+) -> pm.Model:
+    """Model y as linear in some of the predictors, with an intercept.
+
+    This is `graph_sparsity` on a star whose centre is held at 0 (Kim and Gao, Example 1), which
+    is the EMVS model of Ročková and George. The prior is on standardised predictors, and the
+    coefficients are reported in the user's units.
+
+    Parameters
+    ----------
+    X : array_like of shape (n, predictors)
+        A column of text or categories becomes indicator columns.
+    y : array_like of shape (n,) or (n, tasks)
+        The response. Tasks share their predictors.
+    noise, slab_variance, noise_prior, cut_prior, missing
+        As in `graph_sparsity`. To cut an edge is to include a predictor.
+
+    Returns
+    -------
+    pymc.Model
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, slabwise as sw
+    >>> rng = np.random.default_rng(0)
+    >>> X = pd.DataFrame(rng.normal(size=(80, 5)), columns=list("abcde"))
+    >>> fit = sw.fit(sw.models.sparse_regression(X, 2 * X.b - X.e + rng.normal(size=80)))
+    >>> sw.diagnostics.model_probabilities(fit).structure[0]
+    'b, e'
+    """
+    design, response = read_regression(X, y, missing)
+    scales, varies = column_scales(design, "X", "it is never selected")
+    graph = star(len(scales))
+    priors = Priors(noise, slab_variance, noise_prior, cut_prior)
+
+    with new_model("sparse_regression") as model:
+        row = add_dimension(response.rows, "observation", RESERVED_NAMES)
+        predictor = add_dimension(design.columns, "predictor", RESERVED_NAMES)
+        tasks = add_columns(response, "task")
+        model.add_coord("star_node", length=graph.n_nodes)
+        data = pm.Data("y", response.as_given, dims=(row, *tasks))
+        predictors = pm.Data("X", design.values, dims=(row, predictor))
+        # Data of their own, so that new X leaves the prior as it was.
+        scale = pm.Data("predictor_scale", scales, dims=predictor)
+        eligible = pm.Data("eligible", varies.astype(int), dims=predictor)
+
+        sigma = priors.add_sigma(noise_sum_in_regression(response.values), tasks)
+        kept_count, cut_count = priors.add_cut_counts(int(varies.sum()), is_forest=True)
+        rate = pm.Beta("inclusion_rate", cut_count, kept_count)
+        included = pm.Bernoulli("included", rate * eligible, dims=predictor)
+        centre = np.eye(1, graph.n_nodes)[0]
+        deviation = priors.add_deviation(graph, included, sigma, (*tasks, "star_node"), centre)
+        coefficients = pm.Deterministic(
+            "coefficients", (deviation[..., 1:] / scale).T, dims=(predictor, *tasks)
+        )
+        mean = pm.Flat("intercept", dims=tasks or None) + predictors @ coefficients
+        pm.Normal("obs", mean, sigma, observed=data, shape=mean.shape, dims=(row, *tasks))
+    return model

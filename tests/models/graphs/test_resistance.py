@@ -1,0 +1,38 @@
+import networkx as nx
+import numpy as np
+import pytest
+
+from slabwise.models.graphs import graph as graphs
+from slabwise.models.graphs.resistance import effective_resistances, sketched_resistances
+from slabwise.models.inputs.networks import read_base_graph
+
+
+def by_pseudoinverse(graph):
+    inverse = np.linalg.pinv(
+        graph.dense_laplacian(np.ones(graph.n_edges)), hermitian=True, rtol=1e-9
+    )
+    i, j = graph.edges.T
+    return inverse[i, i] + inverse[j, j] - 2 * inverse[i, j]
+
+
+@pytest.mark.parametrize(
+    "graph",
+    [
+        graphs.chain(6),
+        graphs.star(5),
+        graphs.grid(4, 7),
+        graphs.grid(2, 2),
+        read_base_graph(nx.complete_graph(7))[0],
+        read_base_graph(nx.lollipop_graph(5, 4))[0],
+        read_base_graph(nx.gnm_random_graph(300, 400, seed=1))[0],
+    ],
+)
+def test_resistances_match_the_pseudoinverse(graph):
+    np.testing.assert_allclose(effective_resistances(graph), by_pseudoinverse(graph), atol=1e-9)
+
+
+def test_the_sketch_is_close_and_keeps_bridges_near_one():
+    graph = read_base_graph(nx.random_geometric_graph(400, 0.08, seed=2))[0]
+    exact, sketch = by_pseudoinverse(graph), sketched_resistances(graph)
+    assert np.abs(sketch / exact - 1).mean() < 0.15
+    assert sketch[exact > 1 - 1e-9].min() > 0.97

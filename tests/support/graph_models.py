@@ -1,0 +1,40 @@
+"""Small models of the graph family, and short ways to ask about them."""
+
+import networkx as nx
+import numpy as np
+
+import slabwise as sw
+from slabwise.inference.laplacian.reading import read_problem
+from slabwise.inference.model_reader import ModelReader
+
+
+def problem_of(model):
+    return read_problem(ModelReader(model))
+
+
+def best_of(model, **options):
+    return sw.diagnostics.best_structure(sw.fit(model, **options))
+
+
+def structure_of(model):
+    best = best_of(model)
+    return best["included" if "included" in best else "labels"].values.ravel().tolist()
+
+
+def clear_cases(seed=0):
+    """For each builder, a function from a change of y to a model with a clear structure."""
+    rng = np.random.default_rng(seed)
+    steps = np.repeat([0.0, 5, 2], 8) + rng.normal(0, 0.4, 24)
+    X = rng.normal(size=(40, 12))
+    sparse = 3 * X[:, 2] - 2 * X[:, 7] + rng.normal(0, 0.5, 40)
+    fused = X @ np.repeat([1.0, 3.0], 6) + rng.normal(0, 0.5, 40)
+    models = sw.models
+    return {
+        "series": lambda change: models.change_points(change(steps)),
+        "image": lambda change: models.image_segments(change(steps.reshape(6, 4))),
+        "graph": lambda change: models.graph_sparsity(
+            change(steps), nx.circulant_graph(24, [1, 2])
+        ),
+        "design": lambda change: models.graph_sparsity(change(fused), nx.cycle_graph(12), X),
+        "regression": lambda change: models.sparse_regression(X, change(sparse)),
+    }

@@ -1,0 +1,90 @@
+"""The layout of the package, and the examples in its docstrings and its manual."""
+
+import ast
+import doctest
+import importlib
+import re
+import tomllib
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+SETUP = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
+MODULES = {
+    ".".join([package, *path.relative_to(ROOT / folder).with_suffix("").parts]): path
+    for package, folder in SETUP["package-dir"].items()
+    for path in sorted((ROOT / folder).rglob("*.py"))
+}
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+def imports_of(name):
+    for node in ast.walk(ast.parse(MODULES[name].read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = name.split(".")[: -node.level] if node.level else []
+            yield from (".".join(filter(None, [*base, node.module, a.name])) for a in node.names)
+
+
+def test_every_folder_is_a_listed_package():
+    assert {name.rpartition(".")[0] for name in MODULES} == set(SETUP["packages"])
+
+
+@pytest.mark.parametrize(
+    ("folder", "allowed"),
+    [
+        ("models", {"models"}),
+        ("inference", {"inference", "models"}),
+        ("diagnostics", {"diagnostics"}),
+    ],
+)
+def test_imports_run_one_way(folder, allowed):
+    names = [name for name in MODULES if name.startswith(f"slabwise.{folder}.")]
+    inner = {
+        each.split(".")[1]
+        for name in names
+        for each in imports_of(name)
+        if each.startswith("slabwise.")
+    }
+    assert inner == allowed
+
+
+def test_compiled_kernels_know_nothing_of_pymc():
+    libraries = {name: {each.split(".")[0] for each in imports_of(name)} for name in MODULES}
+    kernels = [name for name in MODULES if "numba" in libraries[name]]
+    assert kernels
+    assert [name for name in kernels if libraries[name] & {"pymc", "pytensor"}] == []
+
+
+@pytest.mark.parametrize(
+    "name", [name for name, path in MODULES.items() if ">>>" in path.read_text()]
+)
+def test_docstring_examples_run(name):
+    outcome = doctest.testmod(importlib.import_module(name.removesuffix(".__init__")))
+    assert outcome.attempted > 0
+    assert outcome.failed == 0
+
+
+@pytest.mark.parametrize("namespace", ["", ".models", ".models.distributions", ".diagnostics"])
+def test_public_functions_have_examples(namespace):
+    module = importlib.import_module(f"slabwise{namespace}")
+    members = {name: getattr(module, name) for name in module.__all__}
+    needing = [n for n, m in members.items() if hasattr(m, "dist") or (callable(m) and n.islower())]
+    assert [name for name in needing if ">>>" not in members[name].__doc__] == []
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if "```pycon" in p.read_text()], ids=lambda p: p.name
+)
+def test_the_manuals_examples_run(page):
+    blocks = re.findall(r"```pycon\n(.*?)```", page.read_text(), re.DOTALL)
+    examples = doctest.DocTestParser().get_doctest("\n".join(blocks), {}, page.name, None, 0)
+    assert doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(examples).failed == 0
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_manuals_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
