@@ -4,22 +4,31 @@ Build a model with `slabwise.models`, solve it with `fit`, and read the result w
 `slabwise.diagnostics`.
 """
 
+import sys
 from importlib import import_module
 from importlib.metadata import version
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import diagnostics, models
     from .examples import load_example
     from .inference import fit
+    from .sampling import sample
     from .saving import load, save
 
-__all__ = ["diagnostics", "fit", "load", "load_example", "models", "save"]
+__all__ = ["diagnostics", "fit", "load", "load_example", "models", "sample", "save"]
 __version__ = version(__name__)
 
 # Loaded on first use, so that the command line can answer --help without importing PyMC.
 _SUBPACKAGES = ("diagnostics", "models")
-_HOME_OF = {"fit": "inference", "load": "saving", "load_example": "examples", "save": "saving"}
+_HOME_OF = {
+    "fit": "inference",
+    "load": "saving",
+    "load_example": "examples",
+    "sample": "sampling",
+    "save": "saving",
+}
 
 
 def __getattr__(name: str) -> Any:
@@ -32,3 +41,14 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return [*__all__, "__version__"]
+
+
+class _Package(ModuleType):
+    def __setattr__(self, name: str, value: Any) -> None:
+        """Register the step methods as soon as the models are imported, by whatever route."""
+        super().__setattr__(name, value)
+        if name == "models":
+            import_module(".inference", __name__)
+
+
+sys.modules[__name__].__class__ = _Package

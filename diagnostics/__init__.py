@@ -3,11 +3,19 @@
 Every function takes a result that is fresh or read back from disk, and needs no model.
 """
 
-from .comparison import Discoveries, discoveries
-from .pictures import plot_inclusion, plot_model_probabilities, plot_path, plot_structure
+from .comparison import Discoveries, compare_partitions, discoveries
+from .convergence import Check, check
+from .pictures import (
+    plot_coclustering,
+    plot_inclusion,
+    plot_model_probabilities,
+    plot_path,
+    plot_structure,
+)
 from .probabilities import (
     BayesFactor,
     bayes_factor,
+    coclustering,
     inclusion_probabilities,
     model_probabilities,
     size_probabilities,
@@ -16,12 +24,17 @@ from .summaries import best_structure, posterior_mean
 
 __all__ = [
     "BayesFactor",
+    "Check",
     "Discoveries",
     "bayes_factor",
     "best_structure",
+    "check",
+    "coclustering",
+    "compare_partitions",
     "discoveries",
     "inclusion_probabilities",
     "model_probabilities",
+    "plot_coclustering",
     "plot_inclusion",
     "plot_model_probabilities",
     "plot_path",

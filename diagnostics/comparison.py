@@ -3,8 +3,12 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
+from .partitions import variation_of_information
 from .views import view_of
+from .views.base import canonical
 
 
 class Discoveries(NamedTuple):
@@ -49,4 +53,46 @@ def discoveries(result: Any, truth: Any) -> Discoveries:
     return Discoveries(
         float(1 - hits / found.sum()) if found.any() else 0.0,
         float(hits / real.sum()) if real.any() else 1.0,
+    )
+
+
+def compare_partitions(a: Any, b: Any) -> pd.Series:
+    """Measure how far two labellings of the same items agree.
+
+    Parameters
+    ----------
+    a, b : array_like
+        Labels of any type. If both have an index with the same entries, they are aligned by it.
+
+    Returns
+    -------
+    pandas.Series
+        ``rand``, ``adjusted_rand``, ``variation_of_information`` (in nats), and the normalised and
+        adjusted mutual information ``nmi`` and ``ami``.
+
+    Examples
+    --------
+    >>> import slabwise as sw
+    >>> sw.diagnostics.compare_partitions([0, 0, 1, 1], list("bbaa")).to_dict()["adjusted_rand"]
+    1.0
+    """
+    from sklearn import metrics
+
+    a, b = (x.to_series() if isinstance(x, xr.DataArray) and x.ndim == 1 else x for x in (a, b))
+    if np.shape(a) != np.shape(b):
+        raise ValueError(f"a has shape {np.shape(a)} and b has {np.shape(b)}. They must be equal.")
+    both_indexed = isinstance(a, pd.Series) and isinstance(b, pd.Series)
+    if both_indexed and a.index.is_unique and a.index.isin(b.index).all():
+        b = b.loc[a.index]
+    a, b = canonical(a), canonical(b)
+    if min(a.min(), b.min()) < 0:
+        raise ValueError("A label is missing. Leave those items out of both a and b.")
+    return pd.Series(
+        {
+            "rand": metrics.rand_score(a, b),
+            "adjusted_rand": metrics.adjusted_rand_score(a, b),
+            "variation_of_information": variation_of_information(a, b),
+            "nmi": metrics.normalized_mutual_info_score(a, b),
+            "ami": metrics.adjusted_mutual_info_score(a, b),
+        }
     )

@@ -64,6 +64,34 @@ def plot_inclusion(result: Any, *, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
+def plot_coclustering(result: Any, of: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw the probability that two items share a label.
+
+    Parameters
+    ----------
+    result : arviz.InferenceData or xarray.DataTree
+    of : str, optional
+        As in `coclustering`.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import slabwise as sw
+    >>> fit = sw.fit(sw.models.change_points(sw.load_example("nile")["flow"]))
+    >>> sw.diagnostics.plot_coclustering(fit).get_xlabel()
+    'year (100, reordered)'
+    """
+    from .plots.matrix import draw_coclustering
+
+    chances, ax = view_of(result).coclustering(of), axes_or_new(ax)
+    draw_coclustering(ax, chances)
+    return ax
+
+
 def plot_model_probabilities(result: Any, *, top: int = 10, ax: "Axes | None" = None) -> "Axes":
     """Draw the probabilities of the best structures.
 

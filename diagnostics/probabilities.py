@@ -26,7 +26,8 @@ def model_probabilities(result: Any) -> pd.DataFrame:
     -------
     pandas.DataFrame
         ``structure`` in words, its ``size`` and its ``probability``. A fit adds ``log_evidence``,
-        the log density of the data given the structure, and ``log_prior``. The index is the rank.
+        the log density of the data given the structure, and ``log_prior``. Draws add ``mcse``,
+        the Monte Carlo error of the probability. The index is the rank.
 
     Examples
     --------
@@ -72,6 +73,32 @@ def inclusion_probabilities(result: Any) -> xr.DataArray:
     view = view_of(result)
     inclusion = view.inclusion().rename("inclusion_probability")
     return inclusion.assign_attrs(probabilities=BASES[view.structures.basis])
+
+
+def coclustering(result: Any, of: str | None = None) -> xr.DataArray:
+    """Return the probability that two items share a label.
+
+    Parameters
+    ----------
+    result : arviz.InferenceData or xarray.DataTree
+    of : str, optional
+        Which items, where a model partitions more than one kind. Its page names them.
+
+    Returns
+    -------
+    xarray.DataArray
+        A square matrix on the user's labels, for at most 15,000 items.
+
+    Examples
+    --------
+    >>> import slabwise as sw
+    >>> fit = sw.fit(sw.models.change_points(sw.load_example("nile")["flow"]))
+    >>> float(sw.diagnostics.coclustering(fit).sel(year=1880, other_year=1950).round(2))
+    0.0
+    """
+    view = view_of(result)
+    chances = view.coclustering(of).rename("probability")
+    return chances.assign_attrs(probabilities=BASES[view.structures.basis])
 
 
 def size_probabilities(result: Any) -> xr.DataArray:

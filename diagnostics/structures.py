@@ -1,10 +1,13 @@
 """The distinct structures in a result, with their probabilities."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from hashlib import blake2b
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+
+from .monte_carlo import effective_size, standard_error
 
 # What a result's probabilities are, by the word that it stores.
 BASES = {
@@ -13,6 +16,8 @@ BASES = {
     "approximate": "an approximation",
     "draws": "frequencies of draws",
 }
+# Beyond this rank, a frequency's error borrows the effective sample size of the structures' size.
+_OWN_ERRORS = 30
 
 
 class ScoredStructures:
@@ -50,3 +55,52 @@ class ScoredStructures:
         """Return the log evidence of one structure against another, and its error."""
         evidence = self._candidates["log_evidence"].values
         return float(evidence[a] - evidence[b]), 0.0
+
+
+class DrawnStructures:
+    """The distinct labellings among draws, most frequent first.
+
+    ``ranks`` holds the rank of each draw's structure, with the shape (chain, draw).
+    """
+
+    basis = "draws"
+
+    def __init__(
+        self, labels: np.ndarray, size_of: Callable[[np.ndarray], int], stats: xr.Dataset | None
+    ) -> None:
+        self._rows, self._stats = labels.reshape(-1, labels.shape[-1]), stats
+        digests = [blake2b(row.tobytes(), digest_size=12).digest() for row in self._rows]
+        codes = pd.factorize(np.array(digests, object))[0]
+        _, first_rows, counts = np.unique(codes, return_index=True, return_counts=True)
+        order = np.argsort(-counts, kind="stable")
+        self.first_draws: np.ndarray = first_rows[order]
+        self.ranks: np.ndarray = np.argsort(order)[codes].reshape(labels.shape[:2])
+        self.probabilities: np.ndarray = counts[order] / len(codes)
+        self.sizes: np.ndarray = np.array([size_of(row) for row in self])
+
+    def __len__(self) -> int:
+        return len(self.probabilities)
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        return (self._rows[row] for row in self.first_draws)
+
+    def labels(self, rank: int) -> np.ndarray:
+        """Return one structure's labelling."""
+        return self._rows[self.first_draws[rank]]
+
+    def columns(self) -> pd.DataFrame:
+        """Return the Monte Carlo error of each frequency."""
+        variances = self.probabilities * (1 - self.probabilities)
+        errors = np.sqrt(variances / effective_size(self.sizes[self.ranks]))
+        for rank in range(min(len(self), _OWN_ERRORS)):
+            errors[rank] = standard_error(self.ranks == rank)
+        return pd.DataFrame({"mcse": errors})
+
+    def log_bayes_factor(self, a: int, b: int) -> tuple[float, float]:
+        """Return the log of the posterior odds over the prior odds, and its Monte Carlo error."""
+        if self._stats is None or "log_prior" not in self._stats:
+            raise ValueError("A Bayes factor from draws needs log_prior in the group sample_stats.")
+        log_priors = self._stats["log_prior"].values.ravel()[self.first_draws[[a, b]]]
+        first, second = self.probabilities[[a, b]]
+        error = standard_error((self.ranks == a) / first - (self.ranks == b) / second)
+        return float(np.log(first / second) - log_priors[0] + log_priors[1]), error

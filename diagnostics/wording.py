@@ -29,7 +29,7 @@ def describe_sizes(labels: np.ndarray, noun: str, items: str) -> str:
 
 
 def make_distinct(descriptions: Sequence[str]) -> list[str]:
-    """Add a number to the repeats, since different structures can have the same short description."""
+    """Tell apart the structures that have the same short description."""
     repeats = pd.Series(descriptions).groupby(list(descriptions)).cumcount()
     return [
         f"{text} (variant {repeat + 1})" if repeat else text

@@ -1,6 +1,7 @@
 """What every builder does to start a model and to fill it with labelled data."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -14,15 +15,24 @@ FORMAT_VARIABLE = "slabwise_format"
 MODEL_DIMENSION = "slabwise_model"
 
 
-def new_model(builder: str) -> pm.Model:
-    """Start a model that says which builder made it.
+@contextmanager
+def new_model(builder: str) -> Iterator[pm.Model]:
+    """Open a model that says which builder made it.
 
     The name is a coordinate of a data variable, because that survives ``model.copy()`` and
-    reaches the result of plain ``pm.sample``.
+    reaches the result of plain ``pm.sample``. It is also a tag on each free variable, which is all
+    that a step method sees when PyMC asks whether it can sample it.
     """
     with pm.Model(coords={MODEL_DIMENSION: [builder]}, model=None) as model:
         pm.Data(FORMAT_VARIABLE, np.array([FORMAT_VERSION]), dims=MODEL_DIMENSION)
-    return model
+        yield model
+    for variable in model.free_RVs:
+        variable.tag.slabwise_builder = builder
+
+
+def builder_of(variable: Any) -> str | None:
+    """Return the builder that made a free variable, if one did."""
+    return getattr(variable.tag, "slabwise_builder", None)
 
 
 def add_dimension(labels: pd.Index, default: str, reserved: Collection[str]) -> str:

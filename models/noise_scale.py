@@ -36,8 +36,9 @@ def _from_differences(column: np.ndarray, graph: Graph) -> float:
         return 0.0
     tie_share = is_tie.sum() / is_known.sum()
     is_compared = graph.node_totals(is_known) > 0
-    lone_share = np.mean(graph.node_totals(is_tie)[is_compared] == 0)
-    if lone_share == 0 or (tie_share >= 0.5 and lone_share <= 0.02):
+    n_lone = np.sum(graph.node_totals(is_tie)[is_compared] == 0)
+    looks_noiseless = n_lone == 0 or tie_share >= 0.7 or (tie_share >= 0.5 and n_lone <= 2)
+    if looks_noiseless:
         return 0.0
     # A low quantile still measures the noise when most edges cross between pieces.
     noise = (np.quantile(steps, _LOW_QUANTILE) / ndtri(0.5 + _LOW_QUANTILE / 2)) ** 2 / 2

@@ -58,6 +58,10 @@ def _parser() -> argparse.ArgumentParser:
         )
         model.add_argument("input", metavar="INPUT", help="a file, or example:NAME")
         command.add_arguments(model)
+        model.add_argument(
+            "--sample", action="store_true", help="draw from the posterior instead of fitting"
+        )
+        model.add_argument("--seed", metavar="N", type=int, help="make the draws reproducible")
         model.add_argument("--out", metavar="FILE.nc", type=Path, help="save the result")
         model.add_argument("--plot", metavar="FILE.png", type=Path, help="save its picture")
         model.add_argument("--json", action="store_true", help="print one JSON object instead")

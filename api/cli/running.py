@@ -1,7 +1,9 @@
 """Build the model, solve it, and write what was asked for."""
 
 import json
+import sys
 from argparse import Namespace
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +18,15 @@ def run(command: Command, options: Namespace) -> None:
     """Run a command whose arguments have been parsed."""
     model = command.build(options)
     from ..inference import fit
+    from ..sampling import sample
     from ..saving import save
 
-    result = fit(model)
+    if options.sample:
+        # PyMC draws its progress on standard output, which is kept for the answer.
+        with redirect_stdout(sys.stderr):
+            result = sample(model, random_seed=options.seed, progressbar=sys.stderr.isatty())
+    else:
+        result = fit(model)
     if options.out:
         save(result, options.out)
     if options.plot:

@@ -28,7 +28,9 @@ def draw_regions(ax: Axes, edges: np.ndarray, is_cut: np.ndarray, values: xr.Dat
         )
         ax.plot([], [], color=color, label=f"{name} edge")
     colors = values.values.reshape(len(values), -1).mean(axis=1)
-    dots = ax.scatter(*places.T, c=colors, s=np.clip(6000 / len(values), 4, 120), zorder=2)
+    dots = ax.scatter(
+        places[:, 0], places[:, 1], c=colors, s=np.clip(6000 / len(values), 4, 120), zorder=2
+    )
     ax.figure.colorbar(
         dots, ax=ax, label="fitted value" + ", mean of the columns" * (values.ndim > 1)
     )
@@ -49,7 +51,9 @@ def draw_cut_probabilities(
         linewidth=np.clip(20 / np.sqrt(len(edges) + 1), 0.2, 1.5),
     )
     ax.add_collection(lines)
-    ax.scatter(*places.T, color="0.2", s=np.clip(1000 / len(nodes), 0.5, 25), zorder=2)
+    ax.scatter(
+        places[:, 0], places[:, 1], color="0.2", s=np.clip(1000 / len(nodes), 0.5, 25), zorder=2
+    )
     ax.figure.colorbar(lines, ax=ax, label="probability that the edge is cut")
     _finish(ax, places, nodes)
 

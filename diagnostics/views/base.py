@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..structures import ScoredStructures
+from ..partitions import sharing_probabilities
+from ..structures import DrawnStructures, ScoredStructures
 from ..wording import make_distinct
 
 if TYPE_CHECKING:
@@ -35,10 +36,22 @@ class View(ABC):
         """The data."""
         return self.group("observed_data")["obs"]
 
+    @property
+    def is_fit(self) -> bool:
+        """Whether the result comes from ``fit``, and not from sampling."""
+        return "best" in self.groups
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        """The draws."""
+        return self.group("posterior")
+
     @cached_property
-    def structures(self) -> ScoredStructures:
-        """The distinct structures, best first."""
-        return ScoredStructures(self.group("candidates"))
+    def structures(self) -> ScoredStructures | DrawnStructures:
+        """The distinct structures, most probable first."""
+        if self.is_fit:
+            return ScoredStructures(self.group("candidates"))
+        return DrawnStructures(self.drawn_labels(), self.size_of, self.groups.get("sample_stats"))
 
     @cached_property
     def descriptions(self) -> list[str]:
@@ -47,7 +60,7 @@ class View(ABC):
 
     def best(self) -> xr.Dataset:
         """Return the best structure with its fitted values."""
-        return self.group("best")
+        return self.group("best") if self.is_fit else self.best_of_draws()
 
     def best_labels(self) -> np.ndarray:
         """Return the labelling of the best structure."""
@@ -55,13 +68,50 @@ class View(ABC):
 
     def average(self) -> xr.Dataset:
         """Return the fitted values averaged over structures."""
-        return self.group("average")
+        return self.group("average") if self.is_fit else self.average_of_draws()
+
+    def drawn_labels(self) -> np.ndarray:
+        """Return each draw's labelling, with the shape (chain, draw, item)."""
+        labels = self.posterior["labels"].values
+        return labels.reshape(*labels.shape[:2], -1)
+
+    def size_of(self, labels: np.ndarray) -> int:
+        """Return the size of a structure."""
+        return int(labels.max()) + 1
+
+    def monitored(self) -> dict[str, np.ndarray]:
+        """Return the (chain, draw) arrays that `check` judges. None may depend on labelling."""
+        structures = self.structures
+        assert isinstance(structures, DrawnStructures)
+        quantities = {f"number of {self.size_noun}": structures.sizes[structures.ranks]}
+        if "sigma" in self.posterior:
+            sigma = self.posterior["sigma"].values
+            quantities["sigma"] = sigma.reshape(*sigma.shape[:2], -1).mean(axis=2)
+        return quantities
+
+    def best_of_draws(self) -> xr.Dataset:
+        """Return the structure that best summarises the draws, with its fitted values."""
+        raise ValueError(f"The best structure of {self.builder} comes from slabwise.fit.")
+
+    def average_of_draws(self) -> xr.Dataset:
+        """Return the fitted values averaged over the draws."""
+        raise ValueError(f"The posterior mean of {self.builder} comes from slabwise.fit.")
 
     def inclusion(self) -> xr.DataArray:
         """Return the probability of each of the structure's indicators."""
         pairs = zip(self.structures.probabilities, self.structures, strict=True)
         average = sum(weight * self.indicators(labels) for weight, labels in pairs if weight > 0)
         return self.label_indicators(np.clip(average, 0, 1))
+
+    def coclustering(self, of: str | None) -> xr.DataArray:
+        """Return the probability that two items share a label. ``of`` says which items."""
+        if of is not None:
+            raise ValueError(f"{self.builder} partitions one kind of item, so leave out 'of'.")
+        return sharing_probabilities(self.structures, self.structures.probabilities, self.items())
+
+    def items(self) -> pd.Index:
+        """Return the user's labels for the items that a structure partitions."""
+        raise ValueError(f"The structure of {self.builder} is no partition.")
 
     def size_probabilities(self) -> xr.DataArray:
         """Return the probability of each size."""
@@ -113,6 +163,8 @@ class View(ABC):
         """Draw the score along the solver's path."""
         from ..plots.path import draw_path
 
+        if not self.is_fit:
+            raise ValueError("Only slabwise.fit follows a path, and this result holds draws.")
         draw_path(ax, self.group("path"), self.group("candidates"), self.size_noun)
 
     @abstractmethod

@@ -54,6 +54,10 @@ class SeriesView(PartitionView):
         """The base graph's edges, as pairs of positions."""
         return np.arange(len(self.times) - 1)[:, None] + [0, 1]
 
+    def items(self) -> pd.Index:
+        """Return the series' index."""
+        return self.times
+
     def label_indicators(self, values: np.ndarray) -> xr.DataArray:
         """Put each change at the first point after it."""
         return xr.DataArray(values, [self.times[1:]])
@@ -117,6 +121,10 @@ class ImageView(PartitionView):
         across, down = (pixels[:, :-1], pixels[:, 1:]), (pixels[:-1], pixels[1:])
         return np.concatenate([np.stack(ends, -1).reshape(-1, 2) for ends in (across, down)])
 
+    def items(self) -> pd.Index:
+        """Return the pixels, numbered row by row."""
+        return pd.RangeIndex(np.prod(self.observed.shape[:2]), name="pixel")
+
     def label_indicators(self, values: np.ndarray) -> xr.DataArray:
         """Name each edge by the row and the column of its two pixels."""
         rows, columns = (self.observed[dim].values for dim in self.observed.dims[:2])
@@ -161,6 +169,10 @@ class NetworkView(PartitionView):
     def edges(self) -> np.ndarray:
         """The base graph's edges, as pairs of positions."""
         return self.group("constant_data")["edges"].values
+
+    def items(self) -> pd.Index:
+        """Return the nodes."""
+        return self.nodes
 
     def label_indicators(self, values: np.ndarray) -> xr.DataArray:
         """Name each edge by its two nodes."""

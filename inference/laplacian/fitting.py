@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
 from ...models.inputs.messages import warn
 from ..candidates import Candidate, as_runs, candidates_group
@@ -19,7 +20,9 @@ def fit_laplacian(
 ) -> dict[str, xr.Dataset]:
     """Return the groups ``best``, ``average``, ``candidates`` and ``path``."""
     problem = read_problem(reader)
-    solution = solve(problem, work, refine, _checked_path(spike_variances, problem))
+    # NumPy's and SciPy's thread pools would fight over thousands of small products.
+    with threadpool_limits(1, "blas"):
+        solution = solve(problem, work, refine, _checked_path(spike_variances, problem))
     if not solution.converged:
         warn("The fit stopped at its limit of iterations, so a better structure may be near.")
     landmarks = [solution.no_structure, *(candidate for _, candidate in solution.path)]

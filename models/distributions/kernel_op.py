@@ -54,7 +54,8 @@ class KernelOp(Op):
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
         """Declare every input but the first to be structure, which has no gradient."""
-        return [[position == 0] for position in range(len(node.inputs))]
+        is_smooth = self.dtype == "float64"
+        return [[is_smooth and position == 0] for position in range(len(node.inputs))]
 
     def pullback(self, inputs: Sequence[Any], outputs: Any, cotangents: Sequence[Any]) -> list[Any]:
         """Build the gradient."""

@@ -140,7 +140,7 @@ def as_array(data: Any, name: str) -> np.ndarray:
     if sparse.issparse(data):
         return data.toarray()
     if np.ma.isMaskedArray(data):
-        return data.astype(float).filled(np.nan)
+        return np.ma.filled(data.astype(float), np.nan)
     try:
         array = np.asarray(data)
     except ValueError:
