@@ -106,7 +106,7 @@ def step_for(builder: str) -> type[ModelStep]:
 
 
 class NoStep(BlockedStep):
-    """Keeps ``pm.sample`` from giving a generic step, which could not move, to a builder's model."""
+    """Keeps ``pm.sample`` from giving a builder's model a generic step that cannot move."""
 
     def __init__(self, vars: Any, *, model: pm.Model, **kwargs: Any) -> None:
         step_for(ModelReader(model).builder)

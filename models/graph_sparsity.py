@@ -118,10 +118,10 @@ def graph_sparsity(
         deviation = priors.add_deviation(
             base, cut, sigma, (*columns, node), grounding, design_square
         )
-        mean = (add_level(precision, sigma, base, columns) * grounding + deviation).T
+        values = (add_level(precision, sigma, base, columns) * grounding + deviation).T
+        mean = pm.Deterministic("coefficients", values, dims=(node, *columns))
         if design is not None:
-            coefficients = pm.Deterministic("coefficients", mean, dims=(node, *columns))
-            mean = pm.Data("X", design.values, dims=(row, node)) @ coefficients
+            mean = pm.Data("X", design.values, dims=(row, node)) @ mean
             if intercept:
                 mean += pm.Flat("intercept", dims=columns or None)
         NormalWithGaps("obs", mean, sigma, observed=data, shape=mean.shape, dims=(row, *columns))

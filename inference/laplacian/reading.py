@@ -57,7 +57,7 @@ def _require_unchanged(reader: ModelReader) -> None:
         free += ["inclusion_rate", "included", "intercept"]
     else:
         free += ["labels", *(name for name in ("level", "intercept") if reader.has(name))]
-    reader.require_unchanged(free, ["sigma", "coefficients"] if reader.has("X") else ["sigma"])
+    reader.require_unchanged(free, ["sigma", *(["coefficients"] * reader.has("coefficients"))])
 
 
 def _read_regression(reader: ModelReader, response: np.ndarray) -> tuple[Design, str]:
