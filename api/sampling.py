@@ -1,13 +1,17 @@
 """``pm.sample`` with the package's starting points and its convergence checks."""
 
+import math
 from typing import Any
 
+import numpy as np
 import pymc as pm
 
 from .diagnostics import check
 from .inference.model_reader import ModelReader
 from .inference.steps import step_for
 from .models.inputs.messages import warn
+
+_MOST_BYTES = 500e6
 
 
 def sample(
@@ -18,6 +22,7 @@ def sample(
     chains: int = 4,
     random_seed: Any = None,
     progressbar: bool = True,
+    thin: int | None = None,
     **kwargs: Any,
 ) -> Any:
     """Draw from the posterior, from dispersed starts, and warn if the chains disagree.
@@ -28,6 +33,9 @@ def sample(
         From a builder in `slabwise.models`. The default is the model in context.
     draws, tune, chains, random_seed, progressbar, **kwargs
         As in ``pymc.sample``. With ``initvals``, the chains start there.
+    thin : int, optional
+        Keep one draw in this many. By default all are kept, unless they would take more than
+        500 MB. Then a warning says how many are.
 
     Returns
     -------
@@ -37,14 +45,18 @@ def sample(
     --------
     >>> import slabwise as sw
     >>> model = sw.models.change_points(sw.load_example("nile")["flow"])
-    >>> draws = sw.sample(model, 300, chains=2, random_seed=1, progressbar=False)  # doctest: +SKIP
-    >>> sw.diagnostics.model_probabilities(draws).structure[0]  # doctest: +SKIP
+    >>> draws = sw.sample(model, 300, chains=2, random_seed=1, progressbar=False)
+    >>> sw.diagnostics.model_probabilities(draws).structure[0]
     'change at 1899'
     """
     reader = ModelReader(model)
     if "step" not in kwargs:
+        thin = _thinning(reader, thin, draws, chains * (draws + tune))
+        draws, tune = -(-draws // thin), -(-tune // thin)
         is_dispersed = kwargs.get("initvals") is None
-        kwargs["step"] = step_for(reader.builder)(model=reader.model, dispersed=is_dispersed)
+        kwargs["step"] = step_for(reader.builder)(
+            model=reader.model, dispersed=is_dispersed, thin=thin
+        )
     kwargs.setdefault("compute_convergence_checks", False)
     result = pm.sample(
         draws,
@@ -59,3 +71,18 @@ def sample(
     if not verdict.ok:
         warn(str(verdict))
     return result
+
+
+def _thinning(reader: ModelReader, thin: int | None, draws: int, n_stored: int) -> int:
+    if thin is not None:
+        if not isinstance(thin, int | np.integer) or thin < 1:
+            raise ValueError(f"thin must be a whole number from 1, not {thin!r}.")
+        return thin
+    size = n_stored * reader.bytes_per_draw()
+    thin = max(math.ceil(size / _MOST_BYTES), 1)
+    if thin > 1:
+        warn(
+            f"All the draws would take {size / 1e9:.1f} GB, so each chain keeps one in {thin}: "
+            f"{-(-draws // thin)} of {draws}. Pass thin=1 to keep them all."
+        )
+    return thin

@@ -1,6 +1,6 @@
 """The solvers. Each family of models has a subpackage; the modules beside them are shared."""
 
-from . import steps
 from .fitting import fit
+from .laplacian.step import LaplacianStep
 
-__all__ = ["fit", "steps"]
+__all__ = ["LaplacianStep", "fit"]

@@ -1,5 +1,6 @@
 """Take the data and the hyperparameters from a PyMC model, without compiling it."""
 
+import math
 from collections.abc import Collection
 from typing import Any
 
@@ -71,6 +72,18 @@ class ModelReader:
     def dims(self, name: str) -> tuple[str, ...]:
         """Return the dimensions of a variable."""
         return tuple(self.model.named_vars_to_dims.get(name, ()))
+
+    def bytes_per_draw(self) -> int:
+        """Return the size of one draw of the free and deterministic variables."""
+        lengths = {
+            dim: int(length.get_value() if hasattr(length, "get_value") else length.eval())
+            for dim, length in self.model.dim_lengths.items()
+        }
+        return sum(
+            np.dtype(variable.dtype).itemsize
+            * math.prod(lengths[d] for d in self.dims(variable.name))
+            for variable in self.model.unobserved_RVs
+        )
 
     def labelled(self, values: Any, dims: tuple[str, ...]) -> xr.DataArray:
         """Put values on the model's coordinates."""

@@ -26,6 +26,8 @@ class ModelStep(BlockedStep):
     ----------
     dispersed : bool, default False
         Start each chain from a point of the step's own choosing, as `slabwise.sample` does.
+    thin : int, default 1
+        Make this many draws for each one that is returned.
     """
 
     builders: ClassVar[tuple[str, ...]] = ()
@@ -49,6 +51,7 @@ class ModelStep(BlockedStep):
         rng: Any = None,
         blocked: bool = True,
         dispersed: bool = False,
+        thin: int = 1,
     ) -> None:
         reader = ModelReader(model)
         self.prepare(reader)
@@ -57,7 +60,7 @@ class ModelStep(BlockedStep):
             raise reader.refusal("another step method was given some of its variables")
         self.rng, self.dispersed, self.tune = get_random_generator(rng), dispersed, True
         self._names = {rv.name: reader.model.rvs_to_values[rv].name for rv in reader.model.free_RVs}
-        self._is_started = False
+        self._is_started, self.thin = False, thin
 
     @classmethod
     def competence(cls, var: Any, has_grad: bool = False) -> Competence:
@@ -75,7 +78,8 @@ class ModelStep(BlockedStep):
                 {name: _untransformed(point, name, key) for name, key in self._names.items()}
             )
             self._is_started = True
-        values, stats = self.draw()
+        for _ in range(self.thin):
+            values, stats = self.draw()
         new_point = {
             key: np.asarray(_transformed(values[name], name, key), point[key].dtype).reshape(
                 point[key].shape

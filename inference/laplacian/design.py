@@ -56,7 +56,8 @@ class Design:
         left, sizes, right = linalg.svd(level_columns, full_matrices=False)
         kept = sizes > 1e-12 * np.linalg.norm(self._X) * np.abs(grounding).max()
         left, sizes, right = left[:, kept], sizes[kept], right[kept]
-        self._solve_level = (left / sizes) @ right[:, : len(y)]
+        self._level_spread = left / sizes
+        self._solve_level = self._level_spread @ right[:, : len(y)]
         self.log_constant -= np.log(sizes).sum()
         self.n_terms = np.full(y.shape[1], float(len(response)))
         self.degrees_of_freedom = self.n_terms - intercept - len(sizes)
@@ -123,10 +124,26 @@ class Design:
 
     def restore(self, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the coefficients αw + θ and the fitted values."""
-        deviation = ground(nodes, self.graph.components, self._grounding)
-        level = self._solve_level @ (self._y - self._X @ deviation)
+        deviation, level = self._parts(nodes)
         coefficients = deviation + self._grounding[:, None] * level[self.graph.components]
         return coefficients, self._centre + self._X @ coefficients
+
+    def draw_parts(
+        self, rng: np.random.Generator, nodes: np.ndarray, sigma: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return θ, and a draw of α given it."""
+        deviation, level = self._parts(nodes)
+        noise = sigma * rng.standard_normal((self._level_spread.shape[1], len(sigma)))
+        return deviation, level + self._level_spread @ noise
+
+    def _parts(self, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        deviation = ground(nodes, self.graph.components, self._grounding)
+        from_response, from_deviation = self._level_terms
+        return deviation, from_response - from_deviation @ deviation
+
+    @cached_property
+    def _level_terms(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._solve_level @ self._y, self._solve_level @ self._X
 
     @cached_property
     def _free_columns(self) -> np.ndarray:

@@ -118,6 +118,15 @@ class NodeValues:
         """Return the coefficients and the fitted values, which here are the same."""
         return nodes + self.centre, nodes + self.centre
 
+    def draw_parts(
+        self, rng: np.random.Generator, nodes: np.ndarray, sigma: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return θ and α. The nodes' values fix both, so nothing is left to draw."""
+        components = self.graph.components
+        level = totals_by_label(components, nodes, self.graph.n_components)
+        level /= np.bincount(components)[:, None]
+        return nodes - level[components], level + self.centre
+
 
 @dataclass(frozen=True, eq=False)
 class NodeResiduals:

@@ -49,7 +49,9 @@ class GraphPartitionRV(SymbolicRandomVariable):
             raise ValueError("GraphPartition takes no batch dimensions.")
         inputs = [pt.as_tensor(parameter).type() for parameter in parameters]
         next_rng, seed = draw_and_advance(pm.Uniform, rng, size=(2,))
-        labels = KernelOp(_draw_partition, ndim=1, dtype="int32")(seed, *inputs)
+        # Labels are stored at every draw, so take no more bytes than the nodes need.
+        dtype = "int16" if inputs[-1].type.shape[0] < 2**15 else "int32"
+        labels = KernelOp(_draw_partition, ndim=1, dtype=dtype)(seed, *inputs)
         labels = pt.specify_shape(labels, inputs[-1].type.shape)
         return cls(inputs=[rng, size, *inputs], outputs=[next_rng, labels])(rng, size, *parameters)
 

@@ -5,7 +5,7 @@ Edges marked ``fused`` have infinite precision, so their ends are equal (eq. 23)
 
 import numpy as np
 
-from .contraction import is_inside
+from .contraction import is_inside, totals_by_label
 from .graph import Graph
 from .resistance import exact_resistances
 
@@ -67,8 +67,7 @@ def color_noise(
 
 def ground(values: np.ndarray, components: np.ndarray, grounding: np.ndarray) -> np.ndarray:
     """Shift each component's rows by the constant that makes them orthogonal to ``grounding``."""
-    shifts = np.zeros((components.max() + 1, values.shape[1]))
-    np.add.at(shifts, components, grounding[:, None] * values)
+    shifts = totals_by_label(components, grounding[:, None] * values, components.max() + 1)
     return values - (shifts / np.bincount(components, grounding)[:, None])[components]
 
 

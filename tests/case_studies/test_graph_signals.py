@@ -4,9 +4,8 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-import ruptures
 from sklearn.metrics import adjusted_rand_score
-from support.graph_models import best_of
+from support.graph_models import best_of, exact_l0_fit
 
 import slabwise as sw
 from slabwise.case_studies import graph_signals as signals
@@ -14,11 +13,6 @@ from slabwise.case_studies import graph_signals as signals
 
 def replicates(full):
     return pytest.mark.parametrize("count", [1, pytest.param(full, marks=pytest.mark.study)])
-
-
-def exact_l0_fit(y, sigma):
-    stops = ruptures.KernelCPD(min_size=1).fit(y).predict(pen=2 * sigma**2 * np.log(len(y)))
-    return np.concatenate([np.full(len(part), part.mean()) for part in np.split(y, stops[:-1])])
 
 
 @pytest.mark.study

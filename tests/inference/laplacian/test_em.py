@@ -54,7 +54,7 @@ def logp_less_objective(graph, X, labellings, rng):
         state = State(nodes, 1.0 * (problem.graph.differences(labels) != 0), np.full(2, variance))
         coefficients = problem.data.restore(nodes)[0] * scale
         point = {
-            "labels": labels.astype("int32"),
+            "labels": labels.astype("int16"),
             "deviation": (coefficients - coefficients.mean(axis=0)).T,
             "level": coefficients.mean(axis=0)[:, None],
             "noise_variance_log__": np.log(variance * scale**2),
