@@ -35,6 +35,13 @@ def _kernel_cpd(data: Simulation) -> np.ndarray:
     return _piece_means(data.y, stops[:-1])
 
 
+def _fpop(data: Simulation) -> np.ndarray:
+    from skchange.detectors import FPOP
+
+    column = data.y[:, None]
+    return _piece_means(data.y, FPOP().fit(column).predict(column))
+
+
 def _total_variation(data: Simulation, weight: float) -> np.ndarray:
     from skimage.restoration import denoise_tv_chambolle
 
@@ -68,6 +75,13 @@ COMPARISONS = [
         _SERIES,
         Contender("ruptures `KernelCPD`", _kernel_cpd, _mse),
         target=0.2,
+    ),
+    Comparison(
+        "Change points, n = 1,000,000, 1,000 changes",
+        partial(long_series, 1_000_000, 1_000, seed=0),
+        _SERIES,
+        Contender("skchange `FPOP`", _fpop, _mse),
+        target=10,
     ),
     *(
         Comparison(

@@ -27,6 +27,7 @@ class ModelReader:
                 "solver for it. Use pm.sample."
             )
         self.builder: str = str(self.model.coords[MODEL_DIMENSION][0])
+        self._coordinates: dict[str, np.ndarray] = {}
 
     def has(self, name: str) -> bool:
         """Tell whether the model has a variable of this name."""
@@ -88,13 +89,18 @@ class ModelReader:
     def labelled(self, values: Any, dims: tuple[str, ...]) -> xr.DataArray:
         """Put values on the model's coordinates."""
         values = np.asarray(values)
-        coords = {}
-        for dim, length in zip(dims, values.shape, strict=True):
-            labels = self.model.coords.get(dim)
-            if labels is not None and len(labels) != length:
-                raise self.refusal(f"the data has {length} along {dim!r}, not {len(labels)}")
-            coords[dim] = np.arange(length) if labels is None else as_coordinate(pd.Index(labels))
+        coords = {dim: self._coordinate(dim, n) for dim, n in zip(dims, values.shape, strict=True)}
         return xr.DataArray(values, coords, dims)
+
+    def _coordinate(self, dim: str, length: int) -> np.ndarray:
+        labels = self.model.coords.get(dim)
+        if labels is None:
+            return np.arange(length)
+        if len(labels) != length:
+            raise self.refusal(f"the data has {length} along {dim!r}, not {len(labels)}")
+        if dim not in self._coordinates:
+            self._coordinates[dim] = as_coordinate(pd.Index(labels))
+        return self._coordinates[dim]
 
     def data_groups(self) -> dict[str, xr.Dataset]:
         """Return ``observed_data`` and ``constant_data``, as ``pm.sample`` lays them out."""

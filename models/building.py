@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 
-from .inputs.labels import as_coordinate
+from .inputs.labels import as_coordinate, is_positional
 
 FORMAT_VERSION = 1
 FORMAT_VARIABLE = "slabwise_format"
 MODEL_DIMENSION = "slabwise_model"
+# PyMC keeps coordinates as tuples, which is slow for long ones, and needless for 0, 1, 2, ...
+_MOST_POSITIONS_LISTED = 10_000
 
 
 @contextmanager
@@ -44,7 +46,10 @@ def add_dimension(labels: pd.Index, default: str, reserved: Collection[str]) -> 
         name = default
     while name in model.coords:
         name += "_"
-    model.add_coord(name, as_coordinate(labels))
+    if len(labels) > _MOST_POSITIONS_LISTED and is_positional(labels):
+        model.add_coord(name, length=len(labels))
+    else:
+        model.add_coord(name, as_coordinate(labels))
     return name
 
 

@@ -66,7 +66,9 @@ class Priors:
             kind = suitable_kind(graph)
         counts = self.add_cut_counts(total_count(graph, kind), graph.is_forest)
         labels = GraphPartition("labels", graph, kind, *counts, dims=node_dim)
-        return pt.neq(labels[graph.edges[:, 0]], labels[graph.edges[:, 1]])
+        # As a NumPy array, PyTensor would inspect the index entry by entry.
+        edges = labels.owner.inputs[-2]
+        return pt.neq(labels[edges[:, 0]], labels[edges[:, 1]])
 
     def add_deviation(
         self,
@@ -112,4 +114,4 @@ def add_level(precision: float, sigma: Any, graph: Graph, column_dims: tuple[str
     else:
         spread = sigma[..., None] / pt.sqrt(pm.Data("level_precision", precision))
         level = pm.Normal("level", 0, spread, dims=dims)
-    return level[..., graph.components]
+    return level[..., pt.constant(graph.components)]

@@ -24,7 +24,7 @@ def noise_sum_on_graph(values: np.ndarray, graph: Graph) -> np.ndarray:
 
 
 def _variances(values: np.ndarray) -> np.ndarray:
-    variances = np.nanvar(values - np.nanmedian(values, axis=0), axis=0)
+    variances = np.nanvar(values - np.nanmax(values, axis=0), axis=0)
     return np.where(variances > 0, variances, variances.max() or 1.0)
 
 
@@ -35,13 +35,15 @@ def _from_differences(column: np.ndarray, graph: Graph) -> float:
     if not len(steps):
         return 0.0
     tie_share = is_tie.sum() / is_known.sum()
+    # A low quantile still measures the noise when most edges cross between pieces.
+    noise = (np.quantile(steps, _LOW_QUANTILE) / ndtri(0.5 + _LOW_QUANTILE / 2)) ** 2 / 2
+    if tie_share == 0:
+        return noise
     is_compared = graph.node_totals(is_known) > 0
     n_lone = np.sum(graph.node_totals(is_tie)[is_compared] == 0)
     looks_noiseless = n_lone == 0 or tie_share >= 0.7 or (tie_share >= 0.5 and n_lone <= 2)
     if looks_noiseless:
         return 0.0
-    # A low quantile still measures the noise when most edges cross between pieces.
-    noise = (np.quantile(steps, _LOW_QUANTILE) / ndtri(0.5 + _LOW_QUANTILE / 2)) ** 2 / 2
     # Ties among noisy values come from rounding. Without its variance, the best fit to counts
     # would cut at every change and call the rest noiseless.
     rounding = tie_share * is_compared.sum() * steps.min() ** 2 / 12

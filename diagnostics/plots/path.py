@@ -22,6 +22,9 @@ def draw_path(ax: Axes, path: xr.Dataset, candidates: xr.Dataset, size_noun: str
     ax.axhline(
         0, color=ACCENT_COLOR, linestyle="--", label=f"the best found ({size_noun}: {sizes[0]})"
     )
+    if not len(places):
+        note = "No path was scored. On large data, ask for it with fit(model, refine=False)."
+        ax.text(0.5, 0.5, note, transform=ax.transAxes, ha="center")
     ax.set_yscale("symlog", linthresh=10)
     ax.set_ylim(1.5 * shortfalls.min(initial=-10), 3)
     ax.set(xscale="log" if len(places) else "linear", xlabel=str(parameter).replace("_", " "))

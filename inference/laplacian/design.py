@@ -67,6 +67,7 @@ class Design:
         self.node_weights = np.einsum("ij,ij->i", self.columns, self.columns)[:, None]
         self.precision = float(np.mean(self._X**2) * len(y))
         self.max_pieces = max(min(graph.n_nodes, len(y) + 1, MAX_PIECES), n_components)
+        self.work_per_piece = 3 * len(self.response)
         self.work_per_score = self.columns.size // 20 + graph.n_edges
 
     def rough_values(self) -> np.ndarray:
@@ -82,10 +83,14 @@ class Design:
         if len(free) <= len(self.response):
             laplacian = self.graph.dense_laplacian(precisions)[np.ix_(free, free)]
             nodes[free] = _solve(self._free_gram + laplacian, self._free_columns @ self.response)
+        elif self.graph.is_star:
+            # The prior is diagonal, so the n×n matrix is a product that BLAS does in half the time.
+            deviations = self.graph.node_totals(precisions)[free, None] ** -0.5
+            root = deviations * self._free_columns
+            nodes[free] = deviations * (root @ self._solve_marginal(root.T @ root))
         else:
-            spread = self._solve_prior(precisions)
-            marginal = self._free_columns.T @ spread + np.eye(len(self.response))
-            nodes[free] = spread @ _solve(marginal, self.response)
+            spread = self.graph.factorize_grounded(precisions).solve(self._free_columns)
+            nodes[free] = spread @ self._solve_marginal(self._free_columns.T @ spread)
         return nodes
 
     def residual_squares(self, nodes: np.ndarray) -> np.ndarray:
@@ -153,12 +158,9 @@ class Design:
     def _free_gram(self) -> np.ndarray:
         return self._free_columns @ self._free_columns.T
 
-    def _solve_prior(self, precisions: np.ndarray) -> np.ndarray:
-        if self.graph.is_star:
-            return (
-                self._free_columns / self.graph.node_totals(precisions)[self.graph.free_nodes, None]
-            )
-        return self.graph.factorize_grounded(precisions).solve(self._free_columns)
+    def _solve_marginal(self, signal_covariance: np.ndarray) -> np.ndarray:
+        signal_covariance[np.diag_indices(len(self.response))] += 1
+        return _solve(signal_covariance, self.response)
 
     def _piece_columns(self, labels: np.ndarray, pieces: Graph) -> np.ndarray:
         """Sum the columns of each free piece. The held piece is often most of the nodes."""
@@ -202,4 +204,6 @@ def _compress(columns: np.ndarray, response: np.ndarray) -> tuple[np.ndarray, np
 
 
 def _solve(matrix: np.ndarray, right_side: np.ndarray) -> np.ndarray:
-    return linalg.cho_solve(linalg.cho_factor(matrix, check_finite=False), right_side)
+    return linalg.cho_solve(
+        linalg.cho_factor(matrix.T, overwrite_a=True, check_finite=False), right_side
+    )

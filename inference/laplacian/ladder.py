@@ -1,6 +1,7 @@
 """Ever coarser partitions, from fusing the neighbours that look most alike."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
@@ -9,40 +10,58 @@ from ...models.graphs.contraction import find_root, number_roots, totals_by_labe
 from ...models.graphs.graph import Graph
 from ...models.graphs.partition_prior import PartitionPrior
 
-_SHARE_FUSING = 0.4
+_SHARE_FUSING, _SHARE_IN_BULK, _BULK_FROM_REGIONS = 0.4, 0.75, 5_000
 _LEAST_WEIGHT = 1e-6
+
+
+class Rung(NamedTuple):
+    """A graph of regions and its boundaries. ``fusions`` lead to it from single nodes."""
+
+    graph: Graph
+    boundaries: np.ndarray
+    fusions: tuple[np.ndarray, ...]
+
+    def regions(self) -> np.ndarray:
+        """Return each node's region."""
+        regions = np.arange(self.graph.n_nodes)
+        for fusion in reversed(self.fusions):
+            regions = regions.take(fusion)
+        return regions
 
 
 def climb_ladder(
     prior: PartitionPrior, values: np.ndarray, weights: np.ndarray, within: np.ndarray
-) -> Iterator[tuple[np.ndarray, Graph, np.ndarray]]:
-    """Yield each node's region, the graph of regions and its boundaries, from single nodes up.
+) -> Iterator[Rung]:
+    """Yield ever coarser regions, from single nodes up.
 
     ``values`` are in units of the noise, with the column ``weights`` as their precision. A region
     never spans two labels of ``within``, and on the last rung the regions are those labels.
     """
-    graph, boundaries = prior.graph, prior.edge_weights
-    regions = np.arange(graph.n_nodes)
+    rung = Rung(prior.graph, prior.edge_weights, ())
     weights = weights + _LEAST_WEIGHT * weights.mean()
     totals = np.hstack([weights, weights * values])
     while True:
-        yield regions, graph, boundaries
+        yield rung
+        graph, boundaries = rung.graph, rung.boundaries
         lengths = np.ones(graph.n_edges) if prior.counts_pieces else boundaries[:, 1].copy()
         costs, least = _fusion_costs(graph.edges, lengths, totals, within)
         least = least[np.isfinite(least)]
         if not len(least):
             return
-        rank = int(_SHARE_FUSING * len(least))
+        # The first fusions of a large graph are safe in bulk, since true regions are still few.
+        rank = int(
+            (_SHARE_FUSING if len(least) < _BULK_FROM_REGIONS else _SHARE_IN_BULK) * len(least)
+        )
         threshold = np.partition(least, rank)[rank]
         order = np.flatnonzero(costs <= threshold)
         fused = _fuse(
             graph.edges, lengths, totals.copy(), order[np.argsort(costs[order])], threshold
         )
-        graph, boundaries = graph.contracted(fused, boundaries)
-        totals = totals_by_label(fused, totals, graph.n_nodes)
-        coarser = np.empty(graph.n_nodes, np.int64)
+        rung = Rung(*graph.contracted(fused, boundaries), (*rung.fusions, fused))
+        totals = totals_by_label(fused, totals, rung.graph.n_nodes)
+        coarser = np.empty(rung.graph.n_nodes, np.int64)
         coarser[fused] = within
-        regions, within = fused[regions], coarser
+        within = coarser
 
 
 @njit(cache=True, inline="always")

@@ -48,33 +48,37 @@ class Neighbours:
     """The partitions near one, most promising first."""
 
     def __init__(self, forecast: Forecast) -> None:
-        self._forecast, self._problem, self._labels = forecast, forecast.problem, forecast.labels
+        self.forecast, self._problem, self._labels = forecast, forecast.problem, forecast.labels
 
     def leaps(self) -> Iterator[np.ndarray]:
+        """Yield batches of moves and, on a sparse graph with cycles, redrawn boundaries."""
+        yield from self.batches()
+        prior, data = self._problem.partition_prior, self._problem.data
+        has_bands = not (prior.graph.is_forest or prior.counts_pieces)
+        if isinstance(data, NodeValues) and has_bands and self.forecast.contraction[0].n_edges:
+            yield from self._made(redraw_boundaries(self.forecast, data))
+
+    def batches(self) -> Iterator[np.ndarray]:
         """Yield all promising moves that do not collide, then the better half, and so on."""
-        graph, data = self._problem.graph, self._problem.data
+        moves, adjacency = self.moves, self._problem.graph.adjacency
+        # On a dense graph every move touches every other, and touching does little harm.
         is_dense = self._problem.partition_prior.counts_pieces
-        moves = self._moves
-        neighbours = graph.adjacency.indptr * (not is_dense), graph.adjacency.indices
+        offsets = np.zeros_like(adjacency.indptr) if is_dense else adjacency.indptr
+        n_promising = (moves.gain > 0).sum()
         batch = _compatible(
-            moves.members, moves.start, moves.stop, (moves.gain > 0).sum(), *neighbours
+            moves.members, moves.start, moves.stop, n_promising, offsets, adjacency.indices
         )
-        has_boundaries = self._forecast.contraction[0].n_edges > 0
-        redrawn = self._labels
-        if isinstance(data, NodeValues) and has_boundaries and not (graph.is_forest or is_dense):
-            redrawn = redraw_boundaries(self._forecast, data)
-        while len(batch) > 1:
+        while len(batch):
             yield from self._made(self._applied(batch))
             batch = batch[: len(batch) // 2]
-        yield from self._made(redrawn)
 
     def steps(self) -> Iterator[np.ndarray]:
         """Yield single moves."""
-        for move in range(len(self._moves.gain)):
+        for move in range(len(self.moves.gain)):
             yield from self._made(self._applied(np.array([move])))
 
     def _applied(self, batch: np.ndarray) -> np.ndarray:
-        labels, moves = self._labels.copy(), self._moves
+        labels, moves = self._labels.copy(), self.moves
         for move in batch:
             is_new = moves.target[move] == _NEW_PIECE
             nodes = moves.members[moves.start[move] : moves.stop[move]]
@@ -87,8 +91,9 @@ class Neighbours:
             yield labels
 
     @cached_property
-    def _moves(self) -> Moves:
-        found = [self._promising(subsets) for subsets in self._families()]
+    def moves(self) -> Moves:
+        """The single moves worth knowing of, best first."""
+        found = [self._promising(subsets) for subsets in self.families()]
         offsets = np.cumsum([0, *(len(moves.members) for moves in found[:-1])])
         shifted = (
             moves._replace(start=moves.start + offset, stop=moves.stop + offset)
@@ -105,23 +110,24 @@ class Neighbours:
         is_repeat[1:] = (signature[order[1:]] == signature[order[:-1]]).all(axis=1)
         return Moves(members, *(column[order[~is_repeat]] for column in columns))
 
-    def _families(self) -> Iterator[Subsets]:
-        forecast, labels = self._forecast, self._labels
+    def families(self) -> Iterator[Subsets]:
+        """Yield the subsets that may move."""
+        forecast, labels = self.forecast, self._labels
         prior, residuals = self._problem.partition_prior, forecast.residuals
         if prior.graph.is_chain:
-            yield ends_of_pieces(labels)
+            yield ends_of_pieces(labels, np.flatnonzero(labels[1:] == labels[:-1]) + 1)
         last_used = np.inf
         values = residuals.targets / forecast.noise
         for rung in climb_ladder(prior, values, residuals.node_weights, labels):
-            if rung[1].n_nodes <= _COARSENING * last_used:
-                last_used = rung[1].n_nodes
-                yield regions_of(labels, *rung)
+            if rung.graph.n_nodes <= _COARSENING * last_used:
+                last_used = rung.graph.n_nodes
+                yield regions_of(labels, rung.regions(), rung.graph, rung.boundaries)
             if prior.graph.is_star:
                 break
         yield regions_of(labels, labels, *forecast.contraction)
 
     def _promising(self, subsets: Subsets) -> Moves:
-        split_gains, transfer_gains = self._forecast.gains(subsets)
+        split_gains, transfer_gains = self.forecast.gains(subsets)
         sizes, piece_sizes = subsets.stop - subsets.start, np.bincount(self._labels)
         # Of the two ways to write a merge, keep the one that moves the smaller piece.
         is_whole = subsets.inner_boundary[subsets.mover, 0] == 0

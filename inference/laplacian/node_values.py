@@ -29,6 +29,7 @@ class NodeValues:
 
     log_constant = 0.0
     precision = 1.0
+    work_per_piece = 0
 
     def __init__(self, values: np.ndarray, graph: Graph) -> None:
         self.graph = graph
@@ -99,8 +100,8 @@ class NodeValues:
 
     def piece_means(self, labels: np.ndarray, n_pieces: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the count and the mean of the values in each piece."""
-        counts = totals_by_label(labels, self.present, n_pieces)
-        return counts, totals_by_label(labels, self.values, n_pieces) / np.maximum(counts, 1)
+        counts, sums = _counts_and_sums(self.values, self.present, labels, n_pieces)
+        return counts, sums / np.maximum(counts, 1)
 
     def linearize(
         self, labels: np.ndarray, pieces: Graph, precisions: np.ndarray, levels: np.ndarray
@@ -108,11 +109,7 @@ class NodeValues:
         """Prepare to weigh small changes to a partition."""
         counts, means = self.piece_means(labels, pieces.n_nodes)
         means = np.where(counts > 0, means, levels)
-        residuals = self.values - self.present * means[labels]
-        piece_weights = np.maximum(counts.mean(axis=1), 1e-6)
-        return NodeResiduals(
-            means, means[labels] + residuals, self.node_weights, residuals, piece_weights
-        )
+        return NodeResiduals(self, labels, means, np.maximum(counts.mean(axis=1), 1e-6))
 
     def restore(self, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the coefficients and the fitted values, which here are the same."""
@@ -130,13 +127,27 @@ class NodeValues:
 
 @dataclass(frozen=True, eq=False)
 class NodeResiduals:
-    """The fit of one partition. ``targets`` is where the data would put each node on its own."""
+    """The fit of one partition by its pieces' means."""
 
+    data: NodeValues
+    labels: np.ndarray
     levels: np.ndarray
-    targets: np.ndarray
-    node_weights: np.ndarray
-    residuals: np.ndarray
     piece_weights: np.ndarray
+
+    @property
+    def node_weights(self) -> np.ndarray:
+        """How much the data say about each node, as one column."""
+        return self.data.node_weights
+
+    @cached_property
+    def pulls(self) -> np.ndarray:
+        """The residuals, with 0 in the gaps."""
+        return self.data.values - self.data.present * self.levels.take(self.labels, axis=0)
+
+    @property
+    def targets(self) -> np.ndarray:
+        """Where the data would put each node on its own."""
+        return self.levels.take(self.labels, axis=0) + self.pulls
 
     def directions(self, subsets: Subsets) -> Directions:
         """Measure what freeing each subset would do."""
@@ -144,7 +155,7 @@ class NodeResiduals:
         remaining = 1 - weight / self.piece_weights[subsets.piece]
         variances = 1 / self.piece_weights
         return Directions(
-            pull=subsets.total(self.residuals),
+            pull=subsets.total(self.pulls),
             information=weight * remaining,
             independence=remaining[subsets.mover],
             contrast_variance=variances[subsets.piece[subsets.mover]] + variances[subsets.target],
@@ -162,6 +173,24 @@ def _choose_system(
 
 
 @njit(cache=True)
+def _counts_and_sums(
+    values: np.ndarray, present: np.ndarray, labels: np.ndarray, n_pieces: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Add up each run of equal labels in registers, which is several times faster."""
+    counts, sums = np.zeros((n_pieces, values.shape[1])), np.zeros((n_pieces, values.shape[1]))
+    for column in range(values.shape[1]):
+        count = total = 0.0
+        for node, label in enumerate(labels):
+            count += present[node, column]
+            total += values[node, column]
+            if node + 1 == len(labels) or labels[node + 1] != label:
+                counts[label, column] += count
+                sums[label, column] += total
+                count = total = 0.0
+    return counts, sums
+
+
+@njit(cache=True, fastmath=True)
 def _squares_about(
     values: np.ndarray, present: np.ndarray, labels: np.ndarray, levels: np.ndarray
 ) -> np.ndarray:

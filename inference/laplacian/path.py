@@ -10,7 +10,7 @@ from ..work import Work
 from .em import Relaxation, State, run_em
 from .problem import Problem
 
-_RELATIVE_SPIKE_VARIANCES = np.geomspace(0.02, 10, 12)
+_RELATIVE_SPIKE_VARIANCES = 0.02, 10
 _RELATIVE_SLAB_VARIANCE = 1e4
 _LOW_QUANTILE = 0.15
 
@@ -25,7 +25,11 @@ class PathPoint(NamedTuple):
 
 
 def follow_path(
-    problem: Problem, rough_values: np.ndarray, spike_variances: np.ndarray | None, work: Work
+    problem: Problem,
+    rough_values: np.ndarray,
+    spike_variances: np.ndarray | None,
+    n_points: int,
+    work: Work,
 ) -> Iterator[PathPoint]:
     """Run EM at each v0, starting from where the last one ended, until nothing is cut."""
     graph, data = problem.graph, problem.data
@@ -34,7 +38,7 @@ def follow_path(
     unit = graph.n_edges / graph.rank / data.precision
     slab = problem.slab.scale if problem.slab.is_fixed else _RELATIVE_SLAB_VARIANCE * unit
     if spike_variances is None:
-        spike_variances = min(unit, slab / 100) * _RELATIVE_SPIKE_VARIANCES
+        spike_variances = min(unit, slab / 100) * np.geomspace(*_RELATIVE_SPIKE_VARIANCES, n_points)
     elif not problem.slab.is_fixed:
         slab = max(slab, 100 * spike_variances[-1])
     jumps = np.abs(graph.differences(rough_values))

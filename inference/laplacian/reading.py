@@ -32,7 +32,7 @@ def read_relaxed_problem(reader: ModelReader) -> Problem:
     if np.isnan(response).all(axis=0).any():
         raise reader.refusal("a column of 'y' has no values")
     sums = np.atleast_1d(reader.positive("noise_prior_sum"))
-    variances = np.nanvar(response - np.nanmedian(response, axis=0), axis=0)
+    variances = np.nanvar(response, axis=0)
     # A power of two, so that dividing by it rounds nothing.
     scales = 2 ** np.rint(np.log2(sums + (variances if len(sums) > 1 else variances.mean())) / 2)
 

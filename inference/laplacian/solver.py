@@ -11,8 +11,10 @@ from ...models.graphs.graph import Graph
 from ..candidates import Candidate, Candidates
 from ..search import search
 from ..work import Work
+from .design import Design
 from .evidence import score
-from .ladder import climb_ladder
+from .ladder import Rung, climb_ladder
+from .large_moves import LargePartitions, is_large
 from .moves import Partitions
 from .path import PathPoint, follow_path
 from .problem import Problem
@@ -23,6 +25,8 @@ _PATH_MAX_PIECES = 3_000
 # Work is counted in passes over one node, never in seconds, so that a fit is reproducible.
 _SEARCH_WORK = 10_000_000
 _WORK_PER_PIECE = 200
+_WORK_FOR_ONE_START = 200_000
+_LEAST_POOL = 2_000
 _LEAST_BUDGET, _MOST_BUDGET = 16, 480
 
 
@@ -46,10 +50,16 @@ def solve(
         return Solution(candidates, no_structure, [], True, True)
 
     rough_values = problem.data.rough_values()
+    if refine and spike_variances is None and is_large(problem):
+        converged = _search_large(problem, rough_values, candidates, work)
+        return Solution(candidates, no_structure, [], False, converged)
+
+    # With a design each EM step is a factorisation, and the search makes up for a coarser path.
+    n_points = 6 if refine and isinstance(problem.data, Design) else 12
     most_pieces = min(problem.data.max_pieces, graph.n_components + _PATH_MAX_PIECES)
     points = [
         point
-        for point in follow_path(problem, rough_values, spike_variances, work)
+        for point in follow_path(problem, rough_values, spike_variances, n_points, work)
         if point.labels.max() < most_pieces
     ]
     work.report("Scoring the path")
@@ -62,11 +72,12 @@ def solve(
         candidates.visit_all(all_partitions(graph), "enumeration", work)
         return Solution(candidates, no_structure, path, True, True)
 
-    starts = [candidates.best, _best_rung(problem, rough_values, candidates, work), no_structure]
-    per_piece = _WORK_PER_PIECE // (40 if graph.is_chain else 1)
+    starts = [candidates.best, no_structure]
+    starts.append(_best_of(_score_rungs(_ladder(problem, rough_values, starts[0]), candidates)))
+    per_piece = _WORK_PER_PIECE // (40 if graph.is_chain else 1) + problem.data.work_per_piece
     cost = problem.data.work_per_score + per_piece * candidates.best.score.size
     budget = int(np.clip(_SEARCH_WORK / cost, _LEAST_BUDGET, _MOST_BUDGET))
-    if budget < _MOST_BUDGET:
+    if cost > _WORK_FOR_ONE_START:
         starts = [candidates.best]
     converged = search(candidates, Partitions(problem), starts, budget, work)
     return Solution(candidates, no_structure, path, False, converged)
@@ -80,24 +91,38 @@ def all_partitions(graph: Graph) -> Iterator[np.ndarray]:
             yield labels
 
 
-def _best_rung(
-    problem: Problem, values: np.ndarray, candidates: Candidates, work: Work
-) -> Candidate:
-    """Score the ladder from its coarse end, until the score has clearly turned down."""
-    work.report("Fusing similar neighbours")
-    graph, data = problem.graph, problem.data
-    noise = np.sqrt(candidates.best.score.estimates.noise_variances)
-    ladder = climb_ladder(
-        problem.partition_prior, values / noise, data.node_weights, graph.components
-    )
-    rungs = [
-        regions.astype(np.int32) for regions, fused, _ in ladder if fused.n_nodes <= data.max_pieces
-    ]
-    best = candidates.visit(graph.components, "no structure")
-    for regions in reversed(rungs):
-        rung = candidates.visit(regions.astype(np.int64), "fusion")
-        if rung.log_posterior > best.log_posterior:
-            best = rung
-        elif rung.score.size > 3 * best.score.size + 100 + graph.n_nodes // 500:
+def _ladder(problem: Problem, values: np.ndarray, best: Candidate) -> list[Rung]:
+    """Return the rungs that can be scored, coarsest first."""
+    prior, data = problem.partition_prior, problem.data
+    scaled = values / np.sqrt(best.score.estimates.noise_variances)
+    rungs = climb_ladder(prior, scaled, data.node_weights, prior.graph.components)
+    return [rung for rung in rungs if rung.graph.n_nodes <= data.max_pieces][::-1]
+
+
+def _score_rungs(rungs: list[Rung], candidates: Candidates, spacing: float = 1) -> list[Candidate]:
+    """Score ever finer rungs, until the score has clearly turned down."""
+    scored = [best := candidates.visit(rungs[0].regions(), "fusion")]
+    for rung in rungs[1:]:
+        if scored[-1].score.size > 3 * best.score.size + 100:
             break
-    return best
+        if rung.graph.n_nodes >= spacing * scored[-1].score.size:
+            scored.append(candidates.visit(rung.regions(), "fusion"))
+            best = _best_of([best, scored[-1]])
+    return scored
+
+
+def _best_of(scored: list[Candidate]) -> Candidate:
+    return max(scored, key=lambda candidate: candidate.log_posterior)
+
+
+def _search_large(problem: Problem, values: np.ndarray, candidates: Candidates, work: Work) -> bool:
+    """Search from the ladder alone. EM would take most of the time here, and add nothing."""
+    work.report("Fusing similar neighbours")
+    rungs = _ladder(problem, values, candidates.best)
+    scored = _score_rungs(rungs, candidates, spacing=1.8)
+    start, pool = scored[-1], np.arange(0)
+    if problem.graph.is_chain:
+        most = max(_LEAST_POOL, 5 * start.score.size)
+        finest = [rung for rung in rungs if rung.graph.n_nodes <= most][-1]
+        start, pool = _best_of(scored[1:]), np.flatnonzero(np.diff(finest.regions())) + 1
+    return search(candidates, LargePartitions(problem, pool), [start], _LEAST_BUDGET, work)

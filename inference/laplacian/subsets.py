@@ -86,20 +86,20 @@ def regions_of(
     )
 
 
-def ends_of_pieces(labels: np.ndarray) -> Subsets:
-    """On a chain, take what lies before and what lies after each kept edge in its piece."""
+def ends_of_pieces(labels: np.ndarray, kept: np.ndarray) -> Subsets:
+    """On a chain, take the part of its piece before each ``kept`` point, and the part from it."""
     n_pieces = int(labels[-1]) + 1
     bounds = np.searchsorted(labels, np.arange(n_pieces + 1))
-    kept = np.flatnonzero(labels[1:] == labels[:-1]) + 1
     start = np.concatenate([bounds[labels[kept]], kept])
     stop = np.concatenate([kept, bounds[labels[kept] + 1]])
     neighbour = np.concatenate([labels[kept] - 1, labels[kept] + 1])
     has_neighbour = (neighbour >= 0) & (neighbour < n_pieces)
+    marks = np.sort(np.concatenate([bounds, kept]))
 
     def total(values: np.ndarray) -> np.ndarray:
-        running = np.zeros((len(values) + 1, values.shape[1]))
-        np.cumsum(values, axis=0, out=running[1:])
-        return running.take(stop, axis=0) - running.take(start, axis=0)
+        running = np.zeros((len(marks), values.shape[1]))
+        np.cumsum(np.add.reduceat(values, marks[:-1]), axis=0, out=running[1:])
+        return running[np.searchsorted(marks, stop)] - running[np.searchsorted(marks, start)]
 
     return Subsets(
         members=lambda: np.arange(len(labels)),

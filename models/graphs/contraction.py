@@ -82,10 +82,13 @@ def contract(
 
     ``weights`` has a row for each edge and a column for each quantity to sum.
     """
-    crossing = np.flatnonzero(~is_inside(edges, labels))
-    lower = np.empty(len(crossing), np.int64)
-    for position, edge in enumerate(crossing):
-        lower[position] = min(labels[edges[edge, 0]], labels[edges[edge, 1]])
+    crossing, lower, count = np.empty(len(edges), np.int64), np.empty(len(edges), np.int64), 0
+    for edge in range(len(edges)):
+        first, second = labels[edges[edge, 0]], labels[edges[edge, 1]]
+        if first != second:
+            crossing[count], lower[count] = edge, min(first, second)
+            count += 1
+    crossing, lower = crossing[:count], lower[:count]
     pairs = np.empty((len(crossing), 2), np.int64)
     sums = np.zeros((len(crossing), weights.shape[1]))
     latest_pair = np.full(n_pieces, -1)

@@ -94,6 +94,9 @@ class Graph:
 
     def connected_pieces(self, labels: np.ndarray) -> np.ndarray:
         """Renumber a labelling so that each piece is connected."""
+        if self.is_chain:
+            starts = np.flatnonzero(labels[1:] != labels[:-1]) + 1
+            return np.arange(len(starts) + 1).repeat(np.diff(starts, prepend=0, append=len(labels)))
         return self.pieces_joined_by(is_inside(self.edges, labels))
 
     def contracted(self, labels: np.ndarray, weights: np.ndarray) -> tuple["Graph", np.ndarray]:
