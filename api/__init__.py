@@ -14,10 +14,11 @@ if TYPE_CHECKING:
     from . import diagnostics, models
     from .examples import load_example
     from .inference import fit
+    from .reading import read_table
     from .sampling import sample
     from .saving import load, save
 
-__all__ = ["diagnostics", "fit", "load", "load_example", "models", "sample", "save"]
+__all__ = ["diagnostics", "fit", "load", "load_example", "models", "read_table", "sample", "save"]
 __version__ = version(__name__)
 
 # Loaded on first use, so that the command line can answer --help without importing PyMC.
@@ -26,6 +27,7 @@ _HOME_OF = {
     "fit": "inference",
     "load": "saving",
     "load_example": "examples",
+    "read_table": "reading",
     "sample": "sampling",
     "save": "saving",
 }

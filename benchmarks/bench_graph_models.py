@@ -1,13 +1,17 @@
 """Change points, images and sparse regression, beside the usual point estimates."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 import slabwise as sw
-from slabwise.case_studies.graph_signals import Simulation, long_series, ring_image
+from slabwise.case_studies.graph_signals import Simulation, long_series, ring_image, table_1_series
 
 from .comparison import Comparison, Contender, Outcome
+
+# The weights with the least MSE among 1, 1.5, 2, 3, 4, 6 and 8.
+_BEST_TV_WEIGHT = {256: 2, 1024: 4}
 
 
 def _best(builder: str, variable: str, *data: np.ndarray | None) -> np.ndarray:
@@ -35,6 +39,40 @@ def _kernel_cpd(data: Simulation) -> np.ndarray:
     return _piece_means(data.y, stops[:-1])
 
 
+def _effective_draws(data: Simulation, draws: Any) -> Outcome:
+    from slabwise.diagnostics.monte_carlo import effective_size
+
+    posterior = draws["posterior"]
+    size = (
+        posterior["labels"].values[..., -1]
+        if "labels" in posterior
+        else posterior["cut"].sum("edge").values
+    )
+    least = min(effective_size(size), effective_size(posterior["sigma"].values))
+    return Outcome(f"ESS {least:.0f}, {size.mean() + 1:.0f} pieces", least)
+
+
+def _sample_ours(data: Simulation) -> Any:
+    return sw.sample(sw.models.change_points(data.y), random_seed=1, progressbar=False, cores=1)
+
+
+def _sample_stock(data: Simulation) -> Any:
+    """Sample the same model by NUTS and binary Gibbs, for as many draws as patience allows."""
+    import pymc as pm
+
+    ours, n_edges = sw.models.change_points(data.y), len(data.y) - 1
+    with pm.Model(coords={"edge": range(n_edges)}):
+        noise = pm.InverseGamma("noise", 0.5, ours["noise_prior_sum"].get_value() / 2)
+        sigma = pm.Deterministic("sigma", noise**0.5)
+        slab = pm.InverseGamma("slab", 0.5, 0.5)
+        cut = pm.Bernoulli("cut", pm.Beta("rate", 1, n_edges / 4), dims="edge")
+        jumps = cut * pm.Normal("jumps", dims="edge") * sigma * slab**0.5
+        mean = pm.Flat("first") + pm.math.concatenate([[0], jumps.cumsum()])
+        pm.Normal("obs", mean, sigma, observed=data.y)
+        options = {"progressbar": False, "compute_convergence_checks": False}
+        return pm.sample(150, tune=150, chains=2, cores=1, random_seed=1, **options)
+
+
 def _fpop(data: Simulation) -> np.ndarray:
     from skchange.detectors import FPOP
 
@@ -42,10 +80,10 @@ def _fpop(data: Simulation) -> np.ndarray:
     return _piece_means(data.y, FPOP().fit(column).predict(column))
 
 
-def _total_variation(data: Simulation, weight: float) -> np.ndarray:
+def _total_variation(data: Simulation) -> np.ndarray:
     from skimage.restoration import denoise_tv_chambolle
 
-    return denoise_tv_chambolle(data.y, weight=weight)
+    return denoise_tv_chambolle(data.y, weight=_BEST_TV_WEIGHT[len(data.y)])
 
 
 def _lasso(data: Simulation) -> np.ndarray:
@@ -83,18 +121,24 @@ COMPARISONS = [
         Contender("skchange `FPOP`", _fpop, _mse),
         target=10,
     ),
+    Comparison(
+        "Change-point sampling, n = 1,000, for each effective draw",
+        partial(table_1_series, "even", 0.5, seed=0),
+        Contender("slabwise", _sample_ours, _effective_draws),
+        Contender("stock PyMC", _sample_stock, _effective_draws),
+        target=0.01,
+        repeats=1,
+    ),
     *(
         Comparison(
             f"Image, {side}×{side} rings",
             partial(ring_image, 2, seed=0, side=side),
             _IMAGE,
-            Contender(
-                f"scikit-image TV, weight {weight}", partial(_total_variation, weight=weight), _mse
-            ),
+            Contender("scikit-image `denoise_tv_chambolle`", _total_variation, _mse),
             target=15,
             repeats=2,
         )
-        for side, weight in [(256, 2), (1024, 4)]
+        for side in _BEST_TV_WEIGHT
     ),
     *(
         Comparison(

@@ -4,6 +4,7 @@ Nothing heavy is imported until the arguments have been understood.
 """
 
 import argparse
+import io
 import sys
 import warnings
 from collections.abc import Sequence
@@ -19,6 +20,9 @@ _BAD_INPUT, _INTERRUPTED = 2, 130
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return the exit status."""
     options = _parser().parse_args(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the terminal cannot show must not cost the answer.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         _check_outputs(options)
         with warnings.catch_warnings(record=True) as caught:
@@ -62,6 +66,12 @@ def _parser() -> argparse.ArgumentParser:
             "--sample", action="store_true", help="draw from the posterior instead of fitting"
         )
         model.add_argument("--seed", metavar="N", type=int, help="make the draws reproducible")
+        model.add_argument(
+            "--decimal",
+            choices=[".", ","],
+            metavar="MARK",
+            help="the file's decimal mark, if it is in doubt",
+        )
         model.add_argument("--out", metavar="FILE.nc", type=Path, help="save the result")
         model.add_argument("--plot", metavar="FILE.png", type=Path, help="save its picture")
         model.add_argument("--json", action="store_true", help="print one JSON object instead")

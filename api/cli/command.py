@@ -16,20 +16,20 @@ class Command(NamedTuple):
     build: Callable[[Namespace], Any]
 
 
-def read_input(source: str) -> Any:
-    """Return the table or the array in a file or an example."""
-    if source.startswith("example:"):
-        return load_example(source.removeprefix("example:"))
+def read_input(options: Namespace) -> Any:
+    """Return the table or the array in the file or the example that is the input."""
+    if options.input.startswith("example:"):
+        return load_example(options.input.removeprefix("example:"))
     from ..reading import read_data
 
-    return read_data(source)
+    return read_data(options.input, decimal=options.decimal)
 
 
-def read_input_table(source: str) -> Any:
+def read_input_table(options: Namespace) -> Any:
     """Return the input as a data frame."""
     import pandas as pd
 
-    return pd.DataFrame(read_input(source))
+    return pd.DataFrame(read_input(options))
 
 
 def find_columns(table: Any, names: Sequence[str]) -> list[Any]:

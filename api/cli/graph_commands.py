@@ -30,14 +30,14 @@ def _add_series(parser: ArgumentParser) -> None:
 
 
 def _build_series(options: Namespace) -> Any:
-    series = choose_columns(read_input_table(options.input), options.column, "--column")
+    series = choose_columns(read_input_table(options), options.column, "--column")
     from ..models import change_points
 
     return change_points(series, noise=options.noise)
 
 
 def _build_image(options: Namespace) -> Any:
-    image = read_input(options.input)
+    image = read_input(options)
     from ..models import image_segments
 
     return image_segments(image, noise=options.noise)
@@ -50,7 +50,7 @@ def _add_regression(parser: ArgumentParser) -> None:
 
 
 def _build_regression(options: Namespace) -> Any:
-    X, y = split_response(read_input_table(options.input), options.response)
+    X, y = split_response(read_input_table(options), options.response)
     from ..models import sparse_regression
 
     return sparse_regression(X, y, noise=options.noise, missing=options.missing)
@@ -68,7 +68,9 @@ def _add_graph(parser: ArgumentParser) -> None:
 
 
 def _build_graph(options: Namespace) -> Any:
-    table, graph = read_input_table(options.input), read_input(options.graph)
+    from ..reading import read_edges
+
+    table, graph = read_input_table(options), read_edges(options.graph, decimal=options.decimal)
     if options.response and (options.column or options.node):
         raise ValueError("--response makes the columns the nodes. Leave out --column and --node.")
     if options.response:
@@ -76,7 +78,9 @@ def _build_graph(options: Namespace) -> Any:
         if hasattr(graph, "columns") and graph.shape[1] in (2, 3):
             # A header is always text, so the edges must name their nodes as text too.
             graph = graph.astype(dict.fromkeys(graph.columns[:2], str))
-            X = X.rename(columns=str)
+        elif hasattr(graph, "columns") and graph.index.equals(graph.columns):
+            graph = graph.rename(index=str, columns=str)
+        X = X.rename(columns=str)
     else:
         X, y = None, choose_columns(_by_node(table, options.node), options.column, "--column")
     from ..models import graph_sparsity
@@ -85,11 +89,11 @@ def _build_graph(options: Namespace) -> Any:
 
 
 def _by_node(table: Any, name: str | None) -> Any:
-    """Index by the named column, or by a first column that is called node or holds text."""
-    first = table.iloc[:, 0]
-    if name is None and table.shape[1] > 1:
-        names_nodes = str(first.name).strip().lower() in ("node", "id") or first.dtype.kind == "O"
-        name = str(first.name) if names_nodes else None
+    """Index by the named column, or by a first column that is called node or id."""
+    if name is None and table.shape[1] > 1 and str(table.columns[0]).lower() in ("node", "id"):
+        name = str(table.columns[0])
+    if name and table.index.name:
+        table = table.reset_index()
     return table.set_index(choose_columns(table, [name], "--node").name) if name else table
 
 

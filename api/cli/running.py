@@ -12,6 +12,7 @@ import numpy as np
 from .command import Command
 
 _STRUCTURES_SHOWN = 5
+_CANDIDATES_NOTE = "Structures that were not visited have some probability too, so these run high."
 
 
 def run(command: Command, options: Namespace) -> None:
@@ -39,13 +40,14 @@ def _as_text(result: Any) -> str:
     from ..diagnostics.views import view_of
 
     table = model_probabilities(result)
-    rows = table.head(_STRUCTURES_SHOWN)
+    rows, view = table.head(_STRUCTURES_SHOWN), view_of(result)
     return "\n".join(
         [
-            *view_of(result).headline(),
+            *view.headline(),
             "",
             f"Most probable structures ({table.attrs['probabilities']}):",
             *(f"  {row.probability:.3f}  {row.structure}" for row in rows.itertuples()),
+            *([_CANDIDATES_NOTE] if view.structures.basis == "candidates" else []),
         ]
     )
 
