@@ -78,15 +78,15 @@ def ring_image(strength: float, seed: int, side: int = 21) -> Simulation:
     Examples
     --------
     >>> np.unique(ring_image(1, seed=0).truth)
-    array([-2., -1.,  0.,  1.,  2.])
+    array([-2., -1.,  0.,  1.,  2.,  3.])
     """
     axis = np.linspace(1, 21, side)
-    rings = np.trunc(2.8 * np.cos(np.hypot(axis[:, None], axis) / (2 * np.pi)) - 0.2)
+    rings = np.ceil(2.8 * np.cos(np.hypot(axis[:, None], axis) / (2 * np.pi)) - 0.2)
     return _with_noise(strength * rings + 0.0, 1.0, seed)
 
 
 def anchored_signal(graph: nx.Graph, strength: float, seed: int) -> Simulation:
-    """Give each of the nodes 0, 1, ... the number of the nearest of four random anchors.
+    """Give each node 0, 1, ... of a connected graph the number of the nearest of four anchors.
 
     Examples
     --------

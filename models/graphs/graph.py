@@ -9,7 +9,7 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from .contraction import connected_labels, contract, is_inside
 
-_DENSE_IS_FASTER_BELOW = 300
+DENSE_IS_FASTER_BELOW = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +137,7 @@ class Graph:
         """Return the log of the weighted count of spanning forests (the matrix-tree theorem)."""
         if self.is_forest:
             return float(np.log(weights).sum())
-        if self.n_nodes < _DENSE_IS_FASTER_BELOW:
+        if self.n_nodes < DENSE_IS_FASTER_BELOW:
             grounded = self.dense_laplacian(weights)[np.ix_(self.free_nodes, self.free_nodes)]
             return float(np.linalg.slogdet(grounded)[1])
         return log_determinant(self.factorize_grounded(weights))

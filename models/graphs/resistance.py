@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .graph import Graph, grid
+from .graph import DENSE_IS_FASTER_BELOW, Graph, grid
 from .solvers import descend
 
 EXACT_UP_TO_NODES = 5_000
@@ -26,11 +26,15 @@ def effective_resistances(graph: Graph) -> np.ndarray:
 
 
 def exact_resistances(graph: Graph, conductances: np.ndarray) -> np.ndarray:
-    """Solve for the inverse Laplacian a block of columns at a time, so that it is never held."""
+    """Invert the Laplacian: on a large graph a block of columns at a time, never all at once."""
     if graph.is_forest:
         return 1 / conductances
-    factors, free = graph.factorize_grounded(conductances), graph.free_nodes
-    first, second = graph.edges.T
+    free, (first, second) = graph.free_nodes, graph.edges.T
+    if graph.n_nodes < DENSE_IS_FASTER_BELOW:
+        inverse, grounded = np.zeros((graph.n_nodes,) * 2), np.ix_(free, free)
+        inverse[grounded] = np.linalg.inv(graph.dense_laplacian(conductances)[grounded])
+        return inverse[first, first] + inverse[second, second] - 2 * inverse[first, second]
+    factors = graph.factorize_grounded(conductances)
     on_diagonal, on_edge = np.zeros(graph.n_nodes), np.zeros(graph.n_edges)
     for start in range(0, len(free), _SOLVE_BLOCK):
         block = free[start : start + _SOLVE_BLOCK]

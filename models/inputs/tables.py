@@ -1,5 +1,6 @@
 """Read any container of numbers as a labelled float64 table."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +10,11 @@ import xarray as xr
 from pandas.api import types
 from scipy import sparse
 
+from .limits import require_memory
 from .messages import name_some
+
+# The checks, the model and the solver each hold the data once.
+_COPIES = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +59,11 @@ def read_numbers(data: Any, name: str, *, min_rows: int = 2) -> Table:
 
 def as_frame(data: Any, name: str, *, min_rows: int = 2) -> tuple[pd.DataFrame, bool, bool]:
     """Return the data as a frame, whether it was a vector, and whether it had an index."""
+    if isinstance(shape := getattr(data, "shape", None), tuple):
+        job = f"{name}, of shape {shape},"
+        require_memory(
+            _COPIES * 8.0 * math.prod(shape), job, "Use part of it or, for a graph, fewer edges."
+        )
     is_labelled = isinstance(data, pd.Series | pd.DataFrame) or (
         isinstance(data, xr.DataArray) and data.ndim > 0 and data.dims[0] in data.coords
     )
