@@ -4,6 +4,7 @@ from . import distributions
 from .change_points import change_points
 from .graph_sparsity import graph_sparsity
 from .image_segments import image_segments
+from .isotonic import isotonic
 from .sparse_regression import sparse_regression
 
 __all__ = [
@@ -11,5 +12,6 @@ __all__ = [
     "distributions",
     "graph_sparsity",
     "image_segments",
+    "isotonic",
     "sparse_regression",
 ]

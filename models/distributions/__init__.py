@@ -1,5 +1,6 @@
 """Distributions that stand alone in any PyMC model."""
 
+from .half_spike_slab import HalfSpikeSlabLaplacian
 from .spike_slab_laplacian import SpikeSlabLaplacian
 
-__all__ = ["SpikeSlabLaplacian"]
+__all__ = ["HalfSpikeSlabLaplacian", "SpikeSlabLaplacian"]
