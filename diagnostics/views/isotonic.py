@@ -1,0 +1,95 @@
+"""Results of ``isotonic``: a series along the distinct values of x, which the rows share."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .base import View, canonical
+from .graphs import SeriesView
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class IsotonicView(SeriesView):
+    """A structure labels the distinct values of x. The best structure and the fit are by row."""
+
+    @cached_property
+    def positions(self) -> np.ndarray:
+        """Where each row stands among the distinct values of x."""
+        return self.group("constant_data")["position"].values
+
+    @cached_property
+    def times(self) -> pd.Index:
+        """The distinct values of x, in rising order."""
+        holder = self.group("candidates")["position"] if self.is_fit else self.posterior["labels"]
+        return holder.get_index(holder.dims[-1])
+
+    @cached_property
+    def curve(self) -> SeriesView:
+        """The same result, as that of a series with one point for each value of x."""
+        groups = dict(self.groups)
+        groups["observed_data"] = xr.Dataset({"obs": self._along_x(self.observed.values)})
+        if self.is_fit:
+            best = self.best().data_vars.items()
+            groups["best"] = xr.Dataset({name: self._along_x(rows.values) for name, rows in best})
+        else:
+            direction = self.group("constant_data")["direction"].item()
+            groups["posterior"] = self.posterior.assign(
+                deviation=direction * self.posterior["deviation"]
+            )
+        return SeriesView(self.builder, groups)
+
+    def best_of_draws(self) -> xr.Dataset:
+        """Give each row the piece and the level at its x."""
+        best = self.curve.best()
+        labels = canonical(best["labels"].values[self.positions])
+        return xr.Dataset({"labels": self.observed.copy(data=labels), **self._by_row(best)})
+
+    def average_of_draws(self) -> xr.Dataset:
+        """Give each row the mean level at its x."""
+        return self._by_row(self.curve.average())
+
+    def inclusion(self) -> xr.DataArray:
+        """Return the probability of a step up to each value of x."""
+        return self.curve.inclusion()
+
+    def indicators(self, labels: np.ndarray) -> np.ndarray:
+        """Tell where a labelling of the rows changes along x."""
+        along_x = self._along_x(labels).values
+        if not np.array_equal(along_x[self.positions], labels):
+            raise ValueError("Rows with equal x must have the same label.")
+        return along_x[1:] != along_x[:-1]
+
+    def read_structure(self, structure: Any) -> np.ndarray:
+        """Take a label for each row, or a shorter list of the values of x where pieces start."""
+        if len(structure) != len(self.positions):
+            return super().read_structure(structure)
+        return np.concatenate([[0], np.cumsum(self.indicators(canonical(structure)))])
+
+    def headline(self) -> list[str]:
+        """Tell of each step and its probability."""
+        return self.curve.headline()
+
+    def plot_structure(self, ax: "Axes") -> None:
+        """Draw the steps over the rows."""
+        from ..plots.monotone import draw_monotone
+
+        curve = self.curve
+        draw_monotone(ax, curve.best()["fitted"], curve.band(), self.positions, self.observed)
+
+    def _along_x(self, rows: np.ndarray) -> xr.DataArray:
+        """Keep one row for each value of x. One that has no row takes the row before it."""
+        present, first = np.unique(self.positions, return_index=True)
+        nearest = np.searchsorted(present, np.arange(len(self.times)), side="right") - 1
+        return xr.DataArray(rows[first[np.maximum(nearest, 0)]], [self.times])
+
+    def _by_row(self, along_x: xr.Dataset) -> xr.Dataset:
+        fitted = along_x["fitted"].values[self.positions]
+        return xr.Dataset({"fitted": self.observed.copy(data=fitted)})
+
+
+VIEWS: dict[str, type[View]] = {"isotonic": IsotonicView}

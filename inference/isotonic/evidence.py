@@ -1,0 +1,111 @@
+"""The score of a partition at v0 = 0, with the ordered levels, σ² and v1 all integrated out."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from ..candidates import Score
+from ..laplacian.evidence import Estimates
+from .problem import OrderedProblem
+from .propagation import integrate_levels
+
+# The grid's step in posterior standard deviations, and its largest on the log scale.
+_STEP, _LONGEST_STEP = 1.2, 0.8
+# The grid stops where the integrand has fallen this many nats below its peak.
+_NEGLIGIBLE = 11.0
+
+
+class OrderedEstimates(NamedTuple):
+    """The posterior means of the levels and of the log variances, and whether they settled."""
+
+    means: Estimates
+    converged: bool
+
+
+def score(problem: OrderedProblem, labels: np.ndarray) -> Score:
+    """Score a partition of the chain. The evidence is a density in the user's units."""
+    pieces, noise, slab = problem.data.nodes.pooled(labels), problem.noise, problem.slab
+    size, freedom = len(pieces.counts), problem.data.n_terms[0] - 1
+    log_integral, means, converged = _integrate(
+        *(pieces.counts, pieces.means, noise.count + freedom, noise.sums[0] + pieces.squares),
+        0.0 if slab.is_fixed or size == 1 else slab.scale,
+        *np.log(problem.rough_variances(pieces)),
+    )
+    constant = (
+        noise.count / 2 * math.log(noise.sums[0] / 2)
+        - math.lgamma(noise.count / 2)
+        - (freedom + 1) / 2 * math.log(2 * math.pi)
+        - freedom * math.log(problem.scales[0])
+    )
+    levels = np.maximum.accumulate(means[2:])
+    estimates = Estimates(levels, np.exp(means[:1]), math.exp(means[1]))
+    log_prior = float(problem.log_priors[size - 1])
+    return Score(log_integral + constant, log_prior, size, OrderedEstimates(estimates, converged))
+
+
+@njit(cache=True)
+def _integrate(
+    counts: np.ndarray,
+    means: np.ndarray,
+    freedom: float,
+    squares: float,
+    slab_scale: float,
+    log_noise: float,
+    log_slab: float,
+) -> tuple[float, np.ndarray, bool]:
+    """Apply the trapezoid rule in log σ² and log v1, on a grid that grows out from a guess.
+
+    With a ``slab_scale`` of 0, v1 stays as given. Returns the log integral; the posterior means of
+    log σ², log v1 and the levels; and whether every inner integral settled.
+    """
+    noise_step = min(_STEP * math.sqrt(2 / freedom), _LONGEST_STEP)
+    slab_step = min(_STEP * math.sqrt(2 / len(counts)), _LONGEST_STEP) if slab_scale else 1.0
+    sites = np.zeros((len(counts) - 1, 2))
+    sites[:, 0] = math.exp(-log_slab)
+    point, sums = np.empty(2 + len(counts)), np.zeros(2 + len(counts))
+    peak, total, converged = -np.inf, 0.0, True
+    for noise_way in (1, -1):
+        point[0], ridge, last_row_peak = log_noise + min(noise_way, 0) * noise_step, log_slab, peak
+        while True:
+            sigma, row_start, row_peak = math.exp(point[0] / 2), ridge, -np.inf
+            scaled, log_noise_term = means / sigma, -(freedom * point[0] + squares / sigma**2) / 2
+            for slab_way in (1, -1):
+                point[1], last = row_start + min(slab_way, 0) * slab_step, row_peak
+                while True:
+                    slab = math.exp(point[1])
+                    value, is_settled = integrate_levels(counts, scaled, slab, sites, point[2:])
+                    value += log_noise_term + _log_slab_density(slab, slab_scale)
+                    point[2:] *= sigma
+                    converged &= is_settled
+                    if value > row_peak:
+                        row_peak, ridge = value, point[1]
+                    if value > peak:
+                        shrinkage, peak = math.exp(peak - value), value
+                        total *= shrinkage
+                        sums *= shrinkage
+                    weight = math.exp(value - peak)
+                    total += weight
+                    for entry in range(len(sums)):
+                        sums[entry] += weight * point[entry]
+                    if not (slab_scale and _goes_on(value, last, peak)):
+                        break
+                    point[1], last = point[1] + slab_way * slab_step, value
+                if not slab_scale:
+                    break
+            if not _goes_on(row_peak, last_row_peak, peak):
+                break
+            point[0], last_row_peak = point[0] + noise_way * noise_step, row_peak
+    return peak + math.log(total * noise_step * slab_step), sums / total, converged
+
+
+@njit(cache=True)
+def _goes_on(value: float, last: float, peak: float) -> bool:
+    return value > last or value > peak - _NEGLIGIBLE
+
+
+@njit(cache=True)
+def _log_slab_density(slab: float, scale: float) -> float:
+    """Return `SlabPrior.log_density`, or 0 where v1 is fixed."""
+    return -(math.log(2 * math.pi * slab / scale) + scale / slab) / 2 if scale else 0.0

@@ -1,0 +1,114 @@
+"""A monotone step function with few steps."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from .building import add_dimension, data_with_gaps, new_model
+from .distributions.half_spike_slab import HalfSpikeSlabLaplacian
+from .distributions.normal_with_gaps import NormalWithGaps
+from .graphs.graph import chain
+from .inputs.options import check_choice, check_positive
+from .inputs.ordering import read_ordered_response
+from .laplacian_priors import RESERVED_NAMES, Priors, add_level
+from .noise_scale import noise_sum_in_regression, noise_sum_on_graph
+
+_RESERVED_NAMES = RESERVED_NAMES | {
+    *("position", "direction"),
+    # A fit keeps the values of x beside its candidates.
+    *("probability", "log_evidence", "log_prior", "origin"),
+    *("run", "run_count", "run_label", "run_length"),
+}
+
+
+def isotonic(
+    y: Any,
+    *,
+    x: Any = None,
+    increasing: bool = True,
+    slab_variance: float | None = None,
+    noise_prior: tuple[float, float] | None = None,
+    cut_prior: tuple[float, float] | None = None,
+    missing: str = "error",
+) -> pm.Model:
+    r"""Model y as a monotone step function of x, plus independent normal noise.
+
+    This is reduced isotonic regression (Kim and Gao, section 6): :math:`y = \alpha \pm \theta(x)
+    + \varepsilon`, where :math:`\theta` has the `HalfSpikeSlabLaplacian` prior over the distinct
+    values of x, with a spike of variance 0.
+
+    Parameters
+    ----------
+    y : array_like of shape (n,)
+        The response. NaN is a missing value.
+    x : array_like of shape (n,), optional
+        Numbers, dates or ordered categories, in any order. Rows with equal x share a level. Only
+        the order of x counts, not its spacing. The default is the order of the rows.
+    increasing : bool, default True
+        Whether the level rises or falls with x.
+    slab_variance, noise_prior, cut_prior
+        As in `graph_sparsity`.
+    missing : {"error", "drop"}
+        What to do with rows where x is missing.
+
+    Returns
+    -------
+    pymc.Model
+
+    Examples
+    --------
+    >>> import slabwise as sw
+    >>> dose = [4, 1, 2, 4, 1, 2, 8, 8]
+    >>> survival = [3.1, 9.0, 9.2, 2.9, 9.1, 8.9, 3.0, 3.2]
+    >>> fit = sw.fit(sw.models.isotonic(survival, x=dose, increasing=False))
+    >>> sw.diagnostics.model_probabilities(fit).structure[0]
+    'change at 4'
+    """
+    if not isinstance(increasing, bool | np.bool_):
+        raise TypeError(f"increasing must be True or False, not {increasing!r}.")
+    check_choice("missing", missing, ("error", "drop"))
+    response, (distinct, positions) = read_ordered_response(y, x, missing)
+    values, graph = response.values[:, 0], chain(int(positions.max()) + 1)
+    priors = Priors("shared", slab_variance, noise_prior, cut_prior)
+    with new_model("isotonic") as model:
+        if distinct is None:
+            row = node = add_dimension(response.rows, "x", _RESERVED_NAMES)
+        else:
+            row = add_dimension(response.rows, "observation", _RESERVED_NAMES)
+            node = add_dimension(distinct, "x", _RESERVED_NAMES)
+        data = data_with_gaps("y", values, (row,))
+        sigma = priors.add_sigma(_noise_sum(values, positions), ())
+        cut = priors.add_cuts(graph, "auto", node)
+        deviation = HalfSpikeSlabLaplacian(
+            "deviation",
+            *(cut, pm.Data("spike_variance", 0.0), _add_slab_variance(slab_variance), sigma),
+            dims=node,
+            default_transform=None,
+        )
+        direction = pm.Data("direction", 1.0 if increasing else -1.0)
+        curve = add_level(0.0, sigma, graph, ()) + direction * deviation
+        mean = curve[pm.Data("position", positions, dims=row)]
+        NormalWithGaps("obs", mean, sigma, observed=data, shape=mean.shape, dims=row)
+    return model
+
+
+def _add_slab_variance(fixed: float | None) -> Any:
+    if fixed is not None:
+        return pm.Data("slab_variance", check_positive("slab_variance", fixed))
+    return pm.InverseGamma("slab_variance", 0.5, pm.Data("slab_scale", 1.0) / 2)
+
+
+def _noise_sum(values: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """Guess the noise variance from rows with equal x or, if those are few, from neighbours."""
+    is_present = ~np.isnan(values)
+    values = values[is_present]
+    _, first, group = np.unique(positions[is_present], return_index=True, return_inverse=True)
+    # Taken from one of the group's own values, so that equal values have exactly their mean.
+    offsets = values - values[first][group]
+    means = values[first] + np.bincount(group, offsets) / np.bincount(group)
+    n_repeats = len(values) - len(means)
+    if n_repeats < len(means) - 1:
+        return noise_sum_on_graph(means[:, None], chain(len(means)))
+    pooled = np.sum((values - means[group]) ** 2) / n_repeats
+    return np.maximum(pooled, noise_sum_in_regression(values[:, None]))
