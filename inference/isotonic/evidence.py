@@ -1,6 +1,7 @@
 """The score of a partition at v0 = 0, with the ordered levels, σ² and v1 all integrated out."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from .propagation import integrate_levels
 _STEP, _LONGEST_STEP = 1.2, 0.8
 # The grid stops where the integrand has fallen this many nats below its peak.
 _NEGLIGIBLE = 11.0
+_OVERSAMPLING = 4
 
 
 class OrderedEstimates(NamedTuple):
@@ -28,18 +30,25 @@ def score(problem: OrderedProblem, labels: np.ndarray) -> Score:
     """Score a partition of the chain. The evidence is a density in the user's units."""
     pieces, noise, slab = problem.data.nodes.pooled(labels), problem.noise, problem.slab
     size, freedom = len(pieces.counts), problem.data.n_terms[0] - 1
-    log_integral, means, converged = _integrate(
+    integrate = partial(
+        _integrate,
         *(pieces.counts, pieces.means, noise.count + freedom, noise.sums[0] + pieces.squares),
         0.0 if slab.is_fixed or size == 1 else slab.scale,
-        *np.log(problem.rough_variances(pieces)),
     )
+    # When nearly every value is a piece, σ² may be all but unknown, and a fine grid over it would
+    # be huge. A coarse one finds out.
+    fine = _grid_step(noise.count + freedom)
+    coarse = max(_grid_step(noise.count + max(freedom - size, 0)) / _OVERSAMPLING, fine)
+    log_integral, means, converged = integrate(*np.log(problem.rough_variances(pieces)), coarse)
+    if coarse > fine and means[2] - means[0] ** 2 < (_OVERSAMPLING * coarse) ** 2:
+        log_integral, means, converged = integrate(means[0], means[1], fine)
     constant = (
         noise.count / 2 * math.log(noise.sums[0] / 2)
         - math.lgamma(noise.count / 2)
         - (freedom + 1) / 2 * math.log(2 * math.pi)
         - freedom * math.log(problem.scales[0])
     )
-    levels = np.maximum.accumulate(means[2:])
+    levels = np.maximum.accumulate(means[3:])
     estimates = Estimates(levels, np.exp(means[:1]), math.exp(means[1]))
     log_prior = float(problem.log_priors[size - 1])
     return Score(log_integral + constant, log_prior, size, OrderedEstimates(estimates, converged))
@@ -54,30 +63,31 @@ def _integrate(
     slab_scale: float,
     log_noise: float,
     log_slab: float,
+    noise_step: float,
 ) -> tuple[float, np.ndarray, bool]:
     """Apply the trapezoid rule in log σ² and log v1, on a grid that grows out from a guess.
 
     With a ``slab_scale`` of 0, v1 stays as given. Returns the log integral; the posterior means of
-    log σ², log v1 and the levels; and whether every inner integral settled.
+    log σ², log v1, (log σ²)² and the levels; and whether every inner integral settled.
     """
-    noise_step = min(_STEP * math.sqrt(2 / freedom), _LONGEST_STEP)
-    slab_step = min(_STEP * math.sqrt(2 / len(counts)), _LONGEST_STEP) if slab_scale else 1.0
+    slab_step = _grid_step(float(len(counts))) if slab_scale else 1.0
     sites = np.zeros((len(counts) - 1, 2))
     sites[:, 0] = math.exp(-log_slab)
-    point, sums = np.empty(2 + len(counts)), np.zeros(2 + len(counts))
+    point, sums = np.empty(3 + len(counts)), np.zeros(3 + len(counts))
     peak, total, converged = -np.inf, 0.0, True
     for noise_way in (1, -1):
         point[0], ridge, last_row_peak = log_noise + min(noise_way, 0) * noise_step, log_slab, peak
         while True:
             sigma, row_start, row_peak = math.exp(point[0] / 2), ridge, -np.inf
             scaled, log_noise_term = means / sigma, -(freedom * point[0] + squares / sigma**2) / 2
+            point[2] = point[0] ** 2
             for slab_way in (1, -1):
                 point[1], last = row_start + min(slab_way, 0) * slab_step, row_peak
                 while True:
                     slab = math.exp(point[1])
-                    value, is_settled = integrate_levels(counts, scaled, slab, sites, point[2:])
+                    value, is_settled = integrate_levels(counts, scaled, slab, sites, point[3:])
                     value += log_noise_term + _log_slab_density(slab, slab_scale)
-                    point[2:] *= sigma
+                    point[3:] *= sigma
                     converged &= is_settled
                     if value > row_peak:
                         row_peak, ridge = value, point[1]
@@ -97,7 +107,15 @@ def _integrate(
             if not _goes_on(row_peak, last_row_peak, peak):
                 break
             point[0], last_row_peak = point[0] + noise_way * noise_step, row_peak
+            # The jumps pin down the product of σ² and v1.
+            ridge -= noise_way * noise_step if slab_scale else 0.0
     return peak + math.log(total * noise_step * slab_step), sums / total, converged
+
+
+@njit(cache=True)
+def _grid_step(freedom: float) -> float:
+    """Return the step for the log of a variance with this many degrees of freedom."""
+    return min(_STEP * math.sqrt(2 / freedom), _LONGEST_STEP)
 
 
 @njit(cache=True)

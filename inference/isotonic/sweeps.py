@@ -107,7 +107,8 @@ def shift_cuts(
         for edge in range(start, stop - 1):
             total += math.exp(weights[edge] - peak) if weights[edge] > peak - 40 else 0.0
             weights[edge] = total
-        chosen = start + np.searchsorted(weights[start : stop - 1], total * (1 - rng.random()))
+        threshold = total * (1 - rng.random())
+        chosen = start + int(np.searchsorted(weights[start : stop - 1], threshold))
         cut[middle - 1] = False
         cut[chosen] = True
         levels[start : chosen + 1], levels[chosen + 1 : stop] = low, high

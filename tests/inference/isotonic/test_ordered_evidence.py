@@ -76,6 +76,12 @@ def test_the_evidence_equals_independent_integration(levels, tolerance, slab_var
     assert abs(evidence_error(y, labels, slab_variance)) < tolerance
 
 
+@pytest.mark.parametrize("slab_variance", [None, 4e4])
+def test_the_evidence_when_every_value_is_a_piece(slab_variance, rng):
+    y = np.cumsum(rng.uniform(50, 300, 100))
+    assert abs(evidence_error(y, np.arange(100), slab_variance, points=2**9)) < 0.02
+
+
 @pytest.mark.parametrize(("sign", "slab_variance"), [(1, None), (-1, None), (1, 3.0)])
 def test_a_small_fit_is_the_enumerated_posterior(sign, slab_variance):
     labellings, exact, means = small_posterior(slab_variance)
