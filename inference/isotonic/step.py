@@ -26,6 +26,9 @@ class IsotonicStep(ModelStep):
         self._n_sweeps = int(
             np.clip(_NODES_PER_DRAW / self._problem.graph.n_nodes, 1, _MOST_SWEEPS)
         )
+        # Compile the kernel once, before any process is forked.
+        rng = np.random.default_rng(0)
+        advance(self._problem, dispersed_state(self._problem, rng), 0, rng)
 
     def start(self, point: Point) -> None:
         """Set up a chain. The first move integrates the overall level out, so it needs none."""

@@ -127,10 +127,8 @@ def test_the_warming_figures(warming):
 
 
 @pytest.mark.study
-@pytest.mark.parametrize(
-    ("simulate", "size", "beats_plain"), [(staircase, 10, True), (ramp, 0, True), (ramp, 5, False)]
-)
-def test_the_error_beside_plain_isotonic_regression(simulate, size, beats_plain):
+@pytest.mark.parametrize(("simulate", "size"), [(staircase, 10), (ramp, 0), (ramp, 5)])
+def test_the_error_beside_plain_isotonic_regression(simulate, size):
     rows = []
     for seed in range(20):
         data = simulate(1000, size, seed)
@@ -154,5 +152,5 @@ def test_the_error_beside_plain_isotonic_regression(simulate, size, beats_plain)
         rows, columns=["best", "mean", "plain", "pieces", "plain pieces", "covered"]
     ).mean()
     print(simulate.__name__, size, means.round(4).to_dict())
-    assert means["mean"] < (1 if beats_plain else 1.2) * means["plain"]
+    assert means["mean"] < means["plain"]
     assert means["covered"] > 0.8

@@ -68,7 +68,7 @@ def test_two_pieces_against_brute_force():
 @pytest.mark.parametrize("slab_variance", [None, 0.01, 50.0])
 @pytest.mark.parametrize(
     ("levels", "tolerance"),
-    [([0], 1e-3), ([0, 1], 1e-3), ([2, 0], 3e-3), ([0, 40, 41, 90], 3e-3), ([0, 0, 0, 0, 0], 0.02)],
+    [([0], 1e-3), ([0, 1], 1e-3), ([2, 0], 3e-3), ([0, 40, 41, 90], 3e-3), ([0, 0, 0, 0, 0], 0.01)],
 )
 def test_the_evidence_equals_independent_integration(levels, tolerance, slab_variance, rng):
     labels = np.repeat(np.arange(len(levels)), rng.integers(3, 12, len(levels)))
@@ -105,5 +105,5 @@ def test_the_error_of_the_evidence(rng):
             errors[name].append(abs(evidence_error(y, labels, points=2**13)))
     for name, values in errors.items():
         print(f"{name} partitions: median error {np.median(values):.4f}, largest {max(values):.4f}")
-    assert max(errors["best"]) < 0.005
-    assert max(errors["random"]) < 0.05
+    assert max(errors["best"]) < 0.001
+    assert max(errors["random"]) < 0.01
