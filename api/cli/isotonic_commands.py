@@ -24,7 +24,7 @@ def _add_arguments(parser: ArgumentParser) -> None:
 
 
 def _build(options: Namespace) -> Any:
-    table, x = read_input_table(options.input), None
+    table, x = read_input_table(options), None
     if options.x:
         # A column of years or dates has become the index, and may be named too.
         has_index = table.index.name not in (None, *table.columns)

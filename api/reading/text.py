@@ -50,7 +50,8 @@ def _decode(raw: bytes) -> str:
             text = raw.decode("cp1252", errors="replace")
             if garbled := re.search(r"[^\x00-\x7f]{3,}|Ã[^\x00-\x7f]", text):
                 tell_of_guess(
-                    f"Names were read as Windows-1252, as in {garbled[0]!r}. If they look wrong, save the file as UTF-8."
+                    f"Names were read as Windows-1252, as in {garbled[0]!r}. If they look wrong, "
+                    "save the file as UTF-8."
                 )
             return text
     wide = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]

@@ -177,13 +177,13 @@ class View(ABC):
     def with_design(self, values: xr.Dataset) -> xr.Dataset:
         """Add the fitted values to a regression's coefficients and, if it has one, intercept."""
         design = self.group("constant_data")["X"]
-        fitted = xr.dot(design, values["coefficients"], dim=design.dims[1])
+        fitted = xr.dot(design, values["coefficients"], dim=design.dims[1:])
         return values.assign(fitted=fitted + values.get("intercept", 0.0))
 
     def intercept_for(self, coefficients: xr.DataArray) -> xr.DataArray:
         """Return the intercept that centres the residuals of these coefficients."""
         design = self.group("constant_data")["X"]
-        row, column = design.dims
+        row, column = map(str, design.dims)
         return self.observed.mean(row) - xr.dot(design.mean(row), coefficients, dim=column)
 
     def indicators(self, labels: np.ndarray) -> np.ndarray:

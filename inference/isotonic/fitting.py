@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...models.inputs.messages import warn
 from ..candidates import candidates_group
-from ..laplacian.fitting import _checked_path, _path_group
 from ..model_reader import ModelReader
+from ..solution import checked_path
 from ..work import Work
 from .reading import read_problem
 from .solver import solve
@@ -23,13 +22,8 @@ def fit_isotonic(
     The first two are by row. The candidates label the distinct values of x, in rising order.
     """
     problem = read_problem(reader)
-    solution = solve(problem, work, refine, _checked_path(spike_variances, problem))
-    if not solution.converged:
-        warn("The fit stopped at its limit of iterations, so a better structure may be near.")
-    landmarks = [solution.no_structure, *(candidate for _, candidate in solution.path)]
-    ranked, probabilities = solution.candidates.ranked(
-        solution.candidates if solution.is_exhaustive else landmarks
-    )
+    solution = solve(problem, work, refine, checked_path(spike_variances, problem.slab.ceiling))
+    ranked, probabilities = solution.ranked()
     estimates = [candidate.score.estimates.means for candidate in ranked]
     average = sum(
         probability * np.repeat(each.levels, candidate.run_lengths)
@@ -42,16 +36,15 @@ def fit_isotonic(
     labels = ranked[0].labels
     by_row = reader.labelled(pd.factorize(labels[problem.data.positions])[0], reader.dims("y"))
     best = xr.Dataset({"labels": by_row, "fitted": fitted(estimates[0].levels[labels])})
-    basis = "exact" if solution.is_exhaustive else "candidates"
     noise_variances = np.concatenate([each.noise_variances for each in estimates])
     return {
         "best": best.assign_attrs(converged=int(solution.converged)),
         "average": xr.Dataset({"fitted": fitted(np.asarray(average))}),
-        "candidates": candidates_group(ranked, probabilities, basis).assign(
+        "candidates": candidates_group(ranked, probabilities, solution.basis).assign(
             sigma=("candidate", np.sqrt(noise_variances) * problem.scales),
             slab_variance=("candidate", [each.slab_variance for each in estimates]),
             # No other group of a fit has the distinct values of x as a coordinate.
             position=reader.labelled(np.arange(len(labels)), reader.dims("labels")),
         ),
-        "path": _path_group(solution, ranked),
+        "path": solution.path_group(ranked),
     }

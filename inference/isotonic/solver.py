@@ -6,8 +6,9 @@ import numpy as np
 
 from ..candidates import Candidates
 from ..laplacian.path import follow_path
-from ..laplacian.solver import ENUMERATE_UP_TO_EDGES, Solution, all_partitions
+from ..laplacian.solver import ENUMERATE_UP_TO_EDGES, all_partitions
 from ..search import search
+from ..solution import Solution
 from ..work import Work
 from .evidence import score
 from .moves import Staircases
@@ -29,7 +30,7 @@ def solve(
     graph, candidates = problem.graph, Candidates(partial(score, problem))
     no_structure = candidates.visit(graph.components, "no structure")
     if spike_variances is None:
-        largest = problem.slab.scale / 10 if problem.slab.is_fixed else np.inf
+        largest = problem.slab.ceiling / 10
         spike_variances = min(1 / problem.data.precision, largest) * _RELATIVE_SPIKE_VARIANCES
     points = list(follow_path(problem, problem.data.rough_values(), spike_variances, work))
     on_path = candidates.visit_all([point.labels for point in points], "path", work)

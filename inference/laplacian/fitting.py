@@ -6,13 +6,13 @@ import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from ...models.inputs.messages import warn
 from ..candidates import Candidate, as_runs, candidates_group
 from ..model_reader import ModelReader
+from ..solution import checked_path
 from ..work import Work
 from .problem import Problem
 from .reading import read_problem
-from .solver import Solution, solve
+from .solver import solve
 
 
 def fit_laplacian(
@@ -22,13 +22,8 @@ def fit_laplacian(
     problem = read_problem(reader)
     # NumPy's and SciPy's thread pools would fight over thousands of small products.
     with threadpool_limits(1, "blas"):
-        solution = solve(problem, work, refine, _checked_path(spike_variances, problem))
-    if not solution.converged:
-        warn("The fit stopped at its limit of iterations, so a better structure may be near.")
-    landmarks = [solution.no_structure, *(candidate for _, candidate in solution.path)]
-    ranked, probabilities = solution.candidates.ranked(
-        solution.candidates if solution.is_exhaustive else landmarks
-    )
+        solution = solve(problem, work, refine, checked_path(spike_variances, problem.slab.ceiling))
+    ranked, probabilities = solution.ranked()
     average = sum(
         probability * _node_values(candidate)
         for candidate, probability in zip(ranked, probabilities, strict=True)
@@ -39,10 +34,9 @@ def fit_laplacian(
     )
     best.attrs["converged"] = int(solution.converged)
 
-    basis = "exact" if solution.is_exhaustive else "candidates"
     is_regression = reader.builder == "sparse_regression"
     stored = [_as_subset(reader, each) for each in ranked] if is_regression else ranked
-    candidates = candidates_group(stored, probabilities, basis)
+    candidates = candidates_group(stored, probabilities, solution.basis)
     estimates = [candidate.score.estimates for candidate in ranked]
     sigmas = np.sqrt([each.noise_variances for each in estimates]) * problem.scales
     sigma_dims = ("candidate", *reader.dims("sigma"))
@@ -54,18 +48,8 @@ def fit_laplacian(
         "best": best,
         "average": _label_values(reader, problem, np.asarray(average)),
         "candidates": candidates,
-        "path": _path_group(solution, ranked),
+        "path": solution.path_group(ranked),
     }
-
-
-def _checked_path(spike_variances: Any, problem: Problem) -> np.ndarray | None:
-    if spike_variances is None:
-        return None
-    path = np.unique(np.asarray(spike_variances, float))
-    limit = problem.slab.scale if problem.slab.is_fixed else np.inf
-    if not (len(path) and path[0] > 0 and path[-1] < limit):
-        raise ValueError("spike_variances must be positive, and below the slab variance.")
-    return path
 
 
 def _node_values(candidate: Candidate) -> np.ndarray:
@@ -117,21 +101,3 @@ def _on_all_predictors(reader: ModelReader, on_star: np.ndarray) -> np.ndarray:
     values = np.zeros((len(eligible), *on_star.shape[1:]), on_star.dtype)
     values[eligible] = on_star[1:]
     return values
-
-
-def _path_group(solution: Solution, ranked: list[Candidate]) -> xr.Dataset:
-    points = [point for point, _ in solution.path]
-    return xr.Dataset(
-        {
-            "candidate": (
-                "spike_variance",
-                np.array([ranked.index(each) for _, each in solution.path], int),
-            ),
-            "iterations": ("spike_variance", np.array([point.iterations for point in points], int)),
-            "converged": (
-                "spike_variance",
-                np.array([point.converged for point in points], np.int8),
-            ),
-        },
-        coords={"spike_variance": np.array([point.spike_variance for point in points])},
-    )

@@ -1,11 +1,11 @@
 """Candidates from EM along rising spike variances (section 3.4)."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
+from ..solution import PathPoint
 from ..work import Work
 from .em import Relaxation, State, run_em
 from .problem import Problem
@@ -15,21 +15,12 @@ _RELATIVE_SLAB_VARIANCE = 1e4
 _LOW_QUANTILE = 0.15
 
 
-class PathPoint(NamedTuple):
-    """The partition that EM reached at one spike variance."""
-
-    spike_variance: float
-    labels: np.ndarray
-    iterations: int
-    converged: bool
-
-
 def follow_path(
     problem: Problem,
     rough_values: np.ndarray,
     spike_variances: np.ndarray | None,
-    n_points: int,
     work: Work,
+    n_points: int = 12,
 ) -> Iterator[PathPoint]:
     """Run EM at each v0, starting from where the last one ended, until nothing is cut."""
     graph, data = problem.graph, problem.data

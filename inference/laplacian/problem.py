@@ -45,6 +45,11 @@ class SlabPrior:
     scale: float
     is_fixed: bool
 
+    @property
+    def ceiling(self) -> float:
+        """What a spike variance must stay below."""
+        return self.scale if self.is_fixed else np.inf
+
     def log_density(self, log_variance: np.ndarray) -> np.ndarray:
         """Return the density of log v1, where it is not fixed."""
         relative = log_variance - np.log(self.scale)

@@ -3,20 +3,20 @@
 from collections.abc import Iterator
 from functools import partial
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 
 from ...models.graphs.graph import Graph
 from ..candidates import Candidate, Candidates
 from ..search import search
+from ..solution import Solution
 from ..work import Work
 from .design import Design
 from .evidence import score
 from .ladder import Rung, climb_ladder
 from .large_moves import LargePartitions, is_large
 from .moves import Partitions
-from .path import PathPoint, follow_path
+from .path import follow_path
 from .problem import Problem
 
 ENUMERATE_UP_TO_EDGES = 10
@@ -28,16 +28,6 @@ _WORK_PER_PIECE = 200
 _WORK_FOR_ONE_START = 200_000
 _LEAST_POOL = 2_000
 _LEAST_BUDGET, _MOST_BUDGET = 16, 480
-
-
-class Solution(NamedTuple):
-    """All that was scored, the EM path's share of it, and how far the search can be trusted."""
-
-    candidates: Candidates
-    no_structure: Candidate
-    path: list[tuple[PathPoint, Candidate]]
-    is_exhaustive: bool
-    converged: bool
 
 
 def solve(
@@ -59,7 +49,7 @@ def solve(
     most_pieces = min(problem.data.max_pieces, graph.n_components + _PATH_MAX_PIECES)
     points = [
         point
-        for point in follow_path(problem, rough_values, spike_variances, n_points, work)
+        for point in follow_path(problem, rough_values, spike_variances, work, n_points)
         if point.labels.max() < most_pieces
     ]
     work.report("Scoring the path")

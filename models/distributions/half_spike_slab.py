@@ -14,7 +14,7 @@ from pymc.pytensorf import normalize_rng_param
 from pytensor.tensor.random.utils import normalize_size_param
 
 from .kernel_op import draw_and_advance
-from .spike_slab_laplacian import _ROUNDING, _edge_precisions
+from .spike_slab_laplacian import ROUNDING, edge_precisions
 
 
 class HalfSpikeSlabLaplacianRV(SymbolicRandomVariable):
@@ -99,7 +99,7 @@ class HalfSpikeSlabLaplacian(pm.Continuous):
 
     def logp(value: Any, cut: Any, spike_variance: Any, slab_variance: Any, sigma: Any) -> Any:
         """Return the normalised log density on the subspace where the values sum to zero."""
-        precisions, fused = _edge_precisions(cut, spike_variance, slab_variance)
+        precisions, fused = edge_precisions(cut, spike_variance, slab_variance)
         jumps, n_values = value[..., 1:] - value[..., :-1], cut.shape[0] + 1
         scaled = precisions / sigma[..., None] ** 2
         by_jump = (pt.log(2 / np.pi * scaled) - scaled * jumps**2) / 2
@@ -107,7 +107,7 @@ class HalfSpikeSlabLaplacian(pm.Continuous):
         piece_sizes = pt.zeros((n_values,))[pieces].inc(pt.ones((n_values,)))
         log_jacobian = pt.log(piece_sizes.sum()) - pt.log((piece_sizes**2).sum()) / 2
         density = log_jacobian + pt.switch(fused, 0.0, by_jump).sum(axis=-1)
-        rounding = _ROUNDING * pt.abs(value).max(axis=-1, keepdims=True)
+        rounding = ROUNDING * pt.abs(value).max(axis=-1, keepdims=True)
         is_grounded = pt.abs(value.mean(axis=-1)) <= rounding[..., 0]
         is_ordered = ((jumps >= -rounding) & (jumps * fused <= rounding)).all(axis=-1)
         return check_parameters(
@@ -140,7 +140,7 @@ class LogJumpsTransform(Transform):
 
 
 def _jump_scales(cut: Any, spike_variance: Any, slab_variance: Any, sigma: Any) -> Any:
-    precisions, fused = _edge_precisions(cut, spike_variance, slab_variance)
+    precisions, fused = edge_precisions(cut, spike_variance, slab_variance)
     return sigma[..., None] * pt.switch(fused, 0.0, precisions**-0.5)
 
 

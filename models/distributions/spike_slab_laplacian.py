@@ -23,7 +23,7 @@ _log_normalizer = KernelOp(
 )
 _dimension = KernelOp(gaussian_field.dimension, dtype="int64")
 _color_noise = KernelOp(gaussian_field.color_noise, ndim=2)
-_ROUNDING = 1e-9
+ROUNDING = 1e-9
 
 
 class SpikeSlabLaplacianRV(SymbolicRandomVariable):
@@ -42,7 +42,7 @@ class SpikeSlabLaplacianRV(SymbolicRandomVariable):
         batch = tuple(sigma.shape if rv_size_is_none(size) else size)
         n_draws = pt.prod(pt.as_tensor(batch)) if batch else 1
         next_rng, noise = draw_and_advance(pm.Normal, rng, size=(n_draws, edges.shape[0]))
-        precisions, fused = _edge_precisions(cut, spike_variance, slab_variance)
+        precisions, fused = edge_precisions(cut, spike_variance, slab_variance)
         field = _color_noise(noise, precisions, fused, edges, grounding)
         draw = sigma[..., None] * field.reshape((*batch, *grounding.type.shape))
         return cls(inputs=[rng, size, *inputs], outputs=[next_rng, draw])(rng, size, *parameters)
@@ -147,14 +147,14 @@ class SpikeSlabLaplacian(pm.Continuous):
         grounding: Any,
     ) -> Any:
         """Return the normalised log density on the grounded subspace."""
-        precisions, fused = _edge_precisions(cut, spike_variance, slab_variance)
+        precisions, fused = edge_precisions(cut, spike_variance, slab_variance)
         jumps = value[..., edges[:, 0]] - value[..., edges[:, 1]]
         density = 0.5 * (
             _log_normalizer(precisions, fused, edges, grounding)
             - _dimension(fused, edges, grounding) * pt.log(2 * np.pi * sigma**2)
             - (precisions * jumps**2).sum(axis=-1) / sigma**2
         )
-        rounding = _ROUNDING * pt.abs(value).max(axis=-1, keepdims=True)
+        rounding = ROUNDING * pt.abs(value).max(axis=-1, keepdims=True)
         components = graph_of(edges, grounding).components
         off_ground = pt.abs(component_sums(value * grounding, components))
         is_grounded = off_ground <= rounding * pt.abs(grounding).sum()
@@ -174,7 +174,7 @@ def graph_of(edges: Any, grounding: Any) -> Graph:
     return Graph(len(grounding.data), np.array(edges.data))
 
 
-def _edge_precisions(cut: Any, spike_variance: Any, slab_variance: Any) -> tuple[Any, Any]:
+def edge_precisions(cut: Any, spike_variance: Any, slab_variance: Any) -> tuple[Any, Any]:
     """Return finite precisions, and which edges have an infinite one in truth."""
     is_exact = pt.eq(spike_variance, 0)
     precisions = (1 - cut) / pt.switch(is_exact, 1.0, spike_variance) + cut / slab_variance
