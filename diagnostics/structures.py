@@ -88,6 +88,11 @@ class DrawnStructures:
         """Return one structure's labelling."""
         return self._rows[self.first_draws[rank]]
 
+    @property
+    def has_clear_mode(self) -> bool:
+        """Whether the most frequent structure is frequent enough to stand for the draws."""
+        return self.probabilities[0] >= max(0.02, 10 / self.ranks.size)
+
     def columns(self) -> pd.DataFrame:
         """Return the Monte Carlo error of each frequency."""
         variances = self.probabilities * (1 - self.probabilities)

@@ -19,8 +19,10 @@ def draw_probabilities(ax: Axes, chances: pd.Series, meaning: str, most: int = _
     ax.set(xlim=(0, 1.08), xlabel=meaning)
 
 
-def draw_effects(ax: Axes, effects: xr.DataArray, n_predictors: int) -> None:
-    """Draw the largest effects, with a bar for each task."""
+def draw_effects(
+    ax: Axes, effects: xr.DataArray, n_predictors: int, band: np.ndarray | None = None
+) -> None:
+    """Draw the largest effects, with a bar for each task, and their credible intervals."""
     tasks = ["effect"] if effects.ndim == 1 else plain_all(effects[effects.dims[1]].values)
     values = effects.values.reshape(len(effects), len(tasks))
     shown = np.argsort(-np.abs(values).max(axis=1), kind="stable")[:_MOST_ROWS]
@@ -28,9 +30,13 @@ def draw_effects(ax: Axes, effects: xr.DataArray, n_predictors: int) -> None:
     for column, task in enumerate(tasks):
         rows = np.arange(len(shown)) + height * (column + 0.5) - 0.4
         ax.barh(rows, values[shown, column], height, label=task)
+        if band is not None:
+            lower, upper = band.reshape(2, *values.shape)[:, shown, column]
+            ax.hlines(rows, lower, upper, color="black", linewidth=1.2)
     ax.axvline(0, color="black", linewidth=0.8)
     _name_rows(ax, effects.get_index(effects.dims[0])[shown], len(effects))
-    ax.set_xlabel("change in y for one standard deviation of the predictor")
+    intervals = "" if band is None else ", with 90% intervals"
+    ax.set_xlabel(f"change in y for one standard deviation of the predictor{intervals}")
     ax.set_title(f"{len(effects)} of {n_predictors} predictors included")
     if len(tasks) > 1:
         ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)

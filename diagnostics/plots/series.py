@@ -10,8 +10,10 @@ _MOST_TICKS = 8
 _MOST_IN_LEGEND = 10
 
 
-def draw_steps(ax: Axes, fitted: xr.DataArray, data: xr.DataArray | None) -> None:
-    """Draw each column of ``fitted`` as a step function, over its data."""
+def draw_steps(
+    ax: Axes, fitted: xr.DataArray, data: xr.DataArray | None, band: np.ndarray | None = None
+) -> None:
+    """Draw each column of ``fitted`` as a step function, over its data and its credible band."""
     places = horizontal_places(ax, fitted)
     levels = fitted.values.reshape(len(places), -1)
     names = ["fitted"] if fitted.ndim == 1 else plain_all(fitted[fitted.dims[1]].values)
@@ -27,6 +29,12 @@ def draw_steps(ax: Axes, fitted: xr.DataArray, data: xr.DataArray | None) -> Non
                 rasterized=len(places) > 5_000,
             )
         ax.plot(places, levels[:, column], drawstyle="steps-mid", color=color, label=name, zorder=3)
+        if band is not None:
+            lower, upper = band.reshape(2, *levels.shape)[..., column]
+            label = "90% band" if column == len(names) - 1 else None
+            ax.fill_between(
+                places, lower, upper, step="mid", color=color, alpha=0.25, linewidth=0, label=label
+            )
     ax.set_ylabel("coefficient" if data is None else "value")
     if len(names) <= _MOST_IN_LEGEND:
         ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)

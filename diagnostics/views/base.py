@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..partitions import sharing_probabilities
+from ..partitions import most_central, sharing_probabilities
 from ..structures import DrawnStructures, ScoredStructures
 from ..wording import make_distinct
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_BATCHES = 32
 
 
 class View(ABC):
@@ -53,6 +55,13 @@ class View(ABC):
             return ScoredStructures(self.group("candidates"))
         return DrawnStructures(self.drawn_labels(), self.size_of, self.groups.get("sample_stats"))
 
+    @property
+    def draws(self) -> DrawnStructures:
+        """The structures of a result that holds draws."""
+        if not isinstance(self.structures, DrawnStructures):
+            raise ValueError("This needs draws, and the result comes from slabwise.fit.")
+        return self.structures
+
     @cached_property
     def descriptions(self) -> list[str]:
         """A distinct description of each structure."""
@@ -64,7 +73,14 @@ class View(ABC):
 
     def best_labels(self) -> np.ndarray:
         """Return the labelling of the best structure."""
-        return self.structures.labels(0)
+        if self.is_fit or self.draws.has_clear_mode:
+            return self.structures.labels(0)
+        return self.summary_of_draws()
+
+    def summary_of_draws(self) -> np.ndarray:
+        """Return the labelling that stands for draws that seldom repeat."""
+        labellings = self.drawn_labels().reshape(self.draws.ranks.size, -1)
+        return labellings[most_central(labellings)]
 
     def average(self) -> xr.Dataset:
         """Return the fitted values averaged over structures."""
@@ -81,9 +97,7 @@ class View(ABC):
 
     def monitored(self) -> dict[str, np.ndarray]:
         """Return the (chain, draw) arrays that `check` judges. None may depend on labelling."""
-        structures = self.structures
-        assert isinstance(structures, DrawnStructures)
-        quantities = {f"number of {self.size_noun}": structures.sizes[structures.ranks]}
+        quantities = {f"number of {self.size_noun}": self.draws.sizes[self.draws.ranks]}
         if "sigma" in self.posterior:
             sigma = self.posterior["sigma"].values
             quantities["sigma"] = sigma.reshape(*sigma.shape[:2], -1).mean(axis=2)
@@ -101,7 +115,22 @@ class View(ABC):
         """Return the probability of each of the structure's indicators."""
         pairs = zip(self.structures.probabilities, self.structures, strict=True)
         average = sum(weight * self.indicators(labels) for weight, labels in pairs if weight > 0)
-        return self.label_indicators(np.clip(average, 0, 1))
+        inclusion = self.label_indicators(np.clip(average, 0, 1))
+        if self.is_fit:
+            return inclusion
+        return inclusion.assign_coords(
+            mcse=(inclusion.dims, self._inclusion_errors(inclusion.size))
+        )
+
+    def _inclusion_errors(self, n_indicators: int) -> np.ndarray:
+        """Use batch means, which need no array of every indicator in every draw."""
+        labellings = self.drawn_labels()
+        n_batches = min(max(_BATCHES // len(labellings), 2), labellings.shape[1])
+        means = np.zeros((len(labellings), n_batches, n_indicators))
+        for chain, rows in enumerate(labellings):
+            for batch, part in enumerate(np.array_split(rows, n_batches)):
+                means[chain, batch] = sum(self.indicators(labels) / len(part) for labels in part)
+        return means.std(axis=(0, 1)) / np.sqrt(max(len(labellings) * n_batches - 1, 1))
 
     def coclustering(self, of: str | None) -> xr.DataArray:
         """Return the probability that two items share a label. ``of`` says which items."""
@@ -144,6 +173,18 @@ class View(ABC):
     def headline(self) -> list[str]:
         """Return the answer in a few lines, for the command line."""
         return [f"Best structure: {self.describe(self.best_labels())}."]
+
+    def with_design(self, values: xr.Dataset) -> xr.Dataset:
+        """Add the fitted values to a regression's coefficients and, if it has one, intercept."""
+        design = self.group("constant_data")["X"]
+        fitted = xr.dot(design, values["coefficients"], dim=design.dims[1])
+        return values.assign(fitted=fitted + values.get("intercept", 0.0))
+
+    def intercept_for(self, coefficients: xr.DataArray) -> xr.DataArray:
+        """Return the intercept that centres the residuals of these coefficients."""
+        design = self.group("constant_data")["X"]
+        row, column = design.dims
+        return self.observed.mean(row) - xr.dot(design.mean(row), coefficients, dim=column)
 
     def indicators(self, labels: np.ndarray) -> np.ndarray:
         """Tell which predictors a structure includes, or which edges it cuts."""
@@ -192,3 +233,9 @@ def positions_of(names: Any, index: pd.Index) -> np.ndarray:
     for position in np.flatnonzero(positions < 0)[:1]:
         raise ValueError(f"{names[position]!r} is not among the labels of {index.name!r}.")
     return positions
+
+
+def credible_band(draws: xr.DataArray) -> np.ndarray:
+    """Return the lower and the upper end of the central 90% of the draws, along a first axis."""
+    flat = draws.values.reshape(draws.shape[0] * draws.shape[1], *draws.shape[2:])
+    return np.quantile(flat, [0.05, 0.95], axis=0)

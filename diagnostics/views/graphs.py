@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from ..wording import describe_sizes, label_texts, listing
-from .base import View, canonical, positions_of
+from .base import View, canonical, credible_band, positions_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,6 +37,41 @@ class PartitionView(View):
         if len(labels) != expected:
             raise ValueError(f"A structure needs {expected} labels, not {len(labels)}.")
         return labels
+
+    def drawn_values(self) -> xr.DataArray:
+        """Return each draw's values, by chain, draw, node and then any column."""
+        values = self.posterior["deviation"] + self.posterior["level"].isel(component=0, drop=True)
+        return values.transpose("chain", "draw", self.posterior["labels"].dims[-1], ...)
+
+    def band(self) -> np.ndarray | None:
+        """Return the 90% band of the nodes' values, if there are draws."""
+        return None if self.is_fit else credible_band(self.drawn_values())
+
+    def average_of_draws(self) -> xr.Dataset:
+        """Average the nodes' values over all draws."""
+        return self.labelled_values(self.drawn_values().mean(("chain", "draw")))
+
+    def best_of_draws(self) -> xr.Dataset:
+        """Average over the draws of the best partition or, if they are few, within its pieces."""
+        labels, drawn = self.best_labels().astype(np.int64), self.drawn_values()
+        if self.draws.has_clear_mode:
+            means = drawn.values[self.draws.ranks == 0].mean(axis=0)
+        else:
+            overall = pd.DataFrame(drawn.values.mean(axis=(0, 1)))
+            means = overall.groupby(labels).transform("mean").to_numpy().reshape(drawn.shape[2:])
+        values = drawn.isel(chain=0, draw=0, drop=True).copy(data=means)
+        return xr.Dataset(
+            {"labels": self.labelled_partition(labels), **self.labelled_values(values)}
+        )
+
+    def labelled_partition(self, labels: np.ndarray) -> xr.DataArray:
+        """Put a labelling on the user's labels."""
+        return xr.DataArray(labels, [self.items()])
+
+    def labelled_values(self, values: xr.DataArray) -> xr.Dataset:
+        """Turn the nodes' values into the variables of a result."""
+        fitted = values.values.reshape(self.observed.shape)
+        return xr.Dataset({"fitted": self.observed.copy(data=fitted)})
 
 
 class SeriesView(PartitionView):
@@ -102,7 +137,7 @@ class SeriesView(PartitionView):
         """Draw the levels over the data."""
         from ..plots.series import draw_steps
 
-        draw_steps(ax, self.best()["fitted"], self.observed)
+        draw_steps(ax, self.best()["fitted"], self.observed, self.band())
 
     def plot_inclusion(self, ax: "Axes") -> None:
         """Draw the probability of a change at each point."""
@@ -124,6 +159,11 @@ class ImageView(PartitionView):
     def items(self) -> pd.Index:
         """Return the pixels, numbered row by row."""
         return pd.RangeIndex(np.prod(self.observed.shape[:2]), name="pixel")
+
+    def labelled_partition(self, labels: np.ndarray) -> xr.DataArray:
+        """Put a labelling on the image's rows and columns."""
+        axes = [self.observed.get_index(dim) for dim in self.observed.dims[:2]]
+        return xr.DataArray(labels.reshape(self.observed.shape[:2]), axes)
 
     def label_indicators(self, values: np.ndarray) -> xr.DataArray:
         """Name each edge by the row and the column of its two pixels."""
@@ -174,6 +214,19 @@ class NetworkView(PartitionView):
         """Return the nodes."""
         return self.nodes
 
+    def drawn_values(self) -> xr.DataArray:
+        """Return each draw's coefficients."""
+        return self.posterior["coefficients"]
+
+    def labelled_values(self, values: xr.DataArray) -> xr.Dataset:
+        """Turn the coefficients into the variables of a result."""
+        variables = xr.Dataset({"coefficients": values})
+        if "X" not in self.group("constant_data"):
+            return variables.assign(fitted=values)
+        if "intercept" in self.posterior:
+            variables["intercept"] = self.intercept_for(values)
+        return self.with_design(variables)
+
     def label_indicators(self, values: np.ndarray) -> xr.DataArray:
         """Name each edge by its two nodes."""
         source, target = self.nodes.to_numpy()[self.edges.T]
@@ -193,7 +246,7 @@ class NetworkView(PartitionView):
         best = self.best()
         if np.array_equal(self.edges, np.arange(len(self.nodes) - 1)[:, None] + [0, 1]):
             has_design = "X" in self.group("constant_data")
-            draw_steps(ax, best["coefficients"], None if has_design else self.observed)
+            draw_steps(ax, best["coefficients"], None if has_design else self.observed, self.band())
         else:
             draw_regions(
                 ax, self.edges, self.indicators(best["labels"].values), best["coefficients"]

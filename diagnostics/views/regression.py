@@ -8,12 +8,13 @@ import pandas as pd
 import xarray as xr
 
 from ..wording import label_texts, listing
-from .base import View, positions_of
+from .base import View, credible_band, positions_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_PREDICTORS_TOLD = 20
+_MOST_MONITORED = 200
 
 
 class RegressionView(View):
@@ -30,6 +31,44 @@ class RegressionView(View):
     def indicators(self, labels: np.ndarray) -> np.ndarray:
         """Tell which predictors are included."""
         return labels != 0
+
+    def drawn_labels(self) -> np.ndarray:
+        """Return each draw's indicators."""
+        return self.posterior["included"].values
+
+    def size_of(self, labels: np.ndarray) -> int:
+        """Count the included predictors."""
+        return int(np.count_nonzero(labels))
+
+    def monitored(self) -> dict[str, np.ndarray]:
+        """Add the indicators. Of very many, take those that vary most."""
+        included = self.drawn_labels() != 0
+        watched = np.sort(np.argsort(-included.var(axis=(0, 1)), kind="stable")[:_MOST_MONITORED])
+        names = label_texts(self.predictors[watched])
+        indicators = {
+            f"included[{name}]": included[..., at] for name, at in zip(names, watched, strict=True)
+        }
+        return super().monitored() | indicators
+
+    def summary_of_draws(self) -> np.ndarray:
+        """Return the median probability model."""
+        return (self.inclusion().values > 0.5).astype(int)
+
+    def best_of_draws(self) -> xr.Dataset:
+        """Average the coefficients over the draws that agree with the best subset."""
+        included = self.label_indicators(self.best_labels() != 0)
+        agrees = (self.posterior["included"] != 0) == included
+        if self.draws.has_clear_mode:
+            agrees = agrees.all(included.dims)
+        coefficients = self.posterior["coefficients"].where(agrees).mean(("chain", "draw"))
+        values = {"coefficients": coefficients, "intercept": self.intercept_for(coefficients)}
+        return self.with_design(xr.Dataset({"included": included, **values}))
+
+    def average_of_draws(self) -> xr.Dataset:
+        """Average the coefficients over all draws."""
+        return self.with_design(
+            self.posterior[["coefficients", "intercept"]].mean(("chain", "draw"))
+        )
 
     def label_indicators(self, values: np.ndarray) -> xr.DataArray:
         """Put the values on the predictors."""
@@ -66,5 +105,11 @@ class RegressionView(View):
         from ..plots.bars import draw_effects
 
         best = self.best()
-        effects = best["coefficients"] * self.group("constant_data")["predictor_scale"]
-        draw_effects(ax, effects[best["included"].values.astype(bool)], len(self.predictors))
+        scales = self.group("constant_data")["predictor_scale"]
+        chosen = {scales.dims[0]: best["included"].values.astype(bool)}
+        band = (
+            None
+            if self.is_fit
+            else credible_band((self.posterior["coefficients"] * scales).isel(chosen))
+        )
+        draw_effects(ax, (best["coefficients"] * scales).isel(chosen), len(self.predictors), band)
