@@ -1,0 +1,55 @@
+"""The command for disjunct-support regression."""
+
+import sys
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from typing import Any
+
+from .command import (
+    Command,
+    add_missing_argument,
+    add_response_argument,
+    read_input_table,
+    split_response,
+)
+
+
+def _read_delta(text: str) -> float | None:
+    try:
+        return None if text == "auto" else float(text)
+    except ValueError:
+        raise ArgumentTypeError(f"must be a number or 'auto', not {text!r}") from None
+
+
+def _add_arguments(parser: ArgumentParser) -> None:
+    add_response_argument(parser, "y, with the other columns as X")
+    parser.add_argument(
+        "--delta",
+        type=_read_delta,
+        default="auto",
+        help="the largest effect that does not matter, in units of y per standard deviation of a "
+        "predictor (default: auto, which chooses by prediction error and shows its table)",
+    )
+    add_missing_argument(parser)
+
+
+def _build(options: Namespace) -> Any:
+    X, y = split_response(read_input_table(options.input), options.response)
+    from ..delta_selection import select_delta
+    from ..models import disjunct_regression
+
+    delta = options.delta
+    if delta is None:
+        choice = select_delta(X, y, missing=options.missing)
+        print(choice, end="\n\n", file=sys.stderr)
+        delta = choice.delta
+    return disjunct_regression(X, y, delta=delta, missing=options.missing)
+
+
+COMMANDS = {
+    "disjunct-regression": Command(
+        "the predictors whose effect is large enough to matter",
+        "example:crime --response y --delta 35",
+        _add_arguments,
+        _build,
+    ),
+}

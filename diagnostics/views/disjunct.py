@@ -1,0 +1,44 @@
+"""Results of disjunct-support regression."""
+
+import numpy as np
+import xarray as xr
+
+from .base import View
+from .regression import RegressionView
+
+_BATCHES = 32
+
+
+class DisjunctView(RegressionView):
+    """A regression whose excluded predictors may have small effects."""
+
+    def inclusion(self) -> xr.DataArray:
+        """Average the draws' conditional probabilities, which vary less than the indicators."""
+        stats = self.groups.get("sample_stats", xr.Dataset())
+        if self.is_fit or "conditional_inclusion" not in stats:
+            return super().inclusion()
+        # The user may have dropped draws from the posterior alone.
+        kept = {dim: self.posterior[dim] for dim in ("chain", "draw")}
+        chances = stats["conditional_inclusion"].sel(kept).values
+        n_batches = min(max(_BATCHES // len(chances), 2), chances.shape[1])
+        batches = np.array_split(chances, n_batches, axis=1)
+        means = np.concatenate([batch.mean(axis=1, dtype=float) for batch in batches])
+        errors = means.std(axis=0) / np.sqrt(max(len(means) - 1, 1))
+        inclusion = self.label_indicators(chances.mean(axis=(0, 1), dtype=float))
+        return inclusion.assign_coords(mcse=(inclusion.dims, errors))
+
+    def best(self) -> xr.Dataset:
+        """Add the median probability model."""
+        median = self.label_indicators(self.inclusion().values > 0.5)
+        return super().best().assign(median_model=median)
+
+    def headline(self) -> list[str]:
+        """Say first what counts as an effect."""
+        delta = self.group("constant_data")["delta"].item()
+        return [
+            f"An effect counts if it exceeds {delta:.4g} in y for one standard deviation.",
+            *super().headline(),
+        ]
+
+
+VIEWS: dict[str, type[View]] = {"disjunct_regression": DisjunctView}

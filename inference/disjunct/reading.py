@@ -1,0 +1,73 @@
+"""From the PyMC model to the kernels' problem, and back to the user's units."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...models.distributions.spike_matching import matching_sigma
+from ..model_reader import ModelReader
+from .problem import Prior, Problem, compress
+
+_FREE = (
+    *("noise_variance", "slab_variance", "inclusion_rate"),
+    *("included", "coefficients", "intercept"),
+)
+
+
+class Units(NamedTuple):
+    """What was taken out of the data. The means count the intercept's prior as one more row."""
+
+    eligible: np.ndarray
+    scales: np.ndarray
+    predictor_means: np.ndarray
+    response_mean: float
+
+    def on_all_predictors(self, values: np.ndarray) -> np.ndarray:
+        """Put back the constant predictors, as zeros."""
+        restored = np.zeros(len(self.eligible), values.dtype)
+        restored[self.eligible] = values
+        return restored
+
+    def coefficients(self, effects: np.ndarray) -> np.ndarray:
+        """Turn effects per standard deviation into coefficients."""
+        return self.on_all_predictors(effects) / self.scales
+
+    def intercept(self, coefficients: np.ndarray) -> float:
+        """Return the intercept's posterior mean, given the coefficients."""
+        return float(self.response_mean - self.predictor_means @ coefficients)
+
+
+def read_problem(reader: ModelReader) -> tuple[Problem, Units]:
+    """Read the present data and hyperparameters, and refuse a model that was changed."""
+    reader.require_unchanged(_FREE, ["sigma"])
+    X, y = reader.data("X"), reader.data("y")
+    scales, eligible = reader.positive("predictor_scale"), reader.data("eligible") > 0
+    if X.shape != (len(y), len(scales)):
+        raise reader.refusal(
+            f"X has shape {X.shape}, beside {len(y)} values of y and {len(scales)} predictors"
+        )
+    prior_row = np.append(reader.data("predictor_mean"), reader.data("response_mean"))
+    table = np.zeros((len(y) + 1, len(prior_row)))
+    table[:-1, :-1], table[:-1, -1] = X, y
+    table[:-1] -= prior_row
+    shift = table.mean(axis=0)
+    table -= shift
+    table[:, :-1] /= scales
+    if not eligible.all():
+        table = table[:, np.append(eligible, True)]
+
+    variances = [
+        float(reader.positive(f"{name}_prior_{part}"))
+        for name in ("noise", "slab")
+        for part in ("count", "sum")
+    ]
+    prior = with_delta(Prior(0.0, 0.0, *variances), float(reader.data("delta")))
+    means = prior_row + shift
+    return compress(table, len(y), prior), Units(eligible, scales, means[:-1], means[-1])
+
+
+def with_delta(prior: Prior, delta: float) -> Prior:
+    """Return the prior with another δ, and the spike that goes with it."""
+    slab_scale = np.sqrt(prior.slab_sum / prior.slab_count)
+    spike_sigma = matching_sigma(delta, slab_scale, prior.slab_count)
+    return prior._replace(delta=float(delta), spike_sigma=spike_sigma)

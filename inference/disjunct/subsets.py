@@ -1,0 +1,137 @@
+"""The approximate evidence of a subset of predictors, and the subsets worth trying next."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..candidates import Candidate, Score
+from .conditionals import log_bayes_factors, parts_of, prior_odds
+from .gibbs import NOISE, SLAB
+from .problem import Problem
+from .variational import MAX_ITERATIONS, Approximation, maximize_bound
+
+# Up to this many predictors, the bound is corrected for correlations among small effects too.
+_FULL_CORRECTION = 100
+_RIDGE_ROUNDS = 3
+_SWAPS_PER_PREDICTOR = 4
+
+
+class Estimates(NamedTuple):
+    """The posterior means of the effects at ``places``, and the two variances, given a subset."""
+
+    places: np.ndarray
+    effects: np.ndarray
+    variances: np.ndarray
+    converged: bool
+
+
+class Subsets:
+    """The subsets of one problem, each labelled 1 where a predictor is included."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+
+    def score(self, labels: np.ndarray) -> Score:
+        """Maximise the variational bound, then put back what its independence leaves out."""
+        prior, size = self.problem.prior, int(labels.sum())
+        places = np.arange(len(labels)) if prior.delta else np.flatnonzero(labels)
+        problem = self.problem if prior.delta else self.problem.restricted(places)
+        included = labels[places] > 0
+        q = ridge_start(problem, included)
+        bound, iterations = maximize_bound(problem, q, np.nan)
+        is_small = len(places) <= min(_FULL_CORRECTION, problem.n_rows)
+        log_evidence = (
+            bound
+            + _correlation_correction(problem, q, included | is_small)
+            + _log_width((prior.noise_count + max(problem.n_rows - size, 1)) / 2)
+            + _log_width((prior.slab_count + size) / 2)
+        )
+        estimates = Estimates(places, q.means, q.variances, iterations < MAX_ITERATIONS)
+        return Score(log_evidence, self.problem.log_prior(size), size, estimates)
+
+    def around(self, candidate: Candidate) -> "Neighbours":
+        """Return the subsets near a candidate."""
+        return Neighbours(self.problem, candidate)
+
+
+class Neighbours:
+    """Flips and swaps, ranked by their gain when the other included effects are integrated out."""
+
+    def __init__(self, problem: Problem, candidate: Candidate) -> None:
+        self._labels = candidate.labels
+        inside, total = np.flatnonzero(self._labels), len(self._labels)
+        noise, slab = candidate.score.estimates.variances
+        parts = parts_of(problem.prior, slab)
+        products = problem.columns[inside] @ problem.columns.T / noise
+        covariance = np.linalg.inv(products[:, inside] + np.eye(len(inside)) / slab)
+        loadings, own = covariance @ products, covariance.diagonal()
+        pulls = problem.columns @ problem.response / noise
+        means = covariance @ pulls[inside]
+        pulls -= means @ products
+        precisions = problem.norms / noise - np.einsum("ij,ij->j", products, loadings)
+        pulls[inside], precisions[inside] = means / own, 1 / own - 1 / slab
+        factors = log_bayes_factors(pulls, precisions.clip(0), parts)
+
+        size = len(inside)
+        gains = factors + math.log(prior_odds(min(size, total - 1), total))
+        gains[inside] = -factors[inside] - math.log(prior_odds(max(size - 1, 0), total))
+        self._flip_gains = gains
+        self._moves = [(j,) for j in range(total)]
+        self._gains = [gains]
+        for row, leaving in enumerate(inside):
+            freed_pulls = pulls + loadings[row] * pulls[leaving]
+            freed_precisions = (precisions + loadings[row] ** 2 / own[row]).clip(0)
+            promise = np.where(self._labels, -1, freed_pulls**2 / (freed_precisions + 1 / slab))
+            rivals = np.argsort(-promise, kind="stable")[: min(_SWAPS_PER_PREDICTOR, total - size)]
+            self._moves += [(leaving, rival) for rival in rivals]
+            entering = log_bayes_factors(freed_pulls[rivals], freed_precisions[rivals], parts)
+            self._gains.append(entering - factors[leaving])
+
+    def leaps(self) -> Iterator[np.ndarray]:
+        """Yield the subset with every promising flip made."""
+        if (self._flip_gains > 0).sum() > 1:
+            yield self._labels ^ (self._flip_gains > 0)
+
+    def steps(self) -> Iterator[np.ndarray]:
+        """Yield each flip and swap, the most promising first."""
+        for move in np.argsort(-np.concatenate(self._gains), kind="stable"):
+            labels = self._labels.copy()
+            labels[list(self._moves[move])] ^= 1
+            yield labels
+
+
+def ridge_start(problem: Problem, included: np.ndarray) -> Approximation:
+    """Start from ridge regression on a subset: one effect at a time is slow to get there."""
+    prior, columns = problem.prior, problem.columns[included]
+    spectrum, basis = np.linalg.eigh(columns @ columns.T)
+    spectrum, projected = spectrum.clip(0), basis.T @ (columns @ problem.response)
+    total = problem.response @ problem.response
+    noise = (prior.noise_sum + total) / (prior.noise_count + problem.n_rows)
+    slab = prior.slab_sum / prior.slab_count
+    for _ in range(_RIDGE_ROUNDS):
+        shrunk = spectrum + noise / slab
+        rotated = projected / shrunk
+        squares = max(total - rotated @ (2 * projected - spectrum * rotated), 0)
+        used = (spectrum / shrunk).sum()
+        slab = (prior.slab_sum + rotated @ rotated) / (prior.slab_count + used)
+        noise = (prior.noise_sum + squares) / (prior.noise_count + max(problem.n_rows - used, 0))
+    means = np.zeros(len(included))
+    means[included] = basis @ (projected / (spectrum + noise / slab))
+    return Approximation(1.0 * included, means, np.zeros_like(means), np.array([noise, slab]))
+
+
+def _correlation_correction(problem: Problem, q: Approximation, among: np.ndarray) -> float:
+    """Return the entropy that independence loses. It is exact for normal effects."""
+    noise = q.variances[NOISE]
+    widest = 1 / (problem.norms[among] / noise + 1 / q.variances[SLAB])
+    scaled = problem.columns[among] * np.sqrt(np.minimum(q.spreads[among], widest) / noise)[:, None]
+    correlations = scaled @ scaled.T
+    np.fill_diagonal(correlations, 1)
+    return -0.5 * np.linalg.slogdet(correlations)[1]
+
+
+def _log_width(shape: float) -> float:
+    """Return the log of the integral over the peak, for the log of an inverse gamma variable."""
+    return math.lgamma(shape) - shape * math.log(shape) + shape
