@@ -21,7 +21,7 @@ class Regression(NamedTuple):
 
 
 def low_dimensional(n: int, *, eta: float = 0.0, seed: int) -> Regression:
-    """Simulate section 3.7's eight predictors, with the thesis's small effects scaled to ``eta``."""
+    """Simulate section 3.7's eight predictors, with its small effects scaled to ``eta``."""
     large = np.array([3, 1.5, 0, 0, 2, 0, 0, 0])
     small = np.array([0, 0, -0.12, -0.35, 0, 0.16, 0.26, -0.01]) * eta / 0.5
     return _simulate(n, large, small, 0.5, 3.0, np.random.default_rng(seed))

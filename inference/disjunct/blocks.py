@@ -12,6 +12,7 @@ import numpy as np
 from numba import njit
 
 from .conditionals import Parts, draw_slab, draw_spike, parts_of, prior_odds, slab_probability
+from .crowd import crowd_follows
 from .focus import Focus
 from .gibbs import NOISE, SLAB, State
 from .pairs import propose_flip, propose_swap
@@ -35,18 +36,17 @@ class Block(NamedTuple):
     places: np.ndarray
     system: np.ndarray
     steps: np.ndarray
-    crowd_steps: np.ndarray
 
 
 @njit(cache=True)
 def update_blocks(problem: Problem, focus: Focus, state: State, rng: np.random.Generator) -> None:
-    """Give each member a move of its own, then a swap or a joint flip with another."""
+    """Give each visited member a move of its own, then a swap or a joint flip with another."""
     parts = parts_of(problem.prior, state.variances[SLAB])
     block = _open_block(focus, state, parts)
     included, effects, system, steps = block.included, block.effects, block.system, block.steps
-    n_members, size, total = len(effects), state.included.sum(), len(state.effects)
-    for move in range(2 * n_members if n_members > 1 else 1):
-        first = second = move // 2
+    size, total = state.included.sum(), len(state.effects)
+    for move in range(2 * len(focus.visits) if len(effects) > 1 else 1):
+        first = second = focus.visits[move // 2]
         if move % 2:
             second = _draw_other(first, focus.neighbours, rng)
             if included[second] and not included[first]:
@@ -81,15 +81,20 @@ def update_blocks(problem: Problem, focus: Focus, state: State, rng: np.random.G
             continue
         steps[k], steps[k + 1] = new[0] - old[0], new[1] - old[1]
         end = k + 1 + (first != second)
-        if _partners_follow(block, k, end, parts.delta) and _crowd_follows(
-            block, end, focus.shifts, state, parts, rng
-        ):
+        if not _partners_follow(block, k, end, parts.delta):
+            continue
+        if len(focus.crowd):
+            crowd_steps = np.zeros(total)
             for row in range(end):
-                effects[block.places[row]] += steps[row]
-                add_multiple(block.gradient, -steps[row], block.curvature[block.places[row]])
-            size += now[0] - was[0] + (first != second) * (now[1] - was[1])
-            included[first], included[second] = now
-            effects[first], effects[second] = new
+                add_multiple(crowd_steps, steps[row], focus.shifts[block.places[row]])
+            if not crowd_follows(crowd_steps, state, parts, rng):
+                continue
+        for row in range(end):
+            effects[block.places[row]] += steps[row]
+            add_multiple(block.gradient, -steps[row], block.curvature[block.places[row]])
+        size += now[0] - was[0] + (first != second) * (now[1] - was[1])
+        included[first], included[second] = now
+        effects[first], effects[second] = new
     for place, j in enumerate(focus.members):
         add_multiple(state.residual, state.effects[j] - effects[place], focus.columns[place])
         state.included[j], state.effects[j] = included[place], effects[place]
@@ -107,7 +112,6 @@ def _open_block(focus: Focus, state: State, parts: Parts) -> Block:
         np.empty(room, np.int64),
         np.empty((room, room + 1)),
         np.empty(room),
-        np.empty(focus.shifts.shape[1]),
     )
     precision = 1 / state.variances[NOISE]
     for place, j in enumerate(focus.members):
@@ -171,28 +175,3 @@ def _partners_follow(block: Block, k: int, end: int, delta: float) -> bool:
         if abs(block.effects[block.places[row]] + block.steps[row]) < delta:
             return False
     return True
-
-
-@njit(cache=True)
-def _crowd_follows(
-    block: Block, end: int, shifts: np.ndarray, state: State, parts: Parts, rng: np.random.Generator
-) -> bool:
-    """Test the move once more, against the crowd's true prior, and move the crowd if it passes."""
-    steps = block.crowd_steps
-    if not len(steps):
-        return True
-    slack = -math.log1p(-rng.random())
-    steps[:] = 0.0
-    for row in range(end):
-        add_multiple(steps, block.steps[row], shifts[block.places[row]])
-    for j in range(len(steps)):
-        old, new = state.effects[j], state.effects[j] + steps[j]
-        if state.included[j]:
-            if abs(new) < parts.delta:
-                return False
-            slack += 0.5 * (parts.spike_precision - parts.slab_precision) * (new**2 - old**2)
-        elif abs(new) > parts.delta:
-            return False
-    if slack > 0:
-        add_multiple(state.effects, 1.0, steps)
-    return slack > 0

@@ -4,6 +4,7 @@ import numpy as np
 from numba import njit
 
 from .blocks import update_blocks
+from .crowd import flip_in_crowd, rescale_noise
 from .focus import Focus, choose_members, focus_on
 from .gibbs import NOISE, State, update_effects, update_variances
 from .problem import Problem
@@ -21,23 +22,23 @@ class Chain:
     def __init__(self, problem: Problem, state: State) -> None:
         self.problem, self.state = problem, state
         self.sweeps = int(np.clip(_UPDATES_PER_DRAW // len(problem.norms), 1, _MOST_SWEEPS))
-        self._window, self._seen, self._chances = _FIRST_WINDOW, 0, np.zeros(len(problem.norms))
-        self._refocus(np.abs(problem.columns @ problem.response), int(state.included.sum()))
+        self._window, self._seen, self._sums = _FIRST_WINDOW, 0, np.zeros((2, len(problem.norms)))
+        self._refocus(1.0 * state.included, 0 * state.effects)
 
     def advance(self, rng: np.random.Generator, tune: bool = False) -> np.ndarray:
         """Make one draw, and return the conditional probabilities of inclusion on the way."""
         chances = sweep(self.problem, self.focus, self.state, self.sweeps, rng)
         if tune:
-            self._chances += chances
+            self._sums += chances, self.state.included * self.state.effects
             self._seen += 1
             if self._seen == self._window:
-                self._refocus(self._chances, int(self._chances.sum() / self._seen + 0.5))
-                self._window, self._seen, self._chances = 2 * self._window, 0, 0 * chances
+                self._refocus(*self._sums / self._seen)
+                self._window, self._seen, self._sums = 2 * self._window, 0, 0 * self._sums
         return chances
 
-    def _refocus(self, promise: np.ndarray, size: int) -> None:
-        members = choose_members(self.problem, promise, size)
-        self.focus = focus_on(self.problem, members, self.state.variances[NOISE])
+    def _refocus(self, chances: np.ndarray, effects: np.ndarray) -> None:
+        members = choose_members(self.problem, chances, effects)
+        self.focus = focus_on(self.problem, members, chances, self.state.variances[NOISE])
 
 
 @njit(cache=True, nogil=True)
@@ -49,7 +50,9 @@ def sweep(
     for _ in range(repeats):
         chances += update_effects(problem, state, np.bool_(False), rng)
         update_blocks(problem, focus, state, rng)
+        flip_in_crowd(problem, focus, state, rng)
         update_variances(problem, state, rng)
+        rescale_noise(problem, focus, state, rng)
     return chances / repeats
 
 

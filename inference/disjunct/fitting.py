@@ -20,9 +20,9 @@ from .variational import MAX_ITERATIONS, maximize_bound
 
 _MOST_ENUMERATED = 9
 _PATH_LENGTH = 8
-# How many rivals get scored: this many entries of the data in all, within the bounds below.
-_ENTRIES_SEARCHED = 2e7
-_BUDGET_BOUNDS = (96, 1500)
+# The number of rivals scored follows the work that each takes, within these bounds.
+_SEARCH_WORK = 2e7
+_BUDGET_BOUNDS = (120, 1500)
 
 
 def fit_disjunct(reader: ModelReader, work: Work) -> dict[str, xr.Dataset]:
@@ -39,7 +39,9 @@ def fit_disjunct(reader: ModelReader, work: Work) -> dict[str, xr.Dataset]:
             everything = (np.array(labels) for labels in product((0, 1), repeat=n_predictors))
             landmarks, converged = candidates.visit_all(everything, "enumeration", work), True
         else:
-            budget = int(np.clip(_ENTRIES_SEARCHED / problem.columns.size, *_BUDGET_BOUNDS))
+            # With δ above 0, scoring a subset means updating every effect, and many times.
+            cost = problem.columns.size * (1 + n_predictors / 4 * (problem.prior.delta > 0))
+            budget = int(np.clip(_SEARCH_WORK / cost, *_BUDGET_BOUNDS))
             landmarks = [nothing, *path]
             converged = search(candidates, subsets, [nothing, candidates.best], budget, work)
     ranked, probabilities = candidates.ranked(landmarks)
@@ -78,7 +80,7 @@ def _follow_path(
     labellings, iterations = [], []
     for rate in rates:
         work.report(f"Variational EM: inclusion rate {rate:.2g}")
-        iterations.append(maximize_bound(ordered, q, rate)[1])
+        iterations.append(maximize_bound(ordered, q, rate, False)[1])
         labellings.append((q.chances[back] > 0.5).astype(int))
     return labellings, np.array(iterations)
 

@@ -7,7 +7,6 @@ well the chain mixes.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from .problem import Problem
 
@@ -24,45 +23,67 @@ class Focus(NamedTuple):
     Where there are more predictors than rows, the crowd's many small effects can mimic a large
     one, and pin it if they stay put. So a unit step of a member moves all effects by its row of
     ``shifts`` (empty if the crowd stays), and the fitted values by its row of ``columns``.
-    ``neighbours`` lists, for each member, the places of those most correlated with it.
+    ``visits`` lists the places of the members in the order of their moves, and ``neighbours``
+    lists, for each member, the places of those most correlated with it.
+    ``crowd_basis`` and ``crowd_spectrum`` are the eigenvectors and eigenvalues of XX' over a crowd
+    that moves, and ``crowd`` is X' in that basis, with zeros for the members.
     """
 
     members: np.ndarray
+    visits: np.ndarray
     neighbours: np.ndarray
     columns: np.ndarray
     shifts: np.ndarray
     column_products: np.ndarray
     shift_products: np.ndarray
+    crowd: np.ndarray
+    crowd_basis: np.ndarray
+    crowd_spectrum: np.ndarray
 
 
-def choose_members(problem: Problem, promise: np.ndarray, size: int) -> np.ndarray:
-    """Return the most promising predictors, and the close rivals of the first ``size``."""
+def choose_members(problem: Problem, chances: np.ndarray, effects: np.ndarray) -> np.ndarray:
+    """Return the probable predictors, their close rivals, and those that fit what they leave.
+
+    ``chances`` are probabilities of inclusion, and ``effects`` means of the effects in the slab.
+    """
+    size = round(chances.sum())
     wanted = min(max(_FEWEST_MEMBERS, 3 * size), _MOST_MEMBERS)
-    if len(promise) <= wanted:
-        return np.arange(len(promise))
-    ranked = np.argsort(-promise, kind="stable")
-    leaders = ranked[: min(size + 1, wanted // 3)]
+    if len(chances) <= wanted:
+        return np.arange(len(chances))
+    leaders = np.argsort(-chances, kind="stable")[: min(size + 1, wanted // 3)]
     closeness = np.abs(problem.columns[leaders] @ problem.columns.T).max(axis=0)
-    closeness[ranked[: 2 * wanted // 3]] = np.inf
-    return np.sort(np.argsort(-closeness, kind="stable")[:wanted])
+    fit = np.abs(problem.columns @ (problem.response - effects @ problem.columns))
+    is_member = np.zeros(len(chances), bool)
+    for promise, total in ((chances, wanted // 2), (fit, 7 * wanted // 8), (closeness, wanted)):
+        ranked = np.argsort(-promise, kind="stable")
+        is_member[ranked[~is_member[ranked]][: total - is_member.sum()]] = True
+    return np.flatnonzero(is_member)
 
 
-def focus_on(problem: Problem, members: np.ndarray, noise_variance: float) -> Focus:
-    """Work out the members' directions, for noise of about this variance."""
+def focus_on(
+    problem: Problem, members: np.ndarray, chances: np.ndarray, noise_variance: float
+) -> Focus:
+    """Work out the members' directions, and visit the doubtful ones more often."""
     n_predictors, length = problem.columns.shape
     columns, shifts = problem.columns[members], np.zeros((len(members), 0))
     closeness = np.abs(columns @ columns.T) - np.diag(np.full(len(members), np.inf))
     neighbours = np.argsort(-closeness, kind="stable")[:, : min(_NEIGHBOURS, len(members) - 1)]
 
+    doubts = (chances * (1 - chances))[members].clip(0) ** 2
+    extra = np.rint(doubts * len(members) / max(2 * doubts.sum(), 0.25)).astype(int)
+    visits = np.repeat(np.arange(len(members)), 1 + extra)
+
+    crowd, basis, spectrum = np.zeros((0, 0)), np.zeros((0, 0)), np.zeros(0)
     spike_variance = problem.prior.spike_sigma**2
     crowd_variance = (n_predictors - len(members)) * spike_variance
     if n_predictors > length and crowd_variance > _CROWD_MATTERS * noise_variance:
         crowd = problem.columns.copy()
         crowd[members] = 0
-        covariance = crowd.T @ crowd + noise_variance / spike_variance * np.eye(length)
-        weights = linalg.cho_solve(linalg.cho_factor(covariance), columns.T)
-        shifts = np.ascontiguousarray(-(crowd @ weights).T)
-        columns = columns + shifts @ crowd
+        spectrum, vectors = np.linalg.eigh(crowd.T @ crowd)
+        crowd, basis, spectrum = crowd @ vectors, vectors.T.copy(), spectrum.clip(0)
+        shifts = -(columns @ vectors / (spectrum + noise_variance / spike_variance)) @ crowd.T
+        columns = columns + shifts @ crowd @ basis
+    products = columns @ columns.T, shifts @ shifts.T
     return Focus(
-        members, neighbours.copy(), columns, shifts, columns @ columns.T, shifts @ shifts.T
+        members, visits, neighbours.copy(), columns, shifts, *products, crowd, basis, spectrum
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..candidates import Candidate, Score
 from .conditionals import log_bayes_factors, parts_of, prior_odds
-from .gibbs import NOISE, SLAB
+from .independence import SmallEffects, lost_entropy
 from .problem import Problem
 from .variational import MAX_ITERATIONS, Approximation, maximize_bound
 
@@ -32,6 +32,8 @@ class Subsets:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
+        is_wide = problem.prior.delta > 0 and len(problem.norms) > problem.n_rows
+        self._small = SmallEffects(problem) if is_wide else None
 
     def score(self, labels: np.ndarray) -> Score:
         """Maximise the variational bound, then put back what its independence leaves out."""
@@ -40,29 +42,30 @@ class Subsets:
         problem = self.problem if prior.delta else self.problem.restricted(places)
         included = labels[places] > 0
         q = ridge_start(problem, included)
-        bound, iterations = maximize_bound(problem, q, np.nan)
-        is_small = len(places) <= min(_FULL_CORRECTION, problem.n_rows)
-        log_evidence = (
-            bound
-            + _correlation_correction(problem, q, included | is_small)
-            + _log_width((prior.noise_count + max(problem.n_rows - size, 1)) / 2)
-            + _log_width((prior.slab_count + size) / 2)
-        )
+        if self._small:
+            width = self._small.settle(q, included)
+            bound, iterations = maximize_bound(problem, q, np.nan, True)
+            entropy = self._small.lost_entropy(q, included)
+        else:
+            width = _log_width((prior.noise_count + max(problem.n_rows - size, 1)) / 2)
+            bound, iterations = maximize_bound(problem, q, np.nan, False)
+            entropy = lost_entropy(problem, q, included | (len(places) <= _FULL_CORRECTION))
+        log_evidence = bound + entropy + width + _log_width((prior.slab_count + size) / 2)
         estimates = Estimates(places, q.means, q.variances, iterations < MAX_ITERATIONS)
         return Score(log_evidence, self.problem.log_prior(size), size, estimates)
 
     def around(self, candidate: Candidate) -> "Neighbours":
         """Return the subsets near a candidate."""
-        return Neighbours(self.problem, candidate)
+        return Neighbours(self.problem, candidate, self._small.variance if self._small else 0.0)
 
 
 class Neighbours:
     """Flips and swaps, ranked by their gain when the other included effects are integrated out."""
 
-    def __init__(self, problem: Problem, candidate: Candidate) -> None:
+    def __init__(self, problem: Problem, candidate: Candidate, extra_noise: float) -> None:
         self._labels = candidate.labels
         inside, total = np.flatnonzero(self._labels), len(self._labels)
-        noise, slab = candidate.score.estimates.variances
+        noise, slab = candidate.score.estimates.variances + np.array([extra_noise, 0])
         parts = parts_of(problem.prior, slab)
         products = problem.columns[inside] @ problem.columns.T / noise
         covariance = np.linalg.inv(products[:, inside] + np.eye(len(inside)) / slab)
@@ -120,16 +123,6 @@ def ridge_start(problem: Problem, included: np.ndarray) -> Approximation:
     means = np.zeros(len(included))
     means[included] = basis @ (projected / (spectrum + noise / slab))
     return Approximation(1.0 * included, means, np.zeros_like(means), np.array([noise, slab]))
-
-
-def _correlation_correction(problem: Problem, q: Approximation, among: np.ndarray) -> float:
-    """Return the entropy that independence loses. It is exact for normal effects."""
-    noise = q.variances[NOISE]
-    widest = 1 / (problem.norms[among] / noise + 1 / q.variances[SLAB])
-    scaled = problem.columns[among] * np.sqrt(np.minimum(q.spreads[among], widest) / noise)[:, None]
-    correlations = scaled @ scaled.T
-    np.fill_diagonal(correlations, 1)
-    return -0.5 * np.linalg.slogdet(correlations)[1]
 
 
 def _log_width(shape: float) -> float:

@@ -13,7 +13,7 @@ from .truncated import log_outside, moments_between
 from .vectors import add_multiple, dot
 
 MAX_ITERATIONS = 5000
-_TOLERANCE = 1e-5
+_TOLERANCE = 1e-4
 
 
 class Approximation(NamedTuple):
@@ -26,7 +26,9 @@ class Approximation(NamedTuple):
 
 
 @njit(cache=True, nogil=True)
-def maximize_bound(problem: Problem, q: Approximation, rate: float) -> tuple[float, int]:
+def maximize_bound(
+    problem: Problem, q: Approximation, rate: float, holds_noise: bool
+) -> tuple[float, int]:
     """Improve ``q`` in place, and return its bound and the number of iterations.
 
     ``rate`` is the prior probability of inclusion. With NaN, the indicators are held at
@@ -50,7 +52,8 @@ def maximize_bound(problem: Problem, q: Approximation, rate: float) -> tuple[flo
         # The second term is the rounding error of the bound, where the noise is very small.
         if bound - previous < _TOLERANCE + 1e-14 * total / noise:
             return bound, iteration
-        q.variances[NOISE] = (prior.noise_sum + squares) / (prior.noise_count + problem.n_rows)
+        if not holds_noise:
+            q.variances[NOISE] = (prior.noise_sum + squares) / (prior.noise_count + problem.n_rows)
         q.variances[SLAB] = _next_slab_variance(slab, q.chances.sum(), slab_squares, prior)
     return bound, MAX_ITERATIONS
 

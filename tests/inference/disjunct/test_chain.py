@@ -1,0 +1,162 @@
+from collections import Counter
+
+import numpy as np
+import pytest
+from scipy import stats
+from support import disjunct_oracle as oracle
+
+import slabwise as sw
+from slabwise.inference.disjunct.blocks import update_blocks
+from slabwise.inference.disjunct.chain import Chain, dispersed_start, state_at, sweep
+from slabwise.inference.disjunct.crowd import flip_in_crowd, rescale_noise
+from slabwise.inference.disjunct.focus import focus_on
+from slabwise.inference.disjunct.gibbs import update_effects, update_variances
+from slabwise.inference.disjunct.problem import Prior, Problem, compress
+from slabwise.inference.disjunct.reading import read_problem
+from slabwise.inference.model_reader import ModelReader
+
+# Rows, predictors, members and δ. The wide one has a crowd, and the large one spare partners.
+DESIGNS = {
+    "tall": (6, 4, 4, 0.8),
+    "point mass": (6, 4, 3, 0.0),
+    "wide": (3, 9, 3, 0.8),
+    "large": (4, 18, 18, 0.3),
+}
+
+
+def whole(problem, focus, state, rng):
+    sweep(problem, focus, state, 1, rng)
+
+
+def forgets_truncation(problem, focus, state, rng):
+    """The slab's variance gets the conjugate update, which is right only at δ = 0."""
+    whole(problem, focus, state, rng)
+    update_variances(problem._replace(prior=problem.prior._replace(delta=0.0)), state, rng)
+
+
+def overrates_the_data(problem, focus, state, rng):
+    products = 2 * focus.column_products
+    update_blocks(problem, focus._replace(column_products=products), state, rng)
+
+
+def design_of(name, rng):
+    n, d, n_members, delta = DESIGNS[name]
+    columns = 0.6 * rng.normal(size=n) + 0.4 * rng.normal(size=(d, n))
+    prior = Prior(delta, 0.6 * delta, 6.0, 6.0, 6.0, 9.0)
+    problem = Problem(columns, np.zeros(n), (columns**2).sum(axis=1), n, prior)
+    focus = focus_on(problem, np.arange(n_members), rng.random(d), 1.0)
+    assert bool(len(focus.crowd)) == (name == "wide")
+    return problem, focus
+
+
+def states_from_prior(problem, count, rng):
+    delta, spike, *rest = problem.prior
+    draws = oracle.draw_prior(rng, count, len(problem.norms), delta, spike, rest[:2], rest[2:])
+    return [state_at(problem, *draw) for draw in zip(*draws, strict=True)]
+
+
+def with_new_data(problem, state, rng):
+    state.residual[:] = rng.normal(0, np.sqrt(state.variances[0]), problem.n_rows)
+    return problem._replace(response=state.effects @ problem.columns + state.residual)
+
+
+def summaries(problem, state):
+    residual, squashed = problem.response - state.effects @ problem.columns, np.tanh(state.effects)
+    size, standardized = state.included.sum(), residual @ residual / state.variances[0]
+    joint = [size, size**2, squashed @ squashed, squashed[0] * squashed[1], np.log(standardized)]
+    return np.concatenate([joint, state.included[[0, -1]], np.log(state.variances)])
+
+
+def geweke_score(kernel, design, rng, chains=1200, rounds=6):
+    """Alternate new data with the kernel. Chains that start from the prior must stay in it."""
+    problem, focus = design_of(design, rng)
+    drifts = []
+    for state in states_from_prior(problem, chains, rng):
+        before = summaries(with_new_data(problem, state, rng), state)
+        for _ in range(rounds):
+            problem = with_new_data(problem, state, rng)
+            kernel(problem, focus, state, rng)
+        drifts.append(summaries(problem, state) - before)
+    assert state.residual == pytest.approx(problem.response - state.effects @ problem.columns)
+    errors = np.std(drifts, axis=0) / np.sqrt(chains)
+    assert errors.max() > 0.002
+    return np.max(np.abs(np.mean(drifts, axis=0)) / errors.clip(1e-9))
+
+
+KERNELS = [
+    *((whole, name) for name in DESIGNS),
+    *((update_blocks, name) for name in DESIGNS),
+    (flip_in_crowd, "wide"),
+    (rescale_noise, "wide"),
+]
+
+
+@pytest.mark.parametrize(("kernel", "design"), KERNELS)
+def test_the_joint_distribution_is_invariant(kernel, design, rng):
+    assert geweke_score(kernel, design, rng) < 3.8
+
+
+@pytest.mark.parametrize("kernel", [forgets_truncation, overrates_the_data])
+def test_a_broken_kernel_fails_that_test(kernel, rng):
+    assert geweke_score(kernel, "tall", rng) > 5
+
+
+@pytest.mark.study
+@pytest.mark.parametrize(("kernel", "design"), KERNELS)
+def test_the_joint_distribution_is_invariant_at_length(kernel, design, rng):
+    score = geweke_score(kernel, design, rng, chains=10_000, rounds=12)
+    print(f"\nGeweke, {kernel.__name__} on the {design} design: largest |z| {score:.1f}")
+    assert score < 3.8
+
+
+@pytest.mark.study
+@pytest.mark.parametrize("kernel", [whole, forgets_truncation])
+@pytest.mark.parametrize("design", ["tall", "wide"])
+def test_ranks_are_uniform_unless_the_kernel_is_broken(kernel, design, rng):
+    problem, focus = design_of(design, rng)
+    ranks = []
+    for truth in states_from_prior(problem, 1000, rng):
+        problem = with_new_data(problem, truth, rng)
+        state, below = dispersed_start(problem, rng), np.zeros(4, int)
+        for step in range(-20, 54):
+            kernel(problem, focus, state, rng)
+            if step >= 0 and step % 6 == 0:
+                below[:2] += state.effects[[0, -1]] < truth.effects[[0, -1]]
+                below[2:] += state.variances < truth.variances
+        ranks.append(below)
+    least = min(stats.chisquare(np.bincount(each)).pvalue for each in np.transpose(ranks))
+    print(f"\nCalibration of ranks, {kernel.__name__} on the {design} design: least p {least:.2g}")
+    assert (least > 1e-3) == (kernel is whole)
+
+
+@pytest.mark.parametrize("delta", [0.0, 0.5])
+def test_frequencies_match_numerical_integration(delta, rng):
+    X, y, priors = oracle.three_predictors()
+    exact = oracle.subset_probabilities(oracle.log_evidences(X, y, delta, **priors))
+    problem, _ = read_problem(
+        ModelReader(sw.models.disjunct_regression(X, y, delta=delta, **priors))
+    )
+    chain, counts, chances, n = Chain(problem, dispersed_start(problem, rng)), Counter(), 0, 10_000
+    for _ in range(n):
+        chances += chain.advance(rng) / n
+        counts[tuple(chain.state.included.astype(int))] += 1
+    for subset, probability in exact.items():
+        assert abs(counts[subset] / n - probability) < 4.5 * np.sqrt(probability / n) + 1 / n
+    inclusion = sum(probability * np.array(subset) for subset, probability in exact.items())
+    assert chances == pytest.approx(inclusion, abs=0.008)
+
+
+def test_held_indicators_stay(rng):
+    problem, _ = design_of("tall", rng)
+    state = state_at(problem, np.array([1, 0, 1, 0]), np.zeros(4), (1.0, 1.0))
+    for _ in range(20):
+        update_effects(problem, state, True, rng)
+        assert (np.abs(state.effects) > 0.8).tolist() == state.included.tolist() == [1, 0, 1, 0]
+
+
+def test_a_tall_table_shrinks_and_keeps_its_inner_products(rng):
+    table = rng.normal(size=(500, 4)) @ rng.normal(size=(4, 5)) * [1, 1, 1, 1, 1e-9]
+    problem = compress(table, 499, Prior(0, 0, 1, 1, 1, 1))
+    vectors = np.vstack([problem.columns, problem.response])
+    assert vectors.shape == (5, 5)
+    np.testing.assert_allclose(vectors @ vectors.T, table.T @ table, rtol=1e-9)
