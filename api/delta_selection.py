@@ -74,7 +74,7 @@ def select_delta(
     *,
     tolerance: float = 0.05,
     deltas: Sequence[float] | None = None,
-    draws: int = 2000,
+    draws: int = 1000,
     random_seed: int | None = 0,
     progressbar: bool = True,
     executor: Any = None,
@@ -94,7 +94,7 @@ def select_delta(
     deltas : sequence of float, optional
         The values to try beside 0, in units of y. The default is the thesis's 0.8, 0.5, 0.05, 0.01
         and 0.001, each times sd(y) / √30.
-    draws : int, default 2000
+    draws : int, default 1000
         How many subsets are drawn at each δ.
     random_seed : int or None, default 0
         The same seed gives the same answer, with or without an executor.

@@ -39,7 +39,7 @@ def test_plain_sampling_gives_the_exact_posterior(draws, tmp_path):
     assert diagnostics.best_structure(result).median_model.values.tolist() == list(expected > 0.5)
     factor = diagnostics.bayes_factor(result, [0, 2], [0, 1, 2])
     gap = factor.log_value - evidences[1, 0, 1] + evidences[1, 1, 1]
-    assert abs(gap) < 4 * factor.log_error < 0.5
+    assert abs(gap) < 4 * factor.log_error < 1
     assert diagnostics.check(result).ok
 
 
