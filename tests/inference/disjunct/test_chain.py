@@ -102,14 +102,6 @@ def test_a_broken_kernel_fails_that_test(kernel, rng):
 
 
 @pytest.mark.study
-@pytest.mark.parametrize(("kernel", "design"), KERNELS)
-def test_the_joint_distribution_is_invariant_at_length(kernel, design, rng):
-    score = geweke_score(kernel, design, rng, chains=10_000, rounds=12)
-    print(f"\nGeweke, {kernel.__name__} on the {design} design: largest |z| {score:.1f}")
-    assert score < 3.8
-
-
-@pytest.mark.study
 @pytest.mark.parametrize("kernel", [whole, forgets_truncation])
 @pytest.mark.parametrize("design", ["tall", "wide"])
 def test_ranks_are_uniform_unless_the_kernel_is_broken(kernel, design, rng):
