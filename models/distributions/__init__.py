@@ -1,6 +1,13 @@
 """Distributions that stand alone in any PyMC model."""
 
+from .disjunct import DisjunctSlab, DisjunctSpike, DisjunctSpikeSlab
 from .half_spike_slab import HalfSpikeSlabLaplacian
 from .spike_slab_laplacian import SpikeSlabLaplacian
 
-__all__ = ["HalfSpikeSlabLaplacian", "SpikeSlabLaplacian"]
+__all__ = [
+    "DisjunctSlab",
+    "DisjunctSpike",
+    "DisjunctSpikeSlab",
+    "HalfSpikeSlabLaplacian",
+    "SpikeSlabLaplacian",
+]
