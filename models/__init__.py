@@ -1,15 +1,21 @@
 """Builders, each of which returns an ordinary ``pymc.Model``."""
 
 from . import distributions
+from .biclustering import biclustering
 from .change_points import change_points
+from .clustering import clustering
 from .graph_sparsity import graph_sparsity
 from .image_segments import image_segments
+from .product_graph import product_graph
 from .sparse_regression import sparse_regression
 
 __all__ = [
+    "biclustering",
     "change_points",
+    "clustering",
     "distributions",
     "graph_sparsity",
     "image_segments",
+    "product_graph",
     "sparse_regression",
 ]
