@@ -1,1 +1,5 @@
-"""Inference."""
+"""Clustering, biclustering and products of graphs (Kim and Gao, sections 4 and 5)."""
+
+from .fitting import fit_clustering, fit_product
+
+SOLVERS = {"biclustering": fit_product, "clustering": fit_clustering, "product_graph": fit_product}

@@ -1,0 +1,151 @@
+"""Propose partitions of the rows, score them exactly, and improve the best."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...models.cluster_noise import even_sample
+from ...models.graphs.cluster_prior import ClusterPrior, renumbered
+from ..candidates import Candidate, Candidates
+from ..laplacian.solver import Solution
+from ..search import search
+from ..work import Work
+from .cluster_moves import ClusterMoves, divide, merge_down
+from .em import follow_path
+from .points import Points
+from .row_evidence import RowProblem
+
+ENUMERATE_UP_TO_ROWS = 7
+# Starts are found on a sample of the rows. The search that follows uses them all.
+_SAMPLE, _PATH_SAMPLE = 2_000, 500
+_MOST_CENTRES_AT_FIRST = 60
+_AXES_TRIED = 3
+_MEASURINGS = 6
+# Work is counted in values read, never in seconds, so that a fit is reproducible.
+_SEARCH_WORK = 30_000_000
+_LEAST_BUDGET, _MOST_BUDGET = 24, 240
+
+
+def solve_rows(
+    problem: RowProblem, work: Work, refine: bool = True, spike_variances: np.ndarray | None = None
+) -> Solution:
+    """Run the EM path and, with ``refine``, enumerate or search."""
+    candidates, n_rows = Candidates(problem.score), len(problem.values)
+    no_structure = candidates.visit(np.zeros(n_rows, np.int64), "no structure")
+    n_centres = min(problem.prior.max_clusters, _MOST_CENTRES_AT_FIRST)
+
+    work.report("EM path")
+    few = _Sample(problem, _PATH_SAMPLE)
+    start = divide(Points.unweighted(few.problem.values), n_centres)
+    points = list(follow_path(few.problem.values, problem.noise, (start,), spike_variances))
+    on_path = candidates.visit_all([few.extend(point.labels) for point in points], "path", work)
+    path = list(zip(points, on_path, strict=True))
+    if not refine:
+        converged = all(point.converged for point, each in path if each is candidates.best)
+        return Solution(candidates, no_structure, path, False, converged)
+    if n_rows <= ENUMERATE_UP_TO_ROWS:
+        candidates.visit_all(all_clusterings(problem.prior), "enumeration", work)
+        return Solution(candidates, no_structure, path, True, True)
+
+    work.report("Merging centres")
+    starts, sample = [candidates.best], _Sample(problem, _SAMPLE)
+    for family in _families(sample.problem, n_centres):
+        found = candidates.visit_all(map(sample.extend, family), "k-means", work)
+        # One cluster is the best of a family until a start is right enough to be climbed from.
+        structured = (each for each in found if each is not no_structure)
+        starts.append(max(structured, key=lambda each: each.log_posterior, default=no_structure))
+    budget = int(np.clip(_SEARCH_WORK / problem.values.size, _LEAST_BUDGET, _MOST_BUDGET))
+    if budget < _MOST_BUDGET:
+        starts = [candidates.best]
+    converged = search(candidates, _Landscape(problem), starts, budget, work)
+    return Solution(candidates, no_structure, path, False, converged)
+
+
+def all_clusterings(prior: ClusterPrior) -> Iterator[np.ndarray]:
+    """Yield each partition that the prior allows once."""
+    labellings = [[0]]
+    for _ in range(prior.n_items - 1):
+        labellings = [
+            [*labels, label]
+            for labels in labellings
+            for label in range(min(max(labels) + 2, prior.max_clusters))
+        ]
+    return map(np.array, labellings)
+
+
+def polish(problem: RowProblem, labels: np.ndarray) -> np.ndarray:
+    """Move the rows and measure the noise in turn, until neither changes."""
+    for _ in range(_MEASURINGS):
+        last, labels = labels, problem.measure(labels).settle(labels, problem.prior.size_weight, 3)
+        if np.array_equal(last, labels):
+            break
+    return labels
+
+
+class _Sample:
+    """Some of the rows, in an order that does not depend on the user's."""
+
+    def __init__(self, whole: RowProblem, size: int) -> None:
+        self._whole, self._rows = whole, even_sample(whole.values, size)
+        self.problem = replace(whole, values=whole.values[self._rows])
+
+    def extend(self, labels: np.ndarray) -> np.ndarray:
+        """Give every other row the label of its nearest centre."""
+        known = np.full(len(self._whole.values), -1)
+        known[self._rows] = labels
+        if len(labels) == len(known) or not labels.any():
+            return renumbered(known.clip(0))
+        return self._whole.measure(known).settle(known, self._whole.prior.size_weight, rounds=1)
+
+
+def _families(problem: RowProblem, n_centres: int) -> Iterator[list[np.ndarray]]:
+    """Yield lists of starts. Each looks at the rows through another guess at the noise."""
+    whole = problem.measure(np.zeros(len(problem.values), np.int64))
+    views = [Points.unweighted(problem.values), whole][: 1 + problem.is_full]
+    for points in views:
+        rungs = merge_down(divide(points, n_centres), problem.measure)
+        yield [polish(problem, labels) for labels in rungs]
+    if n_centres > 1:
+        axes = problem.values
+        if problem.is_full:
+            # A mixture shows in its fourth moments once its covariance is the identity.
+            radii = (whole.values**2).sum(axis=1, keepdims=True)
+            turn = np.linalg.eigh(whole.values.T @ (radii * whole.values))[1]
+            axes = np.hstack([axes, whole.values @ turn])
+        yield [polish(problem, labels) for labels in _clearest_cuts(axes)]
+
+
+def _clearest_cuts(axes: np.ndarray) -> Iterator[np.ndarray]:
+    """Cut in two along each of the columns that look most like two normal groups."""
+    ordered = np.sort(axes - axes.mean(axis=0), axis=0)
+    below = np.arange(1, len(axes))[:, None] / len(axes)
+    between = ordered.cumsum(axis=0)[:-1] ** 2 / (len(axes) * below * (1 - below))
+    left = 1 - between / ((ordered**2).sum(axis=0) + 1e-300)
+    gains = below * np.log(below) + (1 - below) * np.log1p(-below) - np.log(left.clip(1e-12)) / 2
+    for column in np.argsort(-gains.max(axis=0), kind="stable")[:_AXES_TRIED]:
+        threshold = np.sort(axes[:, column])[gains[:, column].argmax()]
+        yield renumbered((axes[:, column] > threshold).astype(np.int64))
+
+
+@dataclass(frozen=True, eq=False)
+class _Landscape:
+    problem: RowProblem
+
+    def around(self, candidate: Candidate) -> "_Neighbours":
+        labels = candidate.labels
+        moves = ClusterMoves(self.problem.measure(labels), labels, self.problem.prior)
+        return _Neighbours(self.problem, moves)
+
+
+@dataclass(frozen=True, eq=False)
+class _Neighbours:
+    problem: RowProblem
+    moves: ClusterMoves
+
+    def leaps(self) -> Iterator[np.ndarray]:
+        yield polish(self.problem, self.moves.labels)
+        yield from (polish(self.problem, labels) for labels in self.moves.leaps())
+
+    def steps(self) -> Iterator[np.ndarray]:
+        return self.moves.steps()

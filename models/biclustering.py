@@ -1,0 +1,57 @@
+"""Clusters of a matrix's rows and of its columns, with one level for each block."""
+
+from typing import Any
+
+import pymc as pm
+
+from .inputs.sides import read_side
+from .product_priors import ProductOptions, product_model, read_matrix
+
+
+def biclustering(
+    Y: Any,
+    *,
+    product: str = "kronecker",
+    max_clusters: int | tuple[int | None, int | None] | None = None,
+    ratio: float | None = None,
+    slab_variance: float | None = None,
+    noise_prior: tuple[float, float] | None = None,
+    partition_prior: str = "mixture",
+) -> pm.Model:
+    """Model a matrix as a checkerboard, once its rows and its columns are reordered.
+
+    These are Kim and Gao's models of section 5.3, with a spike of variance 0.
+
+    Parameters
+    ----------
+    Y : array_like of shape (n_rows, n_columns)
+        All in one unit, with NaN where a value is missing.
+    product : {"kronecker", "cartesian"}
+        The Kronecker prior ties every block's level to every other. The Cartesian prior ties
+        those in one row or one column of blocks, and so favours additive patterns.
+    max_clusters : int or (int, int), optional
+        For both sides, or for the rows and the columns. The default, also for ``None`` in a pair,
+        is 30. `slabwise.fit` warns if the answer reaches it.
+    ratio, slab_variance, noise_prior, partition_prior
+        As in `product_graph`.
+
+    Returns
+    -------
+    pymc.Model
+
+    Examples
+    --------
+    >>> import numpy as np, slabwise as sw
+    >>> Y = 4 * np.outer([0, 1, 0, 1, 1, 0], [1, 1, 0, 1, 0])
+    >>> Y = Y + 0.3 * np.random.default_rng(0).normal(size=Y.shape)
+    >>> best = sw.diagnostics.best_structure(sw.fit(sw.models.biclustering(Y)))
+    >>> best.row_labels.values, best.column_labels.values
+    (array([0, 1, 0, 1, 1, 0]), array([0, 0, 1, 0, 1]))
+    """
+    table = read_matrix(Y)
+    rows = read_side("row", "clusters", None, table.rows, False, "error")
+    columns = read_side("column", "clusters", None, table.columns, False, "error")
+    options = ProductOptions(
+        product, max_clusters, ratio, slab_variance, noise_prior, partition_prior
+    )
+    return product_model("biclustering", table.values, rows, columns, options)

@@ -1,0 +1,40 @@
+"""The variables and the options that clustering, biclustering and graph products share."""
+
+from numbers import Integral
+from typing import Any
+
+import pymc as pm
+
+from .graphs.cluster_prior import CLUSTER_PRIORS, ClusterPrior
+from .inputs.options import check_choice, check_positive
+from .laplacian_priors import RESERVED_NAMES
+
+MOST_CLUSTERS = 1_000
+# The user's labels may not give a dimension one of these names.
+RESERVED = RESERVED_NAMES | {
+    *"""centres cluster label levels shift ratio ratios ratio_index product_kind shift_variance
+    noise_covariance bartlett_diagonal bartlett_lower bartlett_entry ratio_choice kept_and_cut""".split(),  # noqa: SIM905
+    *(
+        f"{side}_{name}"
+        for side in ("row", "column")
+        for name in "labels kind edges edge piece design scale rate included cut_prior size".split()  # noqa: SIM905
+    ),
+}
+
+
+def read_cluster_prior(n_items: int, max_clusters: Any, default: int, kind: str) -> ClusterPrior:
+    """Check the options of one partition into clusters."""
+    check_choice("partition_prior", kind, CLUSTER_PRIORS)
+    limit = default if max_clusters is None else max_clusters
+    if isinstance(limit, bool) or not isinstance(limit, Integral):
+        raise TypeError(f"max_clusters must be a whole number, not {max_clusters!r}.")
+    if not 1 <= min(int(limit), n_items) <= MOST_CLUSTERS:
+        raise ValueError(f"max_clusters must be from 1 to {MOST_CLUSTERS:,}, not {max_clusters}.")
+    return ClusterPrior(n_items, min(int(limit), n_items), kind)
+
+
+def add_slab_variance(given: float | None, default_scale: float) -> Any:
+    """Add v1: fixed, or with a prior under which a jump is Cauchy."""
+    if given is not None:
+        return pm.Data("slab_variance", check_positive("slab_variance", given))
+    return pm.InverseGamma("slab_variance", 0.5, pm.Data("slab_scale", float(default_scale)) / 2)

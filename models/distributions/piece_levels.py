@@ -1,0 +1,106 @@
+"""The levels of clusters and of blocks at v0 = 0, with a flat prior on their common level.
+
+Each variable has room for the most pieces that its labels allow. The room not in use holds 0.
+"""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from ..graphs.cluster_prior import centre_laplacian
+from ..graphs.graph import Graph
+from ..graphs.products import (
+    PRODUCTS,
+    SIDE_KINDS,
+    Side,
+    block_laplacian,
+    log_grounded_determinant,
+)
+from .kernel_op import KernelOp
+
+
+def cluster_centres(labels: Any, noise_root: Any, slab_variance: Any, dims: tuple[str, str]) -> Any:
+    """Add the centres (eq. 43). ``noise_root`` is a Cholesky factor, or a vector of deviations."""
+    core = "(d)" if noise_root.ndim == 1 else "(d,d)"
+    parameters = labels, noise_root * pt.sqrt(slab_variance)
+    return _add_levels("centres", _centres_logp, parameters, f"(n),{core}", dims)
+
+
+def block_levels(
+    labels: tuple[Any, Any], spread: Any, ratio: Any, structure: list[Any], dims: tuple[str, str]
+) -> Any:
+    """Add the blocks' levels (eqs. 49 and 59), where ``spread`` is σ √v1.
+
+    ``structure`` holds the product, and then the kind and the edges of each side.
+    """
+    parameters = spread, ratio, *labels, *structure
+    return _add_levels(
+        "levels", _levels_logp, parameters, "(),(),(n),(m),(),(),(e,t),(),(f,t)", dims
+    )
+
+
+def _add_levels(
+    name: str, logp: Any, parameters: tuple[Any, ...], signature: str, dims: tuple[str, str]
+) -> Any:
+    lengths = [len(pm.modelcontext(None).coords[dim]) for dim in dims]
+    # The signature needs the output's lengths among the inputs'.
+    room = [pt.constant(np.zeros(length, np.int8)) for length in lengths]
+    return pm.CustomDist(
+        name,
+        *room,
+        *parameters,
+        logp=logp,
+        support_point=_zeros,
+        signature=f"(j),(k),{signature}->(j,k)",
+        dims=dims,
+    )
+
+
+def _zeros(rv: Any, size: Any, row_room: Any, column_room: Any, *parameters: Any) -> Any:
+    return pt.zeros((row_room.shape[0], column_room.shape[0]))
+
+
+def _centres_logp(value: Any, row_room: Any, column_room: Any, labels: Any, root: Any) -> Any:
+    if root.ndim == 1:
+        standard, log_root = value / root, pt.log(root).sum()
+    else:
+        standard = pt.linalg.solve_triangular(root, value.T, lower=True).T
+        log_root = pt.log(pt.diagonal(root)).sum()
+    return KernelOp(_centres_log_density)(standard, labels) - labels.max() * log_root
+
+
+def _centres_log_density(centres: np.ndarray, labels: np.ndarray) -> float:
+    sizes = np.bincount(labels)
+    if len(sizes) > len(centres) or centres[len(sizes) :].any():
+        return -np.inf
+    grounded, jumps = centre_laplacian(sizes)[1:, 1:], centres[1 : len(sizes)] - centres[0]
+    log_determinant = np.linalg.slogdet(grounded / (2 * np.pi))[1]
+    return (centres.shape[1] * log_determinant - np.sum(jumps * (grounded @ jumps))) / 2
+
+
+def _levels_logp(value: Any, row_room: Any, column_room: Any, spread: Any, *parameters: Any) -> Any:
+    density_and_rank = KernelOp(_levels_log_density, ndim=1)(value / spread, *parameters)
+    return density_and_rank[0] - density_and_rank[1] * pt.log(spread)
+
+
+def _levels_log_density(
+    levels: np.ndarray, ratio: Any, row_labels: Any, column_labels: Any, product: Any, *sides: Any
+) -> tuple[float, int]:
+    """Return the log density of standardised levels, and how many of them are not free."""
+    rows, columns = (
+        Side(SIDE_KINDS[int(kind)], Graph(len(labels), np.array(edges, np.int64))).pieces(
+            np.array(labels, np.int64)
+        )
+        for labels, kind, edges in zip(
+            (row_labels, column_labels), sides[::2], sides[1::2], strict=True
+        )
+    )
+    used = levels[: len(rows.sizes), : len(columns.sizes)].ravel()
+    if np.count_nonzero(used) != np.count_nonzero(levels):
+        return -np.inf, 0
+    laplacian = block_laplacian(rows, columns, PRODUCTS[int(product)], float(ratio))
+    rank = len(used) - rows.n_free_levels * columns.n_free_levels
+    log_determinant = log_grounded_determinant(laplacian, rows, columns)
+    return (log_determinant - rank * np.log(2 * np.pi) - used @ (laplacian @ used)) / 2, rank
