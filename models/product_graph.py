@@ -54,7 +54,7 @@ def product_graph(
         Fix :math:`v_1`. By default it has a heavy-tailed prior and is integrated out.
     noise_prior : (float, float), optional
         :math:`(a, b)` in :math:`\sigma^2 \sim \mathrm{InvGamma}(a/2, b/2)`. By default
-        :math:`a = 1` and :math:`b` is tiny on the data's scale.
+        :math:`a = 0.01` and :math:`b` is tiny on the data's scale.
     cut_prior : (float, float), optional
         For a graph, a chain or a star, as in `graph_sparsity`.
     partition_prior : {"mixture", "uniform"}

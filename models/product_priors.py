@@ -7,7 +7,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from .building import add_dimension, data_with_gaps, new_model
-from .cluster_noise import noise_sum_in_matrix
+from .cluster_noise import noise_prior_in_matrix
 from .cluster_priors import RESERVED, add_slab_variance, read_cluster_prior
 from .distributions.cluster_labels import ClusterLabels
 from .distributions.graph_partition import GraphPartition
@@ -74,8 +74,10 @@ def product_model(
             for name, each in zip(SIDE_NAMES, sides, strict=True)
         )
         data = data_with_gaps("y", values, dims)
-        noise = Priors("shared", None, options.noise_prior, None)
-        sigma = noise.add_sigma(np.array([noise_sum_in_matrix(values)]), ())
+        noise = (
+            noise_prior_in_matrix(values) if options.noise_prior is None else options.noise_prior
+        )
+        sigma = Priors("shared", None, noise, None).add_sigma(np.ones(1), ())
         nodes = [_add_nodes(*each) for each in zip(SIDE_NAMES, sides, dims, strict=True)]
         first, second = (
             _add_side(name, each.side, node, limit, options)

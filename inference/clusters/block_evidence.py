@@ -13,6 +13,7 @@ from scipy.special import logsumexp
 
 from ...models.graphs.products import Pieces, block_laplacian, log_grounded_determinant
 from ..candidates import Score
+from ..laplacian.problem import NoisePrior, SlabPrior
 from .checkerboard_evidence import BlockEstimates, Checkerboard, block_means
 from .product_problem import Factor, ProductProblem
 from .slab_integral import over_slab
@@ -69,9 +70,13 @@ def is_affordable(problem: ProductProblem, counts: list[int]) -> bool:
 
 
 class Blocks:
-    """One structure's levels, and its intercept and shift if it has them."""
+    """One structure's levels, and its intercept and shift if it has them.
 
-    def __init__(self, problem: ProductProblem, labels: np.ndarray) -> None:
+    ``ratios`` are the values of c to prepare for, and by default all of the problem's.
+    """
+
+    def __init__(self, problem: ProductProblem, labels: np.ndarray, ratios: Any = None) -> None:
+        self._ratios = problem.ratios if ratios is None else ratios
         pairs = zip(problem.factors, problem.parts(labels), strict=True)
         self._pieces = rows, columns = [factor.side.pieces(part) for factor, part in pairs]
         self._problem, self.shape = problem, (len(rows.sizes), len(columns.sizes))
@@ -92,7 +97,7 @@ class Blocks:
         spectra = self._separable() if is_separable(problem) else self._coupled()
         self._systems = self._with_extras(spectra, counts, sums)
 
-    def evidence(self, noise: Any, slab: Any) -> tuple[float, BlockEstimates]:
+    def evidence(self, noise: NoisePrior, slab: SlabPrior) -> tuple[float, BlockEstimates]:
         """Return the log evidence, with the ratio summed out, and the estimates at its mode."""
 
         def log_likelihood(log_slab: np.ndarray) -> np.ndarray:
@@ -123,7 +128,7 @@ class Blocks:
         )
         intercept = extras[0] if problem.has_intercept else 0.0
         shift = extras[-1] if problem.shift_variance else 0.0
-        ratio = problem.ratios[choice]
+        ratio = self._ratios[choice]
         return BlockEstimates(
             levels.reshape(self.shape), variance, slab_variance, ratio, intercept, shift
         )
@@ -173,7 +178,7 @@ class Blocks:
             return first @ vector.reshape(self.shape) @ second.T
 
         information, spectra = np.outer(rows[0], columns[0]).ravel(), []
-        for ratio in self._problem.ratios:
+        for ratio in self._ratios:
             ties = np.add.outer(rows[1], columns[1] / ratio).ravel()
             log_constant = (np.log(ties[ties > 0]).sum() - log_free) / 2
             spectra.append(Spectrum(information, ties, log_constant, project, restore))
@@ -181,7 +186,7 @@ class Blocks:
 
     def _coupled(self) -> list[Spectrum]:
         gram = self._design_gram() if self._problem.has_design else np.diag(self._counts.ravel())
-        return [self._diagonalise(gram, ratio) for ratio in self._problem.ratios]
+        return [self._diagonalise(gram, ratio) for ratio in self._ratios]
 
     def _diagonalise(self, gram: np.ndarray, ratio: float) -> Spectrum:
         rows, columns = self._pieces

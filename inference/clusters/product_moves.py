@@ -105,13 +105,13 @@ class ProductMoves:
     def _moves(self, labels: np.ndarray, side: int) -> SideMoves:
         problem = self.landscape.problem
         parts, factor = problem.parts(labels), problem.factors[side]
-        points = self._points(side, parts[1 - side])
+        points = self.points(side, parts[1 - side])
         if points is None:
             return self.landscape.blind_moves(side, parts[side])
         is_shifted = bool(problem.shift_variance) and not problem.has_design
         return side_moves(factor, points, parts[side], is_shifted)
 
-    def _points(self, side: int, other_labels: np.ndarray) -> Points | None:
+    def points(self, side: int, other_labels: np.ndarray) -> Points | None:
         """Sum up each of a side's lines by the other side's pieces, if it has any."""
         problem, estimates = self.landscape.problem, self.estimates
         other = problem.factors[1 - side]

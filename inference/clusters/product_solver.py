@@ -60,6 +60,11 @@ def solve_product(
     budget = int(np.clip(_SEARCH_WORK / cost, _LEAST_BUDGET, _MOST_BUDGET))
     if budget == _LEAST_BUDGET:
         starts = [candidates.best]
+    search(candidates, landscape, starts, 0, work)
+    # A summit of one side may be far from the best for the other side as it now stands.
+    summit = candidates.best
+    rivals = (_best_afresh(landscape, candidates, summit, side) for side in (0, 1))
+    starts = [summit, *filter(None, rivals)]
     converged = search(candidates, landscape, starts, budget, work)
     return Solution(candidates, no_structure, path, False, converged)
 
@@ -69,19 +74,28 @@ def _sweep(
 ) -> Candidate:
     """Choose each side afresh in turn, given the other, until neither changes."""
     for sweep in range(_SWEEPS):
-        last, side = current, sweep % 2
         work.report(f"Choosing each side in turn: {current.score.size} blocks")
-        n_worse, leading = 0, -np.inf
-        for labels in landscape.around(current).afresh(side):
-            found = candidates.visit(labels, "sweep")
-            n_worse = n_worse + 1 if found.log_posterior < leading else 0
-            leading = max(leading, found.log_posterior)
-            current = max(current, found, key=lambda each: each.log_posterior)
-            if n_worse == _PATIENCE:
-                break
-        if sweep and current is last:
+        found = _best_afresh(landscape, candidates, current, sweep % 2)
+        if found is not None and found.log_posterior > current.log_posterior:
+            current = found
+        elif sweep:
             break
     return current
+
+
+def _best_afresh(
+    landscape: ProductLandscape, candidates: Candidates, current: Candidate, side: int
+) -> Candidate | None:
+    """Score one side's new structures until the score has clearly turned down."""
+    best, n_worse = None, 0
+    for labels in landscape.around(current).afresh(side):
+        found = candidates.visit(labels, "sweep")
+        n_worse += 1
+        if best is None or found.log_posterior > best.log_posterior:
+            best, n_worse = found, 0
+        if n_worse == _PATIENCE:
+            break
+    return best
 
 
 def _best_paths(

@@ -20,6 +20,7 @@ from ..laplacian.moves import Neighbours, Partitions
 from ..laplacian.node_values import NodeValues
 from ..laplacian.problem import NoisePrior, Problem, SlabPrior
 from ..laplacian.solver import solve
+from ..search import search
 from ..work import Work
 from .cluster_moves import ClusterMoves, divide, merge_down
 from .points import Points
@@ -68,9 +69,11 @@ class _Clustered(SideMoves):
         return divide(self._items, min(self._prior.max_clusters, _ROUGH_CLUSTERS))
 
     def afresh(self) -> Iterator[np.ndarray]:
-        most = min(self._prior.max_clusters, 2 * self.labels.max() + _ROUGH_CLUSTERS)
+        # Merging down from beyond the limit finds better partitions at the limit.
+        most = min(2 * self.labels.max(), self._prior.max_clusters) + _ROUGH_CLUSTERS
         rungs = merge_down(divide(self._items, most), lambda labels: self._items)
-        return (self._items.settle(labels, self._prior.size_weight) for labels in rungs)
+        allowed = (labels for labels in rungs if labels.max() < self._prior.max_clusters)
+        return (self._items.settle(labels, self._prior.size_weight) for labels in allowed)
 
     def settled(self) -> np.ndarray:
         return self._items.settle(self.labels, self._prior.size_weight, rounds=4)
@@ -88,13 +91,7 @@ class _Clustered(SideMoves):
 
     @cached_property
     def _items(self) -> Points:
-        """With a design, the items are the rows of a ridge estimate of the coefficients."""
-        if self.factor.design is None:
-            return self.points
-        left, sizes, right = np.linalg.svd(self.factor.design, full_matrices=False)
-        inverse = right.T * sizes / (sizes**2 + 1e-4 * np.mean(sizes**2))
-        precisions = 1 / ((inverse**2).sum(axis=1, keepdims=True) + 1e-12)
-        return Points(inverse @ (left.T @ self.points.values), precisions * self.points.weights)
+        return as_items(self.factor, self.points)
 
 
 class _Starred(SideMoves):
@@ -146,7 +143,11 @@ class _OnGraph(SideMoves):
         return next(self.afresh())
 
     def afresh(self) -> Iterator[np.ndarray]:
-        ranked = solve(self._problem, Work()).candidates.ranked()[0]
+        work = Work()
+        candidates, no_structure, *_ = solve(self._problem, work, refine=False)
+        # Only the summits are wanted here, and none of their rivals.
+        search(candidates, Partitions(self._problem), [candidates.best, no_structure], 0, work)
+        ranked = candidates.ranked()[0]
         return (self._on_side(each.labels) for each in ranked[:_GRAPH_PROPOSALS])
 
     def leaps(self) -> Iterator[np.ndarray]:
@@ -187,6 +188,16 @@ class _OnGraph(SideMoves):
         noise = NoisePrior(_NOISE_COUNT, np.array([_NOISE_COUNT]))
         slab = SlabPrior(max(1.0, graph.n_edges / graph.n_nodes), False)
         return Problem(data, prior, noise, slab, np.ones(len(data.n_terms)))
+
+
+def as_items(factor: Factor, points: Points) -> Points:
+    """Return a point for each node. With a design, that is a ridge estimate of its coefficients."""
+    if factor.design is None:
+        return points
+    left, sizes, right = np.linalg.svd(factor.design, full_matrices=False)
+    inverse = right.T * sizes / (sizes**2 + 1e-4 * np.mean(sizes**2))
+    precisions = 1 / ((inverse**2).sum(axis=1, keepdims=True) + 1e-12)
+    return Points(inverse @ (left.T @ points.values), precisions * points.weights)
 
 
 def side_moves(factor: Factor, points: Points, labels: np.ndarray, is_shifted: bool) -> SideMoves:

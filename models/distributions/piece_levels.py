@@ -15,8 +15,7 @@ from ..graphs.products import (
     PRODUCTS,
     SIDE_KINDS,
     Side,
-    block_laplacian,
-    log_grounded_determinant,
+    levels_log_density,
 )
 from .kernel_op import KernelOp
 
@@ -100,7 +99,4 @@ def _levels_log_density(
     used = levels[: len(rows.sizes), : len(columns.sizes)].ravel()
     if np.count_nonzero(used) != np.count_nonzero(levels):
         return -np.inf, 0
-    laplacian = block_laplacian(rows, columns, PRODUCTS[int(product)], float(ratio))
-    rank = len(used) - rows.n_free_levels * columns.n_free_levels
-    log_determinant = log_grounded_determinant(laplacian, rows, columns)
-    return (log_determinant - rank * np.log(2 * np.pi) - used @ (laplacian @ used)) / 2, rank
+    return levels_log_density(used, rows, columns, PRODUCTS[int(product)], float(ratio))

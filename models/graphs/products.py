@@ -153,6 +153,16 @@ def log_grounded_determinant(laplacian: Any, rows: Pieces, columns: Pieces) -> f
     return float(np.linalg.slogdet(laplacian[np.ix_(free, free)])[1])
 
 
+def levels_log_density(
+    levels: np.ndarray, rows: Pieces, columns: Pieces, product: str, ratio: float
+) -> tuple[float, int]:
+    """Return the log prior of the blocks' levels over σ √v1, and how many are not flat."""
+    laplacian = block_laplacian(rows, columns, product, ratio)
+    rank = len(levels) - rows.n_free_levels * columns.n_free_levels
+    log_determinant = log_grounded_determinant(laplacian, rows, columns)
+    return (log_determinant - rank * np.log(2 * np.pi) - levels @ (laplacian @ levels)) / 2, rank
+
+
 def _kron(first: Any, second: Any) -> Any:
     is_dense = not (sparse.issparse(first) or sparse.issparse(second))
     if is_dense and len(first) * len(second) <= _DENSE_UP_TO_BLOCKS:

@@ -1,0 +1,114 @@
+"""Metropolis-Hastings proposals for a partition into clusters.
+
+Each returns the labels and the log of the reverse move's chance over its own, or None to stay.
+"""
+
+import numpy as np
+from numba import njit
+
+from ...models.graphs.cluster_prior import ClusterPrior, renumbered
+from .checkerboard_evidence import log_centre_trees
+from .points import Points
+
+Proposal = tuple[np.ndarray, float] | None
+
+
+def split_or_merge(
+    labels: np.ndarray, points: Points, prior: ClusterPrior, rng: np.random.Generator
+) -> Proposal:
+    """Split a cluster by dealing out its items one at a time, or merge two.
+
+    Clusters are picked before their items, so that small ones come and go as easily as large ones.
+    The ``points`` must not depend on the labels.
+    """
+    count, is_split = labels.max() + 1, rng.random() < 0.5
+    if count == (prior.max_clusters if is_split else 1):
+        return None
+    chosen = rng.permutation(count)[: 1 if is_split else 2]
+    members = [rng.permutation(np.flatnonzero(labels == cluster)) for cluster in chosen]
+    items = np.concatenate([[each[0] for each in members], *(each[1:] for each in members)])
+    if len(items) < 2:
+        return None
+    items[2:] = rng.permutation(items[2:])
+    inside, sides = points.take(items), (labels[items] != chosen[0]).astype(np.int64)
+    uniforms = rng.random(len(items) if is_split else 0)
+    centred = inside.values - inside.centres(np.zeros(len(items), np.int64))[0]
+    log_split = _deal(centred, inside.weights, sides, uniforms, prior.size_weight)
+    fewer, sizes = count - (not is_split), np.bincount(sides)
+    log_split -= np.log(fewer * len(items) * (len(items) - 1.0))
+    log_merge = -np.log((fewer + 1.0) * fewer * sizes[0] * sizes[1])
+    changed = labels.copy()
+    changed[items[sides > 0]] = count if is_split else chosen[0]
+    return renumbered(changed), (log_merge - log_split) * (1 if is_split else -1)
+
+
+def move_one(labels: np.ndarray, rng: np.random.Generator) -> Proposal:
+    """Give one item to another cluster, if that leaves none empty."""
+    sizes, item = np.bincount(labels), rng.integers(len(labels))
+    if len(sizes) == 1 or sizes[labels[item]] == 1:
+        return None
+    changed = labels.copy()
+    changed[item] = (labels[item] + rng.integers(1, len(sizes))) % len(sizes)
+    return renumbered(changed), 0.0
+
+
+def relabel(
+    labels: np.ndarray, costs: np.ndarray, prior: ClusterPrior, rng: np.random.Generator
+) -> tuple[np.ndarray, float]:
+    """Redraw many labels at once, given minus each item's log likelihood at each centre.
+
+    One item of each cluster stays, and the clusters keep their numbers. The ratio covers all but
+    the prior of the centres, which depends on the clusters' sizes.
+    """
+    sizes, order = np.bincount(labels), rng.permutation(len(labels))
+    log_weights = prior.size_weight * np.log(rng.gamma(sizes + 1.0))
+    drawn = (log_weights - costs + rng.gumbel(size=costs.shape)).argmax(axis=1)
+    stays = rng.random(len(labels)) > rng.choice([0.2, 1.0, 1.0])
+    stays[order[np.unique(labels[order], return_index=True)[1]]] = True
+    changed = np.where(stays, labels, drawn)
+    return changed, float(np.log(sizes / np.bincount(changed)).sum())
+
+
+def centres_log_prior(centres: np.ndarray, sizes: np.ndarray) -> float:
+    """Return the log of eq. 43 for standardised centres, less a constant of their shape."""
+    centred = centres - centres.mean(axis=0)
+    squares = (sizes.sum() + len(sizes) * sizes) @ (centred**2).sum(axis=1)
+    return float(centres.shape[1] * log_centre_trees(sizes.astype(float)) - squares) / 2
+
+
+@njit(cache=True)
+def _deal(
+    values: np.ndarray, weights: np.ndarray, sides: np.ndarray, uniforms: np.ndarray, pull: float
+) -> float:
+    """Return the log chance of the ``sides``, which are first drawn if there are ``uniforms``.
+
+    The first two items found the sides. Each later one joins by its predictive density.
+    """
+    n_items, n_columns = values.shape
+    excess, total = np.zeros(n_columns), np.full(n_columns, 1e-100)
+    for item in range(n_items):
+        weight = weights[item % len(weights)]
+        excess += weight * values[item] ** 2 - (weight > 0)
+        total += weight
+    precisions, sums = np.empty((2, n_columns)), np.zeros((2, n_columns))
+    precisions[:] = total / np.maximum(excess, n_items / n_columns)
+    sizes, log_chance = np.zeros(2), 0.0
+    for item in range(n_items):
+        value, weight = values[item], weights[item % len(weights)]
+        if item < 2:
+            sides[item] = item
+        else:
+            log_odds = pull * np.log(sizes[1] / sizes[0])
+            for column in range(n_columns):
+                for side in range(2):
+                    spread = 1 + weight[column] / precisions[side, column]
+                    gap = value[column] - sums[side, column] / precisions[side, column]
+                    log_odds += (0.5 - side) * (weight[column] * gap**2 / spread + np.log(spread))
+            if len(uniforms):
+                sides[item] = np.log(uniforms[item]) < -np.logaddexp(0.0, -log_odds)
+            log_chance -= np.logaddexp(0.0, -log_odds if sides[item] else log_odds)
+        sizes[sides[item]] += 1
+        for column in range(n_columns):
+            precisions[sides[item], column] += weight[column]
+            sums[sides[item], column] += weight[column] * value[column]
+    return log_chance
