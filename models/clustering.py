@@ -18,7 +18,7 @@ from .inputs.tables import read_numbers
 from .laplacian_priors import Priors
 
 _DEFAULT_MAX_CLUSTERS = 20
-_ROWS_PER_COLUMN_FOR_FULL = 10
+_ROWS_PER_COLUMN_FOR_FULL = 5
 _MOST_COLUMNS_BY_DEFAULT_FOR_FULL, _MOST_COLUMNS_FOR_FULL = 100, 2_000
 # The prior's typical distance between two centres, in noise deviations.
 _SEPARATION = 4.0
@@ -47,7 +47,7 @@ def clustering(
         The default is 20. `slabwise.fit` warns if the answer reaches it.
     noise : {"full", "diagonal", "spherical"}, optional
         The covariance that the clusters share. The paper's is spherical, and needs columns in one
-        unit. The default is full with at least 10 rows for each of at most 100 columns, and
+        unit. The default is full with at least 5 rows for each of at most 100 columns, and
         otherwise diagonal.
     missing : {"error", "drop"}
         What to do with rows that have a missing value.

@@ -49,7 +49,7 @@ def product_graph(
         For a side of ``"clusters"``, as in `biclustering`.
     ratio : float, optional
         Fix :math:`c`, the columns' slab variance over the rows' in a Cartesian product. By default
-        it is uniform on seven values from 0.1 to 10, and is summed out.
+        it is uniform on seven values from 0.1 to 10, and is summed out. Two stars have 1.
     slab_variance : float, optional
         Fix :math:`v_1`. By default it has a heavy-tailed prior and is integrated out.
     noise_prior : (float, float), optional

@@ -87,7 +87,7 @@ def product_model(
         levels = block_levels(
             (first.labels, second.labels),
             sigma * pt.sqrt(slab),
-            _add_ratio(options.ratio, product == "cartesian" and "none" not in kinds),
+            _add_ratio(options.ratio, product, kinds),
             [pm.Data("product_kind", PRODUCTS.index(product)), *first.structure, *second.structure],
             (first.room, second.room),
         )
@@ -151,11 +151,13 @@ def _add_cut_prior(name: str, default_kept: float, given: Any) -> Any:
     return pm.Data(f"{name}_cut_prior", np.array(counts), dims="kept_and_cut")
 
 
-def _add_ratio(given: float | None, matters: bool) -> Any:
+def _add_ratio(given: float | None, product: str, kinds: tuple[str, str]) -> Any:
     """Add the paper's c, which is uniform on a few values unless it is given."""
+    matters = product == "cartesian" and "none" not in kinds
     if not matters and given is not None:
         raise ValueError("ratio needs a Cartesian product of two sides that both have edges.")
-    choices = _DEFAULT_RATIOS if matters else (1.0,)
+    # Between two stars it would only rescale v1.
+    choices = _DEFAULT_RATIOS if matters and kinds != ("star", "star") else (1.0,)
     if given is not None:
         choices = (check_positive("ratio", given),)
     ratios = pm.Data("ratios", np.array(choices), dims="ratio_choice")

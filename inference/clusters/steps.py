@@ -19,6 +19,7 @@ from .product_solver import solve_product
 from .reading import read_product, read_rows
 from .row_solver import solve_rows
 
+MAX_LEVELS_IN_A_DRAW = 100_000
 _MOST_STARTS = 40
 
 
@@ -80,11 +81,16 @@ class ProductStep(ModelStep):
 
     def prepare(self, reader: ModelReader) -> None:
         """Read the model, and fit it to find starts and to shape the proposals."""
+        self._room = [len(reader.model.coords[dim]) for dim in reader.dims("levels")]
+        if np.prod(self._room) > MAX_LEVELS_IN_A_DRAW:
+            raise ValueError(
+                f"Each draw would hold {self._room[0]:,} × {self._room[1]:,} levels, and the limit "
+                f"is {MAX_LEVELS_IN_A_DRAW:,}. Use slabwise.fit."
+            )
         landscape = ProductLandscape(read_product(reader))
         solution = solve_product(landscape, Work())
         self._chain = ProductChain(landscape, solution.candidates.ranked()[0])
         self._starts, self._common = _Starts(solution), common_level(landscape.problem)
-        self._room = [len(reader.model.coords[dim]) for dim in reader.dims("levels")]
 
     def start(self, point: Point) -> None:
         """Start from a structure, and draw all else given it."""

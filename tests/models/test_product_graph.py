@@ -76,8 +76,8 @@ def test_noise_and_constants_have_no_structure(graphs, rng):
         assert fit["candidates"]["origin"].values[0] == "no structure"
 
 
-def test_components_are_never_fused(rng):
-    found = best(rng.normal(size=(5, 8)), [(0, 1), (2, 3)], "chain", product="kronecker")
+def test_components_are_never_fused():
+    found = best(np.ones((5, 8)), [(0, 1), (2, 3)], "chain", product="kronecker")
     assert found.row_labels.values.tolist() == [0, 0, 1, 1, 2]
 
 
@@ -106,5 +106,7 @@ def test_what_cannot_be_fitted_is_refused(rng):
     Y[:, 3] = np.nan
     with pytest.raises(ValueError, match="the columns 3, and no edge"):
         sw.models.product_graph(Y, "chain", None)
+    with pytest.raises(ValueError, match="the limit is 100,000"):
+        sw.sample(sw.models.product_graph(np.eye(400), "star", "chain"))
     with pytest.raises(ValueError, match="need a path"):
         sw.fit(sw.models.product_graph(np.eye(4), "chain", "chain"), refine=False)

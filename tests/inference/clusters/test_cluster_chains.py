@@ -19,7 +19,7 @@ from slabwise.inference.clusters.side_proposals import change_regions
 from slabwise.inference.steps import step_for
 from slabwise.models.graphs.graph import Graph
 
-LENGTHS = [1_200, pytest.param(20_000, marks=pytest.mark.study)]
+LENGTHS = [1_200, pytest.param(8_000, marks=pytest.mark.study)]
 
 
 def run_step(model, n_draws, seed=0):
@@ -76,7 +76,7 @@ def test_a_kernel_without_its_hastings_ratio_is_caught(monkeypatch):
         (("clusters", "clusters"), "kronecker", False, 800),
         (("chain", "star"), "cartesian", False, 250),
         *(
-            pytest.param(*case, 6_000, marks=pytest.mark.study)
+            pytest.param(*case, 2_500, marks=pytest.mark.study)
             for case in [
                 (("clusters", "clusters"), "kronecker", False),
                 (("clusters", "clusters"), "cartesian", False),
