@@ -11,14 +11,12 @@ from .laplacian_priors import RESERVED_NAMES
 
 MOST_CLUSTERS = 1_000
 # The user's labels may not give a dimension one of these names.
+_NAMES = """centres cluster label levels shift shift_variance ratio ratios ratio_index ratio_choice
+product_kind noise_covariance bartlett_diagonal bartlett_lower bartlett_entry kept_and_cut"""
+_SIDE_NAMES = "labels kind edges edge piece design scale rate included cut_prior size"
 RESERVED = RESERVED_NAMES | {
-    *"""centres cluster label levels shift ratio ratios ratio_index product_kind shift_variance
-    noise_covariance bartlett_diagonal bartlett_lower bartlett_entry ratio_choice kept_and_cut""".split(),  # noqa: SIM905
-    *(
-        f"{side}_{name}"
-        for side in ("row", "column")
-        for name in "labels kind edges edge piece design scale rate included cut_prior size".split()  # noqa: SIM905
-    ),
+    *_NAMES.split(),
+    *(f"{side}_{name}" for side in ("row", "column") for name in _SIDE_NAMES.split()),
 }
 
 

@@ -19,7 +19,8 @@ def draw_clusters(ax: Axes, table: xr.DataArray, labels: np.ndarray) -> None:
     for label, size in enumerate(sizes):
         own, color = places[labels == label], colors(label % colors.N)
         ax.scatter(
-            *own.T,
+            own[:, 0],
+            own[:, 1],
             s=area,
             color=color,
             linewidths=0,

@@ -32,7 +32,7 @@ class _Side(NamedTuple):
         """Whether each node is joined to the next and to no other."""
         return np.array_equal(self.edges, np.arange(len(self.nodes) - 1)[:, None] + [0, 1])
 
-    def index(self, labels: np.ndarray) -> np.ndarray:
+    def pieces(self, labels: np.ndarray) -> np.ndarray:
         """Return each node's piece, or -1 at a star's centre."""
         own = labels[self.place].astype(np.int64)
         return own * own.cumsum() - 1 if self.kind == "star" else own
@@ -87,7 +87,7 @@ class ProductView(View):
         if of not in ("rows", "columns"):
             raise ValueError(f'{self.builder} has two sides: pass of="rows" or of="columns".')
         side = self.sides[of == "columns"]
-        labellings = (canonical(side.index(labels)) for labels in self.structures)
+        labellings = (canonical(side.pieces(labels)) for labels in self.structures)
         return sharing_probabilities(labellings, self.structures.probabilities, side.nodes)
 
     def describe(self, labels: np.ndarray) -> str:
@@ -129,7 +129,7 @@ class ProductView(View):
 
     def size_of(self, labels: np.ndarray) -> int:
         """Count the blocks."""
-        return int(np.prod([side.index(labels).max() + 1 for side in self.sides]))
+        return int(np.prod([side.pieces(labels).max() + 1 for side in self.sides]))
 
     def best_labels(self) -> np.ndarray:
         """Return the best candidate, or the draw that is nearest to the others."""
@@ -139,7 +139,7 @@ class ProductView(View):
         """Return the central structure, with its blocks' means of the posterior mean."""
         theta, best = pd.DataFrame(self._mean_theta), xr.Dataset()
         for side in self.sides:
-            index = side.index(self._central_draw)
+            index = side.pieces(self._central_draw)
             theta = theta.groupby(index).transform("mean").mul(index >= 0, axis=0).T
             best[f"{side.name}_labels"] = xr.DataArray(canonical(index), [side.nodes])
             if side.kind == "star":
@@ -171,7 +171,7 @@ class ProductView(View):
             draw_blocks(ax, best["coefficients"], groups, "coefficient")
         else:
             draw_blocks(ax, self.observed, groups, "value")
-        rows, columns = (side.index(labels).max() + 1 for side in self.sides)
+        rows, columns = (side.pieces(labels).max() + 1 for side in self.sides)
         ax.set_title(f"{rows} × {columns} blocks")
 
     @cached_property
@@ -202,14 +202,15 @@ class ProductView(View):
         )
         total = np.zeros([len(side.nodes) for side in self.sides])
         for at in np.ndindex(levels.shape[:2]):
-            rows, columns = (side.index(self._drawn[at]) for side in self.sides)
+            rows, columns = (side.pieces(self._drawn[at]) for side in self.sides)
             total += (levels[at][rows][:, columns] + shifts[at]) * np.outer(rows >= 0, columns >= 0)
         return total / shifts.size
 
     def _label_values(self, theta: np.ndarray) -> xr.Dataset:
         data, values = self.group("constant_data"), xr.Dataset()
         scales = [
-            data[f"{s.name}_scale"].values if f"{s.name}_scale" in data else 1 for s in self.sides
+            data[f"{s.name}_scale"].values if f"{s.name}_scale" in data else np.ones(1)
+            for s in self.sides
         ]
         fitted = coefficients = theta / np.outer(*scales)
         for side in self.sides:

@@ -91,7 +91,7 @@ class Blocks:
             )
             counts, sums = (first.T @ each @ second for each in (problem.present, problem.filled))
         else:
-            counts, means = block_means(problem.values, rows.index, columns.index, *self.shape)
+            counts, means = block_means(problem.values, rows.of_node, columns.of_node, *self.shape)
             sums = counts * means
         self._counts = counts
         spectra = self._separable() if is_separable(problem) else self._coupled()
@@ -109,7 +109,7 @@ class Blocks:
         return log_evidence, self.estimates(variance, choice)
 
     def log_likelihoods(self, log_slab: np.ndarray) -> np.ndarray:
-        """Return the log density of the data, with a row for each ratio and a column for each v1."""
+        """Return the data's log density, with a row for each ratio and a column for each v1."""
         occam, squares = np.stack([each.terms(log_slab) for each in self._systems], axis=1)
         return occam + self._problem.noise.log_integral(squares[..., None], self.degrees_of_freedom)
 

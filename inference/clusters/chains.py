@@ -189,7 +189,7 @@ class ProductChain:
         problem, other = self.problem, self.problem.factors[1 - side]
         across = other.side.pieces(parts[1 - side])
         levels = values.levels.T if side else values.levels
-        profiles = np.pad(levels, [(0, 0), (0, 1)])[:, across.index]
+        profiles = np.pad(levels, [(0, 0), (0, 1)])[:, across.of_node]
         if other.design is not None:
             profiles = profiles @ other.design.T
         lines = Points(*(x.T if side else x for x in (problem.filled, problem.present)))

@@ -89,7 +89,7 @@ class ClusterMoves:
             costs[tuple(np.unique(labels[self.labels == keep.cluster]))] = np.inf
         for pair in np.argsort(costs, axis=None, kind="stable")[:count]:
             if np.isfinite(costs.flat[pair]):
-                yield merged(labels, *np.unravel_index(pair, costs.shape))
+                yield merged(labels, *divmod(int(pair), len(costs)))
 
     def _single_moves(self, has_room: bool) -> Iterator[np.ndarray]:
         items, sizes = np.arange(len(self.labels)), self._sizes
@@ -150,5 +150,5 @@ def merge_down(labels: np.ndarray, measure: Callable[[np.ndarray], Points]) -> l
         points = measure(labels)
         rungs.append(labels := points.settle(labels, 0.0))
         costs = points.merge_costs(labels)
-        labels = merged(labels, *np.unravel_index(costs.argmin(), costs.shape))
+        labels = merged(labels, *divmod(int(costs.argmin()), len(costs)))
     return [labels, *reversed(rungs)]

@@ -67,8 +67,9 @@ def fit_product(
     ranked, groups = _rank(solution)
     if landscape.met_limit:
         warn(
-            f"Structures with more than {MAX_COUPLED_BLOCKS:,} blocks were passed over, so a better "
-            "one may exist. A Cartesian product without gaps allows that many pieces on each side."
+            f"Structures with more than {MAX_COUPLED_BLOCKS:,} blocks were passed over, so a "
+            "better one may exist. A Cartesian product without gaps allows that many pieces on "
+            "each side."
         )
     best = xr.Dataset()
     parts = problem.parts(ranked[0].labels)
@@ -161,7 +162,7 @@ def _label_blocks(
     values = xr.Dataset({"fitted": reader.labelled(fitted, reader.dims("y"))})
     if problem.has_design:
         scales = [
-            reader.data(f"{name}_scale") if reader.has(f"{name}_scale") else 1.0
+            reader.data(f"{name}_scale") if reader.has(f"{name}_scale") else np.ones(1)
             for name in SIDE_NAMES
         ]
         coefficients = (theta + problem.centre * common_level(problem)) / np.outer(*scales)

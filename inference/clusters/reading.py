@@ -4,6 +4,7 @@ import numpy as np
 
 from ...models.distributions.cluster_labels import cluster_prior_of
 from ...models.distributions.graph_partition import kind_of
+from ...models.distributions.piece_levels import length_of
 from ...models.graphs.graph import Graph, star
 from ...models.graphs.partition_prior import PartitionPrior
 from ...models.graphs.products import PRODUCTS, SIDE_KINDS, Side
@@ -22,7 +23,7 @@ def read_rows(reader: ModelReader) -> RowProblem:
     reader.require_unchanged([*noise, *_free_slab(reader), "labels", "centres"], ["sigma"])
     prior, values = cluster_prior_of(reader.model["labels"]), reader.data("y").astype(float)
     values = values.reshape(len(values), -1)
-    shape = prior.n_items, len(reader.model.coords[reader.dims("centres")[1]])
+    shape = prior.n_items, length_of(reader.model, reader.dims("centres")[1])
     if values.shape != shape:
         raise reader.refusal(f"'y' has shape {values.shape}, not {shape}")
     # In two steps, so that a large offset leaves no error in the mean.
@@ -96,7 +97,7 @@ def _read_factor(reader: ModelReader, position: int, n_lines: int) -> Factor:
     if reader.has(f"{name}_design"):
         design = reader.data(f"{name}_design") / reader.positive(f"{name}_scale")
         node_dim = reader.dims(f"{name}_scale")[0]
-    n_nodes = len(reader.model.coords[node_dim])
+    n_nodes = length_of(reader.model, node_dim)
     if n_lines != (n_nodes if design is None else len(design)):
         raise reader.refusal(f"'y' has {n_lines} {name}s, which is not the number it was built for")
     side = Side(kind, Graph(n_nodes, np.empty((0, 2), np.int64)))

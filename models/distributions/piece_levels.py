@@ -40,10 +40,16 @@ def block_levels(
     )
 
 
+def length_of(model: pm.Model, dim: str) -> int:
+    """Return the length of a dimension, which may have no coordinates."""
+    length = model.dim_lengths[dim]
+    return int(length.get_value() if hasattr(length, "get_value") else length.data)
+
+
 def _add_levels(
     name: str, logp: Any, parameters: tuple[Any, ...], signature: str, dims: tuple[str, str]
 ) -> Any:
-    lengths = [len(pm.modelcontext(None).coords[dim]) for dim in dims]
+    lengths = [length_of(pm.modelcontext(None), dim) for dim in dims]
     # The signature needs the output's lengths among the inputs'.
     room = [pt.constant(np.zeros(length, np.int8)) for length in lengths]
     return pm.CustomDist(

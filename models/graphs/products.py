@@ -22,7 +22,7 @@ class Pieces(NamedTuple):
 
     Attributes
     ----------
-    index : ndarray
+    of_node : ndarray
         The piece of each node, or -1 for a leaf that is fused to a star's centre.
     sizes : ndarray
         The number of nodes in each piece.
@@ -36,7 +36,7 @@ class Pieces(NamedTuple):
         The connected component of each piece. Each has a free level, unless there is a star.
     """
 
-    index: np.ndarray
+    of_node: np.ndarray
     sizes: np.ndarray
     reach: Any
     to_centre: float
@@ -51,9 +51,9 @@ class Pieces(NamedTuple):
     @property
     def membership(self) -> sparse.csr_array:
         """The indicator matrix of the nodes' pieces."""
-        nodes = np.flatnonzero(self.index >= 0)
-        shape = len(self.index), len(self.sizes)
-        return sparse.csr_array((np.ones(len(nodes)), (nodes, self.index[nodes])), shape=shape)
+        nodes = np.flatnonzero(self.of_node >= 0)
+        shape = len(self.of_node), len(self.sizes)
+        return sparse.csr_array((np.ones(len(nodes)), (nodes, self.of_node[nodes])), shape=shape)
 
     @property
     def laplacian(self) -> Any:

@@ -53,9 +53,7 @@ def test_the_checkerboard(product):
             ]
         )
     rows, columns, error, least, is_flat = np.mean(figures, axis=0)
-    print(
-        f"\n{product}: rows {rows:.3f}, columns {columns:.3f}, MSE {error:.4f} against {least:.4f}"
-    )
+    print(f"\n{product}: rows {rows:.3f}, columns {columns:.3f}, MSE {error:.4f} vs {least:.4f}")
     print(f"noise is 1 × 1 in {is_flat:.0%}")
     assert rows >= 0.95
     assert columns == is_flat == 1
@@ -85,9 +83,8 @@ def test_the_lung_samples(product, limit, data_folder):
     found = best("biclustering", samples, product=product, max_clusters=limit)
     table = pd.crosstab(found.row_labels.values, tissues)
     strays = len(tissues) - table.max(axis=1).sum()
-    print(
-        f"\n{product}, {limit}: {len(table)} × {int(found.column_labels.max()) + 1}, {strays} astray"
-    )
+    n_gene_clusters = int(found.column_labels.max()) + 1
+    print(f"\n{product}, {limit}: {len(table)} × {n_gene_clusters} blocks, {strays} astray")
     assert strays <= 3
 
 
