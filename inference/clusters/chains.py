@@ -26,6 +26,8 @@ from .side_moves import as_items
 from .side_proposals import change_leaves, change_regions
 
 _SPLITS_AND_MERGES = 3
+# A clustering's evidence is cheap, and its clusters often overlap.
+_SPLITS_AND_MERGES_OF_ROWS = 8
 _SMALL_CHANGES = 6
 _SLAB_POINTS = 16
 
@@ -81,7 +83,7 @@ class RowChain:
         def propose(labels: np.ndarray) -> Proposal:
             return split_or_merge(labels, self._points, problem.prior, rng)
 
-        labels = _metropolis(labels, [propose] * _SPLITS_AND_MERGES, log_posterior, rng)
+        labels = _metropolis(labels, [propose] * _SPLITS_AND_MERGES_OF_ROWS, log_posterior, rng)
         return self._complete(labels, slab, rng)
 
     def _complete(self, labels: np.ndarray, slab: float, rng: np.random.Generator) -> RowState:

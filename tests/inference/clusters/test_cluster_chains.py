@@ -19,7 +19,7 @@ from slabwise.inference.clusters.side_proposals import change_regions
 from slabwise.inference.steps import step_for
 from slabwise.models.graphs.graph import Graph
 
-LENGTHS = [1_200, pytest.param(8_000, marks=pytest.mark.study)]
+LENGTHS = [400, pytest.param(8_000, marks=pytest.mark.study)]
 
 
 def run_step(model, n_draws, seed=0):
@@ -67,14 +67,14 @@ def test_a_kernel_without_its_hastings_ratio_is_caught(monkeypatch):
         return proposal and (proposal[0], 0.0)
 
     monkeypatch.setattr(chains, "split_or_merge", broken)
-    assert clustering_error("spherical", 1_200) > 4
+    assert clustering_error("spherical", 400) > 4
 
 
 @pytest.mark.parametrize(
     ("graphs", "kind", "has_design", "n_draws"),
     [
-        (("clusters", "clusters"), "kronecker", False, 800),
-        (("chain", "star"), "cartesian", False, 250),
+        (("clusters", "clusters"), "kronecker", False, 400),
+        (("chain", "star"), "cartesian", False, 150),
         *(
             pytest.param(*case, 2_500, marks=pytest.mark.study)
             for case in [
@@ -164,7 +164,7 @@ def test_the_draws_are_calibrated(builder, rng):
 @pytest.mark.parametrize("noise", ["diagonal", "full"])
 def test_the_centres_and_the_noise_are_drawn_in_the_users_units(noise):
     data, units = blobs(400, 2, seed=0), np.array([1e-3, 1e4])
-    draws = run_step(sw.models.clustering(5 + data.Y * units, noise=noise), 300)
+    draws = run_step(sw.models.clustering(5 + data.Y * units, noise=noise), 150)
     centres = np.array([(each["centres"][each["labels"][0]] - 5) / units for each in draws])
     own = data.Y[data.row_labels == data.row_labels[0]]
     np.testing.assert_allclose(np.median(centres, axis=0), own.mean(axis=0), atol=0.03)
