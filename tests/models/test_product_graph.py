@@ -6,6 +6,7 @@ from support.cluster_oracle import first_appearance
 
 import slabwise as sw
 from slabwise.case_studies.cluster_signals import raised_block
+from slabwise.inference.clusters import ProductStep
 
 
 def best(*arguments, **options):
@@ -107,6 +108,6 @@ def test_what_cannot_be_fitted_is_refused(rng):
     with pytest.raises(ValueError, match="the columns 3, and no edge"):
         sw.models.product_graph(Y, "chain", None)
     with pytest.raises(ValueError, match="the limit is 100,000"):
-        sw.sample(sw.models.product_graph(np.eye(400), "star", "chain"))
+        ProductStep(model=sw.models.product_graph(np.eye(400), "star", "chain"))
     with pytest.raises(ValueError, match="need a path"):
         sw.fit(sw.models.product_graph(np.eye(4), "chain", "chain"), refine=False)

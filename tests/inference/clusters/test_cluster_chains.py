@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 import pymc as pm
 import pytest
-from scipy import stats
+from scipy import linalg, stats
 from scipy.special import logsumexp, softmax
 from support import cluster_oracle as oracle
 
@@ -89,7 +89,7 @@ def test_a_kernel_without_its_hastings_ratio_is_caught(monkeypatch):
     ],
 )
 def test_blocks_are_drawn_as_often_as_enumeration_says(graphs, kind, has_design, n_draws, rng):
-    design = rng.choice([-1.0, 1.0], (7, 4)) if has_design else None
+    design = linalg.hadamard(8)[:7, 1:5] if has_design else None
     Y = 1.5 * np.outer([0, 0, 1, 1], [0, 1, 1])
     Y = (design @ Y if has_design else Y) + 0.7 * rng.normal(size=(7 if has_design else 4, 3))
     Y[0, 2] = np.nan
