@@ -1,10 +1,11 @@
 """The table of commands. Each family's module says how its commands read and build."""
 
-from . import disjunct_commands, graph_commands, isotonic_commands
+from . import clusters_commands, disjunct_commands, graph_commands, isotonic_commands
 from .command import Command
 
 COMMANDS: dict[str, Command] = {
     **graph_commands.COMMANDS,
+    **clusters_commands.COMMANDS,
     **disjunct_commands.COMMANDS,
     **isotonic_commands.COMMANDS,
 }

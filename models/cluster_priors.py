@@ -1,0 +1,38 @@
+"""The variables and the options that clustering, biclustering and graph products share."""
+
+from numbers import Integral
+from typing import Any
+
+import pymc as pm
+
+from .graphs.cluster_prior import CLUSTER_PRIORS, ClusterPrior
+from .inputs.options import check_choice, check_positive
+from .laplacian_priors import RESERVED_NAMES
+
+MOST_CLUSTERS = 1_000
+# The user's labels may not give a dimension one of these names.
+_NAMES = """centres cluster label levels shift shift_variance ratio ratios ratio_index ratio_choice
+product_kind noise_covariance bartlett_diagonal bartlett_lower bartlett_entry kept_and_cut"""
+_SIDE_NAMES = "labels kind edges edge piece design scale rate included cut_prior size"
+RESERVED = RESERVED_NAMES | {
+    *_NAMES.split(),
+    *(f"{side}_{name}" for side in ("row", "column") for name in _SIDE_NAMES.split()),
+}
+
+
+def read_cluster_prior(n_items: int, max_clusters: Any, default: int, kind: str) -> ClusterPrior:
+    """Check the options of one partition into clusters."""
+    check_choice("partition_prior", kind, CLUSTER_PRIORS)
+    limit = default if max_clusters is None else max_clusters
+    if isinstance(limit, bool) or not isinstance(limit, Integral):
+        raise TypeError(f"max_clusters must be a whole number, not {max_clusters!r}.")
+    if not 1 <= min(int(limit), n_items) <= MOST_CLUSTERS:
+        raise ValueError(f"max_clusters must be from 1 to {MOST_CLUSTERS:,}, not {max_clusters}.")
+    return ClusterPrior(n_items, min(int(limit), n_items), kind)
+
+
+def add_slab_variance(given: float | None, default_scale: float) -> Any:
+    """Add v1: fixed, or with a prior under which a jump is Cauchy."""
+    if given is not None:
+        return pm.Data("slab_variance", check_positive("slab_variance", given))
+    return pm.InverseGamma("slab_variance", 0.5, pm.Data("slab_scale", float(default_scale)) / 2)
