@@ -16,13 +16,24 @@ if TYPE_CHECKING:
     from .inference import fit
     from .sampling import sample
     from .saving import load, save
+    from .stability import bicluster_stability
 
-__all__ = ["diagnostics", "fit", "load", "load_example", "models", "sample", "save"]
+__all__ = [
+    "bicluster_stability",
+    "diagnostics",
+    "fit",
+    "load",
+    "load_example",
+    "models",
+    "sample",
+    "save",
+]
 __version__ = version(__name__)
 
 # Loaded on first use, so that the command line can answer --help without importing PyMC.
 _SUBPACKAGES = ("diagnostics", "models")
 _HOME_OF = {
+    "bicluster_stability": "stability",
     "fit": "inference",
     "load": "saving",
     "load_example": "examples",
