@@ -1,0 +1,148 @@
+"""Results whose structure has a part for the rows of a matrix and a part for its columns."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..partitions import most_central, sharing_probabilities
+from ..wording import describe_sizes, label_texts, listing
+from .base import View, canonical
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# In the order of the numbers that a result stores.
+_KINDS = ("none", "graph", "star", "clusters")
+
+
+class _Side(NamedTuple):
+    """One side: its nodes, and where their labels stand in a labelling."""
+
+    name: str
+    kind: str
+    nodes: pd.Index
+    place: slice
+    edges: np.ndarray
+
+    @property
+    def is_chain(self) -> bool:
+        """Whether each node is joined to the next and to no other."""
+        return np.array_equal(self.edges, np.arange(len(self.nodes) - 1)[:, None] + [0, 1])
+
+    def index(self, labels: np.ndarray) -> np.ndarray:
+        """Return each node's piece, or -1 at a star's centre."""
+        own = labels[self.place].astype(np.int64)
+        return own * own.cumsum() - 1 if self.kind == "star" else own
+
+    def describe(self, labels: np.ndarray) -> str:
+        """Put this side's structure into words."""
+        own = labels[self.place]
+        if self.kind == "star":
+            names = listing(label_texts(self.nodes[own > 0]))
+            return f"{own.sum()} of {len(own)} {self.name}s" + (f" ({names})" if names else "")
+        if self.is_chain:
+            changes = listing(label_texts(self.nodes[1:][own[1:] != own[:-1]]))
+            return f"{self.name}s change at {changes}" if changes else f"no change in {self.name}s"
+        noun = "cluster" if self.kind == "clusters" else "region"
+        return describe_sizes(own, f"{self.name} {noun}", "sizes")
+
+    def indicators(self, labels: np.ndarray) -> np.ndarray:
+        """Tell which leaves are included, or which edges are cut."""
+        own = labels[self.place]
+        return own > 0 if self.kind == "star" else own[self.edges[:, 0]] != own[self.edges[:, 1]]
+
+    def indicator_names(self) -> list[str]:
+        """Name the leaves, a chain's edges by the node after them, and other edges by both ends."""
+        names = np.array(label_texts(self.nodes), object)
+        if self.kind == "star" or self.is_chain:
+            return list(names[self.is_chain :])
+        return [f"{source} to {target}" for source, target in names[self.edges]]
+
+
+class ProductView(View):
+    """Results of ``biclustering`` and ``product_graph``. The rows' labels come first."""
+
+    size_noun = "blocks"
+
+    @cached_property
+    def sides(self) -> list[_Side]:
+        """The rows' side and the columns'."""
+        data, sides, start = self.group("constant_data"), [], 0
+        for name, dim in zip(("row", "column"), self.observed.dims, strict=True):
+            scales = data.get(f"{name}_scale")
+            nodes = (
+                self.observed.get_index(dim) if scales is None else scales.get_index(*scales.dims)
+            )
+            kind = _KINDS[int(data[f"{name}_kind"].item())]
+            edges = data[f"{name}_edges"].values if kind == "graph" else np.empty((0, 2), int)
+            sides.append(_Side(name, kind, nodes, slice(start, start + len(nodes)), edges))
+            start += len(nodes)
+        return sides
+
+    def coclustering(self, of: str | None) -> xr.DataArray:
+        """Return the probability that two rows, or two columns, share a label."""
+        if of not in ("rows", "columns"):
+            raise ValueError(f'{self.builder} has two sides: pass of="rows" or of="columns".')
+        side = self.sides[of == "columns"]
+        labellings = (canonical(side.index(labels)) for labels in self.structures)
+        return sharing_probabilities(labellings, self.structures.probabilities, side.nodes)
+
+    def describe(self, labels: np.ndarray) -> str:
+        """Describe the sides that have a structure."""
+        return " × ".join(side.describe(labels) for side in self.sides if side.kind != "none")
+
+    def read_structure(self, structure: Any) -> np.ndarray:
+        """Take the rows' labels and the columns'. A star's are true where a leaf is included."""
+        lengths = [len(side.nodes) for side in self.sides]
+        if [np.size(part) for part in structure] != lengths:
+            raise ValueError(
+                f"A structure is a pair: {lengths[0]} row labels and {lengths[1]} column labels."
+            )
+        return np.concatenate(
+            [
+                np.not_equal(part, 0) if side.kind == "star" else canonical(part)
+                for side, part in zip(self.sides, structure, strict=True)
+            ]
+        )
+
+    def indicators(self, labels: np.ndarray) -> np.ndarray:
+        """Tell which edges are cut and which leaves are included, for the rows and the columns."""
+        if all(side.kind in ("clusters", "none") for side in self.sides):
+            return super().indicators(labels)
+        return np.concatenate([side.indicators(labels) for side in self.sides])
+
+    def label_indicators(self, values: np.ndarray) -> xr.DataArray:
+        """Name each indicator, and say which side it is on."""
+        pairs = [(side.name, name) for side in self.sides for name in side.indicator_names()]
+        coords = {
+            "edge": [" ".join(pair) for pair in pairs],
+            "side": ("edge", [s for s, _ in pairs]),
+        }
+        return xr.DataArray(values, coords, "edge")
+
+    def headline(self) -> list[str]:
+        """Give each side's structure."""
+        labels = self.best_labels()
+        told = (side.describe(labels) for side in self.sides if side.kind != "none")
+        return ["Best structure:", *(f"  {text}" for text in told)]
+
+    def plot_structure(self, ax: "Axes") -> None:
+        """Draw the data, or the coefficients if there is a design, with the blocks outlined."""
+        from ..plots.blocks import draw_blocks
+
+        best, labels = self.best(), self.best_labels()
+        groups = [
+            -labels[side.place]
+            if side.kind == "star"
+            else labels[side.place] * (side.kind != "none")
+            for side in self.sides
+        ]
+        if "coefficients" in best:
+            draw_blocks(ax, best["coefficients"], groups, "coefficient")
+        else:
+            draw_blocks(ax, self.observed, groups, "value")
+        rows, columns = (side.index(labels).max() + 1 for side in self.sides)
+        ax.set_title(f"{rows} × {columns} blocks")

@@ -1,0 +1,47 @@
+"""Defaults for the noise prior of the models that cluster, which follow the data's scale."""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+# As a share of the total sum of squares: small enough to let data without noise show its exact
+# clusters, and large enough to stay clear of rounding errors.
+_FLOOR = 1e-10
+_MOST_COMPARED = 500
+_MOST_NOISELESS_ROWS = 8
+_MEDIAN_SQUARED_DIFFERENCE = 0.91  # of two standard normals
+
+
+def noise_sum_in_matrix(values: np.ndarray) -> float:
+    """Return a vague b for a matrix with gaps, whose cells share one noise variance."""
+    present = values[~np.isnan(values)]
+    return _FLOOR * len(present) * (float(np.var(present - present[0])) or 1.0)
+
+
+def noise_sums_of_rows(values: np.ndarray, count: float) -> np.ndarray:
+    """Return b for each column: ``count`` times a guess of its noise, from the nearest rows."""
+    values = values - values[0]
+    variances = values.var(axis=0)
+    variances[variances == 0] = variances.max() or 1.0
+    sample = values[even_sample(values, _MOST_COMPARED)]
+    distances = cdist(*[sample / np.sqrt(variances)] * 2, "sqeuclidean")
+    np.fill_diagonal(distances, np.inf)
+    # Rounded, so that a change of units cannot break a tie the other way.
+    nearest = sample[distances.round(5).argmin(axis=1)]
+    guesses = np.median((sample - nearest) ** 2, axis=0) / _MEDIAN_SQUARED_DIFFERENCE
+    sums = count * guesses + _FLOOR * len(values) * variances
+    repeats = np.unique(sample, axis=0, return_counts=True)[1]
+    if repeats.min() > 1 and len(repeats) <= _MOST_NOISELESS_ROWS:
+        return sums
+    return sums + [_rounding_squares(column) for column in values.T]
+
+
+def even_sample(values: np.ndarray, size: int) -> np.ndarray:
+    """Return the positions of at most ``size`` rows, whatever the order of the rows."""
+    order = np.lexsort(values.T[:8])
+    return order[np.linspace(0, len(values) - 1, min(size, len(values))).astype(int)]
+
+
+def _rounding_squares(column: np.ndarray) -> float:
+    """Without these, the best fit to counts is a cluster for each value and no noise."""
+    steps = np.diff(np.unique(column))
+    return (len(column) - len(steps) - 1) * steps.min() ** 2 / 12 if len(steps) else 0.0
