@@ -1,0 +1,51 @@
+"""The command for convex biclustering."""
+
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+from .clusters_commands import _read_matrix
+from .command import Command, add_column_argument, read_input
+
+
+def _add_arguments(parser: ArgumentParser) -> None:
+    add_column_argument(parser, "a column to use; repeat it (default: all)")
+    parser.add_argument(
+        "--gamma", type=float, help="the strength of fusion (default: chosen by evidence)"
+    )
+    parser.add_argument(
+        "--neighbors", type=int, metavar="K", help="how many nearest are joined (default: up to 10)"
+    )
+    for side in ("row", "column"):
+        parser.add_argument(
+            f"--{side}-weights",
+            metavar="FILE",
+            help=f"a symmetric matrix, or a list of pairs of {side}s, by label, with their weights",
+        )
+
+
+def _build(options: Namespace) -> Any:
+    if options.sample:
+        raise ValueError(
+            "Draws of this model never fuse exactly, so --sample has no structure to print. Leave "
+            "it out, or call slabwise.sample from Python."
+        )
+    table = _read_matrix(options.input, options.column)
+    from ..models import convex_biclustering
+
+    return convex_biclustering(
+        table,
+        gamma=options.gamma,
+        row_weights=read_input(options.row_weights) if options.row_weights else None,
+        column_weights=read_input(options.column_weights) if options.column_weights else None,
+        neighbors=options.neighbors,
+    )
+
+
+COMMANDS = {
+    "convex-biclustering": Command(
+        "the rows and columns of a matrix that fuse into a checkerboard",
+        "expression.csv --plot blocks.png",
+        _add_arguments,
+        _build,
+    ),
+}

@@ -1,0 +1,97 @@
+"""Compiled passes over the edges of one side.
+
+Each row of ``values`` is a node. Edge e between the nodes i and j stands for the difference
+``scales[i] * values[i] - scales[j] * values[j]``, and has one row of dual variables.
+"""
+
+import numpy as np
+from numba import njit
+
+# The share of the exact step that each edge takes. With momentum, the full step overshoots.
+_DAMPING = 0.6
+_FAST = {"reassoc", "contract", "nsz"}
+
+
+@njit(cache=True, fastmath=_FAST)
+def ascend(
+    values: np.ndarray,
+    duals: np.ndarray,
+    previous: np.ndarray,
+    momentum: float,
+    edges: np.ndarray,
+    scales: np.ndarray,
+    radii: np.ndarray,
+    is_fused: np.ndarray,
+) -> None:
+    """Take a projected gradient step on each edge in turn, from duals extrapolated by momentum.
+
+    ``values`` must match the extrapolated duals, and is kept in step. The new duals overwrite
+    ``previous``. An edge is fused if its step stays inside the ball: the soft threshold of its
+    difference is then exactly zero.
+    """
+    length = values.shape[1]
+    start = np.empty(length)
+    for edge in range(len(edges)):
+        first, second = values[edges[edge, 0]], values[edges[edge, 1]]
+        a, b = scales[edges[edge, 0]], scales[edges[edge, 1]]
+        dual, new = duals[edge], previous[edge]
+        step, squares = _DAMPING / (a * a + b * b), 0.0
+        for k in range(length):
+            start[k] = dual[k] + momentum * (dual[k] - new[k])
+        for k in range(length):
+            new[k] = start[k] + step * (a * first[k] - b * second[k])
+            squares += new[k] * new[k]
+        is_fused[edge] = squares <= radii[edge] ** 2
+        shrink = 1.0 if is_fused[edge] else radii[edge] / np.sqrt(squares)
+        for k in range(length):
+            new[k] *= shrink
+            start[k] = new[k] - start[k]
+        for k in range(length):
+            first[k] -= a * start[k]
+        for k in range(length):
+            second[k] += b * start[k]
+
+
+@njit(cache=True, fastmath=_FAST)
+def difference_norms(values: np.ndarray, edges: np.ndarray, scales: np.ndarray) -> np.ndarray:
+    """Return the length of each edge's difference."""
+    norms = np.empty(len(edges))
+    for edge in range(len(edges)):
+        first, second = values[edges[edge, 0]], values[edges[edge, 1]]
+        a, b = scales[edges[edge, 0]], scales[edges[edge, 1]]
+        squares = 0.0
+        for k in range(values.shape[1]):
+            squares += (a * first[k] - b * second[k]) ** 2
+        norms[edge] = np.sqrt(squares)
+    return norms
+
+
+@njit(cache=True, fastmath=_FAST)
+def net_pull(duals: np.ndarray, edges: np.ndarray, scales: np.ndarray) -> np.ndarray:
+    """Apply the transpose of the differences to the duals."""
+    pull = np.zeros((len(scales), duals.shape[1]))
+    for edge in range(len(edges)):
+        for end, sign in ((0, 1.0), (1, -1.0)):
+            node, dual = pull[edges[edge, end]], duals[edge]
+            factor = sign * scales[edges[edge, end]]
+            for k in range(len(dual)):
+                node[k] += factor * dual[k]
+    return pull
+
+
+@njit(cache=True)
+def gather_duals(
+    duals: np.ndarray,
+    targets: np.ndarray,
+    signs: np.ndarray,
+    labels: np.ndarray,
+    shares: np.ndarray,
+    shape: tuple[int, int],
+) -> np.ndarray:
+    """Add each edge's duals to those of its target edge, and each coordinate to its label's."""
+    gathered = np.zeros(shape)
+    for edge in range(len(duals)):
+        if signs[edge]:
+            for k in range(duals.shape[1]):
+                gathered[targets[edge], labels[k]] += signs[edge] * shares[k] * duals[edge, k]
+    return gathered

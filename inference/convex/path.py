@@ -1,0 +1,122 @@
+"""Follow the solution as gamma grows, on a problem that shrinks as rows and columns fuse.
+
+Fusions can come undone at a larger gamma, though rarely. The path takes them as lasting, so its
+points are proposals: the chosen one is solved again on the whole matrix.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..work import Work
+from .problem import Pair, Problem
+from .solvers import Settings, Solution, solve
+
+_PATH_TOLERANCE = 1e-4
+_PATH_ITERATIONS = 200
+_STEP, _STEP_WHILE_FUSING, _FINEST_STEP = 1.6, 1.3, 1.005
+
+
+@dataclass(frozen=True, eq=False)
+class PathPoint:
+    """The solution at one gamma: the labels of the original rows and columns, and the block means."""
+
+    gamma: float
+    labels: Pair
+    means: np.ndarray
+    iterations: int
+    converged: bool
+
+    @property
+    def fitted(self) -> np.ndarray:
+        """The whole matrix."""
+        return self.means[np.ix_(*self.labels)]
+
+
+def trace_path(
+    problem: Problem, settings: Settings, merit: Callable[[PathPoint], float], work: Work
+) -> tuple[list[PathPoint], list[float]]:
+    """Return solutions from gamma = 0 until every edge is fused, and the merit of each.
+
+    Fusions come in bursts, so a coarse path is refined on both sides of its best point.
+    """
+    settings = settings._replace(
+        tolerance=max(settings.tolerance, _PATH_TOLERANCE),
+        max_iterations=min(settings.max_iterations, _PATH_ITERATIONS),
+    )
+    points, merits = [], []
+    for point in _coarse_path(problem, settings):
+        work.report("Following the path: {} × {} blocks".format(*point.means.shape))
+        points.append(point)
+        merits.append(merit(point))
+    while (place := _gap_beside_best(points, merits)) is not None:
+        work.report(f"Refining the path: {len(points)} points")
+        start = points[place - 1]
+        gamma = np.sqrt(start.gamma * points[place].gamma)
+        smaller = problem.contracted(start.labels)
+        solution, _ = solve(smaller, gamma, settings, start.means * smaller.root_sizes)
+        points.insert(place, as_point(smaller, gamma, solution, start.labels))
+        merits.insert(place, merit(points[place]))
+    return points, merits
+
+
+def as_point(
+    problem: Problem, gamma: float, solution: Solution, clusters: Pair | None = None
+) -> PathPoint:
+    """Restate a solution on the original items. ``clusters`` says how they were contracted."""
+    rows, columns = solution.labels
+    labels = (rows, columns) if clusters is None else (rows[clusters[0]], columns[clusters[1]])
+    means = problem.block_means(solution.values, solution.labels)
+    return PathPoint(float(gamma), labels, means, solution.iterations, solution.converged)
+
+
+def _coarse_path(problem: Problem, settings: Settings) -> Iterator[PathPoint]:
+    values, duals, clusters = first_guess(problem), None, None
+    gamma, first_gamma = 0.0, _before_any_fusion(problem, values)
+    while True:
+        solution, duals = solve(problem, gamma, settings, values, duals)
+        point = as_point(problem, gamma, solution, clusters)
+        yield point
+        has_fused = point.means.shape != problem.data.shape
+        if has_fused:
+            smaller = problem.contracted(solution.labels)
+            problem, duals = smaller, problem.contracted_duals(duals, solution.labels, smaller)
+        if not any(side.graph.n_edges for side in problem.sides):
+            return
+        values, clusters = point.means * problem.root_sizes, point.labels
+        step = _STEP_WHILE_FUSING if has_fused else _STEP
+        for each in duals:
+            each *= step
+        gamma = gamma * step or first_gamma
+
+
+def _gap_beside_best(points: list[PathPoint], merits: list[float]) -> int | None:
+    """Return where to add a point: next to the best, where more than one fusion was skipped."""
+    best = np.flatnonzero(np.array(merits) == max(merits))
+    for place in (int(best[0]), int(best[-1]) + 1):
+        if 1 < place < len(points):
+            before, after = points[place - 1], points[place]
+            n_fusions = sum(before.means.shape) - sum(after.means.shape)
+            if n_fusions > 1 and after.gamma > _FINEST_STEP * before.gamma:
+                return place
+    return None
+
+
+def first_guess(problem: Problem) -> np.ndarray:
+    """Fill each missing entry with the mean of its neighbours in its row and in its column."""
+    if problem.is_complete:
+        return problem.data
+    rows, columns = (side.graph.adjacency for side in problem.sides)
+    totals, counts = (rows @ each + each @ columns for each in (problem.data, problem.known))
+    return problem.filled(totals / np.maximum(counts, 1))
+
+
+def _before_any_fusion(problem: Problem, values: np.ndarray) -> float:
+    """Return half the gamma at which two items would meet if all their edges pulled that way."""
+    times = []
+    for side, norms in zip(problem.sides, problem.norms(values), strict=True):
+        speeds = side.graph.node_totals(side.weights)[side.graph.edges].sum(axis=1)
+        times.append((norms / speeds)[norms > 0])
+    soonest = np.concatenate(times)
+    return float(soonest.min() / 2) if len(soonest) else 1.0
