@@ -15,12 +15,14 @@ from .solvers import Settings, Solution, solve
 
 _PATH_TOLERANCE = 1e-4
 _PATH_ITERATIONS = 200
+# Missing entries keep the gap open long after the fusions have settled.
+_PATH_ITERATIONS_WITH_GAPS = 48
 _STEP, _STEP_WHILE_FUSING, _FINEST_STEP = 1.6, 1.3, 1.005
 
 
 @dataclass(frozen=True, eq=False)
 class PathPoint:
-    """The solution at one gamma: the labels of the original rows and columns, and the block means."""
+    """The solution at one gamma: labels for the original items, and the blocks' means."""
 
     gamma: float
     labels: Pair
@@ -41,9 +43,10 @@ def trace_path(
 
     Fusions come in bursts, so a coarse path is refined on both sides of its best point.
     """
+    limit = _PATH_ITERATIONS if problem.is_complete else _PATH_ITERATIONS_WITH_GAPS
     settings = settings._replace(
         tolerance=max(settings.tolerance, _PATH_TOLERANCE),
-        max_iterations=min(settings.max_iterations, _PATH_ITERATIONS),
+        max_iterations=min(settings.max_iterations, limit),
     )
     points, merits = [], []
     for point in _coarse_path(problem, settings):

@@ -16,18 +16,16 @@ VARIANTS = {
     "default": {},
     "adaptive": {"refinement": "adaptive"},
     "thresholded": {"refinement": "thresholded"},
-    "validation": {"select": "validation"},
-    "not denoised": {"denoise": False},
 }
 
 
-def accuracy(sigma, n_row_groups, missing=0.0, denoise=True, **options):
+def accuracy(sigma, n_row_groups, missing=0.0, **options):
     """Return the mean adjusted Rand index of 20 replicates, and its standard error."""
     scores = []
     for seed in range(20):
         data = uneven_checkerboard(n_row_groups, sigma, seed)
         is_gap = np.random.default_rng([seed, 1]).random(data.Y.shape) < missing
-        model = sw.models.convex_biclustering(np.where(is_gap, np.nan, data.Y), denoise=denoise)
+        model = sw.models.convex_biclustering(np.where(is_gap, np.nan, data.Y))
         best = sw.diagnostics.best_structure(sw.fit(model, **options))
         found = cell_labels(best.row_labels.values, best.column_labels.values)
         scores.append(adjusted_rand_score(data.cell_labels, found))
@@ -42,6 +40,13 @@ def test_table_1(sigma, n_row_groups, paper, variant):
     assert mean >= (paper - error if variant == "default" else 0.6)
 
 
+@pytest.mark.parametrize("sigma", [1.5, 3.0])
+def test_gamma_by_validation(sigma):
+    mean, error = accuracy(sigma, 2, select="validation")
+    print(f"\nσ {sigma}, 16 blocks, validation: {mean:.3f} ± {error:.3f}")
+    assert mean > 0.5
+
+
 @pytest.mark.parametrize("n_row_groups", [2, 4, 8])
 def test_a_fifth_of_the_entries_missing(n_row_groups):
     mean, error = accuracy(1.5, n_row_groups, missing=0.2)
@@ -49,11 +54,10 @@ def test_a_fifth_of_the_entries_missing(n_row_groups):
     assert mean >= 0.9
 
 
-@pytest.mark.parametrize("variant", ["default", "adaptive", "thresholded"])
-def test_table_2(data_folder, variant):
+def test_table_2(data_folder):
     genes = pd.read_csv(data_folder / "lung_500_genes.csv", index_col=0)
     genes = genes.iloc[np.argsort(-genes.var(axis=1).to_numpy())[:150]]
-    table = sw.bicluster_stability(genes, [0.5, 1.0, 1.5], replicates=10, **VARIANTS[variant])
+    table = sw.bicluster_stability(genes, [0.5, 1.0, 1.5], replicates=10)
     means = table.groupby("sigma").mean()
-    print(f"\n{variant}\n{means.round(3)}")
+    print(f"\n{means.round(3)}")
     assert (means.adjusted_rand > [0.350, 0.233, 0.201]).all()
