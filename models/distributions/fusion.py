@@ -6,6 +6,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
+from pymc.distributions.shape_utils import rv_size_is_none
 from pytensor.tensor.random.op import RandomVariable
 
 from ..graphs.neighbors import WeightedGraph
@@ -78,10 +79,11 @@ class Fusion(pm.Continuous):
             parameters += map(pt.as_tensor, (graph.edges, weights, graph.components))
         return super().dist(parameters, **kwargs)
 
-    def support_point(rv: Any, *parameters: Any) -> Any:
+    def support_point(rv: Any, size: Any, rate: Any, *sides: Any) -> Any:
         """Start near zero, with no two rows or columns equal: the density has a kink there."""
-        rows, columns = (pt.arange(rv.shape[axis]) / rv.shape[axis] for axis in (-2, -1))
-        return pt.zeros_like(rv) + 0.01 * (rows[:, None] + columns)
+        rows, columns = (pt.arange(each.shape[-1]) / each.shape[-1] for each in sides[2::3])
+        start = 0.01 * (rows[:, None] + columns)
+        return start if rv_size_is_none(size) else pt.full((*size, *start.shape), start)
 
     def logp(value: Any, rate: Any, *sides: Any) -> Any:
         """Return the log density, up to a constant that depends on the weights alone."""

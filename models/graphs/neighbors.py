@@ -97,7 +97,7 @@ def _connected_neighbors(points: np.ndarray, count: int) -> tuple[np.ndarray, np
     """Return each pair of neighbours once, with its mean squared difference."""
     size = len(points)
     width = min(_MOST_TIED * count, size - 1)
-    found = []
+    found: list[tuple[np.ndarray, ...]] = []
     for rows, block in _distance_blocks(points):
         nearest = np.argpartition(block, width - 1, axis=1)[:, :width]
         distances = np.take_along_axis(block, nearest, axis=1)
