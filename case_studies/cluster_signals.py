@@ -20,7 +20,7 @@ class Simulation(NamedTuple):
 
 
 def cell_labels(row_labels: np.ndarray, column_labels: np.ndarray) -> np.ndarray:
-    """Number the blocks, and return that of each cell, row by row.
+    """Return the number of each cell's block, row by row.
 
     Examples
     --------

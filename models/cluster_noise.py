@@ -6,15 +6,17 @@ from scipy.spatial.distance import cdist
 # As a share of the total sum of squares: small enough to let data without noise show its exact
 # clusters, and large enough to stay clear of rounding errors.
 _FLOOR = 1e-10
+# Beside so small a b, a larger count would favour a block for every cell and no noise.
+_COUNT_IN_MATRIX = 0.01
 _MOST_COMPARED = 500
 _MOST_NOISELESS_ROWS = 8
 _MEDIAN_SQUARED_DIFFERENCE = 0.91  # of two standard normals
 
 
-def noise_sum_in_matrix(values: np.ndarray) -> float:
-    """Return a vague b for a matrix with gaps, whose cells share one noise variance."""
+def noise_prior_in_matrix(values: np.ndarray) -> tuple[float, float]:
+    """Return a vague a and b for a matrix with gaps, whose cells share one noise variance."""
     present = values[~np.isnan(values)]
-    return _FLOOR * len(present) * (float(np.var(present - present[0])) or 1.0)
+    return _COUNT_IN_MATRIX, _FLOOR * len(present) * (float(np.var(present - present[0])) or 1.0)
 
 
 def noise_sums_of_rows(values: np.ndarray, count: float) -> np.ndarray:

@@ -32,7 +32,7 @@ class _Side(NamedTuple):
         """Whether each node is joined to the next and to no other."""
         return np.array_equal(self.edges, np.arange(len(self.nodes) - 1)[:, None] + [0, 1])
 
-    def index(self, labels: np.ndarray) -> np.ndarray:
+    def pieces(self, labels: np.ndarray) -> np.ndarray:
         """Return each node's piece, or -1 at a star's centre."""
         own = labels[self.place].astype(np.int64)
         return own * own.cumsum() - 1 if self.kind == "star" else own
@@ -87,7 +87,7 @@ class ProductView(View):
         if of not in ("rows", "columns"):
             raise ValueError(f'{self.builder} has two sides: pass of="rows" or of="columns".')
         side = self.sides[of == "columns"]
-        labellings = (canonical(side.index(labels)) for labels in self.structures)
+        labellings = (canonical(side.pieces(labels)) for labels in self.structures)
         return sharing_probabilities(labellings, self.structures.probabilities, side.nodes)
 
     def describe(self, labels: np.ndarray) -> str:
@@ -123,6 +123,33 @@ class ProductView(View):
         }
         return xr.DataArray(values, coords, "edge")
 
+    def drawn_labels(self) -> np.ndarray:
+        """Return each draw's labels of the rows, followed by those of the columns."""
+        return self._drawn
+
+    def size_of(self, labels: np.ndarray) -> int:
+        """Count the blocks."""
+        return int(np.prod([side.pieces(labels).max() + 1 for side in self.sides]))
+
+    def best_labels(self) -> np.ndarray:
+        """Return the best candidate, or the draw that is nearest to the others."""
+        return super().best_labels() if self.is_fit else self._central_draw
+
+    def best_of_draws(self) -> xr.Dataset:
+        """Return the central structure, with its blocks' means of the posterior mean."""
+        theta, best = pd.DataFrame(self._mean_theta), xr.Dataset()
+        for side in self.sides:
+            index = side.pieces(self._central_draw)
+            theta = theta.groupby(index).transform("mean").mul(index >= 0, axis=0).T
+            best[f"{side.name}_labels"] = xr.DataArray(canonical(index), [side.nodes])
+            if side.kind == "star":
+                best[f"{side.name}_included"] = xr.DataArray(index >= 0, [side.nodes])
+        return best.merge(self._label_values(theta.to_numpy()))
+
+    def average_of_draws(self) -> xr.Dataset:
+        """Return the fitted values averaged over the draws."""
+        return self._label_values(self._mean_theta)
+
     def headline(self) -> list[str]:
         """Give each side's structure."""
         labels = self.best_labels()
@@ -144,5 +171,54 @@ class ProductView(View):
             draw_blocks(ax, best["coefficients"], groups, "coefficient")
         else:
             draw_blocks(ax, self.observed, groups, "value")
-        rows, columns = (side.index(labels).max() + 1 for side in self.sides)
+        rows, columns = (side.pieces(labels).max() + 1 for side in self.sides)
         ax.set_title(f"{rows} × {columns} blocks")
+
+    @cached_property
+    def _drawn(self) -> np.ndarray:
+        shape = self.posterior["levels"].shape[:2]
+        parts = [
+            np.broadcast_to(np.arange(len(side.nodes)), (*shape, len(side.nodes)))
+            if side.kind == "none"
+            else self.posterior[f"{side.name}_labels"].values
+            for side in self.sides
+        ]
+        return np.concatenate(parts, axis=2, dtype=np.int32)
+
+    @cached_property
+    def _central_draw(self) -> np.ndarray:
+        draws = self._drawn.reshape(-1, self._drawn.shape[2])
+        # An offset keeps the columns' labels apart from the rows'.
+        offsets = (draws.max() + 1) * (np.arange(draws.shape[1]) >= len(self.sides[0].nodes))
+        return draws[most_central(draws + offsets)].astype(np.int64)
+
+    @cached_property
+    def _mean_theta(self) -> np.ndarray:
+        levels = self.posterior["levels"].values
+        shifts = (
+            self.posterior["shift"].values
+            if "shift" in self.posterior
+            else np.zeros(levels.shape[:2])
+        )
+        total = np.zeros([len(side.nodes) for side in self.sides])
+        for at in np.ndindex(levels.shape[:2]):
+            rows, columns = (side.pieces(self._drawn[at]) for side in self.sides)
+            total += (levels[at][rows][:, columns] + shifts[at]) * np.outer(rows >= 0, columns >= 0)
+        return total / shifts.size
+
+    def _label_values(self, theta: np.ndarray) -> xr.Dataset:
+        data, values = self.group("constant_data"), xr.Dataset()
+        scales = [
+            data[f"{s.name}_scale"].values if f"{s.name}_scale" in data else np.ones(1)
+            for s in self.sides
+        ]
+        fitted = coefficients = theta / np.outer(*scales)
+        for side in self.sides:
+            if f"{side.name}_design" in data:
+                fitted = data[f"{side.name}_design"].values @ fitted
+                values["coefficients"] = xr.DataArray(coefficients, [s.nodes for s in self.sides])
+            fitted = fitted.T
+        if "intercept" in self.posterior:
+            values["intercept"] = self.posterior["intercept"].mean()
+            fitted = fitted + values["intercept"].item()
+        return values.assign(fitted=self.observed.copy(data=fitted))

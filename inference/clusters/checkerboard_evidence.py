@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 from numba import njit
+from scipy import linalg
 
-from ...models.cluster_noise import noise_sum_in_matrix
-from ...models.graphs.cluster_prior import ClusterPrior
+from ...models.cluster_noise import noise_prior_in_matrix
+from ...models.graphs.cluster_prior import ClusterPrior, centre_laplacian
 from ..candidates import Score
 from ..laplacian.problem import NoisePrior, SlabPrior
 from .slab_integral import over_slab
@@ -62,7 +63,8 @@ def score_checkerboard(Y: np.ndarray, row_labels: np.ndarray, column_labels: np.
         raise ValueError(f"Y has shape {Y.shape}, but the labels {rows.shape + columns.shape}.")
     centre = np.nanmean(Y)
     blocks = Checkerboard(Y - centre, rows, columns)
-    noise = NoisePrior(1.0, np.array([noise_sum_in_matrix(Y)]))
+    count, total = noise_prior_in_matrix(Y)
+    noise = NoisePrior(count, np.array([total]))
     log_evidence, estimates = blocks.evidence(noise, SlabPrior(float(Y.size), False))
     log_prior = sum(
         ClusterPrior(len(labels), len(labels)).log_probability(np.bincount(labels))
@@ -96,6 +98,17 @@ class Checkerboard:
         """Return the log density of the data for each log v1."""
         occam, between = _terms(self.sizes, self.counts, self.means, log_slab)
         return occam + noise.log_integral(self.within + between[:, None], self.degrees_of_freedom)
+
+    def draw(
+        self, noise: NoisePrior, slab_variance: float, rng: np.random.Generator
+    ) -> BlockEstimates:
+        """Draw σ² and the levels, given v1."""
+        levels, _, between = _shrink(self.sizes, self.counts, self.means, 1 / slab_variance)
+        total = noise.sums[0] + self.within + between
+        variance = total / rng.chisquare(noise.count + self.degrees_of_freedom[0])
+        root = linalg.cholesky(np.diag(self.counts) + centre_laplacian(self.sizes) / slab_variance)
+        levels += linalg.solve_triangular(root, rng.normal(0, variance**0.5, len(levels)))
+        return BlockEstimates(levels.reshape(self.shape), variance, slab_variance)
 
 
 @njit(cache=True)

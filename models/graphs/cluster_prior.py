@@ -44,7 +44,7 @@ class ClusterPrior:
 
 
 def renumbered(labels: np.ndarray) -> np.ndarray:
-    """Number non-negative labels from 0 in order of first appearance."""
+    """Renumber non-negative labels from 0 in order of first appearance."""
     first = np.full(labels.max() + 1, len(labels))
     np.minimum.at(first, labels, np.arange(len(labels)))
     return first.argsort().argsort()[labels]
