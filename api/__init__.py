@@ -18,8 +18,10 @@ if TYPE_CHECKING:
     from .reading import read_table
     from .sampling import sample
     from .saving import load, save
+    from .stability import bicluster_stability
 
 __all__ = [
+    "bicluster_stability",
     "diagnostics",
     "fit",
     "load",
@@ -35,6 +37,7 @@ __version__ = version(__name__)
 # Loaded on first use, so that the command line can answer --help without importing PyMC.
 _SUBPACKAGES = ("diagnostics", "models")
 _HOME_OF = {
+    "bicluster_stability": "stability",
     "select_delta": "delta_selection",
     "fit": "inference",
     "load": "saving",

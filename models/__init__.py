@@ -4,6 +4,7 @@ from . import distributions
 from .biclustering import biclustering
 from .change_points import change_points
 from .clustering import clustering
+from .convex_biclustering import convex_biclustering
 from .disjunct_regression import disjunct_regression
 from .graph_sparsity import graph_sparsity
 from .image_segments import image_segments
@@ -15,6 +16,7 @@ __all__ = [
     "biclustering",
     "change_points",
     "clustering",
+    "convex_biclustering",
     "disjunct_regression",
     "distributions",
     "graph_sparsity",

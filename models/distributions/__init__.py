@@ -1,6 +1,7 @@
 """Distributions that stand alone in any PyMC model."""
 
 from .disjunct import DisjunctSlab, DisjunctSpike, DisjunctSpikeSlab
+from .fusion import Fusion
 from .half_spike_slab import HalfSpikeSlabLaplacian
 from .spike_slab_laplacian import SpikeSlabLaplacian
 
@@ -8,6 +9,7 @@ __all__ = [
     "DisjunctSlab",
     "DisjunctSpike",
     "DisjunctSpikeSlab",
+    "Fusion",
     "HalfSpikeSlabLaplacian",
     "SpikeSlabLaplacian",
 ]
