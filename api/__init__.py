@@ -12,17 +12,19 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import diagnostics, models
+    from .beta_sensitivity import vary_beta
     from .examples import load_example
     from .inference import fit
     from .sampling import sample
     from .saving import load, save
 
-__all__ = ["diagnostics", "fit", "load", "load_example", "models", "sample", "save"]
+__all__ = ["diagnostics", "fit", "load", "load_example", "models", "sample", "save", "vary_beta"]
 __version__ = version(__name__)
 
 # Loaded on first use, so that the command line can answer --help without importing PyMC.
 _SUBPACKAGES = ("diagnostics", "models")
 _HOME_OF = {
+    "vary_beta": "beta_sensitivity",
     "fit": "inference",
     "load": "saving",
     "load_example": "examples",
