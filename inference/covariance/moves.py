@@ -1,0 +1,135 @@
+"""Which partitions near a given one are worth a mode of their own.
+
+The basic model's closed form ranks the moves. It is applied twice: to the covariance, where it
+sees marginal dependence, and to the precision, where it sees the partial correlations that the
+noise has to explain.
+"""
+
+from collections.abc import Iterator
+from itertools import combinations, islice, zip_longest
+
+import numpy as np
+
+from ..candidates import Candidate
+from .evidence import group_evidences
+from .problem import Blocks, Problem, inverse, log_pivots
+from .proposals import unit_diagonal
+from .reading import Hypotheses
+
+_LEAPS_OF_EACH_KIND = 3
+_MOST_RANKED = 400
+
+
+class PartitionLandscape:
+    """Moves of one variable, merges and splits."""
+
+    def __init__(self, problem: Problem, hypotheses: Hypotheses) -> None:
+        self.hypotheses, self.n, self.rates = hypotheses, problem.n, [problem.block_rate]
+        if problem.beta > 0:
+            # The noise hides partial correlations of about β√d, as too few rows would.
+            self.n = max(1 / (1 / problem.n + problem.beta**2 * problem.d), 1)
+            correlation = unit_diagonal(problem.block_rate)
+            matrices = correlation, unit_diagonal(inverse(correlation))
+            self.rates = [self.n * matrix + np.eye(problem.d) for matrix in matrices]
+
+    def around(self, candidate: Candidate) -> "NearbyPartitions":
+        """Return the neighbourhood of a candidate."""
+        blocks = Blocks(self.hypotheses.restrict(candidate.labels))
+        rankings = [_Ranking(rate, self.n, blocks) for rate in self.rates]
+        return NearbyPartitions(rankings, self.hypotheses)
+
+
+class NearbyPartitions:
+    """Takes turns among the kinds of move, since only gains of one kind are comparable."""
+
+    def __init__(self, rankings: list["_Ranking"], hypotheses: Hypotheses) -> None:
+        self._rankings, self._hypotheses = rankings, hypotheses
+
+    def leaps(self) -> Iterator[np.ndarray]:
+        """Yield the best few moves of each kind."""
+        return self._in_turns([islice(kind, _LEAPS_OF_EACH_KIND) for kind in self._kinds()])
+
+    def steps(self) -> Iterator[np.ndarray]:
+        """Yield all the moves."""
+        return self._in_turns(self._kinds())
+
+    def _kinds(self) -> list[Iterator[np.ndarray]]:
+        return [
+            kind
+            for each in self._rankings
+            for kind in (each.transfers(), each.merges(), each.departures(), each.splits())
+        ]
+
+    def _in_turns(self, kinds: list[Iterator[np.ndarray]]) -> Iterator[np.ndarray]:
+        moves = (labels for row in zip_longest(*kinds) for labels in row if labels is not None)
+        return map(self._hypotheses.extend, moves)
+
+
+class _Ranking:
+    """The moves from one partition, best first by the closed form on one matrix."""
+
+    def __init__(self, rate: np.ndarray, n: float, blocks: Blocks) -> None:
+        self.rate, self.n, self.blocks = rate, n, blocks
+        labels, sizes = blocks.labels, blocks.sizes
+        log_determinants = blocks.log_determinants(rate)
+        self.evidences = group_evidences(n, sizes, log_determinants)
+        within = inverse(rate * blocks.mask)
+        left = log_determinants[labels] + np.log(within.diagonal())
+        self.leaving = group_evidences(n, sizes[labels] - 1, left) - self.evidences[labels]
+        # Each variable's residual variance, given each group.
+        membership = labels[:, None] == np.arange(len(sizes))
+        residuals = rate.diagonal()[:, None] - ((rate @ within) * rate) @ membership
+        joined = log_determinants + np.log(residuals.clip(1))
+        self.joining = group_evidences(n, sizes + 1, joined) - self.evidences
+        self.joining[membership] = -np.inf
+
+    def transfers(self) -> Iterator[np.ndarray]:
+        gains = self.leaving[:, None] + self.joining
+        for place in np.argsort(-gains.round(6), axis=None, kind="stable")[:_MOST_RANKED]:
+            if np.isfinite(gains.flat[place]):
+                yield self._moved(*divmod(place, gains.shape[1]))
+
+    def departures(self) -> Iterator[np.ndarray]:
+        alone = group_evidences(self.n, np.array(1), np.log(self.rate.diagonal()))
+        for variable in np.argsort(-(self.leaving + alone).round(6), kind="stable"):
+            if self.blocks.sizes[self.blocks.labels[variable]] > 1:
+                yield self._moved(variable, len(self.blocks.sizes))
+
+    def merges(self) -> Iterator[np.ndarray]:
+        members = self.blocks.members
+
+        def loss(pair: tuple[int, int]) -> float:
+            union = np.concatenate([members[group] for group in pair])
+            return self.evidences[list(pair)].sum() - self._evidence(union)
+
+        # To merge with a lone variable is a transfer.
+        pairs = combinations(np.flatnonzero(self.blocks.sizes > 1), 2)
+        for first, second in sorted(pairs, key=loss):
+            yield self._moved(members[second], first)
+
+    def splits(self) -> Iterator[np.ndarray]:
+        options = []
+        for members, whole in zip(self.blocks.members, self.evidences, strict=True):
+            if len(members) < 4:
+                continue
+            affinity = unit_diagonal(self.rate[np.ix_(members, members)]) ** 2
+            order = np.linalg.eigh(np.diag(affinity.sum(axis=1)) - affinity)[1][:, 1].argsort()
+            ordered = members[order]
+            heads, tails = self._prefixes(ordered), self._prefixes(ordered[::-1])[::-1]
+            gains = (heads[:-1] + tails[1:])[1:-1]
+            options.append((whole - gains.max(), ordered[: gains.argmax() + 2]))
+        for _, part in sorted(options, key=lambda option: option[0]):
+            yield self._moved(part, len(self.blocks.sizes))
+
+    def _prefixes(self, variables: np.ndarray) -> np.ndarray:
+        """Return the evidence of the first variable as a group, of the first two, and so on."""
+        log_determinants = log_pivots(self.rate[np.ix_(variables, variables)]).cumsum()
+        return group_evidences(self.n, np.arange(len(variables)) + 1, log_determinants)
+
+    def _evidence(self, variables: np.ndarray) -> float:
+        return self._prefixes(variables)[-1]
+
+    def _moved(self, variables: np.ndarray | int, group: int) -> np.ndarray:
+        labels = self.blocks.labels.copy()
+        labels[variables] = group
+        return labels

@@ -1,0 +1,128 @@
+"""The posterior mode (eq. 2.4) by Newton's method.
+
+For a given X, the best X_ε follows from one eigendecomposition. What is left is a convex function
+of X alone, whose Newton equations conjugate gradients solve with a few matrix products each.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from .problem import Blocks, Mode, Problem, basic_mode
+
+_MAX_ITERATIONS = 200
+_MAX_CONJUGATE_STEPS = 200
+_MAX_HALVINGS = 40
+# Both are squared Newton decrements. The objective is self-concordant, so below the first a full
+# step is safe, which spares a comparison of values that rounding decides at large n.
+_FULL_STEP_BELOW = 0.1
+_SOLVED_BELOW = 1e-9
+_SUFFICIENT_DECREASE = 0.2
+
+
+class _Point(NamedTuple):
+    """An X, with Z and βX_ε as the diagonals ``total`` and ``noise`` in a common basis."""
+
+    precision: np.ndarray
+    factor: np.ndarray
+    rotation: np.ndarray
+    total: np.ndarray
+    noise: np.ndarray
+    objective: float
+
+
+def newton_mode(problem: Problem, blocks: Blocks) -> Mode:
+    """Minimise eq. 2.4, for a positive β."""
+    whitener = np.linalg.cholesky(problem.noise_rate / problem.beta)
+    point = _profile(problem, blocks, whitener, _start(problem, blocks, whitener))
+    iterations, converged = 0, False
+    while not converged and iterations < _MAX_ITERATIONS:
+        direction, decrement = _direction(problem, blocks, whitener, point)
+        following = _line_search(problem, blocks, whitener, point, direction, decrement)
+        if following is None:
+            break
+        point, iterations, converged = following, iterations + 1, decrement < _SOLVED_BELOW
+    root = solve_triangular(whitener.T, point.rotation) * np.sqrt(point.noise / problem.beta)
+    return Mode(point.precision, root @ root.T, iterations, converged)
+
+
+def _start(problem: Problem, blocks: Blocks, whitener: np.ndarray) -> np.ndarray:
+    """Shrink the basic mode to leave room for the noise: beyond that the objective is very stiff."""
+    precision = basic_mode(problem, blocks).block_precision
+    largest = np.linalg.eigvalsh(whitener.T @ precision @ whitener)[-1]
+    return precision * max(min(0.8 * problem.n / largest, 1), 1 / (1 + problem.beta * problem.n))
+
+
+def _profile(problem: Problem, blocks: Blocks, whitener: np.ndarray, X: np.ndarray) -> _Point:
+    """Minimise over X_ε. Each eigenvalue m of the noise solves n / (x + m) + a / m = 1."""
+    n, weight = problem.n, problem.noise_weight
+    factor = np.linalg.cholesky(X)
+    whitened = whitener.T @ factor
+    values, rotation = np.linalg.eigh(whitened @ whitened.T)
+    values = values.clip(np.finfo(float).tiny)
+    slack = n + weight - values
+    larger = (np.abs(slack) + np.sqrt(slack**2 + 4 * weight * values)) / 2
+    noise = np.where(slack > 0, larger, weight * values / larger)
+    objective = (
+        np.vdot(problem.block_rate, X)
+        - 2 * blocks.weights @ np.log(factor.diagonal())
+        + (noise - n * np.log((values + noise) / n) - weight * np.log(noise)).sum()
+    )
+    return _Point(X, factor, rotation, values + noise, noise, objective)
+
+
+def _direction(
+    problem: Problem, blocks: Blocks, whitener: np.ndarray, point: _Point
+) -> tuple[np.ndarray, float]:
+    """Return the Newton step and the squared decrement."""
+    n, total, noise = problem.n, point.total, point.noise
+    curvature = 1 / (np.outer(total, total / n) + np.outer(noise, noise / problem.noise_weight))
+    # In this basis X is the identity, and the Hessian is close to diagonal.
+    whitened = point.factor.T @ whitener @ point.rotation
+    stiffness = (whitened * np.sqrt(curvature.diagonal())) @ whitened.T
+    turn = np.zeros_like(stiffness)
+    for stack in blocks.stacks:
+        turn[stack] = np.linalg.eigh(stiffness[stack])[1]
+    basis, V = point.factor @ turn, turn.T @ whitened
+
+    weights = blocks.weights[:, None]
+    gradient = basis.T @ problem.block_rate @ basis - (V * (n / total)) @ V.T
+    gradient = blocks.mask * (gradient + gradient.T) / 2 - np.diag(blocks.weights)
+    diagonal = weights + V**2 @ curvature @ (V**2).T
+
+    step, residual = np.zeros_like(gradient), -gradient
+    search = residual / diagonal
+    size = np.vdot(residual, search)
+    goal = size * np.clip(size, 1e-6, 1e-2)
+    for _ in range(_MAX_CONJUGATE_STEPS):
+        if size <= goal:
+            break
+        product = weights * search + blocks.mask * (V @ (curvature * (V.T @ search @ V)) @ V.T)
+        length = size / np.vdot(search, product)
+        step += length * search
+        residual -= length * product
+        scaled = residual / diagonal
+        size, previous = np.vdot(residual, scaled), size
+        search = scaled + size / previous * search
+    direction = basis @ step @ basis.T
+    return (direction + direction.T) / 2, -float(np.vdot(gradient, step))
+
+
+def _line_search(
+    problem: Problem,
+    blocks: Blocks,
+    whitener: np.ndarray,
+    point: _Point,
+    direction: np.ndarray,
+    decrement: float,
+) -> _Point | None:
+    for length in 0.5 ** np.arange(_MAX_HALVINGS):
+        try:
+            trial = _profile(problem, blocks, whitener, point.precision + length * direction)
+        except np.linalg.LinAlgError:
+            continue
+        gain = point.objective - trial.objective
+        if decrement < _FULL_STEP_BELOW or gain > _SUFFICIENT_DECREASE * length * decrement:
+            return trial
+    return None

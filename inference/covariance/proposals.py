@@ -1,0 +1,96 @@
+"""Partitions to start from: Algorithm 2 of the thesis, and linkage."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.cluster.hierarchy import cut_tree, linkage
+from scipy.linalg import qr
+from scipy.sparse.csgraph import laplacian
+from scipy.spatial.distance import squareform
+
+_MOST_SPECTRAL_GROUPS = 15
+_PENALTIES = np.array([0.1, 0.5, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10]) / 1000
+_PENALTIES_FOR_MANY = np.geomspace(0.01, 1, 7)
+_MANY_VARIABLES = 100
+# The eigenvectors settle long before the lasso does.
+_LASSO_SWEEPS = 10
+_FINE_CUTS = 12
+
+
+class PathPoint(NamedTuple):
+    """One graphical lasso. If it failed, it has no partitions."""
+
+    penalty: float
+    partitions: list[np.ndarray]
+    iterations: int
+    converged: bool
+
+
+def canonical(labels: np.ndarray) -> np.ndarray:
+    """Renumber labels from 0 in order of first appearance."""
+    return pd.factorize(labels)[0]
+
+
+def default_penalties(d: int) -> np.ndarray:
+    """Return the thesis's values of λ."""
+    return _PENALTIES if d <= _MANY_VARIABLES else _PENALTIES_FOR_MANY
+
+
+def lasso_point(covariance: np.ndarray, penalty: float) -> PathPoint:
+    """Cluster the graph of one graphical lasso."""
+    from sklearn.covariance import graphical_lasso
+    from sklearn.exceptions import ConvergenceWarning
+
+    try:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            _, precision, iterations = graphical_lasso(
+                covariance, penalty, max_iter=_LASSO_SWEEPS, return_n_iter=True
+            )
+    except (FloatingPointError, ValueError):
+        return PathPoint(penalty, [], 0, False)
+    partitions = spectral_partitions(np.abs(precision), normed=False)
+    return PathPoint(penalty, partitions, iterations, iterations < _LASSO_SWEEPS)
+
+
+def spectral_partitions(
+    affinity: np.ndarray, *, normed: bool, most: int = _MOST_SPECTRAL_GROUPS
+) -> list[np.ndarray]:
+    """Run k-means on the first k eigenvectors of the Laplacian, for each k from 2."""
+    from sklearn.cluster import KMeans
+
+    vectors = np.linalg.eigh(laplacian(affinity, normed=normed))[1]
+    partitions = []
+    for k in range(2, min(most, len(affinity) - 1) + 1):
+        points = vectors[:, :k]
+        if normed:
+            points = points / np.linalg.norm(points, axis=1, keepdims=True).clip(1e-12)
+        # Pivoting picks rows that point in different directions, with no random restarts.
+        centres = points[qr(points.T, mode="r", pivoting=True)[1][:k]]
+        partitions.append(canonical(KMeans(k, init=centres, n_init=1).fit(points).labels_))
+    return partitions
+
+
+def linkage_partitions(affinity: np.ndarray, method: str) -> list[np.ndarray]:
+    """Cut a tree into each small number of groups, and into some larger numbers."""
+    d = len(affinity)
+    distances = squareform(affinity.max() - affinity, checks=False)
+    few = min(_MOST_SPECTRAL_GROUPS, d - 1)
+    counts = np.union1d(np.arange(2, few), np.linspace(few, d - 1, _FINE_CUTS).astype(int))
+    return [canonical(cut) for cut in cut_tree(linkage(distances, method), counts).T]
+
+
+def unit_diagonal(matrix: np.ndarray) -> np.ndarray:
+    """Scale a positive definite matrix to have ones on its diagonal."""
+    scales = np.sqrt(matrix.diagonal())
+    return matrix / np.outer(scales, scales)
+
+
+def all_partitions(d: int) -> list[np.ndarray]:
+    """List every partition of d items."""
+    rows = [[0]]
+    for _ in range(d - 1):
+        rows = [[*row, label] for row in rows for label in range(max(row) + 2)]
+    return list(np.array(rows))

@@ -1,0 +1,177 @@
+"""Reduce rows or a covariance matrix to what a model of dependence needs, and read partitions."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .labels import is_positional, match_labels, require_unique
+from .messages import name_some, warn
+from .options import check_positive
+from .predictors import column_scales, complete_rows
+from .tables import as_frame, frame_values, read_numbers
+
+MAX_VARIABLES = 5_000
+# Beyond this, rounding in nS swamps the prior's identity matrix.
+MAX_ROWS = 10**12
+# What single precision leaves of symmetry, and of an eigenvalue that is zero in truth.
+_ROUNDING = 1e-6
+_CONSEQUENCE = "it is a group of its own"
+
+
+class Dependence(NamedTuple):
+    """The correlations and the standard deviations (divisor n) of the variables that vary."""
+
+    correlation: np.ndarray
+    scales: np.ndarray
+    n: int
+    variables: pd.Index
+    varies: np.ndarray
+
+
+def read_dependence(data: Any, covariance: Any, n: Any, missing: str) -> Dependence:
+    """Read either rows, or a covariance with its number of rows."""
+    if (data is None) == (covariance is None):
+        raise ValueError("Give either data, or covariance with n.")
+    if covariance is not None:
+        return _read_covariance(covariance, _read_count(n))
+    if n is not None:
+        raise ValueError(
+            "n goes with covariance, and data has its own number of rows. If this is a covariance "
+            "or correlation matrix, pass it as covariance=."
+        )
+    return _read_rows(data, missing)
+
+
+def read_partitions(partitions: Any, variables: pd.Index) -> np.ndarray:
+    """Return one row of labels, from 0 in order of first appearance, for each distinct partition."""
+    if isinstance(partitions, pd.DataFrame):
+        partitions = [row for _, row in partitions.iterrows()]
+    if isinstance(partitions, str | Mapping) or not np.iterable(partitions):
+        raise TypeError(f"partitions must be a list of partitions, not {type(partitions).__name__}.")
+    rows = [_read_partition(each, variables, f"partitions[{i}]") for i, each in enumerate(partitions)]
+    if not rows:
+        raise ValueError("partitions is empty. Give at least one, or leave it out to search.")
+    return np.array(list(dict.fromkeys(map(tuple, rows))))
+
+
+def _read_partition(partition: Any, variables: pd.Index, name: str) -> np.ndarray:
+    if isinstance(partition, str) or not np.iterable(partition):
+        raise TypeError(
+            f"{name} is {partition!r}, not a label for each variable. Put a single partition in a "
+            "list of its own."
+        )
+    if hasattr(partition, "to_series") and hasattr(partition, "dims"):
+        partition = partition.to_series()
+    if isinstance(partition, Mapping):
+        partition = pd.Series(partition)
+    labels = list(partition)
+    if any(np.iterable(label) and not isinstance(label, str) for label in labels):
+        groups = [(member, k) for k, group in enumerate(labels) for member in _members(group)]
+        partition = pd.Series([k for _, k in groups], [member for member, _ in groups])
+        labels = list(partition.iloc[match_labels(variables, "the variables", partition.index, name)])
+    elif len(labels) != len(variables):
+        raise ValueError(
+            f"{name} has length {len(labels)}, but there are {len(variables)} variables. Give a "
+            "label for each."
+        )
+    elif isinstance(partition, pd.Series) and not partition.index.equals(pd.RangeIndex(len(labels))):
+        labels = list(partition.iloc[match_labels(variables, "the variables", partition.index, name)])
+    codes = pd.factorize(np.array(labels, object))[0]
+    if (codes < 0).any():
+        raise ValueError(f"{name} has no label for {name_some(variables[codes < 0])}.")
+    return codes
+
+
+def _members(group: Any) -> list[Any]:
+    return list(group) if np.iterable(group) and not isinstance(group, str) else [group]
+
+
+def _read_rows(data: Any, missing: str) -> Dependence:
+    table = read_numbers(data, "data")
+    _check_variables(table.columns, "data", table.as_given.shape)
+    values = table.values
+    if len(values) == values.shape[1] > 2 and np.allclose(values, values.T, _ROUNDING, 0):
+        warn(
+            "data is square and symmetric, yet is read as rows of observations. Pass a covariance "
+            "or correlation matrix as covariance=, with n."
+        )
+    table = table.take_rows(complete_rows({"data": table}, missing))
+    scales, varies = column_scales(table, "data", _CONSEQUENCE)
+    n, rows = len(table.rows), table.values[:, varies]
+    rows = (rows - rows.mean(axis=0)) / scales[varies]
+    correlation = rows.T @ rows / (n - 1)
+    return Dependence(correlation, scales[varies] * np.sqrt(1 - 1 / n), n, table.columns, varies)
+
+
+def _read_count(n: Any) -> int:
+    if n is None:
+        raise ValueError("covariance needs n, the number of rows that it was computed from.")
+    count = check_positive("n", n)
+    if not (count.is_integer() and 2 <= count <= MAX_ROWS):
+        raise ValueError(f"n must be a whole number from 2 to {MAX_ROWS:.0e}, not {n!r}.")
+    return int(count)
+
+
+def _read_covariance(covariance: Any, n: int) -> Dependence:
+    frame, is_vector, _ = as_frame(covariance, "covariance")
+    if is_vector or frame.shape[0] != frame.shape[1]:
+        raise ValueError(
+            f"covariance must be square, but has shape {frame.shape}. Pass rows of observations "
+            "as data."
+        )
+    names = frame.index if is_positional(frame.columns) else frame.columns
+    _check_variables(names, "covariance", frame.shape)
+    if not (is_positional(frame.index) or is_positional(frame.columns)):
+        # A file's header is text even where its row labels are numbers.
+        columns, rows = frame.columns.map(str), frame.index.map(str)
+        frame = frame.iloc[match_labels(columns, "its columns", rows, "the rows of covariance")]
+    matrix = frame_values(frame, "covariance")
+
+    def entry(row: int, column: int) -> str:
+        return f"{matrix[row, column]:.6g} at ({name_some(names[[row, column]])})"
+
+    for row, column in np.argwhere(np.isnan(matrix))[:1]:
+        raise ValueError(f"covariance has {entry(row, column)}. Fill it in, or drop the variable.")
+    scales = np.sqrt(np.abs(matrix.diagonal()))
+    bounds = np.outer(scales, scales)
+    for row, column in np.argwhere(np.abs(matrix - matrix.T) > _ROUNDING * bounds)[:1]:
+        raise ValueError(
+            f"covariance is not symmetric: it has {entry(row, column)} and {entry(column, row)}. "
+            "If that is only rounding, pass (covariance + covariance.T) / 2."
+        )
+    is_impossible = np.abs(matrix) > (1 + _ROUNDING) * bounds
+    for row, column in np.argwhere(is_impossible | np.diag(matrix.diagonal() < 0))[:1]:
+        raise ValueError(f"covariance is not positive semi-definite: it has {entry(row, column)}.")
+    varies = scales > 0
+    if not varies.any():
+        raise ValueError("Every variance in covariance is zero.")
+    inner = np.ix_(varies, varies)
+    correlation = _without_negative_rounding((matrix + matrix.T)[inner] / (2 * bounds[inner]))
+    if not varies.all():
+        warn(f"covariance gives zero variance to {name_some(names[~varies])}: {_CONSEQUENCE}.")
+    return Dependence(correlation, scales[varies], n, names, varies)
+
+
+def _without_negative_rounding(correlation: np.ndarray) -> np.ndarray:
+    """Refuse a negative eigenvalue, or lift one that is only rounding, which n would magnify."""
+    lowest = np.linalg.eigvalsh(correlation)[0]
+    if lowest < -_ROUNDING * np.sqrt(len(correlation)):
+        raise ValueError(
+            "covariance is not positive semi-definite: as a correlation matrix it has the "
+            f"eigenvalue {lowest:.3g}. Rounded entries or pairwise deletion of missing values can "
+            "cause this. Pass the data, or the nearest positive semi-definite matrix."
+        )
+    return correlation - min(lowest, 0) * np.eye(len(correlation))
+
+
+def _check_variables(names: pd.Index, name: str, shape: tuple[int, ...]) -> None:
+    require_unique(names, f"The header of {name}")
+    if len(names) < 2:
+        raise ValueError(f"{name} has shape {shape}, but needs a column for each of two variables.")
+    if len(names) > MAX_VARIABLES:
+        raise ValueError(
+            f"{name} has {len(names):,} variables, and the limit is {MAX_VARIABLES:,}: a fit holds "
+            "some 30 square matrices of that size. Check that the variables are the columns."
+        )

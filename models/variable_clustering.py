@@ -1,0 +1,111 @@
+"""Which variables form nearly independent groups."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from .building import add_dimension, new_model
+from .distributions.block_covariance import BlockInverseWishart, NormalScatter, VariablePartition
+from .distributions.inverse_wishart import InverseWishart
+from .inputs.covariances import read_dependence, read_partitions
+from .inputs.options import check_choice, check_positive
+from .partition_counts import KINDS
+
+_RESERVED_NAMES = (
+    *("labels", "block_covariance", "noise_covariance", "obs", "scatter", "n", "beta", "scale"),
+    *("varies", "partitions", "partition", "partition_prior", "size", "probability", "converged"),
+)
+
+
+def variable_clustering(
+    data: Any = None,
+    *,
+    covariance: Any = None,
+    n: int | None = None,
+    beta: float | None = None,
+    standardize: bool = True,
+    partitions: Any = None,
+    partition_prior: str = "size",
+    missing: str = "error",
+) -> pm.Model:
+    r"""Model the variables as groups that are independent, but for small partial correlations.
+
+    Rows are normal with the precision :math:`\Sigma^{-1} + \beta\Sigma_\epsilon^{-1}`, where
+    :math:`\Sigma` is zero between groups and :math:`\Sigma_\epsilon` is dense (Andrade, eq. 2.3).
+    The model holds only the scatter matrix, so its cost does not depend on n.
+
+    Parameters
+    ----------
+    data : array_like of shape (n, variables), optional
+    covariance : array_like of shape (variables, variables), optional
+        A covariance or correlation matrix, in place of ``data``. It may be singular.
+    n : int, optional
+        The number of rows behind ``covariance``.
+    beta : float, optional
+        The tolerance for dependence between groups: more gives finer groups. 0 tolerates none,
+        which is the basic model (eq. 2.1). The default is ``0.025 / sqrt(d + 1)`` for d variables.
+        `slabwise.vary_beta` shows how much it matters.
+    standardize : bool, default True
+        Give each variable variance 1. Otherwise the answer depends on the units.
+    partitions : list, optional
+        Compare just these, as equally probable hypotheses. Each is a label for every variable, a
+        mapping from variables to labels, or a list of groups of variables.
+    partition_prior : {"size", "uniform"}, default "size"
+        Without ``partitions``: equal probability for each number of groups, or for each
+        partition, as in the thesis.
+    missing : {"error", "drop"}, default "error"
+        What to do with rows that hold NaN.
+
+    Returns
+    -------
+    pymc.Model
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, slabwise as sw
+    >>> rng = np.random.default_rng(0)
+    >>> factors = rng.normal(size=(500, 2))
+    >>> data = factors[:, [0, 0, 1, 1, 0]] + rng.normal(size=(500, 5))
+    >>> fit = sw.fit(sw.models.variable_clustering(pd.DataFrame(data, columns=list("abcde"))))
+    >>> sw.diagnostics.model_probabilities(fit).structure[0]
+    'a, b, e | c, d'
+    """
+    kind = KINDS.index(check_choice("partition_prior", partition_prior, KINDS))
+    correlation, scales, n, variables, varies = read_dependence(data, covariance, n, missing)
+    d = len(correlation)
+    beta = default_beta(d) if beta is None else check_positive("beta", beta, zero=True)
+    listed = np.empty((0, len(varies))) if partitions is None else read_partitions(partitions, variables)
+    scatter = n * correlation * (1 if standardize else np.outer(scales, scales))
+
+    with new_model("variable_clustering") as model:
+        variable = add_dimension(variables, "variable", _RESERVED_NAMES)
+        row = variable
+        if not varies.all():
+            row = add_dimension(variables[varies].rename(None), f"varying_{variable}", ())
+        square = row, add_dimension(variables[varies].rename(None), f"other_{row}", ())
+        model.add_coord("partition", length=len(listed))
+        pm.Data("scale", scales if standardize else np.ones(d), dims=row)
+        is_varying = pm.Data("varies", varies.astype("int32"), dims=variable)
+
+        labels = VariablePartition(
+            "labels",
+            pm.Data("partition_prior", kind),
+            is_varying,
+            pm.Data("partitions", listed.astype("int32"), dims=("partition", variable)),
+            dims=variable,
+        )
+        blocks = BlockInverseWishart("block_covariance", labels[np.flatnonzero(varies)], dims=square)
+        noise = InverseWishart(
+            "noise_covariance", d + 1, np.eye(d), dims=square, default_transform=None
+        )
+        precision = pt.linalg.inv(blocks) + pm.Data("beta", beta) * pt.linalg.inv(noise)
+        observed = pm.Data("scatter", scatter, dims=square)
+        NormalScatter("obs", pm.Data("n", float(n)), precision, observed=observed, dims=square)
+    return model
+
+
+def default_beta(d: int) -> float:
+    """Give each partial correlation between groups the same prior spread, whatever d."""
+    return 0.025 / np.sqrt(d + 1)
