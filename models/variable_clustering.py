@@ -76,7 +76,9 @@ def variable_clustering(
     correlation, scales, n, variables, varies = read_dependence(data, covariance, n, missing)
     d = len(correlation)
     beta = default_beta(d) if beta is None else check_positive("beta", beta, zero=True)
-    listed = np.empty((0, len(varies))) if partitions is None else read_partitions(partitions, variables)
+    listed = (
+        np.empty((0, len(varies))) if partitions is None else read_partitions(partitions, variables)
+    )
     scatter = n * correlation * (1 if standardize else np.outer(scales, scales))
 
     with new_model("variable_clustering") as model:
@@ -96,7 +98,9 @@ def variable_clustering(
             pm.Data("partitions", listed.astype("int32"), dims=("partition", variable)),
             dims=variable,
         )
-        blocks = BlockInverseWishart("block_covariance", labels[np.flatnonzero(varies)], dims=square)
+        blocks = BlockInverseWishart(
+            "block_covariance", labels[np.flatnonzero(varies)], dims=square
+        )
         noise = InverseWishart(
             "noise_covariance", d + 1, np.eye(d), dims=square, default_transform=None
         )

@@ -159,7 +159,9 @@ def checked_cholesky(matrix: Any) -> tuple[Any, Any]:
     """Return the factor and whether the matrix is a covariance. If not, the factor is I."""
     factor = pt.linalg.cholesky(matrix)
     scales = pt.sqrt(pt.abs(pt.diagonal(matrix, axis1=-2, axis2=-1)))
-    is_symmetric = pt.abs(matrix - matrix.mT) <= _ROUNDING * scales[..., None] * scales[..., None, :]
+    is_symmetric = (
+        pt.abs(matrix - matrix.mT) <= _ROUNDING * scales[..., None] * scales[..., None, :]
+    )
     is_positive = pt.diagonal(factor, axis1=-2, axis2=-1) > 0
     is_valid = is_symmetric.all(axis=(-2, -1)) & is_positive.all(axis=-1)
     return pt.switch(is_valid[..., None, None], factor, pt.eye(matrix.shape[-1])), is_valid

@@ -49,8 +49,12 @@ def read_partitions(partitions: Any, variables: pd.Index) -> np.ndarray:
     if isinstance(partitions, pd.DataFrame):
         partitions = [row for _, row in partitions.iterrows()]
     if isinstance(partitions, str | Mapping) or not np.iterable(partitions):
-        raise TypeError(f"partitions must be a list of partitions, not {type(partitions).__name__}.")
-    rows = [_read_partition(each, variables, f"partitions[{i}]") for i, each in enumerate(partitions)]
+        raise TypeError(
+            f"partitions must be a list of partitions, not {type(partitions).__name__}."
+        )
+    rows = [
+        _read_partition(each, variables, f"partitions[{i}]") for i, each in enumerate(partitions)
+    ]
     if not rows:
         raise ValueError("partitions is empty. Give at least one, or leave it out to search.")
     return np.array(list(dict.fromkeys(map(tuple, rows))))
@@ -70,14 +74,20 @@ def _read_partition(partition: Any, variables: pd.Index, name: str) -> np.ndarra
     if any(np.iterable(label) and not isinstance(label, str) for label in labels):
         groups = [(member, k) for k, group in enumerate(labels) for member in _members(group)]
         partition = pd.Series([k for _, k in groups], [member for member, _ in groups])
-        labels = list(partition.iloc[match_labels(variables, "the variables", partition.index, name)])
+        labels = list(
+            partition.iloc[match_labels(variables, "the variables", partition.index, name)]
+        )
     elif len(labels) != len(variables):
         raise ValueError(
             f"{name} has length {len(labels)}, but there are {len(variables)} variables. Give a "
             "label for each."
         )
-    elif isinstance(partition, pd.Series) and not partition.index.equals(pd.RangeIndex(len(labels))):
-        labels = list(partition.iloc[match_labels(variables, "the variables", partition.index, name)])
+    elif isinstance(partition, pd.Series) and not partition.index.equals(
+        pd.RangeIndex(len(labels))
+    ):
+        labels = list(
+            partition.iloc[match_labels(variables, "the variables", partition.index, name)]
+        )
     codes = pd.factorize(np.array(labels, object))[0]
     if (codes < 0).any():
         raise ValueError(f"{name} has no label for {name_some(variables[codes < 0])}.")

@@ -1,0 +1,61 @@
+"""The command for variable clustering."""
+
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+from .command import (
+    Command,
+    add_column_argument,
+    add_missing_argument,
+    find_columns,
+    read_input_table,
+)
+
+
+def _add_arguments(parser: ArgumentParser) -> None:
+    add_column_argument(parser, "a variable to use; repeat it (default: every column)")
+    parser.add_argument(
+        "--covariance", action="store_true", help="INPUT is a covariance or correlation matrix"
+    )
+    parser.add_argument("--n", metavar="N", type=int, help="the number of rows behind that matrix")
+    parser.add_argument(
+        "--beta", type=float, help="the tolerance for dependence between groups; 0 tolerates none"
+    )
+    parser.add_argument(
+        "--no-standardize", action="store_true", help="keep the variables in their own units"
+    )
+    add_missing_argument(parser)
+
+
+def _build(options: Namespace) -> Any:
+    if options.covariance != (options.n is not None):
+        raise ValueError("--covariance and --n, the number of rows behind the matrix, go together.")
+    table = read_input_table(options.input)
+    if options.covariance and table.shape[1] == len(table) + 1:
+        table = table.set_index(table.columns[0])
+    if options.column:
+        chosen = find_columns(table, options.column)
+        if options.covariance and len(table) == table.shape[1]:
+            names_rows = set(table.index.map(str)) == set(table.columns.map(str))
+            rows = table.index.map(str) if names_rows else table.columns.map(str)
+            table = table.iloc[rows.get_indexer([str(name) for name in chosen])].set_axis(chosen)
+        table = table[chosen]
+    from ..models import variable_clustering
+
+    return variable_clustering(
+        **{"covariance" if options.covariance else "data": table},
+        n=options.n,
+        beta=options.beta,
+        standardize=not options.no_standardize,
+        missing=options.missing,
+    )
+
+
+COMMANDS = {
+    "variable-clustering": Command(
+        "the groups of variables that are nearly independent",
+        "example:bfi --missing drop --plot items.png",
+        _add_arguments,
+        _build,
+    ),
+}

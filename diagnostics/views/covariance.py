@@ -1,0 +1,150 @@
+"""Results whose structure is a partition of the variables."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..structures import BASES, DrawnStructures, ScoredStructures
+from ..wording import describe_sizes, label_texts, listing
+from .base import View, canonical, positions_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_LONGEST_DESCRIPTION = 140
+_MOST_GROUPS_TOLD = 20
+
+BASES.update(
+    variational="a variational approximation, normalised over the candidates",
+    chib="Chib's Monte Carlo estimates, normalised over the candidates",
+    variational_draws="frequencies of draws among the candidates, by their variational evidence",
+    candidate_draws="frequencies of draws among the candidates, by their exact evidence",
+)
+
+
+class VariableGroupsView(View):
+    """Results of variable clustering."""
+
+    size_noun = "groups"
+
+    @cached_property
+    def structures(self) -> ScoredStructures | DrawnStructures:
+        """The distinct partitions, with the evidence that their probabilities rest on."""
+        structures = super().structures
+        is_basic = self.group("constant_data")["beta"].item() == 0
+        if not self.is_fit:
+            structures.basis = "candidate_draws" if is_basic else "variational_draws"
+        elif not is_basic:
+            structures.basis = self.group("candidates").attrs["evidence"]
+        return structures
+
+    def items(self) -> pd.Index:
+        """Return the names of the variables."""
+        varies = self.group("constant_data")["varies"]
+        return varies.get_index(varies.dims[0])
+
+    def describe(self, labels: np.ndarray) -> str:
+        """Name the members of each group or, if that is long, give the sizes."""
+        if labels.max() in (0, len(labels) - 1):
+            return "all apart" if labels.max() else "one group"
+        named = " | ".join(", ".join(names) for names in self._members(labels))
+        is_short = len(named) <= _LONGEST_DESCRIPTION
+        return named if is_short else describe_sizes(labels, "group", "variables")
+
+    def read_structure(self, structure: Any) -> np.ndarray:
+        """Take a label for each variable, by position or by name, or lists of variables."""
+        items = self.items()
+        if isinstance(structure, xr.DataArray):
+            structure = structure.to_series()
+        is_named = isinstance(structure, dict) or (
+            isinstance(structure, pd.Series) and not isinstance(structure.index, pd.RangeIndex)
+        )
+        if is_named:
+            pairs = list(structure.items())
+        elif all(np.iterable(each) and not isinstance(each, str) for each in structure):
+            pairs = [(name, label) for label, group in enumerate(structure) for name in group]
+        elif len(structure) == len(items):
+            return canonical(structure)
+        else:
+            raise ValueError(f"Give a label for each of the {len(items)} variables.")
+        positions = positions_of([name for name, _ in pairs], items)
+        if sorted(positions) != list(range(len(items))):
+            raise ValueError(f"Name each of the {len(items)} variables once.")
+        return canonical([pairs[place][1] for place in np.argsort(positions)])
+
+    def best_of_draws(self) -> xr.Dataset:
+        """Return the most frequent partition. The draws are among few, so it summarises them."""
+        labels = xr.DataArray(self.best_labels().astype(np.int64), [self.items()])
+        return xr.Dataset({"labels": labels})
+
+    def average(self) -> xr.Dataset:
+        """Refuse: there is nothing fitted to the rows."""
+        raise ValueError(
+            "variable_clustering has no fitted values. Its covariances are in the group 'mode' of "
+            "a fit, and in the group 'posterior' of draws."
+        )
+
+    def monitored(self) -> dict[str, np.ndarray]:
+        """Add the size of each covariance, which shows how the chains split the precision."""
+        quantities = super().monitored()
+        for name in ("block_covariance", "noise_covariance"):
+            if name in self.posterior:
+                log_determinant = np.linalg.slogdet(self.posterior[name].values)[1]
+                quantities[f"log determinant of {name}"] = log_determinant
+        return quantities
+
+    def log_bayes_factor(self, a: int, b: int) -> tuple[float, float]:
+        """Add the Monte Carlo errors of Chib's estimates."""
+        value, error = super().log_bayes_factor(a, b)
+        if self.is_fit and a != b and "log_evidence_mcse" in self.group("candidates"):
+            error = float(np.hypot(*self.group("candidates")["log_evidence_mcse"].values[[a, b]]))
+        return value, error
+
+    def headline(self) -> list[str]:
+        """List the groups."""
+        members, beta = self._members(self.best_labels()), self.group("constant_data")["beta"]
+        count = f"{len(members)} groups" if len(members) > 1 else "one group"
+        lines = [f"The {len(self.items())} variables form {count} (beta = {beta.item():.3g})."]
+        told = [f"  {listing(names)}" for names in members[:_MOST_GROUPS_TOLD]]
+        rest = len(members) - len(told)
+        return lines + told + ([f"  and {rest} more groups"] if rest else [])
+
+    def plot_structure(self, ax: "Axes") -> None:
+        """Draw the partial correlations, with the best partition's groups outlined."""
+        from ..plots.partial_correlations import draw_partial_correlations
+
+        labels = self.best_labels()
+        draw_partial_correlations(ax, self._partial_correlations(), labels)
+        ax.set_title(describe_sizes(labels, "group", "variables"), fontsize="medium")
+
+    def plot_path(self, ax: "Axes") -> None:
+        """Draw the best score for each penalty of the graphical lasso."""
+        if self.is_fit and not self.group("path").sizes["penalty"]:
+            raise ValueError(
+                "This fit has no path: its partitions were given or enumerated, or scored by "
+                "Chib's method, or the graphical lasso failed at every penalty."
+            )
+        super().plot_path(ax)
+
+    def _members(self, labels: np.ndarray) -> list[list[str]]:
+        return [list(self._names[labels == label]) for label in range(labels.max() + 1)]
+
+    @cached_property
+    def _names(self) -> np.ndarray:
+        return np.array(label_texts(self.items()), object)
+
+    def _partial_correlations(self) -> xr.DataArray:
+        """Estimate them with no regard to the groups, and with a ridge where rows are few."""
+        constants, items, scatter = self.group("constant_data"), self.items(), self.observed.values
+        ridge = np.diag(scatter.diagonal()) * len(scatter) / constants["n"].item()
+        precision = np.linalg.inv(scatter + ridge + np.eye(len(scatter)))
+        scales, varies = np.sqrt(precision.diagonal()), constants["varies"].values > 0
+        partial = np.zeros((len(items), len(items)))
+        partial[np.ix_(varies, varies)] = -precision / np.outer(scales, scales)
+        return xr.DataArray(partial, [items, items.rename(f"other_{items.name}")])
+
+
+VIEWS: dict[str, type[View]] = {"variable_clustering": VariableGroupsView}

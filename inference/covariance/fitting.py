@@ -1,0 +1,134 @@
+"""Fit a variable clustering, and label the answer."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from ...models.inputs.messages import warn
+from ...models.inputs.options import check_choice, check_positive
+from ..candidates import Candidate, Candidates, Score, candidates_group
+from ..model_reader import ModelReader
+from ..work import Work
+from .admm import admm_mode
+from .chib import chib_evidence
+from .criteria import criteria
+from .newton import newton_mode
+from .problem import inverse
+from .reading import read_model
+from .solver import Accuracy, Scorer, Solution, solve
+
+_MODE_FINDERS = {"newton": newton_mode, "admm": admm_mode}
+_SHORTLIST = 8
+
+
+def fit_variable_clustering(
+    reader: ModelReader,
+    work: Work,
+    *,
+    evidence: str = "variational",
+    mode: str = "newton",
+    refine: bool = True,
+    penalties: Any = None,
+    chib_draws: int = 10_000,
+    chib_kappa: float | None = None,
+) -> dict[str, xr.Dataset]:
+    """Return the groups ``best``, ``candidates``, ``mode`` and ``path``."""
+    check_choice("evidence", evidence, ("variational", "chib"))
+    problem, hypotheses = read_model(reader)
+    scorer = Scorer(problem, hypotheses, _MODE_FINDERS[check_choice("mode", mode, _MODE_FINDERS)])
+    if penalties is not None:
+        penalties = np.unique([check_positive("penalties", each) for each in np.ravel(penalties)])
+    chib_draws = int(np.ceil(check_positive("chib_draws", chib_draws)))
+    if chib_kappa is not None and check_positive("chib_kappa", chib_kappa) and problem.beta >= 1:
+        raise ValueError("chib_kappa needs a beta below 1.")
+    method = evidence if problem.beta > 0 else "closed form"
+
+    with threadpool_limits(1):
+        solution = solve(scorer, work, refine, penalties)
+        if method == "chib":
+            score = partial(_chib_score, scorer, chib_draws, chib_kappa)
+            solution = _rescored(solution, score, len(hypotheses.listed) > 0, work)
+        ranked, probabilities = solution.candidates.ranked(solution.landmarks)
+        table = pd.DataFrame([criteria(problem, scorer.blocks(each.labels)) for each in ranked])
+        best_mode = scorer.mode(scorer.blocks(ranked[0].labels))
+
+    basis = "exact" if solution.is_exhaustive else "candidates"
+    candidates = candidates_group(ranked, probabilities, "approximate" if problem.beta else basis)
+    candidates.attrs["evidence"] = method
+    if method == "chib":
+        table.insert(0, "log_evidence_mcse", [each.score.estimates.mcse for each in ranked])
+    candidates.update({name: ("candidate", column.to_numpy()) for name, column in table.items()})
+    best = xr.Dataset({"labels": reader.labelled(ranked[0].labels, reader.dims("labels"))})
+    best.attrs["converged"] = int(warn_if_unsettled(solution.converged, ranked))
+    matrices = {
+        name: reader.labelled(inverse(precision), reader.dims(name))
+        for name, precision in zip(
+            ("block_covariance", "noise_covariance"), best_mode[:2], strict=True
+        )
+    }
+    return {
+        "best": best,
+        "candidates": candidates,
+        "mode": xr.Dataset(matrices, attrs={"iterations": best_mode.iterations}),
+        "path": _path_group(solution, ranked),
+    }
+
+
+def warn_if_unsettled(search_converged: bool, scored: Iterable[Candidate]) -> bool:
+    """Say what did not converge, and return whether all did."""
+    unsettled = [each.score.estimates for each in scored if not each.score.estimates.converged]
+    if not search_converged:
+        warn("The search stopped at its limit of rounds, so a better partition may be near.")
+    if any(accuracy.mcse for accuracy in unsettled):
+        warn(
+            f"Chib's estimate rests on very few draws for {len(unsettled)} of the partitions, so "
+            "its error may be far above log_evidence_mcse. Raise chib_draws, or use the "
+            "variational evidence."
+        )
+    elif unsettled:
+        warn(f"The posterior mode did not converge for {len(unsettled)} of the partitions.")
+    return search_converged and not unsettled
+
+
+def _chib_score(scorer: Scorer, draws: int, kappa: float | None, labels: np.ndarray) -> Score:
+    blocks = scorer.blocks(labels)
+    # Seeded by the partition: the fit is repeatable, and the errors are independent.
+    rng = np.random.default_rng([*labels, len(labels)])
+    estimate = chib_evidence(scorer.problem, blocks, scorer.mode(blocks), draws, rng, kappa)
+    accuracy = Accuracy(estimate.is_reliable, estimate.mcse)
+    log_prior = scorer.hypotheses.log_prior(labels)
+    return Score(estimate.log_evidence, log_prior, int(labels.max()) + 1, accuracy)
+
+
+def _rescored(
+    solution: Solution, score: Callable[[np.ndarray], Score], keep_all: bool, work: Work
+) -> Solution:
+    """Score the best few again, with one group and all apart. The two scores are never mixed."""
+    ranked, _ = solution.candidates.ranked(solution.candidates)
+    kept = [
+        each
+        for rank, each in enumerate(ranked)
+        if keep_all or rank < _SHORTLIST or each.origin in ("one group", "all apart")
+    ]
+    candidates, scores = Candidates(score), work.map(score, [each.labels for each in kept])
+    for count, each in enumerate(kept):
+        work.report(f"Chib's estimate: partition {count + 1} of {len(kept)}")
+        candidates.visit(each.labels, each.origin, next(scores))
+    return Solution(candidates, list(candidates), False, solution.converged)
+
+
+def _path_group(solution: Solution, ranked: list[Candidate]) -> xr.Dataset:
+    """List the graphical lassos that gave partitions, each with the rank of its best."""
+    rows = [
+        (point.penalty, ranked.index(best), point.iterations, point.converged)
+        for point, best in solution.path
+        if best is not None
+    ]
+    types = {"penalty": float, "candidate": int, "iterations": int, "converged": np.int8}
+    path = pd.DataFrame(rows, columns=list(types)).astype(types).set_index("penalty").to_xarray()
+    return path.assign_attrs(failed=len(solution.path) - len(rows))
