@@ -1,0 +1,69 @@
+"""Variable clustering, from its definition alone."""
+
+import numpy as np
+from scipy import special, stats
+
+
+def partitions_of(items):
+    """Yield every partition as a list of groups."""
+    if not items:
+        yield []
+        return
+    for rest in partitions_of(items[1:]):
+        yield [[items[0]], *rest]
+        for k in range(len(rest)):
+            yield [*rest[:k], [items[0], *rest[k]], *rest[k + 1 :]]
+
+
+def groups_of(labels):
+    return [np.flatnonzero(np.equal(labels, label)) for label in np.unique(labels)]
+
+
+def sequential_evidence(rows, groups):
+    """Multiply the multivariate t predictive densities of the basic model, row by row."""
+    total = 0.0
+    for group in groups:
+        scale = np.eye(len(group))
+        for seen, row in enumerate(rows[:, group]):
+            total += stats.multivariate_t(shape=scale / (seen + 2), df=seen + 2).logpdf(row)
+            scale += np.outer(row, row)
+    return total
+
+
+def prior_draws(scatter, n, beta, labels, size, rng):
+    """Return draws of both precisions from the prior, and each one's log likelihood."""
+    d = len(scatter)
+
+    def wishart(p):
+        factors = rng.normal(size=(size, p, p + 1))
+        return factors @ factors.mT
+
+    blocks, noise = np.zeros((size, d, d)), wishart(d)
+    for group in groups_of(labels):
+        blocks[:, group[:, None], group] = wishart(len(group))
+    total = blocks + beta * noise
+    log_determinants = np.linalg.slogdet(total / (2 * np.pi))[1]
+    return blocks, noise, (n * log_determinants - (total * scatter).sum(axis=(1, 2))) / 2
+
+
+def importance_evidence(scatter, n, beta, labels, size, rng):
+    """Average the likelihood over the prior. Returns the log evidence and its error."""
+    log_weights = prior_draws(scatter, n, beta, labels, size, rng)[2]
+    value = special.logsumexp(log_weights) - np.log(size)
+    return value, np.exp(log_weights - value).std() / np.sqrt(size)
+
+
+def convex_mode(scatter, n, beta, labels):
+    """Solve eq. 2.4 with cvxpy. Returns X and X_ε."""
+    import cvxpy as cp
+
+    d = len(scatter)
+    noise = cp.Variable((d, d), PSD=True)
+    X, objective = 0, cp.trace(noise) - (2 * d + 2) * cp.log_det(noise)
+    for group in groups_of(labels):
+        block, embedding = cp.Variable((len(group),) * 2, PSD=True), np.eye(d)[:, group]
+        X = X + embedding @ block @ embedding.T
+        objective += cp.trace(block) - (2 * len(group) + 2) * cp.log_det(block)
+    objective += cp.trace(scatter @ (X + beta * noise)) - n * cp.log_det(X + beta * noise)
+    cp.Problem(cp.Minimize(objective)).solve(solver="CLARABEL")
+    return X.value, noise.value
