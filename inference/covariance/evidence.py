@@ -52,7 +52,7 @@ def log_joint(problem: Problem, blocks: Blocks, mode: Mode) -> float:
 
 
 def log_normalizer(nu: float, size: int) -> float:
-    """Return the log normalising constant of a Wishart or its inverse with the identity as scale."""
+    """Return the log normalising constant of a Wishart, or its inverse, whose scale is I."""
     # scipy.special.multigammaln takes ten times as long, in checks and a Python loop.
     gammas = gammaln((nu - np.arange(size)) / 2).sum() + size * (size - 1) / 4 * np.log(np.pi)
     return nu * size / 2 * np.log(2) + gammas

@@ -48,7 +48,7 @@ def newton_mode(problem: Problem, blocks: Blocks) -> Mode:
 
 
 def _start(problem: Problem, blocks: Blocks, whitener: np.ndarray) -> np.ndarray:
-    """Shrink the basic mode to leave room for the noise: beyond that the objective is very stiff."""
+    """Shrink the basic mode to leave room for the noise. Without it, the objective is stiff."""
     precision = basic_mode(problem, blocks).block_precision
     largest = np.linalg.eigvalsh(whitener.T @ precision @ whitener)[-1]
     return precision * max(min(0.8 * problem.n / largest, 1), 1 / (1 + problem.beta * problem.n))

@@ -14,7 +14,7 @@ _ROUNDING = 1e-8
 
 @dataclass(frozen=True, eq=False)
 class Hypotheses:
-    """The prior on partitions. Without ``listed`` ones, it covers all that leave constants alone."""
+    """The prior: on the ``listed`` partitions, or else on all that keep each constant apart."""
 
     kind: str
     varies: np.ndarray

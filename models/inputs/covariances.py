@@ -45,7 +45,7 @@ def read_dependence(data: Any, covariance: Any, n: Any, missing: str) -> Depende
 
 
 def read_partitions(partitions: Any, variables: pd.Index) -> np.ndarray:
-    """Return one row of labels, from 0 in order of first appearance, for each distinct partition."""
+    """Return a row of labels for each distinct partition, from 0 in order of appearance."""
     if isinstance(partitions, pd.DataFrame):
         partitions = [row for _, row in partitions.iterrows()]
     if isinstance(partitions, str | Mapping) or not np.iterable(partitions):

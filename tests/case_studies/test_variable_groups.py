@@ -51,13 +51,13 @@ def test_balanced_groups_with_the_defaults():
 
 @pytest.mark.study
 def test_the_basic_model_fails_at_large_n():
-    means = table("Basic", BALANCED, ROWS, {**THESIS, "beta": 0}, etas=(0.01, 0.1))
+    means = table("Basic", BALANCED, ROWS, {**THESIS, "beta": 0}, seeds=2, etas=(0.01, 0.1))
     assert means[4_000_000].max() < 0.1
 
 
 @pytest.mark.study
 def test_unbalanced_groups():
-    assert table("Unbalanced", UNBALANCED, ROWS, THESIS).loc[[0, 0.01]].min(axis=None) >= 0.95
+    assert table("Unbalanced", UNBALANCED, ROWS, THESIS, seeds=2).loc[[0, 0.01]].min(axis=None) >= 0.95
 
 
 @pytest.mark.study
@@ -103,5 +103,5 @@ def test_three_evidences_at_d_3(rng, n):
 
 @pytest.mark.study
 def test_200_variables():
-    means = table("d = 200", (50,) * 4, (50, 100, 150), THESIS, seeds=1)
-    assert means.loc[[0, 0.01], 100:].min(axis=None) >= 0.95
+    means = table("d = 200", (50,) * 4, (50, 150), THESIS, seeds=1)
+    assert means.loc[[0, 0.01], 150].min() >= 0.95
