@@ -17,7 +17,7 @@ def draw_partial_correlations(ax: Axes, partial: xr.DataArray, labels: np.ndarra
     picture = ax.imshow(values, cmap="RdBu_r", vmin=-limit, vmax=limit, interpolation="nearest")
     ax.figure.colorbar(picture, ax=ax, label="partial correlation")
     sizes = np.bincount(labels)
-    for corner, size in zip(np.cumsum(sizes) - sizes - 0.5, sizes, strict=True):
+    for corner, size in zip(np.cumsum(sizes) - sizes - 0.5, sizes.tolist(), strict=True):
         ax.add_patch(Rectangle((corner, corner), size, size, fill=False, lw=1.5, clip_on=False))
     name_matrix_axes(ax, ordered)
     ax.set_xlabel(ax.get_ylabel())

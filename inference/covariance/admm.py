@@ -31,7 +31,7 @@ def admm_mode(problem: Problem, blocks: Blocks) -> Mode:
         dual = penalty * change / np.linalg.norm(multiplier + identity)
         if max(primal, dual) < _TOLERANCE:
             return Mode(X, noise, iteration, True)
-        # Growing for ever would freeze the iterates short of the minimum.
+        # A larger penalty helps the constraint, and slows everything else.
         if iteration % _GROWTH_PERIOD == 0 and primal > dual / 100:
             penalty *= _GROWTH
     return Mode(X, noise, _MAX_ITERATIONS, False)

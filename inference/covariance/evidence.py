@@ -31,7 +31,7 @@ def variational_evidence(problem: Problem, blocks: Blocks, mode: Mode) -> float:
     log_ordinate = _log_peak(d + 1, d, log_pivots(mode.noise_precision).sum()) + sum(
         _log_peak(_degrees_of_freedom(problem.n, size, trace), size, log_determinant)
         for size, trace, log_determinant in zip(
-            blocks.sizes, traces, blocks.log_determinants(X), strict=True
+            blocks.sizes.tolist(), traces, blocks.log_determinants(X), strict=True
         )
     )
     return log_joint(problem, blocks, mode) - float(log_ordinate)

@@ -103,7 +103,7 @@ class _Ranking:
             return self.evidences[list(pair)].sum() - self._evidence(union)
 
         # To merge with a lone variable is a transfer.
-        pairs = combinations(np.flatnonzero(self.blocks.sizes > 1), 2)
+        pairs = combinations(np.flatnonzero(self.blocks.sizes > 1).tolist(), 2)
         for first, second in sorted(pairs, key=loss):
             yield self._moved(members[second], first)
 

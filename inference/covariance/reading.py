@@ -36,7 +36,7 @@ class Hypotheses:
 
     @cached_property
     def _by_size(self) -> np.ndarray:
-        return log_priors(np.count_nonzero(self.varies), self.kind)
+        return log_priors(int(self.varies.sum()), self.kind)
 
 
 def read_model(reader: ModelReader) -> tuple[Problem, Hypotheses]:

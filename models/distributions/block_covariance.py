@@ -49,7 +49,7 @@ def _draw(uniform: np.ndarray, kind: Any, varies: np.ndarray, listed: np.ndarray
     rng = np.random.default_rng(int(uniform * 2**53))
     if len(listed):
         return rng.choice(listed)
-    inner = draw_partition(np.count_nonzero(varies), KINDS[int(kind)], rng)
+    inner = draw_partition(int((varies > 0).sum()), KINDS[int(kind)], rng)
     return with_constants_apart(inner, varies > 0)
 
 

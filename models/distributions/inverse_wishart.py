@@ -34,7 +34,7 @@ class InverseWishartRV(SymbolicRandomVariable):
             batch = tuple((inputs[0] + inputs[1][..., 0, 0]).shape)
         else:
             batch = tuple(size)
-        next_rng, draw = draw_inverse_wishart(rng, *inputs, batch)
+        next_rng, draw = draw_inverse_wishart(rng, inputs[0], inputs[1], batch)
         return cls(inputs=[rng, size, *inputs], outputs=[next_rng, draw])(rng, size, nu, scale)
 
 
