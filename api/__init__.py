@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import diagnostics, models
+    from .beta_sensitivity import vary_beta
     from .delta_selection import select_delta
     from .examples import load_example
     from .inference import fit
@@ -31,12 +32,14 @@ __all__ = [
     "sample",
     "save",
     "select_delta",
+    "vary_beta",
 ]
 __version__ = version(__name__)
 
 # Loaded on first use, so that the command line can answer --help without importing PyMC.
 _SUBPACKAGES = ("diagnostics", "models")
 _HOME_OF = {
+    "vary_beta": "beta_sensitivity",
     "bicluster_stability": "stability",
     "select_delta": "delta_selection",
     "fit": "inference",

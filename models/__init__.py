@@ -11,6 +11,7 @@ from .image_segments import image_segments
 from .isotonic import isotonic
 from .product_graph import product_graph
 from .sparse_regression import sparse_regression
+from .variable_clustering import variable_clustering
 
 __all__ = [
     "biclustering",
@@ -24,4 +25,5 @@ __all__ = [
     "isotonic",
     "product_graph",
     "sparse_regression",
+    "variable_clustering",
 ]

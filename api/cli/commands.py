@@ -3,6 +3,7 @@
 from . import (
     clusters_commands,
     convex_commands,
+    covariance_commands,
     disjunct_commands,
     graph_commands,
     isotonic_commands,
@@ -11,6 +12,7 @@ from .command import Command
 
 COMMANDS: dict[str, Command] = {
     **graph_commands.COMMANDS,
+    **covariance_commands.COMMANDS,
     **convex_commands.COMMANDS,
     **clusters_commands.COMMANDS,
     **disjunct_commands.COMMANDS,

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..groups import builder_of, read_groups
-from . import clusters, convex, disjunct, isotonic
+from . import clusters, convex, covariance, disjunct, isotonic
 from .base import View
 from .graphs import ImageView, NetworkView, SeriesView
 from .regression import RegressionView
@@ -13,6 +13,7 @@ _VIEWS: dict[str, type[View]] = {
     "graph_sparsity": NetworkView,
     "image_segments": ImageView,
     "sparse_regression": RegressionView,
+    **covariance.VIEWS,
     **convex.VIEWS,
     **clusters.VIEWS,
     **disjunct.VIEWS,

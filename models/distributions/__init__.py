@@ -3,6 +3,7 @@
 from .disjunct import DisjunctSlab, DisjunctSpike, DisjunctSpikeSlab
 from .fusion import Fusion
 from .half_spike_slab import HalfSpikeSlabLaplacian
+from .inverse_wishart import InverseWishart
 from .spike_slab_laplacian import SpikeSlabLaplacian
 
 __all__ = [
@@ -11,5 +12,6 @@ __all__ = [
     "DisjunctSpikeSlab",
     "Fusion",
     "HalfSpikeSlabLaplacian",
+    "InverseWishart",
     "SpikeSlabLaplacian",
 ]
