@@ -6,6 +6,7 @@ from typing import Any
 import pymc as pm
 import xarray as xr
 
+from . import spiked
 from .laplacian.fitting import fit_laplacian
 from .model_reader import ModelReader
 from .results import assemble_fit
@@ -17,6 +18,7 @@ _SOLVERS: dict[str, Callable[..., dict[str, xr.Dataset]]] = {
     "graph_sparsity": fit_laplacian,
     "image_segments": fit_laplacian,
     "sparse_regression": fit_laplacian,
+    **spiked.SOLVERS,
 }
 
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..groups import builder_of, read_groups
+from . import spiked
 from .base import View
 from .graphs import ImageView, NetworkView, SeriesView
 from .regression import RegressionView
@@ -12,6 +13,7 @@ _VIEWS: dict[str, type[View]] = {
     "graph_sparsity": NetworkView,
     "image_segments": ImageView,
     "sparse_regression": RegressionView,
+    **spiked.VIEWS,
 }
 
 
