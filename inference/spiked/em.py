@@ -1,0 +1,211 @@
+"""EM for a given grouping of the graphs, and the approximate evidence of what it finds.
+
+The E-step integrates out the diagonals, the spike indicators and the eigenvalues. The M-step moves
+the eigenvectors, θ and the shared parameters. Integrating out an eigenvector as well uses the limit
+of its spherical integral for many nodes, which is what tells a spike from the edge of the noise.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import linalg
+
+from ...models.distributions.stiefel_draws import log_sphere_average, orthonormalized
+from .problem import Problem, Scales, State, members_by_atom, residual_squares
+from .products import affinity_products, affinity_sums
+from .spectra import Spectra
+from .sweep import governed_values
+from .truncated_normal import TruncatedNormal
+
+_MOST_ITERATIONS = 300
+# In nats, and as a share of what one eigenvector costs.
+_TOLERANCE = 0.01
+_TOLERANCE_PER_NODE = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class GroupFit:
+    """One group at the present eigenvectors.
+
+    ``log_evidences[w - 1]`` is its share of the evidence if the first w eigenvectors carry signal.
+    """
+
+    members: np.ndarray
+    theta: np.ndarray
+    quotients: np.ndarray
+    log_evidences: np.ndarray
+    shrinkage: np.ndarray
+
+    @property
+    def width(self) -> int:
+        """The best number of eigenvectors."""
+        return int(self.log_evidences.argmax()) + 1
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Where EM ended. ``log_base`` is the share of the evidence that belongs to no group."""
+
+    state: State
+    fits: list[GroupFit]
+    log_base: float
+    log_prior: float
+    iterations: int
+    converged: bool
+
+    @property
+    def log_posterior(self) -> float:
+        """The score of the grouping."""
+        return self.log_base + self.log_prior + sum(fit.log_evidences.max() for fit in self.fits)
+
+    def at_widths(self, problem: Problem, widths: list[int]) -> tuple[State, float]:
+        """Return the state, with gaps freed of the bias from noise, and its log evidence."""
+        state = replace(self.state, gaps=self.state.gaps.copy(), spike=self.state.spike.copy())
+        log_evidence = self.log_base
+        for fit, width in zip(self.fits, widths, strict=True):
+            _set_spectra(problem, state, fit, width, fit.shrinkage)
+            log_evidence += fit.log_evidences[width - 1]
+        return state, log_evidence
+
+
+def run_em(problem: Problem, group: np.ndarray, most_vectors: int | None = None) -> Estimate:
+    """Fit the groups, which are numbered from 0, with at most so many eigenvectors in each."""
+    state, diagonals = _start(problem, group)
+    previous, tolerance = -np.inf, max(_TOLERANCE, _TOLERANCE_PER_NODE * problem.n_nodes)
+    for iteration in range(1, _MOST_ITERATIONS + 1):
+        fits, steps = [], []
+        for atom, members in state.groups():
+            fit, products = _fit_group(problem, state, diagonals, atom, members)
+            fit.log_evidences[most_vectors or problem.n_vectors :] = -np.inf
+            _set_spectra(problem, state, fit, fit.width, np.ones(problem.n_vectors))
+            fits.append(fit)
+            steps.append(np.einsum("sik,sk->ik", products, state.gaps[members])[:, : fit.width])
+        log_base = _log_base(problem, state, diagonals)
+        estimate = Estimate(
+            state, fits, log_base, problem.log_grouping_prior(group), iteration, converged=True
+        )
+        # The score is flat in the rotations of a group's eigenvectors, where steps are tiny.
+        if abs(estimate.log_posterior - previous) < tolerance * problem.n_graphs:
+            return estimate
+        previous = estimate.log_posterior
+        _update_scales(problem, state, fits)
+        for atom, step in enumerate(steps):
+            _improve_frame(problem, state, atom, step)
+        diagonals = state.mean_diagonals()
+    return replace(estimate, converged=False)
+
+
+def _start(problem: Problem, group: np.ndarray) -> tuple[State, np.ndarray]:
+    """Take each group's eigenvectors from its mean affinity, and σ from what they leave."""
+    n_graphs, n_nodes, n_vectors = problem.n_graphs, problem.n_nodes, problem.n_vectors
+    state = State(
+        np.tile(np.eye(n_nodes, n_vectors), (problem.n_atoms, 1, 1)),
+        group.copy(),
+        np.zeros((n_graphs, n_vectors)),
+        np.zeros((n_graphs, n_vectors - 1), bool),
+        Scales(1.0, spike_variance=0.5),
+    )
+    diagonals = np.tile(problem.root_degree**2, (n_graphs, 1))
+    for atom, members in members_by_atom(group):
+        weights = np.full((len(members), 1), 1 / len(members))
+        mean = affinity_sums(problem.laplacians, diagonals, members, weights)[0]
+        first = problem.root_degree
+        for _ in range(10):
+            first = first + mean @ first
+            first /= np.linalg.norm(first)
+        mean -= np.outer(first, first @ mean)
+        mean -= np.outer(mean @ first, first)
+        values, vectors = linalg.eigh(mean, driver="evd")
+        # A missing diagonal pushes eigenvalues down, so those of communities come first.
+        order = np.argsort(-np.where(values > 0, values, -values / 2), kind="stable")
+        frame = orthonormalized(np.column_stack([first, vectors[:, order[: n_vectors - 1]]]))
+        state.dictionary[atom] = frame
+        state.gaps[members] = problem.quotients(diagonals, members, frame)
+    state.gaps[:, 1:] = state.gaps[:, 1:].clip(0)
+    state.scales.noise_variance = _noise_variance(problem, state, 0)
+    return state, diagonals
+
+
+def _fit_group(
+    problem: Problem, state: State, diagonals: np.ndarray, atom: int, members: np.ndarray
+) -> tuple[GroupFit, np.ndarray]:
+    """Score a group at each width. Return also each member's affinity times the frame."""
+    scales, n_nodes, frame = state.scales, problem.n_nodes, state.dictionary[atom]
+    products = affinity_products(problem.laplacians, diagonals, members, frame)
+    quotients = np.einsum("sik,ik->sk", products, frame)
+    # θ is the first gap, and no other gap can exceed it.
+    theta = np.maximum(quotients[:, 0], (quotients[:, 0] + quotients.max(axis=1)) / 2)
+    theta = theta.clip(1e-6, 2)
+    spectra = Spectra(problem, scales, theta, quotients)
+    if problem.is_nested:
+        by_width = np.logaddexp.accumulate(spectra.log_by_count, axis=1).sum(axis=0)
+        by_width += spectra.log_first.sum()
+        squares = (spectra.chances * quotients[:, 1:] ** 2).sum(axis=0)
+    else:
+        by_width = np.full(problem.n_vectors, -np.inf)
+        by_width[-1], squares = spectra.log_evidence.sum(), (quotients[:, 1:] ** 2).sum(axis=0)
+
+    # In units of σ√n, noise reaches 2, and pushes a true strength x out to x + 1/x.
+    observed = np.sqrt(squares / (n_nodes * scales.noise_variance))
+    strengths = np.maximum((observed + np.sqrt(np.maximum(observed**2 - 4, 0))) / 2, 1)
+    costs = np.where(observed > 2, (1 + strengths**-2) / 2 + np.log(strengths), observed**2 / 4)
+    by_width[1:] -= (costs * (n_nodes - np.arange(1, problem.n_vectors))).cumsum()
+
+    sharpness = problem.degree_concentration + (theta**2).sum() / scales.noise_variance
+    by_width += problem.log_frame_prior(frame) + log_sphere_average(sharpness, n_nodes) - sharpness
+    # θ is integrated out by Laplace's method.
+    by_width += (
+        len(members) * np.log(2 * scales.noise_variance / scales.theta_variance)
+        - ((theta - 1) ** 2).sum() / scales.theta_variance
+    ) / 2 - len(members) * TruncatedNormal(1.0, scales.theta_variance).log_mass()
+    shrinkage = np.append(1.0, strengths / np.maximum(observed, 2))
+    return GroupFit(members, theta, quotients, by_width, shrinkage), products
+
+
+def _set_spectra(
+    problem: Problem, state: State, fit: GroupFit, width: int, shrinkage: np.ndarray
+) -> None:
+    quotients = (fit.quotients * shrinkage)[:, :width]
+    spike, gaps = Spectra(problem, state.scales, fit.theta, quotients).median()
+    state.spike[fit.members], state.gaps[fit.members] = False, 0.0
+    state.spike[fit.members, : width - 1], state.gaps[fit.members, :width] = spike, gaps
+
+
+def _log_base(problem: Problem, state: State, diagonals: np.ndarray) -> float:
+    """Return the log likelihood at gaps of 0, with the log priors of the shared log variances."""
+    variance = state.scales.noise_variance
+    squares = (problem.energies.sum() + (diagonals**2).sum()) / 2
+    total = -(problem.n_entries * np.log(2 * np.pi * variance) + squares / variance) / 2
+    priors = dict.fromkeys(governed_values(problem, state), problem.variance_prior)
+    for name, (shape, scale) in {**priors, "noise_variance": problem.noise_prior}.items():
+        value = getattr(state.scales, name)
+        total -= shape * np.log(value) + scale / value
+    return float(total)
+
+
+def _update_scales(problem: Problem, state: State, fits: list[GroupFit]) -> None:
+    n_fitted = sum(
+        (fit.width - 1) * (problem.n_nodes - (fit.width + 2) / 2) for fit in fits
+    ) + np.count_nonzero(state.gaps)
+    state.scales.noise_variance = _noise_variance(problem, state, n_fitted)
+    state.scales.spike_rate = (state.spike.sum() + 1) / (state.spike.size + 2)
+    shape, scale = problem.variance_prior
+    for name, (centre, values) in governed_values(problem, state).items():
+        squares = ((values - centre) ** 2).sum()
+        setattr(state.scales, name, (scale + squares / 2) / (shape + len(values) / 2))
+
+
+def _noise_variance(problem: Problem, state: State, n_fitted: float) -> float:
+    shape, scale = problem.noise_prior
+    freedom = max(problem.n_entries - n_fitted, 1)
+    return (2 * scale + residual_squares(problem, state)) / (2 * shape + freedom)
+
+
+def _improve_frame(problem: Problem, state: State, atom: int, step: np.ndarray) -> None:
+    """Take the mode of the matrix Langevin that the Gaussian integral trick would draw from."""
+    frame, width = state.dictionary[atom], step.shape[1]
+    # The trick's shift, column by column, damps the negative eigenvalues.
+    step = step + frame[:, :width] * np.linalg.norm(step, axis=0) / 3
+    step[:, 0] += state.scales.noise_variance * problem.pull
+    left, _, right = np.linalg.svd(step, full_matrices=False)
+    state.dictionary[atom] = orthonormalized(np.hstack([left @ right, frame[:, width:]]))

@@ -1,0 +1,100 @@
+"""Fit a spiked Laplacian model, and label the answer."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from ...models.graphs.communities import clear_spikes, community_labels
+from ...models.inputs.messages import warn
+from ..candidates import Candidate, Score, as_runs, candidates_group
+from ..model_reader import ModelReader
+from ..work import Work
+from .em import Estimate, run_em
+from .grouping import search_groupings
+from .problem import Problem, State
+from .reading import read_problem
+
+_NEGLIGIBLE = 25.0
+
+
+def fit_spiked(reader: ModelReader, work: Work) -> dict[str, xr.Dataset]:
+    """Return the groups ``best``, ``estimates`` and ``candidates``.
+
+    A candidate's labelling is the group of each graph, followed by each graph's communities.
+    """
+    problem, by_sign = read_problem(reader), reader.data("partition_by_sign")
+    with threadpool_limits(1, "blas"):
+        estimates = search_groupings(problem, work)
+        options = [(*each, "EM") for estimate in estimates for each in _near(problem, estimate)]
+        floor = estimates[0].log_posterior - _NEGLIGIBLE
+        options = [option for option in options if option[1] + option[2] > floor]
+        if problem.is_nested:
+            plain = run_em(problem, np.zeros(problem.n_graphs, np.int64), most_vectors=1)
+            options.append((*plain.at_widths(problem, [1]), plain.log_prior, "no structure"))
+        ranked = _distinct(problem, options, by_sign)
+    converged = estimates[0].converged
+    if not converged:
+        warn("The fit stopped at its limit of iterations, so a better structure may be near.")
+    if 1 < len(estimates[0].fits) == problem.n_atoms < problem.n_graphs:
+        warn(f"The graphs fill all {problem.n_atoms} groups. Raise max_groups to allow more.")
+
+    graph, node, _ = reader.dims("laplacian")
+    state, counted = ranked[0].score.estimates
+    labels = ranked[0].labels[problem.n_graphs :].reshape(problem.n_graphs, -1)
+    best = {"labels": (labels, (graph, node)), "group": (state.group, (graph,))}
+    parameters = {
+        "dictionary": (state.dictionary[: state.group.max() + 1], ("used_atom", node, "eigenvector")),
+        "group": best["group"],
+        "theta": (state.gaps[:, 0], (graph,)),
+        "eigenvalues": (state.gaps[:, :1] - state.gaps, (graph, "eigenvector")),
+        "counted": (counted.astype(np.int8), (graph, "eigenvector")),
+        "sigma": (np.sqrt(state.scales.noise_variance), ()),
+    }
+    groups = {
+        name: xr.Dataset({key: reader.labelled(*each) for key, each in variables.items()})
+        for name, variables in [("best", best), ("estimates", parameters)]
+    }
+    groups["best"].attrs["converged"] = int(converged)
+    scores = np.array([candidate.log_posterior for candidate in ranked])
+    weights = np.exp(scores - scores[0])
+    return {**groups, "candidates": candidates_group(ranked, weights / weights.sum(), "approximate")}
+
+
+def _near(problem: Problem, estimate: Estimate) -> Iterator[tuple[State, float, float]]:
+    """Yield the best widths and each likely change of one, with log evidence and log prior."""
+    best = [fit.width for fit in estimate.fits]
+    yield (*estimate.at_widths(problem, best), estimate.log_prior)
+    for place, fit in enumerate(estimate.fits):
+        for width in 1 + np.flatnonzero(fit.log_evidences > fit.log_evidences.max() - _NEGLIGIBLE):
+            if width != fit.width and (width > 1 or len(best) > 1):
+                widths = [*best[:place], int(width), *best[place + 1 :]]
+                yield (*estimate.at_widths(problem, widths), estimate.log_prior)
+
+
+def _distinct(
+    problem: Problem, options: list[tuple[State, float, float, str]], by_sign: np.ndarray
+) -> list[Candidate]:
+    """Pool the evidence of states that give the same communities. The best comes first."""
+    pooled: dict[bytes, Candidate] = {}
+    is_plain_scored = False
+    for state, log_evidence, log_prior, origin in sorted(options, key=lambda each: -each[1]):
+        if not (state.group.any() or state.gaps[:, 1:].any()):
+            if is_plain_scored:
+                continue
+            is_plain_scored = True
+        spectrum = state.dictionary, state.group, state.gaps
+        counted = (
+            clear_spikes(*spectrum, np.sqrt(state.scales.noise_variance), problem.laplacians)
+            if problem.is_nested
+            else np.column_stack([np.ones(problem.n_graphs, bool), state.spike])
+        )
+        labels = community_labels(*spectrum, counted, by_sign, problem.laplacians)
+        labelling = np.append(state.group, labels)
+        score = Score(log_evidence, log_prior, int(labels.max()) + 1, (state, counted))
+        if earlier := pooled.get(labelling.tobytes()):
+            total = np.logaddexp(earlier.score.log_evidence, log_evidence)
+            score, origin = earlier.score._replace(log_evidence=total), earlier.origin
+        pooled[labelling.tobytes()] = Candidate(*as_runs(labelling), score, origin)
+    return sorted(pooled.values(), key=lambda candidate: -candidate.log_posterior)

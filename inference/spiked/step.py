@@ -1,0 +1,81 @@
+"""The step method of spiked Laplacian models."""
+
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..model_reader import ModelReader
+from ..steps import ModelStep, Point
+from ..work import Work
+from .em import Estimate, run_em
+from .grouping import search_groupings
+from .problem import Problem, Scales, State
+from .reading import read_problem
+from .sweep import sweep
+
+
+class SpikedLaplacianStep(ModelStep):
+    """One Gibbs sweep for each draw, with a split or a merge of groups.
+
+    Chains start from EM, since eigenvectors drawn from the prior would never find the data. Initial
+    values for ``group`` alone choose the grouping that EM starts from.
+    """
+
+    name = "spiked_laplacian"
+    builders = ("spiked_laplacian",)
+
+    def prepare(self, reader: ModelReader) -> None:
+        """Read the model and fit it, once for all chains."""
+        self._problem = read_problem(reader)
+        self._best = search_groupings(self._problem, Work())[0]
+
+    def start(self, point: Point) -> None:
+        """Start at a point that the user gave, and otherwise at or around the fit."""
+        problem = self._problem
+        is_default = np.all(point["theta"] == 1)
+        if not (self.dispersed or is_default):
+            self._state = state_at(problem, point)
+            return
+        group = self._best.state.group
+        if self.dispersed:
+            group = _disturbed(group, problem.n_atoms, self.rng)
+        elif point["group"].any():
+            group = pd.factorize(point["group"])[0]
+        is_best = np.array_equal(group, self._best.state.group)
+        self._state = start_from(problem, self._best if is_best else run_em(problem, group))
+
+    def draw(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Make one sweep."""
+        values = sweep(self._problem, self._state, self.rng)
+        return values, {"log_prior": self._problem.log_grouping_prior(self._state.group)}
+
+
+def start_from(problem: Problem, estimate: Estimate) -> State:
+    """Return a state that a chain may change."""
+    return deepcopy(estimate.at_widths(problem, [fit.width for fit in estimate.fits])[0])
+
+
+def state_at(problem: Problem, point: Point) -> State:
+    """Turn the values of the model's free variables into a state."""
+    theta = point["theta"][:, None]
+    gaps = theta - point["free_eigenvalues"]
+    if problem.is_nested:
+        spike = np.arange(problem.n_vectors - 1) < point["n_spikes"][:, None]
+        gaps = gaps * spike
+    else:
+        spike = point["spike"] > 0
+    scales = {name: float(point[name]) for name in vars(Scales(1.0)) if name in point}
+    dictionary, group = np.array(point["dictionary"], order="C"), point["group"].astype(np.int64)
+    return State(dictionary, group, np.hstack([theta, gaps]), spike, Scales(**scales))
+
+
+def _disturbed(group: np.ndarray, n_atoms: int, rng: np.random.Generator) -> np.ndarray:
+    """Merge two groups and cut one in half, at random, which the chain must then undo."""
+    group, atoms = group.copy(), rng.permutation(group.max() + 1)
+    if len(atoms) > 1:
+        group[group == atoms[0]] = atoms[1]
+    if len(np.unique(group)) < n_atoms:
+        group[(group == atoms[-1]) & (rng.random(len(group)) < 0.5)] = len(atoms)
+    return pd.factorize(group)[0]

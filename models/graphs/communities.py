@@ -1,0 +1,91 @@
+"""From eigenvectors and their gaps below the bulk, θ - λ, to communities."""
+
+import numpy as np
+from scipy import linalg
+
+from .laplacians import node_energies, split_by_component
+
+# How far a spike must stand above the strength that noise alone reaches, which is 1.
+_MARGIN = 0.15
+_STANDARD_ERRORS = 3.0
+_LLOYD_ITERATIONS = 30
+
+
+def clear_spikes(
+    dictionary: np.ndarray,
+    group: np.ndarray,
+    gaps: np.ndarray,
+    sigma: np.ndarray,
+    laplacians: np.ndarray,
+) -> np.ndarray:
+    """Tell which eigenvalues of each graph stand clear of the noise bulk. The first always does.
+
+    An eigenvector is noise unless its gaps, pooled over its group, exceed σ√n (the threshold of
+    Baik, Ben Arous and Péché). Edges are noisier in some places than in others, so nσ² is raised to
+    the unexplained energy of the nodes on which the eigenvector lies.
+    """
+    n_nodes, energies = dictionary.shape[1], node_energies(laplacians)
+    is_clear = gaps > _STANDARD_ERRORS * np.sqrt(2) * sigma
+    for atom in np.unique(group):
+        members = group == atom
+        own, shares = gaps[members], dictionary[atom] ** 2
+        unexplained = energies[members] - own**2 @ shares.T + (own @ shares.T) ** 2
+        noise = np.maximum(unexplained.mean(axis=0) @ shares, n_nodes * sigma**2)
+        # Fitting one eigenvalue for each graph inflates the pooled strength by this much.
+        inflation = np.sqrt(2 * np.count_nonzero(own, axis=0) / n_nodes)
+        is_clear[members] &= np.sqrt((own**2).sum(axis=0) / noise) > 1 + _MARGIN + inflation
+    is_clear[:, 0] = True
+    return is_clear
+
+
+def community_labels(
+    dictionary: np.ndarray,
+    group: np.ndarray,
+    gaps: np.ndarray,
+    counted: np.ndarray,
+    by_sign: np.ndarray,
+    laplacians: np.ndarray,
+) -> np.ndarray:
+    """Partition each graph by its counted eigenvectors. No community spans two components."""
+    labels = np.empty((len(group), dictionary.shape[1]), np.int64)
+    known: dict[tuple[int, bytes], np.ndarray] = {}
+    for graph, atom in enumerate(group):
+        columns = counted[graph].nonzero()[0]
+        if by_sign:
+            columns[1:] = columns[1:][np.argsort(-gaps[graph, columns[1:]], kind="stable")]
+        key = atom, columns.tobytes()
+        if key not in known:
+            rule = partition_by_sign if by_sign else partition_by_direction
+            known[key] = rule(dictionary[atom][:, columns])
+        labels[graph] = known[key]
+    return split_by_component(labels, laplacians)
+
+
+def partition_by_sign(vectors: np.ndarray) -> np.ndarray:
+    """Let each eigenvector after the first split the part that it divides most (Algorithm 1)."""
+    labels = np.zeros(len(vectors), np.int64)
+    for new, vector in enumerate(vectors.T[1:], start=1):
+        losses = np.bincount(labels, vector.clip(0)) * np.bincount(labels, vector.clip(None, 0))
+        if losses.min() < 0:
+            labels[(labels == losses.argmin()) & (vector < 0)] = new
+    return labels
+
+
+def partition_by_direction(vectors: np.ndarray) -> np.ndarray:
+    """Cluster the directions of the rows by k-means, from the nodes that pivoted QR picks.
+
+    The answer does not depend on the signs of the eigenvectors, or on a rotation among them.
+    """
+    n_parts = vectors.shape[1]
+    pivots = linalg.qr(vectors.T, mode="r", pivoting=True, check_finite=False)[1][:n_parts]
+    left, _, right = np.linalg.svd(vectors[pivots])
+    directions = vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-12)
+    labels = (directions @ (left @ right).T).argmax(axis=1)
+    for _ in range(_LLOYD_ITERATIONS):
+        membership = labels == np.unique(labels)[:, None]
+        centres = membership @ directions / membership.sum(axis=1, keepdims=True)
+        nearest = (2 * directions @ centres.T - (centres**2).sum(axis=1)).argmax(axis=1)
+        if np.array_equal(nearest, labels):
+            break
+        labels = nearest
+    return labels

@@ -1,0 +1,76 @@
+"""Dense normalised Laplacians, and what is read straight from a stack of them."""
+
+import numpy as np
+from numba import njit
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+
+def normalized_laplacian(adjacency: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
+    """Return the Laplacian, and its unit eigenvector of the eigenvalue 0: the root degrees.
+
+    With negative weights the degrees add up absolute values, and the root degrees of each component
+    are projected out, which leaves a graph without negative weights as it is.
+    """
+    weights = adjacency.toarray() / np.abs(adjacency.data).max()
+    roots = np.sqrt(np.abs(weights).sum(axis=1))
+    divisors = np.where(roots > 0, roots, 1.0)
+    affinity = weights / np.outer(divisors, divisors)
+    if (adjacency.data < 0).any():
+        components = connected_components(adjacency, directed=False)[1]
+        basis = roots[:, None] * (components[:, None] == np.unique(components[roots > 0]))
+        basis /= np.linalg.norm(basis, axis=0)
+        affinity -= basis @ (basis.T @ affinity)
+        affinity += (basis - affinity @ basis) @ basis.T
+        affinity = (affinity + affinity.T) / 2
+    laplacian = -affinity
+    np.fill_diagonal(laplacian, 1.0)
+    return laplacian, roots / np.linalg.norm(roots)
+
+
+@njit(cache=True, fastmath=True)
+def node_energies(laplacians: np.ndarray) -> np.ndarray:
+    """Return the sum of squares of each row, off the diagonal."""
+    n_graphs, n_nodes, _ = laplacians.shape
+    energies = np.empty((n_graphs, n_nodes))
+    for graph in range(n_graphs):
+        for i in range(n_nodes):
+            row, total = laplacians[graph, i], 0.0
+            for j in range(n_nodes):
+                total += row[j] * row[j]
+            energies[graph, i] = total - row[i] * row[i]
+    return energies
+
+
+@njit(cache=True)
+def split_by_component(labels: np.ndarray, laplacians: np.ndarray) -> np.ndarray:
+    """Cut each graph's labels along its components, and number them by first appearance."""
+    n_graphs, n_nodes = labels.shape
+    result = np.full_like(labels, -1)
+    queue, is_seen = np.empty(n_nodes, np.int64), np.empty(n_nodes, np.bool_)
+    for graph in range(n_graphs):
+        is_seen[:] = False
+        leader, end = np.empty(n_nodes, np.int64), 0
+        for root in range(n_nodes):
+            if is_seen[root]:
+                continue
+            start = front = end
+            queue[end], is_seen[root] = root, True
+            end += 1
+            # A dense graph is exhausted after a few rows.
+            while front < end < n_nodes:
+                for other in range(n_nodes):
+                    if not is_seen[other] and laplacians[graph, queue[front], other] != 0:
+                        queue[end], is_seen[other] = other, True
+                        end += 1
+                front += 1
+            first_with = np.full(labels[graph].max() + 1, -1)
+            for node in np.sort(queue[start:end]):
+                if first_with[labels[graph, node]] < 0:
+                    first_with[labels[graph, node]] = node
+                leader[node] = first_with[labels[graph, node]]
+        count = 0
+        for node in range(n_nodes):
+            result[graph, node] = count if leader[node] == node else result[graph, leader[node]]
+            count += leader[node] == node
+    return result

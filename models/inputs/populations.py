@@ -1,0 +1,110 @@
+"""Read one weighted graph, or many on the same nodes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import sparse
+
+from .labels import is_positional, require_unique
+from .messages import name_some
+from .networks import Network, read_network
+
+MAX_NODES = 5_000
+MAX_ENTRIES = 250_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """Adjacency matrices in one order of nodes, with the names of the graphs and of the nodes."""
+
+    adjacencies: list[sparse.csr_array]
+    graphs: pd.Index
+    nodes: pd.Index
+
+
+def read_population(graphs: Any, negative: str) -> Population:
+    """Read a graph, an array of shape (graphs, nodes, nodes), or a list or dict of graphs.
+
+    Named nodes are aligned by name. A table of edges may leave out nodes that others have.
+    """
+    members, labels = _members(graphs)
+    if not members:
+        raise ValueError("graphs is empty. Give at least one graph.")
+    require_unique(labels, "graphs")
+    names = [f"graphs[{name_some([label])}]" for label in labels]
+    if members[0] is graphs:
+        names = ["graphs"]
+    nodes = _nodes_of_edge_tables(members, names, negative)
+    first = read_network(members[0], names[0], nodes, "graphs", negative)
+    _check_size(len(members), len(first.nodes))
+    networks = [first]
+    for member, name in zip(members[1:], names[1:], strict=True):
+        networks.append(read_network(member, name, first.nodes, names[0], negative))
+        if not networks[-1].nodes.equals(first.nodes):
+            raise ValueError(
+                f"{name} has the nodes {name_some(networks[-1].nodes, 3)}, but {names[0]} has "
+                f"{name_some(first.nodes, 3)}. Name the nodes alike in every graph."
+            )
+    _require_edges(networks, names)
+    return Population([network.adjacency for network in networks], labels, first.nodes)
+
+
+def _members(graphs: Any) -> tuple[list[Any], pd.Index]:
+    if isinstance(graphs, Mapping) and not sparse.issparse(graphs):
+        return list(graphs.values()), pd.Index(list(graphs), tupleize_cols=False)
+    if isinstance(graphs, xr.DataArray) and graphs.ndim == 3:
+        return list(graphs), graphs.get_index(graphs.dims[0])
+    if isinstance(graphs, np.ndarray) and graphs.ndim == 3:
+        if graphs.shape[1] != graphs.shape[2]:
+            raise ValueError(
+                f"graphs has shape {graphs.shape}, but needs (graphs, nodes, nodes). Put the axis "
+                "of the graphs first with numpy.moveaxis."
+            )
+        return list(graphs), pd.RangeIndex(len(graphs))
+    if isinstance(graphs, list | tuple) and not (graphs and _is_row(graphs[0])):
+        return list(graphs), pd.RangeIndex(len(graphs))
+    return [graphs], pd.RangeIndex(1)
+
+
+def _is_row(entry: Any) -> bool:
+    """Tell a row of one matrix, or one edge, from a whole graph."""
+    if isinstance(entry, list | tuple):
+        return bool(entry) and np.isscalar(entry[0])
+    return np.isscalar(entry) or getattr(entry, "ndim", 2) < 2
+
+
+def _nodes_of_edge_tables(members: list[Any], names: list[str], negative: str) -> pd.Index | None:
+    """Return every node that is listed, if all the graphs are tables of edges."""
+
+    def lists_edges(member: Any) -> bool:
+        if isinstance(member, list | tuple):
+            return len(member) > 3 and np.size(member[0]) in (2, 3)
+        is_table = isinstance(member, pd.DataFrame | np.ndarray) and member.ndim == 2
+        return is_table and member.shape[1] in (2, 3) and member.shape[0] != member.shape[1]
+
+    if len(members) == 1 or not all(map(lists_edges, members)):
+        return None
+    pairs = zip(members, names, strict=True)
+    first, *rest = (read_network(member, name, negative=negative).nodes for member, name in pairs)
+    nodes = first.append(rest).unique()
+    return nodes.sort_values() if is_positional(first) or nodes.dtype.kind in "iu" else nodes
+
+
+def _check_size(n_graphs: int, n_nodes: int) -> None:
+    if n_nodes < 3:
+        raise ValueError(f"graphs has {n_nodes} nodes, but communities need at least 3.")
+    if n_nodes > MAX_NODES or n_graphs * n_nodes**2 > MAX_ENTRIES:
+        raise ValueError(
+            f"{n_graphs:,} dense Laplacians of {n_nodes:,} nodes are too large. The limits are "
+            f"{MAX_NODES:,} nodes, and {MAX_ENTRIES:,} entries over all graphs."
+        )
+
+
+def _require_edges(networks: list[Network], names: list[str]) -> None:
+    empty = [name for name, each in zip(names, networks, strict=True) if not each.adjacency.nnz]
+    if empty:
+        raise ValueError(f"{empty[0]} has no edges, so it has no Laplacian. Leave it out.")

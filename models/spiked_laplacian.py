@@ -1,0 +1,204 @@
+"""The communities of one network, or of a population of networks on the same nodes."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from .building import add_dimension, new_model
+from .distributions.kernel_op import KernelOp
+from .distributions.spiked_laplacian import SpikedLaplacian
+from .distributions.stiefel import MatrixLangevin
+from .graphs.communities import clear_spikes, community_labels
+from .graphs.laplacians import normalized_laplacian
+from .inputs.options import check_choice, check_positive, check_positive_pair
+from .inputs.populations import read_population
+
+_RESERVED_NAMES = {
+    *("atom", "eigenvector", "later_eigenvector", "size", "obs", "laplacian", "labels", "group"),
+    *("weight", "dictionary", "theta", "sigma", "spike", "eigenvalues", "counted", "fitted"),
+}
+
+
+def spiked_laplacian(
+    graphs: Any,
+    *,
+    max_communities: int = 10,
+    negative: str = "error",
+    max_groups: int = 20,
+    spikes: str = "bulk",
+    partition: str = "kmeans",
+    concentration: float = 0.1,
+    degree_concentration: float | None = None,
+    noise_prior: tuple[float, float] | None = None,
+) -> pm.Model:
+    r"""Model each graph's normalised Laplacian as a few spikes, a flat bulk and noise.
+
+    This is section 2 of Duan, Michailidis and Ding. The graphs fall into groups. Those of a group
+    share their eigenvectors, and so their communities, and each has its own eigenvalues.
+
+    Parameters
+    ----------
+    graphs : graph, array of shape (graphs, nodes, nodes), or list or dict of graphs
+        Each is a networkx graph, an adjacency matrix or a table of edges. Named nodes are aligned.
+    max_communities : int, default 10
+        :math:`T`, the number of eigenvectors. At most half the number of nodes are used.
+    negative : {"error", "clip", "abs", "keep"}, default "error"
+        Refuse negative weights, set them to 0, drop their sign, or let them push nodes apart.
+    max_groups : int, default 20
+        :math:`g`, where the Dirichlet process is truncated.
+    spikes : {"bulk", "paper"}, default "bulk"
+        With ``"bulk"``, a graph's spikes are its group's first eigenvectors, every other eigenvalue
+        equals :math:`\theta`, and a spike makes a community if it stands clear of the noise.
+        ``"paper"`` is eq. 7 and 8, which count an eigenvalue only if it is near 0.
+    partition : {"kmeans", "sign"}, default "kmeans"
+        How eigenvectors become communities: k-means from pivoted QR, or the paper's Algorithm 1.
+    concentration : float, default 0.1
+        :math:`\alpha_0` of the Dirichlet process.
+    degree_concentration : float, optional
+        :math:`\Omega_{11}` of eq. 6: how firmly each group's first eigenvector is drawn to the
+        population's root degrees. The default follows their spread. The paper has 0.
+    noise_prior : (float, float), optional
+        The shape and scale of the inverse gamma prior on :math:`\sigma^2`. The default scale
+        follows the size of the entries. The paper has ``(0.01, 0.01)``.
+
+    Returns
+    -------
+    pymc.Model
+
+    Examples
+    --------
+    >>> import numpy as np, slabwise as sw
+    >>> two_cliques = np.kron(np.eye(2), np.ones((5, 5))) + 0.1
+    >>> fit = sw.fit(sw.models.spiked_laplacian(two_cliques))
+    >>> sw.diagnostics.best_structure(fit).labels.values
+    array([[0, 0, 0, 0, 0, 1, 1, 1, 1, 1]])
+    """
+    _check_count("max_communities", max_communities, 2)
+    _check_count("max_groups", max_groups, 1)
+    check_choice("spikes", spikes, ("bulk", "paper"))
+    check_choice("partition", partition, ("kmeans", "sign"))
+    concentration = check_positive("concentration", concentration)
+    population = read_population(graphs, negative)
+    n_graphs, n_nodes = len(population.graphs), len(population.nodes)
+    n_vectors, n_atoms = min(max_communities, max(n_nodes // 2, 2)), min(max_groups, n_graphs)
+    laplacians, roots = np.empty((n_graphs, n_nodes, n_nodes)), np.empty((n_graphs, n_nodes))
+    for index, adjacency in enumerate(population.adjacencies):
+        laplacians[index], roots[index] = normalized_laplacian(adjacency)
+    variance = _variance_without_communities(laplacians, roots)
+    if noise_prior is None:
+        # The second term keeps σ, in data without noise, well above the rounding error.
+        noise_prior = 0.01, variance * max(0.01, 1e-6 * laplacians.size)
+    if degree_concentration is None:
+        degree_concentration = _degree_concentration(roots, variance)
+
+    with new_model("spiked_laplacian") as model:
+        graph = add_dimension(population.graphs, "graph", {*_RESERVED_NAMES, "node"})
+        node = add_dimension(population.nodes, "node", _RESERVED_NAMES)
+        other = add_dimension(population.nodes.rename(None), f"other_{node}", ())
+        model.add_coord("atom", np.arange(n_atoms))
+        model.add_coord("eigenvector", np.arange(n_vectors))
+        model.add_coord("later_eigenvector", np.arange(1, n_vectors))
+        data = pm.Data("laplacian", laplacians, dims=(graph, node, other))
+
+        alpha = pm.Data("concentration", concentration)
+        weight = pm.Dirichlet(
+            "weight", pt.full(n_atoms, alpha / n_atoms), dims="atom", default_transform=None
+        )
+        group = pm.Categorical("group", weight, dims=graph)
+        dictionary = _add_dictionary(roots.mean(axis=0), degree_concentration, n_vectors, node)
+        theta, spike, eigenvalues = _add_spectra(spikes, n_vectors, graph)
+        shape, scale = check_positive_pair("noise_prior", noise_prior)
+        noise_variance = pm.InverseGamma(
+            "noise_variance", pm.Data("noise_shape", shape), pm.Data("noise_scale", scale)
+        )
+        sigma = pm.Deterministic("sigma", pt.sqrt(noise_variance))
+        SpikedLaplacian(
+            "obs",
+            dictionary[group],
+            eigenvalues,
+            theta,
+            sigma,
+            observed=data,
+            dims=(graph, node, other),
+        )
+
+        state = dictionary, group, theta[:, None] - eigenvalues
+        counted = (
+            KernelOp(clear_spikes, 2, "int8")(*state, sigma, data)
+            if spikes == "bulk"
+            else pt.concatenate([pt.ones_like(spike[:, :1]), spike], axis=1).astype("int8")
+        )
+        pm.Deterministic("counted", counted, dims=(graph, "eigenvector"))
+        by_sign = pm.Data("partition_by_sign", int(partition == "sign"))
+        labels = KernelOp(community_labels, 2, "int8" if n_nodes <= 128 else "int16")
+        pm.Deterministic("labels", labels(*state, counted, by_sign, data), dims=(graph, node))
+    return model
+
+
+def _add_dictionary(roots: np.ndarray, concentration: float, n_vectors: int, node: str) -> Any:
+    """Add the eigenmatrices, from the base measure of eq. 6."""
+    concentration = check_positive("degree_concentration", concentration, zero=True)
+    centre = pm.Data("root_degree", roots / np.linalg.norm(roots), dims=node)
+    pull = pm.Data("degree_concentration", concentration) * centre
+    return MatrixLangevin(
+        "dictionary",
+        pull[:, None] * np.eye(n_vectors)[0],
+        dims=("atom", node, "eigenvector"),
+        default_transform=None,
+    )
+
+
+def _add_spectra(spikes: str, n_vectors: int, graph: str) -> tuple[Any, Any, Any]:
+    """Add eq. 7 with its hyperpriors. Return θ, the spike indicators and the eigenvalues."""
+    prior = pm.Data("variance_shape", 2.0), pm.Data("variance_scale", 0.1)
+    later = graph, "later_eigenvector"
+
+    def between_0_and_2(name: str, mean: Any, variance: Any, dims: Any) -> Any:
+        return pm.TruncatedNormal(
+            name, mean, pt.sqrt(variance), lower=0, upper=2, dims=dims, default_transform=None
+        )
+
+    theta = between_0_and_2("theta", 1.0, pm.InverseGamma("theta_variance", *prior), graph)
+    rate = pm.Beta("spike_rate", 1, 1)
+    spike_variance = pm.InverseGamma("spike_variance", *prior)
+    if spikes == "paper":
+        spike = pm.Bernoulli("spike", rate, dims=later)
+        variance = pt.switch(spike, spike_variance, pm.InverseGamma("bulk_variance", *prior))
+        values = between_0_and_2("free_eigenvalues", 1.0 - spike, variance, later)
+    else:
+        count = pm.Binomial("n_spikes", n_vectors - 1, rate, dims=graph)
+        is_spike = np.arange(n_vectors - 1) < count[:, None]
+        spike = pm.Deterministic("spike", is_spike.astype("int8"), dims=later)
+        free = between_0_and_2("free_eigenvalues", 0.0, spike_variance, later)
+        values = pt.switch(spike, free, theta[:, None])
+    eigenvalues = pt.concatenate([pt.zeros_like(theta)[:, None], values], axis=1)
+    return theta, spike, pm.Deterministic("eigenvalues", eigenvalues, dims=(graph, "eigenvector"))
+
+
+def _variance_without_communities(laplacians: np.ndarray, roots: np.ndarray) -> float:
+    """Return the mean square of the entries about what the degrees alone predict."""
+    n_nodes = roots.shape[1]
+    squares = [
+        (np.triu(laplacian + np.outer(root, root), 1) ** 2).sum()
+        for laplacian, root in zip(laplacians, roots, strict=True)
+    ]
+    return max(2 * float(np.mean(squares)) / (n_nodes * (n_nodes - 1)), 1e-3 / n_nodes**2)
+
+
+def _degree_concentration(roots: np.ndarray, variance: float) -> float:
+    """Let first eigenvectors differ as far as the graphs' degrees do beyond the noise.
+
+    Under a uniform prior every group pays for learning the same degrees again, and the posterior
+    saves that price by putting unrelated communities side by side in one eigenmatrix.
+    """
+    return 1 / max(float(roots.var(axis=0).mean()) - variance, 0.1 * variance / len(roots))
+
+
+def _check_count(name: str, value: Any, least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be a whole number, not {value!r}.")
+    if int(value) < least:
+        raise ValueError(f"{name} must be at least {least}, not {value}.")
