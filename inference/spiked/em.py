@@ -18,6 +18,8 @@ from .sweep import governed_values
 from .truncated_normal import TruncatedNormal
 
 _MOST_ITERATIONS = 300
+# The largest eigenvalue of noise falls short of its limit by this times n^(-2/3).
+_TRACY_WIDOM_MEAN = -1.2065
 # In nats, and as a share of what one eigenvector costs.
 _TOLERANCE = 0.01
 _TOLERANCE_PER_NODE = 1e-3
@@ -28,13 +30,24 @@ class GroupFit:
     """One group at the present eigenvectors.
 
     ``log_evidences[w - 1]`` is its share of the evidence if the first w eigenvectors carry signal.
+    ``strengths`` are the pooled gaps in units of σ√n.
     """
 
     members: np.ndarray
     theta: np.ndarray
     quotients: np.ndarray
     log_evidences: np.ndarray
-    shrinkage: np.ndarray
+    strengths: np.ndarray
+
+    @property
+    def shrinkage(self) -> np.ndarray:
+        """The share of each quotient that is not due to noise."""
+        return 1 / (1 + self.strengths**-2)
+
+    @property
+    def overlaps(self) -> np.ndarray:
+        """The squared cosine of each eigenvector with the true one."""
+        return 1 - self.strengths**-2
 
     @property
     def width(self) -> int:
@@ -91,7 +104,9 @@ def run_em(problem: Problem, group: np.ndarray, most_vectors: int | None = None)
         _update_scales(problem, state, fits)
         for atom, step in enumerate(steps):
             _improve_frame(problem, state, atom, step)
-        diagonals = state.mean_diagonals()
+        for frame, fit in zip(state.dictionary, fits, strict=False):
+            expected_gaps = state.gaps[fit.members] * fit.shrinkage * fit.overlaps
+            diagonals[fit.members] = expected_gaps @ frame.T**2
     return replace(estimate, converged=False)
 
 
@@ -146,10 +161,14 @@ def _fit_group(
         by_width[-1], squares = spectra.log_evidence.sum(), (quotients[:, 1:] ** 2).sum(axis=0)
 
     # In units of σ√n, noise reaches 2, and pushes a true strength x out to x + 1/x.
-    observed = np.sqrt(squares / (n_nodes * scales.noise_variance))
+    dimensions = n_nodes - np.arange(1, problem.n_vectors)
+    observed = np.sqrt(squares / (dimensions * scales.noise_variance))
+    # That shortfall matters only near the edge.
+    shortfall = -_TRACY_WIDOM_MEAN * dimensions ** (-2 / 3)
+    observed += shortfall * (2 / np.maximum(observed, 2)) ** 2
     strengths = np.maximum((observed + np.sqrt(np.maximum(observed**2 - 4, 0))) / 2, 1)
-    costs = np.where(observed > 2, (1 + strengths**-2) / 2 + np.log(strengths), observed**2 / 4)
-    by_width[1:] -= (costs * (n_nodes - np.arange(1, problem.n_vectors))).cumsum()
+    gains = dimensions * ((strengths**2 - strengths**-2) / 4 - np.log(strengths))
+    by_width[1:] += (gains - squares / (4 * scales.noise_variance)).cumsum()
 
     sharpness = problem.degree_concentration + (theta**2).sum() / scales.noise_variance
     by_width += problem.log_frame_prior(frame) + log_sphere_average(sharpness, n_nodes) - sharpness
@@ -158,8 +177,7 @@ def _fit_group(
         len(members) * np.log(2 * scales.noise_variance / scales.theta_variance)
         - ((theta - 1) ** 2).sum() / scales.theta_variance
     ) / 2 - len(members) * TruncatedNormal(1.0, scales.theta_variance).log_mass()
-    shrinkage = np.append(1.0, strengths / np.maximum(observed, 2))
-    return GroupFit(members, theta, quotients, by_width, shrinkage), products
+    return GroupFit(members, theta, quotients, by_width, np.append(np.inf, strengths)), products
 
 
 def _set_spectra(
@@ -184,9 +202,11 @@ def _log_base(problem: Problem, state: State, diagonals: np.ndarray) -> float:
 
 
 def _update_scales(problem: Problem, state: State, fits: list[GroupFit]) -> None:
-    n_fitted = sum(
-        (fit.width - 1) * (problem.n_nodes - (fit.width + 2) / 2) for fit in fits
-    ) + np.count_nonzero(state.gaps)
+    n_fitted = float(np.count_nonzero(state.gaps))
+    for fit in fits:
+        # A weak eigenvector absorbs more noise than it has coordinates.
+        later = np.arange(1, fit.width)
+        n_fitted += (problem.n_nodes - 1 - later) @ (1 + fit.strengths[later] ** -2 / 2)
     state.scales.noise_variance = _noise_variance(problem, state, n_fitted)
     state.scales.spike_rate = (state.spike.sum() + 1) / (state.spike.size + 2)
     shape, scale = problem.variance_prior

@@ -45,7 +45,10 @@ def fit_spiked(reader: ModelReader, work: Work) -> dict[str, xr.Dataset]:
     labels = ranked[0].labels[problem.n_graphs :].reshape(problem.n_graphs, -1)
     best = {"labels": (labels, (graph, node)), "group": (state.group, (graph,))}
     parameters = {
-        "dictionary": (state.dictionary[: state.group.max() + 1], ("used_atom", node, "eigenvector")),
+        "dictionary": (
+            state.dictionary[: state.group.max() + 1],
+            ("used_atom", node, "eigenvector"),
+        ),
         "group": best["group"],
         "theta": (state.gaps[:, 0], (graph,)),
         "eigenvalues": (state.gaps[:, :1] - state.gaps, (graph, "eigenvector")),
@@ -59,7 +62,10 @@ def fit_spiked(reader: ModelReader, work: Work) -> dict[str, xr.Dataset]:
     groups["best"].attrs["converged"] = int(converged)
     scores = np.array([candidate.log_posterior for candidate in ranked])
     weights = np.exp(scores - scores[0])
-    return {**groups, "candidates": candidates_group(ranked, weights / weights.sum(), "approximate")}
+    return {
+        **groups,
+        "candidates": candidates_group(ranked, weights / weights.sum(), "approximate"),
+    }
 
 
 def _near(problem: Problem, estimate: Estimate) -> Iterator[tuple[State, float, float]]:

@@ -50,7 +50,9 @@ class Problem:
         """The first column of the base measure's parameter. The others are 0."""
         return self.degree_concentration * self.root_degree
 
-    def quotients(self, diagonals: np.ndarray, members: np.ndarray, frame: np.ndarray) -> np.ndarray:
+    def quotients(
+        self, diagonals: np.ndarray, members: np.ndarray, frame: np.ndarray
+    ) -> np.ndarray:
         """Return u'(θI - L)u for each member and column, which is all the likelihood needs."""
         frame = np.ascontiguousarray(frame)
         products = affinity_products(self.laplacians, diagonals, members, frame)

@@ -31,7 +31,10 @@ def split_or_merge(
         if len(groups) < 2:
             return False
         (kept, first), (other, second) = (groups[i] for i in rng.permutation(len(groups))[:2])
-        anchors, whole = np.array([rng.choice(first), rng.choice(second)]), np.union1d(first, second)
+        anchors, whole = (
+            np.array([rng.choice(first), rng.choice(second)]),
+            np.union1d(first, second),
+        )
 
     log_odds = _log_odds_of_leaving(problem, state, whole, anchors)
     leaves = rng.random(len(whole)) < expit(log_odds) if is_split else state.group[whole] == other

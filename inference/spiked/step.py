@@ -15,6 +15,8 @@ from .problem import Problem, Scales, State
 from .reading import read_problem
 from .sweep import sweep
 
+_MISPLACED_SHARE = 0.1
+
 
 class SpikedLaplacianStep(ModelStep):
     """One Gibbs sweep for each draw, with a split or a merge of groups.
@@ -72,10 +74,10 @@ def state_at(problem: Problem, point: Point) -> State:
 
 
 def _disturbed(group: np.ndarray, n_atoms: int, rng: np.random.Generator) -> np.ndarray:
-    """Merge two groups and cut one in half, at random, which the chain must then undo."""
-    group, atoms = group.copy(), rng.permutation(group.max() + 1)
-    if len(atoms) > 1:
-        group[group == atoms[0]] = atoms[1]
-    if len(np.unique(group)) < n_atoms:
-        group[(group == atoms[-1]) & (rng.random(len(group)) < 0.5)] = len(atoms)
+    """Misplace some graphs and cut one group in half, at random, which the chain must undo."""
+    n_groups = group.max() + 1
+    is_misplaced = rng.random(len(group)) < _MISPLACED_SHARE
+    group = np.where(is_misplaced, rng.integers(n_groups, size=len(group)), group)
+    if n_groups < n_atoms:
+        group[(group == rng.choice(group)) & (rng.random(len(group)) < 0.5)] = n_groups
     return pd.factorize(group)[0]

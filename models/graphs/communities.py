@@ -6,7 +6,9 @@ from scipy import linalg
 from .laplacians import node_energies, split_by_component
 
 # How far a spike must stand above the strength that noise alone reaches, which is 1.
-_MARGIN = 0.15
+_MARGIN = 0.1
+_EDGE = 2.0
+_FAR_OUT = 1.4
 _STANDARD_ERRORS = 3.0
 _LLOYD_ITERATIONS = 30
 
@@ -21,21 +23,41 @@ def clear_spikes(
     """Tell which eigenvalues of each graph stand clear of the noise bulk. The first always does.
 
     An eigenvector is noise unless its gaps, pooled over its group, exceed σ√n (the threshold of
-    Baik, Ben Arous and Péché). Edges are noisier in some places than in others, so nσ² is raised to
-    the unexplained energy of the nodes on which the eigenvector lies.
+    Baik, Ben Arous and Péché). Edges are noisier in some places than in others, so it must also
+    clear the bulk that the unexplained energy of its own nodes would give.
     """
-    n_nodes, energies = dictionary.shape[1], node_energies(laplacians)
+    energies = node_energies(laplacians)
     is_clear = gaps > _STANDARD_ERRORS * np.sqrt(2) * sigma
     for atom in np.unique(group):
         members = group == atom
-        own, shares = gaps[members], dictionary[atom] ** 2
-        unexplained = energies[members] - own**2 @ shares.T + (own @ shares.T) ** 2
-        noise = np.maximum(unexplained.mean(axis=0) @ shares, n_nodes * sigma**2)
-        # Fitting one eigenvalue for each graph inflates the pooled strength by this much.
-        inflation = np.sqrt(2 * np.count_nonzero(own, axis=0) / n_nodes)
-        is_clear[members] &= np.sqrt((own**2).sum(axis=0) / noise) > 1 + _MARGIN + inflation
+        own, energy = gaps[members], energies[members].mean(axis=0)
+        is_clear[members] &= _clear_columns(dictionary[atom] ** 2, own, energy, float(sigma))
     is_clear[:, 0] = True
     return is_clear
+
+
+def _clear_columns(
+    shares: np.ndarray, gaps: np.ndarray, energy: np.ndarray, sigma: float
+) -> np.ndarray:
+    """Judge each eigenvector, strongest first, against the energy that the stronger ones leave."""
+    n_nodes, squares = len(shares), (gaps.clip(0) ** 2).sum(axis=0)
+    even_noise, moments = n_nodes * sigma**2, gaps.T @ gaps / len(gaps)
+    # Fitting one eigenvalue for each graph inflates the pooled strength.
+    least = 1 + _MARGIN + np.sqrt(2 * np.count_nonzero(gaps, axis=0) / n_nodes)
+    order = 1 + np.argsort(-squares[1:], kind="stable")
+    order = np.append(0, order[(squares > least**2 * even_noise)[order]])
+    n_clear = 1
+    for place, column in enumerate(order[1:], start=1):
+        stronger = shares[:, order[:place]]
+        block = moments[np.ix_(order[:place], order[:place])]
+        left = energy - (stronger * (block.diagonal() - stronger @ block)).sum(axis=1)
+        edge = _EDGE * np.sqrt(max(left @ shares[:, column], 0))
+        # Noise pushes a gap out to this eigenvalue.
+        eigenvalue = (squares[column] + even_noise) / np.sqrt(squares[column])
+        # Small, tight communities hide each other, until the last of them stands far out.
+        if eigenvalue > edge * (1 if n_clear == place else _FAR_OUT):
+            n_clear = place + 1
+    return np.isin(np.arange(len(squares)), order[:n_clear])
 
 
 def community_labels(

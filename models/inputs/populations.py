@@ -84,14 +84,18 @@ def _nodes_of_edge_tables(members: list[Any], names: list[str], negative: str) -
         if isinstance(member, list | tuple):
             return len(member) > 3 and np.size(member[0]) in (2, 3)
         is_table = isinstance(member, pd.DataFrame | np.ndarray) and member.ndim == 2
-        return is_table and member.shape[1] in (2, 3) and member.shape[0] != member.shape[1]
+        if not is_table or member.shape[1] not in (2, 3):
+            return False
+        has_header = isinstance(member, pd.DataFrame) and not is_positional(member.columns)
+        names_nodes_twice = has_header and set(member.index) == set(member.columns)
+        return member.shape[0] != member.shape[1] or (has_header and not names_nodes_twice)
 
     if len(members) == 1 or not all(map(lists_edges, members)):
         return None
     pairs = zip(members, names, strict=True)
     first, *rest = (read_network(member, name, negative=negative).nodes for member, name in pairs)
     nodes = first.append(rest).unique()
-    return nodes.sort_values() if is_positional(first) or nodes.dtype.kind in "iu" else nodes
+    return nodes.sort_values() if nodes.dtype.kind in "iu" else nodes
 
 
 def _check_size(n_graphs: int, n_nodes: int) -> None:

@@ -1,0 +1,107 @@
+import networkx as nx
+import numpy as np
+import pymc as pm
+import pytest
+from scipy.linalg import block_diag
+
+import slabwise as sw
+from slabwise.case_studies.spiked_graphs import population, random_graph, three_communities
+from slabwise.diagnostics.views.base import canonical
+from slabwise.inference.spiked import em
+
+SINGLE = three_communities(0.3, seed=0)
+
+
+def best(graphs, **options):
+    return sw.diagnostics.best_structure(sw.fit(sw.models.spiked_laplacian(graphs, **options)))
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1.0, 1e9])
+def test_units_and_the_order_of_nodes_change_nothing(scale, rng):
+    order = rng.permutation(60)
+    labels = best(scale * SINGLE.adjacency[0][order][:, order]).labels.values[0]
+    np.testing.assert_array_equal(labels, canonical(SINGLE.labels[0][order]))
+
+
+def test_a_population_gives_its_groups_and_communities():
+    truth = population(3, n_graphs=15, n_nodes=60, n_patterns=3, n_communities=3, noise=0.5)
+    found = best(truth.adjacency)
+    np.testing.assert_array_equal(found.group, canonical(truth.group))
+    np.testing.assert_array_equal(found.labels, [canonical(row) for row in truth.labels])
+
+
+@pytest.mark.parametrize("n_graphs", [2, 4, 12])
+def test_orthogonal_patterns_are_not_stacked_in_one_group(n_graphs, rng):
+    patterns = np.array([np.arange(40) // 20, np.arange(40) % 2])[np.arange(n_graphs) % 2]
+    weights = (patterns[:, :, None] == patterns[:, None]) + rng.random((n_graphs, 40, 40))
+    found = best(weights + weights.swapaxes(1, 2))
+    np.testing.assert_array_equal(found.group, np.arange(n_graphs) % 2)
+
+
+@pytest.mark.parametrize("n_graphs", [1, 6])
+def test_noise_has_no_structure(n_graphs):
+    fit = sw.fit(
+        sw.models.spiked_laplacian([random_graph(s).adjacency[0] for s in range(n_graphs)])
+    )
+    top = sw.diagnostics.model_probabilities(fit).iloc[0]
+    assert (top["size"], top.probability > 0.9) == (1, True)
+    assert not sw.diagnostics.best_structure(fit).group.any()
+
+
+@pytest.mark.parametrize("sizes", [(9,), (3, 3), (4, 7, 12), (6, 1, 6, 1), (3,) * 14])
+def test_separate_cliques_and_isolated_nodes_are_the_communities(sizes):
+    labels = best(block_diag(*(np.ones((size, size)) for size in sizes))).labels.values[0]
+    np.testing.assert_array_equal(labels, np.repeat(np.arange(len(sizes)), sizes))
+
+
+@pytest.mark.parametrize("negative", ["clip", "keep"])
+def test_correlation_networks(negative, rng):
+    truth = np.repeat([0, 1, 2], [8, 12, 16])
+    factors = rng.normal(size=(200, 3))
+    series = (factors - factors.mean(axis=1, keepdims=True))[:, truth] + rng.normal(size=(200, 36))
+    np.testing.assert_array_equal(best(np.corrcoef(series.T), negative=negative).labels[0], truth)
+
+
+def test_the_papers_settings_find_clear_communities():
+    truth = three_communities(0.05, seed=0, sizes=(25, 35))
+    paper = {"spikes": "paper", "partition": "sign", "degree_concentration": 0}
+    found = best(truth.adjacency, noise_prior=(0.01, 0.01), **paper)
+    np.testing.assert_array_equal(found.labels, truth.labels)
+
+
+def test_names_carry_through():
+    ring = nx.relabel_nodes(nx.ring_of_cliques(3, 6), lambda node: f"n{node}")
+    found = best({"left": ring, "right": ring})
+    assert found.labels.sel(graph="right", node=["n0", "n5", "n6"]).values.tolist() == [0, 0, 1]
+
+
+def test_set_data_is_honoured_and_other_changes_are_refused():
+    model = sw.models.spiked_laplacian(random_graph(0, 60, 0.5).adjacency)
+    other = sw.models.spiked_laplacian(SINGLE.adjacency)
+    names = ["laplacian", "root_degree"]
+    pm.set_data({name: other[name].get_value() for name in names}, model=model)
+    np.testing.assert_array_equal(
+        sw.diagnostics.best_structure(sw.fit(model)).labels, SINGLE.labels
+    )
+    with model:
+        pm.Potential("extra", model["theta"].sum())
+    with pytest.raises(ValueError, match="'extra' was added"):
+        sw.fit(model)
+
+
+def test_limits_that_bind_are_reported(monkeypatch):
+    truth = population(3, n_graphs=15, n_nodes=60, n_patterns=3, n_communities=3, noise=0.5)
+    with pytest.warns(UserWarning, match="Raise max_groups"):
+        best(truth.adjacency, max_groups=2, max_communities=3)
+    monkeypatch.setattr(em, "_MOST_ITERATIONS", 1)
+    with pytest.warns(UserWarning, match="limit of iterations"):
+        assert not sw.diagnostics.check(sw.fit(sw.models.spiked_laplacian(SINGLE.adjacency)))
+
+
+@pytest.mark.parametrize(
+    "option",
+    [{"max_communities": 1}, {"max_groups": 2.5}, {"spikes": "all"}, {"noise_prior": (1, -1)}],
+)
+def test_bad_options_are_named(option):
+    with pytest.raises((TypeError, ValueError), match=next(iter(option))):
+        sw.models.spiked_laplacian(SINGLE.adjacency, **option)
