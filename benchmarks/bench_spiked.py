@@ -7,35 +7,42 @@ import numpy as np
 
 import slabwise as sw
 from slabwise.case_studies.spiked_graphs import Networks, population
-from slabwise.inference.spiked import SpikedLaplacianStep
+from slabwise.inference.model_reader import ModelReader
+from slabwise.inference.spiked.em import run_em
+from slabwise.inference.spiked.problem import Problem, State
+from slabwise.inference.spiked.reading import read_problem
+from slabwise.inference.spiked.step import start_from
+from slabwise.inference.spiked.sweep import sweep
 
 from .comparison import Comparison, Contender, Outcome
 
 
 class Chain(NamedTuple):
-    """A started chain, its Laplacians, and how often each side repeats its work."""
+    """A started chain, and how often each side repeats its work."""
 
-    step: SpikedLaplacianStep
-    laplacians: np.ndarray
+    problem: Problem
+    state: State
     n_sweeps: int
     n_decompositions: int
 
 
 def _chain(n_graphs: int, n_sweeps: int, n_decompositions: int) -> Chain:
-    model = sw.models.spiked_laplacian(population(0, n_graphs, 128, noise=0.5).adjacency)
-    step = SpikedLaplacianStep(model=model, rng=0)
-    step.start({"theta": np.ones(n_graphs), "group": np.zeros(n_graphs)})
-    return Chain(step, model["laplacian"].get_value(), n_sweeps, n_decompositions)
+    truth = population(0, n_graphs, 128, noise=0.5)
+    problem = read_problem(ModelReader(sw.models.spiked_laplacian(truth.adjacency)))
+    # The search for the groups is no part of a sweep, so the chain starts from the true ones.
+    estimate = run_em(problem, np.unique(truth.group, return_inverse=True)[1])
+    return Chain(problem, start_from(problem, estimate), n_sweeps, n_decompositions)
 
 
 def _sweep(chain: Chain) -> None:
+    rng = np.random.default_rng(0)
     for _ in range(chain.n_sweeps):
-        chain.step.draw()
+        sweep(chain.problem, chain.state, rng)
 
 
 def _decompose(chain: Chain) -> None:
     for _ in range(chain.n_decompositions):
-        for laplacian in chain.laplacians:
+        for laplacian in chain.problem.laplacians:
             np.linalg.eigh(laplacian)
 
 

@@ -18,7 +18,7 @@ class FrameProposal:
     """Frames near the leading eigenvectors of the members' mean affinity.
 
     Half the draws follow those eigenvectors column by column. The other half follow only their
-    span, by a matrix angular central Gaussian: a chain's own frame may have turned within that span,
+    span, by a matrix angular central Gaussian: a chain's own frame may have turned within it,
     and a move is accepted only if the reverse one could have proposed it.
     """
 
