@@ -62,6 +62,6 @@ def _draw_blocks(ax: Axes, laplacian: np.ndarray, labels: np.ndarray) -> np.ndar
     colors, bottom = ("RdBu", -top) if np.nanmin(weights) < 0 else ("Blues", 0)
     ax.imshow(weights, cmap=colors, vmin=bottom, vmax=top)
     sizes = np.bincount(labels)
-    for start, size in zip(sizes.cumsum() - sizes - 0.5, sizes, strict=True):
+    for start, size in zip(sizes.cumsum() - sizes - 0.5, sizes.tolist(), strict=True):
         ax.add_patch(Rectangle((start, start), size, size, fill=False, color=ACCENT_COLOR))
     return order

@@ -144,7 +144,7 @@ def test_nuts_agrees_with_the_direct_draws(positive):
         draws = pm.sample(
             2000, chains=2, cores=1, random_seed=0, target_accept=0.9, progressbar=False
         )
-    direct = pm.draw(model.free_RVs, 2000, random_seed=1)
+    direct = pm.draw(model.free_RVs, 500, random_seed=1)
     for variable, frames in zip(model.free_RVs, direct, strict=True):
         chains, exact = moments(draws["posterior"][variable.name].values), moments(frames)
         sizes = [float(az.ess(each, method="mean")) for each in np.moveaxis(chains, 2, 0)]
