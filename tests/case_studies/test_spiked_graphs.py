@@ -47,7 +47,7 @@ def test_the_population_by_fit(seed):
 
 def test_the_population_by_four_chains():
     truth = population(0)
-    draws = sw.sample(sw.models.spiked_laplacian(truth.adjacency), 100, tune=200, **SAMPLING)
+    draws = sw.sample(sw.models.spiked_laplacian(truth.adjacency), 150, **SAMPLING)
     judge_population("draws", draws, truth)
     print(check(draws))
     agreement = [ari(group, truth.group) for group in draws["posterior"]["group"].values[:, -1]]

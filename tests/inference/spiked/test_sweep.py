@@ -96,19 +96,17 @@ def test_splits_and_merges_balance():
 
 
 def test_the_frame_proposal_draws_from_its_own_density(rng):
-    """Uniform frames, weighted by that density, have the moments of its draws."""
+    """Weighted by the inverse of that density, its draws are uniform."""
     frame = np.linalg.qr(np.column_stack([np.ones(5), rng.normal(size=(5, 2))]))[0]
     laplacians = np.eye(5) - (frame * [0.3, 1.05, -1.0] @ frame.T)[None]
     problem = replace(small_problem(True), laplacians=laplacians, degree_concentration=0.0)
     diagonals = 1 - np.diagonal(laplacians, 0, 1, 2)
     proposal = frame_proposal.FrameProposal(problem, diagonals, np.array([0]), 0.026)
-    drawn = np.array([proposal.draw(rng) for _ in range(1000)])
-    uniform = stats.ortho_group.rvs(5, 8000, random_state=0)[..., :3]
-    densities = np.exp([proposal.log_density(each) for each in uniform])
-    assert densities.mean() == pytest.approx(1, abs=0.15)
-    for column, power in [(0, 1), (1, 1), (1, 2), (2, 2)]:
-        own, weighted = ((U[:, :, column] @ frame[:, 1:]) ** power for U in (drawn, uniform))
-        np.testing.assert_allclose(
-            np.abs(own.mean(axis=0)), np.abs(densities @ weighted / densities.sum()), atol=0.06
-        )
+    drawn = np.array([proposal.draw(rng) for _ in range(2000)])
     assert ((drawn[:, :, 1:].swapaxes(1, 2) @ frame[:, 1:]) ** 2).mean() > 0.28
+    # Pooling with as many uniform frames keeps the weights bounded.
+    frames = np.concatenate([drawn, stats.ortho_group.rvs(5, 2000, random_state=0)[..., :3]])
+    weights = 2 / (1 + np.exp([proposal.log_density(each) for each in frames]))
+    assert weights.mean() == pytest.approx(1, abs=0.03)
+    squares = (frames.swapaxes(1, 2) @ frame) ** 2
+    np.testing.assert_allclose(np.average(squares, 0, weights), 1 / 5, atol=0.02)
