@@ -11,6 +11,7 @@ from .image_segments import image_segments
 from .isotonic import isotonic
 from .product_graph import product_graph
 from .sparse_regression import sparse_regression
+from .spiked_laplacian import spiked_laplacian
 from .variable_clustering import variable_clustering
 
 __all__ = [
@@ -25,5 +26,6 @@ __all__ = [
     "isotonic",
     "product_graph",
     "sparse_regression",
+    "spiked_laplacian",
     "variable_clustering",
 ]

@@ -7,11 +7,13 @@ from . import (
     disjunct_commands,
     graph_commands,
     isotonic_commands,
+    spiked_commands,
 )
 from .command import Command
 
 COMMANDS: dict[str, Command] = {
     **graph_commands.COMMANDS,
+    **spiked_commands.COMMANDS,
     **covariance_commands.COMMANDS,
     **convex_commands.COMMANDS,
     **clusters_commands.COMMANDS,

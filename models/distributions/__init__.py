@@ -5,6 +5,8 @@ from .fusion import Fusion
 from .half_spike_slab import HalfSpikeSlabLaplacian
 from .inverse_wishart import InverseWishart
 from .spike_slab_laplacian import SpikeSlabLaplacian
+from .spiked_laplacian import SpikedLaplacian
+from .stiefel import MatrixBingham, MatrixLangevin, StiefelUniform
 
 __all__ = [
     "DisjunctSlab",
@@ -13,5 +15,9 @@ __all__ = [
     "Fusion",
     "HalfSpikeSlabLaplacian",
     "InverseWishart",
+    "MatrixBingham",
+    "MatrixLangevin",
     "SpikeSlabLaplacian",
+    "SpikedLaplacian",
+    "StiefelUniform",
 ]

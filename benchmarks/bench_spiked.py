@@ -1,0 +1,93 @@
+"""Sweeps of the spiked Laplacian sampler, beside eigendecompositions of the same graphs."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import slabwise as sw
+from slabwise.case_studies.spiked_graphs import Networks, population
+from slabwise.inference.model_reader import ModelReader
+from slabwise.inference.spiked.em import run_em
+from slabwise.inference.spiked.problem import Problem, State
+from slabwise.inference.spiked.reading import read_problem
+from slabwise.inference.spiked.step import start_from
+from slabwise.inference.spiked.sweep import sweep
+
+from .comparison import Comparison, Contender, Outcome
+
+
+class Chain(NamedTuple):
+    """A started chain, and how often each side repeats its work."""
+
+    problem: Problem
+    state: State
+    n_sweeps: int
+    n_decompositions: int
+
+
+def _chain(n_graphs: int, n_sweeps: int, n_decompositions: int) -> Chain:
+    truth = population(0, n_graphs, 128, noise=0.5)
+    problem = read_problem(ModelReader(sw.models.spiked_laplacian(truth.adjacency)))
+    # The search for the groups is no part of a sweep, so the chain starts from the true ones.
+    estimate = run_em(problem, np.unique(truth.group, return_inverse=True)[1])
+    return Chain(problem, start_from(problem, estimate), n_sweeps, n_decompositions)
+
+
+def _sweep(chain: Chain) -> None:
+    rng = np.random.default_rng(0)
+    for _ in range(chain.n_sweeps):
+        sweep(chain.problem, chain.state, rng)
+
+
+def _decompose(chain: Chain) -> None:
+    for _ in range(chain.n_decompositions):
+        for laplacian in chain.problem.laplacians:
+            np.linalg.eigh(laplacian)
+
+
+def _fit(data: Networks) -> np.ndarray:
+    fit = sw.fit(sw.models.spiked_laplacian(data.adjacency), progressbar=False)
+    return sw.diagnostics.best_structure(fit)["labels"].values
+
+
+def _spectral(data: Networks) -> list[np.ndarray]:
+    from sklearn.cluster import spectral_clustering
+
+    return [spectral_clustering(each, n_clusters=6, random_state=0) for each in data.adjacency]
+
+
+def _nmi(data: Networks, labels: Any) -> Outcome:
+    from sklearn.metrics import normalized_mutual_info_score
+
+    scores = [normalized_mutual_info_score(*pair) for pair in zip(labels, data.labels, strict=True)]
+    return Outcome(f"NMI {np.mean(scores):.2f}")
+
+
+_SWEEPS = Contender("slabwise", _sweep, lambda chain, _: Outcome(work=chain.n_sweeps))
+_EIGH = Contender("NumPy eigh", _decompose, lambda chain, _: Outcome(work=chain.n_decompositions))
+
+COMPARISONS = [
+    Comparison(
+        "Spiked Laplacian sweep, 1 graph of 128 nodes",
+        partial(_chain, 1, 200, 200),
+        _SWEEPS,
+        _EIGH,
+        target=10,
+    ),
+    Comparison(
+        "Spiked Laplacian sweep, 1,329 graphs of 128 nodes",
+        partial(_chain, 1329, 10, 1),
+        _SWEEPS,
+        _EIGH,
+        target=0.15,
+        repeats=2,
+    ),
+    Comparison(
+        "Spiked Laplacian fit, 50 graphs of 300 nodes",
+        partial(population, 0),
+        Contender("slabwise", _fit, _nmi),
+        Contender("scikit-learn spectral_clustering, told κ", _spectral, _nmi),
+        repeats=2,
+    ),
+]
