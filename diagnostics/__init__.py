@@ -5,6 +5,7 @@ Every function takes a result that is fresh or read back from disk, and needs no
 
 from .comparison import Discoveries, compare_partitions, discoveries
 from .convergence import Check, check
+from .network_pictures import plot_adjacency, plot_spectrum
 from .pictures import (
     plot_coclustering,
     plot_inclusion,
@@ -34,10 +35,12 @@ __all__ = [
     "discoveries",
     "inclusion_probabilities",
     "model_probabilities",
+    "plot_adjacency",
     "plot_coclustering",
     "plot_inclusion",
     "plot_model_probabilities",
     "plot_path",
+    "plot_spectrum",
     "plot_structure",
     "posterior_mean",
     "size_probabilities",

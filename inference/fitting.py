@@ -6,18 +6,14 @@ from typing import Any
 import pymc as pm
 import xarray as xr
 
-from . import clusters, convex, covariance, disjunct, isotonic, spiked
-from .laplacian.fitting import fit_laplacian
+from . import clusters, convex, covariance, disjunct, isotonic, laplacian, spiked
 from .model_reader import ModelReader
 from .results import assemble_fit
 from .work import working
 
 # Each takes the reader, the work and its own options, and returns the groups of the result.
 _SOLVERS: dict[str, Callable[..., dict[str, xr.Dataset]]] = {
-    "change_points": fit_laplacian,
-    "graph_sparsity": fit_laplacian,
-    "image_segments": fit_laplacian,
-    "sparse_regression": fit_laplacian,
+    **laplacian.SOLVERS,
     **spiked.SOLVERS,
     **covariance.SOLVERS,
     **convex.SOLVERS,

@@ -7,24 +7,12 @@ from .command import (
     Command,
     add_column_argument,
     add_missing_argument,
-    choose_columns,
-    read_input,
+    read_graph,
     read_input_table,
+    read_matrix,
 )
 
 _NAMED_GRAPHS = ("chain", "star", "clusters")
-
-
-def _read_matrix(source: str, names: list[str] | None = None) -> Any:
-    """Read a table, whose first column names the rows if it is text that never repeats."""
-    import pandas as pd
-
-    table = read_input_table(source)
-    first = table.iloc[:, 0]
-    is_text = first.dtype.kind == "O" and pd.to_numeric(first, errors="coerce").isna().all()
-    if is_text and first.is_unique and table.shape[1] > 1:
-        table = table.set_index(first.name)
-    return choose_columns(table, names, "--column") if names else table
 
 
 def _add_common(parser: ArgumentParser, limit: str, **limit_options: Any) -> None:
@@ -43,7 +31,7 @@ def _add_clustering(parser: ArgumentParser) -> None:
 
 
 def _build_clustering(options: Namespace) -> Any:
-    table = _read_matrix(options.input, options.column)
+    table = read_matrix(options)
     from ..models import clustering
 
     return clustering(
@@ -68,7 +56,7 @@ def _matrix_options(options: Namespace) -> dict[str, Any]:
 
 
 def _build_biclustering(options: Namespace) -> Any:
-    table = _read_matrix(options.input, options.column)
+    table = read_matrix(options)
     from ..models import biclustering
 
     return biclustering(table, **_matrix_options(options))
@@ -88,26 +76,21 @@ def _add_product(parser: ArgumentParser) -> None:
         )
 
 
-def _read_graph(source: str, nodes: Any) -> Any:
+def _read_side(options: Namespace, source: str, nodes: Any) -> Any:
     if source in (*_NAMED_GRAPHS, "none"):
         return None if source == "none" else source
-    graph = read_input(source)
-    is_edge_table = hasattr(graph, "columns") and graph.shape[1] in (2, 3)
-    if is_edge_table and all(isinstance(node, str) for node in nodes):
-        # A header is always text, so the edges must name its nodes as text too.
-        return graph.astype(dict.fromkeys(graph.columns[:2], str))
-    return graph
+    return read_graph(options, source, nodes)
 
 
 def _build_product(options: Namespace) -> Any:
     import pandas as pd
 
-    table, arguments = pd.DataFrame(_read_matrix(options.input, options.column)), {}
+    table, arguments = pd.DataFrame(read_matrix(options)), {}
     for side, nodes in zip(("row", "column"), table.axes, strict=True):
         if source := getattr(options, f"{side}_design"):
-            design = arguments[f"{side}_design"] = _read_matrix(source)
+            design = arguments[f"{side}_design"] = read_input_table(options, source)
             nodes = design.columns
-        arguments[f"{side}_graph"] = _read_graph(getattr(options, f"{side}_graph"), nodes)
+        arguments[f"{side}_graph"] = _read_side(options, getattr(options, f"{side}_graph"), nodes)
     from ..models import product_graph
 
     return product_graph(table, **arguments, **_matrix_options(options))

@@ -16,20 +16,41 @@ class Command(NamedTuple):
     build: Callable[[Namespace], Any]
 
 
-def read_input(options: Namespace) -> Any:
-    """Return the table or the array in the file or the example that is the input."""
-    if options.input.startswith("example:"):
-        return load_example(options.input.removeprefix("example:"))
+def read_input(options: Namespace, source: str | None = None) -> Any:
+    """Return the table or the array in a file or an example. The default is the input."""
+    source = source or options.input
+    if source.startswith("example:"):
+        return load_example(source.removeprefix("example:"))
     from ..reading import read_data
 
-    return read_data(options.input, decimal=options.decimal)
+    return read_data(source, decimal=options.decimal)
 
 
-def read_input_table(options: Namespace) -> Any:
-    """Return the input as a data frame."""
+def read_input_table(options: Namespace, source: str | None = None) -> Any:
+    """Return a file or an example as a data frame."""
     import pandas as pd
 
-    return pd.DataFrame(read_input(options))
+    return pd.DataFrame(read_input(options, source))
+
+
+def read_matrix(options: Namespace) -> Any:
+    """Return the columns of the input that ``--column`` names, or all of them."""
+    table = read_input_table(options)
+    return choose_columns(table, options.column, "--column") if options.column else table
+
+
+def read_graph(options: Namespace, source: str, nodes: Sequence[Any] = ()) -> Any:
+    """Return a list of edges or an adjacency matrix, whose nodes are to match ``nodes``."""
+    from ..reading import read_edges
+
+    graph = read_edges(source, decimal=options.decimal)
+    if not (hasattr(graph, "columns") and len(nodes) and all(isinstance(n, str) for n in nodes)):
+        return graph
+    # A header is always text, so the graph must name its nodes as text too.
+    if set(graph.index) == set(graph.columns):
+        is_unlabelled = list(graph.columns) == list(range(len(graph)))
+        return graph if is_unlabelled else graph.rename(index=str, columns=str)
+    return graph.astype(dict.fromkeys(graph.columns[:2], str)) if graph.shape[1] <= 3 else graph
 
 
 def find_columns(table: Any, names: Sequence[str]) -> list[Any]:

@@ -3,8 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
-from .clusters_commands import _read_matrix
-from .command import Command, add_column_argument, read_input
+from .command import Command, add_column_argument, read_graph, read_matrix
 
 
 def _add_arguments(parser: ArgumentParser) -> None:
@@ -29,14 +28,18 @@ def _build(options: Namespace) -> Any:
             "Draws of this model never fuse exactly, so --sample has no structure to print. Leave "
             "it out, or call slabwise.sample from Python."
         )
-    table = _read_matrix(options.input, options.column)
+    table = read_matrix(options)
     from ..models import convex_biclustering
 
     return convex_biclustering(
         table,
         gamma=options.gamma,
-        row_weights=read_input(options.row_weights) if options.row_weights else None,
-        column_weights=read_input(options.column_weights) if options.column_weights else None,
+        row_weights=read_graph(options, options.row_weights, table.index)
+        if options.row_weights
+        else None,
+        column_weights=read_graph(options, options.column_weights, table.columns)
+        if options.column_weights
+        else None,
         neighbors=options.neighbors,
     )
 

@@ -31,8 +31,6 @@ def _build(options: Namespace) -> Any:
     if options.covariance != (options.n is not None):
         raise ValueError("--covariance and --n, the number of rows behind the matrix, go together.")
     table = read_input_table(options)
-    if options.covariance and table.shape[1] == len(table) + 1:
-        table = table.set_index(table.columns[0])
     if options.column:
         chosen = find_columns(table, options.column)
         if options.covariance and len(table) == table.shape[1]:

@@ -9,6 +9,7 @@ from .command import (
     add_missing_argument,
     add_response_argument,
     choose_columns,
+    read_graph,
     read_input,
     read_input_table,
     split_response,
@@ -68,21 +69,14 @@ def _add_graph(parser: ArgumentParser) -> None:
 
 
 def _build_graph(options: Namespace) -> Any:
-    from ..reading import read_edges
-
-    table, graph = read_input_table(options), read_edges(options.graph, decimal=options.decimal)
+    table = read_input_table(options)
     if options.response and (options.column or options.node):
         raise ValueError("--response makes the columns the nodes. Leave out --column and --node.")
     if options.response:
         X, y = split_response(table, options.response)
-        if hasattr(graph, "columns") and graph.shape[1] in (2, 3):
-            # A header is always text, so the edges must name their nodes as text too.
-            graph = graph.astype(dict.fromkeys(graph.columns[:2], str))
-        elif hasattr(graph, "columns") and graph.index.equals(graph.columns):
-            graph = graph.rename(index=str, columns=str)
-        X = X.rename(columns=str)
     else:
         X, y = None, choose_columns(_by_node(table, options.node), options.column, "--column")
+    graph = read_graph(options, options.graph, y.index if X is None else X.columns)
     from ..models import graph_sparsity
 
     return graph_sparsity(y, graph, X, noise=options.noise, missing=options.missing)

@@ -29,22 +29,13 @@ def _build(options: Namespace) -> Any:
         # A column of years or dates has become the index, and may be named too.
         has_index = table.index.name not in (None, *table.columns)
         whole = table.assign(**{str(table.index.name): table.index}) if has_index else table
-        x = _as_dates(choose_columns(whole, [options.x], "--x"))
+        x = choose_columns(whole, [options.x], "--x")
         table = table.drop(columns=x.name, errors="ignore")
     names = (options.column or []) + (options.response or [])
     y = choose_columns(table, names, "--column")
     from ..models import isotonic
 
     return isotonic(y, x=x, increasing=not options.decreasing, missing=options.missing)
-
-
-def _as_dates(column: Any) -> Any:
-    """Read text as dates if all of it is year-month-day, which cannot be misread."""
-    import pandas as pd
-
-    texts = column.dropna().astype(str)
-    is_dated = len(texts) and texts.str.match(r"\d{4}-\d\d").all()
-    return pd.to_datetime(column, format="ISO8601") if is_dated else column
 
 
 COMMANDS = {

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
-from .command import Command, find_columns, read_input, read_input_table
+from .command import Command, find_columns, read_graph
 
 
 def _add_arguments(parser: ArgumentParser) -> None:
@@ -25,7 +25,9 @@ def _add_arguments(parser: ArgumentParser) -> None:
 
 
 def _build(options: Namespace) -> Any:
-    graphs = _split(options.input, options.by) if options.by else read_input(options)
+    graphs = read_graph(options, options.input)
+    if options.by:
+        graphs = _split(graphs, options.by)
     from ..models import spiked_laplacian
 
     return spiked_laplacian(
@@ -36,11 +38,10 @@ def _build(options: Namespace) -> Any:
     )
 
 
-def _split(source: str, name: str) -> dict[Any, Any]:
+def _split(table: Any, name: str) -> dict[Any, Any]:
     """Return the edges of each graph in a table that lists them all."""
-    table = read_input_table(source)
-    if table.index.name is not None:
-        table = table.reset_index()
+    if not hasattr(table, "columns"):
+        raise ValueError("--by names a column of a list of edges, and the input is an array.")
     (column,) = find_columns(table, [name])
     if table[column].isna().any():
         raise ValueError(f"The column {column!r} is empty in some rows. Name every edge's graph.")

@@ -14,8 +14,8 @@ from scipy.spatial.distance import cdist
 from scipy.special import entr
 
 from ...models.graphs.cluster_prior import renumbered
-from ..laplacian.path import PathPoint
 from ..laplacian.problem import NoisePrior
+from ..solution import PathPoint
 
 MAX_ITERATIONS = 40
 _SETTLED = 2e-4

@@ -11,9 +11,8 @@ from ...models.inputs.messages import warn
 from ...models.inputs.sides import constant_coefficients
 from ...models.product_priors import SIDE_NAMES
 from ..candidates import Candidate, candidates_group
-from ..laplacian.fitting import _path_group
-from ..laplacian.solver import Solution
 from ..model_reader import ModelReader
+from ..solution import Solution, checked_path
 from ..work import Work
 from .block_evidence import MAX_COUPLED_BLOCKS
 from .product_moves import ProductLandscape
@@ -32,7 +31,7 @@ def fit_clustering(
     """Return the groups ``best``, ``average``, ``candidates`` and ``path`` of a clustering."""
     problem = read_rows(reader)
     with threadpool_limits(1, "blas"):
-        solution = solve_rows(problem, work, refine, _checked_path(spike_variances))
+        solution = solve_rows(problem, work, refine, checked_path(spike_variances, np.inf))
     ranked, groups = _rank(solution)
     _warn_at_limit(problem.prior, ranked[0].labels, "clusters")
 
@@ -63,7 +62,7 @@ def fit_product(
         raise ValueError("refine and spike_variances need a path, which only a biclustering has.")
     landscape = ProductLandscape(problem)
     with threadpool_limits(1, "blas"):
-        solution = solve_product(landscape, work, refine, _checked_path(spike_variances))
+        solution = solve_product(landscape, work, refine, checked_path(spike_variances, np.inf))
     ranked, groups = _rank(solution)
     if landscape.met_limit:
         warn(
@@ -106,29 +105,14 @@ def common_level(problem: ProductProblem) -> np.ndarray:
     return np.outer(rows, columns)
 
 
-def _checked_path(spike_variances: Any) -> np.ndarray | None:
-    if spike_variances is None:
-        return None
-    path = np.unique(np.asarray(spike_variances, float))
-    if not (len(path) and path[0] > 0 and np.isfinite(path[-1])):
-        raise ValueError("spike_variances must be positive and finite.")
-    return path
-
-
 def _rank(solution: Solution) -> tuple[list[Candidate], dict[str, xr.Dataset]]:
-    if not solution.converged:
-        warn("The fit stopped at its limit of iterations, so a better structure may be near.")
-    landmarks = [solution.no_structure, *(candidate for _, candidate in solution.path)]
-    ranked, probabilities = solution.candidates.ranked(
-        solution.candidates if solution.is_exhaustive else landmarks
-    )
-    basis = "exact" if solution.is_exhaustive else "candidates"
-    candidates = candidates_group(ranked, probabilities, basis)
+    ranked, probabilities = solution.ranked()
+    candidates = candidates_group(ranked, probabilities, solution.basis)
     candidates["slab_variance"] = (
         "candidate",
         [each.score.estimates.slab_variance for each in ranked],
     )
-    return ranked, {"candidates": candidates, "path": _path_group(solution, ranked)}
+    return ranked, {"candidates": candidates, "path": solution.path_group(ranked)}
 
 
 def _weighted(

@@ -8,9 +8,8 @@ import numpy as np
 from ...models.cluster_noise import even_sample
 from ...models.graphs.cluster_prior import ClusterPrior, renumbered
 from ..candidates import Candidate, Candidates
-from ..laplacian.path import PathPoint
-from ..laplacian.solver import Solution
 from ..search import search
+from ..solution import PathPoint, Solution
 from ..work import Work
 from .block_evidence import is_checkerboard, is_separable, score_blocks
 from .cluster_moves import divide

@@ -8,8 +8,8 @@ import numpy as np
 from ...models.cluster_noise import even_sample
 from ...models.graphs.cluster_prior import ClusterPrior, renumbered
 from ..candidates import Candidate, Candidates
-from ..laplacian.solver import Solution
 from ..search import search
+from ..solution import Solution
 from ..work import Work
 from .cluster_moves import ClusterMoves, divide, merge_down
 from .em import follow_path

@@ -8,8 +8,8 @@ from scipy import linalg
 from ...models.graphs.cluster_prior import renumbered
 from ...models.graphs.partition_prior import PartitionPrior
 from ...models.product_priors import SIDE_NAMES
-from ..laplacian.solver import Solution
 from ..model_reader import ModelReader
+from ..solution import Solution
 from ..steps import ModelStep, Point
 from ..work import Work
 from .chains import ProductChain, RowChain

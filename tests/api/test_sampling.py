@@ -9,7 +9,7 @@ from support.graph_models import best_of, clear_cases, exact_l0_fit
 import slabwise as sw
 from slabwise import diagnostics, sampling
 from slabwise.case_studies import graph_signals as signals
-from slabwise.inference import LaplacianStep
+from slabwise.inference.laplacian import LaplacianStep
 
 QUIET = {"progressbar": False, "cores": 1}
 
