@@ -1,10 +1,15 @@
 """Results of disjunct-support regression."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import xarray as xr
 
 from .base import View
 from .regression import RegressionView
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _BATCHES = 32
 
@@ -31,6 +36,11 @@ class DisjunctView(RegressionView):
         """Add the median probability model."""
         median = self.label_indicators(self.inclusion().values > 0.5)
         return super().best().assign(median_model=median)
+
+    def plot_path(self, ax: "Axes") -> None:
+        """Leave out the minor ticks, whose labels collide on a short range of rates."""
+        super().plot_path(ax)
+        ax.minorticks_off()
 
     def headline(self) -> list[str]:
         """Say first what counts as an effect."""

@@ -53,7 +53,7 @@ class DisjunctStep(ModelStep):
             "slab_variance": state.variances[SLAB],
         }
         return values, {
-            "log_prior": problem.log_prior(size),
+            "log_prior": problem.log_prior(int(size)),
             "conditional_inclusion": units.on_all_predictors(chances),
         }
 

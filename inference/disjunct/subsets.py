@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -81,7 +81,7 @@ class Neighbours:
         gains = factors + math.log(prior_odds(min(size, total - 1), total))
         gains[inside] = -factors[inside] - math.log(prior_odds(max(size - 1, 0), total))
         self._flip_gains = gains
-        self._moves = [(j,) for j in range(total)]
+        self._moves: list[tuple[Any, ...]] = [(j,) for j in range(total)]
         self._gains = [gains]
         for row, leaving in enumerate(inside):
             freed_pulls = pulls + loadings[row] * pulls[leaving]
