@@ -20,7 +20,7 @@ class Settings(NamedTuple):
     """How to solve. ``tolerance`` bounds the duality gap, as a share of the objective."""
 
     solver: str = "dual_ascent"
-    tolerance: float = 1e-9
+    tolerance: float = 1e-8
     max_iterations: int = 20_000
 
 

@@ -40,11 +40,10 @@ def test_table_1(sigma, n_row_groups, paper, variant):
     assert mean >= (paper - error if variant == "default" else 0.6)
 
 
-@pytest.mark.parametrize("sigma", [1.5, 3.0])
-def test_gamma_by_validation(sigma):
-    mean, error = accuracy(sigma, 2, select="validation")
-    print(f"\nσ {sigma}, 16 blocks, validation: {mean:.3f} ± {error:.3f}")
-    assert mean > 0.5
+def test_evidence_chooses_gamma_better_than_validation():
+    mean, error = accuracy(3.0, 2, select="validation")
+    print(f"\nσ 3.0, 16 blocks, validation: {mean:.3f} ± {error:.3f}")
+    assert mean < accuracy(3.0, 2)[0]
 
 
 @pytest.mark.parametrize("n_row_groups", [2, 4, 8])

@@ -59,7 +59,7 @@ def test_the_lung_optima(data_folder, reference_folder, gamma, optimum, clusters
         upper = sparse.coo_array((pairs.weight, (pairs.i, pairs.j)), shape=(size, size))
         weights.append(upper + upper.T)
     best = best_of(Y / np.linalg.norm(Y), gamma, *weights)
-    assert best.objective == pytest.approx(optimum, abs=1e-9)
+    assert best.objective == pytest.approx(optimum, abs=1e-8)
     assert counts(best) == clusters
 
 

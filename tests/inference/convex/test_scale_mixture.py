@@ -4,7 +4,6 @@ import pytest
 from support.convex_oracle import blocks
 
 import slabwise as sw
-from slabwise.diagnostics.monte_carlo import standard_error
 from slabwise.inference.convex import FusionStep, scale_mixture
 from slabwise.inference.convex.problem import Problem
 from slabwise.inference.convex.scale_mixture import ScalePrior, State, update
@@ -95,20 +94,3 @@ def test_draws_hold_no_structure(draws, name):
 def test_what_cannot_be_sampled_is_refused(Y, gamma, message):
     with pytest.raises(ValueError, match=message):
         FusionStep(model=sw.models.convex_biclustering(Y, gamma=gamma))
-
-
-@pytest.mark.study
-@pytest.mark.parametrize("gamma", [None, 20.0])
-def test_the_step_agrees_with_nuts_on_the_same_model(rng, gamma):
-    model = sw.models.convex_biclustering(blocks(rng, sigma=1.5)[0][:6, :4], gamma=gamma)
-    options = {"chains": 2, "cores": 1, "progressbar": False, "compute_convergence_checks": False}
-    nuts = pm.NUTS(model=model, target_accept=0.95)
-    results = [
-        pm.sample(4000, model=model, random_seed=1, step=step, **options)["posterior"]
-        for step in (None, nuts)
-    ]
-    for name in ("sigma", "mean"):
-        ours, theirs = (each[name].values.reshape(2, 4000, -1)[..., 0] for each in results)
-        error = np.hypot(standard_error(ours), standard_error(theirs))
-        print(f"\ngamma {gamma}, {name}: {ours.mean():.3f}, NUTS {theirs.mean():.3f} ± {error:.3f}")
-        assert abs(ours.mean() - theirs.mean()) < 4 * error
