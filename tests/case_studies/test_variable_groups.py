@@ -57,7 +57,9 @@ def test_the_basic_model_fails_at_large_n():
 
 @pytest.mark.study
 def test_unbalanced_groups():
-    assert table("Unbalanced", UNBALANCED, ROWS, THESIS, seeds=2).loc[[0, 0.01]].min(axis=None) >= 0.95
+    assert (
+        table("Unbalanced", UNBALANCED, ROWS, THESIS, seeds=2).loc[[0, 0.01]].min(axis=None) >= 0.95
+    )
 
 
 @pytest.mark.study
@@ -103,5 +105,5 @@ def test_three_evidences_at_d_3(rng, n):
 
 @pytest.mark.study
 def test_200_variables():
-    means = table("d = 200", (50,) * 4, (50, 150), THESIS, seeds=1)
+    means = table("d = 200", (50,) * 4, (150,), THESIS, seeds=1)
     assert means.loc[[0, 0.01], 150].min() >= 0.95
