@@ -105,5 +105,5 @@ def test_three_evidences_at_d_3(rng, n):
 
 @pytest.mark.study
 def test_200_variables():
-    means = table("d = 200", (50,) * 4, (50, 150), THESIS, seeds=1)
+    means = table("d = 200", (50,) * 4, (150,), THESIS, seeds=1)
     assert means.loc[[0, 0.01], 150].min() >= 0.95
