@@ -33,7 +33,7 @@ def table_1_series(kind: str, sigma: float, seed: int) -> Simulation:
     }[kind]
     hundreds = np.zeros((10, 100))
     hundreds[:, window] = heights[:, None]
-    return _with_noise(hundreds.ravel(), sigma, seed)
+    return with_noise(hundreds.ravel(), sigma, seed)
 
 
 def long_series(n_points: int, n_changes: int, seed: int) -> Simulation:
@@ -48,7 +48,7 @@ def long_series(n_points: int, n_changes: int, seed: int) -> Simulation:
     jumps = np.zeros(n_points)
     places = 1 + rng.choice(n_points - 1, n_changes, replace=False)
     jumps[places] = rng.choice([-1, 1], n_changes) * rng.uniform(1, 3, n_changes)
-    return _with_noise(jumps.cumsum(), 1.0, seed)
+    return with_noise(jumps.cumsum(), 1.0, seed)
 
 
 def table_3_regression(graph: str, seed: int, strength: float = 1.0) -> Simulation:
@@ -82,7 +82,7 @@ def ring_image(strength: float, seed: int, side: int = 21) -> Simulation:
     """
     axis = np.linspace(1, 21, side)
     rings = np.ceil(2.8 * np.cos(np.hypot(axis[:, None], axis) / (2 * np.pi)) - 0.2)
-    return _with_noise(strength * rings + 0.0, 1.0, seed)
+    return with_noise(strength * rings + 0.0, 1.0, seed)
 
 
 def anchored_signal(graph: nx.Graph, strength: float, seed: int) -> Simulation:
@@ -98,8 +98,9 @@ def anchored_signal(graph: nx.Graph, strength: float, seed: int) -> Simulation:
     nearest = np.argmin(
         [[length[node] for node in range(len(graph))] for length in lengths], axis=0
     )
-    return _with_noise(strength * (nearest + 1.0), 1.0, seed)._replace(graph=graph)
+    return with_noise(strength * (nearest + 1.0), 1.0, seed)._replace(graph=graph)
 
 
-def _with_noise(truth: np.ndarray, sigma: float, seed: int) -> Simulation:
+def with_noise(truth: np.ndarray, sigma: float, seed: int) -> Simulation:
+    """Add independent normal noise."""
     return Simulation(truth + sigma * np.random.default_rng(seed).normal(size=truth.shape), truth)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .graph_signals import Simulation, _with_noise
+from .graph_signals import Simulation, with_noise
 
 
 def staircase(n_points: int, n_steps: int, seed: int) -> Simulation:
@@ -16,7 +16,7 @@ def staircase(n_points: int, n_steps: int, seed: int) -> Simulation:
     rng = np.random.default_rng([seed, 1])
     jumps = np.zeros(n_points)
     jumps[1 + rng.choice(n_points - 1, n_steps, replace=False)] = rng.uniform(1, 3, n_steps)
-    return _with_noise(jumps.cumsum(), 1.0, seed)
+    return with_noise(jumps.cumsum(), 1.0, seed)
 
 
 def ramp(n_points: int, rise: float, seed: int) -> Simulation:
@@ -27,4 +27,4 @@ def ramp(n_points: int, rise: float, seed: int) -> Simulation:
     >>> ramp(3, 4, seed=0).truth
     array([0., 2., 4.])
     """
-    return _with_noise(np.linspace(0, rise, n_points), 1.0, seed)
+    return with_noise(np.linspace(0, rise, n_points), 1.0, seed)

@@ -15,6 +15,10 @@ BASES = {
     "candidates": "normalised over the candidates visited",
     "approximate": "an approximation",
     "draws": "frequencies of draws",
+    "variational": "a variational approximation, normalised over the candidates",
+    "chib": "Chib's Monte Carlo estimates, normalised over the candidates",
+    "variational_draws": "frequencies of draws among the candidates, by their variational evidence",
+    "candidate_draws": "frequencies of draws among the candidates, by their exact evidence",
 }
 # Beyond this rank, a frequency's error borrows the effective sample size of the structures' size.
 _OWN_ERRORS = 30

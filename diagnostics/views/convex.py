@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from .base import View
-from .products import ProductView, _Side
+from .products import LabelledSide, ProductView
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,13 +23,13 @@ class ConvexView(ProductView):
     """A fit's checkerboard is the solution at the chosen gamma, whatever its rank."""
 
     @cached_property
-    def sides(self) -> list[_Side]:
+    def sides(self) -> list[LabelledSide]:
         """The rows and the columns, both clustered."""
         rows, columns = (self.observed.get_index(dim) for dim in self.observed.dims)
         no_edges = np.empty((0, 2), int)
         return [
-            _Side("row", "clusters", rows, slice(len(rows)), no_edges),
-            _Side("column", "clusters", columns, slice(len(rows), None), no_edges),
+            LabelledSide("row", "clusters", rows, slice(len(rows)), no_edges),
+            LabelledSide("column", "clusters", columns, slice(len(rows), None), no_edges),
         ]
 
     def best_labels(self) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..structures import BASES, DrawnStructures, ScoredStructures
+from ..structures import DrawnStructures, ScoredStructures
 from ..wording import describe_sizes, label_texts, listing
 from .base import View, canonical, positions_of
 
@@ -16,13 +16,6 @@ if TYPE_CHECKING:
 
 _LONGEST_DESCRIPTION = 140
 _MOST_GROUPS_TOLD = 20
-
-BASES.update(
-    variational="a variational approximation, normalised over the candidates",
-    chib="Chib's Monte Carlo estimates, normalised over the candidates",
-    variational_draws="frequencies of draws among the candidates, by their variational evidence",
-    candidate_draws="frequencies of draws among the candidates, by their exact evidence",
-)
 
 
 class VariableGroupsView(View):

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _KINDS = ("none", "graph", "star", "clusters")
 
 
-class _Side(NamedTuple):
+class LabelledSide(NamedTuple):
     """One side: its nodes, and where their labels stand in a labelling."""
 
     name: str
@@ -68,7 +68,7 @@ class ProductView(View):
     size_noun = "blocks"
 
     @cached_property
-    def sides(self) -> list[_Side]:
+    def sides(self) -> list[LabelledSide]:
         """The rows' side and the columns'."""
         data, sides, start = self.group("constant_data"), [], 0
         for name, dim in zip(("row", "column"), self.observed.dims, strict=True):
@@ -78,7 +78,7 @@ class ProductView(View):
             )
             kind = _KINDS[int(data[f"{name}_kind"].item())]
             edges = data[f"{name}_edges"].values if kind == "graph" else np.empty((0, 2), int)
-            sides.append(_Side(name, kind, nodes, slice(start, start + len(nodes)), edges))
+            sides.append(LabelledSide(name, kind, nodes, slice(start, start + len(nodes)), edges))
             start += len(nodes)
         return sides
 

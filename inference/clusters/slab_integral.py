@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..laplacian.evidence import LogIntegrand, _integrate_by_trapezoids
+from ..laplacian.evidence import LogIntegrand, integrate_by_trapezoids
 from ..laplacian.problem import SlabPrior
 
 
@@ -14,7 +14,7 @@ def over_slab(slab: SlabPrior, log_likelihood: LogIntegrand, matters: bool) -> t
     centre = np.log(slab.scale)
     if slab.is_fixed or not matters:
         return float(log_likelihood(np.array([centre]))[0]), slab.scale
-    log_evidence, mean = _integrate_by_trapezoids(
+    log_evidence, mean = integrate_by_trapezoids(
         lambda log_slab: log_likelihood(log_slab) + slab.log_density(log_slab), centre
     )
     return float(log_evidence), float(np.exp(mean))

@@ -48,7 +48,7 @@ def score(problem: Problem, labels: np.ndarray) -> Score:
     if slab.is_fixed or pieces.rank == 0:
         log_evidence = log_likelihood(np.array([mode]))[0]
     elif pieces.rank < _LAPLACE_FROM_JUMPS:
-        log_evidence, mode = _integrate_by_trapezoids(log_joint, mode)
+        log_evidence, mode = integrate_by_trapezoids(log_joint, mode)
     else:
         log_evidence, mode = _integrate_by_laplace(log_joint, mode + 3)
     variance = np.exp([mode])
@@ -58,7 +58,7 @@ def score(problem: Problem, labels: np.ndarray) -> Score:
     return Score(float(log_evidence), log_prior, pieces.n_nodes, estimates)
 
 
-def _integrate_by_trapezoids(log_integrand: LogIntegrand, centre: float) -> tuple[float, float]:
+def integrate_by_trapezoids(log_integrand: LogIntegrand, centre: float) -> tuple[float, float]:
     """Return the log integral and the mean, from a grid that closes in on the mass."""
     grid, step = centre + _COARSE_GRID, _COARSE_GRID[1] - _COARSE_GRID[0]
     while True:
@@ -85,4 +85,4 @@ def _integrate_by_laplace(log_integrand: LogIntegrand, mode: float) -> tuple[flo
             return middle + (slope * step + np.log(2 * np.pi / curvature)) / 2, mode + step
         mode += np.clip(step, -reach, reach)
         reach *= 0.9
-    return _integrate_by_trapezoids(log_integrand, mode - 20)
+    return integrate_by_trapezoids(log_integrand, mode - 20)
