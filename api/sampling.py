@@ -3,13 +3,13 @@
 import math
 from typing import Any
 
-import numpy as np
 import pymc as pm
 
 from .diagnostics import check
 from .inference.model_reader import ModelReader
 from .inference.steps import step_for
 from .models.inputs.messages import warn
+from .models.inputs.options import check_count
 
 _MOST_BYTES = 500e6
 
@@ -75,9 +75,7 @@ def sample(
 
 def _thinning(reader: ModelReader, thin: int | None, draws: int, n_stored: int) -> int:
     if thin is not None:
-        if not isinstance(thin, int | np.integer) or thin < 1:
-            raise ValueError(f"thin must be a whole number from 1, not {thin!r}.")
-        return thin
+        return check_count("thin", thin)
     size = n_stored * reader.bytes_per_draw()
     thin = max(math.ceil(size / _MOST_BYTES), 1)
     if thin > 1:

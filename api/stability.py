@@ -13,8 +13,7 @@ from .diagnostics.partitions import variation_of_information
 from .inference import fit
 from .inference.work import working
 from .models import convex_biclustering
-from .models.inputs.fusion_weights import check_count
-from .models.inputs.options import check_positive
+from .models.inputs.options import check_count, check_positive
 from .models.inputs.tables import read_numbers
 
 

@@ -11,7 +11,7 @@ from slabwise.case_studies.graph_signals import Simulation, long_series, ring_im
 from .comparison import Comparison, Contender, Outcome
 
 # The weights with the least MSE among 1, 1.5, 2, 3, 4, 6 and 8.
-_BEST_TV_WEIGHT = {256: 2, 1024: 4}
+_BEST_TV_WEIGHT = {256: 2, 1024: 3}
 
 
 def _best(builder: str, variable: str, *data: np.ndarray | None) -> np.ndarray:

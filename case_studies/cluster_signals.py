@@ -42,7 +42,7 @@ def blobs(n_rows: int, n_clusters: int, seed: int, n_columns: int = 2) -> Simula
     centres = rng.normal(size=(n_clusters, n_columns))
     distances = np.linalg.norm(centres[:, None] - centres, axis=2)
     centres *= 10 / distances[distances > 0].min(initial=10)
-    return with_noise(centres, rng.permutation(n_rows) % n_clusters, np.arange(n_columns), 1, rng)
+    return _with_noise(centres, rng.permutation(n_rows) % n_clusters, np.arange(n_columns), 1, rng)
 
 
 def checkerboard(n_rows: int, seed: int) -> Simulation:
@@ -55,7 +55,7 @@ def checkerboard(n_rows: int, seed: int) -> Simulation:
     """
     levels = 2.0 * (np.add.outer(np.arange(1, 7), np.arange(1, 7)) - 6)
     rows, columns = (6 * np.arange(size) // size for size in (n_rows, 12))
-    return with_noise(levels, rows, columns, 1, np.random.default_rng(seed))
+    return _with_noise(levels, rows, columns, 1, np.random.default_rng(seed))
 
 
 def uneven_checkerboard(
@@ -77,7 +77,7 @@ def uneven_checkerboard(
         for each, size in zip(weights, shape, strict=True)
     )
     levels = rng.choice(np.linspace(-6, 6, 25), (n_row_groups, 8))
-    return with_noise(levels, rows, columns, sigma, rng)
+    return _with_noise(levels, rows, columns, sigma, rng)
 
 
 def raised_block(seed: int, side: int = 200, block: int = 20, height: float = 1.5) -> Simulation:
@@ -90,10 +90,10 @@ def raised_block(seed: int, side: int = 200, block: int = 20, height: float = 1.
     """
     rng = np.random.default_rng(seed)
     rows, columns = ((rng.permutation(side) < block).astype(int) for _ in range(2))
-    return with_noise(np.diag([0, height]), rows, columns, 1, rng)
+    return _with_noise(np.diag([0, height]), rows, columns, 1, rng)
 
 
-def with_noise(
+def _with_noise(
     levels: np.ndarray,
     rows: np.ndarray,
     columns: np.ndarray,

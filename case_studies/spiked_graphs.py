@@ -17,13 +17,13 @@ def three_communities(noise: float, seed: int, sizes: tuple[int, ...] = (10, 20,
     """Join half the pairs within each community, add normal noise and clip at 0 (section 5.1)."""
     rng, labels = np.random.default_rng(seed), np.repeat(np.arange(len(sizes)), sizes)
     edges = (labels[:, None] == labels) & (rng.random((len(labels),) * 2) < 0.5)
-    return Networks(with_noise(edges, noise, rng)[None], labels[None], np.zeros(1, int))
+    return Networks(_with_noise(edges, noise, rng)[None], labels[None], np.zeros(1, int))
 
 
 def random_graph(seed: int, n_nodes: int = 100, density: float = 0.1) -> Networks:
     """Draw an Erdős-Rényi graph, which has one community."""
     rng = np.random.default_rng(seed)
-    adjacency = with_noise(rng.random((n_nodes, n_nodes)) < density, 0.0, rng)
+    adjacency = _with_noise(rng.random((n_nodes, n_nodes)) < density, 0.0, rng)
     return Networks(adjacency[None], np.zeros((1, n_nodes), int), np.zeros(1, int))
 
 
@@ -46,10 +46,10 @@ def population(
     adjacency = np.empty((n_graphs, n_nodes, n_nodes))
     for graph, labels in enumerate(patterns[group]):
         weights = rng.uniform(0.3, 0.7, n_communities)[labels]
-        adjacency[graph] = with_noise(weights * (labels[:, None] == labels), noise, rng)
+        adjacency[graph] = _with_noise(weights * (labels[:, None] == labels), noise, rng)
     return Networks(adjacency, patterns[group], group)
 
 
-def with_noise(mean: np.ndarray, noise: float, rng: np.random.Generator) -> np.ndarray:
+def _with_noise(mean: np.ndarray, noise: float, rng: np.random.Generator) -> np.ndarray:
     upper = np.triu(mean + noise * rng.standard_normal(mean.shape), 1).clip(0)
     return upper + upper.T

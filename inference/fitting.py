@@ -40,8 +40,11 @@ def fit(
     executor : concurrent.futures.Executor, optional
         Spreads independent work, such as the evidences of candidates.
     **options
-        For the model's own solver. The graph models take ``refine=False``, which scores only the
-        paper's EM path, and ``spike_variances``, the values of :math:`v_0` along it.
+        For the model's own solver, as its page of the manual describes. Kim and Gao's models take
+        ``refine=False``, which scores only the paper's EM path, and ``spike_variances``, the
+        values of :math:`v_0` along it. ``convex_biclustering`` takes ``select``, ``refinement``,
+        ``solver``, ``tolerance`` and ``max_iterations``. ``variable_clustering`` takes
+        ``evidence``, ``mode``, ``refine``, ``penalties``, ``chib_draws`` and ``chib_kappa``.
 
     Returns
     -------

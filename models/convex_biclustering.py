@@ -10,9 +10,9 @@ from .building import add_dimension, data_with_gaps, new_model
 from .distributions.fusion import Fusion
 from .distributions.normal_with_gaps import NormalWithGaps
 from .graphs.neighbors import KernelRule, WeightedGraph, kernel_weights
-from .inputs.fusion_weights import check_count, read_fusion_weights
+from .inputs.fusion_weights import read_fusion_weights
 from .inputs.messages import name_some
-from .inputs.options import check_positive
+from .inputs.options import check_count, check_positive
 from .inputs.tables import Table, read_numbers
 
 # For each side, the solver holds two arrays with a number for each edge and coordinate.

@@ -1,6 +1,5 @@
 """The communities of one network, or of a population of networks on the same nodes."""
 
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from .distributions.spiked_laplacian import SpikedLaplacian
 from .distributions.stiefel import MatrixLangevin
 from .graphs.communities import clear_spikes, community_labels
 from .graphs.laplacians import normalized_laplacian
-from .inputs.options import check_choice, check_positive, check_positive_pair
+from .inputs.options import check_choice, check_count, check_positive, check_positive_pair
 from .inputs.populations import read_population
 
 _RESERVED_NAMES = {
@@ -76,8 +75,8 @@ def spiked_laplacian(
     >>> sw.diagnostics.best_structure(fit).labels.values
     array([[0, 0, 0, 0, 0, 1, 1, 1, 1, 1]])
     """
-    _check_count("max_communities", max_communities, 2)
-    _check_count("max_groups", max_groups, 1)
+    check_count("max_communities", max_communities, 2)
+    check_count("max_groups", max_groups, 1)
     check_choice("spikes", spikes, ("bulk", "paper"))
     check_choice("partition", partition, ("kmeans", "sign"))
     concentration = check_positive("concentration", concentration)
@@ -195,10 +194,3 @@ def _degree_concentration(roots: np.ndarray, variance: float) -> float:
     saves that price by putting unrelated communities side by side in one eigenmatrix.
     """
     return 1 / max(float(roots.var(axis=0).mean()) - variance, 0.1 * variance / len(roots))
-
-
-def _check_count(name: str, value: Any, least: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral):
-        raise TypeError(f"{name} must be a whole number, not {value!r}.")
-    if int(value) < least:
-        raise ValueError(f"{name} must be at least {least}, not {value}.")

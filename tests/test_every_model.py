@@ -96,6 +96,12 @@ def test_a_gap_is_filled_or_refused_and_the_callers_data_is_untouched(name):
     pd.testing.assert_frame_equal(table, before)
 
 
+def test_draws_of_format_1_open_whole():
+    saved = sw.load(SAVED / "format_1_draws.nc")
+    assert structure(saved) == structure(fit_of("change_points"))
+    assert sw.diagnostics.posterior_mean(saved).values[-1] == pytest.approx(9, abs=0.3)
+
+
 @every_model
 def test_a_result_of_format_1_opens_whole(name):
     saved = sw.load(SAVED / f"format_1_{name}.nc")

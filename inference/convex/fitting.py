@@ -5,9 +5,8 @@ import xarray as xr
 from scipy.special import softmax
 from threadpoolctl import threadpool_limits
 
-from ...models.inputs.fusion_weights import check_count
 from ...models.inputs.messages import warn
-from ...models.inputs.options import check_choice, check_positive
+from ...models.inputs.options import check_choice, check_count, check_positive
 from ..candidates import Candidate, candidates_group
 from ..model_reader import ModelReader
 from ..work import Work

@@ -1,6 +1,5 @@
 """Read the weights of a fusion penalty, and the counts that go with it."""
 
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -26,12 +25,3 @@ def read_fusion_weights(
             f"{name_some(network.nodes[edges[edge]])}. Use 0 for a pair that should not be fused."
         )
     return WeightedGraph(Graph(len(network.nodes), edges), upper.data)
-
-
-def check_count(name: str, value: Any) -> int:
-    """Return the value if it is a whole number from 1."""
-    if isinstance(value, bool) or not isinstance(value, Integral):
-        raise TypeError(f"{name} must be a whole number, not {value!r}.")
-    if int(value) < 1:
-        raise ValueError(f"{name} must be at least 1, not {value!r}.")
-    return int(value)

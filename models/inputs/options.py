@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 
@@ -22,6 +22,15 @@ def check_positive(name: str, value: Any, *, zero: bool = False, infinite: bool 
         allowed = ("zero or positive" if zero else "positive") + ("" if infinite else " and finite")
         raise ValueError(f"{name} must be {allowed}, not {value!r}.")
     return number
+
+
+def check_count(name: str, value: Any, least: int = 1) -> int:
+    """Return the value if it is a whole number from ``least``."""
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be a whole number, not {value!r}.")
+    if int(value) < least:
+        raise ValueError(f"{name} must be at least {least}, not {value!r}.")
+    return int(value)
 
 
 def check_positive_pair(name: str, value: Any) -> tuple[float, float]:
