@@ -82,7 +82,7 @@ def variable_clustering(
     scatter = n * correlation * (1 if standardize else np.outer(scales, scales))
 
     with new_model("variable_clustering") as model:
-        variable = add_dimension(variables, "variable", _RESERVED_NAMES)
+        variable = add_dimension(variables, "column", _RESERVED_NAMES)
         row = variable
         if not varies.all():
             row = add_dimension(variables[varies].rename(None), f"varying_{variable}", ())

@@ -44,7 +44,9 @@ class SpikeSlabLaplacianRV(SymbolicRandomVariable):
         next_rng, noise = draw_and_advance(pm.Normal, rng, size=(n_draws, edges.shape[0]))
         precisions, fused = edge_precisions(cut, spike_variance, slab_variance)
         field = _color_noise(noise, precisions, fused, edges, grounding)
-        draw = sigma[..., None] * field.reshape((*batch, *grounding.type.shape))
+        shape = (*batch, *grounding.type.shape)
+        # Stated outright, or PyTensor 2 would draw the noise just to learn the shape.
+        draw = pt.specify_shape(sigma[..., None] * field.reshape(shape), shape)
         return cls(inputs=[rng, size, *inputs], outputs=[next_rng, draw])(rng, size, *parameters)
 
 
