@@ -26,6 +26,8 @@ class ModelReader:
                 "This model did not come from a builder in slabwise.models, so slabwise has no "
                 "solver for it. Use pm.sample."
             )
+        # PyMC 5's sample_posterior_predictive lists the observed variable again, which breaks logp.
+        self.model.observed_RVs[:] = dict.fromkeys(self.model.observed_RVs)
         self.builder: str = str(self.model.coords[MODEL_DIMENSION][0])
         self._coordinates: dict[str, np.ndarray] = {}
 

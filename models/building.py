@@ -41,7 +41,15 @@ def add_dimension(labels: pd.Index, default: str, reserved: Collection[str]) -> 
     """Add the labels to the current model, under their own name unless the model needs it."""
     model = pm.modelcontext(None)
     name = labels.name
-    is_free = name not in {*reserved, *model.coords, "chain", "draw", "sample", "variable", "candidate"}
+    is_free = name not in {
+        *reserved,
+        *model.coords,
+        "chain",
+        "draw",
+        "sample",
+        "variable",
+        "candidate",
+    }
     if not (isinstance(name, str) and name.isidentifier() and is_free):
         name = default
     while name in model.coords:

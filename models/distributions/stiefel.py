@@ -34,7 +34,7 @@ class StiefelRV(SymbolicRandomVariable):
         rng, size = normalize_rng_param(rng), normalize_size_param(size)
         inputs = [pt.as_tensor(parameter).type() for parameter in parameters]
         batch = () if rv_size_is_none(size) else tuple(size)
-        next_rng, seed = draw_and_advance(pm.DiscreteUniform, rng, lower=0, upper=2**62)
+        next_rng, seed = draw_and_advance(pm.Uniform, rng, lower=0.0, upper=2.0**53)
         frames = cls.draws(seed, pt.prod(pt.as_tensor(batch)) if batch else 1, *inputs)
         draw = frames.reshape((*batch, inputs[0].shape[0], inputs[-2].shape[-1]))
         return cls(inputs=[rng, size, *inputs], outputs=[next_rng, draw])(rng, size, *parameters)

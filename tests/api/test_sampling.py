@@ -72,6 +72,8 @@ def test_arviz_and_predictive_sampling_work(nile_model, nile_draws, nile):
     assert predicted["posterior_predictive"]["obs"].std() == pytest.approx(nile.std(), rel=0.1)
     pm.compute_log_likelihood(few, model=nile_model, progressbar=False)
     assert few["log_likelihood"]["obs"].sum("year").mean() == pytest.approx(-626, abs=4)
+    assert best_of(nile_model).labels.max() == 1
+    assert len(nile_model.observed_RVs) == 1
 
 
 def test_plain_pm_sample_picks_the_step_and_a_seed_holds_across_processes(nile_model):
