@@ -27,7 +27,9 @@ class ModelReader:
                 "solver for it. Use pm.sample."
             )
         # PyMC 5's sample_posterior_predictive lists the observed variable again, which breaks logp.
-        self.model.observed_RVs[:] = dict.fromkeys(self.model.observed_RVs)
+        observed = self.model.observed_RVs
+        while len(set(observed)) < len(observed):
+            observed.remove(max(observed, key=observed.count))
         self.builder: str = str(self.model.coords[MODEL_DIMENSION][0])
         self._coordinates: dict[str, np.ndarray] = {}
 
