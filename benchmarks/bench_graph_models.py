@@ -10,7 +10,7 @@ from slabwise.case_studies.graph_signals import Simulation, long_series, ring_im
 
 from .comparison import Comparison, Contender, Outcome
 
-# The weights with the least MSE among 1, 1.5, 2, 3, 4, 6 and 8.
+# Weights tuned on the true image, which no user could do.
 _BEST_TV_WEIGHT = {256: 2, 1024: 3}
 
 
