@@ -30,9 +30,14 @@ _DENSE_MEAN_DEGREE = 16
 
 
 def suitable_kind(graph: Graph) -> str:
-    """Choose the prior by the graph's density."""
+    """Choose the prior by the graph's density.
+
+    Counting trees from degrees needs every degree to be high. Where some are low, as in a social
+    network, it finds dozens of regions in pure noise.
+    """
     mean_degree = graph.degrees.mean()
-    is_dense = mean_degree >= _DENSE_MEAN_DEGREE or mean_degree >= 0.75 * (graph.n_nodes - 1)
+    is_even = graph.degrees[graph.degrees > 0].min(initial=graph.n_nodes) >= mean_degree / 4
+    is_dense = is_even and mean_degree >= min(_DENSE_MEAN_DEGREE, 0.75 * (graph.n_nodes - 1))
     return "spanning_tree" if is_dense and not graph.is_forest else "resistance"
 
 

@@ -45,3 +45,4 @@ def test_the_kind_follows_the_density():
     )
     kinds = [suitable_kind(read_base_graph(graph)[0]) for graph in graphs]
     assert kinds == ["resistance", "resistance", "spanning_tree", "spanning_tree"]
+    assert suitable_kind(read_base_graph(nx.lollipop_graph(40, 2))[0]) == "resistance"
