@@ -142,7 +142,11 @@ class Clusters:
     @cached_property
     def _spanned(self) -> np.ndarray:
         white = self.contrasts @ self.problem.whitener
-        return np.linalg.qr(white.T, mode="r").T if 0 < len(white) < white.shape[1] else white
+        return (
+            np.asarray(np.linalg.qr(white.T, mode="r")).T
+            if 0 < len(white) < white.shape[1]
+            else white
+        )
 
 
 def _whitener(scatter: np.ndarray) -> np.ndarray:

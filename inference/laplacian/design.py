@@ -198,7 +198,7 @@ class DesignResiduals:
 def _compress(columns: np.ndarray, response: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Rotate a tall regression into as few rows as it has columns. No sum of squares changes."""
     if len(response) > len(columns) + response.shape[1]:
-        triangle = np.linalg.qr(np.hstack([columns.T, response]), mode="r")
+        triangle = np.asarray(np.linalg.qr(np.hstack([columns.T, response]), mode="r"))
         columns, response = triangle[:, : len(columns)].T, triangle[:, len(columns) :]
     return np.ascontiguousarray(columns), np.ascontiguousarray(response)
 
