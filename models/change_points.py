@@ -2,13 +2,13 @@
 
 from typing import Any
 
-import pandas as pd
 import pymc as pm
 
 from .building import add_dimension, data_with_gaps, new_model
 from .distributions.normal_with_gaps import NormalWithGaps
 from .graphs.graph import chain
 from .inputs.tables import read_numbers, require_some_values
+from .inputs.times import in_time_order
 from .laplacian_priors import RESERVED_NAMES, Priors, add_columns, add_level
 from .noise_scale import noise_sum_on_graph
 
@@ -28,7 +28,8 @@ def change_points(
     Parameters
     ----------
     y : array_like of shape (n,) or (n, channels)
-        The series, in order. Channels share their change points. NaN is a missing value.
+        The series, in order. One that is labelled by dates or years is sorted by them. Channels
+        share their change points. NaN is a missing value.
     noise, slab_variance, noise_prior, cut_prior
         As in `graph_sparsity`.
 
@@ -43,9 +44,8 @@ def change_points(
     >>> sw.diagnostics.model_probabilities(fit).structure[0]
     'change at 1899'
     """
-    series = read_numbers(y, "y")
+    series = in_time_order(read_numbers(y, "y"), "y")
     require_some_values(series, "y")
-    _require_time_order(series.rows)
     graph = chain(len(series.rows))
     priors = Priors(noise, slab_variance, noise_prior, cut_prior)
     with new_model("change_points") as model:
@@ -58,9 +58,3 @@ def change_points(
         mean = (add_level(0.0, sigma, graph, channels) + deviation).T
         NormalWithGaps("obs", mean, sigma, observed=data, dims=(time, *channels))
     return model
-
-
-def _require_time_order(times: pd.Index) -> None:
-    is_dated = isinstance(times, pd.DatetimeIndex | pd.PeriodIndex)
-    if is_dated and not (times.is_monotonic_increasing or times.is_monotonic_decreasing):
-        raise ValueError("The dates of y are out of order or missing. Pass y.sort_index().")

@@ -56,7 +56,12 @@ def test_every_kind_of_gap_is_nan(gappy):
         ([[1, 2], [3]], "different lengths"),
         (np.zeros((2, 2, 2)), r"shape \(2, 2, 2\)"),
         ([np.nan, np.nan, 1], "fewer than two values"),
-        (pd.Series([1, 2, 3], pd.to_datetime(["2021", "2020", "2022"])), "sort_index"),
+        (pd.Series([1, 2, 3], pd.to_datetime(["2021", None, "2022"])), "no date in row 1"),
+        (pd.Series([1, 2, 3], pd.to_datetime(["2021", "2020", "2021"])), "2021-01-01 more than"),
+        (
+            pd.DataFrame({"site": [1, 2, 1, 2]}, pd.Index([1990] * 2 + [1991] * 2, name="year")),
+            "'site'",
+        ),
     ],
 )
 def test_bad_series_are_refused_with_their_place(y, message):
@@ -78,6 +83,24 @@ def test_labels_carry_through_to_saved_results(index, tmp_path):
     sw.save(sw.fit(sw.models.change_points(pd.Series(STEP, index))), tmp_path / "fit.nc")
     described = sw.diagnostics.model_probabilities(sw.load(tmp_path / "fit.nc")).structure[0]
     assert described.startswith(f"change at {str(index[4])[:7]}")
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.date_range("2020-01-01", periods=8, tz="Europe/Paris"),
+        pd.period_range("2020-01", periods=8, freq="M"),
+        pd.Index(pd.date_range("2020-01-01", periods=8).date),
+        pd.Index(range(1990, 1998), name="Year"),
+        pd.date_range("2020-01-01", periods=8).astype(str),
+        pd.period_range("2020", periods=8, freq="Q").astype(str),
+    ],
+)
+def test_dates_in_any_order_are_sorted(index, rng):
+    y = pd.Series(STEP, index)
+    for rows in (np.arange(8)[::-1], rng.permutation(8)):
+        model = sw.models.change_points(y.iloc[rows])
+        np.testing.assert_array_equal(model["y"].get_value(), STEP)
 
 
 def test_gaps_are_filled_and_the_callers_data_is_untouched(rng):
