@@ -2,6 +2,7 @@
 
 import json
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -21,6 +22,11 @@ GRAPHS = dict(zip("abcdef", TRUTH.adjacency, strict=True))
 LABELS = np.array([canonical(row) for row in TRUTH.labels])
 
 
+def sample(model, draws):
+    options = {"tune": 50, "chains": 2, "cores": 1, "compute_convergence_checks": False}
+    return pm.sample(draws, model=model, random_seed=0, progressbar=False, **options)
+
+
 @pytest.fixture(scope="module")
 def model():
     return sw.models.spiked_laplacian(GRAPHS, max_communities=4)
@@ -28,12 +34,7 @@ def model():
 
 @pytest.fixture(scope="module", params=["fit", "draws"])
 def result(request, model, tmp_path_factory):
-    options = {"tune": 50, "chains": 2, "cores": 1, "compute_convergence_checks": False}
-    fresh = (
-        sw.fit(model)
-        if request.param == "fit"
-        else pm.sample(400, model=model, random_seed=0, progressbar=False, **options)
-    )
+    fresh = sw.fit(model) if request.param == "fit" else sample(model, 400)
     path = tmp_path_factory.mktemp("spiked") / "result.nc"
     sw.save(fresh, path)
     return sw.load(path)
@@ -44,9 +45,32 @@ def test_the_best_structure_is_the_truth(result):
     np.testing.assert_array_equal(best.group, canonical(TRUTH.group))
     np.testing.assert_array_equal(best.labels, LABELS)
     assert "2 groups" in diagnostics.model_probabilities(result).structure[0]
+
+
+def test_the_fit_converges_and_the_chains_agree_on_the_groups(result):
     verdict = diagnostics.check(result)
-    # A spike at the edge of the noise mixes too slowly for so short a run to settle κ.
-    assert verdict or (verdict.table.r_hat[["sigma", "theta", "the groups"]] < 1.05).all()
+    if hasattr(result, "posterior"):
+        # Graph b has a spike at the edge of the noise, which so short a run cannot settle.
+        assert (verdict.table.r_hat[["sigma", "theta", "the groups"]] < 1.05).all()
+    else:
+        assert verdict.ok
+
+
+def test_check_passes_clear_spikes_and_fails_chains_that_count_differently():
+    graphs = [
+        nx.planted_partition_graph(k, 36 // k, 0.9, 0.05, seed=seed)
+        for seed, k in enumerate([2, 3, 2, 3])
+    ]
+    model = sw.models.spiked_laplacian(graphs, max_communities=4)
+    draws = sample(model, 200)
+    assert diagnostics.check(draws).ok
+    counts = diagnostics.size_probabilities(draws).idxmax("size")
+    np.testing.assert_array_equal(counts, [2, 3, 2, 3])
+
+    draws["posterior"]["labels"].values[0, :, 1] = 0
+    verdict = diagnostics.check(draws)
+    assert not verdict.ok
+    assert "disagree on the number of communities in graph 1" in verdict.messages[0]
 
 
 def test_probabilities(result):
