@@ -57,17 +57,20 @@ def convex_biclustering(
     Parameters
     ----------
     Y : array_like of shape (rows, columns)
-        NaN is a missing value.
+        All in one unit. NaN is a missing value, but each row and column needs some value.
     gamma : float, optional
-        The strength of fusion, in the units of ``Y``. By default `slabwise.fit` chooses it, and
-        sampling gives it a prior.
+        The strength of fusion, in the units of ``Y``. More gives fewer blocks. By default
+        `slabwise.fit` chooses it, and sampling gives it a prior.
     row_weights, column_weights : symmetric matrix, networkx graph or table of edges, optional
-        Used as given. The default is a Gaussian kernel on nearest neighbours.
+        How strongly each pair of rows, or of columns, is pulled together. They are used as given.
+        The default is a Gaussian kernel on nearest neighbours, which the next three options set.
     neighbors : int, optional
-        The paper's :math:`k`. The default is 10, or fewer on a side with under 181 items.
+        How many nearest rows each row is pulled towards, and likewise for columns: the paper's
+        :math:`k`. On a side of n items the default is ``sqrt(n / 2)``, kept between 2 and 10.
     phi : float, default 0.5
-        The kernel is :math:`\exp(-\phi d^2 / m)`, where :math:`m` is the median of :math:`d^2`
-        between neighbours. At 0 the weights are equal.
+        How fast the pull fades with the distance :math:`d`. The kernel is
+        :math:`\exp(-\phi d^2 / m)`, where :math:`m` is the median of :math:`d^2` between
+        neighbours. At 0 the weights are equal.
     denoise : bool, default True
         Measure distances after shrinking the principal components that look like noise. The paper
         does not.
@@ -75,6 +78,16 @@ def convex_biclustering(
     Returns
     -------
     pymc.Model
+
+    See Also
+    --------
+    biclustering : Finds the blocks directly, and can sample them.
+    slabwise.bicluster_stability : How far the blocks move when noise is added.
+    slabwise.diagnostics.plot_path : The numbers of clusters as ``gamma`` grows.
+
+    References
+    ----------
+    Chi, E. C., Allen, G. I. and Baraniuk, R. G. *Convex Biclustering*.
 
     Examples
     --------

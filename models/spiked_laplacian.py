@@ -43,11 +43,13 @@ def spiked_laplacian(
     graphs : graph, array of shape (graphs, nodes, nodes), or list or dict of graphs
         Each is a networkx graph, an adjacency matrix or a table of edges. Named nodes are aligned.
     max_communities : int, default 10
-        :math:`T`, the number of eigenvectors. At most half the number of nodes are used.
+        The number of eigenvectors kept for each group, the paper's :math:`T`. At most half the
+        number of nodes are used. If the answer reaches it, there may be more communities.
     negative : {"error", "clip", "abs", "keep"}, default "error"
         Refuse negative weights, set them to 0, drop their sign, or let them push nodes apart.
     max_groups : int, default 20
-        :math:`g`, where the Dirichlet process is truncated.
+        The most groups that the graphs can form, the paper's :math:`g`. `slabwise.fit` warns if
+        the graphs fill them all.
     spikes : {"bulk", "paper"}, default "bulk"
         With ``"bulk"``, a graph's spikes are its group's first eigenvectors, every other eigenvalue
         equals :math:`\theta`, and a spike makes a community if it stands clear of the noise.
@@ -55,7 +57,7 @@ def spiked_laplacian(
     partition : {"kmeans", "sign"}, default "kmeans"
         How eigenvectors become communities: k-means from pivoted QR, or the paper's Algorithm 1.
     concentration : float, default 0.1
-        :math:`\alpha_0` of the Dirichlet process.
+        More favours more groups. It is :math:`\alpha_0` of the Dirichlet process.
     degree_concentration : float, optional
         :math:`\Omega_{11}` of eq. 6: how firmly each group's first eigenvector is drawn to the
         population's root degrees. The default follows their spread. The paper has 0.
@@ -66,6 +68,17 @@ def spiked_laplacian(
     Returns
     -------
     pymc.Model
+
+    See Also
+    --------
+    graph_sparsity : Divides a known graph by values on its nodes.
+    slabwise.diagnostics.plot_spectrum : One graph's eigenvalues, with its spikes.
+    slabwise.diagnostics.plot_adjacency : One graph, reordered by its communities.
+
+    References
+    ----------
+    Duan, L. L., Michailidis, G. and Ding, M. *Spiked Laplacian Graphs: Bayesian Community
+    Detection in Heterogeneous Networks*.
 
     Examples
     --------

@@ -39,6 +39,8 @@ def variable_clustering(
     Parameters
     ----------
     data : array_like of shape (n, variables), optional
+        A row for each observation. A Dask array or data frame is read once, block by block. Give
+        either this or ``covariance``.
     covariance : array_like of shape (variables, variables), optional
         A covariance or correlation matrix, in place of ``data``. It may be singular.
     n : int, optional
@@ -56,11 +58,23 @@ def variable_clustering(
         Without ``partitions``: equal probability for each number of groups, or for each
         partition, as in the thesis.
     missing : {"error", "drop"}, default "error"
-        What to do with rows that hold NaN.
+        Refuse rows of ``data`` that hold NaN, or leave them out.
 
     Returns
     -------
     pymc.Model
+        Its draws choose among the partitions that `slabwise.fit` scores, with the fit's
+        probabilities. They add the posterior of the covariances, and no new partition.
+
+    See Also
+    --------
+    slabwise.vary_beta : The best partition at several values of ``beta``.
+    clustering : Groups the rows of a table.
+    biclustering : Groups rows and columns by their levels, and not by their dependence.
+
+    References
+    ----------
+    Andrade. Thesis on robust Bayesian model selection, chapter 2.
 
     Examples
     --------
