@@ -20,11 +20,11 @@ DOCS = Path(__file__).parent
 
 
 def draw_page(page: Path) -> None:
-    """Run a page's examples up to the first that draws, and save that picture."""
-    source = "\n".join(re.findall(r"```pycon\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
+    """Run a page's blocks of examples up to the first that draws, and save that picture."""
     names: dict[str, object] = {}
-    for example in doctest.DocTestParser().get_examples(source):
-        exec(example.source, names)
+    for block in re.findall(r"```pycon\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
+        for example in doctest.DocTestParser().get_examples(block):
+            exec(example.source, names)
         if plt.get_fignums():
             return _save(page.stem)
     raise ValueError(f"No example in {page.name} draws a picture.")
