@@ -15,7 +15,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
-from . import scaling, start_up
+from . import reading, scaling, start_up
 from .comparison import Comparison, Outcome
 
 HEADER = [
@@ -110,5 +110,7 @@ def main() -> None:
     print_table(HEADER, (table_row(jobs[job]) for job in jobs if is_chosen(job)))
     models = [name for name in scaling.GROWTH if is_chosen(f"scaling {name}")]
     print_table(scaling.HEADER, map(scaling.scaling_row, models))
+    if is_chosen("reading"):
+        print_table(reading.HEADER, reading.reading_rows())
     if is_chosen("start-up"):
         print_table(start_up.HEADER, start_up.start_up_rows())

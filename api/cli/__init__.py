@@ -14,7 +14,9 @@ from pathlib import Path
 
 from .. import __version__
 from ..examples import EXAMPLES
+from .advice import in_flags
 from .commands import COMMANDS
+from .terminal import say
 
 _BAD_INPUT, _INTERRUPTED = 2, 130
 
@@ -35,14 +37,25 @@ def main(arguments: Sequence[str] | None = None) -> int:
             from .running import run
 
             run(COMMANDS[options.model], options)
-    except (ValueError, TypeError, OSError, MemoryError, ModuleNotFoundError) as error:
-        print(f"slabwise: error: {error}", file=sys.stderr)
+    except (ValueError, TypeError, OSError, ModuleNotFoundError) as error:
+        say(f"error: {in_flags(str(error), options)}")
+        return _BAD_INPUT
+    except MemoryError as error:
+        # The traceback holds on to all that filled the memory.
+        error.__traceback__ = None
+        say(f"error: {_out_of_memory()}")
         return _BAD_INPUT
     except KeyboardInterrupt:
         return _INTERRUPTED
-    for warning in caught:
-        print(f"slabwise: warning: {warning.message}", file=sys.stderr)
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        say(f"warning: {in_flags(message, options)}")
     return 0
+
+
+def _out_of_memory() -> str:
+    limits = sys.modules.get("slabwise.models.inputs.limits")
+    limit = f" The limit here is {limits.memory_limit() / 1e9:,.1f} GB." if limits else ""
+    return f"The memory ran out.{limit} Give a part of the input, or raise the limit."
 
 
 def _collect_garbage_rarely() -> None:
@@ -70,22 +83,34 @@ def _parser() -> argparse.ArgumentParser:
             formatter_class=argparse.RawDescriptionHelpFormatter,
             allow_abbrev=False,
         )
-        model.add_argument("input", metavar="INPUT", help="a file, or example:NAME")
+        model.add_argument(
+            "input", metavar="INPUT", help="a file, - for standard input, or example:NAME"
+        )
         command.add_arguments(model)
         model.add_argument(
             "--sample", action="store_true", help="draw from the posterior instead of fitting"
         )
         model.add_argument("--seed", metavar="N", type=int, help="make the draws reproducible")
-        model.add_argument(
-            "--decimal",
-            choices=[".", ","],
-            metavar="MARK",
-            help="the file's decimal mark, if it is in doubt",
-        )
         model.add_argument("--out", metavar="FILE.nc", type=Path, help="save the result")
         model.add_argument("--plot", metavar="FILE.png", type=Path, help="save its picture")
         model.add_argument("--json", action="store_true", help="print one JSON object instead")
+        _add_reading_arguments(model)
     return parser
+
+
+def _add_reading_arguments(model: argparse.ArgumentParser) -> None:
+    group = model.add_argument_group("where a file leaves a doubt")
+    group.add_argument("--sheet", metavar="NAME", help="the sheet of the workbook INPUT")
+    group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="its decimal mark")
+    group.add_argument(
+        "--dates", choices=["day-first", "month-first"], help="how to read 01/02/2020"
+    )
+    group.add_argument(
+        "--na",
+        metavar="MARK",
+        action="append",
+        help="a mark for a missing value; repeat it. With --na '', every number is a measurement",
+    )
 
 
 def _check_outputs(options: argparse.Namespace) -> None:

@@ -3,14 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
-from .command import (
-    Command,
-    add_column_argument,
-    add_missing_argument,
-    read_graph,
-    read_input_table,
-    read_matrix,
-)
+from .command import Command, add_column_argument, add_missing_argument, add_network_arguments
 
 _NAMED_GRAPHS = ("chain", "star", "clusters")
 
@@ -31,6 +24,8 @@ def _add_clustering(parser: ArgumentParser) -> None:
 
 
 def _build_clustering(options: Namespace) -> Any:
+    from .tables import read_matrix
+
     table = read_matrix(options)
     from ..models import clustering
 
@@ -56,6 +51,8 @@ def _matrix_options(options: Namespace) -> dict[str, Any]:
 
 
 def _build_biclustering(options: Namespace) -> Any:
+    from .tables import read_matrix
+
     table = read_matrix(options)
     from ..models import biclustering
 
@@ -64,6 +61,7 @@ def _build_biclustering(options: Namespace) -> Any:
 
 def _add_product(parser: ArgumentParser) -> None:
     _add_matrix(parser, "cartesian")
+    add_network_arguments(parser, weighted=False)
     for side in ("row", "column"):
         parser.add_argument(
             f"--{side}-graph",
@@ -77,6 +75,8 @@ def _add_product(parser: ArgumentParser) -> None:
 
 
 def _read_side(options: Namespace, source: str, nodes: Any) -> Any:
+    from .networks import read_graph
+
     if source in (*_NAMED_GRAPHS, "none"):
         return None if source == "none" else source
     return read_graph(options, source, nodes)
@@ -85,10 +85,12 @@ def _read_side(options: Namespace, source: str, nodes: Any) -> Any:
 def _build_product(options: Namespace) -> Any:
     import pandas as pd
 
+    from .tables import read_design, read_matrix
+
     table, arguments = pd.DataFrame(read_matrix(options)), {}
     for side, nodes in zip(("row", "column"), table.axes, strict=True):
         if source := getattr(options, f"{side}_design"):
-            design = arguments[f"{side}_design"] = read_input_table(options, source)
+            design = arguments[f"{side}_design"] = read_design(options, source)
             nodes = design.columns
         arguments[f"{side}_graph"] = _read_side(options, getattr(options, f"{side}_graph"), nodes)
     from ..models import product_graph

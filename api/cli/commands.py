@@ -11,7 +11,7 @@ from . import (
 )
 from .command import Command
 
-COMMANDS: dict[str, Command] = {
+_BY_FAMILY = {
     **graph_commands.COMMANDS,
     **spiked_commands.COMMANDS,
     **covariance_commands.COMMANDS,
@@ -19,4 +19,13 @@ COMMANDS: dict[str, Command] = {
     **clusters_commands.COMMANDS,
     **disjunct_commands.COMMANDS,
     **isotonic_commands.COMMANDS,
+}
+# The order of the README, which --help follows.
+_ORDER = (
+    *("change-points", "isotonic", "image-segments", "graph-sparsity", "sparse-regression"),
+    *("disjunct-regression", "clustering", "biclustering", "convex-biclustering", "product-graph"),
+    *("variable-clustering", "spiked-laplacian"),
+)
+COMMANDS: dict[str, Command] = {
+    name: _BY_FAMILY[name] for name in sorted(_BY_FAMILY, key=_ORDER.index)
 }

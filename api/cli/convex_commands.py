@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
-from .command import Command, add_column_argument, read_graph, read_matrix
+from .command import Command, add_column_argument, add_network_arguments
 
 
 def _add_arguments(parser: ArgumentParser) -> None:
@@ -28,9 +28,13 @@ def _add_arguments(parser: ArgumentParser) -> None:
             metavar="FILE",
             help=f"a symmetric matrix, or a list of pairs of {side}s, by label, with their weights",
         )
+    add_network_arguments(parser)
 
 
 def _build(options: Namespace) -> Any:
+    from .networks import read_graph
+    from .tables import read_matrix
+
     if options.sample:
         raise ValueError(
             "Draws of this model never fuse exactly, so --sample has no structure to print. Leave "

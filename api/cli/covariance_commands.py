@@ -3,13 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
-from .command import (
-    Command,
-    add_column_argument,
-    add_missing_argument,
-    find_columns,
-    read_input_table,
-)
+from .command import Command, add_column_argument, add_missing_argument
 
 
 def _add_arguments(parser: ArgumentParser) -> None:
@@ -27,17 +21,28 @@ def _add_arguments(parser: ArgumentParser) -> None:
     add_missing_argument(parser)
 
 
-def _build(options: Namespace) -> Any:
-    if options.covariance != (options.n is not None):
-        raise ValueError("--covariance and --n, the number of rows behind the matrix, go together.")
-    table = read_input_table(options)
+def _read_covariance(options: Namespace) -> Any:
+    from .names import find_columns
+    from .tables import read_input_table, tell_of_table
+
+    whole = table = read_input_table(options)
     if options.column:
         chosen = find_columns(table, options.column)
-        if options.covariance and len(table) == table.shape[1]:
+        if len(table) == table.shape[1]:
             names_rows = set(table.index.map(str)) == set(table.columns.map(str))
             rows = table.index.map(str) if names_rows else table.columns.map(str)
             table = table.iloc[rows.get_indexer([str(name) for name in chosen])].set_axis(chosen)
         table = table[chosen]
+    tell_of_table(options.input, table, whole.columns)
+    return table
+
+
+def _build(options: Namespace) -> Any:
+    from .tables import read_matrix
+
+    if options.covariance != (options.n is not None):
+        raise ValueError("--covariance and --n, the number of rows behind the matrix, go together.")
+    table = _read_covariance(options) if options.covariance else read_matrix(options)
     from ..models import variable_clustering
 
     return variable_clustering(

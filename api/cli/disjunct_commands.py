@@ -4,13 +4,8 @@ import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from typing import Any
 
-from .command import (
-    Command,
-    add_missing_argument,
-    add_response_argument,
-    read_input_table,
-    split_response,
-)
+from .command import Command, add_missing_argument, add_response_argument
+from .terminal import printable
 
 
 def _read_delta(text: str) -> float | None:
@@ -33,14 +28,16 @@ def _add_arguments(parser: ArgumentParser) -> None:
 
 
 def _build(options: Namespace) -> Any:
-    X, y = split_response(read_input_table(options), options.response)
+    from .tables import read_regression
+
+    X, y = read_regression(options)
     from ..delta_selection import select_delta
     from ..models import disjunct_regression
 
     delta = options.delta
     if delta is None:
         choice = select_delta(X, y, missing=options.missing)
-        print(choice, end="\n\n", file=sys.stderr)
+        print(printable(str(choice)), end="\n\n", file=sys.stderr)
         delta = choice.delta
     return disjunct_regression(X, y, delta=delta, missing=options.missing)
 

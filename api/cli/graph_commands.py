@@ -7,12 +7,9 @@ from .command import (
     Command,
     add_column_argument,
     add_missing_argument,
+    add_network_arguments,
     add_response_argument,
-    choose_columns,
-    read_graph,
-    read_input,
-    read_input_table,
-    split_response,
+    add_series_arguments,
 )
 
 
@@ -27,18 +24,25 @@ def _add_noise(parser: ArgumentParser) -> None:
 
 def _add_series(parser: ArgumentParser) -> None:
     add_column_argument(parser, "the series; repeat it for channels that change together")
+    add_series_arguments(parser)
     _add_noise(parser)
 
 
 def _build_series(options: Namespace) -> Any:
-    series = choose_columns(read_input_table(options), options.column, "--column")
-    from ..models import change_points
+    from .series import model_each_series
 
-    return change_points(series, noise=options.noise)
+    def build(y: Any) -> Any:
+        from ..models import change_points
+
+        return change_points(y, noise=options.noise)
+
+    return model_each_series(options, options.column, build)
 
 
 def _build_image(options: Namespace) -> Any:
-    image = read_input(options)
+    from .tables import read_image
+
+    image = read_image(options)
     from ..models import image_segments
 
     return image_segments(image, noise=options.noise)
@@ -51,7 +55,9 @@ def _add_regression(parser: ArgumentParser) -> None:
 
 
 def _build_regression(options: Namespace) -> Any:
-    X, y = split_response(read_input_table(options), options.response)
+    from .tables import read_regression
+
+    X, y = read_regression(options)
     from ..models import sparse_regression
 
     return sparse_regression(X, y, noise=options.noise, missing=options.missing)
@@ -64,18 +70,24 @@ def _add_graph(parser: ArgumentParser) -> None:
     parser.add_argument("--node", metavar="NAME", help="the column that names each row's node")
     add_column_argument(parser, "the value at each node; repeat it for several")
     add_response_argument(parser, "y of a regression, whose other columns are the nodes")
+    add_network_arguments(parser, weighted=False)
     add_missing_argument(parser)
     _add_noise(parser)
 
 
 def _build_graph(options: Namespace) -> Any:
-    table = read_input_table(options)
+    from .names import choose_columns
+    from .networks import read_graph
+    from .tables import read_input_table, read_regression, tell_of_table
+
     if options.response and (options.column or options.node):
         raise ValueError("--response makes the columns the nodes. Leave out --column and --node.")
     if options.response:
-        X, y = split_response(table, options.response)
+        X, y = read_regression(options, time_predicts=False)
     else:
-        X, y = None, choose_columns(_by_node(table, options.node), options.column, "--column")
+        table = _by_node(read_input_table(options), options.node)
+        X, y = None, choose_columns(table, options.column, "--column")
+        tell_of_table(options.input, y, table.columns)
     graph = read_graph(options, options.graph, y.index if X is None else X.columns)
     from ..models import graph_sparsity
 
@@ -84,6 +96,8 @@ def _build_graph(options: Namespace) -> Any:
 
 def _by_node(table: Any, name: str | None) -> Any:
     """Index by the named column, or by a first column that is called node or id."""
+    from .names import choose_columns
+
     if name is None and table.shape[1] > 1 and str(table.columns[0]).lower() in ("node", "id"):
         name = str(table.columns[0])
     if name and table.index.name:

@@ -8,8 +8,7 @@ from .command import (
     add_column_argument,
     add_missing_argument,
     add_response_argument,
-    choose_columns,
-    read_input_table,
+    add_series_arguments,
 )
 
 
@@ -21,21 +20,19 @@ def _add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--decreasing", action="store_true", help="fit steps down, not up")
     add_missing_argument(parser)
+    add_series_arguments(parser)
 
 
 def _build(options: Namespace) -> Any:
-    table, x = read_input_table(options), None
-    if options.x:
-        # A column of years or dates has become the index, and may be named too.
-        has_index = table.index.name not in (None, *table.columns)
-        whole = table.assign(**{str(table.index.name): table.index}) if has_index else table
-        x = choose_columns(whole, [options.x], "--x")
-        table = table.drop(columns=x.name, errors="ignore")
-    names = (options.column or []) + (options.response or [])
-    y = choose_columns(table, names, "--column")
-    from ..models import isotonic
+    from .series import model_each_series
 
-    return isotonic(y, x=x, increasing=not options.decreasing, missing=options.missing)
+    def build(y: Any, x: Any = None) -> Any:
+        from ..models import isotonic
+
+        return isotonic(y, x=x, increasing=not options.decreasing, missing=options.missing)
+
+    names = (options.column or []) + (options.response or [])
+    return model_each_series(options, names, build, ordered_by=options.x)
 
 
 COMMANDS = {

@@ -1,6 +1,7 @@
 """Build the model, solve it, and write what was asked for."""
 
 import json
+import re
 import sys
 from argparse import Namespace
 from contextlib import redirect_stdout
@@ -9,7 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from ..reading.notices import keeping_account
 from .command import Command
+from .terminal import printable, say
 
 _STRUCTURES_SHOWN = 5
 _CANDIDATES_NOTE = "Structures that were not visited have some probability too, so these run high."
@@ -17,7 +20,23 @@ _CANDIDATES_NOTE = "Structures that were not visited have some probability too, 
 
 def run(command: Command, options: Namespace) -> None:
     """Run a command whose arguments have been parsed."""
-    model = command.build(options)
+    with keeping_account() as account:
+        built = command.build(options)
+    say(f"read {account}")
+    if not isinstance(built, dict):
+        answer = _answer(built, command, options)
+        print(json.dumps(answer, allow_nan=False) if options.json else printable(answer))
+        return
+    tags = _tags_for_files(list(built))
+    answers = {name: _answer(model, command, options, tags[name]) for name, model in built.items()}
+    if options.json:
+        print(json.dumps(answers, allow_nan=False))
+    else:
+        print(printable("\n\n".join(f"{name}\n{text}" for name, text in answers.items())))
+
+
+def _answer(model: Any, command: Command, options: Namespace, tag: str = "") -> Any:
+    """Solve one model and save its files, with the tag in their names."""
     from ..inference import fit
     from ..sampling import sample
     from ..saving import save
@@ -28,11 +47,18 @@ def run(command: Command, options: Namespace) -> None:
             result = sample(model, random_seed=options.seed, progressbar=sys.stderr.isatty())
     else:
         result = fit(model, **{name: getattr(options, name) for name in command.fit_options})
-    if options.out:
-        save(result, options.out)
-    if options.plot:
-        _save_picture(result, options.plot)
-    print(_as_json(result) if options.json else _as_text(result))
+    for path, write in ((options.out, save), (options.plot, _save_picture)):
+        if path:
+            write(result, path.with_stem(path.stem + tag))
+    return _as_object(result) if options.json else _as_text(result)
+
+
+def _tags_for_files(names: list[str]) -> dict[str, str]:
+    """Spell each group's name for a file, with its number if two would be spelled alike."""
+    tags = ["-" + re.sub(r"\W+", "_", name)[:80] for name in names]
+    if len({tag.casefold() for tag in tags}) < len(tags):
+        tags = [f"-{number}{tag}" for number, tag in enumerate(tags, 1)]
+    return dict(zip(names, tags, strict=True))
 
 
 def _as_text(result: Any) -> str:
@@ -52,20 +78,17 @@ def _as_text(result: Any) -> str:
     )
 
 
-def _as_json(result: Any) -> str:
+def _as_object(result: Any) -> dict[str, Any]:
     from ..diagnostics import best_structure, model_probabilities
 
     best, table = best_structure(result), model_probabilities(result)
     shown = table.head(_STRUCTURES_SHOWN)[["structure", "size", "probability"]]
-    return json.dumps(
-        {
-            **{str(name): _as_list(values.values) for name, values in best.data_vars.items()},
-            "coords": {str(name): _as_list(values.values) for name, values in best.coords.items()},
-            "model_probabilities": shown.to_dict("records"),
-            "probabilities": table.attrs["probabilities"],
-        },
-        allow_nan=False,
-    )
+    return {
+        **{str(name): _as_list(values.values) for name, values in best.data_vars.items()},
+        "coords": {str(name): _as_list(values.values) for name, values in best.coords.items()},
+        "model_probabilities": shown.to_dict("records"),
+        "probabilities": table.attrs["probabilities"],
+    }
 
 
 def _as_list(values: np.ndarray) -> Any:

@@ -3,13 +3,14 @@
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
-from .command import Command, find_columns, read_graph
+from .command import Command, add_network_arguments
 
 
 def _add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--by", metavar="NAME", help="in a list of edges, the column that names each edge's graph"
     )
+    add_network_arguments(parser)
     parser.add_argument(
         "--negative",
         choices=["error", "clip", "abs", "keep"],
@@ -25,9 +26,9 @@ def _add_arguments(parser: ArgumentParser) -> None:
 
 
 def _build(options: Namespace) -> Any:
-    graphs = read_graph(options, options.input)
-    if options.by:
-        graphs = _split(graphs, options.by)
+    from .networks import read_graph
+
+    graphs = read_graph(options, options.input, by=options.by)
     from ..models import spiked_laplacian
 
     return spiked_laplacian(
@@ -36,16 +37,6 @@ def _build(options: Namespace) -> Any:
         max_groups=options.max_groups,
         negative=options.negative,
     )
-
-
-def _split(table: Any, name: str) -> dict[Any, Any]:
-    """Return the edges of each graph in a table that lists them all."""
-    if not hasattr(table, "columns"):
-        raise ValueError("--by names a column of a list of edges, and the input is an array.")
-    (column,) = find_columns(table, [name])
-    if table[column].isna().any():
-        raise ValueError(f"The column {column!r} is empty in some rows. Name every edge's graph.")
-    return {key: edges.drop(columns=column) for key, edges in table.groupby(column, sort=False)}
 
 
 COMMANDS = {

@@ -1,39 +1,61 @@
-"""Choose how to read a file by its name."""
+"""Choose how to read a file by its kind."""
 
-import os
-import re
-import zipfile
-from pathlib import Path
+import io
+import struct
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from .arrays import read_arrays, read_matrix_market
+from .columns import typed_table
+from .dialect import Dialect
 from .header import split_header
+from .memory import require_room
 from .row_labels import with_row_labels
-from .text import read_rows
-from .values import typed_table
+from .sentinels import array_without_sentinels, without_sentinels
+from .sources import FilePath, Source, opened
+from .text import decode, read_rows
+from .workbooks import read_sheet
 
-FilePath = str | os.PathLike[str]
-_EXCEL, _PARQUET = (".xlsx", ".xlsm"), (".parquet", ".pq")
-_REFUSED = {
-    **dict.fromkeys((".pkl", ".pickle", ".joblib"), "Reading a pickle can run code"),
-    **dict.fromkeys((".xls", ".ods"), "This kind of spreadsheet is not supported"),
+_NOT_TABLES = {
+    "image": "an image",
+    "array": "an array",
+    "mtx": "a matrix",
+    **dict.fromkeys(("gml", "graphml", "adjlist"), "a network"),
 }
+_DETECTED = Dialect()
 
 
-def read_table(path: FilePath, *, decimal: str | None = None) -> pd.DataFrame:
-    """Read a table from delimited text, Excel or Parquet, as people save them.
+def read_table(
+    path: FilePath,
+    *,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    na_values: str | float | Iterable[str | float] | None = None,
+    day_first: bool | None = None,
+) -> pd.DataFrame:
+    """Read a table from delimited text, Excel, Parquet or Stata, as its source wrote it.
 
-    The encoding, the separator, a title above the header and the spelling of numbers are detected.
-    A column of years, dates or row names becomes the index. A warning tells of each guess that
-    could be wrong.
+    Compression, the encoding, the separator, the header, a footer and the spelling of numbers are
+    detected. A column of years, dates or row names becomes the index. The rows keep their order. A
+    warning tells of each guess that could be wrong, and of each row of data that is left out.
 
     Parameters
     ----------
     path : str or path
+        ``"-"`` is standard input, and ``FILE.zip:NAME`` a file in an archive.
     decimal : {".", ","}, optional
         The decimal mark, for a file in which ``1,234`` could be read either way.
+    sheet : str, optional
+        The sheet of a workbook, if more than one holds a table.
+    na_values : str, float or a list of them, optional
+        More marks for a missing value. They replace the guess that a code such as -999 is one, so
+        ``[]`` keeps every number.
+    day_first : bool, optional
+        Whether 01/02/2020 is in February.
 
     Returns
     -------
@@ -41,7 +63,7 @@ def read_table(path: FilePath, *, decimal: str | None = None) -> pd.DataFrame:
 
     Examples
     --------
-    >>> import pathlib, tempfile, slabwise as sw
+    >>> import os, pathlib, tempfile, slabwise as sw
     >>> lines = ["Pegel am Nil", "Jahr;Abfluss", "1871;1.120,5", "1872;963"]
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "nil.csv")
@@ -49,25 +71,38 @@ def read_table(path: FilePath, *, decimal: str | None = None) -> pd.DataFrame:
     ...     sw.read_table(path)["Abfluss"].to_dict()
     {1871: 1120.5, 1872: 963.0}
     """
-    return with_row_labels(_read_columns(_existing(path), decimal))
+    marks = [na_values] if isinstance(na_values, str | int | float) else na_values
+    dialect = Dialect(decimal, None if marks is None else list(map(str, marks)), day_first, sheet)
+    with opened(path) as source:
+        return _labelled_table(source, dialect)
 
 
-def read_data(path: FilePath, *, decimal: str | None = None) -> Any:
-    """Read a table, an array or a PNG image. ``FILE.npz:NAME`` picks one array of several."""
-    archive, _, member = os.fspath(path).rpartition(":")
-    if archive.lower().endswith(".npz"):
-        return _read_arrays(_existing(archive), member)
-    suffix = _existing(path).suffix.lower()
-    if suffix in (".npy", ".npz"):
-        return _read_arrays(Path(path), None)
-    return _read_png(Path(path)) if suffix == ".png" else read_table(path, decimal=decimal)
+def read_data(path: FilePath, dialect: Dialect = _DETECTED) -> Any:
+    """Read a table, an array or an image. ``FILE:NAME`` picks one part of several."""
+    with opened(path) as source:
+        if source.kind == "image":
+            from .images import read_pixels
+
+            return array_without_sentinels(read_pixels(source), dialect.na_values)
+        if source.kind not in ("array", "mtx"):
+            return _labelled_table(source, dialect)
+        array = read_arrays(source) if source.kind == "array" else read_matrix_market(source)
+        if hasattr(array, "toarray"):
+            require_room(16.0 * array.shape[0] * array.shape[-1], f"its shape {array.shape}")
+            array = array.toarray()
+        return array_without_sentinels(array, dialect.na_values)
 
 
-def read_edges(path: FilePath, *, decimal: str | None = None) -> Any:
-    """Read a list of edges, whose first column is no index, or an adjacency matrix."""
-    if re.search(r"\.np[yz](:\w+)?$", os.fspath(path), re.IGNORECASE):
-        return read_data(path)
-    table = _read_columns(_existing(path), decimal)
+def read_edges(path: FilePath, dialect: Dialect = _DETECTED) -> Any:
+    """Read a list of edges, whose first column is no index, an adjacency matrix or a graph."""
+    from . import networks
+
+    with opened(path) as source:
+        if source.kind in ("array", "mtx"):
+            return read_arrays(source) if source.kind == "array" else read_matrix_market(source)
+        if networks.is_for_networkx(source):
+            return networks.read_with_networkx(source)
+        table = _read_columns(source, replace(dialect, lists_nodes=True))
     names_nodes_twice = list(table.iloc[:, 0].astype(str)) == list(table.columns[1:].astype(str))
     if table.columns[0] == "" or names_nodes_twice:
         table = table.set_index(table.columns[0]).rename_axis(None)
@@ -76,73 +111,50 @@ def read_edges(path: FilePath, *, decimal: str | None = None) -> Any:
     return table
 
 
-def _existing(path: FilePath) -> Path:
-    if not Path(path).is_file():
-        raise FileNotFoundError(f"There is no file {os.fspath(path)!r}.")
-    if reason := _REFUSED.get(Path(path).suffix.lower()):
-        raise ValueError(f"{reason}. Save {Path(path).name!r} as CSV, .xlsx or Parquet.")
-    return Path(path)
+def _labelled_table(source: Source, dialect: Dialect) -> pd.DataFrame:
+    table = with_row_labels(_read_columns(source, dialect), dialect.day_first)
+    return without_sentinels(table, dialect.na_values)
 
 
-def _read_columns(path: Path, decimal: str | None) -> pd.DataFrame:
-    if decimal not in (None, ".", ","):
-        raise ValueError(f"decimal must be '.' or ',', not {decimal!r}.")
-    suffix = path.suffix.lower()
-    try:
-        if suffix in _PARQUET:
-            return pd.read_parquet(path)
-        if suffix in _EXCEL:
-            return typed_table(*split_header(_read_sheet(path)), ",", decimal)
-        rows, separator = read_rows(path.read_bytes())
-        return typed_table(*split_header(rows), separator, decimal)
-    except (ValueError, KeyError, zipfile.BadZipFile) as error:
-        raise ValueError(f"Cannot read {path.name!r}: {error}") from None
+def _read_columns(source: Source, dialect: Dialect) -> pd.DataFrame:
+    if source.kind in _NOT_TABLES:
+        raise ValueError(f"it holds {_NOT_TABLES[source.kind]}, which does not serve here.")
+    if source.kind in ("parquet", "stata"):
+        read = _read_parquet if source.kind == "parquet" else _read_stata
+        return read(source.content).rename(columns=_composed)
+    if source.kind == "workbook":
+        rows = read_sheet(source.content, source.part or dialect.sheet)
+    else:
+        rows = read_rows(decode(source.content))
+    return typed_table(*split_header(rows, dialect), rows.separator, dialect)
 
 
-def _read_sheet(path: Path) -> dict[int, list[str]]:
-    options = {"header": None, "dtype": object, "keep_default_na": False, "engine": "openpyxl"}
-    sheets = {
-        name: cells for name, cells in pd.read_excel(path, None, **options).items() if cells.size
-    }
-    if len(sheets) > 1:
-        raise ValueError(f"it has data in the sheets {list(sheets)}. Save the one that you mean.")
-    rows = next(iter(sheets.values()), pd.DataFrame()).fillna("").itertuples(index=False)
-    return {number: [str(cell).strip() for cell in row] for number, row in enumerate(rows, 1)}
+def _composed(name: Any) -> Any:
+    return unicodedata.normalize("NFC", name) if isinstance(name, str) else name
 
 
-def _read_arrays(path: Path, member: str | None) -> Any:
-    try:
-        loaded = np.load(path, allow_pickle=False)
-        if isinstance(loaded, np.ndarray):
-            return loaded
-        with loaded:
-            if {"format", "shape", "data"} <= set(loaded.files):
-                from scipy import sparse
-
-                return sparse.load_npz(path)
-            if member in loaded.files or (member is None and len(loaded.files) == 1):
-                return loaded[member or loaded.files[0]]
-            names = loaded.files
-    except (ValueError, EOFError, zipfile.BadZipFile):
-        raise ValueError(
-            f"{path.name!r} is damaged, or holds pickled objects, which are never read."
-        ) from None
-    raise ValueError(f"Choose one of the arrays {names}, as in {path.name}:NAME.")
-
-
-def _read_png(path: Path) -> np.ndarray:
-    """Return values from 0 to 1. A fully transparent pixel is missing."""
-    from matplotlib.image import imread
+def _read_parquet(content: bytes) -> pd.DataFrame:
+    from pyarrow.parquet import read_metadata
 
     try:
-        image = imread(path)
-    except (SyntaxError, OSError):
-        raise ValueError(f"{path.name!r} is not a whole PNG image.") from None
-    if image.ndim == 2:
-        return image
-    colours = (
-        np.where(image[..., 3:] == 0, np.nan, image[..., :3]) if image.shape[2] == 4 else image
-    )
-    # Three copies of one grey would count its evidence three times.
-    is_grey = not (np.diff(colours) != 0)[~np.isnan(colours[..., 0])].any()
-    return colours[..., 0] if is_grey else colours
+        about = read_metadata(io.BytesIO(content))
+        stored = sum(about.row_group(at).total_byte_size for at in range(about.num_row_groups))
+        size = max(stored, 8.0 * about.num_rows * about.num_columns)
+        require_room(3 * size, f"its table of {about.num_rows:,} rows")
+        return pd.read_parquet(io.BytesIO(content))
+    except OSError as error:
+        raise ValueError(f"it is damaged ({error}).") from None
+
+
+def _read_stata(content: bytes) -> pd.DataFrame:
+    require_room(16.0 * len(content))
+    try:
+        table = pd.read_stata(io.BytesIO(content))
+    except (struct.error, StopIteration, IndexError, OverflowError):
+        raise ValueError("it is not a whole Stata file.") from None
+    for name in table.columns[[dtype.kind == "O" for dtype in table.dtypes]]:
+        # Stata's missing text is the empty one.
+        table[name] = table[name].mask(table[name] == "")
+    # The format has no index, so pandas writes its own as a column.
+    is_from_pandas = table.columns[0] == "index" and table.iloc[:, 0].is_unique
+    return table.rename(columns={"index": ""}) if is_from_pandas else table

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from .style import FIT_COLOR, plain_all
+from .style import FIT_COLOR, legend_label, plain_all
 
 _MOST_ROWS = 25
 
@@ -29,7 +29,7 @@ def draw_effects(
     height = 0.8 / len(tasks)
     for column, task in enumerate(tasks):
         rows = np.arange(len(shown)) + height * (column + 0.5) - 0.4
-        ax.barh(rows, values[shown, column], height, label=task)
+        ax.barh(rows, values[shown, column], height, label=legend_label(task))
         if band is not None:
             lower, upper = band.reshape(2, *values.shape)[:, shown, column]
             ax.hlines(rows, lower, upper, color="black", linewidth=1.2)

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from .style import DATA_COLOR, FIT_COLOR, plain, plain_all
+from .style import DATA_COLOR, FIT_COLOR, legend_label, plain, plain_all
 
 _MOST_TICKS = 8
 _MOST_IN_LEGEND = 10
@@ -28,7 +28,14 @@ def draw_steps(
                 alpha=0.7,
                 rasterized=len(places) > 5_000,
             )
-        ax.plot(places, levels[:, column], drawstyle="steps-mid", color=color, label=name, zorder=3)
+        ax.plot(
+            places,
+            levels[:, column],
+            drawstyle="steps-mid",
+            color=color,
+            label=legend_label(name),
+            zorder=3,
+        )
         if band is not None:
             lower, upper = band.reshape(2, *levels.shape)[..., column]
             label = "90% band" if column == len(names) - 1 else None

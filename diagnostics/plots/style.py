@@ -12,6 +12,11 @@ def plain(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
+def legend_label(name: str) -> str:
+    """Keep a name in the legend: Matplotlib leaves out one that starts with an underscore."""
+    return f" {name}" if name.startswith("_") else name
+
+
 def plain_all(texts: Iterable[object], width: int = 48) -> list[str]:
     """Make tick labels of names from the data, and shorten the long ones."""
     written = (str(text) for text in texts)

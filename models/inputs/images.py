@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from .limits import require_room_for_graph
 from .tables import Table, as_array, in_memory, read_numbers, require_some_values
 
 
@@ -17,6 +18,13 @@ def read_image(image: Any) -> tuple[Table, pd.Index, pd.Index]:
             f"image has shape {array.shape}, but needs (rows, columns) or (rows, columns, "
             "channels), with at least two rows and two columns. For a series, use change_points."
         )
+    height, width = array.shape[:2]
+    require_room_for_graph(
+        height * width,
+        2 * height * width - height - width,
+        f"An image of {width:,} by {height:,} pixels",
+        "Scale it down, or take a part.",
+    )
     if isinstance(image, xr.DataArray):
         axes = [image.get_index(dim) for dim in image.dims]
     elif isinstance(image, pd.DataFrame):

@@ -7,6 +7,9 @@ from contextlib import suppress
 from pathlib import Path
 
 _CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
+_PAGES_IN_USE = Path("/proc/self/statm")
+# What a fit takes for each node and each edge, measured on long series and large images.
+_BYTES_PER_ELEMENT = 250
 
 
 def require_memory(n_bytes: float, job: str, way_out: str) -> None:
@@ -17,6 +20,22 @@ def require_memory(n_bytes: float, job: str, way_out: str) -> None:
             f"{job} needs about {n_bytes / 1e9:,.1f} GB, and the limit here is "
             f"{limit / 1e9:,.1f} GB. {way_out}"
         )
+
+
+def require_room_for_graph(n_nodes: int, n_edges: int, job: str, way_out: str) -> None:
+    """Refuse a fit on a graph that is too large, which can be known before the graph is made."""
+    require_memory(_BYTES_PER_ELEMENT * (n_nodes + n_edges), job, way_out)
+
+
+def address_space_in_use() -> int:
+    """Return what the libraries and the data already take of the process's own cap, if any."""
+    if sys.platform == "linux":
+        import resource
+
+        with suppress(OSError):
+            if resource.getrlimit(resource.RLIMIT_AS)[0] == memory_limit():
+                return int(_PAGES_IN_USE.read_text().split()[0]) * resource.getpagesize()
+    return 0
 
 
 def memory_limit() -> float:

@@ -2,14 +2,15 @@
 
 import sys
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from scipy import sparse
 
 from ..graphs.graph import Graph
+from .edge_tables import EdgeColumns, direction_column, find_edge_columns, weight_among
 from .labels import is_positional, match_labels, require_unique
 from .messages import name_some, warn
 from .options import check_choice
@@ -30,7 +31,7 @@ def read_base_graph(
     graph: Any, nodes: pd.Index | None = None, owner: str = "y", negative: str = "error"
 ) -> tuple[Graph, pd.Index]:
     """Read which nodes are joined, in the order of ``nodes``. Return the graph and its nodes."""
-    network = read_network(graph, "graph", nodes, owner, negative)
+    network = read_network(graph, "graph", nodes, owner, negative, needs_weights=False)
     upper = sparse.triu(network.adjacency, k=1, format="csr").sorted_indices().tocoo()
     if upper.nnz and np.ptp(upper.data) > _ROUNDING * np.abs(upper.data).max():
         warn(
@@ -42,38 +43,76 @@ def read_base_graph(
 
 
 def read_network(
-    graph: Any, name: str, nodes: pd.Index | None = None, owner: str = "y", negative: str = "error"
+    graph: Any,
+    name: str,
+    nodes: pd.Index | None = None,
+    owner: str = "y",
+    negative: str = "error",
+    needs_weights: bool = True,
 ) -> Network:
     """Read a weighted graph, and put it in the order of ``nodes``, which ``owner`` gave.
 
     Nodes numbered from 0 stand for positions. A graph with named nodes, beside data without
-    labels, is taken in the graph's own order.
+    labels, is taken in the graph's own order. With ``needs_weights``, a warning tells of what
+    could have been weights and is not used.
     """
     check_choice("negative", negative, ("error", "clip", "abs", "keep"))
     if isinstance(graph, Graph):
         adjacency, own_nodes = graph.adjacency.astype(float), None
     elif "networkx" in sys.modules and isinstance(graph, sys.modules["networkx"].Graph):
-        adjacency, own_nodes = _from_networkx(graph, name)
+        adjacency, own_nodes = _from_networkx(graph, name, needs_weights)
     elif sparse.issparse(graph):
         adjacency, own_nodes = sparse.csr_array(graph, dtype=float, copy=True), None
     elif isinstance(graph, list | tuple) and not graph and nodes is not None:
         adjacency, own_nodes = sparse.csr_array((len(nodes),) * 2), None
     else:
-        adjacency, own_nodes = _from_table(graph, name, nodes, owner)
+        adjacency, own_nodes = _from_table(graph, name, nodes, owner, needs_weights)
     if adjacency.ndim != 2 or adjacency.shape[0] != adjacency.shape[1]:
         raise ValueError(f"{name} has shape {adjacency.shape}, but an adjacency matrix is square.")
     network = _in_order(adjacency, own_nodes, name, nodes, owner)
     return Network(_checked_weights(network, name, negative), network.nodes)
 
 
-def _from_networkx(graph: Any, name: str) -> tuple[sparse.csr_array, pd.Index]:
+def _from_networkx(graph: Any, name: str, needs_weights: bool) -> tuple[sparse.csr_array, pd.Index]:
     if graph.is_directed():
         raise ValueError(f"{name} is directed. Symmetrise it with {name}.to_undirected().")
     nodes = pd.Index(list(graph), tupleize_cols=False)
     position = {node: place for place, node in enumerate(graph)}
-    edges = list(graph.edges(data="weight", default=1.0))
+    numeric = {
+        key: None
+        for _, _, attributes in graph.edges(data=True)
+        for key, value in attributes.items()
+        if isinstance(value, Real) or key == "weight"
+    }
+    weight = weight_among(numeric)
+    if needs_weights and weight is None and numeric.keys() - {"id"}:
+        _tell_of_unused("attribute", list(numeric))
+    edges = list(graph.edges(data=weight or "weight", default=1.0))
     ends = np.array([(position[u], position[v]) for u, v, _ in edges], int).reshape(-1, 2)
+    if needs_weights:
+        _tell_of_repeats(ends, nodes)
     return _from_edges(ends, np.array([edge[2] for edge in edges], float), len(nodes)), nodes
+
+
+def _tell_of_unused(kind: str, names: list[Any]) -> None:
+    warn(
+        f"The edges' {kind} {name_some(names)} was left out. To use one as their weights, name it "
+        '"weight".'
+    )
+
+
+def _tell_of_repeats(ends: np.ndarray, nodes: pd.Index) -> None:
+    """Warn if some edges come more often than others. Once in each direction is no repeat."""
+    ends = ends[ends[:, 0] != ends[:, 1]]
+    pairs = pd.DataFrame({"low": ends.min(axis=1), "high": ends.max(axis=1), "start": ends[:, 0]})
+    counts = pairs.value_counts(sort=False).groupby(["low", "high"]).max()
+    if counts.nunique() > 1:
+        pair = list(counts.idxmax())
+        warn(
+            f"Edges are repeated, such as that between {name_some(nodes[pair[:1]])} and "
+            f"{name_some(nodes[pair[1:]])}. Each counts once, with its mean weight. To add them "
+            "up, list each edge once with its total as the weight."
+        )
 
 
 def _from_edges(ends: np.ndarray, weights: np.ndarray, n_nodes: int) -> sparse.csr_array:
@@ -85,27 +124,35 @@ def _from_edges(ends: np.ndarray, weights: np.ndarray, n_nodes: int) -> sparse.c
 
 
 def _from_table(
-    graph: Any, name: str, nodes: pd.Index | None, owner: str
+    graph: Any, name: str, nodes: pd.Index | None, owner: str, needs_weights: bool
 ) -> tuple[sparse.csr_array, pd.Index | None]:
     frame = as_frame(graph, name, min_rows=1)[0]
-    n_rows, n_columns = frame.shape
-    names_nodes_twice = n_rows == n_columns and set(frame.index) == set(frame.columns)
-    could_be_edges = n_columns in (2, 3)
-    has_header = isinstance(graph, pd.DataFrame | xr.DataArray) and not is_positional(frame.columns)
-    if names_nodes_twice and has_header:
-        require_unique(frame.index, name)
-        return sparse.csr_array(frame_values(frame[frame.index], name)), frame.index
-    if n_rows == n_columns and not (could_be_edges and _lists_edges(frame, nodes)):
-        if names_nodes_twice:
-            frame = frame.sort_index()
-        own_nodes = frame.columns if has_header else None
-        return sparse.csr_array(frame_values(frame, name)), own_nodes
-    if not could_be_edges:
+    if columns := edge_columns_of(frame, nodes):
+        return _from_edge_table(frame, columns, name, nodes, owner, needs_weights)
+    if len(frame) != frame.shape[1]:
         raise ValueError(
             f"{name} has shape {frame.shape}. Give a square adjacency matrix, or a table of edges "
-            "with two columns of nodes and, if you like, a third of weights."
+            "with two columns of nodes and, if you like, a third of weights. In a wider table, "
+            'name them "source", "target" and "weight".'
         )
-    return _from_edge_table(frame, name, nodes, owner)
+    has_header = not is_positional(frame.columns)
+    if set(frame.index) == set(frame.columns):
+        if has_header:
+            require_unique(frame.index, name)
+            return sparse.csr_array(frame_values(frame[frame.index], name)), frame.index
+        frame = frame.sort_index()
+    return sparse.csr_array(frame_values(frame, name)), frame.columns if has_header else None
+
+
+def edge_columns_of(frame: pd.DataFrame, nodes: pd.Index | None) -> EdgeColumns | None:
+    """Return the columns of a table of edges, and None for an adjacency matrix or anything else."""
+    if len(frame) == frame.shape[1]:
+        names_nodes_twice = set(frame.index) == set(frame.columns)
+        if (names_nodes_twice and not is_positional(frame.columns)) or not _lists_edges(
+            frame, nodes
+        ):
+            return None
+    return find_edge_columns(frame)
 
 
 def _lists_edges(frame: pd.DataFrame, nodes: pd.Index | None) -> bool:
@@ -116,11 +163,21 @@ def _lists_edges(frame: pd.DataFrame, nodes: pd.Index | None) -> bool:
 
 
 def _from_edge_table(
-    frame: pd.DataFrame, name: str, nodes: pd.Index | None, owner: str
+    frame: pd.DataFrame,
+    columns: EdgeColumns,
+    name: str,
+    nodes: pd.Index | None,
+    owner: str,
+    needs_weights: bool,
 ) -> tuple[sparse.csr_array, pd.Index]:
-    for row in frame.index[frame.iloc[:, :2].isna().any(axis=1)][:1]:
+    if column := direction_column(frame):
+        raise ValueError(
+            f"{name} is directed, as its column {column!r} says. Symmetrise it by dropping that "
+            "column."
+        )
+    for row in frame.index[frame.iloc[:, columns.ends].isna().any(axis=1)][:1]:
         raise ValueError(f"{name} lacks a node in row {row}.")
-    listed = pd.Index(frame.iloc[:, :2].to_numpy().ravel())
+    listed = pd.Index(frame.iloc[:, columns.ends].to_numpy().ravel())
     if nodes is None:
         nodes = listed.unique()
         if listed.dtype.kind in "iu":
@@ -133,8 +190,15 @@ def _from_edge_table(
             f"{len(nodes)} labels of {owner} ({name_some(nodes, 3)}). Label {owner} by node, or "
             "number the nodes from 0."
         )
-    has_weights = frame.shape[1] == 3
-    weights = frame_values(frame.iloc[:, 2:], name)[:, 0] if has_weights else np.ones(len(frame))
+    if columns.weight is not None:
+        weights = frame_values(frame.iloc[:, [columns.weight]], name)[:, 0]
+    else:
+        weights = np.ones(len(frame))
+    # A column that is empty, or the same for every edge, tells nothing.
+    if unused := [frame.columns[at] for at in columns.unused if frame.iloc[:, at].nunique() > 1]:
+        _tell_of_unused("column", unused)
+    if needs_weights:
+        _tell_of_repeats(ends.reshape(-1, 2), nodes)
     return _from_edges(ends.reshape(-1, 2), weights, len(nodes)), nodes
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
+from .edge_tables import find_edge_columns
 from .labels import is_positional, require_unique
 from .messages import name_some
 from .networks import Network, read_network
@@ -84,7 +85,7 @@ def _nodes_of_edge_tables(members: list[Any], names: list[str], negative: str) -
         if isinstance(member, list | tuple):
             return len(member) > 3 and np.size(member[0]) in (2, 3)
         is_table = isinstance(member, pd.DataFrame | np.ndarray) and member.ndim == 2
-        if not is_table or member.shape[1] not in (2, 3):
+        if not is_table or find_edge_columns(pd.DataFrame(member)) is None:
             return False
         has_header = isinstance(member, pd.DataFrame) and not is_positional(member.columns)
         names_nodes_twice = has_header and set(member.index) == set(member.columns)

@@ -1,6 +1,8 @@
 import json
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -9,6 +11,7 @@ import pytest
 
 import slabwise as sw
 from slabwise.cli import main
+from slabwise.cli.commands import COMMANDS
 
 
 @pytest.fixture
@@ -94,3 +97,57 @@ def test_help_imports_nothing_heavy():
     assert "example:nile" in finished.stdout
     assert "pymc" not in finished.stderr
     assert "pandas" not in finished.stderr
+
+
+def test_help_lists_the_models_in_the_order_of_the_readme():
+    table = (Path(__file__).parents[2] / "README.md").read_text()
+    builders = re.findall(r"\[`(\w+)`\]\(docs/models/", table)
+    assert [name.replace("-", "_") for name in COMMANDS] == builders
+
+
+def test_each_group_is_analysed_and_saved_and_one_line_says_what_was_read(tmp_path, capsys):
+    levels = {"North": [1] * 3 + [4] * 5, "../South": [6] * 6 + [2] * 2}
+    rows = [f"{k},{2000 + at},{y},{at}" for k, ys in levels.items() for at, y in enumerate(ys)]
+    (tmp_path / "a.csv").write_text("\n".join(["site,year,rate,n", *rows[::-1], "Source: ours"]))
+    flags = ["--column", "rate", "--by", "site", "--json", "--out", str(tmp_path / "fit.nc")]
+    assert main(["change-points", str(tmp_path / "a.csv"), *flags]) == 0
+    printed = capsys.readouterr()
+    fitted = {name: each["fitted"] for name, each in json.loads(printed.out).items()}
+    assert {name: np.round(each).tolist() for name, each in fitted.items()} == levels
+    assert {path.name for path in tmp_path.glob("*.nc")} == {"fit-North.nc", "fit-_South.nc"}
+    assert printed.err == (
+        "slabwise: read 'a.csv': 16 rows; column 'rate'; labels 'year' from 2000 to 2007; 2 series "
+        "by 'site'; sorted by 'year'; left out the last row ('Source: ours'), the column 'n'\n"
+    )
+
+
+def test_no_control_character_reaches_the_terminal(tmp_path, capsys):
+    codes = ["\x1b[31m", "\x1b]0;title\x07", "\x9b2J", "\x08", "\u202e"]
+    rows = [f"{code}{at},{9 * (at > 1)}" for at, code in enumerate(codes)]
+    (tmp_path / "a.csv").write_text("\n".join(["name,\x1b[1mdose", *rows]), encoding="utf-8")
+    assert main(["change-points", str(tmp_path / "a.csv"), "--column", "dose"]) == 0
+    assert main(["change-points", str(tmp_path / "a.csv"), "--column", "\x07other"]) == 2
+    printed = capsys.readouterr()
+    assert r"rises from \x9b2J2" in printed.out
+    assert (printed.out + printed.err).replace("\n", "").isprintable()
+
+
+@pytest.mark.parametrize(
+    ("line", "content", "advice"),
+    [
+        ("clustering", "a,b\n1,2\n3,\n4,5\n", "pass --missing drop to"),
+        ("change-points", "a\n1\noops\n3\n4\n", "with --na."),
+        ("spiked-laplacian", "from,to,weight\na,b,1\nb,c,-1\n", "with --negative clip, abs or"),
+        ("spiked-laplacian", ",a,b,c\na,0,1,0\nb,0,0,1\nc,1,0,0\n", "Pass --undirected."),
+    ],
+)
+def test_advice_names_flags(line, content, advice, tmp_path, capsys):
+    (tmp_path / "a.csv").write_text(content)
+    assert main([line, str(tmp_path / "a.csv")]) == 2
+    assert advice in capsys.readouterr().err
+
+
+def test_a_name_that_starts_with_an_underscore_is_in_the_legend():
+    table = pd.DataFrame({"_a": [1, 1, 1, 4, 4, 4], "b": [2, 2, 2, 0, 0, 0]})
+    ax = sw.diagnostics.plot_structure(sw.fit(sw.models.change_points(table)))
+    assert [text.get_text().strip() for text in ax.get_legend().get_texts()] == ["_a", "b"]
