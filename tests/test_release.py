@@ -1,0 +1,69 @@
+"""Programs written against a release keep working, and keep their answers."""
+
+import importlib
+import inspect
+import json
+from functools import partial
+from pathlib import Path
+
+import pytest
+from support import release
+
+import slabwise as sw
+
+PROMISED = json.loads((Path(__file__).parent / "saved" / "release_1.json").read_text())
+
+
+def exported(path):
+    namespace, _, name = path.rpartition(".")
+    module = importlib.import_module(namespace)
+    assert name in module.__all__
+    return getattr(module, name)
+
+
+@pytest.mark.parametrize(("path", "before"), PROMISED["names"].items(), ids=PROMISED["names"])
+def test_a_public_name_keeps_its_parameters(path, before):
+    member = exported(path)
+    if before is None:
+        assert inspect.ismodule(member)
+        return
+    now = release.parameters(member)
+    assert {name: now.get(name) for name in before} == before
+    by_position = [name for name, (kind, _) in before.items() if kind.startswith("POSITIONAL")]
+    assert list(now)[: len(by_position)] == by_position
+    assert [name for name, (_, default) in now.items() if not (name in before or default)] == []
+
+
+def test_public_classes_keep_their_attributes():
+    for path, names in PROMISED["attributes"].items():
+        assert set(names) <= set(release.attributes(exported(path))), path
+
+
+def test_commands_keep_their_flags():
+    now = release.flags()
+    for command, flags in PROMISED["flags"].items():
+        for flag, choices in flags.items():
+            assert set(choices) <= set(now[command][flag]), (command, flag)
+
+
+@pytest.mark.parametrize("line", PROMISED["imports"])
+def test_an_import_that_the_manual_showed_works(line):
+    names = {}
+    exec(line, names)
+    assert len(names) == 2 + line.count(",")
+
+
+@pytest.mark.parametrize(("name", "before"), PROMISED["problems"].items(), ids=PROMISED["problems"])
+def test_the_papers_model_keeps_its_answer(name, before, monkeypatch):
+    assert set(before["variables"]) <= set(release.build(name).named_vars)
+    for builder in sw.models.__all__:
+        member = getattr(sw.models, builder)
+        if callable(member) and "likelihood" in release.parameters(member):
+            monkeypatch.setattr(sw.models, builder, partial(member, likelihood="normal"))
+    result = sw.fit(release.build(name))
+    layout, evidences = release.layout(result), release.evidences(result)
+    for group, variables in before["groups"].items():
+        assert set(variables) <= set(layout[group]), group
+    assert next(iter(evidences)) == next(iter(before["evidences"]))
+    for structure, log_evidence in before["evidences"].items():
+        assert evidences[structure] == pytest.approx(log_evidence, abs=1e-6, rel=0)
