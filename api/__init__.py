@@ -4,23 +4,21 @@ Build a model with `slabwise.models`, solve it with `fit`, and read the result w
 `slabwise.diagnostics`.
 """
 
-import sys
 from importlib import import_module
 from importlib.metadata import version
-from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import diagnostics, models
-    from .beta_sensitivity import vary_beta
-    from .delta_selection import select_delta
     from .examples import load_example
-    from .inference import fit
+    from .inference.analyses.beta_sensitivity import vary_beta
+    from .inference.analyses.delta_selection import select_delta
+    from .inference.analyses.stability import bicluster_stability
     from .inference.composed import CutStep, EffectStep
+    from .inference.fitting import fit
     from .reading import read_table
     from .sampling import sample
     from .saving import load, save
-    from .stability import bicluster_stability
 
 __all__ = [
     "CutStep",
@@ -44,9 +42,9 @@ _SUBPACKAGES = ("diagnostics", "models")
 _HOME_OF = {
     "CutStep": "inference.composed",
     "EffectStep": "inference.composed",
-    "vary_beta": "beta_sensitivity",
-    "bicluster_stability": "stability",
-    "select_delta": "delta_selection",
+    "vary_beta": "inference.analyses.beta_sensitivity",
+    "bicluster_stability": "inference.analyses.stability",
+    "select_delta": "inference.analyses.delta_selection",
     "fit": "inference",
     "load": "saving",
     "load_example": "examples",
@@ -66,18 +64,3 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return [*__all__, "__version__"]
-
-
-class _Package(ModuleType):
-    def __setattr__(self, name: str, value: Any) -> None:
-        """Register the step methods as soon as the models are imported, by whatever route."""
-        super().__setattr__(name, value)
-        if name == "models":
-            import_module(".inference", __name__)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """Let Dask send a function that refers to the package, as it would for a plain module."""
-        return import_module, (__name__,)
-
-
-sys.modules[__name__].__class__ = _Package

@@ -6,8 +6,8 @@ from typing import Any
 import pymc as pm
 
 from .diagnostics import check
-from .inference.model_reader import ModelReader
-from .inference.steps import step_for
+from .inference.core.model_reader import ModelReader
+from .inference.families import FAMILIES
 from .models.inputs.messages import warn
 from .models.inputs.options import check_count
 
@@ -54,7 +54,7 @@ def sample(
         thin = _thinning(reader, thin, draws, chains * (draws + tune))
         draws, tune = -(-draws // thin), -(-tune // thin)
         is_dispersed = kwargs.get("initvals") is None
-        kwargs["step"] = step_for(reader.builder)(
+        kwargs["step"] = FAMILIES[reader.builder].step(
             model=reader.model, dispersed=is_dispersed, thin=thin
         )
     kwargs.setdefault("compute_convergence_checks", False)

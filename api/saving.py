@@ -62,7 +62,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     Traceback (most recent call last):
     FileNotFoundError: There is no file 'no such result.nc'.
     """
-    from .inference.results import as_result
+    from .inference.core.results import as_result
 
     if not Path(path).is_file():
         raise FileNotFoundError(f"There is no file {os.fspath(path)!r}.")

@@ -7,9 +7,9 @@ import numpy as np
 
 import slabwise as sw
 from slabwise.case_studies.spiked_graphs import Networks, population
-from slabwise.inference.model_reader import ModelReader
+from slabwise.inference.core.model_reader import ModelReader
 from slabwise.inference.spiked.em import run_em
-from slabwise.inference.spiked.problem import Problem, State
+from slabwise.inference.spiked.problem import Problem, SpikedDraw
 from slabwise.inference.spiked.reading import read_problem
 from slabwise.inference.spiked.step import start_from
 from slabwise.inference.spiked.sweep import sweep
@@ -21,7 +21,7 @@ class Chain(NamedTuple):
     """A started chain, and how often each side repeats its work."""
 
     problem: Problem
-    state: State
+    state: SpikedDraw
     n_sweeps: int
     n_decompositions: int
 

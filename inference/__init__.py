@@ -1,4 +1,4 @@
-"""The solvers. Each family of models has a subpackage; the modules beside them are shared."""
+"""The solvers and the step methods. `families` says which serve each builder."""
 
 from .fitting import fit
 

@@ -1,26 +1,13 @@
 """The deterministic route, for every model."""
 
-from collections.abc import Callable
 from typing import Any
 
 import pymc as pm
-import xarray as xr
 
-from . import clusters, convex, covariance, disjunct, isotonic, laplacian, spiked
-from .model_reader import ModelReader
-from .results import assemble_fit
-from .work import working
-
-# Each takes the reader, the work and its own options, and returns the groups of the result.
-_SOLVERS: dict[str, Callable[..., dict[str, xr.Dataset]]] = {
-    **laplacian.SOLVERS,
-    **spiked.SOLVERS,
-    **covariance.SOLVERS,
-    **convex.SOLVERS,
-    **clusters.SOLVERS,
-    **disjunct.SOLVERS,
-    **isotonic.SOLVERS,
-}
+from .core.model_reader import ModelReader
+from .core.results import assemble_fit
+from .core.work import working
+from .families import FAMILIES
 
 
 def fit(
@@ -60,5 +47,5 @@ def fit(
     """
     reader = ModelReader(model)
     with working(progressbar, executor) as work:
-        groups = _SOLVERS[reader.builder](reader, work, **options)
+        groups = FAMILIES[reader.builder].fit(reader, work, **options)
     return assemble_fit(reader, groups)

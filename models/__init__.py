@@ -1,5 +1,7 @@
 """Builders, each of which returns an ordinary ``pymc.Model``."""
 
+from importlib import import_module
+
 from . import distributions
 from .biclustering import biclustering
 from .change_points import change_points
@@ -29,3 +31,7 @@ __all__ = [
     "spiked_laplacian",
     "variable_clustering",
 ]
+
+
+# Plain pm.sample finds only the step methods that have been imported. No model uses their code.
+import_module("..inference", __name__)

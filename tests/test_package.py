@@ -4,6 +4,8 @@ import ast
 import doctest
 import importlib
 import re
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
@@ -28,6 +30,10 @@ def imports_of(name):
             yield from (".".join(filter(None, [*base, node.module, a.name])) for a in node.names)
 
 
+def layer_of(name):
+    return "inference.analyses" if ".analyses." in name else name.split(".")[1]
+
+
 def test_every_folder_is_a_listed_package():
     assert {name.rpartition(".")[0] for name in MODULES} == set(SETUP["packages"])
 
@@ -37,18 +43,19 @@ def test_every_folder_is_a_listed_package():
     [
         ("models", {"models"}),
         ("inference", {"inference", "models"}),
+        ("inference.analyses", {"diagnostics", "inference", "models"}),
         ("diagnostics", {"diagnostics"}),
     ],
 )
 def test_imports_run_one_way(folder, allowed):
-    names = [name for name in MODULES if name.startswith(f"slabwise.{folder}.")]
+    names = [name for name in MODULES if layer_of(name) == folder]
     inner = {
-        each.split(".")[1]
+        layer_of(each)
         for name in names
         for each in imports_of(name)
         if each.startswith("slabwise.")
     }
-    assert inner == allowed
+    assert inner | {folder} == allowed | {folder}
 
 
 def test_compiled_kernels_know_nothing_of_pymc():
@@ -56,6 +63,15 @@ def test_compiled_kernels_know_nothing_of_pymc():
     kernels = [name for name in MODULES if "numba" in libraries[name]]
     assert kernels
     assert [name for name in kernels if libraries[name] & {"pymc", "pytensor"}] == []
+
+
+def test_plain_pm_sample_finds_the_steps_once_a_builder_is_imported():
+    code = (
+        "from slabwise.models import change_points; import pymc as pm; "
+        "model = change_points([1.0, 2, 3]); "
+        "print(pm.sampling.mcmc.assign_step_methods(model)[1].popitem()[0].__name__)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "GraphStep\n"
 
 
 @pytest.mark.parametrize(

@@ -31,7 +31,7 @@ def _build(options: Namespace) -> Any:
     from .tables import read_regression
 
     X, y = read_regression(options)
-    from ..delta_selection import select_delta
+    from .. import select_delta
     from ..models import disjunct_regression
 
     delta = options.delta

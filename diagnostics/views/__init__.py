@@ -3,22 +3,30 @@
 from typing import Any
 
 from ..groups import builder_of, read_groups
-from . import clusters, convex, covariance, disjunct, isotonic, spiked
 from .base import View
+from .clusters import ClusterView
+from .convex import ConvexView
+from .covariance import VariableGroupsView
+from .disjunct import DisjunctView
 from .graphs import ImageView, NetworkView, SeriesView
+from .isotonic import IsotonicView
+from .products import ProductView
 from .regression import RegressionView
+from .spiked import SpikedView
 
 _VIEWS: dict[str, type[View]] = {
     "change_points": SeriesView,
-    "graph_sparsity": NetworkView,
+    "isotonic": IsotonicView,
     "image_segments": ImageView,
+    "graph_sparsity": NetworkView,
     "sparse_regression": RegressionView,
-    **spiked.VIEWS,
-    **covariance.VIEWS,
-    **convex.VIEWS,
-    **clusters.VIEWS,
-    **disjunct.VIEWS,
-    **isotonic.VIEWS,
+    "disjunct_regression": DisjunctView,
+    "clustering": ClusterView,
+    "biclustering": ProductView,
+    "convex_biclustering": ConvexView,
+    "product_graph": ProductView,
+    "variable_clustering": VariableGroupsView,
+    "spiked_laplacian": SpikedView,
 }
 
 

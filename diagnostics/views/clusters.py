@@ -9,7 +9,6 @@ import xarray as xr
 
 from ..wording import describe_sizes, label_texts, listing
 from .base import View, canonical
-from .products import ProductView
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -86,10 +85,3 @@ class ClusterView(View):
     @cached_property
     def _central_draw(self) -> np.ndarray:
         return self.summary_of_draws().astype(np.int64)
-
-
-VIEWS: dict[str, type[View]] = {
-    "biclustering": ProductView,
-    "clustering": ClusterView,
-    "product_graph": ProductView,
-}

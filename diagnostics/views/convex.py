@@ -86,6 +86,3 @@ class ConvexView(ProductView):
             curve = path["candidate"].copy(data=scores[path["candidate"].values] - scores[0])
             curve = curve.rename("log posterior, relative to the best")
         draw_fusion_path(ax, path, curve, self.best().attrs["gamma"])
-
-
-VIEWS: dict[str, type[View]] = {"convex_biclustering": ConvexView}

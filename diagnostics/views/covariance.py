@@ -138,6 +138,3 @@ class VariableGroupsView(View):
         partial = np.zeros((len(items), len(items)))
         partial[np.ix_(varies, varies)] = -precision / np.outer(scales, scales)
         return xr.DataArray(partial, [items, items.rename(f"other_{items.name}")])
-
-
-VIEWS: dict[str, type[View]] = {"variable_clustering": VariableGroupsView}

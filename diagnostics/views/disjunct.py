@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 import xarray as xr
 
 from ..monte_carlo import batch_errors
-from .base import View
 from .regression import RegressionView
 
 if TYPE_CHECKING:
@@ -44,6 +43,3 @@ class DisjunctView(RegressionView):
             f"An effect counts if it exceeds {delta:.4g} in y for one standard deviation.",
             *super().headline(),
         ]
-
-
-VIEWS: dict[str, type[View]] = {"disjunct_regression": DisjunctView}

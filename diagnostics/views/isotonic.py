@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .base import View, canonical
+from .base import canonical
 from .graphs import SeriesView
 
 if TYPE_CHECKING:
@@ -90,6 +90,3 @@ class IsotonicView(SeriesView):
     def _by_row(self, along_x: xr.Dataset) -> xr.Dataset:
         fitted = along_x["fitted"].values[self.positions]
         return xr.Dataset({"fitted": self.observed.copy(data=fitted)})
-
-
-VIEWS: dict[str, type[View]] = {"isotonic": IsotonicView}

@@ -213,6 +213,3 @@ def _counted(communities: np.ndarray) -> str:
     if counts.min() < counts.max():
         return f"{counts.min()} to {counts.max()} communities"
     return "1 community" if counts[0] == 1 else f"{counts[0]} communities"
-
-
-VIEWS: dict[str, type[View]] = {"spiked_laplacian": SpikedView}

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import expit
 
 from ...models.graphs.graph import Graph
+from ..kernels.choices import accepts
 
 _EDGES_IN_A_SWEEP, _NODES_IN_A_SWEEP = 32, 8
 _SUREST = 4.0
@@ -95,7 +96,7 @@ class CutField:
         change = np.eye(len(flipped)) + gains[:, None] * (pulls[:, first] - pulls[:, second])
         height = self._log_density(values, cut)
         log_ratio += height - self._height + np.linalg.slogdet(change)[1] / 2
-        if not log_ratio > -rng.exponential():
+        if not accepts(log_ratio, rng):
             return False
         self._covariance -= pulls.T @ np.linalg.solve(change, gains[:, None] * pulls)
         self.values, self.cut, self._height = values, cut, height

@@ -9,7 +9,7 @@ from pytensor.scalar import Cast
 
 from ...models.distributions.grounding import GroundingTransform, component_sums
 from ...models.distributions.spike_slab_laplacian import SpikeSlabLaplacianRV, graph_of
-from ..steps import Point
+from ..core.step import Point
 from .cut_moves import CutField
 from .part_step import PartStep
 

@@ -8,7 +8,9 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import erf, erfcx, erfinv
+
+from ..kernels.choices import accepts
+from ..kernels.truncated_normal import TruncatedNormal, draw_between
 
 _DECADES_OF_JUMPS, _DECADES_OF_STEPS = 1.5, 2.5
 _ROUNDS = 2
@@ -30,11 +32,10 @@ class Effects:
         self.values, self._delta, self._slab, self._log_rest = values, delta, slab_sigma, log_rest
         # At δ = 0 the spike is a point, whose scale plays no part.
         self._spike = np.where(delta > 0, spike_sigma, 1.0)
-        self._spike_mass = erf(delta / self._spike / math.sqrt(2))
+        log_half = TruncatedNormal(0.0, slab_sigma**2, delta, np.inf).log_mass()
         with np.errstate(divide="ignore"):
             self._log_out = np.log1p(-inclusion)
-            tail = math.sqrt(2 * math.pi) * slab_sigma * erfcx(delta / slab_sigma / math.sqrt(2))
-            self._log_in = np.log(inclusion / tail)
+            self._log_in = np.log(inclusion / (math.sqrt(8 * math.pi) * slab_sigma)) - log_half
         self._height = log_rest(values)
 
     def sweep(self, rng: np.random.Generator) -> int:
@@ -85,18 +86,17 @@ class Effects:
 
     def _log_slab(self, place: int, value: float) -> float:
         """Return the log of the inclusion probability times the slab's density."""
-        excess = (value**2 - self._delta[place] ** 2) / (2 * self._slab[place] ** 2)
-        return self._log_in[place] - excess
+        return self._log_in[place] - (value / self._slab[place]) ** 2 / 2
 
     def _from_spike(self, place: int, rng: np.random.Generator) -> float:
-        share = rng.uniform(-1, 1) * self._spike_mass[place]
-        return math.sqrt(2) * self._spike[place] * erfinv(share) + 0.0
+        edge = self._delta[place] / self._spike[place]
+        return self._spike[place] * draw_between(-edge, edge, rng) if edge else 0.0
 
     def _offer(self, changes: dict[int, float], log_ratio: float, rng: np.random.Generator) -> bool:
         values = self.values.copy()
         values[list(changes)] = list(changes.values())
         height = self._log_rest(values)
-        if not height - self._height + log_ratio > -rng.exponential():
+        if not accepts(height - self._height + log_ratio, rng):
             return False
         self.values, self._height = values, height
         return True

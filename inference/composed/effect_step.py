@@ -8,7 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from ...models.distributions.disjunct import DisjunctSpikeSlabRV
-from ..steps import Point
+from ..core.step import Point
 from .effect_moves import Effects
 from .part_step import PartStep
 

@@ -11,7 +11,7 @@ from pymc.step_methods.compound import BlockedStep
 from pymc.util import get_random_generator
 from pytensor.graph.replace import graph_replace
 
-from ..steps import Point
+from ..core.step import Point
 
 
 class PartStep(BlockedStep):

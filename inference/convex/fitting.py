@@ -7,9 +7,9 @@ from threadpoolctl import threadpool_limits
 
 from ...models.inputs.messages import warn
 from ...models.inputs.options import check_choice, check_count, check_positive
-from ..candidates import Candidate, candidates_group
-from ..model_reader import ModelReader
-from ..work import Work
+from ..core.candidates import Candidate, candidates_group
+from ..core.model_reader import ModelReader
+from ..core.work import Work
 from .path import PathPoint
 from .problem import Pair, Problem
 from .reading import read_problem, read_rule

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..work import Work
+from ..core.work import Work
 from .problem import Pair, Problem
 from .solvers import Settings, Solution, solve
 

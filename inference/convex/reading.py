@@ -7,7 +7,7 @@ import numpy as np
 from ...models.distributions.fusion import FusionRV
 from ...models.graphs.graph import Graph
 from ...models.graphs.neighbors import KernelRule
-from ..model_reader import ModelReader
+from ..core.model_reader import ModelReader
 from .problem import Problem
 
 

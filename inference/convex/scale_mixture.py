@@ -18,7 +18,7 @@ _SCALE_UPDATES = 12
 _LEAST_LENGTH = 1e-4
 
 
-class State(NamedTuple):
+class FusionDraw(NamedTuple):
     """The mean matrix, the noise's standard deviation and the fusion prior's rate."""
 
     mean: np.ndarray
@@ -42,7 +42,9 @@ class ScalePrior:
         return float(density)
 
 
-def update(problem: Problem, prior: ScalePrior, state: State, rng: np.random.Generator) -> State:
+def update(
+    problem: Problem, prior: ScalePrior, state: FusionDraw, rng: np.random.Generator
+) -> FusionDraw:
     """Draw the edges' precisions and the missing entries, then the scales, then the matrix."""
     (row_values, rows), (column_values, columns) = _draw_spectra(problem, state, rng)
     spectrum = row_values[:, None] + column_values
@@ -55,11 +57,11 @@ def update(problem: Problem, prior: ScalePrior, state: State, rng: np.random.Gen
     )
     shrinkage = 1 / (1 + (sigma * rate) ** 2 * spectrum)
     drawn = rng.normal(shrinkage * rotated, sigma * np.sqrt(shrinkage))
-    return State(rows @ drawn @ columns.T, sigma, rate)
+    return FusionDraw(rows @ drawn @ columns.T, sigma, rate)
 
 
 def _draw_spectra(
-    problem: Problem, state: State, rng: np.random.Generator
+    problem: Problem, state: FusionDraw, rng: np.random.Generator
 ) -> list[tuple[np.ndarray, np.ndarray]]:
     """Draw each edge's t, which is inverse Gaussian, and diagonalise each side's Laplacian."""
     spectra = []
@@ -77,7 +79,7 @@ def _draw_scales(
     squares: np.ndarray,
     spectrum: np.ndarray,
     prior: ScalePrior,
-    state: State,
+    state: FusionDraw,
     rng: np.random.Generator,
 ) -> tuple[float, float]:
     """Take Metropolis steps on the logs of the scales, given the edges' t alone."""

@@ -5,9 +5,9 @@ from itertools import count
 
 import numpy as np
 
-from ..candidates import Candidate, Candidates, Score
-from ..clusters.checkerboard_evidence import score_checkerboard
-from ..work import Work
+from ..core.candidates import Candidate, Candidates, Score
+from ..core.work import Work
+from ..structures.product.checkerboard_evidence import score_checkerboard
 from .path import PathPoint, as_point, first_guess, trace_path
 from .problem import Pair, Problem
 from .solvers import Settings, Solution, solve

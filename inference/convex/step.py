@@ -4,11 +4,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..model_reader import ModelReader
-from ..steps import ModelStep, Point
+from ..core.model_reader import ModelReader
+from ..core.step import ModelStep, Point
 from .path import first_guess
 from .reading import read_problem
-from .scale_mixture import ScalePrior, State, update
+from .scale_mixture import FusionDraw, ScalePrior, update
 
 # Each draw diagonalises both sides' Laplacians, and is stored whole.
 MAX_SAMPLED_SIDE, MAX_SAMPLED_ENTRIES = 2_000, 250_000
@@ -19,7 +19,6 @@ class FusionStep(ModelStep):
     """Samples the fusion posterior as a scale mixture of normals. Its draws never fuse exactly."""
 
     name = "fusion"
-    builders = ("convex_biclustering",)
     stats_dtypes_shapes: ClassVar[dict[str, Any]] = {"penalty": (np.float64, [])}
 
     def prepare(self, reader: ModelReader) -> None:
@@ -50,7 +49,7 @@ class FusionStep(ModelStep):
             mean, sigma = share * first_guess(self.problem), (1 - share) * self.prior.sigma_scale
             rate = mean.size / self.problem.penalty(mean)
         gamma = self.prior.gamma
-        self.state = State(mean, sigma, rate if gamma is None else gamma / sigma**2)
+        self.state = FusionDraw(mean, sigma, rate if gamma is None else gamma / sigma**2)
 
     def draw(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Make a few Gibbs updates."""

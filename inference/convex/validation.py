@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models.graphs.neighbors import KernelRule, kernel_weights
-from ..work import Work
+from ..core.work import Work
 from .path import PathPoint, trace_path
 from .problem import Problem, Side, block_totals
 from .solvers import Settings

@@ -11,16 +11,17 @@ from threadpoolctl import threadpool_limits
 
 from ...models.inputs.messages import warn
 from ...models.inputs.options import check_choice, check_positive
-from ..candidates import Candidate, Candidates, Score, candidates_group
-from ..model_reader import ModelReader
-from ..work import Work
+from ..core.candidates import Candidate, Candidates, Score, candidates_group
+from ..core.model_reader import ModelReader
+from ..core.solver import Solution
+from ..core.work import Work
 from .admm import admm_mode
 from .chib import chib_evidence
 from .criteria import criteria
 from .newton import newton_mode
 from .problem import inverse
 from .reading import read_model
-from .solver import Accuracy, Scorer, Solution, solve
+from .solver import Accuracy, Scorer, solve
 
 _MODE_FINDERS = {"newton": newton_mode, "admm": admm_mode}
 _SHORTLIST = 8
@@ -57,8 +58,8 @@ def fit_variable_clustering(
         table = pd.DataFrame([criteria(problem, scorer.blocks(each.labels)) for each in ranked])
         best_mode = scorer.mode(scorer.blocks(ranked[0].labels))
 
-    basis = "exact" if solution.is_exhaustive else "candidates"
-    candidates = candidates_group(ranked, probabilities, "approximate" if problem.beta else basis)
+    basis = "approximate" if problem.beta else solution.basis
+    candidates = candidates_group(ranked, probabilities, basis)
     candidates.attrs["evidence"] = method
     if method == "chib":
         table.insert(0, "log_evidence_mcse", [each.score.estimates.mcse for each in ranked])

@@ -6,11 +6,12 @@ noise has to explain.
 """
 
 from collections.abc import Iterator
-from itertools import combinations, islice, zip_longest
+from itertools import combinations, islice
 
 import numpy as np
 
-from ..candidates import Candidate
+from ..core.candidates import Candidate
+from ..core.search import in_turn
 from .evidence import group_evidences
 from .problem import Blocks, Problem, inverse, log_pivots
 from .proposals import unit_diagonal
@@ -61,8 +62,7 @@ class NearbyPartitions:
         ]
 
     def _in_turns(self, kinds: list[Iterator[np.ndarray]]) -> Iterator[np.ndarray]:
-        moves = (labels for row in zip_longest(*kinds) for labels in row if labels is not None)
-        return map(self._hypotheses.extend, moves)
+        return map(self._hypotheses.extend, in_turn(*kinds))
 
 
 class _Ranking:

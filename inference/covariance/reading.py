@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ...models.partition_counts import KINDS, log_priors, with_constants_apart
-from ..model_reader import ModelReader
+from ..core.model_reader import ModelReader
 from .problem import Problem
 
 _ROUNDING = 1e-8

@@ -1,22 +1,23 @@
 """Propose partitions, score them, and search from the best."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ...models.graphs.cluster_prior import all_clusterings
-from ..candidates import Candidate, Candidates, Score
-from ..search import search
-from ..work import Work
+from ..core.candidates import Candidate, Candidates, Score
+from ..core.search import search
+from ..core.solver import Solution
+from ..core.work import Work
 from . import proposals
 from .evidence import basic_evidence, variational_evidence
 from .moves import PartitionLandscape
 from .newton import newton_mode
 from .problem import Blocks, Mode, Problem, basic_mode, inverse
-from .proposals import PathPoint, unit_diagonal
+from .proposals import unit_diagonal
 from .reading import Hypotheses
 
 _MOST_ENUMERATED = 6
@@ -58,17 +59,6 @@ class Scorer:
             evidence = variational_evidence(self.problem, blocks, mode)
             accuracy = Accuracy(mode.converged)
         return Score(evidence, self.hypotheses.log_prior(labels), int(labels.max()) + 1, accuracy)
-
-
-@dataclass(eq=False)
-class Solution:
-    """The scored partitions. ``landmarks`` stay in the result however improbable they are."""
-
-    candidates: Candidates
-    landmarks: list[Candidate]
-    is_exhaustive: bool = False
-    converged: bool = True
-    path: list[tuple[PathPoint, Candidate | None]] = field(default_factory=list)
 
 
 def solve(

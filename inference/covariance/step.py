@@ -5,9 +5,9 @@ from typing import Any, ClassVar
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ..model_reader import ModelReader
-from ..steps import ModelStep, Point
-from ..work import Work
+from ..core.model_reader import ModelReader
+from ..core.step import ModelStep, Point
+from ..core.work import Work
 from .fitting import warn_if_unsettled
 from .hamiltonian import CovarianceChain
 from .reading import read_model
@@ -25,7 +25,6 @@ class VariableClusteringStep(ModelStep):
     """
 
     name = "variable_clustering"
-    builders = ("variable_clustering",)
     stats_dtypes_shapes: ClassVar[dict[str, Any]] = {
         **ModelStep.stats_dtypes_shapes,
         "log_evidence": (np.float64, []),

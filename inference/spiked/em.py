@@ -11,11 +11,18 @@ import numpy as np
 from scipy import linalg
 
 from ...models.distributions.stiefel_draws import log_sphere_average, orthonormalized
-from .problem import Problem, Scales, State, members_by_atom, residual_squares
+from ..kernels.truncated_normal import TruncatedNormal
+from .problem import (
+    EIGENVALUE_BOUNDS,
+    Problem,
+    Scales,
+    SpikedDraw,
+    members_by_atom,
+    residual_squares,
+)
 from .products import affinity_products, affinity_sums
 from .spectra import Spectra
 from .sweep import governed_values
-from .truncated_normal import TruncatedNormal
 
 _MOST_ITERATIONS = 300
 # The largest eigenvalue of noise falls short of its limit by this times n^(-2/3).
@@ -59,7 +66,7 @@ class GroupFit:
 class Estimate:
     """Where EM ended. ``log_base`` is the share of the evidence that belongs to no group."""
 
-    state: State
+    state: SpikedDraw
     fits: list[GroupFit]
     log_base: float
     log_prior: float
@@ -71,7 +78,7 @@ class Estimate:
         """The score of the grouping."""
         return self.log_base + self.log_prior + sum(fit.log_evidences.max() for fit in self.fits)
 
-    def at_widths(self, problem: Problem, widths: list[int]) -> tuple[State, float]:
+    def at_widths(self, problem: Problem, widths: list[int]) -> tuple[SpikedDraw, float]:
         """Return the state, with gaps freed of the bias from noise, and its log evidence."""
         state = replace(self.state, gaps=self.state.gaps.copy(), spike=self.state.spike.copy())
         log_evidence = self.log_base
@@ -110,10 +117,10 @@ def run_em(problem: Problem, group: np.ndarray, most_vectors: int | None = None)
     return replace(estimate, converged=False)
 
 
-def _start(problem: Problem, group: np.ndarray) -> tuple[State, np.ndarray]:
+def _start(problem: Problem, group: np.ndarray) -> tuple[SpikedDraw, np.ndarray]:
     """Take each group's eigenvectors from its mean affinity, and σ from what they leave."""
     n_graphs, n_nodes, n_vectors = problem.n_graphs, problem.n_nodes, problem.n_vectors
-    state = State(
+    state = SpikedDraw(
         np.tile(np.eye(n_nodes, n_vectors), (problem.n_atoms, 1, 1)),
         group.copy(),
         np.zeros((n_graphs, n_vectors)),
@@ -142,7 +149,7 @@ def _start(problem: Problem, group: np.ndarray) -> tuple[State, np.ndarray]:
 
 
 def _fit_group(
-    problem: Problem, state: State, diagonals: np.ndarray, atom: int, members: np.ndarray
+    problem: Problem, state: SpikedDraw, diagonals: np.ndarray, atom: int, members: np.ndarray
 ) -> tuple[GroupFit, np.ndarray]:
     """Score a group at each width. Return also each member's affinity times the frame."""
     scales, n_nodes, frame = state.scales, problem.n_nodes, state.dictionary[atom]
@@ -176,12 +183,14 @@ def _fit_group(
     by_width += (
         len(members) * np.log(2 * scales.noise_variance / scales.theta_variance)
         - ((theta - 1) ** 2).sum() / scales.theta_variance
-    ) / 2 - len(members) * TruncatedNormal(1.0, scales.theta_variance).log_mass()
+    ) / 2 - len(members) * TruncatedNormal(
+        1.0, scales.theta_variance, *EIGENVALUE_BOUNDS
+    ).log_mass()
     return GroupFit(members, theta, quotients, by_width, np.append(np.inf, strengths)), products
 
 
 def _set_spectra(
-    problem: Problem, state: State, fit: GroupFit, width: int, shrinkage: np.ndarray
+    problem: Problem, state: SpikedDraw, fit: GroupFit, width: int, shrinkage: np.ndarray
 ) -> None:
     quotients = (fit.quotients * shrinkage)[:, :width]
     spike, gaps = Spectra(problem, state.scales, fit.theta, quotients).median()
@@ -189,7 +198,7 @@ def _set_spectra(
     state.spike[fit.members, : width - 1], state.gaps[fit.members, :width] = spike, gaps
 
 
-def _log_base(problem: Problem, state: State, diagonals: np.ndarray) -> float:
+def _log_base(problem: Problem, state: SpikedDraw, diagonals: np.ndarray) -> float:
     """Return the log likelihood at gaps of 0, with the log priors of the shared log variances."""
     variance = state.scales.noise_variance
     squares = (problem.energies.sum() + (diagonals**2).sum()) / 2
@@ -201,7 +210,7 @@ def _log_base(problem: Problem, state: State, diagonals: np.ndarray) -> float:
     return float(total)
 
 
-def _update_scales(problem: Problem, state: State, fits: list[GroupFit]) -> None:
+def _update_scales(problem: Problem, state: SpikedDraw, fits: list[GroupFit]) -> None:
     n_fitted = float(np.count_nonzero(state.gaps))
     for fit in fits:
         # A weak eigenvector absorbs more noise than it has coordinates.
@@ -215,13 +224,13 @@ def _update_scales(problem: Problem, state: State, fits: list[GroupFit]) -> None
         setattr(state.scales, name, (scale + squares / 2) / (shape + len(values) / 2))
 
 
-def _noise_variance(problem: Problem, state: State, n_fitted: float) -> float:
+def _noise_variance(problem: Problem, state: SpikedDraw, n_fitted: float) -> float:
     shape, scale = problem.noise_prior
     freedom = max(problem.n_entries - n_fitted, 1)
     return (2 * scale + residual_squares(problem, state)) / (2 * shape + freedom)
 
 
-def _improve_frame(problem: Problem, state: State, atom: int, step: np.ndarray) -> None:
+def _improve_frame(problem: Problem, state: SpikedDraw, atom: int, step: np.ndarray) -> None:
     """Take the mode of the matrix Langevin that the Gaussian integral trick would draw from."""
     frame, width = state.dictionary[atom], step.shape[1]
     # The trick's shift, column by column, damps the negative eigenvalues.

@@ -8,13 +8,13 @@ from threadpoolctl import threadpool_limits
 
 from ...models.graphs.communities import clear_spikes, community_labels
 from ...models.inputs.messages import warn
-from ..candidates import NEGLIGIBLE_NATS, Candidate, Score, as_runs, candidates_group
-from ..model_reader import ModelReader
-from ..work import Work
+from ..core.candidates import NEGLIGIBLE_NATS, Candidate, Score, as_runs, candidates_group
+from ..core.model_reader import ModelReader
+from ..core.work import Work
 from .em import Estimate, run_em
 from .grouping import search_groupings
 from .polishing import polished
-from .problem import Problem, State
+from .problem import Problem, SpikedDraw
 from .reading import read_problem
 
 
@@ -67,7 +67,7 @@ def fit_spiked(reader: ModelReader, work: Work) -> dict[str, xr.Dataset]:
     }
 
 
-def _near(problem: Problem, estimate: Estimate) -> Iterator[tuple[State, float, float]]:
+def _near(problem: Problem, estimate: Estimate) -> Iterator[tuple[SpikedDraw, float, float]]:
     """Yield the best widths and each likely change of one, with log evidence and log prior."""
     best = [fit.width for fit in estimate.fits]
     yield (*estimate.at_widths(problem, best), estimate.log_prior)
@@ -81,7 +81,7 @@ def _near(problem: Problem, estimate: Estimate) -> Iterator[tuple[State, float, 
 
 
 def _distinct(
-    problem: Problem, options: list[tuple[State, float, float, str]], by_sign: np.ndarray
+    problem: Problem, options: list[tuple[SpikedDraw, float, float, str]], by_sign: np.ndarray
 ) -> list[Candidate]:
     """Pool the evidence of states that give the same communities. The best comes first."""
     pooled: dict[bytes, Candidate] = {}

@@ -7,7 +7,7 @@ from scipy.cluster.hierarchy import cut_tree, linkage
 from scipy.spatial.distance import squareform
 
 from ...models.graphs.cluster_prior import renumbered
-from ..work import Work
+from ..core.work import Work
 from .em import Estimate, run_em
 from .problem import Problem
 from .spectra import Spectra

@@ -10,6 +10,8 @@ from ...models.distributions.stiefel_draws import log_sphere_average
 from ...models.graphs.laplacians import node_energies
 from .products import affinity_products
 
+EIGENVALUE_BOUNDS = 0.0, 2.0
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -84,7 +86,7 @@ class Scales:
 
 
 @dataclass
-class State:
+class SpikedDraw:
     """A point of the model.
 
     Attributes
@@ -120,7 +122,7 @@ def members_by_atom(group: np.ndarray) -> list[tuple[int, np.ndarray]]:
     return [(int(atom), np.flatnonzero(group == atom)) for atom in np.unique(group)]
 
 
-def residual_squares(problem: Problem, state: State) -> float:
+def residual_squares(problem: Problem, state: SpikedDraw) -> float:
     """Return the sum of squared residuals above the diagonals, without forming them."""
     diagonals = state.mean_diagonals()
     # With the diagonal at its mean, the residuals there vanish.

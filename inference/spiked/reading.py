@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..model_reader import ModelReader
+from ..core.model_reader import ModelReader
 from .problem import Problem
 
 _ALWAYS_FREE = (

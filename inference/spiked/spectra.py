@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import expit, gammaln, xlogy
 
-from .problem import Problem, Scales
-from .truncated_normal import TruncatedNormal
+from ..kernels.truncated_normal import TruncatedNormal
+from .problem import EIGENVALUE_BOUNDS, Problem, Scales
 
 
 class Spectra:
@@ -65,10 +65,12 @@ class Spectra:
         """Return the evidence and the posterior of each eigenvalue under one prior."""
         offset, total = self._theta - self._quotients - centre, variance + self._error
         posterior = TruncatedNormal(
-            centre + offset * variance / total, variance * self._error / total
+            centre + offset * variance / total, variance * self._error / total, *EIGENVALUE_BOUNDS
         )
         log_evidence = (
             self._quotients**2 / self._error - offset**2 / total + np.log(self._error / total)
         ) / 2
-        truncation = posterior.log_mass() - TruncatedNormal(centre, variance).log_mass()
+        truncation = (
+            posterior.log_mass() - TruncatedNormal(centre, variance, *EIGENVALUE_BOUNDS).log_mass()
+        )
         return log_evidence + truncation, posterior

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from ...models.graphs.cluster_prior import renumbered
-from ..model_reader import ModelReader
-from ..steps import ModelStep, Point
-from ..work import Work
+from ..core.model_reader import ModelReader
+from ..core.step import ModelStep, Point
+from ..core.work import Work
 from .em import Estimate, run_em
 from .grouping import search_groupings
-from .problem import Problem, Scales, State
+from .problem import Problem, Scales, SpikedDraw
 from .reading import read_problem
 from .sweep import sweep
 
@@ -26,7 +26,6 @@ class SpikedLaplacianStep(ModelStep):
     """
 
     name = "spiked_laplacian"
-    builders = ("spiked_laplacian",)
 
     def prepare(self, reader: ModelReader) -> None:
         """Read the model and fit it, once for all chains."""
@@ -54,12 +53,12 @@ class SpikedLaplacianStep(ModelStep):
         return values, {"log_prior": self._problem.log_grouping_prior(self._state.group)}
 
 
-def start_from(problem: Problem, estimate: Estimate) -> State:
+def start_from(problem: Problem, estimate: Estimate) -> SpikedDraw:
     """Return a state that a chain may change."""
     return deepcopy(estimate.at_widths(problem, [fit.width for fit in estimate.fits])[0])
 
 
-def state_at(problem: Problem, point: Point) -> State:
+def state_at(problem: Problem, point: Point) -> SpikedDraw:
     """Turn the values of the model's free variables into a state."""
     theta = point["theta"][:, None]
     gaps = theta - point["free_eigenvalues"]
@@ -70,7 +69,7 @@ def state_at(problem: Problem, point: Point) -> State:
         spike = point["spike"] > 0
     scales = {name: float(point[name]) for name in vars(Scales(1.0)) if name in point}
     dictionary, group = np.array(point["dictionary"], order="C"), point["group"].astype(np.int64)
-    return State(dictionary, group, np.hstack([theta, gaps]), spike, Scales(**scales))
+    return SpikedDraw(dictionary, group, np.hstack([theta, gaps]), spike, Scales(**scales))
 
 
 def _disturbed(group: np.ndarray, n_atoms: int, rng: np.random.Generator) -> np.ndarray:

@@ -7,18 +7,25 @@ import numpy as np
 
 from ...models.distributions.stiefel_draws import completed, draw_in_turn
 from ...models.distributions.stiefel_moves import rotate_columns
+from ..kernels.truncated_normal import TruncatedNormal
 from .eigenvectors import move_columns
-from .problem import Problem, State, members_by_atom, residual_squares, used_width
+from .problem import (
+    EIGENVALUE_BOUNDS,
+    Problem,
+    SpikedDraw,
+    members_by_atom,
+    residual_squares,
+    used_width,
+)
 from .products import affinity_sums
 from .spectra import Spectra
 from .split_merge import split_or_merge
-from .truncated_normal import TruncatedNormal
 
 _METROPOLIS_STEPS = 4
 _TINY = 1e-300
 
 
-def sweep(problem: Problem, state: State, rng: np.random.Generator) -> dict[str, Any]:
+def sweep(problem: Problem, state: SpikedDraw, rng: np.random.Generator) -> dict[str, Any]:
     """Update the state in place, and return a value for each variable of the model."""
     diagonals = _update_noise(problem, state, rng)
     _update_eigenvectors(problem, state, diagonals, rng)
@@ -35,7 +42,7 @@ def sweep(problem: Problem, state: State, rng: np.random.Generator) -> dict[str,
     theta = state.gaps[:, 0]
     eigenvalues = np.clip(theta[:, None] - state.gaps[:, 1:], 0, 2)
     if problem.is_nested:
-        unused = TruncatedNormal(0.0, state.scales.spike_variance)
+        unused = TruncatedNormal(0.0, state.scales.spike_variance, *EIGENVALUE_BOUNDS)
         from_prior = unused.quantile(1 - rng.random(eigenvalues.shape))
         eigenvalues = np.where(state.spike, eigenvalues, from_prior)
     return {
@@ -50,7 +57,7 @@ def sweep(problem: Problem, state: State, rng: np.random.Generator) -> dict[str,
     }
 
 
-def _update_noise(problem: Problem, state: State, rng: np.random.Generator) -> np.ndarray:
+def _update_noise(problem: Problem, state: SpikedDraw, rng: np.random.Generator) -> np.ndarray:
     """Draw σ² from the entries off the diagonal, then return a draw of the diagonals of θI - L.
 
     The paper fills in the diagonal of L, which pins θ n times more tightly than the data do.
@@ -64,7 +71,7 @@ def _update_noise(problem: Problem, state: State, rng: np.random.Generator) -> n
 
 
 def _update_eigenvectors(
-    problem: Problem, state: State, diagonals: np.ndarray, rng: np.random.Generator
+    problem: Problem, state: SpikedDraw, diagonals: np.ndarray, rng: np.random.Generator
 ) -> None:
     """Move the columns that carry a spike, with the rest integrated out, then redraw the rest."""
     variance = state.scales.noise_variance
@@ -82,7 +89,7 @@ def _update_eigenvectors(
         state.dictionary[atom] = completed(frame, problem.n_vectors, rng)
 
 
-def _refill_empty_atoms(problem: Problem, state: State, rng: np.random.Generator) -> None:
+def _refill_empty_atoms(problem: Problem, state: SpikedDraw, rng: np.random.Generator) -> None:
     for atom in np.flatnonzero(np.bincount(state.group, minlength=problem.n_atoms) == 0):
         first = draw_in_turn(problem.pull[:, None], rng)
         state.dictionary[atom] = completed(first, problem.n_vectors, rng)
@@ -90,7 +97,7 @@ def _refill_empty_atoms(problem: Problem, state: State, rng: np.random.Generator
 
 def _update_groups(
     problem: Problem,
-    state: State,
+    state: SpikedDraw,
     diagonals: np.ndarray,
     weight: np.ndarray,
     rng: np.random.Generator,
@@ -121,7 +128,7 @@ def _update_groups(
 
 
 def _update_theta(
-    problem: Problem, state: State, first_quotients: np.ndarray, rng: np.random.Generator
+    problem: Problem, state: SpikedDraw, first_quotients: np.ndarray, rng: np.random.Generator
 ) -> None:
     """Draw θ with the other gaps held, so that the eigenvalues move along with it."""
     scales, gaps = state.scales, state.gaps[:, 1:]
@@ -135,7 +142,7 @@ def _update_theta(
     state.gaps[:, 0] = posterior.quantile(1 - rng.random(problem.n_graphs))
 
 
-def _update_hyperparameters(problem: Problem, state: State, rng: np.random.Generator) -> None:
+def _update_hyperparameters(problem: Problem, state: SpikedDraw, rng: np.random.Generator) -> None:
     scales, n_spikes = state.scales, state.spike.sum()
     scales.spike_rate = rng.beta(1 + n_spikes, 1 + state.spike.size - n_spikes)
     for name, (centre, values) in governed_values(problem, state).items():
@@ -151,7 +158,7 @@ def _update_hyperparameters(problem: Problem, state: State, rng: np.random.Gener
         setattr(scales, name, math.exp(log_variance))
 
 
-def governed_values(problem: Problem, state: State) -> dict[str, tuple[float, np.ndarray]]:
+def governed_values(problem: Problem, state: SpikedDraw) -> dict[str, tuple[float, np.ndarray]]:
     """Return, for each variance of eq. 7, the centre and the values whose spread it is."""
     eigenvalues = state.gaps[:, :1] - state.gaps[:, 1:]
     governed = {

@@ -15,7 +15,7 @@ from slabwise.cli import main
 from slabwise.diagnostics.consensus import consensus_partition
 from slabwise.diagnostics.network_pictures import plot_adjacency, plot_spectrum
 from slabwise.diagnostics.views.base import canonical
-from slabwise.inference.spiked import SpikedLaplacianStep
+from slabwise.inference.spiked.step import SpikedLaplacianStep
 
 TRUTH = population(2, n_graphs=6, n_nodes=36, n_patterns=2, n_communities=3, noise=0.25)
 GRAPHS = dict(zip("abcdef", TRUTH.adjacency, strict=True))

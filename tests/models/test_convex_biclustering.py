@@ -8,7 +8,7 @@ from support.convex_oracle import blocks, objective, penalty, random_weights
 
 import slabwise as sw
 from slabwise.inference.convex.reading import read_problem
-from slabwise.inference.model_reader import ModelReader
+from slabwise.inference.core.model_reader import ModelReader
 from slabwise.models.distributions import Fusion
 
 UNCOMPILED = {"mode": "FAST_COMPILE"}

@@ -6,7 +6,7 @@ from support.cluster_oracle import first_appearance
 
 import slabwise as sw
 from slabwise.case_studies.cluster_signals import raised_block
-from slabwise.inference.clusters import ProductStep
+from slabwise.inference.structures.product.step import ProductStep
 
 
 def best(*arguments, **options):

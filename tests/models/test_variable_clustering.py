@@ -8,10 +8,10 @@ import xarray as xr
 from scipy import stats
 from support import covariance_oracle as oracle
 
+from slabwise.inference.core.model_reader import ModelReader
 from slabwise.inference.covariance.evidence import log_joint
 from slabwise.inference.covariance.reading import read_model
 from slabwise.inference.covariance.solver import Scorer
-from slabwise.inference.model_reader import ModelReader
 from slabwise.models import variable_clustering
 from slabwise.models.partition_counts import KINDS, draw_partition, log_priors
 

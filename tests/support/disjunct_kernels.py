@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from slabwise.inference.disjunct.blocks import update_blocks
-from slabwise.inference.disjunct.chain import state_at, sweep
-from slabwise.inference.disjunct.focus import focus_on
-from slabwise.inference.disjunct.gibbs import update_variances
-from slabwise.inference.disjunct.problem import Prior, Problem
+from slabwise.inference.structures.subset.blocks import update_blocks
+from slabwise.inference.structures.subset.chain import state_at, sweep
+from slabwise.inference.structures.subset.gibbs import update_variances
+from slabwise.inference.structures.subset.problem import Prior, Problem
+from slabwise.inference.structures.subset.shortlist import make_shortlist
 
 from . import disjunct_oracle as oracle
 
-# Rows, predictors, members and δ. The wide one has a crowd, and the large one spare partners.
+# Rows, predictors, members and δ. The wide one has a unlisted, and the large one spare partners.
 DESIGNS = {
     "tall": (6, 4, 4, 0.8),
     "point mass": (6, 4, 3, 0.0),
@@ -19,19 +19,19 @@ DESIGNS = {
 }
 
 
-def whole(problem, focus, state, rng):
-    sweep(problem, focus, state, 1, rng)
+def whole(problem, shortlist, state, rng):
+    sweep(problem, shortlist, state, 1, rng)
 
 
-def forgets_truncation(problem, focus, state, rng):
+def forgets_truncation(problem, shortlist, state, rng):
     """The slab's variance gets the conjugate update, which is right only at δ = 0."""
-    whole(problem, focus, state, rng)
+    whole(problem, shortlist, state, rng)
     update_variances(problem._replace(prior=problem.prior._replace(delta=0.0)), state, rng)
 
 
-def overrates_the_data(problem, focus, state, rng):
-    products = 2 * focus.column_products
-    update_blocks(problem, focus._replace(column_products=products), state, rng)
+def overrates_the_data(problem, shortlist, state, rng):
+    products = 2 * shortlist.column_products
+    update_blocks(problem, shortlist._replace(column_products=products), state, rng)
 
 
 def design_of(name, rng):
@@ -39,9 +39,9 @@ def design_of(name, rng):
     columns = 0.6 * rng.normal(size=n) + 0.4 * rng.normal(size=(d, n))
     prior = Prior(delta, 0.6 * delta, 6.0, 6.0, 6.0, 9.0)
     problem = Problem(columns, np.zeros(n), (columns**2).sum(axis=1), n, prior)
-    focus = focus_on(problem, np.arange(n_members), rng.random(d), 1.0)
-    assert bool(len(focus.crowd)) == (name == "wide")
-    return problem, focus
+    shortlist = make_shortlist(problem, np.arange(n_members), rng.random(d), 1.0)
+    assert bool(len(shortlist.unlisted)) == (name == "wide")
+    return problem, shortlist
 
 
 def states_from_prior(problem, count, rng):

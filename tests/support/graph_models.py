@@ -4,8 +4,8 @@ import networkx as nx
 import numpy as np
 
 import slabwise as sw
-from slabwise.inference.laplacian.reading import read_problem
-from slabwise.inference.model_reader import ModelReader
+from slabwise.inference.core.model_reader import ModelReader
+from slabwise.inference.structures.graph.reading import read_problem
 
 
 def problem_of(model):

@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 
 import slabwise as sw
-from slabwise.inference.isotonic.reading import read_problem
-from slabwise.inference.model_reader import ModelReader
+from slabwise.inference.core.model_reader import ModelReader
+from slabwise.inference.structures.monotone.reading import read_problem
 
 from .isotonic_oracle import enumerate_posterior
 

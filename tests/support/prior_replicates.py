@@ -17,13 +17,13 @@ from slabwise.inference.convex.problem import Problem as FusionProblem
 from slabwise.inference.covariance.hamiltonian import CovarianceChain
 from slabwise.inference.covariance.newton import newton_mode
 from slabwise.inference.covariance.problem import Blocks, Problem
-from slabwise.inference.disjunct import chain as disjunct_chain
-from slabwise.inference.isotonic import chain as isotonic_chain
-from slabwise.inference.isotonic.ordered_values import OrderedValues
-from slabwise.inference.laplacian.sampler import Sampler
+from slabwise.inference.families import FAMILIES
 from slabwise.inference.spiked.step import state_at
 from slabwise.inference.spiked.sweep import sweep
-from slabwise.inference.steps import step_for
+from slabwise.inference.structures.graph.sampler import Sampler
+from slabwise.inference.structures.monotone import chain as isotonic_chain
+from slabwise.inference.structures.monotone.ordered_values import OrderedValues
+from slabwise.inference.structures.subset import chain as disjunct_chain
 
 from . import (
     cluster_oracle,
@@ -44,7 +44,9 @@ def thinned(advance, summarise, thin, burn=1):
 
 
 def draws_of_step(model, summarise, thin, rng):
-    step = step_for(str(model.coords["slabwise_model"][0]))(model=model, rng=rng, dispersed=True)
+    step = FAMILIES[str(model.coords["slabwise_model"][0])].step(
+        model=model, rng=rng, dispersed=True
+    )
     step.start({"labels": np.zeros(1, int)})
     return thinned(lambda: step.draw()[0], summarise, thin)
 
@@ -123,7 +125,7 @@ def isotonic(rng, is_broken):
             return states[0]
 
         levels = curve / scale - problem.data.centre
-        truth = isotonic_chain.State(levels, cut, noise / scale**2, slab)
+        truth = isotonic_chain.Staircase(levels, cut, noise / scale**2, slab)
         return summary(truth), thinned(advance, summary, 1, burn=2)
 
     return replicate
@@ -189,20 +191,22 @@ def convex_biclustering(rng, is_broken):
         sigma = abs(rng.normal())
         mean = convex_oracle.fusion_prior_draws(1, rng)[0] * sigma**2 / prior.gamma
         problem = FusionProblem.of(rng.normal(mean, sigma), *weights)
-        states = [scale_mixture.State(problem.data / 2, problem.data.std(), 1.0)]
+        states = [scale_mixture.FusionDraw(problem.data / 2, problem.data.std(), 1.0)]
 
         def advance():
             states.append(scale_mixture.update(problem, prior, states.pop(), rng))
             return states[0]
 
-        return summary(scale_mixture.State(mean, sigma, 0)), thinned(advance, summary, 4, burn=2)
+        return summary(scale_mixture.FusionDraw(mean, sigma, 0)), thinned(
+            advance, summary, 4, burn=2
+        )
 
     return replicate
 
 
 def disjunct_regression(rng, is_broken):
     """Broken: the slab's variance forgets the truncation."""
-    design, focus = disjunct_kernels.design_of("wide", rng)
+    design, shortlist = disjunct_kernels.design_of("wide", rng)
     kernel = disjunct_kernels.forgets_truncation if is_broken else disjunct_kernels.whole
 
     def summary(state):
@@ -213,7 +217,9 @@ def disjunct_regression(rng, is_broken):
         (truth,) = disjunct_kernels.states_from_prior(design, 1, rng)
         problem = disjunct_kernels.with_new_data(design, truth, rng)
         state = disjunct_chain.dispersed_start(problem, rng)
-        draws = thinned(lambda: kernel(problem, focus, state, rng), lambda _: summary(state), 6, 3)
+        draws = thinned(
+            lambda: kernel(problem, shortlist, state, rng), lambda _: summary(state), 6, 3
+        )
         return summary(truth), draws
 
     return replicate

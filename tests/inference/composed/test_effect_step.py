@@ -9,6 +9,7 @@ from scipy.special import beta, log_expit
 import slabwise as sw
 from slabwise.diagnostics.monte_carlo import standard_error
 from slabwise.inference.composed.effect_moves import Effects
+from slabwise.inference.kernels.truncated_normal import TruncatedNormal
 from slabwise.models.distributions import DisjunctSpikeSlab
 
 _rng = np.random.default_rng(3)
@@ -74,7 +75,10 @@ def test_subsets_are_as_frequent_as_integration_says(deltas, rng):
 
 
 def test_a_slab_that_forgets_its_truncation_is_caught(rng, monkeypatch):
-    monkeypatch.setattr("slabwise.inference.composed.effect_moves.erfcx", np.ones_like)
+    def of_the_peak_at_delta(normal):
+        return np.log(0.5) - normal.low**2 / (2 * normal.variance)
+
+    monkeypatch.setattr(TruncatedNormal, "log_mass", of_the_peak_at_delta)
     assert error_of_sweeps((0.5, 0.3), rng) > 5
 
 

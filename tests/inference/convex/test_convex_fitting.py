@@ -6,8 +6,8 @@ from support.convex_oracle import best_of, blocks, counts, random_weights, same_
 
 import slabwise as sw
 from slabwise.case_studies.cluster_signals import uneven_checkerboard
-from slabwise.inference.clusters.checkerboard_evidence import score_checkerboard
 from slabwise.inference.convex.validation import hold_out
+from slabwise.inference.structures.product.checkerboard_evidence import score_checkerboard
 
 
 @pytest.mark.parametrize("refinement", [None, "adaptive", "thresholded"])

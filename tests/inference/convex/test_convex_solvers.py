@@ -7,7 +7,7 @@ from support.convex_oracle import best_of, counts, cvxpy_solution, objective, ra
 from slabwise.inference.convex.path import trace_path
 from slabwise.inference.convex.problem import Problem
 from slabwise.inference.convex.solvers import Settings, solve
-from slabwise.inference.work import Work
+from slabwise.inference.core.work import Work
 from slabwise.models.inputs.fusion_weights import read_fusion_weights
 
 SOLVERS = ["dual_ascent", "dykstra"]

@@ -4,9 +4,10 @@ import pytest
 from support.convex_oracle import PAIR_WEIGHTS, blocks, fusion_prior_draws
 
 import slabwise as sw
-from slabwise.inference.convex import FusionStep, scale_mixture
+from slabwise.inference.convex import scale_mixture
 from slabwise.inference.convex.problem import Problem
-from slabwise.inference.convex.scale_mixture import ScalePrior, State, update
+from slabwise.inference.convex.scale_mixture import FusionDraw, ScalePrior, update
+from slabwise.inference.convex.step import FusionStep
 
 
 def shifts_after_updates(gamma, has_gap, rng, n_draws=1500):
@@ -21,7 +22,7 @@ def shifts_after_updates(gamma, has_gap, rng, n_draws=1500):
     for unit in fusion_prior_draws(n_draws, rng):
         sigma = abs(rng.normal())
         rate = 2 * abs(rng.standard_cauchy()) if gamma is None else gamma / sigma**2
-        first = state = State(unit / rate, sigma, rate)
+        first = state = FusionDraw(unit / rate, sigma, rate)
         Y = rng.normal(state.mean, sigma)
         Y[0, 0] = np.nan if has_gap else Y[0, 0]
         problem = Problem.of(Y, *PAIR_WEIGHTS)

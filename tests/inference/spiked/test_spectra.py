@@ -5,18 +5,18 @@ from support.spiked_oracle import draw_parameters
 
 import slabwise as sw
 from slabwise.case_studies.spiked_graphs import population
-from slabwise.inference.model_reader import ModelReader
+from slabwise.inference.core.model_reader import ModelReader
+from slabwise.inference.kernels.truncated_normal import TruncatedNormal
 from slabwise.inference.spiked.problem import residual_squares
 from slabwise.inference.spiked.reading import read_problem
 from slabwise.inference.spiked.spectra import Spectra
 from slabwise.inference.spiked.step import state_at
-from slabwise.inference.spiked.truncated_normal import TruncatedNormal
 
 
 @pytest.mark.parametrize("centre", [-30.0, -0.2, 0.7, 2.4, 50.0])
 def test_the_truncated_normal_matches_scipy_in_both_tails(centre):
     ours, theirs = (
-        TruncatedNormal(centre, 0.25),
+        TruncatedNormal(centre, 0.25, 0, 2),
         stats.truncnorm(-2 * centre, 4 - 2 * centre, centre, 0.5),
     )
     levels = np.linspace(0.1, 0.9, 5)

@@ -1,0 +1,1 @@
+"""Questions that take several fits. They sit on top of the solvers and the diagnostics."""

@@ -1,0 +1,179 @@
+"""Choose δ for disjunct-support regression, by what a smaller model costs in prediction."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ...diagnostics.wording import label_texts, listing
+from ...models.disjunct_regression import disjunct_regression, thesis_unit
+from ...models.inputs.messages import warn
+from ...models.inputs.options import check_positive
+from ..core.centred_rows import read_centred
+from ..core.model_reader import ModelReader
+from ..core.work import working
+from ..structures.subset.problem import Problem
+from ..structures.subset.reading import on_all_predictors, read_problem, with_delta
+from .prediction_errors import Assessment, assess
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_THESIS_DELTAS = np.array([0.8, 0.5, 0.05, 0.01, 0.001])
+
+
+@dataclass(frozen=True, eq=False)
+class DeltaSelection:
+    """The answer of `select_delta`. It prints as its table.
+
+    Attributes
+    ----------
+    delta : float
+        The choice, in units of y per standard deviation of a predictor.
+    included : pandas.Series of bool
+        The most probable subset at that δ.
+    table : pandas.DataFrame
+        For each δ, its most probable subset: ``structure``, ``size``, ``probability``, the expected
+        ``mse`` of a regression on it alone, and that error's relative ``increase`` over model
+        averaging. ``bound`` is the most that ignoring effects up to δ can add to the MSE
+        (Theorem 3).
+    averaged_mse : float
+        The expected MSE of model averaging at δ = 0.
+    tolerance : float
+    """
+
+    delta: float
+    included: pd.Series
+    table: pd.DataFrame
+    averaged_mse: float
+    tolerance: float
+
+    def __repr__(self) -> str:
+        shown = self.table.reset_index().to_string(
+            index=False, float_format="{:.3g}".format, formatters={"increase": "{:+.1%}".format}
+        )
+        return f"delta = {self.delta:.4g}: {self.table.structure[self.delta]}\n\n{shown}"
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the increase in MSE at each δ beside the tolerance, and return the axes."""
+        import matplotlib.pyplot as plt
+
+        from ...diagnostics.plots.deltas import draw_deltas
+
+        if ax is None:
+            ax = plt.subplots(layout="constrained")[1]
+        draw_deltas(ax, self.table, self.delta, self.tolerance)
+        return ax
+
+
+def select_delta(
+    X: Any,
+    y: Any,
+    *,
+    tolerance: float = 0.05,
+    deltas: Sequence[float] | None = None,
+    draws: int = 1000,
+    random_seed: int | None = 0,
+    progressbar: bool = True,
+    executor: Any = None,
+    **options: Any,
+) -> DeltaSelection:
+    """Choose the δ whose best model is the smallest that predicts nearly as well as averaging.
+
+    This is section 3.6.2 of Andrade's thesis. Among models of one size, the largest δ wins. If no
+    model is within the tolerance, the nearest is chosen, with a warning.
+
+    Parameters
+    ----------
+    X, y
+        As in `slabwise.models.disjunct_regression`. Dask data is read once.
+    tolerance : float, default 0.05
+        The relative increase in expected MSE, over model averaging at δ = 0, that is acceptable.
+    deltas : sequence of float, optional
+        The values to try beside 0, in units of y. The default is the thesis's 0.8, 0.5, 0.05, 0.01
+        and 0.001, each times sd(y) / √30.
+    draws : int, default 1000
+        How many subsets are drawn at each δ.
+    random_seed : int or None, default 0
+        The same seed gives the same answer, with or without an executor.
+    progressbar : bool, default True
+        Show the progress of long work, if standard error is a terminal.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Spreads the values of δ.
+    **options
+        For `slabwise.models.disjunct_regression`, such as ``missing``.
+
+    Returns
+    -------
+    DeltaSelection
+        With the choice as ``delta``, its subset as ``included``, a ``table`` and a ``plot()``.
+
+    Examples
+    --------
+    >>> import slabwise as sw
+    >>> from slabwise.case_studies.small_effects import low_dimensional
+    >>> X, y, _, _ = low_dimensional(10_000, eta=0.5, seed=0)
+    >>> choice = sw.select_delta(X, y, draws=200)
+    >>> choice.included.index[choice.included].tolist()
+    ['x1', 'x2', 'x5']
+    """
+    tolerance = check_positive("tolerance", tolerance, zero=True)
+    if not isinstance(draws, Integral) or draws < 2:
+        raise ValueError(f"draws must be a whole number of at least 2, not {draws!r}.")
+    reader = ModelReader(disjunct_regression(X, y, delta=0, **options))
+    problem, units = read_problem(reader)
+    if deltas is None:
+        _, deviations, n_rows = read_centred(reader, "y")
+        deltas = list(_THESIS_DELTAS * thesis_unit(float(deviations @ deviations), n_rows))
+    grid = np.unique([0.0, *np.ravel(deltas).astype(float)])[::-1]
+    problems = [problem._replace(prior=with_delta(problem.prior, delta)) for delta in grid]
+    seeds = np.random.SeedSequence(random_seed).spawn(len(grid))
+
+    with working(progressbar, executor) as work:
+        results = work.map(_assess, [(p, draws, s) for p, s in zip(problems, seeds, strict=True)])
+        found = []
+        for delta in grid:
+            work.report(f"Sampling at delta = {delta:.3g}")
+            found.append(next(results))
+
+    names = reader.labelled(units.eligible, reader.dims("included")).to_series().index
+    subsets = [on_all_predictors(units.eligible, each.included) for each in found]
+    averaged_mse, errors = found[-1].average_error, np.array([each.subset_error for each in found])
+    table = pd.DataFrame(
+        {
+            "structure": [listing(label_texts(names[each])) or "no predictor" for each in subsets],
+            "size": [int(each.sum()) for each in subsets],
+            "probability": [each.probability for each in found],
+            "mse": errors,
+            "increase": errors / averaged_mse - 1,
+            "bound": len(problem.norms) * grid**2 * _largest_eigenvalue(problem),
+        },
+        pd.Index(grid, name="delta"),
+    )
+    row = _choose(table, tolerance)
+    included = pd.Series(subsets[row], names, name="included")
+    return DeltaSelection(float(grid[row]), included, table, averaged_mse, tolerance)
+
+
+def _assess(job: tuple[Problem, int, np.random.SeedSequence]) -> Assessment:
+    return assess(*job)
+
+
+def _largest_eigenvalue(problem: Problem) -> float:
+    """Return that of the predictors' correlation matrix."""
+    products = problem.columns.T @ problem.columns
+    return float(np.linalg.eigvalsh(products)[-1] / (problem.n_rows - 1))
+
+
+def _choose(table: pd.DataFrame, tolerance: float) -> int:
+    is_close = table.increase <= tolerance
+    if is_close.any():
+        return int(np.argmin(np.where(is_close, table["size"], np.inf)))
+    warn(
+        f"No model's expected MSE is within {tolerance:.1%} of model averaging, so the nearest is "
+        f"chosen ({table.increase.min():+.1%}). To predict, prefer the average at delta=0."
+    )
+    return int(table.increase.argmin())

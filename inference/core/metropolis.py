@@ -1,0 +1,67 @@
+"""Metropolis-Hastings over labellings, and the proposal that splits one group or merges two."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels.choices import accepts
+
+#: New labels and the log of the reverse move's chance over this one's, or None to stay.
+Proposal = tuple[np.ndarray, float] | None
+
+
+class Division(NamedTuple):
+    """The ``items`` of a group to split, or of two to merge, and the side, 0 or 1, of each."""
+
+    is_split: bool
+    items: np.ndarray
+    sides: np.ndarray
+    log_ratio: float
+
+
+def metropolis(
+    labels: np.ndarray,
+    proposers: Sequence[Callable[[np.ndarray], Proposal]],
+    log_posterior: Callable[[np.ndarray], float],
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Try each proposer in turn."""
+    height = None
+    for propose in proposers:
+        if proposal := propose(labels):
+            height = log_posterior(labels) if height is None else height
+            new_height = log_posterior(proposal[0])
+            if accepts(new_height - height + proposal[1], rng):
+                labels, height = proposal[0], new_height
+    return labels
+
+
+def propose_division(
+    labels: np.ndarray,
+    most: int,
+    deal: Callable[[np.ndarray, np.ndarray, bool], float],
+    rng: np.random.Generator,
+) -> Division | None:
+    """Pick a group to split or two to merge, among at most ``most``.
+
+    Groups are picked before their items, so that small ones come and go as easily as large ones.
+    The first two items found the sides. ``deal(items, sides, is_split)`` returns the log chance of
+    the other items' sides, and for a split first draws them in place.
+    """
+    groups, is_split = np.flatnonzero(np.bincount(labels)), rng.random() < 0.5
+    if len(groups) == (most if is_split else 1):
+        return None
+    chosen = rng.permutation(groups)[: 1 if is_split else 2]
+    members = [rng.permutation(np.flatnonzero(labels == group)) for group in chosen]
+    items = np.concatenate([[each[0] for each in members], *(each[1:] for each in members)])
+    if len(items) < 2:
+        return None
+    items[2:] = rng.permutation(items[2:])
+    sides = (labels[items] != chosen[0]).astype(np.int64)
+    sides[1] = 1
+    log_split = deal(items, sides, is_split)
+    fewer, sizes = len(groups) - (not is_split), np.bincount(sides)
+    log_split -= np.log(fewer * len(items) * (len(items) - 1.0))
+    log_merge = -np.log((fewer + 1.0) * fewer * sizes[0] * sizes[1])
+    return Division(is_split, items, sides, (log_merge - log_split) * (1 if is_split else -1))

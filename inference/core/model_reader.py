@@ -1,0 +1,123 @@
+"""Take the data and the hyperparameters from a PyMC model, without compiling it."""
+
+import math
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import xarray as xr
+
+from ...models.building import FORMAT_VARIABLE, MODEL_DIMENSION
+from ...models.inputs.labels import as_coordinate
+from ...models.inputs.messages import name_some
+
+
+class ModelReader:
+    """A model from one of the builders, as a solver sees it."""
+
+    def __init__(self, model: pm.Model | None) -> None:
+        if not isinstance(model, pm.Model | None):
+            raise TypeError(f"Expected a model from slabwise.models, not {type(model).__name__}.")
+        self.model = pm.modelcontext(model)
+        if FORMAT_VARIABLE not in self.model.named_vars:
+            raise ValueError(
+                "This model did not come from a builder in slabwise.models, so slabwise has no "
+                "solver for it. Use pm.sample."
+            )
+        # PyMC 5's sample_posterior_predictive lists the observed variable again, which breaks logp.
+        observed = self.model.observed_RVs
+        while len(set(observed)) < len(observed):
+            observed.remove(max(observed, key=observed.count))
+        self.builder: str = str(self.model.coords[MODEL_DIMENSION][0])
+        self._coordinates: dict[str, np.ndarray] = {}
+
+    def has(self, name: str) -> bool:
+        """Tell whether the model has a variable of this name."""
+        return name in self.model.named_vars
+
+    def is_data(self, name: str) -> bool:
+        """Tell whether the model has a data variable of this name."""
+        return self.has(name) and self.model[name] in self.model.data_vars
+
+    def data(self, name: str, *, gaps: bool = False) -> np.ndarray:
+        """Return a data variable's present value. NaN is allowed only with ``gaps``."""
+        values = self._raw(name)
+        if np.isinf(values).any() or (not gaps and np.isnan(values).any()):
+            raise ValueError(f"The model's {name!r} has been set to values that are not finite.")
+        return values
+
+    def positive(self, name: str) -> np.ndarray:
+        """Return a hyperparameter that must be positive."""
+        values = self.data(name)
+        if (values <= 0).any():
+            raise ValueError(f"The model's {name!r} must be positive, but is {values}.")
+        return values
+
+    def require_unchanged(
+        self, free: Collection[str], deterministic: Collection[str] = (), observed: str = "obs"
+    ) -> None:
+        """Refuse a model whose random variables are not those that its builder made."""
+        model = self.model
+        roles = [(free, model.free_RVs), ([observed], model.observed_RVs), ((), model.potentials)]
+        changed: set[str] = set(deterministic) - {var.name for var in model.deterministics}
+        for expected, variables in roles:
+            changed |= set(expected) ^ {variable.name for variable in variables}
+        if changed:
+            raise self.refusal(f"{name_some(sorted(changed))} was added, removed or fixed")
+
+    def refusal(self, change: str) -> ValueError:
+        """Return the error for a change that the solver cannot honour."""
+        return ValueError(
+            f"The solver for {self.builder} cannot honour this model: {change}. Build the model "
+            "again, and change its priors through the builder's keywords."
+        )
+
+    def dims(self, name: str) -> tuple[str, ...]:
+        """Return the dimensions of a variable."""
+        return tuple(self.model.named_vars_to_dims.get(name, ()))
+
+    def bytes_per_draw(self) -> int:
+        """Return the size of one draw of the free and deterministic variables."""
+        lengths = {
+            dim: int(length.get_value() if hasattr(length, "get_value") else length.eval())
+            for dim, length in self.model.dim_lengths.items()
+        }
+        return sum(
+            np.dtype(variable.dtype).itemsize
+            * math.prod(lengths[d] for d in self.dims(variable.name))
+            for variable in self.model.unobserved_RVs
+        )
+
+    def labelled(self, values: Any, dims: tuple[str, ...]) -> xr.DataArray:
+        """Put values on the model's coordinates."""
+        values = np.asarray(values)
+        coords = {dim: self._coordinate(dim, n) for dim, n in zip(dims, values.shape, strict=True)}
+        return xr.DataArray(values, coords, dims)
+
+    def _coordinate(self, dim: str, length: int) -> np.ndarray:
+        labels = self.model.coords.get(dim)
+        if labels is None:
+            return np.arange(length)
+        if len(labels) != length:
+            raise self.refusal(f"the data has {length} along {dim!r}, not {len(labels)}")
+        if dim not in self._coordinates:
+            self._coordinates[dim] = as_coordinate(pd.Index(labels))
+        return self._coordinates[dim]
+
+    def data_groups(self) -> dict[str, xr.Dataset]:
+        """Return ``observed_data`` and ``constant_data``, as ``pm.sample`` lays them out."""
+        observed = {self.model.rvs_to_values[rv].name: rv.name for rv in self.model.observed_RVs}
+        groups = {"observed_data": xr.Dataset(), "constant_data": xr.Dataset()}
+        for name in (variable.name for variable in self.model.data_vars):
+            group = groups["observed_data" if name in observed else "constant_data"]
+            group[observed.get(name, name)] = self.labelled(self._raw(name), self.dims(name))
+        return groups
+
+    def _raw(self, name: str) -> np.ndarray:
+        if not self.is_data(name):
+            raise self.refusal(f"{name!r} is not a data variable")
+        variable = self.model[name]
+        values = variable.get_value() if hasattr(variable, "get_value") else variable.data
+        return np.array(values.filled(np.nan) if np.ma.isMaskedArray(values) else values)

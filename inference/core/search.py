@@ -1,0 +1,93 @@
+"""Local search on the exact score. A family supplies the moves."""
+
+from collections.abc import Iterable, Iterator
+from itertools import islice, zip_longest
+from typing import Protocol
+
+import numpy as np
+
+from .candidates import Candidate, Candidates
+from .work import Work
+
+_MAX_ROUNDS = 500
+_STEPS_WHEN_STUCK = 4
+# A gain below this is a tie: it must not let rounding errors steer the search.
+_TIE = 1e-7
+
+
+class Neighbourhood(Protocol):
+    """The labellings near one candidate, most promising first."""
+
+    def leaps(self) -> Iterator[np.ndarray]:
+        """Yield labellings that make many promising changes at once."""
+
+    def steps(self) -> Iterator[np.ndarray]:
+        """Yield labellings that make one change, promising or not."""
+
+
+class Landscape(Protocol):
+    """The structures of one problem."""
+
+    def around(self, candidate: Candidate) -> Neighbourhood:
+        """Return the neighbourhood of a candidate."""
+
+
+def search(
+    candidates: Candidates,
+    landscape: Landscape,
+    starts: Iterable[Candidate],
+    budget: int,
+    work: Work,
+) -> bool:
+    """Climb from each start, then score about ``budget`` more around the best candidates.
+
+    The second stage crosses shallow valleys, and gathers the rivals that share the posterior.
+    Returns whether the best candidate is one that none of its tried moves improves.
+    """
+    summits = {_climb(candidates, landscape, start, work) for start in dict.fromkeys(starts)}
+    expanded: set[Candidate] = set()
+    limit = len(candidates) + budget
+    width = budget // 3
+    while len(candidates) < limit and len(expanded) < min(budget // 8, len(candidates)):
+        work.report(f"Scoring rivals: {len(candidates)} candidates")
+        leader = candidates.best
+        centre = max(
+            (each for each in candidates if each not in expanded), key=lambda c: c.log_posterior
+        )
+        expanded.add(centre)
+        for labels in islice(landscape.around(centre).steps(), width):
+            candidates.visit(labels, "search")
+        width = max(budget // 24, 2)
+        if _improves(candidates.best, leader):
+            summits.add(_climb(candidates, landscape, candidates.best, work))
+            width = budget // 6
+    return any(summit and not _improves(candidates.best, summit) for summit in summits)
+
+
+def _climb(
+    candidates: Candidates, landscape: Landscape, current: Candidate, work: Work
+) -> Candidate | None:
+    """Take the first improving move until there is none. Returns None if it runs out of rounds."""
+    for _ in range(_MAX_ROUNDS):
+        work.report(f"Local search: size {current.score.size}")
+        near = landscape.around(current)
+        moves = (
+            move
+            for kind in (near.leaps(), islice(near.steps(), _STEPS_WHEN_STUCK))
+            for move in kind
+        )
+        visited = (candidates.visit(labels, "search") for labels in moves)
+        better = next((each for each in visited if _improves(each, current)), None)
+        if better is None:
+            return current
+        current = better
+    return None
+
+
+def _improves(candidate: Candidate, other: Candidate) -> bool:
+    return candidate.log_posterior > other.log_posterior + _TIE
+
+
+def in_turn(*sources: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
+    """Take one from each source in turn."""
+    return (each for turn in zip_longest(*sources) for each in turn if each is not None)

@@ -1,0 +1,98 @@
+"""The skeleton of a solver: follow a path of proposals, then enumerate or search."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from .candidates import Candidate, Candidates, Score
+from .search import Neighbourhood, search
+from .work import Work
+
+
+class PathPoint(NamedTuple):
+    """The labelling that EM reached at one value of the path's parameter."""
+
+    parameter: float
+    labels: np.ndarray
+    iterations: int
+    converged: bool
+
+
+class Solution(NamedTuple):
+    """All that was scored. ``landmarks`` stay in the result however improbable they are."""
+
+    candidates: Candidates
+    landmarks: list[Candidate]
+    is_exhaustive: bool = False
+    converged: bool = True
+    path: Sequence[tuple[Any, Any]] = ()
+
+    @property
+    def basis(self) -> str:
+        """What the probabilities are."""
+        return "exact" if self.is_exhaustive else "candidates"
+
+
+@dataclass(frozen=True, eq=False)
+class Structures(ABC):
+    """The structures of one problem: their score, their path and their moves.
+
+    Without ``refine``, only the path is scored. ``spike_variances`` are the user's values along it.
+    """
+
+    _: KW_ONLY
+    refine: bool = True
+    spike_variances: np.ndarray | None = None
+
+    @property
+    @abstractmethod
+    def nothing(self) -> np.ndarray:
+        """The labelling that has no structure."""
+
+    @abstractmethod
+    def score(self, labels: np.ndarray) -> Score:
+        """Return the evidence and the prior of a labelling."""
+
+    @abstractmethod
+    def path(self, work: Work) -> Iterable[PathPoint]:
+        """Yield EM's proposals. Of several at one value of the parameter, the best stands."""
+
+    def everything(self) -> Iterable[np.ndarray] | None:
+        """Return all labellings, if they are few."""
+        return None
+
+    @abstractmethod
+    def starts(self, candidates: Candidates, work: Work) -> tuple[list[Candidate], int]:
+        """Return where to search from, and how many rivals to score."""
+
+    @abstractmethod
+    def around(self, candidate: Candidate) -> Neighbourhood:
+        """Return the neighbourhood of a candidate."""
+
+
+def solve(structures: Structures, work: Work) -> Solution:
+    """Score the path and, with ``refine``, enumerate or search."""
+    candidates = Candidates(structures.score)
+    # NumPy's and SciPy's thread pools would fight over thousands of small products.
+    with threadpool_limits(1, "blas"):
+        landmarks = [candidates.visit(structures.nothing, "no structure")]
+        points = list(structures.path(work))
+        work.report("Scoring the path")
+        scored = candidates.visit_all([point.labels for point in points], "path", work)
+        pairs = sorted(zip(points, scored, strict=True), key=lambda pair: pair[1].log_posterior)
+        best_at = {pair[0].parameter: pair for pair in pairs}
+        path = [best_at[parameter] for parameter in sorted(best_at)]
+        landmarks += [candidate for _, candidate in path]
+        everything = structures.everything() if structures.refine else None
+        if everything is not None:
+            landmarks, converged = candidates.visit_all(everything, "enumeration", work), True
+        elif structures.refine:
+            converged = search(candidates, structures, *structures.starts(candidates, work), work)
+        else:
+            converged = all(point.converged for point, each in path if each is candidates.best)
+    converged = converged and candidates.best.score.converged
+    return Solution(candidates, landmarks, everything is not None, converged, path)

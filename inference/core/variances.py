@@ -1,0 +1,57 @@
+"""The conjugate updates that all three samplers share."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+
+class Hyperpriors(NamedTuple):
+    """A `Problem`'s priors, in a form that numba takes. ``n_terms`` counts the data's terms."""
+
+    noise_count: float
+    noise_sums: np.ndarray
+    n_terms: np.ndarray
+    slab_scale: float
+    slab_is_fixed: bool
+    kept_count: float
+    cut_count: float
+    total_count: float
+
+
+class Variances(NamedTuple):
+    """Each column's σ², v1, and the log odds of η: the penalty for cutting one unit."""
+
+    noise: np.ndarray
+    slab: float
+    cut_penalty: float
+
+
+@njit(cache=True)
+def draw_variances(
+    rng: np.random.Generator,
+    priors: Hyperpriors,
+    slab: float,
+    residual_squares: np.ndarray,
+    jump_squares: np.ndarray,
+    n_jumps: int,
+    amount_cut: float,
+) -> Variances:
+    """Draw σ², v1 and η in turn, given the partition and the levels."""
+    squares, counts = residual_squares + jump_squares / slab, priors.n_terms + n_jumps
+    noise = np.empty(len(squares))
+    if len(priors.noise_sums) == 1:
+        shape = (priors.noise_count + counts.sum()) / 2
+        noise[:] = (priors.noise_sums[0] + squares.sum()) / (2 * rng.standard_gamma(shape))
+    else:
+        for column in range(len(noise)):
+            shape = (priors.noise_count + counts[column]) / 2
+            noise[column] = (priors.noise_sums[column] + squares[column]) / (
+                2 * rng.standard_gamma(shape)
+            )
+    if not priors.slab_is_fixed:
+        shape = (1 + n_jumps * len(noise)) / 2
+        slab = (priors.slab_scale + (jump_squares / noise).sum()) / (2 * rng.standard_gamma(shape))
+    kept = rng.standard_gamma(priors.kept_count + max(priors.total_count - amount_cut, 0.0))
+    cut = rng.standard_gamma(priors.cut_count + amount_cut)
+    return Variances(noise, slab, np.log(kept + 1e-300) - np.log(cut + 1e-300))

@@ -1,0 +1,51 @@
+"""How each builder's models are fitted and sampled. This is the only list of them."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import xarray as xr
+
+from .convex.fitting import fit_convex
+from .convex.step import FusionStep
+from .core.step import ModelStep
+from .covariance.fitting import fit_variable_clustering
+from .covariance.step import VariableClusteringStep
+from .spiked.fitting import fit_spiked
+from .spiked.step import SpikedLaplacianStep
+from .structures.clusters.fitting import ClusteringFit
+from .structures.clusters.step import ClusteringStep
+from .structures.graph.fitting import GraphFit, ImageFit
+from .structures.graph.step import GraphStep
+from .structures.monotone.fitting import IsotonicFit
+from .structures.monotone.step import IsotonicStep
+from .structures.product.fitting import ProductFit
+from .structures.product.step import ProductStep
+from .structures.subset.as_star import SparseRegressionFit, SparseRegressionStep
+from .structures.subset.fitting import DisjunctFit
+from .structures.subset.step import DisjunctStep
+
+
+class Family(NamedTuple):
+    """``fit`` takes a reader, the work and its own options, and returns a result's groups."""
+
+    fit: Callable[..., dict[str, xr.Dataset]]
+    step: type[ModelStep]
+
+
+FAMILIES = {
+    "change_points": Family(GraphFit.run, GraphStep),
+    "isotonic": Family(IsotonicFit.run, IsotonicStep),
+    "image_segments": Family(ImageFit.run, GraphStep),
+    "graph_sparsity": Family(GraphFit.run, GraphStep),
+    "sparse_regression": Family(SparseRegressionFit.run, SparseRegressionStep),
+    "disjunct_regression": Family(DisjunctFit.run, DisjunctStep),
+    "clustering": Family(ClusteringFit.run, ClusteringStep),
+    "biclustering": Family(ProductFit.run, ProductStep),
+    "convex_biclustering": Family(fit_convex, FusionStep),
+    "product_graph": Family(ProductFit.run, ProductStep),
+    "variable_clustering": Family(fit_variable_clustering, VariableClusteringStep),
+    "spiked_laplacian": Family(fit_spiked, SpikedLaplacianStep),
+}
+
+for builder, family in FAMILIES.items():
+    family.step.claim(builder)

@@ -1,0 +1,26 @@
+"""Random choices, from log weights."""
+
+import numpy as np
+from numba import njit
+from numba.extending import register_jitable
+
+
+@register_jitable
+def accepts(log_ratio: float, rng: np.random.Generator) -> bool:
+    """Apply the rule of Metropolis and Hastings, in Python or in a kernel. NaN is refused."""
+    return bool(log_ratio > -rng.standard_exponential())
+
+
+@njit(cache=True)
+def choose(rng: np.random.Generator, log_weights: np.ndarray) -> int:
+    """Draw an index in proportion to the weights, which it overwrites."""
+    top, total = log_weights.max(), 0.0
+    for index in range(len(log_weights)):
+        if log_weights[index] > top - 40:
+            total += np.exp(log_weights[index] - top)
+        log_weights[index] = total
+    drawn = rng.random() * total
+    for index in range(len(log_weights)):
+        if log_weights[index] > drawn:
+            return index
+    return len(log_weights) - 1

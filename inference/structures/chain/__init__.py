@@ -1,0 +1,1 @@
+"""Cuts of a chain, in time linear in its length."""

@@ -1,0 +1,1 @@
+"""Free partitions of rows (Kim and Gao, section 4)."""

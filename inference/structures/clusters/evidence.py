@@ -1,0 +1,153 @@
+"""The clustering model as plain arrays, and the evidence of a partition (eq. 45, corrected)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+from scipy.special import multigammaln
+
+from ....models.graphs.cluster_prior import ClusterPrior, centre_laplacian
+from ....models.graphs.contraction import totals_by_label
+from ...core.candidates import Score
+from ...core.priors import NoisePrior, SlabPrior
+from ...core.slab_integral import over_slab
+from .points import Points
+
+
+class RowEstimates(NamedTuple):
+    """The centres and each column's noise variance, at the posterior mean of log v1."""
+
+    centres: np.ndarray
+    noise_variances: np.ndarray
+    slab_variance: float
+
+
+@dataclass(frozen=True, eq=False)
+class RowProblem:
+    """The data are ``centre + scales * values``.
+
+    If ``is_full``, the covariance is inverse Wishart, and ``noise`` is the prior of its diagonal.
+    """
+
+    values: np.ndarray
+    centre: np.ndarray
+    scales: np.ndarray
+    prior: ClusterPrior
+    noise: NoisePrior
+    slab: SlabPrior
+    is_full: bool
+
+    @cached_property
+    def total(self) -> np.ndarray:
+        """The sums of squares, or the whole scatter matrix plus the prior's if ``is_full``."""
+        if self.is_full:
+            return self.values.T @ self.values + np.diag(self.noise.sums)
+        return (self.values**2).sum(axis=0)
+
+    @cached_property
+    def whitener(self) -> np.ndarray:
+        """The matrix that turns rows with the scatter ``total`` into rows with the identity."""
+        return _whitener(self.total)
+
+    @cached_property
+    def log_constant(self) -> float:
+        """The terms of the log evidence that no partition changes."""
+        n_rows, n_columns = self.values.shape
+        constant = -n_columns * np.log(n_rows) / 2 - (n_rows - 1) * np.log(self.scales).sum()
+        if self.is_full:
+            before, after = self.noise.count + n_columns - 1, self.wishart_count
+            constant += multigammaln(after / 2, n_columns) - multigammaln(before / 2, n_columns)
+            constant += before * np.log(self.noise.sums).sum() / 2
+            constant += after * np.log(np.diag(self.whitener)).sum()
+            constant -= (n_rows - 1) * n_columns * np.log(np.pi) / 2
+        return float(constant)
+
+    @property
+    def wishart_count(self) -> float:
+        """The degrees of freedom of a full covariance's posterior."""
+        return self.noise.count + sum(self.values.shape) - 2
+
+    @cached_property
+    def degrees_of_freedom(self) -> np.ndarray:
+        """The normal terms in each column that the flat level leaves."""
+        return np.full(self.values.shape[1], len(self.values) - 1.0)
+
+    def score(self, labels: np.ndarray) -> Score:
+        """Score a partition. The evidence is a density in the user's units."""
+        clusters = Clusters(self, labels)
+        log_evidence, slab = over_slab(self.slab, clusters.log_likelihood, len(clusters.sizes) > 1)
+        squares = clusters.squares(slab)
+        if self.is_full:
+            squares = np.diag(squares) - self.noise.sums
+        noise = self.noise.estimate(squares, self.degrees_of_freedom)
+        estimates = RowEstimates(clusters.centres(slab), noise, slab)
+        log_prior = self.prior.log_probability(clusters.sizes)
+        return Score(log_evidence, log_prior, len(clusters.sizes), estimates)
+
+    def measure(self, labels: np.ndarray) -> Points:
+        """Return the rows in units of the noise that the labelled ones show. -1 is no label."""
+        is_labelled = labels >= 0
+        known = self.values if is_labelled.all() else self.values[is_labelled]
+        sizes = np.bincount(labels[is_labelled])
+        between = totals_by_label(labels, self.values, len(sizes)) / np.sqrt(sizes)[:, None]
+        count = len(known) - len(sizes) + self.noise.count
+        if self.is_full:
+            scatter = known.T @ known - between.T @ between + np.diag(self.noise.sums)
+            return Points.unweighted(self.values @ _whitener(scatter / count))
+        squares = np.einsum("ij,ij->j", known, known) - (between**2).sum(axis=0)
+        variances = self.noise.estimate(squares.clip(0), np.full(len(squares), count))
+        return Points(self.values, 1 / variances[None])
+
+
+class Clusters:
+    """One partition, in the basis of contrasts that are independent in prior and likelihood."""
+
+    def __init__(self, problem: RowProblem, labels: np.ndarray) -> None:
+        self.problem, self.sizes = problem, np.bincount(labels)
+        roots = np.sqrt(self.sizes)
+        ties, vectors = np.linalg.eigh(centre_laplacian(self.sizes) / np.outer(roots, roots))
+        self.ties, self.basis = ties[1:], vectors[:, 1:] / roots[:, None]
+        self.contrasts = self.basis.T @ totals_by_label(labels, problem.values, len(roots))
+
+    def log_likelihood(self, log_slab: np.ndarray) -> np.ndarray:
+        """Return the log density of the data for each log v1."""
+        problem, signal = self.problem, np.exp(log_slab)[:, None] / self.ties
+        occam = problem.log_constant - len(problem.scales) * np.log1p(signal).sum(axis=1) / 2
+        kept = signal / (1 + signal)
+        if not problem.is_full:
+            squares = (problem.total - kept @ self.contrasts**2).clip(0)
+            return occam + problem.noise.log_integral(squares, problem.degrees_of_freedom)
+        # The determinant is the same in the span of the contrasts, which is often smaller.
+        explained = (self._spanned.T * kept[:, None]) @ self._spanned
+        log_determinant = np.linalg.slogdet(np.eye(self._spanned.shape[1]) - explained)[1]
+        return occam - problem.wishart_count * log_determinant / 2
+
+    def shares(self, slab_variance: float) -> np.ndarray:
+        """Return, as a column, the share of each contrast that the posterior mean keeps."""
+        return slab_variance / (slab_variance + self.ties[:, None])
+
+    def centres(self, slab_variance: float) -> np.ndarray:
+        """Return the posterior mean of the centres."""
+        return self.basis @ (self.shares(slab_variance) * self.contrasts)
+
+    def squares(self, slab_variance: float) -> np.ndarray:
+        """Return what the centres leave of the problem's ``total``."""
+        explained = np.sqrt(self.shares(slab_variance)) * self.contrasts
+        if self.problem.is_full:
+            return self.problem.total - explained.T @ explained
+        return (self.problem.total - (explained**2).sum(axis=0)).clip(0)
+
+    @cached_property
+    def _spanned(self) -> np.ndarray:
+        white = self.contrasts @ self.problem.whitener
+        return (
+            np.asarray(np.linalg.qr(white.T, mode="r")).T
+            if 0 < len(white) < white.shape[1]
+            else white
+        )
+
+
+def _whitener(scatter: np.ndarray) -> np.ndarray:
+    return linalg.solve_triangular(linalg.cholesky(scatter), np.eye(len(scatter)))

@@ -1,0 +1,54 @@
+"""Fit a clustering, and label the answer."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ....models.graphs.cluster_prior import ClusterPrior
+from ....models.inputs.messages import warn
+from ...core.candidates import Candidate
+from ...core.structure_fit import StructureFit, Weighted, averaged, checked_path
+from .reading import read_rows
+from .solver import Clusterings
+
+
+class ClusteringFit(StructureFit):
+    """Partitions of the rows."""
+
+    def read(self, *, refine: bool = True, spike_variances: Any = None) -> Clusterings:
+        """Read the model, and the options of the path."""
+        self.problem, path = read_rows(self.reader), checked_path(spike_variances)
+        return Clusterings(self.problem, refine=refine, spike_variances=path)
+
+    def label_structure(self, best: Candidate) -> xr.Dataset:
+        """Return each row's cluster, and the centres."""
+        reader, problem = self.reader, self.problem
+        warn_at_limit(problem.prior, best.labels, "clusters")
+        centres = problem.centre + problem.scales * best.score.estimates.centres
+        return xr.Dataset(
+            {
+                "labels": reader.labelled(best.labels, reader.dims("labels")),
+                "centres": reader.labelled(centres, ("label", reader.dims("centres")[1])),
+            }
+        )
+
+    def label_values(self, chosen: Weighted) -> xr.Dataset:
+        """Return the fitted values."""
+        rows = averaged(chosen, lambda each: each.score.estimates.centres[each.labels])
+        fitted, dims = self.problem.centre + self.problem.scales * rows, self.reader.dims("y")
+        fitted = fitted if dims[1:] else fitted[:, 0]
+        return xr.Dataset({"fitted": self.reader.labelled(fitted, dims)})
+
+    def columns(self, estimates: list[Any]) -> dict[str, Any]:
+        """Return the variances."""
+        return self.variance_columns(estimates, self.problem.scales)
+
+
+def warn_at_limit(prior: ClusterPrior, labels: np.ndarray, what: str) -> None:
+    """Warn if the answer has as many clusters as it may."""
+    if 1 < labels.max() + 1 == prior.max_clusters < prior.n_items:
+        warn(
+            f"The best structure has {prior.max_clusters} {what}, which is max_clusters. The data "
+            "may hold more: raise it to see."
+        )

@@ -1,0 +1,1 @@
+"""Connected pieces of a graph (Kim and Gao, section 3)."""

@@ -1,0 +1,81 @@
+"""Redraw all the boundaries at once, by a minimum cut in a band around them."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order, maximum_flow
+
+from ....models.graphs.contraction import is_inside
+from .gains import Forecast
+from .node_values import NodeValues
+
+_BAND_WIDTH = 4
+# The flow solver takes integers: this many units to a nat, and no more than it can add up.
+_UNITS = 200
+_MAX_CAPACITY = 1e6
+
+
+def redraw_boundaries(forecast: Forecast, data: NodeValues) -> np.ndarray:
+    """Let each node near a boundary keep its label or take the nearest other, levels fixed."""
+    labels, graph = forecast.labels, data.graph
+    rival = _nearest_other_piece(graph.edges, labels)
+    choices = np.stack([np.minimum(labels, rival), np.maximum(labels, rival)])
+    band = np.flatnonzero(rival != labels)
+    misfits = (data.values[band] - forecast.residuals.levels[choices[:, band]]) / forecast.noise
+    low, high = (data.present[band] * misfits**2).sum(axis=2) / 2
+
+    touching = (rival != labels)[graph.edges].any(axis=1)
+    first, second = graph.edges[touching].T
+    cut_penalties = forecast.problem.partition_prior.edge_weights[touching, 1]
+    cut_penalties = cut_penalties * max(float(forecast.cost_of_cutting(1.0)), 0.0)
+    # cost[a][b] is the edge's penalty when its ends make the choices a and b.
+    cost = [
+        [cut_penalties * (choices[a, first] != choices[b, second]) for b in (0, 1)] for a in (0, 1)
+    ]
+    coupling = (cost[0][1] + cost[1][0] - cost[0][0] - cost[1][1]).clip(0) / 2
+    lean = np.bincount(first, (cost[1][0] + cost[1][1] - cost[0][0] - cost[0][1]) / 2, len(labels))
+    lean += np.bincount(
+        second, (cost[0][1] + cost[1][1] - cost[0][0] - cost[1][0]) / 2, len(labels)
+    )
+
+    coupled = coupling > 0
+    ends = np.searchsorted(band, [first[coupled], second[coupled]])
+    takes_low = _source_side(lean[band] + high - low, ends, coupling[coupled])
+    redrawn = labels.copy()
+    redrawn[band] = np.where(takes_low, *choices[:, band])
+    return redrawn
+
+
+def _nearest_other_piece(edges: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Return the label across the nearest boundary, or a node's own where none is near."""
+    rival = labels.copy()
+    inside = is_inside(edges, labels)
+    for near, far in (edges[~inside].T, edges[~inside].T[::-1]):
+        rival[near] = labels[far]
+    first, second = np.ascontiguousarray(edges[inside].T)
+    for _ in range(_BAND_WIDTH - 1):
+        reached = rival != labels
+        for near, far in ((first, second), (second, first)):
+            spreads = reached[far] & ~reached[near]
+            rival[near[spreads]] = rival[far[spreads]]
+    return rival
+
+
+def _source_side(lean: np.ndarray, ends: np.ndarray, coupling: np.ndarray) -> np.ndarray:
+    """Minimise ``lean`` over the nodes on the sink's side plus the couplings across the cut."""
+    size = len(lean)
+    nodes, source, sink = np.arange(size), size, size + 1
+    tails = np.concatenate([*ends, np.where(lean > 0, source, nodes)])
+    heads = np.concatenate([*ends[::-1], np.where(lean > 0, nodes, sink)])
+    amounts = np.concatenate([coupling, coupling, np.abs(lean)]) * _UNITS
+    capacities = sparse.csr_array(
+        (
+            np.rint(amounts.clip(0, _MAX_CAPACITY)).astype(np.int32),
+            (tails.astype(np.int32), heads.astype(np.int32)),
+        ),
+        shape=(size + 2, size + 2),
+    )
+    spare = capacities - maximum_flow(capacities, source, sink).flow
+    spare.eliminate_zeros()
+    is_reached = np.zeros(size + 2, bool)
+    is_reached[breadth_first_order(spare, source, return_predecessors=False)] = True
+    return is_reached[:size]

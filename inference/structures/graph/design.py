@@ -1,0 +1,213 @@
+"""Data that observe the nodes through a design matrix."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from ....models.graphs.contraction import totals_by_label
+from ....models.graphs.gaussian_field import ground
+from ....models.graphs.graph import Graph
+from .level_systems import JoinedSystem, LevelSystem, SpectralSystem
+from .subsets import Directions, Subsets
+
+MAX_PIECES = 1_000
+
+
+class Design:
+    """y = intercept + X(αw + θ) + noise, with the intercept and α integrated out.
+
+    What is left is the regression of ``response`` on ``columns`` (a row for each node), in which
+    adding a constant to a component's nodes changes nothing. `NodeValues` has the same methods.
+
+    With ``n_rows``, X and y are centred already, and stand for that many rows.
+    """
+
+    def __init__(
+        self,
+        X: np.ndarray,
+        y: np.ndarray,
+        graph: Graph,
+        grounding: np.ndarray,
+        level_precision: float,
+        intercept: bool,
+        n_rows: int | None = None,
+    ) -> None:
+        self.graph, self._grounding = graph, grounding
+        needs_centring, n_rows = intercept and n_rows is None, n_rows or len(y)
+        self._centre = y.mean(axis=0) if needs_centring else np.zeros(y.shape[1])
+        self._X, self._y = (X - X.mean(axis=0) if needs_centring else X), y - self._centre
+        components, n_components = graph.components, graph.n_components
+
+        columns = np.array(self._X.T, order="C")
+        level_columns = totals_by_label(components, grounding[:, None] * columns, n_components)
+        shares = grounding / np.bincount(components, grounding)[components]
+        columns -= shares[:, None] * totals_by_label(components, columns, n_components)[components]
+        response = self._y
+        self.log_constant = -np.log(n_rows) / 2 if intercept else 0.0
+        if level_precision == np.inf:
+            level_columns *= 0
+        elif level_precision > 0:
+            # The prior on α is one more observation of each, with the value 0.
+            level_columns = np.hstack(
+                [level_columns, np.sqrt(level_precision) * np.eye(n_components)]
+            )
+            columns = np.pad(columns, [(0, 0), (0, n_components)])
+            response = np.pad(response, [(0, n_components), (0, 0)])
+            self.log_constant += n_components * np.log(level_precision) / 2
+
+        left, sizes, right = linalg.svd(level_columns, full_matrices=False)
+        kept = sizes > 1e-12 * np.linalg.norm(self._X) * np.abs(grounding).max()
+        left, sizes, right = left[:, kept], sizes[kept], right[kept]
+        self._level_spread = left / sizes
+        self._solve_level = self._level_spread @ right[:, : len(y)]
+        self.log_constant -= np.log(sizes).sum()
+        self.n_terms = np.full(y.shape[1], float(len(response) - len(y) + n_rows))
+        self.degrees_of_freedom = self.n_terms - intercept - len(sizes)
+        self.columns, self.response = _compress(
+            columns - (columns @ right.T) @ right, response - right.T @ (right @ response)
+        )
+        self.node_weights = np.einsum("ij,ij->i", self.columns, self.columns)[:, None]
+        self.precision = float(np.mean(self._X**2) * len(y))
+        self.max_pieces = max(min(graph.n_nodes, n_rows + 1, MAX_PIECES), n_components)
+        self.work_per_piece = 3 * len(self.response)
+        self.work_per_score = self.columns.size // 20 + graph.n_edges
+
+    def rough_values(self) -> np.ndarray:
+        """Return a value for each node that assumes next to nothing of the structure."""
+        return self.smooth(
+            np.full(self.graph.n_edges, 1e-2 * self.precision / self.graph.degrees.mean())
+        )
+
+    def smooth(self, precisions: np.ndarray, start: np.ndarray | None = None) -> np.ndarray:
+        """Minimise eq. 13, in the smaller of the p×p and n×n forms."""
+        free = self.graph.free_nodes
+        nodes = np.zeros((self.graph.n_nodes, self.response.shape[1]))
+        if len(free) <= len(self.response):
+            laplacian = self.graph.dense_laplacian(precisions)[np.ix_(free, free)]
+            nodes[free] = _solve(self._free_gram + laplacian, self._free_columns @ self.response)
+        elif self.graph.is_star:
+            # The prior is diagonal, so the n×n matrix is a product that BLAS does in half the time.
+            deviations = self.graph.node_totals(precisions)[free, None] ** -0.5
+            root = deviations * self._free_columns
+            nodes[free] = deviations * (root @ self._solve_marginal(root.T @ root))
+        else:
+            spread = self.graph.factorize_grounded(precisions).solve(self._free_columns)
+            nodes[free] = spread @ self._solve_marginal(self._free_columns.T @ spread)
+        return nodes
+
+    def residual_squares(self, nodes: np.ndarray) -> np.ndarray:
+        """Return each column's residual sum of squares."""
+        return ((self.response - self.columns.T @ nodes) ** 2).sum(axis=0)
+
+    def level_system(self, labels: np.ndarray, pieces: Graph, weights: np.ndarray) -> JoinedSystem:
+        """Set up the levels of a partition, whose contracted graph has the given weights."""
+        free, residuals = pieces.free_nodes, self.response
+        parts: list[tuple[np.ndarray, LevelSystem]] = []
+        if len(free):
+            design = self._piece_columns(labels, pieces)
+            laplacian = pieces.dense_laplacian(weights)[np.ix_(free, free)]
+            system = SpectralSystem(design @ design.T, laplacian, design @ self.response)
+            residuals = self.response - design.T @ system.least_squares
+            parts.append((np.arange(residuals.shape[1]), system))
+        return JoinedSystem(parts, (residuals**2).sum(axis=0), pieces.n_nodes, free)
+
+    def linearize(
+        self, labels: np.ndarray, pieces: Graph, precisions: np.ndarray, levels: np.ndarray
+    ) -> "DesignResiduals":
+        """Prepare to weigh small changes to a partition."""
+        free = np.ix_(pieces.free_nodes, pieces.free_nodes)
+        design = np.zeros((pieces.n_nodes, len(self.response)))
+        design[pieces.free_nodes] = self._piece_columns(labels, pieces)
+        covariance = np.zeros((pieces.n_nodes,) * 2)
+        covariance[free] = np.linalg.inv(
+            (design @ design.T + pieces.dense_laplacian(precisions))[free]
+        )
+        pulls = self.columns @ (self.response - design.T @ levels)
+        targets = levels[labels] + pulls / (self.node_weights + 1e-12 * self.precision)
+        overlaps = self.columns @ design.T
+        return DesignResiduals(
+            levels, targets, self.node_weights, self.columns, pulls, overlaps, covariance
+        )
+
+    def restore(self, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the coefficients αw + θ and the fitted values."""
+        deviation, level = self._parts(nodes)
+        coefficients = deviation + self._grounding[:, None] * level[self.graph.components]
+        return coefficients, self._centre + self._X @ coefficients
+
+    def draw_parts(
+        self, rng: np.random.Generator, nodes: np.ndarray, sigma: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return θ, and a draw of α given it."""
+        deviation, level = self._parts(nodes)
+        noise = sigma * rng.standard_normal((self._level_spread.shape[1], len(sigma)))
+        return deviation, level + self._level_spread @ noise
+
+    def _parts(self, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        deviation = ground(nodes, self.graph.components, self._grounding)
+        from_response, from_deviation = self._level_terms
+        return deviation, from_response - from_deviation @ deviation
+
+    @cached_property
+    def _level_terms(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._solve_level @ self._y, self._solve_level @ self._X
+
+    @cached_property
+    def _free_columns(self) -> np.ndarray:
+        return self.columns[self.graph.free_nodes]
+
+    @cached_property
+    def _free_gram(self) -> np.ndarray:
+        return self._free_columns @ self._free_columns.T
+
+    def _solve_marginal(self, signal_covariance: np.ndarray) -> np.ndarray:
+        signal_covariance[np.diag_indices(len(self.response))] += 1
+        return _solve(signal_covariance, self.response)
+
+    def _piece_columns(self, labels: np.ndarray, pieces: Graph) -> np.ndarray:
+        """Sum the columns of each free piece. The held piece is often most of the nodes."""
+        position = np.full(pieces.n_nodes, -1)
+        position[pieces.free_nodes] = np.arange(pieces.rank)
+        return totals_by_label(position[labels], self.columns, pieces.rank)
+
+
+@dataclass(frozen=True, eq=False)
+class DesignResiduals:
+    """The fit of one partition. ``targets`` is where the data would put each node on its own."""
+
+    levels: np.ndarray
+    targets: np.ndarray
+    node_weights: np.ndarray
+    columns: np.ndarray
+    pulls: np.ndarray
+    overlaps: np.ndarray
+    covariance: np.ndarray
+
+    def directions(self, subsets: Subsets) -> Directions:
+        """Measure what freeing each subset would do, with every level fitted again."""
+        columns, overlaps = subsets.total(self.columns), subsets.total(self.overlaps)
+        absorbed = overlaps @ self.covariance
+        mover, own, target = subsets.mover, subsets.piece[subsets.mover], subsets.target
+        variances = np.diag(self.covariance)
+        return Directions(
+            pull=subsets.total(self.pulls),
+            information=np.einsum("ij,ij->i", columns, columns) - (overlaps * absorbed).sum(axis=1),
+            independence=1 - absorbed[mover, own] + absorbed[mover, target],
+            contrast_variance=variances[own] + variances[target] - 2 * self.covariance[own, target],
+        )
+
+
+def _compress(columns: np.ndarray, response: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Rotate a tall regression into as few rows as it has columns. No sum of squares changes."""
+    if len(response) > len(columns) + response.shape[1]:
+        triangle = np.asarray(np.linalg.qr(np.hstack([columns.T, response]), mode="r"))
+        columns, response = triangle[:, : len(columns)].T, triangle[:, len(columns) :]
+    return np.ascontiguousarray(columns), np.ascontiguousarray(response)
+
+
+def _solve(matrix: np.ndarray, right_side: np.ndarray) -> np.ndarray:
+    return linalg.cho_solve(
+        linalg.cho_factor(matrix.T, overwrite_a=True, check_finite=False), right_side
+    )

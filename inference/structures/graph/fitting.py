@@ -1,0 +1,63 @@
+"""Fit a model on a graph, and label the answer."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ...core.candidates import Candidate
+from ...core.centred_rows import is_reduced, read_centred
+from ...core.structure_fit import StructureFit, Weighted, averaged, checked_path
+from .problem import Problem
+from .reading import read_problem
+from .solver import Partitions
+
+
+class GraphFit(StructureFit):
+    """Values that are constant on the pieces of a graph."""
+
+    def read(self, *, refine: bool = True, spike_variances: Any = None) -> Partitions:
+        """Read the model, and the options of the path."""
+        self.problem = self.read_problem()
+        path = checked_path(spike_variances, self.problem.slab.ceiling)
+        return Partitions(self.problem, refine=refine, spike_variances=path)
+
+    def read_problem(self) -> Problem:
+        """Read the model."""
+        return read_problem(self.reader)
+
+    def label_structure(self, best: Candidate) -> xr.Dataset:
+        """Label each node with its piece."""
+        return xr.Dataset({"labels": self.reader.labelled(best.labels, self.reader.dims("labels"))})
+
+    def label_values(self, chosen: Weighted) -> xr.Dataset:
+        """Return the fitted values and whichever coefficients and intercept the model has."""
+        reader, shape = self.reader, self.reader.data("y", gaps=True).shape
+        nodes = averaged(chosen, lambda each: each.score.estimates.levels[each.labels])
+        on_nodes, fitted = (x * self.problem.scales for x in self.problem.data.restore(nodes))
+        fitted = fitted if reader.has("X") else on_nodes
+        values = xr.Dataset({"fitted": reader.labelled(fitted.reshape(shape), reader.dims("y"))})
+        if reader.has("coefficients"):
+            coefficients = self.coefficients(on_nodes).reshape(-1, *shape[1:])
+            values["coefficients"] = reader.labelled(coefficients, reader.dims("coefficients"))
+        if reader.has("intercept"):
+            means = read_centred(reader, "y").means - read_centred(reader, "X").means @ coefficients
+            values["intercept"] = reader.labelled(means, reader.dims("intercept"))
+        return values.drop_dims(reader.dims("y")[0]) if is_reduced(reader) else values
+
+    def coefficients(self, on_nodes: np.ndarray) -> np.ndarray:
+        """Turn the nodes' values into the model's coefficients."""
+        return on_nodes
+
+    def columns(self, estimates: list[Any]) -> dict[str, Any]:
+        """Return the variances."""
+        return self.variance_columns(estimates, self.problem.scales)
+
+
+class ImageFit(GraphFit):
+    """A graph whose nodes are pixels."""
+
+    def label_structure(self, best: Candidate) -> xr.Dataset:
+        """Label each row and column with its region."""
+        image = best.labels.reshape(self.reader.data("y", gaps=True).shape[:2])
+        return xr.Dataset({"labels": self.reader.labelled(image, self.reader.dims("y")[:2])})

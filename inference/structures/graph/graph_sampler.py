@@ -1,0 +1,68 @@
+"""Sample the partition of any graph, by single-node moves and by splits and merges."""
+
+import numpy as np
+from numba import njit
+
+from ...core.variances import Hyperpriors, Variances, draw_variances
+from ...kernels.choices import accepts
+from .node_moves import move_nodes
+from .sampled_graph import (
+    Collapsed,
+    SampledGraph,
+    boundary_matrix,
+    collapse,
+    jump_squares,
+    residuals_of,
+)
+from .split_merge import connected, propose_split_or_merge
+
+# The boundaries between pieces are a dense matrix. The prior is cut off at this many more pieces
+# than components, and the step refuses to come near it.
+MAX_JUMPS = 400
+
+
+@njit(cache=True)
+def sweep_graph(
+    rng: np.random.Generator,
+    graph: SampledGraph,
+    priors: Hyperpriors,
+    labels: np.ndarray,
+    variances: Variances,
+    n_sweeps: int,
+) -> tuple[np.ndarray, np.ndarray, Variances]:
+    """Return new labels, the pieces' levels and the variances."""
+    n_components = graph.components.max() + 1
+    capacity = min(len(labels), n_components + MAX_JUMPS)
+    for _ in range(n_sweeps):
+        labels, state = _split_or_merge(rng, graph, labels, variances, capacity)
+        slots, slot_levels = move_nodes(rng, graph, labels, state.levels, variances, capacity)
+        labels = connected(graph, slots)
+        slot_of = np.empty(labels.max() + 1, np.int64)
+        for node, piece in enumerate(labels):
+            slot_of[piece] = slots[node]
+        levels = slot_levels[slot_of]
+        between, amount = boundary_matrix(graph, labels, len(levels))
+        squares = (residuals_of(graph, labels, levels) ** 2).sum(axis=0)
+        n_jumps = len(levels) - n_components
+        variances = draw_variances(
+            rng, priors, variances.slab, squares, jump_squares(between, levels), n_jumps, amount
+        )
+    return labels, levels, variances
+
+
+@njit(cache=True)
+def _split_or_merge(
+    rng: np.random.Generator,
+    graph: SampledGraph,
+    labels: np.ndarray,
+    variances: Variances,
+    capacity: int,
+) -> tuple[np.ndarray, Collapsed]:
+    """Try one proposal, with all the levels integrated out."""
+    current = collapse(rng, graph, labels, variances)
+    proposed, log_ratio = propose_split_or_merge(rng, graph, labels, variances)
+    if log_ratio == -np.inf or proposed.max() >= capacity:
+        return labels, current
+    state = collapse(rng, graph, proposed, variances)
+    log_ratio += state.log_posterior - current.log_posterior
+    return (proposed, state) if accepts(log_ratio, rng) else (labels, current)

@@ -1,0 +1,107 @@
+"""Ever coarser partitions, from fusing the neighbours that look most alike."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from ....models.graphs.contraction import find_root, number_roots, totals_by_label
+from ....models.graphs.graph import Graph
+from ....models.graphs.partition_prior import PartitionPrior
+
+_SHARE_FUSING, _SHARE_IN_BULK, _BULK_FROM_REGIONS = 0.4, 0.75, 5_000
+_SORT_CHAIN_BELOW = 20_000
+_LEAST_WEIGHT = 1e-6
+
+
+class Rung(NamedTuple):
+    """A graph of regions and its boundaries. ``fusions`` lead to it from single nodes."""
+
+    graph: Graph
+    boundaries: np.ndarray
+    fusions: tuple[np.ndarray, ...]
+
+    def regions(self) -> np.ndarray:
+        """Return each node's region."""
+        regions = np.arange(self.graph.n_nodes)
+        for fusion in reversed(self.fusions):
+            regions = regions.take(fusion)
+        return regions
+
+
+def climb_ladder(
+    prior: PartitionPrior, values: np.ndarray, weights: np.ndarray, within: np.ndarray
+) -> Iterator[Rung]:
+    """Yield ever coarser regions, from single nodes up.
+
+    ``values`` are in units of the noise, with the column ``weights`` as their precision. A region
+    never spans two labels of ``within``, and on the last rung the regions are those labels.
+    """
+    rung = Rung(prior.graph, prior.edge_weights, ())
+    weights = weights + _LEAST_WEIGHT * weights.mean()
+    totals = np.hstack([weights, weights * values])
+    while True:
+        yield rung
+        graph, boundaries = rung.graph, rung.boundaries
+        lengths = np.ones(graph.n_edges) if prior.counts_pieces else boundaries[:, 1].copy()
+        costs, least = _fusion_costs(graph.edges, lengths, totals, within)
+        least = least[np.isfinite(least)]
+        if not len(least):
+            return
+        # The first fusions of a large graph are safe in bulk, since true regions are still few.
+        rank = int(
+            (_SHARE_FUSING if len(least) < _BULK_FROM_REGIONS else _SHARE_IN_BULK) * len(least)
+        )
+        threshold = np.partition(least, rank)[rank]
+        order = np.flatnonzero(costs <= threshold)
+        # Sorting makes the result independent of the nodes' order, which on a chain is given.
+        if not (graph.is_chain and len(least) >= _SORT_CHAIN_BELOW):
+            order = order[np.argsort(costs[order])]
+        fused = _fuse(graph.edges, lengths, totals.copy(), order, threshold)
+        rung = Rung(*graph.contracted(fused, boundaries), (*rung.fusions, fused))
+        totals = totals_by_label(fused, totals, rung.graph.n_nodes)
+        coarser = np.empty(rung.graph.n_nodes, np.int64)
+        coarser[fused] = within
+        within = coarser
+
+
+@njit(cache=True, inline="always")
+def _added_squares(totals: np.ndarray, first: int, second: int) -> float:
+    """Return Ward's cost. Each row of ``totals`` is a weight and then the weighted sums."""
+    one, other = totals[first, 0], totals[second, 0]
+    square = 0.0
+    for column in range(1, totals.shape[1]):
+        square += (totals[first, column] / one - totals[second, column] / other) ** 2
+    return square * one * other / (one + other)
+
+
+@njit(cache=True)
+def _fusion_costs(
+    edges: np.ndarray, lengths: np.ndarray, totals: np.ndarray, within: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the cost for each unit of boundary removed, and the least of them at each region."""
+    costs, least = np.full(len(edges), np.inf), np.full(len(totals), np.inf)
+    for edge in range(len(edges)):
+        first, second = edges[edge, 0], edges[edge, 1]
+        if within[first] == within[second]:
+            costs[edge] = _added_squares(totals, first, second) / lengths[edge]
+            least[first] = min(least[first], costs[edge])
+            least[second] = min(least[second], costs[edge])
+    return costs, least
+
+
+@njit(cache=True)
+def _fuse(
+    edges: np.ndarray, lengths: np.ndarray, totals: np.ndarray, order: np.ndarray, threshold: float
+) -> np.ndarray:
+    """Fuse along the edges in order, unless earlier fusions have raised the cost too far."""
+    parent = np.arange(len(totals))
+    for edge in order:
+        first, second = find_root(parent, edges[edge, 0]), find_root(parent, edges[edge, 1])
+        if first != second and _added_squares(totals, first, second) / lengths[edge] <= threshold:
+            first, second = min(first, second), max(first, second)
+            parent[second] = first
+            for column in range(totals.shape[1]):
+                totals[first, column] += totals[second, column]
+    return number_roots(parent)

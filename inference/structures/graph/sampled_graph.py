@@ -1,0 +1,165 @@
+"""A problem on any graph as the samplers see it, and its exact score given the variances."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from scipy import sparse
+
+from ....models.graphs.contraction import totals_by_label
+from ....models.graphs.partition_prior import PartitionPrior
+from ...core.variances import Variances
+
+
+class SampledGraph(NamedTuple):
+    """The graph and the data.
+
+    Node i's neighbours are ``neighbours[offsets[i]:offsets[i + 1]]``, and ``counted`` is what the
+    prior counts each of those edges as. Without a design, ``columns`` is empty and ``response`` has
+    a row for each node. ``weights`` is each node's precision, and ``guide`` a rough value for it.
+    """
+
+    edges: np.ndarray
+    offsets: np.ndarray
+    neighbours: np.ndarray
+    counted: np.ndarray
+    components: np.ndarray
+    counts_pieces: bool
+    columns: np.ndarray
+    response: np.ndarray
+    weights: np.ndarray
+    guide: np.ndarray
+
+
+def sampled_graph(prior: PartitionPrior, *arrays: np.ndarray) -> SampledGraph:
+    """Lay out a prior's graph, with the ``columns``, ``response``, ``weights`` and ``guide``."""
+    graph = prior.graph
+    both_ways = np.concatenate([graph.edges, graph.edges[:, ::-1]])
+    counted = sparse.csr_array(
+        (np.tile(prior.edge_weights[:, 1], 2), tuple(both_ways.T)), shape=(graph.n_nodes,) * 2
+    )
+    return SampledGraph(
+        graph.edges,
+        counted.indptr.astype(np.int64),
+        counted.indices.astype(np.int64),
+        counted.data,
+        graph.components,
+        prior.counts_pieces,
+        *map(np.ascontiguousarray, arrays),
+    )
+
+
+class Collapsed(NamedTuple):
+    """A partition's log posterior given the variances, and a draw of its levels."""
+
+    log_posterior: float
+    levels: np.ndarray
+
+
+@njit(cache=True)
+def boundary_matrix(graph: SampledGraph, labels: np.ndarray, size: int) -> tuple[np.ndarray, float]:
+    """Return the number of edges between each pair of pieces, and the amount that is cut."""
+    between, amount = np.zeros((size, size)), 0.0
+    for node, piece in enumerate(labels):
+        for place in range(graph.offsets[node], graph.offsets[node + 1]):
+            if labels[graph.neighbours[place]] != piece:
+                between[piece, labels[graph.neighbours[place]]] += 1
+                amount += graph.counted[place] / 2
+    return between, 1.0 * (labels.max() - graph.components.max()) if graph.counts_pieces else amount
+
+
+@njit(cache=True)
+def inner_degrees(graph: SampledGraph, labels: np.ndarray) -> np.ndarray:
+    """Count each node's neighbours in its own piece."""
+    degrees = np.zeros(len(labels), np.int64)
+    for node, piece in enumerate(labels):
+        for place in range(graph.offsets[node], graph.offsets[node + 1]):
+            degrees[node] += labels[graph.neighbours[place]] == piece
+    return degrees
+
+
+@njit(cache=True)
+def log_trees(between: np.ndarray, size: int) -> float:
+    """Count the spanning forests of the first ``size`` pieces, by removing one piece at a time."""
+    weights, total = between[:size, :size].copy(), 0.0
+    for piece in range(size - 1, 0, -1):
+        degree = weights[piece, :piece].sum()
+        if degree > 0:
+            total += np.log(degree)
+            for other in range(piece):
+                if weights[piece, other] > 0:
+                    share = weights[piece, other] / degree
+                    for third in range(other):
+                        weights[other, third] += share * weights[piece, third]
+    return total
+
+
+@njit(cache=True)
+def power_of_trees(graph: SampledGraph) -> float:
+    """Return the power of the count of trees: a half for each column, and 1 from the prior."""
+    return graph.response.shape[1] / 2 + graph.counts_pieces
+
+
+@njit(cache=True)
+def residuals_of(graph: SampledGraph, labels: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Return the residuals, with 0 in the gaps."""
+    if len(graph.columns):
+        return graph.response - graph.columns.T @ levels[labels]
+    return graph.response - graph.weights * levels[labels]
+
+
+@njit(cache=True)
+def jump_squares(between: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Sum the squared jumps over the cut edges, for each column."""
+    squares = np.zeros(levels.shape[1])
+    for piece in range(len(levels)):
+        for other in range(piece):
+            for column in range(len(squares)):
+                squares[column] += (
+                    between[piece, other] * (levels[piece, column] - levels[other, column]) ** 2
+                )
+    return squares
+
+
+@njit(cache=True)
+def collapse(
+    rng: np.random.Generator, graph: SampledGraph, labels: np.ndarray, variances: Variances
+) -> Collapsed:
+    """Integrate all the levels out."""
+    size, n_columns = labels.max() + 1, len(variances.noise)
+    between, amount = boundary_matrix(graph, labels, size)
+    shared = (np.diag(between.sum(axis=1)) - between) / variances.slab
+    counts = totals_by_label(labels, graph.weights, size)
+    if len(graph.columns):
+        design = totals_by_label(labels, graph.columns, size)
+        shared += design @ design.T
+        cross = design @ graph.response
+        # A design sees only differences of levels. Tying one in each component changes no ratio.
+        counts[:] = 0
+        tie, next_component = graph.weights.mean(), 0
+        for node, component in enumerate(graph.components):
+            if component == next_component:
+                counts[labels[node]] = tie
+                next_component += 1
+    else:
+        cross = totals_by_label(labels, graph.response, size)
+    means, levels = np.empty((size, n_columns)), np.empty((size, n_columns))
+    score = power_of_trees(graph) * log_trees(between, size) - variances.cut_penalty * amount
+    score -= n_columns * size * np.log(variances.slab) / 2
+    for column in range(n_columns):
+        precision = shared + np.diag(counts[:, column] + 1e-13 * np.diag(shared))
+        root = np.linalg.inv(np.linalg.cholesky(precision))
+        whitened = root @ cross[:, column].copy()
+        means[:, column] = root.T @ whitened
+        levels[:, column] = root.T @ (
+            whitened + np.sqrt(variances.noise[column]) * rng.standard_normal(size)
+        )
+        score += np.log(np.diag(root)).sum()
+    squares = (residuals_of(graph, labels, means) ** 2).sum(axis=0) + jump_squares(
+        between, means
+    ) / variances.slab
+    score -= (squares / variances.noise).sum() / 2
+    if graph.counts_pieces:
+        reach = 1.0 + inner_degrees(graph, labels).reshape(-1, 1)
+        score += np.log(reach).sum() - np.log(totals_by_label(labels, reach, size)).sum()
+    return Collapsed(score, levels)

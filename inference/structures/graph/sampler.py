@@ -1,0 +1,102 @@
+"""A Markov chain on the posterior that `solve` scores, with the kernel that suits the graph."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ....models.graphs.partition_prior import total_count
+from ...core.variances import Hyperpriors, Variances
+from ..chain.sampler import Series, sweep_chain
+from .evidence import score
+from .graph_sampler import MAX_JUMPS, sweep_graph
+from .node_values import NodeValues
+from .problem import Problem
+from .sampled_graph import sampled_graph
+from .star_sampler import Regression, sweep_star
+
+# A draw costs PyMC about as much as this many passes over a node, so small problems sweep often.
+_WORK_PER_DRAW = 6_000
+_MOST_SWEEPS = 12
+
+
+class ChainState(NamedTuple):
+    """The partition, its levels and the variances."""
+
+    labels: np.ndarray
+    levels: np.ndarray
+    variances: Variances
+
+
+class Sampler:
+    """Advances states of one problem."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        graph, data, prior = problem.graph, problem.data, problem.partition_prior
+        is_direct = isinstance(data, NodeValues)
+        self._priors = Hyperpriors(
+            problem.noise.count,
+            np.array(problem.noise.sums, float),
+            data.n_terms if is_direct else data.degrees_of_freedom,
+            problem.slab.scale,
+            problem.slab.is_fixed,
+            prior.kept_count,
+            prior.cut_count,
+            float(total_count(graph, prior.kind)),
+        )
+        self._kernel, self._data, work = _choose_kernel(problem)
+        self._n_sweeps = int(np.clip(_WORK_PER_DRAW / work, 1, _MOST_SWEEPS))
+
+    def state_at(self, labels: np.ndarray) -> ChainState:
+        """Start from a partition, with the other variables at their estimates."""
+        self._require_few_pieces(labels)
+        prior = self.problem.partition_prior
+        levels, noise, slab = score(self.problem, labels).estimates
+        kept, cut = prior.beta_arguments(
+            prior.amount_cut(*prior.graph.contracted(labels, prior.edge_weights))
+        )
+        return ChainState(
+            labels, levels, Variances(noise.copy(), float(slab), float(np.log(kept / cut)))
+        )
+
+    def advance(self, rng: np.random.Generator, state: ChainState) -> ChainState:
+        """Make one draw."""
+        drawn = self._kernel(
+            rng, self._data, self._priors, state.labels, state.variances, self._n_sweeps
+        )
+        self._require_few_pieces(drawn[0])
+        return ChainState(*drawn)
+
+    def _require_few_pieces(self, labels: np.ndarray) -> None:
+        limit = self.problem.graph.n_components + 3 * MAX_JUMPS // 4
+        if self._kernel is sweep_graph and labels.max() >= limit:
+            raise ValueError(
+                f"These data need more than {limit} regions, which is the most that can be sampled "
+                "on this graph. Use slabwise.fit."
+            )
+
+
+def _choose_kernel(problem: Problem) -> tuple[Callable[..., Any], Any, float]:
+    """Return the kernel, its data, and the work of one sweep."""
+    graph, data, prior = problem.graph, problem.data, problem.partition_prior
+    if isinstance(data, NodeValues):
+        values, present = np.ascontiguousarray(data.values), np.ascontiguousarray(data.present)
+        if graph.is_chain:
+            running = (np.pad(part.cumsum(axis=0), [(1, 0), (0, 0)]) for part in (values, present))
+            return sweep_chain, Series(values, present, *running), graph.n_nodes
+        arrays = np.empty((0, 0)), values, present
+    elif graph.is_star and graph.degrees[0] == graph.n_edges:
+        columns = data.columns[1:].copy()
+        regression = Regression(
+            columns, data.response, data.node_weights[1:, 0].copy(), columns @ data.response
+        )
+        return sweep_star, regression, 20 * graph.n_nodes
+    else:
+        arrays = (
+            data.columns,
+            data.response,
+            data.node_weights.repeat(data.response.shape[1], axis=1),
+        )
+    guide = data.rough_values() if graph.n_edges else np.zeros((graph.n_nodes, len(problem.scales)))
+    return sweep_graph, sampled_graph(prior, *arrays, guide), data.work_per_score

@@ -1,0 +1,133 @@
+"""Propose partitions, score them exactly, and improve the best."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+
+from ....models.graphs.graph import Graph
+from ...core.candidates import Candidate, Candidates, Score
+from ...core.solver import PathPoint, Structures
+from ...core.work import Work
+from .design import Design
+from .evidence import score
+from .gains import Forecast
+from .ladder import Rung, climb_ladder
+from .large_moves import is_large, large_neighbours
+from .moves import Neighbours
+from .path import follow_path
+from .problem import Problem
+
+ENUMERATE_UP_TO_EDGES = 10
+# EM's early partitions of a large graph are mostly noise, and each costs sparse factorisations.
+_PATH_MAX_PIECES = 3_000
+# Work is counted in passes over one node, never in seconds, so that a fit is reproducible.
+_SEARCH_WORK = 10_000_000
+_WORK_PER_PIECE = 200
+_WORK_FOR_ONE_START = 200_000
+_LEAST_POOL = 2_000
+_LEAST_BUDGET, _MOST_BUDGET = 16, 480
+
+
+@dataclass(frozen=True, eq=False)
+class Partitions(Structures):
+    """The partitions of a graph into connected pieces."""
+
+    problem: Problem
+
+    @property
+    def nothing(self) -> np.ndarray:
+        """One piece for each component."""
+        return self.problem.graph.components
+
+    def score(self, labels: np.ndarray) -> Score:
+        """Score a partition exactly."""
+        return score(self.problem, labels)
+
+    def path(self, work: Work) -> Iterable[PathPoint]:
+        """Follow the paper's EM. On a large graph it would take most of the time, to no gain."""
+        problem, graph = self.problem, self.problem.graph
+        if graph.n_edges == 0 or self._is_large:
+            return []
+        # With a design each EM step is a factorisation, and the search makes up for a coarser path.
+        n_points = 6 if self.refine and isinstance(problem.data, Design) else 12
+        most_pieces = min(problem.data.max_pieces, graph.n_components + _PATH_MAX_PIECES)
+        points = follow_path(problem, self._rough_values, self.spike_variances, work, n_points)
+        return (point for point in points if point.labels.max() < most_pieces)
+
+    def everything(self) -> Iterable[np.ndarray] | None:
+        """Return all partitions of a graph with few edges."""
+        return all_partitions(self.problem.graph)
+
+    def starts(self, candidates: Candidates, work: Work) -> tuple[list[Candidate], int]:
+        """Start from the path's best, from nothing, and from the best rung of the ladder."""
+        data, is_chain = self.problem.data, self.problem.graph.is_chain
+        work.report("Fusing similar neighbours")
+        starts = [candidates.best, candidates.visit(self.nothing, "no structure")]
+        rungs = _ladder(self.problem, self._rough_values, starts[0])
+        scored = _score_rungs(rungs, candidates, spacing=1.8 if self._is_large else 1)
+        if self._is_large and is_chain:
+            most = _LEAST_POOL + 5 * scored[-1].score.size
+            finest = [rung for rung in rungs if rung.graph.n_nodes <= most][-1]
+            self._pool[:] = np.flatnonzero(np.diff(finest.regions())) + 1
+        if self._is_large:
+            return [_best_of(scored[1:]) if is_chain else scored[-1]], _LEAST_BUDGET
+        per_piece = _WORK_PER_PIECE // (40 if is_chain else 1) + data.work_per_piece
+        cost = data.work_per_score + per_piece * candidates.best.score.size
+        starts = [candidates.best] if cost > _WORK_FOR_ONE_START else [*starts, _best_of(scored)]
+        return starts, int(np.clip(_SEARCH_WORK / cost, _LEAST_BUDGET, _MOST_BUDGET))
+
+    def around(self, candidate: Candidate) -> Neighbours:
+        """Return the neighbourhood of a candidate."""
+        forecast = Forecast(self.problem, candidate.labels, candidate.score.estimates)
+        if self._is_large:
+            return large_neighbours(forecast, np.array(self._pool, int))
+        return Neighbours(forecast)
+
+    @cached_property
+    def _is_large(self) -> bool:
+        return self.refine and self.spike_variances is None and is_large(self.problem)
+
+    @cached_property
+    def _rough_values(self) -> np.ndarray:
+        return self.problem.data.rough_values()
+
+    @cached_property
+    def _pool(self) -> list[int]:
+        """The places where a long series may change, which `starts` finds."""
+        return []
+
+
+def all_partitions(graph: Graph) -> list[np.ndarray] | None:
+    """Return each partition into connected pieces once, unless they are too many."""
+    if graph.n_edges > ENUMERATE_UP_TO_EDGES:
+        return None
+    choices = np.array(list(product([True, False], repeat=graph.n_edges)), bool)
+    pairs = ((choice, graph.pieces_joined_by(choice)) for choice in choices)
+    return [z for choice, z in pairs if np.array_equal(graph.differences(z) == 0, choice)]
+
+
+def _ladder(problem: Problem, values: np.ndarray, best: Candidate) -> list[Rung]:
+    """Return the rungs that can be scored, coarsest first."""
+    prior, data = problem.partition_prior, problem.data
+    scaled = values / np.sqrt(best.score.estimates.noise_variances)
+    rungs = climb_ladder(prior, scaled, data.node_weights, prior.graph.components)
+    return [rung for rung in rungs if rung.graph.n_nodes <= data.max_pieces][::-1]
+
+
+def _score_rungs(rungs: list[Rung], candidates: Candidates, spacing: float = 1) -> list[Candidate]:
+    """Score ever finer rungs, until the score has clearly turned down."""
+    scored = [best := candidates.visit(rungs[0].regions(), "fusion")]
+    for rung in rungs[1:]:
+        if scored[-1].score.size > 3 * best.score.size + 100:
+            break
+        if rung.graph.n_nodes >= spacing * scored[-1].score.size:
+            scored.append(candidates.visit(rung.regions(), "fusion"))
+            best = _best_of([best, scored[-1]])
+    return scored
+
+
+def _best_of(scored: list[Candidate]) -> Candidate:
+    return max(scored, key=lambda candidate: candidate.log_posterior)

@@ -1,0 +1,115 @@
+"""Families of connected subsets of the pieces. A move frees one, or gives it to a neighbour."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ....models.graphs.contraction import contract, group_by_label, totals_by_label
+from ....models.graphs.graph import Graph
+
+
+@dataclass(frozen=True, eq=False)
+class Subsets:
+    """Subset k is ``members()[start[k]:stop[k]]``, and lies in ``piece[k]``.
+
+    Boundaries have two columns: the number of edges, and what the prior counts them as.
+
+    Attributes
+    ----------
+    total : callable
+        Sums rows of node values over each subset.
+    inner_boundary, degree : ndarray
+        Each subset's boundary with the rest of its piece, and its number of outgoing edges.
+    mover, target, target_boundary : ndarray
+        Each subset that touches another piece, that piece, and the boundary between them.
+    """
+
+    members: Callable[[], np.ndarray]
+    start: np.ndarray
+    stop: np.ndarray
+    piece: np.ndarray
+    total: Callable[[np.ndarray], np.ndarray]
+    inner_boundary: np.ndarray
+    degree: np.ndarray
+    mover: np.ndarray
+    target: np.ndarray
+    target_boundary: np.ndarray
+
+
+class Directions(NamedTuple):
+    """What least squares says of giving each subset a level of its own.
+
+    The level would move by ``pull / information``. For each mover, its contrast with the target
+    would move by ``independence`` times that, and now has the variance ``contrast_variance``.
+    """
+
+    pull: np.ndarray
+    information: np.ndarray
+    independence: np.ndarray
+    contrast_variance: np.ndarray
+
+
+def regions_of(
+    labels: np.ndarray, regions: np.ndarray, graph: Graph, boundaries: np.ndarray
+) -> Subsets:
+    """Take the regions on one rung of the ladder. ``graph`` joins those that touch."""
+    n_regions = graph.n_nodes
+    piece = np.empty(n_regions, np.int64)
+    piece[regions] = labels
+    is_inner = piece[graph.edges[:, 0]] == piece[graph.edges[:, 1]]
+    inner = sum(
+        totals_by_label(np.where(is_inner, end, -1), boundaries, n_regions) for end in graph.edges.T
+    )
+    # Contract the far end of each crossing edge to its piece, which is numbered after the regions.
+    crossing = np.concatenate([graph.edges[~is_inner], graph.edges[~is_inner, ::-1]])
+    crossing[:, 1] = n_regions + piece[crossing[:, 1]]
+    n_both = n_regions + int(piece.max()) + 1
+    pairs, outer = contract(
+        crossing, np.tile(boundaries[~is_inner], (2, 1)), np.arange(n_both), n_both
+    )
+    sizes = np.bincount(regions)
+    stop = np.cumsum(sizes)
+    is_single = n_regions == len(regions)
+    return Subsets(
+        members=lambda: group_by_label(regions, n_regions)[0],
+        start=stop - sizes,
+        stop=stop,
+        piece=piece,
+        total=lambda values: values if is_single else totals_by_label(regions, values, n_regions),
+        inner_boundary=np.asarray(inner),
+        degree=graph.node_totals(boundaries[:, 0]),
+        mover=pairs[:, 0],
+        target=pairs[:, 1] - n_regions,
+        target_boundary=outer,
+    )
+
+
+def ends_of_pieces(labels: np.ndarray, kept: np.ndarray) -> Subsets:
+    """On a chain, take the part of its piece before each ``kept`` point, and the part from it."""
+    n_pieces = int(labels[-1]) + 1
+    bounds = np.searchsorted(labels, np.arange(n_pieces + 1))
+    start = np.concatenate([bounds[labels[kept]], kept])
+    stop = np.concatenate([kept, bounds[labels[kept] + 1]])
+    neighbour = np.concatenate([labels[kept] - 1, labels[kept] + 1])
+    has_neighbour = (neighbour >= 0) & (neighbour < n_pieces)
+    marks = np.sort(np.concatenate([bounds, kept]))
+
+    def total(values: np.ndarray) -> np.ndarray:
+        running = np.zeros((len(marks), values.shape[1]))
+        np.cumsum(np.add.reduceat(values, marks[:-1]), axis=0, out=running[1:])
+        return running[np.searchsorted(marks, stop)] - running[np.searchsorted(marks, start)]
+
+    return Subsets(
+        members=lambda: np.arange(len(labels)),
+        start=start,
+        stop=stop,
+        piece=labels[start],
+        total=total,
+        inner_boundary=np.ones((len(start), 2)),
+        degree=1.0 + has_neighbour,
+        mover=np.flatnonzero(has_neighbour),
+        target=neighbour[has_neighbour],
+        target_boundary=np.ones((has_neighbour.sum(), 2)),
+    )

@@ -1,0 +1,115 @@
+"""Data whose means rise along a chain, and the M-step that keeps them in order."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from scipy.optimize import isotonic_regression
+
+from ....models.graphs.graph import chain
+from ....models.graphs.solvers import solve_on_chain
+
+
+class Groups(NamedTuple):
+    """The count and the mean of each group of rows, and the sum of squares about those means."""
+
+    counts: np.ndarray
+    means: np.ndarray
+    squares: float
+
+    def pooled(self, labels: np.ndarray) -> "Groups":
+        """Join the groups that share a label. An empty group has the mean 0."""
+        return Groups(*_pooled(self.counts, self.means, self.squares, labels))
+
+    def squares_about(self, levels: np.ndarray) -> float:
+        """Return the rows' sum of squares about a level for each group."""
+        return self.squares + float(np.sum(self.counts * (self.means - levels) ** 2))
+
+    def isotonic_levels(self) -> np.ndarray:
+        """Return plain isotonic regression. An empty group takes the level before it."""
+        is_present = self.counts > 0
+        levels = isotonic_regression(self.means[is_present], weights=self.counts[is_present]).x
+        return levels[np.maximum(np.cumsum(is_present) - 1, 0)]
+
+
+class OrderedValues:
+    """The rows grouped by their node, with the methods of `NodeValues` that EM calls.
+
+    The values are centred, and ``direction`` turns them so that they rise.
+    """
+
+    def __init__(
+        self, values: np.ndarray, positions: np.ndarray, n_nodes: int, direction: float
+    ) -> None:
+        self.graph, self.positions, self.direction = chain(n_nodes), positions, direction
+        self.centre = float(np.nanmedian(values))
+        is_present = ~np.isnan(values)
+        rising = direction * np.nan_to_num(values - self.centre)
+        self.nodes = Groups(*_pooled(is_present.astype(float), rising, 0.0, positions, n_nodes))
+        self.n_terms = self.nodes.counts.sum(keepdims=True)
+        self.precision = float(self.n_terms[0]) / np.count_nonzero(self.nodes.counts)
+
+    @cached_property
+    def running_totals(self) -> np.ndarray:
+        """In two rows, the count and the sum of the values before each node, and of all."""
+        counts, means, _ = self.nodes
+        return np.pad(np.cumsum([counts, counts * means], axis=1), [(0, 0), (1, 0)])
+
+    def rough_values(self) -> np.ndarray:
+        """Return plain isotonic regression, as one column."""
+        return self.nodes.isotonic_levels()[:, None]
+
+    def smooth(self, precisions: np.ndarray, start: np.ndarray) -> np.ndarray:
+        """Return the minimum of eq. 65, as one column."""
+        counts, means, _ = self.nodes
+        return smoothed_isotonic(counts, counts * means, precisions)[:, None]
+
+    def residual_squares(self, nodes: np.ndarray) -> np.ndarray:
+        """Return the residual sum of squares of the one column."""
+        return np.array([self.nodes.squares_about(nodes[:, 0])])
+
+    def restore(self, nodes: np.ndarray) -> np.ndarray:
+        """Return the fitted value of each row."""
+        return self.centre + self.direction * nodes[self.positions]
+
+
+@njit(cache=True)
+def smoothed_isotonic(counts: np.ndarray, sums: np.ndarray, precisions: np.ndarray) -> np.ndarray:
+    """Minimise the squares plus ``precisions`` times the squared jumps, over rising values.
+
+    This is smoothed pool-adjacent-violators (SPAVA): solve without the order, pool every pair of
+    neighbours that breaks it, and repeat. No pool ever needs to be split again.
+    """
+    counts, sums, precisions = counts.copy(), sums.copy(), precisions.copy()
+    sizes, n_pools = np.ones(len(counts), np.int64), len(counts)
+    while True:
+        levels = solve_on_chain(counts[:n_pools], precisions, sums[:n_pools])[0]
+        last = 0
+        for pool in range(1, n_pools):
+            if levels[pool] < levels[pool - 1]:
+                counts[last] += counts[pool]
+                sums[last] += sums[pool]
+                sizes[last] += sizes[pool]
+            else:
+                precisions[last] = precisions[pool - 1]
+                last += 1
+                counts[last], sums[last], sizes[last] = counts[pool], sums[pool], sizes[pool]
+        if last + 1 == n_pools:
+            return np.repeat(levels, sizes[:n_pools])
+        n_pools = last + 1
+
+
+@njit(cache=True)
+def _pooled(
+    counts: np.ndarray, means: np.ndarray, squares: float, labels: np.ndarray, least_size: int = 0
+) -> tuple[np.ndarray, np.ndarray, float]:
+    size = max(labels.max() + 1, least_size)
+    totals, averages = np.zeros(size), np.zeros(size)
+    for group, label in enumerate(labels):
+        totals[label] += counts[group]
+        averages[label] += counts[group] * means[group]
+    averages /= np.maximum(totals, 1.0)
+    for group, label in enumerate(labels):
+        squares += counts[group] * (means[group] - averages[label]) ** 2
+    return totals, averages, squares

@@ -1,0 +1,62 @@
+"""Propose monotone partitions, score them, and improve the best."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.candidates import Candidate, Candidates, Score
+from ...core.solver import PathPoint, Structures
+from ...core.work import Work
+from ..graph.path import follow_path
+from ..graph.solver import all_partitions
+from .evidence import score
+from .moves import Neighbours
+from .problem import OrderedProblem
+from .reduction import reduced_fits
+
+# Smaller than for a free series, because the order has removed most of the noise from the jumps.
+_RELATIVE_SPIKE_VARIANCES = np.geomspace(1e-4, 1, 12)
+# Work is counted in passes over one node, never in seconds, so that a fit is reproducible.
+_SEARCH_WORK = 10_000_000
+_WORK_PER_PIECE = 1_000
+_LEAST_BUDGET, _MOST_BUDGET = 16, 480
+
+
+@dataclass(frozen=True, eq=False)
+class Staircases(Structures):
+    """The partitions of a chain whose levels rise."""
+
+    problem: OrderedProblem
+
+    @property
+    def nothing(self) -> np.ndarray:
+        """One piece."""
+        return self.problem.graph.components
+
+    def score(self, labels: np.ndarray) -> Score:
+        """Score a partition, with the ordered levels integrated out."""
+        return score(self.problem, labels)
+
+    def path(self, work: Work) -> Iterable[PathPoint]:
+        """Follow the graph models' EM, whose M-step here keeps the order."""
+        problem, spikes = self.problem, self.spike_variances
+        if spikes is None:
+            unit = min(1 / problem.data.precision, problem.slab.ceiling / 10)
+            spikes = unit * _RELATIVE_SPIKE_VARIANCES
+        return follow_path(problem, problem.data.rough_values(), spikes, work)
+
+    def everything(self) -> Iterable[np.ndarray] | None:
+        """Return all partitions of a short chain."""
+        return all_partitions(self.problem.graph)
+
+    def starts(self, candidates: Candidates, work: Work) -> tuple[list[Candidate], int]:
+        """Start from the best so far and, if that is cheap, from each reduced fit."""
+        reduced = [candidates.visit(each, "least squares") for each in reduced_fits(self.problem)]
+        cost = self.problem.graph.n_nodes + _WORK_PER_PIECE * candidates.best.score.size
+        budget = int(np.clip(_SEARCH_WORK / cost, _LEAST_BUDGET, _MOST_BUDGET))
+        return [candidates.best, *(reduced if budget == _MOST_BUDGET else [])], budget
+
+    def around(self, candidate: Candidate) -> Neighbours:
+        """Return the neighbourhood of a candidate."""
+        return Neighbours(self.problem, candidate)

@@ -1,0 +1,59 @@
+"""The step method of ``isotonic``."""
+
+from typing import Any
+
+import numpy as np
+
+from ...core.model_reader import ModelReader
+from ...core.step import ModelStep, Point
+from .chain import Staircase, advance, dispersed_state
+from .reading import read_problem
+
+# PyMC's own cost for a draw is about that of sweeping this many nodes.
+_NODES_PER_DRAW = 2_000
+_MOST_SWEEPS = 20
+
+
+class IsotonicStep(ModelStep):
+    """Adds, removes and shifts the steps of a monotone curve, and draws its levels and σ."""
+
+    name = "isotonic"
+
+    def prepare(self, reader: ModelReader) -> None:
+        """Read the model."""
+        self._problem = read_problem(reader)
+        self._n_sweeps = int(
+            np.clip(_NODES_PER_DRAW / self._problem.graph.n_nodes, 1, _MOST_SWEEPS)
+        )
+        # Compile the kernel once, before any process is forked.
+        rng = np.random.default_rng(0)
+        advance(self._problem, dispersed_state(self._problem, rng), 0, rng)
+
+    def start(self, point: Point) -> None:
+        """Set up a chain. The first move integrates the overall level out, so it needs none."""
+        problem, scale = self._problem, self._problem.scales[0]
+        if self.dispersed:
+            self._state = dispersed_state(problem, self.rng)
+            return
+        self._state = Staircase(
+            point["deviation"] / scale,
+            np.diff(point["labels"]) != 0,
+            float(point["noise_variance"]) / scale**2,
+            float(point.get("slab_variance", problem.slab.scale)),
+        )
+
+    def draw(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Advance the chain."""
+        problem, scale = self._problem, self._problem.scales[0]
+        self._state = state = advance(problem, self._state, self._n_sweeps, self.rng)
+        # Measured from the first level, a flat curve has a deviation of exactly 0.
+        rise = state.levels - state.levels[0]
+        level = problem.data.centre + problem.data.direction * (state.levels[0] + rise.mean())
+        values = {
+            "labels": state.labels,
+            "deviation": scale * (rise - rise.mean()),
+            "level": scale * level,
+            "noise_variance": scale**2 * state.noise_variance,
+            "slab_variance": state.slab_variance,
+        }
+        return values, {"log_prior": problem.log_priors[state.cut.sum()]}

@@ -1,0 +1,286 @@
+"""The evidence of a partition of each side of a graph product, at v0 = 0.
+
+The blocks' levels are taken to a basis in which both the prior and the likelihood are diagonal.
+Every value of v1 then costs one pass over the blocks.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.special import logsumexp
+
+from ....models.graphs.products import Pieces, block_laplacian, log_grounded_determinant
+from ...core.candidates import Score
+from ...core.priors import NoisePrior, SlabPrior
+from ...core.slab_integral import over_slab
+from .checkerboard_evidence import BlockEstimates, Checkerboard, block_means
+from .problem import Factor, ProductProblem
+
+MAX_COUPLED_BLOCKS = 1_500
+MAX_PIECES = 1_500
+_ROUNDING = 1e-13
+
+
+class Spectrum(NamedTuple):
+    """The precision that the data give each direction, and that the prior gives it at v1 = 1."""
+
+    information: np.ndarray
+    ties: np.ndarray
+    log_constant: float
+    project: Callable[[np.ndarray], np.ndarray]
+    restore: Callable[[np.ndarray], np.ndarray]
+
+
+def score_blocks(problem: ProductProblem, labels: np.ndarray) -> Score:
+    """Score the rows' labels followed by the columns'. The evidence is in the user's units."""
+    parts = problem.parts(labels)
+    if is_checkerboard(problem):
+        blocks: Checkerboard | Blocks = Checkerboard(problem.values, *parts)
+    else:
+        blocks = Blocks(problem, labels)
+    log_evidence, estimates = blocks.evidence(problem.noise, problem.slab)
+    log_evidence -= blocks.degrees_of_freedom[0] * np.log(problem.scale)
+    log_prior = sum(each.log_prior(part) for each, part in zip(problem.factors, parts, strict=True))
+    return Score(float(log_evidence), float(log_prior), estimates.levels.size, estimates)
+
+
+def is_checkerboard(problem: ProductProblem) -> bool:
+    """Tell whether `Checkerboard` applies."""
+    return problem.is_biclustering and problem.product == "kronecker"
+
+
+def is_separable(problem: ProductProblem) -> bool:
+    """Tell whether the basis is the product of a basis for each side."""
+    is_plain = (
+        each.design is None or each.side.kind in ("none", "star") for each in problem.factors
+    )
+    return problem.product == "cartesian" and not problem.has_gaps and all(is_plain)
+
+
+def is_affordable(problem: ProductProblem, counts: list[int]) -> bool:
+    """Tell whether a structure with this many pieces on each side can be scored."""
+    if is_checkerboard(problem):
+        return True
+    if not is_separable(problem):
+        return counts[0] * counts[1] <= MAX_COUPLED_BLOCKS
+    pairs = zip(problem.factors, counts, strict=True)
+    return all(count <= MAX_PIECES for factor, count in pairs if factor.side.kind == "graph")
+
+
+class Blocks:
+    """One structure's levels, and its intercept and shift if it has them.
+
+    ``ratios`` are the values of c to prepare for, and by default all of the problem's.
+    """
+
+    def __init__(self, problem: ProductProblem, labels: np.ndarray, ratios: Any = None) -> None:
+        self._ratios = problem.ratios if ratios is None else ratios
+        pairs = zip(problem.factors, problem.parts(labels), strict=True)
+        self._pieces = rows, columns = [factor.side.pieces(part) for factor, part in pairs]
+        self._problem, self.shape = problem, (len(rows.sizes), len(columns.sizes))
+        n_free = rows.n_free_levels * columns.n_free_levels
+        self._n_free, self._has_ties = n_free, self.shape[0] * self.shape[1] > n_free
+        self.degrees_of_freedom = np.array([problem.moments[0] - n_free - problem.has_intercept])
+
+        if problem.has_design:
+            first, second = self._designs = (
+                problem.factors[0].columns(rows),
+                problem.factors[1].columns(columns),
+            )
+            counts, sums = (first.T @ each @ second for each in (problem.present, problem.filled))
+        else:
+            counts, means = block_means(problem.values, rows.of_node, columns.of_node, *self.shape)
+            sums = counts * means
+        self._counts = counts
+        spectra = self._separable() if is_separable(problem) else self._coupled()
+        self._systems = self._with_extras(spectra, counts, sums)
+
+    def evidence(self, noise: NoisePrior, slab: SlabPrior) -> tuple[float, BlockEstimates]:
+        """Return the log evidence, with the ratio summed out, and the estimates at its mode."""
+
+        def log_likelihood(log_slab: np.ndarray) -> np.ndarray:
+            by_ratio = self.log_likelihoods(log_slab)
+            return logsumexp(by_ratio, axis=0) - np.log(len(by_ratio))
+
+        log_evidence, variance = over_slab(slab, log_likelihood, self._has_ties)
+        choice = int(self.log_likelihoods(np.log([variance])).argmax())
+        return log_evidence, self.estimates(variance, choice)
+
+    def log_likelihoods(self, log_slab: np.ndarray) -> np.ndarray:
+        """Return the data's log density, with a row for each ratio and a column for each v1."""
+        occam, squares = np.stack([each.terms(log_slab) for each in self._systems], axis=1)
+        return occam + self._problem.noise.log_integral(squares[..., None], self.degrees_of_freedom)
+
+    def estimates(
+        self, slab_variance: float, choice: int, rng: np.random.Generator | None = None
+    ) -> BlockEstimates:
+        """Return the posterior means for one v1 and ratio or, given a generator, a draw."""
+        problem, system = self._problem, self._systems[choice]
+        squares = system.terms(np.log([slab_variance]))[1]
+        variance = problem.noise.estimate(squares, self.degrees_of_freedom)[0]
+        if rng is not None:
+            count = problem.noise.count + self.degrees_of_freedom[0]
+            variance *= count / rng.chisquare(count)
+        levels, extras = system.solve(
+            slab_variance, np.zeros if rng is None else lambda n: rng.normal(0, variance**0.5, n)
+        )
+        intercept = extras[0] if problem.has_intercept else 0.0
+        shift = extras[-1] if problem.shift_variance else 0.0
+        ratio = self._ratios[choice]
+        return BlockEstimates(
+            levels.reshape(self.shape), variance, slab_variance, ratio, intercept, shift
+        )
+
+    def _with_extras(
+        self, spectra: list[Spectrum], counts: np.ndarray, sums: np.ndarray
+    ) -> list["_System"]:
+        """Add the intercept and the shift, as regressors that overlap with the levels."""
+        problem = self._problem
+        overlaps, pulls, gram = [counts], [0.0], np.array([[problem.moments[0]]])
+        log_prior_precision = 0.0
+        if problem.shift_variance:
+            overlap = counts
+            if problem.has_design:
+                first, second = self._designs
+                column = np.outer(first.sum(axis=1), second.sum(axis=1))
+                overlap = first.T @ (problem.present * column) @ second
+            overlaps, pulls = [counts, overlap], [0.0, sums.sum()]
+            own = overlap.sum() + 1 / problem.shift_variance
+            gram = np.array([[problem.moments[0], counts.sum()], [counts.sum(), own]])
+            log_prior_precision = -np.log(problem.shift_variance)
+        used = len(overlaps) * problem.has_intercept
+        return [
+            _System(
+                spectrum._replace(log_constant=spectrum.log_constant + log_prior_precision / 2),
+                spectrum.project(sums),
+                np.array([spectrum.project(each) for each in overlaps[:used]]).reshape(
+                    used, sums.size
+                ),
+                np.array(pulls[:used]),
+                gram[:used, :used] * (1 + _ROUNDING * np.eye(used)),
+                problem.moments[1],
+            )
+            for spectrum in spectra
+        ]
+
+    def _separable(self) -> list[Spectrum]:
+        pairs = zip(self._problem.factors, self._pieces, strict=True)
+        (first, *rows), (second, *columns) = (_side_basis(*pair) for pair in pairs)
+        sizes = np.outer(*(np.bincount(each.components, each.sizes) for each in self._pieces))
+        log_free = np.log(sizes).sum() if self._n_free else 0.0
+
+        def project(matrix: np.ndarray) -> np.ndarray:
+            return (first.T @ matrix @ second).ravel()
+
+        def restore(vector: np.ndarray) -> np.ndarray:
+            return first @ vector.reshape(self.shape) @ second.T
+
+        information, spectra = np.outer(rows[0], columns[0]).ravel(), []
+        for ratio in self._ratios:
+            ties = np.add.outer(rows[1], columns[1] / ratio).ravel()
+            log_constant = (np.log(ties[ties > 0]).sum() - log_free) / 2
+            spectra.append(Spectrum(information, ties, log_constant, project, restore))
+        return spectra
+
+    def _coupled(self) -> list[Spectrum]:
+        gram = self._design_gram() if self._problem.has_design else np.diag(self._counts.ravel())
+        return [self._diagonalise(gram, ratio) for ratio in self._ratios]
+
+    def _diagonalise(self, gram: np.ndarray, ratio: float) -> Spectrum:
+        rows, columns = self._pieces
+        laplacian = _dense(block_laplacian(rows, columns, self._problem.product, ratio))
+        if not len(gram):
+            return Spectrum(np.zeros(0), np.zeros(0), 0.0, np.ravel, np.ravel)
+        balance = (np.trace(gram) or 1.0) / (np.trace(laplacian) or 1.0)
+        joint = gram + balance * laplacian
+        try:
+            shares, basis = linalg.eigh(balance * laplacian, joint, check_finite=False)
+        except linalg.LinAlgError:
+            raise ValueError(
+                "So much of Y is missing that a level with a flat prior is not determined. Drop "
+                "the rows or the columns that are nearly empty."
+            ) from None
+        shares[: self._n_free] = 0
+        log_constant = (
+            log_grounded_determinant(laplacian, rows, columns) - np.linalg.slogdet(joint)[1]
+        )
+        return Spectrum(
+            (1 - shares).clip(_ROUNDING),
+            shares / balance,
+            log_constant / 2,
+            lambda matrix: matrix.ravel() @ basis,
+            lambda vector: basis @ vector,
+        )
+
+    def _design_gram(self) -> np.ndarray:
+        first, second = (_dense(each) for each in self._designs)
+        if not self._problem.has_gaps:
+            return np.kron(first.T @ first, second.T @ second)
+        gram = np.einsum(
+            "ia,ic,il,lb,ld->abcd",
+            first,
+            first,
+            self._problem.present,
+            second,
+            second,
+            optimize=("greedy", 10**8),
+        )
+        return gram.reshape(self._counts.size, self._counts.size)
+
+
+class _System(NamedTuple):
+    """A ridge regression on independent directions, and on up to two extra regressors."""
+
+    spectrum: Spectrum
+    pulls: np.ndarray
+    overlaps: np.ndarray
+    extra_pulls: np.ndarray
+    extra_gram: np.ndarray
+    total: float
+
+    def terms(self, log_slab: np.ndarray) -> np.ndarray:
+        """Return two rows: the log of the Occam factor, and the sum of squares that is left."""
+        variances, gram, pulls = self._eliminated(np.exp(log_slab))
+        rank = np.count_nonzero(self.spectrum.ties)
+        log_determinant = rank * log_slab - np.log(variances).sum(axis=1)
+        squares = self.total - variances @ self.pulls**2
+        if len(self.overlaps):
+            log_determinant += np.linalg.slogdet(gram)[1]
+            squares -= (pulls * np.linalg.solve(gram, pulls[..., None])[..., 0]).sum(axis=1)
+        return np.array([self.spectrum.log_constant - log_determinant / 2, squares.clip(0)])
+
+    def solve(
+        self, slab_variance: float, noise: Callable[[int], np.ndarray]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the levels and the extras. With normal ``noise`` they are a posterior draw."""
+        variances, gram, pulls = (each[0] for each in self._eliminated(np.array([slab_variance])))
+        extras = np.linalg.solve(gram, pulls + np.linalg.cholesky(gram) @ noise(len(gram)))
+        directions = variances * (self.pulls - extras @ self.overlaps)
+        return self.spectrum.restore(directions + variances**0.5 * noise(len(variances))), extras
+
+    def _eliminated(self, slab_variances: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        variances = 1 / (self.spectrum.information + self.spectrum.ties / slab_variances[:, None])
+        absorbed = variances[:, None] * self.overlaps
+        gram = self.extra_gram - absorbed @ self.overlaps.T
+        return variances, gram, self.extra_pulls - absorbed @ self.pulls
+
+
+def _side_basis(factor: Factor, pieces: Pieces) -> tuple[Any, np.ndarray, np.ndarray]:
+    """Return a basis that is orthonormal under the sizes, its information and its ties."""
+    ones = np.ones(len(pieces.sizes))
+    if factor.side.kind in ("none", "star"):
+        if factor.design is None:
+            return pieces.diagonal(ones), ones, pieces.to_centre * ones
+        columns = factor.columns(pieces)
+        information, basis = np.linalg.eigh(columns.T @ columns)
+        return basis, information.clip(_ROUNDING * len(columns)), pieces.to_centre * ones
+    roots = np.sqrt(pieces.sizes)
+    ties, basis = np.linalg.eigh(pieces.laplacian / np.outer(roots, roots))
+    ties[: pieces.n_free_levels] = 0
+    return basis / roots[:, None], ones, ties
+
+
+def _dense(matrix: Any) -> np.ndarray:
+    return matrix.toarray() if sparse.issparse(matrix) else matrix

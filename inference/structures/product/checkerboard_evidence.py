@@ -1,0 +1,190 @@
+"""The evidence of a checkerboard under the Kronecker biclustering model (section 5.3.2).
+
+At v0 = 0 the blocks' levels are tied in pairs by the sum of their sizes. That Laplacian is diagonal
+plus rank 2, so the evidence takes time linear in the number of blocks.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from scipy import linalg
+
+from ....models.cluster_noise import noise_prior_in_matrix
+from ....models.graphs.cluster_prior import ClusterPrior, centre_laplacian
+from ...core.candidates import Score
+from ...core.priors import NoisePrior, SlabPrior
+from ...core.slab_integral import over_slab
+from ..clusters.proposals import log_centre_trees
+
+# For each kind of block: its size, its count of values, the mean of its blocks' means, the number
+# of its blocks, and the squares of their means about that mean.
+_Kinds = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+
+
+class BlockEstimates(NamedTuple):
+    """The blocks' levels and the noise variance, at the posterior mean of log v1."""
+
+    levels: np.ndarray
+    noise_variance: float
+    slab_variance: float
+    ratio: float = 1.0
+    intercept: float = 0.0
+    shift: float = 0.0
+
+
+def score_checkerboard(Y: np.ndarray, row_labels: np.ndarray, column_labels: np.ndarray) -> Score:
+    """Score a partition of the rows and one of the columns under the default biclustering prior.
+
+    The levels, the noise variance and the slab variance are integrated out. The number of clusters
+    has no limit here.
+
+    Parameters
+    ----------
+    Y : ndarray of shape (n_rows, n_columns)
+        With NaN where a value is missing.
+    row_labels, column_labels : ndarray of int
+        A label for each row and for each column.
+
+    Returns
+    -------
+    Score
+        ``log_evidence`` is a density in the units of ``Y``, ``log_prior`` is that of both
+        partitions, and ``size`` counts the blocks. ``estimates.levels[j, h]`` is the level of the
+        block with the j-th smallest row label and the h-th smallest column label, and
+        ``estimates.noise_variance`` is σ².
+
+    Examples
+    --------
+    >>> Y = np.kron([[0.0, 5.0], [5.0, 0.0]], np.ones((3, 2))) + np.sin(np.arange(24)).reshape(6, 4)
+    >>> blocks = score_checkerboard(Y, np.repeat([0, 1], 3), np.repeat([0, 1], 2))
+    >>> flat = score_checkerboard(Y, np.zeros(6, int), np.zeros(4, int))
+    >>> blocks.size, blocks.log_evidence > flat.log_evidence
+    (4, True)
+    """
+    Y = np.asarray(Y, float)
+    rows, columns = (np.unique(x, return_inverse=True)[1] for x in (row_labels, column_labels))
+    if rows.shape + columns.shape != Y.shape:
+        raise ValueError(f"Y has shape {Y.shape}, but the labels {rows.shape + columns.shape}.")
+    centre = np.nanmean(Y)
+    blocks = Checkerboard(Y - centre, rows, columns)
+    count, total = noise_prior_in_matrix(Y)
+    noise = NoisePrior(count, np.array([total]))
+    log_evidence, estimates = blocks.evidence(noise, SlabPrior(float(Y.size), False))
+    log_prior = sum(
+        ClusterPrior(len(labels), len(labels)).log_probability(np.bincount(labels))
+        for labels in (rows, columns)
+    )
+    estimates = estimates._replace(levels=estimates.levels + centre)
+    return Score(log_evidence, float(log_prior), estimates.levels.size, estimates)
+
+
+class Checkerboard:
+    """The blocks of a centred matrix with gaps, under labels from 0."""
+
+    def __init__(self, values: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> None:
+        sizes = np.outer(np.bincount(rows), np.bincount(columns)).astype(float)
+        counts, means = block_means(values, rows, columns, *sizes.shape)
+        self.shape, self.sizes = sizes.shape, sizes.ravel()
+        self.counts, self.means = counts.ravel(), means.ravel()
+        self.within = _squares_about(values, rows, columns, means)
+        self.degrees_of_freedom = np.array([self.counts.sum() - 1])
+        copies, spreads = np.ones(sizes.size), np.zeros(sizes.size)
+        self._each = self.sizes, self.counts, self.means, copies, spreads
+
+    def evidence(self, noise: NoisePrior, slab: SlabPrior) -> tuple[float, BlockEstimates]:
+        """Return the log evidence and the estimates."""
+        kinds = self._kinds()
+        log_evidence, variance = over_slab(
+            slab, lambda log_slab: self.log_likelihood(noise, log_slab, kinds), len(self.sizes) > 1
+        )
+        levels, _, between = _shrink(self._each, 1 / variance)
+        sigma_squared = noise.estimate(np.array([self.within + between]), self.degrees_of_freedom)
+        return log_evidence, BlockEstimates(levels.reshape(self.shape), sigma_squared[0], variance)
+
+    def log_likelihood(
+        self, noise: NoisePrior, log_slab: np.ndarray, kinds: _Kinds | None = None
+    ) -> np.ndarray:
+        """Return the log density of the data for each log v1."""
+        occam, between = _terms(kinds or self._each, log_centre_trees(self.sizes), log_slab)
+        return occam + noise.log_integral(self.within + between[:, None], self.degrees_of_freedom)
+
+    def draw(
+        self, noise: NoisePrior, slab_variance: float, rng: np.random.Generator
+    ) -> BlockEstimates:
+        """Draw σ² and the levels, given v1."""
+        levels, _, between = _shrink(self._each, 1 / slab_variance)
+        total = noise.sums[0] + self.within + between
+        variance = total / rng.chisquare(noise.count + self.degrees_of_freedom[0])
+        root = linalg.cholesky(np.diag(self.counts) + centre_laplacian(self.sizes) / slab_variance)
+        levels += linalg.solve_triangular(root, rng.normal(0, variance**0.5, len(levels)))
+        return BlockEstimates(levels.reshape(self.shape), variance, slab_variance)
+
+    def _kinds(self) -> _Kinds:
+        """Pool the blocks of equal size and count, of which a fine checkerboard has few kinds."""
+        keys = self.sizes * (self.sizes.max() + 1) + self.counts
+        _, first, kind, copies = np.unique(
+            keys, return_index=True, return_inverse=True, return_counts=True
+        )
+        means = np.bincount(kind, self.means) / copies
+        spreads = np.bincount(kind, (self.means - means[kind]) ** 2)
+        return self.sizes[first], self.counts[first], means, copies.astype(float), spreads
+
+
+@njit(cache=True)
+def block_means(
+    values: np.ndarray, rows: np.ndarray, columns: np.ndarray, n_rows: int, n_columns: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each block's number of values and their mean. A negative label is in no block."""
+    counts, sums = np.zeros((n_rows, n_columns)), np.zeros((n_rows, n_columns))
+    for row in range(len(rows)):
+        for column in range(len(columns)):
+            if rows[row] >= 0 and columns[column] >= 0 and not np.isnan(values[row, column]):
+                counts[rows[row], columns[column]] += 1
+                sums[rows[row], columns[column]] += values[row, column]
+    return counts, sums / np.maximum(counts, 1.0)
+
+
+@njit(cache=True)
+def _squares_about(
+    values: np.ndarray, rows: np.ndarray, columns: np.ndarray, means: np.ndarray
+) -> float:
+    total = 0.0
+    for row in range(len(rows)):
+        for column in range(len(columns)):
+            if not np.isnan(values[row, column]):
+                total += (values[row, column] - means[rows[row], columns[column]]) ** 2
+    return total
+
+
+@njit(cache=True)
+def _shrink(kinds: _Kinds, tie: float) -> tuple[np.ndarray, float, float]:
+    """Return the levels, their precision's log determinant and the squares between blocks.
+
+    ``tie`` is 1 / v1. The rank-2 part of the precision is inverted by Woodbury's identity.
+    """
+    sizes, counts, means, copies, spreads = kinds
+    degrees = (copies * sizes).sum() + copies.sum() * sizes
+    inverse = 1 / (counts + tie * degrees)
+    pooled = copies * inverse
+    ones, squares = tie * pooled.sum(), tie * (sizes**2 * pooled).sum()
+    rest = 1 - tie * (sizes * pooled).sum()
+    determinant = rest**2 - ones * squares
+    first = counts * means * inverse
+    plain, weighted = (copies * first).sum(), (copies * sizes * first).sum()
+    total = (rest * plain + ones * weighted) / determinant
+    weighted_total = (rest * weighted + squares * plain) / determinant
+    levels = first + tie * inverse * (sizes * total + weighted_total)
+    pull = degrees * means - sizes * (copies * means).sum() - (copies * sizes * means).sum()
+    between = tie * (copies * levels * pull + counts * inverse * degrees * spreads).sum()
+    return levels, np.log(determinant) - (copies * np.log(inverse)).sum(), max(between, 0.0)
+
+
+@njit(cache=True)
+def _terms(kinds: _Kinds, log_trees: float, log_slab: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    occam = log_trees - (kinds[3].sum() - 1) * log_slab
+    between = np.empty(len(log_slab))
+    for point in range(len(log_slab)):
+        _, log_determinant, between[point] = _shrink(kinds, np.exp(-log_slab[point]))
+        occam[point] -= log_determinant
+    return occam / 2, between

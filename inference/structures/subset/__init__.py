@@ -1,0 +1,1 @@
+"""The predictors of a regression that have an effect."""

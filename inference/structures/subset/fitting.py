@@ -1,0 +1,56 @@
+"""Fit a disjunct-support regression, and label the answer."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ...core.candidates import Candidate, as_runs
+from ...core.centred_rows import is_reduced
+from ...core.structure_fit import StructureFit, Weighted
+from .gibbs import NOISE, SLAB
+from .reading import on_all_predictors, read_problem
+from .solver import Subsets
+
+
+class DisjunctFit(StructureFit):
+    """Subsets of the predictors that vary, scored by a corrected variational bound."""
+
+    path_parameter, is_approximate = "inclusion_rate", True
+
+    def read(self) -> Subsets:
+        """Read the model."""
+        problem, self._units = read_problem(self.reader)
+        return Subsets(problem)
+
+    def label_structure(self, best: Candidate) -> xr.Dataset:
+        """Tell which predictors are included."""
+        included, reader = self.stored(best).labels > 0, self.reader
+        return xr.Dataset({"included": reader.labelled(included, reader.dims("included"))})
+
+    def label_values(self, chosen: Weighted) -> xr.Dataset:
+        """Return the fitted values, the coefficients and the intercept."""
+        reader, units, effects = self.reader, self._units, np.zeros(self._units.eligible.sum())
+        for candidate, weight in chosen:
+            effects[candidate.score.estimates.places] += weight * candidate.score.estimates.effects
+        coefficients, values = units.coefficients(effects), xr.Dataset()
+        if not is_reduced(reader):
+            fitted = units.response_mean + (reader.data("X") - units.predictor_means) @ coefficients
+            values["fitted"] = reader.labelled(fitted, reader.dims("y"))
+        return values.assign(
+            coefficients=reader.labelled(coefficients, reader.dims("coefficients")),
+            intercept=units.intercept(coefficients),
+        )
+
+    def columns(self, estimates: list[Any]) -> dict[str, Any]:
+        """Return the variances."""
+        variances = np.array([each.variances for each in estimates])
+        return {
+            "sigma": ("candidate", np.sqrt(variances[:, NOISE])),
+            "slab_variance": ("candidate", variances[:, SLAB]),
+        }
+
+    def stored(self, candidate: Candidate) -> Candidate:
+        """Put back the constant predictors."""
+        included = on_all_predictors(self._units.eligible, candidate.labels)
+        return Candidate(*as_runs(included), candidate.score, candidate.origin)
