@@ -3,10 +3,8 @@
 from numbers import Integral
 from typing import Any
 
-import pymc as pm
-
 from .graphs.cluster_prior import CLUSTER_PRIORS, ClusterPrior
-from .inputs.options import check_choice, check_positive
+from .inputs.options import check_choice
 from .laplacian_priors import RESERVED_NAMES
 
 MOST_CLUSTERS = 1_000
@@ -29,10 +27,3 @@ def read_cluster_prior(n_items: int, max_clusters: Any, default: int, kind: str)
     if not 1 <= min(int(limit), n_items) <= MOST_CLUSTERS:
         raise ValueError(f"max_clusters must be from 1 to {MOST_CLUSTERS:,}, not {max_clusters}.")
     return ClusterPrior(n_items, min(int(limit), n_items), kind)
-
-
-def add_slab_variance(given: float | None, default_scale: float) -> Any:
-    """Add v1: fixed, or with a prior under which a jump is Cauchy."""
-    if given is not None:
-        return pm.Data("slab_variance", check_positive("slab_variance", given))
-    return pm.InverseGamma("slab_variance", 0.5, pm.Data("slab_scale", float(default_scale)) / 2)

@@ -9,13 +9,13 @@ import pytensor.tensor as pt
 
 from .building import add_dimension, new_model
 from .cluster_noise import noise_sums_of_rows
-from .cluster_priors import RESERVED, add_slab_variance, read_cluster_prior
+from .cluster_priors import RESERVED, read_cluster_prior
 from .distributions.cluster_labels import ClusterLabels
 from .distributions.piece_levels import cluster_centres
 from .inputs.options import check_choice, check_positive_pair
 from .inputs.predictors import column_scales, complete_rows
 from .inputs.tables import read_numbers
-from .laplacian_priors import Priors
+from .laplacian_priors import Priors, add_slab_variance
 
 _DEFAULT_MAX_CLUSTERS = 20
 _ROWS_PER_COLUMN_FOR_FULL = 5

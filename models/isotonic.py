@@ -9,9 +9,9 @@ from .building import add_dimension, data_with_gaps, new_model
 from .distributions.half_spike_slab import HalfSpikeSlabLaplacian
 from .distributions.normal_with_gaps import NormalWithGaps
 from .graphs.graph import chain
-from .inputs.options import check_choice, check_positive
+from .inputs.options import check_choice
 from .inputs.ordering import read_ordered_response
-from .laplacian_priors import RESERVED_NAMES, Priors, add_level
+from .laplacian_priors import RESERVED_NAMES, Priors, add_level, add_slab_variance
 from .noise_scale import noise_sum_in_regression, noise_sum_on_graph
 
 _RESERVED_NAMES = RESERVED_NAMES | {
@@ -82,7 +82,7 @@ def isotonic(
         cut = priors.add_cuts(graph, "auto", node)
         deviation = HalfSpikeSlabLaplacian(
             "deviation",
-            *(cut, pm.Data("spike_variance", 0.0), _add_slab_variance(slab_variance), sigma),
+            *(cut, pm.Data("spike_variance", 0.0), add_slab_variance(slab_variance, 1.0), sigma),
             dims=node,
             default_transform=None,
         )
@@ -91,12 +91,6 @@ def isotonic(
         mean = curve[pm.Data("position", positions, dims=row)]
         NormalWithGaps("obs", mean, sigma, observed=data, shape=mean.shape, dims=row)
     return model
-
-
-def _add_slab_variance(fixed: float | None) -> Any:
-    if fixed is not None:
-        return pm.Data("slab_variance", check_positive("slab_variance", fixed))
-    return pm.InverseGamma("slab_variance", 0.5, pm.Data("slab_scale", 1.0) / 2)
 
 
 def _noise_sum(values: np.ndarray, positions: np.ndarray) -> np.ndarray:

@@ -90,12 +90,9 @@ class Priors:
 
         ``design_square`` is the mean square of the design's entries.
         """
-        if self.slab_variance is None:
-            # With this scale a lone node's jump is about Cauchy, one sigma wide, on any graph.
-            scale = max(1.0, graph.n_edges / graph.n_nodes) / design_square
-            slab = pm.InverseGamma("slab_variance", 0.5, pm.Data("slab_scale", scale) / 2)
-        else:
-            slab = pm.Data("slab_variance", check_positive("slab_variance", self.slab_variance))
+        # With this scale a lone node's jump is about Cauchy, one sigma wide, on any graph.
+        scale = max(1.0, graph.n_edges / graph.n_nodes) / design_square
+        slab = add_slab_variance(self.slab_variance, scale)
         spike = pm.Data("spike_variance", 0.0)
         return SpikeSlabLaplacian(
             "deviation",
@@ -122,3 +119,10 @@ def add_level(precision: float, sigma: Any, graph: Graph, column_dims: tuple[str
         spread = sigma[..., None] / pt.sqrt(pm.Data("level_precision", precision))
         level = pm.Normal("level", 0, spread, dims=dims)
     return level[..., pt.constant(graph.components)]
+
+
+def add_slab_variance(given: float | None, default_scale: float) -> Any:
+    """Add v1: fixed, or with a prior under which a jump is Cauchy."""
+    if given is not None:
+        return pm.Data("slab_variance", check_positive("slab_variance", given))
+    return pm.InverseGamma("slab_variance", 0.5, pm.Data("slab_scale", float(default_scale)) / 2)

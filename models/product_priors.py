@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 
 from .building import add_dimension, data_with_gaps, new_model
 from .cluster_noise import noise_prior_in_matrix
-from .cluster_priors import RESERVED, add_slab_variance, read_cluster_prior
+from .cluster_priors import RESERVED, read_cluster_prior
 from .distributions.cluster_labels import ClusterLabels
 from .distributions.graph_partition import GraphPartition
 from .distributions.normal_with_gaps import NormalWithGaps
@@ -18,7 +18,7 @@ from .graphs.products import PRODUCTS, SIDE_KINDS, Side
 from .inputs.options import check_choice, check_positive, check_positive_pair
 from .inputs.sides import SideInput, constant_coefficients, require_values_at_free_levels
 from .inputs.tables import Table, read_numbers
-from .laplacian_priors import Priors
+from .laplacian_priors import Priors, add_slab_variance
 
 SIDE_NAMES = ("row", "column")
 _DEFAULT_MAX_CLUSTERS = 30

@@ -22,6 +22,8 @@ class View(ABC):
 
     #: What a structure's size counts.
     size_noun: str
+    #: Whether the most frequent structure stands for the draws, if it is frequent enough.
+    trusts_the_mode = True
 
     def __init__(self, builder: str, groups: dict[str, xr.Dataset]) -> None:
         self.builder, self.groups = builder, groups
@@ -72,9 +74,12 @@ class View(ABC):
 
     def best_labels(self) -> np.ndarray:
         """Return the labelling of the best structure."""
-        if self.is_fit or self.draws.has_clear_mode:
-            return self.structures.labels(0)
-        return self.summary_of_draws()
+        is_first = self.is_fit or (self.trusts_the_mode and self.draws.has_clear_mode)
+        return self.structures.labels(0) if is_first else self._summary
+
+    @cached_property
+    def _summary(self) -> np.ndarray:
+        return self.summary_of_draws().astype(np.int64)
 
     def summary_of_draws(self) -> np.ndarray:
         """Return the labelling that stands for draws that seldom repeat."""
@@ -202,9 +207,12 @@ class View(ABC):
     def describe(self, labels: np.ndarray) -> str:
         """Put a structure into words."""
 
-    @abstractmethod
     def read_structure(self, structure: Any) -> np.ndarray:
-        """Turn the user's statement of a structure into its labelling."""
+        """Turn the user's statement of a structure, by default each item's label, into labels."""
+        labels, expected = canonical(structure), len(self.structures.labels(0))
+        if len(labels) != expected:
+            raise ValueError(f"A structure needs {expected} labels, not {len(labels)}.")
+        return labels
 
     @abstractmethod
     def plot_structure(self, ax: "Axes") -> None:

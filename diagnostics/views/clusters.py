@@ -1,14 +1,13 @@
 """Results whose structure is a partition of a table's rows, or of a matrix's rows and columns."""
 
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ..wording import describe_sizes, label_texts, listing
-from .base import View, canonical
+from .base import View
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,7 +18,7 @@ _MOST_CLUSTERS_TOLD = 20
 class ClusterView(View):
     """Results of ``clustering``."""
 
-    size_noun = "clusters"
+    size_noun, trusts_the_mode = "clusters", False
 
     def items(self) -> pd.Index:
         """Return the rows' labels."""
@@ -33,20 +32,9 @@ class ClusterView(View):
         """Give the sizes of the clusters."""
         return describe_sizes(labels, "cluster", "rows")
 
-    def read_structure(self, structure: Any) -> np.ndarray:
-        """Take a label for each row."""
-        labels = canonical(structure)
-        if len(labels) != len(self.observed):
-            raise ValueError(f"A structure needs {len(self.observed)} labels, not {len(labels)}.")
-        return labels
-
-    def best_labels(self) -> np.ndarray:
-        """Return the best candidate, or the draw that is nearest to the others."""
-        return super().best_labels() if self.is_fit else self._central_draw
-
     def best_of_draws(self) -> xr.Dataset:
         """Return the central partition, with its clusters' means of the posterior mean."""
-        labels, average = self._central_draw, self.average_of_draws()["fitted"]
+        labels, average = self.best_labels(), self.average_of_draws()["fitted"]
         centres = pd.DataFrame(average.values).groupby(labels).mean().to_numpy()
         column = self.posterior["centres"].dims[-1]
         return xr.Dataset(
@@ -81,7 +69,3 @@ class ClusterView(View):
         from ..plots.clusters import draw_clusters
 
         draw_clusters(ax, self.observed, self.best_labels())
-
-    @cached_property
-    def _central_draw(self) -> np.ndarray:
-        return self.summary_of_draws().astype(np.int64)

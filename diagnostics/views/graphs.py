@@ -31,13 +31,6 @@ class PartitionView(View):
         """Tell which edges are cut."""
         return labels[self.edges[:, 0]] != labels[self.edges[:, 1]]
 
-    def read_structure(self, structure: Any) -> np.ndarray:
-        """Take a label for each node."""
-        labels, expected = canonical(structure), len(self.structures.labels(0))
-        if len(labels) != expected:
-            raise ValueError(f"A structure needs {expected} labels, not {len(labels)}.")
-        return labels
-
     def drawn_values(self) -> xr.DataArray:
         """Return each draw's values, by chain, draw, node and then any column."""
         values = self.posterior["deviation"] + self.posterior["level"].isel(component=0, drop=True)

@@ -65,7 +65,7 @@ class LabelledSide(NamedTuple):
 class ProductView(View):
     """Results of ``biclustering`` and ``product_graph``. The rows' labels come first."""
 
-    size_noun = "blocks"
+    size_noun, trusts_the_mode = "blocks", False
 
     @cached_property
     def sides(self) -> list[LabelledSide]:
@@ -131,15 +131,11 @@ class ProductView(View):
         """Count the blocks."""
         return int(np.prod([side.pieces(labels).max() + 1 for side in self.sides]))
 
-    def best_labels(self) -> np.ndarray:
-        """Return the best candidate, or the draw that is nearest to the others."""
-        return super().best_labels() if self.is_fit else self._central_draw
-
     def best_of_draws(self) -> xr.Dataset:
         """Return the central structure, with its blocks' means of the posterior mean."""
         theta, best = pd.DataFrame(self._mean_theta), xr.Dataset()
         for side in self.sides:
-            index = side.pieces(self._central_draw)
+            index = side.pieces(self.best_labels())
             theta = theta.groupby(index).transform("mean").mul(index >= 0, axis=0).T
             best[f"{side.name}_labels"] = xr.DataArray(canonical(index), [side.nodes])
             if side.kind == "star":
@@ -185,12 +181,12 @@ class ProductView(View):
         ]
         return np.concatenate(parts, axis=2, dtype=np.int32)
 
-    @cached_property
-    def _central_draw(self) -> np.ndarray:
+    def summary_of_draws(self) -> np.ndarray:
+        """Return the draw that is nearest to the others."""
         draws = self._drawn.reshape(-1, self._drawn.shape[2])
         # An offset keeps the columns' labels apart from the rows'.
         offsets = (draws.max() + 1) * (np.arange(draws.shape[1]) >= len(self.sides[0].nodes))
-        return draws[most_central(draws + offsets)].astype(np.int64)
+        return draws[most_central(draws + offsets)]
 
     @cached_property
     def _mean_theta(self) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +18,7 @@ from ..core.model_reader import ModelReader
 from ..core.work import working
 from ..structures.subset.problem import Problem
 from ..structures.subset.reading import on_all_predictors, read_problem, with_delta
-from .prediction_errors import Assessment, assess
+from .prediction_errors import assess
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -133,7 +134,7 @@ def select_delta(
     seeds = np.random.SeedSequence(random_seed).spawn(len(grid))
 
     with working(progressbar, executor) as work:
-        results = work.map(_assess, [(p, draws, s) for p, s in zip(problems, seeds, strict=True)])
+        results = work.map(partial(assess, draws), zip(problems, seeds, strict=True))
         found = []
         for delta in grid:
             work.report(f"Sampling at delta = {delta:.3g}")
@@ -156,10 +157,6 @@ def select_delta(
     row = _choose(table, tolerance)
     included = pd.Series(subsets[row], names, name="included")
     return DeltaSelection(float(grid[row]), included, table, averaged_mse, tolerance)
-
-
-def _assess(job: tuple[Problem, int, np.random.SeedSequence]) -> Assessment:
-    return assess(*job)
 
 
 def _largest_eigenvalue(problem: Problem) -> float:

@@ -27,9 +27,9 @@ class Assessment(NamedTuple):
     average_error: float
 
 
-def assess(problem: Problem, draws: int, seed: np.random.SeedSequence) -> Assessment:
+def assess(draws: int, job: tuple[Problem, np.random.SeedSequence]) -> Assessment:
     """Sample the subsets, then the most frequent one on its own."""
-    rng, counts, errors = np.random.default_rng(seed), Counter[bytes](), []
+    problem, rng, counts, errors = job[0], np.random.default_rng(job[1]), Counter[bytes](), []
     with threadpool_limits(1, "blas"):
         for _ in range(_CHAINS):
             chain = Chain(problem, dispersed_start(problem, rng))

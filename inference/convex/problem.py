@@ -57,7 +57,7 @@ class Problem:
 
     @classmethod
     def of(cls, matrix: np.ndarray, *weights: tuple[Graph, np.ndarray]) -> "Problem":
-        """FusionDraw the problem for a matrix with NaN, and the weights of its rows and columns."""
+        """State the problem for a matrix with NaN, and the weights of its rows and columns."""
         rows, columns = (Side(graph, each, np.ones(graph.n_nodes)) for graph, each in weights)
         matrix = np.ascontiguousarray(matrix)
         return cls(np.nan_to_num(matrix), (~np.isnan(matrix)).astype(float), (rows, columns))

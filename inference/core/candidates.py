@@ -44,6 +44,11 @@ class Candidate:
         return self.score.log_evidence + self.score.log_prior
 
 
+def most_probable(scored: Iterable[Candidate]) -> Candidate:
+    """Return the first of the best."""
+    return max(scored, key=lambda candidate: candidate.log_posterior)
+
+
 def as_runs(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the label and the length of each run of equal labels."""
     bounds = np.concatenate([[0], np.flatnonzero(labels[1:] != labels[:-1]) + 1, [len(labels)]])
@@ -66,7 +71,7 @@ class Candidates:
     @property
     def best(self) -> Candidate:
         """The most probable so far."""
-        return max(self, key=lambda candidate: candidate.log_posterior)
+        return most_probable(self)
 
     def visit(self, labels: np.ndarray, origin: str, score: Score | None = None) -> Candidate:
         """Return the candidate with these labels, scoring it if it is new."""

@@ -1,12 +1,12 @@
 """Local search on the exact score. A family supplies the moves."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice, zip_longest
 from typing import Protocol
 
 import numpy as np
 
-from .candidates import Candidate, Candidates
+from .candidates import Candidate, Candidates, most_probable
 from .work import Work
 
 _MAX_ROUNDS = 500
@@ -25,16 +25,13 @@ class Neighbourhood(Protocol):
         """Yield labellings that make one change, promising or not."""
 
 
-class Landscape(Protocol):
-    """The structures of one problem."""
-
-    def around(self, candidate: Candidate) -> Neighbourhood:
-        """Return the neighbourhood of a candidate."""
+#: Returns the neighbourhood of a candidate.
+Around = Callable[[Candidate], Neighbourhood]
 
 
 def search(
     candidates: Candidates,
-    landscape: Landscape,
+    around: Around,
     starts: Iterable[Candidate],
     budget: int,
     work: Work,
@@ -44,33 +41,31 @@ def search(
     The second stage crosses shallow valleys, and gathers the rivals that share the posterior.
     Returns whether the best candidate is one that none of its tried moves improves.
     """
-    summits = {_climb(candidates, landscape, start, work) for start in dict.fromkeys(starts)}
+    summits = {_climb(candidates, around, start, work) for start in dict.fromkeys(starts)}
     expanded: set[Candidate] = set()
     limit = len(candidates) + budget
     width = budget // 3
     while len(candidates) < limit and len(expanded) < min(budget // 8, len(candidates)):
         work.report(f"Scoring rivals: {len(candidates)} candidates")
         leader = candidates.best
-        centre = max(
-            (each for each in candidates if each not in expanded), key=lambda c: c.log_posterior
-        )
+        centre = most_probable(each for each in candidates if each not in expanded)
         expanded.add(centre)
-        for labels in islice(landscape.around(centre).steps(), width):
+        for labels in islice(around(centre).steps(), width):
             candidates.visit(labels, "search")
         width = max(budget // 24, 2)
         if _improves(candidates.best, leader):
-            summits.add(_climb(candidates, landscape, candidates.best, work))
+            summits.add(_climb(candidates, around, candidates.best, work))
             width = budget // 6
     return any(summit and not _improves(candidates.best, summit) for summit in summits)
 
 
 def _climb(
-    candidates: Candidates, landscape: Landscape, current: Candidate, work: Work
+    candidates: Candidates, around: Around, current: Candidate, work: Work
 ) -> Candidate | None:
     """Take the first improving move until there is none. Returns None if it runs out of rounds."""
     for _ in range(_MAX_ROUNDS):
         work.report(f"Local search: size {current.score.size}")
-        near = landscape.around(current)
+        near = around(current)
         moves = (
             move
             for kind in (near.leaps(), islice(near.steps(), _STEPS_WHEN_STUCK))

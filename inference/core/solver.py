@@ -91,7 +91,8 @@ def solve(structures: Structures, work: Work) -> Solution:
         if everything is not None:
             landmarks, converged = candidates.visit_all(everything, "enumeration", work), True
         elif structures.refine:
-            converged = search(candidates, structures, *structures.starts(candidates, work), work)
+            starts, budget = structures.starts(candidates, work)
+            converged = search(candidates, structures.around, starts, budget, work)
         else:
             converged = all(point.converged for point, each in path if each is candidates.best)
     converged = converged and candidates.best.score.converged

@@ -1,4 +1,4 @@
-"""The conjugate updates that all three samplers share."""
+"""The variances of a structure: their estimates, and their conjugate updates."""
 
 from typing import NamedTuple
 
@@ -17,6 +17,14 @@ class Hyperpriors(NamedTuple):
     kept_count: float
     cut_count: float
     total_count: float
+
+
+class Estimates(NamedTuple):
+    """The levels and the noise variances, at the posterior mean of log v1."""
+
+    levels: np.ndarray
+    noise_variances: np.ndarray
+    slab_variance: float
 
 
 class Variances(NamedTuple):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models.graphs.cluster_prior import all_clusterings
-from ..core.candidates import Candidate, Candidates, Score
+from ..core.candidates import Candidate, Candidates, Score, most_probable
 from ..core.search import search
 from ..core.solver import Solution
 from ..core.work import Work
@@ -92,7 +92,7 @@ def solve(
     path = []
     for point in work.map(partial(proposals.lasso_point, covariance), penalties):
         on_path = visit(point.partitions, "spectral")
-        path.append((point, max(on_path, key=_log_posterior, default=None)))
+        path.append((point, most_probable(on_path) if on_path else None))
     landmarks += [best for _, best in path if best is not None]
     correlation = unit_diagonal(covariance)
     for method in ("single", "average"):
@@ -105,10 +105,7 @@ def solve(
         affinity = unit_diagonal(inverse(shrunk)) ** 2
         visit(proposals.spectral_partitions(affinity, normed=True), "ridge")
         visit(proposals.linkage_partitions(affinity, "average"), "ridge")
-    starts = sorted(candidates, key=_log_posterior, reverse=True)[:_STARTS]
-    converged = search(candidates, PartitionLandscape(problem, hypotheses), starts, _BUDGET, work)
+    starts = sorted(candidates, key=lambda each: -each.log_posterior)[:_STARTS]
+    around = PartitionLandscape(problem, hypotheses).around
+    converged = search(candidates, around, starts, _BUDGET, work)
     return Solution(candidates, landmarks, False, converged, path)
-
-
-def _log_posterior(candidate: Candidate) -> float:
-    return candidate.log_posterior

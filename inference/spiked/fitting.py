@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
+from scipy.special import softmax
 from threadpoolctl import threadpool_limits
 
 from ...models.graphs.communities import clear_spikes, community_labels
@@ -59,12 +60,8 @@ def fit_spiked(reader: ModelReader, work: Work) -> dict[str, xr.Dataset]:
         for name, variables in [("best", best), ("estimates", parameters)]
     }
     groups["best"].attrs["converged"] = int(converged)
-    scores = np.array([candidate.log_posterior for candidate in ranked])
-    weights = np.exp(scores - scores[0])
-    return {
-        **groups,
-        "candidates": candidates_group(ranked, weights / weights.sum(), "approximate"),
-    }
+    probabilities = softmax([candidate.log_posterior for candidate in ranked])
+    return {**groups, "candidates": candidates_group(ranked, probabilities, "approximate")}
 
 
 def _near(problem: Problem, estimate: Estimate) -> Iterator[tuple[SpikedDraw, float, float]]:

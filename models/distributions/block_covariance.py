@@ -6,10 +6,6 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.distribution import SymbolicRandomVariable
-from pymc.distributions.shape_utils import rv_size_is_none
-from pymc.pytensorf import normalize_rng_param
-from pytensor.tensor.random.utils import normalize_size_param
 
 from ..partition_counts import KINDS, draw_partition, log_priors, with_constants_apart
 from .inverse_wishart import (
@@ -20,19 +16,7 @@ from .inverse_wishart import (
     log_normalizer_terms,
 )
 from .kernel_op import KernelOp, draw_and_advance
-
-
-class _UnbatchedRV(SymbolicRandomVariable):
-    """A variable with no batch dimensions. A subclass gives ``draw(rng, *parameters)``."""
-
-    @classmethod
-    def rv_op(cls, *parameters: Any, size: Any = None, rng: Any = None) -> Any:
-        rng, size = normalize_rng_param(rng), normalize_size_param(size)
-        if not rv_size_is_none(size) and size.type.shape != (0,):
-            raise ValueError(f"{cls.name} takes no batch dimensions.")
-        inputs = [pt.as_tensor(parameter).type() for parameter in parameters]
-        outputs = list(cls.draw(rng, *inputs))
-        return cls(inputs=[rng, size, *inputs], outputs=outputs)(rng, size, *parameters)
+from .symbolic import DrawnRV
 
 
 def _log_prior(labels: np.ndarray, kind: Any, varies: np.ndarray, listed: np.ndarray) -> float:
@@ -53,12 +37,13 @@ def _draw(uniform: np.ndarray, kind: Any, varies: np.ndarray, listed: np.ndarray
     return with_constants_apart(inner, varies > 0)
 
 
-class VariablePartitionRV(_UnbatchedRV):
+class VariablePartitionRV(DrawnRV):
     """The random variable behind `VariablePartition`."""
 
     name = "variable_partition"
     extended_signature = "[rng],[size],(),(p),(m,p)->[rng],(p)"
     _print_name = ("VariablePartition", "\\operatorname{VariablePartition}")
+    takes_batch = False
 
     @staticmethod
     def draw(rng: Any, *parameters: Any) -> tuple[Any, Any]:
@@ -91,12 +76,13 @@ class VariablePartition(pm.Discrete):
         return KernelOp(_log_prior)(value, *parameters)
 
 
-class BlockInverseWishartRV(_UnbatchedRV):
+class BlockInverseWishartRV(DrawnRV):
     """The random variable behind `BlockInverseWishart`."""
 
     name = "block_inverse_wishart"
     extended_signature = "[rng],[size],(p)->[rng],(p,p)"
     _print_name = ("BlockInverseWishart", "\\operatorname{BlockInverseWishart}")
+    takes_batch = False
 
     @staticmethod
     def draw(rng: Any, labels: Any) -> tuple[Any, Any]:
@@ -132,12 +118,13 @@ class BlockInverseWishart(pm.Continuous):
         return pt.switch(is_valid, -terms.sum() - (root**2).sum() / 2, -np.inf)
 
 
-class NormalScatterRV(_UnbatchedRV):
+class NormalScatterRV(DrawnRV):
     """The random variable behind `NormalScatter`."""
 
     name = "normal_scatter"
     extended_signature = "[rng],[size],(),(p,p)->[rng],(p,p)"
     _print_name = ("NormalScatter", "\\operatorname{NormalScatter}")
+    takes_batch = False
 
     @staticmethod
     def draw(rng: Any, n: Any, precision: Any) -> tuple[Any, Any]:

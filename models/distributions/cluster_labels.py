@@ -1,17 +1,15 @@
 """The prior on partitions into clusters, as a PyMC distribution over the items' labels."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.distribution import SymbolicRandomVariable
-from pymc.distributions.shape_utils import rv_size_is_none
-from pymc.pytensorf import normalize_rng_param
-from pytensor.tensor.random.utils import normalize_size_param
 
 from ..graphs.cluster_prior import CLUSTER_PRIORS, ClusterPrior, renumbered
-from .kernel_op import KernelOp, draw_and_advance
+from .kernel_op import KernelOp
+from .symbolic import DrawnRV, draw_labels
 
 
 def _prior_from_arrays(max_clusters: Any, kind: Any, items: np.ndarray) -> ClusterPrior:
@@ -24,31 +22,17 @@ def _clusters_log_probability(labels: np.ndarray, *parameters: Any) -> float:
     return _prior_from_arrays(*parameters).log_probability(np.bincount(labels))
 
 
-def _draw_clusters(uniforms: np.ndarray, *parameters: Any) -> np.ndarray:
-    seed = (np.asarray(uniforms) * 2**53).astype(np.int64)
+def _draw_clusters(seed: np.ndarray, *parameters: Any) -> np.ndarray:
     return _prior_from_arrays(*parameters).draw(np.random.default_rng(seed))
 
 
-class ClusterLabelsRV(SymbolicRandomVariable):
+class ClusterLabelsRV(DrawnRV):
     """The random variable behind `ClusterLabels`."""
 
     name = "cluster_labels"
     extended_signature = "[rng],[size],(),(),(n)->[rng],(n)"
     _print_name = ("ClusterLabels", "\\operatorname{ClusterLabels}")
-
-    @classmethod
-    def rv_op(
-        cls, max_clusters: Any, kind: Any, items: Any, size: Any = None, rng: Any = None
-    ) -> Any:
-        """Build the draw from a seed."""
-        rng, size = normalize_rng_param(rng), normalize_size_param(size)
-        if not rv_size_is_none(size) and size.type.shape != (0,):
-            raise ValueError("ClusterLabels takes no batch dimensions.")
-        inputs = max_clusters.type(), kind.type(), items.type()
-        next_rng, seed = draw_and_advance(pm.Uniform, rng, size=(2,))
-        labels = KernelOp(_draw_clusters, ndim=1, dtype="int16")(seed, *inputs)
-        outputs = [next_rng, pt.specify_shape(labels, items.type.shape)]
-        return cls([rng, size, *inputs], outputs)(rng, size, max_clusters, kind, items)
+    takes_batch, draw = False, staticmethod(partial(draw_labels, _draw_clusters, "int16"))
 
 
 class ClusterLabels(pm.Discrete):

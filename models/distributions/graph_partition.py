@@ -5,14 +5,11 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.distribution import SymbolicRandomVariable
-from pymc.distributions.shape_utils import rv_size_is_none
-from pymc.pytensorf import normalize_rng_param
-from pytensor.tensor.random.utils import normalize_size_param
 
 from ..graphs.graph import Graph
 from ..graphs.partition_prior import KINDS, PartitionPrior
-from .kernel_op import KernelOp, draw_and_advance
+from .kernel_op import KernelOp
+from .symbolic import DrawnRV, draw_labels
 
 
 def _prior_from_arrays(
@@ -29,31 +26,23 @@ def _partition_log_probability(labels: np.ndarray, *parameters: Any) -> float:
     return prior.log_probability(labels, *prior.graph.contracted(labels, prior.edge_weights))
 
 
-def _draw_partition(uniforms: np.ndarray, *parameters: Any) -> np.ndarray:
-    prior = _prior_from_arrays(*parameters)
-    return prior.draw(np.random.default_rng((np.asarray(uniforms) * 2**53).astype(np.int64)))
+def _draw_partition(seed: np.ndarray, *parameters: Any) -> np.ndarray:
+    return _prior_from_arrays(*parameters).draw(np.random.default_rng(seed))
 
 
-class GraphPartitionRV(SymbolicRandomVariable):
+class GraphPartitionRV(DrawnRV):
     """The random variable behind `GraphPartition`."""
 
     name = "graph_partition"
     extended_signature = "[rng],[size],(),(),(),(m,e),(p)->[rng],(p)"
     _print_name = ("GraphPartition", "\\operatorname{GraphPartition}")
+    takes_batch = False
 
-    @classmethod
-    def rv_op(cls, *parameters: Any, size: Any = None, rng: Any = None) -> Any:
-        """Build the draw from a seed."""
-        rng, size = normalize_rng_param(rng), normalize_size_param(size)
-        if not rv_size_is_none(size) and size.type.shape != (0,):
-            raise ValueError("GraphPartition takes no batch dimensions.")
-        inputs = [pt.as_tensor(parameter).type() for parameter in parameters]
-        next_rng, seed = draw_and_advance(pm.Uniform, rng, size=(2,))
-        # Labels are stored at every draw, so take no more bytes than the nodes need.
-        dtype = "int16" if inputs[-1].type.shape[0] < 2**15 else "int32"
-        labels = KernelOp(_draw_partition, ndim=1, dtype=dtype)(seed, *inputs)
-        labels = pt.specify_shape(labels, inputs[-1].type.shape)
-        return cls(inputs=[rng, size, *inputs], outputs=[next_rng, labels])(rng, size, *parameters)
+    @staticmethod
+    def draw(rng: Any, *parameters: Any) -> tuple[Any, Any]:
+        """Draw labels of no more bytes than the nodes need, since every draw stores them."""
+        dtype = "int16" if parameters[-1].type.shape[0] < 2**15 else "int32"
+        return draw_labels(_draw_partition, dtype, rng, *parameters)
 
 
 class GraphPartition(pm.Discrete):

@@ -5,35 +5,27 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.dist_math import check_parameters
-from pymc.distributions.distribution import SymbolicRandomVariable
-from pymc.distributions.shape_utils import rv_size_is_none
 from pymc.distributions.transforms import _default_transform
 from pymc.logprob.transforms import Transform
-from pymc.pytensorf import normalize_rng_param
-from pytensor.tensor.random.utils import normalize_size_param
 
 from .kernel_op import draw_and_advance
-from .spike_slab_laplacian import ROUNDING, edge_precisions
+from .spike_slab_laplacian import ROUNDING, as_parameters, checked, edge_precisions
+from .symbolic import DrawnRV
 
 
-class HalfSpikeSlabLaplacianRV(SymbolicRandomVariable):
+class HalfSpikeSlabLaplacianRV(DrawnRV):
     """The random variable behind `HalfSpikeSlabLaplacian`."""
 
     name = "half_spike_slab_laplacian"
     extended_signature = "[rng],[size],(m),(),(),()->[rng],(p)"
     _print_name = ("HalfSpikeSlabLaplacian", "\\operatorname{HalfSpikeSlabLaplacian}")
 
-    @classmethod
-    def rv_op(cls, *parameters: Any, size: Any = None, rng: Any = None) -> Any:
-        """Build the draw from independent jumps."""
-        rng, size = normalize_rng_param(rng), normalize_size_param(size)
-        inputs = [pt.as_tensor(parameter).type() for parameter in parameters]
-        cut, sigma = inputs[0], inputs[-1]
-        batch = tuple(sigma.shape if rv_size_is_none(size) else size)
-        next_rng, noise = draw_and_advance(pm.Normal, rng, size=(*batch, cut.shape[0]))
-        draw = _centred_sums(pt.abs(noise) * _jump_scales(*inputs))
-        return cls(inputs=[rng, size, *inputs], outputs=[next_rng, draw])(rng, size, *parameters)
+    @staticmethod
+    def draw(rng: Any, batch: Any, *parameters: Any) -> tuple[Any, Any]:
+        """Add up independent jumps."""
+        shape = (*(parameters[-1].shape if batch is None else batch), parameters[0].shape[0])
+        next_rng, noise = draw_and_advance(pm.Normal, rng, size=shape)
+        return next_rng, _centred_sums(pt.abs(noise) * _jump_scales(*parameters))
 
 
 class HalfSpikeSlabLaplacian(pm.Continuous):
@@ -80,18 +72,13 @@ class HalfSpikeSlabLaplacian(pm.Continuous):
         cls, cut: Any, spike_variance: Any, slab_variance: Any, sigma: Any = 1.0, **kwargs: Any
     ) -> Any:
         """Create the distribution outside a model."""
-        cut, spike_variance, slab_variance, sigma = (
-            pt.as_tensor(value).astype("float64")
-            for value in (cut, spike_variance, slab_variance, sigma)
-        )
+        cut, *scales = as_parameters(cut, spike_variance, slab_variance, sigma)
         if cut.ndim != 1:
             raise ValueError(
                 "cut needs one entry for each pair of neighbouring values, but has shape "
                 f"{cut.type.shape}."
             )
-        if spike_variance.ndim or slab_variance.ndim:
-            raise ValueError("spike_variance and slab_variance must be single numbers.")
-        return super().dist([cut, spike_variance, slab_variance, sigma], **kwargs)
+        return super().dist([cut, *scales], **kwargs)
 
     def support_point(rv: Any, size: Any, *parameters: Any) -> Any:
         """Start at the mean."""
@@ -110,14 +97,8 @@ class HalfSpikeSlabLaplacian(pm.Continuous):
         rounding = ROUNDING * pt.abs(value).max(axis=-1, keepdims=True)
         is_grounded = pt.abs(value.mean(axis=-1)) <= rounding[..., 0]
         is_ordered = ((jumps >= -rounding) & (jumps * fused <= rounding)).all(axis=-1)
-        return check_parameters(
-            pt.switch(is_grounded & is_ordered, density, -np.inf),
-            sigma > 0,
-            spike_variance >= 0,
-            slab_variance > 0,
-            (cut >= 0) & (cut <= 1),
-            msg="sigma > 0, spike_variance >= 0, slab_variance > 0, 0 <= cut <= 1",
-        )
+        density = pt.switch(is_grounded & is_ordered, density, -np.inf)
+        return checked(density, cut, spike_variance, slab_variance, sigma)
 
 
 class LogJumpsTransform(Transform):

@@ -6,36 +6,28 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
-from pymc.distributions.distribution import SymbolicRandomVariable
 from pymc.distributions.shape_utils import rv_size_is_none
 from pymc.distributions.transforms import _default_transform
 from pymc.logprob.transforms import Transform
-from pymc.pytensorf import normalize_rng_param
-from pytensor.tensor.random.utils import normalize_size_param
 
 from .kernel_op import draw_and_advance
+from .symbolic import DrawnRV
 
 _ROUNDING = 1e-8
 
 
-class InverseWishartRV(SymbolicRandomVariable):
+class InverseWishartRV(DrawnRV):
     """The random variable behind `InverseWishart`."""
 
     name = "inverse_wishart"
     extended_signature = "[rng],[size],(),(p,p)->[rng],(p,p)"
     _print_name = ("InverseWishart", "\\operatorname{InverseWishart}")
 
-    @classmethod
-    def rv_op(cls, nu: Any, scale: Any, *, size: Any = None, rng: Any = None) -> Any:
-        """Build the draw from Bartlett's decomposition."""
-        rng, size = normalize_rng_param(rng), normalize_size_param(size)
-        inputs = [pt.as_tensor(parameter).type() for parameter in (nu, scale)]
-        if rv_size_is_none(size):
-            batch = tuple((inputs[0] + inputs[1][..., 0, 0]).shape)
-        else:
-            batch = tuple(size)
-        next_rng, draw = draw_inverse_wishart(rng, inputs[0], inputs[1], batch)
-        return cls(inputs=[rng, size, *inputs], outputs=[next_rng, draw])(rng, size, nu, scale)
+    @staticmethod
+    def draw(rng: Any, batch: Any, nu: Any, scale: Any) -> tuple[Any, Any]:
+        """Use Bartlett's decomposition."""
+        batch = tuple((nu + scale[..., 0, 0]).shape) if batch is None else batch
+        return draw_inverse_wishart(rng, nu, scale, batch)
 
 
 class InverseWishart(pm.Continuous):

@@ -6,17 +6,14 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
-from pymc.distributions.distribution import SymbolicRandomVariable
-from pymc.distributions.shape_utils import rv_size_is_none
 from pymc.distributions.transforms import _default_transform
-from pymc.pytensorf import normalize_rng_param
-from pytensor.tensor.random.utils import normalize_size_param
 
 from ..graphs import gaussian_field
 from ..graphs.graph import Graph
 from ..inputs.networks import read_base_graph
 from .grounding import GroundingTransform, component_sums, read_grounding
 from .kernel_op import KernelOp, draw_and_advance
+from .symbolic import DrawnRV
 
 _log_normalizer = KernelOp(
     gaussian_field.log_normalizer, gradient=gaussian_field.log_normalizer_gradient
@@ -26,28 +23,25 @@ _color_noise = KernelOp(gaussian_field.color_noise, ndim=2)
 ROUNDING = 1e-9
 
 
-class SpikeSlabLaplacianRV(SymbolicRandomVariable):
+class SpikeSlabLaplacianRV(DrawnRV):
     """The random variable behind `SpikeSlabLaplacian`."""
 
     name = "spike_slab_laplacian"
     extended_signature = "[rng],[size],(m),(),(),(),(m,e),(p)->[rng],(p)"
     _print_name = ("SpikeSlabLaplacian", "\\operatorname{SpikeSlabLaplacian}")
 
-    @classmethod
-    def rv_op(cls, *parameters: Any, size: Any = None, rng: Any = None) -> Any:
-        """Build the draw from independent noise on the edges."""
-        rng, size = normalize_rng_param(rng), normalize_size_param(size)
-        inputs = [pt.as_tensor(parameter).type() for parameter in parameters]
-        cut, spike_variance, slab_variance, sigma, edges, grounding = inputs
-        batch = tuple(sigma.shape if rv_size_is_none(size) else size)
+    @staticmethod
+    def draw(rng: Any, batch: Any, *parameters: Any) -> tuple[Any, Any]:
+        """Colour independent noise on the edges."""
+        cut, spike_variance, slab_variance, sigma, edges, grounding = parameters
+        batch = tuple(sigma.shape) if batch is None else batch
         n_draws = pt.prod(pt.as_tensor(batch)) if batch else 1
         next_rng, noise = draw_and_advance(pm.Normal, rng, size=(n_draws, edges.shape[0]))
         precisions, fused = edge_precisions(cut, spike_variance, slab_variance)
         field = _color_noise(noise, precisions, fused, edges, grounding)
         shape = (*batch, *grounding.type.shape)
         # Stated outright, or PyTensor 2 would draw the noise just to learn the shape.
-        draw = pt.specify_shape(sigma[..., None] * field.reshape(shape), shape)
-        return cls(inputs=[rng, size, *inputs], outputs=[next_rng, draw])(rng, size, *parameters)
+        return next_rng, pt.specify_shape(sigma[..., None] * field.reshape(shape), shape)
 
 
 class SpikeSlabLaplacian(pm.Continuous):
@@ -108,19 +102,14 @@ class SpikeSlabLaplacian(pm.Continuous):
     ) -> Any:
         """Create the distribution outside a model."""
         base = graph if isinstance(graph, Graph) else read_base_graph(graph)[0]
-        cut, spike_variance, slab_variance, sigma = (
-            pt.as_tensor(value).astype("float64")
-            for value in (cut, spike_variance, slab_variance, sigma)
-        )
+        cut, *scales = as_parameters(cut, spike_variance, slab_variance, sigma)
         if cut.ndim != 1 or cut.type.shape[0] not in (None, base.n_edges):
             raise ValueError(
                 f"cut needs one entry for each of the {base.n_edges} edges, but has shape "
                 f"{cut.type.shape}."
             )
-        if spike_variance.ndim or slab_variance.ndim:
-            raise ValueError("spike_variance and slab_variance must be single numbers.")
         structure = pt.constant(base.edges), pt.constant(read_grounding(grounding, base))
-        return super().dist([cut, spike_variance, slab_variance, sigma, *structure], **kwargs)
+        return super().dist([cut, *scales, *structure], **kwargs)
 
     @staticmethod
     def edges(graph: Any) -> list[tuple[Any, Any]]:
@@ -161,14 +150,23 @@ class SpikeSlabLaplacian(pm.Continuous):
         off_ground = pt.abs(component_sums(value * grounding, components))
         is_grounded = off_ground <= rounding * pt.abs(grounding).sum()
         is_fused = pt.abs(jumps) * fused <= rounding
-        return check_parameters(
-            pt.switch(is_grounded.all(axis=-1) & is_fused.all(axis=-1), density, -np.inf),
-            sigma > 0,
-            spike_variance >= 0,
-            slab_variance > 0,
-            (cut >= 0) & (cut <= 1),
-            msg="sigma > 0, spike_variance >= 0, slab_variance > 0, 0 <= cut <= 1",
-        )
+        density = pt.switch(is_grounded.all(axis=-1) & is_fused.all(axis=-1), density, -np.inf)
+        return checked(density, cut, spike_variance, slab_variance, sigma)
+
+
+def as_parameters(*values: Any) -> list[Any]:
+    """Turn ``cut``, the two variances and ``sigma`` into tensors."""
+    tensors = [pt.as_tensor(value).astype("float64") for value in values]
+    if tensors[1].ndim or tensors[2].ndim:
+        raise ValueError("spike_variance and slab_variance must be single numbers.")
+    return tensors
+
+
+def checked(density: Any, cut: Any, spike_variance: Any, slab_variance: Any, sigma: Any) -> Any:
+    """Return a log density that holds only where its parameters are valid."""
+    limits = sigma > 0, spike_variance >= 0, slab_variance > 0, (cut >= 0) & (cut <= 1)
+    message = "sigma > 0, spike_variance >= 0, slab_variance > 0, 0 <= cut <= 1"
+    return check_parameters(density, *limits, msg=message)
 
 
 def graph_of(edges: Any, grounding: Any) -> Graph:

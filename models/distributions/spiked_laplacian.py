@@ -6,34 +6,28 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
-from pymc.distributions.distribution import SymbolicRandomVariable
-from pymc.distributions.shape_utils import rv_size_is_none
-from pymc.pytensorf import normalize_rng_param
-from pytensor.tensor.random.utils import normalize_size_param
 
 from .kernel_op import draw_and_advance
+from .symbolic import DrawnRV
 
 
-class SpikedLaplacianRV(SymbolicRandomVariable):
+class SpikedLaplacianRV(DrawnRV):
     """The random variable behind `SpikedLaplacian`."""
 
     name = "spiked_laplacian"
     extended_signature = "[rng],[size],(n,k),(k),(),()->[rng],(n,n)"
     _print_name = ("SpikedLaplacian", "\\operatorname{SpikedLaplacian}")
 
-    @classmethod
-    def rv_op(cls, *parameters: Any, size: Any = None, rng: Any = None) -> Any:
-        """Build the draw from independent noise above the diagonal."""
-        rng, size = normalize_rng_param(rng), normalize_size_param(size)
-        inputs = [pt.as_tensor(parameter).type() for parameter in parameters]
-        mean, n_nodes = _off_diagonal_mean(*inputs[:3]), inputs[0].shape[-2]
-        shape = None if rv_size_is_none(size) else (*size, n_nodes, n_nodes)
+    @staticmethod
+    def draw(rng: Any, batch: Any, *parameters: Any) -> tuple[Any, Any]:
+        """Add independent noise above the diagonal."""
+        mean, n_nodes = _off_diagonal_mean(*parameters[:3]), parameters[0].shape[-2]
+        shape = None if batch is None else (*batch, n_nodes, n_nodes)
         next_rng, entries = draw_and_advance(
-            pm.Normal, rng, mu=mean, sigma=inputs[3][..., None, None], size=shape
+            pm.Normal, rng, mu=mean, sigma=parameters[3][..., None, None], size=shape
         )
         upper = entries * _is_above_diagonal(n_nodes)
-        draw = upper + upper.mT + pt.eye(n_nodes)
-        return cls(inputs=[rng, size, *inputs], outputs=[next_rng, draw])(rng, size, *parameters)
+        return next_rng, upper + upper.mT + pt.eye(n_nodes)
 
 
 class SpikedLaplacian(pm.Continuous):

@@ -8,36 +8,30 @@ from typing import Any, ClassVar
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.distribution import SymbolicRandomVariable
-from pymc.distributions.shape_utils import rv_size_is_none
 from pymc.distributions.transforms import _default_transform
-from pymc.pytensorf import normalize_rng_param
-from pytensor.tensor.random.utils import normalize_size_param
 
 from . import stiefel_draws
 from .kernel_op import KernelOp, draw_and_advance
 from .stiefel_transform import StiefelTransform
+from .symbolic import DrawnRV
 
 _ROUNDING = 1e-6
 _langevin_start = KernelOp(stiefel_draws.langevin_start, ndim=2)
 _bingham_start = KernelOp(stiefel_draws.bingham_start, ndim=2)
 
 
-class StiefelRV(SymbolicRandomVariable):
+class StiefelRV(DrawnRV):
     """A random frame. The last parameter says whether its first column is positive."""
 
     draws: ClassVar[KernelOp]
 
     @classmethod
-    def rv_op(cls, *parameters: Any, size: Any = None, rng: Any = None) -> Any:
-        """Build the draw from a random seed."""
-        rng, size = normalize_rng_param(rng), normalize_size_param(size)
-        inputs = [pt.as_tensor(parameter).type() for parameter in parameters]
-        batch = () if rv_size_is_none(size) else tuple(size)
+    def draw(cls, rng: Any, batch: Any, *parameters: Any) -> tuple[Any, Any]:
+        """Hand a random seed to the kernel."""
         next_rng, seed = draw_and_advance(pm.Uniform, rng, lower=0.0, upper=2.0**53)
-        frames = cls.draws(seed, pt.prod(pt.as_tensor(batch)) if batch else 1, *inputs)
-        draw = frames.reshape((*batch, inputs[0].shape[0], inputs[-2].shape[-1]))
-        return cls(inputs=[rng, size, *inputs], outputs=[next_rng, draw])(rng, size, *parameters)
+        frames = cls.draws(seed, pt.prod(pt.as_tensor(batch)) if batch else 1, *parameters)
+        shape = parameters[0].shape[0], parameters[-2].shape[-1]
+        return next_rng, frames.reshape((*(batch or ()), *shape))
 
 
 class MatrixLangevinRV(StiefelRV):

@@ -12,6 +12,7 @@ from numba import njit
 from ....models.graphs.solvers import solve_on_chain
 from ...core.variances import Hyperpriors, Variances, draw_variances
 from ...kernels.choices import accepts, choose
+from ...kernels.piece_sums import squares_about
 
 # The variance that stands for a flat prior. It cancels from every ratio.
 _FLAT = 1e30
@@ -19,12 +20,23 @@ _LONGEST_BUMP = 64
 
 
 class Series(NamedTuple):
-    """The data, with running totals that have a leading row of zeros."""
+    """Each point's sum and count of values, and their running totals after a row of zeros.
+
+    If it ``must_rise``, it has one column, and a move that would break the order is refused.
+    """
 
     values: np.ndarray
     present: np.ndarray
     running_values: np.ndarray
     running_counts: np.ndarray
+    must_rise: bool
+
+    @classmethod
+    def of(cls, values: np.ndarray, present: np.ndarray, must_rise: bool = False) -> "Series":
+        """Add the running totals."""
+        parts = np.ascontiguousarray(values), np.ascontiguousarray(present)
+        sums, counts = (np.pad(part.cumsum(axis=0), [(1, 0), (0, 0)]) for part in parts)
+        return cls(*parts, sums, counts, must_rise)
 
 
 @njit(cache=True)
@@ -38,32 +50,34 @@ def sweep_chain(
 ) -> tuple[np.ndarray, np.ndarray, Variances]:
     """Return new labels, the pieces' levels and the variances."""
     size = len(labels)
-    after, levels = np.empty(size, np.int64), np.empty((size, series.values.shape[1]))
-    start = 0
-    for point in range(1, size + 1):
-        if point == size or labels[point] != labels[point - 1]:
-            after[start], start = point, point
-    bounds = _bounds(after)
+    after, levels = linked(labels[1:] != labels[:-1]), np.empty((size, series.values.shape[1]))
+    bounds = bounds_of(after)
     for _ in range(n_sweeps):
-        _draw_levels(rng, series, bounds, -1, levels, variances)
-        _add_and_remove(rng, series, after, levels, variances)
-        bounds = _bounds(after)
-        _shift(rng, series, bounds, after, levels, variances.noise)
-        residual_squares, jump_squares = _sums_of_squares(series, bounds, levels)
-        n_jumps = len(bounds) - 2
-        variances = draw_variances(
-            rng, priors, variances.slab, residual_squares, jump_squares, n_jumps, 1.0 * n_jumps
-        )
-    labels, piece_levels = np.empty(size, np.int64), np.empty((len(bounds) - 1, levels.shape[1]))
-    for piece in range(len(bounds) - 1):
-        labels[bounds[piece] : bounds[piece + 1]] = piece
-        for column in range(levels.shape[1]):
-            piece_levels[piece, column] = levels[bounds[piece], column]
+        draw_levels(rng, series, bounds, -1, levels, variances)
+        add_and_remove(rng, series, after, levels, variances)
+        bounds = bounds_of(after)
+        shift(rng, series, bounds, after, levels, variances.noise)
+        labels = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
+        piece_levels = levels[bounds[:-1]]
+        squares = squares_about(series.values, series.present, labels, piece_levels)
+        jumps, count = ((piece_levels[1:] - piece_levels[:-1]) ** 2).sum(axis=0), len(bounds) - 2
+        variances = draw_variances(rng, priors, variances.slab, squares, jumps, count, 1.0 * count)
     return labels, piece_levels, variances
 
 
 @njit(cache=True)
-def _bounds(after: np.ndarray) -> np.ndarray:
+def linked(cut: np.ndarray) -> np.ndarray:
+    """Link the pieces between the cut edges."""
+    after, start = np.empty(len(cut) + 1, np.int64), 0
+    for point in range(1, len(after) + 1):
+        if point == len(after) or cut[point - 1]:
+            after[start], start = point, point
+    return after
+
+
+@njit(cache=True)
+def bounds_of(after: np.ndarray) -> np.ndarray:
+    """Return where each piece starts, and where the last one ends."""
     bounds = [0]
     while bounds[-1] < len(after):
         bounds.append(after[bounds[-1]])
@@ -71,7 +85,7 @@ def _bounds(after: np.ndarray) -> np.ndarray:
 
 
 @njit(cache=True)
-def _add_and_remove(
+def add_and_remove(
     rng: np.random.Generator,
     series: Series,
     after: np.ndarray,
@@ -84,12 +98,14 @@ def _add_and_remove(
     """
     size, totals, counts = len(after), series.running_values, series.running_counts
     noise, slab, cut_penalty = variances
+    # A jump that must rise has twice the density of one that may fall.
+    cut_penalty -= series.must_rise * np.log(2)
     previous, start = -1, 0
     for point in range(1, size):
         for length in (0, int(_LONGEST_BUMP ** rng.random())):
             last = point + length
             is_cut = after[start] == point and last < size and (length == 0 or after[point] == last)
-            if not (is_cut or after[start] > last):
+            if not (is_cut or after[start] > last) or (length and series.must_rise):
                 continue
             stop = after[last] if is_cut else after[start]
             gain = -cut_penalty * (2 if length else 1)
@@ -113,9 +129,9 @@ def _add_and_remove(
                 bounds = np.array([start, stop]) if is_cut else np.array([start, point, last, stop])
                 if not (is_cut or length):
                     bounds = np.array([start, point, stop])
-                for piece in range(len(bounds) - 1):
-                    after[bounds[piece]] = bounds[piece + 1]
-                _draw_levels(rng, series, bounds, previous, levels, variances)
+                if draw_levels(rng, series, bounds, previous, levels, variances):
+                    for piece in range(len(bounds) - 1):
+                        after[bounds[piece]] = bounds[piece + 1]
         if after[start] == point:
             previous, start = start, point
 
@@ -163,15 +179,18 @@ def _observe(
 
 
 @njit(cache=True)
-def _draw_levels(
+def draw_levels(
     rng: np.random.Generator,
     series: Series,
     bounds: np.ndarray,
     previous: int,
     levels: np.ndarray,
     variances: Variances,
-) -> None:
-    """Draw the levels of consecutive pieces, by solving for their mean with perturbed data."""
+) -> bool:
+    """Draw the levels of consecutive pieces, by solving for their mean with perturbed data.
+
+    If they must rise, they are at most two. Returns False, and changes nothing, if they do not.
+    """
     n_pieces, tie = len(bounds) - 1, 1 / variances.slab
     for column in range(levels.shape[1]):
         sigma = np.sqrt(variances.noise[column])
@@ -195,12 +214,18 @@ def _draw_levels(
                 right_side[piece] += flow
                 right_side[piece - 1] -= flow
         drawn = solve_on_chain(diagonal, np.full(n_pieces - 1, tie), right_side)[0]
+        if series.must_rise:
+            floor = levels[previous, column] if previous >= 0 else -np.inf
+            ceiling = levels[bounds[-1], column] if bounds[-1] < len(levels) else np.inf
+            if not floor < drawn[0] <= drawn[-1] < ceiling:
+                return False
         for piece in range(n_pieces):
             levels[bounds[piece], column] = drawn[piece]
+    return True
 
 
 @njit(cache=True)
-def _shift(
+def shift(
     rng: np.random.Generator,
     series: Series,
     bounds: np.ndarray,
@@ -216,26 +241,9 @@ def _shift(
             left, right = levels[start, column], levels[old, column]
             slope, middle, total = (left - right) / noise[column], (left + right) / 2, 0.0
             for point in range(start, stop - 1):
-                total += series.present[point, column] * (series.values[point, column] - middle)
+                total += series.values[point, column] - series.present[point, column] * middle
                 log_weights[point - start] += slope * total
         new = bounds[change] = start + 1 + choose(rng, log_weights)
         after[start], after[new] = new, stop
         for column in range(len(noise)):
             levels[new, column] = levels[old, column]
-
-
-@njit(cache=True)
-def _sums_of_squares(
-    series: Series, bounds: np.ndarray, levels: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    residuals, jumps = np.zeros(levels.shape[1]), np.zeros(levels.shape[1])
-    for column in range(levels.shape[1]):
-        for piece in range(len(bounds) - 1):
-            level = levels[bounds[piece], column]
-            for point in range(bounds[piece], bounds[piece + 1]):
-                residuals[column] += (
-                    series.present[point, column] * (series.values[point, column] - level) ** 2
-                )
-            if piece:
-                jumps[column] += (level - levels[bounds[piece - 1], column]) ** 2
-    return residuals, jumps

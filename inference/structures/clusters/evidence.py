@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -13,15 +12,8 @@ from ....models.graphs.contraction import totals_by_label
 from ...core.candidates import Score
 from ...core.priors import NoisePrior, SlabPrior
 from ...core.slab_integral import over_slab
+from ...core.variances import Estimates
 from .points import Points
-
-
-class RowEstimates(NamedTuple):
-    """The centres and each column's noise variance, at the posterior mean of log v1."""
-
-    centres: np.ndarray
-    noise_variances: np.ndarray
-    slab_variance: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +74,7 @@ class RowProblem:
         if self.is_full:
             squares = np.diag(squares) - self.noise.sums
         noise = self.noise.estimate(squares, self.degrees_of_freedom)
-        estimates = RowEstimates(clusters.centres(slab), noise, slab)
+        estimates = Estimates(clusters.centres(slab), noise, slab)
         log_prior = self.prior.log_probability(clusters.sizes)
         return Score(log_evidence, log_prior, len(clusters.sizes), estimates)
 

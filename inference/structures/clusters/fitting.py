@@ -25,7 +25,7 @@ class ClusteringFit(StructureFit):
         """Return each row's cluster, and the centres."""
         reader, problem = self.reader, self.problem
         warn_at_limit(problem.prior, best.labels, "clusters")
-        centres = problem.centre + problem.scales * best.score.estimates.centres
+        centres = problem.centre + problem.scales * best.score.estimates.levels
         return xr.Dataset(
             {
                 "labels": reader.labelled(best.labels, reader.dims("labels")),
@@ -35,7 +35,7 @@ class ClusteringFit(StructureFit):
 
     def label_values(self, chosen: Weighted) -> xr.Dataset:
         """Return the fitted values."""
-        rows = averaged(chosen, lambda each: each.score.estimates.centres[each.labels])
+        rows = averaged(chosen, lambda each: each.score.estimates.levels[each.labels])
         fitted, dims = self.problem.centre + self.problem.scales * rows, self.reader.dims("y")
         fitted = fitted if dims[1:] else fitted[:, 0]
         return xr.Dataset({"fitted": self.reader.labelled(fitted, dims)})

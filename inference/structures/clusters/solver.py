@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
@@ -68,10 +69,10 @@ class Clusterings(Structures):
         budget = int(np.clip(_SEARCH_WORK / self.problem.values.size, _LEAST_BUDGET, _MOST_BUDGET))
         return [candidates.best] if budget < _MOST_BUDGET else starts, budget
 
-    def around(self, candidate: Candidate) -> "_Neighbours":
+    def around(self, candidate: Candidate) -> ClusterMoves:
         """Return the neighbourhood of a candidate."""
         problem, labels = self.problem, candidate.labels
-        return _Neighbours(problem, ClusterMoves(problem.measure(labels), labels, problem.prior))
+        return _PolishedMoves(problem.measure(labels), labels, problem.prior, problem)
 
     @property
     def _n_centres(self) -> int:
@@ -133,13 +134,8 @@ def _clearest_cuts(axes: np.ndarray) -> Iterator[np.ndarray]:
 
 
 @dataclass(frozen=True, eq=False)
-class _Neighbours:
+class _PolishedMoves(ClusterMoves):
     problem: RowProblem
-    moves: ClusterMoves
 
     def leaps(self) -> Iterator[np.ndarray]:
-        yield polish(self.problem, self.moves.labels)
-        yield from (polish(self.problem, labels) for labels in self.moves.leaps())
-
-    def steps(self) -> Iterator[np.ndarray]:
-        return self.moves.steps()
+        return (polish(self.problem, labels) for labels in chain([self.labels], super().leaps()))

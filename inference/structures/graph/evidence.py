@@ -1,24 +1,15 @@
 """The exact score of a partition at v0 = 0 (eq. 26, corrected), with v1 integrated out."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ...core.candidates import Score
 from ...core.slab_integral import over_slab
+from ...core.variances import Estimates
 from .problem import Problem
 
 # With this many jumps the posterior of log v1 is so near to normal that Laplace's method errs by
 # under 0.001, and it needs a tenth of the factorisations.
 _LAPLACE_FROM_JUMPS = 250
-
-
-class Estimates(NamedTuple):
-    """The levels and the noise variances, at the posterior mean of log v1."""
-
-    levels: np.ndarray
-    noise_variances: np.ndarray
-    slab_variance: float
 
 
 def score(problem: Problem, labels: np.ndarray) -> Score:

@@ -8,7 +8,6 @@ import xarray as xr
 from ...core.candidates import Candidate
 from ...core.centred_rows import is_reduced, read_centred
 from ...core.structure_fit import StructureFit, Weighted, averaged, checked_path
-from .problem import Problem
 from .reading import read_problem
 from .solver import Partitions
 
@@ -16,15 +15,13 @@ from .solver import Partitions
 class GraphFit(StructureFit):
     """Values that are constant on the pieces of a graph."""
 
+    read_problem = staticmethod(read_problem)
+
     def read(self, *, refine: bool = True, spike_variances: Any = None) -> Partitions:
         """Read the model, and the options of the path."""
-        self.problem = self.read_problem()
+        self.problem = self.read_problem(self.reader)
         path = checked_path(spike_variances, self.problem.slab.ceiling)
         return Partitions(self.problem, refine=refine, spike_variances=path)
-
-    def read_problem(self) -> Problem:
-        """Read the model."""
-        return read_problem(self.reader)
 
     def label_structure(self, best: Candidate) -> xr.Dataset:
         """Label each node with its piece."""

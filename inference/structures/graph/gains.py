@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from ....models.graphs.graph import Graph
+from ...core.variances import Estimates
 from .design import DesignResiduals
-from .evidence import Estimates
 from .node_values import NodeResiduals
 from .problem import Problem
 from .subsets import Directions, Subsets

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numba import njit
 
 from ....models.graphs.contraction import totals_by_label
 from ....models.graphs.graph import Graph
 from ....models.graphs.solvers import descend, solve_on_chain
+from ...kernels.piece_sums import counts_and_sums, squares_about
 from .level_systems import ChainSystem, JoinedSystem, LevelSystem, SparseSystem, SpectralSystem
 from .subsets import Directions, Subsets
 
@@ -83,7 +83,7 @@ class NodeValues:
 
     def residual_squares(self, nodes: np.ndarray) -> np.ndarray:
         """Return each column's residual sum of squares."""
-        return _squares_about(self.values, self.present, np.arange(len(nodes)), nodes)
+        return squares_about(self.values, self.present, np.arange(len(nodes)), nodes)
 
     def level_system(self, labels: np.ndarray, pieces: Graph, weights: np.ndarray) -> JoinedSystem:
         """Set up the levels of a partition, whose contracted graph has the given weights."""
@@ -95,12 +95,12 @@ class NodeValues:
             )
             for columns in self._column_groups
         ]
-        within = _squares_about(self.values, self.present, labels, means)
+        within = squares_about(self.values, self.present, labels, means)
         return JoinedSystem(parts, within, pieces.n_nodes, slice(None))
 
     def piece_means(self, labels: np.ndarray, n_pieces: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the count and the mean of the values in each piece."""
-        counts, sums = _counts_and_sums(self.values, self.present, labels, n_pieces)
+        counts, sums = counts_and_sums(self.values, self.present, labels, n_pieces)
         return counts, sums / np.maximum(counts, 1)
 
     def linearize(
@@ -170,36 +170,3 @@ def _choose_system(
     if pieces.n_nodes > _SPECTRAL_UP_TO_PIECES:
         return SparseSystem(pieces, weights, counts, means)
     return SpectralSystem(np.diag(counts), pieces.dense_laplacian(weights), counts[:, None] * means)
-
-
-@njit(cache=True)
-def _counts_and_sums(
-    values: np.ndarray, present: np.ndarray, labels: np.ndarray, n_pieces: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Add up each run of equal labels in registers, which is several times faster."""
-    counts, sums = np.zeros((n_pieces, values.shape[1])), np.zeros((n_pieces, values.shape[1]))
-    for column in range(values.shape[1]):
-        count = total = 0.0
-        for node, label in enumerate(labels):
-            count += present[node, column]
-            total += values[node, column]
-            if node + 1 == len(labels) or labels[node + 1] != label:
-                counts[label, column] += count
-                sums[label, column] += total
-                count = total = 0.0
-    return counts, sums
-
-
-@njit(cache=True, fastmath=True)
-def _squares_about(
-    values: np.ndarray, present: np.ndarray, labels: np.ndarray, levels: np.ndarray
-) -> np.ndarray:
-    squares = np.zeros(values.shape[1])
-    for column in range(values.shape[1]):
-        total = 0.0
-        for node in range(len(labels)):
-            total += (
-                present[node, column] * (values[node, column] - levels[labels[node], column]) ** 2
-            )
-        squares[column] = total
-    return squares

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....models.graphs.graph import Graph
-from ....models.graphs.partition_prior import PartitionPrior
+from ....models.graphs.partition_prior import PartitionPrior, total_count
 from ...core.priors import NoisePrior, SlabPrior
+from ...core.variances import Hyperpriors
 from .design import Design
 from .node_values import NodeValues
 
@@ -25,3 +26,9 @@ class Problem:
     def graph(self) -> Graph:
         """The base graph."""
         return self.partition_prior.graph
+
+    def hyperpriors(self, n_terms: np.ndarray) -> Hyperpriors:
+        """Return the priors as the samplers' kernels take them."""
+        noise, slab, prior = self.noise, self.slab, self.partition_prior
+        counts = prior.kept_count, prior.cut_count, float(total_count(self.graph, prior.kind))
+        return Hyperpriors(noise.count, noise.sums, n_terms, slab.scale, slab.is_fixed, *counts)

@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....models.graphs.partition_prior import total_count
-from ...core.variances import Hyperpriors, Variances
+from ...core.variances import Variances
 from ..chain.sampler import Series, sweep_chain
 from .evidence import score
 from .graph_sampler import MAX_JUMPS, sweep_graph
@@ -33,18 +32,9 @@ class Sampler:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        graph, data, prior = problem.graph, problem.data, problem.partition_prior
+        data = problem.data
         is_direct = isinstance(data, NodeValues)
-        self._priors = Hyperpriors(
-            problem.noise.count,
-            np.array(problem.noise.sums, float),
-            data.n_terms if is_direct else data.degrees_of_freedom,
-            problem.slab.scale,
-            problem.slab.is_fixed,
-            prior.kept_count,
-            prior.cut_count,
-            float(total_count(graph, prior.kind)),
-        )
+        self._priors = problem.hyperpriors(data.n_terms if is_direct else data.degrees_of_freedom)
         self._kernel, self._data, work = _choose_kernel(problem)
         self._n_sweeps = int(np.clip(_WORK_PER_DRAW / work, 1, _MOST_SWEEPS))
 
@@ -81,11 +71,9 @@ def _choose_kernel(problem: Problem) -> tuple[Callable[..., Any], Any, float]:
     """Return the kernel, its data, and the work of one sweep."""
     graph, data, prior = problem.graph, problem.data, problem.partition_prior
     if isinstance(data, NodeValues):
-        values, present = np.ascontiguousarray(data.values), np.ascontiguousarray(data.present)
         if graph.is_chain:
-            running = (np.pad(part.cumsum(axis=0), [(1, 0), (0, 0)]) for part in (values, present))
-            return sweep_chain, Series(values, present, *running), graph.n_nodes
-        arrays = np.empty((0, 0)), values, present
+            return sweep_chain, Series.of(data.values, data.present), graph.n_nodes
+        arrays = np.empty((0, 0)), data.values, data.present
     elif graph.is_star and graph.degrees[0] == graph.n_edges:
         columns = data.columns[1:].copy()
         regression = Regression(

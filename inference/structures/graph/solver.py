@@ -8,7 +8,8 @@ from itertools import product
 import numpy as np
 
 from ....models.graphs.graph import Graph
-from ...core.candidates import Candidate, Candidates, Score
+from ...core.candidates import Candidate, Candidates, Score, most_probable
+from ...core.search import Neighbourhood
 from ...core.solver import PathPoint, Structures
 from ...core.work import Work
 from .design import Design
@@ -73,13 +74,15 @@ class Partitions(Structures):
             finest = [rung for rung in rungs if rung.graph.n_nodes <= most][-1]
             self._pool[:] = np.flatnonzero(np.diff(finest.regions())) + 1
         if self._is_large:
-            return [_best_of(scored[1:]) if is_chain else scored[-1]], _LEAST_BUDGET
+            return [most_probable(scored[1:]) if is_chain else scored[-1]], _LEAST_BUDGET
         per_piece = _WORK_PER_PIECE // (40 if is_chain else 1) + data.work_per_piece
         cost = data.work_per_score + per_piece * candidates.best.score.size
-        starts = [candidates.best] if cost > _WORK_FOR_ONE_START else [*starts, _best_of(scored)]
+        starts = (
+            [candidates.best] if cost > _WORK_FOR_ONE_START else [*starts, most_probable(scored)]
+        )
         return starts, int(np.clip(_SEARCH_WORK / cost, _LEAST_BUDGET, _MOST_BUDGET))
 
-    def around(self, candidate: Candidate) -> Neighbours:
+    def around(self, candidate: Candidate) -> Neighbourhood:
         """Return the neighbourhood of a candidate."""
         forecast = Forecast(self.problem, candidate.labels, candidate.score.estimates)
         if self._is_large:
@@ -125,9 +128,5 @@ def _score_rungs(rungs: list[Rung], candidates: Candidates, spacing: float = 1) 
             break
         if rung.graph.n_nodes >= spacing * scored[-1].score.size:
             scored.append(candidates.visit(rung.regions(), "fusion"))
-            best = _best_of([best, scored[-1]])
+            best = most_probable([best, scored[-1]])
     return scored
-
-
-def _best_of(scored: list[Candidate]) -> Candidate:
-    return max(scored, key=lambda candidate: candidate.log_posterior)

@@ -9,7 +9,6 @@ from ...core.model_reader import ModelReader
 from ...core.solver import solve
 from ...core.step import ModelStep, Point
 from ...core.work import Work
-from .problem import Problem
 from .reading import read_problem
 from .sampler import Sampler
 from .solver import Partitions
@@ -27,6 +26,7 @@ class GraphStep(ModelStep):
     """
 
     name = "laplacian"
+    read_problem = staticmethod(read_problem)
 
     def prepare(self, reader: ModelReader) -> None:
         """Read the problem, and find its best structure."""
@@ -42,10 +42,6 @@ class GraphStep(ModelStep):
         if reader.has("intercept"):
             self._design_mean, _, self._n_rows = read_centred(reader, "X")
         self._grounding = np.array(reader.model["deviation"].owner.inputs[-1].data, float)
-
-    def read_problem(self, reader: ModelReader) -> Problem:
-        """Read the model."""
-        return read_problem(reader)
 
     def start(self, point: Point) -> None:
         """Choose the first partition. A dispersed one has a few nodes cut loose at random."""

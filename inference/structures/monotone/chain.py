@@ -1,4 +1,8 @@
-"""The Markov kernel of reduced isotonic regression: a function from one state to the next."""
+"""The Markov kernel of reduced isotonic regression.
+
+The order leaves no closed form for a partition's evidence, so the chain keeps the levels, and
+each move integrates out only those that it changes.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,8 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
+from ...core.variances import Hyperpriors, Variances, draw_variances
+from ..chain.sampler import Series, add_and_remove, bounds_of, draw_levels, linked, shift
+from .jumps import contrast_precision, draw_jump, log_bayes_factor
+from .ordered_values import Groups
 from .problem import OrderedProblem
-from .sweeps import redraw_jumps, redraw_levels, shift_cuts, split_and_merge
 
 
 class Staircase(NamedTuple):
@@ -38,47 +45,76 @@ def dispersed_state(problem: OrderedProblem, rng: np.random.Generator) -> Stairc
 def advance(
     problem: OrderedProblem, state: Staircase, n_sweeps: int, rng: np.random.Generator
 ) -> Staircase:
-    """Make every kind of move, and then draw σ² and v1, ``n_sweeps`` times."""
-    (counts, means, squares), noise, slab = problem.data.nodes, problem.noise, problem.slab
-    levels, cut = state.levels.copy(), state.cut.copy()
-    variances = _advance(
-        *(counts, means, levels, cut, state.noise_variance, state.slab_variance),
-        np.diff(problem.log_priors),
-        (noise.count + problem.data.n_terms[0], noise.sums[0] + squares),
-        0.0 if slab.is_fixed else slab.scale,
-        n_sweeps,
-        rng,
-    )
-    return Staircase(levels, cut, *variances)
+    """Make every kind of move, and draw σ² and v1, ``n_sweeps`` times."""
+    data, levels, cut = problem.data, state.levels.copy(), state.cut.copy()
+    variances = Variances(np.array([state.noise_variance]), float(state.slab_variance), 0.0)
+    given = data.nodes, data.series, problem.hyperpriors(data.n_terms), np.diff(problem.log_priors)
+    (noise,), slab, _ = _advance(*given, levels, cut, variances, n_sweeps, rng)
+    return Staircase(levels, cut, noise, slab)
 
 
 @njit(cache=True)
 def _advance(
+    nodes: Groups,
+    series: Series,
+    priors: Hyperpriors,
+    odds: np.ndarray,
+    levels: np.ndarray,
+    cut: np.ndarray,
+    variances: Variances,
+    n_sweeps: int,
+    rng: np.random.Generator,
+) -> Variances:
+    """Update ``levels`` and ``cut`` in place."""
+    (counts, means, within), column = nodes, levels.reshape(-1, 1)
+    for _ in range(n_sweeps):
+        sigma, slab = math.sqrt(variances.noise[0]), variances.slab
+        levels /= sigma
+        redraw_jumps(counts, means / sigma, levels, cut, slab, odds, rng)
+        levels *= sigma
+        squares = np.array([within + np.sum(counts * (means - levels) ** 2)])
+        roughness, n_cuts = np.array([np.sum(np.diff(levels) ** 2)]), cut.sum()
+        variances = draw_variances(rng, priors, slab, squares, roughness, n_cuts, 1.0 * n_cuts)
+        after = linked(cut)
+        add_and_remove(rng, series, after, column, variances)
+        bounds, previous = bounds_of(after), -1
+        shift(rng, series, bounds, after, column, variances.noise)
+        cut[:] = False
+        for piece, start in enumerate(bounds[:-1]):
+            draw_levels(rng, series, bounds[piece : piece + 2], previous, column, variances)
+            levels[start : after[start]], previous = levels[start], start
+            cut[start - 1] = start > 0
+    return variances
+
+
+@njit(cache=True)
+def redraw_jumps(
     counts: np.ndarray,
     means: np.ndarray,
     levels: np.ndarray,
     cut: np.ndarray,
-    noise: float,
     slab: float,
     odds: np.ndarray,
-    noise_terms: tuple[float, float],
-    slab_scale: float,
-    n_sweeps: int,
     rng: np.random.Generator,
-) -> tuple[float, float]:
-    """Update ``levels`` and ``cut`` in place. With a ``slab_scale`` of 0, v1 stays as it is."""
-    for _ in range(n_sweeps):
-        sigma = math.sqrt(noise)
-        scaled = means / sigma
-        levels /= sigma
-        redraw_jumps(counts, scaled, levels, cut, slab, odds, rng)
-        split_and_merge(counts, scaled, levels, cut, slab, odds, rng)
-        shift_cuts(counts, scaled, levels, cut, rng)
-        redraw_levels(counts, scaled, levels, cut, slab, rng)
-        levels *= sigma
-        n_cuts, roughness = cut.sum(), np.sum(np.diff(levels) ** 2)
-        squares = noise_terms[1] + np.sum(counts * (means - levels) ** 2) + roughness / slab
-        noise = squares / rng.chisquare(noise_terms[0] + n_cuts)
-        if slab_scale:
-            slab = (slab_scale + roughness / noise) / rng.chisquare(1.0 + n_cuts)
-    return noise, slab
+) -> None:
+    """Draw each jump, or its absence, given the other jumps. The overall level is integrated out.
+
+    Both sides move as wholes, so no order can break, however poor the present fit. Everything is
+    in units of σ, and ``odds[k]`` is the log prior odds of one more cut beside k others.
+    """
+    total, residual = counts.sum(), np.sum(counts * (means - levels))
+    n_cuts, left, left_residual, previous = cut.sum(), 0.0, 0.0, levels[0]
+    for edge in range(len(cut)):
+        left += counts[edge]
+        left_residual += counts[edge] * (means[edge] - levels[edge])
+        right, old = total - left, levels[edge + 1] - previous
+        precision = contrast_precision(left, right)
+        gap = old + (residual - left_residual) / right - left_residual / left if precision else 0.0
+        n_cuts -= cut[edge]
+        log_odds = odds[n_cuts] + log_bayes_factor(precision, gap, slab)
+        cut[edge] = rng.random() * (1 + math.exp(min(-log_odds, 700.0))) < 1
+        n_cuts += cut[edge]
+        new = draw_jump(precision, gap, slab, rng) if cut[edge] else 0.0
+        residual -= right * (new - old)
+        previous, levels[edge + 1] = levels[edge + 1], levels[edge] + new
+    levels += residual / total + rng.standard_normal() / math.sqrt(total)

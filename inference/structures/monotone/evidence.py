@@ -7,7 +7,7 @@ import numpy as np
 from numba import njit
 
 from ...core.candidates import Score
-from ..graph.evidence import Estimates
+from ...core.variances import Estimates
 from .problem import OrderedProblem
 from .propagation import integrate_levels
 

@@ -23,7 +23,8 @@ class Neighbours:
     def __init__(self, problem: OrderedProblem, candidate: Candidate) -> None:
         levels, (noise,), slab = candidate.score.estimates
         self._bounds = np.concatenate([[0], np.cumsum(candidate.run_lengths)])
-        counts, sums = problem.data.running_totals
+        series = problem.data.series
+        counts, sums = series.running_counts[:, 0], series.running_values[:, 0]
         limits = np.concatenate([[-np.inf], levels, [np.inf]])
         # The log prior odds of the last cut made, and of the next.
         odds = np.pad(np.diff(problem.log_priors), 1)[len(levels) - 1 : len(levels) + 1]

@@ -9,6 +9,7 @@ from scipy.optimize import isotonic_regression
 
 from ....models.graphs.graph import chain
 from ....models.graphs.solvers import solve_on_chain
+from ..chain.sampler import Series
 
 
 class Groups(NamedTuple):
@@ -51,10 +52,10 @@ class OrderedValues:
         self.precision = float(self.n_terms[0]) / np.count_nonzero(self.nodes.counts)
 
     @cached_property
-    def running_totals(self) -> np.ndarray:
-        """In two rows, the count and the sum of the values before each node, and of all."""
+    def series(self) -> Series:
+        """The nodes' sums and counts, as the moves on a chain take them."""
         counts, means, _ = self.nodes
-        return np.pad(np.cumsum([counts, counts * means], axis=1), [(0, 0), (1, 0)])
+        return Series.of((counts * means)[:, None], counts[:, None], must_rise=True)
 
     def rough_values(self) -> np.ndarray:
         """Return plain isotonic regression, as one column."""

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 import numpy as np
-from numba import njit
 
+from ..chain.segmentation import best_changes
 from .problem import OrderedProblem
 
 # The penalty for a piece, in noise variances.
@@ -23,26 +23,10 @@ def reduced_fits(problem: OrderedProblem) -> Iterator[np.ndarray]:
     pools = nodes.pooled(labels)
     noise = problem.rough_variances(pools)[0]
     for penalty in _PENALTIES:
-        yield _best_partition(pools.counts, pools.means, penalty * noise)[labels]
+        yield best_partition(pools.counts, pools.means / np.sqrt(noise), penalty)[labels]
 
 
-@njit(cache=True)
-def _best_partition(counts: np.ndarray, means: np.ndarray, penalty: float) -> np.ndarray:
+def best_partition(counts: np.ndarray, means: np.ndarray, penalty: float) -> np.ndarray:
     """Minimise the sum of squares plus ``penalty`` for each piece."""
-    size = len(counts)
-    costs, starts = np.zeros(size + 1), np.zeros(size + 1, np.int64)
-    for stop in range(1, size + 1):
-        costs[stop] = np.inf
-        count = mean = squares = 0.0
-        # The means rise, so the last piece never starts earlier than it did for a shorter series.
-        for start in range(stop - 1, starts[stop - 1] - 1, -1):
-            share, offset = counts[start] / (count + counts[start]), means[start] - mean
-            squares += count * share * offset**2
-            count, mean = count + counts[start], mean + share * offset
-            if costs[start] + squares + penalty < costs[stop]:
-                costs[stop], starts[stop] = costs[start] + squares + penalty, start
-    is_start, stop = np.zeros(size, np.int64), size
-    while stop > 0:
-        stop = starts[stop]
-        is_start[stop] = 1
-    return np.cumsum(is_start) - 1
+    firsts = best_changes(counts, (counts * means)[:, None], penalty / 2, 0.0)
+    return np.searchsorted(firsts, np.arange(len(counts)), side="right") - 1

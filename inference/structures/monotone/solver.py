@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.candidates import Candidate, Candidates, Score
-from ...core.solver import PathPoint, Structures
+from ...core.solver import PathPoint
 from ...core.work import Work
 from ..graph.path import follow_path
-from ..graph.solver import all_partitions
+from ..graph.solver import Partitions
 from .evidence import score
 from .moves import Neighbours
 from .problem import OrderedProblem
@@ -24,15 +24,10 @@ _LEAST_BUDGET, _MOST_BUDGET = 16, 480
 
 
 @dataclass(frozen=True, eq=False)
-class Staircases(Structures):
+class Staircases(Partitions):
     """The partitions of a chain whose levels rise."""
 
     problem: OrderedProblem
-
-    @property
-    def nothing(self) -> np.ndarray:
-        """One piece."""
-        return self.problem.graph.components
 
     def score(self, labels: np.ndarray) -> Score:
         """Score a partition, with the ordered levels integrated out."""
@@ -45,10 +40,6 @@ class Staircases(Structures):
             unit = min(1 / problem.data.precision, problem.slab.ceiling / 10)
             spikes = unit * _RELATIVE_SPIKE_VARIANCES
         return follow_path(problem, problem.data.rough_values(), spikes, work)
-
-    def everything(self) -> Iterable[np.ndarray] | None:
-        """Return all partitions of a short chain."""
-        return all_partitions(self.problem.graph)
 
     def starts(self, candidates: Candidates, work: Work) -> tuple[list[Candidate], int]:
         """Start from the best so far and, if that is cheap, from each reduced fit."""

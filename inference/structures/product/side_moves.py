@@ -15,13 +15,12 @@ from ....models.graphs.cluster_prior import ClusterPrior
 from ....models.graphs.partition_prior import PartitionPrior
 from ...core.candidates import Candidates
 from ...core.priors import NoisePrior, SlabPrior
-from ...core.search import search
+from ...core.search import Neighbourhood, search
 from ...core.solver import solve
 from ...core.work import Work
 from ..clusters.moves import ClusterMoves, divide, merge_down
 from ..clusters.points import Points
 from ..graph.design import Design
-from ..graph.moves import Neighbours
 from ..graph.node_values import NodeValues
 from ..graph.problem import Problem
 from ..graph.solver import Partitions
@@ -147,7 +146,7 @@ class _OnGraph(SideMoves):
         work, partitions = Work(), Partitions(self._problem, refine=False)
         candidates, (no_structure, *_), *_ = solve(partitions, work)
         # Only the summits are wanted here, and none of their rivals.
-        search(candidates, partitions, [candidates.best, no_structure], 0, work)
+        search(candidates, partitions.around, [candidates.best, no_structure], 0, work)
         ranked = candidates.ranked()[0]
         return (self._on_side(each.labels) for each in ranked[:_GRAPH_PROPOSALS])
 
@@ -165,7 +164,7 @@ class _OnGraph(SideMoves):
         return self.factor.side.canonical(labels[self._is_star :])
 
     @cached_property
-    def _neighbours(self) -> Neighbours:
+    def _neighbours(self) -> Neighbourhood:
         labels = (
             np.append(0, self.factor.side.index(self.labels) + 1) if self._is_star else self.labels
         )

@@ -66,7 +66,8 @@ class Products(Structures):
         if not (is_checkerboard(problem) or is_separable(problem)):
             cost += len(problem.ratios) * candidates.best.score.size**3 // 2
         budget = int(np.clip(_SEARCH_WORK / cost, _LEAST_BUDGET, _MOST_BUDGET))
-        search(candidates, self, [candidates.best] if budget == _LEAST_BUDGET else starts, 0, work)
+        starts = [candidates.best] if budget == _LEAST_BUDGET else starts
+        search(candidates, self.around, starts, 0, work)
         # A summit of one side may be far from the best for the other side as it now stands.
         summit = candidates.best
         rivals = (_best_afresh(self, candidates, summit, side) for side in (0, 1))

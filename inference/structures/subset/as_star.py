@@ -3,10 +3,8 @@
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from ....models.graphs.graph import star
-from ...core.candidates import Candidate, as_runs
 from ...core.centred_rows import is_reduced, read_centred
 from ...core.model_reader import ModelReader
 from ...core.step import Point
@@ -15,6 +13,7 @@ from ..graph.fitting import GraphFit
 from ..graph.problem import Problem
 from ..graph.reading import read_parts, read_response, require_exact_sparsity, require_shape
 from ..graph.step import GraphStep
+from .fitting import SubsetFit
 from .reading import on_all_predictors
 
 
@@ -32,38 +31,26 @@ def read_star(reader: ModelReader) -> Problem:
     return Problem(*read_parts(reader, data, "resistance", scales))
 
 
-class SparseRegressionFit(GraphFit):
-    """States a partition of the star as a 1 for each included predictor."""
+class SparseRegressionFit(SubsetFit, GraphFit):
+    """A candidate's labels are those of the star's centre, and then of its leaves."""
 
-    def read_problem(self) -> Problem:
-        """Read the model."""
-        self._eligible = self.reader.data("eligible") > 0
-        return read_star(self.reader)
-
-    def label_structure(self, best: Candidate) -> xr.Dataset:
-        """Tell which predictors are included."""
-        included, reader = self.stored(best).labels > 0, self.reader
-        return xr.Dataset({"included": reader.labelled(included, reader.dims("included"))})
+    read_problem = staticmethod(read_star)
 
     def coefficients(self, on_nodes: np.ndarray) -> np.ndarray:
         """Drop the centre, and return to the predictors' own units."""
         scales = self.reader.data("predictor_scale")[:, None]
-        return on_all_predictors(self._eligible, on_nodes[1:]) / scales
-
-    def stored(self, candidate: Candidate) -> Candidate:
-        """Restate a candidate as its indicators."""
-        included = on_all_predictors(self._eligible, candidate.labels[1:] > 0).astype(int)
-        score = candidate.score._replace(size=int(included.sum()))
-        return Candidate(*as_runs(included), score, candidate.origin)
+        return on_all_predictors(self.eligible, on_nodes[1:]) / scales
 
 
 class SparseRegressionStep(GraphStep):
     """Adds, drops and swaps predictors, with their coefficients integrated out."""
 
-    def read_problem(self, reader: ModelReader) -> Problem:
-        """Read the model."""
+    read_problem = staticmethod(read_star)
+
+    def prepare(self, reader: ModelReader) -> None:
+        """Read the predictors too."""
         self._eligible, self._scales = reader.data("eligible") > 0, reader.data("predictor_scale")
-        return read_star(reader)
+        super().prepare(reader)
 
     def partition_at(self, point: Point) -> np.ndarray:
         """Cut the included predictors from the centre."""

@@ -1,5 +1,6 @@
-"""Fit a disjunct-support regression, and label the answer."""
+"""Fit a regression, and label the answer."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,27 @@ from .reading import on_all_predictors, read_problem
 from .solver import Subsets
 
 
-class DisjunctFit(StructureFit):
+class SubsetFit(StructureFit):
+    """A candidate's last labels are those of the predictors that vary: 0 if left out."""
+
+    @cached_property
+    def eligible(self) -> np.ndarray:
+        """Which predictors vary."""
+        return self.reader.data("eligible") > 0
+
+    def label_structure(self, best: Candidate) -> xr.Dataset:
+        """Tell which predictors are included."""
+        included, reader = self.stored(best).labels > 0, self.reader
+        return xr.Dataset({"included": reader.labelled(included, reader.dims("included"))})
+
+    def stored(self, candidate: Candidate) -> Candidate:
+        """Restate a candidate as a 1 for each included predictor."""
+        included = on_all_predictors(self.eligible, candidate.labels[-self.eligible.sum() :] > 0)
+        score = candidate.score._replace(size=int(included.sum()))
+        return Candidate(*as_runs(included), score, candidate.origin)
+
+
+class DisjunctFit(SubsetFit):
     """Subsets of the predictors that vary, scored by a corrected variational bound."""
 
     path_parameter, is_approximate = "inclusion_rate", True
@@ -22,11 +43,6 @@ class DisjunctFit(StructureFit):
         """Read the model."""
         problem, self._units = read_problem(self.reader)
         return Subsets(problem)
-
-    def label_structure(self, best: Candidate) -> xr.Dataset:
-        """Tell which predictors are included."""
-        included, reader = self.stored(best).labels > 0, self.reader
-        return xr.Dataset({"included": reader.labelled(included, reader.dims("included"))})
 
     def label_values(self, chosen: Weighted) -> xr.Dataset:
         """Return the fitted values, the coefficients and the intercept."""
@@ -49,8 +65,3 @@ class DisjunctFit(StructureFit):
             "sigma": ("candidate", np.sqrt(variances[:, NOISE])),
             "slab_variance": ("candidate", variances[:, SLAB]),
         }
-
-    def stored(self, candidate: Candidate) -> Candidate:
-        """Put back the constant predictors."""
-        included = on_all_predictors(self._units.eligible, candidate.labels)
-        return Candidate(*as_runs(included), candidate.score, candidate.origin)

@@ -12,7 +12,7 @@ from support.isotonic_models import problem_of
 import slabwise as sw
 from slabwise.case_studies.monotone_signals import ramp, staircase
 from slabwise.inference.structures.monotone.evidence import score
-from slabwise.inference.structures.monotone.reduction import _best_partition
+from slabwise.inference.structures.monotone.reduction import best_partition
 
 
 def every_labelling(size):
@@ -54,7 +54,7 @@ def test_the_reduction_is_the_penalised_least_squares(rng):
             return counts @ (means - levels[labels]) ** 2 + penalty * len(levels)
 
         expected = min(every_labelling(9), key=cost)
-        np.testing.assert_array_equal(_best_partition(counts, means, penalty), expected)
+        np.testing.assert_array_equal(best_partition(counts, means, penalty), expected)
 
 
 def test_a_long_staircase_scores_no_worse_than_its_truth():

@@ -1,13 +1,16 @@
 import numpy as np
 import pymc as pm
 import pytest
+from scipy.special import logit
 from support.isotonic_models import POSITIONS, problem_of, small_model, small_posterior
 from support.isotonic_oracle import enumerate_posterior
 
 import slabwise as sw
 from slabwise.case_studies.monotone_signals import ramp, staircase
 from slabwise.diagnostics.monte_carlo import standard_error
-from slabwise.inference.structures.monotone import sweeps
+from slabwise.inference.core.variances import Variances
+from slabwise.inference.structures.chain import sampler
+from slabwise.inference.structures.monotone import chain
 from slabwise.inference.structures.monotone.chain import Staircase, advance, dispersed_state
 from slabwise.inference.structures.monotone.step import IsotonicStep
 
@@ -36,7 +39,7 @@ def test_frequencies_match_the_enumeration(slab_variance, rng):
     np.testing.assert_allclose(average * problem.scales, means, atol=0.015)
 
 
-@pytest.mark.parametrize("move", ["redraw_jumps", "split_and_merge"])
+@pytest.mark.parametrize("move", ["redraw_jumps", "add_and_remove"])
 def test_each_move_that_changes_the_size_is_right_alone(move, rng):
     """A prior that holds σ at 0.5 lets the move run without the rest of the kernel."""
     y = np.array([np.nan, 0.2, 0.0, 1.0, 0.7])
@@ -45,8 +48,15 @@ def test_each_move_that_changes_the_size_is_right_alone(move, rng):
     odds = np.diff(problem_of(sw.models.isotonic(y, **priors)).log_priors)
     counts, means = 1.0 * ~np.isnan(y), np.nan_to_num(y) / 0.5
     levels, cut, cuts = np.zeros(5), np.zeros(4, bool), []
+    series = sampler.Series.of(means[:, None], counts[:, None], must_rise=True)
     for _ in range(20_000):
-        getattr(sweeps, move)(counts, means, levels, cut, 2.0, odds, rng)
+        if move == "redraw_jumps":
+            chain.redraw_jumps(counts, means, levels, cut, 2.0, odds, rng)
+        else:
+            kept = rng.beta(2 + np.sum(~cut), 2 + cut.sum())
+            variances, after = Variances(np.ones(1), 2.0, logit(kept)), sampler.linked(cut)
+            sampler.add_and_remove(rng, series, after, levels[:, None], variances)
+            cut = np.isin(np.arange(1, 5), sampler.bounds_of(after))
         cuts.append(cut.copy())
     assert_frequencies(np.array(cuts), np.diff(labellings), exact)
 
