@@ -6,10 +6,11 @@ import numpy as np
 import slabwise as sw
 from slabwise.inference.core.model_reader import ModelReader
 from slabwise.inference.structures.graph.reading import read_problem
+from slabwise.inference.structures.subset.as_star import read_star
 
 
 def problem_of(model):
-    return read_problem(ModelReader(model))
+    return (read_star if "included" in model.named_vars else read_problem)(ModelReader(model))
 
 
 def best_of(model, **options):
