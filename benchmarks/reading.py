@@ -12,7 +12,7 @@ import pandas as pd
 import slabwise as sw
 
 HEADER = ["file", "rows", "seconds", "ratio", "MB", "ratio"]
-_SIZES = (50_000, 500_000)
+_SIZES = (10_000, 100_000)
 
 
 def _series(n_rows: int) -> pd.DataFrame:
@@ -41,6 +41,7 @@ def reading_rows() -> Iterator[list[str]]:
         for n_rows in _SIZES:
             with tempfile.TemporaryDirectory() as folder:
                 write(_series(n_rows).add_prefix("x"), path := Path(folder, name))
+                sw.read_table(path)  # Loads what this kind of file needs.
                 tracemalloc.start()
                 sw.read_table(path)
                 megabytes.append(tracemalloc.get_traced_memory()[1] / 1e6)

@@ -8,7 +8,7 @@ import networkx as nx
 import pandas as pd
 
 from ..reading import read_edges
-from ..reading.notices import quote_some, tell_of_omission, tell_of_use
+from ..reading.notices import quote_some, tell_of_guess, tell_of_omission, tell_of_use
 from ..reading.sources import title_of
 from .names import find_columns
 from .tables import dialect_of
@@ -109,12 +109,25 @@ def _from_edge_table(
         advice = weights is None and unused.select_dtypes("number").count().any()
         way = " (--weight NAME makes one the weights)" if advice else ""
         tell_of_omission(f"the column{'s' * (unused.shape[1] > 1)} {quote_some(unused)}{way}")
+    if keys is None and not options.sum_repeats and "by" in options:
+        _tell_of_several_graphs(ends, unused)
     finish = _summed if options.sum_repeats else pd.DataFrame
     if keys is None:
         return finish(edges)
     graphs = {key: finish(rows) for key, rows in edges.groupby(keys, sort=False, observed=True)}
     tell_of_use(f"{len(graphs):,} graphs by {keys.name!r}")
     return graphs
+
+
+def _tell_of_several_graphs(ends: pd.DataFrame, unused: pd.DataFrame) -> None:
+    if ends.duplicated().any():
+        for name, column in unused.items():
+            has_groups = 2 * column.nunique() <= len(column)
+            if has_groups and not pd.concat([ends, column], axis=1).duplicated().any():
+                tell_of_guess(
+                    f"The edges repeat for each {name!r}, and were merged into one graph. To keep "
+                    f"the graphs apart, pass --by {name!r}."
+                )
 
 
 def _node_name(node: Any) -> str:

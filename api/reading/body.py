@@ -2,6 +2,7 @@
 
 import re
 
+from .dates import looks_like_time
 from .layout import MOST_SUMMARIES, Layout, starts_with_time
 from .notices import quote_some, tell_of_omission
 from .text import COMMENT, NOTE, WHITESPACE, with_flags_attached
@@ -105,6 +106,10 @@ def _is_footer(lines: list[Line], at: int, layout: Layout, lists_nodes: bool) ->
     label, text = _label(row), " ".join(filter(None, row))
     fits = len(row) >= layout.width and not any(row[layout.width :])
     if NOTE.match(label) or (COMMENT.match(row[0]) and _interrupts(row, None, layout)):
+        return True
+    # A summary's word may stand in any column that otherwise holds years or dates.
+    pairs = zip(row, lines[at - 1][1], strict=False)
+    if any(_IS_SUMMARY.fullmatch(cell) and looks_like_time(above) for cell, above in pairs):
         return True
     has_time = starts_with_time(row)
     if layout.is_timed and not has_time:

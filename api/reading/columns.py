@@ -41,7 +41,10 @@ def _bare_columns(cells: np.ndarray, dialect: Dialect) -> list[np.ndarray]:
     for column in cells.T:
         if dialect.na_values:
             column = np.where(pd.Index(column).isin(dialect.na_values), "", column)
-        odd = [] if _floats(column) is not None else [c for c in set(column) if not is_number(c)]
+        if _floats(column) is not None or _is_plainly_text(column):
+            columns.append(column)
+            continue
+        odd = [cell for cell in set(column) if not is_number(cell)]
         marks = {cell for cell in odd if is_gap(cell)}
         dressed = {cell: parts for cell in odd if (parts := undress(cell))}
         n_text = _count(column, set(odd) - marks - set(dressed))
@@ -63,6 +66,12 @@ def _bare_columns(cells: np.ndarray, dialect: Dialect) -> list[np.ndarray]:
     if flags:
         tell_of_omission(f"the flag {quote_some(sorted(flags))} after numbers", is_data=False)
     return columns
+
+
+def _is_plainly_text(column: np.ndarray) -> bool:
+    """Spare a long column of dates or names a look at each of its cells."""
+    sample = column[:: max(len(column) // 200, 1)]
+    return not any(is_number(cell) or is_gap(cell) or undress(cell) for cell in sample)
 
 
 def _count(column: np.ndarray, cells: set[str]) -> int:

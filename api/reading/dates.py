@@ -62,6 +62,11 @@ _PERIODS = [
         rf"(?P<count>[1-4])(?P<kind>Q)[- ]?{_YEAR}",
     )
 ]
+_SHORT_MONTHS = {
+    r"(?P<month>[A-Za-z]{3})[- ](?P<year>\d\d)": "%b",
+    r"(?P<year>\d\d)-(?P<month>[A-Za-z]{3})": "%b",
+    r"(?P<month>\d\d?)/(?P<year>\d\d)": "%m",
+}
 _DAYS_IN = {"Q": 93, "T": 93, "M": 31, "W": 7, "H": 186, "S": 186}
 # Dates a few years ahead are forecasts. Further ahead, they are of the last century.
 _YEARS_AHEAD = 10
@@ -83,6 +88,8 @@ def as_dates(column: pd.Series, day_first: bool | None = None) -> pd.Series | No
     texts = column.astype(str)
     if _THREE_PARTS.fullmatch(texts.iloc[0]):
         return _from_three_parts(texts, day_first)
+    if re.fullmatch(r"\d\d?[A-Za-z]{3}\d{4}", texts.iloc[0]):
+        return _parsed(texts, "%d%b%Y")
     if not re.search(r"\d{4}\D\w|\w\W+\d{4}", texts.iloc[0]):
         return None
     with warnings.catch_warnings(action="ignore"):
@@ -124,12 +131,17 @@ def periods_of(labels: Iterable[Any]) -> list[tuple[int, int, int]]:
 
 
 def months_of_short_years(labels: pd.Series) -> pd.Series | None:
-    """Read a spreadsheet's Jan-20, Feb-20 and so on, if they are months at even steps."""
-    if not labels.astype(str).str.fullmatch(r"[A-Za-z]{3}[- ]\d\d").all():
-        return None
-    years = with_centuries(labels.str[-2:].astype(int))
-    dates = _parsed(years.astype(str) + labels.str[:3], "%Y%b")
-    return dates if dates is not None and _unevenness(dates) < 1.2 else None
+    """Read a spreadsheet's Jan-20, 20-Jan or 01/20, if they are months at even steps."""
+    texts = labels.astype(str)
+    for form, month in _SHORT_MONTHS.items():
+        if re.fullmatch(form, texts.iloc[0]) and texts.str.fullmatch(form).all():
+            parts = texts.str.extract(form)
+            years = with_centuries(parts["year"].astype(int)).astype(str)
+            dates = _parsed(years + " " + parts["month"], f"%Y {month}")
+            # Days of one month, such as Jan-20 and Jan-21, would come a year apart.
+            are_months = dates is not None and parts["month"].nunique() > 1
+            return dates if are_months and _unevenness(dates) < 1.2 else None
+    return None
 
 
 def with_centuries(years: pd.Series) -> pd.Series:

@@ -25,7 +25,7 @@ _UNIT = re.compile(
     r"|K|hPa|mbar|ppm|ppb|sec|yyyy.*|dd.mm.*|hh:mm.*|UTC|TS|RN|Avg|Smp|Tot|Min|Max|Std"
 )
 _TIME_NAME = re.compile(r"(date|time|timestamp|datetime|year|period)\b(?!.*:)", re.IGNORECASE)
-_PROSE = re.compile(r"[:=]|\.$|(^|\s)(of|the|in|at|and|by|for|is|with|on)\s", re.IGNORECASE)
+_PROSE = re.compile(r"[:=]|\w{5}\.$|(^|\s)(of|the|in|at|and|by|for|is|with|on)\s", re.IGNORECASE)
 
 
 def split_header(rows: Rows, dialect: Dialect) -> tuple[list[str] | None, np.ndarray]:
@@ -144,6 +144,10 @@ def _stacked_header(
     names, end = list(above[best]), best + 1
     if not names[0] and is_heading(top - 1) and _spans(above[top - 1]):
         names[0] = above[top - 1][0]
+    if len(set(names[1:])) == 1 < len(names[1:]) and is_heading(top - 1):
+        # One name under every column, such as a ticker, tells none apart.
+        top -= 1
+        names, end = list(above[top]), top + 1
     while _repeats(names[1:]):
         # A name over several columns is written once, or once for each.
         if is_heading(end) and not _repeats(_joined(names, above[end])):
@@ -173,8 +177,12 @@ def _stacked_header(
 def _is_subheading(row: list[str], layout: Layout, is_next: bool) -> bool:
     if len(row) > layout.width or layout.width == 1:
         return False
-    if layout.is_timed and not re.search(r"\d", row[0]) and row[0].lower() not in MISSING:
+    if layout.is_timed and not re.search(r"\d", row[0]):
         return not layout.has_numbers(row) or bool(_ABOUT_COLUMNS.fullmatch(row[0]))
+    # Units in brackets, or the widths and types that the US Geological Survey lists.
+    is_formal = all(re.fullmatch(r"\d+[sdn]|[(\[]\D+[)\]]|", cell) for cell in row)
+    if is_next and is_formal and len(set(row)) > 1:
+        return True
     has_digits = re.search(r"(?<![\w^-])\d", " ".join(row))
     is_worded = len(row) == layout.width and layout.words_in(row) > 0 and not has_digits
     return is_worded and (is_next or all(map(_UNIT.fullmatch, row)))
@@ -262,9 +270,12 @@ def _header_of_words(rows: list[list[str]], width: int) -> tuple[list[str] | Non
 
 def _commented_header(rows: Rows, layout: Layout) -> list[str] | None:
     """Return the last comment, or the one above a comment of units, if it names each column."""
-    lines = [re.sub(r"^(#+|%+|//)\s*", "", line) for line in rows.comments]
+    lines = [re.sub(r"^([#%!;]+|//)\s*", "", line) for line in rows.comments]
     lines = [line for line in lines if re.search(r"\w", line)][-2:]
     found = [_names_in(line, rows.separator, layout.width) for line in lines]
+    if len(found) == 2 and found[0] and not found[1] and layout.is_timed:
+        # Further up, only a line that starts with the name of a time is surely the header.
+        return found[0] if _TIME_NAME.match(found[0][0]) else None
     if len(found) == 2 and found[0] and found[1]:
         n_units = sum(bool(_UNIT.fullmatch(name)) for name in found[1])
         if n_units >= min(2, layout.width / 2):

@@ -14,7 +14,7 @@ from .values import FLAG, is_number, is_value
 WHITESPACE, _ONE_COLUMN = " ", "\x1f"
 _SEPARATORS = ("\t", ";", ",", "|", WHITESPACE, _ONE_COLUMN)
 _SAMPLE_LINES = 300
-COMMENT = re.compile(r"\s*(#(?!N/A|DIV/0|VALUE!|NUM!|REF!)|%|//)")
+COMMENT = re.compile(r"\s*(#(?!N/A|DIV/0|VALUE!|NUM!|REF!)|%|//|! |; (?!.*;))")
 NOTE = re.compile(
     r"((data )?sources?|(foot)?notes?|quelle|fuente|last updated?|data from \w+|units?) ?:",
     re.IGNORECASE,

@@ -17,7 +17,7 @@ from .dates import (
 from .notices import quote_some, remark, tell_of_guess, tell_of_omission
 from .parts_of_time import finer_columns, joined_labels, order_of
 from .row_labels import YEAR_NAMES, are_years
-from .values import is_value
+from .values import is_value, undress
 
 _DATE_NAMES = YEAR_NAMES | {
     *("yy", "yyyy", "years", "ano", "anno", "fecha", "fiscal year", "time period", "ref date"),
@@ -64,7 +64,7 @@ def in_order_of_time(
         return table
     order, are_sorted = order_of(time.keys, finer)
     if not np.array_equal(order, np.arange(len(order))):
-        remark(f"sorted by {quote_some([name or 'their labels', *finer.columns])}")
+        remark(f"sorted by {quote_some(['labels' if name is None else name, *finer.columns])}")
     spent = [each for each in (name, *finer.columns) if each not in values]
     is_named = table.index.name not in (None, name) and table.index.is_unique
     if not is_named:
@@ -89,6 +89,13 @@ def label_as_number(labels: pd.Index) -> Any:
         return [year + day / 372 for year, day, _ in periods]
     if (months := months_of_short_years(column)) is not None:
         return months.to_numpy()
+    dressed = [parts for label in labels if (parts := undress(str(label)))]
+    if len(dressed) == len(labels) and len({parts[1:3] for parts in dressed}) == 1:
+        numbers = pd.to_numeric([parts.number for parts in dressed], errors="coerce")
+        # One letter after a number, as in 12a, is more often part of a name than a unit.
+        is_unit = " " in str(labels[0]) or len(dressed[0].unit) > 1 or dressed[0].unit in ("k", "M")
+        if is_unit and not np.isnan(numbers).any():
+            return numbers
     # Numbers in mixed units are for the model to refuse, and not to be lost as labels.
     return labels if all(is_value(str(label)) for label in labels) else None
 
@@ -133,6 +140,8 @@ def _as_time(column: pd.Series, day_first: bool | None, is_index: bool) -> _Time
         return _from_numbers(column, is_index)
     present = column.dropna().astype(str)
     head = present.head(20)
+    if len(head) and (months := months_of_short_years(present)) is not None:
+        return _Time(column, months.reindex(column.index), True)
     if 2 * sum(bool(period_of(text)) or looks_like_time(text) for text in head) <= len(head):
         if _word(column.name) in _DATE_NAMES and len(head):
             _tell_of_unread(column)
@@ -145,8 +154,6 @@ def _as_time(column: pd.Series, day_first: bool | None, is_index: bool) -> _Time
     if periods := periods_of(texts := present.unique()):
         days = {text: 400 * year + day for text, (year, day, _) in zip(texts, periods, strict=True)}
         return _Time(column, present.map(days).reindex(column.index), True)
-    if (months := months_of_short_years(present)) is not None:
-        return _Time(column, months.reindex(column.index), True)
     if present.str.fullmatch(r"\d\d:\d\d[\d:.]*").all():
         # A clock passes midnight, so only a log that runs backwards throughout is turned.
         return _Time(column, column, False) if _falls(column) else None
@@ -164,9 +171,12 @@ def _from_numbers(column: pd.Series, is_index: bool) -> _Time | None:
         if word not in ("date", "datum") or _sort_as_dates(present):
             return _Time(column, column, True) if len(present) else None
         return _Time(column, column, False) if _falls(column) else None
-    if word not in _COUNTER_NAMES or column.hasnans:
+    may_be_years = column.between(1800, 2100).all() and column.nunique() > 3
+    if not (word in _COUNTER_NAMES or may_be_years) or column.hasnans:
         return None
-    if is_index and (column.is_monotonic_increasing or _falls(column)):
+    if (is_index or re.search("year|jahr|date", word)) and (
+        column.is_monotonic_increasing or _falls(column)
+    ):
         return _Time(column, column, False)
     steps = np.diff(np.unique(column))
     is_even = len(steps) > 1 and np.allclose(steps, steps[0])

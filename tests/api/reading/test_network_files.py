@@ -117,6 +117,11 @@ def test_repeats_and_weights_under_another_name_are_told_of_or_used(tmp_path):
     np.testing.assert_array_equal(used, np.pad(MATRIX, (0, 1)))
 
 
+def test_graphs_that_are_merged_for_want_of_by_are_told_of(tmp_path):
+    content = listed("subject,from,to,weight\n", "1,{0},{1},{2}") + listed("", "2,{0},{1},1")
+    assert "pass --by 'subject'" in handed_over("spiked-laplacian", tmp_path / "a", content).warned
+
+
 def test_frames_in_python_go_by_name_too():
     frame = pd.DataFrame(EDGES, columns=["Source", "Target", "Weight"]).iloc[:, ::-1]
     population = read_population([frame.assign(Type="Undirected"), frame[:-2]], "error")

@@ -42,6 +42,8 @@ def series(tmp_path):
         ("year", [f"{year}/{(year + 1) % 100:02}" for year in YEARS]),
         ("timestamp", 1_600_000_000 + 60 * np.arange(24)),
         ("day", range(1, 25)),
+        ("census", range(1900, 2020, 5)),
+        *(("month", MONTHS.strftime(form)) for form in ("%m/%y", "%y-%b", "%d%b%Y")),
         ("Time (s)", np.arange(24) / 2),
         ("year,month", MONTHS.strftime("%Y,%m")),
         ("Year,Month", MONTHS.strftime("%Y,%B")),
@@ -180,6 +182,11 @@ TWICE = lines(DAYS.strftime("%F"), "{},1.5,{}")
         ("% Columns: year value\n%-------\n", lines(YEARS, "{}\t{}"), "value"),
         ("// year   level (m)\n", lines(YEARS, "{} {}"), "level(m)"),
         ("#YY WSPD\n#yr m/s\n", lines(YEARS, "{} {}"), "wspd"),
+        ("% Year, Unc., Anom.\n", TWICE.replace(",", " "), "anom."),
+        ("! year value\n! made on 3 May\n", lines(YEARS, "{} {}"), "value"),
+        (",Open,Close\n,ABC,ABC\n", TWICE, "Close"),
+        ("date,depth\n,-\n", DATED, "depth"),
+        ("agency,date,flow\n5s,20d,14n\n", lines(DAYS.strftime("%F"), "USGS,{},{}"), "flow"),
         ("#,level\n", lines(range(24)), "level"),
         ("Price,Close\nTicker,ABC\nDate,\n", DATED, "Close"),
         ("Ticker,ABC,ABC\nPrice,Open,Close\nDate,,\n", TWICE, "Close"),
@@ -247,6 +254,11 @@ def test_what_interrupts_the_rows_is_left_out_with_its_line(between, series):
     assert "left out line 14" in read.told
 
 
+def test_a_summary_is_known_in_any_column_of_years(series):
+    content = "geo,year,value\n" + lines(YEARS, "A,{},{}") + "A,Total,1512\n"
+    np.testing.assert_array_equal(series(content).data, VALUES)
+
+
 @pytest.mark.parametrize("last", ["Max,80.2", "South Sudan,", "#tag,80.2"])
 def test_a_last_name_is_no_footer(last, series):
     assert len(series("name,value\nAda,1.5\nBo,2.5\nCy,3.5\n" + last).data) == 4
@@ -312,6 +324,7 @@ def test_each_row_of_years_can_be_analysed(series):
     [
         ("geo,year,rate", "{group},{0},{1}", YEARS),
         ("date,geo,rate", "{0},{group},{1}", DAYS.strftime("%F")),
+        ("geo,Periode,rate", "{group},{0},{1}", YEARS),
         ("geo,t,rate", "{group},{0},{1}", range(24)),
         ("geo,year,month,rate", "{group},{0},{1}", MONTHS.strftime("%Y,%m")),
         ("LAST UPDATE,geo,TIME_PERIOD,rate", "28/06/24 23:00:00,{group},{0},{1}", QUARTERS),

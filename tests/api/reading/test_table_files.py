@@ -37,6 +37,7 @@ def assert_is_the_table(table):
         ),
         *(("x", [form.format(each) for each in NUMBERS], -NUMBERS) for form in ("-${}", "(${:,})")),
         ("date", [f"{year}-01-01" for year in range(2000, 2012)], np.arange(2000, 2012)),
+        ("x", [f"{each} kr" for each in range(12)], np.arange(12)),
         ("q", pd.period_range("2000", periods=12, freq="Q"), 2000 + Y),
     ],
 )
