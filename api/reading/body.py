@@ -117,7 +117,7 @@ def _is_footer(lines: list[Line], at: int, layout: Layout, lists_nodes: bool) ->
             # A date with a slip in it is to be refused, so digits alone are not enough.
             is_worded = not re.search(r"\d", row[0]) or re.search(r"[^\W\d]{3}|\s|%", row[0])
             return bool(is_worded) or not layout.has_numbers(row)
-        return not layout.has_numbers(row) or row[0][0] in "*:."
+        return not layout.has_numbers(row)
     if fits and (is_gap(text) or (layout.numeric and layout.is_data(row[: layout.width]))):
         return False
     if _FOOTNOTE.match(label) and (layout.numeric or not fits):

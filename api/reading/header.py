@@ -45,6 +45,10 @@ def split_header(rows: Rows, dialect: Dialect) -> tuple[list[str] | None, np.nda
     if n_above:
         tell_of_omission(f"{n_above} line{'s' * (n_above > 1)} above the table", is_data=False)
     body = body_of(filled[first:], names, layout, rows.separator, dialect.lists_nodes)
+    start, end = filled[first - 1][0] if first else 0, filled[first + len(body) - 1][0]
+    n_empty = sum(start < at < end and not any(row) for at, row in rows.cells.items())
+    if n_empty and not is_one_column:
+        tell_of_omission(f"{n_empty:,} empty row{'s' * (n_empty > 1)}", is_data=False)
     cells = np.array(body, dtype=object)
     is_used = (cells != "").any(axis=0) | [bool(name) for name in names or [""] * layout.width]
     if names is not None:
@@ -103,7 +107,7 @@ def _find_header(
                 at > first
                 and len(row) == width
                 and all(cell[:1].isalpha() for cell in row)
-                and not any(map(is_gap, row))
+                and not any(cell[1:] and is_gap(cell) for cell in row)
             ):
                 _tell_of_header(row)
                 return row, at, at + 1

@@ -9,6 +9,7 @@ from .text import typical_rows
 from .values import MISSING, is_gap, is_number, is_value, undress
 
 MOST_SUMMARIES = 10
+_STEPS_BEYOND_CHANCE = 7
 
 
 class Layout:
@@ -102,4 +103,6 @@ def _count_time(cells: list[str]) -> bool:
         return False
     steps = np.diff(numbers)
     are_years = numbers.min() >= 1500 and numbers.max() < 2200
-    return bool(are_years or (steps > 0).all() or (steps < 0).all())
+    # A few measurements are in order by chance, but not at even steps.
+    is_telling = len(steps) >= _STEPS_BEYOND_CHANCE or set(np.abs(steps)) == {1}
+    return bool(are_years or (is_telling and ((steps > 0).all() or (steps < 0).all())))

@@ -125,14 +125,17 @@ def _text_of(raw: bytes) -> str:
 
 
 def _plausibility(sample: list[str], separator: str) -> tuple[float, ...]:
-    """Rank a separator: it must give rows of one width, then numbers, then a header as wide."""
+    """Rank a separator: it must give regular rows, no stray quotes, numbers, a header as wide."""
     rows = [row for row in split_lines(sample, separator).values() if any(row)] or [[""]]
     later, middle = typical_rows(rows)
     width, count = Counter(map(len, later)).most_common(1)[0]
     if width == 1 and separator != _ONE_COLUMN:
         return (0,)
     cells = [cell for row in later for cell in row if cell]
-    numeric_share = sum(map(is_number, cells)) / max(len(cells), 1)
+    # A letter after a space is as likely a column of its own as a flag.
+    numeric_share = sum(is_value(cell) and not cell[-1].isalpha() for cell in cells) / max(
+        len(cells), 1
+    )
     worded = [row for row in rows[:middle] if not any(map(is_value, row))]
     has_fitting_header = not worded or any(len(row) == width for row in worded)
     if separator == _ONE_COLUMN and worded and re.search(r",\S", worded[-1][0]):
@@ -142,6 +145,7 @@ def _plausibility(sample: list[str], separator: str) -> tuple[float, ...]:
         1,
         is_regular
         and (separator in "\t;" or (separator == "|" and bool(worded) and has_fitting_header)),
+        not any('"' in cell for cell in cells),
         any(map(is_value, cells)),
         has_fitting_header,
         is_regular,

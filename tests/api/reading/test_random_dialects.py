@@ -81,6 +81,8 @@ def random_file(rng):
     content = pick(rng, ["\n", "\r\n", "\r"]).join(lines)
     encoded = content.encode(pick(rng, ["utf-8", "utf-8-sig", "utf-16", "cp1252"]))
     table = pd.DataFrame(dict(zip(names, values, strict=True)), index)
+    if not (labels or gap):
+        table = table.dropna(how="all").reset_index(drop=True)  # An empty row is no data.
     return table, content, gzip.compress(encoded) if rng.random() < 0.2 else encoded
 
 

@@ -259,6 +259,10 @@ def test_a_summary_is_known_in_any_column_of_years(series):
     np.testing.assert_array_equal(series(content).data, VALUES)
 
 
+def test_empty_rows_are_counted(series):
+    assert "left out 2 empty rows" in series("a,b\n1,5\n,\n7,2\n,\n3,4\n", "--column a").told
+
+
 @pytest.mark.parametrize("last", ["Max,80.2", "South Sudan,", "#tag,80.2"])
 def test_a_last_name_is_no_footer(last, series):
     assert len(series("name,value\nAda,1.5\nBo,2.5\nCy,3.5\n" + last).data) == 4
