@@ -21,12 +21,13 @@ from .probabilities import (
     model_probabilities,
     size_probabilities,
 )
-from .summaries import best_structure, posterior_mean
+from .summaries import assumptions, best_structure, posterior_mean
 
 __all__ = [
     "BayesFactor",
     "Check",
     "Discoveries",
+    "assumptions",
     "bayes_factor",
     "best_structure",
     "check",

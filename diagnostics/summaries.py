@@ -1,9 +1,11 @@
-"""The answer: the best structure, and the fit averaged over structures."""
+"""The answer: the best structure, the fit averaged over structures, and the noise."""
 
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
+from .noise import Departure, departures
 from .views import view_of
 
 
@@ -54,3 +56,37 @@ def posterior_mean(result: Any, variable: str = "fitted") -> xr.DataArray:
     if variable not in average.data_vars:
         raise ValueError(f"variable must be one of {list(average.data_vars)}, not {variable!r}.")
     return average[variable].copy()
+
+
+def assumptions(result: Any) -> pd.DataFrame:
+    """Return the departures from normal noise that the model considered, and what the data say.
+
+    Parameters
+    ----------
+    result : arviz.InferenceData or xarray.DataTree
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each departure: its ``probability``, its ``size`` if it is present, the ``unit``
+        of that size, the ``share`` of the observations that it applies to, and ``where`` it shows.
+        For ``"heavy tails"`` that is a list of the outliers' labels. A model that allows no
+        departure, as with ``likelihood="normal"``, has no rows.
+
+    See Also
+    --------
+    check : Whether the fit or the chains converged.
+
+    Examples
+    --------
+    >>> import numpy as np, slabwise as sw
+    >>> y = np.random.default_rng(0).normal(size=100) + np.repeat([0, 5], 50)
+    >>> y[[10, 30, 70, 90]] += [20, -15, 25, -20]
+    >>> table = sw.diagnostics.assumptions(sw.fit(sw.models.change_points(y)))
+    >>> table.loc["heavy tails", "where"]
+    [10, 30, 70, 90]
+    """
+    table = pd.DataFrame(departures(view_of(result)), columns=Departure._fields)
+    return table.astype({"probability": float, "size": float, "share": float}).set_index(
+        "departure"
+    )

@@ -11,6 +11,7 @@ from .product_priors import ProductOptions, product_model, read_matrix
 def biclustering(
     Y: Any,
     *,
+    likelihood: str = "auto",
     product: str = "kronecker",
     max_clusters: int | tuple[int | None, int | None] | None = None,
     ratio: float | None = None,
@@ -26,6 +27,9 @@ def biclustering(
     ----------
     Y : array_like of shape (n_rows, n_columns)
         All in one unit, with NaN where a value is missing.
+    likelihood : {"auto", "normal", "student"}
+        The noise. ``"normal"`` is the paper's, and ``"student"`` has heavy tails, so that outliers
+        do not become structure. ``"auto"`` weighs the two by their evidence.
     product : {"kronecker", "cartesian"}
         The Kronecker prior ties every block's level to every other. The Cartesian prior ties
         those in one row or one column of blocks, and so favours additive patterns.
@@ -52,6 +56,6 @@ def biclustering(
     rows = read_side("row", "clusters", None, table.rows, False, "error")
     columns = read_side("column", "clusters", None, table.columns, False, "error")
     options = ProductOptions(
-        product, max_clusters, ratio, slab_variance, noise_prior, partition_prior
+        likelihood, product, max_clusters, ratio, slab_variance, noise_prior, partition_prior
     )
     return product_model("biclustering", table.values, rows, columns, options)

@@ -16,6 +16,7 @@ from .inputs.options import check_choice, check_positive_pair
 from .inputs.predictors import column_scales, complete_rows
 from .inputs.tables import read_numbers
 from .laplacian_priors import Priors, add_slab_variance
+from .likelihoods import add_observed
 
 _DEFAULT_MAX_CLUSTERS = 20
 _ROWS_PER_COLUMN_FOR_FULL = 5
@@ -27,6 +28,7 @@ _SEPARATION = 4.0
 def clustering(
     Y: Any,
     *,
+    likelihood: str = "auto",
     max_clusters: int | None = None,
     noise: str | None = None,
     missing: str = "error",
@@ -34,7 +36,7 @@ def clustering(
     noise_prior: tuple[float, float] | None = None,
     partition_prior: str = "mixture",
 ) -> pm.Model:
-    r"""Model the rows of Y as normal around the centres of an unknown number of clusters.
+    r"""Model the rows of Y as scattered around the centres of an unknown number of clusters.
 
     This is Kim and Gao's bipartite model of rows and latent centres (section 4) with a spike of
     variance 0.
@@ -43,6 +45,9 @@ def clustering(
     ----------
     Y : array_like of shape (n,) or (n, d)
         A row for each item.
+    likelihood : {"auto", "normal", "student"}
+        The noise. ``"normal"`` is the paper's, and ``"student"`` has heavy tails, so that outliers
+        do not become structure. ``"auto"`` weighs the two by their evidence.
     max_clusters : int, optional
         The default is 20. `slabwise.fit` warns if the answer reaches it.
     noise : {"full", "diagonal", "spherical"}, optional
@@ -87,7 +92,7 @@ def clustering(
         column = add_dimension(table.columns, "column", RESERVED)
         model.add_coord("cluster", range(prior.max_clusters))
         dims = (row,) if table.is_vector else (row, column)
-        data = pm.Data("y", table.as_given, dims=dims)
+        pm.Data("y", table.as_given, dims=dims)
         if noise == "full":
             root = _add_covariance(sums, noise_prior, column)
         else:
@@ -98,12 +103,8 @@ def clustering(
         slab = add_slab_variance(slab_variance, _SEPARATION**2 * n_rows / n_columns)
         labels = ClusterLabels("labels", prior, dims=row)
         mean = cluster_centres(labels, root, slab, ("cluster", column))[labels]
-        if noise == "full":
-            pm.MvNormal("obs", mean, chol=root, observed=data, dims=dims)
-        else:
-            pm.Normal(
-                "obs", mean[:, 0] if table.is_vector else mean, root, observed=data, dims=dims
-            )
+        mean = mean[:, 0] if table.is_vector else mean
+        add_observed(likelihood, mean, root, in_rows=not table.is_vector, lone_is_cheap=True)
     return model
 
 

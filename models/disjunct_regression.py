@@ -14,11 +14,14 @@ from .distributions.spike_matching import matching_sigma, require_valid_delta
 from .inputs.options import check_positive_pair
 from .inputs.out_of_core import read_or_reduce_regression
 from .inputs.predictors import column_scales
+from .inputs.reduction import ReducedTable
 from .laplacian_priors import RESERVED_NAMES
 from .regression_rows import add_observations
 
 # The thesis states its priors for a response of this variance.
 THESIS_VARIANCE = 30.0
+# In widths of the central 80% of the response: 13 standard deviations of a normal one.
+_GROSS = 5.0
 _RESERVED_NAMES = RESERVED_NAMES | {
     *("delta", "predictor_mean", "response_mean", "slab_prior_count", "slab_prior_sum"),
     *("median_model", "conditional_inclusion"),
@@ -31,6 +34,7 @@ def disjunct_regression(
     y: Any,
     *,
     delta: float,
+    likelihood: str = "auto",
     noise_prior: tuple[float, float] | None = None,
     slab_prior: tuple[float, float] | None = None,
     missing: str = "error",
@@ -51,6 +55,9 @@ def disjunct_regression(
     delta : float
         The largest effect that does not matter, in units of y per standard deviation of a
         predictor. At 0, excluded effects are exactly zero. `slabwise.select_delta` can choose it.
+    likelihood : {"auto", "normal", "student"}
+        The noise. ``"normal"`` is the paper's, and ``"student"`` has heavy tails, so that outliers
+        do not become structure. ``"auto"`` weighs the two by their evidence.
     noise_prior, slab_prior : (count, sum), optional
         The variance of the noise, or of the slab, is InverseGamma(count / 2, sum / 2), with the sum
         in squared units of y. The defaults are the thesis's (1, 1) and (1, 100) for a response
@@ -80,6 +87,8 @@ def disjunct_regression(
     if response.values.shape[1] != 1:
         raise ValueError(f"y has {len(response.columns)} columns, but must be a single column.")
     n_rows, (mean,), (squares,), *_ = response.moments
+    if likelihood != "normal" and not isinstance(response, ReducedTable):
+        mean, squares = _without_gross_outliers(response.values[:, 0]) or (mean, squares)
     scales, varies = column_scales(design, "X", "it is never selected")
     unit = thesis_unit(squares, n_rows) or abs(float(delta)) or 1.0
     noise_prior = _or_default("noise_prior", noise_prior, unit**2)
@@ -114,13 +123,23 @@ def disjunct_regression(
         )
         # One observation's worth, at the means: the rest then has the posterior of centred data.
         intercept = pm.Normal("intercept", level - centre @ coefficients, sigma)
-        add_observations(response, intercept, predictors @ coefficients, sigma)
+        add_observations(likelihood, response, intercept, predictors @ coefficients, sigma)
     return model
 
 
 def thesis_unit(squares: float, n_rows: int) -> float:
     """Return what 1 on the thesis's scale is in units of y, from y's squares about its mean."""
     return float(np.sqrt(squares / (n_rows - 1) / THESIS_VARIANCE))
+
+
+def _without_gross_outliers(y: np.ndarray) -> tuple[float, float] | None:
+    """Return the mean and the squares of the other values, if there are any such outliers.
+
+    The priors follow both, and one wild value would drag them far from the rest of the data.
+    """
+    low, high = np.quantile(y, [0.1, 0.9])
+    usual = y[np.abs(y - (low + high) / 2) <= _GROSS * (high - low)]
+    return (usual.mean(), len(y) * usual.var()) if len(usual) < len(y) and low < high else None
 
 
 def _or_default(name: str, prior: Any, default_sum: float) -> tuple[float, float]:

@@ -8,13 +8,13 @@ import pymc as pm
 
 from .building import add_dimension, data_with_gaps, new_model
 from .distributions.grounding import read_grounding
-from .distributions.normal_with_gaps import NormalWithGaps
 from .inputs.labels import match_labels
 from .inputs.networks import read_base_graph
 from .inputs.options import check_positive
 from .inputs.predictors import read_regression
 from .inputs.tables import read_numbers, require_some_values
 from .laplacian_priors import RESERVED_NAMES, Priors, add_columns, add_level
+from .likelihoods import add_observed
 from .noise_scale import noise_sum_in_regression, noise_sum_on_graph
 
 
@@ -23,6 +23,7 @@ def graph_sparsity(
     graph: Any,
     X: Any = None,
     *,
+    likelihood: str = "auto",
     intercept: bool = True,
     grounding: Any = None,
     level_precision: float = 0.0,
@@ -50,6 +51,9 @@ def graph_sparsity(
     X : array_like of shape (n, n_nodes), optional
         A design with a column for each node. It is not standardised, since neighbours are to
         have equal coefficients in the user's units.
+    likelihood : {"auto", "normal", "student"}
+        The noise. ``"normal"`` is the paper's, and ``"student"`` has heavy tails, so that outliers
+        do not become structure. ``"auto"`` weighs the two by their evidence.
     intercept : bool, default True
         With ``X``, add an intercept with a flat prior. The paper has none.
     grounding : array_like of shape (n_nodes,), optional
@@ -110,7 +114,7 @@ def graph_sparsity(
         if design is not None:
             row = add_dimension(response.rows, "observation", RESERVED_NAMES)
         columns = add_columns(response, "column")
-        data = data_with_gaps("y", response.as_given, (row, *columns))
+        data_with_gaps("y", response.as_given, (row, *columns))
         # Results carry the graph through this copy of it.
         pm.Data("edges", base.edges, dims=("edge", "end"))
         sigma = priors.add_sigma(noise_sums, columns)
@@ -124,7 +128,14 @@ def graph_sparsity(
             mean = pm.Data("X", design.values, dims=(row, node)) @ mean
             if intercept:
                 mean += pm.Flat("intercept", dims=columns or None)
-        NormalWithGaps("obs", mean, sigma, observed=data, shape=mean.shape, dims=(row, *columns))
+        add_observed(
+            likelihood,
+            mean,
+            sigma,
+            in_rows=bool(columns),
+            lone_is_cheap=design is None and not base.is_forest,
+            shape=mean.shape,
+        )
     return model
 
 

@@ -5,23 +5,24 @@ from typing import Any
 import pymc as pm
 
 from .building import add_dimension, data_with_gaps, new_model
-from .distributions.normal_with_gaps import NormalWithGaps
 from .graphs.graph import grid
 from .inputs.images import read_image
 from .laplacian_priors import RESERVED_NAMES, Priors, add_columns, add_level
+from .likelihoods import add_observed
 from .noise_scale import noise_sum_on_graph
 
 
 def image_segments(
     image: Any,
     *,
+    likelihood: str = "auto",
     noise: str = "shared",
     slab_variance: float | None = None,
     noise_prior: tuple[float, float] | None = None,
     cut_prior: tuple[float, float] | None = None,
     partition_prior: str = "resistance",
 ) -> pm.Model:
-    """Model an image as connected regions of constant colour plus independent normal noise.
+    """Model an image as connected regions of constant colour plus independent noise.
 
     This is `graph_sparsity` on a grid (Kim and Gao, Example 3).
 
@@ -29,6 +30,9 @@ def image_segments(
     ----------
     image : array_like of shape (rows, columns) or (rows, columns, channels)
         Channels share their regions. NaN is a missing value.
+    likelihood : {"auto", "normal", "student"}
+        The noise. ``"normal"`` is the paper's, and ``"student"`` has heavy tails, so that outliers
+        do not become structure. ``"auto"`` weighs the two by their evidence.
     noise, slab_variance, noise_prior, cut_prior, partition_prior
         As in `graph_sparsity`.
 
@@ -54,10 +58,12 @@ def image_segments(
         column = add_dimension(column_labels, "column", RESERVED_NAMES)
         channels = add_columns(pixels, "channel")
         model.add_coord("pixel", length=graph.n_nodes)
-        data = data_with_gaps("y", pixels.values.reshape(shape), (row, column, *channels))
+        data_with_gaps("y", pixels.values.reshape(shape), (row, column, *channels))
         sigma = priors.add_sigma(noise_sum_on_graph(pixels.values, graph), channels)
         cut = priors.add_cuts(graph, partition_prior, "pixel")
         deviation = priors.add_deviation(graph, cut, sigma, (*channels, "pixel"))
         mean = (add_level(0.0, sigma, graph, channels) + deviation).T.reshape(shape)
-        NormalWithGaps("obs", mean, sigma, observed=data, dims=(row, column, *channels))
+        add_observed(
+            likelihood, mean, sigma, in_rows=bool(channels), lone_is_cheap=not graph.is_forest
+        )
     return model

@@ -7,11 +7,11 @@ import pymc as pm
 
 from .building import add_dimension, data_with_gaps, new_model
 from .distributions.half_spike_slab import HalfSpikeSlabLaplacian
-from .distributions.normal_with_gaps import NormalWithGaps
 from .graphs.graph import chain
 from .inputs.options import check_choice
 from .inputs.ordering import read_ordered_response
 from .laplacian_priors import RESERVED_NAMES, Priors, add_level, add_slab_variance
+from .likelihoods import add_observed
 from .noise_scale import noise_sum_in_regression, noise_sum_on_graph
 
 _RESERVED_NAMES = RESERVED_NAMES | {
@@ -25,6 +25,7 @@ _RESERVED_NAMES = RESERVED_NAMES | {
 def isotonic(
     y: Any,
     *,
+    likelihood: str = "auto",
     x: Any = None,
     increasing: bool = True,
     slab_variance: float | None = None,
@@ -32,7 +33,7 @@ def isotonic(
     cut_prior: tuple[float, float] | None = None,
     missing: str = "error",
 ) -> pm.Model:
-    r"""Model y as a monotone step function of x, plus independent normal noise.
+    r"""Model y as a monotone step function of x, plus independent noise.
 
     This is reduced isotonic regression (Kim and Gao, section 6): :math:`y = \alpha \pm \theta(x)
     + \varepsilon`, where :math:`\theta` has the `HalfSpikeSlabLaplacian` prior over the distinct
@@ -42,6 +43,9 @@ def isotonic(
     ----------
     y : array_like of shape (n,)
         The response. NaN is a missing value.
+    likelihood : {"auto", "normal", "student"}
+        The noise. ``"normal"`` is the paper's, and ``"student"`` has heavy tails, so that outliers
+        do not become structure. ``"auto"`` weighs the two by their evidence.
     x : array_like of shape (n,), optional
         Numbers, dates or ordered categories, in any order. Rows with equal x share a level. Only
         the order of x counts, not its spacing. The default is the order of the rows.
@@ -77,7 +81,7 @@ def isotonic(
         else:
             row = add_dimension(response.rows, "observation", _RESERVED_NAMES)
             node = add_dimension(distinct, "x", _RESERVED_NAMES)
-        data = data_with_gaps("y", values, (row,))
+        data_with_gaps("y", values, (row,))
         sigma = priors.add_sigma(_noise_sum(values, positions), ())
         cut = priors.add_cuts(graph, "auto", node)
         deviation = HalfSpikeSlabLaplacian(
@@ -89,7 +93,7 @@ def isotonic(
         direction = pm.Data("direction", 1.0 if increasing else -1.0)
         curve = add_level(0.0, sigma, graph, ()) + direction * deviation
         mean = curve[pm.Data("position", positions, dims=row)]
-        NormalWithGaps("obs", mean, sigma, observed=data, shape=mean.shape, dims=row)
+        add_observed(likelihood, mean, sigma, shape=mean.shape)
     return model
 
 

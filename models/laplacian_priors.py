@@ -15,11 +15,12 @@ from .graphs.partition_prior import KINDS, suitable_kind, total_count
 from .inputs.limits import require_memory
 from .inputs.options import check_choice, check_positive, check_positive_pair
 from .inputs.tables import Table
+from .likelihoods import NOISE_NAMES
 
 # What a fit takes for each node and each edge, measured on long series and large images.
 _BYTES_PER_ELEMENT = 250
 # The user's labels may not give a dimension one of these names.
-RESERVED_NAMES = frozenset(
+RESERVED_NAMES = NOISE_NAMES | frozenset(
     """y X obs labels included coefficients fitted level deviation intercept inclusion_rate sigma
     noise_variance noise_prior_count noise_prior_sum slab_variance slab_scale spike_variance
     kept_prior_count cut_prior_count level_precision predictor_scale eligible

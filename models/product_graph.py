@@ -14,6 +14,7 @@ def product_graph(
     row_graph: Any,
     column_graph: Any,
     *,
+    likelihood: str = "auto",
     product: str = "cartesian",
     row_design: Any = None,
     column_design: Any = None,
@@ -39,6 +40,9 @@ def product_graph(
         A graph is cut into connected regions, and ``"chain"`` into runs. Under ``"star"`` each row
         of :math:`\theta` is 0 or free. ``"clusters"`` groups the rows in any way, and ``None``
         leaves them all apart. A graph's nodes are matched by label.
+    likelihood : {"auto", "normal", "student"}
+        The noise. ``"normal"`` is the paper's, and ``"student"`` has heavy tails, so that outliers
+        do not become structure. ``"auto"`` weighs the two by their evidence.
     product : {"cartesian", "kronecker"}
         The Cartesian product joins blocks that are neighbours on one side and the same on the
         other. The Kronecker product also joins those that are neighbours on both.
@@ -83,6 +87,13 @@ def product_graph(
     if rows.side.kind == columns.side.kind == "none":
         raise ValueError("Neither row_graph nor column_graph has an edge, so there is no choice.")
     options = ProductOptions(
-        product, max_clusters, ratio, slab_variance, noise_prior, partition_prior, cut_prior
+        likelihood,
+        product,
+        max_clusters,
+        ratio,
+        slab_variance,
+        noise_prior,
+        partition_prior,
+        cut_prior,
     )
     return product_model("product_graph", table.values, rows, columns, options)

@@ -11,7 +11,6 @@ from .cluster_noise import noise_prior_in_matrix
 from .cluster_priors import RESERVED, read_cluster_prior
 from .distributions.cluster_labels import ClusterLabels
 from .distributions.graph_partition import GraphPartition
-from .distributions.normal_with_gaps import NormalWithGaps
 from .distributions.piece_levels import block_levels
 from .graphs.partition_prior import suitable_kind
 from .graphs.products import PRODUCTS, SIDE_KINDS, Side
@@ -19,6 +18,7 @@ from .inputs.options import check_choice, check_positive, check_positive_pair
 from .inputs.sides import SideInput, constant_coefficients, require_values_at_free_levels
 from .inputs.tables import Table, read_numbers
 from .laplacian_priors import Priors, add_slab_variance
+from .likelihoods import add_observed
 
 SIDE_NAMES = ("row", "column")
 _DEFAULT_MAX_CLUSTERS = 30
@@ -29,6 +29,7 @@ _SHIFT_VARIANCE = 4.0
 class ProductOptions(NamedTuple):
     """The builders' keyword arguments. `product_graph` describes them."""
 
+    likelihood: str
     product: str
     max_clusters: Any
     ratio: float | None
@@ -98,7 +99,7 @@ def product_model(
         mean = _spread_out("column", columns, second.labels, mean.T).T
         if any(constant_coefficients(each.side, _scaled(each)) is None for each in sides):
             mean += pm.Flat("intercept")
-        NormalWithGaps("obs", mean, sigma, observed=data, shape=data.shape, dims=dims)
+        add_observed(options.likelihood, mean, sigma, shape=data.shape)
     return model
 
 

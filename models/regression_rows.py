@@ -1,4 +1,4 @@
-"""The normal likelihood of a regression, on rows as they were given or on their reduction."""
+"""The likelihood of a regression, on rows as they were given or on their reduction."""
 
 from typing import Any
 
@@ -7,16 +7,24 @@ import pytensor.tensor as pt
 
 from .inputs.reduction import ReducedTable
 from .inputs.tables import Table
+from .likelihoods import add_observed, check_likelihood
 
 
-def add_observations(response: Table, intercept: Any, effects: Any, sigma: Any) -> None:
+def add_observations(
+    likelihood: str, response: Table, intercept: Any, effects: Any, sigma: Any
+) -> None:
     """Add ``obs`` to the current model, whose data variable ``y`` holds the response."""
-    model = pm.modelcontext(None)
-    observed = {"observed": model["y"], "dims": model.named_vars_to_dims["y"]}
     if not isinstance(response, ReducedTable):
         mean = intercept + effects
-        pm.Normal("obs", mean, sigma, shape=mean.shape, **observed)
+        add_observed(likelihood, mean, sigma, in_rows=mean.ndim > 1, shape=mean.shape)
         return
+    if check_likelihood(likelihood) not in ("auto", "normal"):
+        raise ValueError(
+            f"likelihood={likelihood!r} needs every row, and Dask data are reduced to their sums "
+            'of squares. Compute the data first, or pass likelihood="normal".'
+        )
+    model = pm.modelcontext(None)
+    observed = {"observed": model["y"], "dims": model.named_vars_to_dims["y"]}
     # A rotation leaves independent normal noise as it is, and moves the intercept to the first row.
     n_rows = pm.Data("n_rows", float(response.moments.n_rows))
     mean = pt.inc_subtensor(effects[0], pt.sqrt(n_rows) * intercept)

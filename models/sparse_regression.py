@@ -18,6 +18,7 @@ def sparse_regression(
     X: Any,
     y: Any,
     *,
+    likelihood: str = "auto",
     noise: str = "shared",
     slab_variance: float | None = None,
     noise_prior: tuple[float, float] | None = None,
@@ -37,6 +38,9 @@ def sparse_regression(
         reduced to its sufficient statistics, and the results then have no ``fitted``.
     y : array_like of shape (n,) or (n, tasks)
         The response. Tasks share their predictors.
+    likelihood : {"auto", "normal", "student"}
+        The noise. ``"normal"`` is the paper's, and ``"student"`` has heavy tails, so that outliers
+        do not become structure. ``"auto"`` weighs the two by their evidence.
     noise, slab_variance, noise_prior, cut_prior, missing
         As in `graph_sparsity`. To cut an edge is to include a predictor.
 
@@ -81,5 +85,5 @@ def sparse_regression(
             "coefficients", (deviation[..., 1:] / scale).T, dims=(predictor, *tasks)
         )
         intercept = pm.Flat("intercept", dims=tasks or None)
-        add_observations(response, intercept, predictors @ coefficients, sigma)
+        add_observations(likelihood, response, intercept, predictors @ coefficients, sigma)
     return model

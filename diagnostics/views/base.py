@@ -24,6 +24,8 @@ class View(ABC):
     size_noun: str
     #: Whether the most frequent structure stands for the draws, if it is frequent enough.
     trusts_the_mode = True
+    #: How many leading axes of the data count observations, and not the values of one.
+    observation_axes = 1
 
     def __init__(self, builder: str, groups: dict[str, xr.Dataset]) -> None:
         self.builder, self.groups = builder, groups
@@ -105,6 +107,8 @@ class View(ABC):
         if "sigma" in self.posterior:
             sigma = self.posterior["sigma"].values
             quantities["sigma"] = sigma.reshape(*sigma.shape[:2], -1).mean(axis=2)
+        if "tail_index" in self.posterior:
+            quantities["heavy tails"] = self.posterior["tail_index"].values > 0
         return quantities
 
     def best_of_draws(self) -> xr.Dataset:
@@ -176,10 +180,15 @@ class View(ABC):
         return values.assign(fitted=fitted + values.get("intercept", 0.0))
 
     def intercept_for(self, coefficients: xr.DataArray) -> xr.DataArray:
-        """Return the intercept that centres the residuals of these coefficients."""
+        """Return the intercept with which these coefficients keep the mean of the fitted values."""
         design = self.group("constant_data")["X"]
         row, column = map(str, design.dims)
-        return self.observed.mean(row) - xr.dot(design.mean(row), coefficients, dim=column)
+        centre = self.observed.mean(row)
+        if self.posterior.get("tail_index", xr.DataArray(0)).any():
+            # Outliers pull the mean of the data away from that of the fit.
+            means = self.posterior[["intercept", "coefficients"]].mean(("chain", "draw"))
+            centre, coefficients = means["intercept"], coefficients - means["coefficients"]
+        return centre - xr.dot(design.mean(row), coefficients, dim=column)
 
     def indicators(self, labels: np.ndarray) -> np.ndarray:
         """Tell which predictors a structure includes, or which edges it cuts."""

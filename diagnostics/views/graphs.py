@@ -142,6 +142,8 @@ class SeriesView(PartitionView):
 class ImageView(PartitionView):
     """Results of ``image_segments``."""
 
+    observation_axes = 2
+
     @cached_property
     def edges(self) -> np.ndarray:
         """The edges across, row by row, and then the edges down."""

@@ -65,7 +65,7 @@ class LabelledSide(NamedTuple):
 class ProductView(View):
     """Results of ``biclustering`` and ``product_graph``. The rows' labels come first."""
 
-    size_noun, trusts_the_mode = "blocks", False
+    size_noun, trusts_the_mode, observation_axes = "blocks", False, 2
 
     @cached_property
     def sides(self) -> list[LabelledSide]:

@@ -105,7 +105,7 @@ def select_delta(
     executor : concurrent.futures.Executor or distributed.Client, optional
         Spreads the values of δ.
     **options
-        For `slabwise.models.disjunct_regression`, such as ``missing``.
+        For `slabwise.models.disjunct_regression`, such as ``missing``. The noise is normal.
 
     Returns
     -------
@@ -124,8 +124,10 @@ def select_delta(
     tolerance = check_positive("tolerance", tolerance, zero=True)
     if not isinstance(draws, Integral) or draws < 2:
         raise ValueError(f"draws must be a whole number of at least 2, not {draws!r}.")
+    if options.setdefault("likelihood", "normal") != "normal":
+        raise ValueError('select_delta compares squared errors, so its likelihood is "normal".')
     reader = ModelReader(disjunct_regression(X, y, delta=0, **options))
-    problem, units = read_problem(reader)
+    problem, rows = read_problem(reader)
     if deltas is None:
         _, deviations, n_rows = read_centred(reader, "y")
         deltas = list(_THESIS_DELTAS * thesis_unit(float(deviations @ deviations), n_rows))
@@ -140,8 +142,8 @@ def select_delta(
             work.report(f"Sampling at delta = {delta:.3g}")
             found.append(next(results))
 
-    names = reader.labelled(units.eligible, reader.dims("included")).to_series().index
-    subsets = [on_all_predictors(units.eligible, each.included) for each in found]
+    names = reader.labelled(rows.eligible, reader.dims("included")).to_series().index
+    subsets = [on_all_predictors(rows.eligible, each.included) for each in found]
     averaged_mse, errors = found[-1].average_error, np.array([each.subset_error for each in found])
     table = pd.DataFrame(
         {

@@ -12,6 +12,7 @@ import xarray as xr
 from ...models.building import FORMAT_VARIABLE, MODEL_DIMENSION
 from ...models.inputs.labels import as_coordinate
 from ...models.inputs.messages import name_some
+from ...models.likelihoods import noise_variables
 
 
 class ModelReader:
@@ -59,7 +60,8 @@ class ModelReader:
         self, free: Collection[str], deterministic: Collection[str] = (), observed: str = "obs"
     ) -> None:
         """Refuse a model whose random variables are not those that its builder made."""
-        model = self.model
+        model, of_noise = self.model, noise_variables(self.model)
+        free, deterministic = [*free, *of_noise[0]], [*deterministic, *of_noise[1]]
         roles = [(free, model.free_RVs), ([observed], model.observed_RVs), ((), model.potentials)]
         changed: set[str] = set(deterministic) - {var.name for var in model.deterministics}
         for expected, variables in roles:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -11,6 +11,9 @@ from threadpoolctl import threadpool_limits
 from .candidates import Candidate, Candidates, Score
 from .search import Neighbourhood, search
 from .work import Work
+
+#: Proposals that cannot weigh observations leave out those below this share of the usual weight.
+LEAST_TRUSTED = 0.25
 
 
 class PathPoint(NamedTuple):
@@ -30,11 +33,35 @@ class Solution(NamedTuple):
     is_exhaustive: bool = False
     converged: bool = True
     path: Sequence[tuple[Any, Any]] = ()
+    is_approximate: bool = False
 
     @property
     def basis(self) -> str:
         """What the probabilities are."""
+        if self.is_approximate:
+            return "approximate"
         return "exact" if self.is_exhaustive else "candidates"
+
+
+class Residuals(NamedTuple):
+    """How far each observation lies from a fit. An observation is a value, or a row of them.
+
+    Attributes
+    ----------
+    squares, counts : ndarray
+        Its sum of squares in units of the noise, and its number of values that are not missing.
+    is_lone : ndarray
+        Whether it has a level all but to itself, so that an outlier would not show.
+    """
+
+    squares: np.ndarray
+    counts: np.ndarray
+    is_lone: np.ndarray
+
+
+def is_lone(pieces: np.ndarray) -> np.ndarray:
+    """Tell which observations are in a piece of one or two."""
+    return (np.bincount(pieces) <= 2)[pieces]
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,9 +100,25 @@ class Structures(ABC):
     def around(self, candidate: Candidate) -> Neighbourhood:
         """Return the neighbourhood of a candidate."""
 
+    def allows(self, labels: np.ndarray) -> bool:
+        """Tell whether a labelling can be scored."""
+        return True
 
-def solve(structures: Structures, work: Work) -> Solution:
-    """Score the path and, with ``refine``, enumerate or search."""
+    @abstractmethod
+    def reweighted(self, weights: np.ndarray) -> Self:
+        """Return these structures, with each observation's precision multiplied by its weight.
+
+        The evidence leaves out the weights' own factor, the product of their roots. The estimates
+        keep their origin and their units.
+        """
+
+    @abstractmethod
+    def residuals(self, labels: np.ndarray, estimates: Any) -> Residuals:
+        """Return the residuals of a scored labelling, which are not weighted."""
+
+
+def solve(structures: Structures, work: Work, known: Iterable[np.ndarray] = ()) -> Solution:
+    """Score the path and, with ``refine``, enumerate or search, also from ``known`` labellings."""
     candidates = Candidates(structures.score)
     # NumPy's and SciPy's thread pools would fight over thousands of small products.
     with threadpool_limits(1, "blas"):
@@ -91,6 +134,7 @@ def solve(structures: Structures, work: Work) -> Solution:
         if everything is not None:
             landmarks, converged = candidates.visit_all(everything, "enumeration", work), True
         elif structures.refine:
+            candidates.visit_all(filter(structures.allows, known), "search", work)
             starts, budget = structures.starts(candidates, work)
             converged = search(candidates, structures.around, starts, budget, work)
         else:

@@ -8,9 +8,10 @@ import numpy as np
 import xarray as xr
 
 from ...models.inputs.messages import warn
+from ..noise.reading import read_noise
 from .candidates import Candidate, candidates_group
 from .model_reader import ModelReader
-from .solver import Solution, Structures, solve
+from .solver import Solution, Structures
 from .work import Work
 
 # A candidate less probable than this adds nothing to an average.
@@ -34,7 +35,9 @@ class StructureFit(ABC):
     def run(cls, reader: ModelReader, work: Work, **options: Any) -> dict[str, xr.Dataset]:
         """Return the groups of the result."""
         self = cls(reader, **options)
-        solution = solve(self.structures, work)
+        noise = read_noise(reader)
+        outcome = noise.solve(self.structures, work)
+        solution, self.structures = outcome.solution, outcome.structures
         if not solution.converged:
             warn("The fit stopped at its limit of iterations, so a better structure may be near.")
         ranked, probabilities = solution.candidates.ranked(solution.landmarks)
@@ -49,7 +52,7 @@ class StructureFit(ABC):
         }
         if self.path_parameter:
             groups["path"] = _path_group(solution, ranked, self.path_parameter)
-        return groups
+        return groups | noise.groups(outcome)
 
     @abstractmethod
     def read(self) -> Structures:

@@ -14,7 +14,7 @@ def counts_and_sums(
         count = total = 0.0
         for node, label in enumerate(labels):
             count += present[node, column]
-            total += values[node, column]
+            total += present[node, column] * values[node, column]
             if node + 1 == len(labels) or labels[node + 1] != label:
                 counts[label, column] += count
                 sums[label, column] += total

@@ -81,6 +81,11 @@ class PartitionPrior:
         """Return the log probability of one way to cut this much."""
         return betaln(*self.beta_arguments(cut)) - betaln(self.kept_count, self.cut_count)
 
+    @cached_property
+    def log_beta_terms(self) -> np.ndarray:
+        """`log_beta_term` of 0, 1, 2 and so on, up to the number of edges in a spanning forest."""
+        return self.log_beta_term(np.arange(self.graph.rank + 1))
+
     def amount_cut(self, pieces: Graph, boundaries: np.ndarray) -> float:
         """Return the count, from the contraction of ``edge_weights``."""
         return pieces.rank if self.counts_pieces else float(boundaries[:, 1].sum())

@@ -20,7 +20,7 @@ _LONGEST_BUMP = 64
 
 
 class Series(NamedTuple):
-    """Each point's sum and count of values, and their running totals after a row of zeros.
+    """The values and their weights, and the running totals of both after a row of zeros.
 
     If it ``must_rise``, it has one column, and a move that would break the order is refused.
     """
@@ -35,7 +35,8 @@ class Series(NamedTuple):
     def of(cls, values: np.ndarray, present: np.ndarray, must_rise: bool = False) -> "Series":
         """Add the running totals."""
         parts = np.ascontiguousarray(values), np.ascontiguousarray(present)
-        sums, counts = (np.pad(part.cumsum(axis=0), [(1, 0), (0, 0)]) for part in parts)
+        sums, counts = np.zeros((2, len(values) + 1, values.shape[1]))
+        sums[1:], counts[1:] = (present * values).cumsum(axis=0), present.cumsum(axis=0)
         return cls(*parts, sums, counts, must_rise)
 
 
@@ -147,13 +148,13 @@ def _gain_of_cutting(
 ) -> float:
     """Return the log Bayes factor for two or three pieces against one, by a Kalman filter."""
     size = sizes[0] + sizes[1] + sizes[2]
-    mean = (sums[0] + sums[1] + sums[2]) / max(size, 1.0)
+    mean = (sums[0] + sums[1] + sums[2]) / size if size > 0 else 0.0
     first = (mean, _FLAT, 1.0, 0.0) if np.isnan(beside[0]) else (beside[0], slab, 1.0, 0.0)
     whole = _observe(first, mean, size, slab)
     parts, between = first, 0.0
     for part in range(3):
         if part != 1 or has_middle:
-            part_mean = sums[part] / max(sizes[part], 1.0)
+            part_mean = sums[part] / sizes[part] if sizes[part] > 0 else 0.0
             between += sizes[part] * (part_mean - mean) ** 2
             parts = _observe(parts, part_mean, sizes[part], slab)
     ratio, squares = whole[2] / parts[2], between + whole[3] - parts[3]
@@ -241,7 +242,7 @@ def shift(
             left, right = levels[start, column], levels[old, column]
             slope, middle, total = (left - right) / noise[column], (left + right) / 2, 0.0
             for point in range(start, stop - 1):
-                total += series.values[point, column] - series.present[point, column] * middle
+                total += series.present[point, column] * (series.values[point, column] - middle)
                 log_weights[point - start] += slope * total
         new = bounds[change] = start + 1 + choose(rng, log_weights)
         after[start], after[new] = new, stop

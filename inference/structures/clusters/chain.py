@@ -4,6 +4,7 @@ A sweep redraws the clusters' labels given the levels. It then integrates the le
 out, to change the number of pieces and v1, and last draws them again.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -37,9 +38,15 @@ class RowChain:
 
     def __init__(self, problem: RowProblem, guide: np.ndarray) -> None:
         self.problem, self._points = problem, problem.measure(guide)
+        self._precisions = self._points.weights[:1] / problem.weighted(np.ones((1, 1)))[0]
         misfits = self._points.costs(self._points.centres(guide)[0])[np.arange(len(guide)), guide]
         misfits[np.bincount(guide)[guide] == 1] = misfits.max()
         self._appeal = 0.9 * softmax(misfits / 2) + 0.1 / len(guide)
+
+    def reweigh(self, weights: np.ndarray | None) -> None:
+        """Give the rows these weights, or equal ones."""
+        self.problem = replace(self.problem, weights=weights)
+        self._points = Points(self._points.values, self.problem.weighted(self._precisions))
 
     def start(self, labels: np.ndarray, rng: np.random.Generator) -> RowState:
         """Complete a state from its labels."""
@@ -54,9 +61,8 @@ class RowChain:
                 values, centres = problem.values @ whitener, centres @ whitener
             else:
                 values, centres = problem.values / root, centres / root
-            changed, log_ratio = relabel(
-                labels, Points.unweighted(values).costs(centres), problem.prior, rng
-            )
+            costs = problem.weighted(Points.unweighted(values).costs(centres))
+            changed, log_ratio = relabel(labels, costs, problem.prior, rng)
             new, old = (
                 centres_log_prior(centres / slab**0.5, np.bincount(x)) for x in (changed, labels)
             )
@@ -84,7 +90,8 @@ class RowChain:
         squares, (n_rows, n_columns) = clusters.squares(slab), problem.values.shape
         normals = rng.normal(size=(len(clusters.sizes), n_columns))
         errors = (
-            clusters.basis @ (clusters.shares(slab) ** 0.5 * normals[1:]) + normals[0] / n_rows**0.5
+            clusters.basis @ (clusters.shares(slab) ** 0.5 * normals[1:])
+            + normals[0] / problem.total_weight**0.5
         )
         if problem.is_full:
             freedom = problem.noise.count + n_rows - 1 + np.arange(n_columns)

@@ -21,6 +21,7 @@ class RowProblem:
     """The data are ``centre + scales * values``.
 
     If ``is_full``, the covariance is inverse Wishart, and ``noise`` is the prior of its diagonal.
+    ``weights`` has one for each row, unless they are equal.
     """
 
     values: np.ndarray
@@ -30,13 +31,33 @@ class RowProblem:
     noise: NoisePrior
     slab: SlabPrior
     is_full: bool
+    weights: np.ndarray | None = None
+
+    @cached_property
+    def total_weight(self) -> float:
+        """The sum of the weights."""
+        return len(self.values) if self.weights is None else self.weights.sum()
+
+    @cached_property
+    def origin(self) -> np.ndarray | float:
+        """The weighted mean of the values."""
+        return 0.0 if self.weights is None else self.weights @ self.values / self.total_weight
+
+    @cached_property
+    def centred(self) -> np.ndarray:
+        """The values less the ``origin``."""
+        return self.values if self.weights is None else self.values - self.origin
+
+    def weighted(self, rows: np.ndarray) -> np.ndarray:
+        """Multiply each row by its weight."""
+        return rows if self.weights is None else self.weights[:, None] * rows
 
     @cached_property
     def total(self) -> np.ndarray:
         """The sums of squares, or the whole scatter matrix plus the prior's if ``is_full``."""
         if self.is_full:
-            return self.values.T @ self.values + np.diag(self.noise.sums)
-        return (self.values**2).sum(axis=0)
+            return self.centred.T @ self.weighted(self.centred) + np.diag(self.noise.sums)
+        return self.weighted(self.centred**2).sum(axis=0)
 
     @cached_property
     def whitener(self) -> np.ndarray:
@@ -47,7 +68,8 @@ class RowProblem:
     def log_constant(self) -> float:
         """The terms of the log evidence that no partition changes."""
         n_rows, n_columns = self.values.shape
-        constant = -n_columns * np.log(n_rows) / 2 - (n_rows - 1) * np.log(self.scales).sum()
+        constant = -n_columns * np.log(self.total_weight) / 2
+        constant -= (n_rows - 1) * np.log(self.scales).sum()
         if self.is_full:
             before, after = self.noise.count + n_columns - 1, self.wishart_count
             constant += multigammaln(after / 2, n_columns) - multigammaln(before / 2, n_columns)
@@ -80,17 +102,27 @@ class RowProblem:
 
     def measure(self, labels: np.ndarray) -> Points:
         """Return the rows in units of the noise that the labelled ones show. -1 is no label."""
-        is_labelled = labels >= 0
-        known = self.values if is_labelled.all() else self.values[is_labelled]
-        sizes = np.bincount(labels[is_labelled])
-        between = totals_by_label(labels, self.values, len(sizes)) / np.sqrt(sizes)[:, None]
-        count = len(known) - len(sizes) + self.noise.count
+        values, pulls, is_known = self.centred, self.weighted(self.centred), labels >= 0
+        weights = np.ones((1, 1)) if self.weights is None else self.weights[:, None]
+        masses = np.bincount(labels + 1, self.weights)[1:]
+        between = totals_by_label(labels, pulls, len(masses)) / np.sqrt(masses)[:, None]
+        count = is_known.sum() - len(masses) + self.noise.count
+        known, pulls = (values, pulls) if is_known.all() else (values[is_known], pulls[is_known])
         if self.is_full:
-            scatter = known.T @ known - between.T @ between + np.diag(self.noise.sums)
-            return Points.unweighted(self.values @ _whitener(scatter / count))
-        squares = np.einsum("ij,ij->j", known, known) - (between**2).sum(axis=0)
+            scatter = known.T @ pulls - between.T @ between + np.diag(self.noise.sums)
+            return Points(values @ _whitener(scatter / count), weights * np.ones(len(scatter)))
+        squares = np.einsum("ij,ij->j", known, pulls) - (between**2).sum(axis=0)
         variances = self.noise.estimate(squares.clip(0), np.full(len(squares), count))
-        return Points(self.values, 1 / variances[None])
+        return Points(values, weights / variances)
+
+    def squares(self, centres: np.ndarray, root: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return each row's squared distance from its centre, and its number of values.
+
+        ``root`` is a Cholesky factor of the noise's covariance, or its standard deviations.
+        """
+        residuals = self.values - centres
+        white = residuals @ np.linalg.inv(root).T if self.is_full else residuals / root
+        return np.einsum("ij,ij->i", white, white), np.full(len(white), float(white.shape[1]))
 
 
 class Clusters:
@@ -98,10 +130,11 @@ class Clusters:
 
     def __init__(self, problem: RowProblem, labels: np.ndarray) -> None:
         self.problem, self.sizes = problem, np.bincount(labels)
-        roots = np.sqrt(self.sizes)
+        roots = np.sqrt(np.bincount(labels, problem.weights))
         ties, vectors = np.linalg.eigh(centre_laplacian(self.sizes) / np.outer(roots, roots))
         self.ties, self.basis = ties[1:], vectors[:, 1:] / roots[:, None]
-        self.contrasts = self.basis.T @ totals_by_label(labels, problem.values, len(roots))
+        sums = totals_by_label(labels, problem.weighted(problem.centred), len(roots))
+        self.contrasts = self.basis.T @ sums
 
     def log_likelihood(self, log_slab: np.ndarray) -> np.ndarray:
         """Return the log density of the data for each log v1."""
@@ -122,7 +155,7 @@ class Clusters:
 
     def centres(self, slab_variance: float) -> np.ndarray:
         """Return the posterior mean of the centres."""
-        return self.basis @ (self.shares(slab_variance) * self.contrasts)
+        return self.problem.origin + self.basis @ (self.shares(slab_variance) * self.contrasts)
 
     def squares(self, slab_variance: float) -> np.ndarray:
         """Return what the centres leave of the problem's ``total``."""

@@ -3,16 +3,18 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import chain
+from typing import Self
 
 import numpy as np
 
 from ....models.cluster_noise import even_sample
 from ....models.graphs.cluster_prior import all_clusterings, renumbered
 from ...core.candidates import Candidate, Candidates, Score
-from ...core.solver import PathPoint, Structures
+from ...core.solver import LEAST_TRUSTED, PathPoint, Residuals, Structures, is_lone
+from ...core.variances import Estimates
 from ...core.work import Work
 from .em import follow_path
-from .evidence import RowProblem
+from .evidence import Clusters, RowProblem
 from .moves import ClusterMoves, divide, merge_down
 from .points import Points
 
@@ -74,6 +76,18 @@ class Clusterings(Structures):
         problem, labels = self.problem, candidate.labels
         return _PolishedMoves(problem.measure(labels), labels, problem.prior, problem)
 
+    def reweighted(self, weights: np.ndarray) -> Self:
+        """Weigh the rows."""
+        return replace(self, problem=replace(self.problem, weights=weights))
+
+    def residuals(self, labels: np.ndarray, estimates: Estimates) -> Residuals:
+        """Return the residuals of a scored partition."""
+        problem, root = self.problem, np.sqrt(estimates.noise_variances)
+        if problem.is_full:
+            scatter = Clusters(problem, labels).squares(estimates.slab_variance)
+            root = np.linalg.cholesky(scatter / problem.wishart_count)
+        return Residuals(*problem.squares(estimates.levels[labels], root), is_lone(labels))
+
     @property
     def _n_centres(self) -> int:
         return min(self.problem.prior.max_clusters, _MOST_CENTRES_AT_FIRST)
@@ -89,11 +103,14 @@ def polish(problem: RowProblem, labels: np.ndarray) -> np.ndarray:
 
 
 class _Sample:
-    """Some of the rows, in an order that does not depend on the user's."""
+    """Some of the rows, without outliers, in an order that does not depend on the user's."""
 
     def __init__(self, whole: RowProblem, size: int) -> None:
-        self._whole, self._rows = whole, even_sample(whole.values, size)
-        self.problem = replace(whole, values=whole.values[self._rows])
+        trusted = np.arange(len(whole.values))
+        if whole.weights is not None:
+            trusted = trusted[whole.weights >= LEAST_TRUSTED * np.median(whole.weights)]
+        self._whole, self._rows = whole, trusted[even_sample(whole.values[trusted], size)]
+        self.problem = replace(whole, values=whole.centred[self._rows], weights=None)
 
     def extend(self, labels: np.ndarray) -> np.ndarray:
         """Give every other row the label of its nearest centre."""

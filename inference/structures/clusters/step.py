@@ -7,9 +7,9 @@ from scipy import linalg
 
 from ....models.graphs.cluster_prior import renumbered
 from ...core.model_reader import ModelReader
-from ...core.solver import Solution, solve
-from ...core.step import ModelStep, Point
-from ...core.work import Work
+from ...core.solver import Solution
+from ...core.step import Point
+from ...core.structure_step import StructureStep
 from .chain import RowChain
 from .reading import read_rows
 from .solver import Clusterings
@@ -26,32 +26,33 @@ class Starts:
         self._dispersed = [each.labels for each in (*spread, *(each for _, each in solution.path))]
         self._no_structure = nothing
 
-    def choose(self, given: np.ndarray, is_dispersed: bool, rng: np.random.Generator) -> np.ndarray:
+    def choose(
+        self, given: np.ndarray, best: np.ndarray, is_dispersed: bool, rng: np.random.Generator
+    ) -> np.ndarray:
         """Keep the user's start. PyMC's own is "no structure", from which a climb can be long."""
         if is_dispersed:
             return self._dispersed[rng.integers(len(self._dispersed))]
-        return self._dispersed[0] if np.array_equal(given, self._no_structure) else given
+        return best if np.array_equal(given, self._no_structure) else given
 
 
-class ClusteringStep(ModelStep):
+class ClusteringStep(StructureStep):
     """Samples a model from `slabwise.models.clustering`."""
 
     name = "clustering"
 
-    def prepare(self, reader: ModelReader) -> None:
+    def read(self, reader: ModelReader) -> None:
         """Read the model, and fit it to find starts and the scale of the proposals."""
-        problem = read_rows(reader)
-        clusterings = Clusterings(problem)
-        solution = solve(clusterings, Work())
-        self._chain = RowChain(problem, solution.candidates.best.labels)
+        solution, clusterings, *_ = self.fitted(Clusterings(read_rows(reader)))
+        assert isinstance(clusterings, Clusterings)
+        self._chain = RowChain(clusterings.problem, solution.candidates.best.labels)
         self._starts = Starts(solution, clusterings.nothing)
 
-    def start(self, point: Point) -> None:
+    def begin(self, point: Point, best: Any) -> None:
         """Start from a partition, and draw all else given it."""
-        labels = self._starts.choose(renumbered(point["labels"]), self.dispersed, self.rng)
+        labels = self._starts.choose(renumbered(point["labels"]), best, self.dispersed, self.rng)
         self._state = self._chain.start(labels, self.rng)
 
-    def draw(self) -> tuple[dict[str, Any], dict[str, Any]]:
+    def move(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Make one sweep."""
         problem = self._chain.problem
         labels, slab, centres, root = self._state = self._chain.sweep(self._state, self.rng)
@@ -65,3 +66,12 @@ class ClusteringStep(ModelStep):
         else:
             values["noise_variance"] = (root * problem.scales[: len(root)]) ** 2
         return values, {"log_prior": problem.prior.log_probability(np.bincount(labels))}
+
+    def squares(self) -> tuple[np.ndarray, np.ndarray]:
+        """Measure the residuals of the last draw."""
+        labels, _, centres, root = self._state
+        return self._chain.problem.squares(centres[labels], root)
+
+    def reweigh(self, weights: np.ndarray | None) -> None:
+        """Weigh the rows."""
+        self._chain.reweigh(weights)

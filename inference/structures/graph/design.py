@@ -1,7 +1,9 @@
 """Data that observe the nodes through a design matrix."""
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import linalg
@@ -21,7 +23,8 @@ class Design:
     What is left is the regression of ``response`` on ``columns`` (a row for each node), in which
     adding a constant to a component's nodes changes nothing. `NodeValues` has the same methods.
 
-    With ``n_rows``, X and y are centred already, and stand for that many rows.
+    With ``n_rows``, X and y are centred already, and stand for that many rows. Otherwise the rows
+    may be `reweighted`.
     """
 
     def __init__(
@@ -37,7 +40,25 @@ class Design:
         self.graph, self._grounding = graph, grounding
         needs_centring, n_rows = intercept and n_rows is None, n_rows or len(y)
         self._centre = y.mean(axis=0) if needs_centring else np.zeros(y.shape[1])
-        self._X, self._y = (X - X.mean(axis=0) if needs_centring else X), y - self._centre
+        self._rows = (X - X.mean(axis=0) if needs_centring else X), y - self._centre
+        self._level_precision, self._intercept, self._n_rows = level_precision, intercept, n_rows
+        self._means, self._total_weight = (np.zeros(X.shape[1]), np.zeros(y.shape[1])), n_rows
+        self._integrate_level(*self._rows)
+
+    def reweighted(self, weights: np.ndarray) -> Self:
+        """Give each row a weight."""
+        data, (X, y), roots = copy(self), self._rows, np.sqrt(weights)[:, None]
+        for name in ("_level_terms", "_free_columns", "_free_gram"):
+            vars(data).pop(name, None)
+        data._total_weight = weights.sum()
+        if self._intercept:
+            data._means = weights @ X / weights.sum(), weights @ y / weights.sum()
+        data._integrate_level(roots * (X - data._means[0]), roots * (y - data._means[1]))
+        return data
+
+    def _integrate_level(self, X: np.ndarray, y: np.ndarray) -> None:
+        graph, grounding, level_precision = self.graph, self._grounding, self._level_precision
+        intercept, n_rows, self._X, self._y = self._intercept, self._n_rows, X, y
         components, n_components = graph.components, graph.n_components
 
         columns = np.array(self._X.T, order="C")
@@ -45,7 +66,7 @@ class Design:
         shares = grounding / np.bincount(components, grounding)[components]
         columns -= shares[:, None] * totals_by_label(components, columns, n_components)[components]
         response = self._y
-        self.log_constant = -np.log(n_rows) / 2 if intercept else 0.0
+        self.log_constant = -np.log(self._total_weight) / 2 if intercept else 0.0
         if level_precision == np.inf:
             level_columns *= 0
         elif level_precision > 0:
@@ -135,7 +156,30 @@ class Design:
         """Return the coefficients αw + θ and the fitted values."""
         deviation, level = self._parts(nodes)
         coefficients = deviation + self._grounding[:, None] * level[self.graph.components]
-        return coefficients, self._centre + self._X @ coefficients
+        return coefficients, self._centre + self._rows[0] @ coefficients + self.offset(coefficients)
+
+    def offset(self, coefficients: np.ndarray, errors: np.ndarray | float = 0.0) -> np.ndarray:
+        """Return how far the intercept is from the one that leaves the residuals a mean of 0.
+
+        With ``errors`` drawn from the noise, this is a draw.
+        """
+        spread = self._intercept / np.sqrt(self._total_weight)
+        return self._means[1] - self._means[0] @ coefficients + spread * errors
+
+    def squares(
+        self, coefficients: np.ndarray, variances: np.ndarray, errors: np.ndarray | float = 0.0
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return each row's squared residuals in units of the noise, and their number."""
+        X, y = self._rows
+        residuals = y - X @ coefficients - self.offset(coefficients, errors)
+        return residuals**2 @ (1 / variances), np.full(len(y), float(len(variances)))
+
+    def is_lone(self, labels: np.ndarray) -> np.ndarray:
+        """Tell which rows are the only one or two to observe some piece."""
+        if self._intercept:
+            return np.zeros(len(self._y), bool)
+        observes = totals_by_label(labels, self._rows[0].T.copy(), labels.max() + 1) != 0
+        return observes[observes.sum(axis=1) <= 2].any(axis=0)
 
     def draw_parts(
         self, rng: np.random.Generator, nodes: np.ndarray, sigma: np.ndarray

@@ -15,6 +15,7 @@ from .solver import Partitions
 class GraphFit(StructureFit):
     """Values that are constant on the pieces of a graph."""
 
+    structures: Partitions
     read_problem = staticmethod(read_problem)
 
     def read(self, *, refine: bool = True, spike_variances: Any = None) -> Partitions:
@@ -31,7 +32,8 @@ class GraphFit(StructureFit):
         """Return the fitted values and whichever coefficients and intercept the model has."""
         reader, shape = self.reader, self.reader.data("y", gaps=True).shape
         nodes = averaged(chosen, lambda each: each.score.estimates.levels[each.labels])
-        on_nodes, fitted = (x * self.problem.scales for x in self.problem.data.restore(nodes))
+        data, scales = self.structures.problem.data, self.problem.scales
+        on_nodes, fitted = (values * scales for values in data.restore(nodes))
         fitted = fitted if reader.has("X") else on_nodes
         values = xr.Dataset({"fitted": reader.labelled(fitted.reshape(shape), reader.dims("y"))})
         if reader.has("coefficients"):
@@ -39,7 +41,8 @@ class GraphFit(StructureFit):
             values["coefficients"] = reader.labelled(coefficients, reader.dims("coefficients"))
         if reader.has("intercept"):
             means = read_centred(reader, "y").means - read_centred(reader, "X").means @ coefficients
-            values["intercept"] = reader.labelled(means, reader.dims("intercept"))
+            intercept = means + (data.offset(on_nodes / scales) * scales).reshape(shape[1:])
+            values["intercept"] = reader.labelled(intercept, reader.dims("intercept"))
         return values.drop_dims(reader.dims("y")[0]) if is_reduced(reader) else values
 
     def coefficients(self, on_nodes: np.ndarray) -> np.ndarray:

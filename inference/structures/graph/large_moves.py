@@ -52,7 +52,7 @@ class _SeriesNeighbours(Neighbours):
         starts = np.unique(np.concatenate([present_starts, self._places, self._pool]))
         firsts = best_changes(
             np.add.reduceat(data.node_weights[:, 0], starts),
-            np.add.reduceat(data.values, starts) / forecast.noise,
+            np.add.reduceat(data.present * data.values, starts) / forecast.noise,
             float(forecast.cost_of_cutting(1.0)),
             forecast.estimates.slab_variance,
         )

@@ -1,13 +1,16 @@
 """Data that observe each node directly: X is the identity, and each component's level is flat."""
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from ....models.graphs.contraction import totals_by_label
 from ....models.graphs.graph import Graph
 from ....models.graphs.solvers import descend, solve_on_chain
+from ...core.solver import LEAST_TRUSTED
 from ...kernels.piece_sums import counts_and_sums, squares_about
 from .level_systems import ChainSystem, JoinedSystem, LevelSystem, SparseSystem, SpectralSystem
 from .subsets import Directions, Subsets
@@ -22,7 +25,9 @@ class NodeValues:
     Attributes
     ----------
     values, present : ndarray of shape (n_nodes, n_columns)
-        The centred values with 0 in the gaps, and 1 where there is no gap.
+        The centred values and their weights, both 0 in the gaps.
+    node_weights : ndarray
+        How much the data say about each node, as one column.
     n_terms, degrees_of_freedom : ndarray
         For each column, the normal terms in the likelihood, and those left by the flat levels.
     """
@@ -43,29 +48,56 @@ class NodeValues:
         if len(columns):
             first_nodes = np.unique(graph.components, return_index=True)[1]
             self.present[first_nodes[self.unobserved], columns] = 1.0
+        self._observed, self._counts = self.present, self.present.sum(axis=1)
         self.n_terms = self.present.sum(axis=0)
         self.degrees_of_freedom = self.n_terms - graph.n_components
+        self.node_weights = self.present.mean(axis=1, keepdims=True)
         self.max_pieces = graph.n_nodes
         self.work_per_score = graph.n_nodes * values.shape[1] + graph.n_edges
 
-    @cached_property
-    def node_weights(self) -> np.ndarray:
-        """How much the data say about each node, as one column."""
-        return self.present.mean(axis=1, keepdims=True)
+    def reweighted(self, weights: np.ndarray) -> Self:
+        """Give each node's values a weight."""
+        data = copy(self)
+        data.present = self._observed * weights[:, None]
+        data.node_weights = data.present.mean(axis=1, keepdims=True)
+        return data
+
+    def squares(
+        self, coefficients: np.ndarray, variances: np.ndarray, errors: np.ndarray | float = 0.0
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return each node's squared residuals in units of the noise, and their number."""
+        residuals = self.values - (coefficients - self.centre)
+        return np.einsum("ij,ij,j->i", self._observed, residuals**2, 1 / variances), self._counts
+
+    def offset(self, coefficients: np.ndarray, errors: np.ndarray | float = 0.0) -> np.ndarray:
+        """Return 0, since there is no intercept."""
+        return np.zeros(coefficients.shape[1])
+
+    def is_lone(self, labels: np.ndarray) -> np.ndarray:
+        """Tell which nodes have values, and a piece nearly to themselves that they could leave."""
+        is_seen = self._counts > 0
+        pieces, components = (np.bincount(x, is_seen) for x in (labels, self.graph.components))
+        lone = is_seen & (pieces <= 2)[labels]
+        lone[lone] = pieces[labels[lone]] < components[self.graph.components[lone]]
+        return lone
 
     @cached_property
     def _column_groups(self) -> list[np.ndarray]:
         """The columns with the same gaps, which share their factorisations."""
         groups: dict[bytes, list[int]] = {}
-        for column, present in enumerate(self.present.T):
+        for column, present in enumerate(self._observed.T):
             groups.setdefault(np.packbits(present > 0).tobytes(), []).append(column)
         return [np.array(columns) for columns in groups.values()]
 
     def rough_values(self) -> np.ndarray:
         """Return a value for each node that assumes next to nothing of the structure."""
-        if self.present.all():
+        is_trusted = self.present >= LEAST_TRUSTED
+        if is_trusted.all():
             return self.values
-        return self.smooth(np.full(self.graph.n_edges, 1e-3), self.values)
+        trusted = self.reweighted(
+            np.where(is_trusted.any(axis=1), 1, 1e-6 * self.present.max(axis=1))
+        )
+        return trusted.smooth(np.full(self.graph.n_edges, 1e-3), self.values * is_trusted)
 
     def smooth(self, precisions: np.ndarray, start: np.ndarray) -> np.ndarray:
         """Lower eq. 13 from ``start``: to its minimum on a chain, and by a few steps elsewhere."""
@@ -74,10 +106,11 @@ class NodeValues:
             present, values, begin = (
                 np.ascontiguousarray(part[:, column]) for part in (self.present, self.values, start)
             )
+            sums = present * values
             smoothed[:, column] = (
-                solve_on_chain(present, precisions, values)[0]
+                solve_on_chain(present, precisions, sums)[0]
                 if self.graph.is_chain
-                else descend(self.graph.edges, present, precisions, values, begin, _STEPS_PER_SOLVE)
+                else descend(self.graph.edges, present, precisions, sums, begin, _STEPS_PER_SOLVE)
             )
         return smoothed
 
@@ -101,7 +134,7 @@ class NodeValues:
     def piece_means(self, labels: np.ndarray, n_pieces: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the count and the mean of the values in each piece."""
         counts, sums = counts_and_sums(self.values, self.present, labels, n_pieces)
-        return counts, sums / np.maximum(counts, 1)
+        return counts, sums / np.where(counts > 0, counts, 1)
 
     def linearize(
         self, labels: np.ndarray, pieces: Graph, precisions: np.ndarray, levels: np.ndarray
@@ -141,13 +174,14 @@ class NodeResiduals:
 
     @cached_property
     def pulls(self) -> np.ndarray:
-        """The residuals, with 0 in the gaps."""
-        return self.data.values - self.data.present * self.levels.take(self.labels, axis=0)
+        """The weighted residuals."""
+        return self.data.present * (self.data.values - self.levels.take(self.labels, axis=0))
 
     @property
     def targets(self) -> np.ndarray:
         """Where the data would put each node on its own."""
-        return self.levels.take(self.labels, axis=0) + self.pulls
+        is_trusted = self.data.present >= LEAST_TRUSTED
+        return np.where(is_trusted, self.data.values, self.levels[self.labels] + self.pulls)
 
     def directions(self, subsets: Subsets) -> Directions:
         """Measure what freeing each subset would do."""

@@ -1,6 +1,7 @@
 """A model of this family, as plain arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -32,3 +33,7 @@ class Problem:
         noise, slab, prior = self.noise, self.slab, self.partition_prior
         counts = prior.kept_count, prior.cut_count, float(total_count(self.graph, prior.kind))
         return Hyperpriors(noise.count, noise.sums, n_terms, slab.scale, slab.is_fixed, *counts)
+
+    def reweighted(self, weights: np.ndarray | None) -> Self:
+        """Return the problem with a weight for each observation, if there are weights."""
+        return self if weights is None else replace(self, data=self.data.reweighted(weights))

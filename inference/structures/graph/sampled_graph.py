@@ -102,10 +102,10 @@ def power_of_trees(graph: SampledGraph) -> float:
 
 @njit(cache=True)
 def residuals_of(graph: SampledGraph, labels: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """Return the residuals, with 0 in the gaps."""
+    """Return the residuals, times the roots of any weights."""
     if len(graph.columns):
         return graph.response - graph.columns.T @ levels[labels]
-    return graph.response - graph.weights * levels[labels]
+    return np.sqrt(graph.weights) * (graph.response - levels[labels])
 
 
 @njit(cache=True)
@@ -142,7 +142,7 @@ def collapse(
                 counts[labels[node]] = tie
                 next_component += 1
     else:
-        cross = totals_by_label(labels, graph.response, size)
+        cross = totals_by_label(labels, graph.weights * graph.response, size)
     means, levels = np.empty((size, n_columns)), np.empty((size, n_columns))
     score = power_of_trees(graph) * log_trees(between, size) - variances.cut_penalty * amount
     score -= n_columns * size * np.log(variances.slab) / 2

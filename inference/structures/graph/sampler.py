@@ -31,12 +31,17 @@ class Sampler:
     """Advances states of one problem."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+        self.problem = self._unweighted = problem
         data = problem.data
         is_direct = isinstance(data, NodeValues)
         self._priors = problem.hyperpriors(data.n_terms if is_direct else data.degrees_of_freedom)
         self._kernel, self._data, work = _choose_kernel(problem)
         self._n_sweeps = int(np.clip(_WORK_PER_DRAW / work, 1, _MOST_SWEEPS))
+
+    def reweigh(self, weights: np.ndarray | None) -> None:
+        """Give the observations these weights, or equal ones."""
+        self.problem = self._unweighted.reweighted(weights)
+        self._data = _choose_kernel(self.problem, self._data)[1]
 
     def state_at(self, labels: np.ndarray) -> ChainState:
         """Start from a partition, with the other variables at their estimates."""
@@ -67,8 +72,8 @@ class Sampler:
             )
 
 
-def _choose_kernel(problem: Problem) -> tuple[Callable[..., Any], Any, float]:
-    """Return the kernel, its data, and the work of one sweep."""
+def _choose_kernel(problem: Problem, last: Any = None) -> tuple[Callable[..., Any], Any, float]:
+    """Return the kernel, its data, and the work of one sweep. ``last`` lends its graph."""
     graph, data, prior = problem.graph, problem.data, problem.partition_prior
     if isinstance(data, NodeValues):
         if graph.is_chain:
@@ -86,5 +91,9 @@ def _choose_kernel(problem: Problem) -> tuple[Callable[..., Any], Any, float]:
             data.response,
             data.node_weights.repeat(data.response.shape[1], axis=1),
         )
+    if last is not None:
+        columns, response, weights = map(np.ascontiguousarray, arrays)
+        sampled = last._replace(columns=columns, response=response, weights=weights)
+        return sweep_graph, sampled, data.work_per_score
     guide = data.rough_values() if graph.n_edges else np.zeros((graph.n_nodes, len(problem.scales)))
     return sweep_graph, sampled_graph(prior, *arrays, guide), data.work_per_score

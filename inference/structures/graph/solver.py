@@ -1,16 +1,18 @@
 """Propose partitions, score them exactly, and improve the best."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
+from typing import Self
 
 import numpy as np
 
 from ....models.graphs.graph import Graph
 from ...core.candidates import Candidate, Candidates, Score, most_probable
 from ...core.search import Neighbourhood
-from ...core.solver import PathPoint, Structures
+from ...core.solver import PathPoint, Residuals, Structures
+from ...core.variances import Estimates
 from ...core.work import Work
 from .design import Design
 from .evidence import score
@@ -88,6 +90,17 @@ class Partitions(Structures):
         if self._is_large:
             return large_neighbours(forecast, np.array(self._pool, int))
         return Neighbours(forecast)
+
+    def reweighted(self, weights: np.ndarray) -> Self:
+        """Weigh the nodes' values, or the rows of a design."""
+        return replace(self, problem=self.problem.reweighted(weights))
+
+    def residuals(self, labels: np.ndarray, estimates: Estimates) -> Residuals:
+        """Return the residuals of a scored partition."""
+        data = self.problem.data
+        coefficients = data.restore(estimates.levels[labels])[0]
+        squares = data.squares(coefficients, estimates.noise_variances)
+        return Residuals(*squares, data.is_lone(labels))
 
     @cached_property
     def _is_large(self) -> bool:

@@ -1,7 +1,8 @@
 """Data whose means rise along a chain, and the M-step that keeps them in order."""
 
+from copy import copy
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numba import njit
@@ -45,17 +46,28 @@ class OrderedValues:
     ) -> None:
         self.graph, self.positions, self.direction = chain(n_nodes), positions, direction
         self.centre = float(np.nanmedian(values))
-        is_present = ~np.isnan(values)
-        rising = direction * np.nan_to_num(values - self.centre)
-        self.nodes = Groups(*_pooled(is_present.astype(float), rising, 0.0, positions, n_nodes))
+        self._counts = (~np.isnan(values)).astype(float)
+        self._rising = direction * np.nan_to_num(values - self.centre)
+        self.nodes = Groups(*_pooled(self._counts, self._rising, 0.0, positions, n_nodes))
         self.n_terms = self.nodes.counts.sum(keepdims=True)
         self.precision = float(self.n_terms[0]) / np.count_nonzero(self.nodes.counts)
+
+    def reweighted(self, weights: np.ndarray) -> Self:
+        """Give each row a weight."""
+        data, rows = copy(self), (self._counts * weights, self._rising)
+        vars(data).pop("series", None)
+        data.nodes = Groups(*_pooled(*rows, 0.0, self.positions, self.graph.n_nodes))
+        return data
+
+    def squares(self, nodes: np.ndarray, variance: float) -> tuple[np.ndarray, np.ndarray]:
+        """Return each row's squared residual in units of the noise, and 1 if it has one."""
+        return self._counts * (self._rising - nodes[self.positions]) ** 2 / variance, self._counts
 
     @cached_property
     def series(self) -> Series:
         """The nodes' sums and counts, as the moves on a chain take them."""
         counts, means, _ = self.nodes
-        return Series.of((counts * means)[:, None], counts[:, None], must_rise=True)
+        return Series.of(means[:, None], counts[:, None], must_rise=True)
 
     def rough_values(self) -> np.ndarray:
         """Return plain isotonic regression, as one column."""
@@ -110,7 +122,7 @@ def _pooled(
     for group, label in enumerate(labels):
         totals[label] += counts[group]
         averages[label] += counts[group] * means[group]
-    averages /= np.maximum(totals, 1.0)
+    averages /= np.where(totals > 0, totals, 1.0)
     for group, label in enumerate(labels):
         squares += counts[group] * (means[group] - averages[label]) ** 2
     return totals, averages, squares

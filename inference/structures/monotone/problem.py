@@ -1,7 +1,6 @@
 """A reduced isotonic regression, as plain arrays."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -15,10 +14,10 @@ class OrderedProblem(Problem):
 
     data: OrderedValues  # type: ignore[assignment]
 
-    @cached_property
+    @property
     def log_priors(self) -> np.ndarray:
         """The log prior of one partition with 0, 1, 2 and so on cuts."""
-        return self.partition_prior.log_beta_term(np.arange(self.graph.n_nodes))
+        return self.partition_prior.log_beta_terms
 
     def rough_variances(self, pieces: Groups) -> tuple[float, float]:
         """Guess σ² and v1 from the isotonic regression of the pieces."""

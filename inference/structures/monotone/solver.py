@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.candidates import Candidate, Candidates, Score
-from ...core.solver import PathPoint
+from ...core.solver import PathPoint, Residuals, is_lone
+from ...core.variances import Estimates
 from ...core.work import Work
 from ..graph.path import follow_path
 from ..graph.solver import Partitions
@@ -51,3 +52,9 @@ class Staircases(Partitions):
     def around(self, candidate: Candidate) -> Neighbours:
         """Return the neighbourhood of a candidate."""
         return Neighbours(self.problem, candidate)
+
+    def residuals(self, labels: np.ndarray, estimates: Estimates) -> Residuals:
+        """Return the residuals of the rows."""
+        data = self.problem.data
+        squares = data.squares(estimates.levels[labels], estimates.noise_variances[0])
+        return Residuals(*squares, is_lone(labels[data.positions]))

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from ...core.model_reader import ModelReader
-from ...core.step import ModelStep, Point
+from ...core.step import Point
+from ...core.structure_step import StructureStep
 from .chain import Staircase, advance, dispersed_state
 from .reading import read_problem
 
@@ -14,14 +15,14 @@ _NODES_PER_DRAW = 2_000
 _MOST_SWEEPS = 20
 
 
-class IsotonicStep(ModelStep):
+class IsotonicStep(StructureStep):
     """Adds, removes and shifts the steps of a monotone curve, and draws its levels and σ."""
 
     name = "isotonic"
 
-    def prepare(self, reader: ModelReader) -> None:
+    def read(self, reader: ModelReader) -> None:
         """Read the model."""
-        self._problem = read_problem(reader)
+        self._problem = self._unweighted = read_problem(reader)
         self._n_sweeps = int(
             np.clip(_NODES_PER_DRAW / self._problem.graph.n_nodes, 1, _MOST_SWEEPS)
         )
@@ -29,7 +30,7 @@ class IsotonicStep(ModelStep):
         rng = np.random.default_rng(0)
         advance(self._problem, dispersed_state(self._problem, rng), 0, rng)
 
-    def start(self, point: Point) -> None:
+    def begin(self, point: Point, best: Any) -> None:
         """Set up a chain. The first move integrates the overall level out, so it needs none."""
         problem, scale = self._problem, self._problem.scales[0]
         if self.dispersed:
@@ -42,7 +43,7 @@ class IsotonicStep(ModelStep):
             float(point.get("slab_variance", problem.slab.scale)),
         )
 
-    def draw(self) -> tuple[dict[str, Any], dict[str, Any]]:
+    def move(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Advance the chain."""
         problem, scale = self._problem, self._problem.scales[0]
         self._state = state = advance(problem, self._state, self._n_sweeps, self.rng)
@@ -57,3 +58,11 @@ class IsotonicStep(ModelStep):
             "slab_variance": state.slab_variance,
         }
         return values, {"log_prior": problem.log_priors[state.cut.sum()]}
+
+    def squares(self) -> tuple[np.ndarray, np.ndarray]:
+        """Measure the residuals of the last draw."""
+        return self._problem.data.squares(self._state.levels, self._state.noise_variance)
+
+    def reweigh(self, weights: np.ndarray | None) -> None:
+        """Weigh the rows."""
+        self._problem = self._unweighted.reweighted(weights)

@@ -37,7 +37,7 @@ def score_blocks(problem: ProductProblem, labels: np.ndarray) -> Score:
     """Score the rows' labels followed by the columns'. The evidence is in the user's units."""
     parts = problem.parts(labels)
     if is_checkerboard(problem):
-        blocks: Checkerboard | Blocks = Checkerboard(problem.values, *parts)
+        blocks: Checkerboard | Blocks = Checkerboard(problem.values, *parts, problem.weights)
     else:
         blocks = Blocks(problem, labels)
     log_evidence, estimates = blocks.evidence(problem.noise, problem.slab)
@@ -56,7 +56,7 @@ def is_separable(problem: ProductProblem) -> bool:
     is_plain = (
         each.design is None or each.side.kind in ("none", "star") for each in problem.factors
     )
-    return problem.product == "cartesian" and not problem.has_gaps and all(is_plain)
+    return problem.product == "cartesian" and not problem.is_uneven and all(is_plain)
 
 
 def is_affordable(problem: ProductProblem, counts: list[int]) -> bool:
@@ -82,16 +82,20 @@ class Blocks:
         self._problem, self.shape = problem, (len(rows.sizes), len(columns.sizes))
         n_free = rows.n_free_levels * columns.n_free_levels
         self._n_free, self._has_ties = n_free, self.shape[0] * self.shape[1] > n_free
-        self.degrees_of_freedom = np.array([problem.moments[0] - n_free - problem.has_intercept])
+        self.degrees_of_freedom = np.array(
+            [problem.moments.n_values - n_free - problem.has_intercept]
+        )
 
         if problem.has_design:
             first, second = self._designs = (
                 problem.factors[0].columns(rows),
                 problem.factors[1].columns(columns),
             )
-            counts, sums = (first.T @ each @ second for each in (problem.present, problem.filled))
+            counts, sums = (first.T @ each @ second for each in (problem.present, problem.sums))
         else:
-            counts, means = block_means(problem.values, rows.of_node, columns.of_node, *self.shape)
+            counts, means = block_means(
+                problem.values, problem.weights, rows.of_node, columns.of_node, *self.shape
+            )
             sums = counts * means
         self._counts = counts
         spectra = self._separable() if is_separable(problem) else self._coupled()
@@ -137,8 +141,8 @@ class Blocks:
         self, spectra: list[Spectrum], counts: np.ndarray, sums: np.ndarray
     ) -> list["_System"]:
         """Add the intercept and the shift, as regressors that overlap with the levels."""
-        problem = self._problem
-        overlaps, pulls, gram = [counts], [0.0], np.array([[problem.moments[0]]])
+        problem, moments = self._problem, self._problem.moments
+        overlaps, pulls, gram = [counts], [moments.total], np.array([[moments.weight]])
         log_prior_precision = 0.0
         if problem.shift_variance:
             overlap = counts
@@ -146,9 +150,9 @@ class Blocks:
                 first, second = self._designs
                 column = np.outer(first.sum(axis=1), second.sum(axis=1))
                 overlap = first.T @ (problem.present * column) @ second
-            overlaps, pulls = [counts, overlap], [0.0, sums.sum()]
+            overlaps, pulls = [counts, overlap], [moments.total, sums.sum()]
             own = overlap.sum() + 1 / problem.shift_variance
-            gram = np.array([[problem.moments[0], counts.sum()], [counts.sum(), own]])
+            gram = np.array([[moments.weight, counts.sum()], [counts.sum(), own]])
             log_prior_precision = -np.log(problem.shift_variance)
         used = len(overlaps) * problem.has_intercept
         return [
@@ -160,7 +164,7 @@ class Blocks:
                 ),
                 np.array(pulls[:used]),
                 gram[:used, :used] * (1 + _ROUNDING * np.eye(used)),
-                problem.moments[1],
+                moments.squares,
             )
             for spectrum in spectra
         ]
@@ -216,7 +220,7 @@ class Blocks:
 
     def _design_gram(self) -> np.ndarray:
         first, second = (_dense(each) for each in self._designs)
-        if not self._problem.has_gaps:
+        if not self._problem.is_uneven:
             return np.kron(first.T @ first, second.T @ second)
         gram = np.einsum(
             "ia,ic,il,lb,ld->abcd",

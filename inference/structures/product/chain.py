@@ -14,7 +14,7 @@ from ...core.slab_integral import redraw_slab
 from ...kernels.choices import accepts
 from ..clusters.points import Points
 from ..clusters.proposals import centres_log_prior, move_one, relabel, split_or_merge
-from .block_evidence import Blocks, is_checkerboard, score_blocks
+from .block_evidence import Blocks, is_affordable, is_checkerboard, score_blocks
 from .checkerboard_evidence import BlockEstimates, Checkerboard
 from .problem import ProductProblem
 from .side_moves import as_items
@@ -43,6 +43,10 @@ class ProductChain:
             1 + part * len(part) / (part.sum() + 1) for part in self.problem.parts(is_doubtful)
         ]
         self._is_checkerboard = is_checkerboard(self.problem)
+
+    def reweigh(self, weights: np.ndarray | None) -> None:
+        """Give the cells these weights, or equal ones."""
+        self.problem = self.problem.reweighted(weights)
 
     def start(self, labels: np.ndarray, rng: np.random.Generator) -> ProductState:
         """Complete a state from its labels."""
@@ -94,9 +98,9 @@ class ProductChain:
     def _log_likelihood(self, labels: np.ndarray, values: BlockEstimates) -> float:
         problem, log_slab = self.problem, np.log([values.slab_variance])
         if self._is_checkerboard:
-            board = Checkerboard(problem.values, *problem.parts(labels))
+            board = Checkerboard(problem.values, *problem.parts(labels), problem.weights)
             return board.log_likelihood(problem.noise, log_slab)[0]
-        if not self._landscape.allows(labels):
+        if not is_affordable(problem, problem.shape_of(labels)):
             raise ValueError("The chain has reached a structure with too many blocks to score.")
         return Blocks(problem, labels, [values.ratio]).log_likelihoods(log_slab)[0, 0]
 
@@ -136,7 +140,7 @@ class ProductChain:
     def _complete(self, labels: np.ndarray, slab: float, rng: np.random.Generator) -> ProductState:
         problem, noise = self.problem, self.problem.noise
         if self._is_checkerboard:
-            board = Checkerboard(problem.values, *problem.parts(labels))
+            board = Checkerboard(problem.values, *problem.parts(labels), problem.weights)
             slab = redraw_slab(
                 problem.slab, slab, lambda x: board.log_likelihood(noise, x)[None], rng
             )[0]

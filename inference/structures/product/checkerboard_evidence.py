@@ -4,7 +4,7 @@ At v0 = 0 the blocks' levels are tied in pairs by the sum of their sizes. That L
 plus rank 2, so the evidence takes time linear in the number of blocks.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
@@ -80,15 +80,18 @@ def score_checkerboard(Y: np.ndarray, row_labels: np.ndarray, column_labels: np.
 
 
 class Checkerboard:
-    """The blocks of a centred matrix with gaps, under labels from 0."""
+    """The blocks of a centred matrix with gaps, under labels from 0, and any weights."""
 
-    def __init__(self, values: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> None:
+    def __init__(
+        self, values: np.ndarray, rows: np.ndarray, columns: np.ndarray, weights: Any = None
+    ) -> None:
         sizes = np.outer(np.bincount(rows), np.bincount(columns)).astype(float)
-        counts, means = block_means(values, rows, columns, *sizes.shape)
+        counts, means = block_means(values, weights, rows, columns, *sizes.shape)
         self.shape, self.sizes = sizes.shape, sizes.ravel()
         self.counts, self.means = counts.ravel(), means.ravel()
-        self.within = _squares_about(values, rows, columns, means)
-        self.degrees_of_freedom = np.array([self.counts.sum() - 1])
+        self.within = _squares_about(values, weights, rows, columns, means)
+        n_values = self.counts.sum() if weights is None else values.size - np.isnan(values).sum()
+        self.degrees_of_freedom = np.array([n_values - 1.0])
         copies, spreads = np.ones(sizes.size), np.zeros(sizes.size)
         self._each = self.sizes, self.counts, self.means, copies, spreads
 
@@ -133,27 +136,34 @@ class Checkerboard:
 
 @njit(cache=True)
 def block_means(
-    values: np.ndarray, rows: np.ndarray, columns: np.ndarray, n_rows: int, n_columns: int
+    values: np.ndarray,
+    weights: Any,
+    rows: np.ndarray,
+    columns: np.ndarray,
+    n_rows: int,
+    n_columns: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return each block's number of values and their mean. A negative label is in no block."""
+    """Return each block's total weight and its mean. A negative label is in no block."""
     counts, sums = np.zeros((n_rows, n_columns)), np.zeros((n_rows, n_columns))
     for row in range(len(rows)):
         for column in range(len(columns)):
             if rows[row] >= 0 and columns[column] >= 0 and not np.isnan(values[row, column]):
-                counts[rows[row], columns[column]] += 1
-                sums[rows[row], columns[column]] += values[row, column]
-    return counts, sums / np.maximum(counts, 1.0)
+                weight = 1.0 if weights is None else weights[row, column]
+                counts[rows[row], columns[column]] += weight
+                sums[rows[row], columns[column]] += weight * values[row, column]
+    return counts, sums / np.where(counts > 0, counts, 1.0)
 
 
 @njit(cache=True)
 def _squares_about(
-    values: np.ndarray, rows: np.ndarray, columns: np.ndarray, means: np.ndarray
+    values: np.ndarray, weights: Any, rows: np.ndarray, columns: np.ndarray, means: np.ndarray
 ) -> float:
     total = 0.0
     for row in range(len(rows)):
         for column in range(len(columns)):
             if not np.isnan(values[row, column]):
-                total += (values[row, column] - means[rows[row], columns[column]]) ** 2
+                square = (values[row, column] - means[rows[row], columns[column]]) ** 2
+                total += square if weights is None else weights[row, column] * square
     return total
 
 

@@ -73,9 +73,9 @@ class ProductMoves:
         if index.max() < 0:
             return None
         if not problem.has_design:
-            values = self.landscape.oriented[side]
+            values, weights = self.landscape.oriented[side]
             lines = np.arange(len(values))
-            counts, means = block_means(values, lines, index, len(lines), index.max() + 1)
+            counts, means = block_means(values, weights, lines, index, len(lines), index.max() + 1)
             return Points(means - estimates.intercept, counts / estimates.noise_variance)
         columns = other.columns(other.side.pieces(other_labels))
         basis = (
@@ -88,10 +88,12 @@ class ProductMoves:
 
     @cached_property
     def _completed(self) -> np.ndarray:
-        """The values less the intercept, with the present fit in the gaps."""
+        """The values less the intercept, with the present fit for gaps and outliers."""
         problem = self.landscape.problem
         fitted = problem.through_designs(problem.coefficients(self.labels, self.estimates))
-        return np.where(problem.present > 0, problem.values - self.estimates.intercept, fitted)
+        return np.where(
+            np.isnan(problem.trusted), fitted, problem.values - self.estimates.intercept
+        )
 
     def _with(self, labels: np.ndarray, side: int, part: np.ndarray) -> np.ndarray:
         rows, columns = self.landscape.problem.parts(labels)

@@ -1,8 +1,8 @@
 """A model on a product of graphs, as plain arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ....models.graphs.cluster_prior import ClusterPrior
 from ....models.graphs.partition_prior import PartitionPrior
 from ....models.graphs.products import Pieces, Side
 from ...core.priors import NoisePrior, SlabPrior
+from ...core.solver import LEAST_TRUSTED
 from .checkerboard_evidence import BlockEstimates
 
 Labels = tuple[np.ndarray, np.ndarray]
@@ -39,11 +40,21 @@ class Factor:
         return pieces.membership if self.design is None else self.design @ pieces.membership
 
 
+class Moments(NamedTuple):
+    """The number of values, and the weighted sums of 1, of the values and of their squares."""
+
+    n_values: float
+    weight: float
+    total: float
+    squares: float
+
+
 @dataclass(frozen=True, eq=False)
 class ProductProblem:
     """The data are ``centre + scale * values``, with NaN in the gaps.
 
     Two stars have a ``shift_variance``: that of the common level of their block, over σ².
+    ``weights`` has one for each cell, unless they are equal.
     """
 
     values: np.ndarray
@@ -56,11 +67,31 @@ class ProductProblem:
     slab: SlabPrior
     has_intercept: bool = False
     shift_variance: float | None = None
+    weights: np.ndarray | None = None
+
+    def reweighted(self, weights: np.ndarray | None) -> Self:
+        """Return the problem with a weight for each cell, row by row, or with equal ones."""
+        return replace(
+            self, weights=None if weights is None else weights.reshape(self.values.shape)
+        )
 
     @cached_property
     def present(self) -> np.ndarray:
-        """1 where there is no gap."""
-        return (~np.isnan(self.values)).astype(float)
+        """Each cell's weight, which is 0 in a gap."""
+        return ~np.isnan(self.values) * (1.0 if self.weights is None else self.weights)
+
+    @cached_property
+    def sums(self) -> np.ndarray:
+        """The values times their weights."""
+        return self.filled if self.weights is None else self.present * self.filled
+
+    @cached_property
+    def trusted(self) -> np.ndarray:
+        """The values about their weighted mean, with NaN for outliers too."""
+        if self.weights is None:
+            return self.values
+        mean = self.moments.total / self.moments.weight
+        return np.where(self.weights >= LEAST_TRUSTED, self.values - mean, np.nan)
 
     @cached_property
     def filled(self) -> np.ndarray:
@@ -68,14 +99,16 @@ class ProductProblem:
         return np.nan_to_num(self.values)
 
     @cached_property
-    def moments(self) -> tuple[float, float]:
-        """The number of values and the sum of their squares."""
-        return float(self.present.sum()), float(np.sum(self.filled**2))
+    def moments(self) -> Moments:
+        """Sums over all the cells. Without weights, the values are centred."""
+        total = 0.0 if self.weights is None else self.sums.sum()
+        count = self.values.size - np.isnan(self.values).sum()
+        return Moments(count, self.present.sum(), total, np.sum(self.sums * self.filled))
 
     @property
-    def has_gaps(self) -> bool:
-        """Whether a value is missing."""
-        return self.moments[0] < self.values.size
+    def is_uneven(self) -> bool:
+        """Whether a value is missing, or the weights differ."""
+        return self.weights is not None or self.moments.n_values < self.values.size
 
     @property
     def has_design(self) -> bool:
@@ -97,6 +130,10 @@ class ProductProblem:
         pairs = zip(self.factors, self.parts(labels), strict=True)
         return [factor.side.index(part) for factor, part in pairs]
 
+    def shape_of(self, labels: np.ndarray) -> list[int]:
+        """Return the number of pieces on each side."""
+        return [int(index.max()) + 1 for index in self.indexes(labels)]
+
     def coefficients(self, labels: np.ndarray, estimates: BlockEstimates) -> np.ndarray:
         """Return θ, which has a row for each node of the rows' side."""
         # The index -1 of a star's centre finds the padding.
@@ -107,3 +144,12 @@ class ProductProblem:
         first, second = (factor.design for factor in self.factors)
         on_rows = coefficients if first is None else first @ coefficients
         return on_rows if second is None else on_rows @ second.T
+
+    def squares(
+        self, labels: np.ndarray, estimates: BlockEstimates
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return each cell's squared residual in units of the noise, and 1 if it has one."""
+        fitted = estimates.intercept + self.through_designs(self.coefficients(labels, estimates))
+        is_present = ~np.isnan(self.values)
+        squares = is_present * (self.filled - fitted) ** 2 / estimates.noise_variance
+        return squares.ravel(), is_present.ravel().astype(float)

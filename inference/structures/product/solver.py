@@ -1,8 +1,9 @@
 """Propose a structure for each side of a product, score them exactly, and improve the best."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 from scipy import linalg
@@ -11,12 +12,13 @@ from ....models.cluster_noise import even_sample
 from ....models.graphs.cluster_prior import ClusterPrior, renumbered
 from ...core.candidates import Candidate, Candidates, Score
 from ...core.search import search
-from ...core.solver import PathPoint, Structures
+from ...core.solver import PathPoint, Residuals, Structures
 from ...core.work import Work
 from ..clusters.em import follow_path
 from ..clusters.moves import divide
 from ..clusters.points import Points
 from .block_evidence import is_affordable, is_checkerboard, is_separable, score_blocks
+from .checkerboard_evidence import BlockEstimates
 from .moves import ProductMoves
 from .problem import ProductProblem
 from .side_moves import SideMoves, side_moves
@@ -77,18 +79,32 @@ class Products(Structures):
         """Return the neighbourhood of a candidate."""
         return ProductMoves(self, candidate.labels, candidate.score.estimates)
 
+    def reweighted(self, weights: np.ndarray) -> Self:
+        """Weigh the cells."""
+        return replace(self, problem=self.problem.reweighted(weights), passed_over=set())
+
+    def residuals(self, labels: np.ndarray, estimates: BlockEstimates) -> Residuals:
+        """Return the residuals of a scored structure. Behind a design, no cell is lone."""
+        problem, (rows, columns) = self.problem, self.problem.indexes(labels)
+        lone = np.zeros(problem.values.size, bool)
+        if not problem.has_design:
+            sizes = np.outer(*(np.bincount(index + 1)[index + 1] for index in (rows, columns)))
+            lone = sizes.ravel() <= 2
+        return Residuals(*problem.squares(labels, estimates), lone)
+
     def allows(self, labels: np.ndarray) -> bool:
         """Tell whether a structure can be scored."""
-        counts = [int(index.max()) + 1 for index in self.problem.indexes(labels)]
+        counts = self.problem.shape_of(labels)
         is_allowed = is_affordable(self.problem, counts)
         if not is_allowed:
             self.passed_over.add(tuple(counts))
         return is_allowed
 
     @cached_property
-    def oriented(self) -> tuple[np.ndarray, np.ndarray]:
-        """The values with each side's lines as rows."""
-        return self.problem.values, np.ascontiguousarray(self.problem.values.T)
+    def oriented(self) -> tuple[tuple[np.ndarray, Any], tuple[np.ndarray, Any]]:
+        """The values and any weights, with each side's lines as rows."""
+        values, weights = self.problem.values, self.problem.weights
+        return (values, weights), (values.T.copy(), None if weights is None else weights.T.copy())
 
     @cached_property
     def components(self) -> tuple[np.ndarray, np.ndarray]:
@@ -96,7 +112,7 @@ class Products(Structures):
 
         They show a side's structure when nothing is known of the other's.
         """
-        filled = self.problem.filled
+        filled = np.nan_to_num(self.problem.trusted)
         is_wide = filled.shape[0] < filled.shape[1]
         tall = filled.T if is_wide else filled
         squares, right = linalg.eigh(tall.T @ tall)
@@ -153,7 +169,7 @@ def _paths(
         assert isinstance(factor.prior, ClusterPrior)
         n_centres = min(factor.prior.max_clusters, _PATH_CENTRES)
         start.append(divide(Points.unweighted(each[sample]), n_centres))
-    values = problem.values[np.ix_(*samples)]
+    values = problem.trusted[np.ix_(*samples)]
     if np.isnan(values).all():
         return
     is_given = problem.product == "cartesian" and len(problem.ratios) == 1

@@ -47,24 +47,25 @@ class SparseRegressionStep(GraphStep):
 
     read_problem = staticmethod(read_star)
 
-    def prepare(self, reader: ModelReader) -> None:
+    def read(self, reader: ModelReader) -> None:
         """Read the predictors too."""
         self._eligible, self._scales = reader.data("eligible") > 0, reader.data("predictor_scale")
-        super().prepare(reader)
+        super().read(reader)
 
     def partition_at(self, point: Point) -> np.ndarray:
         """Cut the included predictors from the centre."""
         return self._problem.graph.pieces_joined_by(point["included"][self._eligible] == 0)
 
-    def restate(
-        self, deviation: np.ndarray, level: np.ndarray
-    ) -> tuple[dict[str, Any], np.ndarray]:
-        """Return the indicators, their rate and θ, and the coefficients."""
+    def restate(self, deviation: np.ndarray, level: np.ndarray) -> dict[str, Any]:
+        """Return the indicators, their rate and θ."""
         labels, _, variances = self._state
         effects = on_all_predictors(self._eligible, deviation[1:])
-        values = {
+        return {
             "included": on_all_predictors(self._eligible, labels[1:] > 0),
             "deviation": np.vstack([deviation[:1], effects]).T,
             "inclusion_rate": np.clip(1 / (1 + np.exp(variances.cut_penalty)), 1e-300, 1 - 1e-16),
         }
-        return values, effects / self._scales[:, None]
+
+    def coefficients(self, on_nodes: np.ndarray) -> np.ndarray:
+        """Drop the centre, and return to the predictors' own units."""
+        return on_all_predictors(self._eligible, on_nodes[1:]) / self._scales[:, None]

@@ -36,9 +36,16 @@ class Chain:
                 self._window, self._seen, self._sums = 2 * self._window, 0, 0 * self._sums
         return chances
 
+    def change_data(self, problem: Problem) -> None:
+        """Go on with the same rows under other weights."""
+        residual = problem.response - self.state.effects @ problem.columns
+        self.problem, self.state = problem, self.state._replace(residual=residual)
+        self.shortlist = make_shortlist(problem, *self._listed)
+
     def _relist(self, chances: np.ndarray, effects: np.ndarray) -> None:
         members = choose_members(self.problem, chances, effects)
-        self.shortlist = make_shortlist(self.problem, members, chances, self.state.variances[NOISE])
+        self._listed = members, chances, self.state.variances[NOISE]
+        self.shortlist = make_shortlist(self.problem, *self._listed)
 
 
 @njit(cache=True, nogil=True)

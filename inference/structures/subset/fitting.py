@@ -37,25 +37,25 @@ class SubsetFit(StructureFit):
 class DisjunctFit(SubsetFit):
     """Subsets of the predictors that vary, scored by a corrected variational bound."""
 
+    structures: Subsets
     path_parameter, is_approximate = "inclusion_rate", True
 
     def read(self) -> Subsets:
         """Read the model."""
-        problem, self._units = read_problem(self.reader)
-        return Subsets(problem)
+        return Subsets(*read_problem(self.reader))
 
     def label_values(self, chosen: Weighted) -> xr.Dataset:
         """Return the fitted values, the coefficients and the intercept."""
-        reader, units, effects = self.reader, self._units, np.zeros(self._units.eligible.sum())
+        reader, rows, effects = self.reader, self.structures.rows, np.zeros(self.eligible.sum())
         for candidate, weight in chosen:
             effects[candidate.score.estimates.places] += weight * candidate.score.estimates.effects
-        coefficients, values = units.coefficients(effects), xr.Dataset()
+        offset, values = rows.offset(effects), xr.Dataset()
         if not is_reduced(reader):
-            fitted = units.response_mean + (reader.data("X") - units.predictor_means) @ coefficients
+            fitted = rows.means[-1] + (offset + rows.table[:, :-1] @ effects)
             values["fitted"] = reader.labelled(fitted, reader.dims("y"))
         return values.assign(
-            coefficients=reader.labelled(coefficients, reader.dims("coefficients")),
-            intercept=units.intercept(coefficients),
+            coefficients=reader.labelled(rows.coefficients(effects), reader.dims("coefficients")),
+            intercept=rows.intercept(effects, offset),
         )
 
     def columns(self, estimates: list[Any]) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """From the PyMC model to the kernels' problem, and back to the user's units."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -15,24 +16,69 @@ _FREE = (
 )
 
 
-class Units(NamedTuple):
-    """What was taken out of the data. The means count the intercept's prior as one more row."""
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """The regression as the user gave it, less its means and its predictors' scales.
+
+    Attributes
+    ----------
+    table : ndarray
+        The predictors that vary, and then y.
+    means, prior_row : ndarray
+        The means that were taken out of the table, and the row that the intercept's prior adds.
+    weights : ndarray or None
+        One for each row, unless they are equal.
+    """
 
     eligible: np.ndarray
     scales: np.ndarray
-    predictor_means: np.ndarray
-    response_mean: float
+    table: np.ndarray
+    n_rows: int
+    means: np.ndarray
+    prior_row: np.ndarray
+    weights: np.ndarray | None = None
+
+    @cached_property
+    def total_weight(self) -> float:
+        """That of the rows and the intercept's prior."""
+        return 1.0 + (self.n_rows if self.weights is None else self.weights.sum())
+
+    def problem(self, prior: Prior) -> Problem:
+        """Integrate the intercept out. Its prior adds a distance from the means to the scatter."""
+        rows = self.table
+        if self.weights is not None:
+            rows = np.sqrt(self.weights)[:, None] * (rows - self._weighted_mean)
+        distance = self.means + self._weighted_mean - self.prior_row
+        last = np.sqrt(1 - 1 / self.total_weight) * distance
+        return compress(np.vstack([rows, last]), self.n_rows, prior)
 
     def coefficients(self, effects: np.ndarray) -> np.ndarray:
         """Turn effects per standard deviation into coefficients."""
         return on_all_predictors(self.eligible, effects) / self.scales
 
-    def intercept(self, coefficients: np.ndarray) -> float:
-        """Return the intercept's posterior mean, given the coefficients."""
-        return float(self.response_mean - self.predictor_means @ coefficients)
+    def offset(self, effects: np.ndarray) -> float:
+        """Return the posterior mean of the fit at the table's origin, given the effects."""
+        pull = (self.prior_row - self.means - self._weighted_mean) / self.total_weight
+        centre = self._weighted_mean + pull
+        return float(centre[-1] - centre[:-1] @ effects)
+
+    def intercept(self, effects: np.ndarray, offset: float) -> float:
+        """Return the intercept in the user's units."""
+        return float(self.means[-1] + offset - self.means[:-1] @ effects)
+
+    def squares(
+        self, effects: np.ndarray, offset: float, variance: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return each row's squared residual in units of the noise, and a count of 1."""
+        residuals = self.table @ np.append(-effects, 1) - offset
+        return residuals**2 / variance, np.ones(len(residuals))
+
+    @cached_property
+    def _weighted_mean(self) -> np.ndarray | float:
+        return 0.0 if self.weights is None else self.weights @ self.table / self.weights.sum()
 
 
-def read_problem(reader: ModelReader) -> tuple[Problem, Units]:
+def read_problem(reader: ModelReader) -> tuple[Problem, Rows]:
     """Read the present data and hyperparameters, and refuse a model that was changed."""
     reader.require_unchanged(_FREE, ["sigma"])
     X, y = read_centred(reader, "X"), read_centred(reader, "y")
@@ -42,15 +88,14 @@ def read_problem(reader: ModelReader) -> tuple[Problem, Units]:
             f"X has shape {X.deviations.shape}, beside {len(y.deviations)} values of y and "
             f"{len(scales)} predictors"
         )
-    # The intercept's prior is one more row, and adds its distance from the means to the scatter.
+    kept, units = np.append(eligible, True), np.append(scales, 1)
     prior_row = np.append(reader.data("predictor_mean"), reader.data("response_mean"))
-    distance, share = np.append(X.means, y.means) - prior_row, y.n_rows / (y.n_rows + 1)
-    table = np.empty((len(y.deviations) + 1, len(prior_row)))
-    table[:-1, :-1], table[:-1, -1] = X.deviations, y.deviations
-    table[-1] = np.sqrt(share) * distance
-    table[:, :-1] /= scales
-    if not eligible.all():
-        table = table[:, np.append(eligible, True)]
+    table = np.column_stack([X.deviations, y.deviations])
+    table /= units
+    means, prior_row = ((each / units)[kept] for each in (np.append(X.means, y.means), prior_row))
+    rows = Rows(
+        eligible, scales, table if kept.all() else table[:, kept], y.n_rows, means, prior_row
+    )
 
     variances = [
         float(reader.positive(f"{name}_prior_{part}"))
@@ -58,8 +103,7 @@ def read_problem(reader: ModelReader) -> tuple[Problem, Units]:
         for part in ("count", "sum")
     ]
     prior = with_delta(Prior(0.0, 0.0, *variances), float(reader.data("delta")))
-    means = prior_row + share * distance
-    return compress(table, y.n_rows, prior), Units(eligible, scales, means[:-1], means[-1])
+    return rows.problem(prior), rows
 
 
 def with_delta(prior: Prior, delta: float) -> Prior:

@@ -2,19 +2,21 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from ...core.candidates import Candidate, Candidates, Score
-from ...core.solver import PathPoint, Structures
+from ...core.solver import PathPoint, Residuals, Structures
 from ...core.work import Work
 from .conditionals import log_bayes_factors, parts_of, prior_odds
+from .gibbs import NOISE
 from .independence import SmallEffects, lost_entropy
 from .problem import Problem
+from .reading import Rows
 from .variational import MAX_ITERATIONS, Approximation, maximize_bound
 
 # Up to this many predictors, the bound is corrected for correlations among small effects too.
@@ -41,6 +43,7 @@ class Subsets(Structures):
     """The subsets of one problem, each labelled 1 where a predictor is included."""
 
     problem: Problem
+    rows: Rows
 
     @property
     def nothing(self) -> np.ndarray:
@@ -96,6 +99,17 @@ class Subsets(Structures):
     def around(self, candidate: Candidate) -> "Neighbours":
         """Return the subsets near a candidate."""
         return Neighbours(self.problem, candidate, self._small.variance if self._small else 0.0)
+
+    def reweighted(self, weights: np.ndarray) -> Self:
+        """Weigh the rows."""
+        rows = replace(self.rows, weights=weights)
+        return replace(self, problem=rows.problem(self.problem.prior), rows=rows)
+
+    def residuals(self, labels: np.ndarray, estimates: Estimates) -> Residuals:
+        """Return the residuals of a scored subset."""
+        effects = np.bincount(estimates.places, estimates.effects, len(labels))
+        squares = self.rows.squares(effects, self.rows.offset(effects), estimates.variances[NOISE])
+        return Residuals(*squares, np.zeros(self.rows.n_rows, bool))
 
     @cached_property
     def _small(self) -> SmallEffects | None:

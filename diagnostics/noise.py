@@ -1,0 +1,98 @@
+"""What a result says of its noise: whether the tails are heavy, and which values are outliers."""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from .wording import label_texts, listing
+
+if TYPE_CHECKING:
+    from .views.base import View
+
+# The chance that normal noise would give any value the name of an outlier.
+_FALSE_ALARM = 0.05
+
+
+class Departure(NamedTuple):
+    """One way in which the noise may differ from the paper's. `assumptions` has the fields."""
+
+    departure: str
+    probability: float
+    size: float
+    unit: str
+    share: float
+    where: list[Any]
+
+
+def departures(view: "View") -> list[Departure]:
+    """Return those that the result's model allows."""
+    data = view.group("constant_data")
+    if "tail_prior" not in data or not data["tail_prior"].values[1:].any():
+        return []
+    tails = data["tail_weights"].values
+    if view.is_fit:
+        chances = view.group("noise")["probability"].values
+    elif "tail_index" in view.posterior:
+        drawn = view.posterior["tail_index"].values.ravel()
+        chances = np.bincount(drawn, minlength=len(tails)) / len(drawn)
+    else:
+        return []
+    probability = min(float(chances[1:].sum()), 1.0)
+    given = chances[1:] / (probability or np.nan)
+    freedom, share = np.exp(-np.log(tails[1:]) @ given), data["tail_shares"].values[1:] @ given
+    where = _outliers(view).tolist() if probability > 0.5 else []
+    return [
+        Departure(
+            "heavy tails", probability, float(freedom), "degrees of freedom", float(share), where
+        )
+    ]
+
+
+def noise_in_words(view: "View") -> list[str]:
+    """Tell of each departure that is more likely than not."""
+    lines = []
+    for each in departures(view):
+        if each.probability > 0.5:
+            extent = f"about {each.size:.2g} {each.unit}"
+            if each.share < 0.5:
+                extent = f"in about {each.share:.0%} of the observations"
+            lines.append(
+                f"The noise has {each.departure} (probability {each.probability:.2f}, {extent})."
+            )
+        if each.where:
+            count = "One outlier is" if len(each.where) == 1 else f"{len(each.where)} outliers are"
+            lines.append(f"{count} treated as noise: {listing(_names(each.where))}.")
+    return lines
+
+
+def outlier_mask(view: "View") -> np.ndarray:
+    """Tell which observations have a value far beyond the spread of most residuals."""
+    observed, best = view.observed, view.best()
+    n_items = int(np.prod(observed.shape[: view.observation_axes]))
+    residuals = np.abs(observed.values - best["fitted"].values).reshape(n_items, -1)
+    spread = np.nanmedian(residuals, axis=0) / ndtri(0.75)
+    # Many levels can fit half of the values closely.
+    sigma = view.group("candidates")["sigma"][0] if view.is_fit else view.posterior["sigma"]
+    spread = np.maximum(
+        spread, sigma.mean([d for d in sigma.dims if d in ("chain", "draw")]).values
+    )
+    limit = -ndtri(_FALSE_ALARM / 2 / np.isfinite(residuals).sum())
+    return (residuals > limit * spread).any(axis=1)
+
+
+def _outliers(view: "View") -> pd.Index:
+    observed = view.observed
+    axes = [observed.get_index(dim) for dim in observed.dims[: view.observation_axes]]
+    return (axes[0] if len(axes) == 1 else pd.MultiIndex.from_product(axes))[outlier_mask(view)]
+
+
+def _names(labels: list[Any]) -> list[str]:
+    index = pd.Index(labels)
+    parts = [label_texts(index.get_level_values(level)) for level in range(index.nlevels)]
+    return (
+        parts[0]
+        if len(parts) == 1
+        else [f"({', '.join(each)})" for each in zip(*parts, strict=True)]
+    )

@@ -1,0 +1,114 @@
+"""Noise that is normal given a weight for each observation, and has a few choices of shape.
+
+Choice 0 is the normal itself. A subclass gives the densities and the weights of the others.
+"""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+import xarray as xr
+
+from ..core.model_reader import ModelReader
+from ..core.solver import Structures
+from ..core.step import Point
+from ..core.work import Work
+from .normal import Mode, Noise, NoiseChain, Outcome
+from .reweighting import solve_mixture
+
+# While tuning, a chain learns to leave the normal about once in this many times that it asks.
+_ASKS_PER_DEPARTURE, _LONGEST_INTERVAL = 5, 64
+
+
+class ScaleMixture(Noise, ABC):
+    """Its methods take each observation's ``squares`` and ``counts``, as `Residuals` has them."""
+
+    #: The model's data variable with each choice's prior probability, and its free variable.
+    prior_name: ClassVar[str]
+    choice_name: ClassVar[str]
+
+    def __init__(self, reader: ModelReader) -> None:
+        prior, self._dims = reader.data(self.prior_name), reader.dims(self.prior_name)
+        if prior.min() < 0 or not np.isclose(prior.sum(), 1):
+            raise reader.refusal(f"{self.prior_name!r} has been set to what are no probabilities")
+        with np.errstate(divide="ignore"):
+            self.log_prior = np.log(prior)
+        #: The choices besides the normal that the prior allows.
+        self.departures = np.flatnonzero(prior[1:]) + 1
+        self.usual_mode = Mode(None, int(prior.argmax()))
+
+    @abstractmethod
+    def log_likelihoods(self, squares: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """Return the log density under each departure, less the normal's constant."""
+
+    @abstractmethod
+    def profile(
+        self, squares: np.ndarray, counts: np.ndarray, copies: np.ndarray, more_squares: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return `log_likelihoods` at the best multiple of σ² for each, and those multiples.
+
+        Each observation stands for some ``copies``. ``more_squares`` is the sum of squares of the
+        model's other normal terms in σ.
+        """
+
+    @abstractmethod
+    def information(self, count: float) -> tuple[np.ndarray, np.ndarray]:
+        """Return each departure's Fisher information on a level and on σ, over the normal's."""
+
+    @abstractmethod
+    def weights(
+        self, choice: int | None, squares: np.ndarray, counts: np.ndarray, rng: Any = None
+    ) -> np.ndarray:
+        """Return the expected weights or, given a generator, a draw.
+
+        With no choice, return cautious ones, which tame outliers and yet let a short piece show.
+        """
+
+    def solve(self, structures: Structures, work: Work) -> Outcome:
+        """Solve as for normal noise, and again with weights if the residuals ask for it."""
+        return solve_mixture(self, super().solve(structures, work), work)
+
+    def groups(self, outcome: Outcome) -> dict[str, xr.Dataset]:
+        """Return the group ``noise``, with each choice's probability."""
+        choices = {self._dims[0]: np.arange(len(self.log_prior))}
+        return {"noise": xr.Dataset({"probability": (self._dims, outcome.probabilities)}, choices)}
+
+    def chain(self, mode: Mode, point: Point) -> NoiseChain:
+        """Start a chain in a mode, or at a choice that is not PyMC's default."""
+        given = int(point.get(self.choice_name, self.usual_mode.choice))
+        return _Chain(self, mode if given == self.usual_mode.choice else Mode(None, given))
+
+
+class _Chain(NoiseChain):
+    """Gibbs draws of the choice, with the weights integrated out, and then of the weights.
+
+    To ask at every draw whether normal noise departs would double the cost of some models. So a
+    chain may pass between the two only every ``interval`` draws, which keeps the posterior.
+    """
+
+    def __init__(self, noise: ScaleMixture, mode: Mode) -> None:
+        self._noise, self._choice, self.weights = noise, mode.choice, mode.weights
+        self._interval, self._waited, self._chance = 1, 0, 1.0
+
+    @property
+    def values(self) -> dict[str, Any]:
+        return {self._noise.choice_name: self._choice}
+
+    def is_due(self) -> bool:
+        self._waited = (self._waited + 1) % self._interval
+        return len(self._noise.departures) > 0 and (self._choice > 0 or self._waited == 0)
+
+    def update(
+        self, squares: np.ndarray, counts: np.ndarray, rng: np.random.Generator, tune: bool
+    ) -> None:
+        noise, heights = self._noise, self._noise.log_prior.copy()
+        heights[noise.departures] += noise.log_likelihoods(squares, counts)
+        heights[0] += -np.inf if self._waited else -squares.sum() / 2
+        self._choice = int((heights + rng.gumbel(size=len(heights))).argmax())
+        self.weights = noise.weights(self._choice, squares, counts, rng) if self._choice else None
+        if tune and not self._waited:
+            departs = 1 - np.exp(heights[0] - np.logaddexp.reduce(heights))
+            self._chance += (departs - self._chance) / 5
+            self._interval = round(
+                1 / np.clip(_ASKS_PER_DEPARTURE * self._chance, 1 / _LONGEST_INTERVAL, 1)
+            )

@@ -1,0 +1,125 @@
+"""Student's t, for all of the observations or for a share among normal ones.
+
+Such an observation is normal given a weight that is Gamma(ν/2, ν/2), over its squared width.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+from ..core.model_reader import ModelReader
+from .scale_mixture import ScaleMixture
+
+# With these degrees of freedom a point counts for at most 4.5 nats: far too little for a piece of
+# its own, and enough for three or four in a row.
+_CAUTIOUS_TAILS = 1.0, 8.0, 1.0
+_MOST_NEWTON_STEPS, _SETTLED_NATS = 40, 1e-3
+
+
+class Student(ScaleMixture):
+    """Each choice's tails are a row: the share of the observations, ν, and the width."""
+
+    prior_name, choice_name = "tail_prior", "tail_index"
+
+    def __init__(self, reader: ModelReader) -> None:
+        super().__init__(reader)
+        shares, weights, widths = map(reader.data, ("tail_shares", "tail_weights", "tail_widths"))
+        is_valid = shares.shape == weights.shape == widths.shape == self.log_prior.shape
+        if (
+            not is_valid
+            or shares[0]
+            or shares.max() > 1
+            or np.min([shares, weights, widths], axis=0)[1:].min() <= 0
+        ):
+            raise reader.refusal("the tails' shares, weights or widths have been set out of range")
+        self._tails = np.column_stack([shares, np.append(np.inf, 1 / weights[1:]), widths])
+
+    def log_likelihoods(self, squares: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """Return the log density under each departure."""
+        return _log_likelihoods(squares, counts, self._tails[self.departures])
+
+    def profile(
+        self, squares: np.ndarray, counts: np.ndarray, copies: np.ndarray, more_squares: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the log density under each departure at its best scale, and those scales."""
+        return _profile(squares, counts, copies, self._tails[self.departures], more_squares)
+
+    def information(self, count: float) -> tuple[np.ndarray, np.ndarray]:
+        """Return that of an observation with ``count`` values. A wild one has next to none."""
+        shares, nu, widths = self._tails[self.departures].T
+        of_student = shares / widths**2 / (nu + count + 2)
+        return 1 - shares + (nu + count) * of_student, 1 - shares + nu * of_student
+
+    def weights(
+        self, choice: int | None, squares: np.ndarray, counts: np.ndarray, rng: Any = None
+    ) -> np.ndarray:
+        """Return the mean of each weight's posterior, or a draw."""
+        share, nu, width = tails = _CAUTIOUS_TAILS if choice is None else self._tails[choice]
+        weights = (rng.chisquare(nu + counts) if rng else nu + counts) / (nu * width**2 + squares)
+        if share == 1:
+            return weights
+        chances = _densities(squares, counts, tails)[1]
+        return (
+            np.where(rng.random(len(counts)) < chances, weights, 1.0)
+            if rng
+            else 1 - chances + chances * weights
+        )
+
+
+@njit(cache=True)
+def _densities(
+    squares: np.ndarray, counts: np.ndarray, tails: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each observation's log density, and the chance that it is the t's."""
+    (share, nu, width), log_peak = tails, 0.0
+    densities, chances, reach = np.empty(len(counts)), np.ones(len(counts)), nu * width**2
+    log_rest = math.log1p(-share)
+    for at, count in enumerate(counts):
+        if at == 0 or count != counts[at - 1]:
+            log_peak = math.lgamma((nu + count) / 2) - math.lgamma(nu / 2)
+            log_peak += math.log(share) - count / 2 * math.log(reach / 2)
+        densities[at] = heavy = log_peak - (nu + count) / 2 * math.log(1 + squares[at] / reach)
+        if share < 1:
+            normal = log_rest - squares[at] / 2
+            ratio = math.exp(-abs(heavy - normal))
+            densities[at] = max(heavy, normal) + math.log(1 + ratio)
+            chances[at] = (1.0 if heavy > normal else ratio) / (1 + ratio)
+    return densities, chances
+
+
+@njit(cache=True)
+def _log_likelihoods(squares: np.ndarray, counts: np.ndarray, all_tails: np.ndarray) -> np.ndarray:
+    return np.array([_densities(squares, counts, tails)[0].sum() for tails in all_tails])
+
+
+@njit(cache=True, error_model="numpy")
+def _profile(
+    squares: np.ndarray,
+    counts: np.ndarray,
+    copies: np.ndarray,
+    all_tails: np.ndarray,
+    more_squares: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Take Newton's steps in the log of σ², each from where the last choice's ended."""
+    heights, scales = np.empty(len(all_tails)), np.empty(len(all_tails))
+    scale, n_values = 1.0, (copies * counts).sum()
+    for choice, tails in enumerate(all_tails):
+        nu, reach, longest = tails[1], tails[1] * tails[2] ** 2, 3.0
+        for _ in range(_MOST_NEWTON_STEPS):
+            densities, chances = _densities(squares / scale, counts, tails)
+            slope = curvature = more_squares / scale
+            height = -(n_values * math.log(scale) + more_squares / scale) / 2
+            for at, chance in enumerate(chances):
+                normal = copies[at] * (1 - chance) * squares[at] / scale
+                pull = squares[at] / (reach * scale + squares[at])
+                heavy = copies[at] * chance * (nu + counts[at]) * pull
+                slope, curvature = slope + normal + heavy, curvature + normal + heavy * (1 - pull)
+                height += copies[at] * densities[at]
+            step = (slope - n_values) / (curvature + 1e-12)
+            heights[choice], scales[choice] = height, scale
+            if (slope - n_values) * step < _SETTLED_NATS:
+                break
+            scale, longest = scale * math.exp(min(max(step, -longest), longest)), 0.93 * longest
+    return heights, scales
