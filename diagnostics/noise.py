@@ -45,7 +45,12 @@ def departures(view: "View") -> list[Departure]:
     where = _outliers(view).tolist() if probability > 0.5 else []
     return [
         Departure(
-            "heavy tails", probability, float(freedom), "degrees of freedom", float(share), where
+            "heavy tails",
+            probability,
+            float(freedom),
+            "degrees of freedom",
+            min(float(share), 1.0),
+            where,
         )
     ]
 

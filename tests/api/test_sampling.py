@@ -9,7 +9,7 @@ from support.graph_models import best_of, clear_cases
 import slabwise as sw
 from slabwise import diagnostics, sampling
 from slabwise.case_studies import graph_signals as signals
-from slabwise.inference.structures.graph.step import GraphStep
+from slabwise.inference.structures.subset.as_star import SparseRegressionStep
 
 QUIET = {"progressbar": False, "cores": 1}
 
@@ -160,7 +160,7 @@ def test_every_diagnostic_reads_draws_as_it_reads_a_fit(build, tmp_path):
 def test_the_steps_draws_are_typical_of_the_models_own_logp():
     # Under the right distribution, the slope of logp in a smooth variable has mean 0.
     model = tasks_with_a_constant_predictor()
-    step, point = GraphStep(model=model, rng=1), model.initial_point()
+    step, point = SparseRegressionStep(model=model, rng=1), model.initial_point()
     slope = model.compile_dlogp(
         [model[name] for name in ("noise_variance", "slab_variance", "intercept")]
     )

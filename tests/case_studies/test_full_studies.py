@@ -127,3 +127,10 @@ def test_many_networks():
     accuracy, chains = tables("many-networks")
     assert (accuracy.iloc[:2, :3] >= [0.95, 0.9, 0.95]).all(axis=None)
     assert chains["min"].min() == 1
+
+
+def test_outliers():
+    wild, plain = tables("outliers")
+    named = ["series", "isotonic", "image", "ring", "sparse regression"]
+    assert (wild.loc[named, "right by default"] >= 0.9 * wild.loc[named, "problems"]).all()
+    assert plain["the same structure"].sum() >= 0.95 * plain["problems"].sum()

@@ -18,7 +18,7 @@ def inclusion(X, y, delta=0.5, **options):
 
 def test_the_models_density_is_the_oracles():
     X, y, priors = oracle.three_predictors()
-    model = sw.models.disjunct_regression(X, y, delta=0.1, **priors)
+    model = sw.models.disjunct_regression(X, y, delta=0.1, likelihood="normal", **priors)
     logp, effects = model.compile_logp(jacobian=False), np.array([0.9, 0.0, -0.7])
     scales = X.std(axis=0, ddof=1)
     coefficients = effects / scales

@@ -21,7 +21,12 @@ def problem_of(model):
 
 def small_model(sign=1, slab_variance=None):
     return sw.models.isotonic(
-        sign * RISING, x=10 * POSITIONS, increasing=sign > 0, slab_variance=slab_variance, **PRIORS
+        sign * RISING,
+        x=10 * POSITIONS,
+        increasing=sign > 0,
+        slab_variance=slab_variance,
+        likelihood="normal",
+        **PRIORS,
     )
 
 

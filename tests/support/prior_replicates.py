@@ -137,7 +137,8 @@ def _clustered(labels, covariance, rng):
 
 
 def _cluster_priors(is_broken):
-    return {"max_clusters": 3, "slab_variance": 40.0, "noise_prior": (6 + 9 * is_broken, 6)}
+    noise = {"likelihood": "normal", "noise_prior": (6 + 9 * is_broken, 6)}
+    return {"max_clusters": 3, "slab_variance": 40.0, **noise}
 
 
 def clustering(rng, is_broken):

@@ -92,7 +92,10 @@ def test_tasks_with_their_own_noise(table):
 
 @regressions
 def test_logp_and_draws_are_those_of_the_rows_in_memory(name, table, tmp_path):
-    reduced, whole = BUILDERS[name](*lazy(table)), BUILDERS[name](*split(table))
+    reduced, whole = (
+        BUILDERS[name](*lazy(table)),
+        BUILDERS[name](*split(table), likelihood="normal"),
+    )
     assert reduced["X"].get_value().shape == (6, 4)
     options = {"tune": 20, "chains": 1, "cores": 1, "random_seed": 1, "progressbar": False}
     options |= {"compute_convergence_checks": False}

@@ -47,7 +47,9 @@ def worst_error(drawn, exact):
 
 def clustering_error(noise, n_draws):
     Y = np.array([[0, 0.3], [0.9, -0.5], [2.5, 1.0], [3.4, 2.6], [1.6, 1.1]])
-    model = sw.models.clustering(Y, noise=noise, max_clusters=3, noise_prior=(4, 1))
+    model = sw.models.clustering(
+        Y, noise=noise, max_clusters=3, noise_prior=(4, 1), likelihood="normal"
+    )
     priors = oracle.partition_priors(5, 3)
     scores = [
         np.log(prior)
@@ -99,7 +101,9 @@ def test_blocks_are_drawn_as_often_as_enumeration_says(graphs, kind, has_design,
     Y = (design @ Y if has_design else Y) + 0.7 * rng.normal(size=(7 if has_design else 4, 3))
     Y[0, 2] = np.nan
     fixed = {"slab_variance": 8.0, "noise_prior": (4, 1), "cut_prior": (1, 1), "max_clusters": 3}
-    model = sw.models.product_graph(Y, *graphs, product=kind, row_design=design, **fixed)
+    model = sw.models.product_graph(
+        Y, *graphs, product=kind, row_design=design, likelihood="normal", **fixed
+    )
     rows, columns = oracle.side_priors(graphs[0], 4), oracle.side_priors(graphs[1], 3)
     scores = {
         labels: np.log(rows[labels[0]] * columns[labels[1]])

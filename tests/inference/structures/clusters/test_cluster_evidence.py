@@ -141,7 +141,9 @@ def gaussian_integral(log_density, size):
 @pytest.mark.parametrize("noise", ["diagonal", "full"])
 def test_the_score_of_clusters_is_the_integral_of_the_models_density(noise, rng):
     Y, labels = rng.normal(size=(6, 2)) * [1, 3], np.array([0, 1, 1, 2, 0, 0])
-    model = sw.models.clustering(Y, noise=noise, max_clusters=4, slab_variance=5.0)
+    model = sw.models.clustering(
+        Y, noise=noise, max_clusters=4, slab_variance=5.0, likelihood="normal"
+    )
     problem, density = read_rows(ModelReader(model)), joint_density(model)
     squares = Clusters(problem, labels).squares(5.0)
     point = {"noise_variance": [0.8, 2.0], "bartlett_diagonal": [0.8, 2.0], "bartlett_lower": [0.4]}
@@ -180,7 +182,14 @@ def test_the_score_of_blocks_is_the_integral_of_the_models_density(rows, columns
     Y[0, 1] = np.nan
     ratio = 2.0 if product == "cartesian" else None
     model = sw.models.product_graph(
-        Y, rows, columns, product=product, row_design=design, ratio=ratio, slab_variance=5.0
+        Y,
+        rows,
+        columns,
+        product=product,
+        row_design=design,
+        ratio=ratio,
+        slab_variance=5.0,
+        likelihood="normal",
     )
     problem, density = read_product(ModelReader(model)), joint_density(model)
     score = score_blocks(problem, np.concatenate(labels))

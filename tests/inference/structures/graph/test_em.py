@@ -45,7 +45,9 @@ def test_em_never_lowers_its_objective(case, spike):
 def logp_less_objective(graph, X, labellings, rng):
     """At each labelling, with other values and another noise variance each time."""
     y = rng.normal(size=(len(graph) if X is None else len(X), 2))
-    model = sw.models.graph_sparsity(y, graph, X, intercept=False, slab_variance=9.0)
+    model = sw.models.graph_sparsity(
+        y, graph, X, intercept=False, slab_variance=9.0, likelihood="normal"
+    )
     problem = problem_of(model)
     pm.set_data({"spike_variance": 0.2}, model=model)
     logp, scale, gaps = model.compile_logp(jacobian=False), problem.scales[0], []

@@ -17,7 +17,9 @@ WITH_CONSTANT = np.column_stack([X, np.full(len(X), 4.0)])
 
 def build():
     with pytest.warns(UserWarning, match="constant"):
-        return sw.models.disjunct_regression(WITH_CONSTANT, Y, delta=0.5, **PRIORS)
+        return sw.models.disjunct_regression(
+            WITH_CONSTANT, Y, delta=0.5, likelihood="normal", **PRIORS
+        )
 
 
 @pytest.fixture(scope="module")
