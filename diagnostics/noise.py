@@ -29,7 +29,7 @@ class Departure(NamedTuple):
 def departures(view: "View") -> list[Departure]:
     """Return those that the result's model allows."""
     data = view.group("constant_data")
-    if "tail_prior" not in data or not data["tail_prior"].values[1:].any():
+    if "tail_prior" not in data:
         return []
     tails = data["tail_weights"].values
     if view.is_fit:
@@ -62,7 +62,7 @@ def noise_in_words(view: "View") -> list[str]:
         if each.probability > 0.5:
             extent = f"about {each.size:.2g} {each.unit}"
             if each.share < 0.5:
-                extent = f"in about {each.share:.0%} of the observations"
+                extent = f"in about {100 * each.share:.2g}% of the observations"
             lines.append(
                 f"The noise has {each.departure} (probability {each.probability:.2f}, {extent})."
             )

@@ -10,7 +10,7 @@ from .inputs.tables import read_numbers, require_some_values
 from .inputs.times import in_time_order
 from .laplacian_priors import RESERVED_NAMES, Priors, add_columns, add_level
 from .likelihoods import add_observed
-from .noise_scale import noise_sum_on_graph
+from .noise_scale import noise_on_graph
 
 
 def change_points(
@@ -51,14 +51,15 @@ def change_points(
     series = in_time_order(read_numbers(y, "y"), "y")
     require_some_values(series, "y")
     graph = chain(len(series.rows))
+    noise_sums, spikes = noise_on_graph(series.values, graph)
     priors = Priors(noise, slab_variance, noise_prior, cut_prior)
     with new_model("change_points") as model:
         time = add_dimension(series.rows, "time", RESERVED_NAMES)
         channels = add_columns(series, "channel")
         data_with_gaps("y", series.as_given, (time, *channels))
-        sigma = priors.add_sigma(noise_sum_on_graph(series.values, graph), channels)
+        sigma = priors.add_sigma(noise_sums, channels)
         cut = priors.add_cuts(graph, "auto", time)
         deviation = priors.add_deviation(graph, cut, sigma, (*channels, time))
         mean = (add_level(0.0, sigma, graph, channels) + deviation).T
-        add_observed(likelihood, mean, sigma, in_rows=bool(channels))
+        add_observed(likelihood, mean, sigma, in_rows=bool(channels), spikes=spikes)
     return model

@@ -15,7 +15,7 @@ from .inputs.predictors import read_regression
 from .inputs.tables import read_numbers, require_some_values
 from .laplacian_priors import RESERVED_NAMES, Priors, add_columns, add_level
 from .likelihoods import add_observed
-from .noise_scale import noise_sum_in_regression, noise_sum_on_graph
+from .noise_scale import Spikes, noise_on_graph, noise_sum_in_regression
 
 
 def graph_sparsity(
@@ -97,11 +97,11 @@ def graph_sparsity(
         design, response = None, read_numbers(y, "y")
         require_some_values(response, "y")
         base, nodes = read_base_graph(graph, response.rows, "y", negative)
-        noise_sums, design_square = noise_sum_on_graph(response.values, base), 1.0
+        (noise_sums, spikes), design_square = noise_on_graph(response.values, base), 1.0
     else:
         design, response = read_regression(X, y, missing)
         base, nodes = read_base_graph(graph, design.columns, "X", negative)
-        noise_sums = noise_sum_in_regression(response.values)
+        noise_sums, spikes = noise_sum_in_regression(response.values), Spikes.UNKNOWN
         design_square = _mean_square(design.values, intercept)
     if isinstance(grounding, pd.Series):
         grounding = grounding.iloc[match_labels(nodes, "graph", grounding.index, "grounding")]
@@ -134,6 +134,7 @@ def graph_sparsity(
             sigma,
             in_rows=bool(columns),
             lone_is_cheap=design is None and not base.is_forest,
+            spikes=spikes,
             shape=mean.shape,
         )
     return model

@@ -9,7 +9,7 @@ from .graphs.graph import grid
 from .inputs.images import read_image
 from .laplacian_priors import RESERVED_NAMES, Priors, add_columns, add_level
 from .likelihoods import add_observed
-from .noise_scale import noise_sum_on_graph
+from .noise_scale import noise_on_graph
 
 
 def image_segments(
@@ -52,6 +52,7 @@ def image_segments(
     pixels, row_labels, column_labels = read_image(image)
     graph = grid(len(row_labels), len(column_labels))
     shape = (len(row_labels), len(column_labels), *pixels.as_given.shape[1:])
+    noise_sums, spikes = noise_on_graph(pixels.values, graph)
     priors = Priors(noise, slab_variance, noise_prior, cut_prior)
     with new_model("image_segments") as model:
         row = add_dimension(row_labels, "row", RESERVED_NAMES)
@@ -59,11 +60,16 @@ def image_segments(
         channels = add_columns(pixels, "channel")
         model.add_coord("pixel", length=graph.n_nodes)
         data_with_gaps("y", pixels.values.reshape(shape), (row, column, *channels))
-        sigma = priors.add_sigma(noise_sum_on_graph(pixels.values, graph), channels)
+        sigma = priors.add_sigma(noise_sums, channels)
         cut = priors.add_cuts(graph, partition_prior, "pixel")
         deviation = priors.add_deviation(graph, cut, sigma, (*channels, "pixel"))
         mean = (add_level(0.0, sigma, graph, channels) + deviation).T.reshape(shape)
         add_observed(
-            likelihood, mean, sigma, in_rows=bool(channels), lone_is_cheap=not graph.is_forest
+            likelihood,
+            mean,
+            sigma,
+            in_rows=bool(channels),
+            lone_is_cheap=not graph.is_forest,
+            spikes=spikes,
         )
     return model

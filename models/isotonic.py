@@ -12,7 +12,7 @@ from .inputs.options import check_choice
 from .inputs.ordering import read_ordered_response
 from .laplacian_priors import RESERVED_NAMES, Priors, add_level, add_slab_variance
 from .likelihoods import add_observed
-from .noise_scale import noise_sum_in_regression, noise_sum_on_graph
+from .noise_scale import noise_on_graph, noise_sum_in_regression
 
 _RESERVED_NAMES = RESERVED_NAMES | {
     *("position", "direction"),
@@ -107,6 +107,6 @@ def _noise_sum(values: np.ndarray, positions: np.ndarray) -> np.ndarray:
     means = values[first] + np.bincount(group, offsets) / np.bincount(group)
     n_repeats = len(values) - len(means)
     if n_repeats < len(means) - 1:
-        return noise_sum_on_graph(means[:, None], chain(len(means)))
+        return noise_on_graph(means[:, None], chain(len(means)))[0]
     pooled = np.sum((values - means[group]) ** 2) / n_repeats
     return np.maximum(pooled, noise_sum_in_regression(values[:, None]))

@@ -9,6 +9,7 @@ from .distributions.normal_with_gaps import NormalWithGaps
 from .distributions.student import CorrelatedStudent, Student, StudentRows
 from .inputs.messages import warn
 from .inputs.options import check_choice
+from .noise_scale import Spikes
 
 LIKELIHOODS = ("auto", "normal", "student")
 #: The variables that a noise adds, which the user's labels may not name.
@@ -23,7 +24,7 @@ _SHARES, _WEIGHTS, _WIDTHS = np.transpose(
     [
         (0, 0, 1),
         *((1, 2 ** (step / 2), 1) for step in range(-10, 1)),
-        *((share, 1, width) for share in (0.01, 0.03, 0.1) for width in (10, 300, 10_000)),
+        *((share, 1, width) for share in (0.001, 0.01, 0.03, 0.1) for width in (10, 300, 10_000)),
     ]
 ).copy()
 # "auto" leaves out lighter tails, which would cost time and hardly change an answer.
@@ -40,6 +41,7 @@ def add_observed(
     *,
     in_rows: bool = False,
     lone_is_cheap: bool = False,
+    spikes: Spikes = Spikes.UNKNOWN,
     **options: Any,
 ) -> None:
     """Add ``obs`` to the current model, whose data variable ``y`` holds the observations.
@@ -47,16 +49,14 @@ def add_observed(
     With ``in_rows``, the values along the last axis make one observation. ``scale`` is σ, one for
     each of those values, or the Cholesky factor of their covariance.
 
-    Where ``lone_is_cheap``, a piece of its own costs an outlier less than Student's t would. Then
-    "auto" also allows wild values among normal ones. On a chain a lone point takes two cuts, and
-    that allowance would take a true piece of two points for two outliers.
+    ``lone_is_cheap`` and ``spikes`` shape the prior of "auto": see `_prior`.
     """
     model = pm.modelcontext(None)
     options |= {"observed": model["y"], "dims": model.named_vars_to_dims["y"]}
     if check_likelihood(likelihood) != "normal":
         values = model["y"].get_value(borrow=True)
         is_tied = _is_tied(values.reshape(-1, values.shape[-1] if in_rows else 1))
-        tails = _add_tails(_prior(likelihood, is_tied, lone_is_cheap))
+        tails = _add_tails(_prior(likelihood, is_tied, lone_is_cheap, spikes))
         student = CorrelatedStudent if scale.ndim == 2 else StudentRows if in_rows else Student
         student("obs", mean, scale, *tails, **options)
     elif scale.ndim == 2:
@@ -76,8 +76,15 @@ def noise_variables(model: pm.Model) -> tuple[list[str], list[str]]:
     return (["tail_index"], ["tail_share", "tail_weight"]) if has_tails else ([], [])
 
 
-def _prior(likelihood: str, is_tied: bool, lone_is_cheap: bool) -> np.ndarray:
-    """Return each choice's prior probability."""
+def _prior(likelihood: str, is_tied: bool, lone_is_cheap: bool, spikes: Spikes) -> np.ndarray:
+    """Return each choice's prior probability.
+
+    Normal noise can explain a tall spike only as a piece of one point, so one rules the normal out.
+    Where ``lone_is_cheap``, as in an image, such a piece costs less than Student's t would, and
+    "auto" also allows wild values among normal ones. Elsewhere, as on a chain, it takes no spike at
+    all for normal noise: the extreme values then come in runs, which are pieces, although a t
+    would outbid those of two points.
+    """
     if likelihood == "student":
         if is_tied:
             warn(
@@ -85,9 +92,14 @@ def _prior(likelihood: str, is_tied: bool, lone_is_cheap: bool) -> np.ndarray:
                 'for outliers. Consider likelihood="normal".'
             )
         return (_SHARES == 1) / np.sum(_SHARES == 1)
-    departs = (_WEIGHTS >= _LIGHTEST_DEPARTURE) & ((_SHARES == 1) | lone_is_cheap)
-    prior = (not is_tied) * _PRIOR_OF_DEPARTURE * departs / departs.sum()
-    prior[0] = 1 - prior.sum()
+    chance = {Spikes.NONE: 0.0, Spikes.TALL: 1.0}.get(spikes, _PRIOR_OF_DEPARTURE)
+    if lone_is_cheap:
+        chance = max(chance, _PRIOR_OF_DEPARTURE)
+    chance *= not is_tied
+    allows_wild = lone_is_cheap or spikes == Spikes.TALL
+    departs = (_WEIGHTS >= _LIGHTEST_DEPARTURE) & ((_SHARES == 1) | allows_wild)
+    prior = chance * departs / departs.sum()
+    prior[0] = 1 - chance
     return prior
 
 

@@ -50,18 +50,18 @@ class Residuals(NamedTuple):
     ----------
     squares, counts : ndarray
         Its sum of squares in units of the noise, and its number of values that are not missing.
-    is_lone : ndarray
-        Whether it has a level all but to itself, so that an outlier would not show.
+    lone_piece : ndarray
+        Its piece if it has that all but to itself, so that an outlier would not show, or else -1.
     """
 
     squares: np.ndarray
     counts: np.ndarray
-    is_lone: np.ndarray
+    lone_piece: np.ndarray
 
 
-def is_lone(pieces: np.ndarray) -> np.ndarray:
-    """Tell which observations are in a piece of one or two."""
-    return (np.bincount(pieces) <= 2)[pieces]
+def lone_pieces(pieces: np.ndarray) -> np.ndarray:
+    """Keep the labels of the pieces with one or two observations."""
+    return np.where((np.bincount(pieces) <= 2)[pieces], pieces, -1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ Putting the mixture's own density in the place of the weighted normal's, at the 
 that into the mixture's evidence: Laplace's approximation, if the weights are EM's for that fit.
 """
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy.special import expit, logsumexp, softmax
@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from ...models.inputs.messages import warn
 from ..core.candidates import NEGLIGIBLE_NATS, Candidate, Candidates, Score
+from ..core.search import search
 from ..core.solver import Residuals, Solution, Structures, solve
 from ..core.work import Work
 from .normal import Mode, Outcome
@@ -27,6 +28,7 @@ _COST_OF_A_LONE_PIECE = 4.0
 # Where more are lone than this, they cannot all be outliers.
 _MOST_LONE = 0.25
 _LEFT_OUT = 1e-24
+_MOST_DISSOLVED = 30
 _BINS, _BINNED_SIGMAS = 2_000, 8.0
 _MOST_SEARCHES, _MOST_ITERATIONS, _SETTLED_NATS = 6, 50, 0.01
 
@@ -63,9 +65,9 @@ def solve_mixture(noise: "ScaleMixture", plain: Outcome, work: Work) -> Outcome:
     if not len(noise.departures):
         return plain._replace(probabilities=np.exp(noise.log_prior))
     best, equal = plain.solution.candidates.best, _Working(plain.structures)
-    first = _fit(noise, equal, best.labels, best.score)
+    first = normal = _fit(noise, equal, best.labels, best.score)
     screened = plain._replace(probabilities=softmax(first.by_choice))
-    suspects = first.residuals.is_lone
+    suspects = first.residuals.lone_piece >= 0
     if suspects.mean() > _MOST_LONE:
         # So fine a structure hides its outliers, but they stand out from no structure at all.
         first, suspects = _fit(noise, equal, plain.structures.nothing), np.zeros_like(suspects)
@@ -73,10 +75,20 @@ def solve_mixture(noise: "ScaleMixture", plain: Outcome, work: Work) -> Outcome:
     if expit(logsumexp(first.by_choice[1:]) + hope - first.by_choice[0]) < _WORTH_A_SEARCH:
         return screened
     weights = np.where(suspects, _LEFT_OUT, _weights(noise, first, None))
-    if not plain.structures.reweighted(weights).allows(plain.structures.nothing):
+    working = _Working(plain.structures.reweighted(weights), weights)
+    if not working.structures.allows(plain.structures.nothing):
         return _too_large(noise, screened)
     with threadpool_limits(1, "blas"):
-        solution, fits, is_settled = _search(noise, plain.structures, weights, work)
+        solution, fits, is_settled = _search(noise, plain.structures, working, [], work)
+        if working.structures.allows(best.labels):
+            rival = _settle(noise, plain.structures, normal)[0]
+            if rival.log_posterior > fits[-1].log_posterior - NEGLIGIBLE_NATS:
+                fits.insert(0, rival)
+                rival = _dissolve(noise, plain.structures, rival, work)
+            if _gains(rival, fits[-1]):
+                solution, fits, is_settled = _search(
+                    noise, plain.structures, rival.working, [*fits, rival], work
+                )
         mixed = _mix(noise, plain, solution, fits, work)
     if mixed.probabilities[0] > 1 - _WORTH_KEEPING:
         return plain._replace(probabilities=mixed.probabilities)
@@ -97,7 +109,7 @@ def _fit(
     noise: "ScaleMixture", working: _Working, labels: np.ndarray, score: Score | None = None
 ) -> _Fit:
     score = score or working.structures.score(labels)
-    squares, counts, is_lone = residuals = working.structures.residuals(labels, score.estimates)
+    squares, counts, lone_piece = residuals = working.structures.residuals(labels, score.estimates)
     n_values, weights = counts.sum(), working.weights
     weighted = squares.sum() if weights is None else weights @ squares
     mean_weight = 1.0 if weights is None else weights @ counts / n_values
@@ -107,7 +119,7 @@ def _fit(
     # The posterior is wider under the mixture than its weights suggest, unless a level is lone.
     count = n_values / np.count_nonzero(counts)
     of_level, of_sigma = noise.information(count)
-    n_shared = max(score.size - is_lone.sum(), 0)
+    n_shared = max(score.size - np.count_nonzero(lone_piece >= 0), 0)
     log_widths = count * (score.size * np.log(scales * mean_weight) - n_shared * np.log(of_level))
     log_widths -= len(counts) > score.size and np.log(of_sigma)
 
@@ -158,24 +170,39 @@ def _settle(noise: "ScaleMixture", plain: Structures, fit: _Fit) -> tuple[_Fit, 
 
 
 def _search(
-    noise: "ScaleMixture", plain: Structures, weights: Any, work: Work
+    noise: "ScaleMixture", plain: Structures, working: _Working, fits: list[_Fit], work: Work
 ) -> tuple[Solution, list[_Fit], bool]:
     """Search and settle the best structure's weights in turn, until that gains nothing.
 
-    Returns the last search, the settled fits in order, and whether they converged.
+    Returns the last search, the settled fits with the best last, and whether they converged.
     """
-    fits: list[_Fit] = []
-    working = _Working(plain.reweighted(weights), weights)
     for _ in range(_MOST_SEARCHES):
         work.report("Weighing outliers")
-        solution = solve(working.structures, work, [fit.labels for fit in fits])
+        solution = solve(working.structures, work, [fit.labels for fit in fits[-1:]])
         best = solution.candidates.best
         fit, is_settled = _settle(noise, plain, _fit(noise, working, best.labels, best.score))
-        if fits and fit.log_posterior < fits[-1].log_posterior + 10 * _SETTLED_NATS:
+        if fits and not _gains(fit, fits[-1]):
             return solution, fits, is_settled
         fits.append(fit)
         working = fit.working
     return solve(working.structures, work, [fit.labels]), fits, False
+
+
+def _dissolve(noise: "ScaleMixture", plain: Structures, fit: _Fit, work: Work) -> _Fit:
+    """Try each lone piece in turn as outliers. Some may be, while others are pieces."""
+    lone_piece = fit.residuals.lone_piece
+    for piece in np.unique(lone_piece[lone_piece >= 0])[:_MOST_DISSOLVED]:
+        weights = np.where(lone_piece == piece, _LEFT_OUT, _weights(noise, fit, fit.departure))
+        working = _Working(plain.reweighted(weights), weights)
+        found = Candidates(working.structures.score)
+        search(found, working.structures.around, [found.visit(fit.labels, "search")], 0, work)
+        trial = _settle(noise, plain, _fit(noise, working, found.best.labels, found.best.score))[0]
+        fit = trial if _gains(trial, fit) else fit
+    return fit
+
+
+def _gains(fit: _Fit, other: _Fit) -> bool:
+    return fit.log_posterior > other.log_posterior + 10 * _SETTLED_NATS
 
 
 def _mix(
@@ -186,11 +213,7 @@ def _mix(
     pool = solution.candidates.ranked(solution.landmarks)[0]
     known = {each: {id(leader.working): each.score} for each in pool}
     floor = leader.log_posterior - NEGLIGIBLE_NATS
-    rivals = [fit for fit in fits[:-1] if fit.log_posterior > floor]
-    if leader.working.structures.allows(normal.best.labels):
-        start = _fit(noise, _Working(plain.structures), normal.best.labels, normal.best.score)
-        rivals.append(_settle(noise, plain.structures, start)[0])
-    workings = [fit.working for fit in (leader, *rivals) if fit.log_posterior > floor]
+    workings = [fit.working for fit in fits[::-1] if fit.log_posterior > floor]
     normal_matters = normal.best.log_posterior + noise.log_prior[0] > floor
     if normal_matters or len(workings) > 1:
         pool = [*pool, *normal.ranked(plain.solution.landmarks)[0]]

@@ -174,12 +174,13 @@ class Design:
         residuals = y - X @ coefficients - self.offset(coefficients, errors)
         return residuals**2 @ (1 / variances), np.full(len(y), float(len(variances)))
 
-    def is_lone(self, labels: np.ndarray) -> np.ndarray:
-        """Tell which rows are the only one or two to observe some piece."""
+    def lone_pieces(self, labels: np.ndarray) -> np.ndarray:
+        """Label the rows that are the only one or two to observe some piece."""
         if self._intercept:
-            return np.zeros(len(self._y), bool)
+            return np.full(len(self._y), -1)
         observes = totals_by_label(labels, self._rows[0].T.copy(), labels.max() + 1) != 0
-        return observes[observes.sum(axis=1) <= 2].any(axis=0)
+        observes &= observes.sum(axis=1, keepdims=True) <= 2
+        return np.where(observes.any(axis=0), observes.argmax(axis=0), -1)
 
     def draw_parts(
         self, rng: np.random.Generator, nodes: np.ndarray, sigma: np.ndarray

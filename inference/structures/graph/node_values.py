@@ -73,13 +73,13 @@ class NodeValues:
         """Return 0, since there is no intercept."""
         return np.zeros(coefficients.shape[1])
 
-    def is_lone(self, labels: np.ndarray) -> np.ndarray:
-        """Tell which nodes have values, and a piece nearly to themselves that they could leave."""
+    def lone_pieces(self, labels: np.ndarray) -> np.ndarray:
+        """Label the nodes with values and a piece nearly to themselves, which they could leave."""
         is_seen = self._counts > 0
         pieces, components = (np.bincount(x, is_seen) for x in (labels, self.graph.components))
         lone = is_seen & (pieces <= 2)[labels]
         lone[lone] = pieces[labels[lone]] < components[self.graph.components[lone]]
-        return lone
+        return np.where(lone, labels, -1)
 
     @cached_property
     def _column_groups(self) -> list[np.ndarray]:

@@ -100,7 +100,7 @@ class Partitions(Structures):
         data = self.problem.data
         coefficients = data.restore(estimates.levels[labels])[0]
         squares = data.squares(coefficients, estimates.noise_variances)
-        return Residuals(*squares, data.is_lone(labels))
+        return Residuals(*squares, data.lone_pieces(labels))
 
     @cached_property
     def _is_large(self) -> bool:

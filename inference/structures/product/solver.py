@@ -12,7 +12,7 @@ from ....models.cluster_noise import even_sample
 from ....models.graphs.cluster_prior import ClusterPrior, renumbered
 from ...core.candidates import Candidate, Candidates, Score
 from ...core.search import search
-from ...core.solver import PathPoint, Residuals, Structures
+from ...core.solver import PathPoint, Residuals, Structures, lone_pieces
 from ...core.work import Work
 from ..clusters.em import follow_path
 from ..clusters.moves import divide
@@ -86,10 +86,9 @@ class Products(Structures):
     def residuals(self, labels: np.ndarray, estimates: BlockEstimates) -> Residuals:
         """Return the residuals of a scored structure. Behind a design, no cell is lone."""
         problem, (rows, columns) = self.problem, self.problem.indexes(labels)
-        lone = np.zeros(problem.values.size, bool)
+        lone = np.full(problem.values.size, -1)
         if not problem.has_design:
-            sizes = np.outer(*(np.bincount(index + 1)[index + 1] for index in (rows, columns)))
-            lone = sizes.ravel() <= 2
+            lone = lone_pieces(np.add.outer((rows + 1) * (columns.max() + 2), columns + 1).ravel())
         return Residuals(*problem.squares(labels, estimates), lone)
 
     def allows(self, labels: np.ndarray) -> bool:

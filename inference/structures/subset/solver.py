@@ -109,7 +109,7 @@ class Subsets(Structures):
         """Return the residuals of a scored subset."""
         effects = np.bincount(estimates.places, estimates.effects, len(labels))
         squares = self.rows.squares(effects, self.rows.offset(effects), estimates.variances[NOISE])
-        return Residuals(*squares, np.zeros(self.rows.n_rows, bool))
+        return Residuals(*squares, np.full(self.rows.n_rows, -1))
 
     @cached_property
     def _small(self) -> SmallEffects | None:

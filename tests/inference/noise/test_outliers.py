@@ -11,6 +11,7 @@ from support.every_model import structure
 
 import slabwise as sw
 from slabwise import diagnostics, models
+from slabwise.case_studies.graph_signals import table_1_series
 from slabwise.case_studies.outliers import DESIGNS, noise_with_outliers
 from slabwise.diagnostics.noise import noise_in_words
 from slabwise.diagnostics.views import view_of
@@ -72,6 +73,32 @@ def test_the_outliers_are_named_by_their_labels_at_any_size(size, rng, tmp_path)
     )
 
 
+@pytest.mark.parametrize("sigma", [0.1, 0.5])
+def test_the_papers_pieces_of_two_points_are_no_outliers(sigma):
+    y, truth, *_ = table_1_series("very uneven", sigma, 0)
+    fitted = diagnostics.best_structure(sw.fit(models.change_points(y))).fitted.values
+    assert np.mean((fitted - truth) ** 2) < 0.1 * sigma**2
+
+
+@pytest.mark.parametrize("n_points", [60, 3_000])
+def test_one_tall_spike_is_an_outlier(n_points, rng):
+    y = np.repeat([0.0, 4], n_points // 2) + rng.normal(size=n_points)
+    y[10] += 15
+    fit = sw.fit(models.change_points(y))
+    assert diagnostics.best_structure(fit).labels.max() == 1
+    assert heavy_tails(fit)["where"] == [10]
+
+
+def test_the_lone_spikes_of_the_well_log_are_outliers(data_folder):
+    fit = sw.fit(
+        models.change_points(sw.read_table(data_folder / "series" / "well_log.csv").squeeze())
+    )
+    changes = np.flatnonzero(np.diff(diagnostics.best_structure(fit).labels)) + 1
+    assert 238 in heavy_tails(fit)["where"]
+    assert {179, 255, 281, 311, 343, 402, 412, 422, 432} <= set(changes)
+    assert not {238, 239} & set(changes)
+
+
 def test_a_cell_is_named_by_its_row_and_column(rng):
     image = rng.normal(size=(15, 15))
     image[[2, 7, 11], [3, 9, 4]] = [300, -400, 900]
@@ -120,7 +147,7 @@ def test_a_mostly_tied_response_is_not_taken_for_outliers(rng):
     y = 1.0 * (X[:, 0] + 0.5 * rng.normal(size=200) > 1)
     fit = sw.fit(models.sparse_regression(X, y))
     assert diagnostics.best_structure(fit).included.values.tolist() == [True, False, False]
-    assert diagnostics.assumptions(fit).empty
+    assert heavy_tails(fit).probability == 0
     with pytest.warns(UserWarning, match="third of the data have one value"):
         models.sparse_regression(X, y, likelihood="student")
 
