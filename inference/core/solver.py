@@ -50,18 +50,17 @@ class Residuals(NamedTuple):
     ----------
     squares, counts : ndarray
         Its sum of squares in units of the noise, and its number of values that are not missing.
-    lone_piece : ndarray
-        Its piece if it has that all but to itself, so that an outlier would not show, or else -1.
+    piece : ndarray
+        The piece whose level it has, or -1 if it could not hide as an outlier in one of its own.
     """
 
     squares: np.ndarray
     counts: np.ndarray
-    lone_piece: np.ndarray
+    piece: np.ndarray
 
-
-def lone_pieces(pieces: np.ndarray) -> np.ndarray:
-    """Keep the labels of the pieces with one or two observations."""
-    return np.where((np.bincount(pieces) <= 2)[pieces], pieces, -1)
+    def in_pieces_up_to(self, size: int) -> np.ndarray:
+        """Tell which observations are in so small a piece."""
+        return (self.piece >= 0) & (np.bincount(self.piece + 1) <= size)[self.piece + 1]
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 # A departure is looked into if it may be this probable, and counts if it then proves this probable.
 _WORTH_A_SEARCH, _WORTH_KEEPING = 0.3, 0.05
+# A piece of this many observations is lone, and one of this many may yet be a run of outliers.
+_LONE, _SMALL = 2, 6
 # The most that a piece of its own costs an observation, in logs of their number.
 _COST_OF_A_LONE_PIECE = 4.0
 # Where more are lone than this, they cannot all be outliers.
@@ -67,7 +69,7 @@ def solve_mixture(noise: "ScaleMixture", plain: Outcome, work: Work) -> Outcome:
     best, equal = plain.solution.candidates.best, _Working(plain.structures)
     first = normal = _fit(noise, equal, best.labels, best.score)
     screened = plain._replace(probabilities=softmax(first.by_choice))
-    suspects = first.residuals.lone_piece >= 0
+    suspects = first.residuals.in_pieces_up_to(_LONE)
     if suspects.mean() > _MOST_LONE:
         # So fine a structure hides its outliers, but they stand out from no structure at all.
         first, suspects = _fit(noise, equal, plain.structures.nothing), np.zeros_like(suspects)
@@ -81,14 +83,14 @@ def solve_mixture(noise: "ScaleMixture", plain: Outcome, work: Work) -> Outcome:
     with threadpool_limits(1, "blas"):
         solution, fits, is_settled = _search(noise, plain.structures, working, [], work)
         if working.structures.allows(best.labels):
-            rival = _settle(noise, plain.structures, normal)[0]
-            if rival.log_posterior > fits[-1].log_posterior - NEGLIGIBLE_NATS:
-                fits.insert(0, rival)
-                rival = _dissolve(noise, plain.structures, rival, work)
-            if _gains(rival, fits[-1]):
-                solution, fits, is_settled = _search(
-                    noise, plain.structures, rival.working, [*fits, rival], work
-                )
+            fits.insert(0, _settle(noise, plain.structures, normal)[0])
+        floor = fits[-1].log_posterior - NEGLIGIBLE_NATS
+        ends = (fit for fit in (fits[-1], *fits[:-1][:1]) if fit.log_posterior > floor)
+        tried = [_dissolve(noise, plain.structures, fit, work) for fit in ends]
+        rival = max(tried, key=lambda fit: fit.log_posterior)
+        if _gains(rival, fits[-1]):
+            fits.append(rival)
+            solution, fits, is_settled = _search(noise, plain.structures, rival.working, fits, work)
         mixed = _mix(noise, plain, solution, fits, work)
     if mixed.probabilities[0] > 1 - _WORTH_KEEPING:
         return plain._replace(probabilities=mixed.probabilities)
@@ -109,7 +111,7 @@ def _fit(
     noise: "ScaleMixture", working: _Working, labels: np.ndarray, score: Score | None = None
 ) -> _Fit:
     score = score or working.structures.score(labels)
-    squares, counts, lone_piece = residuals = working.structures.residuals(labels, score.estimates)
+    squares, counts, _ = residuals = working.structures.residuals(labels, score.estimates)
     n_values, weights = counts.sum(), working.weights
     weighted = squares.sum() if weights is None else weights @ squares
     mean_weight = 1.0 if weights is None else weights @ counts / n_values
@@ -119,7 +121,7 @@ def _fit(
     # The posterior is wider under the mixture than its weights suggest, unless a level is lone.
     count = n_values / np.count_nonzero(counts)
     of_level, of_sigma = noise.information(count)
-    n_shared = max(score.size - np.count_nonzero(lone_piece >= 0), 0)
+    n_shared = max(score.size - residuals.in_pieces_up_to(_LONE).sum(), 0)
     log_widths = count * (score.size * np.log(scales * mean_weight) - n_shared * np.log(of_level))
     log_widths -= len(counts) > score.size and np.log(of_sigma)
 
@@ -189,10 +191,10 @@ def _search(
 
 
 def _dissolve(noise: "ScaleMixture", plain: Structures, fit: _Fit, work: Work) -> _Fit:
-    """Try each lone piece in turn as outliers. Some may be, while others are pieces."""
-    lone_piece = fit.residuals.lone_piece
-    for piece in np.unique(lone_piece[lone_piece >= 0])[:_MOST_DISSOLVED]:
-        weights = np.where(lone_piece == piece, _LEFT_OUT, _weights(noise, fit, fit.departure))
+    """Try each small piece in turn as outliers, which no search at its own weights would."""
+    pieces, is_small = fit.residuals.piece, fit.residuals.in_pieces_up_to(_SMALL)
+    for piece in np.unique(pieces[is_small])[:_MOST_DISSOLVED]:
+        weights = np.where(pieces == piece, _LEFT_OUT, _weights(noise, fit, fit.departure))
         working = _Working(plain.reweighted(weights), weights)
         found = Candidates(working.structures.score)
         search(found, working.structures.around, [found.visit(fit.labels, "search")], 0, work)

@@ -15,6 +15,9 @@ from ...core.slab_integral import over_slab
 from ...core.variances import Estimates
 from .points import Points
 
+# A cluster of outliers alone weighs next to nothing, and would swamp the others' eigenvalues.
+_LEAST_MASS = 1e-8
+
 
 @dataclass(frozen=True, eq=False)
 class RowProblem:
@@ -130,7 +133,7 @@ class Clusters:
 
     def __init__(self, problem: RowProblem, labels: np.ndarray) -> None:
         self.problem, self.sizes = problem, np.bincount(labels)
-        roots = np.sqrt(np.bincount(labels, problem.weights))
+        roots = np.sqrt(np.bincount(labels, problem.weights).clip(_LEAST_MASS))
         ties, vectors = np.linalg.eigh(centre_laplacian(self.sizes) / np.outer(roots, roots))
         self.ties, self.basis = ties[1:], vectors[:, 1:] / roots[:, None]
         sums = totals_by_label(labels, problem.weighted(problem.centred), len(roots))

@@ -10,7 +10,7 @@ import numpy as np
 from ....models.cluster_noise import even_sample
 from ....models.graphs.cluster_prior import all_clusterings, renumbered
 from ...core.candidates import Candidate, Candidates, Score
-from ...core.solver import LEAST_TRUSTED, PathPoint, Residuals, Structures, lone_pieces
+from ...core.solver import LEAST_TRUSTED, PathPoint, Residuals, Structures
 from ...core.variances import Estimates
 from ...core.work import Work
 from .em import follow_path
@@ -86,7 +86,7 @@ class Clusterings(Structures):
         if problem.is_full:
             scatter = Clusters(problem, labels).squares(estimates.slab_variance)
             root = np.linalg.cholesky(scatter / problem.wishart_count)
-        return Residuals(*problem.squares(estimates.levels[labels], root), lone_pieces(labels))
+        return Residuals(*problem.squares(estimates.levels[labels], root), labels)
 
     @property
     def _n_centres(self) -> int:

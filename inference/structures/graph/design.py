@@ -167,20 +167,19 @@ class Design:
         return self._means[1] - self._means[0] @ coefficients + spread * errors
 
     def squares(
-        self, coefficients: np.ndarray, variances: np.ndarray, errors: np.ndarray | float = 0.0
+        self, coefficients: np.ndarray, offset: np.ndarray, variances: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return each row's squared residuals in units of the noise, and their number."""
         X, y = self._rows
-        residuals = y - X @ coefficients - self.offset(coefficients, errors)
+        residuals = y - X @ coefficients - offset
         return residuals**2 @ (1 / variances), np.full(len(y), float(len(variances)))
 
-    def lone_pieces(self, labels: np.ndarray) -> np.ndarray:
-        """Label the rows that are the only one or two to observe some piece."""
+    def pieces_observed(self, labels: np.ndarray) -> np.ndarray:
+        """Return the piece of each row that observes just one, and -1 for the others."""
         if self._intercept:
             return np.full(len(self._y), -1)
         observes = totals_by_label(labels, self._rows[0].T.copy(), labels.max() + 1) != 0
-        observes &= observes.sum(axis=1, keepdims=True) <= 2
-        return np.where(observes.any(axis=0), observes.argmax(axis=0), -1)
+        return np.where(observes.sum(axis=0) == 1, observes.argmax(axis=0), -1)
 
     def draw_parts(
         self, rng: np.random.Generator, nodes: np.ndarray, sigma: np.ndarray

@@ -63,7 +63,7 @@ class NodeValues:
         return data
 
     def squares(
-        self, coefficients: np.ndarray, variances: np.ndarray, errors: np.ndarray | float = 0.0
+        self, coefficients: np.ndarray, offset: np.ndarray, variances: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return each node's squared residuals in units of the noise, and their number."""
         residuals = self.values - (coefficients - self.centre)
@@ -73,13 +73,12 @@ class NodeValues:
         """Return 0, since there is no intercept."""
         return np.zeros(coefficients.shape[1])
 
-    def lone_pieces(self, labels: np.ndarray) -> np.ndarray:
-        """Label the nodes with values and a piece nearly to themselves, which they could leave."""
-        is_seen = self._counts > 0
-        pieces, components = (np.bincount(x, is_seen) for x in (labels, self.graph.components))
-        lone = is_seen & (pieces <= 2)[labels]
-        lone[lone] = pieces[labels[lone]] < components[self.graph.components[lone]]
-        return np.where(lone, labels, -1)
+    def pieces_observed(self, labels: np.ndarray) -> np.ndarray:
+        """Return each node's piece, or -1 if it has no value or its component is one piece."""
+        components = self.graph.components
+        of_piece = np.zeros(labels.max() + 1, np.int64)
+        of_piece[labels] = components
+        return np.where((self._counts > 0) & (np.bincount(of_piece) > 1)[components], labels, -1)
 
     @cached_property
     def _column_groups(self) -> list[np.ndarray]:

@@ -99,8 +99,8 @@ class Partitions(Structures):
         """Return the residuals of a scored partition."""
         data = self.problem.data
         coefficients = data.restore(estimates.levels[labels])[0]
-        squares = data.squares(coefficients, estimates.noise_variances)
-        return Residuals(*squares, data.lone_pieces(labels))
+        squares = data.squares(coefficients, data.offset(coefficients), estimates.noise_variances)
+        return Residuals(*squares, data.pieces_observed(labels))
 
     @cached_property
     def _is_large(self) -> bool:

@@ -67,14 +67,14 @@ class GraphStep(StructureStep):
         sigma = np.sqrt(variances.noise)
         self._parts = problem.data.draw_parts(self.rng, levels[labels], sigma)
         values = self.restate(*(part * problem.scales for part in self._parts))
-        self._errors = sigma * self.rng.standard_normal(len(sigma))
+        self._offset = np.zeros(len(sigma))
         values["noise_variance"] = (variances.noise * problem.scales**2)[: len(problem.noise.sums)]
         values["slab_variance"] = variances.slab
         if self._response_mean is not None:
             on_nodes = self._on_nodes()
-            offset = problem.data.offset(on_nodes, self._errors)
+            self._offset = problem.data.offset(on_nodes, self.rng.normal(0, sigma))
             effects = self._design_mean @ self.coefficients(on_nodes)
-            values["intercept"] = self._response_mean + (offset - effects) * problem.scales
+            values["intercept"] = self._response_mean + (self._offset - effects) * problem.scales
         contraction = prior.graph.contracted(labels, prior.edge_weights)
         return values, {"log_prior": prior.log_probability(labels, *contraction)}
 
@@ -88,8 +88,8 @@ class GraphStep(StructureStep):
 
     def squares(self) -> tuple[np.ndarray, np.ndarray]:
         """Measure the residuals of the last draw."""
-        data, noise = self._sampler.problem.data, self._state.variances.noise
-        return data.squares(self._on_nodes(), noise, self._errors)
+        noise = self._state.variances.noise
+        return self._problem.data.squares(self._on_nodes(), self._offset, noise)
 
     def reweigh(self, weights: np.ndarray | None) -> None:
         """Weigh the nodes' values, or the rows of a design."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.candidates import Candidate, Candidates, Score
-from ...core.solver import PathPoint, Residuals, lone_pieces
+from ...core.solver import PathPoint, Residuals
 from ...core.variances import Estimates
 from ...core.work import Work
 from ..graph.path import follow_path
@@ -57,4 +57,4 @@ class Staircases(Partitions):
         """Return the residuals of the rows."""
         data = self.problem.data
         squares = data.squares(estimates.levels[labels], estimates.noise_variances[0])
-        return Residuals(*squares, lone_pieces(labels[data.positions]))
+        return Residuals(*squares, labels[data.positions])

@@ -12,7 +12,7 @@ from ....models.cluster_noise import even_sample
 from ....models.graphs.cluster_prior import ClusterPrior, renumbered
 from ...core.candidates import Candidate, Candidates, Score
 from ...core.search import search
-from ...core.solver import PathPoint, Residuals, Structures, lone_pieces
+from ...core.solver import PathPoint, Residuals, Structures
 from ...core.work import Work
 from ..clusters.em import follow_path
 from ..clusters.moves import divide
@@ -84,12 +84,12 @@ class Products(Structures):
         return replace(self, problem=self.problem.reweighted(weights), passed_over=set())
 
     def residuals(self, labels: np.ndarray, estimates: BlockEstimates) -> Residuals:
-        """Return the residuals of a scored structure. Behind a design, no cell is lone."""
+        """Return the cells' residuals. Behind a design, no cell has a level of its own."""
         problem, (rows, columns) = self.problem, self.problem.indexes(labels)
-        lone = np.full(problem.values.size, -1)
+        block = np.full(problem.values.size, -1)
         if not problem.has_design:
-            lone = lone_pieces(np.add.outer((rows + 1) * (columns.max() + 2), columns + 1).ravel())
-        return Residuals(*problem.squares(labels, estimates), lone)
+            block = np.add.outer((rows + 1) * (columns.max() + 2), columns + 1).ravel()
+        return Residuals(*problem.squares(labels, estimates), block)
 
     def allows(self, labels: np.ndarray) -> bool:
         """Tell whether a structure can be scored."""

@@ -34,7 +34,9 @@ def test_the_search_alone_finds_the_best_of_all_structures(name, has_design, rng
         X = rng.normal(size=(12, len(graph))) if has_design else None
         values = rng.normal(0, 3, (len(graph), 2))[truth]
         y = values if X is None else X @ values / 3
-        model = sw.models.graph_sparsity(y + rng.normal(0, 0.7, y.shape), graph, X)
+        model = sw.models.graph_sparsity(
+            y + rng.normal(0, 0.7, y.shape), graph, X, likelihood="normal"
+        )
         problem = problem_of(model)
         best = max(labellings, key=lambda labels: sum(evidence.score(problem, labels)[:2]))
         assert structure_of(model) == best.tolist()
