@@ -12,13 +12,11 @@ from .distributions.graph_partition import GraphPartition
 from .distributions.spike_slab_laplacian import SpikeSlabLaplacian
 from .graphs.graph import Graph
 from .graphs.partition_prior import KINDS, suitable_kind, total_count
-from .inputs.limits import require_memory
+from .inputs.limits import require_room_for_graph
 from .inputs.options import check_choice, check_positive, check_positive_pair
 from .inputs.tables import Table
 from .likelihoods import NOISE_NAMES
 
-# What a fit takes for each node and each edge, measured on long series and large images.
-_BYTES_PER_ELEMENT = 250
 # The user's labels may not give a dimension one of these names.
 RESERVED_NAMES = NOISE_NAMES | frozenset(
     """y X obs labels included coefficients fitted level deviation intercept inclusion_rate sigma
@@ -67,9 +65,7 @@ class Priors:
     def add_cuts(self, graph: Graph, kind: str, node_dim: str) -> Any:
         """Add the partition, and return which edges it cuts."""
         job = f"A graph of {graph.n_nodes:,} nodes and {graph.n_edges:,} edges"
-        require_memory(
-            _BYTES_PER_ELEMENT * (graph.n_nodes + graph.n_edges), job, "Coarsen it, or take a part."
-        )
+        require_room_for_graph(graph.n_nodes, graph.n_edges, job, "Coarsen it, or take a part.")
         if check_choice("partition_prior", kind, ("auto", *KINDS)) == "auto" or graph.is_forest:
             kind = suitable_kind(graph)
         counts = self.add_cut_counts(total_count(graph, kind), graph.is_forest)

@@ -60,7 +60,7 @@ def test_imports_run_one_way(folder, allowed):
 
 def test_compiled_kernels_know_nothing_of_pymc():
     libraries = {name: {each.split(".")[0] for each in imports_of(name)} for name in MODULES}
-    kernels = [name for name in MODULES if "numba" in libraries[name]]
+    kernels = [name for name in MODULES if "slabwise.models.compiled.kernel" in imports_of(name)]
     assert kernels
     assert [name for name in kernels if libraries[name] & {"pymc", "pytensor"}] == []
 

@@ -3,13 +3,20 @@
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
-from .command import Command, add_column_argument, add_missing_argument, add_network_arguments
+from .command import (
+    Command,
+    add_column_argument,
+    add_likelihood_argument,
+    add_missing_argument,
+    add_network_arguments,
+)
 
 _NAMED_GRAPHS = ("chain", "star", "clusters")
 
 
 def _add_common(parser: ArgumentParser, limit: str, **limit_options: Any) -> None:
     add_column_argument(parser, "a column to use; repeat it (default: all)")
+    add_likelihood_argument(parser)
     parser.add_argument("--max-clusters", type=int, metavar="K", help=limit, **limit_options)
 
 
@@ -30,7 +37,11 @@ def _build_clustering(options: Namespace) -> Any:
     from ..models import clustering
 
     return clustering(
-        table, max_clusters=options.max_clusters, noise=options.noise, missing=options.missing
+        table,
+        likelihood=options.likelihood,
+        max_clusters=options.max_clusters,
+        noise=options.noise,
+        missing=options.missing,
     )
 
 
@@ -47,7 +58,11 @@ def _add_matrix(parser: ArgumentParser, product: str = "kronecker") -> None:
 
 def _matrix_options(options: Namespace) -> dict[str, Any]:
     limits = options.max_clusters or [None]
-    return {"product": options.product, "max_clusters": limits if limits[1:] else limits[0]}
+    return {
+        "likelihood": options.likelihood,
+        "product": options.product,
+        "max_clusters": limits if limits[1:] else limits[0],
+    }
 
 
 def _build_biclustering(options: Namespace) -> Any:

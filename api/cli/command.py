@@ -64,3 +64,14 @@ def add_network_arguments(parser: ArgumentParser, *, weighted: bool = True) -> N
     parser.add_argument(
         "--sum-repeats", action="store_true", help="add up the weights of an edge that is repeated"
     )
+
+
+def add_likelihood_argument(parser: ArgumentParser) -> None:
+    """Add ``--likelihood``."""
+    parser.add_argument(
+        "--likelihood",
+        choices=["auto", "normal", "student"],
+        default="auto",
+        help="the noise: the paper's normal, or Student's t for outliers (default: auto, which "
+        "weighs both)",
+    )

@@ -4,7 +4,7 @@ import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from typing import Any
 
-from .command import Command, add_missing_argument, add_response_argument
+from .command import Command, add_likelihood_argument, add_missing_argument, add_response_argument
 from .terminal import printable
 
 
@@ -24,6 +24,7 @@ def _add_arguments(parser: ArgumentParser) -> None:
         help="the largest effect that does not matter, in units of y per standard deviation of a "
         "predictor (default: auto, which chooses by prediction error and shows its table)",
     )
+    add_likelihood_argument(parser)
     add_missing_argument(parser)
 
 
@@ -39,7 +40,9 @@ def _build(options: Namespace) -> Any:
         choice = select_delta(X, y, missing=options.missing)
         print(printable(str(choice)), end="\n\n", file=sys.stderr)
         delta = choice.delta
-    return disjunct_regression(X, y, delta=delta, missing=options.missing)
+    return disjunct_regression(
+        X, y, delta=delta, likelihood=options.likelihood, missing=options.missing
+    )
 
 
 COMMANDS = {

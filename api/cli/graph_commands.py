@@ -6,6 +6,7 @@ from typing import Any
 from .command import (
     Command,
     add_column_argument,
+    add_likelihood_argument,
     add_missing_argument,
     add_network_arguments,
     add_response_argument,
@@ -14,6 +15,7 @@ from .command import (
 
 
 def _add_noise(parser: ArgumentParser) -> None:
+    add_likelihood_argument(parser)
     parser.add_argument(
         "--noise",
         choices=["shared", "per_column"],
@@ -34,7 +36,7 @@ def _build_series(options: Namespace) -> Any:
     def build(y: Any) -> Any:
         from ..models import change_points
 
-        return change_points(y, noise=options.noise)
+        return change_points(y, likelihood=options.likelihood, noise=options.noise)
 
     return model_each_series(options, options.column, build)
 
@@ -45,7 +47,7 @@ def _build_image(options: Namespace) -> Any:
     image = read_image(options)
     from ..models import image_segments
 
-    return image_segments(image, noise=options.noise)
+    return image_segments(image, likelihood=options.likelihood, noise=options.noise)
 
 
 def _add_regression(parser: ArgumentParser) -> None:
@@ -60,7 +62,9 @@ def _build_regression(options: Namespace) -> Any:
     X, y = read_regression(options)
     from ..models import sparse_regression
 
-    return sparse_regression(X, y, noise=options.noise, missing=options.missing)
+    return sparse_regression(
+        X, y, likelihood=options.likelihood, noise=options.noise, missing=options.missing
+    )
 
 
 def _add_graph(parser: ArgumentParser) -> None:
@@ -91,7 +95,9 @@ def _build_graph(options: Namespace) -> Any:
     graph = read_graph(options, options.graph, y.index if X is None else X.columns)
     from ..models import graph_sparsity
 
-    return graph_sparsity(y, graph, X, noise=options.noise, missing=options.missing)
+    return graph_sparsity(
+        y, graph, X, likelihood=options.likelihood, noise=options.noise, missing=options.missing
+    )
 
 
 def _by_node(table: Any, name: str | None) -> Any:

@@ -6,6 +6,7 @@ from typing import Any
 from .command import (
     Command,
     add_column_argument,
+    add_likelihood_argument,
     add_missing_argument,
     add_response_argument,
     add_series_arguments,
@@ -19,6 +20,7 @@ def _add_arguments(parser: ArgumentParser) -> None:
         "--x", metavar="NAME", help="the column that orders it (default: the order of the rows)"
     )
     parser.add_argument("--decreasing", action="store_true", help="fit steps down, not up")
+    add_likelihood_argument(parser)
     add_missing_argument(parser)
     add_series_arguments(parser)
 
@@ -29,7 +31,13 @@ def _build(options: Namespace) -> Any:
     def build(y: Any, x: Any = None) -> Any:
         from ..models import isotonic
 
-        return isotonic(y, x=x, increasing=not options.decreasing, missing=options.missing)
+        return isotonic(
+            y,
+            likelihood=options.likelihood,
+            x=x,
+            increasing=not options.decreasing,
+            missing=options.missing,
+        )
 
     names = (options.column or []) + (options.response or [])
     return model_each_series(options, names, build, ordered_by=options.x)

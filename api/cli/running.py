@@ -63,6 +63,7 @@ def _tags_for_files(names: list[str]) -> dict[str, str]:
 
 def _as_text(result: Any) -> str:
     from ..diagnostics import model_probabilities
+    from ..diagnostics.noise import noise_in_words
     from ..diagnostics.views import view_of
 
     table = model_probabilities(result)
@@ -70,6 +71,7 @@ def _as_text(result: Any) -> str:
     return "\n".join(
         [
             *view.headline(),
+            *noise_in_words(view),
             "",
             f"Most probable structures ({table.attrs['probabilities']}):",
             *(f"  {row.probability:.3f}  {row.structure}" for row in rows.itertuples()),
@@ -79,7 +81,7 @@ def _as_text(result: Any) -> str:
 
 
 def _as_object(result: Any) -> dict[str, Any]:
-    from ..diagnostics import best_structure, model_probabilities
+    from ..diagnostics import assumptions, best_structure, model_probabilities
 
     best, table = best_structure(result), model_probabilities(result)
     shown = table.head(_STRUCTURES_SHOWN)[["structure", "size", "probability"]]
@@ -88,6 +90,10 @@ def _as_object(result: Any) -> dict[str, Any]:
         "coords": {str(name): _as_list(values.values) for name, values in best.coords.items()},
         "model_probabilities": shown.to_dict("records"),
         "probabilities": table.attrs["probabilities"],
+        # pandas writes dates as text, and a size that is not known as null.
+        "assumptions": json.loads(
+            assumptions(result).to_json(orient="index", date_format="iso", default_handler=str)
+        ),
     }
 
 

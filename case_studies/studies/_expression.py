@@ -23,7 +23,11 @@ def bicluster(
         with warnings.catch_warnings():
             # The table shows the limits beside the sizes.
             warnings.filterwarnings("ignore", ".*which is max_clusters")
-            fit = sw.fit(sw.models.biclustering(samples, product=product, max_clusters=limits))
+            fit = sw.fit(
+                sw.models.biclustering(
+                    samples, product=product, max_clusters=limits, likelihood="normal"
+                )
+            )
         setting = product.title(), "{} × {}".format(*limits)
         rows[setting] = describe_clusters(fit, tissues)
     index = pd.MultiIndex.from_tuples(rows, names=["product", "limits"])

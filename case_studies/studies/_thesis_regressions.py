@@ -29,7 +29,7 @@ def beside_thesis(
     published = pd.DataFrame.from_dict(inclusion, orient="index", columns=_DELTAS)
     table, remarks = pd.DataFrame(index=published.index.rename("predictor")), []
     for delta in _DELTAS:
-        model = sw.models.disjunct_regression(X, y, delta=delta * unit)
+        model = sw.models.disjunct_regression(X, y, delta=delta * unit, likelihood="normal")
         draws = sample(model, *run.size((1000, 4), quick=(100, 2)))
         ours, fitted = inclusion_of(draws), inclusion_of(sw.fit(model))
         table[f"δ = {delta:g}"], table[f"thesis, δ = {delta:g}"] = ours, published[delta]

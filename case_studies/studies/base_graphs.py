@@ -31,12 +31,14 @@ from ._replicates import (
 )
 
 MODELS = {
-    "Kronecker product": lambda Y: sw.models.biclustering(Y),
-    "Cartesian product": lambda Y: sw.models.biclustering(Y, product="cartesian"),
-    "row clustering": lambda Y: sw.models.clustering(Y, noise="spherical"),
-    "grid": lambda Y: sw.models.image_segments(Y),
-    "clustering the cells": lambda Y: sw.models.clustering(Y.reshape(-1, 1)),
-    "row clustering, full covariance": lambda Y: sw.models.clustering(Y),
+    "Kronecker product": lambda Y: sw.models.biclustering(Y, likelihood="normal"),
+    "Cartesian product": lambda Y: sw.models.biclustering(
+        Y, product="cartesian", likelihood="normal"
+    ),
+    "row clustering": lambda Y: sw.models.clustering(Y, noise="spherical", likelihood="normal"),
+    "grid": lambda Y: sw.models.image_segments(Y, likelihood="normal"),
+    "clustering the cells": lambda Y: sw.models.clustering(Y.reshape(-1, 1), likelihood="normal"),
+    "row clustering, full covariance": lambda Y: sw.models.clustering(Y, likelihood="normal"),
     "convex biclustering": lambda Y: sw.models.convex_biclustering(Y),
 }
 K_MEANS, TRUE_BLOCKS = "k-means on each side", "means of the true blocks"
@@ -115,7 +117,7 @@ def _compare_order(errors: pd.DataFrame) -> pd.Series:
 def _figure(errors: pd.DataFrame) -> Figure:
     figure = Figure(figsize=(12, 4.8), layout="constrained")
     left, right = figure.subplots(1, 2, width_ratios=[2, 3])
-    fit = sw.fit(sw.models.biclustering(checkerboard(72, seed=0).Y))
+    fit = sw.fit(sw.models.biclustering(checkerboard(72, seed=0).Y, likelihood="normal"))
     sw.diagnostics.plot_structure(fit, ax=left)
     left.set_title(f"One matrix, and its {left.get_title()}")
     errors.plot.barh(ax=right, logx=True, width=0.8)

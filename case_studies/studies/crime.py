@@ -47,7 +47,7 @@ def study(run: Run) -> Report:
     """Run the study."""
     X, y = logged_crime(r_dataset("MASS", "UScrime"))
     report = beside_thesis(run, X, y, INCLUSION, SUBSETS)
-    model = sw.models.sparse_regression(X, y)
+    model = sw.models.sparse_regression(X, y, likelihood="normal")
     draws = sample(model, *run.size((1000, 4), quick=(100, 2)))
     star = pd.DataFrame({"draws": inclusion_of(draws), "fit": inclusion_of(sw.fit(model))})
     return Report(

@@ -33,8 +33,13 @@ def study(run: Run) -> Report:
     Y = birds.filter(regex="_mm$|_g$")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*which is max_clusters")
-        results = {name: sw.fit(sw.models.clustering(Y, **each)) for name, each in SETTINGS.items()}
-    draws = sample(sw.models.clustering(Y), *run.size((1000, 4), quick=(100, 2)))
+        results = {
+            name: sw.fit(sw.models.clustering(Y, likelihood="normal", **each))
+            for name, each in SETTINGS.items()
+        }
+    draws = sample(
+        sw.models.clustering(Y, likelihood="normal"), *run.size((1000, 4), quick=(100, 2))
+    )
     results["the defaults, from draws"] = draws
     labels = {name: sw.diagnostics.best_structure(r).labels.values for name, r in results.items()}
     table = pd.DataFrame(

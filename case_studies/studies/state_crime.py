@@ -33,9 +33,15 @@ def study(run: Run) -> Report:
     neighbours, relative = _neighbours(centres), np.log(rates / rates.mean())
     means = relative.mean(axis=1)
     models = {
-        "regions and periods": sw.models.product_graph(relative, neighbours, "chain"),
-        "regions, with the years as columns": sw.models.graph_sparsity(relative, neighbours),
-        "regions of the states' means": sw.models.graph_sparsity(means, neighbours),
+        "regions and periods": sw.models.product_graph(
+            relative, neighbours, "chain", likelihood="normal"
+        ),
+        "regions, with the years as columns": sw.models.graph_sparsity(
+            relative, neighbours, likelihood="normal"
+        ),
+        "regions of the states' means": sw.models.graph_sparsity(
+            means, neighbours, likelihood="normal"
+        ),
     }
     fits = {name: sw.fit(model) for name, model in models.items()}
     bests = {name: sw.diagnostics.best_structure(fit) for name, fit in fits.items()}

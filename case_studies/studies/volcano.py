@@ -29,7 +29,10 @@ def study(run: Run) -> Report:
     heights = r_dataset("datasets", "volcano").to_numpy(float)
     sigmas = run.size((0, 2, 5, _SHOWN_NOISE, 20), quick=(_SHOWN_NOISE,))
     images = {sigma: with_noise(heights, sigma, seed=0).y for sigma in sigmas}
-    fits = {sigma: sw.fit(sw.models.image_segments(image)) for sigma, image in images.items()}
+    fits = {
+        sigma: sw.fit(sw.models.image_segments(image, likelihood="normal"))
+        for sigma, image in images.items()
+    }
     table = pd.DataFrame(
         [_score(fits[sigma], images[sigma], heights) for sigma in sigmas],
         pd.Index(sigmas, name="noise added (m)"),

@@ -41,7 +41,7 @@ CURVES = {
 def score(truth: str, seed: int) -> Scores:
     """Score one simulated curve."""
     y, curve, *_ = CURVES[truth](seed)
-    model = sw.models.isotonic(y)
+    model = sw.models.isotonic(y, likelihood="normal")
     best, draws = sw.diagnostics.best_structure(sw.fit(model)), sample(model, 300, 1, seed)
     plain = isotonic_regression(y).x
     return {
@@ -68,7 +68,7 @@ def study(run: Run) -> Report:
     for ax, (name, y) in zip(
         figure.subplots(len(series), squeeze=False).flat, series.items(), strict=True
     ):
-        model, plain = sw.models.isotonic(y), isotonic_regression(y).x
+        model, plain = sw.models.isotonic(y, likelihood="normal"), isotonic_regression(y).x
         draws = sample(model, run.size(1000, quick=100))
         results = {
             "the path alone": sw.fit(model, refine=False),

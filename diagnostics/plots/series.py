@@ -11,7 +11,11 @@ _MOST_IN_LEGEND = 10
 
 
 def draw_steps(
-    ax: Axes, fitted: xr.DataArray, data: xr.DataArray | None, band: np.ndarray | None = None
+    ax: Axes,
+    fitted: xr.DataArray,
+    data: xr.DataArray | None,
+    band: np.ndarray | None = None,
+    outliers: np.ndarray | None = None,
 ) -> None:
     """Draw each column of ``fitted`` as a step function, over its data and its credible band."""
     places = horizontal_places(ax, fitted)
@@ -42,6 +46,10 @@ def draw_steps(
             ax.fill_between(
                 places, lower, upper, step="mid", color=color, alpha=0.25, linewidth=0, label=label
             )
+    if data is not None and outliers is not None:
+        values = data.values.reshape(levels.shape)[outliers]
+        points = np.repeat(places[outliers], values.shape[1]), values.ravel()
+        ax.plot(*points, "o", color="C3", fillstyle="none", markersize=7, label="outlier")
     ax.set_ylabel("coefficient" if data is None else "value")
     if len(names) <= _MOST_IN_LEGEND:
         ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)

@@ -107,8 +107,6 @@ class View(ABC):
         if "sigma" in self.posterior:
             sigma = self.posterior["sigma"].values
             quantities["sigma"] = sigma.reshape(*sigma.shape[:2], -1).mean(axis=2)
-        if "tail_index" in self.posterior:
-            quantities["heavy tails"] = self.posterior["tail_index"].values > 0
         return quantities
 
     def best_of_draws(self) -> xr.Dataset:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..noise import departures, outlier_mask
 from ..wording import describe_sizes, label_texts, listing
 from .base import View, canonical, credible_band, positions_of
 
@@ -127,10 +128,11 @@ class SeriesView(PartitionView):
         return lines or ["The level does not change."]
 
     def plot_structure(self, ax: "Axes") -> None:
-        """Draw the levels over the data."""
+        """Draw the levels over the data, and ring the outliers."""
         from ..plots.series import draw_steps
 
-        draw_steps(ax, self.best()["fitted"], self.observed, self.band())
+        outliers = outlier_mask(self) if any(each.where for each in departures(self)) else None
+        draw_steps(ax, self.best()["fitted"], self.observed, self.band(), outliers)
 
     def plot_inclusion(self, ax: "Axes") -> None:
         """Draw the probability of a change at each point."""

@@ -5,14 +5,15 @@ Each row of ``values`` is a node. Edge e between the nodes i and j stands for th
 """
 
 import numpy as np
-from numba import njit
+
+from ...models.compiled import kernel
 
 # The share of the exact step that each edge takes. With momentum, the full step overshoots.
 _DAMPING = 0.6
 _FAST = {"reassoc", "contract", "nsz"}
 
 
-@njit(cache=True, fastmath=_FAST)
+@kernel(fastmath=_FAST)
 def ascend(
     values: np.ndarray,
     duals: np.ndarray,
@@ -46,7 +47,7 @@ def ascend(
             first[k], second[k] = x - a * (end - start), y + b * (end - start)
 
 
-@njit(cache=True, fastmath=_FAST)
+@kernel(fastmath=_FAST)
 def difference_norms(values: np.ndarray, edges: np.ndarray, scales: np.ndarray) -> np.ndarray:
     """Return the length of each edge's difference."""
     norms = np.empty(len(edges))
@@ -60,7 +61,7 @@ def difference_norms(values: np.ndarray, edges: np.ndarray, scales: np.ndarray) 
     return norms
 
 
-@njit(cache=True, fastmath=_FAST)
+@kernel(fastmath=_FAST)
 def net_pull(duals: np.ndarray, edges: np.ndarray, scales: np.ndarray) -> np.ndarray:
     """Apply the transpose of the differences to the duals."""
     pull = np.zeros((len(scales), duals.shape[1]))
@@ -73,7 +74,7 @@ def net_pull(duals: np.ndarray, edges: np.ndarray, scales: np.ndarray) -> np.nda
     return pull
 
 
-@njit(cache=True)
+@kernel
 def gather_duals(
     duals: np.ndarray,
     targets: np.ndarray,

@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+
+from ...models.compiled import kernel
 
 
 class Hyperpriors(NamedTuple):
@@ -35,7 +36,7 @@ class Variances(NamedTuple):
     cut_penalty: float
 
 
-@njit(cache=True)
+@kernel
 def draw_variances(
     rng: np.random.Generator,
     priors: Hyperpriors,

@@ -1,8 +1,9 @@
 """Random choices, from log weights."""
 
 import numpy as np
-from numba import njit
 from numba.extending import register_jitable
+
+from ...models.compiled import kernel
 
 
 @register_jitable
@@ -11,7 +12,7 @@ def accepts(log_ratio: float, rng: np.random.Generator) -> bool:
     return bool(log_ratio > -rng.standard_exponential())
 
 
-@njit(cache=True)
+@kernel
 def choose(rng: np.random.Generator, log_weights: np.ndarray) -> int:
     """Draw an index in proportion to the weights, which it overwrites."""
     top, total = log_weights.max(), 0.0

@@ -1,10 +1,11 @@
 """Sums over the pieces of labelled values, each with a weight."""
 
 import numpy as np
-from numba import njit
+
+from ...models.compiled import kernel
 
 
-@njit(cache=True)
+@kernel
 def counts_and_sums(
     values: np.ndarray, present: np.ndarray, labels: np.ndarray, n_pieces: int
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -22,7 +23,7 @@ def counts_and_sums(
     return counts, sums
 
 
-@njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def squares_about(
     values: np.ndarray, present: np.ndarray, labels: np.ndarray, levels: np.ndarray
 ) -> np.ndarray:

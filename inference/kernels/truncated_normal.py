@@ -4,8 +4,9 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy.special import log_ndtr, ndtri_exp
+
+from ...models.compiled import kernel
 
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 # Beyond this, erfc nears underflow and the asymptotic series is exact to 1e-12.
@@ -13,7 +14,7 @@ _FAR_TAIL = 35.0
 _FAR_BELOW, _FRACTION_DEPTH = -5.0, 24
 
 
-@njit(cache=True)
+@kernel
 def log_tail(x: float) -> float:
     """Return the log probability above ``x``."""
     if x < _FAR_TAIL:
@@ -21,7 +22,7 @@ def log_tail(x: float) -> float:
     return log_scaled_tail(x) - 0.5 * x * x
 
 
-@njit(cache=True)
+@kernel
 def log_scaled_tail(x: float) -> float:
     """Return `log_tail` plus x²/2, without the cancellation of adding them."""
     if x < _FAR_TAIL:
@@ -31,7 +32,7 @@ def log_scaled_tail(x: float) -> float:
     return math.log(series / x) - _LOG_ROOT_2PI
 
 
-@njit(cache=True)
+@kernel
 def log_between(low: float, high: float) -> float:
     """Return the log probability of an interval with ``high >= abs(low)``."""
     if low < _FAR_TAIL - 5:
@@ -40,7 +41,7 @@ def log_between(low: float, high: float) -> float:
     return above + math.log(-math.expm1(log_tail(high) - above))
 
 
-@njit(cache=True)
+@kernel
 def log_outside(near: float, far: float) -> float:
     """Return the log of the sum of the tails above ``near`` and above ``far >= near``."""
     if near < _FAR_TAIL - 5:
@@ -49,7 +50,7 @@ def log_outside(near: float, far: float) -> float:
     return above + math.log1p(math.exp(log_tail(far) - above))
 
 
-@njit(cache=True)
+@kernel
 def draw_between(low: float, high: float, rng: np.random.Generator) -> float:
     """Draw from an interval with ``high >= abs(low)``, by rejection that seldom rejects."""
     while True:
@@ -68,7 +69,7 @@ def draw_between(low: float, high: float, rng: np.random.Generator) -> float:
                 return x
 
 
-@njit(cache=True)
+@kernel
 def moments_between(low: float, high: float) -> tuple[float, float]:
     """Return the mean and the variance on an interval with ``high >= abs(low)``."""
     if low > _FAR_TAIL and low * (high - low) > _FAR_TAIL:
@@ -81,7 +82,7 @@ def moments_between(low: float, high: float) -> tuple[float, float]:
     return mean, max(square - mean * mean, 0.0)
 
 
-@njit(cache=True)
+@kernel
 def truncated_cumulants(height: float) -> tuple[float, float, float, float, float]:
     """Return the log mass of N(height, 1) above 0, and the first four cumulants of that part."""
     # Each ratio r_k of the k-th moment to the one before satisfies r_k (r_(k+1) - height) = k.
@@ -129,6 +130,6 @@ class TruncatedNormal(NamedTuple):
         return np.where(high > -low, 1.0, -1.0), np.maximum(low, -high), np.maximum(high, -low)
 
 
-@njit(cache=True)
+@kernel
 def _log_masses(lows: np.ndarray, highs: np.ndarray) -> np.ndarray:
     return np.array([log_between(lows[at], highs[at]) for at in range(len(lows))])

@@ -1,10 +1,11 @@
 """The two operations on residuals, as loops that vectorise and allocate nothing."""
 
 import numpy as np
-from numba import njit
+
+from ...models.compiled import kernel
 
 
-@njit(cache=True, fastmath={"reassoc", "contract"})
+@kernel(fastmath={"reassoc", "contract"})
 def dot(first: np.ndarray, second: np.ndarray) -> float:
     """Return the inner product."""
     total = 0.0
@@ -13,7 +14,7 @@ def dot(first: np.ndarray, second: np.ndarray) -> float:
     return total
 
 
-@njit(cache=True, fastmath={"contract"})
+@kernel(fastmath={"contract"})
 def add_multiple(target: np.ndarray, factor: float, vector: np.ndarray) -> None:
     """Add ``factor * vector`` to ``target``."""
     if factor != 0:

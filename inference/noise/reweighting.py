@@ -114,16 +114,16 @@ def _fit(
     squares, counts, _ = residuals = working.structures.residuals(labels, score.estimates)
     n_values, weights = counts.sum(), working.weights
     weighted = squares.sum() if weights is None else weights @ squares
-    mean_weight = 1.0 if weights is None else weights @ counts / n_values
     # What else keeps σ from being smaller: its prior, and the jumps between the levels.
     more_squares = max(n_values - weighted, 0.0)
     log_likelihoods, scales = noise.profile(*_condensed(squares, counts), more_squares)
-    # The posterior is wider under the mixture than its weights suggest, unless a level is lone.
+    # A level's posterior narrows with the scale. Unless it is lone, it is also wider under the
+    # mixture than the weights suggest, and so is that of σ.
     count = n_values / np.count_nonzero(counts)
     of_level, of_sigma = noise.information(count)
     n_shared = max(score.size - residuals.in_pieces_up_to(_LONE).sum(), 0)
-    log_widths = count * (score.size * np.log(scales * mean_weight) - n_shared * np.log(of_level))
-    log_widths -= len(counts) > score.size and np.log(of_sigma)
+    log_widths = count * (score.size * np.log(scales.clip(max=1)) - n_shared * np.log(of_level))
+    log_widths -= (n_shared > 0) * np.log(of_sigma)
 
     by_choice, all_scales = noise.log_prior + score.log_evidence, np.ones(len(noise.log_prior))
     by_choice[noise.departures] += log_likelihoods + (weighted + more_squares + log_widths) / 2

@@ -7,8 +7,8 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit
 
+from ...models.compiled import kernel
 from ..core.model_reader import ModelReader
 from .scale_mixture import ScaleMixture
 
@@ -68,7 +68,7 @@ class Student(ScaleMixture):
         )
 
 
-@njit(cache=True)
+@kernel
 def _densities(
     squares: np.ndarray, counts: np.ndarray, tails: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -89,12 +89,12 @@ def _densities(
     return densities, chances
 
 
-@njit(cache=True)
+@kernel
 def _log_likelihoods(squares: np.ndarray, counts: np.ndarray, all_tails: np.ndarray) -> np.ndarray:
     return np.array([_densities(squares, counts, tails)[0].sum() for tails in all_tails])
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _profile(
     squares: np.ndarray,
     counts: np.ndarray,

@@ -5,12 +5,13 @@ graph's n by n matrix, and its steps shrink with the shift that makes the matrix
 """
 
 import numpy as np
-from numba import njit
+
+from ...models.compiled import kernel
 
 _LEAPFROG_STEPS = 6
 
 
-@njit(cache=True)
+@kernel
 def move_columns(
     frame: np.ndarray,
     quadratic: np.ndarray,
@@ -46,6 +47,6 @@ def move_columns(
             frame[:, k] = column
 
 
-@njit(cache=True)
+@kernel
 def _tangent(vector: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return vector - (rows @ vector) @ rows

@@ -6,8 +6,8 @@ all fall into the same optimum, and hide the doubt.
 """
 
 import numpy as np
-from numba import njit
 
+from ...models.compiled import kernel
 from ...models.graphs.laplacians import split_by_component
 from .problem import Problem, SpikedDraw
 
@@ -32,7 +32,7 @@ def polished(problem: Problem, state: SpikedDraw, labels: np.ndarray) -> np.ndar
     return split_by_component(labels, problem.laplacians)
 
 
-@njit(cache=True)
+@kernel
 def climb_block_model(weights: np.ndarray, labels: np.ndarray) -> np.ndarray:
     """Move one node at a time while that raises the likelihood of a degree-corrected block model.
 
@@ -63,7 +63,7 @@ def climb_block_model(weights: np.ndarray, labels: np.ndarray) -> np.ndarray:
     return labels
 
 
-@njit(cache=True)
+@kernel
 def _best_part(flows: np.ndarray, links: np.ndarray, source: int) -> int:
     best, height = source, _log_likelihood(flows) + _TIE
     for part in np.flatnonzero(links > _TIE**2):
@@ -73,7 +73,7 @@ def _best_part(flows: np.ndarray, links: np.ndarray, source: int) -> int:
     return best
 
 
-@njit(cache=True)
+@kernel
 def _moved(flows: np.ndarray, links: np.ndarray, source: int, target: int) -> np.ndarray:
     flows = flows.copy()
     for part, sign in ((source, -1), (target, 1)):
@@ -82,7 +82,7 @@ def _moved(flows: np.ndarray, links: np.ndarray, source: int, target: int) -> np
     return flows
 
 
-@njit(cache=True)
+@kernel
 def _log_likelihood(flows: np.ndarray) -> float:
     """Return the mutual information between the communities at an edge's two ends."""
     totals, height = flows.sum(axis=1), 0.0

@@ -4,10 +4,11 @@ A graph's affinity is θI - L: the negated entries off the diagonal, and a laten
 """
 
 import numpy as np
-from numba import njit
+
+from ...models.compiled import kernel
 
 
-@njit(cache=True)
+@kernel
 def affinity_products(
     laplacians: np.ndarray, diagonals: np.ndarray, members: np.ndarray, frame: np.ndarray
 ) -> np.ndarray:
@@ -22,7 +23,7 @@ def affinity_products(
     return products
 
 
-@njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def affinity_sums(
     laplacians: np.ndarray, diagonals: np.ndarray, members: np.ndarray, weights: np.ndarray
 ) -> np.ndarray:
@@ -41,7 +42,7 @@ def affinity_sums(
     return sums
 
 
-@njit(cache=True)
+@kernel
 def inner_products(laplacians: np.ndarray, members: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     """Return the sum of each member's Laplacian times the matrix, entry by entry."""
     return np.array([laplacians[graph].ravel() @ matrix.ravel() for graph in members])

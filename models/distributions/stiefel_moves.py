@@ -5,10 +5,11 @@ Along a rotation of two rows or two columns it is a short Fourier series in the 
 """
 
 import numpy as np
-from numba import njit
+
+from ..compiled import kernel
 
 
-@njit(cache=True)
+@kernel
 def rotate_columns(
     frame: np.ndarray,
     quadratic: np.ndarray,
@@ -43,7 +44,7 @@ def rotate_columns(
                 _turn(form[:, j], form[:, k], angle)
 
 
-@njit(cache=True)
+@kernel
 def rotate_rows(
     frame: np.ndarray,
     quadratic: np.ndarray,
@@ -75,7 +76,7 @@ def rotate_rows(
         _turn(frame[i], frame[j], _slice_angle((cos1, sin1, cos2, sin2), low, high, rng))
 
 
-@njit(cache=True)
+@kernel
 def run_chain(
     frame: np.ndarray,
     quadratic: np.ndarray,
@@ -93,7 +94,7 @@ def run_chain(
                 frame[:, k] *= -1
 
 
-@njit(cache=True)
+@kernel
 def _slice_angle(
     series: tuple[float, float, float, float], low: float, high: float, rng: np.random.Generator
 ) -> float:
@@ -116,7 +117,7 @@ def _slice_angle(
             high = angle
 
 
-@njit(cache=True)
+@kernel
 def _turn(x: np.ndarray, y: np.ndarray, angle: float) -> None:
     cos, sin = np.cos(angle), np.sin(angle)
     for i in range(len(x)):

@@ -1,10 +1,11 @@
 """Pieces of a graph, and the smaller graph that is left when each piece becomes one node."""
 
 import numpy as np
-from numba import njit
+
+from ..compiled import kernel
 
 
-@njit(cache=True)
+@kernel
 def find_root(parent: np.ndarray, node: int) -> int:
     """Find a node's root in a union-find forest, shortening the path on the way."""
     while parent[node] != node:
@@ -13,7 +14,7 @@ def find_root(parent: np.ndarray, node: int) -> int:
     return node
 
 
-@njit(cache=True)
+@kernel
 def number_roots(parent: np.ndarray) -> np.ndarray:
     """Label a union-find forest from 0 in order of first appearance, given parent[i] <= i."""
     labels = np.empty(len(parent), np.int64)
@@ -27,7 +28,7 @@ def number_roots(parent: np.ndarray) -> np.ndarray:
     return labels
 
 
-@njit(cache=True)
+@kernel
 def connected_labels(n_nodes: int, edges: np.ndarray, kept: np.ndarray) -> np.ndarray:
     """Label the pieces that the kept edges connect, from 0 in order of first appearance."""
     parent = np.arange(n_nodes)
@@ -38,7 +39,7 @@ def connected_labels(n_nodes: int, edges: np.ndarray, kept: np.ndarray) -> np.nd
     return number_roots(parent)
 
 
-@njit(cache=True)
+@kernel
 def is_inside(edges: np.ndarray, labels: np.ndarray) -> np.ndarray:
     """Tell for each edge whether its two ends have the same label."""
     inside = np.empty(len(edges), np.bool_)
@@ -47,7 +48,7 @@ def is_inside(edges: np.ndarray, labels: np.ndarray) -> np.ndarray:
     return inside
 
 
-@njit(cache=True)
+@kernel
 def joins_in_order(edges: np.ndarray) -> bool:
     """Tell whether each edge i joins the nodes i and i + 1."""
     for edge in range(len(edges)):
@@ -56,7 +57,7 @@ def joins_in_order(edges: np.ndarray) -> bool:
     return True
 
 
-@njit(cache=True)
+@kernel
 def neighbour_lists(n_nodes: int, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """List each node's neighbours: node k's are ``neighbours[offsets[k]:offsets[k + 1]]``."""
     ends = edges.ravel()
@@ -66,7 +67,7 @@ def neighbour_lists(n_nodes: int, edges: np.ndarray) -> tuple[np.ndarray, np.nda
     return neighbours, offsets
 
 
-@njit(cache=True)
+@kernel
 def totals_by_label(labels: np.ndarray, values: np.ndarray, n_labels: int) -> np.ndarray:
     """Add up the rows of ``values`` that share a label. A negative label leaves its row out."""
     totals = np.zeros((n_labels, values.shape[1]))
@@ -77,7 +78,7 @@ def totals_by_label(labels: np.ndarray, values: np.ndarray, n_labels: int) -> np
     return totals
 
 
-@njit(cache=True)
+@kernel
 def group_by_label(labels: np.ndarray, n_labels: int) -> tuple[np.ndarray, np.ndarray]:
     """Sort by counting: label k's positions are ``order[offsets[k]:offsets[k + 1]]``."""
     offsets = np.zeros(n_labels + 1, np.int64)
@@ -93,7 +94,7 @@ def group_by_label(labels: np.ndarray, n_labels: int) -> tuple[np.ndarray, np.nd
     return order, offsets
 
 
-@njit(cache=True)
+@kernel
 def contract(
     edges: np.ndarray, weights: np.ndarray, labels: np.ndarray, n_pieces: int
 ) -> tuple[np.ndarray, np.ndarray]:

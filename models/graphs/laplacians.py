@@ -1,9 +1,10 @@
 """Dense normalised Laplacians, and what is read straight from a stack of them."""
 
 import numpy as np
-from numba import njit
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
+
+from ..compiled import kernel
 
 
 def normalized_laplacian(adjacency: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
@@ -28,7 +29,7 @@ def normalized_laplacian(adjacency: sparse.csr_array) -> tuple[np.ndarray, np.nd
     return laplacian, roots / np.linalg.norm(roots)
 
 
-@njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def node_energies(laplacians: np.ndarray) -> np.ndarray:
     """Return the sum of squares of each row, off the diagonal."""
     n_graphs, n_nodes, _ = laplacians.shape
@@ -42,7 +43,7 @@ def node_energies(laplacians: np.ndarray) -> np.ndarray:
     return energies
 
 
-@njit(cache=True)
+@kernel
 def split_by_component(labels: np.ndarray, laplacians: np.ndarray) -> np.ndarray:
     """Cut each graph's labels along its components, and number them by first appearance."""
     n_graphs, n_nodes = labels.shape

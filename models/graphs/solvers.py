@@ -1,10 +1,11 @@
 """Solve (diagonal + weighted Laplacian) x = b without a general factorisation."""
 
 import numpy as np
-from numba import njit
+
+from ..compiled import kernel
 
 
-@njit(cache=True)
+@kernel
 def solve_on_chain(
     diagonal: np.ndarray, weights: np.ndarray, right_side: np.ndarray
 ) -> tuple[np.ndarray, float]:
@@ -29,7 +30,7 @@ def solve_on_chain(
     return solution, log_determinant
 
 
-@njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def _multiply(
     edges: np.ndarray, diagonal: np.ndarray, weights: np.ndarray, vector: np.ndarray
 ) -> np.ndarray:
@@ -42,7 +43,7 @@ def _multiply(
     return product
 
 
-@njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def descend(
     edges: np.ndarray,
     diagonal: np.ndarray,

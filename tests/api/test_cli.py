@@ -151,3 +151,22 @@ def test_a_name_that_starts_with_an_underscore_is_in_the_legend():
     table = pd.DataFrame({"_a": [1, 1, 1, 4, 4, 4], "b": [2, 2, 2, 0, 0, 0]})
     ax = sw.diagnostics.plot_structure(sw.fit(sw.models.change_points(table)))
     assert [text.get_text().strip() for text in ax.get_legend().get_texts()] == ["_a", "b"]
+
+
+def test_the_answer_names_the_outliers_unless_the_noise_is_to_be_normal(tmp_path, capsys, rng):
+    y = np.repeat([0.0, 5], 40) + rng.normal(size=80)
+    y[[10, 60]] += 30
+    path = tmp_path / "spikes.csv"
+    pd.Series(y, pd.date_range("2021-01-01", periods=80, name="day"), name="value").to_csv(path)
+
+    def answer(*flags):
+        assert main(["change-points", str(path), *flags]) == 0
+        return capsys.readouterr().out
+
+    assert "2 outliers are treated as noise: 2021-01-11, 2021-03-02." in answer()
+    robust, plain = (json.loads(answer("--json", "--likelihood", x)) for x in ("student", "normal"))
+    assert [day[:10] for day in robust["assumptions"]["heavy tails"]["where"]] == [
+        "2021-01-11",
+        "2021-03-02",
+    ]
+    assert (max(robust["labels"]), max(plain["labels"]), plain["assumptions"]) == (1, 5, {})

@@ -7,8 +7,8 @@ the piece's level. A move integrates out the levels that it touches, given the t
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from ....models.compiled import kernel
 from ....models.graphs.solvers import solve_on_chain
 from ...core.variances import Hyperpriors, Variances, draw_variances
 from ...kernels.choices import accepts, choose
@@ -40,7 +40,7 @@ class Series(NamedTuple):
         return cls(*parts, sums, counts, must_rise)
 
 
-@njit(cache=True)
+@kernel
 def sweep_chain(
     rng: np.random.Generator,
     series: Series,
@@ -66,7 +66,7 @@ def sweep_chain(
     return labels, piece_levels, variances
 
 
-@njit(cache=True)
+@kernel
 def linked(cut: np.ndarray) -> np.ndarray:
     """Link the pieces between the cut edges."""
     after, start = np.empty(len(cut) + 1, np.int64), 0
@@ -76,7 +76,7 @@ def linked(cut: np.ndarray) -> np.ndarray:
     return after
 
 
-@njit(cache=True)
+@kernel
 def bounds_of(after: np.ndarray) -> np.ndarray:
     """Return where each piece starts, and where the last one ends."""
     bounds = [0]
@@ -85,7 +85,7 @@ def bounds_of(after: np.ndarray) -> np.ndarray:
     return np.array(bounds)
 
 
-@njit(cache=True)
+@kernel
 def add_and_remove(
     rng: np.random.Generator,
     series: Series,
@@ -137,7 +137,7 @@ def add_and_remove(
             previous, start = start, point
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _gain_of_cutting(
     sums: tuple[float, float, float],
     sizes: tuple[float, float, float],
@@ -164,7 +164,7 @@ def _gain_of_cutting(
     return (np.log(ratio) + squares / noise) / 2
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _observe(
     state: tuple[float, float, float, float], mean: float, size: float, slab: float
 ) -> tuple[float, float, float, float]:
@@ -179,7 +179,7 @@ def _observe(
     )
 
 
-@njit(cache=True)
+@kernel
 def draw_levels(
     rng: np.random.Generator,
     series: Series,
@@ -225,7 +225,7 @@ def draw_levels(
     return True
 
 
-@njit(cache=True)
+@kernel
 def shift(
     rng: np.random.Generator,
     series: Series,

@@ -1,10 +1,11 @@
 """The best changes of a series among a pool of places, by dynamic programming with pruning."""
 
 import numpy as np
-from numba import njit
+
+from ....models.compiled import kernel
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def best_changes(
     weights: np.ndarray, sums: np.ndarray, cut_penalty: float, slab: float
 ) -> np.ndarray:

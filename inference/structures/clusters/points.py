@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numba import njit
 
+from ....models.compiled import kernel
 from ....models.graphs.cluster_prior import renumbered
 
 _ROUNDS = 12
@@ -68,7 +68,7 @@ class Points:
         return [labels for labels in settled if labels.any()]
 
 
-@njit(cache=True)
+@kernel
 def _centres(
     values: np.ndarray, weights: np.ndarray, labels: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -83,7 +83,7 @@ def _centres(
     return sums / (precisions + 1e-300), precisions
 
 
-@njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def _costs(values: np.ndarray, weights: np.ndarray, centres: np.ndarray) -> np.ndarray:
     costs = np.empty((len(values), len(centres)))
     for item in range(len(values)):
@@ -96,7 +96,7 @@ def _costs(values: np.ndarray, weights: np.ndarray, centres: np.ndarray) -> np.n
     return costs
 
 
-@njit(cache=True)
+@kernel
 def _settle(
     values: np.ndarray, weights: np.ndarray, labels: np.ndarray, size_weight: float, rounds: int
 ) -> np.ndarray:
@@ -118,7 +118,7 @@ def _settle(
     return labels
 
 
-@njit(cache=True)
+@kernel
 def _merge_costs(centres: np.ndarray, precisions: np.ndarray) -> np.ndarray:
     costs = np.full((len(centres), len(centres)), np.inf)
     for second in range(len(centres)):

@@ -1,9 +1,9 @@
 """Metropolis-Hastings proposals for a partition into clusters."""
 
 import numpy as np
-from numba import njit
 from scipy.special import log_softmax
 
+from ....models.compiled import kernel
 from ....models.graphs.cluster_prior import ClusterPrior, renumbered
 from ...core.metropolis import Proposal, propose_division
 from .points import Points
@@ -87,7 +87,7 @@ def centres_log_prior(centres: np.ndarray, sizes: np.ndarray) -> float:
     return float(centres.shape[1] * log_centre_trees(sizes.astype(float)) - squares) / 2
 
 
-@njit(cache=True)
+@kernel
 def _deal(
     values: np.ndarray, weights: np.ndarray, sides: np.ndarray, uniforms: np.ndarray, pull: float
 ) -> float:
@@ -125,7 +125,7 @@ def _deal(
     return log_chance
 
 
-@njit(cache=True)
+@kernel
 def log_centre_trees(sizes: np.ndarray) -> float:
     """Return the log determinant of the centres' Laplacian, less its first row and column."""
     total, log_determinant, ones, mixed, squares = sizes.sum(), 0.0, 0.0, 0.0, 0.0

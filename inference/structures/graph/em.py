@@ -7,9 +7,9 @@ is cut, and the paper's EM can never leave that point.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy.special import digamma, entr
 
+from ....models.compiled import kernel
 from .problem import Problem
 
 MAX_ITERATIONS = 40
@@ -91,7 +91,7 @@ def _normal_terms(
     return data.residual_squares(nodes) + roughness, data.n_terms + problem.graph.rank
 
 
-@njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def _cut_probabilities(
     edges: np.ndarray, nodes: np.ndarray, sharpness: float, costs: np.ndarray
 ) -> np.ndarray:

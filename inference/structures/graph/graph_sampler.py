@@ -1,8 +1,8 @@
 """Sample the partition of any graph, by single-node moves and by splits and merges."""
 
 import numpy as np
-from numba import njit
 
+from ....models.compiled import kernel
 from ...core.variances import Hyperpriors, Variances, draw_variances
 from ...kernels.choices import accepts
 from .node_moves import move_nodes
@@ -21,7 +21,7 @@ from .split_merge import connected, propose_split_or_merge
 MAX_JUMPS = 400
 
 
-@njit(cache=True)
+@kernel
 def sweep_graph(
     rng: np.random.Generator,
     graph: SampledGraph,
@@ -50,7 +50,7 @@ def sweep_graph(
     return labels, levels, variances
 
 
-@njit(cache=True)
+@kernel
 def _split_or_merge(
     rng: np.random.Generator,
     graph: SampledGraph,

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from ....models.compiled import kernel
 from ....models.graphs.contraction import find_root, number_roots, totals_by_label
 from ....models.graphs.graph import Graph
 from ....models.graphs.partition_prior import PartitionPrior
@@ -66,7 +66,7 @@ def climb_ladder(
         within = coarser
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _added_squares(totals: np.ndarray, first: int, second: int) -> float:
     """Return Ward's cost. Each row of ``totals`` is a weight and then the weighted sums."""
     one, other = totals[first, 0], totals[second, 0]
@@ -76,7 +76,7 @@ def _added_squares(totals: np.ndarray, first: int, second: int) -> float:
     return square * one * other / (one + other)
 
 
-@njit(cache=True)
+@kernel
 def _fusion_costs(
     edges: np.ndarray, lengths: np.ndarray, totals: np.ndarray, within: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -91,7 +91,7 @@ def _fusion_costs(
     return costs, least
 
 
-@njit(cache=True)
+@kernel
 def _fuse(
     edges: np.ndarray, lengths: np.ndarray, totals: np.ndarray, order: np.ndarray, threshold: float
 ) -> np.ndarray:

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
-from numba import njit
 
+from ....models.compiled import kernel
 from ..chain.segmentation import best_changes
 from .gains import Forecast
 from .moves import Neighbours
@@ -92,7 +92,7 @@ class _NodeNeighbours(Neighbours):
         yield regions_of(labels, np.arange(len(labels)), prior.graph, prior.edge_weights)
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _telling_places(
     labels: np.ndarray,
     weights: np.ndarray,

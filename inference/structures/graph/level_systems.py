@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from numba import njit
 from scipy import linalg
 
+from ....models.compiled import kernel
 from ....models.graphs.graph import Graph, factorize, log_determinant
 from ....models.graphs.solvers import solve_on_chain
 
@@ -81,7 +81,7 @@ class ChainSystem:
         )
 
 
-@njit(cache=True)
+@kernel
 def _chain_terms(
     weights: np.ndarray, counts: np.ndarray, means: np.ndarray, slab_variances: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:

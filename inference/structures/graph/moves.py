@@ -5,8 +5,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from ....models.compiled import kernel
 from .boundary_cut import redraw_boundaries
 from .gains import Forecast
 from .ladder import climb_ladder
@@ -130,7 +130,7 @@ class Neighbours:
         return Moves(members, subsets.start[subset], subsets.stop[subset], target, gains[chosen])
 
 
-@njit(cache=True)
+@kernel
 def _compatible(
     members: np.ndarray,
     start: np.ndarray,

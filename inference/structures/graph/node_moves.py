@@ -5,8 +5,8 @@ count, the only term that is not local, then accepts or rejects it.
 """
 
 import numpy as np
-from numba import njit
 
+from ....models.compiled import kernel
 from ...core.variances import Variances
 from ...kernels.choices import accepts, choose
 from .sampled_graph import (
@@ -21,7 +21,7 @@ from .sampled_graph import (
 _ALONE = -1
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def move_nodes(
     rng: np.random.Generator,
     graph: SampledGraph,
@@ -140,7 +140,7 @@ def move_nodes(
     return labels, levels
 
 
-@njit(cache=True)
+@kernel
 def _transfer(
     between: np.ndarray, touching: np.ndarray, pieces: np.ndarray, old: int, new: int
 ) -> None:
@@ -152,7 +152,7 @@ def _transfer(
                 between[piece, end] += sign * touching[piece]
 
 
-@njit(cache=True)
+@kernel
 def _can_leave(
     graph: SampledGraph,
     labels: np.ndarray,

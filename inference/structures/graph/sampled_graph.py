@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy import sparse
 
+from ....models.compiled import kernel
 from ....models.graphs.contraction import totals_by_label
 from ....models.graphs.partition_prior import PartitionPrior
 from ...core.variances import Variances
@@ -56,7 +56,7 @@ class Collapsed(NamedTuple):
     levels: np.ndarray
 
 
-@njit(cache=True)
+@kernel
 def boundary_matrix(graph: SampledGraph, labels: np.ndarray, size: int) -> tuple[np.ndarray, float]:
     """Return the number of edges between each pair of pieces, and the amount that is cut."""
     between, amount = np.zeros((size, size)), 0.0
@@ -68,7 +68,7 @@ def boundary_matrix(graph: SampledGraph, labels: np.ndarray, size: int) -> tuple
     return between, 1.0 * (labels.max() - graph.components.max()) if graph.counts_pieces else amount
 
 
-@njit(cache=True)
+@kernel
 def inner_degrees(graph: SampledGraph, labels: np.ndarray) -> np.ndarray:
     """Count each node's neighbours in its own piece."""
     degrees = np.zeros(len(labels), np.int64)
@@ -78,7 +78,7 @@ def inner_degrees(graph: SampledGraph, labels: np.ndarray) -> np.ndarray:
     return degrees
 
 
-@njit(cache=True)
+@kernel
 def log_trees(between: np.ndarray, size: int) -> float:
     """Count the spanning forests of the first ``size`` pieces, by removing one piece at a time."""
     weights, total = between[:size, :size].copy(), 0.0
@@ -94,13 +94,13 @@ def log_trees(between: np.ndarray, size: int) -> float:
     return total
 
 
-@njit(cache=True)
+@kernel
 def power_of_trees(graph: SampledGraph) -> float:
     """Return the power of the count of trees: a half for each column, and 1 from the prior."""
     return graph.response.shape[1] / 2 + graph.counts_pieces
 
 
-@njit(cache=True)
+@kernel
 def residuals_of(graph: SampledGraph, labels: np.ndarray, levels: np.ndarray) -> np.ndarray:
     """Return the residuals, times the roots of any weights."""
     if len(graph.columns):
@@ -108,7 +108,7 @@ def residuals_of(graph: SampledGraph, labels: np.ndarray, levels: np.ndarray) ->
     return np.sqrt(graph.weights) * (graph.response - levels[labels])
 
 
-@njit(cache=True)
+@kernel
 def jump_squares(between: np.ndarray, levels: np.ndarray) -> np.ndarray:
     """Sum the squared jumps over the cut edges, for each column."""
     squares = np.zeros(levels.shape[1])
@@ -121,7 +121,7 @@ def jump_squares(between: np.ndarray, levels: np.ndarray) -> np.ndarray:
     return squares
 
 
-@njit(cache=True)
+@kernel
 def collapse(
     rng: np.random.Generator, graph: SampledGraph, labels: np.ndarray, variances: Variances
 ) -> Collapsed:

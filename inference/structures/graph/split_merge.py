@@ -1,8 +1,8 @@
 """Propose to split a piece from the two ends of a kept edge, or to merge across a cut one."""
 
 import numpy as np
-from numba import njit
 
+from ....models.compiled import kernel
 from ....models.graphs.contraction import connected_labels, is_inside
 from ...core.variances import Variances
 from .sampled_graph import SampledGraph
@@ -10,7 +10,7 @@ from .sampled_graph import SampledGraph
 _OUTSIDE, _WAITING = -2, -1
 
 
-@njit(cache=True)
+@kernel
 def propose_split_or_merge(
     rng: np.random.Generator, graph: SampledGraph, labels: np.ndarray, variances: Variances
 ) -> tuple[np.ndarray, float]:
@@ -32,13 +32,13 @@ def propose_split_or_merge(
     return proposed, log_picks + (-log_chance if is_split else log_chance)
 
 
-@njit(cache=True)
+@kernel
 def connected(graph: SampledGraph, labels: np.ndarray) -> np.ndarray:
     """Label the connected pieces of equal labels."""
     return connected_labels(len(labels), graph.edges, is_inside(graph.edges, labels))
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _allocate(
     rng: np.random.Generator,
     graph: SampledGraph,

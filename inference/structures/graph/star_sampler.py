@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from ....models.compiled import kernel
 from ...core.variances import Hyperpriors, Variances, draw_variances
 from ...kernels.choices import choose
 
@@ -27,7 +27,7 @@ class _Subset(NamedTuple):
     means: np.ndarray
 
 
-@njit(cache=True)
+@kernel
 def sweep_star(
     rng: np.random.Generator,
     data: Regression,
@@ -60,7 +60,7 @@ def sweep_star(
     return labels, levels, variances
 
 
-@njit(cache=True)
+@kernel
 def _add_and_drop(
     rng: np.random.Generator, data: Regression, subset: _Subset, variances: Variances
 ) -> _Subset:
@@ -87,7 +87,7 @@ def _add_and_drop(
     return subset
 
 
-@njit(cache=True)
+@kernel
 def _swap(
     rng: np.random.Generator, data: Regression, subset: _Subset, variances: Variances
 ) -> _Subset:
@@ -103,7 +103,7 @@ def _swap(
     return _with(data, subset, choose(rng, gains), variances.slab)
 
 
-@njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def _gain_of_adding(
     data: Regression, subset: _Subset, predictor: int, variances: Variances
 ) -> float:
@@ -124,7 +124,7 @@ def _gain_of_adding(
     return gain / 2
 
 
-@njit(cache=True)
+@kernel
 def _with(data: Regression, subset: _Subset, predictor: int, slab: float) -> _Subset:
     products = (data.columns @ data.columns[predictor]).reshape(1, -1)
     return _solved(
@@ -132,13 +132,13 @@ def _with(data: Regression, subset: _Subset, predictor: int, slab: float) -> _Su
     )
 
 
-@njit(cache=True)
+@kernel
 def _without(data: Regression, subset: _Subset, place: int, slab: float) -> _Subset:
     stays = np.flatnonzero(np.arange(len(subset.members)) != place)
     return _solved(data, subset.members[stays], subset.products[stays], slab)
 
 
-@njit(cache=True)
+@kernel
 def _solved(data: Regression, members: np.ndarray, products: np.ndarray, slab: float) -> _Subset:
     size = len(members)
     covariance = np.empty((size, size))

@@ -8,8 +8,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from ....models.compiled import kernel
 from ...core.variances import Hyperpriors, Variances, draw_variances
 from ..chain.sampler import Series, add_and_remove, bounds_of, draw_levels, linked, shift
 from .jumps import contrast_precision, draw_jump, log_bayes_factor
@@ -53,7 +53,7 @@ def advance(
     return Staircase(levels, cut, noise, slab)
 
 
-@njit(cache=True)
+@kernel
 def _advance(
     nodes: Groups,
     series: Series,
@@ -87,7 +87,7 @@ def _advance(
     return variances
 
 
-@njit(cache=True)
+@kernel
 def redraw_jumps(
     counts: np.ndarray,
     means: np.ndarray,

@@ -4,8 +4,8 @@ import math
 from functools import partial
 
 import numpy as np
-from numba import njit
 
+from ....models.compiled import kernel
 from ...core.candidates import Score
 from ...core.variances import Estimates
 from .problem import OrderedProblem
@@ -46,7 +46,7 @@ def score(problem: OrderedProblem, labels: np.ndarray) -> Score:
     return Score(log_integral + constant, log_prior, size, estimates, converged)
 
 
-@njit(cache=True)
+@kernel
 def _integrate(
     counts: np.ndarray,
     means: np.ndarray,
@@ -104,18 +104,18 @@ def _integrate(
     return peak + math.log(total * noise_step * slab_step), sums / total, converged
 
 
-@njit(cache=True)
+@kernel
 def _grid_step(freedom: float) -> float:
     """Return the step for the log of a variance with this many degrees of freedom."""
     return min(_STEP * math.sqrt(2 / freedom), _LONGEST_STEP)
 
 
-@njit(cache=True)
+@kernel
 def _goes_on(value: float, last: float, peak: float) -> bool:
     return value > last or value > peak - _NEGLIGIBLE
 
 
-@njit(cache=True)
+@kernel
 def _log_slab_density(slab: float, scale: float) -> float:
     """Return `SlabPrior.log_density`, or 0 where v1 is fixed."""
     return -(math.log(2 * math.pi * slab / scale) + scale / slab) / 2 if scale else 0.0

@@ -8,21 +8,21 @@ standard deviations by which its untruncated mean lies above 0.
 import math
 
 import numpy as np
-from numba import njit
 
+from ....models.compiled import kernel
 from ...kernels.truncated_normal import draw_between, log_scaled_tail
 
 #: Above this height the truncation removes less than 1e-11 of the mass.
 UNTRUNCATED = 7.0
 
 
-@njit(cache=True)
+@kernel
 def contrast_precision(first: float, second: float) -> float:
     """Return the precision of the difference of two independent values."""
     return first * second / (first + second) if first > 0 else 0.0
 
 
-@njit(cache=True)
+@kernel
 def joined(
     first: float, first_mean: float, second: float, second_mean: float
 ) -> tuple[float, float]:
@@ -33,20 +33,20 @@ def joined(
     return total, first_mean + second / total * (second_mean - first_mean)
 
 
-@njit(cache=True)
+@kernel
 def height_of(precision: float, gap: float, slab: float) -> float:
     """Return the height of the jump's posterior."""
     return precision * gap / math.sqrt(precision + 1 / slab)
 
 
-@njit(cache=True)
+@kernel
 def log_bayes_factor(precision: float, gap: float, slab: float) -> float:
     """Return the log evidence for a jump against none."""
     height = height_of(precision, gap, slab)
     return log_scaled_tail(-height) + math.log(4 / (1 + precision * slab)) / 2
 
 
-@njit(cache=True)
+@kernel
 def draw_jump(precision: float, gap: float, slab: float, rng: np.random.Generator) -> float:
     """Draw from the jump's posterior."""
     height = height_of(precision, gap, slab)

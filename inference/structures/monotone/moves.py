@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 import numpy as np
-from numba import njit
 
+from ....models.compiled import kernel
 from ...core.candidates import Candidate
 from .jumps import contrast_precision, log_bayes_factor
 from .problem import OrderedProblem
@@ -53,7 +53,7 @@ class Neighbours:
         return np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
 
 
-@njit(cache=True)
+@kernel
 def _forecast(
     counts: np.ndarray,
     sums: np.ndarray,
@@ -78,7 +78,7 @@ def _forecast(
     return moves[:n_moves], gains[:n_moves]
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _worth(
     counts: np.ndarray,
     sums: np.ndarray,
@@ -96,7 +96,7 @@ def _worth(
     return log_bayes_factor(contrast_precision(left, right), high - low, slab) - misfit / 2
 
 
-@njit(cache=True)
+@kernel
 def _separate(moves: np.ndarray, n_bounds: int) -> np.ndarray:
     """Go through the moves, and take each that changes no piece that one taken does."""
     is_changed, is_taken = np.zeros(n_bounds, np.bool_), np.zeros(len(moves), np.bool_)

@@ -5,9 +5,9 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
-from numba import njit
 from scipy.optimize import isotonic_regression
 
+from ....models.compiled import kernel
 from ....models.graphs.graph import chain
 from ....models.graphs.solvers import solve_on_chain
 from ..chain.sampler import Series
@@ -87,7 +87,7 @@ class OrderedValues:
         return self.centre + self.direction * nodes[self.positions]
 
 
-@njit(cache=True)
+@kernel
 def smoothed_isotonic(counts: np.ndarray, sums: np.ndarray, precisions: np.ndarray) -> np.ndarray:
     """Minimise the squares plus ``precisions`` times the squared jumps, over rising values.
 
@@ -113,7 +113,7 @@ def smoothed_isotonic(counts: np.ndarray, sums: np.ndarray, precisions: np.ndarr
         n_pools = last + 1
 
 
-@njit(cache=True)
+@kernel
 def _pooled(
     counts: np.ndarray, means: np.ndarray, squares: float, labels: np.ndarray, least_size: int = 0
 ) -> tuple[np.ndarray, np.ndarray, float]:

@@ -8,8 +8,8 @@ fourth cumulants of neighbouring jumps removes most of the error. Everything is 
 import math
 
 import numpy as np
-from numba import njit
 
+from ....models.compiled import kernel
 from ...kernels.truncated_normal import truncated_cumulants
 from .jumps import UNTRUNCATED, contrast_precision, height_of, joined
 
@@ -18,7 +18,7 @@ _MAX_SWEEPS = 200
 _SETTLED = 1e-3
 
 
-@njit(cache=True)
+@kernel
 def integrate_levels(
     counts: np.ndarray, means: np.ndarray, slab: float, sites: np.ndarray, levels: np.ndarray
 ) -> tuple[float, bool]:
@@ -36,7 +36,7 @@ def integrate_levels(
     return log_integral, False
 
 
-@njit(cache=True)
+@kernel
 def _pass_backwards(
     counts: np.ndarray, means: np.ndarray, sites: np.ndarray, from_right: np.ndarray
 ) -> None:
@@ -50,7 +50,7 @@ def _pass_backwards(
         )
 
 
-@njit(cache=True)
+@kernel
 def _pass_forwards(
     counts: np.ndarray,
     means: np.ndarray,
@@ -88,7 +88,7 @@ def _pass_forwards(
     return log_integral + math.log(2 * math.pi / left) / 2, change
 
 
-@njit(cache=True)
+@kernel
 def _fit_site(
     precision: float, gap: float, slab: float
 ) -> tuple[float, float, float, float, float]:

@@ -7,10 +7,10 @@ plus rank 2, so the evidence takes time linear in the number of blocks.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy import linalg
 
 from ....models.cluster_noise import noise_prior_in_matrix
+from ....models.compiled import kernel
 from ....models.graphs.cluster_prior import ClusterPrior, centre_laplacian
 from ...core.candidates import Score
 from ...core.priors import NoisePrior, SlabPrior
@@ -134,7 +134,7 @@ class Checkerboard:
         return self.sizes[first], self.counts[first], means, copies.astype(float), spreads
 
 
-@njit(cache=True)
+@kernel
 def block_means(
     values: np.ndarray,
     weights: Any,
@@ -154,7 +154,7 @@ def block_means(
     return counts, sums / np.where(counts > 0, counts, 1.0)
 
 
-@njit(cache=True)
+@kernel
 def _squares_about(
     values: np.ndarray, weights: Any, rows: np.ndarray, columns: np.ndarray, means: np.ndarray
 ) -> float:
@@ -167,7 +167,7 @@ def _squares_about(
     return total
 
 
-@njit(cache=True)
+@kernel
 def _shrink(kinds: _Kinds, tie: float) -> tuple[np.ndarray, float, float]:
     """Return the levels, their precision's log determinant and the squares between blocks.
 
@@ -190,7 +190,7 @@ def _shrink(kinds: _Kinds, tie: float) -> tuple[np.ndarray, float, float]:
     return levels, np.log(determinant) - (copies * np.log(inverse)).sum(), max(between, 0.0)
 
 
-@njit(cache=True)
+@kernel
 def _terms(kinds: _Kinds, log_trees: float, log_slab: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     occam = log_trees - (kinds[3].sum() - 1) * log_slab
     between = np.empty(len(log_slab))

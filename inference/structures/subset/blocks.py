@@ -8,8 +8,8 @@ it carries a partner, or one of the unlisted, across δ.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from ....models.compiled import kernel
 from ...kernels.choices import accepts
 from ...kernels.vectors import add_multiple, dot
 from .conditionals import Parts, draw_slab, draw_spike, parts_of, prior_odds, slab_probability
@@ -38,7 +38,7 @@ class Block(NamedTuple):
     steps: np.ndarray
 
 
-@njit(cache=True)
+@kernel
 def update_blocks(
     problem: Problem, shortlist: Shortlist, state: EffectsDraw, rng: np.random.Generator
 ) -> None:
@@ -102,7 +102,7 @@ def update_blocks(
         state.included[j], state.effects[j] = included[place], effects[place]
 
 
-@njit(cache=True)
+@kernel
 def _open_block(shortlist: Shortlist, state: EffectsDraw, parts: Parts) -> Block:
     """Count the unlisted effects' prior as likelihood, as if all of them were in the spike."""
     n_members, room = len(shortlist.members), _MOST_PARTNERS + 2
@@ -125,7 +125,7 @@ def _open_block(shortlist: Shortlist, state: EffectsDraw, parts: Parts) -> Block
     return block
 
 
-@njit(cache=True)
+@kernel
 def _draw_other(place: int, neighbours: np.ndarray, rng: np.random.Generator) -> int:
     """Draw a neighbour or any other member, with no regard to the state."""
     n_members, n_neighbours = neighbours.shape
@@ -134,7 +134,7 @@ def _draw_other(place: int, neighbours: np.ndarray, rng: np.random.Generator) ->
     return (place + 1 + int(rng.random() * (n_members - 1))) % n_members
 
 
-@njit(cache=True)
+@kernel
 def _eliminate_partners(block: Block, first: int, second: int, slab_precision: float) -> int:
     """Choose the partners, eliminate them from the upper triangle, and return their number."""
     curvature, places, system, closeness = block.curvature, block.places, block.system, block.steps
@@ -166,7 +166,7 @@ def _eliminate_partners(block: Block, first: int, second: int, slab_precision: f
     return k
 
 
-@njit(cache=True)
+@kernel
 def _partners_follow(block: Block, k: int, end: int, delta: float) -> bool:
     """Solve for the partners' steps, and tell whether they all stay in the slab."""
     for row in range(k - 1, -1, -1):

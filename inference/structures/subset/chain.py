@@ -1,8 +1,8 @@
 """One Markov chain: its start, its tuning and its sweeps."""
 
 import numpy as np
-from numba import njit
 
+from ....models.compiled import kernel
 from .blocks import update_blocks
 from .gibbs import NOISE, EffectsDraw, update_effects, update_variances
 from .problem import Problem
@@ -48,7 +48,7 @@ class Chain:
         self.shortlist = make_shortlist(self.problem, *self._listed)
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def sweep(
     problem: Problem,
     shortlist: Shortlist,

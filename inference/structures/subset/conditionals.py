@@ -7,8 +7,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from ....models.compiled import kernel
 from ...kernels.truncated_normal import (
     draw_between,
     log_between,
@@ -29,7 +29,7 @@ class Parts(NamedTuple):
     slab_log_scale: float
 
 
-@njit(cache=True)
+@kernel
 def parts_of(prior: Prior, slab_variance: float) -> Parts:
     """Work out what all the effects share."""
     t = prior.delta / math.sqrt(slab_variance)
@@ -43,7 +43,7 @@ def parts_of(prior: Prior, slab_variance: float) -> Parts:
     )
 
 
-@njit(cache=True)
+@kernel
 def log_slab_mass(pull: float, precision: float, parts: Parts) -> float:
     """Return the log of the likelihood's mean under the slab."""
     root = math.sqrt(precision + parts.slab_precision)
@@ -52,7 +52,7 @@ def log_slab_mass(pull: float, precision: float, parts: Parts) -> float:
     return 0.5 * centre**2 + outside - math.log(root) - parts.slab_log_scale
 
 
-@njit(cache=True)
+@kernel
 def log_spike_mass(pull: float, precision: float, parts: Parts) -> float:
     """Return the log of the likelihood's mean under the spike."""
     if parts.delta == 0:
@@ -63,7 +63,7 @@ def log_spike_mass(pull: float, precision: float, parts: Parts) -> float:
     return 0.5 * centre**2 + inside - math.log(root) - parts.spike_log_scale
 
 
-@njit(cache=True)
+@kernel
 def log_bayes_factors(pulls: np.ndarray, precisions: np.ndarray, parts: Parts) -> np.ndarray:
     """Return the log evidence for the slab against the spike, for each of many effects."""
     factors = np.empty(len(pulls))
@@ -73,20 +73,20 @@ def log_bayes_factors(pulls: np.ndarray, precisions: np.ndarray, parts: Parts) -
     return factors
 
 
-@njit(cache=True)
+@kernel
 def prior_odds(n_others_included: int, n_predictors: int) -> float:
     """Return the prior odds of including one more predictor, with the rate integrated out."""
     return (n_others_included + 1) / (n_predictors - n_others_included)
 
 
-@njit(cache=True)
+@kernel
 def slab_probability(pull: float, precision: float, odds: float, parts: Parts) -> float:
     """Return the probability of the slab, given its prior odds."""
     against = log_spike_mass(pull, precision, parts) - log_slab_mass(pull, precision, parts)
     return odds / (odds + math.exp(against))
 
 
-@njit(cache=True)
+@kernel
 def draw_slab(pull: float, precision: float, parts: Parts, rng: np.random.Generator) -> float:
     """Draw an included effect."""
     root = math.sqrt(precision + parts.slab_precision)
@@ -97,7 +97,7 @@ def draw_slab(pull: float, precision: float, parts: Parts, rng: np.random.Genera
     return math.copysign(max(size, parts.delta), pull)
 
 
-@njit(cache=True)
+@kernel
 def draw_spike(pull: float, precision: float, parts: Parts, rng: np.random.Generator) -> float:
     """Draw an excluded effect."""
     if parts.delta == 0:
@@ -108,7 +108,7 @@ def draw_spike(pull: float, precision: float, parts: Parts, rng: np.random.Gener
     return math.copysign(1.0, pull) * min(max(along, -parts.delta), parts.delta)
 
 
-@njit(cache=True)
+@kernel
 def slab_moments(pull: float, precision: float, parts: Parts) -> tuple[float, float]:
     """Return the mean and the variance of an included effect."""
     root = math.sqrt(precision + parts.slab_precision)
@@ -123,7 +123,7 @@ def slab_moments(pull: float, precision: float, parts: Parts) -> tuple[float, fl
     return math.copysign(mean / root, pull), variance / root**2
 
 
-@njit(cache=True)
+@kernel
 def spike_moments(pull: float, precision: float, parts: Parts) -> tuple[float, float]:
     """Return the mean and the variance of an excluded effect."""
     if parts.delta == 0:
@@ -134,7 +134,7 @@ def spike_moments(pull: float, precision: float, parts: Parts) -> tuple[float, f
     return math.copysign((centre - shortfall) / root, pull), variance / root**2
 
 
-@njit(cache=True)
+@kernel
 def _near_share(centre: float, edge: float) -> float:
     """Return the share of the slab's mass that lies on the side of the pull."""
     return 1 / (1 + math.exp(log_tail(edge + centre) - log_tail(edge - centre)))

@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from ....models.compiled import kernel
 from ...kernels.truncated_normal import log_tail
 from ...kernels.vectors import add_multiple, dot
 from .conditionals import draw_slab, draw_spike, parts_of, prior_odds, slab_probability
@@ -23,7 +23,7 @@ class EffectsDraw(NamedTuple):
     variances: np.ndarray
 
 
-@njit(cache=True)
+@kernel
 def update_effects(
     problem: Problem, state: EffectsDraw, is_held: bool, rng: np.random.Generator
 ) -> np.ndarray:
@@ -52,7 +52,7 @@ def update_effects(
     return chances
 
 
-@njit(cache=True)
+@kernel
 def update_variances(problem: Problem, state: EffectsDraw, rng: np.random.Generator) -> None:
     """Draw the noise's variance exactly, and the slab's by slice sampling its logarithm."""
     prior = problem.prior
@@ -81,7 +81,7 @@ def update_variances(problem: Problem, state: EffectsDraw, rng: np.random.Genera
     state.variances[SLAB] = math.exp(trial)
 
 
-@njit(cache=True)
+@kernel
 def _slab_density(log_variance: float, size: int, squares: float, prior: Prior) -> float:
     # A prior of very few counts reaches variances that floats cannot hold.
     if abs(log_variance) > 600:

@@ -6,15 +6,15 @@ The log likelihood of the pair β is ``pulls``·β − β'Qβ/2, and ``form`` is
 import math
 
 import numpy as np
-from numba import njit
 
+from ....models.compiled import kernel
 from .conditionals import Parts, draw_slab, draw_spike, log_slab_mass
 
 Pair = tuple[float, float]
 Form = tuple[float, float, float]
 
 
-@njit(cache=True)
+@kernel
 def propose_swap(
     old: Pair, pulls: Pair, form: Form, parts: Parts, rng: np.random.Generator
 ) -> tuple[Pair, float]:
@@ -27,7 +27,7 @@ def propose_swap(
     return (small, draw_slab(pull, form[2], parts, rng)), after - before
 
 
-@njit(cache=True)
+@kernel
 def propose_flip(
     are_included: bool,
     old: Pair,
@@ -58,7 +58,7 @@ def propose_flip(
     return (first, second), log_mass - _log_likelihood(old, pulls, form)
 
 
-@njit(cache=True)
+@kernel
 def _log_likelihood(pair: Pair, pulls: Pair, form: Form) -> float:
     first, second = pair
     quadratic = form[0] * first**2 + 2 * form[1] * first * second + form[2] * second**2

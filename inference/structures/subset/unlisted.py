@@ -7,8 +7,8 @@ effect. Gibbs updates then move σ by about 1/√n a sweep, and hardly ever chan
 import math
 
 import numpy as np
-from numba import njit
 
+from ....models.compiled import kernel
 from ...kernels.choices import accepts
 from ...kernels.vectors import add_multiple, dot
 from .conditionals import Parts, draw_slab, draw_spike, parts_of, prior_odds, slab_probability
@@ -19,7 +19,7 @@ from .shortlist import Shortlist
 _LOG_STEPS = (1.0, 0.5, 0.25, 0.12, 0.06)
 
 
-@njit(cache=True)
+@kernel
 def flip_unlisted(
     problem: Problem, shortlist: Shortlist, state: EffectsDraw, rng: np.random.Generator
 ) -> None:
@@ -66,7 +66,7 @@ def flip_unlisted(
             size += 1 - 2 * was_in
 
 
-@njit(cache=True)
+@kernel
 def unlisted_follow(
     steps: np.ndarray, state: EffectsDraw, parts: Parts, rng: np.random.Generator
 ) -> bool:
@@ -83,7 +83,7 @@ def unlisted_follow(
     return slack > 0
 
 
-@njit(cache=True)
+@kernel
 def rescale_noise(
     problem: Problem, shortlist: Shortlist, state: EffectsDraw, rng: np.random.Generator
 ) -> None:
@@ -124,7 +124,7 @@ def rescale_noise(
     add_multiple(state.residual, scale - 1, spanned)
 
 
-@njit(cache=True)
+@kernel
 def _times(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
     product = np.empty(len(matrix))
     for row in range(len(matrix)):

@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from ....models.compiled import kernel
 from ...kernels.truncated_normal import log_outside, moments_between
 from ...kernels.vectors import add_multiple, dot
 from .conditionals import log_slab_mass, log_spike_mass, parts_of, slab_moments, spike_moments
@@ -25,7 +25,7 @@ class Approximation(NamedTuple):
     variances: np.ndarray
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def maximize_bound(
     problem: Problem, q: Approximation, rate: float, holds_noise: bool
 ) -> tuple[float, int]:
@@ -58,7 +58,7 @@ def maximize_bound(
     return bound, MAX_ITERATIONS
 
 
-@njit(cache=True)
+@kernel
 def _update_effects(
     problem: Problem, q: Approximation, residual: np.ndarray, rate: float
 ) -> tuple[float, float]:
@@ -90,7 +90,7 @@ def _update_effects(
     return divergence, slab_squares
 
 
-@njit(cache=True)
+@kernel
 def _next_slab_variance(variance: float, size: float, squares: float, prior: Prior) -> float:
     """Take one EM step, in which the draws that truncation discarded are the missing data."""
     if prior.delta > 0:
@@ -101,7 +101,7 @@ def _next_slab_variance(variance: float, size: float, squares: float, prior: Pri
     return (prior.slab_sum + squares) / (prior.slab_count + size)
 
 
-@njit(cache=True)
+@kernel
 def _log_variance_prior(variance: float, count: float, total: float) -> float:
     rate = 0.5 * total / variance
     return 0.5 * count * math.log(rate) - rate - math.lgamma(0.5 * count)
