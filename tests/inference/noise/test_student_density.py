@@ -11,7 +11,7 @@ import slabwise as sw
 from slabwise.inference.core.model_reader import ModelReader
 from slabwise.inference.core.work import Work
 from slabwise.inference.families import FAMILIES
-from slabwise.inference.noise import reweighting
+from slabwise.inference.noise import evidence
 from slabwise.inference.noise.reading import read_noise
 from slabwise.models.distributions.student import CorrelatedStudent, Student, StudentRows
 
@@ -126,7 +126,7 @@ def test_the_objective_of_the_fit_and_of_the_step_is_the_models_logp(name, rng):
 def test_pooling_a_million_residuals_costs_less_than_a_nat(rng):
     squares, counts = rng.standard_t(5, 1_000_000) ** 2, np.ones(1_000_000)
     noise = read_noise(ModelReader(sw.models.image_segments(rng.normal(size=(3, 3)))))
-    heights, scales = noise.profile(*reweighting._condensed(squares, counts), 0.0)
+    heights, scales = noise.profile(*evidence._condensed(squares, counts), 0.0)
     for position in (0, 6, 9):
         exact = noise.log_likelihoods(squares / scales[position], counts)[position]
         assert heights[position] == pytest.approx(exact - 500_000 * np.log(scales[position]), abs=1)
@@ -137,5 +137,4 @@ def test_the_fits_probabilities_are_near_those_of_enumeration(name, rng):
     case = oracle.CASES[name]
     exact, fit = oracle.posterior(case, rng), sw.fit(case.model())
     heavy = sum(chance for (_, place), chance in exact.items() if place)
-    print(name, heavy, sw.diagnostics.assumptions(fit).probability.item())
     assert sw.diagnostics.assumptions(fit).probability.item() == pytest.approx(heavy, abs=0.15)
