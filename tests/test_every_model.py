@@ -96,6 +96,14 @@ def test_a_gap_is_filled_or_refused_and_the_callers_data_is_untouched(name):
     pd.testing.assert_frame_equal(table, before)
 
 
+@pytest.mark.parametrize("kind", ["fit", "draws"])
+def test_heavy_tails_of_format_1_open_whole(kind):
+    saved = sw.load(SAVED / f"format_1_heavy_tails_{kind}.nc")
+    assert sw.diagnostics.best_structure(saved).labels.values.tolist() == [0] * 20 + [1] * 20
+    assert sw.diagnostics.assumptions(saved).loc["heavy tails", "where"] == [7, 30]
+    assert "outlier" in sw.diagnostics.plot_structure(saved).get_legend_handles_labels()[1]
+
+
 def test_draws_of_format_1_open_whole():
     saved = sw.load(SAVED / "format_1_draws.nc")
     assert structure(saved) == structure(fit_of("change_points"))
@@ -109,4 +117,5 @@ def test_a_result_of_format_1_opens_whole(name):
     assert sw.diagnostics.model_probabilities(saved).probability.sum() == pytest.approx(1)
     assert sw.diagnostics.size_probabilities(saved).sum() > 0.99
     assert sw.diagnostics.check(saved).ok
+    assert sw.diagnostics.assumptions(saved).empty
     assert sw.diagnostics.plot_structure(saved).has_data()

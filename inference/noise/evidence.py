@@ -60,7 +60,7 @@ def fit_under(
     residuals, weighted = _with_doubt(residuals, weights, score.size)
     squares, counts, _ = residuals
     # What else keeps σ from being smaller: its prior, and the jumps between the levels.
-    more_squares = max(counts.sum() - weighted, 0.0)
+    more_squares = max(counts.sum() + noise.prior_count - weighted, 0.0)
     log_likelihoods, scales = noise.profile(*_condensed(squares, counts), more_squares)
     # The posteriors of σ, and of a level that is not lone, are wider than the weights suggest.
     count = counts.sum() / np.count_nonzero(counts)

@@ -96,7 +96,8 @@ def _search(
 
 def _dissolve(noise: "ScaleMixture", plain: Structures, fit: WeighedFit, work: Work) -> WeighedFit:
     """Try each small piece in turn as outliers, which no search at its own weights would."""
-    pieces, is_small = fit.residuals.piece, fit.residuals.in_pieces_up_to(_SMALL)
+    pieces = fit.residuals.piece
+    is_small = fit.residuals.in_pieces_up_to(min(_SMALL, int(_MOST_LONE * len(pieces))))
     for piece in np.unique(pieces[is_small])[:_MOST_DISSOLVED]:
         weights = np.where(pieces == piece, LEFT_OUT, next_weights(noise, fit, fit.departure))
         working = Working(plain.reweighted(weights), weights)

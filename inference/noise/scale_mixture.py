@@ -35,6 +35,10 @@ class ScaleMixture(Noise, ABC):
             self.log_prior = np.log(prior)
         #: The choices besides the normal that the prior allows.
         self.departures = np.flatnonzero(prior[1:]) + 1
+        #: How many values the prior of σ² is worth.
+        self.prior_count = float(
+            reader.data("noise_prior_count") * reader.data("noise_prior_sum").size
+        )
         self.usual_mode = Mode(None, int(prior.argmax()))
 
     @abstractmethod
@@ -48,12 +52,12 @@ class ScaleMixture(Noise, ABC):
         """Return `log_likelihoods` at the best multiple of σ² for each, and those multiples.
 
         Each observation stands for some ``copies``. ``more_squares`` is the sum of squares of the
-        model's other normal terms in σ.
+        model's other normal terms in σ, among which are the ``prior_count`` of its prior.
         """
 
     @abstractmethod
     def information(self, count: float) -> tuple[np.ndarray, np.ndarray]:
-        """Return each departure's Fisher information on a level and on σ, over the normal's."""
+        """Return the Fisher information on a level and on σ, over what the weights suggest."""
 
     @abstractmethod
     def weights(

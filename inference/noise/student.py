@@ -44,13 +44,15 @@ class Student(ScaleMixture):
         self, squares: np.ndarray, counts: np.ndarray, copies: np.ndarray, more_squares: float
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the log density under each departure at its best scale, and those scales."""
-        return _profile(squares, counts, copies, self._tails[self.departures], more_squares)
+        return _profile(
+            squares, counts, copies, self._tails[self.departures], self.prior_count, more_squares
+        )
 
     def information(self, count: float) -> tuple[np.ndarray, np.ndarray]:
-        """Return that of an observation with ``count`` values. A wild one has next to none."""
-        shares, nu, widths = self._tails[self.departures].T
-        of_student = shares / widths**2 / (nu + count + 2)
-        return 1 - shares + (nu + count) * of_student, 1 - shares + nu * of_student
+        """Return that for ``count`` values. A wild one is plain to see, and its weight says all."""
+        shares, nu, _ = self._tails[self.departures].T
+        lost = (shares == 1) / (nu + count + 2)
+        return 1 - 2 * lost, 1 - (count + 2) * lost
 
     def weights(
         self, choice: int | None, squares: np.ndarray, counts: np.ndarray, rng: Any = None
@@ -100,11 +102,12 @@ def _profile(
     counts: np.ndarray,
     copies: np.ndarray,
     all_tails: np.ndarray,
+    more_values: float,
     more_squares: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Take Newton's steps in the log of σ², each from where the last choice's ended."""
     heights, scales = np.empty(len(all_tails)), np.empty(len(all_tails))
-    scale, n_values = 1.0, (copies * counts).sum()
+    scale, n_values = 1.0, (copies * counts).sum() + more_values
     for choice, tails in enumerate(all_tails):
         nu, reach, longest = tails[1], tails[1] * tails[2] ** 2, 3.0
         for _ in range(_MOST_NEWTON_STEPS):

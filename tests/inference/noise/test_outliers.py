@@ -25,8 +25,9 @@ def heavy_tails(result):
 
 @pytest.mark.parametrize("name", DESIGNS)
 def test_outliers_are_not_structure(name, rng):
-    design = DESIGNS[name]
-    fit = sw.fit(design.build(rng, lambda shape: noise_with_outliers(rng, shape, 0.03, True)))
+    # Rows that are ±15 in the same column lie together, and are a cluster.
+    design, are_equal = DESIGNS[name], name != "clustering"
+    fit = sw.fit(design.build(rng, lambda shape: noise_with_outliers(rng, shape, 0.03, are_equal)))
     assert design.is_right(diagnostics.best_structure(fit))
     assert heavy_tails(fit).probability > 0.9
     assert diagnostics.model_probabilities(fit).attrs["probabilities"] == "an approximation"

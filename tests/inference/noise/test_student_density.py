@@ -112,6 +112,7 @@ def test_the_objective_of_the_fit_and_of_the_step_is_the_models_logp(name, rng):
         sigma = np.asarray(sigma[1] if isinstance(sigma, tuple) else sigma)[0]
         expected = np.nansum(((residuals / sigma) ** 2).reshape(len(squares), -1), axis=1)
         np.testing.assert_allclose(squares, expected, rtol=1e-6, atol=1e-9)
+    noise.prior_count = 0.0
     heights, scales = noise.profile(squares, counts, np.ones(len(counts)), 0.0)
     for position, scale in enumerate(scales):
         around = [
@@ -126,6 +127,7 @@ def test_the_objective_of_the_fit_and_of_the_step_is_the_models_logp(name, rng):
 def test_pooling_a_million_residuals_costs_less_than_a_nat(rng):
     squares, counts = rng.standard_t(5, 1_000_000) ** 2, np.ones(1_000_000)
     noise = read_noise(ModelReader(sw.models.image_segments(rng.normal(size=(3, 3)))))
+    noise.prior_count = 0.0
     heights, scales = noise.profile(*evidence._condensed(squares, counts), 0.0)
     for position in (0, 6, 9):
         exact = noise.log_likelihoods(squares / scales[position], counts)[position]
