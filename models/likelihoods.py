@@ -18,13 +18,14 @@ NOISE_NAMES = frozenset(
     for name in ("choice", "prior", "index", "share", "shares", "weight", "weights", "widths")
 )
 
+_WILD_WIDTHS = 10.0, 300.0, 10_000.0
 # Each choice's share of the observations that follow a t, its 1/ν, and its scale over σ: the
 # normal; Student's t, with ν from 32 down to 1 in half octaves; and a few wild values among normal.
 _SHARES, _WEIGHTS, _WIDTHS = np.transpose(
     [
         (0, 0, 1),
         *((1, 2 ** (step / 2), 1) for step in range(-10, 1)),
-        *((share, 1, width) for share in (0.001, 0.01, 0.03, 0.1) for width in (10, 300, 10_000)),
+        *((share, 1, width) for share in (0.001, 0.01, 0.03, 0.1) for width in _WILD_WIDTHS),
     ]
 ).copy()
 # "auto" leaves out lighter tails, which would cost time and hardly change an answer.
@@ -49,14 +50,19 @@ def add_observed(
     With ``in_rows``, the values along the last axis make one observation. ``scale`` is σ, one for
     each of those values, or the Cholesky factor of their covariance.
 
-    ``lone_is_cheap`` and ``spikes`` shape the prior of "auto": see `_prior`.
+    The other two shape the prior of "auto". Normal noise can explain a tall spike only as a piece
+    of one point, so one rules the normal out, and allows wild values among normal ones. They are
+    also allowed where ``lone_is_cheap``, as in an image, and such a piece costs less than Student's
+    t would. On a chain with no spike at all the noise is normal. Its extreme values then come in
+    runs, which are pieces, although a t would outbid those of two points.
     """
     model = pm.modelcontext(None)
     options |= {"observed": model["y"], "dims": model.named_vars_to_dims["y"]}
     if check_likelihood(likelihood) != "normal":
         values = model["y"].get_value(borrow=True)
-        is_tied = _is_tied(values.reshape(-1, values.shape[-1] if in_rows else 1))
-        tails = _add_tails(_prior(likelihood, is_tied, lone_is_cheap, spikes))
+        table = values.reshape(-1, values.shape[-1] if in_rows else 1)
+        widest = _widest(table) if lone_is_cheap or spikes == Spikes.TALL else 1.0
+        tails = _add_tails(_prior(likelihood, _is_tied(table), widest, spikes))
         student = CorrelatedStudent if scale.ndim == 2 else StudentRows if in_rows else Student
         student("obs", mean, scale, *tails, **options)
     elif scale.ndim == 2:
@@ -76,15 +82,8 @@ def noise_variables(model: pm.Model) -> tuple[list[str], list[str]]:
     return (["tail_index"], ["tail_share", "tail_weight"]) if has_tails else ([], [])
 
 
-def _prior(likelihood: str, is_tied: bool, lone_is_cheap: bool, spikes: Spikes) -> np.ndarray:
-    """Return each choice's prior probability.
-
-    Normal noise can explain a tall spike only as a piece of one point, so one rules the normal out.
-    Where ``lone_is_cheap``, as in an image, such a piece costs less than Student's t would, and
-    "auto" also allows wild values among normal ones. Elsewhere, as on a chain, it takes no spike at
-    all for normal noise: the extreme values then come in runs, which are pieces, although a t
-    would outbid those of two points.
-    """
+def _prior(likelihood: str, is_tied: bool, widest: float, spikes: Spikes) -> np.ndarray:
+    """Return each choice's prior probability. Wild values are allowed up to the ``widest``."""
     if likelihood == "student":
         if is_tied:
             warn(
@@ -93,14 +92,23 @@ def _prior(likelihood: str, is_tied: bool, lone_is_cheap: bool, spikes: Spikes) 
             )
         return (_SHARES == 1) / np.sum(_SHARES == 1)
     chance = {Spikes.NONE: 0.0, Spikes.TALL: 1.0}.get(spikes, _PRIOR_OF_DEPARTURE)
-    if lone_is_cheap:
+    if widest > 1:
         chance = max(chance, _PRIOR_OF_DEPARTURE)
     chance *= not is_tied
-    allows_wild = lone_is_cheap or spikes == Spikes.TALL
-    departs = (_WEIGHTS >= _LIGHTEST_DEPARTURE) & ((_SHARES == 1) | allows_wild)
+    departs = (_WEIGHTS >= _LIGHTEST_DEPARTURE) & (widest >= _WIDTHS)
     prior = chance * departs / departs.sum()
     prior[0] = 1 - chance
     return prior
+
+
+def _widest(table: np.ndarray) -> float:
+    """Return the greatest width of wild values that the data's range leaves room for.
+
+    A wider one could not explain them, and would still put absurd values into predictions.
+    """
+    sigmas = np.sqrt(pm.modelcontext(None)["noise_prior_sum"].get_value())
+    ranges = (np.nanmax(table, axis=0) - np.nanmin(table, axis=0)) / sigmas
+    return max(_WILD_WIDTHS[0], 3 * ranges.max())
 
 
 def _add_tails(prior: np.ndarray) -> tuple[Any, Any, Any]:
