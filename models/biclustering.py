@@ -19,7 +19,7 @@ def biclustering(
     noise_prior: tuple[float, float] | None = None,
     partition_prior: str = "mixture",
 ) -> pm.Model:
-    """Model a matrix as a checkerboard, once its rows and its columns are reordered.
+    r"""Model a matrix as a checkerboard, once its rows and its columns are reordered.
 
     These are Kim and Gao's models of section 5.3, with a spike of variance 0.
 
@@ -36,12 +36,31 @@ def biclustering(
     max_clusters : int or (int, int), optional
         For both sides, or for the rows and the columns. The default, also for ``None`` in a pair,
         is 30. `slabwise.fit` warns if the answer reaches it.
-    ratio, slab_variance, noise_prior, partition_prior
-        As in `product_graph`.
+    ratio : float, optional
+        Fix :math:`c`, the columns' slab variance over the rows' in a Cartesian product. By default
+        it is uniform on seven values from 0.1 to 10, and is summed out.
+    slab_variance : float, optional
+        Fix :math:`v_1`, which sets how far the blocks' levels differ, in units of the noise.
+        By default it has a heavy-tailed prior and is integrated out.
+    noise_prior : (float, float), optional
+        :math:`(a, b)` in :math:`\sigma^2 \sim \mathrm{InvGamma}(a/2, b/2)`. By default
+        :math:`a = 0.01` and :math:`b` follows the data's scale.
+    partition_prior : {"mixture", "uniform"}
+        ``"mixture"`` lets the clusters' shares vary, and makes each further cluster half as
+        probable. ``"uniform"`` is the paper's, and favours many clusters.
 
     Returns
     -------
     pymc.Model
+
+    See Also
+    --------
+    convex_biclustering : Shows how the blocks merge, from fine to coarse.
+    product_graph : For rows or columns that follow a graph.
+
+    References
+    ----------
+    Kim, Y. and Gao, C. *Bayesian Model Selection with Graph Structured Sparsity*, section 5.3.
 
     Examples
     --------

@@ -22,7 +22,7 @@ def change_points(
     noise_prior: tuple[float, float] | None = None,
     cut_prior: tuple[float, float] | None = None,
 ) -> pm.Model:
-    """Model a series as constant pieces plus independent noise.
+    r"""Model a series as constant pieces plus independent noise.
 
     This is `graph_sparsity` on a chain (Kim and Gao, Example 2).
 
@@ -34,12 +34,30 @@ def change_points(
     likelihood : {"auto", "normal", "student"}
         The noise. ``"normal"`` is the paper's, and ``"student"`` has heavy tails, so that outliers
         do not become structure. ``"auto"`` weighs the two by their evidence.
-    noise, slab_variance, noise_prior, cut_prior
-        As in `graph_sparsity`.
+    noise : {"shared", "per_column"}
+        One noise variance, or one for each channel. Use the second if their units differ.
+    slab_variance : float, optional
+        Fix :math:`v_1`, the variance of a jump over the noise variance.
+        By default it has a heavy-tailed prior and is integrated out.
+    noise_prior : (float, float), optional
+        :math:`(a, b)` in :math:`\sigma^2 \sim \mathrm{InvGamma}(a/2, b/2)`. By default
+        :math:`a = 1` and :math:`b` follows the data's scale.
+    cut_prior : (float, float), optional
+        :math:`(A, B)`: before the data, about :math:`B / (A + B)` of the points are changes.
+        By default about 4 changes are expected.
 
     Returns
     -------
     pymc.Model
+
+    See Also
+    --------
+    isotonic : For a level that only rises, or only falls.
+    slabwise.diagnostics.assumptions : Whether the noise has heavy tails, and the outliers.
+
+    References
+    ----------
+    Kim, Y. and Gao, C. *Bayesian Model Selection with Graph Structured Sparsity*, Example 2.
 
     Examples
     --------

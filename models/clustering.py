@@ -71,6 +71,15 @@ def clustering(
     -------
     pymc.Model
 
+    See Also
+    --------
+    biclustering : Clusters the columns too.
+    variable_clustering : Groups the columns by their dependence.
+
+    References
+    ----------
+    Kim, Y. and Gao, C. *Bayesian Model Selection with Graph Structured Sparsity*, section 4.
+
     Examples
     --------
     >>> import slabwise as sw

@@ -69,6 +69,15 @@ def disjunct_regression(
     -------
     pymc.Model
 
+    See Also
+    --------
+    slabwise.select_delta : Chooses ``delta``.
+    sparse_regression : Selects every effect that is not zero.
+
+    References
+    ----------
+    Andrade. Thesis on robust Bayesian model selection, chapter 3.
+
     Examples
     --------
     >>> import numpy as np, pandas as pd, slabwise as sw

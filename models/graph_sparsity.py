@@ -85,6 +85,15 @@ def graph_sparsity(
     -------
     pymc.Model
 
+    See Also
+    --------
+    change_points, image_segments : The same model on a chain and on a grid.
+    slabwise.diagnostics.assumptions : Whether the noise has heavy tails, and the outliers.
+
+    References
+    ----------
+    Kim, Y. and Gao, C. *Bayesian Model Selection with Graph Structured Sparsity*, section 3.
+
     Examples
     --------
     >>> import networkx as nx, slabwise as sw

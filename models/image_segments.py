@@ -22,7 +22,7 @@ def image_segments(
     cut_prior: tuple[float, float] | None = None,
     partition_prior: str = "resistance",
 ) -> pm.Model:
-    """Model an image as connected regions of constant colour plus independent noise.
+    r"""Model an image as connected regions of constant colour plus independent noise.
 
     This is `graph_sparsity` on a grid (Kim and Gao, Example 3).
 
@@ -33,12 +33,33 @@ def image_segments(
     likelihood : {"auto", "normal", "student"}
         The noise. ``"normal"`` is the paper's, and ``"student"`` has heavy tails, so that outliers
         do not become structure. ``"auto"`` weighs the two by their evidence.
-    noise, slab_variance, noise_prior, cut_prior, partition_prior
-        As in `graph_sparsity`.
+    noise : {"shared", "per_column"}
+        One noise variance, or one for each channel. Use the second if their units differ.
+    slab_variance : float, optional
+        Fix :math:`v_1`, the variance of a jump over the noise variance.
+        By default it has a heavy-tailed prior and is integrated out.
+    noise_prior : (float, float), optional
+        :math:`(a, b)` in :math:`\sigma^2 \sim \mathrm{InvGamma}(a/2, b/2)`. By default
+        :math:`a = 1` and :math:`b` follows the data's scale.
+    cut_prior : (float, float), optional
+        :math:`(A, B)`: before the data, about :math:`B / (A + B)` of the edges are cut.
+        By default A is the number of pixels less one, and B is 1.
+    partition_prior : {"resistance", "spanning_tree", "edges", "auto"}
+        How a boundary is charged. ``"resistance"`` suits a grid. ``"edges"`` is the paper's, and
+        favours cutting everything.
 
     Returns
     -------
     pymc.Model
+
+    See Also
+    --------
+    graph_sparsity : For regions of any graph.
+    slabwise.diagnostics.assumptions : Whether the noise has heavy tails, and the outliers.
+
+    References
+    ----------
+    Kim, Y. and Gao, C. *Bayesian Model Selection with Graph Structured Sparsity*, Example 3.
 
     Examples
     --------

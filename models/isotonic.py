@@ -51,14 +51,30 @@ def isotonic(
         the order of x counts, not its spacing. The default is the order of the rows.
     increasing : bool, default True
         Whether the level rises or falls with x.
-    slab_variance, noise_prior, cut_prior
-        As in `graph_sparsity`.
+    slab_variance : float, optional
+        Fix :math:`v_1`, the square of the scale of a step over the noise variance.
+        By default it has a heavy-tailed prior and is integrated out.
+    noise_prior : (float, float), optional
+        :math:`(a, b)` in :math:`\sigma^2 \sim \mathrm{InvGamma}(a/2, b/2)`. By default
+        :math:`a = 1` and :math:`b` follows the data's scale.
+    cut_prior : (float, float), optional
+        :math:`(A, B)`: before the data, about :math:`B / (A + B)` of the values of x start a step.
+        By default about 4 steps are expected.
     missing : {"error", "drop"}
         What to do with rows where x is missing.
 
     Returns
     -------
     pymc.Model
+
+    See Also
+    --------
+    change_points : For a level that may both rise and fall.
+    slabwise.diagnostics.assumptions : Whether the noise has heavy tails, and the outliers.
+
+    References
+    ----------
+    Kim, Y. and Gao, C. *Bayesian Model Selection with Graph Structured Sparsity*, section 6.
 
     Examples
     --------

@@ -50,7 +50,7 @@ def product_graph(
         :math:`X_1`, with a row for each row of Y, and :math:`X_2`, with a row for each column.
         That side's nodes are then the design's columns.
     max_clusters : int or (int, int), optional
-        For a side of ``"clusters"``, as in `biclustering`.
+        The most clusters on a side of ``"clusters"``, or on each side. The default is 30.
     ratio : float, optional
         Fix :math:`c`, the columns' slab variance over the rows' in a Cartesian product. By default
         it is uniform on seven values from 0.1 to 10, and is summed out. Two stars have 1.
@@ -60,15 +60,26 @@ def product_graph(
         :math:`(a, b)` in :math:`\sigma^2 \sim \mathrm{InvGamma}(a/2, b/2)`. By default
         :math:`a = 0.01` and :math:`b` is tiny on the data's scale.
     cut_prior : (float, float), optional
-        For a graph, a chain or a star, as in `graph_sparsity`.
+        :math:`(A, B)` for a graph, a chain or a star: before the data, about :math:`B / (A + B)` of
+        its edges are cut. By default few are.
     partition_prior : {"mixture", "uniform"}
-        For a side of ``"clusters"``, as in `clustering`.
+        ``"mixture"`` lets the clusters' shares vary, and makes each further cluster half as
+        probable. ``"uniform"`` is the paper's, and favours many clusters.
     negative : {"error", "clip", "abs", "keep"}
-        As in `graph_sparsity`.
+        What a negative edge weight means: ``"clip"`` is no edge, and the other two are an edge.
 
     Returns
     -------
     pymc.Model
+
+    See Also
+    --------
+    biclustering : For free clusters on both sides.
+    graph_sparsity : For a graph on one side only.
+
+    References
+    ----------
+    Kim, Y. and Gao, C. *Bayesian Model Selection with Graph Structured Sparsity*, section 5.
 
     Examples
     --------

@@ -25,7 +25,7 @@ def sparse_regression(
     cut_prior: tuple[float, float] | None = None,
     missing: str = "error",
 ) -> pm.Model:
-    """Model y as linear in some of the predictors, with an intercept.
+    r"""Model y as linear in some of the predictors, with an intercept.
 
     This is `graph_sparsity` on a star whose centre is held at 0 (Kim and Gao, Example 1), which
     is the EMVS model of Ročková and George. The prior is on standardised predictors, and the
@@ -41,12 +41,32 @@ def sparse_regression(
     likelihood : {"auto", "normal", "student"}
         The noise. ``"normal"`` is the paper's, and ``"student"`` has heavy tails, so that outliers
         do not become structure. ``"auto"`` weighs the two by their evidence.
-    noise, slab_variance, noise_prior, cut_prior, missing
-        As in `graph_sparsity`. To cut an edge is to include a predictor.
+    noise : {"shared", "per_column"}
+        One noise variance, or one for each task. Use the second if their units differ.
+    slab_variance : float, optional
+        Fix :math:`v_1`, the variance of a standardised effect over the noise variance.
+        By default it has a heavy-tailed prior and is integrated out.
+    noise_prior : (float, float), optional
+        :math:`(a, b)` in :math:`\sigma^2 \sim \mathrm{InvGamma}(a/2, b/2)`. By default
+        :math:`a = 1` and :math:`b` follows the data's scale.
+    cut_prior : (float, float), optional
+        :math:`(A, B)`: before the data, about :math:`B / (A + B)` of the predictors are included.
+        By default B is 1, and A is a quarter of the number of predictors.
+    missing : {"error", "drop"}
+        What to do with rows that have a missing value.
 
     Returns
     -------
     pymc.Model
+
+    See Also
+    --------
+    disjunct_regression : Selects only the effects that are large enough to matter.
+    slabwise.diagnostics.assumptions : Whether the noise has heavy tails, and the outliers.
+
+    References
+    ----------
+    Kim, Y. and Gao, C. *Bayesian Model Selection with Graph Structured Sparsity*, Example 1.
 
     Examples
     --------

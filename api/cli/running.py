@@ -81,7 +81,7 @@ def _as_text(result: Any) -> str:
 
 
 def _as_object(result: Any) -> dict[str, Any]:
-    from ..diagnostics import assumptions, best_structure, model_probabilities
+    from ..diagnostics import best_structure, model_probabilities
 
     best, table = best_structure(result), model_probabilities(result)
     shown = table.head(_STRUCTURES_SHOWN)[["structure", "size", "probability"]]
@@ -90,11 +90,23 @@ def _as_object(result: Any) -> dict[str, Any]:
         "coords": {str(name): _as_list(values.values) for name, values in best.coords.items()},
         "model_probabilities": shown.to_dict("records"),
         "probabilities": table.attrs["probabilities"],
-        # pandas writes dates as text, and a size that is not known as null.
-        "assumptions": json.loads(
-            assumptions(result).to_json(orient="index", date_format="iso", default_handler=str)
-        ),
+        "assumptions": _assumptions(result),
     }
+
+
+def _assumptions(result: Any) -> dict[str, Any]:
+    """Write labels as ``coords`` has them, a cell's as a pair, and an unknown size as null."""
+    import pandas as pd
+
+    from ..diagnostics import assumptions
+
+    table = assumptions(result)
+    rows = json.loads(table.drop(columns="where").to_json(orient="index"))
+    for name, where in table["where"].items():
+        labels = pd.Index(where)
+        axes = [_as_list(labels.get_level_values(at).to_numpy()) for at in range(labels.nlevels)]
+        rows[name]["where"] = axes[0] if len(axes) == 1 else list(zip(*axes, strict=True))
+    return rows
 
 
 def _as_list(values: np.ndarray) -> Any:

@@ -165,7 +165,7 @@ def test_the_answer_names_the_outliers_unless_the_noise_is_to_be_normal(tmp_path
 
     assert "2 outliers are treated as noise: 2021-01-11, 2021-03-02." in answer()
     robust, plain = (json.loads(answer("--json", "--likelihood", x)) for x in ("student", "normal"))
-    assert [day[:10] for day in robust["assumptions"]["heavy tails"]["where"]] == [
+    assert robust["assumptions"]["heavy tails"]["where"] == [
         "2021-01-11",
         "2021-03-02",
     ]

@@ -35,6 +35,7 @@ class GraphStep(StructureStep):
         best, nothing = candidates.best, candidates.visit(problem.graph.components, "no structure")
         self._nothing_is_a_rival = nothing.log_posterior > best.log_posterior - _RIVAL_MODE
         # This refuses too many pieces, and compiles the kernel, before any process is forked.
+        self._sampler.reweigh(self._modes[0].weights)
         self._sampler.advance(np.random.default_rng(0), self._sampler.state_at(best.labels))
         self._response_mean = read_centred(reader, "y").means if reader.has("intercept") else None
         if reader.has("intercept"):
