@@ -17,7 +17,7 @@ from .normal import Mode, Noise, NoiseChain, Outcome
 from .reweighting import solve_mixture
 
 # While tuning, a chain learns to leave the normal about once in this many times that it asks.
-_ASKS_PER_DEPARTURE, _LONGEST_INTERVAL = 5, 64
+_ASKS_PER_DEPARTURE, _LONGEST_INTERVAL = 50, 64
 
 
 class ScaleMixture(Noise, ABC):

@@ -10,7 +10,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from .kernel_op import draw_and_advance
+from .kernel_op import KernelOp, draw_and_advance
 from .symbolic import DrawnRV
 
 
@@ -100,17 +100,20 @@ class CorrelatedStudent(Student):
 
 
 def _standard_draw(rng: Any, shape: Any, tails: Any, shared_axes: int) -> tuple[Any, Any]:
-    share, tail_weight, width = tails
-    each, half = (*shape[: len(shape) - shared_axes], *[1] * shared_axes), _freedom(tail_weight) / 2
-    rng, normals = draw_and_advance(pm.Normal, rng, size=shape)
-    rng, weights = draw_and_advance(pm.Gamma, rng, alpha=half, beta=half, size=each)
-    rng, uniforms = draw_and_advance(pm.Uniform, rng, size=each)
-    return rng, normals * pt.switch(uniforms < share, width / pt.sqrt(weights), 1.0)
+    """Draw in a kernel: a graph of three random variables would slow the building of each model."""
+    rng, uniform = draw_and_advance(pm.Uniform, rng)
+    noise = KernelOp(_draw_noise, ndim=len(shape))(uniform, *tails, shared_axes, *shape)
+    return rng, pt.specify_shape(noise, shape)
 
 
-def _freedom(tail_weight: Any) -> Any:
-    """Return ν. The normal has a tail weight of 0, and no use for one."""
-    return 1 / pt.switch(pt.eq(tail_weight, 0), 1.0, tail_weight)
+def _draw_noise(
+    uniform: Any, share: Any, tail_weight: Any, width: Any, shared_axes: Any, *lengths: Any
+) -> np.ndarray:
+    rng, shape = np.random.default_rng(int(uniform * 2**53)), [int(each) for each in lengths]
+    each = [*shape[: len(shape) - shared_axes], *[1] * int(shared_axes)]
+    nu = 1 / (tail_weight or 1.0)
+    scales = np.where(rng.random(each) < share, width * np.sqrt(nu / rng.chisquare(nu, each)), 1.0)
+    return scales * rng.standard_normal(shape)
 
 
 def _squares_and_counts(value: Any, mu: Any, sigma: Any) -> tuple[Any, Any]:
@@ -120,7 +123,8 @@ def _squares_and_counts(value: Any, mu: Any, sigma: Any) -> tuple[Any, Any]:
 
 def _log_density(squares: Any, counts: Any, share: Any, tail_weight: Any, width: Any) -> Any:
     """Return that of ``counts`` standard values with one scale, given their sum of squares."""
-    nu, normal = _freedom(tail_weight), -squares / 2
+    # The normal has a tail weight of 0, and no use for one.
+    nu, normal = 1 / pt.switch(pt.eq(tail_weight, 0), 1.0, tail_weight), -squares / 2
     reach = nu * width**2
     constant = pt.gammaln((nu + counts) / 2) - pt.gammaln(nu / 2) - counts * pt.log(reach / 2) / 2
     heavy = constant - (nu + counts) / 2 * pt.log1p(squares / reach)
