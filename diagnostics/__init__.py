@@ -5,6 +5,7 @@ Every function takes a result that is fresh or read back from disk, and needs no
 
 from .comparison import Discoveries, compare_partitions, discoveries
 from .convergence import Check, check
+from .credible import credible_sets
 from .network_pictures import plot_adjacency, plot_spectrum
 from .pictures import (
     plot_coclustering,
@@ -33,6 +34,7 @@ __all__ = [
     "check",
     "coclustering",
     "compare_partitions",
+    "credible_sets",
     "discoveries",
     "inclusion_probabilities",
     "model_probabilities",

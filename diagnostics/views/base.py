@@ -129,6 +129,12 @@ class View(ABC):
         )
         return inclusion.assign_coords(mcse=(inclusion.dims, errors))
 
+    def credible_sets(self, level: float) -> list[tuple[list[Any], float]]:
+        """Return the labels in each set that holds an effect or a change, and its probability."""
+        raise ValueError(
+            f"Credible sets are of predictors or of changes, and {self.builder} selects neither."
+        )
+
     def coclustering(self, of: str | None) -> xr.DataArray:
         """Return the probability that two items share a label. ``of`` says which items."""
         if of is not None:

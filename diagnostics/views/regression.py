@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..substitutes import substitute_sets
 from ..wording import label_texts, listing
 from .base import View, credible_band, positions_of
 
@@ -49,6 +50,16 @@ class RegressionView(View):
             f"included[{name}]": included[..., at] for name, at in zip(names, watched, strict=True)
         }
         return super().monitored() | indicators
+
+    def credible_sets(self, level: float) -> list[tuple[list[Any], float]]:
+        """Gather the predictors that stand in for one another."""
+        data = self.group("constant_data")
+        design = data["X"].values
+        # The first of the reduced rows holds the means, and the others are centred.
+        design = design[1:] if "n_rows" in data else design - design.mean(axis=0)
+        included = np.array([labels != 0 for labels in self.structures])
+        sets = substitute_sets(included, self.structures.probabilities, design, level)
+        return [(self.predictors[members].tolist(), chance) for members, chance in sets]
 
     def summary_of_draws(self) -> np.ndarray:
         """Return the median probability model."""

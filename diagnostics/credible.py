@@ -1,0 +1,46 @@
+"""Sets of predictors, or of positions, that each hold one effect or one change."""
+
+from numbers import Real
+from typing import Any
+
+import pandas as pd
+
+from .views import view_of
+
+
+def credible_sets(result: Any, *, level: float = 0.95) -> pd.DataFrame:
+    """Return small sets of predictors, or of positions, that each hold an effect or a change.
+
+    Predictors that can stand in for one another share their probability, so that none of them
+    looks sure. Their set does. An effect too doubtful to reach ``level`` has no set.
+
+    Parameters
+    ----------
+    result : arviz.InferenceData or xarray.DataTree
+    level : float, default 0.95
+        The least probability of a set.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each set: its ``members``, a list of labels, and the ``probability`` that at least
+        one of them has an effect, or is a change.
+
+    See Also
+    --------
+    inclusion_probabilities : The probability of each predictor, or position, on its own.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, slabwise as sw
+    >>> rng = np.random.default_rng(0)
+    >>> X = pd.DataFrame(rng.normal(size=(80, 4)), columns=list("abcd"))
+    >>> X["twin of b"] = X.b + 0.01 * rng.normal(size=80)
+    >>> fit = sw.fit(sw.models.sparse_regression(X, X.b - X.d + rng.normal(size=80)))
+    >>> sw.diagnostics.credible_sets(fit).members.map(sorted).tolist()
+    [['d'], ['b', 'twin of b']]
+    """
+    if not (isinstance(level, Real) and 0 < float(level) < 1):
+        raise ValueError(f"level must be a probability between 0 and 1, not {level!r}.")
+    sets = view_of(result).credible_sets(float(level))
+    return pd.DataFrame(sets, columns=["members", "probability"]).astype({"probability": float})
