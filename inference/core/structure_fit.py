@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ...models.inputs.messages import warn
+from ..noise.normal import Noise, Outcome
 from ..noise.reading import read_noise
 from .candidates import Candidate, candidates_group
 from .model_reader import ModelReader
@@ -36,7 +37,7 @@ class StructureFit(ABC):
         """Return the groups of the result."""
         self = cls(reader, **options)
         noise = read_noise(reader)
-        outcome = noise.solve(self.structures, work)
+        outcome = self.solve(noise, work)
         solution, self.structures = outcome.solution, outcome.structures
         if not solution.converged:
             warn("The fit stopped at its limit of iterations, so a better structure may be near.")
@@ -53,6 +54,10 @@ class StructureFit(ABC):
         if self.path_parameter:
             groups["path"] = _path_group(solution, ranked, self.path_parameter)
         return groups | noise.groups(outcome)
+
+    def solve(self, noise: Noise, work: Work) -> Outcome:
+        """Find the most probable structures under the model's noise."""
+        return noise.solve(self.structures, work)
 
     @abstractmethod
     def read(self) -> Structures:

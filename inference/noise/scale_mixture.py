@@ -46,6 +46,10 @@ class ScaleMixture(Noise, ABC):
         """Return the log density under each departure, less the normal's constant."""
 
     @abstractmethod
+    def log_densities(self, choice: int, squares: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """Return each observation's term of `log_likelihoods`, for one departure."""
+
+    @abstractmethod
     def profile(
         self, squares: np.ndarray, counts: np.ndarray, copies: np.ndarray, more_squares: float
     ) -> tuple[np.ndarray, np.ndarray]:

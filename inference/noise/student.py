@@ -40,6 +40,10 @@ class Student(ScaleMixture):
         """Return the log density under each departure."""
         return _log_likelihoods(squares, counts, self._tails[self.departures])
 
+    def log_densities(self, choice: int, squares: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """Return each observation's log density under one departure."""
+        return _densities(squares, counts, self._tails[choice])[0]
+
     def profile(
         self, squares: np.ndarray, counts: np.ndarray, copies: np.ndarray, more_squares: float
     ) -> tuple[np.ndarray, np.ndarray]:
