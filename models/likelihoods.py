@@ -58,17 +58,25 @@ def add_observed(
     """
     model = pm.modelcontext(None)
     options |= {"observed": model["y"], "dims": model.named_vars_to_dims["y"]}
-    if check_likelihood(likelihood) != "normal":
-        values = model["y"].get_value(borrow=True)
-        table = values.reshape(-1, values.shape[-1] if in_rows else 1)
-        widest = _widest(table) if lone_is_cheap or spikes == Spikes.TALL else 1.0
-        tails = _add_tails(_prior(likelihood, _is_tied(table), widest, spikes))
+    if tails := add_tails(likelihood, in_rows, lone_is_cheap, spikes):
         student = CorrelatedStudent if scale.ndim == 2 else StudentRows if in_rows else Student
         student("obs", mean, scale, *tails, **options)
     elif scale.ndim == 2:
         pm.MvNormal("obs", mean, chol=scale, **options)
     else:
         NormalWithGaps("obs", mean, scale, **options)
+
+
+def add_tails(
+    likelihood: str, in_rows: bool, lone_is_cheap: bool, spikes: Spikes = Spikes.UNKNOWN
+) -> tuple[Any, ...]:
+    """Add the choice of tails as `add_observed` does, and return its parameters, if it has one."""
+    if check_likelihood(likelihood) == "normal":
+        return ()
+    values = pm.modelcontext(None)["y"].get_value(borrow=True)
+    table = values.reshape(-1, values.shape[-1] if in_rows else 1)
+    widest = _widest(table) if lone_is_cheap or spikes == Spikes.TALL else 1.0
+    return _add_tails(_prior(likelihood, _is_tied(table), widest, spikes))
 
 
 def check_likelihood(likelihood: Any) -> str:

@@ -26,7 +26,7 @@ class StudentRV(DrawnRV):
     def draw(cls, rng: Any, batch: Any, mu: Any, sigma: Any, *tails: Any) -> tuple[Any, Any]:
         """Shift and scale a standard draw."""
         shape = tuple((mu + sigma).shape) if batch is None else batch
-        rng, noise = _standard_draw(rng, shape, tails, cls.shared_axes)
+        rng, noise = standard_draw(rng, shape, tails, cls.shared_axes)
         return rng, mu + sigma * noise
 
 
@@ -47,7 +47,7 @@ class CorrelatedStudentRV(DrawnRV):
     def draw(rng: Any, batch: Any, mu: Any, root: Any, *tails: Any) -> tuple[Any, Any]:
         """Shift and colour a standard draw."""
         shape = tuple(mu.shape) if batch is None else (*batch, mu.shape[-1])
-        rng, noise = _standard_draw(rng, shape, tails, 1)
+        rng, noise = standard_draw(rng, shape, tails, 1)
         return rng, mu + (root @ noise[..., None])[..., 0]
 
 
@@ -69,7 +69,7 @@ class Student(pm.Continuous):
     def logp(value: Any, mu: Any, sigma: Any, *tails: Any) -> Any:
         """Return each value's log density."""
         squares, counts = _squares_and_counts(value, mu, sigma)
-        return _log_density(squares, counts, *tails) - counts * pt.log(sigma)
+        return log_density_of_squares(squares, counts, *tails) - counts * pt.log(sigma)
 
 
 class StudentRows(Student):
@@ -81,7 +81,7 @@ class StudentRows(Student):
     def logp(value: Any, mu: Any, sigma: Any, *tails: Any) -> Any:
         """Return each value's log density given those before it in its row."""
         squares, counts = _squares_and_counts(value, mu, sigma)
-        so_far = _log_density(squares.cumsum(axis=-1), counts.cumsum(axis=-1), *tails)
+        so_far = log_density_of_squares(squares.cumsum(axis=-1), counts.cumsum(axis=-1), *tails)
         steps = pt.concatenate([so_far[..., :1], so_far[..., 1:] - so_far[..., :-1]], axis=-1)
         return steps - counts * pt.log(sigma)
 
@@ -95,11 +95,11 @@ class CorrelatedStudent(Student):
     def logp(value: Any, mu: Any, root: Any, *tails: Any) -> Any:
         """Return each row's log density."""
         white = pt.linalg.solve_triangular(root, value - mu, lower=True, b_ndim=1)
-        density = _log_density((white**2).sum(axis=-1), value.shape[-1], *tails)
+        density = log_density_of_squares((white**2).sum(axis=-1), value.shape[-1], *tails)
         return density - pt.log(pt.diagonal(root, axis1=-2, axis2=-1)).sum(axis=-1)
 
 
-def _standard_draw(rng: Any, shape: Any, tails: Any, shared_axes: int) -> tuple[Any, Any]:
+def standard_draw(rng: Any, shape: Any, tails: Any, shared_axes: int) -> tuple[Any, Any]:
     """Draw in a kernel: a graph of three random variables would slow the building of each model."""
     rng, uniform = draw_and_advance(pm.Uniform, rng)
     noise = KernelOp(_draw_noise, ndim=len(shape))(uniform, *tails, shared_axes, *shape)
@@ -121,7 +121,7 @@ def _squares_and_counts(value: Any, mu: Any, sigma: Any) -> tuple[Any, Any]:
     return ((pt.switch(is_gap, mu, value) - mu) / sigma) ** 2, 1 - is_gap.astype("float64")
 
 
-def _log_density(squares: Any, counts: Any, share: Any, tail_weight: Any, width: Any) -> Any:
+def log_density_of_squares(squares: Any, counts: Any, share: Any, tail_weight: Any, width: Any) -> Any:
     """Return that of ``counts`` standard values with one scale, given their sum of squares."""
     # The normal has a tail weight of 0, and no use for one.
     nu, normal = 1 / pt.switch(pt.eq(tail_weight, 0), 1.0, tail_weight), -squares / 2
