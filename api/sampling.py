@@ -54,7 +54,7 @@ def sample(
         thin = _thinning(reader, thin, draws, chains * (draws + tune))
         draws, tune = -(-draws // thin), -(-tune // thin)
         is_dispersed = kwargs.get("initvals") is None
-        kwargs["step"] = FAMILIES[reader.builder].step(
+        kwargs["step"] = FAMILIES[reader.stamp].step(
             model=reader.model, dispersed=is_dispersed, thin=thin
         )
     kwargs.setdefault("compute_convergence_checks", False)

@@ -47,5 +47,5 @@ def fit(
     """
     reader = ModelReader(model)
     with working(progressbar, executor) as work:
-        groups = FAMILIES[reader.builder].fit(reader, work, **options)
+        groups = FAMILIES[reader.stamp].fit(reader, work, **options)
     return assemble_fit(reader, groups)

@@ -23,7 +23,8 @@ def new_model(builder: str) -> Iterator[pm.Model]:
 
     The name is a coordinate of a data variable, because that survives ``model.copy()`` and
     reaches the result of plain ``pm.sample``. It is also a tag on each free variable, which is all
-    that a step method sees when PyMC asks whether it can sample it.
+    that a step method sees when PyMC asks whether it can sample it. A builder that makes more than
+    one kind of model names the others ``"builder/kind"``.
     """
     with pm.Model(coords={MODEL_DIMENSION: [builder]}, model=None) as model:
         pm.Data(FORMAT_VARIABLE, np.array([FORMAT_VERSION]), dims=MODEL_DIMENSION)

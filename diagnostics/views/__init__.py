@@ -36,4 +36,4 @@ def view_of(result: Any) -> View:
     builder = builder_of(groups)
     if builder not in _VIEWS:
         raise ValueError(f"This version of slabwise does not know {builder!r}. Upgrade slabwise.")
-    return _VIEWS[builder](builder, groups)
+    return _VIEWS[builder](builder.partition("/")[0], groups)

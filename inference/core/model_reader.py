@@ -31,7 +31,8 @@ class ModelReader:
         observed = self.model.observed_RVs
         while len(set(observed)) < len(observed):
             observed.remove(max(observed, key=observed.count))
-        self.builder: str = str(self.model.coords[MODEL_DIMENSION][0])
+        self.stamp: str = str(self.model.coords[MODEL_DIMENSION][0])
+        self.builder = self.stamp.partition("/")[0]
         self._coordinates: dict[str, np.ndarray] = {}
 
     def has(self, name: str) -> bool:
