@@ -1,0 +1,1 @@
+"""The mathematics of a series that departs from the paper's model, on plain arrays."""

@@ -1,0 +1,208 @@
+"""Choose the departures of a series by their evidence, one step from the best at a time."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from .climbing import Peak, best_bounds, climb, settle
+from .conditionals import innovations_of, lines_of
+from .pieces import BINARY, COUNTS, NORMAL
+from .problem import NO_WORKING, Form, Series, State
+from .season import likely_periods, most_harmonics
+
+#: Before the data, each departure is this much less probable than its absence.
+PRIOR_ODDS = 0.1
+SWITCHES = ("slope", "memory", "variances", "tails", "skew")
+_MOST_STEPS = 8
+# Outliers can hide in pieces of up to this many points.
+_LONE = 3
+# With this much memory an outlier leaves no spike in the series, only in its innovations.
+_STRONG_MEMORY = 0.5
+
+
+class Choices(NamedTuple):
+    """What may be chosen. A switch that ``forced`` leaves out is weighed.
+
+    ``forced`` may also hold ``overdispersed``, and ``season``. ``period`` is 0 unless it is given.
+    """
+
+    forced: dict[str, bool]
+    families: tuple[int, ...]
+    period: float = 0.0
+    has_spikes: bool = True
+
+
+class Weighed(NamedTuple):
+    """The best form with its changes, and each departure's probability given the other choices."""
+
+    peak: Peak
+    probabilities: dict[str, float]
+
+
+def weigh(series: Series, choices: Choices) -> Weighed:
+    """Find the most probable form."""
+    search = _Search(series, choices)
+    on = {name: True for name in SWITCHES if choices.forced.get(name)}
+    best = None
+    for family in choices.families:
+        overdispersed = family == COUNTS and choices.forced.get("overdispersed", False)
+        peak = search.visit(Form(family, **on, overdispersed=overdispersed), None)
+        if choices.forced.get("season"):
+            peak = max(search.seasons(peak), key=search.score, default=peak)
+        for _ in range(_MOST_STEPS):
+            higher = max(search.around(peak), key=search.score, default=peak)
+            if search.score(higher) <= search.score(peak):
+                break
+            peak = higher
+        best = max(best or peak, peak, key=search.score)
+    assert best is not None
+    return Weighed(best, search.probabilities())
+
+
+def fit_form(series: Series) -> Peak:
+    """Find the best changes under the series' own form, by way of the forms that it holds."""
+    search, form = _Search(series, Choices({}, ())), series.form
+    peak = search.visit(Form(form.family), None)
+    for name in ("slope", "memory", "period", "variances", "tails", "skew", "overdispersed"):
+        if getattr(form, name):
+            more = {"n_harmonics": form.n_harmonics} if name == "period" else {}
+            peak = search.visit(peak.series.form._replace(**{name: getattr(form, name)}, **more), peak)
+    return peak
+
+
+def departures_of(form: Form) -> dict[str, bool]:
+    """Tell which departures a form has."""
+    return {
+        **{name: getattr(form, name) for name in (*SWITCHES, "overdispersed")},
+        "season": form.period > 0,
+        "counts": form.family == COUNTS,
+        "binary": form.family == BINARY,
+    }
+
+
+class _Search:
+    def __init__(self, series: Series, choices: Choices) -> None:
+        self._series, self._choices = series, choices
+        self._peaks: dict[Form, Peak] = {}
+        self._periods: list[float] | None = None
+
+    def score(self, peak: Peak) -> float:
+        form, choices = peak.series.form, self._choices
+        present = departures_of(form)
+        is_weighed = len(choices.families) > 1
+        count = sum(present[name] for name in present if name not in {*choices.forced, "counts"})
+        score = peak.log_posterior + np.log(PRIOR_ODDS) * (count + is_weighed * present["counts"])
+        if form.period:
+            # A period that was found is one of about n/2, and its harmonics one of so many counts.
+            score -= np.log(most_harmonics(form.period) * (1 if choices.period else peak.series.size / 2))
+        if form.tails and not (choices.has_spikes or "tails" in choices.forced):
+            if peak.series.rows(peak.state).memory < _STRONG_MEMORY:
+                return -np.inf
+        return float(score)
+
+    def probabilities(self) -> dict[str, float]:
+        scores = np.array([self.score(peak) for peak in self._peaks.values()])
+        tables = [departures_of(form) for form in self._peaks]
+        found = {}
+        for name in tables[0]:
+            has = np.array([table[name] for table in tables])
+            odds = np.logaddexp.reduce(scores[has]) - np.logaddexp.reduce(scores[~has])
+            found[name] = float(expit(odds))
+        return found
+
+    def visit(self, form: Form, near: Peak | None) -> Peak:
+        """Climb from no change, and from a neighbour's changes."""
+        if form in self._peaks:
+            return self._peaks[form]
+        series = self._series.with_form(form)
+        whole = np.array([0, series.size])
+        starts = [settle(series, _carried(series, near, whole))]
+        if near and len(near.state.bounds) > 2:
+            starts.append(settle(series, _carried(series, near, near.state.bounds)))
+            if form.tails and np.diff(near.state.bounds).min() <= _LONE:
+                starts.append(settle(series, _carried(series, near, _without_lone(near))))
+        elif not near and form.family == NORMAL:
+            # With the noise that neighbours suggest, and not that of the whole series.
+            logs = np.append(starts[0].state.logs[1:].max().clip(0) + 1, 0 * series.units)
+            state = starts[0].state._replace(logs=starts[0].state.logs if series.priors.slab_is_fixed else logs)
+            starts.append(settle(series, state._replace(bounds=best_bounds(series, state))))
+        if not (form.memory or form.tails):
+            starts = [max(starts, key=lambda peak: peak.log_posterior)]
+        self._peaks[form] = max(map(climb, starts), key=lambda peak: peak.log_posterior)
+        return self._peaks[form]
+
+    def around(self, peak: Peak) -> Iterator[Peak]:
+        form, forced = peak.series.form, self._choices.forced
+        if form.family == COUNTS and "overdispersed" not in forced:
+            yield self.visit(form._replace(overdispersed=not form.overdispersed), peak)
+        if form.family != NORMAL:
+            return
+        for name in (name for name in SWITCHES if name not in forced):
+            other = form._replace(**{name: not getattr(form, name)})
+            if other.skew and not other.tails:
+                if name == "skew" or "skew" in forced:
+                    continue
+                other = other._replace(skew=False)
+            if name == "tails" and other.tails and not _may_have_tails(peak):
+                continue
+            yield self.visit(other, peak)
+        if form.period and "season" not in forced:
+            yield self.visit(form._replace(period=0.0, n_harmonics=0), peak)
+        elif not form.period and "season" not in forced:
+            yield from self.seasons(peak)
+
+    def seasons(self, peak: Peak) -> Iterator[Peak]:
+        """Add the best season. Changes can hide one, so it is sought about a single line."""
+        if self._periods is None:
+            self._periods = [self._choices.period] if self._choices.period else self._find_periods()
+        trials = []
+        for period in self._periods:
+            most = most_harmonics(period)
+            for count in sorted({1, min(2, most), min(4, most), most}):
+                series = self._series.with_form(peak.series.form._replace(period=period, n_harmonics=count))
+                ends = (peak.state.bounds, peak.state.bounds[[0, -1]])[: 1 + (len(peak.state.bounds) > 2)]
+                trials += [settle(series, _carried(series, peak, each)) for each in ends]
+        if trials:
+            yield self.visit(max(trials, key=self.score).series.form, peak)
+
+    def _find_periods(self) -> list[float]:
+        series = self._series.with_form(Form(slope=True, memory=True))
+        state = settle(series, series.start(np.array([0, series.size]))).state
+        innovations, variances = innovations_of(series, state, lines_of(series, state))
+        return likely_periods((innovations / np.sqrt(variances)).clip(-4, 4), series.times)
+
+
+def _carried(series: Series, near: Peak | None, bounds: np.ndarray) -> State:
+    """Start from what a neighbouring form has fitted, as far as it applies."""
+    start = series.start(bounds)
+    if near is None:
+        return start
+    form, other, state = series.form, near.series.form, near.state
+    has_same_season = (form.period, form.n_harmonics) == (other.period, other.n_harmonics)
+    return state._replace(
+        bounds=bounds,
+        index=state.index if len(form.grid[0]) == len(other.grid[0]) else start.index,
+        season=state.season if has_same_season else start.season,
+        skew=state.skew * form.skew,
+        working=NO_WORKING,
+    )
+
+
+def _may_have_tails(peak: Peak) -> bool:
+    """Look for tails in the innovations, and for outliers that hide in short pieces."""
+    if np.diff(peak.state.bounds).min() <= _LONE or peak.series.form.variances:
+        return True
+    innovations, variances = innovations_of(peak.series, peak.state, lines_of(peak.series, peak.state))
+    squares = innovations**2 / variances
+    squares[:, peak.state.bounds[1:-1]] = np.nan
+    # The kurtosis of normal noise is 3, with a variance of 24/n.
+    return bool(np.nanmean(squares**2) / np.nanmean(squares) ** 2 > 3 + 2 * np.sqrt(24 / squares.size))
+
+
+def _without_lone(peak: Peak) -> np.ndarray:
+    """Join each short piece to the one before it. The search drops a change that is left over."""
+    bounds = peak.state.bounds
+    starts = bounds[:-1][np.diff(bounds) > _LONE]
+    return np.concatenate([[0], starts[1:], bounds[-1:]])
