@@ -5,7 +5,7 @@ Every function takes a result that is fresh or read back from disk, and needs no
 
 from .comparison import Discoveries, compare_partitions, discoveries
 from .convergence import Check, check
-from .credible import credible_sets
+from .credible import changes, credible_sets
 from .network_pictures import plot_adjacency, plot_spectrum
 from .pictures import (
     plot_coclustering,
@@ -31,6 +31,7 @@ __all__ = [
     "assumptions",
     "bayes_factor",
     "best_structure",
+    "changes",
     "check",
     "coclustering",
     "compare_partitions",

@@ -40,7 +40,44 @@ def credible_sets(result: Any, *, level: float = 0.95) -> pd.DataFrame:
     >>> sw.diagnostics.credible_sets(fit).members.map(sorted).tolist()
     [['d'], ['b', 'twin of b']]
     """
+    sets = view_of(result).credible_sets(check_level(level))
+    return pd.DataFrame(sets, columns=["members", "probability"]).astype({"probability": float})
+
+
+def changes(result: Any, *, level: float = 0.9) -> pd.DataFrame:
+    """Say what changed at each change of a series' best structure, by how much, and when.
+
+    Parameters
+    ----------
+    result : arviz.InferenceData or xarray.DataTree
+        Of ``change_points`` or ``isotonic``.
+    level : float, default 0.9
+        The share of a change's probability that its interval holds.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each thing that changed, on the first point after the change. ``what`` is
+        ``"level"``, ``"slope"``, ``"variance"`` or ``"rate"``, with its values ``before`` and
+        ``after``, and its ``channel`` if there are several. A slope is per usual step between rows.
+        ``probability`` is that of a change from ``earliest`` to ``latest``.
+
+    See Also
+    --------
+    credible_sets : The fewest positions, adjacent or not, that hold each change.
+
+    Examples
+    --------
+    >>> import slabwise as sw
+    >>> fit = sw.fit(sw.models.change_points(sw.load_example("nile")["flow"]))
+    >>> sw.diagnostics.changes(fit).loc[1899, "what"]
+    'level'
+    """
+    return view_of(result).changes(check_level(level))
+
+
+def check_level(level: Any) -> float:
+    """Return the probability that an interval or a set is to hold."""
     if not (isinstance(level, Real) and 0 < float(level) < 1):
         raise ValueError(f"level must be a probability between 0 and 1, not {level!r}.")
-    sets = view_of(result).credible_sets(float(level))
-    return pd.DataFrame(sets, columns=["members", "probability"]).astype({"probability": float})
+    return float(level)

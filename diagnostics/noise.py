@@ -13,6 +13,16 @@ if TYPE_CHECKING:
 
 # The chance that normal noise would give any value the name of an outlier.
 _FALSE_ALARM = 0.05
+_CLAIMS = {
+    "slope": "The pieces have slopes",
+    "season": "There is a season",
+    "variances": "Each piece has its own variance",
+    "channel scales": "Each channel has its own scale",
+    "rounding": "The values are rounded",
+    "counts": "The values are counts",
+    "zeros and ones": "The values are zeros and ones",
+    "tolerance": "Small changes are left out",
+}
 
 
 class Departure(NamedTuple):
@@ -26,8 +36,8 @@ class Departure(NamedTuple):
     where: list[Any]
 
 
-def departures(view: "View") -> list[Departure]:
-    """Return those that the result's model allows."""
+def heavy_tails(view: "View") -> list[Departure]:
+    """Return the departure to Student's t, if the result's model allows it."""
     data = view.group("constant_data")
     if "tail_prior" not in data:
         return []
@@ -42,7 +52,7 @@ def departures(view: "View") -> list[Departure]:
     probability = min(float(chances[1:].sum()), 1.0)
     given = chances[1:] / (probability or np.nan)
     freedom, share = np.exp(-np.log(tails[1:]) @ given), data["tail_shares"].values[1:] @ given
-    where = _outliers(view).tolist() if probability > 0.5 else []
+    where = outliers(view).tolist() if probability > 0.5 else []
     return [
         Departure(
             "heavy tails",
@@ -58,14 +68,15 @@ def departures(view: "View") -> list[Departure]:
 def noise_in_words(view: "View") -> list[str]:
     """Tell of each departure that is more likely than not."""
     lines = []
-    for each in departures(view):
+    for each in view.departures():
         if each.probability > 0.5:
-            extent = f"about {each.size:.2g} {each.unit}"
+            extent = f", about {each.size:.{2 if abs(each.size) < 10 else 4}g} {each.unit}"
             if each.share < 0.5:
-                extent = f"in about {100 * each.share:.2g}% of the observations"
-            lines.append(
-                f"The noise has {each.departure} (probability {each.probability:.2f}, {extent})."
-            )
+                extent = f", in about {100 * each.share:.2g}% of the observations"
+            elif np.isnan(each.size):
+                extent = ""
+            claim = _CLAIMS.get(each.departure, f"The noise has {each.departure}")
+            lines.append(f"{claim} (probability {each.probability:.2f}{extent}).")
         if each.where:
             count = "One outlier is" if len(each.where) == 1 else f"{len(each.where)} outliers are"
             lines.append(f"{count} treated as noise: {listing(_names(each.where))}.")
@@ -74,9 +85,7 @@ def noise_in_words(view: "View") -> list[str]:
 
 def outlier_mask(view: "View") -> np.ndarray:
     """Tell which observations have a value far beyond the spread of most residuals."""
-    observed, best = view.observed, view.best()
-    n_items = int(np.prod(observed.shape[: view.observation_axes]))
-    residuals = np.abs(observed.values - best["fitted"].values).reshape(n_items, -1)
+    residuals = np.abs(view.residuals())
     spread = np.nanmedian(residuals, axis=0) / ndtri(0.75)
     # Many levels can fit half of the values closely.
     sigma = view.group("candidates")["sigma"][0] if view.is_fit else view.posterior["sigma"]
@@ -87,7 +96,8 @@ def outlier_mask(view: "View") -> np.ndarray:
     return (residuals > limit * spread).any(axis=1)
 
 
-def _outliers(view: "View") -> pd.Index:
+def outliers(view: "View") -> pd.Index:
+    """Return the labels of the outliers."""
     observed = view.observed
     axes = [observed.get_index(dim) for dim in observed.dims[: view.observation_axes]]
     return (axes[0] if len(axes) == 1 else pd.MultiIndex.from_product(axes))[outlier_mask(view)]

@@ -60,7 +60,7 @@ def plot_inclusion(result: Any, *, ax: "Axes | None" = None) -> "Axes":
     """
     view, ax = view_of(result), axes_or_new(ax)
     view.plot_inclusion(ax)
-    ax.set_title(f"Probabilities: {BASES[view.structures.basis]}", fontsize="medium")
+    ax.set_title(f"Probabilities: {BASES[view.marginal_basis]}", fontsize="medium")
     return ax
 
 

@@ -72,7 +72,7 @@ def inclusion_probabilities(result: Any) -> xr.DataArray:
     """
     view = view_of(result)
     inclusion = view.inclusion().rename("inclusion_probability")
-    return inclusion.assign_attrs(probabilities=BASES[view.structures.basis])
+    return inclusion.assign_attrs(probabilities=BASES[view.marginal_basis])
 
 
 def coclustering(result: Any, of: str | None = None) -> xr.DataArray:
@@ -124,7 +124,7 @@ def size_probabilities(result: Any) -> xr.DataArray:
     return (
         view.size_probabilities()
         .rename("probability")
-        .assign_attrs(probabilities=BASES[view.structures.basis], counts=view.size_noun)
+        .assign_attrs(probabilities=BASES[view.marginal_basis], counts=view.size_noun)
     )
 
 

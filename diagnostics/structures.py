@@ -14,6 +14,8 @@ BASES = {
     "exact": "exact: every structure was scored",
     "candidates": "normalised over the candidates visited",
     "approximate": "an approximation",
+    "summed": "sums over all structures",
+    "seeded": "frequencies in a short seeded run of the sampler",
     "draws": "frequencies of draws",
     "variational": "a variational approximation, normalised over the candidates",
     "chib": "Chib's Monte Carlo estimates, normalised over the candidates",

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from .noise import Departure, departures
+from .noise import Departure
 from .views import view_of
 
 
@@ -86,7 +86,7 @@ def assumptions(result: Any) -> pd.DataFrame:
     >>> table.loc["heavy tails", "where"]
     [10, 30, 70, 90]
     """
-    table = pd.DataFrame(departures(view_of(result)), columns=Departure._fields)
+    table = pd.DataFrame(view_of(result).departures(), columns=Departure._fields)
     return table.astype({"probability": float, "size": float, "share": float}).set_index(
         "departure"
     )

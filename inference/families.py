@@ -20,6 +20,8 @@ from .structures.monotone.fitting import IsotonicFit
 from .structures.monotone.step import IsotonicStep
 from .structures.product.fitting import ProductFit
 from .structures.product.step import ProductStep
+from .structures.series.fitting import fit_series
+from .structures.series.step import SeriesStep
 from .structures.subset.as_star import SparseRegressionFit, SparseRegressionStep
 from .structures.subset.fitting import DisjunctFit
 from .structures.subset.step import DisjunctStep
@@ -34,6 +36,7 @@ class Family(NamedTuple):
 
 FAMILIES = {
     "change_points": Family(GraphFit.run, GraphStep),
+    "change_points/departures": Family(fit_series, SeriesStep),
     "isotonic": Family(IsotonicFit.run, IsotonicStep),
     "image_segments": Family(ImageFit.run, GraphStep),
     "graph_sparsity": Family(GraphFit.run, GraphStep),

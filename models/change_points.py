@@ -1,5 +1,6 @@
-"""Changes in the level of a series."""
+"""Changes in the level, the slope, the variance or the rate of a series."""
 
+from dataclasses import replace
 from typing import Any
 
 import pymc as pm
@@ -7,38 +8,69 @@ import pymc as pm
 from .building import add_dimension, data_with_gaps, new_model
 from .graphs.graph import chain
 from .inputs.tables import read_numbers, require_some_values
-from .inputs.times import in_time_order
-from .laplacian_priors import RESERVED_NAMES, Priors, add_columns, add_level
+from .inputs.times import in_time_order, in_usual_steps
+from .laplacian_priors import RESERVED_NAMES, Priors, add_level
 from .likelihoods import add_observed
 from .noise_scale import noise_on_graph
+from .series_choice import Wishes, choose
+from .series_variables import SERIES_NAMES, add_record, add_series
 
 
 def change_points(
     y: Any,
     *,
     likelihood: str = "auto",
+    slope: bool | str = "auto",
+    memory: bool | str = "auto",
+    season: bool | float | str = "auto",
+    variances: bool | str = "auto",
+    skew: bool | str = "auto",
+    channel_scales: bool | str = "auto",
+    rounding: bool | float | str = "auto",
+    tolerance: Any = "auto",
     noise: str = "shared",
     slab_variance: float | None = None,
     noise_prior: tuple[float, float] | None = None,
     cut_prior: tuple[float, float] | None = None,
 ) -> pm.Model:
-    r"""Model a series as constant pieces plus independent noise.
+    r"""Model a series as pieces, plus noise.
 
-    This is `graph_sparsity` on a chain (Kim and Gao, Example 2).
+    The paper's model, `graph_sparsity` on a chain, has constant pieces and independent normal
+    noise. The builder weighs each departure from it by its evidence, and returns a model with those
+    that it finds. True or False forces a departure on or off.
 
     Parameters
     ----------
     y : array_like of shape (n,) or (n, channels)
-        The series, in order. One that is labelled by dates or years is sorted by them. Channels
-        share their change points. NaN is a missing value.
-    likelihood : {"auto", "normal", "student"}
-        The noise. ``"normal"`` is the paper's, and ``"student"`` has heavy tails, so that outliers
-        do not become structure. ``"auto"`` weighs the two by their evidence.
+        The series, in order. One that is labelled by dates or years is sorted by them. Dates and
+        ordered numbers may be unevenly spaced. Channels share their change points. NaN is a missing
+        value.
+    likelihood : {"auto", "normal", "student", "poisson", "negative_binomial", "bernoulli"}
+        ``"normal"`` is the paper's model, and ``"student"`` adds heavy tails. The last three have
+        a rate in each piece. Only ``"auto"`` looks for departures that are not forced.
+    slope : bool or "auto"
+        Each piece is a line.
+    memory : bool or "auto"
+        The noise keeps a share of its last value: AR(1), up to a random walk.
+    season : bool, float or "auto"
+        A pattern that repeats. A number is its period, in usual steps between rows.
+    variances : bool or "auto"
+        Each piece has its own variance.
+    skew : bool or "auto"
+        The noise has heavy tails, and more so on one side.
+    channel_scales : bool or "auto"
+        Each channel has its own noise variance.
+    rounding : bool, float or "auto"
+        The values were rounded. A number is the step. ``"auto"`` finds it from equal neighbours.
+    tolerance : float, sequence of float or "auto"
+        The size of a change that does not matter, in the units of ``y`` or of each channel.
+        ``"auto"`` is 0, except for a series that wanders and changes more than once. There it is
+        the standard deviation about one line.
     noise : {"shared", "per_column"}
-        One noise variance, or one for each channel. Use the second if their units differ.
+        ``"per_column"`` is the same as ``channel_scales=True``.
     slab_variance : float, optional
-        Fix :math:`v_1`, the variance of a jump over the noise variance.
-        By default it has a heavy-tailed prior and is integrated out.
+        Fix :math:`v_1`, the variance of a jump over the noise variance. With departures it is that
+        of a level about the series' mean. By default it has a heavy-tailed prior.
     noise_prior : (float, float), optional
         :math:`(a, b)` in :math:`\sigma^2 \sim \mathrm{InvGamma}(a/2, b/2)`. By default
         :math:`a = 1` and :math:`b` follows the data's scale.
@@ -53,7 +85,9 @@ def change_points(
     See Also
     --------
     isotonic : For a level that only rises, or only falls.
-    slabwise.diagnostics.assumptions : Whether the noise has heavy tails, and the outliers.
+    slabwise.diagnostics.assumptions : The departures, with their probabilities and sizes.
+    slabwise.diagnostics.changes : What changed, by how much, and when.
+    slabwise.predict : A forecast.
 
     References
     ----------
@@ -69,15 +103,27 @@ def change_points(
     series = in_time_order(read_numbers(y, "y"), "y")
     require_some_values(series, "y")
     graph = chain(len(series.rows))
-    noise_sums, spikes = noise_on_graph(series.values, graph)
+    noise_sums, spikes = guess = noise_on_graph(series.values, graph)
     priors = Priors(noise, slab_variance, noise_prior, cut_prior)
-    with new_model("change_points") as model:
-        time = add_dimension(series.rows, "time", RESERVED_NAMES)
-        channels = add_columns(series, "channel")
+    wishes = Wishes(slope, memory, season, variances, skew, channel_scales, rounding, tolerance)
+    values, times = series.values.T.copy(), in_usual_steps(series.rows)
+    choice = choose(values, times, likelihood, wishes, priors, guess)
+    if priors.is_per_column(channel_scales) or (choice and choice.has_channel_scales):
+        priors = replace(priors, noise="per_column")
+    departs = choice is not None and not choice.is_the_papers
+    with new_model("change_points" + "/departures" * departs) as model:
+        reserved = RESERVED_NAMES | SERIES_NAMES
+        time = add_dimension(series.rows, "time", reserved)
+        channels = () if series.is_vector else (add_dimension(series.columns, "channel", reserved),)
         data_with_gaps("y", series.as_given, (time, *channels))
-        sigma = priors.add_sigma(noise_sums, channels)
-        cut = priors.add_cuts(graph, "auto", time)
-        deviation = priors.add_deviation(graph, cut, sigma, (*channels, time))
-        mean = (add_level(0.0, sigma, graph, channels) + deviation).T
-        add_observed(likelihood, mean, sigma, in_rows=bool(channels), spikes=spikes)
+        if choice:
+            add_record(choice)
+        if choice and departs:
+            add_series(choice, priors, (time, *channels))
+        else:
+            sigma = priors.add_sigma(noise_sums, channels)
+            cut = priors.add_cuts(graph, "auto", time)
+            deviation = priors.add_deviation(graph, cut, sigma, (*channels, time))
+            mean = (add_level(0.0, sigma, graph, channels) + deviation).T
+            add_observed(likelihood, mean, sigma, in_rows=bool(channels), spikes=spikes)
     return model

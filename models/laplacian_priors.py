@@ -13,7 +13,7 @@ from .distributions.spike_slab_laplacian import SpikeSlabLaplacian
 from .graphs.graph import Graph
 from .graphs.partition_prior import KINDS, suitable_kind, total_count
 from .inputs.limits import require_room_for_graph
-from .inputs.options import check_choice, check_positive, check_positive_pair
+from .inputs.options import check_choice, check_positive, check_positive_pair, check_switch
 from .inputs.tables import Table
 from .likelihoods import NOISE_NAMES
 
@@ -35,14 +35,28 @@ class Priors:
     noise_prior: tuple[float, float] | None
     cut_prior: tuple[float, float] | None
 
+    def is_per_column(self, switch: Any = False) -> bool | None:
+        """Tell whether each column has its own σ, or None if a switch leaves that to the data."""
+        per_column = check_choice("noise", self.noise, ("shared", "per_column")) == "per_column"
+        return per_column or check_switch("channel_scales", switch)
+
+    def noise_parameters(self, default_sums: np.ndarray) -> tuple[float, np.ndarray]:
+        """Return a, and each column's b."""
+        if self.noise_prior is None:
+            return 1.0, default_sums
+        count, given_sum = check_positive_pair("noise_prior", self.noise_prior)
+        return count, np.full_like(default_sums, given_sum)
+
+    def slab_parameters(self, default_scale: float) -> tuple[float, bool]:
+        """Return v1 or the scale of its prior, and whether it is fixed."""
+        if self.slab_variance is None:
+            return default_scale, False
+        return check_positive("slab_variance", self.slab_variance), True
+
     def add_sigma(self, default_sums: np.ndarray, column_dims: tuple[str, ...]) -> Any:
         """Add the noise variance (eq. 6), and return its root."""
-        per_column = check_choice("noise", self.noise, ("shared", "per_column")) == "per_column"
-        dims = column_dims if per_column and column_dims else None
-        count, sums = 1.0, default_sums
-        if self.noise_prior is not None:
-            count, given_sum = check_positive_pair("noise_prior", self.noise_prior)
-            sums = np.full_like(default_sums, given_sum)
+        dims = column_dims if self.is_per_column() and column_dims else None
+        count, sums = self.noise_parameters(default_sums)
         variance = pm.InverseGamma(
             "noise_variance",
             alpha=pm.Data("noise_prior_count", count) / 2,
@@ -51,25 +65,29 @@ class Priors:
         )
         return pm.Deterministic("sigma", pt.sqrt(variance), dims=dims)
 
-    def add_cut_counts(self, total: int, is_forest: bool) -> tuple[Any, Any]:
-        """Add the paper's A and B (eq. 5), for a count that is ``total`` when all is cut.
+    def cut_counts(self, total: int, is_forest: bool) -> tuple[float, float]:
+        """Return the paper's A and B (eq. 5), for a count that is ``total`` when all is cut.
 
         By default the count is about geometric, with mean 4 on a forest. With cycles the mean is
         1: any weaker, and a further cut would raise the prior once most are made.
         """
-        kept, cut = max(total / 4 if is_forest else float(total), 1.0), 1.0
         if self.cut_prior is not None:
-            kept, cut = check_positive_pair("cut_prior", self.cut_prior)
+            return check_positive_pair("cut_prior", self.cut_prior)
+        return max(total / 4 if is_forest else float(total), 1.0), 1.0
+
+    def add_cut_counts(self, total: int, is_forest: bool) -> tuple[Any, Any]:
+        """Add the `cut_counts`."""
+        kept, cut = self.cut_counts(total, is_forest)
         return pm.Data("kept_prior_count", kept), pm.Data("cut_prior_count", cut)
 
-    def add_cuts(self, graph: Graph, kind: str, node_dim: str) -> Any:
+    def add_cuts(self, graph: Graph, kind: str, node_dim: str, name: str = "labels") -> Any:
         """Add the partition, and return which edges it cuts."""
         job = f"A graph of {graph.n_nodes:,} nodes and {graph.n_edges:,} edges"
         require_room_for_graph(graph.n_nodes, graph.n_edges, job, "Coarsen it, or take a part.")
         if check_choice("partition_prior", kind, ("auto", *KINDS)) == "auto" or graph.is_forest:
             kind = suitable_kind(graph)
         counts = self.add_cut_counts(total_count(graph, kind), graph.is_forest)
-        labels = GraphPartition("labels", graph, kind, *counts, dims=node_dim)
+        labels = GraphPartition(name, graph, kind, *counts, dims=node_dim)
         # As a NumPy array, PyTensor would inspect the index entry by entry.
         edges = labels.owner.inputs[-2]
         return pt.neq(labels[edges[:, 0]], labels[edges[:, 1]])

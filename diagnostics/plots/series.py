@@ -8,6 +8,7 @@ from .style import DATA_COLOR, FIT_COLOR, legend_label, plain, plain_all
 
 _MOST_TICKS = 8
 _MOST_IN_LEGEND = 10
+_STRIP = 0.15
 
 
 def draw_steps(
@@ -16,8 +17,12 @@ def draw_steps(
     data: xr.DataArray | None,
     band: np.ndarray | None = None,
     outliers: np.ndarray | None = None,
+    breaks: np.ndarray | None = None,
 ) -> None:
-    """Draw each column of ``fitted`` as a step function, over its data and its credible band."""
+    """Draw each column of ``fitted`` over its data and its credible band.
+
+    It is a step function or, given its ``breaks``, a curve with a gap before each.
+    """
     places = horizontal_places(ax, fitted)
     levels = fitted.values.reshape(len(places), -1)
     names = ["fitted"] if fitted.ndim == 1 else plain_all(fitted[fitted.dims[1]].values)
@@ -32,10 +37,11 @@ def draw_steps(
                 alpha=0.7,
                 rasterized=len(places) > 5_000,
             )
+        gaps = np.zeros(0, int) if breaks is None else breaks
         ax.plot(
-            places,
-            levels[:, column],
-            drawstyle="steps-mid",
+            np.insert(places, gaps, places[gaps]),
+            np.insert(levels[:, column], gaps, np.nan),
+            drawstyle="steps-mid" if breaks is None else "default",
             color=color,
             label=legend_label(name),
             zorder=3,
@@ -52,6 +58,20 @@ def draw_steps(
         ax.plot(*points, "o", color="C3", fillstyle="none", markersize=7, label="outlier")
     ax.set_ylabel("coefficient" if data is None else "value")
     if len(names) <= _MOST_IN_LEGEND:
+        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+
+
+def draw_strip(ax: Axes, along: xr.DataArray, probabilities: np.ndarray) -> None:
+    """Draw the probability of a change at each point, in a strip under the series."""
+    places, (low, high) = horizontal_places(ax, along)[1:], ax.get_ylim()
+    floor, height = low - _STRIP * (high - low), _STRIP * (high - low)
+    visible = probabilities > 1e-3
+    tops = floor + height * probabilities[visible]
+    ax.axhline(low, color=DATA_COLOR, linewidth=0.5)
+    ax.vlines(places[visible], floor, tops, color="C1", label="chance of a change, 0 to 1")
+    ax.set_ylim(floor, high)
+    ax.set_yticks([tick for tick in ax.get_yticks() if low <= tick <= high])
+    if ax.get_legend():
         ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 
 

@@ -7,15 +7,18 @@ from .base import View
 from .clusters import ClusterView
 from .convex import ConvexView
 from .covariance import VariableGroupsView
+from .departures import DepartingSeriesView
 from .disjunct import DisjunctView
-from .graphs import ImageView, NetworkView, SeriesView
+from .graphs import ImageView, NetworkView
 from .isotonic import IsotonicView
 from .products import ProductView
 from .regression import RegressionView
+from .series import SeriesView
 from .spiked import SpikedView
 
 _VIEWS: dict[str, type[View]] = {
     "change_points": SeriesView,
+    "change_points/departures": DepartingSeriesView,
     "isotonic": IsotonicView,
     "image_segments": ImageView,
     "graph_sparsity": NetworkView,

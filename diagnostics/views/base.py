@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from ..monte_carlo import batch_errors
+from ..noise import Departure, heavy_tails
 from ..partitions import most_central, sharing_probabilities
 from ..structures import DrawnStructures, ScoredStructures
 from ..wording import make_distinct
@@ -59,6 +60,12 @@ class View(ABC):
         return DrawnStructures(self.drawn_labels(), self.size_of, self.groups.get("sample_stats"))
 
     @property
+    def marginal_basis(self) -> str:
+        """What the probabilities of the structure's parts are, as a key of ``BASES``."""
+        marginals = self.groups.get("marginals")
+        return self.structures.basis if marginals is None else marginals.attrs["basis"]
+
+    @property
     def draws(self) -> DrawnStructures:
         """The structures of a result that holds draws."""
         if not isinstance(self.structures, DrawnStructures):
@@ -72,7 +79,11 @@ class View(ABC):
 
     def best(self) -> xr.Dataset:
         """Return the best structure with its fitted values."""
-        return self.group("best") if self.is_fit else self.best_of_draws()
+        return self.group("best") if self.is_fit else self._best_of_draws
+
+    @cached_property
+    def _best_of_draws(self) -> xr.Dataset:
+        return self.best_of_draws()
 
     def best_labels(self) -> np.ndarray:
         """Return the labelling of the best structure."""
@@ -91,6 +102,15 @@ class View(ABC):
     def average(self) -> xr.Dataset:
         """Return the fitted values averaged over structures."""
         return self.group("average") if self.is_fit else self.average_of_draws()
+
+    def residuals(self) -> np.ndarray:
+        """Return what the model takes for independent noise, with a row for each observation."""
+        n_items = int(np.prod(self.observed.shape[: self.observation_axes]))
+        return (self.observed.values - self.best()["fitted"].values).reshape(n_items, -1)
+
+    def departures(self) -> list[Departure]:
+        """Return the departures from the paper's noise that the model considered."""
+        return heavy_tails(self)
 
     def drawn_labels(self) -> np.ndarray:
         """Return each draw's labelling, with the shape (chain, draw, item)."""
@@ -119,6 +139,8 @@ class View(ABC):
 
     def inclusion(self) -> xr.DataArray:
         """Return the probability of each of the structure's indicators."""
+        if "marginals" in self.groups:
+            return self.label_indicators(self.groups["marginals"]["inclusion"].values)
         pairs = zip(self.structures.probabilities, self.structures, strict=True)
         average = sum(weight * self.indicators(labels) for weight, labels in pairs if weight > 0)
         inclusion = self.label_indicators(np.clip(average, 0, 1))
@@ -135,6 +157,10 @@ class View(ABC):
             f"Credible sets are of predictors or of changes, and {self.builder} selects neither."
         )
 
+    def changes(self, level: float) -> pd.DataFrame:
+        """Return what changes at each change of the best structure, and when."""
+        raise ValueError(f"Only a series has changes, and this result is of {self.builder}.")
+
     def coclustering(self, of: str | None) -> xr.DataArray:
         """Return the probability that two items share a label. ``of`` says which items."""
         if of is not None:
@@ -147,6 +173,8 @@ class View(ABC):
 
     def size_probabilities(self) -> xr.DataArray:
         """Return the probability of each size."""
+        if "marginals" in self.groups:
+            return self.groups["marginals"]["size_probability"].copy()
         by_size = pd.Series(self.structures.probabilities).groupby(self.structures.sizes).sum()
         return xr.DataArray(by_size.rename_axis("size"))
 

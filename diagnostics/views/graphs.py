@@ -2,20 +2,17 @@
 
 from abc import abstractmethod
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..noise import departures, outlier_mask
-from ..wording import describe_sizes, label_texts, listing
-from .base import View, canonical, credible_band, positions_of
+from ..wording import describe_sizes
+from .base import View, credible_band
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_MOST_CHANGES_TOLD = 12
 
 
 class PartitionView(View):
@@ -66,79 +63,6 @@ class PartitionView(View):
         """Turn the nodes' values into the variables of a result."""
         fitted = values.values.reshape(self.observed.shape)
         return xr.Dataset({"fitted": self.observed.copy(data=fitted)})
-
-
-class SeriesView(PartitionView):
-    """Results of ``change_points``. A change is named by the first point after it."""
-
-    size_noun = "pieces"
-
-    @cached_property
-    def times(self) -> pd.Index:
-        """The series' index."""
-        return self.observed.get_index(self.observed.dims[0])
-
-    @cached_property
-    def edges(self) -> np.ndarray:
-        """The base graph's edges, as pairs of positions."""
-        return np.arange(len(self.times) - 1)[:, None] + [0, 1]
-
-    def items(self) -> pd.Index:
-        """Return the series' index."""
-        return self.times
-
-    def label_indicators(self, values: np.ndarray) -> xr.DataArray:
-        """Put each change at the first point after it."""
-        return xr.DataArray(values, [self.times[1:]])
-
-    def describe(self, labels: np.ndarray) -> str:
-        """List the changes."""
-        changes = label_texts(self.times[1:][labels[1:] != labels[:-1]])
-        if not changes:
-            return "no change"
-        return f"change{'s' if len(changes) > 1 else ''} at {listing(changes)}"
-
-    def read_structure(self, structure: Any) -> np.ndarray:
-        """Take a label for each point, or a shorter list of the changes."""
-        if len(structure) == len(self.times):
-            return super().read_structure(structure)
-        starts = np.zeros(len(self.times), int)
-        starts[positions_of(structure, self.times)] = 1
-        return canonical(starts.cumsum())
-
-    def headline(self) -> list[str]:
-        """Tell of each change, its direction and its probability."""
-        best, chances = self.best(), self.inclusion().values
-        changes = np.flatnonzero(np.diff(best["labels"].values)) + 1
-        fitted = best["fitted"].values.reshape(len(self.times), -1)
-        lines = []
-        told = changes[:_MOST_CHANGES_TOLD]
-        for change, time in zip(told, label_texts(self.times[told]), strict=True):
-            before, after = (
-                ", ".join(f"{x:.4g}" for x in fitted[at]) for at in (change - 1, change)
-            )
-            verb = "drops" if fitted[change, 0] < fitted[change - 1, 0] else "rises"
-            what = f"The level {verb}" if fitted.shape[1] == 1 else "The levels change"
-            lines.append(
-                f"{what} from {time}: {before} before, {after} after "
-                f"(probability {chances[change - 1]:.2f} for this exact point)."
-            )
-        if len(changes) > len(told):
-            lines.append(f"There are {len(changes) - len(told)} more changes.")
-        return lines or ["The level does not change."]
-
-    def plot_structure(self, ax: "Axes") -> None:
-        """Draw the levels over the data, and ring the outliers."""
-        from ..plots.series import draw_steps
-
-        outliers = outlier_mask(self) if any(each.where for each in departures(self)) else None
-        draw_steps(ax, self.best()["fitted"], self.observed, self.band(), outliers)
-
-    def plot_inclusion(self, ax: "Axes") -> None:
-        """Draw the probability of a change at each point."""
-        from ..plots.series import draw_spikes
-
-        draw_spikes(ax, self.inclusion(), "probability of a change")
 
 
 class ImageView(PartitionView):

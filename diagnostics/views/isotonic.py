@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from .base import canonical
-from .graphs import SeriesView
+from .series import SeriesView
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -69,6 +69,14 @@ class IsotonicView(SeriesView):
         if len(structure) != len(self.positions):
             return super().read_structure(structure)
         return np.concatenate([[0], np.cumsum(self.indicators(canonical(structure)))])
+
+    def credible_sets(self, level: float) -> list[tuple[list[Any], float]]:
+        """Gather the values of x at which each step may lie."""
+        return self.curve.credible_sets(level)
+
+    def changes(self, level: float) -> pd.DataFrame:
+        """Return a row for each step."""
+        return self.curve.changes(level)
 
     def headline(self) -> list[str]:
         """Tell of each step and its probability."""

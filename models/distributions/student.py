@@ -121,7 +121,9 @@ def _squares_and_counts(value: Any, mu: Any, sigma: Any) -> tuple[Any, Any]:
     return ((pt.switch(is_gap, mu, value) - mu) / sigma) ** 2, 1 - is_gap.astype("float64")
 
 
-def log_density_of_squares(squares: Any, counts: Any, share: Any, tail_weight: Any, width: Any) -> Any:
+def log_density_of_squares(
+    squares: Any, counts: Any, share: Any, tail_weight: Any, width: Any
+) -> Any:
     """Return that of ``counts`` standard values with one scale, given their sum of squares."""
     # The normal has a tail weight of 0, and no use for one.
     nu, normal = 1 / pt.switch(pt.eq(tail_weight, 0), 1.0, tail_weight), -squares / 2

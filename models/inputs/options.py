@@ -5,6 +5,8 @@ from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 
 def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
     """Return the value if it is one of the choices."""
@@ -40,3 +42,12 @@ def check_positive_pair(name: str, value: Any) -> tuple[float, float]:
     except (TypeError, ValueError):
         raise TypeError(f"{name} must be a pair of positive numbers, not {value!r}.") from None
     return check_positive(f"{name}[0]", first), check_positive(f"{name}[1]", second)
+
+
+def check_switch(name: str, value: Any) -> bool | None:
+    """Return True or False if a departure is forced on or off, and None for ``"auto"``."""
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if not (isinstance(value, str) and value == "auto"):
+        raise ValueError(f"{name} must be True, False or 'auto', not {value!r}.")
+    return None

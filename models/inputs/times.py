@@ -13,6 +13,7 @@ _SORTABLE_TEXT = [
     re.compile(rf"[12]\d{{3}}{rest}")
     for rest in (r"-[01]\d(-\d\d([ T]\d\d:[\d:.]+Z?)?)?", r"[- ]?Q[1-4]", r"-?[MW]\d\d")
 ]
+_SLACK = 0.11
 
 
 def in_time_order(series: Table, name: str) -> Table:
@@ -50,3 +51,26 @@ def _way_to_split(series: Table) -> str:
         if has_groups and pd.MultiIndex.from_arrays([series.rows, values]).is_unique:
             return f"The column {column!r} tells the rows apart: analyse each of its values alone."
     return "Analyse each series alone, or average the rows of each date."
+
+
+def in_usual_steps(labels: pd.Index) -> np.ndarray:
+    """Return the time of each row since the first, in units of the usual gap between rows.
+
+    Labels that are not dates or ordered numbers are evenly spaced.
+    """
+    if labels.inferred_type in ("string", "date", "datetime") and _tells_time(labels):
+        labels = pd.to_datetime(labels, errors="coerce", format="ISO8601", utc=True)
+    is_ordered = labels.is_monotonic_increasing or labels.is_monotonic_decreasing
+    is_measure = hasattr(labels, "asi8") or labels.dtype.kind in "iuf"
+    if not (is_measure and is_ordered and labels.is_unique):
+        return np.arange(float(len(labels)))
+    numbers = labels.asi8 if hasattr(labels, "asi8") else labels.to_numpy(float)
+    gaps = np.abs(np.diff(numbers)).astype(float)
+    if not (np.isfinite(gaps) & (gaps > 0)).all():
+        return np.arange(float(len(labels)))
+    usual = np.quantile(gaps, 0.5, method="lower")
+    steps = gaps / gaps[np.abs(gaps / usual - 1) <= _SLACK].mean()
+    # Months and years differ a little in length, and still are steps of one.
+    if (np.abs(steps - np.rint(steps)) <= _SLACK * np.rint(steps)).all():
+        steps = np.rint(steps)
+    return np.append(0.0, steps.clip(1e-6).cumsum())

@@ -14,9 +14,9 @@ from ..compiled import kernel
 from .memory import links_of
 from .pieces import BINARY, NORMAL, Blocks, PiecePrior, log_evidences, posteriors, summarise
 from .problem import Hyperpriors, Series, State
-from .tails import DECAY_PRIOR, SHARE_PRIOR, assign_widths, log_chances, updated_priors
+from .tails import DECAY_PRIOR, NO_UNIFORMS, SHARE_PRIOR, assign_widths, log_chances, updated_priors
 
-_NO_STARTS, _NO_UNIFORMS = np.zeros(1, np.int64), np.empty(0)
+_NO_STARTS = np.zeros(1, np.int64)
 _MOST_NEWTON_STEPS, _LONGEST_STEP, _NUDGE = 60, 2.0, 0.01
 
 
@@ -70,7 +70,7 @@ def lines_of(series: Series, state: State, rng: Any = None, blocks: Blocks | Non
 def log_joint(blocks: Blocks, prior: PiecePrior, priors: Hyperpriors, logs: np.ndarray) -> float:
     """Return the pieces' evidence at other ``logs``, times the prior density of those."""
     scales, shape = np.exp(logs), priors.noise_count / 2
-    shared = scales[1:] if prior.family == NORMAL else prior.scales
+    shared = scales[1:] * np.ones(len(prior.scales)) if prior.family == NORMAL else prior.scales
     prior = PiecePrior(*prior[:4], scales[0], shared)
     total = log_evidences(blocks, prior).sum()
     if not priors.slab_is_fixed:
@@ -113,7 +113,9 @@ def best_logs(
     return logs, height + np.log(np.sqrt(2 * np.pi) * spreads[spreads > 0]).sum(), spreads
 
 
-def update_season(series: Series, state: State, lines: Lines, rng: Any = None) -> tuple[State, float]:
+def update_season(
+    series: Series, state: State, lines: Lines, rng: Any = None
+) -> tuple[State, float]:
     """Update the harmonics. Also returns the log of their prior mass, by Laplace."""
     residuals, season = series.values - lines.trend(series.times), np.empty_like(state.season)
     memory, log_mass = series.rows(state).memory, 0.0
@@ -121,48 +123,55 @@ def update_season(series: Series, state: State, lines: Lines, rng: Any = None) -
         links = links_of(row, series.times, memory, state.bounds)
         targets, weights = links.whiten(row), 1 / lines.along(lines.variance[channel])
         if state.working.size:
-            is_mixed = ~_follows_a_change(row, state.bounds)
+            is_mixed = ~follows_a_change(row, state.bounds)
             targets -= is_mixed * state.working[1, channel]
             weights *= np.where(is_mixed, state.working[0, channel], 1.0)
         links.root[np.isnan(row)] = targets[np.isnan(row)] = 0.0
         design, spread = links.whiten(series.waves), series.spreads[channel] / series.units[channel]
         root = np.linalg.cholesky((design * weights) @ design.T + np.eye(len(design)) / spread**2)
         season[channel] = cho_solve((root, True), design @ (weights * targets))
-        log_mass -= np.log(spread * root.diagonal()).sum() + (season[channel] ** 2).sum() / spread**2 / 2
+        log_mass -= (
+            np.log(spread * root.diagonal()).sum() + (season[channel] ** 2).sum() / spread**2 / 2
+        )
         if rng:
             season[channel] += solve_triangular(root.T, rng.standard_normal(len(root)))
     return state._replace(season=season), log_mass
 
 
-def innovations_of(series: Series, state: State, lines: Lines) -> tuple[np.ndarray, np.ndarray]:
-    """Return each value's innovation and variance, had the piece of the value before it gone on."""
-    rows = series.rows(state)
+class Innovations(NamedTuple):
+    """Each value's innovation, had the piece of the value before it gone on."""
+
+    values: np.ndarray
+    variances: np.ndarray
+    blurs: np.ndarray
+
+
+def innovations_of(series: Series, state: State, lines: Lines) -> Innovations:
+    """Return the innovations about these lines."""
+    rows, blurs = series.rows(state), np.empty(series.y.shape)
     residuals, variances = rows.values - lines.trend(series.times), lines.along(lines.variance)
     for channel, row in enumerate(residuals):
         links = links_of(row, series.times, rows.memory, _NO_STARTS)
-        firsts = np.flatnonzero(_follows_a_change(row, state.bounds))
+        firsts = np.flatnonzero(follows_a_change(row, state.bounds))
         pieces = np.searchsorted(state.bounds, links.previous[firsts], "right") - 1
         ahead = lines.slope[channel, pieces] * (series.times[firsts] - lines.middles[pieces])
         ahead += lines.level[channel, pieces] + links.carried[firsts] * row[links.previous[firsts]]
-        residuals[channel] = links.whiten(row)
+        residuals[channel], blurs[channel] = links.whiten(row), links.blurs(series.blur[channel])
         residuals[channel, firsts] = links.root[firsts] * (rows.values[channel, firsts] - ahead)
         variances[channel, firsts] = lines.variance[channel, pieces]
-    return residuals, variances
+    return Innovations(residuals, variances, blurs)
 
 
-def update_tails(series: Series, state: State, lines: Lines, rng: Any = None) -> tuple[State, float]:
-    """Update the widths, and then their parameters. Also returns the log prior mass of those."""
-    innovations, variances = innovations_of(series, state, lines)
+def update_tails(series: Series, state: State, lines: Lines) -> tuple[State, float]:
+    """Weigh the widths, and then fit their parameters. Also returns the log prior mass of those."""
     logs, skews = log_chances(state.share, state.decay), state.skew.copy()
-    working, counts, log_mass = np.empty((4, *innovations.shape)), np.zeros(len(logs)), 0.0
-    blurs = series.blur * (1 + series.rows(state).memory ** 2)
-    for channel, row in enumerate(innovations):
-        firsts = np.flatnonzero(_follows_a_change(row, state.bounds))
-        given = blurs[channel], skews[channel], logs
-        uniforms = rng.random(len(row)) if rng else _NO_UNIFORMS
-        ends = assign_widths(row[firsts], variances[channel, firsts], *given, _NO_UNIFORMS)[0]
-        row[firsts] = np.nan
-        layers, found, (precision, pull) = assign_widths(row, variances[channel], *given, uniforms)
+    working, counts, log_mass = np.empty((4, *series.y.shape)), np.zeros(len(logs)), 0.0
+    for channel, known in enumerate(zip(*innovations_of(series, state, lines), strict=True)):
+        firsts = np.flatnonzero(follows_a_change(known[0], state.bounds))
+        given = skews[channel], logs, NO_UNIFORMS
+        ends = assign_widths(*(each[firsts] for each in known), *given)[0]
+        known[0][firsts] = np.nan
+        layers, found, (precision, pull) = assign_widths(*known, *given)
         layers[:, firsts] = ends
         working[:, channel], counts = layers[:4], counts + found
         if series.form.skew:
@@ -176,7 +185,7 @@ def update_tails(series: Series, state: State, lines: Lines, rng: Any = None) ->
     return state, log_mass - counts @ logs
 
 
-def _follows_a_change(row: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+def follows_a_change(row: np.ndarray, bounds: np.ndarray) -> np.ndarray:
     """Tell which values are the first of their piece, but not of the series."""
     present, is_first = np.flatnonzero(~np.isnan(row)), np.zeros(len(row), bool)
     places = np.searchsorted(present, bounds[1:-1])

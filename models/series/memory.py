@@ -24,6 +24,10 @@ class Links(NamedTuple):
         """Return the innovations, along the last axis. They are NaN at gaps."""
         return self.root * (residuals - self.carried * residuals[..., self.previous])
 
+    def blurs(self, blur: float) -> np.ndarray:
+        """Return the variance that rounding each value adds to each innovation."""
+        return blur * self.root**2 * (1 + self.carried**2)
+
 
 @kernel
 def links_of(values: np.ndarray, times: np.ndarray, memory: float, starts: np.ndarray) -> Links:

@@ -150,13 +150,19 @@ def extend(
             source = opening
             pieces[piece, channel, ORIGIN] = opening[block, channel, ORIGIN]
         lift = source[block, channel, ORIGIN] - pieces[piece, channel, ORIGIN]
-        uu, uv, uz = source[block, channel, UU], source[block, channel, UV], source[block, channel, UZ]
+        uu, uv, uz = (
+            source[block, channel, UU],
+            source[block, channel, UV],
+            source[block, channel, UZ],
+        )
         pieces[piece, channel, COUNT] += source[block, channel, COUNT]
         pieces[piece, channel, UU] += uu
         pieces[piece, channel, UV] += uv + delay * uu
         pieces[piece, channel, VV] += source[block, channel, VV] + delay * (2 * uv + delay * uu)
         pieces[piece, channel, UZ] += uz + lift * uu
-        pieces[piece, channel, VZ] += source[block, channel, VZ] + lift * uv + delay * (uz + lift * uu)
+        pieces[piece, channel, VZ] += (
+            source[block, channel, VZ] + lift * uv + delay * (uz + lift * uu)
+        )
         pieces[piece, channel, ZZ] += source[block, channel, ZZ] + lift * (2 * uz + lift * uu)
         pieces[piece, channel, LOG] += source[block, channel, LOG]
 
@@ -240,7 +246,9 @@ def log_evidence(pieces: np.ndarray, piece: int, length: float, prior: PiecePrio
         total += pieces[piece, channel, LOG] - math.log(narrowing) / 2
         if prior.has_variances:
             shape = VARIANCE_COUNT / 2
-            total += math.lgamma(shape + count / 2) - math.lgamma(shape) - count * math.log(shape) / 2
+            total += (
+                math.lgamma(shape + count / 2) - math.lgamma(shape) - count * math.log(shape) / 2
+            )
             total -= (shape + count / 2) * math.log(1 + squares / (VARIANCE_COUNT * scale))
         else:
             total -= squares / (2 * scale)

@@ -53,7 +53,10 @@ class State(NamedTuple):
 
 
 class Hyperpriors(NamedTuple):
-    """The paper's: a and each channel's b of σ², the scale or value of v1, and A and B."""
+    """The paper's: a and b of σ², the scale or value of v1, and A and B.
+
+    There is one b for each channel, or one for a σ² that all of them share.
+    """
 
     noise_count: float
     noise_sums: np.ndarray
@@ -93,7 +96,7 @@ class Series:
     @cached_property
     def units(self) -> np.ndarray:
         """What the work divides each channel by: a guess of its noise, or 1 for counts."""
-        return np.ones(len(self.y)) if self.form.family else np.sqrt(self.priors.noise_sums)
+        return np.ones(len(self.y)) * (1.0 if self.form.family else np.sqrt(self.priors.noise_sums))
 
     @cached_property
     def values(self) -> np.ndarray:
@@ -126,7 +129,7 @@ class Series:
 
     def start(self, bounds: np.ndarray) -> State:
         """Return a state from which to climb."""
-        logs = np.zeros(1 + len(self.y) * (self.form.family == NORMAL))
+        logs = np.zeros(1 + len(self.priors.noise_sums) * (self.form.family == NORMAL))
         logs[0] = np.log(self.priors.slab_scale)
         season = np.zeros((len(self.y), 2 * self.form.n_harmonics))
         return State(bounds, logs, len(self.form.grid[0]) // 2, season, np.zeros(len(self.y)))
@@ -141,7 +144,7 @@ class Series:
         """Return what the pieces share."""
         form, scales = self.form, np.exp(state.logs)
         dispersion = DISPERSIONS[state.index] if form.overdispersed else np.inf
-        shared = self.centres if form.family else scales[1:]
+        shared = self.centres if form.family else scales[1:] * np.ones(len(self.y))
         return PiecePrior(form.family, form.slope, form.variances, dispersion, scales[0], shared)
 
     def log_constant(self, state: State) -> float:

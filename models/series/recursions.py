@@ -39,7 +39,11 @@ def forward(
     opening, continuing, first_times, last_times = blocks
     size, n_channels, width = opening.shape
     live, firsts = np.zeros((MOST_FOLLOWED, n_channels, width)), np.zeros(MOST_FOLLOWED, np.int32)
-    heights, totals, offsets = np.empty(MOST_FOLLOWED), np.zeros(size + 1), np.zeros(size + 1, np.int64)
+    heights, totals, offsets = (
+        np.empty(MOST_FOLLOWED),
+        np.zeros(size + 1),
+        np.zeros(size + 1, np.int64),
+    )
     starts, scores = np.empty(size + MOST_FOLLOWED, np.int32), np.empty(size + MOST_FOLLOWED)
     margin, n_live = _HOPELESS + _HOPELESS_FOR_A_CHANNEL * n_channels, 0
     for block in range(size):

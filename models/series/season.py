@@ -38,14 +38,19 @@ def likely_periods(innovations: np.ndarray, times: np.ndarray) -> list[float]:
         np.abs(rfft(np.bincount(places, row), length)) ** 2 for row in np.nan_to_num(innovations)
     )
     floor = median_filter(power, 2 * _NEIGHBOURS + 1, mode="mirror") / np.log(2)
-    heights, lowest = power / (floor + 1e-12 * power.mean() + 1e-300), int(_FEWEST_CYCLES * length * step / span)
+    heights, lowest = (
+        power / (floor + 1e-12 * power.mean() + 1e-300),
+        int(_FEWEST_CYCLES * length * step / span),
+    )
     is_peak = heights > _LEAST_PEAK * np.log(len(power)) / np.sqrt(len(innovations))
     is_peak[:lowest] = False
     if not is_peak.any():
         return []
     # Of the peaks, the strongest is most likely the fundamental.
     peak = int(np.where(is_peak, power, 0).argmax())
-    period = _refined(np.nan_to_num(innovations), times, peak / (length * step), 1 / (length * step))
+    period = _refined(
+        np.nan_to_num(innovations), times, peak / (length * step), 1 / (length * step)
+    )
     periods = [period]
     for multiple in range(2, MOST_HARMONICS // 2 + 1):
         at = round(peak / multiple)

@@ -14,6 +14,7 @@ N_WIDTHS = 16
 WIDTHS = 3.0 ** np.arange(N_WIDTHS)
 #: The Beta priors of the share and of the decay: a tenth of the values, of which a third go on.
 SHARE_PRIOR, DECAY_PRIOR = (1.0, 9.0), (1.0, 2.0)
+NO_UNIFORMS = np.empty(0)
 
 
 def log_chances(share: float, decay: float) -> np.ndarray:
@@ -36,7 +37,7 @@ def updated_priors(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def assign_widths(
     innovations: np.ndarray,
     variances: np.ndarray,
-    blur: float,
+    blurs: np.ndarray,
     skew: float,
     logs: np.ndarray,
     uniforms: np.ndarray,
@@ -53,7 +54,7 @@ def assign_widths(
             continue
         top, size = -np.inf, 0
         while size < N_WIDTHS and peaks[size] > top - 14:
-            square = (innovation - skew * (WIDTHS[size] - 1)) ** 2 + blur
+            square = (innovation - skew * (WIDTHS[size] - 1)) ** 2 + blurs[at]
             terms[size] = peaks[size] - square / (2 * variances[at] * WIDTHS[size] ** 2)
             top, size = max(top, terms[size]), size + 1
         total = 0.0
@@ -64,7 +65,8 @@ def assign_widths(
         for width in range(size):
             chance = terms[width] / total
             if len(uniforms):
-                chance, below = 1.0 * (below <= uniforms[at] < below + chance), below + chance
+                above = below + chance if width < size - 1 else 1.0
+                chance, below = 1.0 * (below <= uniforms[at] < above), above
             part, excess = chance / WIDTHS[width] ** 2, WIDTHS[width] - 1
             weight, first, second = weight + part, first + part * excess, second + part * excess**2
             constant += chance * peaks[width]
@@ -73,7 +75,7 @@ def assign_widths(
         extra = skew**2 * (second - first**2 / weight)
         if not len(uniforms):
             # The variational bound touches the density at the present fit.
-            square = weight * ((innovation - shift) ** 2 + blur) + extra
+            square = weight * ((innovation - shift) ** 2 + blurs[at]) + extra
             constant = log_density + square / (2 * variances[at])
         layers[0, at], layers[1, at], layers[2, at] = weight, shift, extra
         layers[3, at], layers[4, at] = constant, log_density

@@ -19,7 +19,7 @@ _MOST_STEPS = 8
 # Outliers can hide in pieces of up to this many points.
 _LONE = 3
 # With this much memory an outlier leaves no spike in the series, only in its innovations.
-_STRONG_MEMORY = 0.5
+_LINGERING = 0.5
 
 
 class Choices(NamedTuple):
@@ -29,7 +29,6 @@ class Choices(NamedTuple):
     """
 
     forced: dict[str, bool]
-    families: tuple[int, ...]
     period: float = 0.0
     has_spikes: bool = True
 
@@ -41,34 +40,31 @@ class Weighed(NamedTuple):
     probabilities: dict[str, float]
 
 
-def weigh(series: Series, choices: Choices) -> Weighed:
-    """Find the most probable form."""
-    search = _Search(series, choices)
-    on = {name: True for name in SWITCHES if choices.forced.get(name)}
-    best = None
-    for family in choices.families:
-        overdispersed = family == COUNTS and choices.forced.get("overdispersed", False)
-        peak = search.visit(Form(family, **on, overdispersed=overdispersed), None)
-        if choices.forced.get("season"):
-            peak = max(search.seasons(peak), key=search.score, default=peak)
-        for _ in range(_MOST_STEPS):
-            higher = max(search.around(peak), key=search.score, default=peak)
-            if search.score(higher) <= search.score(peak):
-                break
-            peak = higher
-        best = max(best or peak, peak, key=search.score)
-    assert best is not None
-    return Weighed(best, search.probabilities())
+def weigh(families: list[Series], choices: Choices) -> Weighed:
+    """Find the most probable form, given the series as each family would model it."""
+    searches = [_Search(series, choices) for series in families]
+    best = max((search.best() for search in searches), key=searches[0].score)
+    peaks = [peak for search in searches for peak in search.peaks.values()]
+    scores = np.array([searches[0].score(peak) for peak in peaks])
+    tables, chances = [departures_of(peak.series.form) for peak in peaks], {}
+    for name in tables[0]:
+        has = np.array([table[name] for table in tables])
+        if has.any():
+            odds = np.logaddexp.reduce(scores[has]) - np.logaddexp.reduce(scores[~has])
+            chances[name] = float(expit(odds))
+    return Weighed(best, chances)
 
 
 def fit_form(series: Series) -> Peak:
     """Find the best changes under the series' own form, by way of the forms that it holds."""
-    search, form = _Search(series, Choices({}, ())), series.form
+    search, form = _Search(series, Choices({})), series.form
     peak = search.visit(Form(form.family), None)
     for name in ("slope", "memory", "period", "variances", "tails", "skew", "overdispersed"):
         if getattr(form, name):
             more = {"n_harmonics": form.n_harmonics} if name == "period" else {}
-            peak = search.visit(peak.series.form._replace(**{name: getattr(form, name)}, **more), peak)
+            peak = search.visit(
+                peak.series.form._replace(**{name: getattr(form, name)}, **more), peak
+            )
     return peak
 
 
@@ -85,37 +81,43 @@ def departures_of(form: Form) -> dict[str, bool]:
 class _Search:
     def __init__(self, series: Series, choices: Choices) -> None:
         self._series, self._choices = series, choices
-        self._peaks: dict[Form, Peak] = {}
+        self.peaks: dict[Form, Peak] = {}
         self._periods: list[float] | None = None
 
     def score(self, peak: Peak) -> float:
         form, choices = peak.series.form, self._choices
         present = departures_of(form)
-        is_weighed = len(choices.families) > 1
-        count = sum(present[name] for name in present if name not in {*choices.forced, "counts"})
-        score = peak.log_posterior + np.log(PRIOR_ODDS) * (count + is_weighed * present["counts"])
+        count = sum(present[name] for name in present if name not in choices.forced)
+        score = peak.log_posterior + np.log(PRIOR_ODDS) * count
         if form.period:
             # A period that was found is one of about n/2, and its harmonics one of so many counts.
-            score -= np.log(most_harmonics(form.period) * (1 if choices.period else peak.series.size / 2))
+            score -= np.log(
+                most_harmonics(form.period) * (1 if choices.period else peak.series.size / 2)
+            )
         if form.tails and not (choices.has_spikes or "tails" in choices.forced):
-            if peak.series.rows(peak.state).memory < _STRONG_MEMORY:
+            if peak.series.rows(peak.state).memory < _LINGERING:
                 return -np.inf
         return float(score)
 
-    def probabilities(self) -> dict[str, float]:
-        scores = np.array([self.score(peak) for peak in self._peaks.values()])
-        tables = [departures_of(form) for form in self._peaks]
-        found = {}
-        for name in tables[0]:
-            has = np.array([table[name] for table in tables])
-            odds = np.logaddexp.reduce(scores[has]) - np.logaddexp.reduce(scores[~has])
-            found[name] = float(expit(odds))
-        return found
+    def best(self) -> Peak:
+        """Start from the forced departures, and add or drop the best one until none helps."""
+        forced, family = self._choices.forced, self._series.form.family
+        on = {name: True for name in (*SWITCHES, "overdispersed") if forced.get(name)}
+        peak = self.visit(Form(family), None)
+        peak = self.visit(Form(family)._replace(**on), peak)
+        if forced.get("season"):
+            peak = next(self.seasons(peak), None) or _refuse_season()
+        for _ in range(_MOST_STEPS):
+            higher = max(self.around(peak), key=self.score, default=peak)
+            if self.score(higher) <= self.score(peak):
+                break
+            peak = higher
+        return peak
 
     def visit(self, form: Form, near: Peak | None) -> Peak:
         """Climb from no change, and from a neighbour's changes."""
-        if form in self._peaks:
-            return self._peaks[form]
+        if form in self.peaks:
+            return self.peaks[form]
         series = self._series.with_form(form)
         whole = np.array([0, series.size])
         starts = [settle(series, _carried(series, near, whole))]
@@ -125,13 +127,14 @@ class _Search:
                 starts.append(settle(series, _carried(series, near, _without_lone(near))))
         elif not near and form.family == NORMAL:
             # With the noise that neighbours suggest, and not that of the whole series.
-            logs = np.append(starts[0].state.logs[1:].max().clip(0) + 1, 0 * series.units)
-            state = starts[0].state._replace(logs=starts[0].state.logs if series.priors.slab_is_fixed else logs)
+            state = starts[0].state
+            slab = state.logs[0] if series.priors.slab_is_fixed else max(*state.logs[1:], 0) + 1
+            state = state._replace(logs=np.append(slab, 0 * state.logs[1:]))
             starts.append(settle(series, state._replace(bounds=best_bounds(series, state))))
         if not (form.memory or form.tails):
             starts = [max(starts, key=lambda peak: peak.log_posterior)]
-        self._peaks[form] = max(map(climb, starts), key=lambda peak: peak.log_posterior)
-        return self._peaks[form]
+        self.peaks[form] = max(map(climb, starts), key=lambda peak: peak.log_posterior)
+        return self.peaks[form]
 
     def around(self, peak: Peak) -> Iterator[Peak]:
         form, forced = peak.series.form, self._choices.forced
@@ -161,8 +164,12 @@ class _Search:
         for period in self._periods:
             most = most_harmonics(period)
             for count in sorted({1, min(2, most), min(4, most), most}):
-                series = self._series.with_form(peak.series.form._replace(period=period, n_harmonics=count))
-                ends = (peak.state.bounds, peak.state.bounds[[0, -1]])[: 1 + (len(peak.state.bounds) > 2)]
+                series = self._series.with_form(
+                    peak.series.form._replace(period=period, n_harmonics=count)
+                )
+                ends = (peak.state.bounds, peak.state.bounds[[0, -1]])[
+                    : 1 + (len(peak.state.bounds) > 2)
+                ]
                 trials += [settle(series, _carried(series, peak, each)) for each in ends]
         if trials:
             yield self.visit(max(trials, key=self.score).series.form, peak)
@@ -170,8 +177,12 @@ class _Search:
     def _find_periods(self) -> list[float]:
         series = self._series.with_form(Form(slope=True, memory=True))
         state = settle(series, series.start(np.array([0, series.size]))).state
-        innovations, variances = innovations_of(series, state, lines_of(series, state))
+        innovations, variances, _ = innovations_of(series, state, lines_of(series, state))
         return likely_periods((innovations / np.sqrt(variances)).clip(-4, 4), series.times)
+
+
+def _refuse_season() -> Peak:
+    raise ValueError("No season shows in y. Give its period in steps, as in season=12.")
 
 
 def _carried(series: Series, near: Peak | None, bounds: np.ndarray) -> State:
@@ -194,11 +205,14 @@ def _may_have_tails(peak: Peak) -> bool:
     """Look for tails in the innovations, and for outliers that hide in short pieces."""
     if np.diff(peak.state.bounds).min() <= _LONE or peak.series.form.variances:
         return True
-    innovations, variances = innovations_of(peak.series, peak.state, lines_of(peak.series, peak.state))
+    lines = lines_of(peak.series, peak.state)
+    innovations, variances, _ = innovations_of(peak.series, peak.state, lines)
     squares = innovations**2 / variances
     squares[:, peak.state.bounds[1:-1]] = np.nan
     # The kurtosis of normal noise is 3, with a variance of 24/n.
-    return bool(np.nanmean(squares**2) / np.nanmean(squares) ** 2 > 3 + 2 * np.sqrt(24 / squares.size))
+    return bool(
+        np.nanmean(squares**2) / np.nanmean(squares) ** 2 > 3 + 2 * np.sqrt(24 / squares.size)
+    )
 
 
 def _without_lone(peak: Peak) -> np.ndarray:

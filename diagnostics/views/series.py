@@ -1,0 +1,160 @@
+"""Results whose structure is the changes of a series."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..noise import Departure, outlier_mask
+from ..positions import interval_around, sets_of_positions, windows
+from ..wording import label_texts, listing
+from .base import canonical, positions_of
+from .graphs import PartitionView
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_CHANGES_TOLD = 12
+_DEPARTURE_NAMES = {
+    "tails": "heavy tails",
+    "overdispersed": "overdispersion",
+    "binary": "zeros and ones",
+    "channel_scales": "channel scales",
+}
+_COLUMNS = ["earliest", "latest", "probability", "channel", "what", "before", "after"]
+
+
+class SeriesView(PartitionView):
+    """Results of ``change_points``. A change is named by the first point after it."""
+
+    size_noun = "pieces"
+    no_change = "The level does not change."
+
+    @cached_property
+    def times(self) -> pd.Index:
+        """The series' index."""
+        return self.observed.get_index(self.observed.dims[0])
+
+    @cached_property
+    def edges(self) -> np.ndarray:
+        """The base graph's edges, as pairs of positions."""
+        return np.arange(len(self.times) - 1)[:, None] + [0, 1]
+
+    def items(self) -> pd.Index:
+        """Return the series' index."""
+        return self.times
+
+    def label_indicators(self, values: np.ndarray) -> xr.DataArray:
+        """Put each change at the first point after it."""
+        return xr.DataArray(values, [self.times[1:]])
+
+    def describe(self, labels: np.ndarray) -> str:
+        """List the changes."""
+        changes = label_texts(self.times[1:][labels[1:] != labels[:-1]])
+        if not changes:
+            return "no change"
+        return f"change{'s' if len(changes) > 1 else ''} at {listing(changes)}"
+
+    def read_structure(self, structure: Any) -> np.ndarray:
+        """Take a label for each point, or a shorter list of the changes."""
+        if len(structure) == len(self.times):
+            return super().read_structure(structure)
+        starts = np.zeros(len(self.times), int)
+        starts[positions_of(structure, self.times)] = 1
+        return canonical(starts.cumsum())
+
+    def departures(self) -> list[Departure]:
+        """Add those that the builder weighed."""
+        found = {each.departure: each for each in super().departures()}
+        data = self.group("constant_data")
+        weighed = data["departure_probability"].to_series() if "departure" in data.dims else {}
+        for key, chance in weighed.items():
+            name = _DEPARTURE_NAMES.get(key, key)
+            if name not in found:
+                size, unit = self.size_of_departure(name)
+                found[name] = Departure(name, float(chance), size, unit, 1.0, [])
+        return list(found.values())
+
+    def size_of_departure(self, name: str) -> tuple[float, str]:
+        """Return the size of a departure and its unit, if the model has it."""
+        sigma = self.group("candidates")["sigma"][:1] if self.is_fit else self.posterior["sigma"]
+        sigma = sigma.mean([dim for dim in sigma.dims if dim in ("candidate", "chain", "draw")])
+        if name == "channel scales" and sigma.size > 1:
+            return float(sigma.max() / sigma.min()), "times from least to most"
+        return np.nan, ""
+
+    def credible_sets(self, level: float) -> list[tuple[list[Any], float]]:
+        """Gather the positions that each change may have."""
+        sets = sets_of_positions(self.inclusion().values, self._changes - 1, level)
+        return [(self.times[1:][members].tolist(), chance) for members, chance in sets]
+
+    def changes(self, level: float) -> pd.DataFrame:
+        """Return a row for each thing that changes at each change of the best structure."""
+        chances, changes, rows, index = self.inclusion().values, self._changes, [], []
+        spans = zip(changes - 1, windows(changes - 1, len(chances)), strict=True)
+        channels = self.observed[self.observed.dims[1]].values if self.observed.ndim > 1 else [None]
+        for number, (peak, window) in enumerate(spans):
+            first, last, held = interval_around(chances, peak, window, level)
+            for channel, *told in self.differences(number):
+                when = self.times[first + 1], self.times[last + 1], held
+                rows.append((*when, channels[channel], *told))
+                index.append(peak + 1)
+        table = pd.DataFrame(rows, self.times[index], _COLUMNS)
+        return table if self.observed.ndim > 1 else table.drop(columns="channel")
+
+    def differences(self, number: int) -> list[tuple[int, str, float, float]]:
+        """Return the channel, the name and both values of what differs at one of the changes."""
+        at = self._changes[number]
+        return [(c, "level", *row[at - 1 : at + 1]) for c, row in enumerate(self._fitted.T)]
+
+    def headline(self) -> list[str]:
+        """Tell of each change, its size and its date."""
+        table, chances, lines = self.changes(0.9), self.inclusion().values, []
+        told = self._changes[:_MOST_CHANGES_TOLD]
+        for change, time in zip(told, label_texts(self.times[told]), strict=True):
+            rows = table[table.index == self.times[change]]
+            first, last = label_texts(pd.Index([rows.earliest.iloc[0], rows.latest.iloc[0]]))
+            when = f"probability {chances[change - 1]:.2f} for this exact point"
+            if first != last:
+                when += f", and {rows.probability.iloc[0]:.2f} for {first} to {last}"
+            parts = [_in_words(what, each, time) for what, each in rows.groupby("what", sort=False)]
+            lines.append(f"The {'; the '.join(parts)} ({when}).")
+        if len(self._changes) > len(told):
+            lines.append(f"There are {len(self._changes) - len(told)} more changes.")
+        return lines or [self.no_change]
+
+    def plot_structure(self, ax: "Axes") -> None:
+        """Draw the fit over the data, ring the outliers, and show where a change is likely."""
+        from ..plots.series import draw_steps, draw_strip
+
+        outliers = outlier_mask(self) if any(each.where for each in self.departures()) else None
+        best = self.best()
+        breaks = self._changes if "trend" in best else None
+        draw_steps(ax, best["fitted"], self.observed, self.band(), outliers, breaks)
+        draw_strip(ax, best["labels"], self.inclusion().values)
+
+    def plot_inclusion(self, ax: "Axes") -> None:
+        """Draw the probability of a change at each point."""
+        from ..plots.series import draw_spikes
+
+        draw_spikes(ax, self.inclusion(), "probability of a change")
+
+    @cached_property
+    def _changes(self) -> np.ndarray:
+        return np.flatnonzero(np.diff(self.best()["labels"].values)) + 1
+
+    @cached_property
+    def _fitted(self) -> np.ndarray:
+        return self.best()["fitted"].values.reshape(len(self.times), -1)
+
+
+def _in_words(what: str, rows: pd.DataFrame, time: str) -> str:
+    before, after = (", ".join(f"{x:.4g}" for x in rows[side]) for side in ("before", "after"))
+    claim = f"{what} {'drops' if rows.after.iloc[0] < rows.before.iloc[0] else 'rises'}"
+    if len(rows) > 1:
+        claim = f"{what}s change"
+    elif "channel" in rows:
+        claim = claim.replace(what, f"{what} of {rows.channel.iloc[0]}")
+    return f"{claim} from {time}: {before} before, {after} after"

@@ -1,0 +1,1 @@
+"""A series with slopes, memory, a season, variances, skew or counts."""

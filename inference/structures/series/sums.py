@@ -1,0 +1,75 @@
+"""Sums over every partition of a series, given the parameters that the pieces share.
+
+Far from any likely change, one place stands for its neighbours, so the work is linear.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ....models.series.pieces import summarise
+from ....models.series.problem import Series, State
+from ....models.series.recursions import Trellis, forward, start_probabilities, trace_back
+
+_ALL_SUMMED = 300
+# Beside a change the places lie ever further apart, and elsewhere on a grid over each piece.
+_OFFSETS = np.unique(np.rint(1.5 ** np.arange(60))).astype(np.int64)
+_GRID_PLACES, _MOST_IN_A_PIECE = 1_000, 40
+# A place that stands for several, and holds this probability, is divided.
+_WORTH_DIVIDING, _MOST_DIVISIONS = 0.02, 4
+
+
+class Sums(NamedTuple):
+    """Each place of the pool, but its two ends, stands for those from one edge to the next."""
+
+    pool: np.ndarray
+    edges: np.ndarray
+    trellis: Trellis
+
+    def probabilities(self) -> np.ndarray:
+        """Return the probability of a change before each point but the first."""
+        widths = np.diff(self.edges)
+        return np.repeat(start_probabilities(self.trellis)[1:].clip(0, 1) / widths, widths)
+
+    def draw(self, rng: Any) -> np.ndarray:
+        """Draw the bounds of the pieces."""
+        cells = trace_back(self.trellis, rng.random(len(self.pool)))[1:]
+        changes = rng.integers(self.edges[cells - 1], self.edges[cells])
+        return np.concatenate([[0], changes, self.pool[-1:]])
+
+
+def sums_on(series: Series, state: State, pool: np.ndarray, log_odds: float) -> Sums:
+    """Sum over the changes in a pool, which holds both ends and at least one more place."""
+    edges = np.concatenate([[1], (pool[1:-2] + pool[2:-1] + 1) // 2, pool[-1:]])
+    odds = log_odds + np.log(np.append(1, np.diff(edges)))
+    return Sums(pool, edges, trellis_on(series, state, pool, odds))
+
+
+def trellis_on(series: Series, state: State, pool: np.ndarray, log_odds: np.ndarray) -> Trellis:
+    """Sum over the partitions whose bounds are in the pool."""
+    blocks, reach = summarise(series.rows(state), pool), np.full(len(pool), series.size)
+    return forward(blocks, series.piece_prior(state), log_odds, reach, True)
+
+
+def refined_sums(series: Series, state: State, log_odds: float) -> Sums:
+    """Sum over a pool that is dense wherever a change is likely."""
+    sums = sums_on(series, state, _first_pool(state.bounds), log_odds)
+    for _ in range(_MOST_DIVISIONS):
+        widths = np.diff(sums.edges)
+        is_coarse = (widths > 1) & (start_probabilities(sums.trellis)[1:] > _WORTH_DIVIDING)
+        if not is_coarse.any():
+            break
+        more = sums.edges[:-1][is_coarse, None] + widths[is_coarse, None] * np.arange(5) // 4
+        sums = sums_on(series, state, np.union1d(sums.pool, more), log_odds)
+    return sums
+
+
+def _first_pool(bounds: np.ndarray) -> np.ndarray:
+    if bounds[-1] <= _ALL_SUMMED:
+        return np.arange(bounds[-1] + 1)
+    starts, stops, lengths = bounds[:-1, None], bounds[1:, None], np.diff(bounds)[:, None]
+    count = np.clip(_GRID_PLACES // len(lengths), 4, _MOST_IN_A_PIECE)
+    is_near = np.maximum(lengths / count, np.minimum(lengths, 3)) > _OFFSETS
+    grid = starts + lengths * np.arange(count + 1) // count
+    near = [(starts + _OFFSETS)[is_near], (stops - _OFFSETS)[is_near]]
+    return np.unique(np.concatenate([grid.ravel(), *near]))
