@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from . import diagnostics, models
     from .examples import load_example
+    from .fitting import fit
     from .inference.analyses.beta_sensitivity import vary_beta
     from .inference.analyses.delta_selection import select_delta
+    from .inference.analyses.prediction import predict
     from .inference.analyses.stability import bicluster_stability
     from .inference.composed import CutStep, EffectStep
-    from .inference.fitting import fit
     from .reading import read_table
     from .sampling import sample
     from .saving import load, save
@@ -29,6 +30,7 @@ __all__ = [
     "load",
     "load_example",
     "models",
+    "predict",
     "read_table",
     "sample",
     "save",
@@ -45,7 +47,8 @@ _HOME_OF = {
     "vary_beta": "inference.analyses.beta_sensitivity",
     "bicluster_stability": "inference.analyses.stability",
     "select_delta": "inference.analyses.delta_selection",
-    "fit": "inference",
+    "fit": "fitting",
+    "predict": "inference.analyses.prediction",
     "load": "saving",
     "load_example": "examples",
     "read_table": "reading",

@@ -6,6 +6,7 @@ from typing import Any
 import pymc as pm
 
 from .diagnostics import check
+from .fitting import warn_of_gross
 from .inference.core.model_reader import ModelReader
 from .inference.families import FAMILIES
 from .models.inputs.messages import warn
@@ -25,7 +26,7 @@ def sample(
     thin: int | None = None,
     **kwargs: Any,
 ) -> Any:
-    """Draw from the posterior, from dispersed starts, and warn if the chains disagree.
+    """Draw from the posterior, from dispersed starts, and warn if the chains or the model fail.
 
     Parameters
     ----------
@@ -68,8 +69,9 @@ def sample(
         **kwargs,
     )
     verdict = check(result)
-    if not verdict.ok:
-        warn(str(verdict))
+    if not verdict.converged:
+        warn("\n".join(verdict.messages[: len(verdict.messages) - len(verdict.misfits)]))
+    warn_of_gross(verdict.misfits)
     return result
 
 

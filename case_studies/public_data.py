@@ -21,6 +21,7 @@ SOURCES = {
     "mice_participants.csv": _MICE,
     "mice_regions.csv": _MICE,
     "ozone35.csv": "Garcia-Donato and Martinez-Beneito (2013), in the R package BayesVarSel",
+    "series/annotations.json": "van den Burg and Williams (2020), alan-turing-institute/TCPD",
 }
 
 

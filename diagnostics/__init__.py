@@ -12,6 +12,7 @@ from .pictures import (
     plot_inclusion,
     plot_model_probabilities,
     plot_path,
+    plot_residuals,
     plot_structure,
 )
 from .probabilities import (
@@ -44,6 +45,7 @@ __all__ = [
     "plot_inclusion",
     "plot_model_probabilities",
     "plot_path",
+    "plot_residuals",
     "plot_spectrum",
     "plot_structure",
     "posterior_mean",

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .criticism.misfits import Misfit, misfits
 from .monte_carlo import MIN_DRAWS, effective_size, r_hat, standard_error
-from .views import view_of
+from .views import View, view_of
 from .wording import listing
 
 _R_HAT_LIMIT = 1.05
@@ -26,11 +27,18 @@ class Check:
     messages : tuple of str
     table : pandas.DataFrame
         For draws: the ``mean``, ``r_hat``, ``ess`` and ``mcse`` of each quantity judged.
+    converged : bool
+        Whether the solver or the chains settled, whatever the model is worth.
+    misfits : tuple
+        Each way in which the data contradict the model: its ``name``, whether it ``is_gross``, and
+        its ``message``.
     """
 
     ok: bool
     messages: tuple[str, ...]
     table: pd.DataFrame
+    converged: bool = True
+    misfits: tuple[Misfit, ...] = ()
 
     def __bool__(self) -> bool:
         return self.ok
@@ -40,7 +48,11 @@ class Check:
 
 
 def check(result: Any) -> Check:
-    """Judge convergence, on quantities that do not depend on labelling.
+    """Judge whether the model suits the data, and whether its solver or its chains converged.
+
+    The residuals are searched for memory, drift, curvature, heavy tails, skew and uneven spread. A
+    pattern counts if it is large enough to matter, and beyond what data simulated from the fitted
+    model show. So do impossible fitted values, and a structure at its cap or as large as the data.
 
     Draws fail if an R-hat passes 1.05 or an effective sample size is under 100. An indicator
     passes regardless if its probability is known to 0.02. A fit fails if its solver stopped short.
@@ -53,6 +65,10 @@ def check(result: Any) -> Check:
     -------
     Check
 
+    See Also
+    --------
+    plot_residuals : The picture behind the verdict.
+
     Examples
     --------
     >>> import slabwise as sw
@@ -60,6 +76,12 @@ def check(result: Any) -> Check:
     The fit converged.
     """
     view = view_of(result)
+    verdict, found = _convergence(view), tuple(misfits(view))
+    messages = *verdict.messages, *(each.message for each in found)
+    return Check(verdict.ok and not found, messages, verdict.table, verdict.ok, found)
+
+
+def _convergence(view: View) -> Check:
     columns = ["mean", "r_hat", "ess", "mcse"]
     if view.is_fit:
         converged = bool(view.best().attrs["converged"])

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from .criticism.misfits import misfits
 from .structures import BASES
 from .views import view_of
 
@@ -143,6 +144,41 @@ def plot_path(result: Any, *, ax: "Axes | None" = None) -> "Axes":
     """
     view, ax = view_of(result), axes_or_new(ax)
     view.plot_path(ax)
+    return ax
+
+
+def plot_residuals(result: Any, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw the residuals behind the verdict of `check`.
+
+    If the model fits, the left panel is an even band about 0, the sorted residuals follow the line
+    of normal noise, and a residual says nothing of its neighbour's. For ``variable_clustering``
+    they are the correlations between groups, and for ``spiked_laplacian`` the Laplacians' entries.
+
+    Parameters
+    ----------
+    result : arviz.InferenceData or xarray.DataTree
+    ax : matplotlib.axes.Axes, optional
+        The panels are drawn inside it.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import slabwise as sw
+    >>> fit = sw.fit(sw.models.change_points(sw.load_example("nile")["flow"]))
+    >>> sw.diagnostics.plot_residuals(fit).get_title()
+    'No misfit found'
+    """
+    from .plots.residuals import draw_residuals
+
+    view = view_of(result)
+    if (leftovers := view.leftovers()) is None:
+        raise ValueError("This result holds no residuals: its data were reduced to their sums.")
+    draw_residuals(ax := axes_or_new(ax), leftovers.thinned())
+    names = ", ".join(each.name for each in misfits(view))
+    ax.set_title(f"Misfit: {names}" if names else "No misfit found")
     return ax
 
 

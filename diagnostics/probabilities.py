@@ -1,7 +1,8 @@
 """How probable the structures and their parts are.
 
 Each table and array says in ``attrs["probabilities"]`` what its probabilities are: exact,
-normalised over the candidates visited, an approximation, or frequencies of draws.
+sums over all structures, from a seeded run, normalised over the candidates visited, an
+approximation, or frequencies of draws.
 """
 
 from dataclasses import dataclass
@@ -27,7 +28,9 @@ def model_probabilities(result: Any) -> pd.DataFrame:
     pandas.DataFrame
         ``structure`` in words, its ``size`` and its ``probability``. A fit adds ``log_evidence``,
         the log density of the data given the structure, and ``log_prior``. Draws add ``mcse``,
-        the Monte Carlo error of the probability. The index is the rank.
+        the Monte Carlo error of the probability. The index is the rank. A fit lists only the
+        structures that it visited: ``attrs["coverage"]`` is the share of the posterior that they
+        hold, or NaN if that is not known.
 
     Examples
     --------
@@ -46,7 +49,7 @@ def model_probabilities(result: Any) -> pd.DataFrame:
             "probability": structures.probabilities,
         }
     ).join(structures.columns())
-    table.attrs["probabilities"] = BASES[structures.basis]
+    table.attrs.update(probabilities=BASES[structures.basis], coverage=view.coverage)
     return table.rename_axis("rank")
 
 
@@ -98,7 +101,7 @@ def coclustering(result: Any, of: str | None = None) -> xr.DataArray:
     """
     view = view_of(result)
     chances = view.coclustering(of).rename("probability")
-    return chances.assign_attrs(probabilities=BASES[view.structures.basis])
+    return chances.assign_attrs(probabilities=BASES[view.ensemble.basis])
 
 
 def size_probabilities(result: Any) -> xr.DataArray:

@@ -15,13 +15,15 @@ BASES = {
     "candidates": "normalised over the candidates visited",
     "approximate": "an approximation",
     "summed": "sums over all structures",
-    "seeded": "frequencies in a short seeded run of the sampler",
+    "seeded": "from a short seeded run of the sampler",
     "draws": "frequencies of draws",
     "variational": "a variational approximation, normalised over the candidates",
     "chib": "Chib's Monte Carlo estimates, normalised over the candidates",
     "variational_draws": "frequencies of draws among the candidates, by their variational evidence",
     "candidate_draws": "frequencies of draws among the candidates, by their exact evidence",
 }
+#: The bases that leave no structure out.
+CALIBRATED = "exact", "summed", "seeded", "draws"
 # Beyond this rank, a frequency's error borrows the effective sample size of the structures' size.
 _OWN_ERRORS = 30
 

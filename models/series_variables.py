@@ -105,7 +105,7 @@ def _add_season(series: Series, times: Any, dims: tuple[str, ...]) -> Any:
     count = series.form.n_harmonics
     pm.modelcontext(None).add_coord("harmonic", range(2 * count))
     turns = times / pm.Data("season_period", series.form.period)
-    angles = 2 * np.pi * pt.outer(turns, np.arange(1, count + 1))
+    angles = 2 * np.pi * turns[:, None] * np.arange(1, count + 1)
     waves = pt.stack([pt.cos(angles), pt.sin(angles)], axis=2).reshape((-1, 2 * count))
     scale = _add_data("season_scale", series.spreads, dims)
     return waves @ pm.Normal("season_coefficients", 0, scale, dims=("harmonic", *dims[1:]))

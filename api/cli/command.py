@@ -66,12 +66,13 @@ def add_network_arguments(parser: ArgumentParser, *, weighted: bool = True) -> N
     )
 
 
-def add_likelihood_argument(parser: ArgumentParser) -> None:
+def add_likelihood_argument(parser: ArgumentParser, *, takes_counts: bool = False) -> None:
     """Add ``--likelihood``."""
+    of_counts = ["poisson", "negative_binomial", "bernoulli"] * takes_counts
     parser.add_argument(
         "--likelihood",
-        choices=["auto", "normal", "student"],
+        choices=["auto", "normal", "student", *of_counts],
         default="auto",
-        help="the noise: the paper's normal, or Student's t for outliers (default: auto, which "
-        "weighs both)",
+        help="the noise: the paper's normal, Student's t for outliers"
+        f"{', counts, or zeros and ones' * takes_counts} (default: auto, which lets the data say)",
     )

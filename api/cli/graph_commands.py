@@ -1,6 +1,6 @@
 """The commands for change points, images, graphs and sparse regression."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from typing import Any
 
 from .command import (
@@ -13,9 +13,18 @@ from .command import (
     add_series_arguments,
 )
 
+_SWITCHES = {
+    "slope": "each piece is a line",
+    "memory": "the noise keeps a share of its last value",
+    "variances": "each piece has its own variance",
+    "skew": "the noise has a long tail on one side",
+    "channel_scales": "each channel has its own noise",
+}
+_AMOUNTS = {"season": ("PERIOD", "a pattern repeats"), "rounding": ("STEP", "values were rounded")}
 
-def _add_noise(parser: ArgumentParser) -> None:
-    add_likelihood_argument(parser)
+
+def _add_noise(parser: ArgumentParser, takes_counts: bool = False) -> None:
+    add_likelihood_argument(parser, takes_counts=takes_counts)
     parser.add_argument(
         "--noise",
         choices=["shared", "per_column"],
@@ -27,7 +36,19 @@ def _add_noise(parser: ArgumentParser) -> None:
 def _add_series(parser: ArgumentParser) -> None:
     add_column_argument(parser, "the series; repeat it for channels that change together")
     add_series_arguments(parser)
-    _add_noise(parser)
+    _add_noise(parser, takes_counts=True)
+    group = parser.add_argument_group("departures, each of which the data decide by default")
+    for name, meaning in _SWITCHES.items():
+        flag = f"--{name.replace('_', '-')}"
+        group.add_argument(flag, action=BooleanOptionalAction, default="auto", help=meaning)
+    for name, (amount, meaning) in _AMOUNTS.items():
+        group.add_argument(
+            f"--{name}", metavar=amount, type=float, nargs="?", const=True, help=meaning
+        )
+        group.add_argument(f"--no-{name}", dest=name, action="store_const", const=False)
+    group.add_argument(
+        "--tolerance", metavar="SIZE", type=float, help="leave out changes up to this size"
+    )
 
 
 def _build_series(options: Namespace) -> Any:
@@ -36,7 +57,9 @@ def _build_series(options: Namespace) -> Any:
     def build(y: Any) -> Any:
         from ..models import change_points
 
-        return change_points(y, likelihood=options.likelihood, noise=options.noise)
+        names = "likelihood", "noise", "tolerance", *_SWITCHES, *_AMOUNTS
+        given = {name: getattr(options, name) for name in names}
+        return change_points(y, **{name: each for name, each in given.items() if each is not None})
 
     return model_each_series(options, options.column, build)
 
@@ -113,7 +136,7 @@ def _by_node(table: Any, name: str | None) -> Any:
 
 COMMANDS = {
     "change-points": Command(
-        "the changes in the level of a series",
+        "the changes in the level, slope, variance or rate of a series",
         "example:nile --plot nile.png",
         _add_series,
         _build_series,

@@ -11,11 +11,13 @@ from typing import Any
 import numpy as np
 
 from ..reading.notices import keeping_account
+from .advice import in_flags
 from .command import Command
 from .terminal import printable, say
 
 _STRUCTURES_SHOWN = 5
 _CANDIDATES_NOTE = "Structures that were not visited have some probability too, so these run high."
+_COVERAGE_NOTE = "The structures that were visited hold about {:.0%} of the probability."
 
 
 def run(command: Command, options: Namespace) -> None:
@@ -50,7 +52,7 @@ def _answer(model: Any, command: Command, options: Namespace, tag: str = "") -> 
     for path, write in ((options.out, save), (options.plot, _save_picture)):
         if path:
             write(result, path.with_stem(path.stem + tag))
-    return _as_object(result) if options.json else _as_text(result)
+    return _as_object(result, options) if options.json else _as_text(result, options)
 
 
 def _tags_for_files(names: list[str]) -> dict[str, str]:
@@ -61,26 +63,34 @@ def _tags_for_files(names: list[str]) -> dict[str, str]:
     return dict(zip(names, tags, strict=True))
 
 
-def _as_text(result: Any) -> str:
+def _as_text(result: Any, options: Namespace) -> str:
     from ..diagnostics import model_probabilities
     from ..diagnostics.noise import noise_in_words
     from ..diagnostics.views import view_of
 
     table = model_probabilities(result)
     rows, view = table.head(_STRUCTURES_SHOWN), view_of(result)
+    basis, share = table.attrs["probabilities"], np.nan_to_num(view.coverage, nan=1.0)
+    notes = [_CANDIDATES_NOTE] if np.isnan(view.coverage) else []
+    if "ensemble" in view.groups:
+        basis, notes = "among all structures", [_COVERAGE_NOTE.format(share)]
     return "\n".join(
         [
             *view.headline(),
             *noise_in_words(view),
+            *(f"Check: {each['message']}" for each in _misfits(result, options)),
             "",
-            f"Most probable structures ({table.attrs['probabilities']}):",
-            *(f"  {row.probability:.3f}  {row.structure}" for row in rows.itertuples()),
-            *([_CANDIDATES_NOTE] if view.structures.basis == "candidates" else []),
+            f"Most probable structures ({basis}):",
+            *(
+                f"  {view.told(share * row.probability, of_whole=True):>5}  {row.structure}"
+                for row in rows.itertuples()
+            ),
+            *notes,
         ]
     )
 
 
-def _as_object(result: Any) -> dict[str, Any]:
+def _as_object(result: Any, options: Namespace) -> dict[str, Any]:
     from ..diagnostics import best_structure, model_probabilities
 
     best, table = best_structure(result), model_probabilities(result)
@@ -91,7 +101,31 @@ def _as_object(result: Any) -> dict[str, Any]:
         "model_probabilities": shown.to_dict("records"),
         "probabilities": table.attrs["probabilities"],
         "assumptions": _assumptions(result),
+        "misfits": _misfits(result, options),
+        **_changes(result),
     }
+
+
+def _misfits(result: Any, options: Namespace) -> list[dict[str, Any]]:
+    from ..diagnostics.criticism.misfits import misfits
+    from ..diagnostics.views import view_of
+
+    return [
+        {"name": name, "gross": bool(is_gross), "message": in_flags(message, options)}
+        for name, is_gross, message in misfits(view_of(result))
+    ]
+
+
+def _changes(result: Any) -> dict[str, Any]:
+    """Write a series' changes, with labels as ``coords`` has them."""
+    from ..diagnostics.views import view_of
+    from ..diagnostics.views.series import SeriesView
+
+    if not isinstance(view := view_of(result), SeriesView):
+        return {}
+    table = view.changes(0.9).rename_axis("at").reset_index()
+    columns = [_as_list(np.asarray(table[name])) for name in table]
+    return {"changes": [dict(zip(table, row, strict=True)) for row in zip(*columns, strict=True)]}
 
 
 def _assumptions(result: Any) -> dict[str, Any]:

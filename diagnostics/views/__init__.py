@@ -16,6 +16,8 @@ from .regression import RegressionView
 from .series import SeriesView
 from .spiked import SpikedView
 
+__all__ = ["View", "view_of"]
+
 _VIEWS: dict[str, type[View]] = {
     "change_points": SeriesView,
     "change_points/departures": DepartingSeriesView,

@@ -1,21 +1,32 @@
 """What the diagnostics ask of every model's results."""
 
 from abc import ABC, abstractmethod
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache, cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..criticism.leftovers import Leftovers
+from ..criticism.misfits import Misfit
 from ..monte_carlo import batch_errors
 from ..noise import Departure, heavy_tails
 from ..partitions import most_central, sharing_probabilities
-from ..structures import DrawnStructures, ScoredStructures
+from ..structures import CALIBRATED, DrawnStructures, ScoredStructures
 from ..wording import make_distinct
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_FEWEST_JUDGED = 30
+_REMEDIES = {
+    "tails": 'Try likelihood="student".',
+    "skew": "Try the logarithm or the root of the values.",
+    "spread": "Try the logarithm or the root of the values.",
+}
 
 
 class View(ABC):
@@ -27,6 +38,12 @@ class View(ABC):
     trusts_the_mode = True
     #: How many leading axes of the data count observations, and not the values of one.
     observation_axes = 1
+    #: What to try against each misfit, where that is the model's own.
+    remedies: ClassVar[dict[str, str]] = {}
+    #: A structure with this many parts for each observation has stopped summarising them.
+    largest_share = 1 / 3
+    #: Whether patterns in the residuals count against the model.
+    judges_residuals = True
 
     def __init__(self, builder: str, groups: dict[str, xr.Dataset]) -> None:
         self.builder, self.groups = builder, groups
@@ -59,11 +76,29 @@ class View(ABC):
             return ScoredStructures(self.group("candidates"))
         return DrawnStructures(self.drawn_labels(), self.size_of, self.groups.get("sample_stats"))
 
+    @cached_property
+    def ensemble(self) -> ScoredStructures | DrawnStructures:
+        """The structures over which the probabilities of parts are summed, in no order."""
+        group = self.groups.get("ensemble")
+        return self.structures if group is None else ScoredStructures(group)
+
+    @property
+    def coverage(self) -> float:
+        """The share of the posterior that `structures` holds, or NaN if that is not known."""
+        if "ensemble" in self.groups:
+            return float(self.groups["ensemble"].attrs["coverage"])
+        return 1.0 if self.structures.basis in CALIBRATED else np.nan
+
+    def told(self, probability: float, of_whole: bool = False) -> str:
+        """Put a probability into words. One that leaves out some structures is never certain."""
+        is_sure = self.coverage >= 0 if of_whole else self.marginal_basis in CALIBRATED
+        return f"{probability:.{2 + of_whole}f}" if is_sure or probability < 0.99 else "high"
+
     @property
     def marginal_basis(self) -> str:
         """What the probabilities of the structure's parts are, as a key of ``BASES``."""
         marginals = self.groups.get("marginals")
-        return self.structures.basis if marginals is None else marginals.attrs["basis"]
+        return self.ensemble.basis if marginals is None else marginals.attrs["basis"]
 
     @property
     def draws(self) -> DrawnStructures:
@@ -108,6 +143,47 @@ class View(ABC):
         n_items = int(np.prod(self.observed.shape[: self.observation_axes]))
         return (self.observed.values - self.best()["fitted"].values).reshape(n_items, -1)
 
+    def leftovers(self) -> Leftovers | None:
+        """Return the residuals with their layout, if the result holds any."""
+        values = self.residuals()
+        fitted = self.best()["fitted"].values.reshape(values.shape)
+        is_heavy = any(
+            e.departure == "heavy tails" and e.probability > 0.5 for e in self.departures()
+        )
+        return Leftovers(values, fitted, is_heavy=is_heavy)
+
+    def excused(self) -> set[str]:
+        """Name the patterns in the residuals that the model allows for."""
+        return set()
+
+    def remedy(self, misfit: str) -> str:
+        """Say what to try against a misfit."""
+        return (_REMEDIES | self.remedies).get(misfit, "Read the answer as a summary only.")
+
+    def plain_misfits(self) -> Iterator[Misfit]:
+        """Yield the misfits that need no residuals: of the structure's size, or of the values."""
+        n_items = int(np.prod(self.observed.shape[: self.observation_axes]))
+        size = self.size_of(self.best_labels())
+        if n_items >= _FEWEST_JUDGED and size > max(self.largest_share * n_items, 20):
+            finding = f"There are {size:,} {self.size_noun} for {n_items:,} observations"
+            harm = "so the structure repeats the data, and finds nothing in them"
+            yield Misfit("size", True, f"{finding}, {harm}. {self.remedy('size')}")
+
+    def two_values(self) -> Iterator[Misfit]:
+        """Yield the misfit of normal noise for a response with only two values, if it has."""
+        values = self.observed.values.ravel()[:10_000]
+        distinct = np.unique(values[~np.isnan(values)])
+        if len(distinct) == 2 and len(values) >= _FEWEST_JUDGED:
+            finding = "The data take only the values {:g} and {:g}".format(*distinct)
+            harm = "which normal noise cannot give, so its probabilities do not hold"
+            yield Misfit("two values", True, f"{finding}, {harm}. {self.remedy('two values')}")
+
+    def at_cap(self, count: int, cap: int, keyword: str) -> Iterator[Misfit]:
+        """Yield the misfit of a count that has reached its cap, if it has."""
+        if 1 < count == cap:
+            finding = f"The answer has {count} {self.size_noun}, the most that {keyword} allows"
+            yield Misfit("cap", False, f"{finding}, so the data may hold more. Raise {keyword}.")
+
     def departures(self) -> list[Departure]:
         """Return the departures from the paper's noise that the model considered."""
         return heavy_tails(self)
@@ -141,7 +217,7 @@ class View(ABC):
         """Return the probability of each of the structure's indicators."""
         if "marginals" in self.groups:
             return self.label_indicators(self.groups["marginals"]["inclusion"].values)
-        pairs = zip(self.structures.probabilities, self.structures, strict=True)
+        pairs = zip(self.ensemble.probabilities, self.ensemble, strict=True)
         average = sum(weight * self.indicators(labels) for weight, labels in pairs if weight > 0)
         inclusion = self.label_indicators(np.clip(average, 0, 1))
         if self.is_fit:
@@ -165,7 +241,7 @@ class View(ABC):
         """Return the probability that two items share a label. ``of`` says which items."""
         if of is not None:
             raise ValueError(f"{self.builder} partitions one kind of item, so leave out 'of'.")
-        return sharing_probabilities(self.structures, self.structures.probabilities, self.items())
+        return sharing_probabilities(self.ensemble, self.ensemble.probabilities, self.items())
 
     def items(self) -> pd.Index:
         """Return the user's labels for the items that a structure partitions."""
@@ -175,7 +251,7 @@ class View(ABC):
         """Return the probability of each size."""
         if "marginals" in self.groups:
             return self.groups["marginals"]["size_probability"].copy()
-        by_size = pd.Series(self.structures.probabilities).groupby(self.structures.sizes).sum()
+        by_size = pd.Series(self.ensemble.probabilities).groupby(self.ensemble.sizes).sum()
         return xr.DataArray(by_size.rename_axis("size"))
 
     def log_bayes_factor(self, a: int, b: int) -> tuple[float, float]:
@@ -210,6 +286,16 @@ class View(ABC):
         design = self.group("constant_data")["X"]
         fitted = xr.dot(design, values["coefficients"], dim=design.dims[1:])
         return values.assign(fitted=fitted + values.get("intercept", 0.0))
+
+    def along_design(self, leftovers: Leftovers, fitted_columns: np.ndarray) -> Leftovers:
+        """Add a regression's predictors to its residuals, with the columns that were fitted."""
+        columns = np.column_stack([np.ones(len(fitted_columns)), fitted_columns])
+        basis = cache(lambda: np.linalg.qr(columns)[0])
+        return replace(
+            leftovers,
+            predictors=self.group("constant_data")["X"].to_pandas(),
+            refit=lambda noise: noise - basis() @ (basis().T @ noise),
+        )
 
     def intercept_for(self, coefficients: xr.DataArray) -> xr.DataArray:
         """Return the intercept with which these coefficients keep the mean of the fitted values."""

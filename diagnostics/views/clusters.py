@@ -1,11 +1,15 @@
 """Results whose structure is a partition of a table's rows, or of a matrix's rows and columns."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..criticism.leftovers import Leftovers
+from ..criticism.misfits import Misfit
 from ..wording import describe_sizes, label_texts, listing
 from .base import View
 
@@ -19,6 +23,10 @@ class ClusterView(View):
     """Results of ``clustering``."""
 
     size_noun, trusts_the_mode = "clusters", False
+    remedies: ClassVar[dict[str, str]] = dict.fromkeys(
+        ("skew", "spread"),
+        "One skewed or wide group may have been cut into several: try the columns' logarithms.",
+    )
 
     def items(self) -> pd.Index:
         """Return the rows' labels."""
@@ -27,6 +35,36 @@ class ClusterView(View):
     def coclustering(self, of: str | None) -> xr.DataArray:
         """Return the probability that two rows share a cluster."""
         return super().coclustering(None if of == "rows" else of)
+
+    def leftovers(self) -> Leftovers | None:
+        """Whiten the residuals. Simulated rows go to their likeliest cluster, as real ones do."""
+        plain, labels = super().leftovers(), self.best()["labels"].values
+        assert plain is not None
+        spreads = np.sqrt((plain.values**2).mean(axis=0))
+        spreads[spreads == 0] = 1.0
+        values, centres = plain.values / spreads, self.best()["centres"].values / spreads
+        sizes, root = np.bincount(labels), np.eye(len(spreads))
+        if len(values) > 5 * len(root):
+            root = np.linalg.cholesky(values.T @ values / len(values) + 1e-9 * root)
+        centres = np.linalg.solve(root, centres.T).T
+
+        def refit(noise: np.ndarray) -> np.ndarray:
+            rows = centres[labels] + noise
+            nearest = (rows @ centres.T - (centres**2).sum(axis=1) / 2 + np.log(sizes)).argmax(1)
+            return Leftovers(rows, rows, nearest).about_pieces(rows) @ root.T
+
+        return replace(plain, values=values * spreads, pieces=labels, refit=refit)
+
+    def plain_misfits(self) -> Iterator[Misfit]:
+        """Add the cap, which a fit of the first release does not hold."""
+        yield from super().plain_misfits()
+        cap = (
+            self.best().attrs.get("max_clusters", 0)
+            if self.is_fit
+            else self.posterior.sizes["cluster"]
+        )
+        if cap < len(self.observed):
+            yield from self.at_cap(self.size_of(self.best_labels()), cap, "max_clusters")
 
     def describe(self, labels: np.ndarray) -> str:
         """Give the sizes of the clusters."""

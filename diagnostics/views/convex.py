@@ -1,11 +1,13 @@
 """Results of convex biclustering."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
+from ..criticism.leftovers import Leftovers
 from .base import View
 from .products import LabelledSide, ProductView
 
@@ -36,6 +38,27 @@ class ConvexView(ProductView):
         """Return the rows' labels, then the columns'."""
         best = self.best()
         return np.concatenate([best["row_labels"].values, best["column_labels"].values])
+
+    @property
+    def has_structure(self) -> bool:
+        """Only a fit has a checkerboard."""
+        return self.is_fit
+
+    def leftovers(self) -> Leftovers | None:
+        """Measure from the blocks' own means, since the penalty shrinks the fitted ones."""
+        if not self.is_fit:
+            fitted = self.average()["fitted"].values.reshape(-1, 1)
+            return Leftovers(self.observed.values.reshape(-1, 1) - fitted, fitted)
+        shrunk = super().leftovers()
+        return shrunk and replace(shrunk, values=shrunk.about_pieces(shrunk.values))
+
+    def remedy(self, misfit: str) -> str:
+        """Point to the model that takes outliers."""
+        return (
+            "Try biclustering, which allows outliers."
+            if misfit == "tails"
+            else super().remedy(misfit)
+        )
 
     def drawn_labels(self) -> np.ndarray:
         """Refuse."""

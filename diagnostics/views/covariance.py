@@ -1,5 +1,6 @@
 """Results whose structure is a partition of the variables."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -7,6 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..criticism.leftovers import Leftovers
+from ..criticism.misfits import Misfit
 from ..structures import DrawnStructures, ScoredStructures
 from ..wording import describe_sizes, label_texts, listing
 from .base import View, canonical, positions_of
@@ -16,12 +19,13 @@ if TYPE_CHECKING:
 
 _LONGEST_DESCRIPTION = 140
 _MOST_GROUPS_TOLD = 20
+_STRONG = 0.3
 
 
 class VariableGroupsView(View):
     """Results of variable clustering."""
 
-    size_noun = "groups"
+    size_noun, judges_residuals = "groups", False
 
     @cached_property
     def structures(self) -> ScoredStructures | DrawnStructures:
@@ -79,6 +83,26 @@ class VariableGroupsView(View):
             "variable_clustering has no fitted values. Its covariances are in the group 'mode' of "
             "a fit, and in the group 'posterior' of draws."
         )
+
+    def leftovers(self) -> Leftovers | None:
+        """Return the partial correlations between groups or, if there is one group, within it."""
+        partial, labels = self._partial_correlations().values, self.best_labels()
+        pairs = np.triu((labels[:, None] != labels) | (labels.max() == 0), 1)
+        return Leftovers(partial[pairs][:, None], np.zeros((pairs.sum(), 1)))
+
+    def plain_misfits(self) -> Iterator[Misfit]:
+        """Look for two variables of different groups that depend strongly on each other."""
+        labels, count = self.best_labels(), self.group("constant_data")["n"].item()
+        between = np.abs(self._partial_correlations().values) * (labels[:, None] != labels)
+        error = 1 / np.sqrt(max(count - len(labels), 1))
+        if between.max() > _STRONG + error * np.sqrt(2 * np.log(len(labels) ** 2)):
+            first, second = self._names[list(np.unravel_index(between.argmax(), between.shape))]
+            yield Misfit(
+                "dependence",
+                False,
+                f"{first} and {second} are in different groups, with a partial correlation of "
+                f"{between.max():.2f}, so the groups are far from independent. Try a lower beta.",
+            )
 
     def monitored(self) -> dict[str, np.ndarray]:
         """Add the size of each covariance, which shows how the chains split the precision."""

@@ -1,6 +1,7 @@
 """Results of ``change_points`` for a series with slopes, memory, a season, variances or counts."""
 
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,9 @@ import xarray as xr
 from ..noise import Departure, outliers
 from .base import credible_band
 from .series import SeriesView
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # A difference is told if it is this many standard errors, or if it is the clearest.
 _CLEAR = 3.0
@@ -60,6 +64,10 @@ class DepartingSeriesView(SeriesView):
         best = {name: self.observed.copy(data=each) for name, each in parts.items()}
         return xr.Dataset({"labels": self.labelled_partition(labels), **best})
 
+    def plot_path(self, ax: "Axes") -> None:
+        """Refuse: this solver has no path."""
+        raise ValueError('A series with departures follows no path. Pass likelihood="normal".')
+
     def band(self) -> np.ndarray:
         """Return the 90% band of the fitted values."""
         if self.is_fit:
@@ -83,6 +91,33 @@ class DepartingSeriesView(SeriesView):
             table[np.diff(pieces, prepend=-1) > 0] = np.nan
         spread = best["spread"].values.reshape(table.shape)
         return table * np.median(spread, axis=0) / spread
+
+    def lone_outliers(self, labels: np.ndarray, fitted: np.ndarray) -> np.ndarray:
+        """Return none: the residuals are not the data less the fit."""
+        return np.zeros((2, 0), int)
+
+    def excused(self) -> set[str]:
+        """Excuse counts and rounded values from being normal, and drift within a tolerance."""
+        data, names = self.group("constant_data"), set()
+        if data["family"] or data["resolution"].any():
+            names |= {"tails", "skew", "spread", "two values"}
+        if "tolerance" in data:
+            names |= {"drift", "spread"}
+        return names | {"skew"} & set(map(str, self.parameters))
+
+    def remedy(self, misfit: str) -> str:
+        """Do not offer what the model has already."""
+        data = self.group("constant_data")
+        has = {
+            "memory": "memory" in self.parameters,
+            "drift": bool(data["has_slope"]),
+            "spread": bool((self.best()["spread"].std(self.observed.dims[0]) > 0).any()),
+        }
+        return (
+            "Set a tolerance, to keep only large changes."
+            if has.get(misfit)
+            else super().remedy(misfit)
+        )
 
     def departures(self) -> list[Departure]:
         """Add the outliers, and the tolerance."""

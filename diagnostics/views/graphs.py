@@ -1,18 +1,23 @@
 """Results whose structure is a partition of a graph into connected pieces."""
 
 from abc import abstractmethod
+from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..criticism.leftovers import Leftovers
 from ..wording import describe_sizes
 from .base import View, credible_band
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+# The prior expects a lone node or two. More are outliers, which the residuals no longer show.
+_MOST_LONE_NODES = 6
 
 
 class PartitionView(View):
@@ -28,6 +33,25 @@ class PartitionView(View):
     def indicators(self, labels: np.ndarray) -> np.ndarray:
         """Tell which edges are cut."""
         return labels[self.edges[:, 0]] != labels[self.edges[:, 1]]
+
+    def leftovers(self) -> Leftovers | None:
+        """Add the pieces and the edges. Outliers that pass for pieces count as residuals."""
+        plain, labels = super().leftovers(), self.best()["labels"].values.ravel()
+        assert plain is not None
+        nodes, neighbours = self.lone_outliers(labels, plain.fitted)
+        values, pieces = plain.values.copy(), labels.copy()
+        values[nodes] += plain.fitted[nodes] - plain.fitted[neighbours]
+        pieces[nodes] = labels[neighbours]
+        return replace(plain, values=values, pieces=pieces, pairs=self.edges)
+
+    def lone_outliers(self, labels: np.ndarray, fitted: np.ndarray) -> np.ndarray:
+        """Return a row of the nodes that are pieces alone, and a row with a neighbour of each."""
+        is_lone = np.bincount(labels) == 1
+        if is_lone.sum() <= _MOST_LONE_NODES:
+            return np.zeros((2, 0), int)
+        ends, lone = self.edges, is_lone[labels][self.edges]
+        pairs = np.concatenate([ends[lone[:, 0] > lone[:, 1]], ends[lone[:, 1] > lone[:, 0], ::-1]])
+        return pairs[np.unique(pairs[:, 0], return_index=True)[1]].T
 
     def drawn_values(self) -> xr.DataArray:
         """Return each draw's values, by chain, draw, node and then any column."""
@@ -69,6 +93,16 @@ class ImageView(PartitionView):
     """Results of ``image_segments``."""
 
     observation_axes = 2
+    remedies: ClassVar[dict[str, str]] = dict.fromkeys(
+        ("drift", "memory", "size"),
+        "The image is shaded or textured, so trust only the strong borders, or subtract a blurred "
+        "copy first.",
+    )
+
+    def leftovers(self) -> Leftovers | None:
+        """Add each pixel's row and column."""
+        flat, places = super().leftovers(), np.indices(self.observed.shape[:2], np.int32)
+        return flat and replace(flat, places=places.reshape(2, -1).T)
 
     @cached_property
     def edges(self) -> np.ndarray:
@@ -134,6 +168,14 @@ class NetworkView(PartitionView):
     def items(self) -> pd.Index:
         """Return the nodes."""
         return self.nodes
+
+    def leftovers(self) -> Leftovers | None:
+        """Return those of the nodes or, if there is a design, of its rows."""
+        data = self.group("constant_data")
+        if "X" not in data:
+            return super().leftovers()
+        plain, pieces = View.leftovers(self), pd.get_dummies(self.best()["labels"].values)
+        return plain and self.along_design(plain, data["X"].values @ pieces.to_numpy(float))
 
     def drawn_values(self) -> xr.DataArray:
         """Return each draw's coefficients."""

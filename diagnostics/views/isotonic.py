@@ -1,13 +1,17 @@
 """Results of ``isotonic``: a series along the distinct values of x, which the rows share."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .base import canonical
+from ..criticism.leftovers import Leftovers
+from ..criticism.misfits import Misfit
+from .base import View, canonical
 from .series import SeriesView
 
 if TYPE_CHECKING:
@@ -16,6 +20,11 @@ if TYPE_CHECKING:
 
 class IsotonicView(SeriesView):
     """A structure labels the distinct values of x. The best structure and the fit are by row."""
+
+    remedies: ClassVar[dict[str, str]] = {
+        "drift": "Read the steps as a summary of a smooth curve, or use change_points.",
+        "memory": "Check the direction, or use change_points, which allows for memory.",
+    }
 
     @cached_property
     def positions(self) -> np.ndarray:
@@ -56,6 +65,20 @@ class IsotonicView(SeriesView):
     def inclusion(self) -> xr.DataArray:
         """Return the probability of a step up to each value of x."""
         return self.curve.inclusion()
+
+    def leftovers(self) -> Leftovers | None:
+        """Take rows for neighbours if they follow each other along x."""
+        plain, order = View.leftovers(self), np.argsort(self.positions, kind="stable")
+        return plain and replace(
+            plain,
+            pieces=self.best()["labels"].values,
+            places=self.positions[:, None],
+            pairs=np.column_stack([order[:-1], order[1:]]),
+        )
+
+    def plain_misfits(self) -> Iterator[Misfit]:
+        """Judge the size alone."""
+        return View.plain_misfits(self)
 
     def indicators(self, labels: np.ndarray) -> np.ndarray:
         """Tell where a labelling of the rows changes along x."""

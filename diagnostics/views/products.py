@@ -1,12 +1,16 @@
 """Results whose structure has a part for the rows of a matrix and a part for its columns."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..criticism.leftovers import Leftovers
+from ..criticism.misfits import Misfit
 from ..partitions import most_central, sharing_probabilities
 from ..wording import describe_sizes, label_texts, listing
 from .base import View, canonical
@@ -66,6 +70,9 @@ class ProductView(View):
     """Results of ``biclustering`` and ``product_graph``. The rows' labels come first."""
 
     size_noun, trusts_the_mode, observation_axes = "blocks", False, 2
+    remedies: ClassVar[dict[str, str]] = dict.fromkeys(
+        ("pattern", "spread", "size"), "Centre and scale the rows or the columns first."
+    )
 
     @cached_property
     def sides(self) -> list[LabelledSide]:
@@ -89,6 +96,27 @@ class ProductView(View):
         side = self.sides[of == "columns"]
         labellings = (canonical(side.pieces(labels)) for labels in self.structures)
         return sharing_probabilities(labellings, self.structures.probabilities, side.nodes)
+
+    def leftovers(self) -> Leftovers | None:
+        """Add each cell's row, column and, where there is no design, block."""
+        plain, (height, width) = super().leftovers(), self.observed.shape
+        rows, columns = np.indices((height, width)).reshape(2, -1)
+        bins, blocks = {"between the rows": rows, "between the columns": columns}, None
+        if "coefficients" not in self.best() and self.has_structure:
+            of_row, of_column = (side.pieces(self.best_labels()) + 1 for side in self.sides)
+            blocks = canonical(of_row[rows] * (width + 2) + of_column[columns])
+        is_matrix = min(height, width) > 1
+        return plain and replace(plain, pieces=blocks, bins=bins, width=width * is_matrix)
+
+    def plain_misfits(self) -> Iterator[Misfit]:
+        """Judge the size only if both sides have a structure."""
+        if self.has_structure and all(side.kind != "none" for side in self.sides):
+            yield from super().plain_misfits()
+
+    @property
+    def has_structure(self) -> bool:
+        """Whether the result has a best structure."""
+        return True
 
     def describe(self, labels: np.ndarray) -> str:
         """Describe the sides that have a structure."""

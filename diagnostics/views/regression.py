@@ -1,12 +1,15 @@
 """Results whose structure is a subset of predictors, labelled 1 where included."""
 
+from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..criticism.leftovers import Leftovers
+from ..criticism.misfits import Misfit
 from ..substitutes import substitute_sets
 from ..wording import label_texts, listing
 from .base import View, credible_band, positions_of
@@ -16,12 +19,19 @@ if TYPE_CHECKING:
 
 _MOST_PREDICTORS_TOLD = 20
 _MOST_MONITORED = 200
+_SET_LEVEL = 0.95
+_IMPOSSIBLE_SHARE = 0.05
 
 
 class RegressionView(View):
     """Results of the regressions."""
 
-    size_noun = "predictors"
+    size_noun, largest_share = "predictors", 3 / 4
+    remedies: ClassVar[dict[str, str]] = {
+        "curvature": "Add squares or splines of the predictors, or transform the response.",
+        "two values": 'Try likelihood="bernoulli".',
+        "impossible values": 'Try likelihood="poisson" or likelihood="negative_binomial".',
+    }
 
     @cached_property
     def predictors(self) -> pd.Index:
@@ -57,9 +67,27 @@ class RegressionView(View):
         design = data["X"].values
         # The first of the reduced rows holds the means, and the others are centred.
         design = design[1:] if "n_rows" in data else design - design.mean(axis=0)
-        included = np.array([labels != 0 for labels in self.structures])
-        sets = substitute_sets(included, self.structures.probabilities, design, level)
+        included = np.array([labels != 0 for labels in self.ensemble])
+        sets = substitute_sets(included, self.ensemble.probabilities, design, level)
         return [(self.predictors[members].tolist(), chance) for members, chance in sets]
+
+    def leftovers(self) -> Leftovers | None:
+        """Add the predictors. Rows that were reduced have no residuals."""
+        data = self.group("constant_data")
+        plain = None if "n_rows" in data else super().leftovers()
+        return plain and self.along_design(plain, data["X"].values[:, self.best_labels() != 0])
+
+    def plain_misfits(self) -> Iterator[Misfit]:
+        """Add a response of two values, and negative fitted values of counts."""
+        if "n_rows" in self.group("constant_data"):
+            return
+        yield from super().plain_misfits()
+        yield from (binary := list(self.two_values()))
+        values, share = self.observed.values, float((self.best()["fitted"] < 0).mean())
+        if not binary and share >= _IMPOSSIBLE_SHARE and (values == np.abs(values).round()).all():
+            finding = f"The response is a count, and {share:.0%} of the fitted values are negative"
+            message = f"{finding}, so effects do not add up. {self.remedy('impossible values')}"
+            yield Misfit("impossible values", share >= 2 * _IMPOSSIBLE_SHARE, message)
 
     def summary_of_draws(self) -> np.ndarray:
         """Return the median probability model."""
@@ -120,7 +148,15 @@ class RegressionView(View):
         for position, name in zip(told, names, strict=True):
             values = ", ".join(f"{x:.4g}" for x in np.atleast_1d(best["coefficients"][position]))
             width = max(map(len, names))
-            lines.append(f"  {name:<{width}}  {values:>10}  (probability {chances[position]:.2f})")
+            chance = self.told(chances[position])
+            lines.append(f"  {name:<{width}}  {values:>10}  (probability {chance})")
+        for members, held in self.credible_sets(_SET_LEVEL):
+            if len(members) > 1:
+                names = label_texts(pd.Index(members))
+                lines.append(
+                    f"One of these {len(names)} has an effect (probability {self.told(held)}), and "
+                    f"the data cannot say which: {listing(names)}."
+                )
         return lines
 
     def plot_structure(self, ax: "Axes") -> None:

@@ -1,12 +1,17 @@
 """Results whose structure is the changes of a series."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
+from zlib import crc32
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..criticism.leftovers import Leftovers
+from ..criticism.misfits import Misfit
 from ..noise import Departure, outlier_mask
 from ..positions import interval_around, sets_of_positions, windows
 from ..wording import label_texts, listing
@@ -17,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_CHANGES_TOLD = 12
+_DRAWN_LEVELS = 1_000
 _DEPARTURE_NAMES = {
     "tails": "heavy tails",
     "overdispersed": "overdispersion",
@@ -31,6 +37,14 @@ class SeriesView(PartitionView):
 
     size_noun = "pieces"
     no_change = "The level does not change."
+    remedies: ClassVar[dict[str, str]] = {
+        "memory": "Try memory=True, or season=True if a pattern repeats.",
+        "drift": "Try slope=True.",
+        "skew": "Try skew=True, or the logarithm of the values.",
+        "spread": "Try variances=True.",
+        "size": "Try slope=True and memory=True, or a tolerance.",
+        "two values": 'Try likelihood="bernoulli".',
+    }
 
     @cached_property
     def times(self) -> pd.Index:
@@ -65,11 +79,65 @@ class SeriesView(PartitionView):
         starts[positions_of(structure, self.times)] = 1
         return canonical(starts.cumsum())
 
+    @cached_property
+    def parameters(self) -> xr.Dataset:
+        """Draws of the last piece's level and variance, and of the tails, along ``draw``."""
+        data, rng = self.group("constant_data"), np.random.default_rng(0)
+        if self.is_fit:
+            levels, variances = self._last_levels(rng)
+            chances = self.groups["noise"]["probability"].values if "tail_prior" in data else [1]
+            tails = rng.choice(len(chances), len(levels), p=np.divide(chances, sum(chances)))
+        else:
+            count = self.draws.ranks.size
+            levels = self.drawn_values().values[:, :, -1].reshape(count, -1)
+            variances = self.posterior["sigma"].values.reshape(count, -1) ** 2
+            tails = np.ravel(self.posterior.get("tail_index", 0))
+        pairs = {"last_trend": levels, "last_variance": variances + 0 * levels}
+        draws = xr.Dataset({name: (("draw", "channel"), each) for name, each in pairs.items()})
+        for name in ("tail_share", "tail_weight", "tail_width") if "tail_prior" in data else ():
+            draws[name] = "draw", data[f"{name}s"].values[tails]
+        return draws
+
+    def _last_levels(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """Draw the last level about its mean, as widely as the last piece's length allows."""
+        present = np.isfinite(self.observed.values).reshape(len(self.times), -1)
+        lengths = [np.sum(labels == labels[-1]) for labels in self.ensemble]
+        counts = present[::-1].cumsum(axis=0)[np.subtract(lengths, 1)].clip(1)
+        variance = self.group("candidates")["sigma"].values[0] ** 2
+        spread = np.sqrt(variance * (self.ensemble.probabilities @ (1 / counts)))
+        freedom = max(present.sum(axis=0).min() - self.size_of(self.best_labels()), 1)
+        scales = freedom / rng.chisquare(freedom, (_DRAWN_LEVELS, 1))
+        last = np.ravel(self.average()["fitted"].values[-1])
+        return rng.normal(last, spread * np.sqrt(scales)), variance * scales
+
+    def leftovers(self) -> Leftovers | None:
+        """Add each point's position."""
+        flat = super().leftovers()
+        return flat and replace(flat, places=np.arange(len(self.times))[:, None])
+
+    def lone_outliers(self, labels: np.ndarray, fitted: np.ndarray) -> np.ndarray:
+        """Find the points from which the level goes straight back, which changes seldom do."""
+        lone = self._changes[:-1][np.diff(self._changes) == 1]
+        before, own, after = (fitted[lone + step] for step in (-1, 0, 1))
+        lone = lone[4 * np.abs(after - before).sum(axis=1) < np.abs(own - before).sum(axis=1)]
+        return np.array([lone, lone - 1])
+
+    def plain_misfits(self) -> Iterator[Misfit]:
+        """Two values are fine as a few clean steps."""
+        yield from super().plain_misfits()
+        flips = np.abs(np.diff(self.observed.values[:10_000], axis=0)) > 0
+        is_rough = flips.sum() > min(len(self._changes), _MOST_CHANGES_TOLD)
+        if is_rough and "two values" not in self.excused():
+            yield from self.two_values()
+
     def departures(self) -> list[Departure]:
         """Add those that the builder weighed."""
         found = {each.departure: each for each in super().departures()}
         data = self.group("constant_data")
         weighed = data["departure_probability"].to_series() if "departure" in data.dims else {}
+        if len(weighed) and data["weighed_checksum"] != _checksum(self.observed.values):
+            # Other data were set since. The model has kept its departures, and weighed none anew.
+            weighed = weighed.round()
         for key, chance in weighed.items():
             name = _DEPARTURE_NAMES.get(key, key)
             if name not in found:
@@ -116,9 +184,9 @@ class SeriesView(PartitionView):
         for change, time in zip(told, label_texts(self.times[told]), strict=True):
             rows = table[table.index == self.times[change]]
             first, last = label_texts(pd.Index([rows.earliest.iloc[0], rows.latest.iloc[0]]))
-            when = f"probability {chances[change - 1]:.2f} for this exact point"
+            when = f"probability {self.told(chances[change - 1])} for this exact point"
             if first != last:
-                when += f", and {rows.probability.iloc[0]:.2f} for {first} to {last}"
+                when += f", and {self.told(rows.probability.iloc[0])} for {first} to {last}"
             parts = [_in_words(what, each, time) for what, each in rows.groupby("what", sort=False)]
             lines.append(f"The {'; the '.join(parts)} ({when}).")
         if len(self._changes) > len(told):
@@ -158,3 +226,8 @@ def _in_words(what: str, rows: pd.DataFrame, time: str) -> str:
     elif "channel" in rows:
         claim = claim.replace(what, f"{what} of {rows.channel.iloc[0]}")
     return f"{claim} from {time}: {before} before, {after} after"
+
+
+def _checksum(y: np.ndarray) -> int:
+    """Return what the builder stores as ``weighed_checksum``."""
+    return crc32(np.ascontiguousarray(np.nan_to_num(y), float).data) >> 1

@@ -1,5 +1,6 @@
 """Results whose structure is a grouping of graphs, and the communities of each graph."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from ..consensus import consensus_partition
+from ..criticism.leftovers import Leftovers
+from ..criticism.misfits import Misfit
 from ..partitions import sharing_probabilities
 from ..wording import describe_sizes, label_texts, listing
 from .base import View, canonical, positions_of
@@ -24,6 +27,8 @@ class SpikedView(View):
     """Results of `spiked_laplacian`. A labelling is the groups, then each graph's communities."""
 
     size_noun = "communities"
+    # Absent edges make the entries far from normal, in any real graph.
+    judges_residuals = False
 
     @cached_property
     def graphs(self) -> pd.Index:
@@ -85,6 +90,18 @@ class SpikedView(View):
             vectors = dictionary[draws, group[draws, graph], :, columns]
             fitted[graph] += (vectors.T * depths[draws, graph, columns]) @ vectors
         return xr.Dataset({"fitted": self.observed.copy(data=fitted)})
+
+    def leftovers(self) -> Leftovers | None:
+        """Return the Laplacians' entries above the diagonal."""
+        above = np.s_[:, *np.triu_indices(len(self.nodes), 1)]
+        fitted = self.average()["fitted"].values[above].reshape(-1, 1)
+        return Leftovers(self.observed.values[above].reshape(-1, 1) - fitted, fitted)
+
+    def plain_misfits(self) -> Iterator[Misfit]:
+        """Judge the cap."""
+        cap = (self.group("estimates") if self.is_fit else self.posterior)["counted"].shape[-1]
+        if cap < len(self.nodes) - 1:
+            yield from self.at_cap(self.size_of(self.best_labels()), cap, "max_communities")
 
     def coclustering(self, of: str | None) -> xr.DataArray:
         """Pair the ``"graphs"``, the ``"nodes"`` over all graphs, or the nodes of a named graph."""

@@ -1,9 +1,55 @@
-"""The probabilities of a structure's parts, which no list of candidates can give."""
+"""The probabilities of a structure's parts, which no list of candidates can give.
 
-from collections.abc import Sequence
+The candidates' shares among themselves are known, but not how much of the posterior they leave out.
+A short run of the sampler tells that, and which structures make up the rest.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+
+from .candidates import Candidate, Score, as_runs, candidates_group
+
+Weighted = list[tuple[Candidate, float]]
+
+MOST_DRAWS, FEWEST_DRAWS = 400, 40
+# A run ends early once the draws outside the candidates are too few to move a probability by this.
+_SMALL_ERROR = 0.015
+
+
+class Ensemble(NamedTuple):
+    """Candidates with their posterior probabilities, and unscored draws with their frequencies."""
+
+    visited: Weighted
+    strays: Weighted
+
+
+def ensemble_of(weighted: Weighted, draws: Iterable[np.ndarray]) -> Ensemble:
+    """Share the posterior between the candidates and the draws that are none of them."""
+    known = {_key(each) for each, _ in weighted}
+    strays: dict[bytes, Candidate] = {}
+    counts: Counter[bytes] = Counter()
+    for n_draws, labels in enumerate(draws, 1):
+        drawn = Candidate(*as_runs(labels), Score(0, 0, int(labels.max()) + 1), "sampler")
+        if (key := _key(drawn)) not in known:
+            strays[key], counts[key] = drawn, counts[key] + 1
+        if np.sqrt(counts.total() + 3) / 2 < _SMALL_ERROR * n_draws:
+            break
+    coverage = 1 - counts.total() / n_draws
+    return Ensemble(
+        [(each, coverage * share) for each, share in weighted],
+        [(strays[key], count / n_draws) for key, count in counts.items()],
+    )
+
+
+def ensemble_group(members: Weighted, coverage: float) -> xr.Dataset:
+    """Lay out the group ``ensemble``. The candidates hold the share ``coverage`` of it."""
+    structures, shares = zip(*(each for each in members if each[1] > 0), strict=True)
+    group = candidates_group(list(structures), np.array(shares), "seeded")
+    return group.drop_vars(["log_evidence", "log_prior"]).assign_attrs(coverage=coverage)
 
 
 def marginals_group(inclusion: np.ndarray, sizes: Sequence[int], basis: str) -> xr.Dataset:
@@ -17,3 +63,7 @@ def marginals_group(inclusion: np.ndarray, sizes: Sequence[int], basis: str) -> 
         coords={"size": distinct},
         attrs={"basis": basis},
     )
+
+
+def _key(candidate: Candidate) -> bytes:
+    return candidate.run_labels.tobytes() + candidate.run_lengths.tobytes()

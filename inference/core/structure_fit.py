@@ -2,23 +2,27 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
 from ...models.inputs.messages import warn
 from ..noise.normal import Noise, Outcome
 from ..noise.reading import read_noise
 from .candidates import Candidate, candidates_group
+from .marginals import FEWEST_DRAWS, MOST_DRAWS, Weighted, ensemble_group, ensemble_of
 from .model_reader import ModelReader
 from .solver import Solution, Structures
+from .structure_step import ResumableStep
 from .work import Work
 
 # A candidate less probable than this adds nothing to an average.
 _LEAST_AVERAGED = 1e-12
-
-Weighted = list[tuple[Candidate, float]]
+# So many of a run's draws are scored, to stand for all of them in an average.
+_MOST_STRAYS_AVERAGED = 40
 
 
 class StructureFit(ABC):
@@ -27,6 +31,8 @@ class StructureFit(ABC):
     #: The dimension of the group ``path``, which a model without a path leaves out.
     path_parameter: str | None = "spike_variance"
     is_approximate: ClassVar[bool] = False
+    #: The sampler whose seeded run tells what the candidates leave out.
+    step: ClassVar[type[ResumableStep] | None] = None
 
     def __init__(self, reader: ModelReader, **options: Any) -> None:
         self.reader = reader
@@ -48,12 +54,40 @@ class StructureFit(ABC):
         candidates = candidates_group(list(map(self.stored, ranked)), probabilities, basis)
         groups = {
             "best": best.assign_attrs(converged=int(solution.converged)),
-            "average": self.label_values(weighted),
             "candidates": candidates.assign(self.columns([e.score.estimates for e in ranked])),
         }
+        if self.structures.refine and not solution.is_exhaustive:
+            work.report("Weighing the structures that were not visited")
+            with threadpool_limits(1, "blas"):
+                groups |= self.survey(outcome, weighted)
+        if "average" not in groups:
+            groups["average"] = self.label_values(weighted)
         if self.path_parameter:
             groups["path"] = _path_group(solution, ranked, self.path_parameter)
         return groups | noise.groups(outcome)
+
+    def survey(self, outcome: Outcome, weighted: Weighted) -> dict[str, xr.Dataset]:
+        """Return ``average``, and the group for the probabilities of parts, if that is cheap."""
+        n_draws = min(self.draws_afforded(weighted[0][0]), MOST_DRAWS)
+        if self.step is None or n_draws < FEWEST_DRAWS:
+            return {}
+        visited, strays = ensemble_of(weighted, self.step.run_on(self.reader, outcome, n_draws))
+        coverage = sum(share for _, share in visited)
+        stored = [(self.stored(each), share) for each, share in visited + strays]
+        few = strays[:: 1 + len(strays) // _MOST_STRAYS_AVERAGED]
+        scale = (1 - coverage) / (sum(share for _, share in few) or 1)
+        scored = [
+            (replace(each, score=self.structures.score(each.labels)), scale * share)
+            for each, share in few
+        ]
+        return {
+            "average": self.label_values([each for each in visited + scored if each[1] > 0]),
+            "ensemble": ensemble_group(stored, coverage),
+        }
+
+    def draws_afforded(self, best: Candidate) -> float:
+        """Return how many draws of the step take a fraction of a large fit's time."""
+        return 0
 
     def solve(self, noise: Noise, work: Work) -> Outcome:
         """Find the most probable structures under the model's noise."""

@@ -1,12 +1,14 @@
 """The skeleton of a step: move the structure and draw its levels, then update the noise."""
 
 from abc import abstractmethod
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from ..noise.normal import Outcome
 from ..noise.reading import read_noise
+from .candidates import Candidate
 from .model_reader import ModelReader
 from .solver import Structures
 from .step import ModelStep, Point
@@ -16,6 +18,8 @@ from .work import Work
 class StructureStep(ModelStep):
     """A subclass knows its structure, and sees the noise only as a weight for each observation."""
 
+    _outcome: Outcome | None = None
+
     def prepare(self, reader: ModelReader) -> None:
         """Read the noise and the structure."""
         self._noise = read_noise(reader)
@@ -24,7 +28,7 @@ class StructureStep(ModelStep):
 
     def fitted(self, structures: Structures) -> Outcome:
         """Fit the model, and have the chains start from the modes that the fit finds."""
-        outcome = self._noise.solve(structures, Work())
+        outcome = self._outcome or self._noise.solve(structures, Work())
         self._modes = outcome.modes
         return outcome
 
@@ -68,3 +72,30 @@ class StructureStep(ModelStep):
     @abstractmethod
     def reweigh(self, weights: np.ndarray | None) -> None:
         """Give the observations these weights from now on, or equal ones."""
+
+
+class ResumableStep(StructureStep):
+    """A step that can go on from a fit, in the solver's own terms."""
+
+    @classmethod
+    def run_on(cls, reader: ModelReader, outcome: Outcome, n_draws: float) -> Iterator[np.ndarray]:
+        """Yield the labellings of a seeded chain, which starts from the best candidate."""
+        self = object.__new__(cls)
+        self._outcome, self.rng, self.tune = outcome, np.random.default_rng(0), True
+        self.prepare(reader)
+        self._noise_chain = self._noise.chain(outcome.modes[0], {})
+        self.reweigh(self._noise_chain.weights)
+        self.resume(outcome.solution.candidates.best)
+        for count in range(-int(n_draws) // 16, int(n_draws)):
+            self.tune = count < 0
+            self.draw()
+            if not self.tune:
+                yield self.labelling()
+
+    @abstractmethod
+    def resume(self, best: Candidate) -> None:
+        """Set up a chain at a scored structure."""
+
+    @abstractmethod
+    def labelling(self) -> np.ndarray:
+        """Return the present structure, as a candidate holds it."""

@@ -271,8 +271,8 @@ def log_evidences(blocks: Blocks, prior: PiecePrior) -> np.ndarray:
 class Posteriors(NamedTuple):
     """Each piece's parameters, by channel and then piece.
 
-    The variance is inverse gamma, with a ``shape`` and a ``rate``. Given it and the slope, the level
-    at the piece's middle is normal about ``level - lean * slope``. For counts, ``shape`` and
+    The variance is inverse gamma, with a ``shape`` and a ``rate``. Given it and the slope, the
+    level at the piece's middle is normal about ``level - lean * slope``. For counts, ``shape`` and
     ``rate`` are the two parameters of `rate_prior`, updated.
     """
 

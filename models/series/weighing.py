@@ -94,9 +94,9 @@ class _Search:
             score -= np.log(
                 most_harmonics(form.period) * (1 if choices.period else peak.series.size / 2)
             )
-        if form.tails and not (choices.has_spikes or "tails" in choices.forced):
-            if peak.series.rows(peak.state).memory < _LINGERING:
-                return -np.inf
+        is_unfounded = form.tails and not (choices.has_spikes or "tails" in choices.forced)
+        if is_unfounded and peak.series.rows(peak.state).memory < _LINGERING:
+            return -np.inf
         return float(score)
 
     def best(self) -> Peak:

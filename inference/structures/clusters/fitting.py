@@ -11,10 +11,15 @@ from ...core.candidates import Candidate
 from ...core.structure_fit import StructureFit, Weighted, averaged, checked_path
 from .reading import read_rows
 from .solver import Clusterings
+from .step import ClusteringStep
+
+_RUN_WORK, _WORK_OF_A_DRAW = 1e6, 4_000
 
 
 class ClusteringFit(StructureFit):
     """Partitions of the rows."""
+
+    step = ClusteringStep
 
     def read(self, *, refine: bool = True, spike_variances: Any = None) -> Clusterings:
         """Read the model, and the options of the path."""
@@ -30,7 +35,8 @@ class ClusteringFit(StructureFit):
             {
                 "labels": reader.labelled(best.labels, reader.dims("labels")),
                 "centres": reader.labelled(centres, ("label", reader.dims("centres")[1])),
-            }
+            },
+            attrs={"max_clusters": problem.prior.max_clusters},
         )
 
     def label_values(self, chosen: Weighted) -> xr.Dataset:
@@ -39,6 +45,10 @@ class ClusteringFit(StructureFit):
         fitted, dims = self.problem.centre + self.problem.scales * rows, self.reader.dims("y")
         fitted = fitted if dims[1:] else fitted[:, 0]
         return xr.Dataset({"fitted": self.reader.labelled(fitted, dims)})
+
+    def draws_afforded(self, best: Candidate) -> float:
+        """Count passes over the table several times."""
+        return _RUN_WORK / (_WORK_OF_A_DRAW + self.problem.values.size)
 
     def columns(self, estimates: list[Any]) -> dict[str, Any]:
         """Return the variances."""

@@ -6,10 +6,11 @@ import numpy as np
 from scipy import linalg
 
 from ....models.graphs.cluster_prior import renumbered
+from ...core.candidates import Candidate
 from ...core.model_reader import ModelReader
 from ...core.solver import Solution
 from ...core.step import Point
-from ...core.structure_step import StructureStep
+from ...core.structure_step import ResumableStep
 from .chain import RowChain
 from .reading import read_rows
 from .solver import Clusterings
@@ -35,7 +36,7 @@ class Starts:
         return best if np.array_equal(given, self._no_structure) else given
 
 
-class ClusteringStep(StructureStep):
+class ClusteringStep(ResumableStep):
     """Samples a model from `slabwise.models.clustering`."""
 
     name = "clustering"
@@ -51,6 +52,14 @@ class ClusteringStep(StructureStep):
         """Start from a partition, and draw all else given it."""
         labels = self._starts.choose(renumbered(point["labels"]), best, self.dispersed, self.rng)
         self._state = self._chain.start(labels, self.rng)
+
+    def resume(self, best: Candidate) -> None:
+        """Set up a chain at a scored structure."""
+        self._state = self._chain.start(best.labels, self.rng)
+
+    def labelling(self) -> np.ndarray:
+        """Return the present structure."""
+        return self._state.labels
 
     def move(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Make one sweep."""

@@ -5,17 +5,28 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...core.candidates import Candidate
+from ...core.candidates import Candidate, as_runs
 from ...core.centred_rows import is_reduced, read_centred
+from ...core.marginals import marginals_group
 from ...core.structure_fit import StructureFit, Weighted, averaged, checked_path
+from ...noise.normal import Outcome
+from ..chain.filtering import survey_changes
+from .large_moves import is_large
+from .node_values import NodeValues
 from .reading import read_problem
 from .solver import Partitions
+from .step import GraphStep
+
+# Beyond this length the sampler is slow, and σ² and v1 are as good as known.
+_SUMMED_FROM_POINTS = 1_500
+_RUN_WORK, _MOST_PIECES_IN_A_RUN = 3e6, 100
 
 
 class GraphFit(StructureFit):
     """Values that are constant on the pieces of a graph."""
 
     structures: Partitions
+    step = GraphStep
     read_problem = staticmethod(read_problem)
 
     def read(self, *, refine: bool = True, spike_variances: Any = None) -> Partitions:
@@ -48,6 +59,35 @@ class GraphFit(StructureFit):
     def coefficients(self, on_nodes: np.ndarray) -> np.ndarray:
         """Turn the nodes' values into the model's coefficients."""
         return on_nodes
+
+    def survey(self, outcome: Outcome, weighted: Weighted) -> dict[str, xr.Dataset]:
+        """Sum over all the partitions of a long series."""
+        problem, best = self.structures.problem, weighted[0][0]
+        data, prior = problem.data, problem.partition_prior
+        is_long = problem.graph.is_chain and problem.graph.n_nodes >= _SUMMED_FROM_POINTS
+        if not (is_long and isinstance(data, NodeValues)):
+            return super().survey(outcome, weighted)
+        levels, noise, slab = estimates = best.score.estimates
+        sigma, counts = np.sqrt(noise), (prior.kept_count, prior.cut_count)
+        found = survey_changes(
+            data.values / sigma, data.present, best.labels, levels / sigma, slab, counts
+        )
+        score = best.score._replace(estimates=estimates._replace(levels=found.levels * sigma))
+        mean = Candidate(*as_runs(np.arange(len(found.levels))), score, "sums")
+        return {
+            "average": self.label_values([(mean, 1.0)]),
+            "marginals": marginals_group(found.inclusion, found.sizes, "summed"),
+        }
+
+    def draws_afforded(self, best: Candidate) -> float:
+        """Count passes over the nodes, and over a design's rows for a few of them."""
+        problem = self.problem
+        if is_large(problem) or not problem.graph.n_edges:
+            return 0
+        if problem.graph.is_chain and isinstance(problem.data, NodeValues):
+            return np.inf
+        work = 20 * problem.graph.n_nodes if problem.graph.is_star else problem.data.work_per_score
+        return _RUN_WORK / work * (best.score.size <= _MOST_PIECES_IN_A_RUN)
 
     def columns(self, estimates: list[Any]) -> dict[str, Any]:
         """Return the variances."""

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from ...core.candidates import Candidate
 from ...core.centred_rows import read_centred
 from ...core.model_reader import ModelReader
 from ...core.step import Point
-from ...core.structure_step import StructureStep
+from ...core.structure_step import ResumableStep
 from .reading import read_problem
 from .sampler import Sampler
 from .solver import Partitions
@@ -18,7 +19,7 @@ _RIVAL_MODE = 25.0
 _MOST_NODES_FREED = 10
 
 
-class GraphStep(StructureStep):
+class GraphStep(ResumableStep):
     """Moves over partitions, and then draws the levels and the variances.
 
     Chains start from the best structure that `fit` finds, unless ``initvals`` gives another.
@@ -60,6 +61,14 @@ class GraphStep(StructureStep):
     def partition_at(self, point: Point) -> np.ndarray:
         """Return the partition that the model's variables state."""
         return self._problem.graph.connected_pieces(point["labels"].astype(np.int64))
+
+    def resume(self, best: Candidate) -> None:
+        """Set up a chain at a scored structure."""
+        self._state = self._sampler.state_at(best.labels)
+
+    def labelling(self) -> np.ndarray:
+        """Return the present structure."""
+        return self._state.labels
 
     def move(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Advance the chain, and restate it as the model's variables."""

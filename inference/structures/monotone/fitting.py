@@ -10,10 +10,15 @@ from ...core.candidates import Candidate
 from ...core.structure_fit import StructureFit, Weighted, averaged, checked_path
 from .reading import read_problem
 from .solver import Staircases
+from .step import IsotonicStep
+
+_RUN_WORK = 1e6
 
 
 class IsotonicFit(StructureFit):
     """The answer is by row. The candidates label the distinct values of x, in rising order."""
+
+    step = IsotonicStep
 
     def read(self, *, refine: bool = True, spike_variances: Any = None) -> Staircases:
         """Read the model, and the options of the path."""
@@ -31,6 +36,10 @@ class IsotonicFit(StructureFit):
         nodes = averaged(chosen, lambda each: each.score.estimates.levels[each.labels])
         fitted = self.problem.data.restore(nodes) * self.problem.scales
         return xr.Dataset({"fitted": self.reader.labelled(fitted, self.reader.dims("y"))})
+
+    def draws_afforded(self, best: Candidate) -> float:
+        """Count passes over the distinct values of x."""
+        return _RUN_WORK / self.problem.graph.n_nodes
 
     def columns(self, estimates: list[Any]) -> dict[str, Any]:
         """Return the variances, and the distinct values of x, which no other group of a fit has."""

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from ...core.candidates import Candidate
 from ...core.model_reader import ModelReader
 from ...core.step import Point
-from ...core.structure_step import StructureStep
+from ...core.structure_step import ResumableStep
 from .chain import Staircase, advance, dispersed_state
 from .reading import read_problem
 
@@ -15,7 +16,7 @@ _NODES_PER_DRAW = 2_000
 _MOST_SWEEPS = 20
 
 
-class IsotonicStep(StructureStep):
+class IsotonicStep(ResumableStep):
     """Adds, removes and shifts the steps of a monotone curve, and draws its levels and σ."""
 
     name = "isotonic"
@@ -42,6 +43,16 @@ class IsotonicStep(StructureStep):
             float(point["noise_variance"]) / scale**2,
             float(point.get("slab_variance", problem.slab.scale)),
         )
+
+    def resume(self, best: Candidate) -> None:
+        """Set up a chain at a scored structure."""
+        levels, noise, slab = best.score.estimates
+        is_cut = np.diff(best.labels) != 0
+        self._state = Staircase(levels[best.labels].ravel(), is_cut, noise.item(), float(slab))
+
+    def labelling(self) -> np.ndarray:
+        """Return the present structure."""
+        return self._state.labels
 
     def move(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Advance the chain."""

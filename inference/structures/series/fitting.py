@@ -19,10 +19,10 @@ from ...core.marginals import marginals_group
 from ...core.model_reader import ModelReader
 from ...core.structure_fit import checked_path
 from ...core.work import Work
+from ..chain.sums import Sums, sums_on
 from .reading import Problem, read_problem
 from .restating import in_users_units, parameters_of
-from .sampler import Sampler
-from .sums import Sums, sums_on
+from .sampler import Sampler, summer
 
 # With more values than this, the parameters that the pieces share are as good as known.
 _PARAMETERS_VARY_UP_TO = 3_000
@@ -128,7 +128,7 @@ def _states(peak: Peak, rng: Any) -> Iterator[tuple[State, Sums]]:
         for _ in range(_SWEEPS):
             state = sampler.advance(state, rng)[0]
         log_odds = sampler.draw_log_odds(state, rng)
-        yield state, sums_on(peak.series, state, sampler.sums.pool, log_odds)
+        yield state, sums_on(summer(peak.series, state), sampler.sums.pool, log_odds)
 
 
 def _score_rivals(problem: Problem, frequent: Counter[bytes]) -> Candidates:

@@ -1,4 +1,4 @@
-"""The sampler's state as the model's variables: in the user's units, and by time and then channel."""
+"""The sampler's state as the model's variables: in the user's units, by time and channel."""
 
 from typing import Any
 

@@ -20,14 +20,24 @@ from ....models.series.conditionals import (
     update_season,
 )
 from ....models.series.pieces import Blocks, PiecePrior, summarise
-from ....models.series.problem import Hyperpriors, State
-from ....models.series.recursions import trace_back
+from ....models.series.problem import Hyperpriors, Series, State
+from ....models.series.recursions import Trellis, forward, trace_back
 from ....models.series.tails import NO_UNIFORMS, WIDTHS, assign_widths, log_chances, updated_priors
-from .sums import refined_sums, trellis_on
+from ..chain.sums import Summer, refined_sums
 
 # How many places a sweep offers around each change, and how many elsewhere.
 _NEAR, _ANYWHERE = 30.0, 30.0
 _TRIES = 4
+
+
+def summer(series: Series, state: State) -> Summer:
+    """Return the sums over partitions at these values of the shared parameters."""
+
+    def trellis_on(pool: np.ndarray, log_odds: np.ndarray) -> Trellis:
+        blocks, reach = summarise(series.rows(state), pool), np.full(len(pool), series.size)
+        return forward(blocks, series.piece_prior(state), log_odds, reach, True)
+
+    return trellis_on
 
 
 class Sampler:
@@ -35,8 +45,8 @@ class Sampler:
 
     def __init__(self, peak: Peak) -> None:
         self.series = series = peak.series
-        state, n_changes = peak.state, len(peak.state.bounds) - 2
-        self.sums = refined_sums(series, state, series.log_odds(n_changes))
+        state = peak.state
+        self.sums = refined_sums(summer(series, state), state.bounds, series.log_odds)
         offered = _NEAR * self.sums.probabilities() + _ANYWHERE / series.size
         self._offered = np.concatenate([[1.0], offered.clip(0, 1), [1.0]])
         blocks = summarise(series.rows(state), state.bounds)
@@ -68,7 +78,7 @@ class Sampler:
         is_offered[state.bounds] = True
         pool = np.flatnonzero(is_offered)
         odds = self.draw_log_odds(state, rng) - np.log(self._offered[pool[:-1]])
-        firsts = trace_back(trellis_on(series, state, pool, odds), rng.random(len(pool)))
+        firsts = trace_back(summer(series, state)(pool, odds), rng.random(len(pool)))
         state, blocks = self._draw_shared(
             state._replace(bounds=np.append(pool[firsts], series.size)), rng
         )

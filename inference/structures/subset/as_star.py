@@ -31,17 +31,6 @@ def read_star(reader: ModelReader) -> Problem:
     return Problem(*read_parts(reader, data, "resistance", scales))
 
 
-class SparseRegressionFit(SubsetFit, GraphFit):
-    """A candidate's labels are those of the star's centre, and then of its leaves."""
-
-    read_problem = staticmethod(read_star)
-
-    def coefficients(self, on_nodes: np.ndarray) -> np.ndarray:
-        """Drop the centre, and return to the predictors' own units."""
-        scales = self.reader.data("predictor_scale")[:, None]
-        return on_all_predictors(self.eligible, on_nodes[1:]) / scales
-
-
 class SparseRegressionStep(GraphStep):
     """Adds, drops and swaps predictors, with their coefficients integrated out."""
 
@@ -69,3 +58,15 @@ class SparseRegressionStep(GraphStep):
     def coefficients(self, on_nodes: np.ndarray) -> np.ndarray:
         """Drop the centre, and return to the predictors' own units."""
         return on_all_predictors(self._eligible, on_nodes[1:]) / self._scales[:, None]
+
+
+class SparseRegressionFit(SubsetFit, GraphFit):
+    """A candidate's labels are those of the star's centre, and then of its leaves."""
+
+    step = SparseRegressionStep
+    read_problem = staticmethod(read_star)
+
+    def coefficients(self, on_nodes: np.ndarray) -> np.ndarray:
+        """Drop the centre, and return to the predictors' own units."""
+        scales = self.reader.data("predictor_scale")[:, None]
+        return on_all_predictors(self.eligible, on_nodes[1:]) / scales

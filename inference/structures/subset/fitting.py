@@ -12,6 +12,9 @@ from ...core.structure_fit import StructureFit, Weighted
 from .gibbs import NOISE, SLAB
 from .reading import on_all_predictors, read_problem
 from .solver import Subsets
+from .step import DisjunctStep
+
+_RUN_WORK = 5e7
 
 
 class SubsetFit(StructureFit):
@@ -38,6 +41,7 @@ class DisjunctFit(SubsetFit):
     """Subsets of the predictors that vary, scored by a corrected variational bound."""
 
     structures: Subsets
+    step = DisjunctStep
     path_parameter, is_approximate = "inclusion_rate", True
 
     def read(self) -> Subsets:
@@ -57,6 +61,10 @@ class DisjunctFit(SubsetFit):
             coefficients=reader.labelled(rows.coefficients(effects), reader.dims("coefficients")),
             intercept=rows.intercept(effects, offset),
         )
+
+    def draws_afforded(self, best: Candidate) -> float:
+        """Count passes over the design."""
+        return _RUN_WORK / self.structures.problem.columns.size
 
     def columns(self, estimates: list[Any]) -> dict[str, Any]:
         """Return the variances."""

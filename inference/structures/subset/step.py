@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from ...core.candidates import Candidate
 from ...core.model_reader import ModelReader
 from ...core.step import ModelStep, Point
-from ...core.structure_step import StructureStep
+from ...core.structure_step import ResumableStep
 from .chain import Chain, dispersed_start, start_with, state_at
 from .gibbs import NOISE, SLAB, EffectsDraw
 from .reading import on_all_predictors, read_problem
 
 
-class DisjunctStep(StructureStep):
+class DisjunctStep(ResumableStep):
     """Collapsed Gibbs sampling of each indicator with its effect, with swap and block moves.
 
     Its statistic ``conditional_inclusion`` is each predictor's probability of inclusion given all
@@ -39,6 +40,14 @@ class DisjunctStep(StructureStep):
         """Set up a chain."""
         state = dispersed_start(self._problem, self.rng) if self.dispersed else self._state(point)
         self._chain = Chain(self._problem, state)
+
+    def resume(self, best: Candidate) -> None:
+        """Set up a chain at a scored structure."""
+        self._chain = Chain(self._problem, start_with(self._problem, best.labels > 0, self.rng))
+
+    def labelling(self) -> np.ndarray:
+        """Return the present structure."""
+        return self._chain.state.included.astype(int)
 
     def move(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Advance the chain, then draw what it integrates out."""

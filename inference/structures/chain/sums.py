@@ -3,13 +3,12 @@
 Far from any likely change, one place stands for its neighbours, so the work is linear.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....models.series.pieces import summarise
-from ....models.series.problem import Series, State
-from ....models.series.recursions import Trellis, forward, start_probabilities, trace_back
+from ....models.series.recursions import Trellis, start_probabilities, trace_back
 
 _ALL_SUMMED = 300
 # Beside a change the places lie ever further apart, and elsewhere on a grid over each piece.
@@ -17,6 +16,9 @@ _OFFSETS = np.unique(np.rint(1.5 ** np.arange(60))).astype(np.int64)
 _GRID_PLACES, _MOST_IN_A_PIECE = 1_000, 40
 # A place that stands for several, and holds this probability, is divided.
 _WORTH_DIVIDING, _MOST_DIVISIONS = 0.02, 4
+
+#: Sums over the partitions whose bounds are in a pool, given the log odds of a change at each.
+Summer = Callable[[np.ndarray, np.ndarray], Trellis]
 
 
 class Sums(NamedTuple):
@@ -38,29 +40,26 @@ class Sums(NamedTuple):
         return np.concatenate([[0], changes, self.pool[-1:]])
 
 
-def sums_on(series: Series, state: State, pool: np.ndarray, log_odds: float) -> Sums:
+def sums_on(summer: Summer, pool: np.ndarray, log_odds: float) -> Sums:
     """Sum over the changes in a pool, which holds both ends and at least one more place."""
     edges = np.concatenate([[1], (pool[1:-2] + pool[2:-1] + 1) // 2, pool[-1:]])
     odds = log_odds + np.log(np.append(1, np.diff(edges)))
-    return Sums(pool, edges, trellis_on(series, state, pool, odds))
+    return Sums(pool, edges, summer(pool, odds))
 
 
-def trellis_on(series: Series, state: State, pool: np.ndarray, log_odds: np.ndarray) -> Trellis:
-    """Sum over the partitions whose bounds are in the pool."""
-    blocks, reach = summarise(series.rows(state), pool), np.full(len(pool), series.size)
-    return forward(blocks, series.piece_prior(state), log_odds, reach, True)
+def refined_sums(summer: Summer, bounds: np.ndarray, odds_given: Callable[[float], float]) -> Sums:
+    """Sum over a pool that is dense wherever a change is likely.
 
-
-def refined_sums(series: Series, state: State, log_odds: float) -> Sums:
-    """Sum over a pool that is dense wherever a change is likely."""
-    sums = sums_on(series, state, _first_pool(state.bounds), log_odds)
+    ``odds_given`` turns a number of changes into the log odds of one more at a point.
+    """
+    sums = sums_on(summer, _first_pool(bounds), odds_given(len(bounds) - 2))
     for _ in range(_MOST_DIVISIONS):
-        widths = np.diff(sums.edges)
-        is_coarse = (widths > 1) & (start_probabilities(sums.trellis)[1:] > _WORTH_DIVIDING)
+        widths, chances = np.diff(sums.edges), start_probabilities(sums.trellis)[1:]
+        is_coarse = (widths > 1) & (chances > _WORTH_DIVIDING)
         if not is_coarse.any():
             break
         more = sums.edges[:-1][is_coarse, None] + widths[is_coarse, None] * np.arange(5) // 4
-        sums = sums_on(series, state, np.union1d(sums.pool, more), log_odds)
+        sums = sums_on(summer, np.union1d(sums.pool, more), odds_given(chances.sum()))
     return sums
 
 
