@@ -15,6 +15,7 @@ BASES = {
     "candidates": "normalised over the candidates visited",
     "approximate": "an approximation",
     "summed": "sums over all structures",
+    "searched": "normalised over candidates that leave little out",
     "seeded": "from a short seeded run of the sampler",
     "draws": "frequencies of draws",
     "variational": "a variational approximation, normalised over the candidates",
@@ -22,8 +23,8 @@ BASES = {
     "variational_draws": "frequencies of draws among the candidates, by their variational evidence",
     "candidate_draws": "frequencies of draws among the candidates, by their exact evidence",
 }
-#: The bases that leave no structure out.
-CALIBRATED = "exact", "summed", "seeded", "draws"
+#: The bases that leave out no structure that matters.
+CALIBRATED = "exact", "summed", "searched", "seeded", "draws"
 # Beyond this rank, a frequency's error borrows the effective sample size of the structures' size.
 _OWN_ERRORS = 30
 

@@ -21,7 +21,7 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     """
     if function is None:
         return partial(kernel, **options)
-    dispatcher = njit(**options)(function)
+    dispatcher = njit(no_cfunc_wrapper=True, **options)(function)
     dispatcher._cache = _SourceCache(function)
     return dispatcher
 

@@ -7,6 +7,7 @@ import pandas as pd
 import pymc as pm
 
 from .building import add_dimension, data_with_gaps, new_model
+from .distributions.flat_level import add_flat_level
 from .distributions.grounding import read_grounding
 from .inputs.labels import match_labels
 from .inputs.networks import read_base_graph
@@ -136,7 +137,7 @@ def graph_sparsity(
         if design is not None:
             mean = pm.Data("X", design.values, dims=(row, node)) @ mean
             if intercept:
-                mean += pm.Flat("intercept", dims=columns or None)
+                mean += add_flat_level("intercept", columns)
         add_observed(
             likelihood,
             mean,

@@ -8,6 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from .building import add_dimension
+from .distributions.flat_level import add_flat_level
 from .distributions.graph_partition import GraphPartition
 from .distributions.spike_slab_laplacian import SpikeSlabLaplacian
 from .graphs.graph import Graph
@@ -129,7 +130,7 @@ def add_level(precision: float, sigma: Any, graph: Graph, column_dims: tuple[str
     pm.modelcontext(None).add_coord("component", range(graph.n_components))
     dims = (*column_dims, "component")
     if precision == 0:
-        level = pm.Flat("level", dims=dims)
+        level = add_flat_level("level", dims)
     else:
         spread = sigma[..., None] / pt.sqrt(pm.Data("level_precision", precision))
         level = pm.Normal("level", 0, spread, dims=dims)

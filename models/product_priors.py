@@ -10,6 +10,7 @@ from .building import add_dimension, data_with_gaps, new_model
 from .cluster_noise import noise_prior_in_matrix
 from .cluster_priors import RESERVED, read_cluster_prior
 from .distributions.cluster_labels import ClusterLabels
+from .distributions.flat_level import add_flat_level
 from .distributions.graph_partition import GraphPartition
 from .distributions.piece_levels import block_levels
 from .graphs.partition_prior import suitable_kind
@@ -98,7 +99,7 @@ def product_model(
         mean = _spread_out("row", rows, first.labels, levels)
         mean = _spread_out("column", columns, second.labels, mean.T).T
         if any(constant_coefficients(each.side, _scaled(each)) is None for each in sides):
-            mean += pm.Flat("intercept")
+            mean += add_flat_level("intercept")
         add_observed(options.likelihood, mean, sigma, shape=data.shape)
     return model
 

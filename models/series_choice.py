@@ -13,7 +13,7 @@ from .series.climbing import Peak, climb, settle
 from .series.pieces import BINARY, COUNTS, NORMAL
 from .series.problem import Form, Hyperpriors, Series
 from .series.tolerance import Stretches
-from .series.weighing import PRIOR_ODDS, Choices, weigh
+from .series.weighing import PRIOR_ODDS, SCREENED_FROM, SWITCHES, Choices, screen, weigh
 
 FAMILY_OF = {"poisson": COUNTS, "negative_binomial": COUNTS, "bernoulli": BINARY}
 LIKELIHOODS = ("auto", "normal", "student", *FAMILY_OF)
@@ -107,7 +107,17 @@ def choose(
         )
 
     choices = Choices(forced, period, guess[1] != Spikes.NONE)
+    screened = {}
+    if len(times) > SCREENED_FROM and families == [NORMAL] and not is_asked:
+        screened = screen(normal, choices)
+        unseen = [name for name in (*SWITCHES, "season") if screened.get(name, 0) < 0.5]
+        off = dict.fromkeys((name for name in unseen if name != "tails"), False)
+        if len(off) == len(SWITCHES) and len(y) == 1 and not steps.any():
+            whole = Peak(normal, normal.start(np.array([0, len(times)])), 0.0)
+            return Choice(whole, screened, 0 * steps)
+        choices = choices._replace(forced=off | forced)
     peak, chances = weigh([series_of(family) for family in families], choices)
+    chances = screened | chances
     if len(y) > 1 and peak.series.form.family == NORMAL:
         chances["channel_scales"] = float(len(peak.series.priors.noise_sums) > 1)
         if priors.is_per_column(wishes.channel_scales) is None:
@@ -126,7 +136,7 @@ def require_family(y: np.ndarray, family: int) -> None:
 
 def _misfits(y: np.ndarray, family: int) -> np.ndarray:
     most = 1 if family == BINARY else np.inf
-    return y[:0, 0] if family == NORMAL else y[(y % 1 > 0) | (y < 0) | (y > most)]
+    return y[:0, 0] if family == NORMAL else y[(y > np.floor(y)) | (y < 0) | (y > most)]
 
 
 def _is_auto(value: Any) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 import pymc as pm
 
 from .building import add_dimension, new_model
+from .distributions.flat_level import add_flat_level
 from .graphs.graph import star
 from .inputs.out_of_core import read_or_reduce_regression
 from .inputs.predictors import column_scales
@@ -104,6 +105,6 @@ def sparse_regression(
         coefficients = pm.Deterministic(
             "coefficients", (deviation[..., 1:] / scale).T, dims=(predictor, *tasks)
         )
-        intercept = pm.Flat("intercept", dims=tasks or None)
+        intercept = add_flat_level("intercept", tasks)
         add_observations(likelihood, response, intercept, predictors @ coefficients, sigma)
     return model

@@ -10,7 +10,8 @@ from support.every_model import CASES, structure
 
 import slabwise as sw
 
-WITH_PROPER_PRIORS = ("disjunct_regression", "variable_clustering", "spiked_laplacian")
+# Partitions of a graph with cycles have no direct draws, and the fusion prior is improper.
+WITHOUT_PRIOR_DRAWS = ("graph_sparsity", "image_segments", "convex_biclustering")
 OPTIONS = {"tune": 30, "chains": 2, "random_seed": 1, "quiet": True}
 
 
@@ -88,7 +89,7 @@ def test_predictions_resemble_the_data_and_loo_is_finite(name, model, draws):
 
 @pytest.mark.filterwarnings("ignore:Numba will use object mode")
 def test_prior_draws_exist_where_the_prior_is_proper(name, model):
-    if name in WITH_PROPER_PRIORS:
+    if name not in WITHOUT_PRIOR_DRAWS:
         prior = pm.sample_prior_predictive(5, model=model, random_seed=1)
         assert np.isfinite(prior["prior_predictive"]["obs"]).all()
     else:

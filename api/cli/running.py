@@ -72,7 +72,7 @@ def _as_text(result: Any, options: Namespace) -> str:
     rows, view = table.head(_STRUCTURES_SHOWN), view_of(result)
     basis, share = table.attrs["probabilities"], np.nan_to_num(view.coverage, nan=1.0)
     notes = [_CANDIDATES_NOTE] if np.isnan(view.coverage) else []
-    if "ensemble" in view.groups:
+    if view.coverage < 1:
         basis, notes = "among all structures", [_COVERAGE_NOTE.format(share)]
     return "\n".join(
         [

@@ -87,7 +87,7 @@ def study(run: Run) -> Report:
         ", ".join(sw.diagnostics.assumptions(each).query("probability > 0.5").index)
         for each in fits.values()
     ]
-    sizes, seeds = run.size([100, 1_000, 10_000], quick=[100]), range(run.size(30, quick=1))
+    sizes, seeds = run.size([100, 1_000, 10_000], quick=[100]), range(run.size(20, quick=1))
     noises = over_seeds(replicate(run, score_noise, kind=KINDS, n=sizes, seed=seeds)).mean()
     noises = noises.unstack("n").reindex(list(KINDS))
     noises.columns = [f"{measure}, n = {n:,}" for measure, n in noises.columns]

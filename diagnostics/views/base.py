@@ -85,8 +85,8 @@ class View(ABC):
     @property
     def coverage(self) -> float:
         """The share of the posterior that `structures` holds, or NaN if that is not known."""
-        if "ensemble" in self.groups:
-            return float(self.groups["ensemble"].attrs["coverage"])
+        for name in {"ensemble", "marginals"} & set(self.groups):
+            return float(self.groups[name].attrs["coverage"])
         return 1.0 if self.structures.basis in CALIBRATED else np.nan
 
     def told(self, probability: float, of_whole: bool = False) -> str:

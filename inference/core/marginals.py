@@ -45,10 +45,10 @@ def ensemble_of(weighted: Weighted, draws: Iterable[np.ndarray]) -> Ensemble:
     )
 
 
-def ensemble_group(members: Weighted, coverage: float) -> xr.Dataset:
+def ensemble_group(members: Weighted, coverage: float, basis: str) -> xr.Dataset:
     """Lay out the group ``ensemble``. The candidates hold the share ``coverage`` of it."""
     structures, shares = zip(*(each for each in members if each[1] > 0), strict=True)
-    group = candidates_group(list(structures), np.array(shares), "seeded")
+    group = candidates_group(list(structures), np.array(shares), basis)
     return group.drop_vars(["log_evidence", "log_prior"]).assign_attrs(coverage=coverage)
 
 

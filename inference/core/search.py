@@ -13,6 +13,10 @@ _MAX_ROUNDS = 500
 _STEPS_WHEN_STUCK = 4
 # A gain below this is a tie: it must not let rounding errors steer the search.
 _TIE = 1e-7
+# The neighbours of a candidate that is this many nats below the best add next to nothing.
+_UNPROMISING, _FEWEST_EXPANDED = 5.0, 4
+# A climb may score this many candidates, each of which takes about a pass over the data.
+_MOST_SCORED = 3_000
 
 
 class Neighbourhood(Protocol):
@@ -49,6 +53,9 @@ def search(
         work.report(f"Scoring rivals: {len(candidates)} candidates")
         leader = candidates.best
         centre = most_probable(each for each in candidates if each not in expanded)
+        is_faint = centre.log_posterior < leader.log_posterior - _UNPROMISING
+        if is_faint and len(expanded) >= _FEWEST_EXPANDED:
+            break
         expanded.add(centre)
         for labels in islice(around(centre).steps(), width):
             candidates.visit(labels, "search")
@@ -62,8 +69,11 @@ def search(
 def _climb(
     candidates: Candidates, around: Around, current: Candidate, work: Work
 ) -> Candidate | None:
-    """Take the first improving move until there is none. Returns None if it runs out of rounds."""
+    """Take the first improving move until there is none. Returns None if it meets a limit."""
+    limit = len(candidates) + _MOST_SCORED
     for _ in range(_MAX_ROUNDS):
+        if len(candidates) > limit:
+            break
         work.report(f"Local search: size {current.score.size}")
         near = around(current)
         moves = (

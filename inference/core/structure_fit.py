@@ -23,6 +23,7 @@ from .work import Work
 _LEAST_AVERAGED = 1e-12
 # So many of a run's draws are scored, to stand for all of them in an average.
 _MOST_STRAYS_AVERAGED = 40
+_CLEAR_LEAD, _THIN_TAIL = 0.9, 0.05
 
 
 class StructureFit(ABC):
@@ -71,7 +72,9 @@ class StructureFit(ABC):
         n_draws = min(self.draws_afforded(weighted[0][0]), MOST_DRAWS)
         if self.step is None or n_draws < FEWEST_DRAWS:
             return {}
-        visited, strays = ensemble_of(weighted, self.step.run_on(self.reader, outcome, n_draws))
+        visited, strays = weighted, []
+        if not (is_clear := _leaves_little_out(weighted)):
+            visited, strays = ensemble_of(weighted, self.step.run_on(self.reader, outcome, n_draws))
         coverage = sum(share for _, share in visited)
         stored = [(self.stored(each), share) for each, share in visited + strays]
         few = strays[:: 1 + len(strays) // _MOST_STRAYS_AVERAGED]
@@ -82,7 +85,7 @@ class StructureFit(ABC):
         ]
         return {
             "average": self.label_values([each for each in visited + scored if each[1] > 0]),
-            "ensemble": ensemble_group(stored, coverage),
+            "ensemble": ensemble_group(stored, coverage, "searched" if is_clear else "seeded"),
         }
 
     def draws_afforded(self, best: Candidate) -> float:
@@ -121,6 +124,15 @@ class StructureFit(ABC):
             "sigma": self.reader.labelled(sigmas if dims else sigmas[:, 0], ("candidate", *dims)),
             "slab_variance": ("candidate", [each.slab_variance for each in estimates]),
         }
+
+
+def _leaves_little_out(weighted: Weighted) -> bool:
+    """Tell whether one candidate leads so clearly that a run would hardly leave it.
+
+    Rivals are visited in the order of their promise, so those left are fainter than most of these.
+    """
+    (best, lead), middle = weighted[0], weighted[len(weighted) // 2][1] * (len(weighted) > 3)
+    return lead >= _CLEAR_LEAD and middle * best.run_lengths.sum() <= _THIN_TAIL
 
 
 def averaged(chosen: Weighted, values_of: Callable[[Candidate], np.ndarray]) -> np.ndarray:

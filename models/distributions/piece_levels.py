@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from scipy import sparse
 
 from ..graphs.cluster_prior import centre_laplacian
 from ..graphs.graph import Graph
@@ -15,6 +16,7 @@ from ..graphs.products import (
     PRODUCTS,
     SIDE_KINDS,
     Side,
+    block_laplacian,
     levels_log_density,
 )
 from .kernel_op import KernelOp
@@ -24,7 +26,7 @@ def cluster_centres(labels: Any, noise_root: Any, slab_variance: Any, dims: tupl
     """Add the centres (eq. 43). ``noise_root`` is a Cholesky factor, or a vector of deviations."""
     core = "(d)" if noise_root.ndim == 1 else "(d,d)"
     parameters = labels, noise_root * pt.sqrt(slab_variance)
-    return _add_levels("centres", _centres_logp, parameters, f"(n),{core}", dims)
+    return _add_levels("centres", _centres_logp, _draw_centres, parameters, f"(n),{core}", dims)
 
 
 def block_levels(
@@ -36,7 +38,7 @@ def block_levels(
     """
     parameters = spread, ratio, *labels, *structure
     return _add_levels(
-        "levels", _levels_logp, parameters, "(),(),(n),(m),(),(),(e,t),(),(f,t)", dims
+        "levels", _levels_logp, _draw_levels, parameters, "(),(),(n),(m),(),(),(e,t),(),(f,t)", dims
     )
 
 
@@ -47,7 +49,12 @@ def length_of(model: pm.Model, dim: str) -> int:
 
 
 def _add_levels(
-    name: str, logp: Any, parameters: tuple[Any, ...], signature: str, dims: tuple[str, str]
+    name: str,
+    logp: Any,
+    draw: Any,
+    parameters: tuple[Any, ...],
+    signature: str,
+    dims: tuple[str, str],
 ) -> Any:
     lengths = [length_of(pm.modelcontext(None), dim) for dim in dims]
     # The signature needs the output's lengths among the inputs'.
@@ -57,6 +64,7 @@ def _add_levels(
         *room,
         *parameters,
         logp=logp,
+        random=draw,
         support_point=_zeros,
         signature=f"(j),(k),{signature}->(j,k)",
         dims=dims,
@@ -94,7 +102,15 @@ def _levels_log_density(
     levels: np.ndarray, ratio: Any, row_labels: Any, column_labels: Any, product: Any, *sides: Any
 ) -> tuple[float, int]:
     """Return the log density of standardised levels, and how many of them are not free."""
-    rows, columns = (
+    rows, columns = _pieces(row_labels, column_labels, sides)
+    used = levels[: len(rows.sizes), : len(columns.sizes)].ravel()
+    if np.count_nonzero(used) != np.count_nonzero(levels):
+        return -np.inf, 0
+    return levels_log_density(used, rows, columns, PRODUCTS[int(product)], float(ratio))
+
+
+def _pieces(row_labels: Any, column_labels: Any, sides: Any) -> Any:
+    return (
         Side(SIDE_KINDS[int(kind)], Graph(len(labels), np.array(edges, np.int64))).pieces(
             np.array(labels, np.int64)
         )
@@ -102,7 +118,32 @@ def _levels_log_density(
             (row_labels, column_labels), sides[::2], sides[1::2], strict=True
         )
     )
-    used = levels[: len(rows.sizes), : len(columns.sizes)].ravel()
-    if np.count_nonzero(used) != np.count_nonzero(levels):
-        return -np.inf, 0
-    return levels_log_density(used, rows, columns, PRODUCTS[int(product)], float(ratio))
+
+
+def _draw_centres(*parameters: Any, rng: Any, size: Any) -> np.ndarray:
+    row_room, column_room, labels, root = parameters
+    centres, sizes = np.zeros((len(row_room), len(column_room))), np.bincount(labels)
+    standard = _draw_field(centre_laplacian(sizes), centres.shape[1], rng)
+    centres[: len(sizes)] = standard * root if root.ndim == 1 else standard @ root.T
+    return centres
+
+
+def _draw_levels(*parameters: Any, rng: Any, size: Any) -> np.ndarray:
+    row_room, column_room, spread, ratio, row_labels, column_labels, product, *sides = parameters
+    rows, columns = _pieces(row_labels, column_labels, sides)
+    laplacian = block_laplacian(rows, columns, PRODUCTS[int(product)], float(ratio))
+    levels, shape = (
+        np.zeros((len(row_room), len(column_room))),
+        (len(rows.sizes), len(columns.sizes)),
+    )
+    dense = laplacian.toarray() if sparse.issparse(laplacian) else laplacian
+    levels[: shape[0], : shape[1]] = spread * _draw_field(dense, 1, rng).reshape(shape)
+    return levels
+
+
+def _draw_field(precision: np.ndarray, count: int, rng: Any) -> np.ndarray:
+    """Draw normal columns. Where the prior is flat, as in their mean, they are 0."""
+    values, vectors = np.linalg.eigh(precision)
+    is_proper = values > 1e-10 * values.max(initial=0)
+    roots = vectors[:, is_proper] / np.sqrt(values[is_proper])
+    return roots @ rng.standard_normal((is_proper.sum(), count))

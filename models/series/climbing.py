@@ -10,7 +10,7 @@ from .problem import Series, State
 from .recursions import forward, trace_back
 
 # These bound the work of a climb. Each round is linear in the length of the series.
-_MOST_ROUNDS, _MOST_UPDATES, _SETTLED_NATS = 8, 30, 0.05
+_MOST_ROUNDS, _MOST_UPDATES, _SETTLED_NATS = 8, 150, 0.05
 #: Up to this length every point is tried as a change. Beyond it, a grid and then the points nearby.
 ALL_TRIED = 500
 _LONGEST_BLOCK = 32

@@ -1,6 +1,7 @@
 """Choose the departures of a series by their evidence, one step from the best at a time."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ _MOST_STEPS = 8
 _LONE = 3
 # With this much memory an outlier leaves no spike in the series, only in its innovations.
 _LINGERING = 0.5
+#: A series with more points is first looked at in two samples, each of so many.
+SCREENED_FROM, _SAMPLE = 25_000, 4_000
 
 
 class Choices(NamedTuple):
@@ -53,6 +56,33 @@ def weigh(families: list[Series], choices: Choices) -> Weighed:
             odds = np.logaddexp.reduce(scores[has]) - np.logaddexp.reduce(scores[~has])
             chances[name] = float(expit(odds))
     return Weighed(best, chances)
+
+
+def screen(series: Series, choices: Choices) -> dict[str, float]:
+    """Return the greater of each departure's probabilities in two samples of a long series.
+
+    Slow departures show in the means of blocks, and fast ones in a stretch at full detail.
+    """
+    width, start = series.size // _SAMPLE, (series.size - _SAMPLE) // 2
+    stretch = np.s_[start : start + _SAMPLE]
+    blocks = series.y[:, : series.size // width * width].reshape(len(series.y), -1, width)
+    counts = np.isfinite(blocks).sum(axis=2)
+    if (counts < width / 2).any():
+        return dict.fromkeys((*SWITCHES, "season"), 1.0)
+    times = series.times[: blocks[0].size].reshape(-1, width).mean(axis=1) / width
+    samples = [
+        (series.y[:, stretch], series.times[stretch], 1),
+        (np.nansum(blocks, axis=2) / counts, times, width),
+    ]
+    chances: dict[str, float] = {}
+    for y, times, pooled in samples:
+        kept = series.priors.kept_count * len(times) / series.size
+        priors = series.priors._replace(
+            noise_sums=series.priors.noise_sums / pooled, kept_count=kept
+        )
+        found = weigh([replace(series, y=y, times=times, priors=priors)], choices)[1]
+        chances |= {name: max(chance, chances.get(name, 0)) for name, chance in found.items()}
+    return chances
 
 
 def fit_form(series: Series) -> Peak:
@@ -197,7 +227,7 @@ def _carried(series: Series, near: Peak | None, bounds: np.ndarray) -> State:
         index=state.index if len(form.grid[0]) == len(other.grid[0]) else start.index,
         season=state.season if has_same_season else start.season,
         skew=state.skew * form.skew,
-        working=NO_WORKING,
+        working=state.working if form.tails else NO_WORKING,
     )
 
 

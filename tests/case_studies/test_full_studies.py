@@ -134,3 +134,18 @@ def test_outliers():
     named = ["series", "isotonic", "image", "ring", "sparse regression"]
     assert (wild.loc[named, "right by default"] >= 0.9 * wild.loc[named, "problems"]).all()
     assert plain["the same structure"].sum() >= 0.95 * plain["problems"].sum()
+
+
+def test_real_series():
+    means, _, noises = tables("real-series")
+    assert (means.loc["slabwise"] >= [0.78, 0.74]).all()
+    assert noises.filter(like="false alarms").max(axis=None) <= 0.1
+    assert noises.filter(like="just the change").min(axis=None) >= 0.9
+
+
+def test_checking():
+    wrong, right, rates, sets = tables("checking")
+    assert wrong["objections"].min() >= 9
+    assert right.max(axis=None) <= 1
+    assert (rates["claimed"] - rates["true"]).abs().max() <= 0.05
+    assert sets["share that hold the truth"].min() >= 0.92

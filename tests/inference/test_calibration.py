@@ -12,6 +12,10 @@ FAMILIES = {
         replicates.graph_with_cycles: (150, 2000),
         replicates.star_with_design: (150, 2000),
     },
+    "series": {
+        replicates.series_with_every_departure: (60, 400),
+        replicates.overdispersed_series: (60, 400),
+    },
     "isotonic": {replicates.isotonic: (400, 5000)},
     "clusters": {replicates.clustering: (30, 500), replicates.biclustering: (30, 500)},
     "convex": {replicates.convex_biclustering: (60, 1000)},

@@ -5,20 +5,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...core.candidates import Candidate, as_runs
+from ...core.candidates import Candidate
 from ...core.centred_rows import is_reduced, read_centred
 from ...core.marginals import marginals_group
 from ...core.structure_fit import StructureFit, Weighted, averaged, checked_path
 from ...noise.normal import Outcome
-from ..chain.filtering import survey_changes
+from ..chain.survey import survey_changes
 from .large_moves import is_large
 from .node_values import NodeValues
 from .reading import read_problem
 from .solver import Partitions
 from .step import GraphStep
 
-# Beyond this length the sampler is slow, and σ² and v1 are as good as known.
-_SUMMED_FROM_POINTS = 1_500
 _RUN_WORK, _MOST_PIECES_IN_A_RUN = 3e6, 100
 
 
@@ -61,22 +59,19 @@ class GraphFit(StructureFit):
         return on_nodes
 
     def survey(self, outcome: Outcome, weighted: Weighted) -> dict[str, xr.Dataset]:
-        """Sum over all the partitions of a long series."""
+        """Sum over all the partitions of a series."""
         problem, best = self.structures.problem, weighted[0][0]
-        data, prior = problem.data, problem.partition_prior
-        is_long = problem.graph.is_chain and problem.graph.n_nodes >= _SUMMED_FROM_POINTS
-        if not (is_long and isinstance(data, NodeValues)):
+        if not (problem.graph.is_chain and isinstance(data := problem.data, NodeValues)):
             return super().survey(outcome, weighted)
-        levels, noise, slab = estimates = best.score.estimates
-        sigma, counts = np.sqrt(noise), (prior.kept_count, prior.cut_count)
-        found = survey_changes(
-            data.values / sigma, data.present, best.labels, levels / sigma, slab, counts
-        )
-        score = best.score._replace(estimates=estimates._replace(levels=found.levels * sigma))
-        mean = Candidate(*as_runs(np.arange(len(found.levels))), score, "sums")
+        estimates, priors = best.score.estimates, problem.hyperpriors(data.n_terms)
+        found = survey_changes(data.values, data.present, best.labels, estimates, priors)
+        score = best.score._replace(estimates=estimates._replace(levels=found.levels))
+        mean = Candidate(np.arange(len(data.values)), np.ones(len(data.values), int), score, "sums")
+        n_visited = sum(found.drawn[each.run_lengths.tobytes()] for each, _ in weighted)
+        marginals = marginals_group(found.inclusion, found.sizes, "summed")
         return {
             "average": self.label_values([(mean, 1.0)]),
-            "marginals": marginals_group(found.inclusion, found.sizes, "summed"),
+            "marginals": marginals.assign_attrs(coverage=n_visited / len(found.sizes)),
         }
 
     def draws_afforded(self, best: Candidate) -> float:
@@ -84,8 +79,6 @@ class GraphFit(StructureFit):
         problem = self.problem
         if is_large(problem) or not problem.graph.n_edges:
             return 0
-        if problem.graph.is_chain and isinstance(problem.data, NodeValues):
-            return np.inf
         work = 20 * problem.graph.n_nodes if problem.graph.is_star else problem.data.work_per_score
         return _RUN_WORK / work * (best.score.size <= _MOST_PIECES_IN_A_RUN)
 

@@ -31,7 +31,8 @@ _SEARCH_WORK = 10_000_000
 _WORK_PER_PIECE = 200
 _WORK_FOR_ONE_START = 200_000
 _LEAST_POOL = 2_000
-_LEAST_BUDGET, _MOST_BUDGET = 16, 480
+# The probabilities of a series' changes come from sums, so its rivals only fill a table.
+_LEAST_BUDGET, _MOST_BUDGET, _BUDGET_OF_A_SERIES = 16, 240, 72
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +83,8 @@ class Partitions(Structures):
         starts = (
             [candidates.best] if cost > _WORK_FOR_ONE_START else [*starts, most_probable(scored)]
         )
-        return starts, int(np.clip(_SEARCH_WORK / cost, _LEAST_BUDGET, _MOST_BUDGET))
+        most = _BUDGET_OF_A_SERIES if is_chain and not data.work_per_piece else _MOST_BUDGET
+        return starts, int(np.clip(_SEARCH_WORK / cost, _LEAST_BUDGET, most))
 
     def around(self, candidate: Candidate) -> Neighbourhood:
         """Return the neighbourhood of a candidate."""

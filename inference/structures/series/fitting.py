@@ -57,11 +57,13 @@ def fit_series(
     sigmas = sigmas[:, : reader.data("noise_prior_sum").size]
     table["sigma"] = _labelled(reader, sigmas, "sigma", "candidate")
     table["slab_variance"] = "candidate", [np.exp(e.score.estimates.state.logs[0]) for e in ranked]
+    n_visited = sum(survey.drawn[each.run_lengths.tobytes()] for each in ranked)
+    marginals = marginals_group(survey.inclusion, survey.sizes, survey.basis)
     return {
         "best": best.assign_attrs(converged=int(problem.peak.converged)),
         "average": xr.Dataset({k: _labelled(reader, v, "y") for k, v in survey.averages().items()}),
         "candidates": table,
-        "marginals": marginals_group(survey.inclusion, survey.sizes, survey.basis),
+        "marginals": marginals.assign_attrs(coverage=n_visited / len(survey.sizes)),
         "estimates": _estimates_group(reader, survey.parameters),
         "path": _no_path(),
     }
@@ -76,6 +78,7 @@ class _Survey:
         self.inclusion, self.sizes = np.zeros(series.size - 1), []
         self.parameters: list[dict[str, Any]] = []
         self.frequent: Counter[bytes] = Counter()
+        self.drawn: Counter[bytes] = Counter()
         self.basis = "seeded" if self._is_coarse else "summed"
         self._origin = self._mean_of(problem.peak.state, lines_of(series, problem.peak.state))
         self._moments = np.zeros((4, *series.y.shape))
@@ -87,6 +90,7 @@ class _Survey:
                 drawn = state._replace(bounds=sums.draw(rng))
                 self._add(drawn, lines_of(series, drawn, rng))
                 self.sizes.append(len(kept := problem.coarse(drawn)) - 1)
+                self.drawn[np.diff(kept).astype(np.int32).tobytes()] += 1
                 self.inclusion[kept[1:-1] - 1] += self._is_coarse / (n_draws * len(states))
 
     def averages(self) -> dict[str, np.ndarray]:

@@ -1,0 +1,79 @@
+"""Whether `check` objects when it should, and whether the probabilities of `fit` match real rates.
+
+The misfits are fitted with `likelihood="normal"`, on about 300 observations. Then each model gets
+data that meet its assumptions. For the probabilities, a structure is drawn from the prior and data
+given it. The claims are sorted into fifths of the range, and each fifth's mean is held against the
+share of its claims that are true.
+"""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+import slabwise as sw
+
+from ..misfits import RIGHT, WRONG
+from ..prior_truths import TRIALS, Trial
+from ..study import Report, Run
+from ._replicates import Scores, over_seeds, replicate
+
+FIFTHS = ["0 to 0.2", "0.2 to 0.4", "0.4 to 0.6", "0.6 to 0.8", "0.8 to 1"]
+
+
+def objections(data: str, n: int, seed: int) -> Scores:
+    """Tell whether `check` finds a misfit."""
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        fit = sw.fit((WRONG | RIGHT)[data](np.random.default_rng([seed, n]), n), progressbar=False)
+    return {"objections": int(bool(sw.diagnostics.check(fit).misfits))}
+
+
+def trial(job: tuple[str, int]) -> Trial:
+    """Run one of `TRIALS` with a seed."""
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        return TRIALS[job[0]][0](np.random.default_rng(job[1]))
+
+
+def rates(trials: list[Trial]) -> pd.DataFrame:
+    """Return the number of claims in each fifth, their mean, and the share that are true."""
+    truth, claimed = (np.concatenate([each[at] for each in trials]) for at in (0, 1))
+    table = pd.DataFrame({"claimed": claimed, "true": truth})
+    fifths = table.groupby(np.array(FIFTHS)[(5 * claimed).astype(int).clip(0, 4)])
+    return fifths.mean().assign(claims=fifths.size()).rename_axis("fifth")
+
+
+def study(run: Run) -> Report:
+    """Run the study."""
+    few, many = range(run.size(10, quick=1)), range(run.size(20, quick=1))
+    wrong = replicate(run, objections, data=list(WRONG)[: run.size(99, quick=3)], n=[300], seed=few)
+    right = replicate(
+        run, objections, data=list(RIGHT)[: run.size(99, quick=1)], n=[60, 1_000], seed=many
+    )
+    names = run.size(list(TRIALS), quick=["changes, 5,000 points"])
+    trials = {
+        name: run.map(trial, [(name, seed) for seed in range(run.size(TRIALS[name][1], quick=4))])
+        for name in names
+    }
+    table = pd.concat({name: rates(each) for name, each in trials.items()}, names=["of"])
+    held = {name: [h for each in trials[name] for h in each.sets_hold] for name in names}
+    sets = pd.DataFrame(
+        [(name, len(each), np.mean(each)) for name, each in held.items() if each],
+        columns=["of", "sets", "share that hold the truth"],
+    )
+
+    figure = Figure(figsize=(6, 5), layout="constrained")
+    ax = figure.subplots()
+    ax.fill_between([0, 1], [-0.05, 0.95], [0.05, 1.05], color="0.9", label="within 0.05")
+    for name in names:
+        ax.plot(table.loc[name, "claimed"], table.loc[name, "true"], "o-", label=name)
+    ax.set(xlabel="probability from fit", ylabel="share that are true", xlim=(0, 1), ylim=(0, 1))
+    ax.legend()
+    by_size = over_seeds(right).sum()["objections"].unstack("n").add_prefix("n = ")
+    tables = {
+        f"Objections to {len(few)} wrong models": over_seeds(wrong).sum().droplevel("n"),
+        f"Objections to {len(many)} right ones": by_size,
+        "Probabilities": table,
+        "95% credible sets": sets.set_index("of"),
+    }
+    return Report(tables, figure)

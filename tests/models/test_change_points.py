@@ -1,0 +1,127 @@
+"""Drift, memory, skew and the like are not changes."""
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+from scipy.signal import lfilter
+
+import slabwise as sw
+from slabwise.case_studies.marked_series import cover, f1_score, marked_series
+from slabwise.inference.core import search
+from slabwise.inference.core.candidates import Candidates
+from slabwise.models.series import climbing
+
+T = np.arange(300)
+CASES = {
+    "a line": (lambda rng: rng.normal(T / 20), "slope", None),
+    "a V": (lambda rng: rng.normal(abs(T - 150) / 5), "slope", "slope"),
+    "AR(0.7)": (lambda rng: lfilter([1], [1, -0.7], rng.normal(size=300)), "memory", None),
+    "lognormal": (lambda rng: rng.lognormal(size=300), "skew", None),
+    "zeros and ones": (lambda rng: 1 * (rng.random(300) < 0.1), "zeros and ones", None),
+    "a wider noise": (lambda rng: rng.normal(0, 1 + 4 * (T >= 150)), "variances", "variance"),
+    "two channels": (
+        lambda rng: np.column_stack([100 * rng.normal(size=300), rng.normal(4 * (T >= 150))]),
+        "channel scales",
+        "level",
+    ),
+    "a season": (lambda rng: rng.normal(3 * np.sin(T / 2) + 3 * (T >= 150)), "season", "level"),
+    "counts": (lambda rng: rng.poisson(1 + 4 * (T >= 150)), "counts", "rate"),
+}
+
+
+def fit(y, **options):
+    return sw.fit(sw.models.change_points(y, **options))
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_departure_is_named_and_only_a_real_change_is_found(name, rng):
+    simulate, departure, what = CASES[name]
+    result = fit(simulate(rng))
+    changes = sw.diagnostics.changes(result)
+    assert sw.diagnostics.assumptions(result).probability[departure] > 0.9
+    assert changes.what.tolist() == ([what] if what else [])
+    assert (abs(changes.index - 150) <= 8).all()
+    assert sw.diagnostics.check(result).ok
+
+
+def test_a_rounded_sensor_has_one_change(data_folder):
+    table = sw.read_table(data_folder.parent / "inputs" / "rounded_sensor.csv")
+    labels = sw.diagnostics.best_structure(fit(table.iloc[:, -1])).labels
+    assert np.flatnonzero(np.diff(labels)).tolist() == [149]
+
+
+def test_the_nile_keeps_the_papers_model(nile, nile_fit):
+    paper = sw.diagnostics.model_probabilities(fit(nile, likelihood="normal"))
+    assert sw.diagnostics.model_probabilities(nile_fit).structure[0] == paper.structure[0]
+    assert (sw.diagnostics.assumptions(nile_fit).probability < 0.5).all()
+
+
+def test_a_tolerance_leaves_out_small_changes(rng):
+    y = rng.normal(1.0 * (T >= 100) + 10 * (T >= 200), 0.2)
+    assert sw.diagnostics.changes(fit(y)).index.tolist() == [100, 200]
+    assert sw.diagnostics.changes(fit(y, tolerance=2)).index.tolist() == [200]
+
+
+def test_uneven_dates_are_used_as_they_are(rng):
+    days = np.cumsum(rng.choice([1, 1, 1, 20], 120))
+    y = pd.Series(rng.normal(days / 2), pd.Timestamp("2020") + pd.to_timedelta(days, "D"))
+    result = fit(y)
+    assert sw.diagnostics.changes(result).empty
+    later = y.index[-1] + pd.Timedelta(100, "D")
+    assert sw.predict(result, [later])["mean"].item() == pytest.approx(days[-1] / 2 + 50, abs=1)
+
+
+def test_a_departure_can_be_forced_off_and_a_wrong_value_is_refused(rng):
+    y = rng.normal(T / 20)
+    with pytest.warns(UserWarning, match="slope=True"):
+        assert len(sw.diagnostics.changes(fit(y, slope=False, memory=False))) > 4
+    with pytest.raises(ValueError, match="whole numbers"):
+        sw.models.change_points(y, likelihood="poisson")
+    with pytest.raises(ValueError, match="season"):
+        sw.models.change_points(y, season=1)
+
+
+def test_new_data_are_fitted(rng):
+    model = sw.models.change_points(rng.normal(T / 20))
+    pm.set_data({"y": rng.normal(T / 20 + 8 * (T >= 90))}, model)
+    assert sw.diagnostics.changes(sw.fit(model)).index.tolist() == [90]
+
+
+@pytest.mark.parametrize("memory", [0, 0.8])
+def test_forecasts_hold_the_future_as_often_as_they_say(memory, rng):
+    held = []
+    for _ in range(8):
+        y = lfilter([1], [1, -memory], rng.normal(size=240)) + 8 * (T[:240] >= 60)
+        bands = sw.predict(fit(y[:200]), 40, level=0.8)
+        held.append((bands.lower <= y[200:]) & (y[200:] <= bands.upper))
+    assert np.mean(held) == pytest.approx(0.8, abs=0.1)
+
+
+def test_channels_of_very_different_scales_are_answered():
+    rng, after = np.random.default_rng(1), np.arange(420) >= 260
+    y = np.column_stack([1e4 * rng.normal(size=420), 0.01 * (rng.normal(size=420) + 3 * after)])
+    assert sw.diagnostics.changes(fit(y)).index.tolist() == [260]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("seed", range(8))
+def test_no_scale_offset_tie_or_gap_makes_a_fit_exceed_its_work(seed, monkeypatch):
+    rng, passes = np.random.default_rng(seed), []
+    size, width = rng.integers(20, 400), rng.integers(1, 4)
+    y = rng.standard_t(rng.choice([1, 30]), (size, width)) + 4 * (
+        rng.random((size, 1)) < 0.02
+    ).cumsum(0)
+    y = np.round(y, rng.integers(-1, 3)) * 10.0 ** rng.integers(-8, 8, width) + rng.choice([0, 1e6])
+    y[rng.random(y.shape) < rng.choice([0, 0.3])] = np.nan
+    for owner, name in ((climbing, "summarise"), (Candidates, "visit")):
+        counted = getattr(owner, name)
+        monkeypatch.setattr(owner, name, lambda *a, f=counted: passes.append(1) or f(*a))
+    result = fit(y, likelihood=["auto", "normal"][seed % 2])
+    assert np.isfinite(sw.diagnostics.posterior_mean(result)).all()
+    assert 0 < len(passes) < 10 * search._MOST_SCORED
+
+
+def test_the_scores_of_no_change_are_the_published_ones(data_folder):
+    scores = [(f1_score([], m), cover([], m, len(y))) for y, m in marked_series().values()]
+    assert np.mean(scores, axis=0) == pytest.approx([0.674, 0.582], abs=5e-4)
