@@ -51,7 +51,7 @@ def add_series(choice: Choice, priors: Priors, dims: tuple[str, ...]) -> None:
     pm.Data("starting_changes", bounds[:-1], dims="starting_change")
     pm.Data("spike_variance", 0.0)
     slab = add_slab_variance(priors.slab_variance, series.priors.slab_scale)
-    centre = _add_data("level_centre", series.centres, dims) + pt.zeros(model["y"].shape)
+    centre = _add_data("level_centre", series.centres, dims) + _zeros(series, dims)
     has_slope, family = pm.Data("has_slope", int(form.slope)), pm.Data("family", form.family)
     if form.family == NORMAL:
         variance = _add_variance(series, priors, labels, dims) + pt.zeros_like(centre)
@@ -79,6 +79,10 @@ def add_series(choice: Choice, priors: Priors, dims: tuple[str, ...]) -> None:
         pm.Deterministic("labels", coarse, dims=dims[0])
 
 
+def _zeros(series: Series, dims: tuple[str, ...]) -> Any:
+    return pt.zeros((series.size, len(series.y))[: len(dims)])
+
+
 def _add_data(name: str, by_channel: np.ndarray, dims: tuple[str, ...]) -> Any:
     return pm.Data(name, by_channel if dims[1:] else by_channel[0], dims=dims[1:] or None)
 
@@ -88,7 +92,7 @@ def _add_variance(series: Series, priors: Priors, labels: Any, dims: tuple[str, 
     if not series.form.variances:
         return variance
     kernels = densities.variances_logp, densities.draw_variances
-    centre = variance + pt.zeros(pm.modelcontext(None)["y"].shape)
+    centre = variance + _zeros(series, dims)
     return add_by_kernel("piece_variance", *kernels, centre, labels, dims=dims)
 
 

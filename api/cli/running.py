@@ -17,7 +17,7 @@ from .terminal import printable, say
 
 _STRUCTURES_SHOWN = 5
 _CANDIDATES_NOTE = "Structures that were not visited have some probability too, so these run high."
-_COVERAGE_NOTE = "The structures that were visited hold about {:.0%} of the probability."
+_COVERAGE_NOTE = "The structures that were visited hold about {:.2g}% of the probability."
 
 
 def run(command: Command, options: Namespace) -> None:
@@ -72,8 +72,8 @@ def _as_text(result: Any, options: Namespace) -> str:
     rows, view = table.head(_STRUCTURES_SHOWN), view_of(result)
     basis, share = table.attrs["probabilities"], np.nan_to_num(view.coverage, nan=1.0)
     notes = [_CANDIDATES_NOTE] if np.isnan(view.coverage) else []
-    if view.coverage < 1:
-        basis, notes = "among all structures", [_COVERAGE_NOTE.format(share)]
+    if view.coverage < 0.995:
+        basis, notes = "among all structures", [_COVERAGE_NOTE.format(min(100 * share, 99))]
     return "\n".join(
         [
             *view.headline(),

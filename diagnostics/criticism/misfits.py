@@ -39,15 +39,18 @@ class Misfit(NamedTuple):
 def misfits(view: "View") -> list[Misfit]:
     """Return the misfits that matter, the gross ones first."""
     found = [*view.plain_misfits(), *_in_residuals(view)]
-    return sorted(found, key=lambda each: not each.is_gross)
+    ordered, first = sorted(found, key=lambda each: not each.is_gross), {}
+    return [first.setdefault(each.name, each) for each in ordered if each.name not in first]
 
 
-def standardised(values: np.ndarray, clip: bool = False) -> np.ndarray:
-    """Give each column unit variance, and put 0 at gaps."""
-    counts, values = np.isfinite(values).sum(axis=0).clip(1), np.nan_to_num(values)
+def standardised(given: np.ndarray, clip: bool = False) -> np.ndarray:
+    """Give each column the mean 0 and the variance 1, and put 0 at gaps."""
+    counts, values = np.isfinite(given).sum(axis=0).clip(1), np.nan_to_num(given)
+    is_present = np.isfinite(given)
     for _ in range(2 * clip):
         reach = _CLIPPED_AT * np.sqrt(np.pi / 2) * np.abs(values).sum(axis=0) / counts
         values = values.clip(-reach, reach)
+    values = is_present * (values - values.sum(axis=0) / counts)
     scales = np.sqrt((values**2).sum(axis=0) / counts)
     return values / np.where(scales > 0, scales, 1.0)
 

@@ -32,6 +32,7 @@ def patterns_of(leftovers: Leftovers) -> Iterator[Pattern]:
     if leftovers.places is not None:
         finding = "The values slope within the pieces, by {size:.0%} of the residual variance"
         yield Pattern("drift", _drift(leftovers, present), 0.03, 0.1, finding)
+        yield Pattern("drift", _drift(leftovers, present, True), 0.02, 0.1, finding)
     if leftovers.predictors is not None:
         finding = "The response curves along {where}, by {size:.0%} of the residual variance"
         yield Pattern("curvature", _curvature(leftovers), 0.05, 0.25, finding)
@@ -44,7 +45,7 @@ def patterns_of(leftovers: Leftovers) -> Iterator[Pattern]:
     finding = "The residuals have a skewness of {size:.1f}"
     yield Pattern("skew", _skew(present), 0.6, 1.5, finding)
     finding = "The residuals' spread differs {size:.1f}-fold {where}"
-    yield Pattern("spread", _spread(leftovers, present), 1.6, 3.0, finding)
+    yield Pattern("spread", _spread(leftovers, present), 1.75, 3.0, finding)
 
 
 def _memory(leftovers: Leftovers, present: np.ndarray) -> Measure:
@@ -56,20 +57,24 @@ def _memory(leftovers: Leftovers, present: np.ndarray) -> Measure:
     return lambda values: (float((values[first] * values[second]).sum() / count), "")
 
 
-def _drift(leftovers: Leftovers, present: np.ndarray) -> Measure:
-    """Measure what a slope in each piece would explain, beyond what it does by chance."""
+def _drift(leftovers: Leftovers, present: np.ndarray, is_shared: bool = False) -> Measure:
+    """Measure what a slope in each piece, or one for all, would explain beyond chance."""
+
+    def totals(values: np.ndarray) -> np.ndarray:
+        return values.sum(axis=0) if is_shared else leftovers.totals(values)
+
     assert leftovers.places is not None
     offsets = [
         leftovers.about_pieces(np.where(present, each[:, None], np.nan))
         for each in leftovers.places.T
     ]
     offsets = [np.nan_to_num(each) for each in offsets]
-    widths = [leftovers.totals(each**2) for each in offsets]
+    widths = [totals(each**2) for each in offsets]
     n_slopes = sum((each > 1e-9).sum() for each in widths)
 
     def measure(values: np.ndarray) -> tuple[float, str]:
         explained = sum(
-            (leftovers.totals(each * values) ** 2 / width.clip(1e-9)).sum()
+            (totals(each * values) ** 2 / width.clip(1e-9)).sum()
             for each, width in zip(offsets, widths, strict=True)
         )
         return float((explained - n_slopes) / present.sum()), ""
@@ -122,8 +127,7 @@ def _skew(present: np.ndarray) -> Measure:
     counts = present.sum(axis=0).clip(1)
 
     def measure(values: np.ndarray) -> tuple[float, str]:
-        centred = present * (values - values.sum(axis=0) / counts)
-        skews = np.abs((centred**3).sum(axis=0) / counts)
+        skews = np.abs((values**3).sum(axis=0) / counts)
         return float(skews.max() if len(skews) <= 5 else np.sqrt(np.mean(skews**2))), ""
 
     return measure

@@ -9,13 +9,11 @@ import xarray as xr
 
 from ..noise import Departure, outliers
 from .base import credible_band
-from .series import SeriesView
+from .series import CLEAR, SeriesView
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# A difference is told if it is this many standard errors, or if it is the clearest.
-_CLEAR = 3.0
 # With this much memory, a jump is measured from the last value, and not from the line.
 _WALKING = 0.96
 
@@ -147,7 +145,7 @@ class DepartingSeriesView(SeriesView):
         size, unit = sizes.get(name) or super().size_of_departure(name)
         return float(size), "" if np.isnan(size) else unit
 
-    def differences(self, number: int) -> list[tuple[int, str, float, float]]:
+    def differences(self, number: int, doubt: int) -> list[tuple[int, str, float, float]]:
         """Compare the two pieces, with standard errors that allow for the memory."""
         data, memory, at = (
             self.group("constant_data"),
@@ -167,6 +165,10 @@ class DepartingSeriesView(SeriesView):
         of_slope = np.minimum(12 * lingering / count**3, 1 / count)
         tests = {"rate" if data["family"] else "level": (levels, levels, variance * of_level)}
         if has_slope:
+            # Lines that cross where the change may lie make a kink, and no jump.
+            jump, turn = levels[1] - levels[0], two["slope"][1] - two["slope"][0]
+            beyond = np.abs(jump) - doubt * gap * np.abs(turn)
+            tests["level"] = levels, np.outer([0, 1], beyond.clip(0)), variance * of_level
             tests["slope"] = two["slope"], two["slope"], variance * of_slope
         if "variances" in data["departure"]:
             tests["variance"] = variance, np.log(variance), 2 / count * (not data["family"])
@@ -176,7 +178,7 @@ class DepartingSeriesView(SeriesView):
             if errors.any()
             for channel, score in enumerate(np.abs(values[1] - values[0]) / errors.sum(0) ** 0.5)
         }
-        least = min(_CLEAR, max(scores.values()))
+        least = min(CLEAR, max(scores.values()))
         told = [key for key, score in scores.items() if score >= least]
         return [(channel, what, *tests[what][0][:, channel]) for channel, what in told]
 

@@ -23,6 +23,10 @@ if TYPE_CHECKING:
 
 _MOST_CHANGES_TOLD = 12
 _DRAWN_LEVELS = 1_000
+#: A difference is told if it is this many standard errors, or if it is the clearest.
+CLEAR = 3.0
+# A change must explain more than this many variances beyond what a smooth curve does.
+_WORTH_A_CHANGE, _FEWEST_STAIRS, _MANY_STAIRS = 4.0, 3, 6
 _DEPARTURE_NAMES = {
     "tails": "heavy tails",
     "overdispersed": "overdispersion",
@@ -129,6 +133,27 @@ class SeriesView(PartitionView):
         is_rough = flips.sum() > min(len(self._changes), _MOST_CHANGES_TOLD)
         if is_rough and "two values" not in self.excused():
             yield from self.two_values()
+        if self._is_a_staircase():
+            finding = f"A smooth curve fits as well as these {len(self._changes):,} changes"
+            message = f"{finding}, so a gradual change is cut into steps. {self.remedy('drift')}"
+            yield Misfit("drift", len(self._changes) >= _MANY_STAIRS, message)
+
+    def _is_a_staircase(self) -> bool:
+        """Compare the steps with a polynomial that has far fewer parameters."""
+        count, stride = len(self._changes), 1 + len(self.times) // 20_000
+        if count < _FEWEST_STAIRS or "drift" in self.excused() or "trend" in self.best():
+            return False
+        values, fitted = (
+            self.observed.values.reshape(self._fitted.shape)[::stride],
+            self._fitted[::stride],
+        )
+        values = np.where(np.isnan(values), fitted, values)
+        basis = np.polynomial.legendre.legvander(
+            np.linspace(-1, 1, len(values)), min(count // 2, 8)
+        )
+        smooth = basis @ np.linalg.lstsq(basis, values - values[0])[0] + values[0]
+        by_steps, by_curve = (((values - each) ** 2).sum(axis=0) for each in (fitted, smooth))
+        return bool((by_curve < by_steps * (1 + _WORTH_A_CHANGE * count / len(self.times))).all())
 
     def departures(self) -> list[Departure]:
         """Add those that the builder weighed."""
@@ -165,17 +190,30 @@ class SeriesView(PartitionView):
         channels = self.observed[self.observed.dims[1]].values if self.observed.ndim > 1 else [None]
         for number, (peak, window) in enumerate(spans):
             first, last, held = interval_around(chances, peak, window, level)
-            for channel, *told in self.differences(number):
+            for channel, *told in self.differences(number, last - first + 1):
                 when = self.times[first + 1], self.times[last + 1], held
                 rows.append((*when, channels[channel], *told))
                 index.append(peak + 1)
         table = pd.DataFrame(rows, self.times[index], _COLUMNS)
         return table if self.observed.ndim > 1 else table.drop(columns="channel")
 
-    def differences(self, number: int) -> list[tuple[int, str, float, float]]:
-        """Return the channel, the name and both values of what differs at one of the changes."""
-        at = self._changes[number]
-        return [(c, "level", *row[at - 1 : at + 1]) for c, row in enumerate(self._fitted.T)]
+    def differences(self, number: int, doubt: int) -> list[tuple[int, str, float, float]]:
+        """Return the channel, the name and both values of what differs at one of the changes.
+
+        ``doubt`` is the number of places where the change may lie.
+        """
+        start, at, stop = np.concatenate([[0], self._changes, [len(self.times)]])[number:][:3]
+        sides, scores = self._fitted[at - 1 : at + 1], np.zeros(1)
+        if sides.shape[1] > 1:
+            errors = self._residual_spreads * np.sqrt(1 / (at - start) + 1 / (stop - at))
+            scores = np.abs(sides[1] - sides[0]) / errors.clip(1e-300)
+        return [
+            (c, "level", *sides[:, c]) for c in np.flatnonzero(scores >= min(CLEAR, scores.max()))
+        ]
+
+    @cached_property
+    def _residual_spreads(self) -> np.ndarray:
+        return np.nanstd(self.residuals(), axis=0)
 
     def headline(self) -> list[str]:
         """Tell of each change, its size and its date."""

@@ -12,6 +12,8 @@ _FINE_STEP = 0.5
 _SLAB_POINTS = 16
 
 LogIntegrand = Callable[[np.ndarray], np.ndarray]
+# A peak at the grid's end lies beyond it, so the next grid reaches this much further.
+_MOST_GRIDS, _FURTHER = 8, 20.0
 
 
 def over_slab(
@@ -35,16 +37,20 @@ def over_slab(
 def _integrate_by_trapezoids(log_integrand: LogIntegrand, centre: float) -> tuple[float, float]:
     """Return the log integral and the mean, from a grid that closes in on the mass."""
     grid, step = centre + _COARSE_GRID, _COARSE_GRID[1] - _COARSE_GRID[0]
-    while True:
+    for rounds_left in range(_MOST_GRIDS, -1, -1):
         values = log_integrand(grid)
         peak = values.argmax()
         mass = grid[values > values[peak] - _NEGLIGIBLE]
-        if step <= _FINE_STEP and (len(mass) >= 14 or step < 1e-4):
-            heights = np.exp(values - values[peak])
-            return values[peak] + np.log(step * heights.sum()), grid @ heights / heights.sum()
+        # Rounding can make the integrand ragged, and then no grid settles.
+        if not rounds_left or (step <= _FINE_STEP and (len(mass) >= 14 or step < 1e-4)):
+            break
         low, high = mass[0] - step, mass[-1] + step
         step = min(_FINE_STEP, (high - low) / 32)
+        if peak == len(grid) - 1:
+            high, step = high + _FURTHER, _FINE_STEP
         grid = np.arange(low, high + step / 2, step)
+    heights = np.exp(values - values[peak])
+    return values[peak] + np.log(step * heights.sum()), grid @ heights / heights.sum()
 
 
 def _integrate_by_laplace(log_integrand: LogIntegrand, mode: float) -> tuple[float, float]:

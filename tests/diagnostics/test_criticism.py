@@ -21,7 +21,7 @@ NAMED = {
     "a curved response": ("curvature", "squares"),
     "zeros and ones": ("two values", "bernoulli"),
     "small counts": ("impossible values", "poisson"),
-    "a skewed blob": ("spread", "logarithms"),
+    "a skewed blob": ("skew", "logarithms"),
     "a shaded image": ("drift", "shaded"),
 }
 
@@ -58,7 +58,7 @@ def test_fit_and_sample_warn_of_a_gross_misfit(rng):
 
 
 def test_a_cap_that_binds_is_a_misfit(rng):
-    fit = sw.fit(sw.models.clustering(rng.normal(np.arange(60) % 4 * 20), max_clusters=3))
+    fit = sw.fit(sw.models.clustering(rng.normal(np.tile([0, 9, 99], 20)), max_clusters=2))
     assert "cap" in [each.name for each in sw.diagnostics.check(fit).misfits]
 
 

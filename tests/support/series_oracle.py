@@ -1,4 +1,4 @@
-"""The evidence of a series with departures, by dense algebra. It shares no code with the package."""
+"""The evidence of a series with departures, by dense algebra, with no code of the package."""
 
 from itertools import pairwise, product
 

@@ -17,7 +17,7 @@ from .reading import read_problem
 from .solver import Partitions
 from .step import GraphStep
 
-_RUN_WORK, _MOST_PIECES_IN_A_RUN = 3e6, 100
+_RUN_WORK, _LEAST_WORK_OF_A_DRAW = 1.8e6, 6_000
 
 
 class GraphFit(StructureFit):
@@ -71,16 +71,20 @@ class GraphFit(StructureFit):
         marginals = marginals_group(found.inclusion, found.sizes, "summed")
         return {
             "average": self.label_values([(mean, 1.0)]),
-            "marginals": marginals.assign_attrs(coverage=n_visited / len(found.sizes)),
+            "marginals": marginals.assign_attrs(
+                coverage=(n_visited + 0.5) / (len(found.sizes) + 0.5)
+            ),
         }
 
     def draws_afforded(self, best: Candidate) -> float:
-        """Count passes over the nodes, and over a design's rows for a few of them."""
-        problem = self.problem
+        """Count passes over the nodes, which on a graph with cycles grow with the pieces."""
+        problem, size = self.problem, best.score.size
         if is_large(problem) or not problem.graph.n_edges:
             return 0
-        work = 20 * problem.graph.n_nodes if problem.graph.is_star else problem.data.work_per_score
-        return _RUN_WORK / work * (best.score.size <= _MOST_PIECES_IN_A_RUN)
+        work = problem.data.work_per_score * size**2 / 2
+        if problem.graph.is_star:
+            work = problem.graph.n_nodes * (10 + size)
+        return _RUN_WORK / max(work, _LEAST_WORK_OF_A_DRAW)
 
     def columns(self, estimates: list[Any]) -> dict[str, Any]:
         """Return the variances."""

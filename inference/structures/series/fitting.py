@@ -63,7 +63,7 @@ def fit_series(
         "best": best.assign_attrs(converged=int(problem.peak.converged)),
         "average": xr.Dataset({k: _labelled(reader, v, "y") for k, v in survey.averages().items()}),
         "candidates": table,
-        "marginals": marginals.assign_attrs(coverage=n_visited / len(survey.sizes)),
+        "marginals": marginals.assign_attrs(coverage=(n_visited + 0.5) / (len(survey.sizes) + 0.5)),
         "estimates": _estimates_group(reader, survey.parameters),
         "path": _no_path(),
     }
