@@ -9,7 +9,7 @@ from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from . import diagnostics, models
+    from . import diagnostics, models, terms
     from .examples import load_example
     from .fitting import fit
     from .inference.analyses.beta_sensitivity import vary_beta
@@ -35,12 +35,13 @@ __all__ = [
     "sample",
     "save",
     "select_delta",
+    "terms",
     "vary_beta",
 ]
 __version__ = version(__name__)
 
 # Loaded on first use, so that the command line can answer --help without importing PyMC.
-_SUBPACKAGES = ("diagnostics", "models")
+_SUBPACKAGES = ("diagnostics", "models", "terms")
 _HOME_OF = {
     "CutStep": "inference.composed",
     "EffectStep": "inference.composed",

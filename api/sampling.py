@@ -68,7 +68,15 @@ def sample(
         model=reader.model,
         **kwargs,
     )
-    verdict = check(result)
+    if not kwargs.get("return_inferencedata", True):
+        return result
+    try:
+        verdict = check(result)
+    except (KeyError, ValueError):
+        if kwargs.get("var_names") is None:
+            raise
+        warn("These draws were not checked, because var_names leaves out what the check needs.")
+        return result
     if not verdict.converged:
         warn("\n".join(verdict.messages[: len(verdict.messages) - len(verdict.misfits)]))
     warn_of_gross(verdict.misfits)

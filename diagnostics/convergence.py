@@ -47,7 +47,7 @@ class Check:
         return "\n".join(self.messages)
 
 
-def check(result: Any) -> Check:
+def check(result: Any, *, var_name: str | None = None) -> Check:
     """Judge whether the model suits the data, and whether its solver or its chains converged.
 
     The residuals are searched for memory, drift, curvature, heavy tails, skew and uneven spread. A
@@ -60,6 +60,8 @@ def check(result: Any) -> Check:
     Parameters
     ----------
     result : arviz.InferenceData or xarray.DataTree
+    var_name : str, optional
+        Which term, in a model of your own that has several.
 
     Returns
     -------
@@ -75,7 +77,7 @@ def check(result: Any) -> Check:
     >>> sw.diagnostics.check(sw.fit(sw.models.change_points([1.1, 0.9, 1.0, 5.0, 5.2, 4.9])))
     The fit converged.
     """
-    view = view_of(result)
+    view = view_of(result, var_name)
     verdict, found = _convergence(view), tuple(misfits(view))
     messages = *verdict.messages, *(each.message for each in found)
     return Check(verdict.ok and not found, messages, verdict.table, verdict.ok, found)

@@ -8,7 +8,7 @@ import pandas as pd
 from .views import view_of
 
 
-def credible_sets(result: Any, *, level: float = 0.95) -> pd.DataFrame:
+def credible_sets(result: Any, *, level: float = 0.95, var_name: str | None = None) -> pd.DataFrame:
     """Return small sets of predictors, or of positions, that each hold an effect or a change.
 
     Predictors that can stand in for one another share their probability, so that none of them
@@ -19,6 +19,8 @@ def credible_sets(result: Any, *, level: float = 0.95) -> pd.DataFrame:
     result : arviz.InferenceData or xarray.DataTree
     level : float, default 0.95
         The least probability of a set.
+    var_name : str, optional
+        Which term, in a model of your own that has several.
 
     Returns
     -------
@@ -40,11 +42,11 @@ def credible_sets(result: Any, *, level: float = 0.95) -> pd.DataFrame:
     >>> sw.diagnostics.credible_sets(fit).members.map(sorted).tolist()
     [['d'], ['b', 'twin of b']]
     """
-    sets = view_of(result).credible_sets(check_level(level))
+    sets = view_of(result, var_name).credible_sets(check_level(level))
     return pd.DataFrame(sets, columns=["members", "probability"]).astype({"probability": float})
 
 
-def changes(result: Any, *, level: float = 0.9) -> pd.DataFrame:
+def changes(result: Any, *, level: float = 0.9, var_name: str | None = None) -> pd.DataFrame:
     """Say what changed at each change of a series' best structure, by how much, and when.
 
     Parameters
@@ -53,6 +55,8 @@ def changes(result: Any, *, level: float = 0.9) -> pd.DataFrame:
         Of ``change_points`` or ``isotonic``.
     level : float, default 0.9
         The share of a change's probability that its interval holds.
+    var_name : str, optional
+        Which term, in a model of your own that has several.
 
     Returns
     -------
@@ -73,7 +77,7 @@ def changes(result: Any, *, level: float = 0.9) -> pd.DataFrame:
     >>> sw.diagnostics.changes(fit).loc[1899, "what"]
     'level'
     """
-    return view_of(result).changes(check_level(level))
+    return view_of(result, var_name).changes(check_level(level))
 
 
 def check_level(level: Any) -> float:

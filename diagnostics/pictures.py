@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def plot_structure(result: Any, *, ax: "Axes | None" = None) -> "Axes":
+def plot_structure(result: Any, *, ax: "Axes | None" = None, var_name: str | None = None) -> "Axes":
     """Draw the best structure: steps over a series, an image, a network, or effects.
 
     Parameters
@@ -20,6 +20,8 @@ def plot_structure(result: Any, *, ax: "Axes | None" = None) -> "Axes":
     result : arviz.InferenceData or xarray.DataTree
     ax : matplotlib.axes.Axes, optional
         The default is a new figure.
+    var_name : str, optional
+        Which term, in a model of your own that has several.
 
     Returns
     -------
@@ -32,7 +34,7 @@ def plot_structure(result: Any, *, ax: "Axes | None" = None) -> "Axes":
     >>> sw.diagnostics.plot_structure(fit).get_xlabel()
     'year'
     """
-    view, ax = view_of(result), axes_or_new(ax)
+    view, ax = view_of(result, var_name), axes_or_new(ax)
     view.plot_structure(ax)
     if not ax.get_title():
         title = view.describe(view.best_labels())
@@ -40,13 +42,15 @@ def plot_structure(result: Any, *, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def plot_inclusion(result: Any, *, ax: "Axes | None" = None) -> "Axes":
+def plot_inclusion(result: Any, *, ax: "Axes | None" = None, var_name: str | None = None) -> "Axes":
     """Draw the probability that each predictor is included, or that each edge is cut.
 
     Parameters
     ----------
     result : arviz.InferenceData or xarray.DataTree
     ax : matplotlib.axes.Axes, optional
+    var_name : str, optional
+        Which term, in a model of your own that has several.
 
     Returns
     -------
@@ -59,13 +63,15 @@ def plot_inclusion(result: Any, *, ax: "Axes | None" = None) -> "Axes":
     >>> sw.diagnostics.plot_inclusion(fit).get_ylabel()
     'probability of a change'
     """
-    view, ax = view_of(result), axes_or_new(ax)
+    view, ax = view_of(result, var_name), axes_or_new(ax)
     view.plot_inclusion(ax)
     ax.set_title(f"Probabilities: {BASES[view.marginal_basis]}", fontsize="medium")
     return ax
 
 
-def plot_coclustering(result: Any, of: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
+def plot_coclustering(
+    result: Any, of: str | None = None, *, ax: "Axes | None" = None, var_name: str | None = None
+) -> "Axes":
     """Draw the probability that two items share a label.
 
     Parameters
@@ -74,6 +80,8 @@ def plot_coclustering(result: Any, of: str | None = None, *, ax: "Axes | None" =
     of : str, optional
         As in `coclustering`.
     ax : matplotlib.axes.Axes, optional
+    var_name : str, optional
+        Which term, in a model of your own that has several.
 
     Returns
     -------
@@ -88,12 +96,14 @@ def plot_coclustering(result: Any, of: str | None = None, *, ax: "Axes | None" =
     """
     from .plots.matrix import draw_coclustering
 
-    chances, ax = view_of(result).coclustering(of), axes_or_new(ax)
+    chances, ax = view_of(result, var_name).coclustering(of), axes_or_new(ax)
     draw_coclustering(ax, chances)
     return ax
 
 
-def plot_model_probabilities(result: Any, *, top: int = 10, ax: "Axes | None" = None) -> "Axes":
+def plot_model_probabilities(
+    result: Any, *, top: int = 10, ax: "Axes | None" = None, var_name: str | None = None
+) -> "Axes":
     """Draw the probabilities of the best structures.
 
     Parameters
@@ -102,6 +112,8 @@ def plot_model_probabilities(result: Any, *, top: int = 10, ax: "Axes | None" = 
     top : int, default 10
         How many to show.
     ax : matplotlib.axes.Axes, optional
+    var_name : str, optional
+        Which term, in a model of your own that has several.
 
     Returns
     -------
@@ -116,7 +128,7 @@ def plot_model_probabilities(result: Any, *, top: int = 10, ax: "Axes | None" = 
     """
     from .plots.bars import draw_probabilities
 
-    view, ax = view_of(result), axes_or_new(ax)
+    view, ax = view_of(result, var_name), axes_or_new(ax)
     best = pd.Series(view.structures.probabilities[:top], view.descriptions[:top])
     draw_probabilities(ax, best, f"probability ({BASES[view.structures.basis]})", most=top)
     return ax
@@ -175,7 +187,7 @@ def plot_residuals(result: Any, *, ax: "Axes | None" = None) -> "Axes":
 
     view = view_of(result)
     if (leftovers := view.leftovers()) is None:
-        raise ValueError("This result holds no residuals: its data were reduced to their sums.")
+        raise ValueError("This result holds no residuals: it is of a term, or of reduced data.")
     draw_residuals(ax := axes_or_new(ax), leftovers.thinned())
     names = ", ".join(each.name for each in misfits(view))
     ax.set_title(f"Misfit: {names}" if names else "No misfit found")

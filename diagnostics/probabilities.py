@@ -16,12 +16,14 @@ from .structures import BASES
 from .views import view_of
 
 
-def model_probabilities(result: Any) -> pd.DataFrame:
+def model_probabilities(result: Any, *, var_name: str | None = None) -> pd.DataFrame:
     """List the structures, best first.
 
     Parameters
     ----------
     result : arviz.InferenceData or xarray.DataTree
+    var_name : str, optional
+        Which term, in a model of your own that has several.
 
     Returns
     -------
@@ -40,7 +42,7 @@ def model_probabilities(result: Any) -> pd.DataFrame:
     >>> table.structure[0], table.attrs["probabilities"]
     ('change at 1899', 'normalised over the candidates visited')
     """
-    view = view_of(result)
+    view = view_of(result, var_name)
     structures = view.structures
     table = pd.DataFrame(
         {
@@ -53,12 +55,14 @@ def model_probabilities(result: Any) -> pd.DataFrame:
     return table.rename_axis("rank")
 
 
-def inclusion_probabilities(result: Any) -> xr.DataArray:
+def inclusion_probabilities(result: Any, *, var_name: str | None = None) -> xr.DataArray:
     """Return the probability that each predictor is included, or that each edge is cut.
 
     Parameters
     ----------
     result : arviz.InferenceData or xarray.DataTree
+    var_name : str, optional
+        Which term, in a model of your own that has several.
 
     Returns
     -------
@@ -73,12 +77,14 @@ def inclusion_probabilities(result: Any) -> xr.DataArray:
     >>> int(sw.diagnostics.inclusion_probabilities(fit).idxmax())
     1899
     """
-    view = view_of(result)
+    view = view_of(result, var_name)
     inclusion = view.inclusion().rename("inclusion_probability")
     return inclusion.assign_attrs(probabilities=BASES[view.marginal_basis])
 
 
-def coclustering(result: Any, of: str | None = None) -> xr.DataArray:
+def coclustering(
+    result: Any, of: str | None = None, *, var_name: str | None = None
+) -> xr.DataArray:
     """Return the probability that two items share a label.
 
     Parameters
@@ -86,6 +92,8 @@ def coclustering(result: Any, of: str | None = None) -> xr.DataArray:
     result : arviz.InferenceData or xarray.DataTree
     of : str, optional
         Which items, where a model partitions more than one kind. Its page names them.
+    var_name : str, optional
+        Which term, in a model of your own that has several.
 
     Returns
     -------
@@ -99,17 +107,19 @@ def coclustering(result: Any, of: str | None = None) -> xr.DataArray:
     >>> float(sw.diagnostics.coclustering(fit).sel(year=1880, other_year=1950).round(2))
     0.0
     """
-    view = view_of(result)
+    view = view_of(result, var_name)
     chances = view.coclustering(of).rename("probability")
     return chances.assign_attrs(probabilities=BASES[view.ensemble.basis])
 
 
-def size_probabilities(result: Any) -> xr.DataArray:
+def size_probabilities(result: Any, *, var_name: str | None = None) -> xr.DataArray:
     """Return the posterior over the number of pieces, predictors, clusters or communities.
 
     Parameters
     ----------
     result : arviz.InferenceData or xarray.DataTree
+    var_name : str, optional
+        Which term, in a model of your own that has several.
 
     Returns
     -------
@@ -123,7 +133,7 @@ def size_probabilities(result: Any) -> xr.DataArray:
     >>> int(sw.diagnostics.size_probabilities(fit).idxmax())
     2
     """
-    view = view_of(result)
+    view = view_of(result, var_name)
     return (
         view.size_probabilities()
         .rename("probability")
@@ -156,7 +166,7 @@ class BayesFactor:
         return self.value
 
 
-def bayes_factor(result: Any, a: Any, b: Any) -> BayesFactor:
+def bayes_factor(result: Any, a: Any, b: Any, *, var_name: str | None = None) -> BayesFactor:
     """Return the evidence for the structure ``a`` against ``b``. Their priors play no part.
 
     Parameters
@@ -165,6 +175,8 @@ def bayes_factor(result: Any, a: Any, b: Any) -> BayesFactor:
     a, b : int, str or array_like
         A rank or a description from `model_probabilities`, a label for each item, or a list of
         change points or of predictors. Both must be among the result's structures.
+    var_name : str, optional
+        Which term, in a model of your own that has several.
 
     Returns
     -------
@@ -177,5 +189,5 @@ def bayes_factor(result: Any, a: Any, b: Any) -> BayesFactor:
     >>> sw.diagnostics.bayes_factor(fit, [1899], "no change").value > 1e9
     True
     """
-    view = view_of(result)
+    view = view_of(result, var_name)
     return BayesFactor(*view.log_bayes_factor(view.rank_of(a), view.rank_of(b)))

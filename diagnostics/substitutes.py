@@ -7,7 +7,11 @@ _LEAST_CORRELATION = 0.5
 
 
 def substitute_sets(
-    included: np.ndarray, probabilities: np.ndarray, design: np.ndarray, level: float
+    included: np.ndarray,
+    probabilities: np.ndarray,
+    design: np.ndarray,
+    level: float,
+    least_correlation: float = _LEAST_CORRELATION,
 ) -> list[tuple[list[int], float]]:
     """Return disjoint sets of columns, each with the probability that it has an included one.
 
@@ -28,7 +32,7 @@ def substitute_sets(
             last = members[-1]
             missed = missed * ~included[:, last]
             overlaps = np.abs(design[:, last] @ design[:, others]) / lengths[others] / lengths[last]
-            others = others[(overlaps >= _LEAST_CORRELATION) & (others != last)]
+            others = others[(overlaps >= least_correlation) & (others != last)]
             gains, held = missed @ included[:, others], float(1 - missed.sum())
             if held >= level:
                 sets.append((members, held))

@@ -9,12 +9,14 @@ from .noise import Departure
 from .views import view_of
 
 
-def best_structure(result: Any) -> xr.Dataset:
+def best_structure(result: Any, *, var_name: str | None = None) -> xr.Dataset:
     """Return the best structure and its fitted values, on the user's own labels.
 
     Parameters
     ----------
     result : arviz.InferenceData or xarray.DataTree
+    var_name : str, optional
+        Which term, in a model of your own that has several.
 
     Returns
     -------
@@ -29,10 +31,12 @@ def best_structure(result: Any) -> xr.Dataset:
     >>> sw.diagnostics.best_structure(fit).labels.sel(year=[1898, 1899]).values
     array([0, 1])
     """
-    return view_of(result).best().copy(deep=True)
+    return view_of(result, var_name).best().copy(deep=True)
 
 
-def posterior_mean(result: Any, variable: str = "fitted") -> xr.DataArray:
+def posterior_mean(
+    result: Any, variable: str = "fitted", *, var_name: str | None = None
+) -> xr.DataArray:
     """Return the fitted values averaged over structures.
 
     Parameters
@@ -40,6 +44,8 @@ def posterior_mean(result: Any, variable: str = "fitted") -> xr.DataArray:
     result : arviz.InferenceData or xarray.DataTree
     variable : str, default "fitted"
         What to average. The regressions also have ``"coefficients"`` and ``"intercept"``.
+    var_name : str, optional
+        Which term, in a model of your own that has several.
 
     Returns
     -------
@@ -52,7 +58,7 @@ def posterior_mean(result: Any, variable: str = "fitted") -> xr.DataArray:
     >>> int(sw.diagnostics.posterior_mean(fit).sel(year=1950).round(-1))
     850
     """
-    average = view_of(result).average()
+    average = view_of(result, var_name).average()
     if variable not in average.data_vars:
         raise ValueError(f"variable must be one of {list(average.data_vars)}, not {variable!r}.")
     return average[variable].copy()

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import xarray as xr
 
+from .composed.effect_step import PointSpikeStep
+from .composed.term_steps import EffectsStep, PiecesStep
 from .convex.fitting import fit_convex
 from .convex.step import FusionStep
 from .core.step import ModelStep
@@ -52,3 +54,5 @@ FAMILIES = {
 
 for builder, family in FAMILIES.items():
     family.step.claim(builder)
+for own_step in (PiecesStep, EffectsStep, PointSpikeStep):
+    own_step.offer()

@@ -7,12 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pytensor
 
 from .inputs.labels import as_coordinate, is_positional
+from .inputs.messages import warn
 
 FORMAT_VERSION = 1
 FORMAT_VARIABLE = "slabwise_format"
 MODEL_DIMENSION = "slabwise_model"
+#: Stands in place of a builder's name in a model of the user's own.
+TERMS = "terms"
 # PyMC keeps coordinates as tuples, which is slow for long ones, and needless for 0, 1, 2, ...
 _MOST_POSITIONS_LISTED = 10_000
 
@@ -26,11 +30,40 @@ def new_model(builder: str) -> Iterator[pm.Model]:
     that a step method sees when PyMC asks whether it can sample it. A builder that makes more than
     one kind of model names the others ``"builder/kind"``.
     """
-    with pm.Model(coords={MODEL_DIMENSION: [builder]}, model=None) as model:
-        pm.Data(FORMAT_VARIABLE, np.array([FORMAT_VERSION]), dims=MODEL_DIMENSION)
+    require_double_precision()
+    outer = pm.Model.get_context(error_if_none=False)
+    if outer is not None and outer.coords.get(MODEL_DIMENSION, (TERMS,)) == (TERMS,):
+        warn(
+            f"{builder.partition('/')[0]} returns a model of its own, and adds nothing to the one "
+            "around it. For a part of that one, use slabwise.terms.pieces or slabwise.terms.effects."
+        )
+    with pm.Model(model=None) as model:
+        add_stamp(builder)
         yield model
-    for variable in model.free_RVs:
+    for variable in (*model.free_RVs, *map(defining, model.deterministics)):
         variable.tag.slabwise_builder = builder
+
+
+def add_stamp(name: str) -> None:
+    """Record in the current model what made it, and the format of its results."""
+    pm.modelcontext(None).add_coord(MODEL_DIMENSION, [name])
+    pm.Data(FORMAT_VARIABLE, np.array([FORMAT_VERSION]), dims=MODEL_DIMENSION)
+
+
+def defining(variable: Any) -> Any:
+    """Look through the copies that PyMC wraps a named variable in."""
+    while variable.owner and str(variable.owner.op).lower() in ("identity", "viewop"):
+        variable = variable.owner.inputs[0]
+    return variable
+
+
+def require_double_precision() -> None:
+    """Refuse single precision, in which evidences and exact ties are lost."""
+    if pytensor.config.floatX != "float64":
+        raise ValueError(
+            f'slabwise needs floatX="float64", and PyTensor is set to {pytensor.config.floatX!r}. '
+            'Work inside `with pytensor.config.change_flags(floatX="float64"):`.'
+        )
 
 
 def builder_of(variable: Any) -> str | None:

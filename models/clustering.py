@@ -1,5 +1,6 @@
 """Which rows of a table belong together, and in how many clusters."""
 
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
@@ -110,7 +111,7 @@ def clustering(
             )
             root = shared.add_sigma(sums, (column,)) * np.ones(n_columns)
         slab = add_slab_variance(slab_variance, _SEPARATION**2 * n_rows / n_columns)
-        labels = ClusterLabels("labels", prior, dims=row)
+        labels = ClusterLabels("labels", *astuple(prior), dims=row)
         mean = cluster_centres(labels, root, slab, ("cluster", column))[labels]
         mean = mean[:, 0] if table.is_vector else mean
         add_observed(likelihood, mean, root, in_rows=not table.is_vector, lone_is_cheap=True)

@@ -1,5 +1,6 @@
 """The PyMC model of a matrix whose rows and columns each have a base graph (eqs. 47 to 53)."""
 
+from dataclasses import astuple
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -125,7 +126,7 @@ def _add_side(
     graph, room, slab_weight = side.graph, side.n_nodes, 1.0
     if side.kind == "clusters":
         prior = read_cluster_prior(room, limit, _DEFAULT_MAX_CLUSTERS, options.partition_prior)
-        labels = ClusterLabels(f"{name}_labels", prior, dims=node)
+        labels = ClusterLabels(f"{name}_labels", *astuple(prior), dims=node)
         room, slab_weight = prior.max_clusters, side.n_nodes
     elif side.kind == "star":
         counts = _add_cut_prior(name, side.n_nodes / 4, options.cut_prior)

@@ -83,7 +83,9 @@ def test_docstring_examples_run(name):
     assert outcome.failed == 0
 
 
-@pytest.mark.parametrize("namespace", ["", ".models", ".models.distributions", ".diagnostics"])
+@pytest.mark.parametrize(
+    "namespace", ["", ".terms", ".models", ".models.distributions", ".diagnostics"]
+)
 def test_public_functions_have_examples(namespace):
     module = importlib.import_module(f"slabwise{namespace}")
     members = {name: getattr(module, name) for name in module.__all__}

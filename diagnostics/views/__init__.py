@@ -15,6 +15,7 @@ from .products import ProductView
 from .regression import RegressionView
 from .series import SeriesView
 from .spiked import SpikedView
+from .terms import view_of_term
 
 __all__ = ["View", "view_of"]
 
@@ -35,10 +36,14 @@ _VIEWS: dict[str, type[View]] = {
 }
 
 
-def view_of(result: Any) -> View:
+def view_of(result: Any, var_name: str | None = None) -> View:
     """Return the view that suits the result's model."""
     groups = read_groups(result)
     builder = builder_of(groups)
+    if builder == "terms":
+        return view_of_term(groups, var_name)
+    if var_name is not None:
+        raise ValueError(f"var_name chooses among terms, and this result is of {builder}.")
     if builder not in _VIEWS:
         raise ValueError(f"This version of slabwise does not know {builder!r}. Upgrade slabwise.")
     return _VIEWS[builder](builder.partition("/")[0], groups)

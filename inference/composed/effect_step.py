@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.pytensorf import rvs_in_graph
+from pymc.step_methods.compound import Competence
 
+from ...models.building import builder_of
 from ...models.distributions.disjunct import DisjunctSpikeSlabRV
 from ..core.step import Point
 from .effect_moves import Effects
-from .part_step import PartStep
+from .part_step import ChosenByPyMC, PartStep
 
 
 class EffectStep(PartStep):
@@ -66,3 +69,16 @@ class EffectStep(PartStep):
 
     def _log_rest(self, point: Point, values: np.ndarray) -> float:
         return float(self._rest(point, values.reshape(np.shape(point[self.value.name])))[0])
+
+
+class PointSpikeStep(ChosenByPyMC, EffectStep):
+    """`EffectStep` where δ is 0, since NUTS would never draw a point, and include every effect."""
+
+    @classmethod
+    def competence(cls, var: Any, has_grad: bool = False) -> Competence:
+        """Claim a `DisjunctSpikeSlab` with a δ of 0."""
+        if var.owner is None or not issubclass(type(var.owner.op), cls.rv_type) or builder_of(var):
+            return Competence.INCOMPATIBLE
+        delta = var.owner.op.dist_params(var.owner)[1]
+        has_point = not rvs_in_graph(delta) and (delta.eval(mode="FAST_COMPILE") == 0).any()
+        return Competence.IDEAL if has_point else Competence.INCOMPATIBLE

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.step_methods import STEP_METHODS
 from pymc.step_methods.compound import BlockedStep
 from pymc.util import get_random_generator
 from pytensor.graph.replace import graph_replace
@@ -49,10 +50,46 @@ class PartStep(BlockedStep):
 
     def compiled_rest(self, inputs: tuple[Any, ...], values: dict[Any, Any]) -> Callable[..., Any]:
         """Compile the log density of all but the variable's own prior, at other ``values``."""
+        return self.compiled([graph_replace(self.rest(), values, strict=False)], inputs)
+
+    def rest(self) -> Any:
+        """Return the log density of all but the variable's own prior."""
         factors = [*self.model.basic_RVs, *self.model.potentials]
         others = [each for each in factors if each is not self.variable]
-        density = self.model.logp(others) if others else pt.zeros(())
-        return self.compiled([graph_replace(density, values, strict=False)], inputs)
+        return self.model.logp(others) if others else pt.zeros(())
+
+
+class ChosenByPyMC(PartStep):
+    """A step that ``pm.sample`` makes by itself, one for each variable that it claims."""
+
+    default_blocked = False
+
+    def __init__(
+        self,
+        vars: Any,
+        *,
+        model: pm.Model | None = None,
+        rng: Any = None,
+        blocked: bool = False,
+        initial_point: Point | None = None,
+        compile_kwargs: Any = None,
+    ) -> None:
+        model, self._point = pm.modelcontext(model), initial_point
+        (value,) = vars
+        super().__init__(model.values_to_rvs.get(value, value), model=model, rng=rng)
+        self.set_up()
+
+    @classmethod
+    def offer(cls) -> None:
+        """Put the step first among PyMC's, since a tie goes to the earliest."""
+        STEP_METHODS.insert(0, cls)
+
+    def set_up(self) -> None:
+        """Prepare whatever the step needs beyond its variable."""
+
+    def first_point(self) -> Point:
+        """Return where the chains start."""
+        return self._point or self.model.initial_point()
 
 
 def _at_point(function: Any, names: list[str], point: Point, *more: np.ndarray) -> list[np.ndarray]:

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import xarray as xr
+from pytensor.compile.sharedvalue import SharedVariable
+from pytensor.graph.traversal import ancestors
 
-from ...models.building import FORMAT_VARIABLE, MODEL_DIMENSION
+from ...models.building import FORMAT_VARIABLE, MODEL_DIMENSION, TERMS, builder_of, defining
 from ...models.inputs.labels import as_coordinate
 from ...models.inputs.messages import name_some
 from ...models.likelihoods import noise_variables
@@ -22,7 +24,7 @@ class ModelReader:
         if not isinstance(model, pm.Model | None):
             raise TypeError(f"Expected a model from slabwise.models, not {type(model).__name__}.")
         self.model = pm.modelcontext(model)
-        if FORMAT_VARIABLE not in self.model.named_vars:
+        if self.model.coords.get(MODEL_DIMENSION, (TERMS,)) == (TERMS,):
             raise ValueError(
                 "This model did not come from a builder in slabwise.models, so slabwise has no "
                 "solver for it. Use pm.sample."
@@ -34,6 +36,8 @@ class ModelReader:
         self.stamp: str = str(self.model.coords[MODEL_DIMENSION][0])
         self.builder = self.stamp.partition("/")[0]
         self._coordinates: dict[str, np.ndarray] = {}
+        if not isinstance(self.model[FORMAT_VARIABLE], SharedVariable):
+            raise self.refusal("its data were frozen, as by freeze_dims_and_data")
 
     def has(self, name: str) -> bool:
         """Tell whether the model has a variable of this name."""
@@ -69,6 +73,14 @@ class ModelReader:
             changed |= set(expected) ^ {variable.name for variable in variables}
         if changed:
             raise self.refusal(f"{name_some(sorted(changed))} was added, removed or fixed")
+        if model.rvs_to_values[model[observed]].name not in {each.name for each in model.data_vars}:
+            raise self.refusal(
+                f"{observed!r} was given other data, as by pm.observe, and not by pm.set_data"
+            )
+        above = set(ancestors(model.basic_RVs))
+        for variable in model.deterministics:
+            if defining(variable) in above and not builder_of(defining(variable)):
+                raise self.refusal(f"{variable.name!r} was redefined, as by pm.do")
 
     def refusal(self, change: str) -> ValueError:
         """Return the error for a change that the solver cannot honour."""

@@ -8,6 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from ..graphs.cluster_prior import CLUSTER_PRIORS, ClusterPrior, renumbered
+from ..inputs.options import check_choice, check_count
 from .kernel_op import KernelOp
 from .symbolic import DrawnRV, draw_labels
 
@@ -36,16 +37,34 @@ class ClusterLabelsRV(DrawnRV):
 
 
 class ClusterLabels(pm.Discrete):
-    """Labels of clusters, from 0 in order of first appearance: see `ClusterPrior`."""
+    """Labels of clusters, from 0 in order of first appearance.
+
+    It has a density and draws. No step moves it in a model of your own.
+
+    Parameters
+    ----------
+    n_items, max_clusters : int
+    kind : {"mixture", "uniform"}
+        As ``partition_prior`` of ``clustering``.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> from slabwise.models.distributions import ClusterLabels
+    >>> prior = ClusterLabels.dist(3, 2, "uniform")
+    >>> round(float(pm.math.exp(pm.logp(prior, [0, 0, 1])).eval()), 3)
+    0.25
+    """
 
     rv_type = ClusterLabelsRV
     rv_op = ClusterLabelsRV.rv_op
 
     @classmethod
-    def dist(cls, prior: ClusterPrior, **kwargs: Any) -> Any:
+    def dist(cls, n_items: int, max_clusters: int, kind: str = "mixture", **kwargs: Any) -> Any:
         """Create the distribution outside a model."""
-        items = np.zeros(prior.n_items, np.int8)
-        parameters = prior.max_clusters, CLUSTER_PRIORS.index(prior.kind), items
+        items = np.zeros(check_count("n_items", n_items), np.int8)
+        number = CLUSTER_PRIORS.index(check_choice("kind", kind, CLUSTER_PRIORS))
+        parameters = check_count("max_clusters", max_clusters), number, items
         return super().dist([pt.constant(value) for value in parameters], **kwargs)
 
     def support_point(rv: Any, size: Any, max_clusters: Any, kind: Any, items: Any) -> Any:

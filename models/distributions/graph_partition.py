@@ -8,6 +8,8 @@ import pytensor.tensor as pt
 
 from ..graphs.graph import Graph
 from ..graphs.partition_prior import KINDS, PartitionPrior
+from ..inputs.networks import read_base_graph
+from ..inputs.options import check_choice
 from .kernel_op import KernelOp
 from .symbolic import DrawnRV, draw_labels
 
@@ -46,14 +48,36 @@ class GraphPartitionRV(DrawnRV):
 
 
 class GraphPartition(pm.Discrete):
-    """Labels of connected pieces, from 0 in order of first appearance: see `PartitionPrior`."""
+    """Labels of a graph's connected pieces, from 0 in order of first appearance.
+
+    No step moves it in a model of your own: use `slabwise.terms.pieces` there. It has draws only
+    on a graph without cycles.
+
+    Parameters
+    ----------
+    graph : networkx graph, adjacency matrix or table of edges
+    kind : {"resistance", "edges", "spanning_tree"}
+        How the amount that is cut is counted, as ``partition_prior`` of ``graph_sparsity``.
+    kept_count, cut_count : tensor_like
+        The share of the graph that is kept has the prior Beta(``kept_count``, ``cut_count``).
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> from slabwise.models.distributions import GraphPartition
+    >>> prior = GraphPartition.dist([(0, 1), (1, 2)], "edges", 1, 1)
+    >>> round(float(pm.math.exp(pm.logp(prior, [0, 0, 1])).eval()), 3)
+    0.167
+    """
 
     rv_type = GraphPartitionRV
     rv_op = GraphPartitionRV.rv_op
 
     @classmethod
-    def dist(cls, graph: Graph, kind: str, kept_count: Any, cut_count: Any, **kwargs: Any) -> Any:
+    def dist(cls, graph: Any, kind: str, kept_count: Any, cut_count: Any, **kwargs: Any) -> Any:
         """Create the distribution outside a model."""
+        graph = graph if isinstance(graph, Graph) else read_base_graph(graph)[0]
+        check_choice("kind", kind, KINDS)
         structure = map(pt.constant, (KINDS.index(kind), graph.edges, graph.components))
         return super().dist([kept_count, cut_count, *structure], **kwargs)
 

@@ -1,0 +1,84 @@
+"""PyMC's own verbs are honoured, or refused by name, on every builder."""
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytest
+from pymc.model.transform.optimization import freeze_dims_and_data
+from pymc.model_graph import ModelGraph
+from support.every_model import CASES, structure
+
+import slabwise as sw
+
+
+def data_of(model):
+    return model.rvs_to_values[model["obs"]]
+
+
+def observe(model):
+    return pm.observe(model, {"obs": 2 * data_of(model).get_value()})
+
+
+def resize(model):
+    data = data_of(model)
+    data.set_value(np.concatenate([data.get_value()] * 2))
+    return model
+
+
+REFUSED = {
+    observe: "pm.observe",
+    freeze_dims_and_data: "frozen",
+    resize: "cannot honour|shape",
+}
+
+
+@pytest.fixture(params=CASES)
+def build(request):
+    return lambda: CASES[request.param].build(CASES[request.param].table)
+
+
+@pytest.mark.parametrize("verb", REFUSED, ids=lambda verb: verb.__name__)
+def test_a_change_that_cannot_be_honoured_is_refused(build, verb):
+    model = verb(build())
+    for solve in (sw.fit, sw.sample):
+        with pytest.raises(ValueError, match=REFUSED[verb]):
+            solve(model)
+
+
+def test_an_expression_for_sigma_is_refused(build):
+    model = build()
+    name = "sigma" if "sigma" in model else "block_covariance"
+    changed = pm.do(
+        model, {name: pm.math.exp(np.ones(model[name].shape.eval(mode="FAST_COMPILE")))}
+    )
+    with pytest.raises(ValueError, match=name):
+        sw.fit(changed)
+
+
+def test_a_copy_is_the_same_model_and_its_plates_can_be_drawn(build):
+    model = build()
+    assert structure(sw.fit(model.copy())) == structure(sw.fit(model))
+    assert ModelGraph(model).get_plates()
+
+
+def test_a_builder_inside_a_model_points_to_the_terms(build):
+    with pm.Model(), pytest.warns(UserWarning, match="slabwise.terms"):
+        build()
+
+
+def test_single_precision_is_refused(build):
+    with pytensor.config.change_flags(floatX="float32"), pytest.raises(ValueError, match="floatX"):
+        build()
+
+
+def test_a_run_is_kept_whatever_it_is_asked_to_return(nile):
+    options = {
+        "model": sw.models.change_points(nile),
+        "draws": 20,
+        "tune": 5,
+        "chains": 1,
+        "quiet": True,
+    }
+    assert len(sw.sample(return_inferencedata=False, **options)) == 20
+    with pytest.warns(UserWarning, match="not checked"):
+        assert list(sw.sample(var_names=["sigma"], **options)["posterior"]) == ["sigma"]
