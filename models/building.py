@@ -35,7 +35,7 @@ def new_model(builder: str) -> Iterator[pm.Model]:
     if outer is not None and outer.coords.get(MODEL_DIMENSION, (TERMS,)) == (TERMS,):
         warn(
             f"{builder.partition('/')[0]} returns a model of its own, and adds nothing to the one "
-            "around it. For a part of that one, use slabwise.terms.pieces or slabwise.terms.effects."
+            "around it. For a part of that one, use slabwise.terms.pieces or .effects."
         )
     with pm.Model(model=None) as model:
         add_stamp(builder)

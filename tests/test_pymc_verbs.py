@@ -82,3 +82,18 @@ def test_a_run_is_kept_whatever_it_is_asked_to_return(nile):
     assert len(sw.sample(return_inferencedata=False, **options)) == 20
     with pytest.warns(UserWarning, match="not checked"):
         assert list(sw.sample(var_names=["sigma"], **options)["posterior"]) == ["sigma"]
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+def test_new_labels_do_not_let_another_shape_through(build, axis):
+    model = build()
+    data = data_of(model)
+    dims = model.named_vars_to_dims[data.name]
+    dim = dims[axis % len(dims)]
+    values = np.concatenate([data.get_value()] * 2, axis % len(dims))
+    try:
+        pm.set_data({data.name: values}, model, coords={dim: range(2 * len(model.coords[dim]))})
+    except ValueError:
+        return
+    with pytest.raises(ValueError, match=REFUSED[resize]):
+        sw.fit(model)

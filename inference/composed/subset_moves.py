@@ -82,7 +82,7 @@ def move_effects(
 def _redraw(
     old: float, slope: float, precision: float, prior: EffectPrior, normal: float
 ) -> tuple[float, float]:
-    """Propose from the spike, or from what the data say of the effect. Also returns the log ratio."""
+    """Propose from the spike, or from what the data say of the effect. Also gives the log ratio."""
     centre = old + (slope - old / prior.spread**2) / precision
     uniform = np.random.random()  # noqa: NPY002
     new = prior.delta * (4 * uniform - 1) if uniform < 0.5 else centre + normal / precision**0.5

@@ -66,6 +66,9 @@ def _read_factor(reader: ModelReader, position: int, n_lines: int) -> Factor:
     if kind == "none":
         return Factor(side, None, design)
     labels = reader.model[f"{name}_labels"]
+    built_for = labels.owner.inputs[-1].type.shape[0] if kind != "star" else n_nodes
+    if n_nodes != built_for:
+        raise reader.refusal(f"it has {n_nodes} {name}s, and its prior is for {built_for}")
     if kind == "clusters":
         return Factor(side, cluster_prior_of(labels), design)
     counts = reader.positive(f"{name}_cut_prior")

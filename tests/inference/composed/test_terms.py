@@ -143,7 +143,7 @@ def test_two_terms_beside_a_random_intercept_are_sampled_saved_and_read(rng, tmp
     for name in ("rate", "effects"):
         assert read.plot_structure(draws, var_name=name).has_data()
         assert read.check(draws, var_name=name).table.ess.notna().all()
-    with pytest.raises(ValueError, match="var_name=.*(rate|effects)"):
+    with pytest.raises(ValueError, match=r"var_name=.*(rate|effects)"):
         read.best_structure(draws)
     with pytest.raises(ValueError, match=r"Use pm\.sample"):
         sw.fit(model)
@@ -171,10 +171,10 @@ def test_plain_sampling_of_a_point_spike_leaves_effects_out():
 
 
 def test_bad_arguments_are_named():
-    with pytest.raises(TypeError, match="pm.Model"):
+    with pytest.raises(TypeError, match=r"pm\.Model"):
         sw.terms.pieces("term", 5)
     with pm.Model(coords={"day": range(4)}):
-        with pytest.raises(ValueError, match="5 values.*'day' 4"):
+        with pytest.raises(ValueError, match=r"5 values.*'day' 4"):
             sw.terms.pieces("term", 5, dims="day")
         with pytest.raises(ValueError, match="scale"):
             sw.terms.effects("term", 5, scale=0)
