@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import slabwise as sw
+from slabwise.case_studies.sparse_graphs import by_leiden, planted
 from slabwise.case_studies.spiked_graphs import Networks, population
 from slabwise.inference.core.model_reader import ModelReader
 from slabwise.inference.spiked.em import run_em
@@ -67,7 +68,41 @@ def _nmi(data: Networks, labels: Any) -> Outcome:
 _SWEEPS = Contender("slabwise", _sweep, lambda chain, _: Outcome(work=chain.n_sweeps))
 _EIGH = Contender("NumPy eigh", _decompose, lambda chain, _: Outcome(work=chain.n_decompositions))
 
+
+def _communities(data: Any) -> np.ndarray:
+    fit = sw.fit(sw.models.spiked_laplacian(data.adjacency), progressbar=False)
+    return sw.diagnostics.best_structure(fit).labels.values[0]
+
+
+def _found(data: Any, labels: np.ndarray) -> Outcome:
+    agreement = sw.diagnostics.compare_partitions(labels, data.labels)["adjusted_rand"]
+    return Outcome(f"{labels.max() + 1} communities, ARI {agreement:.3f}")
+
+
+def _sample_sparse(data: Any) -> Any:
+    return sw.sample(sw.models.spiked_laplacian(data.adjacency), cores=1, random_seed=0, quiet=True)
+
+
+def _least_ess(data: Any, draws: Any) -> Outcome:
+    table = sw.diagnostics.check(draws).table
+    return Outcome(f"least ESS {table.ess.min():.0f}, R-hat {table.r_hat.max():.3f}")
+
+
 COMPARISONS = [
+    Comparison(
+        "Sparse network, 50,000 nodes in 30 communities",
+        partial(planted, 50_000, 30, 12, 0.25, 0),
+        Contender("slabwise", _communities, _found),
+        Contender("leidenalg", lambda data: by_leiden(data.adjacency), _found),
+        target=5,
+        repeats=1,
+    ),
+    Comparison(
+        "Sparse network, default draws of 2,000 nodes",
+        partial(planted, 2_000, 5, 8, 0.25, 0),
+        Contender("slabwise", _sample_sparse, _least_ess),
+        repeats=0,
+    ),
     Comparison(
         "Spiked Laplacian sweep, 1 graph of 128 nodes",
         partial(_chain, 1, 200, 200),

@@ -9,7 +9,22 @@ if TYPE_CHECKING:
 
 _LUNG = "Bhattacharjee et al. (2001), in"
 _MICE = "Wang et al. (2020), in the Python package graspologic (datasets.load_mice)"
+NETWORKS = {
+    "karate": "Zachary (1977)",
+    "dolphins": "Lusseau et al. (2003)",
+    "football": "Girvan and Newman (2002)",
+    "school": "Stehlé et al. (2011), SocioPatterns",
+    "newsgroups": "Yen et al. (2007)",
+    "email": "Leskovec et al. (2007), SNAP",
+    "polblogs": "Adamic and Glance (2005)",
+    "cora": "Sen et al. (2008)",
+}
 SOURCES = {
+    **{
+        f"networks/{name}_{part}.csv": f"{credit}, in vlivashkin/community-graphs on GitHub"
+        for name, credit in NETWORKS.items()
+        for part in ("edges", "classes")
+    },
     "ecoli_genes.csv": "Faith et al. (2007), in the R package Ac3net",
     "facebook_edges.csv": "McAuley and Leskovec (2012), SNAP's ego-Facebook",
     "global_warming.csv": "Wu et al. (2001), in Hua-Zhou/ConstrainedLasso.jl on GitHub",

@@ -6,6 +6,7 @@ Every function takes a result that is fresh or read back from disk, and needs no
 from .comparison import Discoveries, compare_partitions, discoveries
 from .convergence import Check, check
 from .credible import changes, credible_sets
+from .memberships import memberships
 from .network_pictures import plot_adjacency, plot_spectrum
 from .pictures import (
     plot_coclustering,
@@ -39,6 +40,7 @@ __all__ = [
     "credible_sets",
     "discoveries",
     "inclusion_probabilities",
+    "memberships",
     "model_probabilities",
     "plot_adjacency",
     "plot_coclustering",

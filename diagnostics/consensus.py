@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 _MOST_ITERATIONS = 20
 
@@ -18,14 +19,17 @@ def consensus_partition(labellings: np.ndarray) -> np.ndarray:
     rows = np.array(codes)[counts == n_parts]
     if (rows == rows[0]).all():
         return rows[0]
-    parts = (rows[:, None, :] == np.arange(n_parts)[:, None]).reshape(-1, rows.shape[1]) * 1.0
-    together = parts.T @ parts / len(rows)
-    agreement = (parts @ (together - 0.5) * parts).reshape(len(rows), -1).sum(axis=1)
-    labels = rows[agreement.argmax()]
+    places = (
+        (rows + n_parts * np.arange(len(rows))[:, None]).ravel(),
+        np.indices(rows.shape)[1].ravel(),
+    )
+    parts = sparse.csr_array((np.ones(rows.size), places))
+    agreement = (parts @ parts.T).power(2).sum(axis=1) / len(rows) - parts.sum(axis=1) ** 2 / 2
+    labels = rows[agreement.reshape(len(rows), -1).sum(axis=1).argmax()]
     for _ in range(_MOST_ITERATIONS):
         membership = labels[:, None] == np.arange(n_parts)
         membership = membership / membership.sum(axis=0)
-        affinity = together @ membership
+        affinity = parts.T @ (parts @ membership) / len(rows)
         moved = (2 * affinity - (affinity * membership).sum(axis=0)).argmax(axis=1)
         if np.array_equal(moved, labels) or len(np.unique(moved)) < n_parts:
             break

@@ -2,8 +2,6 @@
 
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from .pictures import axes_or_new
 from .views import view_of
 from .views.spiked import SpikedView
@@ -43,8 +41,7 @@ def plot_spectrum(result: Any, graph: Any = None, *, ax: "Axes | None" = None) -
     eigenvalues, counted, theta = (
         view.parameter(name)[:, position] for name in ("eigenvalues", "counted", "theta")
     )
-    observed = np.linalg.eigvalsh(view.observed.values[position])
-    draw_spectrum(ax, observed, eigenvalues, counted, float(theta.mean()))
+    draw_spectrum(ax, view.spectrum(position), eigenvalues, counted, float(theta.mean()))
     return ax
 
 
@@ -71,10 +68,8 @@ def plot_adjacency(result: Any, graph: Any = None, *, ax: "Axes | None" = None) 
     >>> len(plot_adjacency(fit).patches)
     2
     """
-    from .plots.communities import draw_reordered
-
     view, position, ax = _one_graph(result, graph, ax)
-    draw_reordered(ax, view.observed[position], view.best()["labels"].values[position])
+    view.plot_graph(ax, position)
     return ax
 
 

@@ -1,6 +1,7 @@
 """How each builder's models are fitted and sampled. This is the only list of them."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import xarray as xr
@@ -12,6 +13,12 @@ from .convex.step import FusionStep
 from .core.step import ModelStep
 from .covariance.fitting import fit_variable_clustering
 from .covariance.step import VariableClusteringStep
+from .linked.fitting import fit_linked
+from .linked.regions import Regions
+from .linked.step import LinkedRegionStep, LinkedSubsetStep
+from .linked.subsets import Subsets
+from .spiked.edges.fitting import fit_edges
+from .spiked.edges.step import EdgeStep
 from .spiked.fitting import fit_spiked
 from .spiked.step import SpikedLaplacianStep
 from .structures.clusters.fitting import ClusteringFit
@@ -42,14 +49,18 @@ FAMILIES = {
     "isotonic": Family(IsotonicFit.run, IsotonicStep),
     "image_segments": Family(ImageFit.run, GraphStep),
     "graph_sparsity": Family(GraphFit.run, GraphStep),
+    "graph_sparsity/linked": Family(partial(fit_linked, Regions), LinkedRegionStep),
     "sparse_regression": Family(SparseRegressionFit.run, SparseRegressionStep),
+    "sparse_regression/linked": Family(partial(fit_linked, Subsets), LinkedSubsetStep),
     "disjunct_regression": Family(DisjunctFit.run, DisjunctStep),
+    "disjunct_regression/linked": Family(partial(fit_linked, Subsets), LinkedSubsetStep),
     "clustering": Family(ClusteringFit.run, ClusteringStep),
     "biclustering": Family(ProductFit.run, ProductStep),
     "convex_biclustering": Family(fit_convex, FusionStep),
     "product_graph": Family(ProductFit.run, ProductStep),
     "variable_clustering": Family(fit_variable_clustering, VariableClusteringStep),
     "spiked_laplacian": Family(fit_spiked, SpikedLaplacianStep),
+    "spiked_laplacian/edges": Family(fit_edges, EdgeStep),
 }
 
 for builder, family in FAMILIES.items():

@@ -13,10 +13,14 @@ from .distributions.kernel_op import KernelOp
 from .distributions.spike_matching import matching_sigma, require_valid_delta
 from .inputs.options import check_positive_pair
 from .inputs.out_of_core import read_or_reduce_regression
+from .inputs.outcomes import warn_of_outcomes
 from .inputs.predictors import column_scales
 from .inputs.reduction import ReducedTable
-from .laplacian_priors import RESERVED_NAMES
+from .laplacian_priors import RESERVED_NAMES, Priors
+from .linked_regression import Extras, linked_regression
+from .links import refuse_beside
 from .regression_rows import add_observations
+from .selection import add_categories
 
 # The thesis states its priors for a response of this variance.
 THESIS_VARIANCE = 30.0
@@ -35,6 +39,10 @@ def disjunct_regression(
     *,
     delta: float,
     likelihood: str = "auto",
+    trials: Any = None,
+    exposure: Any = None,
+    always: Any = None,
+    whole_categories: bool = False,
     noise_prior: tuple[float, float] | None = None,
     slab_prior: tuple[float, float] | None = None,
     missing: str = "error",
@@ -53,11 +61,21 @@ def disjunct_regression(
     y : array_like of shape (n,)
         The response.
     delta : float
-        The largest effect that does not matter, in units of y per standard deviation of a
-        predictor. At 0, excluded effects are exactly zero. `slabwise.select_delta` can choose it.
-    likelihood : {"auto", "normal", "student"}
-        The noise. ``"normal"`` is the paper's, and ``"student"`` has heavy tails, so that outliers
-        do not become structure. ``"auto"`` weighs the two by their evidence.
+        The largest effect that does not matter, in units of y, or of its link, per standard
+        deviation of a predictor. At 0, excluded effects are exactly zero.
+        `slabwise.select_delta` can choose it.
+    likelihood : {"auto", "normal", "student", "bernoulli", "poisson", "negative_binomial"}
+        ``"normal"`` is the paper's noise, and ``"student"`` has heavy tails, so that outliers do
+        not become structure. ``"auto"`` weighs those two by their evidence. The other three put
+        the coefficients on the scale of the log odds or the log rate. ``"bernoulli"`` also takes
+        two texts, of which the later in the alphabet, or among the categories, is 1.
+    trials, exposure : float or array_like of shape (n,), optional
+        The number of trials behind each count of successes, or what a count's mean is
+        proportional to.
+    always : name or list of names, optional
+        Columns of ``X`` that are in every model.
+    whole_categories : bool, default False
+        Let the indicators of a column of categories enter and leave together.
     noise_prior, slab_prior : (count, sum), optional
         The variance of the noise, or of the slab, is InverseGamma(count / 2, sum / 2), with the sum
         in squared units of y. The defaults are the thesis's (1, 1) and (1, 100) for a response
@@ -92,7 +110,13 @@ def disjunct_regression(
     """
     if isinstance(delta, bool) or not isinstance(delta, Real):
         raise TypeError(f"delta must be a number, not {delta!r}. select_delta can choose one.")
-    design, response = read_or_reduce_regression(X, y, missing)
+    extras = Extras(likelihood, trials, exposure, always, whole_categories)
+    if extras.reason:
+        refuse_beside(extras.reason, noise_prior=noise_prior, slab_prior=slab_prior)
+        priors = Priors("shared", None, None, None)
+        return linked_regression("disjunct_regression", X, y, extras, priors, missing, delta)
+    design, response = read_or_reduce_regression(X, extras.measurements(y), missing)
+    warn_of_outcomes(response, likelihood)
     if response.values.shape[1] != 1:
         raise ValueError(f"y has {len(response.columns)} columns, but must be a single column.")
     n_rows, (mean,), (squares,), *_ = response.moments
@@ -113,6 +137,7 @@ def disjunct_regression(
         centre = pm.Data("predictor_mean", design.moments.means, dims=predictor)
         scale = pm.Data("predictor_scale", scales, dims=predictor)
         eligible = pm.Data("eligible", varies.astype(int), dims=predictor)
+        add_categories(design)
         level = pm.Data("response_mean", mean)
         threshold = pm.Data("delta", np.float64(delta))
 

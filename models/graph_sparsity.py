@@ -12,10 +12,13 @@ from .distributions.grounding import read_grounding
 from .inputs.labels import match_labels
 from .inputs.networks import read_base_graph
 from .inputs.options import check_positive
+from .inputs.outcomes import as_measurements, read_outcomes, warn_of_outcomes
 from .inputs.predictors import read_regression
 from .inputs.tables import read_numbers, require_some_values
 from .laplacian_priors import RESERVED_NAMES, Priors, add_columns, add_level
 from .likelihoods import add_observed
+from .linked_graph import linked_graph
+from .links import has_link, refuse_beside
 from .noise_scale import Spikes, noise_on_graph, noise_sum_in_regression
 
 
@@ -25,6 +28,8 @@ def graph_sparsity(
     X: Any = None,
     *,
     likelihood: str = "auto",
+    trials: Any = None,
+    exposure: Any = None,
     intercept: bool = True,
     grounding: Any = None,
     level_precision: float = 0.0,
@@ -52,9 +57,14 @@ def graph_sparsity(
     X : array_like of shape (n, n_nodes), optional
         A design with a column for each node. It is not standardised, since neighbours are to
         have equal coefficients in the user's units.
-    likelihood : {"auto", "normal", "student"}
-        The noise. ``"normal"`` is the paper's, and ``"student"`` has heavy tails, so that outliers
-        do not become structure. ``"auto"`` weighs the two by their evidence.
+    likelihood : {"auto", "normal", "student", "bernoulli", "poisson", "negative_binomial"}
+        ``"normal"`` is the paper's noise, and ``"student"`` has heavy tails, so that outliers do
+        not become structure. ``"auto"`` weighs those two by their evidence. The other three put
+        the coefficients on the scale of the log odds or the log rate. ``"bernoulli"`` also takes
+        two texts, of which the later in the alphabet, or among the categories, is 1.
+    trials, exposure : float or array_like of shape (n,), optional
+        The number of trials behind each count of successes, or what a count's mean is
+        proportional to.
     intercept : bool, default True
         With ``X``, add an intercept with a flat prior. The paper has none.
     grounding : array_like of shape (n_nodes,), optional
@@ -103,6 +113,19 @@ def graph_sparsity(
     >>> sw.diagnostics.best_structure(fit).labels.values
     array([0, 0, 0, 0, 1, 1, 1, 1])
     """
+    priors = Priors(noise, slab_variance, noise_prior, cut_prior)
+    if has_link(likelihood):
+        refuse_beside(
+            f'likelihood="{likelihood}"',
+            X=X is not None,
+            grounding=grounding is not None,
+            level_precision=level_precision,
+            noise=noise != "shared",
+            noise_prior=noise_prior,
+            partition_prior=partition_prior not in ("auto", "resistance"),
+        )
+        return linked_graph(read_outcomes(y, likelihood, trials, exposure), graph, priors, negative)
+    y = as_measurements(y, likelihood, trials, exposure)
     if X is None:
         design, response = None, read_numbers(y, "y")
         require_some_values(response, "y")
@@ -117,7 +140,7 @@ def graph_sparsity(
         grounding = grounding.iloc[match_labels(nodes, "graph", grounding.index, "grounding")]
     grounding = read_grounding(grounding, base)
     precision = check_positive("level_precision", level_precision, zero=True, infinite=True)
-    priors = Priors(noise, slab_variance, noise_prior, cut_prior)
+    warn_of_outcomes(response, likelihood)
 
     with new_model("graph_sparsity") as model:
         row = node = add_dimension(nodes, "node", RESERVED_NAMES)

@@ -4,6 +4,7 @@ from typing import Any
 
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.raise_op import CheckAndRaise
 
 from .inputs.reduction import ReducedTable
 from .inputs.tables import Table
@@ -28,14 +29,26 @@ def add_observations(
     # A rotation leaves independent normal noise as it is, and moves the intercept to the first row.
     n_rows = pm.Data("n_rows", float(response.moments.n_rows))
     mean = pt.inc_subtensor(effects[0], pt.sqrt(n_rows) * intercept)
-    zeros_per_row = n_rows / mean.shape[0] - 1
-    pm.CustomDist("obs", mean, sigma, zeros_per_row, dist=_kept_rows, logp=_all_rows, **observed)
+    signature = f"({'n,t'[: 2 * mean.ndim - 1]})"
+    pm.CustomDist(
+        "obs",
+        *(mean, sigma + pt.zeros_like(mean), n_rows),
+        dist=_refuse_draws,
+        logp=_all_rows,
+        signature=f"{signature},{signature},()->{signature}",
+        **observed,
+    )
 
 
-def _kept_rows(mean: Any, sigma: Any, zeros_per_row: Any, size: Any) -> Any:
-    return pm.Normal.dist(mean, sigma, size=size)
+def _refuse_draws(mean: Any, sigma: Any, n_rows: Any, size: Any) -> Any:
+    message = (
+        "This model holds Dask data as sums of squares, so it has no rows to simulate. Use "
+        "slabwise.predict for new rows."
+    )
+    return pm.Normal.dist(CheckAndRaise(ValueError, message)(mean, n_rows < 0), sigma)
 
 
-def _all_rows(value: Any, mean: Any, sigma: Any, zeros_per_row: Any) -> Any:
-    """Give each row its share of those left out, whose value and mean are both zero."""
-    return pm.Normal.logp(value, mean, sigma) + zeros_per_row * pm.Normal.logp(0.0, 0.0, sigma)
+def _all_rows(value: Any, mean: Any, sigma: Any, n_rows: Any) -> Any:
+    """Return one density for all rows. Those left out have both value and mean zero."""
+    left_out = (n_rows - value.shape[0]) * pm.Normal.logp(0.0, 0.0, sigma[0]).sum()
+    return pm.Normal.logp(value, mean, sigma).sum() + left_out

@@ -9,10 +9,14 @@ from .building import add_dimension, new_model
 from .distributions.flat_level import add_flat_level
 from .graphs.graph import star
 from .inputs.out_of_core import read_or_reduce_regression
+from .inputs.outcomes import warn_of_outcomes
 from .inputs.predictors import column_scales
 from .laplacian_priors import RESERVED_NAMES, Priors, add_columns
+from .linked_regression import Extras, linked_regression
+from .links import refuse_beside
 from .noise_scale import noise_sum_in_regression
 from .regression_rows import add_observations
+from .selection import add_categories
 
 
 def sparse_regression(
@@ -20,6 +24,10 @@ def sparse_regression(
     y: Any,
     *,
     likelihood: str = "auto",
+    trials: Any = None,
+    exposure: Any = None,
+    always: Any = None,
+    whole_categories: bool = False,
     noise: str = "shared",
     slab_variance: float | None = None,
     noise_prior: tuple[float, float] | None = None,
@@ -39,9 +47,18 @@ def sparse_regression(
         reduced to its sufficient statistics, and the results then have no ``fitted``.
     y : array_like of shape (n,) or (n, tasks)
         The response. Tasks share their predictors.
-    likelihood : {"auto", "normal", "student"}
-        The noise. ``"normal"`` is the paper's, and ``"student"`` has heavy tails, so that outliers
-        do not become structure. ``"auto"`` weighs the two by their evidence.
+    likelihood : {"auto", "normal", "student", "bernoulli", "poisson", "negative_binomial"}
+        ``"normal"`` is the paper's noise, and ``"student"`` has heavy tails, so that outliers do
+        not become structure. ``"auto"`` weighs those two by their evidence. The other three put
+        the coefficients on the scale of the log odds or the log rate. ``"bernoulli"`` also takes
+        two texts, of which the later in the alphabet, or among the categories, is 1.
+    trials, exposure : float or array_like of shape (n,), optional
+        The number of trials behind each count of successes, or what a count's mean is
+        proportional to.
+    always : name or list of names, optional
+        Columns of ``X`` that are in every model.
+    whole_categories : bool, default False
+        Let the indicators of a column of categories enter and leave together.
     noise : {"shared", "per_column"}
         One noise variance, or one for each task. Use the second if their units differ.
     slab_variance : float, optional
@@ -78,12 +95,17 @@ def sparse_regression(
     >>> sw.diagnostics.model_probabilities(fit).structure[0]
     'b, e'
     """
-    design, response = read_or_reduce_regression(X, y, missing)
+    priors = Priors(noise, slab_variance, noise_prior, cut_prior)
+    extras = Extras(likelihood, trials, exposure, always, whole_categories)
+    if extras.reason:
+        refuse_beside(extras.reason, noise=noise != "shared", noise_prior=noise_prior)
+        return linked_regression("sparse_regression", X, y, extras, priors, missing)
+    design, response = read_or_reduce_regression(X, extras.measurements(y), missing)
+    warn_of_outcomes(response, likelihood)
     scales, varies = column_scales(design, "X", "it is never selected")
     graph = star(len(scales))
     # Two values with the response's variance, which is all that its default prior needs.
     spread = np.outer([-1, 1], np.sqrt(response.moments.squares / response.moments.n_rows))
-    priors = Priors(noise, slab_variance, noise_prior, cut_prior)
 
     with new_model("sparse_regression") as model:
         row = add_dimension(response.rows, "observation", RESERVED_NAMES)
@@ -95,6 +117,7 @@ def sparse_regression(
         # Data of their own, so that new X leaves the prior as it was.
         scale = pm.Data("predictor_scale", scales, dims=predictor)
         eligible = pm.Data("eligible", varies.astype(int), dims=predictor)
+        add_categories(design)
 
         sigma = priors.add_sigma(noise_sum_in_regression(spread), tasks)
         kept_count, cut_count = priors.add_cut_counts(int(varies.sum()), is_forest=True)

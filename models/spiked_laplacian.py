@@ -13,18 +13,22 @@ from .distributions.stiefel import MatrixLangevin
 from .graphs.communities import clear_spikes, community_labels
 from .graphs.laplacians import normalized_laplacian
 from .inputs.options import check_choice, check_count, check_positive, check_positive_pair
-from .inputs.populations import read_population
+from .inputs.populations import Population, read_population, require_room_for_laplacians
+from .sparse_network import sparse_network
 
 _RESERVED_NAMES = {
     *("atom", "eigenvector", "later_eigenvector", "size", "obs", "laplacian", "labels", "group"),
     *("weight", "dictionary", "theta", "sigma", "spike", "eigenvalues", "counted", "fitted"),
 }
+# Normal noise that is clipped at 0, as in the paper, leaves half of the pairs joined.
+_SPARSE, _FEWEST_NODES_SPARSE, _USUAL_ROOM = 0.45, 20, 10
 
 
 def spiked_laplacian(
     graphs: Any,
     *,
-    max_communities: int = 10,
+    likelihood: str = "auto",
+    max_communities: int | None = None,
     negative: str = "error",
     max_groups: int = 20,
     spikes: str = "bulk",
@@ -36,15 +40,21 @@ def spiked_laplacian(
     r"""Model each graph's normalised Laplacian as a few spikes, a flat bulk and noise.
 
     This is section 2 of Duan, Michailidis and Ding. The graphs fall into groups. Those of a group
-    share their eigenvectors, and so their communities, and each has its own eigenvalues.
+    share their eigenvectors, and so their communities, and each has its own eigenvalues. One sparse
+    graph keeps the spikes and the bulk as its mean, under a likelihood that suits edges.
 
     Parameters
     ----------
     graphs : graph, array of shape (graphs, nodes, nodes), or list or dict of graphs
         Each is a networkx graph, an adjacency matrix or a table of edges. Named nodes are aligned.
-    max_communities : int, default 10
-        The number of eigenvectors kept for each group, the paper's :math:`T`. At most half the
-        number of nodes are used. If the answer reaches it, there may be more communities.
+    likelihood : {"auto", "normal", "edges"}
+        ``"normal"`` is the paper's noise on a dense Laplacian. ``"edges"`` takes one graph's edges
+        for counts, whose noise follows their nodes' degrees. ``"auto"`` takes that for one sparse
+        graph, unless a keyword of the paper's model is given.
+    max_communities : int, optional
+        A cap, of which `slabwise.fit` warns if it binds. In the paper's model it is :math:`T`, the
+        number of eigenvectors for each group. That is at most half the number of nodes, and by
+        default 10, or more if the spectrum has more clear spikes.
     negative : {"error", "clip", "abs", "keep"}, default "error"
         Refuse negative weights, set them to 0, drop their sign, or let them push nodes apart.
     max_groups : int, default 20
@@ -88,18 +98,25 @@ def spiked_laplacian(
     >>> sw.diagnostics.best_structure(fit).labels.values
     array([[0, 0, 0, 0, 0, 1, 1, 1, 1, 1]])
     """
-    check_count("max_communities", max_communities, 2)
+    check_choice("likelihood", likelihood, ("auto", "normal", "edges"))
+    if max_communities is not None:
+        check_count("max_communities", max_communities, 2)
     check_count("max_groups", max_groups, 1)
     check_choice("spikes", spikes, ("bulk", "paper"))
     check_choice("partition", partition, ("kmeans", "sign"))
     concentration = check_positive("concentration", concentration)
     population = read_population(graphs, negative)
     n_graphs, n_nodes = len(population.graphs), len(population.nodes)
-    n_vectors, n_atoms = min(max_communities, max(n_nodes // 2, 2)), min(max_groups, n_graphs)
+    settings = spikes, partition, degree_concentration, noise_prior
+    if _takes_edges(likelihood, population, settings != ("bulk", "kmeans", None, None)):
+        return sparse_network(population, max_communities, _RESERVED_NAMES)
+    require_room_for_laplacians(n_graphs, n_nodes)
     laplacians, roots = np.empty((n_graphs, n_nodes, n_nodes)), np.empty((n_graphs, n_nodes))
     for index, adjacency in enumerate(population.adjacencies):
         laplacians[index], roots[index] = normalized_laplacian(adjacency)
     variance = _variance_without_communities(laplacians, roots)
+    wanted = max_communities or _room_for_spikes(laplacians[0], variance)
+    n_vectors, n_atoms = min(wanted, max(n_nodes // 2, 2)), min(max_groups, n_graphs)
     if noise_prior is None:
         # The second term keeps σ, in data without noise, well above the rounding error.
         noise_prior = 0.01, variance * max(0.01, 1e-6 * laplacians.size)
@@ -148,6 +165,24 @@ def spiked_laplacian(
         labels = KernelOp(community_labels, 2, "int8" if n_nodes <= 128 else "int16")
         pm.Deterministic("labels", labels(*state, counted, by_sign, data), dims=(graph, node))
     return model
+
+
+def _takes_edges(likelihood: str, population: Population, asks_for_the_papers: bool) -> bool:
+    first, size = population.adjacencies[0], len(population.nodes)
+    is_possible = len(population.graphs) == 1 and first.data.min() > 0 and not asks_for_the_papers
+    if likelihood == "edges" and not is_possible:
+        raise ValueError(
+            'likelihood="edges" takes one graph without negative weights, and none of spikes, '
+            "partition, degree_concentration and noise_prior."
+        )
+    is_sparse = size >= _FEWEST_NODES_SPARSE and first.nnz < _SPARSE * size * (size - 1)
+    return likelihood == "edges" or (likelihood == "auto" and is_possible and is_sparse)
+
+
+def _room_for_spikes(laplacian: np.ndarray, variance: float) -> int:
+    """Count the eigenvalues beyond the bulk that all the variance would give, and add two."""
+    edge = 1 - 2 * np.sqrt(len(laplacian) * variance)
+    return max(int(np.count_nonzero(np.linalg.eigvalsh(laplacian) < edge)) + 2, _USUAL_ROOM)
 
 
 def _add_dictionary(roots: np.ndarray, concentration: float, n_vectors: int, node: str) -> Any:

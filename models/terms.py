@@ -118,8 +118,9 @@ def effects(
     _own_model()
     dim = _add_dimension(name, dims, pd.RangeIndex(size), "predictor")
     pm.Data(f"{name}_delta", np.float64(delta))
-    counts = _DEFAULTS.cut_counts(size, is_forest=True)
-    return Effects(name, _add_spread(name, scale), delta, counts, size, dims=dim)
+    counts = np.array(_DEFAULTS.cut_counts(size, is_forest=True))
+    spread = _add_spread(name, scale)
+    return Effects(name, spread, np.float64(delta), counts, np.arange(size), dims=dim)
 
 
 def _own_model() -> pm.Model:

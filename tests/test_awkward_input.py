@@ -12,6 +12,8 @@ from slabwise import models
 from slabwise.diagnostics import best_structure, inclusion_probabilities
 from slabwise.models.inputs import limits
 
+# Awkward data often are a misfit. That is judged in test_criticism.py.
+pytestmark = pytest.mark.filterwarnings("ignore:(The model does not suit|y has two outcomes)")
 ON_VALUES = [name for name, case in CASES.items() if case.takes_gaps]
 REGRESSIONS = ["sparse_regression", "disjunct_regression"]
 ON_ROWS = [*REGRESSIONS, "clustering", "variable_clustering"]

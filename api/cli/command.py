@@ -76,3 +76,16 @@ def add_likelihood_argument(parser: ArgumentParser, *, takes_counts: bool = Fals
         help="the noise: the paper's normal, Student's t for outliers"
         f"{', counts, or zeros and ones' * takes_counts} (default: auto, which lets the data say)",
     )
+
+
+def add_link_arguments(parser: ArgumentParser, *, selects: bool = True) -> None:
+    """Add the flags for the sizes of counts and, in a regression, for what it selects among."""
+    parser.add_argument("--trials", metavar="NAME", help="the column of trials, for bernoulli")
+    parser.add_argument("--exposure", metavar="NAME", help="the column of exposure, for counts")
+    if selects:
+        parser.add_argument(
+            "--always", metavar="NAME", action="append", help="a predictor that is in every model"
+        )
+        parser.add_argument(
+            "--whole-categories", action="store_true", help="select a category's levels together"
+        )

@@ -4,7 +4,13 @@ import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from typing import Any
 
-from .command import Command, add_likelihood_argument, add_missing_argument, add_response_argument
+from .command import (
+    Command,
+    add_likelihood_argument,
+    add_link_arguments,
+    add_missing_argument,
+    add_response_argument,
+)
 from .terminal import printable
 
 
@@ -24,25 +30,25 @@ def _add_arguments(parser: ArgumentParser) -> None:
         help="the largest effect that does not matter, in units of y per standard deviation of a "
         "predictor (default: auto, which chooses by prediction error and shows its table)",
     )
-    add_likelihood_argument(parser)
+    add_likelihood_argument(parser, takes_counts=True)
+    add_link_arguments(parser)
     add_missing_argument(parser)
 
 
 def _build(options: Namespace) -> Any:
-    from .tables import read_regression
+    from .tables import read_selection
 
-    X, y = read_regression(options)
+    X, y, keywords = read_selection(options)
     from .. import select_delta
     from ..models import disjunct_regression
 
-    delta = options.delta
+    delta = 0.0 if options.delta is None and options.whole_categories else options.delta
     if delta is None:
-        choice = select_delta(X, y, missing=options.missing)
+        is_noise = options.likelihood in ("auto", "student")
+        choice = select_delta(X, y, **keywords | ({"likelihood": "normal"} if is_noise else {}))
         print(printable(str(choice)), end="\n\n", file=sys.stderr)
         delta = choice.delta
-    return disjunct_regression(
-        X, y, delta=delta, likelihood=options.likelihood, missing=options.missing
-    )
+    return disjunct_regression(X, y, delta=delta, **keywords)
 
 
 COMMANDS = {

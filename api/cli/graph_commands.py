@@ -7,6 +7,7 @@ from .command import (
     Command,
     add_column_argument,
     add_likelihood_argument,
+    add_link_arguments,
     add_missing_argument,
     add_network_arguments,
     add_response_argument,
@@ -76,18 +77,17 @@ def _build_image(options: Namespace) -> Any:
 def _add_regression(parser: ArgumentParser) -> None:
     add_response_argument(parser, "y, with the other columns as X; repeat it for several tasks")
     add_missing_argument(parser)
-    _add_noise(parser)
+    _add_noise(parser, takes_counts=True)
+    add_link_arguments(parser)
 
 
 def _build_regression(options: Namespace) -> Any:
-    from .tables import read_regression
+    from .tables import read_selection
 
-    X, y = read_regression(options)
+    X, y, keywords = read_selection(options)
     from ..models import sparse_regression
 
-    return sparse_regression(
-        X, y, likelihood=options.likelihood, noise=options.noise, missing=options.missing
-    )
+    return sparse_regression(X, y, noise=options.noise, **keywords)
 
 
 def _add_graph(parser: ArgumentParser) -> None:
@@ -99,28 +99,29 @@ def _add_graph(parser: ArgumentParser) -> None:
     add_response_argument(parser, "y of a regression, whose other columns are the nodes")
     add_network_arguments(parser, weighted=False)
     add_missing_argument(parser)
-    _add_noise(parser)
+    _add_noise(parser, takes_counts=True)
+    add_link_arguments(parser, selects=False)
 
 
 def _build_graph(options: Namespace) -> Any:
     from .names import choose_columns
     from .networks import read_graph
-    from .tables import read_input_table, read_regression, tell_of_table
+    from .tables import read_input_table, read_regression, split_off_sizes, tell_of_table
 
     if options.response and (options.column or options.node):
         raise ValueError("--response makes the columns the nodes. Leave out --column and --node.")
     if options.response:
         X, y = read_regression(options, time_predicts=False)
+        X, sizes = split_off_sizes(options, X)
     else:
-        table = _by_node(read_input_table(options), options.node)
+        table, sizes = split_off_sizes(options, _by_node(read_input_table(options), options.node))
         X, y = None, choose_columns(table, options.column, "--column")
         tell_of_table(options.input, y, table.columns)
     graph = read_graph(options, options.graph, y.index if X is None else X.columns)
     from ..models import graph_sparsity
 
-    return graph_sparsity(
-        y, graph, X, likelihood=options.likelihood, noise=options.noise, missing=options.missing
-    )
+    keywords = {name: getattr(options, name) for name in ("likelihood", "noise", "missing")}
+    return graph_sparsity(y, graph, X, **keywords, **sizes)
 
 
 def _by_node(table: Any, name: str | None) -> Any:

@@ -18,7 +18,13 @@ def _add_arguments(parser: ArgumentParser) -> None:
         help="what to do with negative weights (default: error)",
     )
     parser.add_argument(
-        "--max-communities", metavar="N", type=int, default=10, help="in a graph (default: 10)"
+        "--max-communities", metavar="N", type=int, help="in a graph (default: as the data ask)"
+    )
+    parser.add_argument(
+        "--likelihood",
+        choices=["auto", "normal", "edges"],
+        default="auto",
+        help="the paper's normal noise, or counts of edges (default: edges for one sparse graph)",
     )
     parser.add_argument(
         "--max-groups", metavar="N", type=int, default=20, help="of graphs (default: 20)"
@@ -33,6 +39,7 @@ def _build(options: Namespace) -> Any:
 
     return spiked_laplacian(
         graphs,
+        likelihood=options.likelihood,
         max_communities=options.max_communities,
         max_groups=options.max_groups,
         negative=options.negative,

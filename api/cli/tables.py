@@ -90,6 +90,26 @@ def read_regression(options: Namespace, *, time_predicts: bool = True) -> tuple[
     return table.drop(columns=responses), y
 
 
+def split_off_sizes(options: Namespace, table: Any) -> tuple[Any, dict[str, Any]]:
+    """Return the table without any column of trials or exposure, and the builder's keywords."""
+    keywords = {}
+    for name in (name for name in ("trials", "exposure") if getattr(options, name)):
+        keywords[name] = choose_columns(table, [getattr(options, name)], f"--{name}")
+        remark(f"{name} {keywords[name].name!r}")
+        table = table.drop(columns=keywords[name].name)
+    return table, keywords
+
+
+def read_selection(options: Namespace) -> tuple[Any, Any, dict[str, Any]]:
+    """Return X, y, and the keywords that both regressions take."""
+    X, y = read_regression(options)
+    X, keywords = split_off_sizes(options, X)
+    if options.always:
+        keywords["always"] = pd.DataFrame(choose_columns(X, options.always, "--always")).columns
+    names = "likelihood", "missing", "whole_categories"
+    return X, y, keywords | {name: getattr(options, name) for name in names}
+
+
 def with_labels_if_named(table: Any, names: Iterable[str]) -> Any:
     """Make the labels of the rows a column too, if one of the names is theirs."""
     label = table.index.name

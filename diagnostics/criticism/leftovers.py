@@ -75,7 +75,8 @@ class Leftovers:
         is_gap = np.isnan(self.values)
         noise = rng.standard_normal(is_gap.shape)
         if self.is_heavy:
-            sizes = np.abs(self.values / np.nanstd(self.values, axis=0))[~is_gap]
+            spreads = np.nanstd(self.values, axis=0)
+            sizes = np.abs(self.values / spreads.clip(1e-150))[~is_gap & (spreads > 0)]
             noise = np.sign(noise) * rng.choice(sizes, is_gap.shape)
         noise[is_gap] = np.nan
         if self.refit:

@@ -5,12 +5,14 @@ import math
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.colors import PowerNorm
 from matplotlib.patches import Rectangle
+from scipy import sparse
 
 from .matrix import name_matrix_axes
-from .style import ACCENT_COLOR, DATA_COLOR, FIT_COLOR
+from .style import ACCENT_COLOR, DATA_COLOR, FIT_COLOR, plain
 
-_MOST_PANELS = 12
+_MOST_PANELS, _MOST_CELLS = 12, 200
 
 
 def draw_reordered(ax: Axes, laplacian: xr.DataArray, labels: np.ndarray) -> None:
@@ -19,6 +21,25 @@ def draw_reordered(ax: Axes, laplacian: xr.DataArray, labels: np.ndarray) -> Non
     ax.figure.colorbar(ax.images[-1], ax=ax, label="weight over root degrees")
     name_matrix_axes(ax, laplacian[order, order])
     ax.set_xlabel(ax.get_ylabel())
+
+
+def draw_binned(ax: Axes, weights: sparse.csr_array, labels: np.ndarray, noun: str) -> None:
+    """Show a large graph in cells, with its communities from the largest, and hubs first."""
+    sizes, entries, size = np.bincount(labels), weights.tocoo(), len(labels)
+    places = np.lexsort((-weights.sum(axis=0), labels, -sizes[labels])).argsort()
+    n_cells = int(np.clip(np.sqrt(entries.nnz), 50, _MOST_CELLS))
+    cells = np.histogram2d(
+        places[entries.row], places[entries.col], n_cells, [[0, size]] * 2, weights=entries.data
+    )[0]
+    top = np.quantile(cells[cells > 0], 0.98)
+    norm, extent = PowerNorm(0.5, 0, top), (0, size, size, 0)
+    picture = ax.imshow(cells, cmap="Blues", norm=norm, extent=extent, interpolation="nearest")
+    ax.figure.colorbar(picture, ax=ax, label="edges in a cell")
+    ordered = np.sort(sizes)[::-1]
+    for start, count in zip(ordered.cumsum() - ordered, ordered.tolist(), strict=True):
+        if count * n_cells >= size:
+            ax.add_patch(Rectangle((start, start), count, count, fill=False, color=ACCENT_COLOR))
+    ax.set(xlabel=f"{plain(noun)} ({size:,}, reordered)", title=f"{len(sizes):,} communities")
 
 
 def draw_groups(ax: Axes, panels: list[tuple[xr.DataArray, np.ndarray]]) -> None:

@@ -9,8 +9,10 @@ from .convex import ConvexView
 from .covariance import VariableGroupsView
 from .departures import DepartingSeriesView
 from .disjunct import DisjunctView
+from .edges import EdgesView
 from .graphs import ImageView, NetworkView
 from .isotonic import IsotonicView
+from .linked import LinkedDisjunctView, LinkedNetworkView, LinkedRegressionView
 from .products import ProductView
 from .regression import RegressionView
 from .series import SeriesView
@@ -25,14 +27,18 @@ _VIEWS: dict[str, type[View]] = {
     "isotonic": IsotonicView,
     "image_segments": ImageView,
     "graph_sparsity": NetworkView,
+    "graph_sparsity/linked": LinkedNetworkView,
     "sparse_regression": RegressionView,
+    "sparse_regression/linked": LinkedRegressionView,
     "disjunct_regression": DisjunctView,
+    "disjunct_regression/linked": LinkedDisjunctView,
     "clustering": ClusterView,
     "biclustering": ProductView,
     "convex_biclustering": ConvexView,
     "product_graph": ProductView,
     "variable_clustering": VariableGroupsView,
     "spiked_laplacian": SpikedView,
+    "spiked_laplacian/edges": EdgesView,
 }
 
 

@@ -35,9 +35,8 @@ class DepartingSeriesView(SeriesView):
         variance = end.get("piece_variance", end["noise_variance"]) + 0 * end["trend"]
         last = xr.Dataset({"last_trend": end["trend"], "last_variance": variance})
         shared = self.posterior.drop_dims([time, "component"])
-        shared = shared.assign(
-            last.isel({time: -1}, drop=True), last_slope=slope.squeeze(time, True)
-        )
+        shared = shared.assign(last.isel({time: -1}, drop=True))
+        shared["last_slope"] = slope.squeeze(time, True)
         flat = shared.rename(draw="own").stack(draw=("chain", "own"), create_index=False)
         return flat.drop_vars(["chain", "own"]).transpose("draw", ...)
 

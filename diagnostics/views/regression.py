@@ -171,4 +171,12 @@ class RegressionView(View):
             if self.is_fit
             else credible_band((self.posterior["coefficients"] * scales).isel(chosen))
         )
-        draw_effects(ax, (best["coefficients"] * scales).isel(chosen), len(self.predictors), band)
+        effects, rivals = (best["coefficients"] * scales).isel(chosen), {}
+        for members, _ in self.credible_sets(_SET_LEVEL):
+            for name in members if len(members) > 1 else ():
+                others = pd.Index([each for each in members if each != name])
+                rivals[name] = f"{name} (or {listing(label_texts(others))})"
+        if rivals:
+            names = [rivals.get(name, str(name)) for name in effects.get_index(scales.dims[0])]
+            effects = effects.assign_coords({scales.dims[0]: names})
+        draw_effects(ax, effects, len(self.predictors), band)

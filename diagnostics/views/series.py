@@ -25,8 +25,9 @@ _MOST_CHANGES_TOLD = 12
 _DRAWN_LEVELS = 1_000
 #: A difference is told if it is this many standard errors, or if it is the clearest.
 CLEAR = 3.0
-# A change must explain more than this many variances beyond what a smooth curve does.
-_WORTH_A_CHANGE, _FEWEST_STAIRS, _MANY_STAIRS = 4.0, 3, 6
+# A change must explain more than this many variances beyond what a smooth curve does. The
+# best place for a needless one explains nearly as much.
+_WORTH_A_CHANGE, _FEWEST_STAIRS, _MANY_STAIRS = 8.0, 3, 6
 _DEPARTURE_NAMES = {
     "tails": "heavy tails",
     "overdispersed": "overdispersion",

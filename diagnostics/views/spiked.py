@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import sparse
 
 from ..consensus import consensus_partition
 from ..criticism.leftovers import Leftovers
@@ -48,6 +49,24 @@ class SpikedView(View):
         """Return a labelling's groups, and its communities with the shape (graph, node)."""
         n_graphs = len(self.graphs)
         return labels[:n_graphs], labels[n_graphs:].reshape(n_graphs, -1)
+
+    def laplacian(self, position: int) -> xr.DataArray:
+        """Return one graph's."""
+        return self.observed[position]
+
+    def spectrum(self, position: int) -> np.ndarray:
+        """Return one graph's eigenvalues, from the lowest."""
+        return np.linalg.eigvalsh(self.laplacian(position).values)
+
+    def memberships(self, position: int) -> np.ndarray:
+        """Match each structure's communities to those of the best that they overlap most."""
+        best, structures = self.best()["labels"].values[position].astype(int), self.structures
+        chances, nodes = np.zeros((len(best), best.max() + 1)), np.arange(len(best))
+        for weight, labelling in zip(structures.probabilities, structures, strict=True):
+            labels = self.parts(labelling)[1][position]
+            overlaps = sparse.csr_array((np.ones(len(best)), (labels, best)))
+            chances[nodes, overlaps.argmax(axis=1)[labels]] += weight
+        return chances.clip(0, 1)
 
     def parameter(self, name: str) -> np.ndarray:
         """Return an even sample of a parameter's draws, or its estimate, along a first axis."""
@@ -100,8 +119,10 @@ class SpikedView(View):
     def plain_misfits(self) -> Iterator[Misfit]:
         """Judge the cap."""
         cap = (self.group("estimates") if self.is_fit else self.posterior)["counted"].shape[-1]
-        if cap < len(self.nodes) - 1:
-            yield from self.at_cap(self.size_of(self.best_labels()), cap, "max_communities")
+        spikes = int(np.median(self.parameter("counted").sum(axis=2).max(axis=1)))
+        if cap < len(self.nodes) // 2:
+            for misfit in self.at_cap(spikes, cap, "max_communities"):
+                yield misfit._replace(is_gross=True)
 
     def coclustering(self, of: str | None) -> xr.DataArray:
         """Pair the ``"graphs"``, the ``"nodes"`` over all graphs, or the nodes of a named graph."""
@@ -195,17 +216,23 @@ class SpikedView(View):
 
     def plot_structure(self, ax: "Axes") -> None:
         """Draw the reordered adjacency of the graph, or the mean one of each group."""
-        from ..plots.communities import draw_groups, draw_reordered
+        from ..plots.communities import draw_groups
 
         group, communities = self.parts(self.best_labels())
         if len(group) == 1:
-            draw_reordered(ax, self.observed[0], communities[0])
+            self.plot_graph(ax, 0)
             return
         panels = [
             (self.observed[members], consensus_partition(communities[members]))
             for members in (np.flatnonzero(group == label) for label in np.unique(group))
         ]
         draw_groups(ax, panels)
+
+    def plot_graph(self, ax: "Axes", position: int) -> None:
+        """Draw one graph in the order of its communities."""
+        from ..plots.communities import draw_reordered
+
+        draw_reordered(ax, self.laplacian(position), self.best()["labels"].values[position])
 
     def plot_path(self, ax: "Axes") -> None:
         """Refuse: this solver has no path."""

@@ -1,10 +1,10 @@
 """Choose δ for disjunct-support regression, by what a smaller model costs in prediction."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,17 +13,20 @@ from ...diagnostics.wording import label_texts, listing
 from ...models.disjunct_regression import disjunct_regression, thesis_unit
 from ...models.inputs.messages import warn
 from ...models.inputs.options import check_positive
+from ...models.links import VAGUE_SIGMA
 from ..core.centred_rows import read_centred
 from ..core.model_reader import ModelReader
 from ..core.work import working
+from ..linked.subsets import Subsets
 from ..structures.subset.problem import Problem
 from ..structures.subset.reading import on_all_predictors, read_problem, with_delta
-from .prediction_errors import assess
+from .prediction_errors import Assessment, assess, assess_linked
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _THESIS_DELTAS = np.array([0.8, 0.5, 0.05, 0.01, 0.001])
+_LINKED_DELTAS = np.array([0.4, 0.2, 0.1, 0.05, 0.02])
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +43,8 @@ class DeltaSelection:
         For each δ, its most probable subset: ``structure``, ``size``, ``probability``, the expected
         ``mse`` of a regression on it alone, and that error's relative ``increase`` over model
         averaging. ``bound`` is the most that ignoring effects up to δ can add to the MSE
-        (Theorem 3).
+        (Theorem 3). Under a link there is no bound, and ``mse`` is the variance of a normal with
+        the same log loss.
     averaged_mse : float
         The expected MSE of model averaging at δ = 0.
     tolerance : float
@@ -95,7 +99,7 @@ def select_delta(
         The relative increase in expected MSE, over model averaging at δ = 0, that is acceptable.
     deltas : sequence of float, optional
         The values to try beside 0, in units of y. The default is the thesis's 0.8, 0.5, 0.05, 0.01
-        and 0.001, each times sd(y) / √30.
+        and 0.001, each times sd(y) / √30. Under a link it is 0.4, 0.2, 0.1, 0.05 and 0.02.
     draws : int, default 1000
         How many subsets are drawn at each δ.
     random_seed : int or None, default 0
@@ -105,7 +109,8 @@ def select_delta(
     executor : concurrent.futures.Executor or distributed.Client, optional
         Spreads the values of δ.
     **options
-        For `slabwise.models.disjunct_regression`, such as ``missing``. The noise is normal.
+        For `slabwise.models.disjunct_regression`, such as ``missing``. ``likelihood`` is
+        ``"normal"``, or one with a link.
 
     Returns
     -------
@@ -124,26 +129,28 @@ def select_delta(
     tolerance = check_positive("tolerance", tolerance, zero=True)
     if not isinstance(draws, Integral) or draws < 2:
         raise ValueError(f"draws must be a whole number of at least 2, not {draws!r}.")
-    if options.setdefault("likelihood", "normal") != "normal":
-        raise ValueError('select_delta compares squared errors, so its likelihood is "normal".')
+    if options.setdefault("likelihood", "normal") in ("auto", "student"):
+        raise ValueError(
+            'select_delta compares squared errors or log losses, so its likelihood is "normal", or '
+            "one with a link."
+        )
     reader = ModelReader(disjunct_regression(X, y, delta=0, **options))
-    problem, rows = read_problem(reader)
-    if deltas is None:
-        _, deviations, n_rows = read_centred(reader, "y")
-        deltas = list(_THESIS_DELTAS * thesis_unit(float(deviations @ deviations), n_rows))
-    grid = np.unique([0.0, *np.ravel(deltas).astype(float)])[::-1]
-    problems = [problem._replace(prior=with_delta(problem.prior, delta)) for delta in grid]
+    plan = _linked_plan(reader) if reader.has("family") else _papers_plan(reader)
+    grid = np.unique([0.0, *np.ravel(plan.deltas if deltas is None else deltas).astype(float)])[
+        ::-1
+    ]
+    problems = list(map(plan.at_delta, grid))
     seeds = np.random.SeedSequence(random_seed).spawn(len(grid))
 
     with working(progressbar, executor) as work:
-        results = work.map(partial(assess, draws), zip(problems, seeds, strict=True))
+        results = work.map(partial(plan.assess, draws), zip(problems, seeds, strict=True))
         found = []
         for delta in grid:
             work.report(f"Sampling at delta = {delta:.3g}")
             found.append(next(results))
 
-    names = reader.labelled(rows.eligible, reader.dims("included")).to_series().index
-    subsets = [on_all_predictors(rows.eligible, each.included) for each in found]
+    names = reader.labelled(plan.counted, reader.dims("included")).to_series().index
+    subsets = [on_all_predictors(plan.counted, each.included) for each in found]
     averaged_mse, errors = found[-1].average_error, np.array([each.subset_error for each in found])
     table = pd.DataFrame(
         {
@@ -152,13 +159,43 @@ def select_delta(
             "probability": [each.probability for each in found],
             "mse": errors,
             "increase": errors / averaged_mse - 1,
-            "bound": len(problem.norms) * grid**2 * _largest_eigenvalue(problem),
+            "bound": plan.bound_at_one * grid**2,
         },
         pd.Index(grid, name="delta"),
     )
     row = _choose(table, tolerance)
     included = pd.Series(subsets[row], names, name="included")
     return DeltaSelection(float(grid[row]), included, table, averaged_mse, tolerance)
+
+
+class _Plan(NamedTuple):
+    """How one kind of model is assessed. Its subsets are of the ``counted`` predictors."""
+
+    deltas: np.ndarray
+    at_delta: Callable[[float], Any]
+    assess: Callable[[int, Any], Assessment]
+    counted: np.ndarray
+    bound_at_one: float
+
+
+def _papers_plan(reader: ModelReader) -> _Plan:
+    (problem, rows), (_, deviations, n_rows) = read_problem(reader), read_centred(reader, "y")
+    return _Plan(
+        _THESIS_DELTAS * thesis_unit(float(deviations @ deviations), n_rows),
+        lambda delta: problem._replace(prior=with_delta(problem.prior, delta)),
+        assess,
+        rows.eligible,
+        len(problem.norms) * _largest_eigenvalue(problem),
+    )
+
+
+def _linked_plan(reader: ModelReader) -> _Plan:
+    def at_delta(delta: float) -> Subsets:
+        reader.model["delta"].set_value(np.float64(delta))
+        return Subsets(reader)
+
+    unit, counted = reader.data("level_sigma") / VAGUE_SIGMA, reader.data("eligible") >= 0
+    return _Plan(_LINKED_DELTAS * unit, at_delta, assess_linked, counted, np.nan)
 
 
 def _largest_eigenvalue(problem: Problem) -> float:

@@ -1,17 +1,33 @@
 """Predictions for new rows, or for the future of a series."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from ...diagnostics.credible import check_level
 from ...diagnostics.views import view_of
 from ...diagnostics.views.isotonic import IsotonicView
+from ...diagnostics.views.linked import BINOMIAL, NORMAL, LinkedRegressionView
+from ...diagnostics.views.regression import RegressionView
 from ...diagnostics.views.series import SeriesView
+from ...diagnostics.views.terms import TermView
+from ...models.inputs.outcomes import given_sizes, read_sizes
+from ...models.links import FAMILIES
 from .forecast import forecast
+from .new_rows import read_new_rows
+from .regression_draws import draws_of, innovations
+
+_N_DRAWS, _ROWS_AT_ONCE = 2_000, 500
+#: Takes rows of predictors and their sizes. Returns their means, and draws along a first axis.
+Simulator = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
-def predict(result: Any, X: Any, *, level: float = 0.9) -> xr.Dataset:
+def predict(
+    result: Any, X: Any, *, level: float = 0.9, trials: Any = None, exposure: Any = None
+) -> xr.Dataset:
     """Predict new observations, averaged over structures.
 
     A forecast carries the series' last piece on, with its slope, its season and the memory of its
@@ -20,25 +36,76 @@ def predict(result: Any, X: Any, *, level: float = 0.9) -> xr.Dataset:
     Parameters
     ----------
     result : arviz.InferenceData or xarray.DataTree
-        A fit or draws, fresh or read back from disk.
-    X : int or array_like
+        A fit or draws of a regression or of ``change_points``, fresh or read back from disk.
+    X : array_like or int
+        New rows, whose columns are matched by name, and whose categories are coded as in training.
         For ``change_points``, how many steps to forecast, or the later dates or labels.
     level : float, default 0.9
-        The probability that a new observation lies between ``lower`` and ``upper``.
+        The probability that a new observation lies between ``lower`` and ``upper``. For single
+        outcomes, without ``trials``, it is that their probability does.
+    trials, exposure : float or array_like, optional
+        Those of the new rows. The default is 1.
 
     Returns
     -------
     xarray.Dataset
-        ``mean``, ``lower`` and ``upper``.
+        ``mean``, ``lower`` and ``upper``, on the scale of the response.
 
     Examples
     --------
-    >>> import slabwise as sw
+    >>> import numpy as np, slabwise as sw
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(200, 3))
+    >>> fit = sw.fit(sw.models.sparse_regression(X, 2 * X[:, 0] + rng.normal(size=200)))
+    >>> sw.predict(fit, [[3, 0, 0]])["mean"].values.round()
+    array([6.])
     >>> fit = sw.fit(sw.models.change_points(sw.load_example("nile")["flow"]))
-    >>> int(sw.predict(fit, 5)["mean"].sel(year=1975).round(-2))
-    900
+    >>> 800 < float(sw.predict(fit, 5)["mean"].sel(year=1975)) < 900
+    True
     """
     view, level = view_of(result), check_level(level)
+    if isinstance(view, TermView):
+        raise ValueError("Predict from a model of your own with pm.sample_posterior_predictive.")
+    family = view.family if isinstance(view, LinkedRegressionView) else NORMAL
+    given = given_sizes(FAMILIES[family], trials, exposure)
     if isinstance(view, SeriesView) and not isinstance(view, IsotonicView):
         return forecast(view, X, level)
-    raise ValueError(f"{view.builder} has no new rows to predict. Use posterior_mean for its fit.")
+    if not isinstance(view, RegressionView):
+        raise ValueError(
+            f"{view.builder} has no new rows to predict. Use posterior_mean for its fit."
+        )
+    rows, rng = read_new_rows(X, view.group("constant_data")), np.random.default_rng(0)
+    sizes = read_sizes(1 if given is None else given, "trials or exposure", rows, "X")
+    if not (sizes >= 0).all() or (family == BINOMIAL and (sizes % 1).any()):
+        raise ValueError("exposure must not be negative or missing, and trials must also be whole.")
+    simulate: Simulator
+    if isinstance(view, LinkedRegressionView):
+        simulate = partial(_linked, view, given is None, rng)
+    else:
+        simulate = partial(_normal, view, draws_of(view, _N_DRAWS, rng), rng)
+    parts, ends = [], [0.5 - level / 2, 0.5 + level / 2]
+    for start in range(0, len(sizes), _ROWS_AT_ONCE):
+        batch = slice(start, start + _ROWS_AT_ONCE)
+        mean, values = simulate(rows.values[batch], sizes[batch])
+        parts.append([mean, *np.quantile(values, ends, 0, method="inverted_cdf")])
+    tasks = [view.observed.get_index(dim) for dim in view.observed.dims[1:]]
+    axes = [rows.rows.to_flat_index().rename(rows.rows.name or "observation"), *tasks]
+    table = np.concatenate(parts, axis=1).reshape(3, *map(len, axes))
+    names = "mean", "lower", "upper"
+    return xr.Dataset({n: xr.DataArray(part, axes) for n, part in zip(names, table, strict=True)})
+
+
+def _normal(view: Any, draws: Any, rng: Any, X: np.ndarray, sizes: np.ndarray) -> Any:
+    means = draws.lines[:, :1] + np.tensordot(draws.lines[:, 1:], X, (1, 1)).swapaxes(1, 2)
+    return means.mean(axis=0), means + innovations(view, draws, len(X), rng)
+
+
+def _linked(view: Any, is_single: bool, rng: Any, X: np.ndarray, sizes: np.ndarray) -> Any:
+    drawn = view.parameters
+    picks = np.arange(max(_N_DRAWS, drawn["intercept"].size)) % drawn["intercept"].size
+    means = view.mean_at(drawn["intercept"].values[:, None] + drawn["coefficients"].values @ X.T)
+    if view.family == BINOMIAL and is_single:
+        return means.mean(axis=0), means
+    dispersion = drawn["dispersion"].values[picks, None] if "dispersion" in drawn else 1.0
+    new = view.distribution(means[picks], sizes, dispersion)
+    return sizes * means.mean(axis=0), new.rvs((len(picks), len(X)), random_state=rng)

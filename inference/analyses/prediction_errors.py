@@ -6,6 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from ..linked.fitting import Run
+from ..linked.laplace import score
+from ..linked.subsets import Subsets
 from ..structures.subset.chain import Chain, dispersed_start, state_at
 from ..structures.subset.gibbs import EffectsDraw, update_effects, update_variances
 from ..structures.subset.problem import Problem
@@ -43,6 +46,23 @@ def assess(draws: int, job: tuple[Problem, np.random.SeedSequence]) -> Assessmen
     included = np.isin(np.arange(len(problem.norms)), np.frombuffer(places, np.intp))
     subset_error = _subset_error(problem.restricted(included), draws, rng)
     return Assessment(included, count / len(errors), subset_error, float(np.mean(errors)))
+
+
+def assess_linked(draws: int, job: tuple[Subsets, np.random.SeedSequence]) -> Assessment:
+    """Do as `assess` does, with the variance of a normal that has the same expected log loss."""
+    problem, response = job[0], job[0].response
+
+    def height(values: np.ndarray, spread: float, dispersion: float) -> float:
+        return response.log_likelihood(problem.linear(values), dispersion)
+
+    with threadpool_limits(1, "blas"):
+        run = Run(problem, job[1], draws)
+        labels = problem.labels(run.frequent[0][0].values)
+        # Draws lie half a nat below the mode for each parameter.
+        alone = height(*score(problem, labels, run.frequent[0][0]).estimates)
+        heights = alone - (labels.sum() + 1) / 2, np.mean([height(*each) for each in run.states])
+    errors = np.exp(-2 * np.array(heights) / len(response.y)) / (2 * np.pi * np.e)
+    return Assessment(labels > 0, len(run.frequent[0]) / draws, *errors)
 
 
 def _subset_error(problem: Problem, draws: int, rng: np.random.Generator) -> float:

@@ -10,6 +10,7 @@ import pymc as pm
 import xarray as xr
 from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.traversal import ancestors
+from pytensor.scalar import Cast
 
 from ...models.building import FORMAT_VARIABLE, MODEL_DIMENSION, TERMS, builder_of, defining
 from ...models.inputs.labels import as_coordinate
@@ -73,7 +74,7 @@ class ModelReader:
             changed |= set(expected) ^ {variable.name for variable in variables}
         if changed:
             raise self.refusal(f"{name_some(sorted(changed))} was added, removed or fixed")
-        if model.rvs_to_values[model[observed]].name not in {each.name for each in model.data_vars}:
+        if not self.is_data(self._source(model[observed])):
             raise self.refusal(
                 f"{observed!r} was given other data, as by pm.observe, and not by pm.set_data"
             )
@@ -123,12 +124,18 @@ class ModelReader:
 
     def data_groups(self) -> dict[str, xr.Dataset]:
         """Return ``observed_data`` and ``constant_data``, as ``pm.sample`` lays them out."""
-        observed = {self.model.rvs_to_values[rv].name: rv.name for rv in self.model.observed_RVs}
+        observed = {self._source(rv): rv.name for rv in self.model.observed_RVs}
         groups = {"observed_data": xr.Dataset(), "constant_data": xr.Dataset()}
         for name in (variable.name for variable in self.model.data_vars):
             group = groups["observed_data" if name in observed else "constant_data"]
             group[observed.get(name, name)] = self.labelled(self._raw(name), self.dims(name))
         return groups
+
+    def _source(self, observed: Any) -> str:
+        """Name the data behind an observed variable. PyMC casts those of a discrete one."""
+        value = self.model.rvs_to_values[observed]
+        is_cast = value.owner and isinstance(getattr(value.owner.op, "scalar_op", None), Cast)
+        return str((value.owner.inputs[0] if is_cast else value).name)
 
     def _raw(self, name: str) -> np.ndarray:
         if not self.is_data(name):

@@ -4,6 +4,7 @@ from functools import cache
 from importlib.metadata import version
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from ...models.building import FORMAT_VERSION
@@ -29,3 +30,10 @@ def as_result(groups: dict[str, xr.Dataset]) -> Any:
     from arviz import InferenceData
 
     return InferenceData.from_datatree(tree)
+
+
+def no_path() -> xr.Dataset:
+    """Return the group ``path`` of a fit that followed none."""
+    empty = "spike_variance", np.zeros(0, int)
+    names = "candidate", "iterations", "converged"
+    return xr.Dataset(dict.fromkeys(names, empty), {"spike_variance": np.zeros(0)})

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..noise.normal import Outcome
+from ..noise.normal import NoiseChain, Outcome
 from ..noise.reading import read_noise
 from .candidates import Candidate
 from .model_reader import ModelReader
@@ -83,7 +83,9 @@ class ResumableStep(StructureStep):
         self = object.__new__(cls)
         self._outcome, self.rng, self.tune = outcome, np.random.default_rng(0), True
         self.prepare(reader)
-        self._noise_chain = self._noise.chain(outcome.modes[0], {})
+        # Where the fit kept to normal noise, so does the run, and the answer is the paper's.
+        is_normal = len(outcome.modes) == 1 and not outcome.modes[0].choice
+        self._noise_chain = NoiseChain() if is_normal else self._noise.chain(outcome.modes[0], {})
         self.reweigh(self._noise_chain.weights)
         self.resume(outcome.solution.candidates.best)
         for count in range(-int(n_draws) // 16, int(n_draws)):

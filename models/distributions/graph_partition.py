@@ -63,9 +63,9 @@ class GraphPartition(pm.Discrete):
 
     Examples
     --------
-    >>> import pymc as pm
+    >>> import networkx as nx, pymc as pm
     >>> from slabwise.models.distributions import GraphPartition
-    >>> prior = GraphPartition.dist([(0, 1), (1, 2)], "edges", 1, 1)
+    >>> prior = GraphPartition.dist(nx.path_graph(3), "edges", 1, 1)
     >>> round(float(pm.math.exp(pm.logp(prior, [0, 0, 1])).eval()), 3)
     0.167
     """

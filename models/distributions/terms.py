@@ -19,11 +19,11 @@ def _draw_pieces(seed: Any, spread: Any, vague: Any, counts: Any, edges: Any, *r
     return rng.normal(rng.normal(0, vague), spread, labels.max() + 1)[labels]
 
 
-def _draw_effects(seed: Any, spread: Any, delta: Any, counts: Any, room: Any) -> Any:
+def _draw_effects(seed: Any, spread: Any, delta: Any, counts: Any, terms: Any) -> Any:
     rng = np.random.default_rng(seed)
-    large = rng.normal(0, spread, len(room))
-    is_in = rng.random(len(room)) > rng.beta(*counts)
-    return np.where(is_in, large + delta * np.sign(large), rng.uniform(-delta, delta, len(room)))
+    large = rng.normal(0, spread, len(terms))
+    is_in = (rng.random(len(terms)) > rng.beta(*counts))[terms]
+    return np.where(is_in, large + delta * np.sign(large), rng.uniform(-delta, delta, len(terms)))
 
 
 def _draw_with(kernel: Any, rng: Any, *parameters: Any) -> tuple[Any, Any]:
@@ -99,25 +99,28 @@ class EffectsRV(DrawnRV):
 
 
 class Effects(pm.Continuous):
-    """Each is uniform within ±δ, or beyond it by a half-normal amount of scale ``spread``."""
+    """Each is uniform within ±δ, or beyond it by a half-normal amount of scale ``spread``.
+
+    Those with the same number in ``terms`` enter and leave together, which needs δ = 0.
+    """
 
     rv_type = EffectsRV
     rv_op = EffectsRV.rv_op
 
     @classmethod
-    def dist(cls, spread: Any, delta: float, counts: Any, length: int, **kwargs: Any) -> Any:
+    def dist(cls, spread: Any, delta: Any, counts: Any, terms: np.ndarray, **kwargs: Any) -> Any:
         """Create the distribution outside a model."""
-        constants = np.float64(delta), np.array(counts, float), np.zeros(length, np.int8)
-        return super().dist([spread, *map(pt.constant, constants)], **kwargs)
+        return super().dist([spread, *map(pt.as_tensor, (delta, counts, terms))], **kwargs)
 
     def support_point(rv: Any, size: Any, *parameters: Any) -> Any:
         """Start with no effect."""
-        return parameters[-1].astype("float64")
+        return pt.zeros(parameters[-1].shape)
 
-    def logp(value: Any, spread: Any, delta: Any, counts: Any, room: Any) -> Any:
+    def logp(value: Any, spread: Any, delta: Any, counts: Any, terms: Any) -> Any:
         """Return the density. At δ = 0 an excluded effect is a point mass."""
         is_in = pt.abs(value) > delta
         slab = -(((pt.abs(value) - delta) / spread) ** 2 + pt.log(2 * np.pi * spread**2)) / 2
         spike = -pt.log(pt.switch(delta > 0, 2 * delta, 1.0))
-        subset = _log_beta_term(counts, value.shape[0], is_in.sum())
+        members = pt.inc_subtensor(pt.zeros(value.shape)[terms], 1.0)[terms]
+        subset = _log_beta_term(counts, (1 / members).sum(), (is_in / members).sum())
         return pt.switch(is_in, slab, spike).sum() + subset

@@ -1,5 +1,7 @@
 """From eigenvectors and their gaps below the bulk, θ - λ, to communities."""
 
+from typing import Any
+
 import numpy as np
 from scipy import linalg
 
@@ -24,20 +26,37 @@ def clear_spikes(
 
     An eigenvector is noise unless its gaps, pooled over its group, exceed σ√n (the threshold of
     Baik, Ben Arous and Péché). Edges are noisier in some places than in others, so it must also
-    clear the bulk that the unexplained energy of its own nodes would give.
+    clear the bulk that the unexplained energy of its own nodes would give. Noise that the graphs
+    share does not average out.
     """
     energies = node_energies(laplacians)
     is_clear = gaps > _STANDARD_ERRORS * np.sqrt(2) * sigma
     for atom in np.unique(group):
         members = group == atom
         own, energy = gaps[members], energies[members].mean(axis=0)
-        is_clear[members] &= _clear_columns(dictionary[atom] ** 2, own, energy, float(sigma))
+        copies = _copies(laplacians, np.flatnonzero(members), dictionary[atom], own, energy)
+        is_clear[members] &= _clear_columns(
+            dictionary[atom] ** 2, own, energy, float(sigma), copies
+        )
     is_clear[:, 0] = True
     return is_clear
 
 
+def _copies(
+    laplacians: np.ndarray, members: np.ndarray, vectors: np.ndarray, gaps: np.ndarray, energy: Any
+) -> float:
+    """Return how many graphs share their noise: from 1 if none do, to all for exact copies."""
+    if len(members) == 1:
+        return 1.0
+    mean = sum(laplacians[each] for each in members) / len(members)
+    residual = mean + (vectors * gaps.mean(axis=0)) @ vectors.T
+    shared, of_mean = node_energies(np.array([residual, mean])).sum(axis=1)
+    own = max(energy.sum() - of_mean - gaps.var(axis=0).sum(), 0)
+    return max(len(members) * shared / (shared + own + 1e-12), 1.0)
+
+
 def _clear_columns(
-    shares: np.ndarray, gaps: np.ndarray, energy: np.ndarray, sigma: float
+    shares: np.ndarray, gaps: np.ndarray, energy: np.ndarray, sigma: float, copies: float
 ) -> np.ndarray:
     """Judge each eigenvector, strongest first, against the energy that the stronger ones leave."""
     n_nodes, squares = len(shares), (gaps.clip(0) ** 2).sum(axis=0)
@@ -51,7 +70,7 @@ def _clear_columns(
         stronger = shares[:, order[:place]]
         block = moments[np.ix_(order[:place], order[:place])]
         left = energy - (stronger * (block.diagonal() - stronger @ block)).sum(axis=1)
-        edge = _EDGE * np.sqrt(max(left @ shares[:, column], 0))
+        edge = _EDGE * np.sqrt(copies * max(left @ shares[:, column], 0))
         # Noise pushes a gap out to this eigenvalue.
         eigenvalue = (squares[column] + even_noise) / np.sqrt(squares[column])
         # Small, tight communities hide each other, until the last of them stands far out.

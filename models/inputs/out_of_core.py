@@ -1,6 +1,6 @@
 """Read Dask arrays and data frames as their sufficient statistics, with the usual checks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -48,8 +48,9 @@ def read_or_reduce_regression(X: Any, y: Any, missing: str) -> tuple[Table, Tabl
     """Do as `read_regression` does, but reduce the rows if X is a Dask collection."""
     if not is_dask(X):
         return read_regression(X, y, missing)
-    design, response = reduce_inputs({"X": X, "y": y}, missing, {"X": _read_levels(X, "X")})
-    return design, response
+    levels = _read_levels(X, "X")
+    design, response = reduce_inputs({"X": X, "y": y}, missing, {"X": levels})
+    return replace(design, levels=levels), response
 
 
 def reduce_inputs(

@@ -41,7 +41,10 @@ def read_population(graphs: Any, negative: str) -> Population:
         names = ["graphs"]
     nodes = _nodes_of_edge_tables(members, names, negative)
     first = read_network(members[0], names[0], nodes, "graphs", negative)
-    _check_size(len(members), len(first.nodes))
+    if len(first.nodes) < 3:
+        raise ValueError(f"graphs has {len(first.nodes)} nodes, but communities need at least 3.")
+    if len(members) > 1:
+        require_room_for_laplacians(len(members), len(first.nodes))
     networks = [first]
     for member, name in zip(members[1:], names[1:], strict=True):
         networks.append(read_network(member, name, first.nodes, names[0], negative))
@@ -99,9 +102,8 @@ def _nodes_of_edge_tables(members: list[Any], names: list[str], negative: str) -
     return nodes.sort_values() if nodes.dtype.kind in "iu" else nodes
 
 
-def _check_size(n_graphs: int, n_nodes: int) -> None:
-    if n_nodes < 3:
-        raise ValueError(f"graphs has {n_nodes} nodes, but communities need at least 3.")
+def require_room_for_laplacians(n_graphs: int, n_nodes: int) -> None:
+    """Refuse graphs that are too large to hold as dense matrices."""
     if n_nodes > MAX_NODES or n_graphs * n_nodes**2 > MAX_ENTRIES:
         raise ValueError(
             f"{n_graphs:,} dense Laplacians of {n_nodes:,} nodes are too large. The limits are "

@@ -14,7 +14,11 @@ from .tables import Table, as_frame, frame_values, parse_numbers, read_numbers, 
 
 def read_regression(X: Any, y: Any, missing: str) -> tuple[Table, Table]:
     """Return X with text as indicator columns, and y. Both are complete and in y's order."""
-    design, response = read_predictors(X, "X"), read_numbers(y, "y")
+    return match_rows(read_predictors(X, "X"), read_numbers(y, "y"), missing)
+
+
+def match_rows(design: Table, response: Table, missing: str) -> tuple[Table, Table]:
+    """Put X in y's order, and keep the complete rows of both."""
     if design.is_labelled and response.is_labelled:
         design = design.take_rows(match_labels(response.rows, "y", design.rows, "X"))
     elif len(design.rows) != len(response.rows):
@@ -39,7 +43,8 @@ def read_predictors(X: Any, name: str) -> Table:
     require_room_for(shape, f"{name} with its indicators", "Group the values of its text columns.")
     frame = with_indicators(frame, levels)
     require_unique(frame.columns, f"The header of {name}")
-    return Table(frame_values(frame, name), frame.index, frame.columns, False, is_labelled)
+    values = frame_values(frame, name)
+    return Table(values, frame.index, frame.columns, False, is_labelled, levels=levels)
 
 
 def text_columns(frame: pd.DataFrame, name: str) -> list[Any]:
@@ -138,8 +143,13 @@ def column_scales(table: Table, name: str, consequence: str) -> tuple[np.ndarray
     return np.where(varies, np.sqrt(squares / (n_rows - 1)), 1.0), varies
 
 
+def indicator_names(column: Any, levels: pd.Index) -> list[str]:
+    """Name the indicators of a column of categories."""
+    return [f"{column}={level}" for level in (levels[1:] if len(levels) > 1 else levels)]
+
+
 def _indicators(column: pd.Series, levels: pd.Index) -> pd.DataFrame:
     kept = levels[1:] if len(levels) > 1 else levels
     is_level = kept.get_indexer(column.astype(object))[:, None] == np.arange(len(kept))
     values = np.where(column.isna().to_numpy()[:, None], np.nan, is_level)
-    return pd.DataFrame(values, column.index, [f"{column.name}={level}" for level in kept])
+    return pd.DataFrame(values, column.index, indicator_names(column.name, levels))

@@ -1,7 +1,7 @@
 """Read any container of numbers as a labelled float64 table."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -42,6 +42,8 @@ class Table:
         Whether the user gave one dimension.
     is_labelled : bool
         Whether the container had an index. Only then are rows aligned by label.
+    levels : dict
+        The values of each column of categories that became indicators.
     """
 
     values: np.ndarray
@@ -49,6 +51,7 @@ class Table:
     columns: pd.Index
     is_vector: bool
     is_labelled: bool
+    levels: dict[Any, pd.Index] = field(default_factory=dict, kw_only=True)
 
     @property
     def as_given(self) -> np.ndarray:

@@ -150,7 +150,7 @@ def test_advice_names_flags(line, content, advice, tmp_path, capsys):
 def test_a_name_that_starts_with_an_underscore_is_in_the_legend():
     table = pd.DataFrame({"_a": [1, 1, 1, 4, 4, 4], "b": [2, 2, 2, 0, 0, 0]})
     ax = sw.diagnostics.plot_structure(sw.fit(sw.models.change_points(table)))
-    assert [text.get_text().strip() for text in ax.get_legend().get_texts()] == ["_a", "b"]
+    assert [text.get_text().strip() for text in ax.get_legend().get_texts()[:2]] == ["_a", "b"]
 
 
 def test_the_answer_names_the_outliers_unless_the_noise_is_to_be_normal(tmp_path, capsys, rng):

@@ -1,3 +1,4 @@
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -28,7 +29,10 @@ MODELS = {
 def fits(tmp_path_factory):
     folder = tmp_path_factory.mktemp("fits")
     for name, build in MODELS.items():
-        sw.save(sw.fit(build()), folder / f"{name}.nc")
+        # A star does not suit a checkerboard, but it is the kind of side left to read.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The model does not suit")
+            sw.save(sw.fit(build()), folder / f"{name}.nc")
     return {name: sw.load(folder / f"{name}.nc") for name in MODELS}
 
 

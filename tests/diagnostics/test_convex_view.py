@@ -39,6 +39,7 @@ def test_the_pictures_show_the_blocks_and_the_curve_that_chose_gamma(fit):
 
 
 @pytest.mark.parametrize("gamma", [0, 1])
+@pytest.mark.filterwarnings("ignore:The model does not suit")
 def test_a_given_gamma_shows_its_own_solution_however_improbable(rng, gamma):
     fit = sw.fit(sw.models.convex_biclustering(rng.normal(size=(9, 8)), gamma=gamma))
     assert diagnostics.model_probabilities(fit)["size"].tolist() == [1, 72]

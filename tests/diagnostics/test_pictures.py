@@ -26,7 +26,7 @@ def test_every_plot_draws_on_the_given_axes(case):
 
 
 def test_the_series_is_drawn_on_its_own_index(nile, nile_fit):
-    data, fitted = diagnostics.plot_structure(nile_fit).lines
+    data, fitted, _ = diagnostics.plot_structure(nile_fit).lines
     np.testing.assert_array_equal(data.get_xydata(), nile.reset_index())
     np.testing.assert_array_equal(fitted.get_ydata(), diagnostics.best_structure(nile_fit).fitted)
 

@@ -57,6 +57,7 @@ def test_gaps_are_left_out_and_filled(product, rng):
     assert np.delete(found.fitted.values - data.mean, 5, axis=0).std() < 0.1
 
 
+@pytest.mark.filterwarnings("ignore:The model does not suit")
 def test_each_side_has_its_own_limit(product):
     with pytest.warns(UserWarning, match="3 column clusters"):
         found = best(checkerboard(24, seed=0).Y, product, max_clusters=(None, 3))

@@ -7,6 +7,7 @@ from support import disjunct_oracle as oracle
 
 import slabwise as sw
 from slabwise.case_studies.small_effects import high_dimensional, low_dimensional
+from slabwise.diagnostics.views import view_of
 
 X, Y, *_ = low_dimensional(200, eta=0.5, seed=1)
 
@@ -53,7 +54,14 @@ def test_the_models_density_is_the_oracles():
 )
 def test_units_offsets_and_row_order_change_nothing(data):
     X, y = data
-    expected = inclusion(X, y).values
+
+    def among_candidates(X, y, delta=0.5):
+        """Leave out the seeded run, whose draws any rounding sends another way."""
+        fit = sw.fit(sw.models.disjunct_regression(X, y, delta=delta))
+        structures = view_of(fit).structures
+        return structures.probabilities @ np.array(list(structures))
+
+    expected = among_candidates(X, y)
     for changed in [
         (X * 1e9, y * 1e-9, 0.5e-9),
         (X * 1e-9, y * 1e9, 0.5e9),
@@ -61,7 +69,7 @@ def test_units_offsets_and_row_order_change_nothing(data):
         (X[::-1], y),
         (X.values[::-1].tolist(), y.values[::-1].astype("float32")),
     ]:
-        assert inclusion(*changed).values == pytest.approx(expected, abs=2e-3)
+        assert among_candidates(*changed) == pytest.approx(expected, abs=2e-3)
 
 
 @pytest.mark.parametrize("delta", [0, 0.5])

@@ -17,6 +17,7 @@ from ....models.series.tolerance import Stretches
 from ...core.candidates import Candidates, Score, candidates_group
 from ...core.marginals import marginals_group
 from ...core.model_reader import ModelReader
+from ...core.results import no_path
 from ...core.structure_fit import checked_path
 from ...core.work import Work
 from ..chain.sums import Sums, sums_on
@@ -65,7 +66,7 @@ def fit_series(
         "candidates": table,
         "marginals": marginals.assign_attrs(coverage=(n_visited + 0.5) / (len(survey.sizes) + 0.5)),
         "estimates": _estimates_group(reader, survey.parameters),
-        "path": _no_path(),
+        "path": no_path(),
     }
 
 
@@ -199,9 +200,3 @@ def _labelled(reader: ModelReader, values: np.ndarray, like: str, *first: str) -
     """Label values as a variable of the model. A single series has no axis for channels."""
     dims = (*first, *reader.dims(like))
     return reader.labelled(values.reshape(values.shape[: len(dims)]), dims)
-
-
-def _no_path() -> xr.Dataset:
-    empty = "spike_variance", np.zeros(0, int)
-    names = "candidate", "iterations", "converged"
-    return xr.Dataset(dict.fromkeys(names, empty), {"spike_variance": np.zeros(0)})

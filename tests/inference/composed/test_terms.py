@@ -94,7 +94,7 @@ def test_under_a_poisson_likelihood_the_ranks_are_uniform_unless_the_prior_is_wr
         )
         pm.Poisson("y", pm.math.exp(term), observed=pm.Data("counts", np.ones(8, int)))
     step = (PiecesStep if kind == "pieces" else EffectsStep)([term], model=model, rng=rng)
-    step.moves = 300
+    step.chain.moves = 300
 
     def summary(values):
         return {"distinct": len(set(values)), "first": values[0], "largest": values.max()}

@@ -7,6 +7,7 @@ from support.graph_models import best_of, clear_cases, structure_of
 import slabwise as sw
 
 
+@pytest.mark.filterwarnings("ignore:The model does not suit")
 def test_set_data_is_honoured(nile):
     model = sw.models.change_points(nile)
     reversed_flow = nile.to_numpy(float)[::-1].copy()

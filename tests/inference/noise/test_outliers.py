@@ -146,7 +146,8 @@ def test_units_change_no_answer_under_heavy_tails(rng):
 def test_a_mostly_tied_response_is_not_taken_for_outliers(rng):
     X = rng.normal(size=(200, 3))
     y = 1.0 * (X[:, 0] + 0.5 * rng.normal(size=200) > 1)
-    fit = sw.fit(models.sparse_regression(X, y))
+    with pytest.warns(UserWarning, match="bernoulli"):
+        fit = sw.fit(models.sparse_regression(X, y))
     assert diagnostics.best_structure(fit).included.values.tolist() == [True, False, False]
     assert heavy_tails(fit).probability == 0
     with pytest.warns(UserWarning, match="third of the data have one value"):

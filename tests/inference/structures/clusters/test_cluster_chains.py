@@ -161,6 +161,7 @@ MODELS = {
 @pytest.mark.parametrize(
     "name", ["clustering", pytest.param("biclustering", marks=pytest.mark.study), "product_graph"]
 )
+@pytest.mark.filterwarnings("ignore:The model does not suit")
 def test_plain_pm_sample_agrees_with_the_fit(name, tmp_path):
     model, diagnostics = MODELS[name](), sw.diagnostics
     options = {"chains": 1, "progressbar": False, "compute_convergence_checks": False}

@@ -67,9 +67,8 @@ def test_the_slab_variance_is_integrated_out(rng):
 
 
 def test_laplaces_method_agrees_with_the_trapezoids_where_it_takes_over(rng, monkeypatch):
-    problem = problem_of(
-        sw.models.change_points(rng.normal(size=251).repeat(4) * 5 + rng.normal(size=1004))
-    )
+    y = rng.normal(size=251).repeat(4) * 5 + rng.normal(size=1004)
+    problem = problem_of(sw.models.change_points(y, likelihood="normal"))
     labels = np.arange(251).repeat(4)
     by_laplace = evidence.score(problem, labels).log_evidence
     monkeypatch.setattr(evidence, "_LAPLACE_FROM_JUMPS", 10**6)

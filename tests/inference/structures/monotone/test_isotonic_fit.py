@@ -34,7 +34,8 @@ def test_the_warming_series_has_few_pieces(warming):
 def test_noise_and_a_fall_give_one_piece():
     sizes = [max(structure_of(sw.models.isotonic(ramp(200, 0, seed).y))) for seed in range(10)]
     assert sizes == [0] * 10
-    assert max(structure_of(sw.models.isotonic(ramp(200, -50, 0).y))) == 0
+    with pytest.warns(UserWarning, match="Check the direction"):
+        assert max(structure_of(sw.models.isotonic(ramp(200, -50, 0).y))) == 0
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -70,7 +70,7 @@ def test_a_fit_is_reproducible_and_survives_a_file(tmp_path):
     fit, again = sw.fit(model), sw.load(tmp_path / "fit.nc")
     for read in diagnostics.best_structure, diagnostics.posterior_mean:
         xr.testing.assert_equal(read(fit), read(again))
-    assert diagnostics.check(again).ok
+    assert diagnostics.check(again).converged
     assert diagnostics.plot_path(again).get_xlabel() == "inclusion rate"
     assert diagnostics.plot_structure(again).get_title().endswith("of 300 predictors included")
 

@@ -1,0 +1,1 @@
+"""Communities in a sparse network, under the likelihood of its edges."""

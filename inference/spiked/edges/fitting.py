@@ -1,0 +1,64 @@
+"""Fit a model of edges, and label the answer."""
+
+import numpy as np
+import xarray as xr
+from scipy.special import softmax
+from threadpoolctl import threadpool_limits
+
+from ....models.graphs.graph import Graph
+from ....models.graphs.planted import communities_of
+from ....models.inputs.messages import warn
+from ....models.sparse_network import eigenvectors
+from ...core.candidates import NEGLIGIBLE_NATS, Candidate, Score, as_runs, candidates_group
+from ...core.model_reader import ModelReader
+from ...core.work import Work
+from .beliefs import Beliefs
+from .problem import EdgeProblem
+from .reading import read_edges
+from .search import search_blocks
+
+
+def fit_edges(reader: ModelReader, work: Work) -> dict[str, xr.Dataset]:
+    """Return the groups. A candidate stands for all the partitions near it, of its size."""
+    problem = read_edges(reader)
+    with threadpool_limits(1, "blas"):
+        found = search_blocks(problem, work)
+    best, floor = found[0], found[0].log_posterior - NEGLIGIBLE_NATS
+    if not best.converged:
+        warn("The fit stopped at its limit of iterations, so a better structure may be near.")
+    components, ranked = Graph(problem.graph.n_nodes, problem.graph.ends).components, []
+    for each in (each for each in found if each.log_posterior > floor or each.count == 1):
+        labels = communities_of(each.blocks, components)
+        log_prior = problem.prior.log_probability(np.bincount(each.blocks))
+        score = Score(each.log_posterior - log_prior, log_prior, int(labels.max()) + 1)
+        origin = "no structure" if each.count == 1 else "search"
+        ranked.append(Candidate(*as_runs(np.append(0, labels)), score, origin))
+    (graph, _), chances = reader.dims("labels"), softmax([each.log_posterior for each in ranked])
+    answer = {
+        "labels": reader.labelled(ranked[0].labels[None, 1:], reader.dims("labels")),
+        "group": reader.labelled([0], (graph,)),
+    }
+    return {
+        "best": xr.Dataset(answer, attrs={"converged": int(best.converged)}),
+        "estimates": _estimates(reader, problem, best),
+        "candidates": candidates_group(ranked, chances, "approximate"),
+    }
+
+
+def _estimates(reader: ModelReader, problem: EdgeProblem, best: Beliefs) -> xr.Dataset:
+    (graph, node), shown = reader.dims("labels"), np.arange(len(reader.model.coords["eigenvector"]))
+    gap = problem.graph.likeliest_gap(best.tally, problem.least_gap)
+    counted, every = shown[None] < best.count, (graph, "eigenvector")
+    vectors = eigenvectors(problem.graph.degrees, best.blocks, len(shown))
+    variables = {
+        "membership": (best.chances.astype(np.float32), (node, "block")),
+        "blocks": (best.blocks, (node,)),
+        "gap": (gap, ()),
+        "dictionary": (vectors[None], ("used_atom", node, "eigenvector")),
+        "group": ([0], (graph,)),
+        "theta": ([1.0], (graph,)),
+        "eigenvalues": ((1 - gap * counted) * (shown > 0), every),
+        "counted": (counted.astype(np.int8), every),
+        "sigma": ((2 * problem.graph.total) ** -0.5, ()),
+    }
+    return xr.Dataset({name: reader.labelled(*each) for name, each in variables.items()})

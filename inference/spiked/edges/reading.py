@@ -1,0 +1,26 @@
+"""Take a problem of edges from its model."""
+
+import numpy as np
+
+from ....models.distributions.cluster_labels import cluster_prior_of
+from ....models.graphs.planted import CountedGraph
+from ....models.series_variables import checksum
+from ...core.model_reader import ModelReader
+from .problem import EdgeProblem
+
+
+def read_edges(reader: ModelReader) -> EdgeProblem:
+    """Read the present edges, and refuse a model that was changed."""
+    reader.require_unchanged(["blocks", "gap"], ["labels", "sigma", "eigenvalues"])
+    is_dense = reader.has("laplacian")
+    if is_dense and checksum(reader.data("laplacian")) != reader.data("laplacian_checksum"):
+        raise reader.refusal("'laplacian' was set, and a sparse graph's data are its 'edges'")
+    prior, counts = cluster_prior_of(reader.model["blocks"]), reader.positive("edge_count")
+    ends, least = reader.data("edges").astype(np.int64), float(reader.positive("least_gap"))
+    if ends.shape != (len(counts), 2) or not 0 <= ends.min() <= ends.max() < prior.n_items:
+        raise reader.refusal("'edges' must hold a pair of nodes' positions for each 'edge_count'")
+    if np.equal(*ends.T).any() or least >= 1:
+        raise reader.refusal("an edge joins a node to itself, or 'least_gap' is not below 1")
+    if reader.data("max_communities") != prior.max_clusters:
+        raise reader.refusal("'max_communities' was set")
+    return EdgeProblem(CountedGraph(prior.n_items, ends, counts), least, prior.max_clusters)

@@ -1,0 +1,120 @@
+"""Communities of sparse networks, and of graphs that share their noise."""
+
+import networkx as nx
+import numpy as np
+import pymc as pm
+import pytest
+from scipy import integrate, special
+from sklearn.metrics import adjusted_mutual_info_score
+from support.cluster_oracle import partition_priors
+
+import slabwise as sw
+from slabwise import diagnostics
+from slabwise.case_studies.sparse_graphs import planted
+from slabwise.inference.spiked.edges.step import EdgeStep
+from slabwise.models.graphs.cluster_prior import all_clusterings
+
+THREE = nx.planted_partition_graph(3, 30, 0.6, 0.05, seed=0)
+
+
+def labels_of(graphs, **options):
+    fit = sw.fit(sw.models.spiked_laplacian(graphs, **options))
+    return diagnostics.best_structure(fit).labels.values
+
+
+def test_the_sampler_and_the_density_agree_with_enumeration():
+    model = sw.models.spiked_laplacian(
+        nx.barbell_graph(3, 0), likelihood="edges", max_communities=3
+    )
+    ends, counts = model["edges"].get_value().astype(int), model["edge_count"].get_value()
+    degrees, least = np.bincount(ends.ravel(), counts.repeat(2)), model["least_gap"].get_value()
+
+    def likelihood(gap, blocks):
+        pairs, together = np.triu(np.outer(degrees, degrees), 1), blocks[:, None] == blocks
+        inside = pairs * together if (pairs * together).any() else pairs
+        chances = (1 - gap) * pairs / pairs.sum() + gap * inside / inside.sum()
+        return np.prod(chances[tuple(ends.T)] ** counts)
+
+    labellings, priors = all_clusterings(6, 3), partition_priors(6, 3)
+    logs = [
+        np.log(integrate.quad(likelihood, least, 1, (z,), epsabs=0)[0]) + np.log(priors[tuple(z)])
+        for z in labellings
+    ]
+    exact = np.tensordot(special.softmax(logs), [z[:, None] == z for z in labellings], 1)
+    step = EdgeStep(model=model, rng=1)
+    step.start({"blocks": np.zeros(6, int)})
+    drawn = np.array([step.draw()[0]["blocks"] for _ in range(6_000)])
+    np.testing.assert_allclose((drawn[:, :, None] == drawn[:, None]).mean(0), exact, atol=0.03)
+    point = {"blocks": labellings[13].astype("int16"), "gap": 0.95}
+    assert model.compile_logp(model["obs"])(point) == pytest.approx(
+        np.log(likelihood(0.95, labellings[13]))
+    )
+
+
+@pytest.mark.parametrize("degree", [3, 6, 30])
+def test_a_random_graph_with_uneven_degrees_is_one_community(degree):
+    assert labels_of(planted(400, 1, degree, 1, seed=degree).adjacency).max() == 0
+
+
+def test_the_number_of_communities_grows_and_a_cap_is_reported():
+    network = planted(1_400, 14, 12, 0.15, seed=0)
+    (found,) = labels_of(network.adjacency)
+    assert found.max() == 13
+    assert adjusted_mutual_info_score(network.labels, found) > 0.95
+    with pytest.warns(UserWarning, match="max_communities=5"):
+        fit = sw.fit(sw.models.spiked_laplacian(network.adjacency, max_communities=5))
+    assert [each.name for each in diagnostics.check(fit).misfits] == ["cap"]
+    assert diagnostics.plot_structure(fit).get_title() == "5 communities"
+
+
+def test_a_dense_graph_gets_room_for_its_spikes_or_a_warning(rng):
+    noise = np.triu(rng.uniform(0, 0.1, (130, 130)), 1)
+    weights = np.kron(np.eye(13), np.ones((10, 10))) + noise + noise.T
+    assert labels_of(weights).max() == 12
+    with pytest.warns(UserWarning, match="Raise max_communities"):
+        labels_of(weights, max_communities=6)
+
+
+@pytest.mark.parametrize("n_copies", [1, 2, 5])
+@pytest.mark.parametrize("n_swaps", [0, 15])
+def test_copies_of_a_graph_have_its_communities(n_copies, n_swaps):
+    copies = [nx.double_edge_swap(THREE.copy(), n_swaps, seed=seed) for seed in range(n_copies)]
+    assert labels_of(copies).tolist() == [np.repeat([0, 1, 2], 30).tolist()] * n_copies
+
+
+def test_order_and_units_change_nothing_and_a_lone_node_stays_alone(rng):
+    adjacency, order = nx.to_numpy_array(THREE), rng.permutation(90)
+    (found,) = labels_of(np.pad(1e6 * adjacency[order][:, order], (0, 1)))
+    assert adjusted_mutual_info_score(np.append(order // 30, 3), found) == pytest.approx(1)
+
+
+def test_a_fit_and_draws_agree_on_memberships_and_are_read_from_disk(tmp_path):
+    network = planted(300, 2, 7, 0.3, seed=1)
+    model = sw.models.spiked_laplacian(network.adjacency)
+    options = {"chains": 1, "random_seed": 1, "quiet": True, "compute_convergence_checks": False}
+    draws, chances = pm.sample(300, tune=20, model=model, **options), []
+    for result in (sw.fit(model), draws):
+        sw.save(result, tmp_path / "result.nc")
+        saved = sw.load(tmp_path / "result.nc")
+        chances.append(diagnostics.coclustering(saved).values)
+        own = diagnostics.memberships(saved)
+        np.testing.assert_allclose(own.sum("community"), 1)
+        assert 0.85 < own.max("community").mean() < 0.995
+        assert not diagnostics.check(saved).misfits
+        assert diagnostics.posterior_mean(saved).shape == (1, *network.adjacency.shape)
+        for plot in (diagnostics.plot_spectrum, diagnostics.plot_adjacency):
+            assert plot(saved).has_data()
+    assert np.abs(chances[0] - chances[1]).mean() < 0.04
+    few = draws["posterior"].isel(draw=[-1])
+    again = pm.sample_posterior_predictive(few, model, random_seed=1, progressbar=False)
+    ends = again["posterior_predictive"]["obs"].values[0, 0].astype(int)
+    assert np.equal(*network.labels[ends.T]).mean() == pytest.approx(0.83, abs=0.06)
+
+
+def test_what_the_model_of_edges_cannot_honour_is_refused():
+    with pytest.raises(ValueError, match="one graph"):
+        sw.models.spiked_laplacian([THREE, THREE], likelihood="edges")
+    model = sw.models.spiked_laplacian(THREE)
+    pm.set_data({"laplacian": np.eye(90)[None]}, model)
+    with pytest.raises(ValueError, match="'laplacian' was set"):
+        sw.fit(model)
