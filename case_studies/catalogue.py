@@ -2,6 +2,7 @@
 
 import ast
 import importlib
+import warnings
 from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -26,8 +27,11 @@ def descriptions() -> dict[str, str]:
 
 
 def run_study(name: str, run: Run) -> Report:
-    """Run the study of that name."""
-    return importlib.import_module(f"{__package__}.studies.{name.replace('-', '_')}").study(run)
+    """Run the study of that name. Many fit a wrong model on purpose, and their scores show it."""
+    module = importlib.import_module(f"{__package__}.studies.{name.replace('-', '_')}")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The model does not suit")
+        return module.study(run)
 
 
 def write_report(name: str, report: Report, folder: Path, quick: bool) -> str:

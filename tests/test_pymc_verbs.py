@@ -55,10 +55,20 @@ def test_an_expression_for_sigma_is_refused(build):
         sw.fit(changed)
 
 
-def test_a_copy_is_the_same_model_and_its_plates_can_be_drawn(build):
+def test_a_copy_is_the_same_model(build):
     model = build()
     assert structure(sw.fit(model.copy())) == structure(sw.fit(model))
-    assert ModelGraph(model).get_plates()
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_plates_are_drawn_wherever_the_prior_has_draws(name):
+    graph = ModelGraph(CASES[name].build(CASES[name].table))
+    with pytensor.config.change_flags(mode="FAST_COMPILE"):
+        if name in ("graph_sparsity", "image_segments", "convex_biclustering"):
+            with pytest.raises((ValueError, NotImplementedError), match="model_to_graphviz"):
+                graph.get_plates()
+        else:
+            assert graph.get_plates()
 
 
 def test_a_builder_inside_a_model_points_to_the_terms(build):
@@ -71,6 +81,7 @@ def test_single_precision_is_refused(build):
         build()
 
 
+@pytest.mark.filterwarnings("ignore:`return_inferencedata=False` is deprecated")
 def test_a_run_is_kept_whatever_it_is_asked_to_return(nile):
     options = {
         "model": sw.models.change_points(nile),

@@ -76,8 +76,9 @@ def test_predictions_resemble_the_data_and_loo_is_finite(name, model, draws):
     options = {"model": model, "progressbar": False}
     predicted = pm.sample_posterior_predictive(draws, var_names=["obs"], random_seed=1, **options)
     observed = draws["observed_data"]["obs"].values
-    mean = predicted["posterior_predictive"]["obs"].mean(("chain", "draw")).values
-    assert np.corrcoef(mean.ravel(), observed.ravel())[0, 1] > 0.95
+    # Heavy tails may have no mean.
+    middle = predicted["posterior_predictive"]["obs"].median(("chain", "draw")).values
+    assert np.corrcoef(middle.ravel(), observed.ravel())[0, 1] > 0.95
     pm.compute_log_likelihood(draws, **options)
     assert np.isfinite(draws["log_likelihood"]["obs"]).all()
     if name not in ("variable_clustering", "spiked_laplacian"):

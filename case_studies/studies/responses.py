@@ -9,7 +9,6 @@ so their intervals must hold more than they are asked to. A single outcome has n
 The simulations have 300 rows and 100 predictors, of which five or none have an effect.
 """
 
-import warnings
 from importlib.util import find_spec
 from typing import Any
 
@@ -62,10 +61,8 @@ def deviance(likelihood: str, y: np.ndarray, mean: np.ndarray) -> float:
 
 
 def fit(X: Any, y: Any, likelihood: str) -> Any:
-    """Fit, and leave the misfits to the scores."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The model does not suit")
-        return sw.fit(sw.models.sparse_regression(X, y, likelihood=likelihood), progressbar=False)
+    """Fit one table."""
+    return sw.fit(sw.models.sparse_regression(X, y, likelihood=likelihood), progressbar=False)
 
 
 def score_table(table: str, seed: int, with_lasso: bool) -> Scores:

@@ -1,7 +1,7 @@
 """Reversible moves on values that are constant on pieces, under a tabulated likelihood.
 
-A piece is a connected set of equal values. Every move starts from a directed edge, drawn with fixed
-chances, so any number of them in a row is reversible too.
+A piece is a connected set of equal values. Every move is drawn with fixed chances, so any number of
+them in a row is reversible too.
 """
 
 import math
@@ -18,7 +18,7 @@ _OUTSIDE, _WAITING, _QUEUED, _FIRST, _SECOND = range(5)
 
 
 class Arcs(NamedTuple):
-    """Each edge in both directions, by its source. ``chances`` are equal both ways."""
+    """Each edge in both directions, by source. ``chances`` are equal both ways, and sum to 1."""
 
     offsets: np.ndarray
     sources: np.ndarray
@@ -229,9 +229,18 @@ def _split_or_merge(
     marks: np.ndarray,
     nodes: np.ndarray,
 ) -> None:
-    """Merge the pieces at the arc's ends or, if they are one, grow two from there."""
+    """Grow two pieces from the arc's ends, or merge those at the ends of any cut arc."""
+    is_split, n_cut = _uniform() < 0.5, 0
+    for each in range(len(arcs.sources)):
+        n_cut += values[arcs.sources[each]] != values[arcs.targets[each]]
+    if not is_split and n_cut:
+        arc, left_to_pass = -1, int(_uniform() * n_cut)
+        while left_to_pass >= 0:
+            arc += 1
+            left_to_pass -= values[arcs.sources[arc]] != values[arcs.targets[arc]]
     first, second = arcs.sources[arc], arcs.targets[arc]
-    is_split = values[first] == values[second]
+    if is_split != (values[first] == values[second]):
+        return
     size = _flood(values, arcs, first, -1, marks, nodes[0])
     if not is_split:
         size += _flood(values, arcs, second, -1, marks, nodes[0, size:])
@@ -240,6 +249,10 @@ def _split_or_merge(
     if log_chance == -np.inf:
         marks[:] = _OUTSIDE
         return
+    for node in other if is_split else other[:0]:
+        for each in range(arcs.offsets[node], arcs.offsets[node + 1]):
+            n_cut += 2 * (marks[arcs.targets[each]] == _FIRST)
+    log_chance += math.log(arcs.chances[arc] * n_cut)
     _fill(marks, whole, _OUTSIDE)
     of_whole = likely_level(table, whole, prior.spread)
     of_one, of_other = (

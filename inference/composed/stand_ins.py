@@ -118,14 +118,14 @@ class PiecesChain(TermChain):
             wanted = min(0.3 / np.sqrt(self._table.curvatures.mean() + 1e-300), spread / 4)
             self._step *= np.clip(wanted / self._step, 0.5, 2) ** 0.3
             chances = self.activity + 0.5 * (self.activity.sum() + 1) / len(self.activity)
-            self._arcs = self._arcs._replace(chances=chances[self._edge_of])
+            self._arcs = self._arcs._replace(chances=chances[self._edge_of] / chances.sum() / 2)
             self._running = self._arcs.chances.cumsum()
 
     def move(self, values: np.ndarray, spread: float, length: int, rng: Any) -> float:
         """Move the pieces."""
         prior = LevelPrior(spread, self._vague, *self._counts, self.reference.mean())
         # A large move passes over a piece. Short proposals need their share of them too.
-        share, chosen = max(60 / self.moves, 1 / (length + 1)), _choose(self._running, length, rng)
+        share, chosen = max(100 / self.moves, 1 / (length + 1)), _choose(self._running, length, rng)
         seed = rng.integers(2**32)
         return move_pieces(values, self._arcs, self._table, prior, chosen, share, seed)
 

@@ -25,7 +25,8 @@ class FusionRV(RandomVariable):
     def rng_fn(cls, rng: Any, *parameters: Any) -> Any:
         """Refuse, as ``pm.Flat`` does."""
         raise NotImplementedError(
-            "Fusion is flat in the grand mean, so it has no prior draws. Sample the posterior."
+            "Fusion is flat in the grand mean, so it has no prior draws, which "
+            "pm.sample_prior_predictive and pm.model_to_graphviz need. Sample the posterior."
         )
 
 

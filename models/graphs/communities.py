@@ -8,7 +8,7 @@ from scipy import linalg
 from .laplacians import node_energies, split_by_component
 
 # How far a spike must stand above the strength that noise alone reaches, which is 1.
-_MARGIN = 0.1
+_MARGIN, _MARGIN_OF_COPIES = 0.1, 0.3
 _EDGE = 2.0
 _WELL_OUT, _FAR_OUT = 1.2, 1.4
 _STANDARD_ERRORS = 3.0
@@ -65,12 +65,14 @@ def _clear_columns(
     least = 1 + _MARGIN + np.sqrt(2 * np.count_nonzero(gaps, axis=0) / n_nodes)
     order = 1 + np.argsort(-squares[1:], kind="stable")
     order = np.append(0, order[(squares > least**2 * even_noise)[order]])
+    # Shared noise is fitted like structure, so nothing shrinks it back from the edge of the bulk.
+    shared = np.sqrt(copies) * (1 + _MARGIN_OF_COPIES * min(copies - 1, 1))
     clear = [0]
     for place, column in enumerate(order[1:], start=1):
         stronger = shares[:, order[:place]]
         block = moments[np.ix_(order[:place], order[:place])]
         left = energy - (stronger * (block.diagonal() - stronger @ block)).sum(axis=1)
-        edge = _EDGE * np.sqrt(copies * max(left @ shares[:, column], 0))
+        edge = _EDGE * shared * np.sqrt(max(left @ shares[:, column], 0))
         # Noise pushes a gap out to this eigenvalue.
         eigenvalue = (squares[column] + even_noise) / np.sqrt(squares[column])
         # Small, tight communities hide each other, until the last of them stands far out.

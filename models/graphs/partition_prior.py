@@ -102,7 +102,8 @@ class PartitionPrior:
         """Draw a partition of a forest."""
         if not self.graph.is_forest or self.counts_pieces:
             raise ValueError(
-                "Partitions can be drawn from the prior only on a graph without cycles."
+                "Partitions can be drawn from the prior only on a graph without cycles. "
+                "pm.sample_prior_predictive and pm.model_to_graphviz need such draws."
             )
         share_kept = generator.beta(self.kept_count, self.cut_count)
         return self.graph.pieces_joined_by(generator.random(self.graph.n_edges) < share_kept)

@@ -105,9 +105,8 @@ def test_a_fit_and_draws_agree_on_memberships_and_are_read_from_disk(tmp_path):
         for plot in (diagnostics.plot_spectrum, diagnostics.plot_adjacency):
             assert plot(saved).has_data()
     assert np.abs(chances[0] - chances[1]).mean() < 0.04
-    few = draws["posterior"].isel(draw=[-1])
-    again = pm.sample_posterior_predictive(few, model, random_seed=1, progressbar=False)
-    ends = again["posterior_predictive"]["obs"].values[0, 0].astype(int)
+    again = pm.sample_posterior_predictive(draws, model, random_seed=1, progressbar=False)
+    ends = again["posterior_predictive"]["obs"].values[0, -1].astype(int)
     assert np.equal(*network.labels[ends.T]).mean() == pytest.approx(0.83, abs=0.06)
 
 

@@ -93,8 +93,9 @@ def test_set_data_is_honoured_and_other_changes_are_refused():
 
 def test_limits_that_bind_are_reported(monkeypatch):
     truth = population(3, n_graphs=15, n_nodes=60, n_patterns=3, n_communities=3, noise=0.5)
-    with pytest.warns(UserWarning, match="Raise max_groups"):
+    with pytest.warns(UserWarning, match="Raise max_(groups|communities)") as caught:
         best(truth.adjacency, max_groups=2, max_communities=3)
+    assert "Raise max_groups" in str(caught[0].message)
     monkeypatch.setattr(em, "_MOST_ITERATIONS", 1)
     with pytest.warns(UserWarning, match="limit of iterations"):
         assert not sw.diagnostics.check(sw.fit(sw.models.spiked_laplacian(SINGLE.adjacency)))
