@@ -18,6 +18,7 @@ _CLAIMS = {
     "season": "There is a season",
     "variances": "Each piece has its own variance",
     "channel scales": "Each channel has its own scale",
+    "own shapes": "Each cluster has its own shape",
     "rounding": "The values are rounded",
     "counts": "The values are counts",
     "zeros and ones": "The values are zeros and ones",

@@ -1,5 +1,7 @@
 """Defaults for the noise prior of the models that cluster, which follow the data's scale."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.spatial.distance import cdist
 
@@ -19,8 +21,16 @@ def noise_prior_in_matrix(values: np.ndarray) -> tuple[float, float]:
     return _COUNT_IN_MATRIX, _FLOOR * len(present) * (float(np.var(present - present[0])) or 1.0)
 
 
-def noise_sums_of_rows(values: np.ndarray, count: float) -> np.ndarray:
-    """Return b for each column: ``count`` times a guess of its noise, from the nearest rows."""
+class NoiseGuess(NamedTuple):
+    """For each column: the two parts of b, and the step to which its values are rounded."""
+
+    sums: np.ndarray
+    rounding_squares: np.ndarray
+    steps: np.ndarray
+
+
+def guess_noise(values: np.ndarray, count: float) -> NoiseGuess:
+    """Guess each column's noise from the nearest rows, as if from ``count`` earlier residuals."""
     values = values - values[0]
     variances = values.var(axis=0)
     variances[variances == 0] = variances.max() or 1.0
@@ -33,8 +43,8 @@ def noise_sums_of_rows(values: np.ndarray, count: float) -> np.ndarray:
     sums = count * guesses + _FLOOR * len(values) * variances
     repeats = np.unique(sample, axis=0, return_counts=True)[1]
     if repeats.min() > 1 and len(repeats) <= _MOST_NOISELESS_ROWS:
-        return sums
-    return sums + [_rounding_squares(column) for column in values.T]
+        return NoiseGuess(sums, 0 * sums, 0 * sums)
+    return NoiseGuess(sums, *np.transpose([_rounding(column) for column in values.T]))
 
 
 def even_sample(values: np.ndarray, size: int) -> np.ndarray:
@@ -43,7 +53,8 @@ def even_sample(values: np.ndarray, size: int) -> np.ndarray:
     return order[np.linspace(0, len(values) - 1, min(size, len(values))).astype(int)]
 
 
-def _rounding_squares(column: np.ndarray) -> float:
-    """Without these, the best fit to counts is a cluster for each value and no noise."""
+def _rounding(column: np.ndarray) -> tuple[float, float]:
+    """Without its squares, the best fit to counts is a cluster for each value and no noise."""
     steps = np.diff(np.unique(column))
-    return (len(column) - len(steps) - 1) * steps.min() ** 2 / 12 if len(steps) else 0.0
+    n_ties = len(column) - len(steps) - 1
+    return (n_ties * steps.min() ** 2 / 12, steps.min()) if len(steps) and n_ties else (0.0, 0.0)

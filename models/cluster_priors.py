@@ -10,7 +10,9 @@ from .laplacian_priors import RESERVED_NAMES
 MOST_CLUSTERS = 1_000
 # The user's labels may not give a dimension one of these names.
 _NAMES = """centres cluster label levels shift shift_variance ratio ratios ratio_index ratio_choice
-product_kind noise_covariance bartlett_diagonal bartlett_lower bartlett_entry kept_and_cut"""
+product_kind noise_covariance bartlett_diagonal bartlett_lower bartlett_entry kept_and_cut medians
+rounding shape_choice shape_index shape_prior shape_prior_sum shape_freedoms shape_diagonal
+shape_lower skew_choice skew_index skew_prior skew_rates skew_pivots"""
 _SIDE_NAMES = "labels kind edges edge piece design scale rate included cut_prior size"
 RESERVED = RESERVED_NAMES | {
     *_NAMES.split(),

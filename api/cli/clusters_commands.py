@@ -28,6 +28,12 @@ def _add_clustering(parser: ArgumentParser) -> None:
         choices=["full", "diagonal", "spherical"],
         help="the clusters' shared covariance (default: full if rows are plentiful)",
     )
+    parser.add_argument(
+        "--shapes",
+        choices=["auto", "shared", "own"],
+        default="auto",
+        help="one shape for all clusters, or their own, with skew (default: the data say)",
+    )
 
 
 def _build_clustering(options: Namespace) -> Any:
@@ -39,6 +45,7 @@ def _build_clustering(options: Namespace) -> Any:
     return clustering(
         table,
         likelihood=options.likelihood,
+        shapes=options.shapes,
         max_clusters=options.max_clusters,
         noise=options.noise,
         missing=options.missing,

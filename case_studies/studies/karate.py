@@ -50,6 +50,6 @@ def study(run: Run) -> Report:
             "Probability of the number of communities": pd.DataFrame(sizes).fillna(0),
         },
         figure,
-        f"The largest R-hat is {largest_r_hat(results['draws']):.3f}. On so small a network the "
-        "fit's probabilities, which rest on a limit for many nodes, are too sure. Use the draws'.",
+        f"The largest R-hat is {largest_r_hat(results['draws']):.3f}. In draws, a lone node or two "
+        "often form a community of their own.",
     )

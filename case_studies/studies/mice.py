@@ -59,6 +59,5 @@ def study(run: Run) -> Report:
             "Mice by group and genotype": pd.concat(groups, names=["weights"]),
         },
         figure,
-        "The default allows 10 communities, so where 10 are found there may be more. The blocks "
-        "are the large divisions of the brain.",
+        "The blocks are the large divisions of the brain.",
     )

@@ -45,6 +45,7 @@ _GLUM_FAMILIES = {
     "negative_binomial": "negative.binomial",
     "auto": "normal",
 }
+_FOLDS = KFold(5, shuffle=True, random_state=0)
 _LINKED = "bernoulli", "poisson", "negative_binomial"
 
 
@@ -74,7 +75,7 @@ def score_table(table: str, seed: int, with_lasso: bool) -> Scores:
     X = pd.get_dummies(whole.drop(columns=response), drop_first=True, dtype=float)
     y = whole[response]
     y = np.asarray(pd.Categorical(y).codes if likelihood == "bernoulli" else y, float)
-    train, test = list(KFold(5, shuffle=True, random_state=0).split(X))[seed]
+    train, test = list(_FOLDS.split(X))[seed]
     result = fit(X.iloc[train], y[train], likelihood)
     new = sw.predict(result, X.iloc[test])
     is_inside = ((new["lower"] <= y[test]) & (y[test] <= new["upper"])).values
@@ -88,7 +89,9 @@ def score_table(table: str, seed: int, with_lasso: bool) -> Scores:
 
         family = _GLUM_FAMILIES.get(likelihood, likelihood)
         options = {"l1_ratio": 1, "scale_predictors": True, "min_alpha_ratio": 1e-3, "n_alphas": 40}
-        lasso = GeneralizedLinearRegressorCV(family=family, **options).fit(X.iloc[train], y[train])
+        lasso = GeneralizedLinearRegressorCV(family=family, cv=_FOLDS, **options).fit(
+            X.iloc[train], y[train]
+        )
         scores["lasso's loss"] = deviance(likelihood, y[test], lasso.predict(X.iloc[test]))
         scores["lasso's predictors"] = np.count_nonzero(lasso.coef_)
     return scores

@@ -10,6 +10,7 @@ import xarray as xr
 
 from ..criticism.leftovers import Leftovers
 from ..criticism.misfits import Misfit
+from ..noise import Departure
 from ..wording import describe_sizes, label_texts, listing
 from .base import View
 
@@ -25,7 +26,8 @@ class ClusterView(View):
     size_noun, trusts_the_mode = "clusters", False
     remedies: ClassVar[dict[str, str]] = dict.fromkeys(
         ("skew", "spread"),
-        "One skewed or wide group may have been cut into several: try the columns' logarithms.",
+        'One skewed or wide group may have been cut into several: try shapes="own", or the '
+        "columns' logarithms.",
     )
 
     def items(self) -> pd.Index:
@@ -35,6 +37,26 @@ class ClusterView(View):
     def coclustering(self, of: str | None) -> xr.DataArray:
         """Return the probability that two rows share a cluster."""
         return super().coclustering(None if of == "rows" else of)
+
+    @property
+    def own_shapes(self) -> float:
+        """The probability that the clusters differ in shape, or NaN if that was not weighed."""
+        if self.is_fit:
+            return float(self.groups.get("shapes", {}).get("probability", np.nan))
+        drawn = self.posterior.get("shape_index")
+        return np.nan if drawn is None else float((drawn > 0).mean())
+
+    def departures(self) -> list[Departure]:
+        """Add the shapes. Residuals of unlike clusters name no outliers."""
+        found, chance = super().departures(), self.own_shapes
+        if chance > 0.5:
+            found = [each._replace(where=[]) for each in found]
+        shapes = Departure("own shapes", chance, np.nan, "", np.nan, [])
+        return found if np.isnan(chance) else [*found, shapes]
+
+    def excused(self) -> set[str]:
+        """Allow for what shapes of their own explain."""
+        return {"skew", "spread", "tails"} if self.own_shapes > 0.5 else set()
 
     def leftovers(self) -> Leftovers | None:
         """Whiten the residuals. Simulated rows go to their likeliest cluster, as real ones do."""
@@ -86,7 +108,8 @@ class ClusterView(View):
 
     def average_of_draws(self) -> xr.Dataset:
         """Return each row's centre, averaged over the draws."""
-        centres, labels = self.posterior["centres"].values, self.drawn_labels()
+        centres = self.posterior.get("medians", self.posterior["centres"]).values
+        labels = self.drawn_labels()
         total = sum(centres[at][labels[at]] for at in np.ndindex(labels.shape[:2]))
         mean = np.reshape(total / np.prod(labels.shape[:2]), self.observed.shape)
         return xr.Dataset({"fitted": self.observed.copy(data=mean)})

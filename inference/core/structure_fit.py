@@ -44,7 +44,10 @@ class StructureFit(ABC):
         """Return the groups of the result."""
         self = cls(reader, **options)
         noise = read_noise(reader)
-        outcome = self.solve(noise, work)
+        return self.groups(self.solve(noise, work), noise, work)
+
+    def groups(self, outcome: Outcome, noise: Noise, work: Work) -> dict[str, xr.Dataset]:
+        """Rank the candidates of a solved model, and label them."""
         solution, self.structures = outcome.solution, outcome.structures
         if not solution.converged:
             warn("The fit stopped at its limit of iterations, so a better structure may be near.")

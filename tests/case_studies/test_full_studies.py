@@ -149,3 +149,28 @@ def test_checking():
     assert right.max(axis=None) <= 1
     assert (rates["claimed"] - rates["true"]).abs().max() <= 0.05
     assert sets["share that hold the truth"].min() >= 0.92
+
+
+def test_real_tables():
+    means, _, counts = tables("real-tables")
+    assert means.loc["seen", "ARI"] >= 0.75
+    assert (means["ARI"] > means["peer's ARI"]).all()
+    assert counts["right"].min() >= 0.9
+
+
+def test_real_networks():
+    pytest.importorskip("leidenalg")
+    real, simulated, random, rates = tables("real-networks")
+    assert real.loc["mean", "AMI"] >= 0.67
+    assert (real["AMI"] >= real["Leiden's AMI"] - 0.15).all()
+    assert (simulated["AMI"] >= simulated["Leiden's AMI"] - 0.02).all()
+    assert random["one community"].min() >= 0.9
+    assert (rates["claimed"] - rates["real rate"]).abs().max() <= 0.1
+
+
+def test_responses():
+    pytest.importorskip("glum")
+    _, means, support = tables("responses")
+    assert means.loc[0, "loss over the lasso's"] <= 1
+    assert means.loc[0, "predictors"] < means.loc[0, "lasso's predictors"]
+    assert support.min(axis=None) >= 0.9

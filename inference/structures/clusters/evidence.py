@@ -133,10 +133,8 @@ class Clusters:
 
     def __init__(self, problem: RowProblem, labels: np.ndarray) -> None:
         self.problem, self.sizes = problem, np.bincount(labels)
-        roots = np.sqrt(np.bincount(labels, problem.weights).clip(_LEAST_MASS))
-        ties, vectors = np.linalg.eigh(centre_laplacian(self.sizes) / np.outer(roots, roots))
-        self.ties, self.basis = ties[1:], vectors[:, 1:] / roots[:, None]
-        sums = totals_by_label(labels, problem.weighted(problem.centred), len(roots))
+        self.ties, self.basis = contrast_basis(self.sizes, np.bincount(labels, problem.weights))
+        sums = totals_by_label(labels, problem.weighted(problem.centred), len(self.sizes))
         self.contrasts = self.basis.T @ sums
 
     def log_likelihood(self, log_slab: np.ndarray) -> np.ndarray:
@@ -175,6 +173,13 @@ class Clusters:
             if 0 < len(white) < white.shape[1]
             else white
         )
+
+
+def contrast_basis(sizes: np.ndarray, masses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the prior precision of each contrast of the centres, times v1, and the contrasts."""
+    roots = np.sqrt(masses.clip(_LEAST_MASS))
+    ties, vectors = np.linalg.eigh(centre_laplacian(sizes) / np.outer(roots, roots))
+    return ties[1:], vectors[:, 1:] / roots[:, None]
 
 
 def _whitener(scatter: np.ndarray) -> np.ndarray:

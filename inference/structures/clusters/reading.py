@@ -4,15 +4,19 @@ import numpy as np
 
 from ....models.distributions.cluster_labels import cluster_prior_of
 from ....models.distributions.piece_levels import length_of
+from ....models.skews import STRAIGHT
 from ...core.model_reader import ModelReader
 from ...core.priors import free_slab, read_noise_prior, read_slab_prior
 from .evidence import RowProblem
+from .shapes import ShapeProblem
 
 
 def read_rows(reader: ModelReader) -> RowProblem:
     """Read the present data and hyperparameters of a clustering."""
     is_full = reader.has("noise_covariance")
     noise = ["bartlett_diagonal", "bartlett_lower"] if is_full else ["noise_variance"]
+    if reader.has("shape_prior"):
+        noise += ["shape_index", "skew_index", "shape_diagonal", *["shape_lower"] * is_full]
     reader.require_unchanged([*noise, *free_slab(reader), "labels", "centres"], ["sigma"])
     prior, values = cluster_prior_of(reader.model["labels"]), reader.data("y").astype(float)
     values = values.reshape(len(values), -1)
@@ -33,3 +37,32 @@ def read_rows(reader: ModelReader) -> RowProblem:
         read_slab_prior(reader),
         is_full,
     )
+
+
+def read_shapes(reader: ModelReader, rows: RowProblem) -> ShapeProblem | None:
+    """Read the clusters' own shapes and the columns' skews, if the model allows them."""
+    if not reader.has("shape_prior"):
+        return None
+    log_prior, log_skew_prior = (_log_chances(reader, f"{x}_prior") for x in ("shape", "skew"))
+    freedoms, steps = reader.data("shape_freedoms"), reader.data("rounding") / rows.scales
+    if freedoms.min() <= len(steps) - 1:
+        raise reader.refusal("'shape_freedoms' must be above the number of columns less 1")
+    if not np.isfinite(log_skew_prior[STRAIGHT]):
+        raise reader.refusal("'skew_prior' rules out straight columns")
+    if not np.isfinite(log_prior[1:]).any():
+        raise reader.refusal("'shape_prior' rules out all shapes but one, as shapes='shared' does")
+    rates = reader.data("skew_rates") * rows.scales
+    pivots = (reader.data("skew_pivots") - rows.centre) / rows.scales
+    # New data may lie beyond a curve's pole, where it gives them no density.
+    ends = np.where(rates > 0, rows.values.min(axis=0), rows.values.max(axis=0))
+    by_column = np.where(rates * (ends - pivots) > -1, log_skew_prior[:, None], -np.inf)
+    sums = reader.positive("shape_prior_sum") / rows.scales**2
+    return ShapeProblem(rows, log_prior, freedoms, sums, steps, by_column, rates, pivots)
+
+
+def _log_chances(reader: ModelReader, name: str) -> np.ndarray:
+    chances = reader.data(name)
+    if chances.min() < 0 or not np.isclose(chances.sum(), 1):
+        raise reader.refusal(f"{name!r} has been set to what are no probabilities")
+    with np.errstate(divide="ignore"):
+        return np.log(chances)

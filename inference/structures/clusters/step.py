@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from scipy import linalg
 
 from ....models.graphs.cluster_prior import renumbered
 from ...core.candidates import Candidate
@@ -11,8 +10,13 @@ from ...core.model_reader import ModelReader
 from ...core.solver import Solution
 from ...core.step import Point
 from ...core.structure_step import ResumableStep
+from ...core.work import Work
+from ...noise.normal import Mode
 from .chain import RowChain
-from .reading import read_rows
+from .reading import read_rows, read_shapes
+from .shape_chain import ShapeChain
+from .shape_choice import weigh_shapes
+from .shape_variables import common_variables, shape_variables
 from .solver import Clusterings
 
 _MOST_STARTS = 40
@@ -37,16 +41,33 @@ class Starts:
 
 
 class ClusteringStep(ResumableStep):
-    """Samples a model from `slabwise.models.clustering`."""
+    """Samples a model from `slabwise.models.clustering`.
+
+    Its chains share one shape, or have their own, as the fit finds more probable.
+    """
 
     name = "clustering"
 
     def read(self, reader: ModelReader) -> None:
         """Read the model, and fit it to find starts and the scale of the proposals."""
-        solution, clusterings, *_ = self.fitted(Clusterings(read_rows(reader)))
+        rows, self._own = read_rows(reader), None
+        self._shapes, outcome = read_shapes(reader, rows), self.fitted(Clusterings(rows))
+        solution, clusterings = outcome[:2]
         assert isinstance(clusterings, Clusterings)
-        self._chain = RowChain(clusterings.problem, solution.candidates.best.labels)
-        self._starts = Starts(solution, clusterings.nothing)
+        self._chain: Any = RowChain(clusterings.problem, solution.candidates.best.labels)
+        self._rows, self._starts = rows, Starts(solution, clusterings.nothing)
+        # A fit's own run is given an outcome only if one shape has won.
+        if self._shapes and not self._outcome:
+            own = weigh_shapes(self._shapes, self._noise, outcome, Work())
+            if own.probability > 0.5:
+                self._own = best = own.candidates.best
+                self._chain, fit = (
+                    ShapeChain(self._shapes, best.score.estimates),
+                    best.score.estimates,
+                )
+                self._modes = [Mode(best.labels, fit.tail, fit.weights if fit.tail else None)]
+                rivals = solution._replace(candidates=own.candidates, path=[])
+                self._starts = Starts(rivals, clusterings.nothing)
 
     def begin(self, point: Point, best: Any) -> None:
         """Start from a partition, and draw all else given it."""
@@ -59,25 +80,28 @@ class ClusteringStep(ResumableStep):
 
     def labelling(self) -> np.ndarray:
         """Return the present structure."""
-        return self._state.labels
+        return self._state.choices.labels if self._own else self._state.labels
 
     def move(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Make one sweep."""
-        problem = self._chain.problem
-        labels, slab, centres, root = self._state = self._chain.sweep(self._state, self.rng)
-        padded = np.zeros((problem.prior.max_clusters, len(problem.scales)))
-        padded[: len(centres)] = problem.centre + problem.scales * centres
-        values = {"labels": labels, "slab_variance": slab, "centres": padded}
-        if problem.is_full:
-            factor = linalg.solve_triangular(root, np.diag(problem.noise.sums**0.5), lower=True)
-            values["bartlett_diagonal"] = np.diag(factor) ** 2
-            values["bartlett_lower"] = factor[np.tril_indices(len(factor), -1)]
+        rows, shapes = self._rows, self._shapes
+        state = self._state = self._chain.sweep(self._state, self.rng)
+        labels, padded = self.labelling(), np.zeros((rows.prior.max_clusters, len(rows.scales)))
+        padded[: len(state.centres)] = rows.centre + rows.scales * state.centres
+        values = {"labels": labels, "slab_variance": state.slab_variance, "centres": padded}
+        if self._own and shapes:
+            values |= common_variables(rows, shapes.sums, np.linalg.cholesky(state.common))
         else:
-            values["noise_variance"] = (root * problem.scales[: len(root)]) ** 2
-        return values, {"log_prior": problem.prior.log_probability(np.bincount(labels))}
+            values |= common_variables(rows, rows.noise.sums, state.root)
+        if shapes and not self._outcome:
+            values |= shape_variables(shapes, state if self._own else None, self.rng)
+        return values, {"log_prior": rows.prior.log_probability(np.bincount(labels))}
 
     def squares(self) -> tuple[np.ndarray, np.ndarray]:
         """Measure the residuals of the last draw."""
+        if self._own:
+            squares = self._chain.squares(self._state)
+            return squares, np.full(len(squares), float(len(self._rows.scales)))
         labels, _, centres, root = self._state
         return self._chain.problem.squares(centres[labels], root)
 
