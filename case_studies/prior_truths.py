@@ -34,7 +34,7 @@ def _sigma(rng: np.random.Generator) -> float:
 def _trial(model: Any, truth: np.ndarray, first_label: int | None = None) -> Trial:
     fit = sw.fit(model, progressbar=False)
     sets = [] if first_label is None else sw.diagnostics.credible_sets(fit).members
-    held = [bool(truth[np.subtract(members, first_label)].any()) for members in sets]
+    held = [bool(truth[np.subtract(members, first_label or 0)].any()) for members in sets]
     return Trial(truth, sw.diagnostics.inclusion_probabilities(fit).values, held)
 
 
@@ -80,8 +80,9 @@ def cut_edges(rng: np.random.Generator) -> Trial:
     members = np.eye(labels.max() + 1)[labels]
     laplacian = members.T @ nx.laplacian_matrix(grid).toarray() @ members
     y = _sigma(rng) * rng.normal(5 * _field(laplacian, 1, rng)[labels, 0])
-    options = {"slab_variance": 25, "cut_prior": (30, 4), "partition_prior": "resistance"}
-    model = sw.models.graph_sparsity(y, grid, **options, **_PRIORS)
+    model = sw.models.graph_sparsity(
+        y, grid, slab_variance=25, cut_prior=(30, 4), partition_prior="resistance", **_PRIORS
+    )
     return _trial(model, labels[edges[:, 0]] != labels[edges[:, 1]])
 
 

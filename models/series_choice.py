@@ -79,8 +79,8 @@ def choose(
     forced, period = _forced(wishes, likelihood, times[-1] + 1)
     steps = _resolutions(y, wishes.rounding, likelihood == "auto")
     is_asked = any(forced[name] for name in forced.keys() - {"tails"}) or likelihood in FAMILY_OF
-    is_asked |= steps.any() and wishes.rounding != "auto"
-    is_asked |= not _is_auto(wishes.tolerance) and _given_tolerance(wishes.tolerance, len(y)).any()
+    is_asked |= bool(steps.any()) and wishes.rounding != "auto"
+    is_asked |= not _is_auto(wishes.tolerance) and any(_given_tolerance(wishes.tolerance, len(y)))
     is_weighable = np.isfinite(y).sum(axis=1).min() >= _FEWEST_WEIGHED
     if not (is_asked or (likelihood == "auto" and is_weighable and not _is_noiseless(y))):
         return None
@@ -223,7 +223,7 @@ def _with_one_scale(series: Series) -> Series:
 def _weigh_scales(apart: Peak) -> tuple[Peak, float]:
     """Compare a scale for each channel with one for all."""
     series, state = _with_one_scale(apart.series), apart.state
-    start = series.start(state.bounds)._replace(index=state.index)
+    start = series.start(state.bounds)._replace(on_grid=state.on_grid)
     shared = climb(settle(series, start))
     chance = float(expit(apart.log_posterior + np.log(PRIOR_ODDS) - shared.log_posterior))
     return apart if chance > 0.5 else shared, chance

@@ -109,9 +109,10 @@ def _edges_logp(value: np.ndarray, edges: np.ndarray, counts: Any, blocks: Any, 
 
 def _draw_edges(rng: Any, edges: np.ndarray, counts: Any, blocks: Any, gap: Any) -> np.ndarray:
     """Draw ends by their degrees, and keep each pair in proportion to its rate."""
-    graph, kept = CountedGraph(len(blocks), edges.astype(np.int64), counts), []
+    graph = CountedGraph(len(blocks), edges.astype(np.int64), counts)
+    kept: list[np.ndarray] = []
     within, between = rates(graph.chance(blocks.astype(np.int64)), float(gap))
-    while sum(map(len, kept)) < len(edges):
+    while sum(len(batch) for batch in kept) < len(edges):
         ends = rng.choice(len(blocks), (4 * len(edges), 2), p=graph.degrees / (2 * graph.total))
         chances = np.where(np.equal(*blocks[ends.T]), 1.0, between / within)
         kept.append(ends[(rng.random(len(ends)) < chances) & np.not_equal(*ends.T)])

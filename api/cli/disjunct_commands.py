@@ -45,7 +45,8 @@ def _build(options: Namespace) -> Any:
     delta = 0.0 if options.delta is None and options.whole_categories else options.delta
     if delta is None:
         is_noise = options.likelihood in ("auto", "student")
-        choice = select_delta(X, y, **keywords | ({"likelihood": "normal"} if is_noise else {}))
+        plain: dict[str, Any] = {"likelihood": "normal"} if is_noise else {}
+        choice = select_delta(X, y, **keywords | plain)
         print(printable(str(choice)), end="\n\n", file=sys.stderr)
         delta = choice.delta
     return disjunct_regression(X, y, delta=delta, **keywords)

@@ -39,8 +39,10 @@ class Misfit(NamedTuple):
 def misfits(view: "View") -> list[Misfit]:
     """Return the misfits that matter, the gross ones first."""
     found = [*view.plain_misfits(), *_in_residuals(view)]
-    ordered, first = sorted(found, key=lambda each: not each.is_gross), {}
-    return [first.setdefault(each.name, each) for each in ordered if each.name not in first]
+    first: dict[str, Misfit] = {}
+    for each in sorted(found, key=lambda each: not each.is_gross):
+        first.setdefault(each.name, each)
+    return list(first.values())
 
 
 def standardised(given: np.ndarray, clip: bool = False) -> np.ndarray:

@@ -15,8 +15,9 @@ def draw_residuals(ax: Axes, leftovers: Leftovers) -> None:
     """Draw them along time or the fit, against normal noise, and against their neighbours."""
     values = np.where(np.isnan(leftovers.values), np.nan, standardised(leftovers.values))
     places, pairs, is_present = leftovers.places, leftovers.pairs, ~np.isnan(values)
-    is_series = places is not None and places.shape[1] == 1
-    along = (np.broadcast_to(places, values.shape) if is_series else leftovers.fitted)[is_present]
+    times = places if places is not None and places.shape[1] == 1 else None
+    is_series = times is not None
+    along = np.broadcast_to(leftovers.fitted if times is None else times, values.shape)[is_present]
     dots = {"color": DATA_COLOR, "markersize": np.clip(60 / values.size**0.5, 1, 5), "ls": ""}
     ax.set_axis_off()
     main = ax.inset_axes((0, 0, 0.6, 1))

@@ -42,7 +42,8 @@ class ClusterView(View):
     def own_shapes(self) -> float:
         """The probability that the clusters differ in shape, or NaN if that was not weighed."""
         if self.is_fit:
-            return float(self.groups.get("shapes", {}).get("probability", np.nan))
+            weighed = self.groups.get("shapes")
+            return np.nan if weighed is None else float(weighed.get("probability", np.nan))
         drawn = self.posterior.get("shape_index")
         return np.nan if drawn is None else float((drawn > 0).mean())
 

@@ -108,7 +108,7 @@ class DepartingSeriesView(SeriesView):
         has = {
             "memory": "memory" in self.parameters,
             "drift": bool(data["has_slope"]),
-            "spread": bool((self.best()["spread"].std(self.observed.dims[0]) > 0).any()),
+            "spread": bool((self.best()["spread"].std(self.observed.dims[:1]) > 0).any()),
         }
         return (
             "Set a tolerance, to keep only large changes."
@@ -129,7 +129,7 @@ class DepartingSeriesView(SeriesView):
     def size_of_departure(self, name: str) -> tuple[float, str]:
         """Return the size of a departure and its unit, if the model has it."""
         data, spread = self.group("constant_data"), self.best()["spread"]
-        ratio = (spread.max(spread.dims[0]) / spread.min(spread.dims[0])).max() ** 2
+        ratio = (spread.max(spread.dims[:1]) / spread.min(spread.dims[:1])).max() ** 2
         sizes = {
             "slope": (np.abs(self._pieces["slope"]).max() or np.nan, "a step, at its steepest"),
             "memory": (self._typical("memory"), "of the last residual"),
@@ -178,8 +178,11 @@ class DepartingSeriesView(SeriesView):
             for channel, score in enumerate(np.abs(values[1] - values[0]) / errors.sum(0) ** 0.5)
         }
         least = min(CLEAR, max(scores.values()))
-        told = [key for key, score in scores.items() if score >= least]
-        return [(channel, what, *tests[what][0][:, channel]) for channel, what in told]
+        return [
+            (channel, what, tests[what][0][0, channel], tests[what][0][1, channel])
+            for (channel, what), score in scores.items()
+            if score >= least
+        ]
 
     @cached_property
     def _pieces(self) -> dict[str, np.ndarray]:

@@ -160,7 +160,9 @@ class SeriesView(PartitionView):
         """Add those that the builder weighed."""
         found = {each.departure: each for each in super().departures()}
         data = self.group("constant_data")
-        weighed = data["departure_probability"].to_series() if "departure" in data.dims else {}
+        if "departure" not in data.dims:
+            return list(found.values())
+        weighed = data["departure_probability"].to_series()
         if len(weighed) and data["weighed_checksum"] != _checksum(self.observed.values):
             # Other data were set since. The model has kept its departures, and weighed none anew.
             weighed = weighed.round()
@@ -208,9 +210,8 @@ class SeriesView(PartitionView):
         if sides.shape[1] > 1:
             errors = self._residual_spreads * np.sqrt(1 / (at - start) + 1 / (stop - at))
             scores = np.abs(sides[1] - sides[0]) / errors.clip(1e-300)
-        return [
-            (c, "level", *sides[:, c]) for c in np.flatnonzero(scores >= min(CLEAR, scores.max()))
-        ]
+        told = np.flatnonzero(scores >= min(CLEAR, scores.max())).tolist()
+        return [(channel, "level", sides[0, channel], sides[1, channel]) for channel in told]
 
     @cached_property
     def _residual_spreads(self) -> np.ndarray:

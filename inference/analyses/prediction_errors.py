@@ -61,7 +61,7 @@ def assess_linked(draws: int, job: tuple[Subsets, np.random.SeedSequence]) -> As
         # Draws lie half a nat below the mode for each parameter.
         alone = height(*score(problem, labels, run.frequent[0][0]).estimates)
         heights = alone - (labels.sum() + 1) / 2, np.mean([height(*each) for each in run.states])
-    errors = np.exp(-2 * np.array(heights) / len(response.y)) / (2 * np.pi * np.e)
+    errors = np.exp(-2 * np.array(heights) / len(response.y)) / (2 * np.pi * np.exp(1))
     return Assessment(labels > 0, len(run.frequent[0]) / draws, *errors)
 
 

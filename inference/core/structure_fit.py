@@ -75,7 +75,7 @@ class StructureFit(ABC):
         n_draws = min(self.draws_afforded(weighted[0][0]), MOST_DRAWS)
         if self.step is None or n_draws < FEWEST_DRAWS:
             return {}
-        visited, strays = weighted, []
+        visited, strays = weighted, weighted[:0]
         if not (is_clear := _leaves_little_out(weighted)):
             visited, strays = ensemble_of(weighted, self.step.run_on(self.reader, outcome, n_draws))
         coverage = sum(share for _, share in visited)

@@ -123,7 +123,8 @@ def _estimates(reader: ModelReader, problem: Problem, states: list[State]) -> xr
 
 
 def _mean(states: list[State]) -> State:
-    return State(*(sum(parts) / len(states) for parts in zip(*states, strict=True)))
+    values, spreads, dispersions = zip(*states, strict=True)
+    return State(np.mean(values, axis=0), float(np.mean(spreads)), float(np.mean(dispersions)))
 
 
 def _key(labels: np.ndarray) -> bytes:

@@ -113,8 +113,8 @@ class Subsets(Problem):
         return {"effects": free, "forced_effects": forced, "level": self.overall + level[0]}
 
     def values_at(self, point: dict[str, np.ndarray]) -> np.ndarray:
-        parts = point["effects"], point.get("forced_effects", []), [point["level"] - self.overall]
-        values = np.concatenate(parts)
+        forced = point.get("forced_effects", np.empty(0))
+        values = np.r_[point["effects"], forced, point["level"] - self.overall]
         return np.where(values == 0, self.nothing(), values)
 
     def coefficients(self, values: np.ndarray) -> dict[str, Any]:

@@ -69,14 +69,14 @@ def _settle_grid(series: Series, state: State) -> tuple[State, float]:
 
     def height(index: int) -> float:
         if index not in seen:
-            trial = state._replace(index=index)
+            trial = state._replace(on_grid=index)
             blocks, prior = summarise(series.rows(trial), state.bounds), series.piece_prior(trial)
             logs, evidence, _ = best_logs(blocks, prior, series.priors, state.logs)
             evidence += series.log_constant(trial) + log_priors[index]
             seen[index] = trial._replace(logs=logs), evidence
         return seen[index][1]
 
-    index, stride, top = state.index, 1, len(log_priors) - 1
+    index, stride, top = state.on_grid, 1, len(log_priors) - 1
     while True:
         best = max((index, max(index - stride, 0), min(index + stride, top)), key=height)
         if best == index and stride == 1:

@@ -40,11 +40,14 @@ class Form(NamedTuple):
 
 
 class State(NamedTuple):
-    """All but the pieces' own parameters. ``logs`` holds log v1, and then each log σ²."""
+    """All but the pieces' own parameters.
+
+    ``logs`` holds log v1, and then each log σ². ``on_grid`` indexes `Form.grid`.
+    """
 
     bounds: np.ndarray
     logs: np.ndarray
-    index: int
+    on_grid: int
     season: np.ndarray
     skew: np.ndarray
     share: float = 0.1
@@ -137,13 +140,13 @@ class Series:
     def rows(self, state: State) -> Rows:
         """Return the data as the pieces see them."""
         values = self.values - state.season @ self.waves if self.form.period else self.values
-        memory = MEMORIES[state.index] if self.form.memory else 0.0
+        memory = MEMORIES[state.on_grid] if self.form.memory else 0.0
         return Rows(values, self.times, self.blur, float(memory), state.working)
 
     def piece_prior(self, state: State) -> PiecePrior:
         """Return what the pieces share."""
         form, scales = self.form, np.exp(state.logs)
-        dispersion = DISPERSIONS[state.index] if form.overdispersed else np.inf
+        dispersion = DISPERSIONS[state.on_grid] if form.overdispersed else np.inf
         shared = self.centres if form.family else scales[1:] * np.ones(len(self.y))
         return PiecePrior(form.family, form.slope, form.variances, dispersion, scales[0], shared)
 
@@ -156,7 +159,9 @@ class Series:
         values, copies = self._tallies
         terms = -gammaln(values + 1)
         if self.form.overdispersed:
-            terms += gammaln(values + DISPERSIONS[state.index]) - gammaln(DISPERSIONS[state.index])
+            terms += gammaln(values + DISPERSIONS[state.on_grid]) - gammaln(
+                DISPERSIONS[state.on_grid]
+            )
         return float(copies @ terms)
 
     def log_prior(self, n_changes: int) -> float:

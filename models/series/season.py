@@ -34,9 +34,9 @@ def likely_periods(innovations: np.ndarray, times: np.ndarray) -> list[float]:
     step = max(1.0, span / (4 * len(times)))
     places = np.rint((times - times[0]) / step).astype(int)
     length = next_fast_len(2 * (places[-1] + 1))
-    power = sum(
-        np.abs(rfft(np.bincount(places, row), length)) ** 2 for row in np.nan_to_num(innovations)
-    )
+    power = np.zeros(length // 2 + 1)
+    for row in np.nan_to_num(innovations):
+        power += np.abs(rfft(np.bincount(places, row), length)) ** 2
     floor = median_filter(power, 2 * _NEIGHBOURS + 1, mode="mirror") / np.log(2)
     heights, lowest = (
         power / (floor + 1e-12 * power.mean() + 1e-300),

@@ -91,10 +91,9 @@ def fit_form(series: Series) -> Peak:
     peak = search.visit(Form(form.family), None)
     for name in ("slope", "memory", "period", "variances", "tails", "skew", "overdispersed"):
         if getattr(form, name):
-            more = {"n_harmonics": form.n_harmonics} if name == "period" else {}
-            peak = search.visit(
-                peak.series.form._replace(**{name: getattr(form, name)}, **more), peak
-            )
+            fields = (name, "n_harmonics") if name == "period" else (name,)
+            more = {field: getattr(form, field) for field in fields}
+            peak = search.visit(peak.series.form._replace(**more), peak)
     return peak
 
 
@@ -224,7 +223,7 @@ def _carried(series: Series, near: Peak | None, bounds: np.ndarray) -> State:
     has_same_season = (form.period, form.n_harmonics) == (other.period, other.n_harmonics)
     return state._replace(
         bounds=bounds,
-        index=state.index if len(form.grid[0]) == len(other.grid[0]) else start.index,
+        on_grid=state.on_grid if len(form.grid[0]) == len(other.grid[0]) else start.on_grid,
         season=state.season if has_same_season else start.season,
         skew=state.skew * form.skew,
         working=state.working if form.tails else NO_WORKING,

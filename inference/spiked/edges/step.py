@@ -90,7 +90,8 @@ class EdgeStep(ModelStep):
         # Without communities, splits are dealt as for two equal ones that can just be seen.
         faint = Tally(graph.total * (1 + problem.least_gap) / 2, 0.5)
         tally = found[0].tally if found[0].count > 1 else faint
-        self._sampler = Sampler(problem, tuple(graph.forces(tally, problem.least_gap)))
+        pull, push = graph.forces(tally, problem.least_gap)
+        self._sampler = Sampler(problem, (pull, push))
         self._sampler.advance(self._starts[0], np.random.default_rng(0))
 
     def start(self, point: Point) -> None:

@@ -85,7 +85,7 @@ class ShapeChain:
         return old, 0.0
 
     def _reshape(self, old: Choices, rng: np.random.Generator) -> tuple[Choices, float] | None:
-        shape = old.shape + rng.choice([-1, 1])
+        shape = old.shape + int(rng.choice([-1, 1]))
         return (old._replace(shape=shape), 0.0) if 0 < shape < len(self.problem.freedoms) else None
 
     def _bend(self, old: Choices, rng: np.random.Generator) -> tuple[Choices, float] | None:

@@ -198,7 +198,8 @@ class ShapeEvidence:
         gains += problem.log_skew_prior[tried, problem.columns]
         gains -= problem.log_skew_prior[skews, problem.columns]
         best, gains = tried[gains.argmax(axis=0), problem.columns], gains.max(axis=0)
-        rivals = [(skews, rows), *zip(tried, options, strict=True)]
+        rivals: list[tuple[np.ndarray, Straight | None]] = [(skews, rows)]
+        rivals += zip(tried, options, strict=True)
         for least in {0.0, gains.max() / 2} if gains.max() > 0 else ():
             rivals.append((np.where(gains > least, best, skews), None))
         heights = np.array([height(*each) for each in rivals])

@@ -141,7 +141,8 @@ def _score_rivals(problem: Problem, frequent: Counter[bytes]) -> Candidates:
     peak, series = problem.peak, problem.peak.series
     count = min(int(_SCORED_VALUES // series.y.size), _MOST_RIVALS)
     others = [peak.state.bounds[[0, -1]].tobytes(), *dict(frequent.most_common(count))]
-    peaks, alike = [peak], {}
+    peaks = [peak]
+    alike: dict[Any, Any] = {}
     for key in (key for key in dict.fromkeys(others) if key != peak.state.bounds.tobytes()):
         bounds = np.frombuffer(key, np.int64).copy()
         peaks.append(settle(series, peak.state._replace(bounds=bounds)))

@@ -69,8 +69,8 @@ def read_series(reader: ModelReader) -> Series:
         *(float(reader.positive(name)) for name in ("kept_prior_count", "cut_prior_count")),
     )
     names = "level_centre", "season_scale", "resolution"
-    by_channel = [_by_channel(reader, name, len(y)) for name in names]
-    return Series(y, times, *by_channel, priors, _read_form(reader, family))
+    centres, seasons, resolutions = (_by_channel(reader, name, len(y)) for name in names)
+    return Series(y, times, centres, seasons, resolutions, priors, _read_form(reader, family))
 
 
 def _read_form(reader: ModelReader, family: int) -> Form:

@@ -18,7 +18,7 @@ def in_users_units(series: Series, values: np.ndarray) -> np.ndarray:
 def parameters_of(series: Series, state: State) -> dict[str, Any]:
     """Return the variables that do not run along time, whether or not the form has them."""
     scales = np.exp(state.logs)
-    on_grid = series.form.grid[0][state.index]
+    chosen = series.form.grid[0][state.on_grid]
     return {
         "slab_variance": scales[0],
         "noise_variance": scales[1:] * series.priors.noise_sums[: len(scales) - 1],
@@ -26,8 +26,8 @@ def parameters_of(series: Series, state: State) -> dict[str, Any]:
         "skew": state.skew * series.units,
         "tail_share": state.share,
         "tail_decay": state.decay,
-        **dict.fromkeys(("memory_index", "dispersion_index"), state.index),
-        **dict.fromkeys(("memory", "dispersion"), on_grid),
+        **dict.fromkeys(("memory_index", "dispersion_index"), state.on_grid),
+        **dict.fromkeys(("memory", "dispersion"), chosen),
     }
 
 

@@ -126,13 +126,13 @@ class Sampler:
         logs, height = _walk(blocks, series.piece_prior(state), series.priors, state.logs, *moves)
         state = state._replace(logs=logs)
         for _ in range(2 * (len(log_priors) > 1)):
-            index = state.index + int(rng.choice((-1, 1)) * rng.geometric(0.4))
+            index = state.on_grid + int(rng.choice((-1, 1)) * rng.geometric(0.4))
             if 0 <= index < len(log_priors):
-                trial = state._replace(index=index)
+                trial = state._replace(on_grid=index)
                 others = summarise(series.rows(trial), state.bounds)
                 reached = log_joint(others, series.piece_prior(trial), series.priors, logs)
                 gain = reached + series.log_constant(trial) + log_priors[index]
-                gain -= height + series.log_constant(state) + log_priors[state.index]
+                gain -= height + series.log_constant(state) + log_priors[state.on_grid]
                 if gain > -rng.standard_exponential():
                     state, blocks, height = trial, others, reached
         return state, blocks
