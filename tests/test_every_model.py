@@ -104,6 +104,30 @@ def test_heavy_tails_of_format_1_open_whole(kind):
     assert "outlier" in sw.diagnostics.plot_structure(saved).get_legend_handles_labels()[1]
 
 
+@pytest.mark.parametrize(
+    ("kind", "answer", "departures"),
+    [
+        ("departures", "change at 70", ["slope"]),
+        ("bernoulli", "b", []),
+        ("edges", "2 communities (nodes: 40, 40)", []),
+        ("shapes", "2 clusters (rows: 40, 40)", ["own shapes"]),
+        ("terms", "change at 6", []),
+    ],
+)
+def test_results_beyond_the_papers_models_open_whole(kind, answer, departures):
+    saved = sw.load(SAVED / f"format_1_{kind}.nc")
+    assert sw.diagnostics.model_probabilities(saved).structure[0] == answer
+    assert list(sw.diagnostics.assumptions(saved).query("probability > 0.5").index) == departures
+    assert sw.diagnostics.check(saved).ok
+    assert sw.diagnostics.plot_structure(saved).has_data()
+
+
+def test_a_saved_logistic_fit_predicts():
+    rows = pd.DataFrame({"a": [0, 0], "b": [-2, 2], "c": [0, 0]})
+    chances = sw.predict(sw.load(SAVED / "format_1_bernoulli.nc"), rows)["mean"]
+    np.testing.assert_allclose(chances, [0.028, 0.981], atol=0.01)
+
+
 def test_draws_of_format_1_open_whole():
     saved = sw.load(SAVED / "format_1_draws.nc")
     assert structure(saved) == structure(fit_of("change_points"))
