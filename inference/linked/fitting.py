@@ -18,7 +18,9 @@ from .problem import Problem, State
 from .sampler import Sampler
 
 # A run has as many draws as make this many moves, between two limits.
-_MOVES, _MOST_DRAWS, _FEWEST_DRAWS = 4e6, 2_000, 200
+_MOVES, _MOST_DRAWS, _FEWEST_DRAWS = 4e6, 5_000, 200
+# It ends after any stretch that leaves each probability with so small a standard error.
+_STRETCH, _SMALL_ERROR, _N_BATCHES = 1_000, 0.007, 40
 _TUNING, _N_RIVALS, _N_KEPT = 110, 30, 400
 
 
@@ -31,9 +33,15 @@ class Run:
         sampler = Sampler(problem, start, np.random.default_rng(seed))
         for _ in range(_TUNING):
             sampler.advance(tune=True)
-        n_draws = n_draws or int(np.clip(_MOVES / sampler.chain.moves, _FEWEST_DRAWS, _MOST_DRAWS))
-        self.states = [sampler.advance(tune=False) for _ in range(n_draws)]
-        self._chances = sum(sampler.chain.structure(each.values) / n_draws for each in self.states)
+        most = n_draws or int(np.clip(_MOVES / sampler.chain.moves, _FEWEST_DRAWS, _MOST_DRAWS))
+        self.states: list[State] = []
+        structures: list[np.ndarray] = []
+        while left := min(most - len(self.states), _STRETCH):
+            self.states += [sampler.advance(tune=False) for _ in range(left)]
+            structures += [sampler.chain.structure(each.values) for each in self.states[-left:]]
+            if n_draws is None and _largest_error(np.array(structures)) < _SMALL_ERROR:
+                break
+        self._chances = np.mean(structures, axis=0)
         self.drawn: dict[bytes, list[State]] = {}
         for state in self.states:
             self.drawn.setdefault(_key(problem.labels(state.values)), []).append(state)
@@ -120,6 +128,11 @@ def _estimates(reader: ModelReader, problem: Problem, states: list[State]) -> xr
             for name in filter(reader.has, rows[0])
         }
     )
+
+
+def _largest_error(structures: np.ndarray) -> float:
+    means = [batch.mean(axis=0) for batch in np.array_split(structures, _N_BATCHES)]
+    return float(np.std(means, axis=0, ddof=1).max(initial=0) / np.sqrt(_N_BATCHES))
 
 
 def _mean(states: list[State]) -> State:

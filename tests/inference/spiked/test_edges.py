@@ -106,8 +106,14 @@ def test_a_fit_and_draws_agree_on_memberships_and_are_read_from_disk(tmp_path):
             assert plot(saved).has_data()
     assert np.abs(chances[0] - chances[1]).mean() < 0.04
     again = pm.sample_posterior_predictive(draws, model, random_seed=1, progressbar=False)
-    ends = again["posterior_predictive"]["obs"].values[0, -1].astype(int)
-    assert np.equal(*network.labels[ends.T]).mean() == pytest.approx(0.83, abs=0.06)
+    replicas = again["posterior_predictive"]["obs"].values[0].astype(int)
+    seen = draws["observed_data"]["obs"].values.astype(int)
+    # Each draw's communities hold as many of its simulated edges as of the real ones.
+    excess = [
+        np.equal(*blocks[replica.T]).mean() - np.equal(*blocks[seen.T]).mean()
+        for blocks, replica in zip(draws["posterior"]["blocks"].values[0], replicas, strict=True)
+    ]
+    assert abs(np.mean(excess)) < 0.01 < np.std(excess)
 
 
 def test_what_the_model_of_edges_cannot_honour_is_refused():
