@@ -54,6 +54,7 @@ WRONG: dict[str, Design] = {
     "a smooth curve": _series(lambda rng, t: rng.normal(np.exp(t), 1e-4)),
     "a trend": _series(lambda rng, t: rng.normal(15 * t)),
     "memory": _series(lambda rng, t: lfilter([1], [1, -0.7], rng.normal(size=len(t)))),
+    "a random walk": _series(lambda rng, t: rng.normal(size=len(t)).cumsum()),
     "heavy tails": _series(lambda rng, t: rng.standard_t(3, len(t))),
     "skew": _series(lambda rng, t: rng.lognormal(size=len(t))),
     "uneven spread": _series(lambda rng, t: rng.normal(0, 1 + 2 * (t > 0.5))),

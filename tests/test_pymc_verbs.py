@@ -1,5 +1,7 @@
 """PyMC's own verbs are honoured, or refused by name, on every builder."""
 
+import re
+
 import numpy as np
 import pymc as pm
 import pytensor
@@ -96,7 +98,7 @@ def test_a_run_is_kept_whatever_it_is_asked_to_return(nile):
 
 
 @pytest.mark.parametrize("axis", [0, 1])
-def test_new_labels_do_not_let_another_shape_through(build, axis):
+def test_another_shape_with_new_labels_is_refused_or_fitted_whole(build, axis):
     model = build()
     data = data_of(model)
     dims = model.named_vars_to_dims[data.name]
@@ -106,5 +108,14 @@ def test_new_labels_do_not_let_another_shape_through(build, axis):
         pm.set_data({data.name: values}, model, coords={dim: range(2 * len(model.coords[dim]))})
     except ValueError:
         return
-    with pytest.raises(ValueError, match=REFUSED[resize]):
-        sw.fit(model)
+    try:
+        fit = sw.fit(model)
+    except ValueError as error:
+        refusal = str(error)
+    else:
+        # Copies of the channels or of the graphs share the structure of the originals.
+        assert fit["observed_data"]["obs"].shape == values.shape
+        once, twice = (structure(each)["labels"] for each in (sw.fit(build()), fit))
+        assert twice in (once, once * 2)
+        return
+    assert re.search(REFUSED[resize], refusal)

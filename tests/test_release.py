@@ -12,6 +12,8 @@ from support import release
 import slabwise as sw
 
 PROMISED = json.loads((Path(__file__).parent / "saved" / "release_1.json").read_text())
+# A cap of 10 silently merged the communities of larger networks. It can still be given.
+CORRECTED = {"slabwise.models.spiked_laplacian": {"max_communities": ["KEYWORD_ONLY", "None"]}}
 
 
 def exported(path):
@@ -28,7 +30,7 @@ def test_a_public_name_keeps_its_parameters(path, before):
         assert inspect.ismodule(member)
         return
     now = release.parameters(member)
-    assert {name: now.get(name) for name in before} == before
+    assert {name: now.get(name) for name in before} == before | CORRECTED.get(path, {})
     by_position = [name for name, (kind, _) in before.items() if kind.startswith("POSITIONAL")]
     assert list(now)[: len(by_position)] == by_position
     assert [name for name, (_, default) in now.items() if not (name in before or default)] == []

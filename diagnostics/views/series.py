@@ -138,6 +138,28 @@ class SeriesView(PartitionView):
             finding = f"A smooth curve fits as well as these {len(self._changes):,} changes"
             message = f"{finding}, so a gradual change is cut into steps. {self.remedy('drift')}"
             yield Misfit("drift", len(self._changes) >= _MANY_STAIRS, message)
+        if self._is_cut_by_memory():
+            finding = f"The last value predicts as well as these {len(self._changes):,} changes"
+            message = f"{finding}, so memory is cut into steps. {self.remedy('memory')}"
+            yield Misfit("memory", True, message)
+
+    def _is_cut_by_memory(self) -> bool:
+        """Compare the steps with an autoregression. Short pieces leave no memory in residuals."""
+        count = len(self._changes)
+        if count < _MANY_STAIRS or "memory" in self.excused():
+            return False
+        values = self.observed.values.reshape(self._fitted.shape)
+        by_steps = np.nanmean((values - self._fitted) ** 2, axis=0)
+        values = values - np.nanmean(values, axis=0)
+        pairs = np.stack([values[:-1], values[1:]])
+        is_whole = np.isfinite(pairs).all(axis=0)
+        last, next_ = np.where(is_whole, pairs, 0)
+        explained = (last * next_).sum(axis=0) ** 2 / (last**2).sum(axis=0).clip(1e-300)
+        by_memory = ((next_**2).sum(axis=0) - explained) / is_whole.sum(axis=0).clip(1)
+        # A change costs the nats that name its place, and one and a half for its level.
+        rate = count / len(values)
+        allowance = np.exp(2 * rate * (2.5 - np.log(rate))) / (1 - rate)
+        return bool(is_whole.mean() > 0.5 and (by_memory < by_steps * allowance).all())
 
     def _is_a_staircase(self) -> bool:
         """Compare the steps with a polynomial that has far fewer parameters."""

@@ -1,5 +1,5 @@
-import warnings
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -25,14 +25,18 @@ MODELS = {
 }
 
 
+def fit_of(name, **options):
+    # A star does not suit a checkerboard, but it is the kind of side left to read.
+    is_unsuited = name == "product_graph"
+    with pytest.warns(UserWarning, match="does not suit") if is_unsuited else nullcontext():
+        return sw.fit(MODELS[name](), **options)
+
+
 @pytest.fixture(scope="module")
 def fits(tmp_path_factory):
     folder = tmp_path_factory.mktemp("fits")
-    for name, build in MODELS.items():
-        # A star does not suit a checkerboard, but it is the kind of side left to read.
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "The model does not suit")
-            sw.save(sw.fit(build()), folder / f"{name}.nc")
+    for name in MODELS:
+        sw.save(fit_of(name), folder / f"{name}.nc")
     return {name: sw.load(folder / f"{name}.nc") for name in MODELS}
 
 
@@ -40,7 +44,7 @@ def fits(tmp_path_factory):
 def test_a_saved_fit_is_read_by_every_diagnostic(name, fits):
     fit = fits[name]
     with ThreadPoolExecutor(1) as executor:
-        again = sw.fit(MODELS[name](), executor=executor)
+        again = fit_of(name, executor=executor)
     best, table = diagnostics.best_structure(fit), diagnostics.model_probabilities(fit)
     xr.testing.assert_equal(best, diagnostics.best_structure(again))
     assert best.fitted.dims == ("gene", "year")

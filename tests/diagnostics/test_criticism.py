@@ -15,6 +15,7 @@ NAMED = {
     "a smooth curve": ("size", "slope=True"),
     "a trend": ("drift", "slope=True"),
     "memory": ("memory", "memory=True"),
+    "a random walk": ("memory", "memory=True"),
     "heavy tails": ("tails", 'likelihood="student"'),
     "skew": ("skew", "skew=True"),
     "uneven spread": ("spread", "variances=True"),
