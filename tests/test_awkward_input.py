@@ -104,7 +104,10 @@ def test_a_row_or_a_column_of_zeros_works(name, axis):
     if not axis or name == "spiked_laplacian":
         table.iloc[-1] = 0
     result = fit(name, table)
-    assert sw.diagnostics.check(result).ok
+    verdict = sw.diagnostics.check(result)
+    assert verdict.converged
+    # A column without noise does contradict a model that gives all columns the same.
+    assert {each.name for each in verdict.misfits} <= ({"spread", "tails"} if axis else set())
     assert all(np.isfinite(values).all() for values in best_structure(result).values())
 
 
