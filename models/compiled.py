@@ -1,5 +1,6 @@
 """Compile kernels with numba, and cache them against the whole source that they can call."""
 
+import sys
 from collections.abc import Callable
 from functools import cache, partial
 from hashlib import blake2b
@@ -30,6 +31,17 @@ class _SourceCache(FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         self._cache_file._source_stamp = self._cache_file._source_stamp, _source_digest()
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        if (compiled := super().load_overload(sig, target_context)) is None:
+            _announce_once()
+        return compiled
+
+
+@cache
+def _announce_once() -> None:
+    if sys.stderr is not None:
+        print("slabwise: compiling kernels, which later runs will reuse", file=sys.stderr)
 
 
 @cache

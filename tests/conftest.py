@@ -11,6 +11,10 @@ import numpy as np
 import pytest
 
 import slabwise as sw
+from slabwise.models import compiled
+
+# What a test finds on standard error must not depend on which kernels the cache holds.
+compiled._announce_once()
 
 
 @pytest.fixture

@@ -19,11 +19,14 @@ from .commands import COMMANDS
 from .terminal import say
 
 _BAD_INPUT, _INTERRUPTED = 2, 130
+_WARM_UP = "warm-up"
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return the exit status."""
     options = _parser().parse_args(arguments)
+    if options.model == _WARM_UP:
+        return _warm_up(options.names)
     if arguments is None:
         _collect_garbage_rarely()
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -49,6 +52,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _INTERRUPTED
     for message in dict.fromkeys(str(warning.message) for warning in caught):
         say(f"warning: {in_flags(message, options)}")
+    return 0
+
+
+def _warm_up(names: list[str]) -> int:
+    if unknown := [name for name in names if name not in COMMANDS]:
+        say(f"error: There is no model {unknown[0]!r}. Choose from {', '.join(COMMANDS)}.")
+        return _BAD_INPUT
+    from .warm_up import warm_up
+
+    try:
+        warm_up(names)
+    except KeyboardInterrupt:
+        return _INTERRUPTED
     return 0
 
 
@@ -95,6 +111,9 @@ def _parser() -> argparse.ArgumentParser:
         model.add_argument("--plot", metavar="FILE.png", type=Path, help="save its picture")
         model.add_argument("--json", action="store_true", help="print one JSON object instead")
         _add_reading_arguments(model)
+    summary = "compile the kernels now, so that no first run waits for them"
+    warm_up = models.add_parser(_WARM_UP, help=summary, description=f"{summary.capitalize()}.")
+    warm_up.add_argument("names", metavar="MODEL", nargs="*", help="only these (default: all)")
     return parser
 
 

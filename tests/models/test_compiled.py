@@ -20,19 +20,22 @@ RUN = "from inference.caller import doubled as f; print(f(), sum(f.stats.cache_h
 
 
 def test_a_warm_cache_gives_the_result_of_a_changed_callee(tmp_path):
-    def result_and_hits():
+    def result_hits_and_notices():
         environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}
-        return subprocess.check_output([sys.executable, "-c", RUN], cwd=tmp_path, env=environment)
+        done = subprocess.run(
+            [sys.executable, "-c", RUN], cwd=tmp_path, env=environment, capture_output=True
+        )
+        return [*map(int, done.stdout.split()), done.stderr.count(b"compiling")]
 
     for folder in ("models", "inference"):
         (tmp_path / folder).mkdir()
     shutil.copy(compiled.__file__, tmp_path / "models")
     (tmp_path / "inference" / "caller.py").write_text(CALLER)
     (tmp_path / "models" / "callee.py").write_text(CALLEE.format(1))
-    assert result_and_hits().split() == [b"2", b"0"]
-    assert result_and_hits().split() == [b"2", b"1"]
+    assert result_hits_and_notices() == [2, 0, 1]
+    assert result_hits_and_notices() == [2, 1, 0]
     (tmp_path / "models" / "callee.py").write_text(CALLEE.format(5))
-    assert result_and_hits().split() == [b"10", b"0"]
+    assert result_hits_and_notices() == [10, 0, 1]
 
 
 def test_no_kernel_is_cached_by_its_own_file_alone():
