@@ -2,6 +2,8 @@
 
 import numpy as np
 
+_MOST_FAINT = 0.1
+
 
 def windows(peaks: np.ndarray, size: int) -> list[slice]:
     """Give each position to the nearest peak."""
@@ -25,14 +27,18 @@ def interval_around(
 def sets_of_positions(
     chances: np.ndarray, peaks: np.ndarray, level: float
 ) -> list[tuple[np.ndarray, float]]:
-    """Return the fewest positions near each peak whose probabilities add up to the level."""
-    sets = []
+    """Return the fewest positions near each peak that hold a change with that probability.
+
+    Faint changes may lie anywhere, and several in one set, so their probabilities do not add up.
+    They are taken as independent, at the rate of a typical position.
+    """
+    sets, faint = [], min(float(np.median(chances)), _MOST_FAINT) if len(chances) else 0.0
     for window in windows(peaks, len(chances)):
-        own = chances[window]
-        order = np.argsort(-own, kind="stable")
-        totals = own[order].cumsum()
+        order = np.argsort(-chances[window], kind="stable")
+        totals = (chances[window][order] - faint).clip(0).cumsum() / (1 - faint)
         # A sum above 1 counts a second change, which does not make the first more certain.
-        count = np.searchsorted(totals, level * np.clip(totals[-1], 1, 1 + (1 - level) / 2)) + 1
-        if count <= len(order):
-            sets.append((window.start + np.sort(order[:count]), min(float(totals[count - 1]), 1.0)))
+        missed = (1 - totals / np.clip(totals[-1], 1, 1 + (1 - level) / 2)).clip(0)
+        held = 1 - missed * (1 - faint) ** np.arange(1, len(order) + 1)
+        if (count := np.searchsorted(held, level) + 1) <= len(order):
+            sets.append((window.start + np.sort(order[:count]), float(held[count - 1])))
     return sets

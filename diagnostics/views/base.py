@@ -248,11 +248,13 @@ class View(ABC):
         raise ValueError(f"The structure of {self.builder} is no partition.")
 
     def size_probabilities(self) -> xr.DataArray:
-        """Return the probability of each size."""
+        """Return the probability of each size that was drawn, or that a candidate has."""
         if "marginals" in self.groups:
-            return self.groups["marginals"]["size_probability"].copy()
-        by_size = pd.Series(self.ensemble.probabilities).groupby(self.ensemble.sizes).sum()
-        return xr.DataArray(by_size.rename_axis("size"))
+            by_size = self.groups["marginals"]["size_probability"].to_series()
+        else:
+            by_size = pd.Series(self.ensemble.probabilities).groupby(self.ensemble.sizes).sum()
+        sizes = np.union1d(by_size.index, self.structures.sizes)
+        return xr.DataArray(by_size.reindex(sizes, fill_value=0.0).rename_axis("size"))
 
     def log_bayes_factor(self, a: int, b: int) -> tuple[float, float]:
         """Return the log evidence of one ranked structure against another, and its error."""

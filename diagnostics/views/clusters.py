@@ -10,6 +10,7 @@ import xarray as xr
 
 from ..criticism.leftovers import Leftovers
 from ..criticism.misfits import Misfit
+from ..criticism.rivals import is_one_skewed_group
 from ..noise import Departure
 from ..wording import describe_sizes, label_texts, listing
 from .base import View
@@ -88,6 +89,11 @@ class ClusterView(View):
         )
         if cap < len(self.observed):
             yield from self.at_cap(self.size_of(self.best_labels()), cap, "max_clusters")
+        labels = self.best_labels()
+        rows = self.observed.values.reshape(len(labels), -1)
+        if "skew" not in self.excused() and is_one_skewed_group(rows, labels):
+            finding = f"One skewed group fits better than these {self.size_of(labels)} clusters"
+            yield Misfit("skew", True, f"{finding}. {self.remedy('skew')}")
 
     def describe(self, labels: np.ndarray) -> str:
         """Give the sizes of the clusters."""

@@ -12,6 +12,7 @@ import xarray as xr
 
 from ..criticism.leftovers import Leftovers
 from ..criticism.misfits import Misfit
+from ..criticism.rivals import MANY_STAIRS, is_a_staircase, is_cut_by_memory
 from ..noise import Departure, outlier_mask
 from ..positions import interval_around, sets_of_positions, windows
 from ..wording import label_texts, listing
@@ -25,9 +26,6 @@ _MOST_CHANGES_TOLD = 12
 _DRAWN_LEVELS = 1_000
 #: A difference is told if it is this many standard errors, or if it is the clearest.
 CLEAR = 3.0
-# A change must explain more than this many variances beyond what a smooth curve does. The
-# best place for a needless one explains nearly as much.
-_WORTH_A_CHANGE, _FEWEST_STAIRS, _MANY_STAIRS = 8.0, 3, 6
 _DEPARTURE_NAMES = {
     "tails": "heavy tails",
     "overdispersed": "overdispersion",
@@ -134,49 +132,16 @@ class SeriesView(PartitionView):
         is_rough = flips.sum() > min(len(self._changes), _MOST_CHANGES_TOLD)
         if is_rough and "two values" not in self.excused():
             yield from self.two_values()
-        if self._is_a_staircase():
-            finding = f"A smooth curve fits as well as these {len(self._changes):,} changes"
-            message = f"{finding}, so a gradual change is cut into steps. {self.remedy('drift')}"
-            yield Misfit("drift", len(self._changes) >= _MANY_STAIRS, message)
-        if self._is_cut_by_memory():
-            finding = f"The last value predicts as well as these {len(self._changes):,} changes"
-            message = f"{finding}, so memory is cut into steps. {self.remedy('memory')}"
-            yield Misfit("memory", True, message)
-
-    def _is_cut_by_memory(self) -> bool:
-        """Compare the steps with an autoregression. Short pieces leave no memory in residuals."""
-        count = len(self._changes)
-        if count < _MANY_STAIRS or "memory" in self.excused():
-            return False
-        values = self.observed.values.reshape(self._fitted.shape)
-        by_steps = np.nanmean((values - self._fitted) ** 2, axis=0)
-        values = values - np.nanmean(values, axis=0)
-        pairs = np.stack([values[:-1], values[1:]])
-        is_whole = np.isfinite(pairs).all(axis=0)
-        last, next_ = np.where(is_whole, pairs, 0)
-        explained = (last * next_).sum(axis=0) ** 2 / (last**2).sum(axis=0).clip(1e-300)
-        by_memory = ((next_**2).sum(axis=0) - explained) / is_whole.sum(axis=0).clip(1)
-        # A change costs the nats that name its place, and one and a half for its level.
-        rate = count / len(values)
-        allowance = np.exp(2 * rate * (2.5 - np.log(rate))) / (1 - rate)
-        return bool(is_whole.mean() > 0.5 and (by_memory < by_steps * allowance).all())
-
-    def _is_a_staircase(self) -> bool:
-        """Compare the steps with a polynomial that has far fewer parameters."""
-        count, stride = len(self._changes), 1 + len(self.times) // 20_000
-        if count < _FEWEST_STAIRS or "drift" in self.excused() or "trend" in self.best():
-            return False
-        values, fitted = (
-            self.observed.values.reshape(self._fitted.shape)[::stride],
-            self._fitted[::stride],
-        )
-        values = np.where(np.isnan(values), fitted, values)
-        basis = np.polynomial.legendre.legvander(
-            np.linspace(-1, 1, len(values)), min(count // 2, 8)
-        )
-        smooth = basis @ np.linalg.lstsq(basis, values - values[0])[0] + values[0]
-        by_steps, by_curve = (((values - each) ** 2).sum(axis=0) for each in (fitted, smooth))
-        return bool((by_curve < by_steps * (1 + _WORTH_A_CHANGE * count / len(self.times))).all())
+        steps = self.observed.values.reshape(self._fitted.shape), self._fitted, len(self._changes)
+        finding = f"as well as these {len(self._changes):,} changes"
+        is_flat = "drift" not in self.excused() and "trend" not in self.best()
+        if is_flat and is_a_staircase(*steps):
+            message = f"A smooth curve fits {finding}, so a gradual change is cut into steps."
+            is_gross = len(self._changes) >= MANY_STAIRS
+            yield Misfit("drift", is_gross, f"{message} {self.remedy('drift')}")
+        if "memory" not in self.excused() and is_cut_by_memory(*steps):
+            message = f"The last value predicts {finding}, so memory is cut into steps."
+            yield Misfit("memory", True, f"{message} {self.remedy('memory')}")
 
     def departures(self) -> list[Departure]:
         """Add those that the builder weighed."""

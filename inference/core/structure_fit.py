@@ -34,6 +34,8 @@ class StructureFit(ABC):
     is_approximate: ClassVar[bool] = False
     #: The sampler whose seeded run tells what the candidates leave out.
     step: ClassVar[type[ResumableStep] | None] = None
+    #: Whether countless faint rivals can outweigh a clear leader, as overlapping clusters do.
+    has_diffuse_rivals: ClassVar[bool] = False
 
     def __init__(self, reader: ModelReader, **options: Any) -> None:
         self.reader = reader
@@ -76,7 +78,7 @@ class StructureFit(ABC):
         if self.step is None or n_draws < FEWEST_DRAWS:
             return {}
         visited, strays = weighted, weighted[:0]
-        if not (is_clear := _leaves_little_out(weighted)):
+        if not (is_clear := not self.has_diffuse_rivals and _leaves_little_out(weighted)):
             visited, strays = ensemble_of(weighted, self.step.run_on(self.reader, outcome, n_draws))
         coverage = sum(share for _, share in visited)
         stored = [(self.stored(each), share) for each, share in visited + strays]

@@ -85,3 +85,9 @@ def test_discoveries_count_predictors(rng):
 def test_what_is_no_result_is_refused(nile):
     with pytest.raises(TypeError, match="not Model"):
         diagnostics.best_structure(sw.models.change_points(nile))
+
+
+def test_a_size_that_was_scored_but_never_drawn_can_be_selected(nile_fit):
+    sizes = sw.diagnostics.size_probabilities(nile_fit)
+    assert set(sizes["size"].values) >= set(nile_fit["candidates"]["size"].values)
+    assert sizes.sel(size=1) < 0.001

@@ -31,7 +31,7 @@ _RUN_WORK, _WORK_OF_A_DRAW = 1e6, 4_000
 class ClusteringFit(StructureFit):
     """Partitions of the rows."""
 
-    step = ClusteringStep
+    step, has_diffuse_rivals = ClusteringStep, True
 
     def read(self, *, refine: bool = True, spike_variances: Any = None) -> Clusterings:
         """Read the model, and the options of the path."""

@@ -46,3 +46,13 @@ def test_an_answer_that_leaves_structures_out_is_never_certain(rng):
     view = view_of(sw.fit(sw.models.graph_sparsity(y, nx.cycle_graph(20)), refine=False))
     assert np.isnan(view.coverage)
     assert (view.told(1.0), view.told(0.5)) == ("high", "0.50")
+
+
+def test_many_faint_partitions_outweigh_one_clear_cluster(rng):
+    Y = rng.normal(np.repeat([[0, 0], [2.2, 0]], 20, axis=0))
+    priors = {"likelihood": "normal", "noise_prior": (50, 50), "slab_variance": 400}
+    model = sw.models.clustering(Y, noise="spherical", **priors)
+    fit, rate = sw.fit(model), (long_run(model, "labels").max(axis=1) == 0).mean()
+    sizes = sw.diagnostics.size_probabilities(fit)
+    among_candidates = fit["candidates"]["probability"][fit["candidates"]["size"] == 1].item()
+    assert abs(sizes.sel(size=1) - rate) < 0.2 < among_candidates - rate
