@@ -41,7 +41,7 @@ def is_cut_by_memory(values: np.ndarray, fitted: np.ndarray, count: int) -> bool
 
 
 def is_one_skewed_group(rows: np.ndarray, labels: np.ndarray) -> bool:
-    """Compare normal clusters with one normal on a logarithm of each column, by their likelihoods."""
+    """Compare the likelihood of normal clusters with that of one normal on logarithms."""
     stride = 1 + len(rows) // _MOST_ROWS
     rows, labels = rows[::stride], np.unique(labels[::stride], return_inverse=True)[1]
     rows, sizes = rows[:, np.ptp(rows, axis=0) > 0], np.bincount(labels)

@@ -66,7 +66,7 @@ def test_a_table_of_edges_may_leave_out_isolated_nodes(n_edges):
         ([W, np.triu(W)], "not symmetric"),
         ([W, W * np.nan], "weight nan"),
         (nx.DiGraph([(0, 1), (1, 2)]), "directed"),
-        (sparse.eye_array(100_000), "limits are 5,000 nodes"),
+        ([sparse.diags_array([1.0, 1], offsets=[-1, 1], shape=(100_000,) * 2)] * 2, "5,000 nodes"),
     ],
 )
 def test_bad_populations_are_refused(graphs, message):
