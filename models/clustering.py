@@ -27,6 +27,8 @@ _MOST_COLUMNS_BY_DEFAULT_FOR_FULL, _MOST_COLUMNS_FOR_FULL = 100, 2_000
 _SEPARATION = 4.0
 # Fewer rows cannot tell shapes apart, and the shapes of more columns would swell every draw.
 _FEWEST_ROWS_WEIGHED, _MOST_COLUMNS_WEIGHED = 30, 64
+# Above the rounding of single precision.
+_EMPTY_DIRECTION = 1e-6
 
 
 def clustering(
@@ -104,9 +106,7 @@ def clustering(
     n_rows, n_columns = table.values.shape
     prior = read_cluster_prior(n_rows, max_clusters, _DEFAULT_MAX_CLUSTERS, partition_prior)
     noise = _noise_kind(noise, n_rows, n_columns)
-    has_shapes = _has_shapes(
-        shapes, likelihood, noise == "full" or n_columns == 1, table.values.shape
-    )
+    has_shapes = _has_shapes(shapes, likelihood, noise == "full" or n_columns == 1, table.values)
     guess, count = guess_noise(table.values, n_columns if noise == "full" else 1), 1.0
     if noise_prior is not None:
         count, given_sum = check_positive_pair("noise_prior", noise_prior)
@@ -139,16 +139,29 @@ def clustering(
     return model
 
 
-def _has_shapes(shapes: str, likelihood: str, is_full: bool, shape: tuple[int, ...]) -> bool:
+def _has_shapes(shapes: str, likelihood: str, is_full: bool, values: np.ndarray) -> bool:
     if check_choice("shapes", shapes, ("auto", "shared", "own")) == "own" and not is_full:
         raise ValueError('shapes="own" needs a full covariance. Pass noise="full" with it.')
     is_weighed = shapes == check_likelihood(likelihood) == "auto"
     return shapes == "own" or (
         is_weighed
         and is_full
-        and shape[0] >= _FEWEST_ROWS_WEIGHED
-        and shape[1] <= _MOST_COLUMNS_WEIGHED
+        and len(values) >= _FEWEST_ROWS_WEIGHED
+        and values.shape[1] <= _MOST_COLUMNS_WEIGHED
+        and _fills_its_space(values)
     )
+
+
+def _fills_its_space(values: np.ndarray) -> bool:
+    """Say whether no column is constant or follows from the others.
+
+    In an empty direction own shapes win by shrinking the variance, most of all for one cluster.
+    """
+    ranges = np.ptp(values, axis=0)
+    if not ranges.all():
+        return False
+    spreads = np.linalg.svd((values - values.mean(axis=0)) / ranges, compute_uv=False)
+    return bool(spreads[-1] > _EMPTY_DIRECTION * spreads[0])
 
 
 def _noise_kind(noise: str | None, n_rows: int, n_columns: int) -> str:

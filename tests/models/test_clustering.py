@@ -70,6 +70,14 @@ def test_degenerate_tables(noise):
     assert noise != "full" or found == oracle.first_appearance(data.row_labels)
 
 
+def test_dependent_columns_are_no_evidence_of_own_shapes():
+    Y = blobs(45, 3, seed=2).Y
+    assert "shape_index" in sw.models.clustering(Y).named_vars
+    for extra in (Y[:, 0], Y.sum(axis=1)):
+        model = sw.models.clustering(np.column_stack([Y, extra]))
+        assert "shape_index" not in model.named_vars
+
+
 def test_counts_and_wide_tables_of_noise_are_one_cluster(rng):
     for Y in (rng.poisson(3, 600), rng.integers(1, 6, (300, 3)), rng.normal(size=(15, 200))):
         assert set(labels_of(Y)) == {0}
