@@ -43,7 +43,13 @@ def toys() -> dict[str, list[Callable[[], pm.Model]]]:
     sparse = nx.planted_partition_graph(2, 40, 0.2, 0.01, seed=0)
     weights = np.kron(np.eye(2), np.ones((8, 8))) + rng.uniform(0, 0.2, (2, 16, 16))
     weights = (weights + weights.transpose(0, 2, 1)) * (1 - np.eye(16))
-    departures = {"slope": True, "memory": True, "season": 12, "variances": True, "skew": True}
+    departures: dict[str, Any] = {
+        "slope": True,
+        "memory": True,
+        "season": 12,
+        "variances": True,
+        "skew": True,
+    }
     return {
         "change-points": [
             *_with_tails(models.change_points, steps),
