@@ -1,5 +1,6 @@
 """Results of convex biclustering."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -8,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ..criticism.leftovers import Leftovers
+from ..criticism.misfits import Misfit
 from .base import View
 from .products import LabelledSide, ProductView
 
@@ -43,6 +45,16 @@ class ConvexView(ProductView):
     def has_structure(self) -> bool:
         """Only a fit has a checkerboard."""
         return self.is_fit
+
+    @property
+    def judges_residuals(self) -> bool:  # type: ignore[override]
+        """A given gamma asks for one point on the path, which claims nothing of the noise."""
+        return not (self.is_fit and self.best().attrs["select"] == "given")
+
+    def plain_misfits(self) -> Iterator[Misfit]:
+        """Leave the size to whoever gave gamma."""
+        if self.judges_residuals:
+            yield from super().plain_misfits()
 
     def leftovers(self) -> Leftovers | None:
         """Measure from the blocks' own means, since the penalty shrinks the fitted ones."""

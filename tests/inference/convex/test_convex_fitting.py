@@ -62,7 +62,9 @@ def test_missing_entries_are_filled_in(rng):
 
 def test_rows_of_zeros_make_a_cluster(rng):
     Y = np.vstack([blocks(rng)[0], np.zeros((5, 15))])
-    assert best_of(Y).row_labels.values[-6:].tolist() == [2, 3, 3, 3, 3, 3]
+    with pytest.warns(UserWarning, match="spread differs"):
+        best = best_of(Y)
+    assert best.row_labels.values[-6:].tolist() == [2, 3, 3, 3, 3, 3]
 
 
 def test_thresholding_joins_rows_that_have_nearly_fused():
