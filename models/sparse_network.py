@@ -23,9 +23,16 @@ _RESERVED_NAMES = {*"edges edge end edge_count blocks gap least_gap community".s
 _MOST_BLOCKS = 30_000
 # The paper's variables describe so many spikes, and its dense ones graphs of so many nodes.
 _SPIKES_SHOWN, _MOST_NODES_DENSE = 10, 1_000
+# Programs may read these data of the paper's model. Setting them could not change the answer.
+PAPERS_DATA = (
+    *("laplacian", "root_degree", "degree_concentration"),
+    *("noise_shape", "noise_scale", "partition_by_sign"),
+)
 
 
-def sparse_network(population: Population, cap: int | None, reserved: set[str]) -> pm.Model:
+def sparse_network(
+    population: Population, cap: int | None, concentration: float, reserved: set[str]
+) -> pm.Model:
     """State the model."""
     upper = sparse.triu(adjacency := population.adjacencies[0], 1, format="coo")
     size, ends = len(population.nodes), np.column_stack(upper.coords).astype(np.int64)
@@ -49,6 +56,9 @@ def sparse_network(population: Population, cap: int | None, reserved: set[str]) 
         pm.Deterministic("labels", labels[None], dims=(graph, node))
         pm.Deterministic("group", pt.zeros(1, "int64") * blocks[0], dims=graph)
         _describe_as_the_paper(counted, adjacency, min(cap or size, _SPIKES_SHOWN), graph, node)
+        _add_the_papers_settings(counted, concentration, node)
+        for name in (name for name in PAPERS_DATA if name in model.named_vars):
+            pm.Data(f"{name}_checksum", np.int32(checksum(model[name].get_value())))
     return model
 
 
@@ -79,9 +89,25 @@ def _describe_as_the_paper(
         model.add_coord(other, model.coords[node])
         laplacian = normalized_laplacian(adjacency)[0][None]
         pm.Data("laplacian", laplacian, dims=(graph, node, other))
-        pm.Data("laplacian_checksum", np.int32(checksum(laplacian)))
         vectors = KernelOp(eigenvectors, 2)(counted.degrees, blocks, n_shown)
         pm.Deterministic("dictionary", vectors[None], dims=("atom", node, "eigenvector"))
+
+
+def _add_the_papers_settings(counted: CountedGraph, concentration: float, node: str) -> None:
+    """Add the paper's priors, and the means that they give its hyperparameters at this spectrum."""
+    model, variance = pm.modelcontext(None), 1 / (2 * counted.total)
+    pm.Data("concentration", concentration)
+    pm.Data("partition_by_sign", 0)
+    pm.Data("root_degree", np.sqrt(counted.degrees * variance), dims=node)
+    pm.Data("degree_concentration", 10 / variance)
+    pm.Data("noise_shape", 0.01)
+    pm.Data("noise_scale", 0.01 * variance)
+    shape, scale = pm.Data("variance_shape", 2.0), pm.Data("variance_scale", 0.1)
+    count, room = model["spike"].sum(), len(model.coords["later_eigenvector"])
+    squares = count * (1 - model["gap"]) ** 2
+    pm.Deterministic("spike_rate", (1 + count) / (2 + room))
+    pm.Deterministic("spike_variance", (scale + squares / 2) / (shape + count / 2 - 1))
+    pm.Deterministic("theta_variance", (scale + (model["theta"][0] - 1) ** 2 / 2) / (shape - 0.5))
 
 
 def eigenvectors(degrees: np.ndarray, blocks: np.ndarray, count: Any) -> np.ndarray:

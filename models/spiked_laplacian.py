@@ -109,7 +109,7 @@ def spiked_laplacian(
     n_graphs, n_nodes = len(population.graphs), len(population.nodes)
     settings = spikes, partition, degree_concentration, noise_prior
     if _takes_edges(likelihood, population, settings != ("bulk", "kmeans", None, None)):
-        return sparse_network(population, max_communities, _RESERVED_NAMES)
+        return sparse_network(population, max_communities, concentration, _RESERVED_NAMES)
     require_room_for_laplacians(n_graphs, n_nodes)
     laplacians, roots = np.empty((n_graphs, n_nodes, n_nodes)), np.empty((n_graphs, n_nodes))
     for index, adjacency in enumerate(population.adjacencies):

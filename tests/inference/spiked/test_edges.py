@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 import pymc as pm
 import pytest
-from scipy import integrate, special
+from scipy import integrate, special, stats
 from sklearn.metrics import adjusted_mutual_info_score
 from support.cluster_oracle import partition_priors
 
@@ -119,7 +119,22 @@ def test_a_fit_and_draws_agree_on_memberships_and_are_read_from_disk(tmp_path):
 def test_what_the_model_of_edges_cannot_honour_is_refused():
     with pytest.raises(ValueError, match="one graph"):
         sw.models.spiked_laplacian([THREE, THREE], likelihood="edges")
+    for name, value in {"laplacian": np.eye(90)[None], "partition_by_sign": 1}.items():
+        model = sw.models.spiked_laplacian(THREE)
+        pm.set_data({name: value}, model)
+        with pytest.raises(ValueError, match=f"'{name}' was set"):
+            sw.fit(model)
+
+
+def test_a_sparse_graph_keeps_every_variable_of_the_papers_model():
+    papers = sw.models.spiked_laplacian(THREE, likelihood="normal")
     model = sw.models.spiked_laplacian(THREE)
-    pm.set_data({"laplacian": np.eye(90)[None]}, model)
-    with pytest.raises(ValueError, match="'laplacian' was set"):
-        sw.fit(model)
+    assert set(papers.named_vars) <= set(model.named_vars)
+    np.testing.assert_allclose(*(each["root_degree"].get_value() for each in (papers, model)))
+    state = {model["blocks"]: np.arange(90) // 30, model["gap"]: 0.7}
+    state = {key: np.asarray(value, key.dtype) for key, value in state.items()}
+    # Two spikes at 0.3, among nine eigenvalues.
+    rate = model["spike_rate"].eval(state, on_unused_input="ignore")
+    assert rate == pytest.approx(stats.beta(1 + 2, 1 + 7).mean())
+    variance = stats.invgamma(2 + 1, scale=0.1 + 0.3**2).mean()
+    assert model["spike_variance"].eval(state) == pytest.approx(variance)
