@@ -29,7 +29,7 @@ def _model(data: Any) -> Any:
 
 def _lasso(data: Any) -> Any:
     with warnings.catch_warnings(action="ignore", category=FutureWarning):
-        return LogisticRegressionCV(penalty="l1", solver="liblinear").fit(*data).coef_[0] != 0
+        return LogisticRegressionCV(l1_ratios=[1], solver="liblinear").fit(*data).coef_[0] != 0
 
 
 def _stock(data: Any) -> Any:
