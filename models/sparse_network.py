@@ -102,12 +102,17 @@ def _add_the_papers_settings(counted: CountedGraph, concentration: float, node: 
     pm.Data("degree_concentration", 10 / variance)
     pm.Data("noise_shape", 0.01)
     pm.Data("noise_scale", 0.01 * variance)
-    shape, scale = pm.Data("variance_shape", 2.0), pm.Data("variance_scale", 0.1)
+    shape, scale = add_variance_prior()
     count, room = model["spike"].sum(), len(model.coords["later_eigenvector"])
     squares = count * (1 - model["gap"]) ** 2
     pm.Deterministic("spike_rate", (1 + count) / (2 + room))
     pm.Deterministic("spike_variance", (scale + squares / 2) / (shape + count / 2 - 1))
     pm.Deterministic("theta_variance", (scale + (model["theta"][0] - 1) ** 2 / 2) / (shape - 0.5))
+
+
+def add_variance_prior() -> tuple[Any, Any]:
+    """Add the shape and scale of the paper's inverse gamma prior on the eigenvalues' variances."""
+    return pm.Data("variance_shape", 2.0), pm.Data("variance_scale", 0.1)
 
 
 def eigenvectors(degrees: np.ndarray, blocks: np.ndarray, count: Any) -> np.ndarray:

@@ -14,7 +14,7 @@ from .graphs.communities import clear_spikes, community_labels
 from .graphs.laplacians import normalized_laplacian
 from .inputs.options import check_choice, check_count, check_positive, check_positive_pair
 from .inputs.populations import Population, read_population, require_room_for_laplacians
-from .sparse_network import sparse_network
+from .sparse_network import add_variance_prior, sparse_network
 
 _RESERVED_NAMES = {
     *("atom", "eigenvector", "later_eigenvector", "size", "obs", "laplacian", "labels", "group"),
@@ -200,7 +200,7 @@ def _add_dictionary(roots: np.ndarray, concentration: float, n_vectors: int, nod
 
 def _add_spectra(spikes: str, n_vectors: int, graph: str) -> tuple[Any, Any, Any]:
     """Add eq. 7 with its hyperpriors. Return θ, the spike indicators and the eigenvalues."""
-    prior = pm.Data("variance_shape", 2.0), pm.Data("variance_scale", 0.1)
+    prior = add_variance_prior()
     later = graph, "later_eigenvector"
 
     def between_0_and_2(name: str, mean: Any, variance: Any, dims: Any) -> Any:

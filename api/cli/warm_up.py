@@ -23,10 +23,11 @@ def warm_up(names: Sequence[str]) -> None:
     jobs: dict[str, Callable[[], None]] = {
         name: partial(_solve, builds) for name, builds in toys().items()
     }
-    for name in names or [*jobs, "terms"]:
+    jobs["terms"] = _sample_terms
+    for name in names or jobs:
         start = perf_counter()
         with warnings.catch_warnings(action="ignore"):
-            jobs.get(name, _sample_terms)()
+            jobs[name]()
         say(f"{name} is ready, after {perf_counter() - start:.0f} s")
 
 
