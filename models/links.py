@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.gradient import disconnected_grad
 
+from .gaps import FAINT, scatter
 from .inputs.options import check_choice, check_positive
 from .inputs.outcomes import SIZE_NAMES, Outcomes
 from .likelihoods import LIKELIHOODS
@@ -75,15 +77,18 @@ def add_outcomes(outcomes: Outcomes, linear: Any, row: str) -> None:
     if outcomes.names:
         model.add_coord("outcome", outcomes.names)
         pm.Data("outcome_code", np.arange(2), dims="outcome")
+    # A row of size 0 is a gap, at which an event is all but impossible.
+    is_gap, log_faint = pt.eq(size, 0), np.log(FAINT) + scatter(disconnected_grad(linear))
+    mean = pt.switch(is_gap, pt.exp(log_faint), size * pt.exp(linear))
     if outcomes.likelihood == "bernoulli":
-        pm.Binomial("obs", size.astype("int64"), logit_p=linear, **options)
+        odds = pt.switch(is_gap, log_faint, linear)
+        pm.Binomial("obs", (size + is_gap).astype("int64"), logit_p=odds, **options)
     elif outcomes.likelihood == "poisson":
-        pm.Poisson("obs", size * pt.exp(linear), **options)
+        pm.Poisson("obs", mean, **options)
     else:
         shape = 1 / _add_lognormal("dispersion", *_DISPERSION_PRIOR)
-        # PyMC refuses a mean of 0, which a row without exposure has.
-        mean = pt.maximum(size * pt.exp(linear), 1e-14 * shape)
-        pm.NegativeBinomial("obs", mu=mean, alpha=shape, **options)
+        # PyMC refuses a mean that rounds to 0 beside the shape.
+        pm.NegativeBinomial("obs", mu=pt.maximum(mean, 1e-14 * shape), alpha=shape, **options)
 
 
 def _add_lognormal(name: str, mean: float, sigma: float) -> Any:

@@ -1,7 +1,9 @@
 """PyMC's own verbs are honoured, or refused by name, on every builder."""
 
 import re
+import warnings
 
+import arviz as az
 import numpy as np
 import pymc as pm
 import pytensor
@@ -119,3 +121,45 @@ def test_another_shape_with_new_labels_is_refused_or_fitted_whole(build, axis):
         assert twice in (once, once * 2)
         return
     assert re.search(REFUSED[resize], refusal)
+
+
+def counts_on_a_chain(likelihood):
+    def build(table):
+        y = table["c0"].abs().round()
+        options = {"trials": 12} if likelihood == "bernoulli" else {}
+        chain = np.eye(len(y), k=1) + np.eye(len(y), k=-1)
+        return sw.models.graph_sparsity(y.values, chain, likelihood=likelihood, **options)
+
+    return CASES["isotonic"]._replace(build=build)
+
+
+def series(**options):
+    return CASES["isotonic"]._replace(
+        build=lambda table: sw.models.change_points(table.abs().round(), **options)
+    )
+
+
+WITH_GAPS = {
+    **{name: case for name, case in CASES.items() if case.takes_gaps},
+    "convex_biclustering": CASES["convex_biclustering"]._replace(
+        build=lambda table: sw.models.convex_biclustering(table, gamma=50)
+    ),
+    **{name: counts_on_a_chain(name) for name in ("bernoulli", "poisson", "negative_binomial")},
+    "series of counts": series(likelihood="poisson"),
+    "series with memory": series(memory=True),
+}
+
+
+@pytest.mark.parametrize("name", WITH_GAPS)
+def test_loo_takes_gaps_and_they_add_nothing(name):
+    table = WITH_GAPS[name].table
+    table.iloc[5, 0] = np.nan
+    model = WITH_GAPS[name].build(table)
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        draws = sw.sample(model, 200, tune=30, chains=2, cores=1, random_seed=1, quiet=True)
+        pm.compute_log_likelihood(draws, model=model, progressbar=False)
+        loo = az.loo(draws, pointwise=True)
+    terms = (loo.elpd_i if hasattr(loo, "elpd_i") else loo.loo_i).values.reshape(table.shape)
+    assert abs(terms[5, 0]) < 1e-9
+    assert (abs(terms[table.notna().values]) > 1e-9).all()
+    assert loo.pareto_k.values.reshape(table.shape)[5, 0] < 0.5

@@ -11,6 +11,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from .kernel_op import KernelOp, draw_and_advance
+from .normal_with_gaps import outside_gaps
 from .symbolic import DrawnRV
 
 
@@ -69,7 +70,8 @@ class Student(pm.Continuous):
     def logp(value: Any, mu: Any, sigma: Any, *tails: Any) -> Any:
         """Return each value's log density."""
         squares, counts = _squares_and_counts(value, mu, sigma)
-        return log_density_of_squares(squares, counts, *tails) - counts * pt.log(sigma)
+        logp = log_density_of_squares(squares, counts, *tails) - pt.log(sigma)
+        return outside_gaps(logp, value, mu, sigma)
 
 
 class StudentRows(Student):
@@ -83,7 +85,7 @@ class StudentRows(Student):
         squares, counts = _squares_and_counts(value, mu, sigma)
         so_far = log_density_of_squares(squares.cumsum(axis=-1), counts.cumsum(axis=-1), *tails)
         steps = pt.concatenate([so_far[..., :1], so_far[..., 1:] - so_far[..., :-1]], axis=-1)
-        return steps - counts * pt.log(sigma)
+        return outside_gaps(steps - pt.log(sigma), value, mu, sigma)
 
 
 class CorrelatedStudent(Student):

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from ..gaps import faint_logp
 from .conditionals import follows_a_change
 from .memory import Links, colour, links_of
 from .pieces import BINARY, RISE, VARIANCE_COUNT, rate_prior
@@ -91,9 +92,9 @@ def draw_rates(rng: Any, centre: np.ndarray, labels: Any, *prior: Any) -> np.nda
 
 
 def counts_logp(value: np.ndarray, rate: Any, family: Any, dispersion: Any) -> np.ndarray:
-    """Return each count's log probability, which is 0 at a gap."""
+    """Return each count's log probability, which is all but 0 at a gap."""
     logp = count_distribution(rate, family, dispersion).logpmf(np.nan_to_num(value))
-    return np.where(np.isnan(value), 0.0, logp)
+    return np.where(np.isnan(value), faint_logp(np.sqrt(rate)), logp)
 
 
 def draw_counts(rng: Any, rate: np.ndarray, family: Any, dispersion: Any) -> np.ndarray:
@@ -123,7 +124,9 @@ def noise_logp(value: np.ndarray, mean: Any, variance: Any, labels: Any, *noise:
             given = skew, log_chances(share, decay), NO_UNIFORMS
             logs = np.where(is_mixed, assign_widths(*known, blurs, *given)[0][4], logs)
         logp[:, channel] = logs + np.log(links.root) - np.log(2 * np.pi * known[1]) / 2
-    return np.where(np.isnan(value), 0.0, logp.reshape(value.shape))
+    return np.where(
+        np.isnan(value), faint_logp(mean / np.sqrt(variance)), logp.reshape(value.shape)
+    )
 
 
 def draw_noise(rng: Any, mean: np.ndarray, variance: Any, labels: Any, *noise: Any) -> np.ndarray:
