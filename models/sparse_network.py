@@ -47,7 +47,7 @@ def sparse_network(
         most = min(cap or size, size, _MOST_BLOCKS)
         # Results carry the cap through this copy of it.
         pm.Data("max_communities", most)
-        blocks = ClusterLabels("blocks", size, most, dims=node)
+        blocks = ClusterLabels("blocks", size, most, "wary", dims=node)
         least = pm.Data("least_gap", counted.bulk_edge)
         gap = pm.Uniform("gap", least, 1, default_transform=None)
         kernels = _edges_logp, _draw_edges, pt.as_tensor(1 * edges), counts, blocks, gap

@@ -7,14 +7,14 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from ..graphs.cluster_prior import CLUSTER_PRIORS, ClusterPrior, renumbered
+from ..graphs.cluster_prior import KINDS, ClusterPrior, renumbered
 from ..inputs.options import check_choice, check_count
 from .kernel_op import KernelOp
 from .symbolic import DrawnRV, draw_labels
 
 
 def _prior_from_arrays(max_clusters: Any, kind: Any, items: np.ndarray) -> ClusterPrior:
-    return ClusterPrior(len(items), int(max_clusters), CLUSTER_PRIORS[int(kind)])
+    return ClusterPrior(len(items), int(max_clusters), KINDS[int(kind)])
 
 
 def _clusters_log_probability(labels: np.ndarray, *parameters: Any) -> float:
@@ -44,8 +44,9 @@ class ClusterLabels(pm.Discrete):
     Parameters
     ----------
     n_items, max_clusters : int
-    kind : {"mixture", "uniform"}
-        As ``partition_prior`` of ``clustering``.
+    kind : {"mixture", "uniform", "wary"}
+        As ``partition_prior`` of ``clustering``. ``"wary"`` is ``"mixture"`` with four times the
+        odds of one cluster.
 
     Examples
     --------
@@ -63,7 +64,7 @@ class ClusterLabels(pm.Discrete):
     def dist(cls, n_items: int, max_clusters: int, kind: str = "mixture", **kwargs: Any) -> Any:
         """Create the distribution outside a model."""
         items = np.zeros(check_count("n_items", n_items), np.int8)
-        number = CLUSTER_PRIORS.index(check_choice("kind", kind, CLUSTER_PRIORS))
+        number = KINDS.index(check_choice("kind", kind, KINDS))
         parameters = check_count("max_clusters", max_clusters), number, items
         return super().dist([pt.constant(value) for value in parameters], **kwargs)
 

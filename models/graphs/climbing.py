@@ -21,7 +21,7 @@ _TIE = 1e-9
 
 def log_joint(graph: CountedGraph, blocks: np.ndarray, least_gap: float) -> float:
     """Return the log odds of a partition against one block, up to a constant, with no cap."""
-    prior = ClusterPrior(graph.n_nodes, graph.n_nodes)
+    prior = ClusterPrior(graph.n_nodes, graph.n_nodes, "wary")
     evidence = graph.log_evidence(graph.tally(blocks), least_gap)
     return evidence + prior.log_probability(np.bincount(blocks))
 

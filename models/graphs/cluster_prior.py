@@ -3,6 +3,8 @@
 ``mixture``
     Each further cluster is half as probable, up to ``max_clusters``, and the clusters' weights are
     uniform on the simplex. Both are integrated out.
+``wary``
+    The same, except that one cluster has the probability that a noise has of being normal.
 ``uniform``
     Each item picks one of ``max_clusters`` centres at random. This is Kim and Gao's eqs. 35 and 46,
     under which a further cluster is all but free.
@@ -14,7 +16,10 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import gammaln, logsumexp
 
+#: Those that a builder offers, and all of them.
 CLUSTER_PRIORS = ("mixture", "uniform")
+KINDS = (*CLUSTER_PRIORS, "wary")
+_WARY_ODDS_OF_ONE = 4.0
 
 
 @dataclass(frozen=True)
@@ -28,7 +33,7 @@ class ClusterPrior:
     @property
     def size_weight(self) -> float:
         """The power of the factorial of each cluster's size in the probability."""
-        return float(self.kind == "mixture")
+        return float(self.kind != "uniform")
 
     def log_probability(self, sizes: np.ndarray) -> float:
         """Return the log probability of one partition into clusters of these sizes."""
@@ -37,8 +42,8 @@ class ClusterPrior:
     def draw(self, generator: np.random.Generator) -> np.ndarray:
         """Draw a labelling."""
         weights = np.full(self.max_clusters, 1 / self.max_clusters)
-        if self.kind == "mixture":
-            chances = np.exp(_log_chances_of_counts(self.max_clusters))
+        if self.kind != "uniform":
+            chances = np.exp(_log_chances_of_counts(self))
             weights = generator.dirichlet(np.ones(1 + generator.choice(len(chances), p=chances)))
         return renumbered(generator.choice(len(weights), self.n_items, p=weights))
 
@@ -67,8 +72,10 @@ def centre_laplacian(sizes: np.ndarray) -> np.ndarray:
     return np.diag(sizes.sum() + len(sizes) * sizes) - np.add.outer(sizes, sizes).astype(float)
 
 
-def _log_chances_of_counts(max_clusters: int) -> np.ndarray:
-    return -np.log(2) * np.arange(1, max_clusters + 1) - np.log1p(-(0.5**max_clusters))
+def _log_chances_of_counts(prior: ClusterPrior) -> np.ndarray:
+    logs = -np.log(2) * np.arange(1, prior.max_clusters + 1)
+    logs[0] += np.log(_WARY_ODDS_OF_ONE) * (prior.kind == "wary")
+    return logs - np.log(np.exp(logs).sum())
 
 
 @lru_cache(maxsize=4096)
@@ -80,5 +87,5 @@ def _log_count_term(prior: ClusterPrior, n_clusters: int) -> float:
     namings = gammaln(centres + 1) - gammaln(centres - n_clusters + 1)
     if prior.kind == "uniform":
         return float(namings[-1] - prior.n_items * np.log(prior.max_clusters))
-    chances = _log_chances_of_counts(prior.max_clusters)[n_clusters - 1 :]
+    chances = _log_chances_of_counts(prior)[n_clusters - 1 :]
     return float(logsumexp(chances + namings + gammaln(centres) - gammaln(centres + prior.n_items)))

@@ -20,14 +20,14 @@ def first_appearance(labels):
 def partition_priors(n_items, most, kind="mixture"):
     """Add up the chance of every assignment to centres."""
     chances = Counter()
-    for k in range(1, most + 1) if kind == "mixture" else [most]:
+    odds = {k: 2 if (k, kind) == (1, "wary") else 0.5**k for k in range(1, most + 1)}
+    for k in [most] if kind == "uniform" else odds:
         for labels in product(range(k), repeat=n_items):
             chance = k**-n_items
-            if kind == "mixture":
+            if kind != "uniform":
                 polya = np.prod([factorial(size) for size in Counter(labels).values()])
-                chance = (
-                    0.5**k / (1 - 0.5**most) * polya * factorial(k - 1) / factorial(n_items + k - 1)
-                )
+                chance = polya * factorial(k - 1) / factorial(n_items + k - 1)
+                chance *= odds[k] / sum(odds.values())
             chances[first_appearance(labels)] += chance
     return chances
 

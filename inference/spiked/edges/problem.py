@@ -19,7 +19,7 @@ class EdgeProblem:
     @property
     def prior(self) -> ClusterPrior:
         """The prior on the blocks."""
-        return ClusterPrior(self.graph.n_nodes, self.most_blocks)
+        return ClusterPrior(self.graph.n_nodes, self.most_blocks, "wary")
 
     @property
     def rows(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

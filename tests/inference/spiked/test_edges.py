@@ -35,7 +35,7 @@ def test_the_sampler_and_the_density_agree_with_enumeration():
         chances = (1 - gap) * pairs / pairs.sum() + gap * inside / inside.sum()
         return np.prod(chances[tuple(ends.T)] ** counts)
 
-    labellings, priors = all_clusterings(6, 3), partition_priors(6, 3)
+    labellings, priors = all_clusterings(6, 3), partition_priors(6, 3, "wary")
     logs = [
         np.log(integrate.quad(likelihood, least, 1, (z,), epsabs=0)[0]) + np.log(priors[tuple(z)])
         for z in labellings

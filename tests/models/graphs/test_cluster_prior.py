@@ -5,10 +5,10 @@ import pytest
 from scipy import stats
 from support.cluster_oracle import partition_priors
 
-from slabwise.models.graphs.cluster_prior import CLUSTER_PRIORS, ClusterPrior
+from slabwise.models.graphs.cluster_prior import KINDS, ClusterPrior
 
 
-@pytest.mark.parametrize("kind", CLUSTER_PRIORS)
+@pytest.mark.parametrize("kind", KINDS)
 def test_probabilities_and_draws_match_the_sum_over_assignments(kind, rng):
     prior, expected = ClusterPrior(5, 3, kind), partition_priors(5, 3, kind)
     found = [np.exp(prior.log_probability(np.bincount(labels))) for labels in expected]
