@@ -24,6 +24,8 @@ from .spiked.step import SpikedLaplacianStep
 from .structures.clusters.fitting import ClusteringFit
 from .structures.clusters.step import ClusteringStep
 from .structures.graph.fitting import GraphFit, ImageFit
+from .structures.graph.shaded_fit import fit_shaded
+from .structures.graph.shaded_step import ShadedStep
 from .structures.graph.step import GraphStep
 from .structures.monotone.fitting import IsotonicFit
 from .structures.monotone.step import IsotonicStep
@@ -48,6 +50,7 @@ FAMILIES = {
     "change_points/departures": Family(fit_series, SeriesStep),
     "isotonic": Family(IsotonicFit.run, IsotonicStep),
     "image_segments": Family(ImageFit.run, GraphStep),
+    "image_segments/shaded": Family(fit_shaded, ShadedStep),
     "graph_sparsity": Family(GraphFit.run, GraphStep),
     "graph_sparsity/linked": Family(partial(fit_linked, Regions), LinkedRegionStep),
     "sparse_regression": Family(SparseRegressionFit.run, SparseRegressionStep),

@@ -83,8 +83,7 @@ class Priors:
 
     def add_cuts(self, graph: Graph, kind: str, node_dim: str, name: str = "labels") -> Any:
         """Add the partition, and return which edges it cuts."""
-        job = f"A graph of {graph.n_nodes:,} nodes and {graph.n_edges:,} edges"
-        require_room_for_graph(graph.n_nodes, graph.n_edges, job, "Coarsen it, or take a part.")
+        require_room_for(graph)
         if check_choice("partition_prior", kind, ("auto", *KINDS)) == "auto" or graph.is_forest:
             kind = suitable_kind(graph)
         counts = self.add_cut_counts(total_count(graph, kind), graph.is_forest)
@@ -116,6 +115,12 @@ class Priors:
             dims=dims,
             default_transform=None,
         )
+
+
+def require_room_for(graph: Graph) -> None:
+    """Refuse a graph that would not fit in memory."""
+    job = f"A graph of {graph.n_nodes:,} nodes and {graph.n_edges:,} edges"
+    require_room_for_graph(graph.n_nodes, graph.n_edges, job, "Coarsen it, or take a part.")
 
 
 def add_columns(response: Table, default: str) -> tuple[str, ...]:

@@ -111,6 +111,7 @@ def test_heavy_tails_of_format_1_open_whole(kind):
         ("bernoulli", "b", []),
         ("edges", "2 communities (nodes: 40, 40)", []),
         ("shapes", "2 clusters (rows: 40, 40)", ["own shapes"]),
+        ("shaded", "2 regions (pixels: 288, 288)", ["shading", "tolerance"]),
         ("terms", "change at 6", []),
     ],
 )

@@ -65,13 +65,23 @@ def _build_series(options: Namespace) -> Any:
     return model_each_series(options, options.column, build)
 
 
+def _add_image(parser: ArgumentParser) -> None:
+    _add_noise(parser)
+    meaning = "values may vary within a region (default: the data decide)"
+    parser.add_argument("--shading", action=BooleanOptionalAction, default="auto", help=meaning)
+    parser.add_argument(
+        "--tolerance", metavar="SIZE", type=float, help="the least contrast between shaded regions"
+    )
+
+
 def _build_image(options: Namespace) -> Any:
     from .tables import read_image
 
     image = read_image(options)
     from ..models import image_segments
 
-    return image_segments(image, likelihood=options.likelihood, noise=options.noise)
+    given = {n: getattr(options, n) for n in ("likelihood", "noise", "shading", "tolerance")}
+    return image_segments(image, **{name: each for name, each in given.items() if each is not None})
 
 
 def _add_regression(parser: ArgumentParser) -> None:
@@ -143,9 +153,9 @@ COMMANDS = {
         _build_series,
     ),
     "image-segments": Command(
-        "the regions of constant colour in an image",
+        "the regions of one colour in an image",
         "photo.png --plot regions.png",
-        _add_noise,
+        _add_image,
         _build_image,
     ),
     "graph-sparsity": Command(

@@ -51,7 +51,8 @@ def study(run: Run) -> Report:
         figure,
         "The regions are contour bands. Their number follows the noise and says nothing about the "
         f"hill: it runs from {table['regions'].max():,} to {table['regions'].min():,} here. A "
-        "picture of terraces like this one is the sign that a smoother would serve better.",
+        "picture of terraces like this one is the sign that the default, "
+        "which allows shading, would serve better.",
     )
 
 

@@ -16,6 +16,7 @@ from .linked import LinkedDisjunctView, LinkedNetworkView, LinkedRegressionView
 from .products import ProductView
 from .regression import RegressionView
 from .series import SeriesView
+from .shaded import ShadedImageView
 from .spiked import SpikedView
 from .terms import view_of_term
 
@@ -26,6 +27,7 @@ _VIEWS: dict[str, type[View]] = {
     "change_points/departures": DepartingSeriesView,
     "isotonic": IsotonicView,
     "image_segments": ImageView,
+    "image_segments/shaded": ShadedImageView,
     "graph_sparsity": NetworkView,
     "graph_sparsity/linked": LinkedNetworkView,
     "sparse_regression": RegressionView,

@@ -95,8 +95,7 @@ class ImageView(PartitionView):
     observation_axes = 2
     remedies: ClassVar[dict[str, str]] = dict.fromkeys(
         ("drift", "memory", "size"),
-        "The image is shaded or textured, so trust only the strong borders, or subtract a blurred "
-        "copy first.",
+        "The image is shaded or textured: try shading=True.",
     )
 
     def leftovers(self) -> Leftovers | None:

@@ -1,7 +1,7 @@
 """The skeleton of a fit: read the model, solve it, and put the answer on the user's labels."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -15,7 +15,7 @@ from ..noise.reading import read_noise
 from .candidates import Candidate, candidates_group
 from .marginals import FEWEST_DRAWS, MOST_DRAWS, Weighted, ensemble_group, ensemble_of
 from .model_reader import ModelReader
-from .solver import Solution, Structures
+from .solver import Structures
 from .structure_step import ResumableStep
 from .work import Work
 
@@ -69,7 +69,7 @@ class StructureFit(ABC):
         if "average" not in groups:
             groups["average"] = self.label_values(weighted)
         if self.path_parameter:
-            groups["path"] = _path_group(solution, ranked, self.path_parameter)
+            groups["path"] = path_group(solution.path, ranked, self.path_parameter)
         return groups | noise.groups(outcome)
 
     def survey(self, outcome: Outcome, weighted: Weighted) -> dict[str, xr.Dataset]:
@@ -155,11 +155,12 @@ def checked_path(spike_variances: Any, slab_variance: float = np.inf) -> np.ndar
     return path
 
 
-def _path_group(solution: Solution, ranked: list[Candidate], dim: str) -> xr.Dataset:
-    points = [point for point, _ in solution.path]
+def path_group(path: Sequence[tuple[Any, Any]], ranked: list[Candidate], dim: str) -> xr.Dataset:
+    """Lay out the group ``path``, from each of its points and the candidate there."""
+    points = [point for point, _ in path]
     return xr.Dataset(
         {
-            "candidate": (dim, np.array([ranked.index(each) for _, each in solution.path], int)),
+            "candidate": (dim, np.array([ranked.index(each) for _, each in path], int)),
             "iterations": (dim, np.array([point.iterations for point in points], int)),
             "converged": (dim, np.array([point.converged for point in points], np.int8)),
         },

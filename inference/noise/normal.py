@@ -72,6 +72,10 @@ class Noise:
         """Return the noise's own groups of a fit."""
         return {}
 
+    def groups_of_draws(self, draws: list[dict[str, Any]]) -> dict[str, xr.Dataset]:
+        """Return the same from a run's values."""
+        return {}
+
     def chain(self, mode: Mode, point: Point) -> NoiseChain:
         """Start a chain in a mode, unless the user's point says otherwise."""
         return NoiseChain()

@@ -78,8 +78,16 @@ class ScaleMixture(Noise, ABC):
 
     def groups(self, outcome: Outcome) -> dict[str, xr.Dataset]:
         """Return the group ``noise``, with each choice's probability."""
+        return self._groups(outcome.probabilities)
+
+    def groups_of_draws(self, draws: list[dict[str, Any]]) -> dict[str, xr.Dataset]:
+        """Return the same from a run's values."""
+        drawn = [each[self.choice_name] for each in draws]
+        return self._groups(np.bincount(drawn, minlength=len(self.log_prior)) / len(drawn))
+
+    def _groups(self, probabilities: np.ndarray) -> dict[str, xr.Dataset]:
         choices = {self._dims[0]: np.arange(len(self.log_prior))}
-        return {"noise": xr.Dataset({"probability": (self._dims, outcome.probabilities)}, choices)}
+        return {"noise": xr.Dataset({"probability": (self._dims, probabilities)}, choices)}
 
     def chain(self, mode: Mode, point: Point) -> NoiseChain:
         """Start a chain in a mode, or at a choice that is not PyMC's default."""

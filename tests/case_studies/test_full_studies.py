@@ -179,3 +179,7 @@ def test_responses():
 def test_responses_are_predicted_no_worse_than_by_the_lasso():
     pytest.importorskip("glum")
     assert tables("responses")[1].loc[0, "loss over the lasso's"] <= 1
+
+
+def test_photographs():
+    assert tables("photographs")[0]["gain"].iloc[:4].mean() >= -0.5

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ....models.compiled import kernel
+from ....models.graphs.ladder import climb_ladder
 from .boundary_cut import redraw_boundaries
 from .gains import Forecast
-from .ladder import climb_ladder
 from .node_values import NodeValues
 from .subsets import Subsets, ends_of_pieces, regions_of
 

@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 
 from ....models.graphs.graph import Graph
+from ....models.graphs.ladder import Rung, climb_ladder
 from ...core.candidates import Candidate, Candidates, Score, most_probable
 from ...core.search import Neighbourhood
 from ...core.solver import PathPoint, Residuals, Structures
@@ -17,7 +18,6 @@ from ...core.work import Work
 from .design import Design
 from .evidence import score
 from .gains import Forecast
-from .ladder import Rung, climb_ladder
 from .large_moves import is_large, large_neighbours
 from .moves import Neighbours
 from .path import follow_path

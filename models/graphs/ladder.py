@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....models.compiled import kernel
-from ....models.graphs.contraction import find_root, number_roots, totals_by_label
-from ....models.graphs.graph import Graph
-from ....models.graphs.partition_prior import PartitionPrior
+from ..compiled import kernel
+from .contraction import find_root, number_roots, totals_by_label
+from .graph import Graph
+from .partition_prior import PartitionPrior
 
 _SHARE_FUSING, _SHARE_IN_BULK, _BULK_FROM_REGIONS = 0.4, 0.75, 5_000
 _SORT_CHAIN_BELOW = 20_000

@@ -1,0 +1,106 @@
+"""Whether an image is shaded. It is given in units of its noise."""
+
+import numpy as np
+from scipy import ndimage
+
+from ..graphs.contraction import totals_by_label
+from ..graphs.graph import grid
+from ..graphs.ladder import climb_ladder
+from ..graphs.partition_prior import PartitionPrior
+from .first_look import has_outliers, rough_fit, tiles_of, without_outliers
+
+_SIDE_TESTED, _TILES_TESTED = 96, 4
+# A greedy fit misplaces borders by a pixel or two, so they are cheap and their surroundings unread.
+_COST_OF_A_BORDER, _LEAST_SHARE_INSIDE = 0.5, 0.05
+_OFFSETS = (0, 1), (1, 0), (1, 1), (0, 2), (2, 0)
+# Shading must stand out by this many standard errors, and hold this share of the variance.
+_BEYOND_CHANCE, _LEAST_SHARE = 6.0, 0.02
+
+
+def tested_tiles(image: np.ndarray) -> list[np.ndarray]:
+    """Return the few tiles that vary most."""
+    tiles = tiles_of(image, _SIDE_TESTED)
+    return sorted(tiles, key=np.nanvar)[-_TILES_TESTED:]
+
+
+def is_shaded(tiles: list[np.ndarray]) -> bool:
+    """Tell whether flat regions leave residuals that slope, or that resemble their neighbours."""
+    if has_outliers(np.concatenate(tiles)):
+        tiles = list(map(without_outliers, tiles))
+    products, slopes = np.zeros((2, 2)), np.zeros(3)
+    for labels, residuals in map(_flat_fit, tiles):
+        freedom = max(np.isfinite(residuals).sum() - labels.max() - 1, 1)
+        if (deviation := np.sqrt(np.nansum(residuals**2) / freedom)) > 1e-3:
+            products += _products(labels, residuals / deviation)
+            slopes += _slopes(labels, residuals / deviation)
+    everywhere, inside = products
+    total, count = inside if inside[1] > _LEAST_SHARE_INSIDE * everywhere[1] else everywhere
+    explained, n_slopes, n_values = slopes
+    return bool(
+        total > max(_BEYOND_CHANCE * np.sqrt(count), _LEAST_SHARE * count)
+        or explained - n_slopes
+        > max(_BEYOND_CHANCE * np.sqrt(2 * n_slopes + 8), _LEAST_SHARE * n_values)
+    )
+
+
+def _is_inside(labels: np.ndarray, width: int) -> np.ndarray:
+    return ndimage.maximum_filter(labels, width) == ndimage.minimum_filter(labels, width)
+
+
+def _products(labels: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+    """Add up and count the products of near residuals: all, and those far from a border."""
+    sizes, sums, is_inside = np.bincount(labels.ravel()), np.zeros((2, 2)), _is_inside(labels, 5)
+    for down, across in _OFFSETS:
+        one, other = np.s_[: -down or None, : -across or None], np.s_[down:, across:]
+        # Taking away a region's mean leaves its residuals a correlation of -1 / size.
+        products = residuals[one] * residuals[other] + 1 / sizes[labels[one]]
+        is_pair = (labels[one] == labels[other]) & np.isfinite(products)
+        for row, kept in enumerate((is_pair, is_pair & is_inside[one] & is_inside[other])):
+            sums[row] += products[kept].sum(), kept.sum()
+    return sums
+
+
+def _slopes(labels: np.ndarray, residuals: np.ndarray) -> tuple[float, int, int]:
+    """Return the squares that a plane in each region explains, its slopes and its values."""
+    is_read = _is_inside(labels, 3) & np.isfinite(residuals)
+    regions, places = labels[is_read], np.argwhere(is_read).astype(float)
+    count = labels.max() + 1
+    centres = totals_by_label(regions, places, count) / np.bincount(regions, None, count)[
+        :, None
+    ].clip(1)
+    places -= centres[regions]
+    pulls = totals_by_label(regions, places * residuals[is_read][:, None], count)
+    squares = totals_by_label(regions, (places[:, :, None] * places[:, None]).reshape(-1, 4), count)
+    spreads, axes = np.linalg.eigh(squares.reshape(-1, 2, 2))
+    along = np.einsum("kij,ki->kj", axes, pulls)[spreads > 0.1]
+    return float((along**2 / spreads[spreads > 0.1]).sum()), len(along), len(regions)
+
+
+def _flat_fit(tile: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the best rung of the ladder, and its residuals in the channels' mean."""
+    graph = grid(*tile.shape[:2])
+    values = tile.reshape(graph.n_nodes, -1)
+    present = 1.0 * ~np.isnan(values).any(axis=1, keepdims=True)
+    if not present.all():
+        values = np.where(np.isnan(tile), rough_fit(tile, True), tile).reshape(values.shape)
+    values, prior = np.nan_to_num(values), PartitionPrior(graph, "edges", 1.0, 1.0)
+
+    def residuals_of(labels: np.ndarray) -> np.ndarray:
+        counts = np.bincount(labels, present[:, 0]).clip(1)
+        means = np.column_stack(
+            [np.bincount(labels, each) / counts for each in (present * values).T]
+        )
+        return present * (values - means[labels])
+
+    def cost(labels: np.ndarray, border: float) -> float:
+        count, squares = present.sum() * values.shape[1], (residuals_of(labels) ** 2).sum()
+        levels = (labels.max() + 1) * (1 + values.shape[1]) / 2 * np.log(graph.n_nodes)
+        return float(count / 2 * np.log1p(squares) + _COST_OF_A_BORDER * border + levels)
+
+    rungs = climb_ladder(prior, values, np.ones_like(present), graph.components)
+    coarse = [rung for rung in rungs if rung.graph.n_nodes <= graph.n_nodes / 4]
+    labels = min(
+        coarse, key=lambda rung: cost(rung.regions(), rung.boundaries[:, 0].sum())
+    ).regions()
+    residuals = np.where(present[:, 0], residuals_of(labels).mean(axis=1), np.nan)
+    return labels.reshape(tile.shape[:2]), residuals.reshape(tile.shape[:2])
