@@ -103,6 +103,6 @@ TRIALS: dict[str, tuple[Callable[[np.random.Generator], Trial], int]] = {
     "changes, 5,000 points": (partial(changes, 5_000, 50), 60),
     "changes, 50,000 points": (partial(changes, 50_000, 200), 20),
     "predictors": (predictors, 300),
-    "cut edges": (cut_edges, 200),
-    "pairs of rows": (pairs_of_rows, 120),
+    "cut edges": (cut_edges, 1_000),
+    "pairs of rows": (pairs_of_rows, 400),
 }

@@ -1,5 +1,6 @@
 """Values or regression coefficients that are constant on connected regions of a graph."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from .distributions.flat_level import add_flat_level
 from .distributions.grounding import read_grounding
 from .inputs.labels import match_labels
 from .inputs.networks import read_base_graph
-from .inputs.options import check_positive
+from .inputs.options import check_positive, check_switch
 from .inputs.outcomes import as_measurements, read_outcomes, warn_of_outcomes
 from .inputs.predictors import read_regression
 from .inputs.tables import read_numbers, require_some_values
@@ -38,6 +39,7 @@ def graph_sparsity(
     noise_prior: tuple[float, float] | None = None,
     cut_prior: tuple[float, float] | None = None,
     partition_prior: str = "auto",
+    weighted: bool | str = "auto",
     missing: str = "error",
     negative: str = "error",
 ) -> pm.Model:
@@ -87,6 +89,10 @@ def graph_sparsity(
     partition_prior : {"auto", "resistance", "spanning_tree", "edges"}
         How cuts are counted on a graph with cycles. ``"auto"`` takes ``"spanning_tree"`` on dense
         graphs and ``"resistance"`` on others. ``"edges"`` is the paper's.
+    weighted : bool or "auto"
+        Whether a boundary costs less across weak edges than across strong ones. That takes the
+        ``"resistance"`` prior, and a graph with cycles. By default it does, except under
+        ``likelihood="normal"``, under another ``partition_prior``, or on a dense graph.
     missing : {"error", "drop"}
         With ``X``, what to do with rows that have a missing value.
     negative : {"error", "clip", "abs", "keep"}
@@ -114,6 +120,13 @@ def graph_sparsity(
     array([0, 0, 0, 0, 1, 1, 1, 1])
     """
     priors = Priors(noise, slab_variance, noise_prior, cut_prior)
+    takes_weights = partition_prior in ("auto", "resistance")
+    is_weighted: bool | str | None = check_switch("weighted", weighted)
+    if is_weighted:
+        refuse_beside("weighted=True", partition_prior=not takes_weights)
+    elif is_weighted is None and takes_weights and likelihood != "normal":
+        is_weighted = "auto" if partition_prior == "auto" and not has_link(likelihood) else True
+    read_graph = partial(read_base_graph, graph, negative=negative, weighted=is_weighted)
     if has_link(likelihood):
         refuse_beside(
             f'likelihood="{likelihood}"',
@@ -124,16 +137,16 @@ def graph_sparsity(
             noise_prior=noise_prior,
             partition_prior=partition_prior not in ("auto", "resistance"),
         )
-        return linked_graph(read_outcomes(y, likelihood, trials, exposure), graph, priors, negative)
+        return linked_graph(read_outcomes(y, likelihood, trials, exposure), read_graph, priors)
     y = as_measurements(y, likelihood, trials, exposure)
     if X is None:
         design, response = None, read_numbers(y, "y")
         require_some_values(response, "y")
-        base, nodes = read_base_graph(graph, response.rows, "y", negative)
+        base, nodes = read_graph(response.rows, "y")
         (noise_sums, spikes), design_square = noise_on_graph(response.values, base), 1.0
     else:
         design, response = read_regression(X, y, missing)
-        base, nodes = read_base_graph(graph, design.columns, "X", negative)
+        base, nodes = read_graph(design.columns, "X")
         noise_sums, spikes = noise_sum_in_regression(response.values), Spikes.UNKNOWN
         design_square = _mean_square(design.values, intercept)
     if isinstance(grounding, pd.Series):
@@ -151,7 +164,8 @@ def graph_sparsity(
         # Results carry the graph through this copy of it.
         pm.Data("edges", base.edges, dims=("edge", "end"))
         sigma = priors.add_sigma(noise_sums, columns)
-        cut = priors.add_cuts(base, partition_prior, node)
+        kind = partition_prior if base.conductances is None else "resistance"
+        cut = priors.add_cuts(base, kind, node)
         deviation = priors.add_deviation(
             base, cut, sigma, (*columns, node), grounding, design_square
         )

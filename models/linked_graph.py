@@ -1,5 +1,6 @@
 """Regions of a graph for outcomes or counts: disease mapping with sharp borders."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,18 +12,17 @@ from .distributions.kernel_op import KernelOp
 from .distributions.terms import Pieces
 from .graphs.graph import Graph
 from .graphs.partition_prior import PartitionPrior
-from .inputs.networks import read_base_graph
 from .inputs.outcomes import Outcomes
 from .inputs.tables import require_some_values
 from .laplacian_priors import RESERVED_NAMES, Priors
 from .links import LINK_NAMES, VAGUE_SIGMA, add_outcomes, add_overall_level, add_spread
 
 
-def linked_graph(outcomes: Outcomes, graph: Any, priors: Priors, negative: str) -> pm.Model:
+def linked_graph(outcomes: Outcomes, read_graph: Callable[..., Any], priors: Priors) -> pm.Model:
     """State the model. A node without a value has no trials or exposure."""
     require_some_values(outcomes.table, "y")
     outcomes = outcomes.on_rows(outcomes.table)
-    base, nodes = read_base_graph(graph, outcomes.table.rows, "y", negative)
+    base, nodes = read_graph(outcomes.table.rows, "y")
     if not base.n_edges:
         raise ValueError("The graph has no edge, so there are no regions to find.")
     prior = PartitionPrior(base, "resistance", *priors.cut_counts(base.rank, base.is_forest))

@@ -60,7 +60,7 @@ def pieces(name: str, graph: Any, *, scale: float = 1.0, dims: Any = None) -> An
     if isinstance(graph, Integral):
         base, nodes = chain(check_count("graph", graph)), pd.RangeIndex(int(graph))
     else:
-        base, nodes = read_base_graph(graph)
+        base, nodes = read_base_graph(graph, weighted=True)
     if not base.n_edges:
         raise ValueError(f"{name!r} needs a graph with an edge, or a length of at least 2.")
     dim = _add_dimension(name, dims, nodes, "node")

@@ -107,7 +107,7 @@ def _add_graph(parser: ArgumentParser) -> None:
     parser.add_argument("--node", metavar="NAME", help="the column that names each row's node")
     add_column_argument(parser, "the value at each node; repeat it for several")
     add_response_argument(parser, "y of a regression, whose other columns are the nodes")
-    add_network_arguments(parser, weighted=False)
+    add_network_arguments(parser)
     add_missing_argument(parser)
     _add_noise(parser, takes_counts=True)
     add_link_arguments(parser, selects=False)

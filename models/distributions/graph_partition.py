@@ -15,9 +15,9 @@ from .symbolic import DrawnRV, draw_labels
 
 
 def _prior_from_arrays(
-    kept_count: Any, cut_count: Any, kind: Any, edges: np.ndarray, components: np.ndarray
+    kept_count: Any, cut_count: Any, weights: Any, kind: Any, edges: Any, components: Any
 ) -> PartitionPrior:
-    graph = Graph(len(components), np.array(edges))
+    graph = Graph(len(components), np.array(edges), np.array(weights) if len(weights) else None)
     return PartitionPrior(graph, KINDS[int(kind)], float(kept_count), float(cut_count))
 
 
@@ -36,7 +36,7 @@ class GraphPartitionRV(DrawnRV):
     """The random variable behind `GraphPartition`."""
 
     name = "graph_partition"
-    extended_signature = "[rng],[size],(),(),(),(m,e),(p)->[rng],(p)"
+    extended_signature = "[rng],[size],(),(),(w),(),(m,e),(p)->[rng],(p)"
     _print_name = ("GraphPartition", "\\operatorname{GraphPartition}")
     takes_batch = False
 
@@ -76,16 +76,16 @@ class GraphPartition(pm.Discrete):
     @classmethod
     def dist(cls, graph: Any, kind: str, kept_count: Any, cut_count: Any, **kwargs: Any) -> Any:
         """Create the distribution outside a model."""
-        graph = graph if isinstance(graph, Graph) else read_base_graph(graph)[0]
+        if not isinstance(graph, Graph):
+            graph = read_base_graph(graph, weighted=kind == "resistance" or None)[0]
         check_choice("kind", kind, KINDS)
-        structure = map(pt.constant, (KINDS.index(kind), graph.edges, graph.components))
+        weights = np.empty(0) if graph.conductances is None else graph.conductances
+        structure = map(pt.constant, (weights, KINDS.index(kind), graph.edges, graph.components))
         return super().dist([kept_count, cut_count, *structure], **kwargs)
 
-    def support_point(
-        rv: Any, size: Any, kept_count: Any, cut_count: Any, kind: Any, edges: Any, components: Any
-    ) -> Any:
+    def support_point(rv: Any, size: Any, *parameters: Any) -> Any:
         """Start with nothing cut."""
-        return components.astype(rv.dtype)
+        return parameters[-1].astype(rv.dtype)
 
     def logp(value: Any, *parameters: Any) -> Any:
         """Return the log prior. On a graph with cycles it may lack a constant."""
@@ -95,3 +95,9 @@ class GraphPartition(pm.Discrete):
 def kind_of(labels: Any) -> str:
     """Recover the kind of prior from the variable's constant inputs."""
     return KINDS[int(labels.owner.inputs[-3].data)]
+
+
+def conductances_of(labels: Any) -> np.ndarray | None:
+    """Recover the edges' weights likewise, if they differ."""
+    weights = labels.owner.inputs[-4].data
+    return np.array(weights) if len(weights) else None

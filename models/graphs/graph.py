@@ -22,10 +22,13 @@ class Graph:
         The nodes are 0 to ``n_nodes - 1``.
     edges : ndarray of shape (n_edges, 2)
         Each edge once, the lower node first.
+    conductances : ndarray of shape (n_edges,), optional
+        Unequal weights, which only the prior on partitions uses.
     """
 
     n_nodes: int
     edges: np.ndarray
+    conductances: np.ndarray | None = None
 
     @property
     def n_edges(self) -> int:

@@ -6,7 +6,7 @@ Each kind counts how much of the graph is cut, and puts the paper's Beta term on
     Every edge counts as 1. This is eqs. 4 and 5, which favour cutting everything on a graph with
     cycles.
 ``resistance``
-    Every edge counts as its effective resistance. For lattices and sparse networks.
+    Every edge counts as its effective resistance, times any weight. For lattices and sparse graphs.
 ``spanning_tree``
     Draw a uniform spanning tree and cut some of its edges. For dense graphs, because it also pays
     for the number of partitions. The trees inside each piece are counted from its degrees, which

@@ -9,12 +9,19 @@ EXACT_UP_TO_NODES = 5_000
 _SKETCH_PROBES = 64
 _SKETCH_STEPS = 60
 _SOLVE_BLOCK = 128
+_LEAST_SHARE = 1e-9
 
 
 def effective_resistances(graph: Graph) -> np.ndarray:
-    """Return each edge's resistance: by a closed form, else exactly, else by a sketch."""
+    """Return each edge's resistance times its conductance: exactly, or else by a sketch."""
     if graph.is_forest:
         return np.ones(graph.n_edges)
+    if (weights := graph.conductances) is not None:
+        is_small = graph.n_nodes <= EXACT_UP_TO_NODES
+        shares = (
+            weights * exact_resistances(graph, weights) if is_small else sketched_resistances(graph)
+        )
+        return shares.clip(_LEAST_SHARE, 1)
     if 2 * graph.n_edges == graph.n_nodes * (graph.n_nodes - 1):
         return np.full(graph.n_edges, 2 / graph.n_nodes)
     shape = _grid_shape(graph)
@@ -53,13 +60,14 @@ def sketched_resistances(graph: Graph) -> np.ndarray:
     expected share of the first in its energy. The ratio keeps bridges at 1 and the rest below.
     """
     generator = np.random.default_rng(0)
-    ones, zeros = np.ones(graph.n_edges), np.zeros(graph.n_nodes)
+    weights = np.ones(graph.n_edges) if graph.conductances is None else graph.conductances
+    zeros = np.zeros(graph.n_nodes)
     potential, circulating = np.zeros((2, graph.n_edges))
     for _ in range(_SKETCH_PROBES):
-        flow = generator.choice([-1.0, 1.0], graph.n_edges)
+        flow = generator.choice([-1.0, 1.0], graph.n_edges) * np.sqrt(weights)
         leaving, arriving = (np.bincount(end, flow, graph.n_nodes) for end in graph.edges.T)
-        voltages = descend(graph.edges, zeros, ones, leaving - arriving, zeros, _SKETCH_STEPS)
-        drops = graph.differences(voltages)
+        voltages = descend(graph.edges, zeros, weights, leaving - arriving, zeros, _SKETCH_STEPS)
+        drops = weights * graph.differences(voltages)
         potential += drops**2
         circulating += (flow - drops) ** 2
     estimates = potential / (potential + circulating)

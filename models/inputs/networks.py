@@ -1,7 +1,7 @@
 """Read a networkx graph, an adjacency matrix or a table of edges."""
 
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -10,12 +10,15 @@ import pandas as pd
 from scipy import sparse
 
 from ..graphs.graph import Graph
+from ..graphs.partition_prior import suitable_kind
 from .edge_tables import EdgeColumns, direction_column, find_edge_columns, weight_among
 from .labels import is_positional, match_labels, require_unique
 from .messages import name_some, warn
 from .options import check_choice
 from .tables import as_frame, frame_values
 
+# Beside the strongest. Weaker edges would be lost to rounding in the Laplacian.
+_WEAKEST_EDGE = 1e-8
 _ROUNDING = 1e-6
 
 
@@ -28,18 +31,34 @@ class Network:
 
 
 def read_base_graph(
-    graph: Any, nodes: pd.Index | None = None, owner: str = "y", negative: str = "error"
+    graph: Any,
+    nodes: pd.Index | None = None,
+    owner: str = "y",
+    negative: str = "error",
+    weighted: bool | str | None = None,
 ) -> tuple[Graph, pd.Index]:
-    """Read which nodes are joined, in the order of ``nodes``. Return the graph and its nodes."""
+    """Read which nodes are joined, in the order of ``nodes``. Return the graph and its nodes.
+
+    Unequal weights are kept if ``weighted``, and dropped in silence only if it is False. With
+    ``"auto"`` those of a dense graph are dropped, since the prior that suits it cannot use them.
+    """
     network = read_network(graph, "graph", nodes, owner, negative, needs_weights=False)
     upper = sparse.triu(network.adjacency, k=1, format="csr").sorted_indices().tocoo()
-    if upper.nnz and np.ptp(upper.data) > _ROUNDING * np.abs(upper.data).max():
-        warn(
-            "The edges of graph have different weights. Only their presence is used: pass an "
-            "unweighted graph to say that this is what you mean."
-        )
-    edges = np.column_stack([upper.row, upper.col]).astype(np.int64)
-    return Graph(len(network.nodes), edges), network.nodes
+    base = Graph(len(network.nodes), np.column_stack([upper.row, upper.col]).astype(np.int64))
+    sizes = np.abs(upper.data)
+    if weighted is False or not upper.nnz or np.ptp(upper.data) <= _ROUNDING * sizes.max():
+        return base, network.nodes
+    reason = ", since it has no cycle" if weighted and base.is_forest else ""
+    if weighted == "auto" and suitable_kind(base) != "resistance":
+        reason = ", since it is dense and weighted=True was not given"
+    if weighted and not reason:
+        weights = (sizes / sizes.max()).clip(_WEAKEST_EDGE)
+        return replace(base, conductances=weights), network.nodes
+    warn(
+        "The edges of graph have different weights. Only their presence is used"
+        f"{reason}: pass an unweighted graph to say that this is what you mean."
+    )
+    return base, network.nodes
 
 
 def read_network(

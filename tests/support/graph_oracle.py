@@ -67,8 +67,11 @@ def integrate_slab(log_evidence_at, scale):
 
 
 def log_resistance_prior(graph, labels, kept_count, cut_count):
-    inverse = np.linalg.pinv(nx.laplacian_matrix(graph, range(len(graph)), weight=None).toarray())
-    resistance = {(i, j): inverse[i, i] + inverse[j, j] - 2 * inverse[i, j] for i, j in graph.edges}
+    inverse = np.linalg.pinv(nx.laplacian_matrix(graph, range(len(graph))).toarray())
+    resistance = {
+        (i, j): weight * (inverse[i, i] + inverse[j, j] - 2 * inverse[i, j])
+        for i, j, weight in graph.edges(data="weight", default=1)
+    }
     cut = sum(r for (i, j), r in resistance.items() if labels[i] != labels[j])
     kept = sum(resistance.values()) - cut
     return special.betaln(kept_count + kept, cut_count + cut) - special.betaln(

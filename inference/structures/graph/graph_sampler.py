@@ -16,10 +16,6 @@ from .sampled_graph import (
 )
 from .split_merge import connected, propose_split_or_merge
 
-# The boundaries between pieces are a dense matrix. The prior is cut off at this many more pieces
-# than components, and the step refuses to come near it.
-MAX_JUMPS = 400
-
 
 @kernel
 def sweep_graph(
@@ -32,7 +28,7 @@ def sweep_graph(
 ) -> tuple[np.ndarray, np.ndarray, Variances]:
     """Return new labels, the pieces' levels and the variances."""
     n_components = graph.components.max() + 1
-    capacity = min(len(labels), n_components + MAX_JUMPS)
+    capacity = min(len(labels), n_components + graph.most_jumps)
     for _ in range(n_sweeps):
         labels, state = _split_or_merge(rng, graph, labels, variances, capacity)
         slots, slot_levels = move_nodes(rng, graph, labels, state.levels, variances, capacity)

@@ -1,10 +1,11 @@
 """Turn a PyMC model of this family into a `Problem`."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ....models.distributions.graph_partition import kind_of
+from ....models.distributions.graph_partition import conductances_of, kind_of
 from ....models.distributions.spike_slab_laplacian import graph_of
 from ....models.graphs.graph import Graph
 from ....models.graphs.partition_prior import PartitionPrior
@@ -68,6 +69,7 @@ def read_parts(
 def _read_graph(reader: ModelReader, response: np.ndarray) -> tuple[NodeValues | Design, str]:
     edges, grounding = reader.model["deviation"].owner.inputs[-2:]
     graph, grounding = graph_of(edges, grounding), np.array(grounding.data, float)
+    graph = replace(graph, conductances=conductances_of(reader.model["labels"]))
     if reader.has("edges") and not np.array_equal(reader.data("edges"), graph.edges):
         raise reader.refusal("'edges' was set to another graph")
     kind, precision = kind_of(reader.model["labels"]), _read_level_precision(reader)

@@ -1,6 +1,6 @@
 """A problem on any graph as the samplers see it, and its exact score given the variances."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +17,7 @@ class SampledGraph(NamedTuple):
     Node i's neighbours are ``neighbours[offsets[i]:offsets[i + 1]]``, and ``counted`` is what the
     prior counts each of those edges as. Without a design, ``columns`` is empty and ``response`` has
     a row for each node. ``weights`` is each node's precision, and ``guide`` a rough value for it.
+    The prior is cut off at ``most_jumps`` more pieces than components, far above the chain.
     """
 
     edges: np.ndarray
@@ -29,11 +30,13 @@ class SampledGraph(NamedTuple):
     response: np.ndarray
     weights: np.ndarray
     guide: np.ndarray
+    most_jumps: int = 400
 
 
 def sampled_graph(prior: PartitionPrior, *arrays: np.ndarray) -> SampledGraph:
     """Lay out a prior's graph, with the ``columns``, ``response``, ``weights`` and ``guide``."""
     graph = prior.graph
+    laid_out: list[Any] = list(map(np.ascontiguousarray, arrays))
     both_ways = np.concatenate([graph.edges, graph.edges[:, ::-1]])
     counted = sparse.csr_array(
         (np.tile(prior.edge_weights[:, 1], 2), tuple(both_ways.T)), shape=(graph.n_nodes,) * 2
@@ -45,7 +48,7 @@ def sampled_graph(prior: PartitionPrior, *arrays: np.ndarray) -> SampledGraph:
         counted.data,
         graph.components,
         prior.counts_pieces,
-        *map(np.ascontiguousarray, arrays),
+        *laid_out,
     )
 
 
@@ -81,16 +84,18 @@ def inner_degrees(graph: SampledGraph, labels: np.ndarray) -> np.ndarray:
 @kernel
 def log_trees(between: np.ndarray, size: int) -> float:
     """Count the spanning forests of the first ``size`` pieces, by removing one piece at a time."""
-    weights, total = between[:size, :size].copy(), 0.0
+    weights, total, joined = between[:size, :size].copy(), 0.0, np.empty(size, np.int64)
     for piece in range(size - 1, 0, -1):
-        degree = weights[piece, :piece].sum()
-        if degree > 0:
-            total += np.log(degree)
-            for other in range(piece):
-                if weights[piece, other] > 0:
-                    share = weights[piece, other] / degree
-                    for third in range(other):
-                        weights[other, third] += share * weights[piece, third]
+        degree, count = 0.0, 0
+        for other in range(piece):
+            if weights[piece, other] > 0:
+                degree, joined[count] = degree + weights[piece, other], other
+                count += 1
+        total += np.log(degree) if count else 0.0
+        for place in range(count):
+            share = weights[piece, joined[place]] / degree
+            for earlier in range(place):
+                weights[joined[place], joined[earlier]] += share * weights[piece, joined[earlier]]
     return total
 
 
@@ -148,13 +153,21 @@ def collapse(
     score -= n_columns * size * np.log(variances.slab) / 2
     for column in range(n_columns):
         precision = shared + np.diag(counts[:, column] + 1e-13 * np.diag(shared))
-        root = np.linalg.inv(np.linalg.cholesky(precision))
-        whitened = root @ cross[:, column].copy()
-        means[:, column] = root.T @ whitened
-        levels[:, column] = root.T @ (
-            whitened + np.sqrt(variances.noise[column]) * rng.standard_normal(size)
-        )
-        score += np.log(np.diag(root)).sum()
+        root, whitened = np.linalg.cholesky(precision), cross[:, column].copy()
+        for piece in range(size):
+            for other in range(piece):
+                whitened[piece] -= root[piece, other] * whitened[other]
+            whitened[piece] /= root[piece, piece]
+        noise = np.sqrt(variances.noise[column]) * rng.standard_normal(size)
+        for piece in range(size - 1, -1, -1):
+            mean, shake = whitened[piece], noise[piece]
+            for other in range(piece + 1, size):
+                mean -= root[other, piece] * whitened[other]
+                shake -= root[other, piece] * noise[other]
+            whitened[piece], noise[piece] = mean / root[piece, piece], shake / root[piece, piece]
+            means[piece, column] = whitened[piece]
+            levels[piece, column] = whitened[piece] + noise[piece]
+            score -= np.log(root[piece, piece])
     squares = (residuals_of(graph, labels, means) ** 2).sum(axis=0) + jump_squares(
         between, means
     ) / variances.slab

@@ -8,7 +8,7 @@ import numpy as np
 from ...core.variances import Variances
 from ..chain.sampler import Series, sweep_chain
 from .evidence import score
-from .graph_sampler import MAX_JUMPS, sweep_graph
+from .graph_sampler import sweep_graph
 from .node_values import NodeValues
 from .problem import Problem
 from .sampled_graph import sampled_graph
@@ -17,6 +17,8 @@ from .star_sampler import Regression, sweep_star
 # A draw costs PyMC about as much as this many passes over a node, so small problems sweep often.
 _WORK_PER_DRAW = 6_000
 _MOST_SWEEPS = 12
+# The boundaries between pieces are a dense matrix, and each draw factorises one like it.
+_MOST_JUMPS = 3_000
 
 
 class ChainState(NamedTuple):
@@ -45,7 +47,7 @@ class Sampler:
 
     def state_at(self, labels: np.ndarray) -> ChainState:
         """Start from a partition, with the other variables at their estimates."""
-        self._require_few_pieces(labels)
+        self._make_room(labels)
         prior = self.problem.partition_prior
         levels, noise, slab = score(self.problem, labels).estimates
         kept, cut = prior.beta_arguments(
@@ -60,16 +62,20 @@ class Sampler:
         drawn = self._kernel(
             rng, self._data, self._priors, state.labels, state.variances, self._n_sweeps
         )
-        self._require_few_pieces(drawn[0])
+        self._make_room(drawn[0])
         return ChainState(*drawn)
 
-    def _require_few_pieces(self, labels: np.ndarray) -> None:
-        limit = self.problem.graph.n_components + 3 * MAX_JUMPS // 4
-        if self._kernel is sweep_graph and labels.max() >= limit:
+    def _make_room(self, labels: np.ndarray) -> None:
+        if self._kernel is not sweep_graph:
+            return
+        n_components = self.problem.graph.n_components
+        if (n_jumps := int(labels.max()) + 1 - n_components) > _MOST_JUMPS:
             raise ValueError(
-                f"These data need more than {limit} regions, which is the most that can be sampled "
-                "on this graph. Use slabwise.fit."
+                f"These data need more than {n_components + _MOST_JUMPS:,} regions, which is the "
+                "most that can be sampled on this graph. Use slabwise.fit."
             )
+        if n_jumps > 3 * self._data.most_jumps // 4:
+            self._data = self._data._replace(most_jumps=3 * n_jumps // 2)
 
 
 def _choose_kernel(problem: Problem, last: Any = None) -> tuple[Callable[..., Any], Any, float]:

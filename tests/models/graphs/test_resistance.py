@@ -36,3 +36,13 @@ def test_the_sketch_is_close_and_keeps_bridges_near_one():
     exact, sketch = by_pseudoinverse(graph), sketched_resistances(graph)
     assert np.abs(sketch / exact - 1).mean() < 0.15
     assert sketch[exact > 1 - 1e-9].min() > 0.97
+
+
+def test_weighted_edges_count_as_their_chance_of_being_in_a_tree(rng):
+    house = nx.house_graph()
+    nx.set_edge_attributes(house, {edge: rng.lognormal() for edge in house.edges}, "weight")
+    graph, trees = read_base_graph(house, weighted=True)[0], list(nx.SpanningTreeIterator(house))
+    odds = [np.prod([weight for *_, weight in tree.edges(data="weight")]) for tree in trees]
+    holds = [[tree.has_edge(*edge) for edge in graph.edges] for tree in trees]
+    np.testing.assert_allclose(effective_resistances(graph), np.average(holds, 0, odds))
+    assert np.abs(sketched_resistances(graph) / np.average(holds, 0, odds) - 1).mean() < 0.15

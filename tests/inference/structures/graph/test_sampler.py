@@ -12,7 +12,9 @@ from slabwise.inference.structures.graph.sampler import Sampler
 
 NOISE, CUTS = (4.0, 3.0), (2.0, 1.5)
 TWO_PARTS = nx.disjoint_union_all([nx.cycle_graph(3), nx.path_graph(2), nx.empty_graph(1)])
+WEIGHTED = nx.Graph((i, j, {"weight": 4.0 ** (i - j % 3)}) for i, j in nx.house_graph().edges)
 CASES = {
+    "weighted": (WEIGHTED, False, oracle.log_resistance_prior),
     "chain": (nx.path_graph(6), False, oracle.log_resistance_prior),
     "house": (nx.house_graph(), False, oracle.log_resistance_prior),
     "disconnected": (TWO_PARTS, False, oracle.log_resistance_prior),
@@ -131,3 +133,35 @@ def test_pure_noise_is_one_piece(graph, rng):
 def test_pure_noise_on_the_facebook_graph_is_one_piece(data_folder, rng):
     edges = np.loadtxt(data_folder / "facebook_edges.csv", int, delimiter=",", skiprows=1)
     assert most_probable_size(sw.models.graph_sparsity(rng.normal(size=4039), edges), 3000) == 1
+
+
+def test_hundreds_of_regions_are_sampled(rng):
+    blocks = np.kron(np.arange(529).reshape(23, 23), np.ones((3, 3), int))
+    model = sw.models.image_segments(rng.normal(60.0 * rng.permutation(529)[blocks]), shading=False)
+    states = run(Sampler(problem_of(model)), 5, labels=blocks.ravel())
+    assert all(529 <= len(state.levels) < 560 for state in states)
+    assert np.sqrt(states[-1].variances.noise) * problem_of(model).scales < 5
+
+
+def test_a_boundary_follows_the_weak_edges():
+    ring, y = (
+        nx.cycle_graph(12),
+        np.repeat([0, np.nan, 9, np.nan], 3) + np.resize([0.2, -0.3, 0], 12),
+    )
+    nx.set_edge_attributes(ring, 20.0, "weight")
+    nx.set_edge_attributes(ring, {(3, 4): 1.0, (10, 11): 1.0}, "weight")
+    weighted, plain = (
+        sw.diagnostics.inclusion_probabilities(
+            sw.fit(sw.models.graph_sparsity(y, ring, weighted=each))
+        )
+        for each in ("auto", False)
+    )
+    is_weak = (weighted["source"].isin([3, 10])).values
+    assert weighted[is_weak].min() > plain[is_weak].max() + 0.1
+
+
+def test_a_dense_graph_keeps_its_prior_and_says_so(rng):
+    weights = np.triu(rng.uniform(0.5, 1, (100, 100)), 1)
+    with pytest.warns(UserWarning, match="dense and weighted=True was not given"):
+        model = sw.models.graph_sparsity(rng.normal(size=100), weights + weights.T)
+    assert best_of(model).labels.max() == 0
