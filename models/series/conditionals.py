@@ -14,7 +14,15 @@ from ..compiled import kernel
 from .memory import links_of
 from .pieces import BINARY, NORMAL, Blocks, PiecePrior, log_evidences, posteriors, summarise
 from .problem import Hyperpriors, Series, State
-from .tails import DECAY_PRIOR, NO_UNIFORMS, SHARE_PRIOR, assign_widths, log_chances, updated_priors
+from .tails import (
+    DECAY_PRIOR,
+    NO_UNIFORMS,
+    OPENING_WIDTH,
+    SHARE_PRIOR,
+    assign_widths,
+    log_chances,
+    updated_priors,
+)
 
 _NO_STARTS = np.zeros(1, np.int64)
 _MOST_NEWTON_STEPS, _LONGEST_STEP, _NUDGE = 60, 2.0, 0.01
@@ -125,7 +133,7 @@ def update_season(
         if state.working.size:
             is_mixed = ~follows_a_change(row, state.bounds)
             targets -= is_mixed * state.working[1, channel]
-            weights *= np.where(is_mixed, state.working[0, channel], 1.0)
+            weights *= np.where(is_mixed, state.working[0, channel], OPENING_WIDTH**-2)
         links.root[np.isnan(row)] = targets[np.isnan(row)] = 0.0
         design, spread = links.whiten(series.waves), series.spreads[channel] / series.units[channel]
         root = np.linalg.cholesky((design * weights) @ design.T + np.eye(len(design)) / spread**2)

@@ -13,7 +13,7 @@ from ..gaps import faint_logp
 from .conditionals import follows_a_change
 from .memory import Links, colour, links_of
 from .pieces import BINARY, RISE, VARIANCE_COUNT, rate_prior
-from .tails import NO_UNIFORMS, WIDTHS, assign_widths, log_chances
+from .tails import NO_UNIFORMS, OPENING_WIDTH, WIDTHS, assign_widths, log_chances
 from .tolerance import coarsened
 
 
@@ -121,8 +121,9 @@ def noise_logp(value: np.ndarray, mean: Any, variance: Any, labels: Any, *noise:
         blurs = links.blurs(step**2 / 12)
         logs = -(known[0] ** 2 + blurs) / (2 * known[1])
         if share:
+            opening = logs / OPENING_WIDTH**2 - np.log(OPENING_WIDTH)
             given = skew, log_chances(share, decay), NO_UNIFORMS
-            logs = np.where(is_mixed, assign_widths(*known, blurs, *given)[0][4], logs)
+            logs = np.where(is_mixed, assign_widths(*known, blurs, *given)[0][4], opening)
         logp[:, channel] = logs + np.log(links.root) - np.log(2 * np.pi * known[1]) / 2
     return np.where(
         np.isnan(value), faint_logp(mean / np.sqrt(variance)), logp.reshape(value.shape)
@@ -134,7 +135,8 @@ def draw_noise(rng: Any, mean: np.ndarray, variance: Any, labels: Any, *noise: A
     table = _table(mean).copy()
     for channel, links, is_mixed, step, skew in _channels(0 * table, labels, *noise):
         widths = np.where(is_mixed, draw_widths(rng, len(table), *noise[-2:]), 1.0)
-        spreads = widths * np.sqrt(_table(variance)[:, channel])
+        spreads = np.where(is_mixed | (noise[-2] == 0), widths, OPENING_WIDTH)
+        spreads *= np.sqrt(_table(variance)[:, channel])
         column = table[:, channel] + colour(rng.normal(skew * (widths - 1), spreads), links)
         table[:, channel] = step * np.rint(column / step) if step else column
     return table.reshape(mean.shape)

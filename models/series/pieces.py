@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled import kernel
+from .tails import OPENING_WIDTH
 
 NORMAL, COUNTS, BINARY = range(3)
 #: The places of the moments. LOG holds log densities that are free of the piece's parameters.
@@ -100,9 +101,9 @@ def summarise(rows: Rows, bounds: np.ndarray) -> Blocks:
                     log += math.log(precision) / 2
                 if is_first:
                     first = head = _plus_row(first, weight, 1 - carried, v, z, extra, log)
-                    # A value that follows a change is never an outlier.
                     if last_time > -np.inf:
                         precision = link(rows.memory, np.inf)[1]
+                        precision /= OPENING_WIDTH**2 if is_weighted else 1.0
                         log = math.log(precision) / 2 if precision != 1.0 else 0.0
                         head = _plus_row(
                             rest, precision, 1.0, time - start, 0.0, precision * blur, log

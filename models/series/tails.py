@@ -14,6 +14,9 @@ N_WIDTHS = 16
 WIDTHS = 3.0 ** np.arange(N_WIDTHS)
 #: The Beta priors of the share and of the decay: a tenth of the values, of which a third go on.
 SHARE_PRIOR, DECAY_PRIOR = (1.0, 9.0), (1.0, 2.0)
+#: A value that follows a change has this width: too narrow for an outlier, and wide enough that
+#: a mild one does not become a piece.
+OPENING_WIDTH = 3.0
 NO_UNIFORMS = np.empty(0)
 
 
