@@ -40,6 +40,7 @@ COMPARISONS = [
         partial(uneven_checkerboard, 4, 3.0, 0, (5000, 200)),
         _OURS,
         _PEER,
-        repeats=0,
+        target=10,
+        repeats=1,
     ),
 ]

@@ -80,6 +80,13 @@ def _fpop(data: Simulation) -> np.ndarray:
     return _piece_means(data.y, FPOP().fit(column).predict(column))
 
 
+def _beast(data: Simulation) -> np.ndarray:
+    import Rbeast
+
+    options = {"season": "none", "mcmc_seed": 1, "quiet": True}
+    return np.ravel(Rbeast.beast(data.y, **options).trend.Y)
+
+
 def _total_variation(data: Simulation) -> np.ndarray:
     from skimage.restoration import denoise_tv_chambolle
 
@@ -107,6 +114,16 @@ _SUBSET = Contender(
 )
 
 COMPARISONS = [
+    *(
+        Comparison(
+            f"Change points, n = {size:,}, 5 changes",
+            partial(long_series, size, 5, seed=0),
+            _SERIES,
+            Contender("Rbeast", _beast, _mse),
+            target=0.5,
+        )
+        for size in (1_000, 10_000)
+    ),
     Comparison(
         "Change points, n = 100,000, 100 changes",
         partial(long_series, 100_000, 100, seed=0),
@@ -119,7 +136,7 @@ COMPARISONS = [
         partial(long_series, 1_000_000, 1_000, seed=0),
         _SERIES,
         Contender("skchange `FPOP`", _fpop, _mse),
-        target=10,
+        target=4,
     ),
     Comparison(
         "Change-point sampling, n = 1,000, for each effective draw",
@@ -135,7 +152,7 @@ COMPARISONS = [
             partial(ring_image, 2, seed=0, side=side),
             _IMAGE,
             Contender("scikit-image `denoise_tv_chambolle`", _total_variation, _mse),
-            target=15,
+            target=3 if side > 256 else 15,
             repeats=2,
         )
         for side in _BEST_TV_WEIGHT
@@ -146,7 +163,7 @@ COMPARISONS = [
             partial(_regression, size),
             _SUBSET,
             Contender("scikit-learn `LassoCV`", _lasso, _error_and_fdp),
-            target=1,
+            target=0.5,
             repeats=2,
         )
         for size in (1_000, 10_000)

@@ -10,6 +10,8 @@ from ..kernels.choices import accepts
 #: New labels and the log of the reverse move's chance over this one's, or None to stay.
 Proposal = tuple[np.ndarray, float] | None
 
+_PATIENCE, _LONGEST_WAIT = 50, 8
+
 
 class Division(NamedTuple):
     """The ``items`` of a group to split, or of two to merge, and the side, 0 or 1, of each."""
@@ -65,3 +67,18 @@ def propose_division(
     log_split -= np.log(fewer * len(items) * (len(items) - 1.0))
     log_merge = -np.log((fewer + 1.0) * fewer * sizes[0] * sizes[1])
     return Division(is_split, items, sides, (log_merge - log_split) * (1 if is_split else -1))
+
+
+class Pace:
+    """Tries a costly move less often while, in tuning, it keeps failing. One success resets it."""
+
+    def __init__(self) -> None:
+        self._failures, self._waited = 0, 0
+
+    def attempt(self, move: Callable[[], bool], tune: bool) -> None:
+        """Make the move, which tells whether it was accepted, if its turn has come."""
+        self._waited += 1
+        if self._waited >= min(2 ** (self._failures // _PATIENCE), _LONGEST_WAIT):
+            is_accepted, self._waited = move(), 0
+            if tune:
+                self._failures = 0 if is_accepted else self._failures + 1

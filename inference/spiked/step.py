@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...models.graphs.cluster_prior import renumbered
+from ..core.metropolis import Pace
 from ..core.model_reader import ModelReader
 from ..core.step import ModelStep, Point
 from ..core.work import Work
@@ -34,7 +35,7 @@ class SpikedLaplacianStep(ModelStep):
 
     def start(self, point: Point) -> None:
         """Start at a point that the user gave, and otherwise at or around the fit."""
-        problem = self._problem
+        problem, self._pace = self._problem, Pace()
         is_default = np.all(point["theta"] == 1)
         if not (self.dispersed or is_default):
             self._state = state_at(problem, point)
@@ -49,7 +50,7 @@ class SpikedLaplacianStep(ModelStep):
 
     def draw(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Make one sweep."""
-        values = sweep(self._problem, self._state, self.rng)
+        values = sweep(self._problem, self._state, self.rng, self._pace, self.tune)
         return values, {"log_prior": self._problem.log_grouping_prior(self._state.group)}
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...models.distributions.stiefel_draws import completed, draw_in_turn
 from ...models.distributions.stiefel_moves import rotate_columns
+from ..core.metropolis import Pace
 from ..kernels.truncated_normal import TruncatedNormal
 from .eigenvectors import move_columns
 from .problem import (
@@ -25,12 +26,18 @@ _METROPOLIS_STEPS = 4
 _TINY = 1e-300
 
 
-def sweep(problem: Problem, state: SpikedDraw, rng: np.random.Generator) -> dict[str, Any]:
+def sweep(
+    problem: Problem,
+    state: SpikedDraw,
+    rng: np.random.Generator,
+    pace: Pace | None = None,
+    tune: bool = False,
+) -> dict[str, Any]:
     """Update the state in place, and return a value for each variable of the model."""
     diagonals = _update_noise(problem, state, rng)
     _update_eigenvectors(problem, state, diagonals, rng)
     if problem.n_atoms > 1:
-        split_or_merge(problem, state, diagonals, rng)
+        (pace or Pace()).attempt(lambda: split_or_merge(problem, state, diagonals, rng), tune)
     _refill_empty_atoms(problem, state, rng)
     sizes = np.bincount(state.group, minlength=problem.n_atoms)
     weight = np.maximum(rng.dirichlet(sizes + problem.concentration / problem.n_atoms), _TINY)

@@ -26,7 +26,9 @@ def effective_resistances(graph: Graph) -> np.ndarray:
         return np.full(graph.n_edges, 2 / graph.n_nodes)
     shape = _grid_shape(graph)
     if shape is not None and max(shape) <= EXACT_UP_TO_NODES:
-        return np.concatenate([_across_grid(*shape).ravel(), _across_grid(*shape[::-1]).T.ravel()])
+        across = _across_grid(*shape)
+        down = across if shape[0] == shape[1] else _across_grid(*shape[::-1])
+        return np.concatenate([across.ravel(), down.T.ravel()])
     if graph.n_nodes <= EXACT_UP_TO_NODES:
         return exact_resistances(graph, np.ones(graph.n_edges))
     return sketched_resistances(graph)
@@ -86,7 +88,11 @@ def _across_grid(n_rows: int, n_columns: int) -> np.ndarray:
     row_values, row_vectors = _chain_spectrum(n_rows)
     column_values, column_vectors = _chain_spectrum(n_columns)
     eigenvalues = row_values[:, None] + column_values[1:]
-    return row_vectors**2 @ (1 / eigenvalues) @ (np.diff(column_vectors[:, 1:], axis=0) ** 2).T
+    # One quarter mirrors the rest.
+    rows, steps = row_vectors[: (n_rows + 1) // 2], np.diff(column_vectors[:, 1:], axis=0)
+    quarter = rows**2 @ (1 / eigenvalues) @ (steps[: n_columns // 2] ** 2).T
+    down, across = (np.minimum(np.arange(n), np.arange(n)[::-1]) for n in (n_rows, n_columns - 1))
+    return quarter[np.ix_(down, across)]
 
 
 def _chain_spectrum(size: int) -> tuple[np.ndarray, np.ndarray]:

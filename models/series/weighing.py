@@ -23,6 +23,7 @@ _LONE = 3
 _LINGERING = 0.5
 #: A series with more points is first looked at in two samples, each of so many.
 SCREENED_FROM, _SAMPLE = 25_000, 4_000
+_BLOCKS_IN_A_PIECE = 50
 
 
 class Choices(NamedTuple):
@@ -61,28 +62,35 @@ def weigh(families: list[Series], choices: Choices) -> Weighed:
 def screen(series: Series, choices: Choices) -> dict[str, float]:
     """Return the greater of each departure's probabilities in two samples of a long series.
 
-    Slow departures show in the means of blocks, and fast ones in a stretch at full detail.
+    Fast departures show in a stretch at full detail, and slow ones in the means of blocks. Those
+    stay short beside the stretch's pieces, since a change in every few would pass for memory.
     """
-    width, start = series.size // _SAMPLE, (series.size - _SAMPLE) // 2
-    stretch = np.s_[start : start + _SAMPLE]
-    blocks = series.y[:, : series.size // width * width].reshape(len(series.y), -1, width)
-    counts = np.isfinite(blocks).sum(axis=2)
-    if (counts < width / 2).any():
-        return dict.fromkeys((*SWITCHES, "season"), 1.0)
-    times = series.times[: blocks[0].size].reshape(-1, width).mean(axis=1) / width
-    samples = [
-        (series.y[:, stretch], series.times[stretch], 1),
-        (np.nansum(blocks, axis=2) / counts, times, width),
-    ]
-    chances: dict[str, float] = {}
-    for y, times, pooled in samples:
-        kept = series.priors.kept_count * len(times) / series.size
+
+    def weighed(width: int) -> Weighed | None:
+        start = (series.size - width * _SAMPLE) // 2
+        stretch = np.s_[start : start + width * _SAMPLE]
+        blocks = series.y[:, stretch].reshape(len(series.y), _SAMPLE, width)
+        counts = np.isfinite(blocks).sum(axis=2)
+        if width > 1 and (counts < width / 2).any():
+            return None
+        y = blocks[..., 0] if width == 1 else np.nansum(blocks, axis=2) / counts
+        times = series.times[stretch].reshape(_SAMPLE, width).mean(axis=1) / width
+        kept = series.priors.kept_count * _SAMPLE / series.size
         priors = series.priors._replace(
-            noise_sums=series.priors.noise_sums / pooled, kept_count=kept
+            noise_sums=series.priors.noise_sums / width, kept_count=kept
         )
-        found = weigh([replace(series, y=y, times=times, priors=priors)], choices)[1]
-        chances |= {name: max(chance, chances.get(name, 0)) for name, chance in found.items()}
-    return chances
+        return weigh([replace(series, y=y, times=times, priors=priors)], choices)
+
+    has_values = np.isfinite(series.y[:, (series.size - _SAMPLE) // 2 :][:, :_SAMPLE]).mean(axis=1)
+    near = weighed(1) if has_values.min() >= 0.5 else None
+    widest = series.size // _SAMPLE
+    if near and (n_changes := len(near.peak.state.bounds) - 2):
+        widest = min(widest, max(_SAMPLE // (_BLOCKS_IN_A_PIECE * n_changes), 2))
+    far = near and weighed(widest)
+    if not (near and far):
+        return dict.fromkeys((*SWITCHES, "season"), 1.0)
+    ones, others = near.probabilities, far.probabilities
+    return {name: max(ones.get(name, 0), others.get(name, 0)) for name in ones | others}
 
 
 def fit_form(series: Series) -> Peak:

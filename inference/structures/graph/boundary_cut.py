@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
-from ....models.graphs.contraction import is_inside
+from ....models.compiled import kernel
 from .gains import Forecast
 from .node_values import NodeValues
 
@@ -23,7 +23,8 @@ def redraw_boundaries(forecast: Forecast, data: NodeValues) -> np.ndarray:
     misfits = (data.values[band] - forecast.residuals.levels[choices[:, band]]) / forecast.noise
     low, high = (data.present[band] * misfits**2).sum(axis=2) / 2
 
-    touching = (rival != labels)[graph.edges].any(axis=1)
+    is_near = rival != labels
+    touching = np.flatnonzero(is_near[graph.edges[:, 0]] | is_near[graph.edges[:, 1]])
     first, second = graph.edges[touching].T
     cut_penalties = forecast.problem.partition_prior.edge_weights[touching, 1]
     cut_penalties = cut_penalties * max(float(forecast.cost_of_cutting(1.0)), 0.0)
@@ -45,18 +46,18 @@ def redraw_boundaries(forecast: Forecast, data: NodeValues) -> np.ndarray:
     return redrawn
 
 
+@kernel
 def _nearest_other_piece(edges: np.ndarray, labels: np.ndarray) -> np.ndarray:
     """Return the label across the nearest boundary, or a node's own where none is near."""
-    rival = labels.copy()
-    inside = is_inside(edges, labels)
-    for near, far in (edges[~inside].T, edges[~inside].T[::-1]):
-        rival[near] = labels[far]
-    first, second = np.ascontiguousarray(edges[inside].T)
-    for _ in range(_BAND_WIDTH - 1):
-        reached = rival != labels
-        for near, far in ((first, second), (second, first)):
-            spreads = reached[far] & ~reached[near]
-            rival[near[spreads]] = rival[far[spreads]]
+    rival, distance = labels.copy(), np.full(len(labels), _BAND_WIDTH, np.int8)
+    for step in range(_BAND_WIDTH):
+        for end in range(2):
+            for edge in range(len(edges)):
+                near, far = edges[edge, end], edges[edge, 1 - end]
+                if step == 0 and labels[near] != labels[far]:
+                    rival[near], distance[near] = labels[far], 0
+                elif distance[far] < step <= distance[near]:
+                    rival[near], distance[near] = rival[far], step
     return rival
 
 

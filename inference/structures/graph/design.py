@@ -15,6 +15,8 @@ from .level_systems import JoinedSystem, LevelSystem, SpectralSystem
 from .subsets import Directions, Subsets
 
 MAX_PIECES = 1_000
+# EM only proposes, so with this many entries it may round a variance by a twentieth.
+_LARGE_DESIGN, _NEAR_THE_SPIKE = 100_000, 1.05
 
 
 class Design:
@@ -48,7 +50,7 @@ class Design:
     def reweighted(self, weights: np.ndarray) -> Self:
         """Give each row a weight."""
         data, (X, y), roots = copy(self), self._rows, np.sqrt(weights)[:, None]
-        for name in ("_level_terms", "_free_columns", "_free_gram"):
+        for name in ("_level_terms", "_free_columns", "_free_gram", "_row_gram"):
             vars(data).pop(name, None)
         data._total_weight = weights.sum()
         if self._intercept:
@@ -108,6 +110,9 @@ class Design:
         if len(free) <= len(self.response):
             laplacian = self.graph.dense_laplacian(precisions)[np.ix_(free, free)]
             nodes[free] = _solve(self._free_gram + laplacian, self._free_columns @ self.response)
+        elif self.graph.is_star and self._free_columns.size >= _LARGE_DESIGN:
+            variances = 1 / self.graph.node_totals(precisions)[free]
+            nodes[free] = self._smooth_few(variances)
         elif self.graph.is_star:
             # The prior is diagonal, so the n×n matrix is a product that BLAS does in half the time.
             deviations = self.graph.node_totals(precisions)[free, None] ** -0.5
@@ -117,6 +122,18 @@ class Design:
             spread = self.graph.factorize_grounded(precisions).solve(self._free_columns)
             nodes[free] = spread @ self._solve_marginal(self._free_columns.T @ spread)
         return nodes
+
+    def _smooth_few(self, variances: np.ndarray) -> np.ndarray:
+        """Give one variance to all the leaves that are next to the spike's, and reuse their sum."""
+        columns, is_free = self._free_columns, variances > _NEAR_THE_SPIKE * variances.min()
+        spike = variances[~is_free].mean()
+        root = np.sqrt(variances[is_free] - spike)[:, None] * columns[is_free]
+        pulls = columns @ self._solve_marginal(spike * self._row_gram + root.T @ root)
+        return np.where(is_free, variances, spike)[:, None] * pulls
+
+    @cached_property
+    def _row_gram(self) -> np.ndarray:
+        return self._free_columns.T @ self._free_columns
 
     def residual_squares(self, nodes: np.ndarray) -> np.ndarray:
         """Return each column's residual sum of squares."""

@@ -17,6 +17,7 @@ from .problem import Problem
 from .subsets import Subsets, ends_of_pieces, regions_of
 
 LARGE_FROM_NODES = 20_000
+_LONG_FROM_POINTS, _EVERY_PLACE_BELOW = 200, 2_000
 
 
 def is_large(problem: Problem) -> bool:
@@ -25,6 +26,12 @@ def is_large(problem: Problem) -> bool:
     has_boundaries = problem.graph.is_chain or not problem.graph.is_forest
     is_direct = isinstance(problem.data, NodeValues)
     return is_direct and is_sparse and has_boundaries and problem.graph.n_nodes >= LARGE_FROM_NODES
+
+
+def is_long_series(problem: Problem) -> bool:
+    """Tell whether dynamic programming is quicker than a ladder in each piece."""
+    is_direct = isinstance(problem.data, NodeValues)
+    return is_direct and problem.graph.is_chain and problem.graph.n_nodes >= _LONG_FROM_POINTS
 
 
 def large_neighbours(forecast: Forecast, pool: np.ndarray) -> Neighbours:
@@ -61,7 +68,10 @@ class _SeriesNeighbours(Neighbours):
 
     def families(self) -> Iterator[Subsets]:
         labels = self.forecast.labels
-        yield ends_of_pieces(labels, self._places)
+        places = self._places
+        if len(labels) < _EVERY_PLACE_BELOW:
+            places = np.flatnonzero(labels[1:] == labels[:-1]) + 1
+        yield ends_of_pieces(labels, places)
         yield regions_of(labels, labels, *self.forecast.contraction)
 
 

@@ -18,7 +18,7 @@ from ...core.work import Work
 from .design import Design
 from .evidence import score
 from .gains import Forecast
-from .large_moves import is_large, large_neighbours
+from .large_moves import is_large, is_long_series, large_neighbours
 from .moves import Neighbours
 from .path import follow_path
 from .problem import Problem
@@ -72,7 +72,7 @@ class Partitions(Structures):
         starts = [candidates.best, candidates.visit(self.nothing, "no structure")]
         rungs = _ladder(self.problem, self._rough_values, starts[0])
         scored = _score_rungs(rungs, candidates, spacing=1.8 if self._is_large else 1)
-        if self._is_large and is_chain:
+        if is_long_series(self.problem):
             most = _LEAST_POOL + 5 * scored[-1].score.size
             finest = [rung for rung in rungs if rung.graph.n_nodes <= most][-1]
             self._pool[:] = np.flatnonzero(np.diff(finest.regions())) + 1
@@ -89,7 +89,7 @@ class Partitions(Structures):
     def around(self, candidate: Candidate) -> Neighbourhood:
         """Return the neighbourhood of a candidate."""
         forecast = Forecast(self.problem, candidate.labels, candidate.score.estimates)
-        if self._is_large:
+        if self._is_large or is_long_series(self.problem):
             return large_neighbours(forecast, np.array(self._pool, int))
         return Neighbours(forecast)
 
