@@ -12,6 +12,7 @@ from .building import add_dimension, new_model
 from .cluster_noise import NoiseGuess, guess_noise
 from .cluster_priors import RESERVED, read_cluster_prior
 from .cluster_shapes import add_shape_choice, add_shaped_rows
+from .computed_columns import blur_computed_columns
 from .distributions.cluster_labels import ClusterLabels
 from .distributions.piece_levels import cluster_centres, length_of
 from .inputs.options import check_choice, check_positive_pair
@@ -111,6 +112,8 @@ def clustering(
     if noise_prior is not None:
         count, given_sum = check_positive_pair("noise_prior", noise_prior)
         guess = NoiseGuess(np.full(n_columns, given_sum), np.zeros(n_columns), guess.steps)
+    elif has_shapes:
+        guess = blur_computed_columns(table.values, guess)
 
     with new_model("clustering") as model:
         row = add_dimension(table.rows, "observation", RESERVED)

@@ -19,6 +19,7 @@ from slabwise.inference.structures.clusters.reading import read_rows, read_shape
 from slabwise.inference.structures.clusters.shape_chain import ShapeChain
 from slabwise.inference.structures.clusters.shape_evidence import ShapeEvidence
 from slabwise.inference.structures.clusters.shapes import ShapeProblem
+from slabwise.models.computed_columns import bends_of
 from slabwise.models.graphs.cluster_prior import ClusterPrior
 
 FREEDOMS = np.array([0.0, 4, 12])
@@ -115,3 +116,18 @@ def test_shapes_need_a_full_covariance_and_a_prior(rng):
     pm.set_data({"shape_prior": np.ones(8)}, model)
     with pytest.raises(ValueError, match="no probabilities"):
         read_shapes(reader := ModelReader(model), read_rows(reader))
+
+
+def test_a_computed_column_does_not_split_the_groups(rng):
+    is_tall = np.arange(300) % 2
+    height, weight = rng.normal(1.6 + 0.35 * is_tall, 0.05), rng.normal(60 + 25 * is_tall, 9)
+    table = np.column_stack([height, weight, weight / height**2])
+    assert np.count_nonzero(bends_of(table)) == 1
+    labels = sw.diagnostics.best_structure(sw.fit(sw.models.clustering(table))).labels.values
+    assert sw.diagnostics.compare_partitions(labels, is_tall)["adjusted_rand"] > 0.95
+
+
+def test_tight_clusters_on_a_curve_are_no_computed_column(rng):
+    first, second = rng.normal(size=(2, 5))
+    centres = np.column_stack([first, second, first + second + 0.1 * first**2])
+    assert not bends_of(rng.normal(centres.repeat(60, axis=0), 0.003)).any()
