@@ -20,6 +20,8 @@ BASES = {
     "draws": "frequencies of draws",
     "variational": "a variational approximation, normalised over the candidates",
     "chib": "Chib's Monte Carlo estimates, normalised over the candidates",
+    "weighed": "variational and Laplace approximations, normalised over the candidates",
+    "approximate_draws": "frequencies of draws, by approximate evidences",
     "variational_draws": "frequencies of draws among the candidates, by their variational evidence",
     "candidate_draws": "frequencies of draws among the candidates, by their exact evidence",
 }

@@ -12,7 +12,7 @@ from .convex.fitting import fit_convex
 from .convex.step import FusionStep
 from .core.step import ModelStep
 from .covariance.fitting import fit_variable_clustering
-from .covariance.step import VariableClusteringStep
+from .covariance.step import RivalFormsStep, VariableClusteringStep
 from .linked.fitting import fit_linked
 from .linked.regions import Regions
 from .linked.step import LinkedRegionStep, LinkedSubsetStep
@@ -59,6 +59,7 @@ FAMILIES = {
     "convex_biclustering": Family(fit_convex, FusionStep),
     "product_graph": Family(ProductFit.run, ProductStep),
     "variable_clustering": Family(fit_variable_clustering, VariableClusteringStep),
+    "variable_clustering/rivals": Family(fit_variable_clustering, RivalFormsStep),
     "spiked_laplacian": Family(fit_spiked, SpikedLaplacianStep),
     "spiked_laplacian/edges": Family(fit_edges, EdgeStep),
 }

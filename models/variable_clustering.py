@@ -12,10 +12,12 @@ from .distributions.inverse_wishart import InverseWishart
 from .inputs.covariances import read_dependence, read_partitions
 from .inputs.options import check_choice, check_positive
 from .partition_counts import KINDS
+from .rival_forms import NAMES, add_rival_forms
 
 _RESERVED_NAMES = (
     *("labels", "block_covariance", "noise_covariance", "obs", "scatter", "n", "beta", "scale"),
     *("varies", "partitions", "partition", "partition_prior", "size", "probability", "converged"),
+    *NAMES,
 )
 
 
@@ -29,12 +31,15 @@ def variable_clustering(
     partitions: Any = None,
     partition_prior: str = "size",
     missing: str = "error",
+    likelihood: str = "auto",
 ) -> pm.Model:
-    r"""Model the variables as groups that are independent, but for small partial correlations.
+    r"""Model the variables as groups that are nearly independent, or that each share a factor.
 
-    Rows are normal with the precision :math:`\Sigma^{-1} + \beta\Sigma_\epsilon^{-1}`, where
-    :math:`\Sigma` is zero between groups and :math:`\Sigma_\epsilon` is dense (Andrade, eq. 2.3).
-    The model holds only the scatter matrix, so its cost does not depend on n.
+    In the thesis's model, rows are normal with the precision
+    :math:`\Sigma^{-1} + \beta\Sigma_\epsilon^{-1}`, where :math:`\Sigma` is zero between groups
+    and :math:`\Sigma_\epsilon` is dense (Andrade, eq. 2.3). By default it is weighed against a
+    model with one factor for each group, whose factors are correlated. The model holds only the
+    scatter matrix, so its cost does not depend on n.
 
     Parameters
     ----------
@@ -59,12 +64,15 @@ def variable_clustering(
         partition, as in the thesis.
     missing : {"error", "drop"}, default "error"
         Refuse rows of ``data`` that hold NaN, or leave them out.
+    likelihood : {"auto", "normal", "factors"}, default "auto"
+        ``"normal"`` is the thesis's model alone, and ``"factors"`` the factors alone. ``"auto"``
+        lets the data choose, unless ``beta`` or ``standardize=False`` asks for the thesis's.
+        `slabwise.diagnostics.assumptions` says what they chose.
 
     Returns
     -------
     pymc.Model
-        Its draws choose among the partitions that `slabwise.fit` scores, with the fit's
-        probabilities. They add the posterior of the covariances, and no new partition.
+        Its draws move among all partitions, on the evidence that `slabwise.fit` uses.
 
     See Also
     --------
@@ -87,6 +95,13 @@ def variable_clustering(
     'a, b, e | c, d'
     """
     kind = KINDS.index(check_choice("partition_prior", partition_prior, KINDS))
+    check_choice("likelihood", likelihood, ("auto", "normal", "factors"))
+    asks_for_thesis = beta is not None or not standardize
+    if likelihood == "factors" and asks_for_thesis:
+        raise ValueError(
+            'beta and standardize=False belong to the thesis\'s model, not to likelihood="factors".'
+        )
+    has_rivals = likelihood != "normal" and not asks_for_thesis
     correlation, scales, n, variables, varies = read_dependence(data, covariance, n, missing)
     d = len(correlation)
     beta = default_beta(d) if beta is None else check_positive("beta", beta, zero=True)
@@ -95,7 +110,7 @@ def variable_clustering(
     )
     scatter = n * correlation * (1 if standardize else np.outer(scales, scales))
 
-    with new_model("variable_clustering") as model:
+    with new_model("variable_clustering" + "/rivals" * has_rivals) as model:
         variable = add_dimension(variables, "column", _RESERVED_NAMES)
         row = variable
         if not varies.all():
@@ -112,15 +127,20 @@ def variable_clustering(
             pm.Data("partitions", listed.astype("int32"), dims=("partition", variable)),
             dims=variable,
         )
-        blocks = BlockInverseWishart(
-            "block_covariance", labels[np.flatnonzero(varies)], dims=square
-        )
+        inner, count = labels[np.flatnonzero(varies)], pm.Data("n", float(n))
+        tolerance = pm.Data("beta", beta)
+        if has_rivals:
+            only_factors = likelihood == "factors"
+            blocks, is_thesis, rows = add_rival_forms(inner, count, scatter, square, only_factors)
+            tolerance = tolerance * is_thesis
+        else:
+            blocks, rows = BlockInverseWishart("block_covariance", inner, dims=square), count
         noise = InverseWishart(
             "noise_covariance", d + 1, np.eye(d), dims=square, default_transform=None
         )
-        precision = pt.linalg.inv(blocks) + pm.Data("beta", beta) * pt.linalg.inv(noise)
+        precision = pt.linalg.inv(blocks) + tolerance * pt.linalg.inv(noise)
         observed = pm.Data("scatter", scatter, dims=square)
-        NormalScatter("obs", pm.Data("n", float(n)), precision, observed=observed, dims=square)
+        NormalScatter("obs", count, precision, rows, observed=observed, dims=square)
     return model
 
 

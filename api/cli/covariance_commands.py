@@ -18,6 +18,13 @@ def _add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--no-standardize", action="store_true", help="keep the variables in their own units"
     )
+    parser.add_argument(
+        "--likelihood",
+        choices=["auto", "normal", "factors"],
+        default="auto",
+        help="the thesis's model, or a factor for each group (default: auto, which lets the data "
+        "say, unless --beta or --no-standardize is given)",
+    )
     add_missing_argument(parser)
 
 
@@ -51,6 +58,7 @@ def _build(options: Namespace) -> Any:
         beta=options.beta,
         standardize=not options.no_standardize,
         missing=options.missing,
+        likelihood=options.likelihood,
     )
 
 

@@ -15,6 +15,7 @@ from .isotonic import IsotonicView
 from .linked import LinkedDisjunctView, LinkedNetworkView, LinkedRegressionView
 from .products import ProductView
 from .regression import RegressionView
+from .rival_forms import RivalFormsView
 from .series import SeriesView
 from .spiked import SpikedView
 from .terms import view_of_term
@@ -37,6 +38,7 @@ _VIEWS: dict[str, type[View]] = {
     "convex_biclustering": ConvexView,
     "product_graph": ProductView,
     "variable_clustering": VariableGroupsView,
+    "variable_clustering/rivals": RivalFormsView,
     "spiked_laplacian": SpikedView,
     "spiked_laplacian/edges": EdgesView,
 }

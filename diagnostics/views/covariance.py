@@ -31,12 +31,27 @@ class VariableGroupsView(View):
     def structures(self) -> ScoredStructures | DrawnStructures:
         """The distinct partitions, with the evidence that their probabilities rest on."""
         structures = super().structures
-        is_basic = self.group("constant_data")["beta"].item() == 0
-        if not self.is_fit:
-            structures.basis = "candidate_draws" if is_basic else "variational_draws"
-        elif not is_basic:
-            structures.basis = self.group("candidates").attrs["evidence"]
+        if self.is_fit:
+            evidence = self.group("candidates").attrs["evidence"]
+            structures.basis = structures.basis if evidence == "closed form" else evidence
+        elif "is_candidate" in self.groups.get("sample_stats", ["is_candidate"]):
+            structures.basis = "draws" if self.is_exact() else "approximate_draws"
+        else:
+            # The first release's sampler kept to the fit's candidates.
+            structures.basis = "candidate_draws" if self.is_exact() else "variational_draws"
         return structures
+
+    def is_exact(self) -> bool:
+        """Tell whether the evidence has a closed form."""
+        return bool(self.group("constant_data")["beta"].item() == 0)
+
+    def tolerance_told(self) -> str:
+        """Name β, for the headline."""
+        return f" (beta = {self.group('constant_data')['beta'].item():.3g})"
+
+    def remedy(self, misfit: str) -> str:
+        """Say what to try against dependence between groups."""
+        return "Try a lower beta."
 
     def items(self) -> pd.Index:
         """Return the names of the variables."""
@@ -73,7 +88,7 @@ class VariableGroupsView(View):
         return canonical([pairs[place][1] for place in np.argsort(positions)])
 
     def best_of_draws(self) -> xr.Dataset:
-        """Return the most frequent partition. The draws are among few, so it summarises them."""
+        """Return the most frequent partition or, if the draws seldom repeat, the most central."""
         labels = xr.DataArray(self.best_labels().astype(np.int64), [self.items()])
         return xr.Dataset({"labels": labels})
 
@@ -101,7 +116,8 @@ class VariableGroupsView(View):
                 "dependence",
                 False,
                 f"{first} and {second} are in different groups, with a partial correlation of "
-                f"{between.max():.2f}, so the groups are far from independent. Try a lower beta.",
+                f"{between.max():.2f}, so the groups are far from independent. "
+                + self.remedy("dependence"),
             )
 
     def monitored(self) -> dict[str, np.ndarray]:
@@ -122,9 +138,9 @@ class VariableGroupsView(View):
 
     def headline(self) -> list[str]:
         """List the groups."""
-        members, beta = self._members(self.best_labels()), self.group("constant_data")["beta"]
+        members = self._members(self.best_labels())
         count = f"{len(members)} groups" if len(members) > 1 else "one group"
-        lines = [f"The {len(self.items())} variables form {count} (beta = {beta.item():.3g})."]
+        lines = [f"The {len(self.items())} variables form {count}{self.tolerance_told()}."]
         told = [f"  {listing(names)}" for names in members[:_MOST_GROUPS_TOLD]]
         rest = len(members) - len(told)
         return lines + told + ([f"  and {rest} more groups"] if rest else [])
@@ -142,7 +158,8 @@ class VariableGroupsView(View):
         if self.is_fit and not self.group("path").sizes["penalty"]:
             raise ValueError(
                 "This fit has no path: its partitions were given or enumerated, or scored by "
-                "Chib's method, or the graphical lasso failed at every penalty."
+                "Chib's method, or a rival form left the thesis's far behind, or the graphical "
+                "lasso failed at every penalty."
             )
         super().plot_path(ax)
 

@@ -7,6 +7,7 @@ import pandas as pd
 import pymc as pm
 
 from ...diagnostics.views import view_of
+from ...models.group_forms import FORMS, THESIS
 from ...models.inputs.options import check_positive
 from ...models.variable_clustering import default_beta
 from ..core.model_reader import ModelReader
@@ -19,7 +20,7 @@ def vary_beta(model: pm.Model | None = None, betas: Any = None, **options: Any) 
     """Fit a variable clustering at several values of β.
 
     β is a tolerance, so the evidence cannot choose it. Groups that persist over a range of β do
-    not depend on that choice.
+    not depend on that choice. β belongs to the thesis's model, so its rivals are left out.
 
     Parameters
     ----------
@@ -53,6 +54,8 @@ def vary_beta(model: pm.Model | None = None, betas: Any = None, **options: Any) 
     if not values:
         raise ValueError("betas is empty.")
     rows, copy = [], reader.model.copy()
+    if reader.is_data("form_prior"):
+        copy.set_data("form_prior", np.eye(len(FORMS))[THESIS])
     for beta in values:
         copy.set_data("beta", beta)
         view = view_of(fit(copy, **options))

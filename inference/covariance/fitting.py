@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
+from ...models.group_forms import THESIS
 from ...models.inputs.messages import warn
 from ...models.inputs.options import check_choice, check_positive
 from ..core.candidates import Candidate, Candidates, Score, candidates_group
@@ -18,10 +19,13 @@ from ..core.work import Work
 from .admm import admm_mode
 from .chib import chib_evidence
 from .criteria import criteria
+from .estimates import estimates_group
+from .form_reading import read_forms
+from .forms import Form
 from .newton import newton_mode
 from .problem import inverse
-from .reading import read_model
-from .solver import Accuracy, Scorer, solve
+from .solver import Accuracy
+from .weighing import weigh, weighed
 
 _MODE_FINDERS = {"newton": newton_mode, "admm": admm_mode}
 _SHORTLIST = 8
@@ -38,27 +42,31 @@ def fit_variable_clustering(
     chib_draws: int = 10_000,
     chib_kappa: float | None = None,
 ) -> dict[str, xr.Dataset]:
-    """Return the groups ``best``, ``candidates``, ``mode`` and ``path``."""
+    """Return the groups ``best``, ``candidates``, ``mode``, ``path`` and any ``estimates``."""
     check_choice("evidence", evidence, ("variational", "chib"))
-    problem, hypotheses = read_model(reader)
-    scorer = Scorer(problem, hypotheses, _MODE_FINDERS[check_choice("mode", mode, _MODE_FINDERS)])
+    forms = read_forms(reader, _MODE_FINDERS[check_choice("mode", mode, _MODE_FINDERS)])
+    scorer, has_rivals = forms[0].thesis, forms[-1].index != THESIS
+    problem, hypotheses = scorer.problem, scorer.hypotheses
     if penalties is not None:
         penalties = np.unique([check_positive("penalties", each) for each in np.ravel(penalties)])
     chib_draws = int(np.ceil(check_positive("chib_draws", chib_draws)))
     if chib_kappa is not None and check_positive("chib_kappa", chib_kappa) and problem.beta >= 1:
         raise ValueError("chib_kappa needs a beta below 1.")
     method = evidence if problem.beta > 0 else "closed form"
+    if has_rivals and (method != "chib" or forms[0].index != THESIS):
+        method = "weighed"
 
     with threadpool_limits(1):
-        solution = solve(scorer, work, refine, penalties)
+        solution = weigh(forms, work, refine, penalties)
         if method == "chib":
-            score = partial(_chib_score, scorer, chib_draws, chib_kappa)
+            score = partial(_chib_score, forms, chib_draws, chib_kappa)
             solution = _rescored(solution, score, len(hypotheses.listed) > 0, work)
         ranked, probabilities = solution.candidates.ranked(solution.landmarks)
         table = pd.DataFrame([criteria(problem, scorer.blocks(each.labels)) for each in ranked])
         best_mode = scorer.mode(scorer.blocks(ranked[0].labels))
+        estimates = estimates_group(reader, forms, ranked, probabilities)
 
-    basis = "approximate" if problem.beta else solution.basis
+    basis = "approximate" if problem.beta or has_rivals else solution.basis
     candidates = candidates_group(ranked, probabilities, basis)
     candidates.attrs["evidence"] = method
     if method == "chib":
@@ -77,6 +85,7 @@ def fit_variable_clustering(
         "candidates": candidates,
         "mode": xr.Dataset(matrices, attrs={"iterations": best_mode.iterations}),
         "path": _path_group(solution, ranked),
+        **estimates,
     }
 
 
@@ -96,14 +105,17 @@ def warn_if_unsettled(search_converged: bool, scored: Iterable[Candidate]) -> bo
     return search_converged and not unsettled
 
 
-def _chib_score(scorer: Scorer, draws: int, kappa: float | None, labels: np.ndarray) -> Score:
+def _chib_score(forms: list[Form], draws: int, kappa: float | None, labels: np.ndarray) -> Score:
+    """Use Chib's estimate for the thesis's form, which is the first."""
+    scorer = forms[0].thesis
     blocks = scorer.blocks(labels)
     # Seeded by the partition: the fit is repeatable, and the errors are independent.
     rng = np.random.default_rng([*labels, len(labels)])
     estimate = chib_evidence(scorer.problem, blocks, scorer.mode(blocks), draws, rng, kappa)
     accuracy = Accuracy(estimate.is_reliable, estimate.mcse)
     log_prior = scorer.hypotheses.log_prior(labels)
-    return Score(estimate.log_evidence, log_prior, int(labels.max()) + 1, accuracy)
+    score = Score(estimate.log_evidence, log_prior, int(labels.max()) + 1, accuracy)
+    return weighed({forms[0]: score} | {form: form(labels) for form in forms[1:]})
 
 
 def _rescored(

@@ -6,6 +6,8 @@ times det Z to the power n/2. The data fix only the sum Z, and moves of one matr
 cannot follow that ridge at large n.
 """
 
+from abc import ABC, abstractmethod
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -16,8 +18,47 @@ _TARGET_ACCEPTANCE = 0.85
 _FEWEST_STEPS, _MOST_STEPS = 4, 200
 
 
-class CovarianceChain:
-    """A chain for one partition. It tunes itself when it is made, and never afterwards.
+class HamiltonianChain(ABC):
+    """Moves the ``free`` entries of ``position``. It is tuned when made, and never afterwards."""
+
+    position: np.ndarray
+    free: np.ndarray
+
+    def warm_up(self, duration: float, transitions: int, rng: np.random.Generator) -> None:
+        """Find a step size for trajectories of about this duration."""
+        self.step_size, self.duration = self.free.sum() ** -0.25, duration
+        for iteration in range(transitions):
+            error = self.advance(rng) - _TARGET_ACCEPTANCE
+            self.step_size *= np.exp(error / np.sqrt(1 + iteration))
+
+    def advance(self, rng: np.random.Generator) -> float:
+        """Make one transition, and return its acceptance probability."""
+        length = self.step_size * rng.uniform(0.7, 1.1)
+        most = np.clip(self.duration / self.step_size, _FEWEST_STEPS, _MOST_STEPS)
+        position, momentum = self.position, rng.normal(size=self.free.shape) * self.free
+        log_density, gradient = self.log_density(position)
+        before = log_density - np.vdot(momentum, momentum) / 2
+        with np.errstate(all="ignore"):
+            for _ in range(int(most * rng.uniform(0.5, 1.5))):
+                momentum += length / 2 * gradient
+                position = position + length * momentum
+                log_density, gradient = self.log_density(position)
+                momentum += length / 2 * gradient
+                if not np.isfinite(log_density):
+                    return 0.0
+            change = log_density - np.vdot(momentum, momentum) / 2 - before
+        acceptance = float(np.exp(min(change, 0))) if np.isfinite(change) else 0.0
+        if rng.random() < acceptance:
+            self.position = position
+        return acceptance
+
+    @abstractmethod
+    def log_density(self, position: np.ndarray) -> tuple[float, np.ndarray]:
+        """Return the log posterior of a position, up to a constant, and its gradient."""
+
+
+class CovarianceChain(HamiltonianChain):
+    """A chain for one partition.
 
     Each factor is held as ``basis @ position``, in a basis where the stiffest direction has a
     curvature of about 1. The first of each pair is X's, and the second is X_ε's.
@@ -42,37 +83,12 @@ class CovarianceChain:
         for basis, precision, first in zip(self.bases, mode[:2], (0, self.split), strict=True):
             factor = np.linalg.solve(basis, np.linalg.cholesky(precision))
             self.position[:, first : first + d] = factor
-
-        self.step_size, self.duration = self.free.sum() ** -0.25, duration
-        for iteration in range(_WARM_UP):
-            error = self.advance(rng) - _TARGET_ACCEPTANCE
-            self.step_size *= np.exp(error / np.sqrt(1 + iteration))
+        self.warm_up(duration, _WARM_UP, rng)
 
     def covariances(self) -> tuple[np.ndarray, np.ndarray]:
         """Return Σ and Σ_ε."""
         block, noise = self._factors(self.position)
         return inverse(block @ block.T), inverse(noise @ noise.T)
-
-    def advance(self, rng: np.random.Generator) -> float:
-        """Make one transition, and return its acceptance probability."""
-        length = self.step_size * rng.uniform(0.7, 1.1)
-        most = np.clip(self.duration / self.step_size, _FEWEST_STEPS, _MOST_STEPS)
-        position, momentum = self.position, rng.normal(size=self.free.shape) * self.free
-        log_density, gradient = self.log_density(position)
-        before = log_density - np.vdot(momentum, momentum) / 2
-        with np.errstate(all="ignore"):
-            for _ in range(int(most * rng.uniform(0.5, 1.5))):
-                momentum += length / 2 * gradient
-                position = position + length * momentum
-                log_density, gradient = self.log_density(position)
-                momentum += length / 2 * gradient
-                if not np.isfinite(log_density):
-                    return 0.0
-            change = log_density - np.vdot(momentum, momentum) / 2 - before
-        acceptance = float(np.exp(min(change, 0))) if np.isfinite(change) else 0.0
-        if rng.random() < acceptance:
-            self.position = position
-        return acceptance
 
     def log_density(self, position: np.ndarray) -> tuple[float, np.ndarray]:
         """Return the log posterior of a position, up to a constant, and its gradient."""

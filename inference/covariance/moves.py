@@ -39,6 +39,10 @@ class PartitionLandscape:
         rankings = [_Ranking(rate, self.n, blocks) for rate in self.rates]
         return NearbyPartitions(rankings, self.hypotheses)
 
+    def gains(self, blocks: Blocks) -> np.ndarray:
+        """Return the closed form's gain as each variable joins each group or, last, a new one."""
+        return np.mean([_Ranking(rate, self.n, blocks).gains() for rate in self.rates], axis=0)
+
 
 class NearbyPartitions:
     """Takes turns among the kinds of move, since only gains of one kind are comparable."""
@@ -83,6 +87,11 @@ class _Ranking:
         self.joining = group_evidences(n, sizes + 1, joined) - self.evidences
         self.joining[membership] = -np.inf
 
+    def gains(self) -> np.ndarray:
+        has_company = self.blocks.sizes[self.blocks.labels] > 1
+        alone = np.where(has_company, self._alone(), -np.inf)
+        return self.leaving[:, None] + np.column_stack([self.joining, alone])
+
     def transfers(self) -> Iterator[np.ndarray]:
         gains = self.leaving[:, None] + self.joining
         for place in np.argsort(-gains.round(6), axis=None, kind="stable")[:_MOST_RANKED]:
@@ -90,8 +99,7 @@ class _Ranking:
                 yield self._moved(*divmod(place, gains.shape[1]))
 
     def departures(self) -> Iterator[np.ndarray]:
-        alone = group_evidences(self.n, np.array(1), np.log(self.rate.diagonal()))
-        for variable in np.argsort(-(self.leaving + alone).round(6), kind="stable"):
+        for variable in np.argsort(-(self.leaving + self._alone()).round(6), kind="stable"):
             if self.blocks.sizes[self.blocks.labels[variable]] > 1:
                 yield self._moved(variable, len(self.blocks.sizes))
 
@@ -120,6 +128,9 @@ class _Ranking:
             options.append((whole - gains.max(), ordered[: gains.argmax() + 2]))
         for _, part in sorted(options, key=lambda option: option[0]):
             yield self._moved(part, len(self.blocks.sizes))
+
+    def _alone(self) -> np.ndarray:
+        return group_evidences(self.n, np.array(1), np.log(self.rate.diagonal()))
 
     def _prefixes(self, variables: np.ndarray) -> np.ndarray:
         """Return the evidence of the first variable as a group, of the first two, and so on."""

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import lapack, solve_triangular
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +87,19 @@ def basic_mode(problem: Problem, blocks: Blocks) -> Mode:
     """Return the mode at β = 0, where the priors are conjugate."""
     precision = (problem.n + blocks.weights)[:, None] * inverse(problem.block_rate * blocks.mask)
     return Mode(precision, problem.noise_weight * np.eye(problem.d))
+
+
+def draw_blocks(
+    blocks: Blocks, rate: np.ndarray | None, n: float, rng: np.random.Generator
+) -> np.ndarray:
+    """Draw Σ from the basic model's posterior after n rows. Without a rate, it is the prior."""
+    below = np.tril(blocks.mask, -1)
+    freedom = n + blocks.sizes[blocks.labels] + 1 - below.sum(axis=1)
+    bartlett = below * rng.normal(size=below.shape) + np.diag(np.sqrt(rng.chisquare(freedom)))
+    root = lapack.dtrtri(bartlett, lower=True)[0]
+    if rate is not None:
+        root = root @ np.linalg.cholesky(rate * blocks.mask).T
+    return root.T @ root
 
 
 def log_pivots(matrix: np.ndarray) -> np.ndarray:

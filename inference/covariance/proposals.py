@@ -1,6 +1,7 @@
 """Partitions to start from: Algorithm 2 of the thesis, and linkage."""
 
 import warnings
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.sparse.csgraph import laplacian
 from scipy.spatial.distance import squareform
 
 from ...models.graphs.cluster_prior import renumbered
+from .problem import Problem, inverse
 
 _MOST_SPECTRAL_GROUPS = 15
 _PENALTIES = np.array([0.1, 0.5, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10]) / 1000
@@ -18,6 +20,9 @@ _MANY_VARIABLES = 100
 # The eigenvectors settle long before the lasso does.
 _LASSO_SWEEPS = 10
 _FINE_CUTS = 12
+_RIDGES = (0.0, 0.1, 1.0)
+# The ratio between the numbers of groups in successive cuts of Ward's tree.
+_FINER = 1.12
 
 
 class PathPoint(NamedTuple):
@@ -76,6 +81,34 @@ def linkage_partitions(affinity: np.ndarray, method: str) -> list[np.ndarray]:
     few = min(_MOST_SPECTRAL_GROUPS, d - 1)
     counts = np.union1d(np.arange(2, few), np.linspace(few, d - 1, _FINE_CUTS).astype(int))
     return [renumbered(cut) for cut in cut_tree(linkage(distances, method), counts).T]
+
+
+def rounded_covariance(problem: Problem) -> np.ndarray:
+    """Use single precision, so that the rounding in a change of units cannot break ties."""
+    return (problem.block_rate / problem.n).astype(np.float32).astype(float)
+
+
+def ridge_affinities(correlation: np.ndarray, n: float) -> Iterator[np.ndarray]:
+    """Yield the squared partial correlations under each ridge."""
+    d = len(correlation)
+    for ridge in _RIDGES:
+        yield unit_diagonal(inverse(correlation + (ridge + d / n / 10 + 1e-5) * np.eye(d))) ** 2
+
+
+def ladders(problem: Problem) -> list[tuple[str, list[np.ndarray]]]:
+    """Return lists of ever finer partitions that need no lasso, each with its origin."""
+    correlation, d = unit_diagonal(rounded_covariance(problem)), problem.d
+    distances = np.sqrt(squareform(1 - np.abs(correlation), checks=False).clip(0))
+    counts = np.unique(np.geomspace(2, d - 1, round(np.log(d) / np.log(_FINER))).round())
+    cuts = cut_tree(linkage(distances, "ward"), counts.astype(int)).T
+    return [
+        ("Ward's linkage", [renumbered(cut) for cut in cuts]),
+        ("correlations", spectral_partitions(correlation**2, normed=True)),
+        *(
+            ("ridge", spectral_partitions(affinity, normed=True))
+            for affinity in ridge_affinities(correlation, problem.n)
+        ),
+    ]
 
 
 def unit_diagonal(matrix: np.ndarray) -> np.ndarray:

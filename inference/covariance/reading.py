@@ -10,6 +10,10 @@ from ..core.model_reader import ModelReader
 from .problem import Problem
 
 _ROUNDING = 1e-8
+_WITH_RIVALS = (
+    *("labels", "form", "unit_blocks", "noise_covariance", "scale_step"),
+    *("loadings", "variances", "factor_correlation", "misfit_step"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +28,7 @@ class Hypotheses:
         """Return the log prior of a partition that it covers."""
         if len(self.listed):
             return float(np.log((self.listed == labels).all(axis=1).mean()))
-        return float(self._by_size[labels.max() - np.count_nonzero(~self.varies)])
+        return float(self.by_size[labels.max() - np.count_nonzero(~self.varies)])
 
     def extend(self, labels: np.ndarray) -> np.ndarray:
         """Go from the labels of the variables that vary to those of all."""
@@ -35,13 +39,19 @@ class Hypotheses:
         return np.unique(labels[self.varies], return_inverse=True)[1]
 
     @cached_property
-    def _by_size(self) -> np.ndarray:
+    def by_size(self) -> np.ndarray:
+        """The log prior of one partition of the variables that vary into k groups, at k - 1."""
         return log_priors(int(self.varies.sum()), self.kind)
 
 
 def read_model(reader: ModelReader) -> tuple[Problem, Hypotheses]:
     """Read the present data and hyperparameters, and refuse a model that was changed."""
-    reader.require_unchanged(["labels", "block_covariance", "noise_covariance"])
+    if reader.is_data("form_prior"):
+        reader.require_unchanged(
+            _WITH_RIVALS, ["block_covariance", "block_scale", "effective_rows"]
+        )
+    else:
+        reader.require_unchanged(["labels", "block_covariance", "noise_covariance"])
     scatter, beta = reader.data("scatter"), float(reader.data("beta"))
     varies, listed = reader.data("varies") > 0, reader.data("partitions").astype(int)
     if beta < 0:

@@ -1,6 +1,6 @@
 """Propose partitions, score them, and search from the best."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -16,14 +16,13 @@ from . import proposals
 from .evidence import basic_evidence, variational_evidence
 from .moves import PartitionLandscape
 from .newton import newton_mode
-from .problem import Blocks, Mode, Problem, basic_mode, inverse
+from .problem import Blocks, Mode, Problem, basic_mode
 from .proposals import unit_diagonal
 from .reading import Hypotheses
 
-_MOST_ENUMERATED = 6
-_STARTS = 3
-_BUDGET = 150
-_RIDGES = (0.0, 0.1, 1.0)
+MOST_ENUMERATED = 6
+STARTS = 3
+BUDGET = 150
 
 
 class Accuracy(NamedTuple):
@@ -49,23 +48,37 @@ class Scorer:
         """Return the posterior mode given the partition."""
         return (self.find_mode if self.problem.beta > 0 else basic_mode)(self.problem, blocks)
 
-    def __call__(self, labels: np.ndarray) -> Score:
-        """Return the closed-form evidence at β = 0, and otherwise the variational one."""
-        blocks = self.blocks(labels)
+    def evidence(self, blocks: Blocks) -> tuple[float, bool]:
+        """Return the closed form at β = 0 or the variational evidence, and whether it settled."""
         if self.problem.beta == 0:
-            evidence, accuracy = basic_evidence(self.problem, blocks), Accuracy()
-        else:
-            mode = self.mode(blocks)
-            evidence = variational_evidence(self.problem, blocks, mode)
-            accuracy = Accuracy(mode.converged)
-        return Score(evidence, self.hypotheses.log_prior(labels), int(labels.max()) + 1, accuracy)
+            return basic_evidence(self.problem, blocks), True
+        mode = self.mode(blocks)
+        return variational_evidence(self.problem, blocks, mode), mode.converged
+
+    def __call__(self, labels: np.ndarray) -> Score:
+        """Return the score under the thesis's model."""
+        return self.scored(labels, *self.evidence(self.blocks(labels)))
+
+    def scored(self, labels: np.ndarray, evidence: float, converged: bool) -> Score:
+        """Add the prior to an evidence."""
+        log_prior = self.hypotheses.log_prior(labels)
+        return Score(evidence, log_prior, int(labels.max()) + 1, Accuracy(converged))
 
 
 def solve(
-    scorer: Scorer, work: Work, refine: bool = True, penalties: np.ndarray | None = None
+    scorer: Scorer,
+    work: Work,
+    refine: bool = True,
+    penalties: np.ndarray | None = None,
+    *,
+    score: Callable[[np.ndarray], Score] | None = None,
+    known: Iterable[Candidate] = (),
 ) -> Solution:
-    """Score the user's hypotheses, or all partitions of a few variables, or else search."""
-    problem, hypotheses, candidates = scorer.problem, scorer.hypotheses, Candidates(scorer)
+    """Score the user's hypotheses, or all partitions of a few variables, or else search.
+
+    ``score`` stands in for the thesis's, and the ``known`` candidates join the proposals.
+    """
+    problem, hypotheses, candidates = scorer.problem, scorer.hypotheses, Candidates(score or scorer)
     if len(hypotheses.listed):
         return Solution(candidates, candidates.visit_all(hypotheses.listed, "given", work), True)
 
@@ -81,13 +94,12 @@ def solve(
 
     landmarks = visit([np.zeros(problem.d, int)], "one group")
     landmarks += visit([np.arange(problem.d)], "all apart")
-    if problem.d <= _MOST_ENUMERATED:
+    if problem.d <= MOST_ENUMERATED:
         return Solution(
             candidates, visit(all_clusterings(problem.d, problem.d), "enumeration"), True
         )
 
-    # Single precision, so that the rounding in a change of units cannot break ties another way.
-    covariance = (problem.block_rate / problem.n).astype(np.float32).astype(float)
+    covariance = proposals.rounded_covariance(problem)
     penalties = proposals.default_penalties(problem.d) if penalties is None else penalties
     path = []
     for point in work.map(partial(proposals.lasso_point, covariance), penalties):
@@ -100,12 +112,14 @@ def solve(
     if not refine:
         return Solution(candidates, landmarks, path=path)
 
-    for ridge in _RIDGES:
-        shrunk = correlation + (ridge + problem.d / problem.n / 10 + 1e-5) * np.eye(problem.d)
-        affinity = unit_diagonal(inverse(shrunk)) ** 2
+    for each in known:
+        scored[hypotheses.restrict(each.labels).tobytes()] = candidates.visit(
+            each.labels, each.origin, each.score
+        )
+    for affinity in proposals.ridge_affinities(correlation, problem.n):
         visit(proposals.spectral_partitions(affinity, normed=True), "ridge")
         visit(proposals.linkage_partitions(affinity, "average"), "ridge")
-    starts = sorted(candidates, key=lambda each: -each.log_posterior)[:_STARTS]
+    starts = sorted(candidates, key=lambda each: -each.log_posterior)[:STARTS]
     around = PartitionLandscape(problem, hypotheses).around
-    converged = search(candidates, around, starts, _BUDGET, work)
+    converged = search(candidates, around, starts, BUDGET, work)
     return Solution(candidates, landmarks, False, converged, path)

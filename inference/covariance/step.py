@@ -5,23 +5,26 @@ from typing import Any, ClassVar
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from ...models.group_forms import FORMS, draw_correlation, draw_loadings
 from ..core.model_reader import ModelReader
 from ..core.step import ModelStep, Point
 from ..core.work import Work
 from .fitting import warn_if_unsettled
-from .hamiltonian import CovarianceChain
-from .reading import read_model
-from .solver import Scorer, solve
+from .form_reading import read_forms
+from .forms import Drawer
+from .partition_chain import PartitionChain
+from .problem import Blocks, draw_blocks
+from .weighing import weigh
 
-# The chains of rarely drawn partitions are dropped beyond this, and tuned again if need be.
+# Beyond this, the chains used longest ago are dropped, and tuned again if need be.
 _BYTES_FOR_CHAINS = 2e8
 
 
 class VariableClusteringStep(ModelStep):
-    """Draws a partition with the probabilities of `slabwise.fit`, then the covariances given it.
+    """Moves the partition on the evidence that `slabwise.fit` uses, then draws the rest given it.
 
-    Partitions are independent from draw to draw, so the starting point plays no part. Each has a
-    chain of its own for the covariances, which goes on when that partition is drawn again.
+    A chain starts at one of the fit's candidates. Each partition has a chain of its own for the
+    covariances, which goes on when that partition is drawn again.
     """
 
     name = "variable_clustering"
@@ -29,36 +32,81 @@ class VariableClusteringStep(ModelStep):
         **ModelStep.stats_dtypes_shapes,
         "log_evidence": (np.float64, []),
         "acceptance_rate": (np.float64, []),
+        "is_candidate": (bool, []),
     }
 
     def prepare(self, reader: ModelReader) -> None:
         """Score the candidates."""
-        self._scorer = Scorer(*read_model(reader))
+        forms = read_forms(reader)
         with threadpool_limits(1):
-            solution = solve(self._scorer, Work())
-        warn_if_unsettled(solution.converged, solution.candidates)
-        self._ranked, self._probabilities = solution.candidates.ranked()
-        self._chains: dict[int, CovarianceChain] = {}
+            solution = weigh(forms, Work())
+        ranked, probabilities = solution.candidates.ranked()
+        warn_if_unsettled(solution.converged, ranked)
+        self._partitions = PartitionChain(forms, ranked, probabilities)
+        self._forms, self._thesis = {form.index: form for form in forms}, forms[0].thesis
+        self._drawers: dict[tuple[int, bytes], Drawer] = {}
 
     def start(self, point: Point) -> None:
         """Forget the covariances of the last chain."""
-        self._chains = {}
+        self._drawers, self._labels, self._count = {}, self._partitions.candidate(self.rng), 0
 
     def draw(self) -> tuple[dict[str, Any], dict[str, Any]]:
-        """Draw a partition, and advance its covariances."""
-        rank = int(self.rng.choice(len(self._ranked), p=self._probabilities))
-        candidate, problem = self._ranked[rank], self._scorer.problem
-        chain = self._chains.get(rank)
-        if chain is None:
-            blocks = self._scorer.blocks(candidate.labels)
-            chain = CovarianceChain(problem, blocks, self._scorer.mode(blocks), self.rng)
-            if rank == 0 or rank * 60 * problem.d**2 < _BYTES_FOR_CHAINS:
-                self._chains[rank] = chain
-        acceptance = chain.advance(self.rng)
-        block, noise = chain.covariances()
-        values = {"labels": candidate.labels, "block_covariance": block, "noise_covariance": noise}
-        return values, {
-            "log_prior": candidate.score.log_prior,
-            "log_evidence": candidate.score.log_evidence,
+        """Move the partition and, if this draw is to be kept, its form's variables."""
+        self._labels, self._count = (
+            self._partitions.advance(self._labels, self.rng),
+            self._count + 1,
+        )
+        if self._count % self.thin:
+            return {}, {}
+        labels, score = self._labels, self._partitions.score(self._labels)
+        form = int(self.rng.choice(len(FORMS), p=score.estimates.forms))
+        blocks = self._thesis.blocks(labels)
+        values, acceptance = self._drawer(form, blocks)(self.rng)
+        return self._completed({"labels": labels, "form": form, **values}, blocks), {
+            "log_prior": score.log_prior,
+            "log_evidence": score.log_evidence,
             "acceptance_rate": acceptance,
+            "is_candidate": self._partitions.is_candidate(labels),
         }
+
+    def _drawer(self, form: int, blocks: Blocks) -> Drawer:
+        key = form, blocks.labels.tobytes()
+        drawer = self._drawers.pop(key, None) or self._forms[form].drawer(blocks, self.rng)
+        if self._drawers and len(self._drawers) * 60 * len(blocks.labels) ** 2 > _BYTES_FOR_CHAINS:
+            del self._drawers[next(iter(self._drawers))]
+        self._drawers[key] = drawer
+        return drawer
+
+    def _completed(self, values: dict[str, Any], blocks: Blocks) -> dict[str, Any]:
+        """Leave the values as they are: the thesis's model has no others."""
+        return values
+
+
+class RivalFormsStep(VariableClusteringStep):
+    """The same, where the variables of the forms that were not drawn follow their priors."""
+
+    def prepare(self, reader: ModelReader) -> None:
+        """Also read those priors."""
+        super().prepare(reader)
+        self._misfit_prior = reader.data("misfit_prior")
+        self._n_scales = len(reader.data("block_scales"))
+
+    def _completed(self, values: dict[str, Any], blocks: Blocks) -> dict[str, Any]:
+        rng, d = self.rng, len(blocks.labels)
+        for name, groups in (
+            ("unit_blocks", blocks.labels),
+            ("noise_covariance", np.zeros(d, int)),
+        ):
+            if name not in values:
+                values[name] = draw_blocks(Blocks(groups), None, 0, rng)
+        correlation, loadings = np.eye(max(d // 2, 1)), draw_loadings(rng, blocks.labels)
+        if "loadings" in values:
+            k = len(values["factor_correlation"])
+            correlation[:k, :k] = values["factor_correlation"]
+            loadings = np.where(blocks.sizes[blocks.labels] > 1, values["loadings"], loadings)
+        else:
+            correlation = draw_correlation(rng, correlation, blocks.labels)
+            values["variances"] = 1 / rng.chisquare(2, d)
+            values["misfit_step"] = rng.choice(len(self._misfit_prior), p=self._misfit_prior)
+        values.setdefault("scale_step", rng.integers(self._n_scales))
+        return values | {"loadings": loadings, "factor_correlation": correlation}

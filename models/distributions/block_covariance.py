@@ -7,6 +7,7 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
+from ..group_forms import log_misfit_terms
 from ..partition_counts import KINDS, draw_partition, log_priors, with_constants_apart
 from .inverse_wishart import (
     checked_cholesky,
@@ -122,38 +123,40 @@ class NormalScatterRV(DrawnRV):
     """The random variable behind `NormalScatter`."""
 
     name = "normal_scatter"
-    extended_signature = "[rng],[size],(),(p,p)->[rng],(p,p)"
+    extended_signature = "[rng],[size],(),(),(p,p)->[rng],(p,p)"
     _print_name = ("NormalScatter", "\\operatorname{NormalScatter}")
     takes_batch = False
 
     @staticmethod
-    def draw(rng: Any, n: Any, precision: Any) -> tuple[Any, Any]:
+    def draw(rng: Any, n: Any, rows: Any, precision: Any) -> tuple[Any, Any]:
         """Draw from the Wishart, at a cost that does not depend on n."""
-        rng, factor = draw_bartlett_factor(rng, n, precision.shape[0], ())
+        rng, factor = draw_bartlett_factor(rng, rows, precision.shape[0], ())
         root = pt.linalg.solve_triangular(pt.linalg.cholesky(precision).T, factor, lower=False)
-        return rng, root @ root.T
+        return rng, n / rows * root @ root.T
 
 
 class NormalScatter(pm.Continuous):
     """The scatter matrix of n normal rows with mean zero.
 
     Its ``logp`` is that of the rows. That differs from the Wishart's by a function of the data
-    alone, and exists when the matrix is singular.
+    alone, and exists when the matrix is singular. With fewer effective ``rows`` than n, it varies
+    about the same mean as the scatter of so many rows would.
     """
 
     rv_type = NormalScatterRV
     rv_op = NormalScatterRV.rv_op
 
     @classmethod
-    def dist(cls, n: Any, precision: Any, **kwargs: Any) -> Any:
+    def dist(cls, n: Any, precision: Any, rows: Any = None, **kwargs: Any) -> Any:
         """Create the distribution outside a model."""
-        return super().dist([n, precision], **kwargs)
+        return super().dist([n, n if rows is None else rows, precision], **kwargs)
 
-    def support_point(rv: Any, size: Any, n: Any, precision: Any) -> Any:
+    def support_point(rv: Any, size: Any, n: Any, rows: Any, precision: Any) -> Any:
         """Start at the mean."""
         return n * pt.linalg.inv(precision)
 
-    def logp(value: Any, n: Any, precision: Any) -> Any:
+    def logp(value: Any, n: Any, rows: Any, precision: Any) -> Any:
         """Return the log density of any rows that have this scatter matrix."""
         terms = log_diagonal(pt.linalg.cholesky(precision)) - np.log(2 * np.pi) / 2
-        return n * terms.sum() - (value * precision).sum() / 2
+        normal = rows * (terms.sum() - (value * precision).sum() / (2 * n))
+        return normal + KernelOp(log_misfit_terms)(value, n, rows)

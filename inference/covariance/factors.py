@@ -1,0 +1,252 @@
+"""A factor for each group: the posterior given a partition, and its evidence by Laplace's method.
+
+The coordinates have no constraints. They are the log of each standard deviation, the logit of the
+size of each loading, and the entries below the diagonal of a triangular matrix with ones on it.
+With its rows scaled to length 1, that matrix is the root of the factors' correlation.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.optimize import minimize
+from scipy.special import betaln, expit, logit, logsumexp
+
+from ...models import group_forms as forms
+from .problem import Problem
+
+_MAX_ROUNDS, _STEPS_IN_A_ROUND = 20, 40
+_SOLVED_BELOW = 1e-3
+# Far beyond any posterior mass, and short of overflow.
+_FARTHEST = 25.0
+_WEAKEST_START, _STRONGEST_START = 0.1, 0.99
+
+
+@dataclass(frozen=True, eq=False)
+class FactorProblem:
+    """The data, and the prior of each step of misfit."""
+
+    problem: Problem
+    misfit_prior: np.ndarray
+
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        """The sample covariance."""
+        return self.problem.scatter / self.problem.n
+
+    @cached_property
+    def rows(self) -> np.ndarray:
+        """The effective number of rows at each step."""
+        steps = np.arange(len(self.misfit_prior))
+        return forms.effective_rows(steps, self.problem.n, self.problem.d)
+
+    @cached_property
+    def _constants(self) -> np.ndarray:
+        problem = self.problem
+        with np.errstate(divide="ignore"):
+            log_prior = np.log(self.misfit_prior)
+        normal = -self.rows * problem.d / 2 * np.log(2 * np.pi)
+        return log_prior + normal + forms.log_misfit_terms(problem.scatter, problem.n, self.rows)
+
+    def log_weights(self, discrepancy: float, n_integrated: int = 0) -> np.ndarray:
+        """Return the log joint density of the data and each step, given log|Ω| + tr(Ω⁻¹S).
+
+        Each parameter that is integrated out has a width in proportion to 1/√rows.
+        """
+        return self._constants - (self.rows * discrepancy + n_integrated * np.log(self.rows)) / 2
+
+
+class Parameters(NamedTuple):
+    """A point on the model's own scales. ``sizes`` are of the loadings of the factors' members."""
+
+    deviations: np.ndarray
+    sizes: np.ndarray
+    loadings: np.ndarray
+    root: np.ndarray
+
+
+class Height(NamedTuple):
+    """Minus the log posterior up to a constant, its gradient, and its two parts."""
+
+    objective: float
+    gradient: np.ndarray
+    discrepancy: float
+    log_prior: float
+
+
+class Peak(NamedTuple):
+    """The mode at the most probable ``rows``. ``whitener`` times normals has its spread."""
+
+    position: np.ndarray
+    whitener: np.ndarray
+    rows: float
+    by_step: np.ndarray
+    converged: bool
+
+    @property
+    def log_evidence(self) -> float:
+        """The sum over the steps of misfit."""
+        return float(logsumexp(self.by_step))
+
+
+class FactorPosterior:
+    """The posterior given a partition, and given ``signs`` for the loadings.
+
+    The factors are held in order of strength, so that the order of the variables plays no part.
+    """
+
+    def __init__(self, data: FactorProblem, labels: np.ndarray) -> None:
+        self.data, self.largest = data, forms.largest_loading(data.problem.n)
+        membership = forms.factor_membership(labels)
+        scales = np.sqrt(data.covariance.diagonal().clip(1 / data.problem.n))
+        correlation = data.covariance / np.outer(scales, scales)
+        loadings = principal_loadings(correlation, membership)
+        #: For each factor as it is held, its position among the model's.
+        self.order = np.argsort(-(loadings**2 @ membership).round(6), kind="stable")
+        self.membership = membership[:, self.order]
+        self.members, self.factor = np.nonzero(self.membership)
+        self.signs = np.where(loadings[self.members] < 0, -1.0, 1.0)
+        self.k = k = len(self.order)
+        self._below = np.tril_indices(k, -1)
+        self._power = 2 * forms.CORRELATION_SHAPE + k - 1
+        each = betaln(forms.LOADING_SHAPE, forms.LOADING_SHAPE) + np.log(2)
+        self._constant = forms.log_correlation_constant(k) - len(self.members) * each
+
+        sizes = np.abs(loadings).clip(_WEAKEST_START, _STRONGEST_START)
+        weights = self.membership * (loadings / (1 - sizes**2))[:, None]
+        between = weights.T @ correlation @ weights
+        root = np.linalg.cholesky(between + np.diag(0.02 * between.diagonal() + 1e-9))
+        triangle = (root / root.diagonal()[:, None])[self._below]
+        self.start = np.concatenate([np.log(scales), logit(sizes[self.members]), triangle])
+
+    def parameters(self, position: np.ndarray) -> Parameters:
+        """Go from the coordinates to the model's own scales."""
+        d, stop = len(self.membership), len(self.membership) + len(self.members)
+        bounded = position[:stop].clip(-_FARTHEST, _FARTHEST)
+        sizes, loadings, root = expit(bounded[d:]), np.zeros(d), np.eye(self.k)
+        loadings[self.members] = self.signs * sizes
+        root[self._below] = position[stop:]
+        root /= np.sqrt((root**2).sum(axis=1, keepdims=True))
+        return Parameters(np.exp(bounded[:d]), sizes, loadings, root)
+
+    def correlation(self, root: np.ndarray) -> np.ndarray:
+        """Return the factors' correlation matrix, in the model's order."""
+        rows = root[self.order.argsort()]
+        return rows @ rows.T
+
+    def height(self, position: np.ndarray, rows: float) -> Height:
+        """Work through Woodbury's identity, at the cost of one product with the covariance."""
+        deviations, sizes, loadings, root = self.parameters(position)
+        S, identity, variances = self.data.covariance, np.eye(self.k), deviations**2
+        common = self.largest * loadings * deviations
+        unique = variances - common**2
+        W = self.membership * (common / unique)[:, None]
+        strength = common @ W
+        inner = identity + (root.T * strength) @ root
+        # The factors' covariance given a row, and the weights that predict them from it.
+        V = root @ np.linalg.solve(inner, root.T)
+        T, SW = W @ V, S @ W
+        Q = W.T @ SW
+        discrepancy = (np.log(unique) + S.diagonal() / unique).sum() - np.vdot(Q, V)
+        discrepancy += np.linalg.slogdet(inner)[1]
+
+        # With G = Ω⁻¹ - Ω⁻¹SΩ⁻¹, these are the needed parts of GΛΦ, G and ΛᵀGΛ.
+        TQ, scaled = T @ Q, SW / unique[:, None]
+        by_common = ((T + (TQ - scaled) @ V) * self.membership).sum(axis=1)
+        by_unique = (1 - S.diagonal() / unique) / unique - (T * (W + TQ - 2 * scaled)).sum(axis=1)
+        K = identity - V * strength
+        by_root = (strength[:, None] * K - K.T @ Q @ K) @ root
+        by_root -= root * (by_root * root).sum(axis=1, keepdims=True)
+
+        shape, pivots = forms.LOADING_SHAPE, root.diagonal()
+        by_size = (common * (by_common - common * by_unique))[self.members] * (1 - sizes)
+        gradient = np.concatenate(
+            [
+                rows * (common * by_common + unique * by_unique) + 2 - 1 / variances,
+                rows * by_size + shape * (2 * sizes - 1),
+                ((rows * by_root + self._power * root) * pivots[:, None])[self._below],
+            ]
+        )
+        log_prior = (
+            self._constant
+            - (np.log(variances) + 0.5 / variances).sum()
+            + shape * np.log(sizes * (1 - sizes)).sum()
+            + self._power * np.log(pivots).sum()
+        )
+        return Height(rows / 2 * discrepancy - log_prior, gradient, discrepancy, log_prior)
+
+    def information(self, position: np.ndarray, rows: float) -> np.ndarray:
+        """Return Fisher's information, with the priors' curvature added."""
+        deviations, sizes, loadings, root = self.parameters(position)
+        members, (i, j), correlation = self.members, self._below, root @ root.T
+        common = self.largest * loadings * deviations
+        loaded, identity = self.membership * common[:, None], np.eye(len(common))
+        spread = loaded @ correlation
+        implied = spread @ loaded.T + np.diag(deviations**2 - common**2)
+        # Each coordinate changes Ω by abᵀ + baᵀ, for one column of each of these.
+        by_size = spread[:, self.factor] - identity[:, members] * common[members]
+        by_root = loaded @ (root[:, j] - correlation[:, i] * root[i, j]) * root[i, i]
+        a = np.hstack([identity, identity[:, members], loaded[:, i]])
+        b = np.hstack([implied, by_size * common[members] * (1 - sizes), by_root])
+        whitener = lapack.dtrtri(np.linalg.cholesky(implied), lower=True)[0]
+        a, b = whitener @ a, whitener @ b
+        mixed = a.T @ b
+        of_sizes = 2 * forms.LOADING_SHAPE * sizes * (1 - sizes)
+        of_priors = np.concatenate([2 / deviations**2, of_sizes, self._power * root[i, i] ** 2])
+        return rows * ((a.T @ a) * (b.T @ b) + mixed * mixed.T) + np.diag(of_priors)
+
+    def peak(self) -> Peak:
+        """Alternate between the misfit and the mode, which L-BFGS seeks in whitened coordinates."""
+        data, position, size = self.data, self.start, len(self.start)
+        discrepancy = self.height(position, 1).discrepancy
+        for attempt in range(_MAX_ROUNDS + 1):
+            rows = data.rows[data.log_weights(discrepancy, size).argmax()]
+            height = self.height(position, rows)
+            whitener = _whitener(self.information(position, rows))
+            decrement = np.square(height.gradient @ whitener).sum()
+            # With very many rows, rounding in the objective hides the last of the gain.
+            tolerance = _SOLVED_BELOW + 1e-12 * rows * size
+            if decrement < tolerance or attempt == _MAX_ROUNDS:
+                break
+            position = self._descend(position, whitener, rows, tolerance)
+            discrepancy = self.height(position, rows).discrepancy
+        volume = size / 2 * np.log(2 * np.pi * rows) + np.log(whitener.diagonal()).sum()
+        # Turning a factor over gives another mode of the same height.
+        rest = height.log_prior + volume + self.k * np.log(2)
+        by_step = data.log_weights(discrepancy, size) + rest
+        return Peak(position, whitener, rows, by_step, bool(decrement < 100 * tolerance))
+
+    def _descend(
+        self, position: np.ndarray, whitener: np.ndarray, rows: float, tolerance: float
+    ) -> np.ndarray:
+        def objective(shift: np.ndarray) -> tuple[float, np.ndarray]:
+            height = self.height(position + whitener @ shift, rows)
+            return height.objective, height.gradient @ whitener
+
+        slope = np.sqrt(tolerance / len(position)) / 2
+        options = {"maxiter": _STEPS_IN_A_ROUND, "gtol": slope, "ftol": 0.0}
+        start = np.zeros(len(position))
+        found = minimize(objective, start, jac=True, method="L-BFGS-B", options=options)
+        return position + whitener @ found.x
+
+
+def principal_loadings(correlation: np.ndarray, membership: np.ndarray) -> np.ndarray:
+    """Estimate each group's loadings on its own, by one step of principal axes."""
+    loadings = np.zeros(len(correlation))
+    for column in membership.T:
+        members = np.flatnonzero(column)
+        block = correlation[members][:, members]
+        np.fill_diagonal(block, 0)
+        np.fill_diagonal(block, np.abs(block).max(axis=1))
+        values, vectors = np.linalg.eigh(block)
+        leading = vectors[:, -1] * np.sqrt(max(values[-1], 0))
+        loadings[members] = leading if leading.sum() > -1e-9 else -leading
+    return loadings
+
+
+def _whitener(information: np.ndarray) -> np.ndarray:
+    """Return the triangular R for which R Rᵀ is the inverse, in spite of rounding."""
+    steadied = information + np.diag(1e-12 * information.diagonal())
+    return lapack.dtrtri(np.linalg.cholesky(steadied), lower=True)[0].T

@@ -1,0 +1,39 @@
+"""Take the forms of a variable clustering from its PyMC model."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...models.group_forms import FACTORS, FORMS, INDEPENDENT, MISFIT_STEPS, THESIS
+from ..core.model_reader import ModelReader
+from .factors import FactorProblem
+from .forms import FactorForm, Form, IndependentForm, ThesisForm
+from .newton import newton_mode
+from .problem import Blocks, Mode, Problem
+from .reading import read_model
+from .solver import Scorer
+
+
+def read_forms(
+    reader: ModelReader, find_mode: Callable[[Problem, Blocks], Mode] = newton_mode
+) -> list[Form]:
+    """Return the forms that the model's prior allows, the thesis's first."""
+    scorer = Scorer(*read_model(reader), find_mode)
+    if not reader.has("form"):
+        return [ThesisForm(scorer, 0.0)]
+    prior = _chances(reader, "form_prior", len(FORMS))
+    log_prior = np.log(prior, out=np.zeros(len(prior)), where=prior > 0)
+    data = FactorProblem(scorer.problem, _chances(reader, "misfit_prior", MISFIT_STEPS + 1))
+    forms = [
+        ThesisForm(scorer, log_prior[THESIS]),
+        FactorForm(scorer, log_prior[FACTORS], data),
+        IndependentForm(scorer, log_prior[INDEPENDENT], reader.positive("block_scales")),
+    ]
+    return [form for form in forms if prior[form.index] > 0]
+
+
+def _chances(reader: ModelReader, name: str, length: int) -> np.ndarray:
+    values = reader.data(name)
+    if values.shape != (length,) or (values < 0).any() or not np.isclose(values.sum(), 1):
+        raise ValueError(f"The model's {name!r} must be {length} probabilities that sum to 1.")
+    return values

@@ -1,0 +1,192 @@
+"""The forms of covariance, each with its evidence, its moves and its draws given a partition."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from ...models.group_forms import FACTORS, INDEPENDENT, THESIS
+from ..core.candidates import Candidate, Score
+from ..core.search import Neighbourhood
+from .evidence import group_evidences
+from .factor_chain import FactorChain
+from .factor_moves import FactorMoves
+from .factors import FactorPosterior, FactorProblem
+from .hamiltonian import CovarianceChain
+from .moves import PartitionLandscape
+from .problem import Blocks, Problem, draw_blocks
+from .proposals import unit_diagonal
+from .solver import Scorer
+
+#: A partition with more factors is not scored: their correlations grow as the square.
+MOST_FACTORS = 50
+
+#: Returns the next values of a form's own variables, and the chance that the move was accepted.
+Drawer = Callable[[np.random.Generator], tuple[dict[str, Any], float]]
+
+
+@dataclass(frozen=True, eq=False)
+class Form(ABC):
+    """Scores labellings of all the variables. ``thesis`` holds the data and their prior."""
+
+    index: ClassVar[int]
+    thesis: Scorer
+    log_prior: float
+
+    def __call__(self, labels: np.ndarray) -> Score:
+        """Return the evidence given this form."""
+        return self.thesis.scored(labels, *self.evidence(self.thesis.blocks(labels)))
+
+    @abstractmethod
+    def evidence(self, blocks: Blocks) -> tuple[float, bool]:
+        """Return the log evidence, and whether its iterations settled."""
+
+    @abstractmethod
+    def around(self, candidate: Candidate) -> Neighbourhood:
+        """Return the neighbourhood of a candidate."""
+
+    @abstractmethod
+    def gains(self, blocks: Blocks) -> np.ndarray:
+        """Guess the gain in evidence as each variable joins each group or, last, a new one.
+
+        What is no move has -inf.
+        """
+
+    @abstractmethod
+    def drawer(self, blocks: Blocks, rng: np.random.Generator) -> Drawer:
+        """Start a chain for this form's own variables."""
+
+
+@dataclass(frozen=True, eq=False)
+class ThesisForm(Form):
+    """Free blocks, and a small dense precision that is tolerated."""
+
+    index = THESIS
+
+    def evidence(self, blocks: Blocks) -> tuple[float, bool]:
+        """Return the variational evidence, or at β = 0 the exact one."""
+        return self.thesis.evidence(blocks)
+
+    def around(self, candidate: Candidate) -> Neighbourhood:
+        """Rank the moves by the closed form."""
+        return self._landscape.around(candidate)
+
+    def gains(self, blocks: Blocks) -> np.ndarray:
+        """Use the closed form."""
+        return self._landscape.gains(blocks)
+
+    def drawer(self, blocks: Blocks, rng: np.random.Generator) -> Drawer:
+        """Draw both covariances."""
+        chain = CovarianceChain(self.thesis.problem, blocks, self.thesis.mode(blocks), rng)
+        return partial(self._draw, chain)
+
+    @staticmethod
+    def _draw(chain: CovarianceChain, rng: np.random.Generator) -> tuple[dict[str, Any], float]:
+        acceptance, (block, noise) = chain.advance(rng), chain.covariances()
+        values = {"block_covariance": block, "unit_blocks": block, "noise_covariance": noise}
+        return values, acceptance
+
+    @cached_property
+    def _landscape(self) -> PartitionLandscape:
+        return PartitionLandscape(self.thesis.problem, self.thesis.hypotheses)
+
+
+@dataclass(frozen=True, eq=False)
+class IndependentForm(Form):
+    """The thesis's basic model, whose prior has one of the ``scales``. All is in closed form."""
+
+    index = INDEPENDENT
+    scales: np.ndarray
+
+    def by_scale(self, blocks: Blocks) -> np.ndarray:
+        """Return the log joint density of the data and each scale."""
+        problem = self.thesis.problem
+        values = np.empty(problem.d)
+        for stack in blocks.stacks:
+            values[stack[0][..., 0]] = np.linalg.eigvalsh(problem.scatter[stack])
+        terms = np.log1p(values.clip(0) / self.scales[:, None])
+        log_determinants = np.array([blocks.sums(each) for each in terms])
+        evidences = group_evidences(problem.n, blocks.sizes, log_determinants).sum(axis=1)
+        return evidences - problem.n * problem.d / 2 * np.log(self.scales) - np.log(len(terms))
+
+    def evidence(self, blocks: Blocks) -> tuple[float, bool]:
+        """Sum over the scales."""
+        return float(logsumexp(self.by_scale(blocks))), True
+
+    def around(self, candidate: Candidate) -> Neighbourhood:
+        """Rank the moves at the candidate's best scale."""
+        return self._landscape(self.thesis.blocks(candidate.labels)).around(candidate)
+
+    def gains(self, blocks: Blocks) -> np.ndarray:
+        """Return the exact gains at the best scale."""
+        return self._landscape(blocks).gains(blocks)
+
+    def drawer(self, blocks: Blocks, rng: np.random.Generator) -> Drawer:
+        """Draw the scale and the blocks afresh each time."""
+        return partial(self._draw, blocks, softmax(self.by_scale(blocks)))
+
+    def _draw(
+        self, blocks: Blocks, chances: np.ndarray, rng: np.random.Generator
+    ) -> tuple[dict[str, Any], float]:
+        step = rng.choice(len(chances), p=chances)
+        problem = self._scaled(step)
+        drawn = draw_blocks(blocks, problem.block_rate, problem.n, rng)
+        return {"scale_step": step, "unit_blocks": drawn}, 1.0
+
+    def _landscape(self, blocks: Blocks) -> PartitionLandscape:
+        problem = self._scaled(int(self.by_scale(blocks).argmax()))
+        return PartitionLandscape(problem, self.thesis.hypotheses)
+
+    def _scaled(self, step: int) -> Problem:
+        return Problem(self.thesis.problem.scatter / self.scales[step], self.thesis.problem.n, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class FactorForm(Form):
+    """One factor for each group of two or more. The factors are correlated."""
+
+    index = FACTORS
+    data: FactorProblem
+
+    def evidence(self, blocks: Blocks) -> tuple[float, bool]:
+        """Use Laplace's method."""
+        if np.count_nonzero(blocks.sizes > 1) > MOST_FACTORS:
+            return -np.inf, True
+        peak = FactorPosterior(self.data, blocks.labels).peak()
+        return peak.log_evidence, peak.converged
+
+    def around(self, candidate: Candidate) -> Neighbourhood:
+        """Rank the moves by the factors' scores."""
+        return self._moves(self.thesis.blocks(candidate.labels))
+
+    def gains(self, blocks: Blocks) -> np.ndarray:
+        """Use the factors' scores."""
+        return self._moves(blocks).gains
+
+    def drawer(self, blocks: Blocks, rng: np.random.Generator) -> Drawer:
+        """Draw the factors' parameters."""
+        return partial(self._draw, FactorChain(FactorPosterior(self.data, blocks.labels), rng))
+
+    @staticmethod
+    def _draw(chain: FactorChain, rng: np.random.Generator) -> tuple[dict[str, Any], float]:
+        acceptance, point = chain.advance(rng), chain.parameters()
+        return {
+            "loadings": point.loadings,
+            "variances": point.deviations**2,
+            "factor_correlation": chain.posterior.correlation(point.root),
+            "misfit_step": chain.step,
+        }, acceptance
+
+    def _moves(self, blocks: Blocks) -> FactorMoves:
+        posterior = FactorPosterior(self.data, blocks.labels)
+        discrepancy = posterior.height(posterior.start, 1).discrepancy
+        rows = self.data.rows[self.data.log_weights(discrepancy, len(posterior.start)).argmax()]
+        return FactorMoves(self._correlation, rows, blocks.labels, self.thesis.hypotheses)
+
+    @cached_property
+    def _correlation(self) -> np.ndarray:
+        return unit_diagonal(self.thesis.problem.block_rate)
