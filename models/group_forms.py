@@ -10,13 +10,17 @@ FORMS = ("thesis", "factors", "independent")
 THESIS, FACTORS, INDEPENDENT = range(3)
 #: The size of a loading is Beta(a, a). With no density at 0, mere noise does not join a group.
 LOADING_SHAPE = 2.0
-#: The factors' correlation matrix is LKJ with this shape.
-CORRELATION_SHAPE = 2.0
+#: The factors' correlation matrix is LKJ with this shape. A low one lets a group split into
+#: near copies of its factor, which mop up the misfit.
+CORRELATION_SHAPE = 10.0
 #: The scales of independent groups' prior. One duplicate column would force any below 1 on all.
 BLOCK_SCALES = 2 ** np.arange(0, 7.5, 0.5)
 #: The steps from no misfit to the greatest.
 MISFIT_STEPS = 100
-_LEAST_UNIQUENESS = 1e-6
+# Each variable keeps this share of its variance, or a duplicate's density would be infinite.
+_LEAST_UNIQUENESS = 1e-5
+#: The correlation of a variable with its factor, at a loading of 1.
+LARGEST_LOADING = float(np.sqrt(1 - _LEAST_UNIQUENESS))
 
 
 def effective_rows(step: Any, n: Any, d: Any) -> Any:
@@ -29,9 +33,11 @@ def log_misfit_terms(scatter: np.ndarray, n: Any, rows: Any) -> np.ndarray:
 
     It is added to the normal log density of that many rows with the same covariance.
     """
-    d, (sign, log_determinant) = len(scatter), np.linalg.slogdet(scatter / n)
-    if sign <= 0 or n <= d + 1:
-        return np.where(rows < n, -np.inf, 0.0)
+    if np.all(rows == n):
+        return np.zeros(np.shape(rows))
+    # At this floor, a duplicate that its factor explains speaks neither for misfit nor against.
+    eigenvalues = np.linalg.eigvalsh(scatter / n).clip(_LEAST_UNIQUENESS / np.e)
+    d, log_determinant = len(scatter), np.log(eigenvalues).sum()
 
     def constant(count: Any) -> np.ndarray:
         gammas = gammaln(np.subtract.outer(count, np.arange(d)) / 2).sum(axis=-1)
@@ -40,21 +46,16 @@ def log_misfit_terms(scatter: np.ndarray, n: Any, rows: Any) -> np.ndarray:
     return constant(rows) - constant(n)
 
 
-def largest_loading(n: float) -> float:
-    """Leave each variable a share of its variance, or a duplicate's density would be infinite."""
-    return float(np.sqrt(1 - max(1 / (n + 1), _LEAST_UNIQUENESS)))
-
-
 def factor_membership(labels: np.ndarray) -> np.ndarray:
     """Return a column for each group of two or more, which is true for its variables."""
     return labels[:, None] == np.flatnonzero(np.bincount(labels) > 1)
 
 
 def factor_covariance(
-    loadings: np.ndarray, variances: np.ndarray, correlation: np.ndarray, labels: np.ndarray, n: Any
+    loadings: np.ndarray, variances: np.ndarray, correlation: np.ndarray, labels: np.ndarray
 ) -> np.ndarray:
     """Return the covariance that the factors imply. A variable on its own is independent."""
-    weights = factor_membership(labels) * (largest_loading(n) * loadings)[:, None]
+    weights = factor_membership(labels) * (LARGEST_LOADING * loadings)[:, None]
     k = weights.shape[1]
     implied = weights @ correlation[:k, :k] @ weights.T
     np.fill_diagonal(implied, 1)

@@ -16,24 +16,20 @@ NAMES = (
     *("other_factor", "misfit_step", "misfit_prior", "misfit_steps", "effective_rows"),
     *("scale_step", "block_scales", "scale_steps", "block_scale", "unit_blocks"),
 )
-# With more rows for each variable than this, the scale of the thesis's prior does little harm,
-# and exact independence is too much to ask.
-_FEW_ROWS_EACH = 10
 
 
 def add_rival_forms(
-    labels: Any, n: Any, scatter: np.ndarray, square: tuple[str, str], only_factors: bool
+    labels: Any, n: Any, d: int, square: tuple[str, str], only_factors: bool
 ) -> tuple[Any, Any, Any]:
     """Return the covariance but for the thesis's noise, whether that applies, and the rows.
 
     ``labels`` are those of the variables that vary.
     """
-    model, d, count = pm.modelcontext(None), len(scatter), float(n.get_value())
+    model = pm.modelcontext(None)
     model.add_coord("form_name", forms.FORMS)
-    chances = [0.5, 0.25, 0.25] if count <= _FEW_ROWS_EACH * d else [0.5, 0.5, 0.0]
-    prior = pm.Data("form_prior", [0.0, 1.0, 0.0] if only_factors else chances, dims="form_name")
+    chances = [0.0, 1.0, 0.0] if only_factors else [0.5, 0.25, 0.25]
+    prior = pm.Data("form_prior", chances, dims="form_name")
     form = pm.Categorical("form", prior)
-    is_factors = pt.eq(form, forms.FACTORS)
 
     model.add_coord("scale_steps", length=len(forms.BLOCK_SCALES))
     scales = pm.Data("block_scales", forms.BLOCK_SCALES, dims="scale_steps")
@@ -63,15 +59,12 @@ def add_rival_forms(
             dims=("factor", "other_factor"),
         ),
         labels,
-        n,
     )
-    covariance = pt.switch(is_factors, implied, blocks)
+    covariance = pt.switch(pt.eq(form, forms.FACTORS), implied, blocks)
     pm.Deterministic("block_covariance", covariance * pt.eq(labels[:, None], labels), dims=square)
 
-    # A scatter that is all but singular would pass for the greatest misfit, whatever the groups.
-    misfit = 0.5 * (count > d + 1 and np.linalg.eigvalsh(scatter)[0] > 1)
     model.add_coord("misfit_steps", length=forms.MISFIT_STEPS + 1)
-    by_step = np.append(1 - misfit, np.full(forms.MISFIT_STEPS, misfit / forms.MISFIT_STEPS))
+    by_step = np.append(0.5, np.full(forms.MISFIT_STEPS, 0.5 / forms.MISFIT_STEPS))
     step = pm.Categorical("misfit_step", pm.Data("misfit_prior", by_step, dims="misfit_steps"))
-    rows = pm.Deterministic("effective_rows", forms.effective_rows(step * is_factors, n, d))
-    return covariance, pt.eq(form, forms.THESIS), rows
+    rows = forms.effective_rows(step * pt.neq(form, forms.THESIS), n, d)
+    return covariance, pt.eq(form, forms.THESIS), pm.Deterministic("effective_rows", rows)

@@ -131,7 +131,7 @@ def variable_clustering(
         tolerance = pm.Data("beta", beta)
         if has_rivals:
             only_factors = likelihood == "factors"
-            blocks, is_thesis, rows = add_rival_forms(inner, count, scatter, square, only_factors)
+            blocks, is_thesis, rows = add_rival_forms(inner, count, d, square, only_factors)
             tolerance = tolerance * is_thesis
         else:
             blocks, rows = BlockInverseWishart("block_covariance", inner, dims=square), count

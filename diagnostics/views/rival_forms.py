@@ -20,13 +20,17 @@ class RivalFormsView(VariableGroupsView):
             return []
         prior, found = self.group("constant_data")["form_prior"].to_series(), []
         if prior["factors"] > 0:
-            chance, (misfit, rows) = self._forms["factors"], self._misfit()
-            found.append(Departure("factors", chance, np.nan, "", 1.0, []))
-            found.append(Departure("misfit", chance * misfit, rows, "effective rows", 1.0, []))
+            found.append(Departure("factors", self._forms["factors"], np.nan, "", 1.0, []))
         if prior["independent"] > 0:
             chance, unit = self._forms["independent"], "times the thesis's scale"
-            scale = self._mean("block_scale", "independent")
+            scale = _mean(self._values("block_scale", ["independent"]))
             found.append(Departure("independent groups", chance, scale, unit, 1.0, []))
+        rows = self._values("effective_rows", ["factors", "independent"])
+        if len(rows):
+            is_loose = rows < self.group("constant_data")["n"].item()
+            given = self.group("estimates")["misfit_probability"] if self.is_fit else is_loose
+            chance = (1 - self._forms["thesis"]) * float(given.mean())
+            found.append(Departure("misfit", chance, _mean(rows), "effective rows", 1.0, []))
         return found
 
     def plain_misfits(self) -> Iterator[Misfit]:
@@ -58,25 +62,16 @@ class RivalFormsView(VariableGroupsView):
         drawn = self.posterior["form"].values.ravel()
         return pd.Series(np.bincount(drawn, minlength=len(names)) / len(drawn), names)
 
-    def _misfit(self) -> tuple[float, float]:
-        """Return the probability of any misfit, and the mean effective rows, given factors."""
-        rows = self._values("effective_rows", "factors")
-        if not len(rows):
-            return 0.0, np.nan
-        if self.is_fit:
-            return self.group("estimates")["misfit_probability"].item(), rows.item()
-        return float(np.mean(rows < self.group("constant_data")["n"].item())), rows.mean()
-
-    def _mean(self, name: str, form: str) -> float:
-        values = self._values(name, form)
-        return float(values.mean()) if len(values) else np.nan
-
-    def _values(self, name: str, form: str) -> np.ndarray:
-        """Return a fit's estimate, or the draws that have this form."""
+    def _values(self, name: str, forms: list[str]) -> np.ndarray:
+        """Return a fit's estimate, or the draws that have one of these forms."""
         group = self.group("estimates") if self.is_fit else self.posterior
         if name not in group:
             return np.empty(0)
         if self.is_fit:
             return group[name].values.ravel()
-        index = self.group("constant_data")["form_prior"].to_series().index.get_loc(form)
-        return group[name].values[group["form"].values == index]
+        names = self.group("constant_data")["form_prior"].to_series().index
+        return group[name].values[np.isin(group["form"].values, names.get_indexer(forms))]
+
+
+def _mean(values: np.ndarray) -> float:
+    return float(values.mean()) if len(values) else np.nan

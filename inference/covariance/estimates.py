@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
-from scipy.special import softmax
+from scipy.special import logsumexp, softmax
 
 from ..core.candidates import Candidate
 from ..core.model_reader import ModelReader
@@ -20,19 +20,24 @@ def estimates_group(
         return {}
     shares = probabilities @ [each.score.estimates.forms for each in ranked]
     group = xr.Dataset({"form_probability": reader.labelled(shares.clip(0, 1), ("form_name",))})
-    blocks = forms[0].thesis.blocks(ranked[0].labels)
+    blocks, by_form = forms[0].thesis.blocks(ranked[0].labels), []
     for form in forms:
         if isinstance(form, IndependentForm):
-            group["block_scale"] = softmax(form.by_scale(blocks)) @ form.scales
+            by_setting, data = form.by_setting(blocks), form.data
+            group["block_scale"] = softmax(by_setting).sum(axis=1) @ form.scales
+            by_form.append(form.log_prior + logsumexp(by_setting, axis=0))
         elif isinstance(form, FactorForm) and np.count_nonzero(blocks.sizes > 1) <= MOST_FACTORS:
-            posterior = FactorPosterior(form.data, blocks.labels)
+            posterior, data = FactorPosterior(form.data, blocks.labels), form.data
             peak = posterior.peak()
-            point, by_step = posterior.parameters(peak.position), softmax(peak.by_step)
+            point = posterior.parameters(peak.position)
             groups = np.flatnonzero(np.bincount(ranked[0].labels) > 1)
             group["loadings"] = reader.labelled(point.loadings, reader.dims("loadings"))
             group["factor_correlation"] = xr.DataArray(
                 posterior.correlation(point.root), {"factor": groups, "other_factor": groups}
             )
-            group["effective_rows"] = by_step @ form.data.rows
-            group["misfit_probability"] = min(by_step[1:].sum(), 1)
+            by_form.append(form.log_prior + peak.by_step)
+    if by_form:
+        by_step = softmax(by_form).sum(axis=0)
+        group["effective_rows"] = by_step @ data.rows
+        group["misfit_probability"] = min(by_step[data.rows < data.problem.n].sum(), 1.0)
     return {"estimates": group}

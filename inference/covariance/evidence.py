@@ -1,5 +1,7 @@
 """The log density of the data given a partition: in closed form at β = 0, or by eq. 2.7."""
 
+from typing import Any
+
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import gammaln, zeta
@@ -13,11 +15,15 @@ def basic_evidence(problem: Problem, blocks: Blocks) -> float:
     return float(group_evidences(problem.n, blocks.sizes, log_determinants).sum())
 
 
-def group_evidences(n: float, sizes: np.ndarray, log_determinants: np.ndarray) -> np.ndarray:
-    """Return each group's share of the basic evidence, from log det(I + nS) of its block."""
+def group_evidences(n: Any, sizes: np.ndarray, log_determinants: np.ndarray) -> np.ndarray:
+    """Return each group's share of the basic evidence, from log det(I + nS) of its block.
+
+    Several values of n may come as a column.
+    """
     halves = (np.arange(np.max(sizes)) + 2) / 2
-    by_size = np.cumsum([0, *(gammaln(halves + n / 2) - gammaln(halves) - n / 2 * np.log(np.pi))])
-    return by_size[sizes] - (n + sizes + 1) / 2 * log_determinants
+    terms = gammaln(halves + n / 2) - gammaln(halves) - n / 2 * np.log(np.pi)
+    by_size = np.concatenate([np.zeros((*terms.shape[:-1], 1)), terms], axis=-1).cumsum(axis=-1)
+    return by_size[..., sizes] - (n + sizes + 1) / 2 * log_determinants
 
 
 def variational_evidence(problem: Problem, blocks: Blocks, mode: Mode) -> float:

@@ -5,8 +5,6 @@ size of each loading, and the entries below the diagonal of a triangular matrix 
 With its rows scaled to length 1, that matrix is the root of the factors' correlation.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,47 +13,13 @@ from scipy.optimize import minimize
 from scipy.special import betaln, expit, logit, logsumexp
 
 from ...models import group_forms as forms
-from .problem import Problem
+from .misfit import LooseProblem
 
 _MAX_ROUNDS, _STEPS_IN_A_ROUND = 20, 40
 _SOLVED_BELOW = 1e-3
 # Far beyond any posterior mass, and short of overflow.
-_FARTHEST = 25.0
+_FARTHEST = 30.0
 _WEAKEST_START, _STRONGEST_START = 0.1, 0.99
-
-
-@dataclass(frozen=True, eq=False)
-class FactorProblem:
-    """The data, and the prior of each step of misfit."""
-
-    problem: Problem
-    misfit_prior: np.ndarray
-
-    @cached_property
-    def covariance(self) -> np.ndarray:
-        """The sample covariance."""
-        return self.problem.scatter / self.problem.n
-
-    @cached_property
-    def rows(self) -> np.ndarray:
-        """The effective number of rows at each step."""
-        steps = np.arange(len(self.misfit_prior))
-        return forms.effective_rows(steps, self.problem.n, self.problem.d)
-
-    @cached_property
-    def _constants(self) -> np.ndarray:
-        problem = self.problem
-        with np.errstate(divide="ignore"):
-            log_prior = np.log(self.misfit_prior)
-        normal = -self.rows * problem.d / 2 * np.log(2 * np.pi)
-        return log_prior + normal + forms.log_misfit_terms(problem.scatter, problem.n, self.rows)
-
-    def log_weights(self, discrepancy: float, n_integrated: int = 0) -> np.ndarray:
-        """Return the log joint density of the data and each step, given log|Ω| + tr(Ω⁻¹S).
-
-        Each parameter that is integrated out has a width in proportion to 1/√rows.
-        """
-        return self._constants - (self.rows * discrepancy + n_integrated * np.log(self.rows)) / 2
 
 
 class Parameters(NamedTuple):
@@ -97,8 +61,8 @@ class FactorPosterior:
     The factors are held in order of strength, so that the order of the variables plays no part.
     """
 
-    def __init__(self, data: FactorProblem, labels: np.ndarray) -> None:
-        self.data, self.largest = data, forms.largest_loading(data.problem.n)
+    def __init__(self, data: LooseProblem, labels: np.ndarray) -> None:
+        self.data = data
         membership = forms.factor_membership(labels)
         scales = np.sqrt(data.covariance.diagonal().clip(1 / data.problem.n))
         correlation = data.covariance / np.outer(scales, scales)
@@ -140,7 +104,7 @@ class FactorPosterior:
         """Work through Woodbury's identity, at the cost of one product with the covariance."""
         deviations, sizes, loadings, root = self.parameters(position)
         S, identity, variances = self.data.covariance, np.eye(self.k), deviations**2
-        common = self.largest * loadings * deviations
+        common = forms.LARGEST_LOADING * loadings * deviations
         unique = variances - common**2
         W = self.membership * (common / unique)[:, None]
         strength = common @ W
@@ -181,7 +145,7 @@ class FactorPosterior:
         """Return Fisher's information, with the priors' curvature added."""
         deviations, sizes, loadings, root = self.parameters(position)
         members, (i, j), correlation = self.members, self._below, root @ root.T
-        common = self.largest * loadings * deviations
+        common = forms.LARGEST_LOADING * loadings * deviations
         loaded, identity = self.membership * common[:, None], np.eye(len(common))
         spread = loaded @ correlation
         implied = spread @ loaded.T + np.diag(deviations**2 - common**2)
@@ -193,7 +157,8 @@ class FactorPosterior:
         whitener = lapack.dtrtri(np.linalg.cholesky(implied), lower=True)[0]
         a, b = whitener @ a, whitener @ b
         mixed = a.T @ b
-        of_sizes = 2 * forms.LOADING_SHAPE * sizes * (1 - sizes)
+        # The logit bends the likelihood too, whose slope at the mode is minus the prior's.
+        of_sizes = forms.LOADING_SHAPE * (1 - 2 * sizes * (1 - sizes))
         of_priors = np.concatenate([2 / deviations**2, of_sizes, self._power * root[i, i] ** 2])
         return rows * ((a.T @ a) * (b.T @ b) + mixed * mixed.T) + np.diag(of_priors)
 
@@ -202,7 +167,7 @@ class FactorPosterior:
         data, position, size = self.data, self.start, len(self.start)
         discrepancy = self.height(position, 1).discrepancy
         for attempt in range(_MAX_ROUNDS + 1):
-            rows = data.rows[data.log_weights(discrepancy, size).argmax()]
+            rows = data.likeliest_rows(discrepancy, size)
             height = self.height(position, rows)
             whitener = _whitener(self.information(position, rows))
             decrement = np.square(height.gradient @ whitener).sum()

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...models.group_forms import FACTORS, FORMS, INDEPENDENT, MISFIT_STEPS, THESIS
 from ..core.model_reader import ModelReader
-from .factors import FactorProblem
 from .forms import FactorForm, Form, IndependentForm, ThesisForm
+from .misfit import LooseProblem
 from .newton import newton_mode
 from .problem import Blocks, Mode, Problem
 from .reading import read_model
@@ -23,11 +23,11 @@ def read_forms(
         return [ThesisForm(scorer, 0.0)]
     prior = _chances(reader, "form_prior", len(FORMS))
     log_prior = np.log(prior, out=np.zeros(len(prior)), where=prior > 0)
-    data = FactorProblem(scorer.problem, _chances(reader, "misfit_prior", MISFIT_STEPS + 1))
+    data = LooseProblem(scorer.problem, _chances(reader, "misfit_prior", MISFIT_STEPS + 1))
     forms = [
         ThesisForm(scorer, log_prior[THESIS]),
         FactorForm(scorer, log_prior[FACTORS], data),
-        IndependentForm(scorer, log_prior[INDEPENDENT], reader.positive("block_scales")),
+        IndependentForm(scorer, log_prior[INDEPENDENT], data, reader.positive("block_scales")),
     ]
     return [form for form in forms if prior[form.index] > 0]
 

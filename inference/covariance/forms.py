@@ -15,8 +15,9 @@ from ..core.search import Neighbourhood
 from .evidence import group_evidences
 from .factor_chain import FactorChain
 from .factor_moves import FactorMoves
-from .factors import FactorPosterior, FactorProblem
+from .factors import FactorPosterior
 from .hamiltonian import CovarianceChain
+from .misfit import LooseProblem
 from .moves import PartitionLandscape
 from .problem import Blocks, Problem, draw_blocks
 from .proposals import unit_diagonal
@@ -100,49 +101,53 @@ class IndependentForm(Form):
     """The thesis's basic model, whose prior has one of the ``scales``. All is in closed form."""
 
     index = INDEPENDENT
+    data: LooseProblem
     scales: np.ndarray
 
-    def by_scale(self, blocks: Blocks) -> np.ndarray:
-        """Return the log joint density of the data and each scale."""
-        problem = self.thesis.problem
-        values = np.empty(problem.d)
+    def by_setting(self, blocks: Blocks) -> np.ndarray:
+        """Return the log joint density of the data, each scale and each step of misfit."""
+        d, rows = len(blocks.labels), self.data.rows[:, None]
+        values, scales = np.empty(d), self.scales[:, None]
         for stack in blocks.stacks:
-            values[stack[0][..., 0]] = np.linalg.eigvalsh(problem.scatter[stack])
-        terms = np.log1p(values.clip(0) / self.scales[:, None])
-        log_determinants = np.array([blocks.sums(each) for each in terms])
-        evidences = group_evidences(problem.n, blocks.sizes, log_determinants).sum(axis=1)
-        return evidences - problem.n * problem.d / 2 * np.log(self.scales) - np.log(len(terms))
+            values[stack[0][..., 0]] = np.linalg.eigvalsh(self.data.covariance[stack])
+        distinct, which = np.unique(rows, return_inverse=True)
+        terms = np.log1p((distinct / scales)[..., None] * values.clip(0))
+        log_determinants = terms @ (blocks.labels[:, None] == np.arange(len(blocks.sizes)))
+        evidences = group_evidences(distinct[:, None], blocks.sizes, log_determinants).sum(axis=-1)
+        evidences -= distinct * d / 2 * np.log(scales)
+        return evidences[:, which.ravel()] + self.data.log_terms - np.log(len(scales))
 
     def evidence(self, blocks: Blocks) -> tuple[float, bool]:
-        """Sum over the scales."""
-        return float(logsumexp(self.by_scale(blocks))), True
+        """Sum over the settings."""
+        return float(logsumexp(self.by_setting(blocks))), True
 
     def around(self, candidate: Candidate) -> Neighbourhood:
-        """Rank the moves at the candidate's best scale."""
+        """Rank the moves at the candidate's best setting."""
         return self._landscape(self.thesis.blocks(candidate.labels)).around(candidate)
 
     def gains(self, blocks: Blocks) -> np.ndarray:
-        """Return the exact gains at the best scale."""
+        """Return the exact gains at the best setting."""
         return self._landscape(blocks).gains(blocks)
 
     def drawer(self, blocks: Blocks, rng: np.random.Generator) -> Drawer:
-        """Draw the scale and the blocks afresh each time."""
-        return partial(self._draw, blocks, softmax(self.by_scale(blocks)))
+        """Draw the setting and the blocks afresh each time."""
+        return partial(self._draw, blocks, softmax(self.by_setting(blocks)))
 
     def _draw(
         self, blocks: Blocks, chances: np.ndarray, rng: np.random.Generator
     ) -> tuple[dict[str, Any], float]:
-        step = rng.choice(len(chances), p=chances)
-        problem = self._scaled(step)
+        scale, step = divmod(rng.choice(chances.size, p=chances.ravel()), chances.shape[1])
+        problem = self._basic(scale, step)
         drawn = draw_blocks(blocks, problem.block_rate, problem.n, rng)
-        return {"scale_step": step, "unit_blocks": drawn}, 1.0
+        return {"scale_step": scale, "misfit_step": step, "unit_blocks": drawn}, 1.0
 
     def _landscape(self, blocks: Blocks) -> PartitionLandscape:
-        problem = self._scaled(int(self.by_scale(blocks).argmax()))
+        problem = self._basic(*divmod(int(self.by_setting(blocks).argmax()), len(self.data.rows)))
         return PartitionLandscape(problem, self.thesis.hypotheses)
 
-    def _scaled(self, step: int) -> Problem:
-        return Problem(self.thesis.problem.scatter / self.scales[step], self.thesis.problem.n, 0)
+    def _basic(self, scale: int, step: int) -> Problem:
+        rows = self.data.rows[step]
+        return Problem(self.data.covariance * rows / self.scales[scale], rows, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,7 +155,7 @@ class FactorForm(Form):
     """One factor for each group of two or more. The factors are correlated."""
 
     index = FACTORS
-    data: FactorProblem
+    data: LooseProblem
 
     def evidence(self, blocks: Blocks) -> tuple[float, bool]:
         """Use Laplace's method."""
@@ -184,7 +189,7 @@ class FactorForm(Form):
     def _moves(self, blocks: Blocks) -> FactorMoves:
         posterior = FactorPosterior(self.data, blocks.labels)
         discrepancy = posterior.height(posterior.start, 1).discrepancy
-        rows = self.data.rows[self.data.log_weights(discrepancy, len(posterior.start)).argmax()]
+        rows = self.data.likeliest_rows(discrepancy, len(posterior.start))
         return FactorMoves(self._correlation, rows, blocks.labels, self.thesis.hypotheses)
 
     @cached_property

@@ -107,6 +107,7 @@ class RivalFormsStep(VariableClusteringStep):
         else:
             correlation = draw_correlation(rng, correlation, blocks.labels)
             values["variances"] = 1 / rng.chisquare(2, d)
+        if "misfit_step" not in values:
             values["misfit_step"] = rng.choice(len(self._misfit_prior), p=self._misfit_prior)
         values.setdefault("scale_step", rng.integers(self._n_scales))
         return values | {"loadings": loadings, "factor_correlation": correlation}
