@@ -1,4 +1,4 @@
-"""The simulations of Andrade's thesis, section 2.5."""
+"""The simulations of Andrade's thesis, section 2.5, and groups that share a factor."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -44,6 +44,19 @@ def noisy_blocks(
         rows = rng.normal(size=(n - 1, d)) @ np.linalg.cholesky(covariance).T
         scatter = rows.T @ rows
     return GroupedVariables(scatter / n, n, np.repeat(np.arange(len(sizes)), sizes)[order])
+
+
+def copied_factors(factors: int, copies: int, n: int, noise: float, seed: int) -> GroupedVariables:
+    """Simulate independent standard normal factors, each copied with noise of this size.
+
+    Examples
+    --------
+    >>> copied_factors(2, 3, n=100, noise=0.5, seed=0).labels.tolist()
+    [0, 0, 0, 1, 1, 1]
+    """
+    rng, labels = np.random.default_rng(seed), np.arange(factors).repeat(copies)
+    rows = rng.normal(size=(n, factors))[:, labels] + rng.normal(0, noise, (n, len(labels)))
+    return GroupedVariables(np.cov(rows.T, ddof=0), n, labels)
 
 
 def _wishart_precision(size: int, rng: np.random.Generator) -> np.ndarray:

@@ -110,6 +110,7 @@ def test_heavy_tails_of_format_1_open_whole(kind):
         ("departures", "change at 70", ["slope"]),
         ("bernoulli", "b", []),
         ("edges", "2 communities (nodes: 40, 40)", []),
+        ("rivals", "a, b, c | d, e, f", ["factors"]),
         ("shapes", "2 clusters (rows: 40, 40)", ["own shapes"]),
         ("terms", "change at 6", []),
     ],

@@ -6,6 +6,8 @@ experiment than its own. AMI is the adjusted mutual information with the thesis'
 needs `ecoli_genes.csv`.
 """
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -16,17 +18,29 @@ from ..public_data import data_file
 from ..study import Report, Run
 from ._thesis_groups import score_groups
 
-BETAS = {"the default": None, "the thesis's, 0.02": 0.02, "the basic model's, 0": 0}
+SETTINGS: dict[str, dict[str, Any]] = {
+    "the default": {},
+    "the thesis's model": {"likelihood": "normal"},
+    "the thesis's β, 0.02": {"beta": 0.02},
+    "the basic model": {"beta": 0},
+}
+_REMARKS = (
+    "The defaults find the same core of each pathway, and put uvrC, crp and lacI, which are "
+    "correlated only weakly with either, in a third group. The default β of the thesis's model "
+    "was chosen with these genes in view."
+)
 
 
 def study(run: Run) -> Report:
     """Run the study."""
     genes, published = pd.read_csv(data_file("ecoli_genes.csv")), np.repeat([0, 1], [6, 5])
-    fits = [sw.fit(sw.models.variable_clustering(genes, beta=beta)) for beta in BETAS.values()]
-    table = pd.DataFrame([score_groups(fit, published) for fit in fits], pd.Index(BETAS, name="β"))
+    fits = [sw.fit(sw.models.variable_clustering(genes, **each)) for each in SETTINGS.values()]
+    table = pd.DataFrame(
+        [score_groups(fit, published) for fit in fits], pd.Index(SETTINGS, name="settings")
+    )
     table["structure"] = [sw.diagnostics.model_probabilities(fit).structure[0] for fit in fits]
     table["verdict"] = np.where(table["AMI"] == 1, "the thesis's groups", "differs")
     figure = Figure(figsize=(6.5, 5.2), layout="constrained")
     ax = sw.diagnostics.plot_structure(fits[0], ax=figure.subplots())
-    ax.set_title("The groups at the default β")
-    return Report({"Groups found": table}, figure)
+    ax.set_title("The groups with the defaults")
+    return Report({"Groups found": table}, figure, _REMARKS)

@@ -1,9 +1,9 @@
 """Questionnaires and test batteries with known groups.
 
 `variable_clustering` with its defaults, beside the thesis's model (`likelihood="normal"`) and
-Ward's method on 1 - |correlation|, which is told the number of groups. The scores are adjusted Rand
-indices with the groups that the items were written for, or are usually assigned to. The data are
-from the R packages psych, sem and datasets.
+Ward's method, which is told the number of groups and takes √(1 - |correlation|) as the distance.
+The scores are adjusted Rand indices with the groups that the items were written for, or are usually
+assigned to. The data are from the R packages psych, sem and datasets.
 
 The list was fixed before any set was scored. The priors of the factors were then chosen with the
 first six in view, so only the other seven test them independently.
@@ -80,7 +80,7 @@ def _score(name: str) -> dict[str, Any]:
         for likelihood in ("auto", "normal")
     ]
     found = [sw.diagnostics.best_structure(fit).labels.values for fit in fits]
-    tree = linkage(squareform(1 - np.abs(correlation), checks=False), "ward")
+    tree = linkage(np.sqrt(squareform(1 - np.abs(correlation), checks=False)), "ward")
     found.append(cut_tree(tree, truth.max() + 1)[:, 0])
     return {
         "variables": len(truth),

@@ -7,7 +7,8 @@ scored against the abilities that its tests are usually assigned to. AMI is the 
 information with those groups.
 
 The constant in the default β was chosen with `bfi` and the genes of the study `ecoli` in view, so
-only the batteries test it independently.
+only the batteries test it independently. The priors of the factors were chosen with all six sets in
+view. The study `known-scales` adds seven that were not.
 """
 
 from typing import Any

@@ -2,7 +2,8 @@
 
 Andrade's thesis, section 2.5 and Tables 2.7 and 2.8. The design and the settings are those of the
 study `forty-variables`, with four groups of 50. AMI is the adjusted mutual information with the
-truth, averaged over two problems, where the thesis has five. The defaults are tried on one problem.
+truth, averaged over two problems, where the thesis has five. The defaults are tried on three
+problems.
 """
 
 from functools import partial
@@ -33,12 +34,13 @@ def study(run: Run) -> Report:
     # The thesis rounds to hundredths.
     table = beside_paper(scores, PAPER, {"AMI": "high"}, {"AMI": 0.003})
 
-    covariance, n, truth = noisy_blocks(sizes, rows[-1], 0.01, seed=0)
-    fit = sw.fit(sw.models.variable_clustering(covariance=covariance, n=n))
+    n, found = rows[-1], []
+    for seed in run.size(range(3), quick=range(1)):
+        covariance, _, truth = noisy_blocks(sizes, n, 0.01, seed)
+        fit = sw.fit(sw.models.variable_clustering(covariance=covariance, n=n))
+        form = fit["estimates"]["form_probability"].to_series().idxmax()
+        found.append(score_groups(fit, truth) | {"form": form})
     members = pd.crosstab(sw.diagnostics.best_structure(fit).labels.values, truth)
-    defaults = score_groups(fit, truth) | {
-        "groups that mix true ones": members.gt(0).sum(axis=1).gt(1).sum()
-    }
 
     figure = Figure(figsize=(12, 4.3), layout="constrained")
     left, right = figure.subplots(1, 2)
@@ -54,10 +56,10 @@ def study(run: Run) -> Report:
     return Report(
         {
             "The thesis's settings": table,
-            f"The defaults, at η = 0.01 and n = {n}": pd.DataFrame([defaults]),
+            f"The defaults, at η = 0.01 and n = {n}": pd.DataFrame(found).rename_axis("seed"),
         },
         figure,
-        "This design draws its groups from the prior on the raw scale. Once standardised, they are "
-        "far more collinear than the prior expects, and a few rows cannot overrule it. So the "
-        "defaults divide them.",
+        "This design draws its groups from the prior on the raw scale. Once standardised, they do "
+        "not suit the scale of that prior, and a few rows cannot overrule it. So the defaults turn "
+        "to independent groups, whose scale the data choose.",
     )

@@ -31,3 +31,14 @@ def test_rows_and_matrices_give_the_same_groups(source, capsys):
 def test_a_matrix_needs_its_number_of_rows(capsys):
     assert main(["variable-clustering", "named.csv", "--covariance"]) == 2
     assert "--n" in capsys.readouterr().err
+
+
+def test_the_likelihood_is_chosen_and_the_form_told(capsys):
+    for likelihood in ("normal", "factors"):
+        assert main(["variable-clustering", "rows.csv", "--likelihood", likelihood]) == 0
+        told = capsys.readouterr().out
+        assert (
+            ("beta =" in told)
+            == ("Each group has a factor" not in told)
+            == (likelihood == "normal")
+        )

@@ -103,13 +103,29 @@ def test_forty_variables():
 
 def test_two_hundred_variables():
     assert tables("two-hundred-variables")[0]["AMI"].unstack("n").loc[:0.01, 150].min() >= 0.95
+    assert tables("two-hundred-variables")[1]["AMI"].min() >= 0.85
 
 
 def test_real_groups_of_variables():
     table = tables("traits-and-abilities")[0]
     assert table.loc["bfi", "AMI"] >= 0.85
     assert (table["AMI"] >= table["basic model's AMI"]).all()
-    assert tables("ecoli")[0].loc["the default", "AMI"] == 1
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        known_miss("the default", "three weakly linked genes form a third group"),
+        "the thesis's model",
+    ],
+)
+def test_two_pathways(settings):
+    assert tables("ecoli")[0].loc[settings, "AMI"] == 1
+
+
+def test_known_scales():
+    means = tables("known-scales")[1]
+    assert (means["default"] >= means["Ward, told the count"] - 0.07).all()
 
 
 @pytest.mark.parametrize(

@@ -99,6 +99,8 @@ def test_a_covariance_given_as_data_is_pointed_out():
         ({"data": FRAME[["a", "a"]]}, "'a' more than once"),
         ({"data": np.ones((2, 5001))}, "limit is 5,000"),
         ({"data": FRAME, "beta": -1}, "beta must be zero or positive"),
+        ({"data": FRAME, "likelihood": "student"}, "likelihood"),
+        ({"data": FRAME, "likelihood": "factors", "beta": 0.1}, "belong to the thesis's model"),
         ({"covariance": np.eye(3)}, "needs n"),
         ({"covariance": np.eye(3), "n": 2.5}, "whole number"),
         ({"covariance": FRAME, "n": 9}, "must be square"),

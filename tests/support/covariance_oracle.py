@@ -67,3 +67,46 @@ def convex_mode(scatter, n, beta, labels):
     objective += cp.trace(scatter @ (X + beta * noise)) - n * cp.log_det(X + beta * noise)
     cp.Problem(cp.Minimize(objective)).solve(solver="CLARABEL")
     return X.value, noise.value
+
+
+def log_rows_density(scatter, n, rows, covariances):
+    """The density of n rows whose scatter is a Wishart with ``rows`` degrees of freedom."""
+    d, scales = len(scatter), covariances * (n / rows)[:, None, None]
+    wishart = (
+        (rows - d - 1) * np.linalg.slogdet(scatter)[1]
+        - rows * np.linalg.slogdet(2 * scales)[1]
+        - (np.linalg.inv(scales) * scatter).sum(axis=(1, 2))
+    ) / 2 - special.multigammaln(rows / 2, d)
+    # Given the scatter the rows are uniform, so any one covariance gives the ratio.
+    normal = -(n * d * np.log(2 * np.pi) + np.trace(scatter)) / 2
+    return wishart + normal - stats.wishart(n, np.eye(d)).logpdf(scatter)
+
+
+def _prior_rows(n, d, size, rng):
+    steps = rng.integers(1, 101, size) * (rng.random(size) < 0.5)
+    return np.geomspace(n, d + 1, 101)[steps]
+
+
+def factor_prior_draws(scatter, n, labels, size, rng):
+    """Return covariances and effective rows from the factors' prior, and their log likelihoods."""
+    d, groups = len(scatter), [each for each in groups_of(labels) if len(each) > 1]
+    k, weights = len(groups), np.zeros((size, d, len(groups)))
+    for factor, group in enumerate(groups):
+        shape = size, len(group)
+        weights[:, group, factor] = rng.beta(2, 2, shape) * rng.choice([-1, 1], shape)
+    # The correlations of so many normal vectors are LKJ(10).
+    vectors = rng.normal(size=(size, k, k + 19))
+    loaded = weights @ (vectors / np.linalg.norm(vectors, axis=2, keepdims=True))
+    correlations = np.where(np.eye(d), 1, loaded @ loaded.mT)
+    deviations = np.sqrt(stats.invgamma(1, scale=0.5).rvs((size, d), rng))
+    covariances = correlations * deviations[:, None] * deviations[..., None]
+    rows = _prior_rows(n, d, size, rng)
+    return covariances, rows, log_rows_density(scatter, n, rows, covariances)
+
+
+def independent_prior_draws(scatter, n, labels, size, rng):
+    """The same for independent groups."""
+    blocks = np.linalg.inv(prior_draws(scatter, n, 0, labels, size, rng)[0])
+    covariances = blocks * rng.choice(np.geomspace(1, 128, 15), size)[:, None, None]
+    rows = _prior_rows(n, len(scatter), size, rng)
+    return covariances, rows, log_rows_density(scatter, n, rows, covariances)

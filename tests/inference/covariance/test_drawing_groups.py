@@ -54,7 +54,7 @@ def test_the_chain_moves_along_the_ridge_at_large_n(rng):
 
 @pytest.fixture(scope="module")
 def model():
-    return sw.models.variable_clustering(covariance=COVARIANCE, n=15)
+    return sw.models.variable_clustering(covariance=COVARIANCE, n=15, likelihood="normal")
 
 
 @pytest.fixture(scope="module")
@@ -81,7 +81,7 @@ def test_plain_sampling_draws_partitions_as_the_fit_weighs_them(model, draws):
         (drawn.probability - fitted.probability).abs()
         < 4 * drawn.mcse.reindex(fitted.index).sort_index()
     ).all()
-    assert "draws among the candidates, by their variational" in drawn.attrs["probabilities"]
+    assert "frequencies of draws, by approximate evidences" in drawn.attrs["probabilities"]
     labels, blocks = (draws["posterior"][name].values for name in ("labels", "block_covariance"))
     np.testing.assert_array_equal(blocks != 0, labels[..., None] == labels[..., None, :])
 

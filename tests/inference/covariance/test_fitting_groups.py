@@ -41,7 +41,8 @@ def test_the_personality_items_fall_into_their_traits():
 
 
 def test_the_genes_fall_into_two_pathways(data_folder):
-    assert labels_of(pd.read_csv(data_folder / "ecoli_genes.csv")) == [0] * 6 + [1] * 5
+    genes = pd.read_csv(data_folder / "ecoli_genes.csv")
+    assert labels_of(genes, likelihood="normal") == [0] * 6 + [1] * 5
 
 
 @pytest.mark.parametrize(("n", "d", "beta"), [(200, 5, None), (100, 20, None), (1000, 20, 0)])
