@@ -7,7 +7,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import slabwise as sw
-from slabwise.case_studies.variable_groups import BALANCED, GroupedVariables, noisy_blocks
+from slabwise.case_studies.variable_groups import (
+    BALANCED,
+    GroupedVariables,
+    copied_factors,
+    noisy_blocks,
+)
 from slabwise.inference.covariance.evidence import variational_evidence
 from slabwise.inference.covariance.newton import newton_mode
 from slabwise.inference.covariance.problem import Blocks, Problem
@@ -68,5 +73,11 @@ COMPARISONS = [
             repeats=repeats,
         )
         for size, n, repeats in [(10, 40_000, 3), (50, 150, 0)]
+    ),
+    Comparison(
+        "Variable clustering, whole fit, 20 factors, d = 200, n = 500",
+        partial(copied_factors, 20, 10, 500, 1.0, seed=0),
+        Contender("slabwise", _fit, _agreement),
+        repeats=0,
     ),
 ]

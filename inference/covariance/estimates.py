@@ -16,7 +16,7 @@ def estimates_group(
     reader: ModelReader, forms: Sequence[Form], ranked: list[Candidate], probabilities: np.ndarray
 ) -> dict[str, xr.Dataset]:
     """Return each form's probability, and the rivals' parameters at the best partition."""
-    if not reader.has("form"):
+    if not reader.is_data("form_prior"):
         return {}
     shares = probabilities @ [each.score.estimates.forms for each in ranked]
     group = xr.Dataset({"form_probability": reader.labelled(shares.clip(0, 1), ("form_name",))})

@@ -19,7 +19,7 @@ def read_forms(
 ) -> list[Form]:
     """Return the forms that the model's prior allows, the thesis's first."""
     scorer = Scorer(*read_model(reader), find_mode)
-    if not reader.has("form"):
+    if not reader.is_data("form_prior"):
         return [ThesisForm(scorer, 0.0)]
     prior = _chances(reader, "form_prior", len(FORMS))
     log_prior = np.log(prior, out=np.zeros(len(prior)), where=prior > 0)

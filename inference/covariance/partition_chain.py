@@ -17,8 +17,8 @@ from .weighing import score_under
 # Forms that the fit gives less than this are not worth an evidence at every move.
 _LEAST_FORM = 1e-4
 _TRANSFERS = 2
-# Unpromising moves each cost an evidence, so they are tried this many times in d sweeps.
-_BLIND_TRIES = 2.0
+# These moves are seldom accepted and each costs an evidence, so d sweeps try only so many.
+_DIVISIONS, _BLIND_TRANSFERS = 5.0, 1.0
 _MOST_REMEMBERED, _BYTES_FOR_CHANCES = 200_000, 5e7
 
 
@@ -40,7 +40,6 @@ class PartitionChain:
         self._fitted = {each.labels.tobytes(): each.score for each in ranked}
         self._scores: dict[bytes, Score] = {}
         self._chances: dict[bytes, np.ndarray] = {}
-        self._blind = min(_BLIND_TRIES / problem.d, 0.5)
         self._likeness = np.log(unit_diagonal(problem.block_rate) ** 2 + 1 / problem.n)
 
     def candidate(self, rng: np.random.Generator) -> np.ndarray:
@@ -66,7 +65,8 @@ class PartitionChain:
             labels = self.candidate(rng)
         if len(self._hypotheses.listed):
             return labels
-        moves = [self._transfer] * _TRANSFERS + [self._divide] * int(rng.random() < self._blind)
+        divides = rng.random() < _DIVISIONS / len(labels)
+        moves = [self._transfer] * _TRANSFERS + [self._divide] * int(divides)
         proposers = [partial(move, rng=rng) for move in moves]
         inner = metropolis(self._hypotheses.restrict(labels), proposers, self._height, rng)
         return self._hypotheses.extend(inner)
@@ -98,7 +98,8 @@ class PartitionChain:
             by_size = self._hypotheses.by_size
             gains = gains + by_size[counts.clip(1) - 1] - by_size[k - 1]
             # The gains are rough, so they count for half.
-            weights = expit(gains / 2) + np.isfinite(gains) * self._blind / 2 / gains.size
+            blind = _BLIND_TRANSFERS / len(labels) / gains.size
+            weights = expit(gains / 2) + blind * np.isfinite(gains)
             if len(self._chances) * weights.nbytes > _BYTES_FOR_CHANCES:
                 self._chances.clear()
             self._chances[key] = weights / max(weights.sum(), 1)

@@ -19,6 +19,8 @@ from .solver import BUDGET, MOST_ENUMERATED, STARTS, solve
 _NATS_FOR_EACH_VARIABLE = 2.0
 # With so few variables the thesis's search is quick, and the result always has its path.
 _ALWAYS_SEARCHED = 30
+# A form that is this far below what a result keeps adds under a hundredth to any evidence in it.
+_SPARE_NATS = 5.0
 # A ladder of ever finer proposals is left after this many that are no better.
 _PATIENCE = 3
 
@@ -116,7 +118,7 @@ def _merged(solutions: dict[Form, Solution], work: Work) -> Solution:
     floor = max(tops.values()) - NEGLIGIBLE_NATS
     if not np.isfinite(floor):
         raise ValueError(f"Factors are fitted to at most {MOST_FACTORS} groups of two or more.")
-    in_reach = [form for form in solutions if tops[form] > floor - NEGLIGIBLE_NATS / 5]
+    in_reach = [form for form in solutions if tops[form] > floor - _SPARE_NATS]
 
     def under(forms: Iterable[Form], labels: np.ndarray) -> Score:
         return weighed({f: solutions[f].candidates.visit(labels, "search").score for f in forms})
