@@ -42,7 +42,9 @@ def weighed(scores: dict[Form, Score]) -> Score:
     total = float(logsumexp(terms))
     shares = np.exp(terms - total) if np.isfinite(total) else np.zeros(len(FORMS))
     converged = all(score.estimates.converged for score in scores.values())
-    return score._replace(log_evidence=total, estimates=Shares(shares, converged, shares @ errors))
+    return score._replace(
+        log_evidence=total, estimates=Shares(shares, converged, float(shares @ errors))
+    )
 
 
 def score_under(forms: Iterable[Form], labels: np.ndarray) -> Score:
