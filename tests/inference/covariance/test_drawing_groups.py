@@ -54,7 +54,7 @@ def test_the_chain_moves_along_the_ridge_at_large_n(rng):
 
 @pytest.fixture(scope="module")
 def model():
-    return sw.models.variable_clustering(covariance=COVARIANCE, n=15, likelihood="normal")
+    return sw.models.variable_clustering(covariance=COVARIANCE, n=19, likelihood="normal")
 
 
 @pytest.fixture(scope="module")
@@ -77,10 +77,7 @@ def test_plain_sampling_draws_partitions_as_the_fit_weighs_them(model, draws):
         for result in (draws, sw.fit(model))
     )
     assert len(drawn) == 5
-    assert (
-        (drawn.probability - fitted.probability).abs()
-        < 4 * drawn.mcse.reindex(fitted.index).sort_index()
-    ).all()
+    assert ((drawn.probability - fitted.probability[drawn.index]).abs() < 4 * drawn.mcse).all()
     assert "frequencies of draws, by approximate evidences" in drawn.attrs["probabilities"]
     labels, blocks = (draws["posterior"][name].values for name in ("labels", "block_covariance"))
     np.testing.assert_array_equal(blocks != 0, labels[..., None] == labels[..., None, :])

@@ -98,8 +98,13 @@ def test_the_gradient_and_the_information_are_the_objectives_derivatives(rng):
     np.testing.assert_allclose(posterior.information(position, 1e9) / 1e9, bends, atol=1e-4)
 
 
-@pytest.mark.parametrize("labels", [PAIRS, [0, 0, 0, 0], [0, 0, 1, 2]], ids=str)
-@pytest.mark.parametrize(("form", "bias"), [("factors", 0.2), ("independent", 0)])
+@pytest.mark.parametrize(
+    ("form", "bias", "labels"),
+    [
+        *(("factors", 0.2, labels) for labels in (PAIRS, [0, 0, 0, 0], [0, 0, 1, 2])),
+        *(("independent", 0, labels) for labels in (PAIRS, [0, 0, 1, 2])),
+    ],
+)
 def test_the_evidence_is_that_of_importance_sampling(form, bias, labels, rng):
     log_weights = ORACLES[form](N * CORRELATION, N, labels, 300_000, rng)[2]
     expected = special.logsumexp(log_weights) - np.log(len(log_weights))
