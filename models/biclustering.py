@@ -2,16 +2,37 @@
 
 from typing import Any
 
+import numpy as np
 import pymc as pm
 
-from .inputs.sides import read_side
-from .product_priors import ProductOptions, product_model, read_matrix
+from .building import new_model
+from .cluster_noise import noise_prior_in_matrix
+from .cluster_priors import read_cluster_prior
+from .graphs.products import PRODUCTS
+from .inputs.options import check_choice, check_positive, check_positive_pair
+from .inputs.sides import read_side, require_values_at_free_levels
+from .likelihoods import check_likelihood
+from .product_priors import (
+    DEFAULT_MAX_CLUSTERS,
+    ProductOptions,
+    add_cells,
+    product_model,
+    read_limits,
+    read_matrix,
+)
+from .rough.choice import default_cost, rough_probability
+from .rough.variables import add_record, add_rough_blocks
+
+# A smaller matrix cannot tell offsets from noise.
+_FEWEST_LINES_WEIGHED, _FEWEST_VALUES_WEIGHED = 5, 200
 
 
 def biclustering(
     Y: Any,
     *,
     likelihood: str = "auto",
+    blocks: str = "auto",
+    cluster_cost: float | None = None,
     product: str = "kronecker",
     max_clusters: int | tuple[int | None, int | None] | None = None,
     ratio: float | None = None,
@@ -21,7 +42,8 @@ def biclustering(
 ) -> pm.Model:
     r"""Model a matrix as a checkerboard, once its rows and its columns are reordered.
 
-    These are Kim and Gao's models of section 5.3, with a spike of variance 0.
+    These are Kim and Gao's models of section 5.3, with a spike of variance 0. Where the data ask
+    for it, the blocks are rough and not flat.
 
     Parameters
     ----------
@@ -30,6 +52,14 @@ def biclustering(
     likelihood : {"auto", "normal", "student"}
         The noise. ``"normal"`` is the paper's, and ``"student"`` has heavy tails, so that outliers
         do not become structure. ``"auto"`` weighs the two by their evidence.
+    blocks : {"auto", "flat", "rough"}
+        ``"flat"`` is the paper's. A ``"rough"`` block has its own variance, and an offset for each
+        of its rows and columns. The default weighs the two, given 200 values and 5 lines on each
+        side. It keeps to flat blocks if ``likelihood``, ``product``, ``ratio``, ``slab_variance``
+        or ``partition_prior`` is set to another value than its default.
+    cluster_cost : float, optional
+        Asks for rough blocks, and sets how many nats of evidence each further cluster must bring.
+        Lower values give finer clusters. The default is a fifth of the rows plus the columns.
     product : {"kronecker", "cartesian"}
         The Kronecker prior ties every block's level to every other. The Cartesian prior ties
         those in one row or one column of blocks, and so favours additive patterns.
@@ -77,4 +107,49 @@ def biclustering(
     options = ProductOptions(
         likelihood, product, max_clusters, ratio, slab_variance, noise_prior, partition_prior
     )
-    return product_model("biclustering", table.values, rows, columns, options)
+    values = table.values
+    require_values_at_free_levels(values, rows, columns)
+    pairs = zip(values.shape, read_limits(max_clusters), strict=True)
+    priors = [read_cluster_prior(*pair, DEFAULT_MAX_CLUSTERS, partition_prior) for pair in pairs]
+    cost = default_cost(values.shape)
+    if cluster_cost is not None:
+        cost = check_positive("cluster_cost", cluster_cost, zero=True)
+    chance = _chance_of_rough(values, blocks, cluster_cost is not None, options)
+    if chance is None or chance <= 0.5:
+        model = product_model("biclustering", values, rows, columns, options)
+    else:
+        with new_model("biclustering/rough") as model:
+            add_cells(values, (rows, columns), noise_prior)
+            add_rough_blocks(priors, cost)
+    if chance is not None:
+        with model:
+            add_record(chance)
+    return model
+
+
+def _chance_of_rough(
+    values: np.ndarray, blocks: str, has_cost: bool, options: ProductOptions
+) -> float | None:
+    """Return the probability that the blocks are rough, or None if they may not be."""
+    of_flat_blocks = {
+        "likelihood": check_likelihood(options.likelihood) != "auto",
+        "product": check_choice("product", options.product, PRODUCTS) != "kronecker",
+        "ratio": options.ratio is not None,
+        "slab_variance": options.slab_variance is not None,
+        "partition_prior": options.partition_prior != "mixture",
+        "blocks": check_choice("blocks", blocks, ("auto", "flat", "rough")) == "flat",
+    }
+    given = [name for name, is_given in of_flat_blocks.items() if is_given]
+    if blocks == "rough" or has_cost:
+        if given:
+            asked = "cluster_cost" if has_cost else 'blocks="rough"'
+            raise ValueError(
+                f"{asked} is for rough blocks, and this {given[0]} for flat ones. Leave one out."
+            )
+        return 1.0
+    n_values = np.count_nonzero(~np.isnan(values))
+    if given or min(values.shape) < _FEWEST_LINES_WEIGHED or n_values < _FEWEST_VALUES_WEIGHED:
+        return None
+    if options.noise_prior is None:
+        return rough_probability(values, noise_prior_in_matrix(values))
+    return rough_probability(values, check_positive_pair("noise_prior", options.noise_prior))

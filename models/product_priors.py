@@ -23,7 +23,7 @@ from .laplacian_priors import Priors, add_slab_variance
 from .likelihoods import add_observed
 
 SIDE_NAMES = ("row", "column")
-_DEFAULT_MAX_CLUSTERS = 30
+DEFAULT_MAX_CLUSTERS = 30
 _DEFAULT_RATIOS = (0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0)
 _SHIFT_VARIANCE = 4.0
 
@@ -56,6 +56,26 @@ def read_matrix(Y: Any) -> Table:
     return table
 
 
+def read_limits(max_clusters: Any) -> tuple[Any, ...]:
+    """Return the most clusters of each side, as given."""
+    limits = max_clusters if isinstance(max_clusters, tuple | list) else (max_clusters,) * 2
+    if len(limits) != 2:
+        raise ValueError(f"max_clusters must be a number or a pair, not {max_clusters!r}.")
+    return tuple(limits)
+
+
+def add_cells(
+    values: np.ndarray, sides: tuple[SideInput, SideInput], noise_prior: Any
+) -> tuple[str, ...]:
+    """Add ``y`` and ``sigma``, and return the dimensions of the rows and the columns."""
+    pairs = zip(SIDE_NAMES, sides, strict=True)
+    dims = tuple(add_dimension(each.lines, name, RESERVED) for name, each in pairs)
+    data_with_gaps("y", values, dims)
+    noise = noise_prior_in_matrix(values) if noise_prior is None else noise_prior
+    Priors("shared", None, noise, None).add_sigma(np.ones(1), ())
+    return dims
+
+
 def product_model(
     builder: str, values: np.ndarray, rows: SideInput, columns: SideInput, options: ProductOptions
 ) -> pm.Model:
@@ -66,21 +86,11 @@ def product_model(
     if "none" in kinds:
         # With a loop at every node, both products are then the same graph.
         product = "cartesian"
-    limits = options.max_clusters
-    limits = limits if isinstance(limits, tuple | list) else (limits, limits)
-    if len(limits) != 2:
-        raise ValueError(f"max_clusters must be a number or a pair, not {options.max_clusters!r}.")
+    limits = read_limits(options.max_clusters)
 
     with new_model(builder) as model:
-        dims = tuple(
-            add_dimension(each.lines, name, RESERVED)
-            for name, each in zip(SIDE_NAMES, sides, strict=True)
-        )
-        data = data_with_gaps("y", values, dims)
-        noise = (
-            noise_prior_in_matrix(values) if options.noise_prior is None else options.noise_prior
-        )
-        sigma = Priors("shared", None, noise, None).add_sigma(np.ones(1), ())
+        dims = add_cells(values, sides, options.noise_prior)
+        data, sigma = model["y"], model["sigma"]
         nodes = [_add_nodes(*each) for each in zip(SIDE_NAMES, sides, dims, strict=True)]
         first, second = (
             _add_side(name, each.side, node, limit, options)
@@ -125,7 +135,7 @@ def _add_side(
 ) -> _SideVariables:
     graph, room, slab_weight = side.graph, side.n_nodes, 1.0
     if side.kind == "clusters":
-        prior = read_cluster_prior(room, limit, _DEFAULT_MAX_CLUSTERS, options.partition_prior)
+        prior = read_cluster_prior(room, limit, DEFAULT_MAX_CLUSTERS, options.partition_prior)
         labels = ClusterLabels(f"{name}_labels", *astuple(prior), dims=node)
         room, slab_weight = prior.max_clusters, side.n_nodes
     elif side.kind == "star":

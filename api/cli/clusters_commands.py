@@ -72,13 +72,31 @@ def _matrix_options(options: Namespace) -> dict[str, Any]:
     }
 
 
+def _add_biclustering(parser: ArgumentParser) -> None:
+    _add_matrix(parser)
+    parser.add_argument(
+        "--blocks",
+        choices=["auto", "flat", "rough"],
+        default="auto",
+        help="rough blocks have their own offsets and variances (default: let the data decide)",
+    )
+    parser.add_argument(
+        "--cluster-cost",
+        metavar="NATS",
+        type=float,
+        help="the evidence that each further cluster of rough blocks must bring",
+    )
+
+
 def _build_biclustering(options: Namespace) -> Any:
     from .tables import read_matrix
 
     table = read_matrix(options)
     from ..models import biclustering
 
-    return biclustering(table, **_matrix_options(options))
+    return biclustering(
+        table, blocks=options.blocks, cluster_cost=options.cluster_cost, **_matrix_options(options)
+    )
 
 
 def _add_product(parser: ArgumentParser) -> None:
@@ -130,7 +148,7 @@ COMMANDS = {
     "biclustering": Command(
         "the clusters of a matrix's rows and of its columns",
         "expression.csv --plot blocks.png",
-        _add_matrix,
+        _add_biclustering,
         _build_biclustering,
     ),
     "product-graph": Command(

@@ -74,7 +74,12 @@ def toys() -> dict[str, list[Callable[[], pm.Model]]]:
             partial(models.disjunct_regression, X, counts, delta=0.1, likelihood="poisson"),
         ],
         "clustering": [*_with_tails(models.clustering, blocks[:, 4:8])],
-        "biclustering": [*_with_tails(models.biclustering, blocks)],
+        "biclustering": [
+            *_with_tails(models.biclustering, blocks),
+            partial(
+                models.biclustering, np.where(np.eye(*blocks.shape), np.nan, blocks), blocks="rough"
+            ),
+        ],
         "convex-biclustering": [partial(models.convex_biclustering, blocks)],
         "product-graph": [
             partial(models.product_graph, blocks, rows, "clusters") for rows in ("chain", "star")

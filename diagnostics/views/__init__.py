@@ -15,6 +15,7 @@ from .isotonic import IsotonicView
 from .linked import LinkedDisjunctView, LinkedNetworkView, LinkedRegressionView
 from .products import ProductView
 from .regression import RegressionView
+from .rough import RoughView
 from .series import SeriesView
 from .spiked import SpikedView
 from .terms import view_of_term
@@ -34,6 +35,7 @@ _VIEWS: dict[str, type[View]] = {
     "disjunct_regression/linked": LinkedDisjunctView,
     "clustering": ClusterView,
     "biclustering": ProductView,
+    "biclustering/rough": RoughView,
     "convex_biclustering": ConvexView,
     "product_graph": ProductView,
     "variable_clustering": VariableGroupsView,

@@ -11,9 +11,11 @@ import xarray as xr
 
 from ..criticism.leftovers import Leftovers
 from ..criticism.misfits import Misfit
+from ..noise import Departure
 from ..partitions import most_central, sharing_probabilities
 from ..wording import describe_sizes, label_texts, listing
 from .base import View, canonical
+from .series import checksum
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -107,6 +109,21 @@ class ProductView(View):
             blocks = canonical(of_row[rows] * (width + 2) + of_column[columns])
         is_matrix = min(height, width) > 1
         return plain and replace(plain, pieces=blocks, bins=bins, width=width * is_matrix)
+
+    def departures(self) -> list[Departure]:
+        """Add rough blocks, if the builder weighed them."""
+        found, data = super().departures(), self.group("constant_data")
+        if "rough_probability" not in data:
+            return found
+        chance = float(data["rough_probability"].item())
+        if data["weighed_checksum"].item() != checksum(self.observed.values):
+            # Other data were set since. The model has kept its kind of block.
+            chance = float(chance > 0.5)
+        return [*found, Departure("rough blocks", chance, *self.roughness(), 1.0, [])]
+
+    def roughness(self) -> tuple[float, str]:
+        """Return the size of the offsets and its unit, if the model has them."""
+        return np.nan, ""
 
     def plain_misfits(self) -> Iterator[Misfit]:
         """Judge the size only if both sides have a structure."""

@@ -150,7 +150,7 @@ class SeriesView(PartitionView):
         if "departure" not in data.dims:
             return list(found.values())
         weighed = data["departure_probability"].to_series()
-        if len(weighed) and data["weighed_checksum"] != _checksum(self.observed.values):
+        if len(weighed) and data["weighed_checksum"] != checksum(self.observed.values):
             # Other data were set since. The model has kept its departures, and weighed none anew.
             weighed = weighed.round()
         for key, chance in weighed.items():
@@ -255,6 +255,6 @@ def _in_words(what: str, rows: pd.DataFrame, time: str) -> str:
     return f"{claim} from {time}: {before} before, {after} after"
 
 
-def _checksum(y: np.ndarray) -> int:
+def checksum(y: np.ndarray) -> int:
     """Return what the builder stores as ``weighed_checksum``."""
     return crc32(np.ascontiguousarray(np.nan_to_num(y), float).data) >> 1

@@ -1,6 +1,7 @@
 """The prior on partitions into clusters, as a PyMC distribution over the items' labels."""
 
 from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,13 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from ..graphs.cluster_prior import CLUSTER_PRIORS, ClusterPrior, renumbered
-from ..inputs.options import check_choice, check_count
+from ..inputs.options import check_choice, check_count, check_positive
 from .kernel_op import KernelOp
 from .symbolic import DrawnRV, draw_labels
 
 
-def _prior_from_arrays(max_clusters: Any, kind: Any, items: np.ndarray) -> ClusterPrior:
-    return ClusterPrior(len(items), int(max_clusters), CLUSTER_PRIORS[int(kind)])
+def _prior_from_arrays(cost: Any, max_clusters: Any, kind: Any, items: np.ndarray) -> ClusterPrior:
+    return ClusterPrior(len(items), int(max_clusters), CLUSTER_PRIORS[int(kind)], float(cost))
 
 
 def _clusters_log_probability(labels: np.ndarray, *parameters: Any) -> float:
@@ -31,7 +32,7 @@ class ClusterLabelsRV(DrawnRV):
     """The random variable behind `ClusterLabels`."""
 
     name = "cluster_labels"
-    extended_signature = "[rng],[size],(),(),(n)->[rng],(n)"
+    extended_signature = "[rng],[size],(),(),(),(n)->[rng],(n)"
     _print_name = ("ClusterLabels", "\\operatorname{ClusterLabels}")
     takes_batch, draw = False, staticmethod(partial(draw_labels, _draw_clusters, "int16"))
 
@@ -46,6 +47,8 @@ class ClusterLabels(pm.Discrete):
     n_items, max_clusters : int
     kind : {"mixture", "uniform"}
         As ``partition_prior`` of ``clustering``.
+    cost : float, default 0
+        Under ``"mixture"``, each further cluster is less probable by another so many nats.
 
     Examples
     --------
@@ -60,14 +63,21 @@ class ClusterLabels(pm.Discrete):
     rv_op = ClusterLabelsRV.rv_op
 
     @classmethod
-    def dist(cls, n_items: int, max_clusters: int, kind: str = "mixture", **kwargs: Any) -> Any:
+    def dist(
+        cls, n_items: int, max_clusters: int, kind: str = "mixture", cost: Any = 0.0, **kwargs: Any
+    ) -> Any:
         """Create the distribution outside a model."""
         items = np.zeros(check_count("n_items", n_items), np.int8)
         number = CLUSTER_PRIORS.index(check_choice("kind", kind, CLUSTER_PRIORS))
         parameters = check_count("max_clusters", max_clusters), number, items
-        return super().dist([pt.constant(value) for value in parameters], **kwargs)
+        if isinstance(cost, Real):
+            cost = check_positive("cost", cost, zero=True)
+        cost = pt.as_tensor(cost, dtype="float64")
+        return super().dist([cost, *map(pt.constant, parameters)], **kwargs)
 
-    def support_point(rv: Any, size: Any, max_clusters: Any, kind: Any, items: Any) -> Any:
+    def support_point(
+        rv: Any, size: Any, cost: Any, max_clusters: Any, kind: Any, items: Any
+    ) -> Any:
         """Start with one cluster."""
         return items.astype(rv.dtype)
 
@@ -77,5 +87,5 @@ class ClusterLabels(pm.Discrete):
 
 
 def cluster_prior_of(labels: Any) -> ClusterPrior:
-    """Recover the prior from the variable's constant inputs."""
-    return _prior_from_arrays(*(constant.data for constant in labels.owner.inputs[-3:]))
+    """Recover the prior from the variable's constant inputs. A cost is left to the caller."""
+    return _prior_from_arrays(0.0, *(constant.data for constant in labels.owner.inputs[-3:]))

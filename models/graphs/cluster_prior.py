@@ -19,11 +19,15 @@ CLUSTER_PRIORS = ("mixture", "uniform")
 
 @dataclass(frozen=True)
 class ClusterPrior:
-    """One of the priors above. It sums to 1 over the partitions of ``n_items``."""
+    """One of the priors above. It sums to 1 over the partitions of ``n_items``.
+
+    Under ``"mixture"``, each further centre is less probable by another ``cost`` nats.
+    """
 
     n_items: int
     max_clusters: int
     kind: str = "mixture"
+    cost: float = 0.0
 
     @property
     def size_weight(self) -> float:
@@ -34,11 +38,15 @@ class ClusterPrior:
         """Return the log probability of one partition into clusters of these sizes."""
         return _log_count_term(self, len(sizes)) + self.size_weight * gammaln(sizes + 1).sum()
 
+    def log_count_term(self, n_clusters: int) -> float:
+        """Return the part of the log probability that depends only on the number of clusters."""
+        return _log_count_term(self, n_clusters)
+
     def draw(self, generator: np.random.Generator) -> np.ndarray:
         """Draw a labelling."""
         weights = np.full(self.max_clusters, 1 / self.max_clusters)
         if self.kind == "mixture":
-            chances = np.exp(_log_chances_of_counts(self.max_clusters))
+            chances = np.exp(_log_chances_of_counts(self))
             weights = generator.dirichlet(np.ones(1 + generator.choice(len(chances), p=chances)))
         return renumbered(generator.choice(len(weights), self.n_items, p=weights))
 
@@ -67,8 +75,9 @@ def centre_laplacian(sizes: np.ndarray) -> np.ndarray:
     return np.diag(sizes.sum() + len(sizes) * sizes) - np.add.outer(sizes, sizes).astype(float)
 
 
-def _log_chances_of_counts(max_clusters: int) -> np.ndarray:
-    return -np.log(2) * np.arange(1, max_clusters + 1) - np.log1p(-(0.5**max_clusters))
+def _log_chances_of_counts(prior: ClusterPrior) -> np.ndarray:
+    logs = -(np.log(2) + prior.cost) * np.arange(prior.max_clusters)
+    return logs - logsumexp(logs)
 
 
 @lru_cache(maxsize=4096)
@@ -80,5 +89,5 @@ def _log_count_term(prior: ClusterPrior, n_clusters: int) -> float:
     namings = gammaln(centres + 1) - gammaln(centres - n_clusters + 1)
     if prior.kind == "uniform":
         return float(namings[-1] - prior.n_items * np.log(prior.max_clusters))
-    chances = _log_chances_of_counts(prior.max_clusters)[n_clusters - 1 :]
+    chances = _log_chances_of_counts(prior)[n_clusters - 1 :]
     return float(logsumexp(chances + namings + gammaln(centres) - gammaln(centres + prior.n_items)))

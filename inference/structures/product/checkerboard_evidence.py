@@ -31,6 +31,8 @@ class BlockEstimates(NamedTuple):
     ratio: float = 1.0
     intercept: float = 0.0
     shift: float = 0.0
+    #: Only rough blocks have one.
+    texture: np.ndarray | None = None
 
 
 def score_checkerboard(Y: np.ndarray, row_labels: np.ndarray, column_labels: np.ndarray) -> Score:

@@ -26,6 +26,11 @@ def read_product(reader: ModelReader) -> ProductProblem:
     reader.require_unchanged(
         free + ["shift"] * is_shifted + ["intercept"] * reader.has("intercept"), ["sigma"]
     )
+    return read_cells(reader, PRODUCTS[int(reader.data("product_kind"))], ratios)
+
+
+def read_cells(reader: ModelReader, product: str, ratios: np.ndarray) -> ProductProblem:
+    """Read the values, the sides and the priors of the variances."""
     values = reader.data("y", gaps=True).astype(float)
     present = values[~np.isnan(values)]
     if len(present) < 2:
@@ -37,12 +42,12 @@ def read_product(reader: ModelReader) -> ProductProblem:
         present[0] + mean,
         scale,
         (_read_factor(reader, 0, values.shape[0]), _read_factor(reader, 1, values.shape[1])),
-        PRODUCTS[int(reader.data("product_kind"))],
+        product,
         ratios,
         read_noise_prior(reader, scale),
         read_slab_prior(reader),
         reader.has("intercept"),
-        float(reader.positive("shift_variance")) if is_shifted else None,
+        float(reader.positive("shift_variance")) if reader.has("shift_variance") else None,
     )
     counts = [max(int(factor.side.uncut.max()) + 1, 1) for factor in problem.factors]
     if not is_affordable(problem, counts):

@@ -1,0 +1,1 @@
+"""The solver and the sampler of a biclustering whose blocks are rough."""

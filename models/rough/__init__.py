@@ -1,0 +1,1 @@
+"""Rough blocks: a biclustering whose blocks have their own offsets and variances."""

@@ -1,0 +1,119 @@
+"""Weigh rough blocks against flat ones, so that the builder can choose its model."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+from scipy.cluster.hierarchy import fcluster, linkage
+from scipy.special import expit, logit, logsumexp
+from threadpoolctl import threadpool_limits
+
+from ..cluster_noise import even_sample
+from ..graphs.cluster_prior import ClusterPrior, renumbered
+from .matrix import Parts, RoughMatrix, TexturePrior
+
+# As for heavy tails.
+_PRIOR_OF_DEPARTURE = 0.2
+# A cluster costs this many nats for each row and each column, as the offsets that it brings do.
+_COST_PER_LINE = 0.2
+_COUNTS = (1, 2, 3, 4, 6, 9, 13, 20, 30)
+_MOST_LINES, _PATIENCE, _DECISIVE = 500, 2, 5.0
+# As shares of the variance: against rounding errors, and for values that all are the same.
+_LEAST_FLOOR, _FLOOR_OF_TIES = 1e-10, 0.05
+
+
+def default_cost(shape: tuple[int, ...]) -> float:
+    """Return what each further cluster costs, in nats."""
+    return _COST_PER_LINE * sum(shape)
+
+
+def variance_floor(values: np.ndarray) -> float:
+    """Return the least variance of a block. Without it, a block of tied values would be perfect."""
+    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    if len(distinct) == 1:
+        return _LEAST_FLOOR
+    variance, tied = np.nanvar(values - distinct[0]), (counts.max() - 1) / counts.sum()
+    rounding = np.diff(distinct).min() ** 2 / 12 * (1 - len(distinct) / counts.sum())
+    return float(max(rounding, variance * max(_FLOOR_OF_TIES * tied**2, _LEAST_FLOOR)))
+
+
+def rough_probability(values: np.ndarray, noise_prior: tuple[float, float]) -> float:
+    """Return the probability that rows and columns have offsets within their blocks.
+
+    The flat rival keeps a variance for each block, so that outliers alone cannot defeat it.
+    Neither pays a cost for its clusters: that is a wish for a short answer, and no evidence.
+    """
+    if np.nanmin(values) == np.nanmax(values):
+        return 0.0
+    standard = values - np.nanmean(values)
+    variance = np.nanvar(standard)
+    standard /= np.sqrt(variance)
+    # An order of their own keeps the answer apart from the order of the lines.
+    for _ in range(2):
+        squares = np.nansum(standard**2, axis=1, keepdims=True).round(8)
+        standard = standard[even_sample(squares, _MOST_LINES)].T.copy()
+    rows, columns = (ClusterPrior(n, min(n, _COUNTS[-1])) for n in standard.shape)
+    rough = RoughMatrix(
+        standard,
+        (rows, columns),
+        TexturePrior(noise_prior[0], noise_prior[1] / variance),
+        variance_floor(values) / variance,
+    )
+    flat = replace(rough, has_offsets=False)
+    with threadpool_limits(1, "blas"):
+        cuts = [_cuts(lines) for lines in _leading_components(np.nan_to_num(standard))]
+        height, parts = _climb(rough, cuts)
+        height += logit(_PRIOR_OF_DEPARTURE)
+        rival = _settle(flat, parts)[0]
+        if rival < height + _DECISIVE:
+            rival = max(rival, _climb(flat, cuts)[0])
+    return float(expit(height - rival))
+
+
+def _leading_components(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return both sides' scores on the singular vectors that stand out from white noise."""
+    left, sizes, right = np.linalg.svd(values, full_matrices=False)
+    edge = np.median(sizes) * np.sqrt(values.shape).sum() / np.sqrt(max(values.shape))
+    # On a short side the median may be no noise, so the others are only shrunk.
+    sizes = sizes * np.where(sizes > edge, 1, 0.25)
+    return left * sizes, right.T * sizes
+
+
+def _cuts(lines: np.ndarray) -> list[np.ndarray]:
+    tree = linkage(lines, "ward")
+    counts = sorted({min(count, len(lines)) for count in _COUNTS})
+    return [renumbered(fcluster(tree, count, "maxclust").astype(np.int64)) for count in counts]
+
+
+def _climb(matrix: RoughMatrix, cuts: list[list[np.ndarray]]) -> tuple[float, Parts]:
+    """Cut both trees ever finer together, and then each on its own."""
+
+    @cache
+    def at(row: int, column: int) -> tuple[float, Parts]:
+        return _settle(matrix, (cuts[0][: row + 1][-1], cuts[1][: column + 1][-1]))
+
+    both = _best_rung(lambda rung: at(rung, rung)[0], 0, max(map(len, cuts)))
+    row = _best_rung(lambda rung: at(rung, both)[0], both, len(cuts[0]))
+    return at(row, _best_rung(lambda rung: at(row, rung)[0], both, len(cuts[1])))
+
+
+def _best_rung(height: Callable[[int], float], start: int, count: int) -> int:
+    best = start
+    for rungs in (range(start + 1, count), range(start - 1, -1, -1)):
+        n_worse = 0
+        for rung in rungs:
+            best, n_worse = (rung, 0) if height(rung) > height(best) else (best, n_worse + 1)
+            if n_worse > _PATIENCE:
+                break
+    return best
+
+
+def _settle(matrix: RoughMatrix, parts: Parts) -> tuple[float, Parts]:
+    """Polish partitions. Their height counts in those that differ by doubtful lines."""
+    fit = matrix.fit(parts)
+    parts = matrix.polished(fit.filled, parts, fit.texture)
+    fit = matrix.fit(parts)
+    odds = (matrix.sweep(fit.filled, parts, side, fit.texture)[1] for side in (0, 1))
+    doubt = sum((logsumexp(each, axis=1) - each.max(axis=1)).sum() for each in odds)
+    return fit.log_evidence + matrix.log_prior(parts) + doubt, parts

@@ -1,0 +1,235 @@
+"""A matrix of rough blocks as plain arrays: the evidence of its partitions, and their sweeps."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaln
+
+from ..graphs.cluster_prior import ClusterPrior, renumbered
+from .kernels import (
+    block_sums,
+    block_terms,
+    log_densities,
+    log_likelihoods,
+    sweep_rows,
+    terms_with_gaps,
+)
+
+#: The rows' labels and the columns'.
+Parts = tuple[np.ndarray, np.ndarray]
+
+_TURNED = [0, 1, 3, 2, 4]
+_POLISHES, _FILLS, _NEWTON_STEPS = 6, 2, 40
+_WIDTH, _SETTLED_NATS, _LEAST_CURVATURE = 1e-2, 1e-4, 1e-2
+_STRIDES = 0.5 ** np.arange(-1, 7)
+
+
+class TexturePrior(NamedTuple):
+    """The priors of the five numbers in a texture.
+
+    σ² and v1 are inverse gamma, the offsets' variances log-normal, and the freedom gamma.
+    """
+
+    noise_count: float
+    noise_sum: float
+    slab_scale: float = 1.0
+    offset_centre: float = -1.0
+    offset_width: float = 2.0
+    freedom_shape: float = 2.0
+    freedom_rate: float = 0.1
+
+    def log_densities(self, logs: np.ndarray) -> np.ndarray:
+        """Return the density of each number's log, along the last axis."""
+        shapes = np.array([self.noise_count / 2, 0.5, 1, 1, self.freedom_shape])
+        rates = np.array([self.noise_sum / 2, self.slab_scale / 2, 1, 1, self.freedom_rate])
+        scaled = np.log(rates) + logs * [-1, -1, 0, 0, 1]
+        densities = shapes * scaled - np.exp(scaled) - gammaln(shapes)
+        standard = (logs[..., 2:4] - self.offset_centre) / self.offset_width
+        densities[..., 2:4] = -(standard**2 + np.log(2 * np.pi * self.offset_width**2)) / 2
+        return densities
+
+
+class RoughFit(NamedTuple):
+    """One pair of partitions at its most probable texture. ``filled`` has no gaps."""
+
+    log_evidence: float
+    texture: np.ndarray
+    levels: np.ndarray
+    filled: np.ndarray
+    converged: bool
+
+
+@dataclass(frozen=True, eq=False)
+class RoughMatrix:
+    """Standardised values with NaN in the gaps. Each cell adds ``floor`` to its block's squares."""
+
+    values: np.ndarray
+    priors: tuple[ClusterPrior, ClusterPrior]
+    texture_prior: TexturePrior
+    floor: float
+    has_offsets: bool = True
+
+    @cached_property
+    def gaps(self) -> np.ndarray:
+        """Which cells are missing."""
+        return np.isnan(self.values)
+
+    @cached_property
+    def has_gaps(self) -> bool:
+        """Whether any is."""
+        return bool(self.gaps.any())
+
+    def log_prior(self, parts: Parts) -> float:
+        """Return the log prior of both partitions."""
+        pairs = zip(self.priors, parts, strict=True)
+        return float(sum(prior.log_probability(np.bincount(part)) for prior, part in pairs))
+
+    def log_likelihood(self, filled: np.ndarray, parts: Parts, texture: np.ndarray) -> float:
+        """Return the log density of complete values."""
+        sums = block_sums(filled, *parts).reshape(-1, 6)
+        return float(log_likelihoods(sums, texture[None], self.floor)[0])
+
+    def log_posteriors(self, sums: np.ndarray, logs: np.ndarray) -> np.ndarray:
+        """Return the joint density of complete blocks and of each row of log textures."""
+        likelihoods = log_likelihoods(sums, np.exp(logs) * self._is_free, self.floor)
+        return likelihoods + self.texture_prior.log_densities(logs) @ self._is_free
+
+    def fit(self, parts: Parts) -> RoughFit:
+        """Integrate the texture out by Laplace's method.
+
+        With gaps, the peak and its width are those of a filled matrix, and its height is exact.
+        """
+        filled = self._first_fill(parts)
+        sums = block_sums(filled, *parts).reshape(-1, 6)
+        logs, log_width, converged = self._peak(sums, self._guess(sums))
+        for _ in range(_FILLS * self.has_gaps):
+            filled = self.given_gaps(parts, np.exp(logs) * self._is_free)[2]
+            sums = block_sums(filled, *parts).reshape(-1, 6)
+            logs, log_width, converged = self._peak(sums, logs)
+        texture = np.exp(logs) * self._is_free
+        if self.has_gaps:
+            height, levels, filled = self.given_gaps(parts, texture)
+        else:
+            height = log_likelihoods(sums, texture[None], self.floor)[0]
+            levels = level_posterior(sums, texture)[0].reshape(parts[0].max() + 1, -1)
+        height += self.texture_prior.log_densities(logs) @ self._is_free
+        return RoughFit(float(height + log_width), texture, levels, filled, converged)
+
+    def given_gaps(self, parts: Parts, texture: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        """Return the log density of the present values, the levels, and a fill with fixed noise."""
+        rows, columns = ([np.flatnonzero(p == k) for k in range(p.max() + 1)] for p in parts)
+        levels, expected = np.empty((len(rows), len(columns))), np.empty(self.values.shape)
+        terms = np.empty((*levels.shape, 3))
+        for at in np.ndindex(levels.shape):
+            cells = rows[at[0]][:, None], columns[at[1]]
+            block = self.values[cells]
+            if len(block) >= block.shape[1]:
+                terms[at], levels[at], expected[cells] = terms_with_gaps(block, texture)
+            else:
+                terms[at], levels[at], turned = terms_with_gaps(block.T.copy(), texture[_TURNED])
+                expected[cells] = turned.T
+        sizes = np.outer(*map(np.bincount, parts)).astype(float)
+        height = log_densities(terms.reshape(-1, 3), sizes.ravel(), texture, self.floor).sum()
+        spreads = np.sqrt(np.divide(*self.variance_posterior(terms, sizes, texture)))
+        expected += spreads[np.ix_(*parts)] * self._jitter
+        return float(height), levels, np.where(self.gaps, expected, self.values)
+
+    def variance_posterior(
+        self, terms: np.ndarray, sizes: np.ndarray, texture: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the sum of squares and the count of each block's inverse gamma."""
+        prior_sums = texture[4] * texture[0] + self.floor * sizes
+        return prior_sums + terms[..., 1], texture[4] + terms[..., 0]
+
+    def sweep(
+        self,
+        filled: np.ndarray,
+        parts: Parts,
+        side: int,
+        texture: np.ndarray,
+        rng: np.random.Generator | None = None,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return a side's labels after a Gibbs sweep, or a greedy one, and the moves' log odds."""
+        prior = self.priors[side]
+        shape = prior.n_items, prior.max_clusters
+        return sweep_rows(
+            np.ascontiguousarray(filled.T if side else filled),
+            parts[side],
+            parts[1 - side],
+            texture[_TURNED] if side else texture,
+            self.floor,
+            self._log_counts[side],
+            np.zeros(shape) if rng is None else rng.gumbel(size=shape),
+        )
+
+    def polished(self, filled: np.ndarray, parts: Parts, texture: np.ndarray) -> Parts:
+        """Move single lines for as long as that gains."""
+        for _ in range(_POLISHES):
+            last = parts
+            for side in (0, 1):
+                parts = with_side(parts, side, self.sweep(filled, parts, side, texture)[0])
+            if all(map(np.array_equal, last, parts)):
+                break
+        return parts
+
+    @cached_property
+    def _is_free(self) -> np.ndarray:
+        return np.array([1.0, 1, self.has_offsets, self.has_offsets, 1])
+
+    @cached_property
+    def _jitter(self) -> np.ndarray:
+        return np.random.default_rng(0).standard_normal(self.values.shape)
+
+    @cached_property
+    def _log_counts(self) -> list[np.ndarray]:
+        return [
+            np.array([0.0, *map(prior.log_count_term, range(1, prior.max_clusters + 1))])
+            for prior in self.priors
+        ]
+
+    def _first_fill(self, parts: Parts) -> np.ndarray:
+        if not self.has_gaps:
+            return self.values
+        return self.given_gaps(parts, np.array([1e-3, 1e3, 0.3, 0.3, 1]) * self._is_free)[2]
+
+    def _guess(self, sums: np.ndarray) -> np.ndarray:
+        terms = block_terms(sums, np.array([1, 1e12, 1, 1, 1]) * self._is_free)
+        variance = terms[:, 1].sum() / terms[:, 0].sum() + self.floor
+        slab = np.mean((sums[:, 2] / terms[:, 0]) ** 2) / variance
+        return np.log([variance, 1 + slab, 0.3, 0.3, 8])
+
+    def _peak(self, sums: np.ndarray, logs: np.ndarray) -> tuple[np.ndarray, float, bool]:
+        """Return the mode by Newton's method, the log volume around it, and whether it settled."""
+        axes = np.eye(len(logs))[self._is_free > 0]
+        size, pairs = len(axes), np.array(list(combinations(range(len(axes)), 2))).T
+        probes = _WIDTH * np.vstack([0 * logs, axes, -axes, axes[pairs[0]] + axes[pairs[1]]])
+        for steps_left in range(_NEWTON_STEPS, -1, -1):
+            heights = self.log_posteriors(sums, logs + probes)
+            up, down, both = np.split(heights[1:] - heights[0], [size, 2 * size])
+            hessian = np.diag(up + down)
+            hessian[*pairs[::-1]] = both - up[pairs[0]] - up[pairs[1]]
+            curvatures, basis = np.linalg.eigh(hessian / _WIDTH**2)
+            curvatures = np.abs(curvatures).clip(_LEAST_CURVATURE)
+            step = basis @ ((up - down) / (2 * _WIDTH) @ basis / curvatures)
+            tried = logs + _STRIDES[:, None] * step @ axes / max(1, np.abs(step).max() / 2)
+            gains = self.log_posteriors(sums, tried) - heights[0]
+            if gains.max() < _SETTLED_NATS or not steps_left:
+                break
+            logs = tried[gains.argmax()]
+        return logs, np.log(2 * np.pi / curvatures).sum() / 2, steps_left > 0
+
+
+def with_side(parts: Parts, side: int, labels: np.ndarray) -> Parts:
+    """Replace one side's labels, which are renumbered."""
+    return (parts[0], renumbered(labels)) if side else (renumbered(labels), parts[1])
+
+
+def level_posterior(sums: np.ndarray, texture: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the mean of each complete block's level, and its variance over the block's own."""
+    n, m, total = np.moveaxis(sums[..., :3], -1, 0)
+    inflation = 1 + m * texture[2] + n * texture[3]
+    variances = 1 / (n * m / inflation + 1 / texture[1])
+    return variances * total / inflation, variances
