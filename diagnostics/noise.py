@@ -19,7 +19,7 @@ _CLAIMS = {
     "variances": "Each piece has its own variance",
     "channel scales": "Each channel has its own scale",
     "own shapes": "Each cluster has its own shape",
-    "rough blocks": "Rows and columns have offsets within their blocks",
+    "rough blocks": "Rows and columns have offsets of their own",
     "rounding": "The values are rounded",
     "counts": "The values are counts",
     "zeros and ones": "The values are zeros and ones",

@@ -20,7 +20,7 @@ from .product_priors import (
     read_limits,
     read_matrix,
 )
-from .rough.choice import default_cost, rough_probability
+from .rough.choice import default_cost, weigh
 from .rough.variables import add_record, add_rough_blocks
 
 # A smaller matrix cannot tell offsets from noise.
@@ -54,12 +54,13 @@ def biclustering(
         do not become structure. ``"auto"`` weighs the two by their evidence.
     blocks : {"auto", "flat", "rough"}
         ``"flat"`` is the paper's. A ``"rough"`` block has its own variance, and an offset for each
-        of its rows and columns. The default weighs the two, given 200 values and 5 lines on each
-        side. It keeps to flat blocks if ``likelihood``, ``product``, ``ratio``, ``slab_variance``
-        or ``partition_prior`` is set to another value than its default.
+        of its rows and columns. Whole rows and columns are shifted too. The default weighs the two,
+        given 200 values and 5 lines on each side. It keeps to flat blocks if ``likelihood``,
+        ``product``, ``ratio``, ``slab_variance`` or ``partition_prior`` is not at its default.
     cluster_cost : float, optional
         Asks for rough blocks, and sets how many nats of evidence each further cluster must bring.
-        Lower values give finer clusters. The default is a fifth of the rows plus the columns.
+        Lower values give finer clusters. The default is a fifth of the rows plus the columns,
+        or 0 if the data show no offsets within the blocks.
     product : {"kronecker", "cartesian"}
         The Kronecker prior ties every block's level to every other. The Cartesian prior ties
         those in one row or one column of blocks, and so favours additive patterns.
@@ -111,10 +112,9 @@ def biclustering(
     require_values_at_free_levels(values, rows, columns)
     pairs = zip(values.shape, read_limits(max_clusters), strict=True)
     priors = [read_cluster_prior(*pair, DEFAULT_MAX_CLUSTERS, partition_prior) for pair in pairs]
-    cost = default_cost(values.shape)
     if cluster_cost is not None:
-        cost = check_positive("cluster_cost", cluster_cost, zero=True)
-    chance = _chance_of_rough(values, blocks, cluster_cost is not None, options)
+        cluster_cost = check_positive("cluster_cost", cluster_cost, zero=True)
+    chance, cost = _choose_blocks(values, blocks, cluster_cost, options)
     if chance is None or chance <= 0.5:
         model = product_model("biclustering", values, rows, columns, options)
     else:
@@ -127,10 +127,10 @@ def biclustering(
     return model
 
 
-def _chance_of_rough(
-    values: np.ndarray, blocks: str, has_cost: bool, options: ProductOptions
-) -> float | None:
-    """Return the probability that the blocks are rough, or None if they may not be."""
+def _choose_blocks(
+    values: np.ndarray, blocks: str, cost: float | None, options: ProductOptions
+) -> tuple[float | None, float]:
+    """Return the probability of rough blocks, or None if they are ruled out, and their cost."""
     of_flat_blocks = {
         "likelihood": check_likelihood(options.likelihood) != "auto",
         "product": check_choice("product", options.product, PRODUCTS) != "kronecker",
@@ -140,16 +140,17 @@ def _chance_of_rough(
         "blocks": check_choice("blocks", blocks, ("auto", "flat", "rough")) == "flat",
     }
     given = [name for name, is_given in of_flat_blocks.items() if is_given]
-    if blocks == "rough" or has_cost:
-        if given:
-            asked = "cluster_cost" if has_cost else 'blocks="rough"'
-            raise ValueError(
-                f"{asked} is for rough blocks, and this {given[0]} for flat ones. Leave one out."
-            )
-        return 1.0
+    if given and (blocks == "rough" or cost is not None):
+        asked = 'blocks="rough"' if cost is None else "cluster_cost"
+        raise ValueError(
+            f"{asked} is for rough blocks, and this {given[0]} for flat ones. Leave one out."
+        )
+    if cost is not None:
+        return 1.0, cost
     n_values = np.count_nonzero(~np.isnan(values))
     if given or min(values.shape) < _FEWEST_LINES_WEIGHED or n_values < _FEWEST_VALUES_WEIGHED:
-        return None
-    if options.noise_prior is None:
-        return rough_probability(values, noise_prior_in_matrix(values))
-    return rough_probability(values, check_positive_pair("noise_prior", options.noise_prior))
+        return 1.0 if blocks == "rough" else None, 0.0
+    noise = noise_prior_in_matrix(values) if options.noise_prior is None else options.noise_prior
+    chance, is_only_shifted = weigh(values, check_positive_pair("noise_prior", noise))
+    cost = 0.0 if is_only_shifted else default_cost(values.shape)
+    return 1.0 if blocks == "rough" else chance, cost

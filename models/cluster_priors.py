@@ -14,12 +14,11 @@ product_kind noise_covariance bartlett_diagonal bartlett_lower bartlett_entry ke
 rounding shape_choice shape_index shape_prior shape_prior_sum shape_freedoms shape_diagonal
 shape_lower skew_choice skew_index skew_prior skew_rates skew_pivots rough_probability
 weighed_checksum cluster_cost block_freedom block_variances freedom_shape freedom_rate level_centre
-variance_floor offset_centre offset_width"""
-_SIDE_NAMES = "labels kind edges edge piece design scale rate included cut_prior size offsets"
+variance_floor offset_centre offset_width shift_scale"""
+_SIDE_NAMES = """labels kind edges edge piece design scale rate included cut_prior size offsets
+offset_variance shifts shift_variance"""
 RESERVED = RESERVED_NAMES | {
     *_NAMES.split(),
-    "row_offset_variance",
-    "column_offset_variance",
     *(f"{side}_{name}" for side in ("row", "column") for name in _SIDE_NAMES.split()),
 }
 

@@ -3,6 +3,7 @@
 from typing import ClassVar
 
 import numpy as np
+import xarray as xr
 
 from .products import ProductView
 
@@ -10,10 +11,23 @@ _OFFSETS = ("row_offset_variance", "column_offset_variance")
 
 
 class RoughView(ProductView):
-    """The fitted values are the blocks' levels, so the residuals hold the offsets."""
+    """The best structure's fitted values are its levels, so its residuals hold the offsets."""
 
     judges_residuals = False
     remedies: ClassVar[dict[str, str]] = {"size": "Raise cluster_cost."}
+
+    def average_of_draws(self) -> xr.Dataset:
+        """Add the shifts and the offsets to the levels."""
+        mean, draws = super().average_of_draws()["fitted"], self.posterior
+        rows, columns, of_rows, of_columns, row_shifts, column_shifts = (
+            draws[f"{side}_{name}"].values
+            for name in ("labels", "offsets", "shifts")
+            for side in ("row", "column")
+        )
+        total = np.add.outer(row_shifts.sum(axis=(0, 1)), column_shifts.sum(axis=(0, 1)))
+        for at in np.ndindex(rows.shape[:2]):
+            total += of_rows[at][:, columns[at]] + of_columns[at][rows[at]]
+        return xr.Dataset({"fitted": mean + total / np.prod(rows.shape[:2])})
 
     def roughness(self) -> tuple[float, str]:
         """Return the standard deviation of a cell's two offsets, over that of its noise."""

@@ -6,19 +6,22 @@ from functools import cache
 
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
-from scipy.special import expit, logit, logsumexp
+from scipy.special import expit, logsumexp
 from threadpoolctl import threadpool_limits
 
 from ..cluster_noise import even_sample
 from ..graphs.cluster_prior import ClusterPrior, renumbered
 from .matrix import Parts, RoughMatrix, TexturePrior
+from .shifts import without_margins
 
-# As for heavy tails.
-_PRIOR_OF_DEPARTURE = 0.2
+#: The scale of the prior on the shifts' variance, as a share of the data's.
+SHIFT_SCALE = 1e-3
+# A departure must lead by this many nats, because a quick search can miss the simpler rival's best.
+_MARGIN = 10.0
 # A cluster costs this many nats for each row and each column, as the offsets that it brings do.
 _COST_PER_LINE = 0.2
 _COUNTS = (1, 2, 3, 4, 6, 9, 13, 20, 30)
-_MOST_LINES, _PATIENCE, _DECISIVE = 500, 2, 5.0
+_MOST_LINES, _PATIENCE = 500, 2
 # As shares of the variance: against rounding errors, and for values that all are the same.
 _LEAST_FLOOR, _FLOOR_OF_TIES = 1e-10, 0.05
 
@@ -38,14 +41,14 @@ def variance_floor(values: np.ndarray) -> float:
     return float(max(rounding, variance * max(_FLOOR_OF_TIES * tied**2, _LEAST_FLOOR)))
 
 
-def rough_probability(values: np.ndarray, noise_prior: tuple[float, float]) -> float:
-    """Return the probability that rows and columns have offsets within their blocks.
+def weigh(values: np.ndarray, noise_prior: tuple[float, float]) -> tuple[float, bool]:
+    """Return the probability that the blocks are not flat, and whether shifts explain all of it.
 
-    The flat rival keeps a variance for each block, so that outliers alone cannot defeat it.
-    Neither pays a cost for its clusters: that is a wish for a short answer, and no evidence.
+    The flat rival keeps a variance for each block, so that outliers alone cannot defeat it. No
+    rival pays a cost for its clusters: that is a wish for a short answer, and no evidence.
     """
     if np.nanmin(values) == np.nanmax(values):
-        return 0.0
+        return 0.0, True
     standard = values - np.nanmean(values)
     variance = np.nanvar(standard)
     standard /= np.sqrt(variance)
@@ -59,16 +62,43 @@ def rough_probability(values: np.ndarray, noise_prior: tuple[float, float]) -> f
         (rows, columns),
         TexturePrior(noise_prior[0], noise_prior[1] / variance),
         variance_floor(values) / variance,
+        SHIFT_SCALE,
     )
-    flat = replace(rough, has_offsets=False)
+    shifted = replace(rough, has_offsets=False)
+    flat = replace(shifted, shift_scale=0.0)
     with threadpool_limits(1, "blas"):
-        cuts = [_cuts(lines) for lines in _leading_components(np.nan_to_num(standard))]
-        height, parts = _climb(rough, cuts)
-        height += logit(_PRIOR_OF_DEPARTURE)
-        rival = _settle(flat, parts)[0]
-        if rival < height + _DECISIVE:
-            rival = max(rival, _climb(flat, cuts)[0])
-    return float(expit(height - rival))
+        interactions = without_margins(standard)
+        best, cuts = _climb(flat, _cuts(np.nan_to_num(standard))), _cuts(interactions)
+        height, parts = max(_settle(rough, best[1]), _climb(rough, cuts), key=_height)
+        of_flat = max(best, _settle(flat, parts), key=_height)
+        if flat.has_gaps and height > of_flat[0]:
+            of_flat = max(of_flat, _climb(flat, _cuts(flat.fit(of_flat[1]).filled)), key=_height)
+        to_beat = of_flat[0] + _additivity(flat, of_flat[1]) + _MARGIN
+        if height < to_beat - _MARGIN:
+            return float(expit(height - to_beat)), True
+        of_shifted = max(_settle(shifted, parts)[0], _climb(shifted, cuts)[0])
+    return float(expit(max(height, of_shifted) - to_beat)), of_shifted + _MARGIN > height
+
+
+def _height(settled: tuple[float, Parts]) -> float:
+    return settled[0]
+
+
+def _additivity(flat: RoughMatrix, parts: Parts) -> float:
+    """Return what the levels gain from a prior that knows of row and column effects.
+
+    Shifts have that knowledge, and would otherwise defeat a checkerboard that is additive.
+    """
+    fit = flat.fit(parts)
+    (height, width), levels = fit.levels.shape, fit.levels - fit.levels.mean()
+    if min(height, width) < 2:
+        return 0.0
+    squares = [width * np.sum(levels.mean(1) ** 2), height * np.sum(levels.mean(0) ** 2)]
+    squares.append(np.sum(without_margins(levels) ** 2))
+    counts = np.array([height - 1, width - 1, (height - 1) * (width - 1)])
+    noise = (fit.texture[0] + flat.floor) * np.mean(1 / np.outer(*map(np.bincount, parts)))
+    pooled = max(sum(squares) / counts.sum(), noise)
+    return float(counts @ np.log(pooled / (squares / counts).clip(noise)) / 2)
 
 
 def _leading_components(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -80,10 +110,13 @@ def _leading_components(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return left * sizes, right.T * sizes
 
 
-def _cuts(lines: np.ndarray) -> list[np.ndarray]:
-    tree = linkage(lines, "ward")
-    counts = sorted({min(count, len(lines)) for count in _COUNTS})
-    return [renumbered(fcluster(tree, count, "maxclust").astype(np.int64)) for count in counts]
+def _cuts(values: np.ndarray) -> list[list[np.ndarray]]:
+    """Return ever finer partitions of each side, by Ward's method."""
+    cuts = []
+    for lines in _leading_components(values):
+        tree, counts = linkage(lines, "ward"), sorted({min(n, len(lines)) for n in _COUNTS})
+        cuts.append([renumbered(fcluster(tree, n, "maxclust").astype(np.int64)) for n in counts])
+    return cuts
 
 
 def _climb(matrix: RoughMatrix, cuts: list[list[np.ndarray]]) -> tuple[float, Parts]:

@@ -17,13 +17,14 @@ from .kernels import (
     sweep_rows,
     terms_with_gaps,
 )
+from .shifts import estimate_shifts, line_contrasts
 
-#: The rows' labels and the columns'.
+#: The rows' labels and the columns', or another array for each side.
 Parts = tuple[np.ndarray, np.ndarray]
 
 _TURNED = [0, 1, 3, 2, 4]
-_POLISHES, _FILLS, _NEWTON_STEPS = 6, 2, 40
-_WIDTH, _SETTLED_NATS, _LEAST_CURVATURE = 1e-2, 1e-4, 1e-2
+_POLISHES, _ROUNDS, _NEWTON_STEPS = 6, 4, 40
+_WIDTH, _SETTLED_NATS, _LEAST_CURVATURE = 1e-2, 1e-3, 1e-2
 _STRIDES = 0.5 ** np.arange(-1, 7)
 
 
@@ -53,23 +54,40 @@ class TexturePrior(NamedTuple):
 
 
 class RoughFit(NamedTuple):
-    """One pair of partitions at its most probable texture. ``filled`` has no gaps."""
+    """One pair of partitions at its most probable texture.
+
+    ``filled`` has no gaps, and its ``shifts`` are taken out.
+    """
 
     log_evidence: float
     texture: np.ndarray
     levels: np.ndarray
+    shifts: Parts
     filled: np.ndarray
     converged: bool
 
 
+class Present(NamedTuple):
+    """What the present values say. ``filled`` has ``expected`` and fixed noise in the gaps."""
+
+    log_density: float
+    levels: np.ndarray
+    expected: np.ndarray
+    filled: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class RoughMatrix:
-    """Standardised values with NaN in the gaps. Each cell adds ``floor`` to its block's squares."""
+    """Standardised values with NaN in the gaps.
+
+    Each cell adds ``floor`` to its block's squares. A ``shift_scale`` of 0 means no shifts.
+    """
 
     values: np.ndarray
     priors: tuple[ClusterPrior, ClusterPrior]
     texture_prior: TexturePrior
     floor: float
+    shift_scale: float
     has_offsets: bool = True
 
     @cached_property
@@ -98,34 +116,45 @@ class RoughMatrix:
         return likelihoods + self.texture_prior.log_densities(logs) @ self._is_free
 
     def fit(self, parts: Parts) -> RoughFit:
-        """Integrate the texture out by Laplace's method.
+        """Integrate the shifts out by a variational bound, and the texture by Laplace's method.
 
-        With gaps, the peak and its width are those of a filled matrix, and its height is exact.
+        With gaps, the peak and its width are those of a filled matrix, and its height is not.
         """
-        filled = self._first_fill(parts)
-        sums = block_sums(filled, *parts).reshape(-1, 6)
-        logs, log_width, converged = self._peak(sums, self._guess(sums))
-        for _ in range(_FILLS * self.has_gaps):
-            filled = self.given_gaps(parts, np.exp(logs) * self._is_free)[2]
-            sums = block_sums(filled, *parts).reshape(-1, 6)
-            logs, log_width, converged = self._peak(sums, logs)
-        texture = np.exp(logs) * self._is_free
+        shifts, cost, logs = (np.zeros(len(parts[0])), np.zeros(len(parts[1]))), 0.0, None
+        texture, filled = np.array([1e-3, 1e3, 0.3, 0.3, 1]), self.values
+        for _ in range(_ROUNDS if self.has_gaps or self.shift_scale else 1):
+            if self.has_gaps:
+                filled = self.given_gaps(parts, texture, shifts).filled + np.add.outer(*shifts)
+            if self.has_gaps or logs is None:
+                plain = block_sums(filled, *parts)
+                contrasts = line_contrasts(filled, *parts), line_contrasts(filled.T, *parts[::-1])
+            if logs is None:
+                logs, sums = self._guess(plain.reshape(-1, 6)), plain
+                texture = np.exp(logs)
+            if self.shift_scale:
+                shifts, sums, cost = self._shifted(parts, contrasts, plain, sums, texture)
+            else:
+                sums = plain
+            logs, log_width, converged = self._peak(sums.reshape(-1, 6), logs)
+            texture = np.exp(logs) * self._is_free
+        assert logs is not None
+        height = self.log_posteriors(sums.reshape(-1, 6), logs[None])[0] + log_width - cost
+        levels, filled = level_posterior(sums, texture)[0], filled - np.add.outer(*shifts)
         if self.has_gaps:
-            height, levels, filled = self.given_gaps(parts, texture)
-        else:
-            height = log_likelihoods(sums, texture[None], self.floor)[0]
-            levels = level_posterior(sums, texture)[0].reshape(parts[0].max() + 1, -1)
-        height += self.texture_prior.log_densities(logs) @ self._is_free
-        return RoughFit(float(height + log_width), texture, levels, filled, converged)
+            present = self.given_gaps(parts, texture, shifts)
+            height += present.log_density - self.log_likelihood(filled, parts, texture)
+            levels, filled = present.levels, present.filled
+        return RoughFit(float(height), texture, levels, shifts, filled, converged)
 
-    def given_gaps(self, parts: Parts, texture: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-        """Return the log density of the present values, the levels, and a fill with fixed noise."""
+    def given_gaps(self, parts: Parts, texture: np.ndarray, shifts: Parts) -> Present:
+        """Condition on the values that are present, less their shifts."""
+        values = self.values - np.add.outer(*shifts)
         rows, columns = ([np.flatnonzero(p == k) for k in range(p.max() + 1)] for p in parts)
         levels, expected = np.empty((len(rows), len(columns))), np.empty(self.values.shape)
         terms = np.empty((*levels.shape, 3))
         for at in np.ndindex(levels.shape):
             cells = rows[at[0]][:, None], columns[at[1]]
-            block = self.values[cells]
+            block = values[cells]
             if len(block) >= block.shape[1]:
                 terms[at], levels[at], expected[cells] = terms_with_gaps(block, texture)
             else:
@@ -134,8 +163,8 @@ class RoughMatrix:
         sizes = np.outer(*map(np.bincount, parts)).astype(float)
         height = log_densities(terms.reshape(-1, 3), sizes.ravel(), texture, self.floor).sum()
         spreads = np.sqrt(np.divide(*self.variance_posterior(terms, sizes, texture)))
-        expected += spreads[np.ix_(*parts)] * self._jitter
-        return float(height), levels, np.where(self.gaps, expected, self.values)
+        filled = np.where(self.gaps, expected + spreads[np.ix_(*parts)] * self._jitter, values)
+        return Present(float(height), levels, expected, filled)
 
     def variance_posterior(
         self, terms: np.ndarray, sizes: np.ndarray, texture: np.ndarray
@@ -190,13 +219,29 @@ class RoughMatrix:
             for prior in self.priors
         ]
 
-    def _first_fill(self, parts: Parts) -> np.ndarray:
-        if not self.has_gaps:
-            return self.values
-        return self.given_gaps(parts, np.array([1e-3, 1e3, 0.3, 0.3, 1]) * self._is_free)[2]
+    def _shifted(
+        self,
+        parts: Parts,
+        contrasts: Parts,
+        plain: np.ndarray,
+        last: np.ndarray,
+        texture: np.ndarray,
+    ) -> tuple[Parts, np.ndarray, float]:
+        """Return the shifts, the blocks' expected sums without them, and their cost."""
+        n, m, scale = plain[..., 0], plain[..., 1], self.shift_scale
+        terms = block_terms(last.reshape(-1, 6), texture).reshape(*n.shape, 3)
+        variances = np.divide(*self.variance_posterior(terms, n * m, texture))
+        of_rows, of_columns = 1 / (texture[2] + 1 / m), 1 / (texture[3] + 1 / n)
+        rows = estimate_shifts(contrasts[0], parts[0], m, of_rows / variances, scale)
+        columns = estimate_shifts(contrasts[1], parts[1], n.T, (of_columns / variances).T, scale)
+        sums = plain.copy()
+        sums[..., 3] += rows.squares + columns.squares.T
+        sums[..., 4] += m * rows.squares
+        sums[..., 5] += n * columns.squares.T
+        return (rows.values, columns.values), sums, rows.cost + columns.cost
 
     def _guess(self, sums: np.ndarray) -> np.ndarray:
-        terms = block_terms(sums, np.array([1, 1e12, 1, 1, 1]) * self._is_free)
+        terms = block_terms(sums, np.array([1, 1e12, 1, 1, 1]))
         variance = terms[:, 1].sum() / terms[:, 0].sum() + self.floor
         slab = np.mean((sums[:, 2] / terms[:, 0]) ** 2) / variance
         return np.log([variance, 1 + slab, 0.3, 0.3, 8])

@@ -14,7 +14,7 @@ from ..graphs.products import SIDE_KINDS
 from ..laplacian_priors import add_slab_variance
 from ..product_priors import SIDE_NAMES
 from ..series_variables import checksum
-from .choice import variance_floor
+from .choice import SHIFT_SCALE, variance_floor
 from .matrix import TexturePrior
 
 
@@ -61,5 +61,11 @@ def add_rough_blocks(priors: list[ClusterPrior], cluster_cost: float) -> None:
     of_rows = add_offsets("row", spreads[rows], (dims[0], pieces[1]))
     of_columns = add_offsets("column", spreads[:, columns], (pieces[0], dims[1]))
     mean = (levels[rows] + of_rows)[:, columns] + of_columns[rows]
+    scale = pm.Data("shift_scale", SHIFT_SCALE * (np.nanvar(values - centre.get_value()) or 1.0))
+    shifts = []
+    for name, dim in zip(SIDE_NAMES, dims, strict=True):
+        variance = pm.InverseGamma(f"{name}_shift_variance", 0.5, scale / 2)
+        shifts.append(pm.Normal(f"{name}_shifts", 0, pt.sqrt(variance), dims=dim))
+    mean += shifts[0][:, None] + shifts[1]
     options = {"observed": model["y"], "dims": dims, "shape": model["y"].shape}
     NormalWithGaps("obs", mean, spreads[rows][:, columns], **options)

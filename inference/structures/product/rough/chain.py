@@ -23,14 +23,20 @@ class Effects(NamedTuple):
     row_offsets: np.ndarray
     column_offsets: np.ndarray
 
+    def turned(self) -> "Effects":
+        """Return the effects of the transposed matrix."""
+        return Effects(self.variances.T, self.levels.T, self.column_offsets.T, self.row_offsets.T)
+
 
 class RoughState(NamedTuple):
-    """A draw, with values for the gaps in ``filled``."""
+    """A draw, with values for the gaps in ``filled``, from which the ``shifts`` are taken out."""
 
     parts: Parts
     texture: np.ndarray
     effects: Effects
     filled: np.ndarray
+    shifts: Parts
+    shift_variances: list[float]
 
 
 def complete(
@@ -38,9 +44,10 @@ def complete(
     filled: np.ndarray,
     parts: Parts,
     texture: np.ndarray,
+    shifts: Parts,
     rng: np.random.Generator,
 ) -> RoughState:
-    """Draw the texture, then the effects, and then the gaps."""
+    """Draw the texture, the effects, the gaps and the shifts in turn."""
     sums = block_sums(filled, *parts)
     texture = _redraw_texture(matrix, sums.reshape(-1, 6), texture, rng)
     effects = draw_effects(matrix, filled, parts, sums, texture, rng)
@@ -50,12 +57,21 @@ def complete(
         offsets = effects.row_offsets[rows, block[1]] + effects.column_offsets[block[0], columns]
         spreads = np.sqrt(effects.variances[block])
         filled[rows, columns] = rng.normal(effects.levels[block] + offsets, spreads)
-    return RoughState(parts, texture, effects, filled)
+    drawn, variances = [], []
+    for side, last in enumerate(shifts):
+        variances.append((matrix.shift_scale + last @ last) / rng.chisquare(1 + len(last)))
+        own = parts[side], parts[1 - side]
+        change, effects = _redraw_shifts(
+            filled, own, effects, last, variances[-1], texture[1], texture[2 + side], rng
+        )
+        drawn.append(last + change)
+        filled, effects = (filled - change[:, None]).T, effects.turned()
+    return RoughState(parts, texture, effects, filled, (drawn[0], drawn[1]), variances)
 
 
 def sweep(matrix: RoughMatrix, state: RoughState, rng: np.random.Generator) -> RoughState:
     """Return the next state."""
-    parts, texture, _, filled = state
+    parts, texture, _, filled, shifts, _ = state
     for side, prior in enumerate(matrix.priors):
         parts = with_side(parts, side, matrix.sweep(filled, parts, side, texture, rng)[0])
 
@@ -67,7 +83,7 @@ def sweep(matrix: RoughMatrix, state: RoughState, rng: np.random.Generator) -> R
         proposers = [partial(split_or_merge, points=points, prior=prior, rng=rng)]
         labels = metropolis(parts[side], proposers * _SPLITS_AND_MERGES, log_posterior, rng)
         parts = with_side(parts, side, labels)
-    return complete(matrix, filled, parts, texture, rng)
+    return complete(matrix, filled, parts, texture, shifts, rng)
 
 
 def draw_effects(
@@ -97,6 +113,39 @@ def draw_effects(
     shifts = totals / m * (common - 1 / by_columns)
     of_columns += texture[3] * (down / by_columns[:, columns] + shifts[:, columns])
     return Effects(variances, levels, of_rows, of_columns)
+
+
+def _redraw_shifts(
+    filled: np.ndarray,
+    parts: Parts,
+    effects: Effects,
+    shifts: np.ndarray,
+    variance: float,
+    slab: float,
+    ratio: float,
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, Effects]:
+    """Draw the rows' shifts jointly with their offsets, whose variance ``ratio`` is given.
+
+    Then trade each cluster's shifts against its levels. Returns the change of the shifts.
+    """
+    (rows, columns), (variances, levels, _, of_columns) = parts, effects
+    widths = np.bincount(columns)
+    means = (filled - of_columns[rows]) @ np.eye(len(widths))[columns] / widths - levels[rows]
+    weights = 1 / (variances * (ratio + 1 / widths))[rows]
+    precisions = weights.sum(axis=1) + 1 / variance
+    pulls = (weights * means).sum(axis=1) - shifts / variance
+    change = rng.normal(pulls / precisions, precisions**-0.5)
+    shares = widths * ratio / (1 + widths * ratio)
+    spreads = np.sqrt(variances * shares / widths)[rows]
+    of_rows = rng.normal(shares * (means - change[:, None]), spreads)
+
+    precisions = np.bincount(rows) / variance + (1 / (slab * variances)).sum(axis=1)
+    pulls = (levels / (slab * variances)).sum(axis=1) - np.bincount(
+        rows, shifts + change
+    ) / variance
+    traded = rng.normal(pulls / precisions, precisions**-0.5)
+    return change + traded[rows], Effects(variances, levels - traded[:, None], of_rows, of_columns)
 
 
 def _redraw_texture(

@@ -3,14 +3,22 @@
 from dataclasses import replace
 from typing import Any
 
-from ....core.structure_fit import checked_path
+import numpy as np
+import xarray as xr
+
+from ....core.candidates import Candidate
+from ....core.structure_fit import Weighted, averaged, checked_path
+from ....noise.normal import Outcome
 from ..fitting import ProductFit
 from ..solver import Products
 from .reading import TEXTURE, read_rough
+from .solver import RoughProducts
+
+_MOST_AVERAGED = 8
 
 
 class RoughFitting(ProductFit):
-    """The fitted values are the blocks' levels. The offsets count as noise."""
+    """The best structure's fitted values are its levels. The average adds shifts and offsets."""
 
     is_approximate = True
 
@@ -19,6 +27,21 @@ class RoughFitting(ProductFit):
         structures = read_rough(self.reader)
         self.problem = structures.problem
         return replace(structures, refine=refine, spike_variances=checked_path(spike_variances))
+
+    def survey(self, outcome: Outcome, weighted: Weighted) -> dict[str, xr.Dataset]:
+        """Return ``average``, over the leading candidates."""
+        assert isinstance(self.structures, RoughProducts)
+        problem, matrix = self.problem, self.structures.matrix
+
+        def expected(candidate: Candidate) -> np.ndarray:
+            fit = matrix.fit(parts := problem.parts(candidate.labels))
+            within = matrix.given_gaps(parts, fit.texture, fit.shifts).expected
+            return within + np.add.outer(*fit.shifts)
+
+        leading = weighted[:_MOST_AVERAGED]
+        mean = averaged(leading, expected) / sum(weight for _, weight in leading)
+        fitted = self.reader.labelled(problem.centre + problem.scale * mean, self.reader.dims("y"))
+        return {"average": xr.Dataset({"fitted": fitted})}
 
     def columns(self, estimates: list[Any]) -> dict[str, Any]:
         """Add the rest of the texture."""

@@ -23,7 +23,8 @@ TEXTURE = (
 
 def read_rough(reader: ModelReader) -> RoughProducts:
     """Read the present data and hyperparameters."""
-    of_sides = [f"{side}_{name}" for side in SIDE_NAMES for name in ("labels", "offsets")]
+    names = "labels", "offsets", "shifts", "shift_variance"
+    of_sides = [f"{side}_{name}" for side in SIDE_NAMES for name in names]
     reader.require_unchanged([*TEXTURE, *of_sides, "levels", "block_variances"], ["sigma"])
     problem, cost = read_cells(reader, "kronecker", np.ones(1)), float(reader.data("cluster_cost"))
     if cost < 0:
@@ -43,5 +44,6 @@ def read_rough(reader: ModelReader) -> RoughProducts:
             *(float(reader.positive(name)) for name in TexturePrior._fields[4:]),
         ),
         float(reader.positive("variance_floor")) / problem.scale**2,
+        float(reader.positive("shift_scale")) / problem.scale**2,
     )
     return RoughProducts(replace(problem, centre=centre), matrix=matrix)

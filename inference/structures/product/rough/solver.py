@@ -1,11 +1,14 @@
 """Search among rough blocks, from the proposals of the paper's path."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from .....models.rough.matrix import RoughMatrix
+from .....models.rough.shifts import without_margins
 from ....core.candidates import Candidate, Candidates, Score
 from ....core.work import Work
 from ...clusters.moves import divide
@@ -38,8 +41,8 @@ class RoughProducts(Products):
     def starts(self, candidates: Candidates, work: Work) -> tuple[list[Candidate], int]:
         """Polish the best of the path, and divisions of the singular vectors' scores."""
         rough = [candidates.best.labels]
-        for count in _START_COUNTS:
-            pairs = zip(self.components, self.matrix.priors, strict=True)
+        for count, scores in product(_START_COUNTS, (self.components, self._interactions)):
+            pairs = zip(scores, self.matrix.priors, strict=True)
             parts = [divide(Points.unweighted(x), min(count, p.max_clusters)) for x, p in pairs]
             rough.append(np.concatenate(parts))
         starts = []
@@ -54,6 +57,11 @@ class RoughProducts(Products):
     def around(self, candidate: Candidate) -> Any:
         """Return the neighbourhood of a candidate."""
         matrix, parts = self.matrix, self.problem.parts(candidate.labels)
-        texture = candidate.score.estimates.texture
-        filled = matrix.given_gaps(parts, texture)[2] if matrix.has_gaps else matrix.values
-        return RoughMoves(matrix, filled, parts, texture, self.components)
+        fit = matrix.fit(parts)
+        return RoughMoves(matrix, fit.filled, parts, fit.texture, self._interactions)
+
+    @cached_property
+    def _interactions(self) -> tuple[np.ndarray, np.ndarray]:
+        """The components of what shifts cannot explain."""
+        values = without_margins(self.problem.values)
+        return Products(replace(self.problem, values=values)).components

@@ -38,7 +38,7 @@ class RoughStep(ModelStep):
         labels = self._starts.choose(np.concatenate(given), self._best, self.dispersed, self.rng)
         parts = self._problem.parts(labels)
         fit = self._matrix.fit(parts)
-        self._state = complete(self._matrix, fit.filled, parts, fit.texture, self.rng)
+        self._state = complete(self._matrix, fit.filled, parts, fit.texture, fit.shifts, self.rng)
 
     def draw(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Make one sweep."""
@@ -50,14 +50,16 @@ class RoughStep(ModelStep):
             "levels": self._problem.centre + scale * effects.levels,
             "row_offsets": scale * effects.row_offsets,
             "column_offsets": scale * effects.column_offsets,
-            "row_labels": parts[0],
-            "column_labels": parts[1],
         }
+        for side, name in enumerate(SIDE_NAMES):
+            values[f"{name}_labels"] = parts[side]
+            values[f"{name}_shifts"] = scale * self._state.shifts[side]
+            values[f"{name}_shift_variance"] = scale**2 * self._state.shift_variances[side]
         return values, {"log_prior": self._matrix.log_prior(parts)}
 
     def _padded(self) -> Effects:
         """Draw the effects of the clusters that are not in use from their prior."""
-        (rows, columns), texture, used, _ = self._state
+        (rows, columns), texture, used, *_ = self._state
         room = [prior.max_clusters for prior in self._matrix.priors]
         variances = texture[4] * texture[0]
         variances /= self.rng.chisquare(texture[4], room).clip(_LEAST_CHI_SQUARE)
