@@ -81,7 +81,7 @@ def test_what_has_no_meaning_is_refused(fits):
     with pytest.raises(ValueError, match='of="rows"'):
         diagnostics.coclustering(fits["biclustering"])
     with pytest.raises(ValueError, match="no group 'path'"):
-        diagnostics.plot_path(fits["product_graph"])
+        diagnostics.plot_path(sw.fit(sw.models.product_graph(TABLE, "clusters", None)))
     for name in ("clustering", "biclustering"):
         with pytest.raises(ValueError, match="neither predictors"):
             diagnostics.inclusion_probabilities(fits[name])

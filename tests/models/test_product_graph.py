@@ -110,4 +110,4 @@ def test_what_cannot_be_fitted_is_refused(rng):
     with pytest.raises(ValueError, match="the limit is 100,000"):
         ProductStep(model=sw.models.product_graph(np.eye(400), "star", "chain"))
     with pytest.raises(ValueError, match="need a path"):
-        sw.fit(sw.models.product_graph(np.eye(4), "chain", "chain"), refine=False)
+        sw.fit(sw.models.product_graph(np.eye(4), "chain", "clusters"), refine=False)

@@ -16,24 +16,28 @@ from ..clusters.fitting import warn_at_limit
 from .block_evidence import MAX_COUPLED_BLOCKS
 from .problem import ProductProblem
 from .reading import read_product
-from .solver import Products
+from .solver import MAX_PATH_NODES, Products
 
 
 class ProductFit(StructureFit):
-    """A structure for each side. Only a biclustering has a path."""
+    """A structure for each side."""
 
     structures: Products
 
     def read(self, *, refine: bool = True, spike_variances: Any = None) -> Products:
         """Read the model, and the options of the path."""
         self.problem = read_product(self.reader)
-        if not self.problem.is_biclustering:
-            self.path_parameter = None
-        if not (self.path_parameter or (refine and spike_variances is None)):
+        ceiling = np.inf if self.problem.is_biclustering else self.problem.slab.ceiling
+        path = checked_path(spike_variances, ceiling)
+        products = Products(self.problem, refine=refine, spike_variances=path)
+        if products.wants_path and not products.has_path:
             raise ValueError(
-                "refine and spike_variances need a path, which only a biclustering has."
+                "refine and spike_variances need a path. There is none with a side of more than "
+                f'{MAX_PATH_NODES:,} nodes, nor with "clusters" outside a biclustering.'
             )
-        return Products(self.problem, refine=refine, spike_variances=checked_path(spike_variances))
+        if not products.has_path:
+            self.path_parameter = None
+        return products
 
     def label_structure(self, best: Candidate) -> xr.Dataset:
         """Label each side's nodes with their pieces."""

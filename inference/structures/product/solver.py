@@ -19,6 +19,7 @@ from ..clusters.moves import divide
 from ..clusters.points import Points
 from .block_evidence import is_affordable, is_checkerboard, is_separable, score_blocks
 from .checkerboard_evidence import BlockEstimates
+from .em import follow_product_path
 from .moves import ProductMoves
 from .problem import ProductProblem
 from .side_moves import SideMoves, side_moves
@@ -26,6 +27,8 @@ from .side_moves import SideMoves, side_moves
 _PATH_RATIOS = (0.2, 1.0, 5.0)
 # The path runs on a sample of the lines. The search that follows uses them all.
 _PATH_LINES, _PATH_CENTRES = 120, 12
+MAX_PATH_NODES = 3_000
+_PATH_ENTRIES, _PATH_BLOCKS = 20_000, 200
 _SWEEPS = 6
 _PATIENCE = 4
 _MOST_COMPONENTS = 30
@@ -51,12 +54,42 @@ class Products(Structures):
         return score_blocks(self.problem, labels)
 
     def path(self, work: Work) -> Iterable[PathPoint]:
-        """Follow a biclustering's EM for several ratios c."""
-        return _paths(self, self.spike_variances, work) if self.problem.is_biclustering else []
+        """Follow a biclustering's EM for several ratios c, or that of the whole product."""
+        if self.problem.is_biclustering:
+            return _paths(self, self.spike_variances, work)
+        if not self.has_path:
+            return []
+        points = follow_product_path(self.problem, self.spike_variances, work)
+        return [point for point in points if self._is_worth_scoring(point.labels)]
+
+    @property
+    def wants_path(self) -> bool:
+        """Whether the user has asked for the path."""
+        return not self.refine or self.spike_variances is not None
+
+    @property
+    def has_path(self) -> bool:
+        """Whether a path is followed. Unasked, it is left out where it would take long."""
+        sides = [factor.side for factor in self.problem.factors]
+        if any(side.kind == "clusters" for side in sides):
+            return self.problem.is_biclustering
+        if max(side.n_nodes for side in sides) > MAX_PATH_NODES:
+            return False
+        entries = np.prod([side.n_nodes + side.graph.n_edges for side in sides])
+        return self.wants_path or max(entries, self.problem.values.size) <= _PATH_ENTRIES
+
+    def _is_worth_scoring(self, labels: np.ndarray) -> bool:
+        if self.wants_path:
+            return self.allows(labels)
+        counts = self.problem.shape_of(labels)
+        is_cheap = is_separable(self.problem) or counts[0] * counts[1] <= _PATH_BLOCKS
+        return is_cheap and is_affordable(self.problem, counts)
 
     def starts(self, candidates: Candidates, work: Work) -> tuple[list[Candidate], int]:
         """Climb from the singular vectors, and start from that summit and its rivals."""
         problem, starts, uncut = self.problem, [candidates.best], self.problem.parts(self.nothing)
+        if not problem.is_biclustering:
+            starts.insert(0, candidates.visit(self.nothing, "no structure"))
         for rank in (None, 1)[: 1 + (self.components[0].shape[1] > 1)]:
             work.report("Starting from singular vectors")
             rough = [self.blind_moves(side, uncut[side], rank).rough() for side in (0, 1)]
