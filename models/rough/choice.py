@@ -17,7 +17,7 @@ from .shifts import without_margins
 #: The scale of the prior on the shifts' variance, as a share of the data's.
 SHIFT_SCALE = 1e-3
 # A departure must lead by this many nats, because a quick search can miss the simpler rival's best.
-_MARGIN = 10.0
+_MARGIN = 20.0
 # A cluster costs this many nats for each row and each column, as the offsets that it brings do.
 _COST_PER_LINE = 0.2
 _COUNTS = (1, 2, 3, 4, 6, 9, 13, 20, 30)

@@ -23,7 +23,9 @@ from .shifts import estimate_shifts, line_contrasts
 Parts = tuple[np.ndarray, np.ndarray]
 
 _TURNED = [0, 1, 3, 2, 4]
-_POLISHES, _ROUNDS, _NEWTON_STEPS = 6, 4, 40
+_POLISHES, _FILLS, _MOST_ROUNDS, _NEWTON_STEPS = 6, 3, 100, 40
+# EM on the shifts ends once a round gains fewer nats than this.
+_GAIN = 0.1
 _WIDTH, _SETTLED_NATS, _LEAST_CURVATURE = 1e-2, 1e-3, 1e-2
 _STRIDES = 0.5 ** np.arange(-1, 7)
 
@@ -120,25 +122,30 @@ class RoughMatrix:
 
         With gaps, the peak and its width are those of a filled matrix, and its height is not.
         """
-        shifts, cost, logs = (np.zeros(len(parts[0])), np.zeros(len(parts[1]))), 0.0, None
-        texture, filled = np.array([1e-3, 1e3, 0.3, 0.3, 1]), self.values
-        for _ in range(_ROUNDS if self.has_gaps or self.shift_scale else 1):
-            if self.has_gaps:
-                filled = self.given_gaps(parts, texture, shifts).filled + np.add.outer(*shifts)
-            if self.has_gaps or logs is None:
+        shifts, cost = (np.zeros(len(parts[0])), np.zeros(len(parts[1]))), 0.0
+        texture, filled, height = np.array([1e-3, 1e3, 0.3, 0.3, 1]), self.values, -np.inf
+        for count in range(_MOST_ROUNDS):
+            if is_new := count < (_FILLS if self.has_gaps else 1):
+                if self.has_gaps:
+                    filled = self.given_gaps(parts, texture, shifts).filled + np.add.outer(*shifts)
                 plain = block_sums(filled, *parts)
                 contrasts = line_contrasts(filled, *parts), line_contrasts(filled.T, *parts[::-1])
-            if logs is None:
-                logs, sums = self._guess(plain.reshape(-1, 6)), plain
-                texture = np.exp(logs)
-            if self.shift_scale:
-                shifts, sums, cost = self._shifted(parts, contrasts, plain, sums, texture)
-            else:
+            if not (count and self.shift_scale):
                 sums = plain
+            if not count:
+                texture = np.exp(logs := self._guess(plain.reshape(-1, 6)))
+            if self.shift_scale:
+                shifts, sums, cost = self._shifted(
+                    parts, contrasts, plain, sums, texture, not count
+                )
             logs, log_width, converged = self._peak(sums.reshape(-1, 6), logs)
-            texture = np.exp(logs) * self._is_free
-        assert logs is not None
-        height = self.log_posteriors(sums.reshape(-1, 6), logs[None])[0] + log_width - cost
+            texture, last = np.exp(logs) * self._is_free, height
+            height = self.log_posteriors(sums.reshape(-1, 6), logs[None])[0] - cost
+            if not (self.shift_scale or self.has_gaps) or (not is_new and height < last + _GAIN):
+                break
+        else:
+            converged = False
+        height += log_width
         levels, filled = level_posterior(sums, texture)[0], filled - np.add.outer(*shifts)
         if self.has_gaps:
             present = self.given_gaps(parts, texture, shifts)
@@ -226,10 +233,13 @@ class RoughMatrix:
         plain: np.ndarray,
         last: np.ndarray,
         texture: np.ndarray,
+        is_first: bool,
     ) -> tuple[Parts, np.ndarray, float]:
         """Return the shifts, the blocks' expected sums without them, and their cost."""
         n, m, scale = plain[..., 0], plain[..., 1], self.shift_scale
-        terms = block_terms(last.reshape(-1, 6), texture).reshape(*n.shape, 3)
+        # At first the shifts are still in the sums, and must not count as noise.
+        wide = texture * np.where(is_first, [1, 1, 1e6, 1e6, 1], 1)
+        terms = block_terms(last.reshape(-1, 6), wide).reshape(*n.shape, 3)
         variances = np.divide(*self.variance_posterior(terms, n * m, texture))
         of_rows, of_columns = 1 / (texture[2] + 1 / m), 1 / (texture[3] + 1 / n)
         rows = estimate_shifts(contrasts[0], parts[0], m, of_rows / variances, scale)
@@ -241,8 +251,9 @@ class RoughMatrix:
         return (rows.values, columns.values), sums, rows.cost + columns.cost
 
     def _guess(self, sums: np.ndarray) -> np.ndarray:
-        terms = block_terms(sums, np.array([1, 1e12, 1, 1, 1]))
-        variance = terms[:, 1].sum() / terms[:, 0].sum() + self.floor
+        terms = block_terms(sums, np.array([1, 1e12, 1e6, 1e6, 1]))
+        freedom = (sums[:, 0] - 1) @ (sums[:, 1] - 1)
+        variance = (terms[:, 1].sum() / freedom if freedom else 0.1) + self.floor
         slab = np.mean((sums[:, 2] / terms[:, 0]) ** 2) / variance
         return np.log([variance, 1 + slab, 0.3, 0.3, 8])
 

@@ -20,6 +20,7 @@ def matrix_file(tmp_path, monkeypatch, rng):
     [
         ("clustering y.csv --column X --noise spherical", "labels"),
         ("biclustering y.csv --product cartesian --max-clusters 5 --max-clusters 3", "row_labels"),
+        ("biclustering y.csv --blocks rough --cluster-cost 1", "row_labels"),
         ("product-graph y.csv --row-graph chain --column-graph edges.csv", "row_labels"),
         ("product-graph y.csv --row-graph clusters --column-graph none", "row_labels"),
     ],

@@ -67,6 +67,15 @@ def test_base_graphs_and_lung():
     assert tables("lung")[0]["samples astray"].max() <= 3
 
 
+def test_real_blocks():
+    fits, draws = tables("real-blocks")
+    for table in (fits, draws):
+        lung = table.loc[["lung, 100 genes", "lung, 500 genes"]]
+        assert lung["ARI"].min() >= 0.65
+        assert lung[["sample clusters", "column clusters"]].max(axis=None) < 30
+    assert fits["ARI"].mean() > fits["flat blocks' ARI"].mean()
+
+
 def test_checkerboards():
     table, gaps = tables("checkerboards")
     default = table.loc["default"]
