@@ -110,6 +110,11 @@ def test_heavy_tails_of_format_1_open_whole(kind):
         ("departures", "change at 70", ["slope"]),
         ("bernoulli", "b", []),
         ("edges", "2 communities (nodes: 40, 40)", []),
+        (
+            "rough",
+            "2 row clusters (sizes: 10, 10) × 2 column clusters (sizes: 8, 8)",
+            ["rough blocks"],
+        ),
         ("shapes", "2 clusters (rows: 40, 40)", ["own shapes"]),
         ("terms", "change at 6", []),
     ],

@@ -131,7 +131,7 @@ def terms_with_gaps(block: np.ndarray, texture: np.ndarray) -> tuple[np.ndarray,
             totals[row] -= design[row, one] * pulls[one]
         for column in range(m):
             expected[row, column] = pulls[m] + pulls[column] + shares[row] * totals[row]
-    return terms, pulls[m], expected
+    return terms, float(pulls[m]), expected
 
 
 @kernel

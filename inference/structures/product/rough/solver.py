@@ -34,7 +34,7 @@ class RoughProducts(Products):
         problem, parts = self.problem, self.problem.parts(labels)
         fit = self.matrix.fit(parts)
         log_evidence = fit.log_evidence - problem.moments.n_values * np.log(problem.scale)
-        estimates = BlockEstimates(fit.levels, *fit.texture[:2], texture=fit.texture)
+        estimates = BlockEstimates(fit.levels, fit.texture[0], fit.texture[1], texture=fit.texture)
         log_prior = self.matrix.log_prior(parts)
         return Score(float(log_evidence), log_prior, fit.levels.size, estimates, fit.converged)
 
