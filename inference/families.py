@@ -28,7 +28,7 @@ from .structures.graph.step import GraphStep
 from .structures.monotone.fitting import IsotonicFit
 from .structures.monotone.step import IsotonicStep
 from .structures.product.fitting import ProductFit
-from .structures.product.rough.fitting import RoughFitting
+from .structures.product.rough.fitting import fit_rough
 from .structures.product.rough.step import RoughStep
 from .structures.product.step import ProductStep
 from .structures.series.fitting import fit_series
@@ -58,7 +58,7 @@ FAMILIES = {
     "disjunct_regression/linked": Family(partial(fit_linked, Subsets), LinkedSubsetStep),
     "clustering": Family(ClusteringFit.run, ClusteringStep),
     "biclustering": Family(ProductFit.run, ProductStep),
-    "biclustering/rough": Family(RoughFitting.run, RoughStep),
+    "biclustering/rough": Family(fit_rough, RoughStep),
     "convex_biclustering": Family(fit_convex, FusionStep),
     "product_graph": Family(ProductFit.run, ProductStep),
     "variable_clustering": Family(fit_variable_clustering, VariableClusteringStep),

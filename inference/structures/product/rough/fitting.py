@@ -7,8 +7,10 @@ import numpy as np
 import xarray as xr
 
 from ....core.candidates import Candidate
+from ....core.model_reader import ModelReader
 from ....core.structure_fit import Weighted, averaged, checked_path
-from ....noise.normal import Outcome
+from ....core.work import Work
+from ....noise.normal import Noise, Outcome
 from ..fitting import ProductFit
 from ..solver import Products
 from .reading import TEXTURE, read_rough
@@ -49,3 +51,9 @@ class RoughFitting(ProductFit):
             name: ("candidate", [each.texture[at] for each in estimates])
             for at, name in enumerate(TEXTURE[2:], start=2)
         }
+
+
+def fit_rough(reader: ModelReader, work: Work, **options: Any) -> dict[str, xr.Dataset]:
+    """Return the groups of the result. Rough blocks have their own noise, and take no weights."""
+    fitting, noise = RoughFitting(reader, **options), Noise()
+    return fitting.groups(fitting.solve(noise, work), noise, work)
