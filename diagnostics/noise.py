@@ -23,6 +23,7 @@ _CLAIMS = {
     "factors": "Each group has a factor, and the factors may be correlated",
     "misfit": "That holds only roughly",
     "independent groups": "The groups are independent, with a wider prior",
+    "rough blocks": "Rows and columns have offsets of their own",
     "rounding": "The values are rounded",
     "counts": "The values are counts",
     "zeros and ones": "The values are zeros and ones",

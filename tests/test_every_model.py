@@ -111,6 +111,11 @@ def test_heavy_tails_of_format_1_open_whole(kind):
         ("bernoulli", "b", []),
         ("edges", "2 communities (nodes: 40, 40)", []),
         ("rivals", "a, b, c | d, e, f", ["factors"]),
+        (
+            "rough",
+            "2 row clusters (sizes: 10, 10) × 2 column clusters (sizes: 8, 8)",
+            ["rough blocks"],
+        ),
         ("shapes", "2 clusters (rows: 40, 40)", ["own shapes"]),
         ("shaded", "2 regions (pixels: 288, 288)", ["shading", "tolerance"]),
         ("terms", "change at 6", []),

@@ -16,6 +16,7 @@ from .linked import LinkedDisjunctView, LinkedNetworkView, LinkedRegressionView
 from .products import ProductView
 from .regression import RegressionView
 from .rival_forms import RivalFormsView
+from .rough import RoughView
 from .series import SeriesView
 from .shaded import ShadedImageView
 from .spiked import SpikedView
@@ -37,6 +38,7 @@ _VIEWS: dict[str, type[View]] = {
     "disjunct_regression/linked": LinkedDisjunctView,
     "clustering": ClusterView,
     "biclustering": ProductView,
+    "biclustering/rough": RoughView,
     "convex_biclustering": ConvexView,
     "product_graph": ProductView,
     "variable_clustering": VariableGroupsView,

@@ -24,11 +24,15 @@ _WARY_ODDS_OF_ONE = 4.0
 
 @dataclass(frozen=True)
 class ClusterPrior:
-    """One of the priors above. It sums to 1 over the partitions of ``n_items``."""
+    """One of the priors above. It sums to 1 over the partitions of ``n_items``.
+
+    Under ``"mixture"``, each further centre is less probable by another ``cost`` nats.
+    """
 
     n_items: int
     max_clusters: int
     kind: str = "mixture"
+    cost: float = 0.0
 
     @property
     def size_weight(self) -> float:
@@ -38,6 +42,10 @@ class ClusterPrior:
     def log_probability(self, sizes: np.ndarray) -> float:
         """Return the log probability of one partition into clusters of these sizes."""
         return _log_count_term(self, len(sizes)) + self.size_weight * gammaln(sizes + 1).sum()
+
+    def log_count_term(self, n_clusters: int) -> float:
+        """Return the part of the log probability that depends only on the number of clusters."""
+        return _log_count_term(self, n_clusters)
 
     def draw(self, generator: np.random.Generator) -> np.ndarray:
         """Draw a labelling."""
@@ -73,9 +81,9 @@ def centre_laplacian(sizes: np.ndarray) -> np.ndarray:
 
 
 def _log_chances_of_counts(prior: ClusterPrior) -> np.ndarray:
-    logs = -np.log(2) * np.arange(1, prior.max_clusters + 1)
+    logs = -(np.log(2) + prior.cost) * np.arange(prior.max_clusters)
     logs[0] += np.log(_WARY_ODDS_OF_ONE) * (prior.kind == "wary")
-    return logs - np.log(np.exp(logs).sum())
+    return logs - logsumexp(logs)
 
 
 @lru_cache(maxsize=4096)
