@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..kernels.choices import places_of
 from .group_moves import move_groups
 from .piece_moves import Arcs, LevelPrior, move_pieces
 from .subset_moves import EffectPrior, Quadratic, move_effects
@@ -125,7 +126,10 @@ class PiecesChain(TermChain):
         """Move the pieces."""
         prior = LevelPrior(spread, self._vague, *self._counts, self.reference.mean())
         # A large move passes over a piece. Short proposals need their share of them too.
-        share, chosen = max(100 / self.moves, 1 / (length + 1)), _choose(self._running, length, rng)
+        share, chosen = (
+            max(100 / self.moves, 1 / (length + 1)),
+            places_of(self._running, rng.random(length)),
+        )
         seed = rng.integers(2**32)
         return move_pieces(values, self._arcs, self._table, prior, chosen, share, seed)
 
@@ -189,13 +193,8 @@ class EffectsChain(TermChain):
             groups = [self._groups[each] for each in chosen]
             return move_groups(values, slopes, curvature, groups, spread, counts, rng)
         prior = EffectPrior(scales, self._is_free, self._delta, kept + self._is_free.sum(), cut)
-        chosen = _choose(self._running, length, rng)
+        chosen = places_of(self._running, rng.random(length))
         return move_effects(values, slopes, self._model, prior, chosen, rng.integers(2**32))
-
-
-def _choose(running: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Draw places, given the running total of their chances."""
-    return running.searchsorted(running[-1] * rng.random(count))
 
 
 def _differenced(gradient: Callable[..., np.ndarray], at: np.ndarray, nudge: float) -> np.ndarray:

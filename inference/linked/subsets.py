@@ -51,7 +51,8 @@ class Subsets(Problem):
         return EffectsChain(self.delta, self._counts, self._terms, self.fixed_scales)
 
     def linear(self, values: np.ndarray) -> np.ndarray:
-        present = np.flatnonzero(values) if np.mean(values != 0) < 0.25 else slice(None)
+        is_sparse = np.count_nonzero(values) < len(values) / 4
+        present = np.flatnonzero(values) if is_sparse else slice(None)
         return self.overall + values[present] @ self.rows[present]
 
     def rest(self, dispersion: float) -> Rest:
