@@ -4,11 +4,15 @@ import math
 from typing import Any
 
 import pymc as pm
+import pytensor
+from pytensor.compile.mode import Mode
+from pytensor.graph.traversal import ancestors
 
 from .diagnostics import check
 from .fitting import warn_of_gross
 from .inference.core.model_reader import ModelReader
 from .inference.families import FAMILIES
+from .models.distributions.kernel_op import KernelOp
 from .models.inputs.messages import warn
 from .models.inputs.options import check_count
 
@@ -51,7 +55,9 @@ def sample(
     'change at 1899'
     """
     reader = ModelReader(model)
+    flags = {}
     if "step" not in kwargs:
+        flags = _recording_flags(reader.model)
         thin = _thinning(reader, thin, draws, chains * (draws + tune))
         draws, tune = -(-draws // thin), -(-tune // thin)
         is_dispersed = kwargs.get("initvals") is None
@@ -59,15 +65,16 @@ def sample(
             model=reader.model, dispersed=is_dispersed, thin=thin
         )
     kwargs.setdefault("compute_convergence_checks", False)
-    result = pm.sample(
-        draws,
-        tune=tune,
-        chains=chains,
-        random_seed=random_seed,
-        progressbar=progressbar,
-        model=reader.model,
-        **kwargs,
-    )
+    with pytensor.config.change_flags(**flags):
+        result = pm.sample(
+            draws,
+            tune=tune,
+            chains=chains,
+            random_seed=random_seed,
+            progressbar=progressbar,
+            model=reader.model,
+            **kwargs,
+        )
     if not kwargs.get("return_inferencedata", True):
         return result
     try:
@@ -81,6 +88,14 @@ def sample(
         warn("\n".join(verdict.messages[: len(verdict.messages) - len(verdict.misfits)]))
     warn_of_gross(verdict.misfits)
     return result
+
+
+def _recording_flags(model: pm.Model) -> dict[str, Any]:
+    """PyTensor caches no graph that calls a kernel, and would compile it anew for each chain."""
+    recorded = set(ancestors(model.deterministics, model.basic_RVs)) - set(model.basic_RVs)
+    if any(each.owner and isinstance(each.owner.op, KernelOp) for each in recorded):
+        return {"mode": Mode(linker="py", optimizer="fast_compile")}
+    return {}
 
 
 def _thinning(reader: ModelReader, thin: int | None, draws: int, n_stored: int) -> int:

@@ -59,7 +59,10 @@ def toys() -> dict[str, list[Callable[[], pm.Model]]]:
             partial(models.change_points, counts, likelihood="negative_binomial"),
         ],
         "isotonic": [*_with_tails(models.isotonic, steps)],
-        "image-segments": [*_with_tails(models.image_segments, blocks)],
+        "image-segments": [
+            *_with_tails(models.image_segments, blocks),
+            partial(models.image_segments, blocks + np.arange(12), shading=True),
+        ],
         "graph-sparsity": [
             *_with_tails(partial(models.graph_sparsity, graph=grid), steps),
             partial(models.graph_sparsity, y, ring, X=X),
@@ -84,7 +87,10 @@ def toys() -> dict[str, list[Callable[[], pm.Model]]]:
         "product-graph": [
             partial(models.product_graph, blocks, rows, "clusters") for rows in ("chain", "star")
         ],
-        "variable-clustering": [partial(models.variable_clustering, factors)],
+        "variable-clustering": [
+            partial(models.variable_clustering, factors, likelihood=each)
+            for each in ("auto", "normal")
+        ],
         "spiked-laplacian": [partial(models.spiked_laplacian, each) for each in (weights, sparse)],
     }
 

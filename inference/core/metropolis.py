@@ -1,5 +1,6 @@
 """Metropolis-Hastings over labellings, and the proposal that splits one group or merges two."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from ..kernels.choices import accepts
 #: New labels and the log of the reverse move's chance over this one's, or None to stay.
 Proposal = tuple[np.ndarray, float] | None
 
-_PATIENCE, _LONGEST_WAIT = 50, 8
+_PATIENCE, _LONGEST_WAIT = 100, 8
 
 
 class Division(NamedTuple):
@@ -51,21 +52,24 @@ def propose_division(
     The first two items found the sides. ``deal(items, sides, is_split)`` returns the log chance of
     the other items' sides, and for a split first draws them in place.
     """
-    groups, is_split = np.flatnonzero(np.bincount(labels)), rng.random() < 0.5
+    groups, is_split = np.bincount(labels).nonzero()[0], rng.random() < 0.5
     if len(groups) == (most if is_split else 1):
         return None
-    chosen = rng.permutation(groups)[: 1 if is_split else 2]
-    members = [rng.permutation(np.flatnonzero(labels == group)) for group in chosen]
+    rng.shuffle(groups)
+    chosen = groups[: 1 if is_split else 2]
+    members = [(labels == group).nonzero()[0] for group in chosen]
+    for each in members:
+        rng.shuffle(each)
     items = np.concatenate([[each[0] for each in members], *(each[1:] for each in members)])
     if len(items) < 2:
         return None
-    items[2:] = rng.permutation(items[2:])
+    rng.shuffle(items[2:])
     sides = (labels[items] != chosen[0]).astype(np.int64)
     sides[1] = 1
     log_split = deal(items, sides, is_split)
-    fewer, sizes = len(groups) - (not is_split), np.bincount(sides)
-    log_split -= np.log(fewer * len(items) * (len(items) - 1.0))
-    log_merge = -np.log((fewer + 1.0) * fewer * sizes[0] * sizes[1])
+    fewer, sizes = len(groups) - (not is_split), np.bincount(sides).tolist()
+    log_split -= math.log(fewer * len(items) * (len(items) - 1))
+    log_merge = -math.log((fewer + 1) * fewer * sizes[0] * sizes[1])
     return Division(is_split, items, sides, (log_merge - log_split) * (1 if is_split else -1))
 
 

@@ -1,12 +1,13 @@
 """The clustering model as plain arrays, and the evidence of a partition (eq. 45, corrected)."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import linalg
 from scipy.special import multigammaln
 
+from ....models.compiled import kernel
 from ....models.graphs.cluster_prior import ClusterPrior, centre_laplacian
 from ....models.graphs.contraction import totals_by_label
 from ...core.candidates import Score
@@ -139,16 +140,12 @@ class Clusters:
 
     def log_likelihood(self, log_slab: np.ndarray) -> np.ndarray:
         """Return the log density of the data for each log v1."""
-        problem, signal = self.problem, np.exp(log_slab)[:, None] / self.ties
-        occam = problem.log_constant - len(problem.scales) * np.log1p(signal).sum(axis=1) / 2
-        kept = signal / (1 + signal)
+        problem, (kept, log_volumes) = self.problem, _kept_shares(log_slab, self.ties)
+        occam = problem.log_constant - len(problem.scales) / 2 * log_volumes
         if not problem.is_full:
             squares = (problem.total - kept @ self.contrasts**2).clip(0)
             return occam + problem.noise.log_integral(squares, problem.degrees_of_freedom)
-        # The determinant is the same in the span of the contrasts, which is often smaller.
-        explained = (self._spanned.T * kept[:, None]) @ self._spanned
-        log_determinant = np.linalg.slogdet(np.eye(self._spanned.shape[1]) - explained)[1]
-        return occam - problem.wishart_count * log_determinant / 2
+        return occam - problem.wishart_count / 2 * _log_unexplained(self._spanned, kept)
 
     def shares(self, slab_variance: float) -> np.ndarray:
         """Return, as a column, the share of each contrast that the posterior mean keeps."""
@@ -167,19 +164,56 @@ class Clusters:
 
     @cached_property
     def _spanned(self) -> np.ndarray:
+        """The determinant is the same in the span of the contrasts, which may be far smaller."""
         white = self.contrasts @ self.problem.whitener
-        return (
-            np.asarray(np.linalg.qr(white.T, mode="r")).T
-            if 0 < len(white) < white.shape[1]
-            else white
-        )
+        if 0 < 2 * len(white) < white.shape[1]:
+            return np.ascontiguousarray(np.asarray(np.linalg.qr(white.T, mode="r")).T)
+        return white
 
 
 def contrast_basis(sizes: np.ndarray, masses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the prior precision of each contrast of the centres, times v1, and the contrasts."""
-    roots = np.sqrt(masses.clip(_LEAST_MASS))
-    ties, vectors = np.linalg.eigh(centre_laplacian(sizes) / np.outer(roots, roots))
+    return _contrast_basis(tuple(sizes.tolist()), tuple(masses.tolist()))
+
+
+# A chain meets the same sizes again and again.
+@lru_cache(maxsize=1024)
+def _contrast_basis(
+    sizes: tuple[int, ...], masses: tuple[float, ...]
+) -> tuple[np.ndarray, np.ndarray]:
+    roots = np.sqrt(np.maximum(masses, _LEAST_MASS))
+    ties, vectors = np.linalg.eigh(centre_laplacian(np.array(sizes)) / np.outer(roots, roots))
     return ties[1:], vectors[:, 1:] / roots[:, None]
+
+
+@kernel(error_model="numpy")
+def _kept_shares(log_slab: np.ndarray, ties: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return, for each log v1, each contrast's share and the log of the prior's excess volume."""
+    kept, log_volumes = np.empty((len(log_slab), len(ties))), np.zeros(len(log_slab))
+    for point in range(len(log_slab)):
+        for contrast in range(len(ties)):
+            signal = np.exp(log_slab[point]) / ties[contrast]
+            kept[point, contrast] = signal / (1 + signal)
+            log_volumes[point] += np.log1p(signal)
+    return kept, log_volumes
+
+
+@kernel(error_model="numpy")
+def _log_unexplained(white: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """Return log |I - W′ diag(k) W| for each row k of ``kept``, by elimination."""
+    size = white.shape[1] if len(white) else 0
+    left, logs = np.empty((size, size)), np.zeros(len(kept))
+    for point in range(len(kept)):
+        for row in range(size):
+            for column in range(row + 1):
+                entry = 1.0 if row == column else 0.0
+                for contrast in range(len(white)):
+                    entry -= kept[point, contrast] * white[contrast, row] * white[contrast, column]
+                for earlier in range(column):
+                    entry -= left[row, earlier] * left[column, earlier] / left[earlier, earlier]
+                left[row, column] = entry
+            logs[point] += np.log(abs(left[row, row]))
+    return logs
 
 
 def _whitener(scatter: np.ndarray) -> np.ndarray:

@@ -1,7 +1,6 @@
 """Metropolis-Hastings proposals for a partition into clusters."""
 
 import numpy as np
-from scipy.special import log_softmax
 
 from ....models.compiled import kernel
 from ....models.graphs.cluster_prior import ClusterPrior, renumbered
@@ -38,7 +37,8 @@ def isolate_or_rejoin(
     A split all but never leaves an outlier alone. ``appeal`` is each item's chance to be picked,
     and must not depend on the labels.
     """
-    item, sizes = rng.choice(len(labels), p=appeal), np.bincount(labels)
+    running, sizes = appeal.cumsum(), np.bincount(labels)
+    item = running.searchsorted(rng.random() * running[-1])
     own, changed = labels[item], labels.copy()
     is_alone = sizes[own] == 1
     if len(sizes) == (1 if is_alone else most):
@@ -47,7 +47,8 @@ def isolate_or_rejoin(
     sizes[own] -= 1
     homes = np.flatnonzero(sizes)
     costs = points.take(np.array([item])).costs(points.centres(changed)[0][homes])[0]
-    log_chances = log_softmax(np.log(sizes[homes]) - costs)
+    log_chances = np.log(sizes[homes]) - costs
+    log_chances -= np.logaddexp.reduce(log_chances)
     home = rng.choice(len(homes), p=np.exp(log_chances)) if is_alone else own
     changed[item] = homes[home] if is_alone else len(sizes)
     return renumbered(changed), float(log_chances[home]) * (-1 if is_alone else 1)
@@ -74,7 +75,7 @@ def relabel(
     sizes, order = np.bincount(labels), rng.permutation(len(labels))
     log_weights = prior.size_weight * np.log(rng.gamma(sizes + 1.0))
     drawn = (log_weights - costs + rng.gumbel(size=costs.shape)).argmax(axis=1)
-    stays = rng.random(len(labels)) > rng.choice([0.2, 1.0, 1.0])
+    stays = rng.random(len(labels)) > (0.2, 1.0, 1.0)[rng.integers(3)]
     stays[order[np.unique(labels[order], return_index=True)[1]]] = True
     changed = np.where(stays, labels, drawn)
     return changed, float(np.log(sizes / np.bincount(changed)).sum())

@@ -16,7 +16,7 @@ def common_variables(problem: RowProblem, sums: np.ndarray, root: np.ndarray) ->
     if not problem.is_full:
         return {"noise_variance": (root.ravel() * problem.scales[: len(root)]) ** 2}
     factor = linalg.solve_triangular(root, np.diag(sums**0.5), lower=True)
-    below = factor[np.tril_indices(len(factor), -1)]
+    below = factor[np.tri(len(factor), k=-1, dtype=bool)]
     return {"bartlett_diagonal": np.diag(factor) ** 2, "bartlett_lower": below}
 
 
@@ -33,5 +33,5 @@ def shape_variables(
         "shape_index": shape,
         "skew_index": state.choices.skews if state else np.full(size, STRAIGHT),
         "shape_diagonal": factors.diagonal(0, 1, 2) ** 2,
-        "shape_lower": factors[:, *np.tril_indices(size, -1)],
+        "shape_lower": factors[:, np.tri(size, k=-1, dtype=bool)],
     }
