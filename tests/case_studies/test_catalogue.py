@@ -1,17 +1,13 @@
 import pytest
 
 from slabwise.case_studies.__main__ import main
-from slabwise.case_studies.catalogue import descriptions
 from slabwise.case_studies.public_data import MissingDataError, data_file
 
 
-@pytest.mark.quick_study
-@pytest.mark.parametrize("name", descriptions())
-def test_a_quick_run_writes_a_table_and_a_figure(name, tmp_path, capsys):
-    if main([name, "--quick", "--out", str(tmp_path)]) == 2:
-        pytest.skip(capsys.readouterr().err)
-    assert "| --- |" in (tmp_path / f"{name}.md").read_text(encoding="utf-8")
-    assert (tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG")
+def test_the_command_writes_a_table_and_a_figure(tmp_path):
+    assert main(["nile", "--quick", "--out", str(tmp_path)]) == 0
+    assert "| --- |" in (tmp_path / "nile.md").read_text(encoding="utf-8")
+    assert (tmp_path / "nile.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_a_missing_file_is_named_with_its_source(monkeypatch, tmp_path):

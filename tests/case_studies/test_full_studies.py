@@ -1,6 +1,7 @@
-"""The accuracy that the full case studies must keep."""
+"""The accuracy that the full case studies must keep. Each run rewrites its page of the manual."""
 
 from functools import cache
+from pathlib import Path
 
 import pytest
 
@@ -9,6 +10,7 @@ from slabwise.case_studies.public_data import MissingDataError
 from slabwise.case_studies.study import Run
 
 pytestmark = pytest.mark.study
+PAGES = Path(__file__).parents[2] / "docs" / "studies"
 
 
 def known_miss(value, reason):
@@ -18,9 +20,11 @@ def known_miss(value, reason):
 @cache
 def tables(name):
     try:
-        return list(catalogue.run_study(name, Run()).tables.values())
+        report = catalogue.run_study(name, Run())
     except MissingDataError as error:
         pytest.skip(str(error))
+    catalogue.write_report(name, report, PAGES, quick=False)
+    return list(report.tables.values())
 
 
 def test_step_signals():

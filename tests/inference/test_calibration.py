@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from support import prior_replicates as replicates
-from support.calibration import FAILS, PASSES, calibrate, save_rank_plots
+from support.calibration import ENOUGH, FAILS, N_DRAWS, PASSES, biased, calibrate, save_rank_plots
 
-# Each kernel, with the replicates of its quick check and of its full one.
+# Each kernel, with the replicates that expose its broken form, and those of its full check.
 FAMILIES = {
     "graphs": {
         replicates.chain: (150, 2000),
@@ -28,6 +28,7 @@ FAMILIES = {
 }
 # Hundreds of replicates see the correlation of draws five sweeps apart, as a U in the ranks.
 IN_FULL = {"spiked": {"thin": 25}}
+IN_BRIEF = {replicates.spiked_laplacian: {"thin": 12, "burn": 2}}
 KERNELS = {kernel: counts for family in FAMILIES.values() for kernel, counts in family.items()}
 
 
@@ -38,8 +39,26 @@ def ranks(kernel, count, is_broken, **options):
 
 @pytest.mark.parametrize("kernel", KERNELS, ids=lambda kernel: kernel.__name__)
 def test_the_ranks_are_uniform_unless_the_kernel_is_broken(kernel):
-    assert ranks(kernel, KERNELS[kernel][0], False).least_p_value > PASSES
+    count = max(KERNELS[kernel][0], ENOUGH)
+    rng = np.random.default_rng(count)
+    replicate = kernel(rng, False, **IN_BRIEF.get(kernel, {}))
+    runs = [replicate() for _ in range(count)]
+    assert calibrate(iter(runs).__next__, count, rng).least_p_value > PASSES
+    assert calibrate((biased(*run) for run in runs).__next__, count, rng).least_p_value < PASSES
     assert ranks(kernel, KERNELS[kernel][0], True).least_p_value < FAILS
+
+
+def test_enough_replicates_show_a_bias_of_half_a_standard_deviation_in_one_quantity(rng):
+    def share_that_fail(bias):
+        def replicate():
+            return {"x": rng.normal()}, [{"x": x} for x in rng.normal(bias, 1, N_DRAWS)]
+
+        return np.mean(
+            [calibrate(replicate, ENOUGH, rng).least_p_value < PASSES for _ in range(200)]
+        )
+
+    assert share_that_fail(0.5) > 0.9
+    assert share_that_fail(0) <= 0.01
 
 
 @pytest.mark.study

@@ -22,6 +22,8 @@ from scipy import stats
 N_DRAWS = 9
 # A sound kernel's least p-value must lie above the first, and a broken one's below the second.
 PASSES, FAILS = 1e-3, 1e-5
+# This many replicates show a bias of half a standard deviation in over nine runs of ten.
+ENOUGH = 150
 FIGURES = Path(__file__).parents[2] / "docs" / "figures"
 
 
@@ -72,6 +74,14 @@ def calibrate(replicate, n_replicates, rng):
             rank = rank_among(value, [draw[name] for draw in draws], rng)
             counts.setdefault(name, np.zeros(len(draws) + 1, int))[rank] += 1
     return Ranks(counts)
+
+
+def biased(truth, draws):
+    """Raise the draws of each continuous quantity by half their standard deviation."""
+    names = [name for name, value in truth.items() if isinstance(value, float)]
+    shifts = {name: np.std([draw[name] for draw in draws], ddof=1) / 2 for name in names}
+    shifted = [{name: draw[name] + shifts[name] for name in names} for draw in draws]
+    return {name: truth[name] for name in names}, shifted
 
 
 def save_rank_plots(family, cases):

@@ -8,7 +8,7 @@ import pymc as pm
 import pytest
 from scipy import special, stats
 from support import graph_oracle
-from support.calibration import FAILS, PASSES, calibrate
+from support.calibration import ENOUGH, FAILS, PASSES, calibrate
 from support.prior_replicates import thinned
 
 import slabwise as sw
@@ -110,7 +110,7 @@ def test_under_a_poisson_likelihood_the_ranks_are_uniform_unless_the_prior_is_wr
         return summary(truth), thinned(chain_of(step, np.zeros(8)), summary, 4)
 
     kept = 7 / 4 if kind == "pieces" else 2
-    assert calibrate(lambda: replicate(kept), 80, rng).least_p_value > PASSES
+    assert calibrate(lambda: replicate(kept), ENOUGH, rng).least_p_value > PASSES
     assert calibrate(lambda: replicate(0.2), 80, rng).least_p_value < FAILS
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pymc as pm
 import pytest
 from support import linked_oracle as oracle
-from support.calibration import FAILS, PASSES, calibrate
+from support.calibration import ENOUGH, FAILS, PASSES, calibrate
 from support.prior_replicates import thinned
 
 import slabwise as sw
@@ -83,7 +83,7 @@ def test_the_ranks_are_uniform_unless_the_prior_is_wrong(likelihood, delta, rng)
         draws = thinned(lambda: sampler.advance(tune=False), summary, 3)
         return summary((truth, spread, dispersion)), draws
 
-    assert calibrate(lambda: replicate(1), 100, rng).least_p_value > PASSES
+    assert calibrate(lambda: replicate(1), ENOUGH, rng).least_p_value > PASSES
     assert calibrate(lambda: replicate(0.02), 50, rng).least_p_value < FAILS
 
 

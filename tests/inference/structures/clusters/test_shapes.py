@@ -5,7 +5,7 @@ import pymc as pm
 import pytest
 from scipy import stats
 from support import cluster_oracle
-from support.calibration import FAILS, PASSES, calibrate
+from support.calibration import ENOUGH, FAILS, PASSES, calibrate
 from support.prior_replicates import thinned
 
 import slabwise as sw
@@ -64,7 +64,7 @@ def test_the_ranks_are_uniform_unless_the_prior_is_wrong(rng):
         draws = thinned(advance, lambda each: summary(*each), 4, burn=2)
         return summary(labels, shape, common, np.linalg.inv(own)), draws
 
-    assert calibrate(lambda: replicate(6.0), 100, rng).least_p_value > PASSES
+    assert calibrate(lambda: replicate(6.0), ENOUGH, rng).least_p_value > PASSES
     assert calibrate(lambda: replicate(30.0), 25, rng).least_p_value < FAILS
 
 
