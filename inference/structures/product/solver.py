@@ -75,7 +75,7 @@ class Products(Structures):
             return self.problem.is_biclustering
         if max(side.n_nodes for side in sides) > MAX_PATH_NODES:
             return False
-        entries = np.prod([side.n_nodes + side.graph.n_edges for side in sides])
+        entries = int(np.prod([side.n_nodes + side.graph.n_edges for side in sides]))
         return self.wants_path or max(entries, self.problem.values.size) <= _PATH_ENTRIES
 
     def _is_worth_scoring(self, labels: np.ndarray) -> bool:
