@@ -28,7 +28,6 @@ FAMILIES = {
 }
 # Hundreds of replicates see the correlation of draws five sweeps apart, as a U in the ranks.
 IN_FULL = {"spiked": {"thin": 25}}
-IN_BRIEF = {replicates.spiked_laplacian: {"thin": 12, "burn": 2}}
 KERNELS = {kernel: counts for family in FAMILIES.values() for kernel, counts in family.items()}
 
 
@@ -38,14 +37,27 @@ def ranks(kernel, count, is_broken, **options):
 
 
 @pytest.mark.parametrize("kernel", KERNELS, ids=lambda kernel: kernel.__name__)
-def test_the_ranks_are_uniform_unless_the_kernel_is_broken(kernel):
+def test_a_broken_kernel_has_uneven_ranks(kernel):
+    assert ranks(kernel, KERNELS[kernel][0], True).least_p_value < FAILS
+
+
+def test_a_brief_run_of_the_slowest_kernel_has_uniform_ranks():
+    """Enough replicates of it take minutes, so only the full check has them."""
+    assert ranks(replicates.spiked_laplacian, 20, False).least_p_value > PASSES
+
+
+@pytest.mark.parametrize(
+    "kernel",
+    [each for each in KERNELS if each is not replicates.spiked_laplacian],
+    ids=lambda kernel: kernel.__name__,
+)
+def test_the_ranks_are_uniform_unless_the_draws_are_biased(kernel):
     count = max(KERNELS[kernel][0], ENOUGH)
     rng = np.random.default_rng(count)
-    replicate = kernel(rng, False, **IN_BRIEF.get(kernel, {}))
+    replicate = kernel(rng, False)
     runs = [replicate() for _ in range(count)]
     assert calibrate(iter(runs).__next__, count, rng).least_p_value > PASSES
     assert calibrate((biased(*run) for run in runs).__next__, count, rng).least_p_value < PASSES
-    assert ranks(kernel, KERNELS[kernel][0], True).least_p_value < FAILS
 
 
 def test_enough_replicates_show_a_bias_of_half_a_standard_deviation_in_one_quantity(rng):

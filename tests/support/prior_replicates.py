@@ -336,7 +336,7 @@ def covariances_given_groups(rng, is_broken):
     return replicate
 
 
-def spiked_laplacian(rng, is_broken, thin=5, burn=4):
+def spiked_laplacian(rng, is_broken, thin=5):
     """Broken: the shape of σ²'s conditional is too large."""
     template = spiked_oracle.small_problem(True)
 
@@ -354,7 +354,7 @@ def spiked_laplacian(rng, is_broken, thin=5, burn=4):
             laplacians=spiked_oracle.draw_laplacians(truth, rng),
             noise_prior=(shape + 20 * is_broken, scale),
         )
-        draws = thinned(lambda: sweep(problem, state, rng), lambda _: summary(state), thin, burn)
+        draws = thinned(lambda: sweep(problem, state, rng), lambda _: summary(state), thin, 4)
         return summary(truth), draws
 
     return replicate
