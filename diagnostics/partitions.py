@@ -46,16 +46,20 @@ def most_central(labellings: np.ndarray) -> int:
     """
     rows = np.unique(np.linspace(0, len(labellings) - 1, _MOST_COMPARED).astype(int))
     sample = labellings[rows].astype(np.int64)
-    distances = np.zeros((len(rows), len(rows)))
+    distances, own = np.zeros((len(rows), len(rows))), [_entropy(each) for each in sample]
     for first, second in zip(*np.triu_indices(len(rows), 1), strict=True):
-        distances[first, second] = variation_of_information(sample[first], sample[second])
+        joint = _joint_entropy(sample[first], sample[second])
+        distances[first, second] = max(2 * joint - own[first] - own[second], 0.0)
     return int(rows[(distances + distances.T).sum(axis=1).argmin()])
 
 
 def variation_of_information(a: np.ndarray, b: np.ndarray) -> float:
     """Return the distance in nats between two labellings from 0."""
-    joint = pd.factorize(a * (b.max() + 1) + b)[0]
-    return max(2 * _entropy(joint) - _entropy(a) - _entropy(b), 0.0)
+    return max(2 * _joint_entropy(a, b) - _entropy(a) - _entropy(b), 0.0)
+
+
+def _joint_entropy(a: np.ndarray, b: np.ndarray) -> float:
+    return _entropy(pd.factorize(a * (b.max() + 1) + b)[0])
 
 
 def _entropy(labels: np.ndarray) -> float:

@@ -52,6 +52,10 @@ class IsotonicView(SeriesView):
             )
         return SeriesView(self.builder, groups)
 
+    def summary_of_draws(self) -> np.ndarray:
+        """Take the curve's, which has the same draws."""
+        return self.curve.best_labels()
+
     def best_of_draws(self) -> xr.Dataset:
         """Give each row the piece and the level at its x."""
         best = self.curve.best()

@@ -39,10 +39,12 @@ def search(
     starts: Iterable[Candidate],
     budget: int,
     work: Work,
+    deepest: float = _UNPROMISING,
 ) -> bool:
     """Climb from each start, then score about ``budget`` more around the best candidates.
 
     The second stage crosses shallow valleys, and gathers the rivals that share the posterior.
+    After its first few centres, it takes none that is over ``deepest`` nats below the best.
     Returns whether the best candidate is one that none of its tried moves improves.
     """
     summits = {_climb(candidates, around, start, work) for start in dict.fromkeys(starts)}
@@ -53,7 +55,7 @@ def search(
         work.report(f"Scoring rivals: {len(candidates)} candidates")
         leader = candidates.best
         centre = most_probable(each for each in candidates if each not in expanded)
-        is_faint = centre.log_posterior < leader.log_posterior - _UNPROMISING
+        is_faint = centre.log_posterior < leader.log_posterior - deepest
         if is_faint and len(expanded) >= _FEWEST_EXPANDED:
             break
         expanded.add(centre)

@@ -121,5 +121,6 @@ def solve(
         visit(proposals.linkage_partitions(affinity, "average"), "ridge")
     starts = sorted(candidates, key=lambda each: -each.log_posterior)[:STARTS]
     around = PartitionLandscape(problem, hypotheses).around
-    converged = search(candidates, around, starts, BUDGET, work)
+    # With many rows, even the valley between two close partitions is deep.
+    converged = search(candidates, around, starts, BUDGET, work, deepest=np.inf)
     return Solution(candidates, landmarks, False, converged, path)

@@ -26,7 +26,9 @@ _SMALL = 6
 _COST_OF_A_LONE_PIECE = 4.0
 # Where more are lone than this, they cannot all be outliers.
 _MOST_LONE = 0.25
-_MOST_DISSOLVED = 30
+_MOST_DISSOLVED, _MOST_UNMOVED = 30, 4
+# A departure that trails normal noise by this many nats is not worth scoring the rivals under.
+_HOPELESS = 6.0
 _MOST_SEARCHES, _LEAST_GAIN = 6, 0.1
 
 
@@ -59,6 +61,8 @@ def solve_mixture(noise: "ScaleMixture", plain: Outcome, work: Work) -> Outcome:
         if _gains(rival, fits[-1]):
             fits.append(rival)
             solution, fits, is_settled = _search(noise, plain.structures, rival.working, fits, work)
+        if fits[-1].log_posterior < normal.by_choice[0] + normal.score.log_prior - _HOPELESS:
+            return screened
         mixed = mix(noise, plain, solution, fits, work)
     if mixed.probabilities[0] > 1 - WORTH_KEEPING:
         return plain._replace(probabilities=mixed.probabilities)
@@ -96,13 +100,19 @@ def _search(
 
 def _dissolve(noise: "ScaleMixture", plain: Structures, fit: WeighedFit, work: Work) -> WeighedFit:
     """Try each small piece in turn as outliers, which no search at its own weights would."""
-    pieces = fit.residuals.piece
+    pieces, n_unmoved = fit.residuals.piece, 0
     is_small = fit.residuals.in_pieces_up_to(min(_SMALL, int(_MOST_LONE * len(pieces))))
     for piece in np.unique(pieces[is_small])[:_MOST_DISSOLVED]:
         weights = np.where(pieces == piece, LEFT_OUT, next_weights(noise, fit, fit.departure))
         working = Working(plain.reweighted(weights), weights)
         found = Candidates(working.structures.score)
         search(found, working.structures.around, [found.visit(fit.labels, "search")], 0, work)
+        # Some structures cannot shed one piece: a cell of a product goes only with its whole line.
+        n_unmoved = n_unmoved + 1 if np.array_equal(found.best.labels, fit.labels) else 0
+        if n_unmoved == _MOST_UNMOVED:
+            break
+        if n_unmoved:
+            continue
         trial = settle(
             noise, plain, fit_under(noise, working, found.best.labels, found.best.score)
         )[0]

@@ -6,6 +6,7 @@ from support.cluster_oracle import first_appearance
 
 import slabwise as sw
 from slabwise.case_studies.cluster_signals import raised_block
+from slabwise.inference.structures.product.solver import Products
 from slabwise.inference.structures.product.step import ProductStep
 
 
@@ -111,3 +112,17 @@ def test_what_cannot_be_fitted_is_refused(rng):
         ProductStep(model=sw.models.product_graph(np.eye(400), "star", "chain"))
     with pytest.raises(ValueError, match="need a path"):
         sw.fit(sw.models.product_graph(np.eye(4), "chain", "clusters"), refine=False)
+
+
+def test_the_lone_cells_of_a_raised_block_start_no_long_hunt_for_outliers(monkeypatch):
+    Y, score, counts = raised_block(0, side=80, block=10).Y, Products.score, []
+
+    def counted(self, labels):
+        counts[-1] += 1
+        return score(self, labels)
+
+    monkeypatch.setattr(Products, "score", counted)
+    for likelihood in ("normal", "auto"):
+        counts.append(0)
+        best(Y, "star", "star", likelihood=likelihood)
+    assert counts[1] < 5 * counts[0]
