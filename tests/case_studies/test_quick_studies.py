@@ -60,7 +60,8 @@ def test_warming():
     pieces, *_, curves = tables("warming")
     assert pieces["pieces"][1:].between(4, 12).all()
     assert curves["posterior mean's MSE"].mean() < curves["plain MSE"].mean()
-    assert curves["coverage of 90% bands"].mean() > 0.7
+    # One band covers a constant everywhere or nowhere.
+    assert curves["coverage of 90% bands"].drop("constant").min() > 0.7
 
 
 def test_planted_blocks():
