@@ -5,6 +5,9 @@ of a monotone one, a square in a 32 × 32 image, 4 arcs of a ring of 200 nodes w
 each, 5 of 50 predictors in 100 rows, 3 clusters of 60 rows, and 2 × 3 blocks in a 30 × 24 matrix.
 Then 3% of the values get 15 times the noise, either as a normal draw or as exactly ±15. An answer
 is right if it has the true number of pieces or, for a regression, an F1 of at least 0.9.
+
+In a table, outliers of one exact size fall close together, so clustering finds them as small
+clusters beside the three true ones.
 """
 
 import numpy as np
