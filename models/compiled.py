@@ -1,5 +1,6 @@
 """Compile kernels with numba, and cache them against the whole source that they can call."""
 
+import re
 import sys
 from collections.abc import Callable
 from functools import cache, partial
@@ -10,8 +11,7 @@ from typing import Any
 from numba import njit
 from numba.core.caching import FunctionCache
 
-# Kernels live in these two folders, which are side by side in a checkout and once installed.
-_FOLDERS = [Path(__file__).parents[1] / name for name in ("models", "inference")]
+_RELATIVE_IMPORT = re.compile(r"^ *from (\.+)([\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 
 
 def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
@@ -30,7 +30,7 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
 class _SourceCache(FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        self._cache_file._source_stamp = self._cache_file._source_stamp, _source_digest()
+        self._cache_file._source_stamp = _source_digest(Path(function.__code__.co_filename))
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         if (compiled := super().load_overload(sig, target_context)) is None:
@@ -45,9 +45,27 @@ def _announce_once() -> None:
 
 
 @cache
-def _source_digest() -> bytes:
-    digest = blake2b()
-    for folder in _FOLDERS:
-        for path in sorted(folder.rglob("*.py")):
-            digest.update(path.read_bytes())
-    return digest.digest()
+def _source_digest(path: Path) -> bytes:
+    """Hash a file together with all that it imports from the package, at any depth."""
+    reached, frontier = {path}, {path}
+    while frontier:
+        frontier = {each for source in frontier for each in _imported_by(source)} - reached
+        reached |= frontier
+    return blake2b(b"".join(_text_of(each).encode() for each in sorted(reached))).digest()
+
+
+@cache
+def _imported_by(path: Path) -> list[Path]:
+    stems = []
+    for dots, module, names in _RELATIVE_IMPORT.findall(_text_of(path)):
+        base = path.parents[len(dots) - 1].joinpath(*module.split("."))
+        stems.append(base)
+        if base.is_dir():
+            stems += [base / name for name in re.findall(r"\w+", names)]
+    files = (each / "__init__.py" if each.is_dir() else each.with_suffix(".py") for each in stems)
+    return [each for each in files if each.is_file()]
+
+
+@cache
+def _text_of(path: Path) -> str:
+    return path.read_text(encoding="utf-8")
