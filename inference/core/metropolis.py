@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...models.graphs.cluster_prior import renumbered
 from ..kernels.choices import accepts
 
 #: New labels and the log of the reverse move's chance over this one's, or None to stay.
@@ -21,6 +22,13 @@ class Division(NamedTuple):
     items: np.ndarray
     sides: np.ndarray
     log_ratio: float
+
+    def applied_to(self, labels: np.ndarray) -> Proposal:
+        """Return the labels after the split or the merge, renumbered."""
+        changed = labels.copy()
+        new_label = labels.max() + 1 if self.is_split else labels[self.items[0]]
+        changed[self.items[self.sides > 0]] = new_label
+        return renumbered(changed), self.log_ratio
 
 
 def metropolis(

@@ -113,8 +113,4 @@ class PartitionChain:
             return float(log_expit(np.where(sides[2:], odds, -odds)).sum())
 
         division = propose_division(labels, len(labels), deal, rng)
-        if division is None:
-            return None
-        changed, (is_split, items, sides, log_ratio) = labels.copy(), division
-        changed[items[sides > 0]] = labels.max() + 1 if is_split else labels[items[0]]
-        return renumbered(changed), log_ratio
+        return None if division is None else division.applied_to(labels)

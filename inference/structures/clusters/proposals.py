@@ -22,11 +22,7 @@ def split_or_merge(
         return _deal(centred, inside.weights, sides, uniforms, prior.size_weight)
 
     division = propose_division(labels, prior.max_clusters, deal, rng)
-    if division is None:
-        return None
-    changed, (is_split, items, sides, log_ratio) = labels.copy(), division
-    changed[items[sides > 0]] = labels.max() + 1 if is_split else labels[items[0]]
-    return renumbered(changed), log_ratio
+    return None if division is None else division.applied_to(labels)
 
 
 def isolate_or_rejoin(
