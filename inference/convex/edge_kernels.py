@@ -30,21 +30,36 @@ def ascend(
     ``previous``. An edge is fused if its step stays inside the ball: the soft threshold of its
     difference is then exactly zero.
     """
+    real = values.dtype.type
+    push = real(momentum)
     for edge in range(len(edges)):
         first, second = values[edges[edge, 0]], values[edges[edge, 1]]
-        a, b = scales[edges[edge, 0]], scales[edges[edge, 1]]
+        a, b = real(scales[edges[edge, 0]]), real(scales[edges[edge, 1]])
         dual, new = duals[edge], previous[edge]
-        step, squares = _DAMPING / (a * a + b * b), 0.0
+        step, squares = real(_DAMPING / (a * a + b * b)), real(0)
         # To compute the step twice is faster than to store it.
         for k in range(len(dual)):
-            start = dual[k] + momentum * (dual[k] - new[k])
-            squares += (start + step * (a * first[k] - b * second[k])) ** 2
+            end = dual[k] + push * (dual[k] - new[k]) + step * (a * first[k] - b * second[k])
+            squares += end * end
         is_fused[edge] = squares <= radii[edge] ** 2
-        shrink = 1.0 if is_fused[edge] else radii[edge] / np.sqrt(squares)
+        shrink = real(1.0 if is_fused[edge] else radii[edge] / np.sqrt(squares))
         for k in range(len(dual)):
-            start, x, y = dual[k] + momentum * (dual[k] - new[k]), first[k], second[k]
+            start, x, y = dual[k] + push * (dual[k] - new[k]), first[k], second[k]
             new[k] = end = shrink * (start + step * (a * x - b * y))
             first[k], second[k] = x - a * (end - start), y + b * (end - start)
+
+
+@kernel(fastmath=_FAST)
+def onto_balls(duals: np.ndarray, radii: np.ndarray, is_fused: np.ndarray) -> np.ndarray:
+    """Return the factors that put each dual inside its ball, and on it unless it is fused."""
+    factors = np.empty(len(duals))
+    for edge in range(len(duals)):
+        dual, squares = duals[edge], 0.0
+        for k in range(len(dual)):
+            squares += np.float64(dual[k]) * np.float64(dual[k])
+        stays = squares == 0 or (is_fused[edge] and squares <= radii[edge] ** 2)
+        factors[edge] = 1.0 if stays else radii[edge] / np.sqrt(squares)
+    return factors
 
 
 @kernel(fastmath=_FAST)
@@ -62,16 +77,16 @@ def difference_norms(values: np.ndarray, edges: np.ndarray, scales: np.ndarray) 
 
 
 @kernel(fastmath=_FAST)
-def net_pull(duals: np.ndarray, edges: np.ndarray, scales: np.ndarray) -> np.ndarray:
-    """Apply the transpose of the differences to the duals."""
-    pull = np.zeros((len(scales), duals.shape[1]))
+def net_pull(
+    duals: np.ndarray, factors: np.ndarray, edges: np.ndarray, scales: np.ndarray, pull: np.ndarray
+) -> None:
+    """Apply the transpose of the differences to the scaled duals, and add it to ``pull``."""
     for edge in range(len(edges)):
-        for end, sign in ((0, 1.0), (1, -1.0)):
-            node, dual = pull[edges[edge, end]], duals[edge]
-            factor = sign * scales[edges[edge, end]]
-            for k in range(len(dual)):
-                node[k] += factor * dual[k]
-    return pull
+        first, second, dual = pull[edges[edge, 0]], pull[edges[edge, 1]], duals[edge]
+        a, b = factors[edge] * scales[edges[edge, 0]], factors[edge] * scales[edges[edge, 1]]
+        for k in range(len(dual)):
+            first[k] += a * dual[k]
+            second[k] -= b * dual[k]
 
 
 @kernel

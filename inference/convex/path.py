@@ -6,12 +6,13 @@ points are proposals: the chosen one is solved again on the whole matrix.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..core.work import Work
-from .problem import Pair, Problem
+from .problem import Pair, Problem, Side
 from .solvers import Settings, Solution, solve
 
 _PATH_TOLERANCE = 1e-4
@@ -19,6 +20,8 @@ _PATH_ITERATIONS = 200
 # Missing entries keep the gap open long after the fusions have settled.
 _PATH_ITERATIONS_WITH_GAPS = 48
 _STEP, _STEP_WHILE_FUSING, _FINEST_STEP = 1.6, 1.3, 1.005
+# A rehearsal joins this share of the items to their nearest. The rest may be clusters of one.
+_JOINED_IN_REHEARSAL = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,12 +76,24 @@ def trace_path(
     for foothold in _coarse_path(problem, settings):
         work.report("Following the path: {} × {} blocks".format(*foothold.point.means.shape))
         add(foothold, len(points))
-    while (place := _gap_beside_best(points, merits)) is not None:
+
+    @cache
+    def is_worth_refining(before: PathPoint, after: PathPoint) -> bool:
+        n_fusions = sum(before.means.shape) - sum(after.means.shape)
+        if n_fusions <= 1 or after.gamma <= _FINEST_STEP * before.gamma:
+            return False
+        start = footholds[before]
+        return not (start.problem.is_large and _is_one_burst(start, after, settings))
+
+    while True:
+        gaps = (place for place in _around_best(merits) if 1 < place < len(points))
+        place = next((at for at in gaps if is_worth_refining(*points[at - 1 : at + 1])), None)
+        if place is None:
+            return points
         work.report(f"Refining the path: {len(points)} points")
         before, after = points[place - 1 : place + 1]
         gamma = np.sqrt(before.gamma) * np.sqrt(after.gamma)
         add(_advance(footholds[before], gamma, settings), place)
-    return points
 
 
 def as_point(
@@ -94,8 +109,16 @@ def as_point(
 def _coarse_path(problem: Problem, settings: Settings) -> Iterator[_Foothold]:
     values = first_guess(problem)
     foothold = _contract(problem, 0.0, *solve(problem, 0.0, settings, values))
-    gamma = _before_any_fusion(problem, values)
     yield foothold
+    times = _meeting_times(problem, values)
+    gamma = min((each.min() / 2 for each in times), default=1.0)
+    if times and foothold.problem.is_large:
+        # Try to leap over the many points at which nothing fuses.
+        far = gamma * _STEP ** int(np.log(min(map(np.median, times)) / gamma) / np.log(_STEP))
+        landing = _advance(foothold, far, settings)
+        if landing.problem is foothold.problem:
+            foothold, gamma = landing, far * _STEP
+            yield foothold
     while any(side.graph.n_edges for side in foothold.problem.sides):
         shape = foothold.point.means.shape
         foothold = _advance(foothold, gamma, settings)
@@ -106,7 +129,7 @@ def _coarse_path(problem: Problem, settings: Settings) -> Iterator[_Foothold]:
 def _advance(start: _Foothold, gamma: float, settings: Settings) -> _Foothold:
     """Solve at a larger gamma, from duals that have grown in proportion."""
     point, problem, (rows, columns) = start
-    growth = gamma / point.gamma if point.gamma else 0.0
+    growth = float(gamma / point.gamma) if point.gamma else 0.0
     values, duals = point.means * problem.root_sizes, (growth * rows, growth * columns)
     return _contract(problem, gamma, *solve(problem, gamma, settings, values, duals), point.labels)
 
@@ -127,15 +150,27 @@ def _around_best(merits: list[float]) -> tuple[int, int]:
     return int(best[0]), int(best[-1]) + 1
 
 
-def _gap_beside_best(points: list[PathPoint], merits: list[float]) -> int | None:
-    """Return where to add a point: next to the best, where more than one fusion was skipped."""
-    for place in _around_best(merits):
-        if 1 < place < len(points):
-            before, after = points[place - 1], points[place]
-            n_fusions = sum(before.means.shape) - sum(after.means.shape)
-            if n_fusions > 1 and after.gamma > _FINEST_STEP * before.gamma:
-                return place
-    return None
+def _is_one_burst(start: _Foothold, after: PathPoint, settings: Settings) -> bool:
+    """Tell whether only scattered fusions can lie between two points, by a cheap rehearsal.
+
+    It joins items to their nearest, which leaves alone any solution that has them together. If
+    that problem reaches the later clusters at the earlier gamma, no such solution lies between.
+    """
+    point, problem, _ = start
+    norms = problem.norms(point.means * problem.root_sizes)
+    rows, columns = map(_joined_to_nearest, problem.sides, norms)
+    smaller, clusters = problem.contracted((rows, columns)), point.labels
+    solution, _ = solve(smaller, point.gamma, settings)
+    reached = as_point(smaller, point.gamma, solution, (rows[clusters[0]], columns[clusters[1]]))
+    return all(map(np.array_equal, reached.labels, after.labels))
+
+
+def _joined_to_nearest(side: Side, norms: np.ndarray) -> np.ndarray:
+    nearest = np.full(len(side.sizes), norms.max(initial=0))
+    np.minimum.at(nearest, side.graph.edges.ravel(), norms.repeat(2))
+    is_shortest = norms <= nearest[side.graph.edges].max(axis=1)
+    is_short = norms < np.quantile(nearest, _JOINED_IN_REHEARSAL)
+    return side.graph.pieces_joined_by(is_shortest & is_short)
 
 
 def first_guess(problem: Problem) -> np.ndarray:
@@ -147,11 +182,10 @@ def first_guess(problem: Problem) -> np.ndarray:
     return problem.filled(totals / np.maximum(counts, 1))
 
 
-def _before_any_fusion(problem: Problem, values: np.ndarray) -> float:
-    """Return half the gamma at which two items would meet if all their edges pulled that way."""
+def _meeting_times(problem: Problem, values: np.ndarray) -> list[np.ndarray]:
+    """Return for each side the gammas at which items would meet if all edges pulled that way."""
     times = []
     for side, norms in zip(problem.sides, problem.norms(values), strict=True):
         speeds = side.graph.node_totals(side.weights)[side.graph.edges].sum(axis=1)
         times.append((norms / speeds)[norms > 0])
-    soonest = np.concatenate(times)
-    return float(soonest.min() / 2) if len(soonest) else 1.0
+    return [each for each in times if len(each)]

@@ -9,12 +9,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ...models.graphs.contraction import totals_by_label
+from ...models.graphs.contraction import is_inside, totals_by_label
 from ...models.graphs.graph import Graph
 from .edge_kernels import difference_norms, gather_duals, net_pull
 
 #: One array for the rows, and one for the columns.
 Pair = tuple[np.ndarray, np.ndarray]
+
+_LARGE_FROM_BLOCKS = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,13 +32,22 @@ class Side:
         """One over the root of each size."""
         return 1 / np.sqrt(self.sizes)
 
-    def norms(self, values: np.ndarray) -> np.ndarray:
-        """Return the length of each edge's difference, given a row of values for each item."""
-        return difference_norms(np.ascontiguousarray(values), self.graph.edges, self.scales)
+    def norms(self, values: np.ndarray, labels: np.ndarray | None = None) -> np.ndarray:
+        """Return the length of each edge's difference, given a row of values for each item.
 
-    def pull(self, duals: np.ndarray) -> np.ndarray:
-        """Return how far the duals move each item from the data."""
-        return net_pull(duals, self.graph.edges, self.scales)
+        The values are known to be equal inside the clusters of ``labels``.
+        """
+        edges, norms = self.graph.edges, np.zeros(self.graph.n_edges)
+        apart = slice(None) if labels is None else ~is_inside(edges, labels)
+        norms[apart] = difference_norms(np.ascontiguousarray(values), edges[apart], self.scales)
+        return norms
+
+    def pull(self, duals: np.ndarray, factors: np.ndarray | None = None) -> np.ndarray:
+        """Return how far the duals, times their factors, move each item from the data."""
+        pull = np.zeros((len(self.sizes), duals.shape[1]))
+        factors = np.ones(len(duals)) if factors is None else factors
+        net_pull(duals, factors, self.graph.edges, self.scales, pull)
+        return pull
 
     def contracted(self, labels: np.ndarray) -> "Side":
         """Make one item of each cluster."""
@@ -67,6 +78,11 @@ class Problem:
         """Whether no entry is missing."""
         return bool((self.known == 1).all())
 
+    @property
+    def is_large(self) -> bool:
+        """Whether each pass over the edges counts."""
+        return self.data.size >= _LARGE_FROM_BLOCKS
+
     @cached_property
     def root_sizes(self) -> np.ndarray:
         """The root of the number of entries in each block."""
@@ -83,26 +99,31 @@ class Problem:
         """The data, with NaN where they are missing."""
         return np.where(self.known > 0, self.data, np.nan)
 
-    def norms(self, values: np.ndarray) -> Pair:
+    def norms(self, values: np.ndarray, labels: Pair | None = None) -> Pair:
         """Return the lengths of the differences between rows, and between columns."""
-        return self.sides[0].norms(values), self.sides[1].norms(values.T)
+        rows, columns = labels or (None, None)
+        return self.sides[0].norms(values, rows), self.sides[1].norms(values.T, columns)
 
-    def penalty(self, values: np.ndarray) -> float:
-        """Return the paper's J."""
-        pairs = zip(self.sides, self.norms(values), strict=True)
-        return float(sum(side.weights @ norms for side, norms in pairs))
+    def penalty(self, values: np.ndarray, norms: Pair | None = None) -> float:
+        """Return the paper's J. The values' `norms` may be known already."""
+        rows, columns = norms or self.norms(values)
+        return float(self.sides[0].weights @ rows + self.sides[1].weights @ columns)
 
     def loss(self, values: np.ndarray) -> float:
         """Return half the squared error on the known entries."""
-        return float(np.vdot(self.known, (self.data - values) ** 2) / 2)
+        errors = self.data - values
+        return float(np.vdot(errors, errors if self.is_complete else self.known * errors) / 2)
 
-    def objective(self, values: np.ndarray, gamma: float) -> float:
+    def objective(self, values: np.ndarray, gamma: float, norms: Pair | None = None) -> float:
         """Return the paper's F (eqs. 2.1 and 5.1)."""
-        return self.loss(values) + gamma * self.penalty(values)
+        return self.loss(values) + gamma * self.penalty(values, norms)
 
-    def pull(self, duals: Pair) -> np.ndarray:
+    def pull(self, duals: Pair, factors: Pair | None = None) -> np.ndarray:
         """Return how far the duals of both sides move the values from the data."""
-        return self.sides[0].pull(duals[0]) + self.sides[1].pull(duals[1]).T
+        rows, columns = factors or (None, None)
+        pull = self.sides[0].pull(duals[0], rows)
+        pull += self.sides[1].pull(duals[1], columns).T
+        return pull
 
     def lower_bound(self, pull: np.ndarray) -> float:
         """Return the dual objective of feasible duals, which no values can beat.
@@ -127,6 +148,8 @@ class Problem:
 
     def block_means(self, values: np.ndarray, labels: Pair) -> np.ndarray:
         """Return the mean over the original entries of each block."""
+        if self._keeps_all_apart(labels):
+            return values / self.root_sizes
         sizes = (
             np.bincount(each, side.sizes) for each, side in zip(labels, self.sides, strict=True)
         )
@@ -134,7 +157,13 @@ class Problem:
 
     def flattened(self, values: np.ndarray, labels: Pair) -> np.ndarray:
         """Replace each block of values by its mean."""
-        return self.block_means(values, labels)[np.ix_(*labels)] * self.root_sizes
+        if self._keeps_all_apart(labels):
+            return values
+        means = self.block_means(values, labels)
+        return means.take(labels[1], axis=1).take(labels[0], axis=0) * self.root_sizes
+
+    def _keeps_all_apart(self, labels: Pair) -> bool:
+        return all(np.array_equal(each, np.arange(len(each))) for each in labels)
 
     def contracted(self, labels: Pair) -> "Problem":
         """Return the problem in which each cluster is held together."""

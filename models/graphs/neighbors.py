@@ -46,9 +46,7 @@ def kernel_weights(values: np.ndarray, rule: KernelRule) -> WeightedGraph:
     The weights between distinct rows sum to one over the root of the rows' length. A repeated row
     is tied to its first copy by an edge strong enough to hold them together at every gamma.
     """
-    keys = np.where(np.isnan(values), np.inf, values)
-    _, originals, copy_of = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-    copy_of, unit = copy_of.ravel(), 1 / np.sqrt(values.shape[1])
+    (originals, copy_of), unit = _distinct_rows(values), 1 / np.sqrt(values.shape[1])
     if len(originals) > 1:
         points = _standardized(values[originals])
         points = _denoised(points) if rule.denoise else points
@@ -65,6 +63,17 @@ def kernel_weights(values: np.ndarray, rule: KernelRule) -> WeightedGraph:
     order = np.lexsort(edges.T[::-1])
     weights = np.concatenate([weights, pull[copy_of[copies]]])
     return WeightedGraph(Graph(len(values), edges[order]), weights[order])
+
+
+def _distinct_rows(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the first copy of each row, in sorted order, and which of them each row is."""
+    keys = np.where(np.isnan(values), np.inf, values)
+    # To sort whole rows is slow, and the first column often tells them apart.
+    for part in (keys[:, :1], keys):
+        _, originals, copy_of = np.unique(part, axis=0, return_index=True, return_inverse=True)
+        if len(originals) == len(values):
+            break
+    return originals, copy_of.ravel()
 
 
 def _standardized(values: np.ndarray) -> np.ndarray:
@@ -98,9 +107,9 @@ def _connected_neighbors(points: np.ndarray, count: int) -> tuple[np.ndarray, np
     size = len(points)
     width = min(_MOST_TIED * count, size - 1)
     found: list[tuple[np.ndarray, ...]] = []
-    for rows, block in _distance_blocks(points):
+    for rows, block in _distance_blocks(points, np.arange(size)):
         nearest = np.argpartition(block, width - 1, axis=1)[:, :width]
-        distances = np.take_along_axis(block, nearest, axis=1)
+        distances = np.take_along_axis(block, nearest, axis=1).clip(0)
         reach = np.partition(distances, count - 1, axis=1)[:, count - 1, None]
         row, place = np.nonzero(
             (distances <= reach * (1 + _TIE) + _ROUNDING) & np.isfinite(distances)
@@ -117,35 +126,41 @@ def _connected_neighbors(points: np.ndarray, count: int) -> tuple[np.ndarray, np
 
 
 def _bridges(points: np.ndarray, components: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Return the shortest edge out of each component: one round of Borůvka's algorithm."""
+    """Return the shortest edge out of each component but the largest: Borůvka's algorithm."""
     partners, lengths = np.empty(len(points), np.int64), np.empty(len(points))
-    for rows, block in _distance_blocks(points):
-        block[components[rows, None] == components] = np.nan
-        partners[rows] = np.nanargmin(np.minimum(block, np.finfo(float).max), axis=1)
-        lengths[rows] = block[np.arange(len(rows)), partners[rows]]
-    by_length = np.argsort(lengths, kind="stable")
+    outside = np.flatnonzero(components != np.bincount(components).argmax())
+    for rows, block in _distance_blocks(points, outside):
+        choices = np.minimum(block, np.finfo(float).max)
+        np.putmask(choices, components[rows, None] == components, np.inf)
+        partners[rows] = choices.argmin(axis=1)
+        lengths[rows] = block[np.arange(len(rows)), partners[rows]].clip(0)
+    by_length = outside[np.argsort(lengths[outside], kind="stable")]
     starts = by_length[np.unique(components[by_length], return_index=True)[1]]
     return starts, partners[starts], lengths[starts]
 
 
-def _distance_blocks(points: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield mean squared differences, a few rows at a time, over the entries that both rows have.
+def _distance_blocks(
+    points: np.ndarray, chosen: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield mean squared differences from a few chosen rows at a time, over the shared entries.
 
-    The distance is infinite from a row to itself, and between rows that share no entry.
+    The distance is infinite from a row to itself, and between rows that share no entry. Rounding
+    can make it negative.
     """
     is_known = ~np.isnan(points)
-    filled = np.nan_to_num(points)
+    filled, is_complete = np.where(is_known, points, 0), is_known.all()
     squares, known = filled**2, is_known.astype(float)
-    norms, is_complete = squares.sum(axis=1), is_known.all()
+    if is_complete:
+        squares, known = squares.sum(axis=1, keepdims=True), known[:, :1]
+    # One product gives all three terms of the square.
+    left, right = np.hstack([-2 * filled, squares, known]), np.hstack([filled, known, squares])
+    if is_complete:
+        left /= points.shape[1]
     height = max(_BLOCK_ENTRIES // len(points), 1)
-    for start in range(0, len(points), height):
-        rows = np.arange(start, min(start + height, len(points)))
-        block = -2 * filled[rows] @ filled.T
-        if is_complete:
-            block = (block + norms[rows, None] + norms) / points.shape[1]
-        else:
+    for rows in np.split(chosen, range(height, len(chosen), height)):
+        block = left[rows] @ right.T
+        if not is_complete:
             shared = known[rows] @ known.T
-            block += squares[rows] @ known.T + known[rows] @ squares.T
             block = np.where(shared > 0, block / np.maximum(shared, 1), np.inf)
         block[np.arange(len(rows)), rows] = np.inf
-        yield rows, np.maximum(block, 0)
+        yield rows, block

@@ -4,6 +4,7 @@ import pytest
 from scipy import sparse
 from support.convex_oracle import best_of, counts, cvxpy_solution, objective, random_weights
 
+from slabwise.case_studies.cluster_signals import uneven_checkerboard
 from slabwise.inference.convex.path import trace_path
 from slabwise.inference.convex.problem import Problem
 from slabwise.inference.convex.solvers import Settings, solve
@@ -61,6 +62,28 @@ def test_the_lung_optima(data_folder, reference_folder, gamma, optimum, clusters
     best = best_of(Y / np.linalg.norm(Y), gamma, *weights)
     assert best.objective == pytest.approx(optimum, abs=1e-8)
     assert counts(best) == clusters
+
+
+@pytest.mark.parametrize(("gamma", "tolerance"), [(0.1, 1e-8), (1.0, 1e-8), (2.0, 1e-14)])
+def test_sweeps_in_single_precision_leave_the_gap_true(gamma, tolerance, monkeypatch):
+    problem = as_problem(*random_problem(2))
+    exact, _ = solve(problem, gamma, Settings(tolerance=1e-14))
+    monkeypatch.setattr(Problem, "is_large", True)
+    assert solve(problem, gamma, Settings(max_iterations=8))[1][0].dtype == np.float32
+    for sweeps in (8, 24, 64, 20_000):
+        found, _ = solve(problem, gamma, Settings("dual_ascent", tolerance, sweeps))
+        assert found.objective - found.gap <= exact.objective * (1 + 1e-14)
+    assert found.converged
+    assert found.objective == pytest.approx(exact.objective, rel=10 * tolerance)
+
+
+@pytest.mark.parametrize("sigma", [1.0, 4.0, 8.0])
+def test_the_short_cuts_of_a_large_path_keep_its_best_point(sigma, monkeypatch):
+    Y = uneven_checkerboard(4, sigma, seed=0, shape=(100, 60)).Y
+    expected = best_of(Y)
+    monkeypatch.setattr(Problem, "is_large", True)
+    for name in ("row_labels", "column_labels"):
+        np.testing.assert_array_equal(best_of(Y)[name], expected[name])
 
 
 def test_gamma_zero_returns_the_data_and_a_large_one_the_grand_mean():
