@@ -5,16 +5,14 @@ from typing import Any
 
 import pymc as pm
 import pytensor
-from pytensor.compile.mode import Mode
-from pytensor.graph.traversal import ancestors
 
 from .diagnostics import check
 from .fitting import warn_of_gross
 from .inference.core.model_reader import ModelReader
 from .inference.families import FAMILIES
-from .models.distributions.kernel_op import KernelOp
 from .models.inputs.messages import warn
 from .models.inputs.options import check_count
+from .recording import NEEDS_WHOLE_TRACE, KeptDraws, recording_flags
 
 _MOST_BYTES = 500e6
 
@@ -55,17 +53,19 @@ def sample(
     'change at 1899'
     """
     reader = ModelReader(model)
-    flags = {}
-    if "step" not in kwargs:
-        flags = _recording_flags(reader.model)
+    flags, is_own_step = {}, "step" not in kwargs
+    if is_own_step:
         thin = _thinning(reader, thin, draws, chains * (draws + tune))
         draws, tune = -(-draws // thin), -(-tune // thin)
+        flags = recording_flags(reader.model, chains * draws)
         is_dispersed = kwargs.get("initvals") is None
         kwargs["step"] = FAMILIES[reader.stamp].step(
             model=reader.model, dispersed=is_dispersed, thin=thin
         )
     kwargs.setdefault("compute_convergence_checks", False)
     with pytensor.config.change_flags(**flags):
+        if is_own_step and not NEEDS_WHOLE_TRACE & set(kwargs):
+            kwargs["trace"] = KeptDraws(model=reader.model)
         result = pm.sample(
             draws,
             tune=tune,
@@ -88,14 +88,6 @@ def sample(
         warn("\n".join(verdict.messages[: len(verdict.messages) - len(verdict.misfits)]))
     warn_of_gross(verdict.misfits)
     return result
-
-
-def _recording_flags(model: pm.Model) -> dict[str, Any]:
-    """PyTensor caches no graph that calls a kernel, and would compile it anew for each chain."""
-    recorded = set(ancestors(model.deterministics, model.basic_RVs)) - set(model.basic_RVs)
-    if any(each.owner and isinstance(each.owner.op, KernelOp) for each in recorded):
-        return {"mode": Mode(linker="py", optimizer="fast_compile")}
-    return {}
 
 
 def _thinning(reader: ModelReader, thin: int | None, draws: int, n_stored: int) -> int:

@@ -15,7 +15,9 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
-from . import reading, scaling, start_up
+from slabwise.cli.commands import COMMANDS
+
+from . import first_runs, manual_fits, reading, scaling, start_up
 from .comparison import Comparison, Outcome
 
 HEADER = [
@@ -114,3 +116,7 @@ def main() -> None:
         print_table(reading.HEADER, reading.reading_rows())
     if is_chosen("start-up"):
         print_table(start_up.HEADER, start_up.start_up_rows())
+    if is_chosen("manual"):
+        print_table(manual_fits.HEADER, manual_fits.manual_rows())
+    commands = [name for name in COMMANDS if is_chosen(f"first run {name}")]
+    print_table(first_runs.HEADER, map(first_runs.first_run_row, commands))

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 HEADER = ["command", "time", "over `import pymc`", "target"]
 _REPEATS = 5
-_BASELINE = ["-c", "import pymc"]
+BASELINE = ["-c", "import pymc"]
 # Each with the most seconds that it may take over the baseline.
 _COMMANDS = {
     "import slabwise": (["-c", "import slabwise"], 0.5),
@@ -20,15 +20,16 @@ _COMMANDS = {
 
 def start_up_rows() -> Iterator[list[str]]:
     """Time each command from its second run on."""
-    baseline = _seconds(_BASELINE)
+    baseline = seconds_of(BASELINE)
     yield ["`import pymc`", f"{baseline:.2f} s", "", ""]
     for name, (arguments, target) in _COMMANDS.items():
-        excess = _seconds(arguments) - baseline
+        excess = seconds_of(arguments) - baseline
         verdict = "" if target is None else f"{target} s: {'met' if excess <= target else 'missed'}"
         yield [f"`{name}`", f"{baseline + excess:.2f} s", f"{excess:+.2f} s", verdict]
 
 
-def _seconds(arguments: list[str]) -> float:
+def seconds_of(arguments: list[str]) -> float:
+    """Return the median time of a new Python process, after one that fills the caches."""
     times = []
     for _ in range(1 + _REPEATS):
         started = time.perf_counter()

@@ -110,6 +110,17 @@ def test_large_runs_are_thinned_and_say_so(nile_model, monkeypatch):
     assert draws["posterior"].sizes["draw"] == 334
 
 
+@pytest.mark.parametrize("cores", [1, 2])
+def test_leaving_out_the_tuning_changes_no_draw(nile_model, cores):
+    options = {"tune": 40, "chains": 2, "cores": cores, "random_seed": 3, "quiet": True}
+    kept = sw.sample(nile_model, 300, **options)
+    whole = sw.sample(nile_model, 300, discard_tuned_samples=False, **options)
+    for group in ("posterior", "sample_stats"):
+        for name in whole[group].data_vars:
+            xr.testing.assert_equal(kept[group][name], whole[group][name])
+    assert whole["warmup_posterior"]["sigma"].min() > 50
+
+
 def test_a_changed_model_is_refused_and_not_given_a_generic_step(nile):
     with sw.models.change_points(nile) as model:
         pm.Potential("penalty", -model["sigma"])
