@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..kernels.choices import places_of
 from .group_moves import move_groups
 from .piece_moves import Arcs, LevelPrior, move_pieces
 from .subset_moves import EffectPrior, Quadratic, move_effects
@@ -40,6 +39,9 @@ class TermChain(ABC):
 
     One draw should try ``moves`` moves. ``activity`` is how often each place is in the structure.
     """
+
+    #: The running total of the chances that a move is tried at each place.
+    _running: np.ndarray
 
     def __init__(self, moves: int, n_places: int) -> None:
         self.moves, self.activity = moves, np.zeros(n_places)
@@ -76,6 +78,9 @@ class TermChain(ABC):
                 length = self._length * np.exp((is_taken - _WANTED_ACCEPTANCE) / 8)
                 self._length = min(max(length, 1.0), self.moves / _FEWEST_ROUNDS)
         return values
+
+    def _places(self, length: int, rng: np.random.Generator) -> np.ndarray:
+        return self._running.searchsorted(self._running[-1] * rng.random(length))
 
     @abstractmethod
     def structure(self, values: np.ndarray) -> np.ndarray:
@@ -126,10 +131,7 @@ class PiecesChain(TermChain):
         """Move the pieces."""
         prior = LevelPrior(spread, self._vague, *self._counts, self.reference.mean())
         # A large move passes over a piece. Short proposals need their share of them too.
-        share, chosen = (
-            max(100 / self.moves, 1 / (length + 1)),
-            places_of(self._running, rng.random(length)),
-        )
+        share, chosen = max(100 / self.moves, 1 / (length + 1)), self._places(length, rng)
         seed = rng.integers(2**32)
         return move_pieces(values, self._arcs, self._table, prior, chosen, share, seed)
 
@@ -193,7 +195,7 @@ class EffectsChain(TermChain):
             groups = [self._groups[each] for each in chosen]
             return move_groups(values, slopes, curvature, groups, spread, counts, rng)
         prior = EffectPrior(scales, self._is_free, self._delta, kept + self._is_free.sum(), cut)
-        chosen = places_of(self._running, rng.random(length))
+        chosen = self._places(length, rng)
         return move_effects(values, slopes, self._model, prior, chosen, rng.integers(2**32))
 
 

@@ -62,6 +62,20 @@ class ModelReader:
             raise ValueError(f"The model's {name!r} must be positive, but is {values}.")
         return values
 
+    def chances(self, name: str, length: int | None = None) -> np.ndarray:
+        """Return a hyperparameter that must be probabilities, ``length`` of them if given."""
+        values = self.data(name)
+        if length is not None and values.shape != (length,):
+            raise self.refusal(f"{name!r} has been set to {values.size} values, not {length}")
+        if values.min() < 0 or not np.isclose(values.sum(), 1):
+            raise self.refusal(f"{name!r} has been set to what are no probabilities")
+        return values
+
+    def log_chances(self, name: str) -> np.ndarray:
+        """Return the logs of `chances`, which are -inf for what is ruled out."""
+        with np.errstate(divide="ignore"):
+            return np.log(self.chances(name))
+
     def require_unchanged(
         self, free: Collection[str], deterministic: Collection[str] = (), observed: str = "obs"
     ) -> None:

@@ -21,19 +21,12 @@ def read_forms(
     scorer = Scorer(*read_model(reader), find_mode)
     if not reader.is_data("form_prior"):
         return [ThesisForm(scorer, 0.0)]
-    prior = _chances(reader, "form_prior", len(FORMS))
+    prior = reader.chances("form_prior", len(FORMS))
     log_prior = np.log(prior, out=np.zeros(len(prior)), where=prior > 0)
-    data = LooseProblem(scorer.problem, _chances(reader, "misfit_prior", MISFIT_STEPS + 1))
+    data = LooseProblem(scorer.problem, reader.chances("misfit_prior", MISFIT_STEPS + 1))
     forms = [
         ThesisForm(scorer, log_prior[THESIS]),
         FactorForm(scorer, log_prior[FACTORS], data),
         IndependentForm(scorer, log_prior[INDEPENDENT], data, reader.positive("block_scales")),
     ]
     return [form for form in forms if prior[form.index] > 0]
-
-
-def _chances(reader: ModelReader, name: str, length: int) -> np.ndarray:
-    values = reader.data(name)
-    if values.shape != (length,) or (values < 0).any() or not np.isclose(values.sum(), 1):
-        raise ValueError(f"The model's {name!r} must be {length} probabilities that sum to 1.")
-    return values

@@ -25,23 +25,3 @@ def choose(rng: np.random.Generator, log_weights: np.ndarray) -> int:
         if log_weights[index] > drawn:
             return index
     return len(log_weights) - 1
-
-
-@kernel
-def places_of(running: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
-    """Turn uniforms into places, given the running total of their chances.
-
-    A table of where to begin spares the unpredictable branches of a binary search.
-    """
-    size, place = len(running), 0
-    begins, places = np.empty(size, np.int64), np.empty(len(uniforms), np.int64)
-    for cell in range(size):
-        while running[place] < running[-1] * (cell - 1e-6) / size:
-            place += 1
-        begins[cell] = place
-    for at, uniform in enumerate(uniforms):
-        place = begins[int(uniform * size)]
-        while running[place] < running[-1] * uniform:
-            place += 1
-        places[at] = place
-    return places

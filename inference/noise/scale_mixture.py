@@ -28,18 +28,15 @@ class ScaleMixture(Noise, ABC):
     choice_name: ClassVar[str]
 
     def __init__(self, reader: ModelReader) -> None:
-        prior, self._dims = reader.data(self.prior_name), reader.dims(self.prior_name)
-        if prior.min() < 0 or not np.isclose(prior.sum(), 1):
-            raise reader.refusal(f"{self.prior_name!r} has been set to what are no probabilities")
-        with np.errstate(divide="ignore"):
-            self.log_prior = np.log(prior)
+        self.log_prior = reader.log_chances(self.prior_name)
+        self._dims = reader.dims(self.prior_name)
         #: The choices besides the normal that the prior allows.
-        self.departures = np.flatnonzero(prior[1:]) + 1
+        self.departures = np.flatnonzero(np.isfinite(self.log_prior[1:])) + 1
         #: How many values the prior of σ² is worth.
         self.prior_count = float(
             reader.data("noise_prior_count") * reader.data("noise_prior_sum").size
         )
-        self.usual_mode = Mode(None, int(prior.argmax()))
+        self.usual_mode = Mode(None, int(self.log_prior.argmax()))
 
     @abstractmethod
     def log_likelihoods(self, squares: np.ndarray, counts: np.ndarray) -> np.ndarray:

@@ -43,7 +43,7 @@ def read_shapes(reader: ModelReader, rows: RowProblem) -> ShapeProblem | None:
     """Read the clusters' own shapes and the columns' skews, if the model allows them."""
     if not reader.has("shape_prior"):
         return None
-    log_prior, log_skew_prior = (_log_chances(reader, f"{x}_prior") for x in ("shape", "skew"))
+    log_prior, log_skew_prior = (reader.log_chances(f"{x}_prior") for x in ("shape", "skew"))
     freedoms, steps = reader.data("shape_freedoms"), reader.data("rounding") / rows.scales
     if freedoms.min() <= len(steps) - 1:
         raise reader.refusal("'shape_freedoms' must be above the number of columns less 1")
@@ -58,11 +58,3 @@ def read_shapes(reader: ModelReader, rows: RowProblem) -> ShapeProblem | None:
     by_column = np.where(rates * (ends - pivots) > -1, log_skew_prior[:, None], -np.inf)
     sums = reader.positive("shape_prior_sum") / rows.scales**2
     return ShapeProblem(rows, log_prior, freedoms, sums, steps, by_column, rates, pivots)
-
-
-def _log_chances(reader: ModelReader, name: str) -> np.ndarray:
-    chances = reader.data(name)
-    if chances.min() < 0 or not np.isclose(chances.sum(), 1):
-        raise reader.refusal(f"{name!r} has been set to what are no probabilities")
-    with np.errstate(divide="ignore"):
-        return np.log(chances)

@@ -13,7 +13,6 @@ from support.prior_replicates import thinned
 
 import slabwise as sw
 from slabwise.inference.composed.term_steps import EffectsStep, PiecesStep
-from slabwise.inference.kernels.choices import places_of
 from slabwise.models.distributions import DisjunctSpikeSlab
 
 QUICK = {
@@ -179,9 +178,3 @@ def test_bad_arguments_are_named():
             sw.terms.pieces("term", 5, dims="day")
         with pytest.raises(ValueError, match="scale"):
             sw.terms.effects("term", 5, scale=0)
-
-
-def test_places_are_those_of_a_binary_search(rng):
-    running, uniforms = (rng.random(50) ** 8 * (rng.random(50) < 0.7)).cumsum(), rng.random(5_000)
-    expected = running.searchsorted(running[-1] * uniforms)
-    np.testing.assert_array_equal(places_of(running, uniforms), expected)
