@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from ..compiled import kernel
 from .graph import DENSE_IS_FASTER_BELOW, Graph, grid
 from .solvers import descend
 
 EXACT_UP_TO_NODES = 5_000
 _SKETCH_PROBES = 64
 _SKETCH_STEPS = 60
-_SOLVE_BLOCK = 128
 _LEAST_SHARE = 1e-9
 
 
@@ -35,7 +35,7 @@ def effective_resistances(graph: Graph) -> np.ndarray:
 
 
 def exact_resistances(graph: Graph, conductances: np.ndarray) -> np.ndarray:
-    """Invert the Laplacian: on a large graph a block of columns at a time, never all at once."""
+    """Invert the Laplacian: on a large graph, only where its factor has entries."""
     if graph.is_forest:
         return 1 / conductances
     free, (first, second) = graph.free_nodes, graph.edges.T
@@ -44,15 +44,41 @@ def exact_resistances(graph: Graph, conductances: np.ndarray) -> np.ndarray:
         inverse[grounded] = np.linalg.inv(graph.dense_laplacian(conductances)[grounded])
         return inverse[first, first] + inverse[second, second] - 2 * inverse[first, second]
     factors = graph.factorize_grounded(conductances)
-    on_diagonal, on_edge = np.zeros(graph.n_nodes), np.zeros(graph.n_edges)
-    for start in range(0, len(free), _SOLVE_BLOCK):
-        block = free[start : start + _SOLVE_BLOCK]
-        columns = np.zeros((graph.n_nodes, len(block)))
-        columns[free] = factors.solve(np.eye(len(free), len(block), -start))
-        on_diagonal[block] = columns[block, np.arange(len(block))]
-        here = np.isin(first, block)
-        on_edge[here] = columns[second[here], np.searchsorted(block, first[here])]
+    inverse = factors.L
+    inverse.sort_indices()
+    _invert_in_place(inverse.indptr, inverse.indices, inverse.data, factors.U.diagonal())
+    place, on_diagonal = np.full(graph.n_nodes, -1), np.zeros(graph.n_nodes)
+    place[free], on_diagonal[free] = factors.perm_c, inverse.diagonal()[factors.perm_c]
+    earlier, later = np.sort(place[graph.edges], axis=1).T
+    on_edge = np.where(earlier < 0, 0, np.ravel(inverse[later, earlier]))
     return on_diagonal[first] + on_diagonal[second] - 2 * on_edge
+
+
+@kernel
+def _invert_in_place(
+    offsets: np.ndarray, rows: np.ndarray, entries: np.ndarray, pivots: np.ndarray
+) -> None:
+    """Replace the entries of L by those of the inverse of L D Lᵀ, by Takahashi's recursion.
+
+    L is stored by columns, each of which starts with its 1 on the diagonal.
+    """
+    factor, sums = np.zeros(len(pivots)), np.zeros(len(pivots))
+    for column in range(len(pivots) - 1, -1, -1):
+        start, stop = offsets[column] + 1, offsets[column + 1]
+        for at in range(start, stop):
+            factor[rows[at]], sums[rows[at]] = entries[at], 0.0
+        for at in range(start, stop):
+            later, weight = rows[at], entries[at]
+            total = entries[offsets[later]] * weight
+            for below in range(offsets[later] + 1, offsets[later + 1]):
+                sums[rows[below]] += entries[below] * weight
+                total += entries[below] * factor[rows[below]]
+            sums[later] += total
+        diagonal = 1 / pivots[column]
+        for at in range(start, stop):
+            diagonal += entries[at] * sums[rows[at]]
+            entries[at], factor[rows[at]] = -sums[rows[at]], 0.0
+        entries[offsets[column]] = diagonal
 
 
 def sketched_resistances(graph: Graph) -> np.ndarray:

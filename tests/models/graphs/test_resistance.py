@@ -25,6 +25,7 @@ def by_pseudoinverse(graph):
         read_base_graph(nx.complete_graph(7))[0],
         read_base_graph(nx.lollipop_graph(5, 4))[0],
         read_base_graph(nx.gnm_random_graph(300, 400, seed=1))[0],
+        read_base_graph(nx.wheel_graph(900))[0],  # The factor's entries underflow.
     ],
 )
 def test_resistances_match_the_pseudoinverse(graph):
