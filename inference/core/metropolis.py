@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
 from ...models.graphs.cluster_prior import renumbered
 from ..kernels.choices import accepts
@@ -74,11 +75,21 @@ def propose_division(
     rng.shuffle(items[2:])
     sides = (labels[items] != chosen[0]).astype(np.int64)
     sides[1] = 1
-    log_split = deal(items, sides, is_split)
-    fewer, sizes = len(groups) - (not is_split), np.bincount(sides).tolist()
-    log_split -= math.log(fewer * len(items) * (len(items) - 1))
-    log_merge = -math.log((fewer + 1) * fewer * sizes[0] * sizes[1])
-    return Division(is_split, items, sides, (log_merge - log_split) * (1 if is_split else -1))
+    log_dealt = deal(items, sides, is_split)
+    n_first, n_second = np.bincount(sides).tolist()
+    log_ratio = division_log_ratio(is_split, len(groups), n_first, n_second, log_dealt)
+    return Division(is_split, items, sides, log_ratio)
+
+
+@register_jitable
+def division_log_ratio(
+    is_split: bool, n_groups: int, n_first: int, n_second: int, log_dealt: float
+) -> float:
+    """Return Hastings' ratio, if the groups and then their founders were picked at random."""
+    fewer, n_items = n_groups if is_split else n_groups - 1, n_first + n_second
+    log_split = log_dealt - math.log(fewer * n_items * (n_items - 1))
+    log_merge = -math.log((fewer + 1) * fewer * n_first * n_second)
+    return log_merge - log_split if is_split else log_split - log_merge
 
 
 class Pace:

@@ -1,6 +1,7 @@
 """What the package's step methods share. Each samples a builder's whole model."""
 
 from abc import abstractmethod
+from functools import cache
 from typing import Any, ClassVar
 
 import numpy as np
@@ -75,14 +76,12 @@ class ModelStep(BlockedStep):
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
         """Make one draw."""
         if not self._is_started:
-            self.start(
-                {name: _untransformed(point, name, key) for name, key in self._names.items()}
-            )
+            self.start({name: _maps(name, key)[1](point[key]) for name, key in self._names.items()})
             self._is_started = True
         for _ in range(self.thin):
             values, stats = self.draw()
         new_point = {
-            key: np.asarray(_transformed(values[name], name, key), point[key].dtype).reshape(
+            key: np.asarray(_maps(name, key)[0](values[name]), point[key].dtype).reshape(
                 point[key].shape
             )
             for name, key in self._names.items()
@@ -102,11 +101,11 @@ class ModelStep(BlockedStep):
         """Advance the chain. Return a value for every free variable, and the statistics."""
 
 
-def _transformed(value: Any, name: str, key: str) -> Any:
-    forward = {name: np.asarray, f"{name}_log__": np.log, f"{name}_logodds__": logit}
-    return forward[key](value)
-
-
-def _untransformed(point: Point, name: str, key: str) -> np.ndarray:
-    backward = {name: np.array, f"{name}_log__": np.exp, f"{name}_logodds__": expit}
-    return backward[key](point[key])
+@cache
+def _maps(name: str, key: str) -> tuple[Any, Any]:
+    """Return the map from a variable's own scale to PyMC's, and its inverse."""
+    return {
+        name: (np.asarray, np.array),
+        f"{name}_log__": (np.log, np.exp),
+        f"{name}_logodds__": (logit, expit),
+    }[key]

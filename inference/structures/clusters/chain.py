@@ -1,36 +1,31 @@
 """The Markov chain of a clustering, on the posterior that its solver scores.
 
 A sweep redraws the clusters' labels given the levels. It then integrates the levels and the noise
-out, to change the number of pieces and v1, and last draws them again.
+out, to change the number of pieces, and last draws them again, and v1.
 """
 
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 from scipy.special import softmax
 
-from ....models.graphs.cluster_prior import renumbered
-from ...core.metropolis import Proposal, metropolis
-from ...core.slab_integral import redraw_slab
 from ...kernels.choices import accepts
+from .centre_prior import centre_squares, centres_log_prior
+from .collapsed import CollapsedRows, change_clusters
 from .evidence import Clusters, RowProblem
 from .points import Points
-from .proposals import centres_log_prior, isolate_or_rejoin, relabel, split_or_merge
-
-# A clustering's evidence is cheap, and its clusters often overlap.
-_SPLITS_AND_MERGES = 8
-_LONE_ROWS = 3
+from .proposals import relabel, renumber, sizes_of
+from .triangles import below_diagonal, cholesky, inverse_of_triangle
 
 
 class RowState(NamedTuple):
-    """The labels, v1, the centres, and a Cholesky factor of the noise or its deviations."""
+    """The labels, v1, the centres, and the inverse of the noise's Cholesky factor or deviations."""
 
     labels: np.ndarray
     slab_variance: float
     centres: np.ndarray
-    root: np.ndarray
+    whitener: np.ndarray
 
 
 class RowChain:
@@ -42,11 +37,28 @@ class RowChain:
         misfits = self._points.costs(self._points.centres(guide)[0])[np.arange(len(guide)), guide]
         misfits[np.bincount(guide)[guide] == 1] = misfits.max()
         self._appeal = 0.9 * softmax(misfits / 2) + 0.1 / len(guide)
+        counts = range(1, problem.prior.max_clusters + 1)
+        self._log_counts = np.array([problem.prior.log_count_term(each) for each in counts])
+        self._even = replace(problem, weights=None)
+        self.reweigh(problem.weights)
 
     def reweigh(self, weights: np.ndarray | None) -> None:
         """Give the rows these weights, or equal ones."""
-        self.problem = replace(self.problem, weights=weights)
-        self._points = Points(self._points.values, self.problem.weighted(self._precisions))
+        problem = self._even if weights is None else replace(self._even, weights=weights)
+        self.problem, noise, pulls = problem, problem.noise, problem.weighted(problem.centred)
+        self._points = Points(self._points.values, problem.weighted(self._precisions))
+        if problem.is_full:
+            pulls, n_variances, count = pulls @ problem.whitener, 0, problem.wishart_count
+        else:
+            pulls, n_variances = (
+                pulls / np.sqrt(noise.sums + noise.pool(problem.total)),
+                len(noise.sums),
+            )
+            count = noise.count + noise.pool(problem.degrees_of_freedom)[0]
+        masses = np.ones(len(pulls)) if weights is None else weights
+        self._rows = CollapsedRows(
+            pulls, masses, n_variances, float(count), self._log_counts, problem.prior.size_weight
+        )
 
     def start(self, labels: np.ndarray, rng: np.random.Generator) -> RowState:
         """Complete a state from its labels."""
@@ -54,57 +66,45 @@ class RowChain:
 
     def sweep(self, state: RowState, rng: np.random.Generator) -> RowState:
         """Return the next state."""
-        problem, (labels, slab, centres, root) = self.problem, state
-        if labels.any():
-            if problem.is_full:
-                whitener = np.linalg.inv(root).T
-                values, centres = problem.values @ whitener, centres @ whitener
-            else:
-                values, centres = problem.values / root, centres / root
-            costs = problem.weighted(Points.unweighted(values).costs(centres))
-            changed, log_ratio = relabel(labels, costs, problem.prior, rng)
-            new, old = (
-                centres_log_prior(centres / slab**0.5, np.bincount(x)) for x in (changed, labels)
-            )
-            labels = renumbered(changed) if accepts(log_ratio + new - old, rng) else labels
-
-        def log_posterior(labels: np.ndarray) -> float:
-            clusters = Clusters(problem, labels)
-            log_prior = problem.prior.log_probability(clusters.sizes)
-            return clusters.log_likelihood(np.log([slab]))[0] + log_prior
-
-        def large(labels: np.ndarray) -> Proposal:
-            return split_or_merge(labels, self._points, problem.prior, rng)
-
-        def small(labels: np.ndarray) -> Proposal:
-            most = problem.prior.max_clusters
-            return isolate_or_rejoin(labels, self._points, self._appeal, most, rng)
-
-        proposers = [*[large] * _SPLITS_AND_MERGES, *[small] * _LONE_ROWS]
-        labels = metropolis(labels, proposers, log_posterior, rng)
+        labels = self._relabelled(state, rng) if len(state.centres) > 1 else state.labels
+        slab, guides = state.slab_variance, (self._points.values, self._points.weights)
+        labels = change_clusters(rng, self._rows, labels, slab, *guides, self._appeal)
         return self._complete(labels, slab, rng)
+
+    def _relabelled(self, state: RowState, rng: np.random.Generator) -> np.ndarray:
+        problem, (labels, slab, centres, whitener) = self.problem, state
+        values, centres = (
+            problem.whitened(problem.values, whitener),
+            problem.whitened(centres, whitener),
+        )
+        costs = problem.weighted(Points.unweighted(values).costs(centres))
+        changed, log_ratio = relabel(labels, costs, problem.prior.size_weight, rng)
+        centres = centres / slab**0.5
+        new, old = (centres_log_prior(centres, sizes_of(each)) for each in (changed, labels))
+        if not accepts(log_ratio + new - old, rng):
+            return labels
+        renumber(changed)
+        return changed
 
     def _complete(self, labels: np.ndarray, slab: float, rng: np.random.Generator) -> RowState:
         problem, clusters = self.problem, Clusters(self.problem, labels)
-        slab = redraw_slab(problem.slab, slab, lambda x: clusters.log_likelihood(x)[None], rng)[0]
-        squares, (n_rows, n_columns) = clusters.squares(slab), problem.values.shape
-        normals = rng.normal(size=(len(clusters.sizes), n_columns))
-        errors = (
-            clusters.basis @ (clusters.shares(slab) ** 0.5 * normals[1:])
-            + normals[0] / problem.total_weight**0.5
-        )
+        squares, n_columns = clusters.squares(slab), problem.values.shape[1]
+        normals = rng.standard_normal((len(clusters.sizes), n_columns))
+        errors = clusters.basis @ (np.sqrt(clusters.shares(slab)) * normals[1:])
+        errors += normals[0] / problem.total_weight**0.5
         if problem.is_full:
-            freedom = problem.noise.count + n_rows - 1 + np.arange(n_columns)
-            bartlett = np.tril(rng.normal(size=squares.shape), -1) + np.diag(
-                rng.chisquare(freedom) ** 0.5
-            )
-            root = np.linalg.cholesky(squares) @ linalg.solve_triangular(
-                bartlett, np.eye(n_columns), lower=True
-            )
-            errors = errors @ root.T
+            bartlett = rng.standard_normal(squares.shape) * below_diagonal(n_columns)
+            for column in range(n_columns):
+                freedom = self._rows.count - (n_columns - 1 - column)
+                bartlett[column, column] = rng.chisquare(freedom) ** 0.5
+            whitener = bartlett @ inverse_of_triangle(cholesky(squares))
+            errors = errors @ inverse_of_triangle(whitener).T
         else:
-            noise = problem.noise
-            counts = noise.count + noise.pool(problem.degrees_of_freedom)
-            root = np.sqrt((noise.sums + noise.pool(squares)) / rng.chisquare(counts))
-            errors = errors * root
-        return RowState(labels, slab, clusters.centres(slab) + errors, root)
+            sums = problem.noise.sums + problem.noise.pool(squares)
+            whitener = np.sqrt(rng.chisquare(self._rows.count, len(sums)) / sums)
+            errors /= whitener
+        centres = clusters.centres(slab) + errors
+        if not problem.slab.is_fixed:
+            jumps = centre_squares(problem.whitened(centres, whitener), sizes_of(labels))
+            slab = (problem.slab.scale + jumps) / rng.chisquare(1 + centres[1:].size)
+        return RowState(labels, slab, centres, whitener)

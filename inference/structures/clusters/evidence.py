@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy import linalg
 from scipy.special import multigammaln
 
 from ....models.compiled import kernel
@@ -15,9 +14,12 @@ from ...core.priors import NoisePrior, SlabPrior
 from ...core.slab_integral import over_slab
 from ...core.variances import Estimates
 from .points import Points
+from .triangles import cholesky, inverse_of_triangle
 
 # A cluster of outliers alone weighs next to nothing, and would swamp the others' eigenvalues.
 _LEAST_MASS = 1e-8
+# A chain meets the same few sizes again and again. These bases take at most 5 MB.
+_BASES_REMEMBERED, _MOST_CLUSTERS_REMEMBERED = 1024, 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,13 +121,13 @@ class RowProblem:
         variances = self.noise.estimate(squares.clip(0), np.full(len(squares), count))
         return Points(values, weights / variances)
 
-    def squares(self, centres: np.ndarray, root: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return each row's squared distance from its centre, and its number of values.
+    def whitened(self, rows: np.ndarray, whitener: np.ndarray) -> np.ndarray:
+        """Apply the inverse of the noise's Cholesky factor, or of its standard deviations."""
+        return rows @ whitener.T if self.is_full else rows * whitener
 
-        ``root`` is a Cholesky factor of the noise's covariance, or its standard deviations.
-        """
-        residuals = self.values - centres
-        white = residuals @ np.linalg.inv(root).T if self.is_full else residuals / root
+    def squares(self, centres: np.ndarray, whitener: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return each row's squared distance from its centre, and its number of values."""
+        white = self.whitened(self.values - centres, whitener)
         return np.einsum("ij,ij->i", white, white), np.full(len(white), float(white.shape[1]))
 
 
@@ -173,17 +175,19 @@ class Clusters:
 
 def contrast_basis(sizes: np.ndarray, masses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the prior precision of each contrast of the centres, times v1, and the contrasts."""
-    return _contrast_basis(tuple(sizes.tolist()), tuple(masses.tolist()))
+    find = _remembered_basis if len(sizes) <= _MOST_CLUSTERS_REMEMBERED else _contrast_basis
+    return find(tuple(sizes.tolist()), tuple(masses.tolist()))
 
 
-# A chain meets the same sizes again and again.
-@lru_cache(maxsize=1024)
 def _contrast_basis(
     sizes: tuple[int, ...], masses: tuple[float, ...]
 ) -> tuple[np.ndarray, np.ndarray]:
     roots = np.sqrt(np.maximum(masses, _LEAST_MASS))
     ties, vectors = np.linalg.eigh(centre_laplacian(np.array(sizes)) / np.outer(roots, roots))
     return ties[1:], vectors[:, 1:] / roots[:, None]
+
+
+_remembered_basis = lru_cache(maxsize=_BASES_REMEMBERED)(_contrast_basis)
 
 
 @kernel(error_model="numpy")
@@ -217,4 +221,4 @@ def _log_unexplained(white: np.ndarray, kept: np.ndarray) -> np.ndarray:
 
 
 def _whitener(scatter: np.ndarray) -> np.ndarray:
-    return linalg.solve_triangular(linalg.cholesky(scatter), np.eye(len(scatter)))
+    return inverse_of_triangle(cholesky(scatter)).T

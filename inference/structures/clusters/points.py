@@ -1,5 +1,6 @@
 """Weighted points in units of the noise, and the k-means steps that propose their partitions."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -47,7 +48,11 @@ class Points:
 
     def settle(self, labels: np.ndarray, size_weight: float, rounds: int = _ROUNDS) -> np.ndarray:
         """Move all items to their best clusters, again and again. Large clusters may attract."""
-        return renumbered(_settle(self.values, self.weights, labels, size_weight, rounds))
+        labels = labels.copy()
+        for _ in range(rounds):
+            if not _move_to_best(labels, self.costs(self.centres(labels)[0]), size_weight):
+                break
+        return renumbered(labels)
 
     def merge_costs(self, labels: np.ndarray) -> np.ndarray:
         """Return half of Ward's cost for each pair of clusters, and infinity for the repeats."""
@@ -72,58 +77,64 @@ class Points:
 def _centres(
     values: np.ndarray, weights: np.ndarray, labels: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    sums = np.zeros((labels.max() + 1, values.shape[1]))
-    precisions = np.zeros_like(sums)
-    for item, label in enumerate(labels):
+    count, is_each_weighted = 0, int(len(weights) > 1)
+    for label in labels:
+        count = max(count, label + 1)
+    means, precisions = np.zeros((count, values.shape[1])), np.zeros((count, values.shape[1]))
+    for item in range(len(labels)):
+        label, row = labels[item], item * is_each_weighted
         if label >= 0:
-            weight = weights[item % len(weights)]
             for column in range(values.shape[1]):
-                sums[label, column] += weight[column] * values[item, column]
-                precisions[label, column] += weight[column]
-    return sums / (precisions + 1e-300), precisions
+                means[label, column] += weights[row, column] * values[item, column]
+                precisions[label, column] += weights[row, column]
+    for label in range(count):
+        for column in range(values.shape[1]):
+            means[label, column] /= precisions[label, column] + 1e-300
+    return means, precisions
 
 
 @kernel(fastmath=True)
 def _costs(values: np.ndarray, weights: np.ndarray, centres: np.ndarray) -> np.ndarray:
-    costs = np.empty((len(values), len(centres)))
+    costs, is_each_weighted = np.zeros((len(values), len(centres))), int(len(weights) > 1)
     for item in range(len(values)):
-        value, weight = values[item], weights[item % len(weights)]
         for cluster in range(len(centres)):
             square = 0.0
-            for column in range(len(value)):
-                square += weight[column] * (value[column] - centres[cluster, column]) ** 2
+            for column in range(values.shape[1]):
+                gap = values[item, column] - centres[cluster, column]
+                square += weights[item * is_each_weighted, column] * gap * gap
             costs[item, cluster] = square / 2
     return costs
 
 
 @kernel
-def _settle(
-    values: np.ndarray, weights: np.ndarray, labels: np.ndarray, size_weight: float, rounds: int
-) -> np.ndarray:
-    labels = labels.copy()
-    for _ in range(rounds):
-        sizes = np.bincount(labels[labels >= 0])
-        costs = _costs(values, weights, _centres(values, weights, labels)[0])
-        bonuses = np.where(sizes > 0, size_weight * np.log(np.maximum(sizes, 1)), -np.inf)
-        n_moved = 0
-        for item in range(len(values)):
-            best = 0
-            for cluster in range(1, len(sizes)):
-                if bonuses[cluster] - costs[item, cluster] > bonuses[best] - costs[item, best]:
-                    best = cluster
-            n_moved += best != labels[item]
-            labels[item] = best
-        if n_moved == 0:
-            break
-    return labels
+def _move_to_best(labels: np.ndarray, costs: np.ndarray, size_weight: float) -> bool:
+    """Relabel in place, and tell whether any item moved."""
+    bonuses, has_moved = np.zeros(costs.shape[1]), False
+    for label in labels:
+        if label >= 0:
+            bonuses[label] += 1
+    for cluster in range(len(bonuses)):
+        size = bonuses[cluster]
+        bonuses[cluster] = size_weight * math.log(size) if size else -np.inf
+    for item in range(len(labels)):
+        best = 0
+        for cluster in range(1, len(bonuses)):
+            if bonuses[cluster] - costs[item, cluster] > bonuses[best] - costs[item, best]:
+                best = cluster
+        has_moved |= best != labels[item]
+        labels[item] = best
+    return has_moved
 
 
 @kernel
 def _merge_costs(centres: np.ndarray, precisions: np.ndarray) -> np.ndarray:
-    costs = np.full((len(centres), len(centres)), np.inf)
-    for second in range(len(centres)):
-        for first in range(second):
-            one, other = precisions[first], precisions[second]
-            gaps = (centres[first] - centres[second]) ** 2
-            costs[first, second] = (gaps * one * other / (one + other + 1e-300)).sum() / 2
+    costs = np.zeros((len(centres), len(centres)))
+    for first in range(len(centres)):
+        for second in range(first + 1):
+            costs[first, second] = np.inf
+        for second in range(first + 1, len(centres)):
+            for column in range(centres.shape[1]):
+                one, other = precisions[first, column], precisions[second, column]
+                gap = centres[first, column] - centres[second, column]
+                costs[first, second] += gap * gap * one * other / (one + other + 1e-300) / 2
     return costs

@@ -1,11 +1,20 @@
-"""Metropolis-Hastings proposals for a partition into clusters."""
+"""Metropolis-Hastings proposals for a partition into clusters.
+
+Labels count from 0 and skip no number. A kernel that has nothing to propose returns a ratio of -∞.
+"""
+
+import math
 
 import numpy as np
 
 from ....models.compiled import kernel
 from ....models.graphs.cluster_prior import ClusterPrior, renumbered
-from ...core.metropolis import Proposal, propose_division
+from ...core.metropolis import Proposal, division_log_ratio
+from ...kernels.choices import choose
 from .points import Points
+
+# This share of the relabellings offer a new label to only so large a share of the items.
+_CAUTIOUS_ROUNDS, _CAUTIOUS_ITEMS = 1 / 3, 0.2
 
 
 def split_or_merge(
@@ -15,14 +24,8 @@ def split_or_merge(
 
     The ``points`` must not depend on the labels.
     """
-
-    def deal(items: np.ndarray, sides: np.ndarray, is_split: bool) -> float:
-        inside, uniforms = points.take(items), rng.random(len(items) if is_split else 0)
-        centred = inside.values - inside.centres(np.zeros(len(items), np.int64))[0]
-        return _deal(centred, inside.weights, sides, uniforms, prior.size_weight)
-
-    division = propose_division(labels, prior.max_clusters, deal, rng)
-    return None if division is None else division.applied_to(labels)
+    limits = prior.max_clusters, prior.size_weight
+    return _if_any(*propose_split_or_merge(rng, labels, points.values, points.weights, *limits))
 
 
 def isolate_or_rejoin(
@@ -33,21 +36,7 @@ def isolate_or_rejoin(
     A split all but never leaves an outlier alone. ``appeal`` is each item's chance to be picked,
     and must not depend on the labels.
     """
-    running, sizes = appeal.cumsum(), np.bincount(labels)
-    item = running.searchsorted(rng.random() * running[-1])
-    own, changed = labels[item], labels.copy()
-    is_alone = sizes[own] == 1
-    if len(sizes) == (1 if is_alone else most):
-        return None
-    changed[item] = -1
-    sizes[own] -= 1
-    homes = np.flatnonzero(sizes)
-    costs = points.take(np.array([item])).costs(points.centres(changed)[0][homes])[0]
-    log_chances = np.log(sizes[homes]) - costs
-    log_chances -= np.logaddexp.reduce(log_chances)
-    home = rng.choice(len(homes), p=np.exp(log_chances)) if is_alone else own
-    changed[item] = homes[home] if is_alone else len(sizes)
-    return renumbered(changed), float(log_chances[home]) * (-1 if is_alone else 1)
+    return _if_any(*propose_lone_item(rng, labels, points.values, points.weights, appeal, most))
 
 
 def move_one(labels: np.ndarray, rng: np.random.Generator) -> Proposal:
@@ -60,74 +49,196 @@ def move_one(labels: np.ndarray, rng: np.random.Generator) -> Proposal:
     return renumbered(changed), 0.0
 
 
+def _if_any(labels: np.ndarray, log_ratio: float) -> Proposal:
+    return (labels, log_ratio) if log_ratio > -np.inf else None
+
+
+@kernel(error_model="numpy")
 def relabel(
-    labels: np.ndarray, costs: np.ndarray, prior: ClusterPrior, rng: np.random.Generator
+    labels: np.ndarray, costs: np.ndarray, size_weight: float, rng: np.random.Generator
 ) -> tuple[np.ndarray, float]:
     """Redraw many labels at once, given minus each item's log likelihood at each centre.
 
     One item of each cluster stays, and the clusters keep their numbers. The ratio covers all but
     the prior of the centres, which depends on the clusters' sizes.
     """
-    sizes, order = np.bincount(labels), rng.permutation(len(labels))
-    log_weights = prior.size_weight * np.log(rng.gamma(sizes + 1.0))
-    drawn = (log_weights - costs + rng.gumbel(size=costs.shape)).argmax(axis=1)
-    stays = rng.random(len(labels)) > (0.2, 1.0, 1.0)[rng.integers(3)]
-    stays[order[np.unique(labels[order], return_index=True)[1]]] = True
-    changed = np.where(stays, labels, drawn)
-    return changed, float(np.log(sizes / np.bincount(changed)).sum())
+    sizes, changed = sizes_of(labels), np.zeros(len(labels), np.int64)
+    # A cluster's weight is gamma: one exponential for each item, and one more.
+    log_weights, log_chances = np.zeros(len(sizes)), np.zeros(len(sizes))
+    for item in range(len(labels)):
+        log_weights[labels[item]] += rng.standard_exponential()
+    until_anchor = np.zeros(len(sizes), np.int64)
+    for cluster in range(len(sizes)):
+        weight = log_weights[cluster] + rng.standard_exponential()
+        log_weights[cluster] = size_weight * math.log(weight)
+        until_anchor[cluster] = int(rng.random() * sizes[cluster])
+    share = _CAUTIOUS_ITEMS if rng.random() < _CAUTIOUS_ROUNDS else 1.0
+    for item in range(len(labels)):
+        own = changed[item] = labels[item]
+        if until_anchor[own] and rng.random() < share:
+            for cluster in range(len(sizes)):
+                log_chances[cluster] = log_weights[cluster] - costs[item, cluster]
+            changed[item] = choose(rng, log_chances)
+        until_anchor[own] -= 1
+    new_sizes, log_ratio = sizes_of(changed), 0.0
+    for cluster in range(len(sizes)):
+        log_ratio += math.log(sizes[cluster] / new_sizes[cluster])
+    return changed, log_ratio
 
 
-def centres_log_prior(centres: np.ndarray, sizes: np.ndarray) -> float:
-    """Return the log of eq. 43 for standardised centres, less a constant of their shape."""
-    centred = centres - centres.mean(axis=0)
-    squares = (sizes.sum() + len(sizes) * sizes) @ (centred**2).sum(axis=1)
-    return float(centres.shape[1] * log_centre_trees(sizes.astype(float)) - squares) / 2
+@kernel(error_model="numpy")
+def propose_split_or_merge(
+    rng: np.random.Generator,
+    labels: np.ndarray,
+    values: np.ndarray,
+    weights: np.ndarray,
+    most: int,
+    size_weight: float,
+) -> tuple[np.ndarray, float]:
+    """Do the work of `split_or_merge`, with the chances that `division_log_ratio` assumes."""
+    sizes, is_split = sizes_of(labels), rng.random() < 0.5
+    count = len(sizes)
+    first = second = int(rng.random() * count)
+    if count == (most if is_split else 1) or (is_split and sizes[first] < 2):
+        return labels, -np.inf
+    if not is_split:
+        second = (first + 1 + int(rng.random() * (count - 1))) % count
+    n_first = int(sizes[first])
+    n_items = n_first if is_split else n_first + int(sizes[second])
+    items, changed = np.zeros(n_items, np.int64), np.zeros(len(labels), np.int64)
+    front, back = 0, n_first
+    for item in range(len(labels)):
+        changed[item] = labels[item]
+        if labels[item] == first:
+            items[front], front = item, front + 1
+        elif labels[item] == second:
+            items[back], back = item, back + 1
+    # A shuffle, which for a merge begins with an item of each cluster.
+    sides = np.zeros(n_items, np.int64)
+    for at in range(n_items):
+        low, high = n_first if at == 1 and not is_split else at, n_items if at else n_first
+        other = low + int(rng.random() * (high - low))
+        items[at], items[other] = items[other], items[at]
+        sides[at] = at == 1 or labels[items[at]] != first
+    log_dealt, n_second = _deal(rng, values, weights, items, sides, is_split, size_weight), 0
+    for at in range(n_items):
+        if sides[at]:
+            changed[items[at]], n_second = count if is_split else first, n_second + 1
+    renumber(changed)
+    return changed, division_log_ratio(is_split, count, n_items - n_second, n_second, log_dealt)
 
 
-@kernel
+@kernel(error_model="numpy")
 def _deal(
-    values: np.ndarray, weights: np.ndarray, sides: np.ndarray, uniforms: np.ndarray, pull: float
+    rng: np.random.Generator,
+    values: np.ndarray,
+    weights: np.ndarray,
+    items: np.ndarray,
+    sides: np.ndarray,
+    is_split: bool,
+    size_weight: float,
 ) -> float:
-    """Return the log chance of the ``sides``, which are first drawn if there are ``uniforms``.
+    """Return the log chance of the items' ``sides``, which for a split are first drawn.
 
     The first two items found the sides. Each later one joins by its predictive density.
     """
-    n_items, n_columns = values.shape
-    excess, total = np.zeros(n_columns), np.full(n_columns, 1e-100)
-    for item in range(n_items):
-        weight = weights[item % len(weights)]
-        excess += weight * values[item] ** 2 - (weight > 0)
-        total += weight
-    precisions, sums = np.empty((2, n_columns)), np.zeros((2, n_columns))
-    precisions[:] = total / np.maximum(excess, n_items / n_columns)
-    sizes, log_chance = np.zeros(2), 0.0
-    for item in range(n_items):
-        value, weight = values[item], weights[item % len(weights)]
-        if item < 2:
-            sides[item] = item
-        else:
-            log_odds = pull * np.log(sizes[1] / sizes[0])
+    n_columns, is_each_weighted = values.shape[1], int(len(weights) > 1)
+    means, precisions = np.zeros((2, n_columns)), np.zeros((2, n_columns))
+    for column in range(n_columns):
+        total, pull, excess = 1e-100, 0.0, 0.0
+        for item in items:
+            total += weights[item * is_each_weighted, column]
+            pull += weights[item * is_each_weighted, column] * values[item, column]
+        for item in items:
+            weight = weights[item * is_each_weighted, column]
+            excess += weight * (values[item, column] - pull / total) ** 2 - (weight > 0)
+        means[0, column] = means[1, column] = pull / total
+        precisions[0, column] = precisions[1, column] = total / max(excess, len(items) / n_columns)
+    n_second, log_chance = 0, 0.0
+    for at in range(len(items)):
+        item = items[at]
+        if at > 1:
+            log_odds = size_weight * math.log(n_second / (at - n_second))
             for column in range(n_columns):
-                for side in range(2):
-                    spread = 1 + weight[column] / precisions[side, column]
-                    gap = value[column] - sums[side, column] / precisions[side, column]
-                    log_odds += (0.5 - side) * (weight[column] * gap**2 / spread + np.log(spread))
-            if len(uniforms):
-                sides[item] = np.log(uniforms[item]) < -np.logaddexp(0.0, -log_odds)
-            log_chance -= np.logaddexp(0.0, -log_odds if sides[item] else log_odds)
-        sizes[sides[item]] += 1
+                weight, value = weights[item * is_each_weighted, column], values[item, column]
+                first = 1 + weight / precisions[0, column]
+                second = 1 + weight / precisions[1, column]
+                near, far = value - means[0, column], value - means[1, column]
+                squares = near * near / first - far * far / second
+                log_odds += (weight * squares + math.log(first / second)) / 2
+            lesser = math.exp(-abs(log_odds))
+            if is_split:
+                sides[at] = rng.random() * (1 + lesser) < (1.0 if log_odds > 0 else lesser)
+            log_chance += min(log_odds if sides[at] else -log_odds, 0.0) - math.log1p(lesser)
+        side = sides[at]
+        n_second += side
         for column in range(n_columns):
-            precisions[sides[item], column] += weight[column]
-            sums[sides[item], column] += weight[column] * value[column]
+            weight = weights[item * is_each_weighted, column]
+            precisions[side, column] += weight
+            gap = values[item, column] - means[side, column]
+            means[side, column] += gap * weight / precisions[side, column]
     return log_chance
 
 
+@kernel(error_model="numpy")
+def propose_lone_item(
+    rng: np.random.Generator,
+    labels: np.ndarray,
+    values: np.ndarray,
+    weights: np.ndarray,
+    appeal: np.ndarray,
+    most: int,
+) -> tuple[np.ndarray, float]:
+    """Do the work of `isolate_or_rejoin`."""
+    sizes, lone, left = sizes_of(labels), 0, rng.random()
+    while lone < len(labels) - 1 and left >= appeal[lone]:
+        lone, left = lone + 1, left - appeal[lone]
+    own, count, n_columns = labels[lone], len(sizes), values.shape[1]
+    is_alone, is_each_weighted = sizes[own] == 1, int(len(weights) > 1)
+    if count == (1 if is_alone else most):
+        return labels, -np.inf
+    sums, masses = np.zeros((count, n_columns)), np.zeros((count, n_columns))
+    changed, log_chances = np.zeros(len(labels), np.int64), np.zeros(count)
+    for item in range(len(labels)):
+        cluster = changed[item] = labels[item]
+        if item != lone:
+            for column in range(n_columns):
+                weight = weights[item * is_each_weighted, column]
+                sums[cluster, column] += weight * values[item, column]
+                masses[cluster, column] += weight
+    sizes[own] -= 1
+    log_total, spare = -np.inf, np.zeros(count)
+    for cluster in range(count):
+        height = math.log(sizes[cluster])
+        for column in range(n_columns):
+            gap = values[lone, column] - sums[cluster, column] / (masses[cluster, column] + 1e-300)
+            height -= weights[lone * is_each_weighted, column] * gap * gap / 2
+        log_chances[cluster] = spare[cluster] = height
+        log_total = np.logaddexp(log_total, height)
+    home = choose(rng, spare) if is_alone else own
+    changed[lone] = home if is_alone else count
+    renumber(changed)
+    return changed, (log_chances[home] - log_total) * (-1 if is_alone else 1)
+
+
+@kernel(error_model="numpy")
+def sizes_of(labels: np.ndarray) -> np.ndarray:
+    """Count each cluster's items, in floats."""
+    count = 0
+    for label in labels:
+        count = max(count, label + 1)
+    sizes = np.zeros(count)
+    for label in labels:
+        sizes[label] += 1
+    return sizes
+
+
 @kernel
-def log_centre_trees(sizes: np.ndarray) -> float:
-    """Return the log determinant of the centres' Laplacian, less its first row and column."""
-    total, log_determinant, ones, mixed, squares = sizes.sum(), 0.0, 0.0, 0.0, 0.0
-    for size in sizes[1:]:
-        degree = total + len(sizes) * size
-        log_determinant += np.log(degree)
-        ones, mixed, squares = ones + 1 / degree, mixed + size / degree, squares + size**2 / degree
-    return log_determinant + np.log((1 - mixed) ** 2 - ones * squares)
+def renumber(labels: np.ndarray) -> None:
+    """Renumber labels in place, in order of first appearance. None may exceed their number."""
+    ranks, count = np.zeros(len(labels) + 1, np.int64), 0
+    for item in range(len(labels)):
+        if not ranks[labels[item]]:
+            count += 1
+            ranks[labels[item]] = count
+        labels[item] = ranks[labels[item]] - 1

@@ -19,7 +19,7 @@ def read_rows(reader: ModelReader) -> RowProblem:
         noise += ["shape_index", "skew_index", "shape_diagonal", *["shape_lower"] * is_full]
     reader.require_unchanged([*noise, *free_slab(reader), "labels", "centres"], ["sigma"])
     prior, values = cluster_prior_of(reader.model["labels"]), reader.data("y").astype(float)
-    values = values.reshape(len(values), -1)
+    values = np.ascontiguousarray(values.reshape(len(values), -1))
     shape = prior.n_items, length_of(reader.model, reader.dims("centres")[1])
     if values.shape != shape:
         raise reader.refusal(f"'y' has shape {values.shape}, not {shape}")

@@ -5,17 +5,19 @@ of the centres. So each move of the labels, the skews or the shapes' likeness dr
 that prior enters the acceptance.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
 
 from ....models.graphs.cluster_prior import centre_laplacian, renumbered
 from ...kernels.choices import accepts
+from .centre_prior import centre_squares, log_centre_trees
 from .points import Points
-from .proposals import isolate_or_rejoin, relabel, split_or_merge
+from .proposals import isolate_or_rejoin, relabel, sizes_of, split_or_merge
 from .shape_evidence import ShapeFit
 from .shapes import Moments, ShapeProblem, Straight, log_shape_integrals
+from .triangles import below_diagonal, cholesky, inverse_of_triangle
 
 _SPLITS_AND_MERGES, _SKEWS_TRIED = 3, 2
 
@@ -29,13 +31,27 @@ class Choices(NamedTuple):
     rows: Straight
 
 
+class Common(NamedTuple):
+    """The common covariance, as its Cholesky factor, that one's inverse and its log determinant."""
+
+    root: np.ndarray
+    whitener: np.ndarray
+    log_root: float
+
+    @classmethod
+    def of(cls, covariance: np.ndarray) -> "Common":
+        """Factor a covariance."""
+        root = cholesky(covariance)
+        return cls(root, inverse_of_triangle(root), float(np.log(root.diagonal()).sum()))
+
+
 class ShapeState(NamedTuple):
     """``whiteners`` are the inverses of the Cholesky factors of the clusters' covariances."""
 
     choices: Choices
     centres: np.ndarray
     whiteners: np.ndarray
-    common: np.ndarray
+    common: Common
     slab_variance: float
 
     @property
@@ -63,7 +79,8 @@ class ShapeChain:
         """Complete a state from its labels."""
         guide = self._guide
         choices = Choices(labels, guide.shape, guide.skews, self.problem.straighten(guide.skews))
-        return self._drawn(choices, guide.common, guide.slab_variance, rng)[0]
+        moments = Moments.of(choices.rows, self._weights, labels)
+        return self._drawn(choices, moments, Common.of(guide.common), guide.slab_variance, rng)
 
     def squares(self, state: ShapeState) -> np.ndarray:
         """Return each row's squared distance from its centre."""
@@ -72,25 +89,30 @@ class ShapeChain:
     def sweep(self, state: ShapeState, rng: np.random.Generator) -> ShapeState:
         """Return the next state."""
         state = self._relabelled(state, rng) if state.choices.labels.any() else state
-        height = self._collapsed(state.choices, state.common)[0] + self._of_centres(state)
+        common, slab = state.common, state.slab_variance
+        height = self._collapsed(state.choices, common)[0] + _of_centres(state)
         moves = [self._refresh, self._reshape, self._isolate]
         for move in moves + [self._divide] * _SPLITS_AND_MERGES + [self._bend] * _SKEWS_TRIED:
             if proposal := move(state.choices, rng):
-                new, reached = self._drawn(proposal[0], state.common, state.slab_variance, rng)
-                if accepts(reached - height + proposal[1], rng):
-                    state, height = new, reached
+                needed = height - proposal[1] - rng.standard_exponential()
+                collapsed, moments = self._collapsed(proposal[0], common)
+                # Most proposals would fail whatever their centres, which then need not be drawn.
+                if collapsed + _peak_of_centres(sizes_of(proposal[0].labels), state) > needed:
+                    new = self._drawn(proposal[0], moments, common, slab, rng)
+                    if (reached := collapsed + _of_centres(new)) > needed:
+                        state, height = new, reached
         return self._with_new_slab(self._with_new_common(state, rng), rng)
 
     def _refresh(self, old: Choices, rng: np.random.Generator) -> tuple[Choices, float] | None:
         return old, 0.0
 
     def _reshape(self, old: Choices, rng: np.random.Generator) -> tuple[Choices, float] | None:
-        shape = old.shape + int(rng.choice([-1, 1]))
+        shape = old.shape + (-1, 1)[rng.integers(2)]
         return (old._replace(shape=shape), 0.0) if 0 < shape < len(self.problem.freedoms) else None
 
     def _bend(self, old: Choices, rng: np.random.Generator) -> tuple[Choices, float] | None:
         skews = old.skews.copy()
-        skews[rng.integers(len(skews))] += rng.choice([-2, -1, 1, 2])
+        skews[rng.integers(len(skews))] += (-2, -1, 1, 2)[rng.integers(4)]
         if np.array_equal(self.problem.allowed(skews, old.skews), old.skews):
             return None
         return old._replace(skews=skews, rows=self.problem.straighten(skews)), 0.0
@@ -108,65 +130,57 @@ class ShapeChain:
         old, peaks = state.choices, np.log(state.whiteners.diagonal(0, 1, 2)).sum(axis=1)
         squares = old.rows.all_squares(state.centres, state.precisions).T
         costs = np.ascontiguousarray(self._weights[:, None] * squares / 2 - peaks)
-        labels, log_ratio = relabel(old.labels, costs, self.problem.rows.prior, rng)
+        labels, log_ratio = relabel(old.labels, costs, self.problem.rows.prior.size_weight, rng)
         order = labels[np.sort(np.unique(labels, return_index=True)[1])]
         new = state._replace(
             choices=old._replace(labels=renumbered(labels)),
             centres=state.centres[order],
             whiteners=state.whiteners[order],
         )
-        gain = log_ratio + self._of_centres(new) - self._of_centres(state)
+        gain = log_ratio + _of_centres(new) - _of_centres(state)
         return new if accepts(gain, rng) else state
 
-    def _collapsed(self, choices: Choices, common: np.ndarray) -> tuple[float, Moments]:
+    def _collapsed(self, choices: Choices, common: Common) -> tuple[float, Moments]:
         """Return the log posterior, with flat centres and the precisions integrated out."""
         problem, (labels, shape, skews, rows) = self.problem, choices
-        moments, root = Moments.of(rows, self._weights, labels), np.linalg.cholesky(common)
-        whitener, counts = np.linalg.inv(root), moments.sizes - 1.0
+        moments = Moments.of(rows, self._weights, labels)
+        whitener, counts = common.whitener, moments.sizes - 1.0
         spectra = np.linalg.eigvalsh(whitener @ moments.scatters @ whitener.T).clip(0)
         height = log_shape_integrals(problem.freedoms[[shape]], counts, spectra)[0]
-        height -= counts.sum() * np.log(root.diagonal()).sum()
-        height -= len(root) / 2 * np.log(moments.masses).sum()
+        height -= counts.sum() * common.log_root
+        height -= len(whitener) / 2 * np.log(moments.masses).sum()
         height += problem.log_prior[shape] + problem.rows.prior.log_probability(moments.sizes)
         height += (problem.log_skew_prior[skews, problem.columns] + rows.log_slopes).sum()
         return float(height), moments
 
     def _drawn(
-        self, choices: Choices, common: np.ndarray, slab: float, rng: np.random.Generator
-    ) -> tuple[ShapeState, float]:
+        self,
+        choices: Choices,
+        moments: Moments,
+        common: Common,
+        slab: float,
+        rng: np.random.Generator,
+    ) -> ShapeState:
         """Draw the centres and the precisions as if the centres were flat."""
-        (height, moments), nu = (
-            self._collapsed(choices, common),
-            self.problem.freedoms[choices.shape],
-        )
-        factors = bartlett_factors(nu + moments.sizes - 1, len(common), rng)
-        whiteners = factors @ np.linalg.inv(np.linalg.cholesky(nu * common + moments.scatters))
+        nu, root = self.problem.freedoms[choices.shape], common.root
+        factors = _bartlett_factors(nu + moments.sizes - 1, len(root), rng)
+        roots = np.linalg.cholesky(nu * root @ root.T + moments.scatters)
+        whiteners = factors @ np.linalg.inv(roots)
         normals = rng.normal(size=moments.means.shape) / np.sqrt(moments.masses)[:, None]
         centres = moments.means + np.linalg.solve(whiteners, normals[..., None])[..., 0]
-        state = ShapeState(choices, centres, whiteners, common, slab)
-        return state, height + self._of_centres(state)
-
-    def _of_centres(self, state: ShapeState) -> float:
-        scatter, ties = _scatter_of_centres(state)
-        covariance = 2 * np.pi * state.slab_variance * state.common
-        volume = (
-            len(scatter) * np.linalg.slogdet(ties)[1] - len(ties) * np.linalg.slogdet(covariance)[1]
-        )
-        return (
-            float(volume - np.linalg.solve(state.common, scatter).trace() / state.slab_variance) / 2
-        )
+        return ShapeState(choices, centres, whiteners, common, slab)
 
     def _with_new_slab(self, state: ShapeState, rng: np.random.Generator) -> ShapeState:
-        prior, (scatter, ties) = self.problem.rows.slab, _scatter_of_centres(state)
-        squares = prior.scale + np.linalg.solve(state.common, scatter).trace()
-        drawn = squares / rng.chisquare(1 + len(ties) * len(scatter))
+        prior = self.problem.rows.slab
+        drawn = (prior.scale + _jump_squares(state)) / rng.chisquare(1 + state.centres[1:].size)
         return state if prior.is_fixed else state._replace(slab_variance=drawn)
 
     def _with_new_common(self, state: ShapeState, rng: np.random.Generator) -> ShapeState:
         """Its density is |Σ|^(power/2) exp(-tr(AΣ + BΣ⁻¹)/2). Propose a Wishart at the mode."""
         problem, nu = self.problem, self.problem.freedoms[state.choices.shape]
-        (scatter, ties), size = _scatter_of_centres(state), len(state.common)
-        power = len(state.centres) * nu - problem.count - len(ties) - size - 1
+        (n_clusters, size), jumps = state.centres.shape, state.centres - state.centres[0]
+        scatter = jumps.T @ centre_laplacian(sizes_of(state.choices.labels)) @ jumps
+        power = n_clusters * nu - problem.count - n_clusters - size
         # In these axes A is the identity, and B is diagonal.
         root = np.linalg.cholesky(nu * state.precisions.sum(axis=0))
         pulls, axes = np.linalg.eigh(
@@ -176,29 +190,41 @@ class ShapeChain:
         reach = np.sqrt(power**2 + 4 * pulls)
         modes = (power + reach) / 2 if power > 0 else 2 * pulls / (reach - power)
         count = reach.min() + size
-        guess = stats.wishart(count, np.eye(size) / max(count - size - 1, count / 2))
-        turn, spans = turn / np.sqrt(modes), np.array([modes, pulls / modes])
+        rate, turn = max(count - size - 1, count / 2), turn / np.sqrt(modes)
 
-        def excess(scaled: np.ndarray) -> float:
-            form = spans[0] @ scaled.diagonal() + spans[1] @ np.linalg.inv(scaled).diagonal()
-            return float((power * np.linalg.slogdet(scaled)[1] - form) / 2 - guess.logpdf(scaled))
+        def excess(factor: np.ndarray) -> float:
+            """Return the log density of ``factor @ factor.T`` over the proposal's."""
+            form = (modes - rate) @ (factor**2).sum(axis=1)
+            form += (pulls / modes) @ (np.linalg.inv(factor) ** 2).sum(axis=0)
+            return float((power - count + size + 1) * np.linalg.slogdet(factor)[1] - form / 2)
 
-        new = np.atleast_2d(guess.rvs(random_state=rng))
-        if not accepts(excess(new) - excess(turn.T @ state.common @ turn), rng):
+        new = _bartlett_factors(np.array([count]), size, rng)[0].T / rate**0.5
+        if not accepts(excess(new) - excess(turn.T @ state.common.root), rng):
             return state
-        back = np.linalg.inv(turn)
-        return state._replace(common=back.T @ new @ back)
+        factor = np.linalg.solve(turn.T, new)
+        return state._replace(common=Common.of(factor @ factor.T))
 
 
-def bartlett_factors(freedoms: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
+def _bartlett_factors(freedoms: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
     """Draw lower triangles F, for which F′F is a standard Wishart."""
-    factors, places = np.tril(rng.normal(size=(len(freedoms), size, size)), -1), np.arange(size)
+    factors, places = rng.normal(size=(len(freedoms), size, size)), np.arange(size)
+    factors *= below_diagonal(size)
     factors[:, places, places] = np.sqrt(rng.chisquare(freedoms[:, None] - places[::-1]))
     return factors
 
 
-def _scatter_of_centres(state: ShapeState) -> tuple[np.ndarray, np.ndarray]:
-    """Return the prior's scatter matrix, and its Laplacian grounded at the first centre."""
-    ties = centre_laplacian(np.bincount(state.choices.labels))[1:, 1:]
-    jumps = state.centres[1:] - state.centres[0]
-    return jumps.T @ ties @ jumps, ties
+def _of_centres(state: ShapeState) -> float:
+    """Return the log prior of the centres."""
+    peak = _peak_of_centres(sizes_of(state.choices.labels), state)
+    return peak - _jump_squares(state) / state.slab_variance / 2
+
+
+def _peak_of_centres(sizes: np.ndarray, state: ShapeState) -> float:
+    """Return the most that it can be for clusters of these sizes, at the state's variances."""
+    size = len(state.common.root)
+    log_spread = size / 2 * math.log(2 * math.pi * state.slab_variance) + state.common.log_root
+    return size / 2 * log_centre_trees(sizes) - (len(sizes) - 1) * log_spread
+
+
+def _jump_squares(state: ShapeState) -> float:
+    return centre_squares(state.centres @ state.common.whitener.T, sizes_of(state.choices.labels))

@@ -17,6 +17,7 @@ from .em import follow_path
 from .evidence import Clusters, RowProblem
 from .moves import ClusterMoves, divide, merge_down
 from .points import Points
+from .triangles import cholesky, inverse_of_triangle
 
 ENUMERATE_UP_TO_ROWS = 7
 # Starts are found on a sample of the rows. The search that follows uses them all.
@@ -82,11 +83,11 @@ class Clusterings(Structures):
 
     def residuals(self, labels: np.ndarray, estimates: Estimates) -> Residuals:
         """Return the residuals of a scored partition."""
-        problem, root = self.problem, np.sqrt(estimates.noise_variances)
+        problem, whitener = self.problem, estimates.noise_variances**-0.5
         if problem.is_full:
             scatter = Clusters(problem, labels).squares(estimates.slab_variance)
-            root = np.linalg.cholesky(scatter / problem.wishart_count)
-        return Residuals(*problem.squares(estimates.levels[labels], root), labels)
+            whitener = inverse_of_triangle(cholesky(scatter / problem.wishart_count))
+        return Residuals(*problem.squares(estimates.levels[labels], whitener), labels)
 
     @property
     def _n_centres(self) -> int:

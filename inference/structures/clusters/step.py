@@ -90,9 +90,9 @@ class ClusteringStep(ResumableStep):
         padded[: len(state.centres)] = rows.centre + rows.scales * state.centres
         values = {"labels": labels, "slab_variance": state.slab_variance, "centres": padded}
         if self._own and shapes:
-            values |= common_variables(rows, shapes.sums, np.linalg.cholesky(state.common))
+            values |= common_variables(rows, shapes.sums, state.common.whitener)
         else:
-            values |= common_variables(rows, rows.noise.sums, state.root)
+            values |= common_variables(rows, rows.noise.sums, state.whitener)
         if shapes and not self._outcome:
             values |= shape_variables(shapes, state if self._own else None, self.rng)
         return values, {"log_prior": rows.prior.log_probability(np.bincount(labels))}
@@ -102,8 +102,8 @@ class ClusteringStep(ResumableStep):
         if self._own:
             squares = self._chain.squares(self._state)
             return squares, np.full(len(squares), float(len(self._rows.scales)))
-        labels, _, centres, root = self._state
-        return self._chain.problem.squares(centres[labels], root)
+        labels, _, centres, whitener = self._state
+        return self._chain.problem.squares(centres[labels], whitener)
 
     def reweigh(self, weights: np.ndarray | None) -> None:
         """Weigh the rows."""

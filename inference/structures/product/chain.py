@@ -12,8 +12,9 @@ from ...core.candidates import Candidate
 from ...core.metropolis import Proposal, metropolis
 from ...core.slab_integral import redraw_slab
 from ...kernels.choices import accepts
+from ..clusters.centre_prior import centres_log_prior
 from ..clusters.points import Points
-from ..clusters.proposals import centres_log_prior, move_one, relabel, split_or_merge
+from ..clusters.proposals import move_one, relabel, split_or_merge
 from .block_evidence import Blocks, is_affordable, is_checkerboard, score_blocks
 from .checkerboard_evidence import BlockEstimates, Checkerboard
 from .problem import ProductProblem
@@ -120,7 +121,7 @@ class ProductChain:
             profiles = profiles @ other.design.T
         lines = Points(*(x.T if side else x for x in (problem.filled, problem.present)))
         costs = lines.costs(profiles + values.intercept) / values.noise_variance
-        changed, log_ratio = relabel(parts[side], costs, prior, rng)
+        changed, log_ratio = relabel(parts[side], costs, prior.size_weight, rng)
         if np.array_equal(changed, parts[side]):
             return changed
         standard = values.levels.ravel() / np.sqrt(values.noise_variance * values.slab_variance)

@@ -4,6 +4,7 @@ At v0 = 0 the blocks' levels are tied in pairs by the sum of their sizes. That L
 plus rank 2, so the evidence takes time linear in the number of blocks.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from ....models.graphs.cluster_prior import ClusterPrior, centre_laplacian
 from ...core.candidates import Score
 from ...core.priors import NoisePrior, SlabPrior
 from ...core.slab_integral import over_slab
-from ..clusters.proposals import log_centre_trees
+from ..clusters.centre_prior import log_centre_trees
 
 # For each kind of block: its size, its count of values, the mean of its blocks' means, the number
 # of its blocks, and the squares of their means about that mean.
@@ -153,7 +154,11 @@ def block_means(
                 weight = 1.0 if weights is None else weights[row, column]
                 counts[rows[row], columns[column]] += weight
                 sums[rows[row], columns[column]] += weight * values[row, column]
-    return counts, sums / np.where(counts > 0, counts, 1.0)
+    for row in range(n_rows):
+        for column in range(n_columns):
+            if counts[row, column] > 0:
+                sums[row, column] /= counts[row, column]
+    return counts, sums
 
 
 @kernel
@@ -176,27 +181,39 @@ def _shrink(kinds: _Kinds, tie: float) -> tuple[np.ndarray, float, float]:
     ``tie`` is 1 / v1. The rank-2 part of the precision is inverted by Woodbury's identity.
     """
     sizes, counts, means, copies, spreads = kinds
-    degrees = (copies * sizes).sum() + copies.sum() * sizes
-    inverse = 1 / (counts + tie * degrees)
-    pooled = copies * inverse
-    ones, squares = tie * pooled.sum(), tie * (sizes**2 * pooled).sum()
-    rest = 1 - tie * (sizes * pooled).sum()
-    determinant = rest**2 - ones * squares
-    first = counts * means * inverse
-    plain, weighted = (copies * first).sum(), (copies * sizes * first).sum()
+    n_cells, n_blocks, plain_mean, sized_mean = 0.0, 0.0, 0.0, 0.0
+    for kind in range(len(sizes)):
+        n_cells, n_blocks = n_cells + copies[kind] * sizes[kind], n_blocks + copies[kind]
+        plain_mean += copies[kind] * means[kind]
+        sized_mean += copies[kind] * sizes[kind] * means[kind]
+    ones, rest, squares, plain, weighted, log_diagonal = 0.0, 1.0, 0.0, 0.0, 0.0, 0.0
+    for kind in range(len(sizes)):
+        size = sizes[kind]
+        diagonal = counts[kind] + tie * (n_cells + n_blocks * size)
+        pooled, first = tie * copies[kind] / diagonal, counts[kind] * means[kind] / diagonal
+        ones, rest, squares = ones + pooled, rest - size * pooled, squares + size * size * pooled
+        plain, weighted = plain + copies[kind] * first, weighted + copies[kind] * size * first
+        log_diagonal += copies[kind] * math.log(diagonal)
+    determinant = rest * rest - ones * squares
     total = (rest * plain + ones * weighted) / determinant
     weighted_total = (rest * weighted + squares * plain) / determinant
-    levels = first + tie * inverse * (sizes * total + weighted_total)
-    pull = degrees * means - sizes * (copies * means).sum() - (copies * sizes * means).sum()
-    between = tie * (copies * levels * pull + counts * inverse * degrees * spreads).sum()
-    return levels, np.log(determinant) - (copies * np.log(inverse)).sum(), max(between, 0.0)
+    levels, between = np.zeros(len(sizes)), 0.0
+    for kind in range(len(sizes)):
+        size, count, mean = sizes[kind], counts[kind], means[kind]
+        degree = n_cells + n_blocks * size
+        diagonal = count + tie * degree
+        levels[kind] = (count * mean + tie * (size * total + weighted_total)) / diagonal
+        pull = degree * mean - size * plain_mean - sized_mean
+        between += copies[kind] * levels[kind] * pull + count * degree * spreads[kind] / diagonal
+    return levels, math.log(determinant) + log_diagonal, max(tie * between, 0.0)
 
 
 @kernel
 def _terms(kinds: _Kinds, log_trees: float, log_slab: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    occam = log_trees - (kinds[3].sum() - 1) * log_slab
-    between = np.empty(len(log_slab))
+    n_blocks, occam, between = 0.0, np.zeros(len(log_slab)), np.zeros(len(log_slab))
+    for copies in kinds[3]:
+        n_blocks += copies
     for point in range(len(log_slab)):
-        _, log_determinant, between[point] = _shrink(kinds, np.exp(-log_slab[point]))
-        occam[point] -= log_determinant
-    return occam / 2, between
+        _, log_determinant, between[point] = _shrink(kinds, math.exp(-log_slab[point]))
+        occam[point] = (log_trees - (n_blocks - 1) * log_slab[point] - log_determinant) / 2
+    return occam, between

@@ -15,14 +15,16 @@ import slabwise as sw
 from slabwise.case_studies.cluster_signals import blobs, checkerboard
 from slabwise.diagnostics.monte_carlo import standard_error
 from slabwise.inference.core.metropolis import metropolis
+from slabwise.inference.core.model_reader import ModelReader
 from slabwise.inference.families import FAMILIES
 from slabwise.inference.structures.clusters import chain as chains
+from slabwise.inference.structures.clusters import collapsed
+from slabwise.inference.structures.clusters.evidence import Clusters
 from slabwise.inference.structures.clusters.points import Points
+from slabwise.inference.structures.clusters.reading import read_rows
 from slabwise.inference.structures.product.side_proposals import region_proposers
 from slabwise.models.graphs.graph import Graph
 from slabwise.models.graphs.partition_prior import PartitionPrior
-
-LENGTHS = [400, pytest.param(8_000, marks=pytest.mark.study)]
 
 
 def run_step(model, n_draws, seed=0):
@@ -60,20 +62,35 @@ def clustering_error(noise, n_draws):
     return worst_error(drawn, dict(zip(priors, softmax(scores), strict=True)))
 
 
-@pytest.mark.parametrize("n_draws", LENGTHS)
-@pytest.mark.parametrize("noise", ["spherical", "full"])
-def test_clusters_are_drawn_as_often_as_enumeration_says(noise, n_draws):
-    assert clustering_error(noise, n_draws) < 4
+@pytest.mark.parametrize("noise", ["spherical", "diagonal", "full"])
+def test_clusters_are_drawn_as_often_as_enumeration_says(noise):
+    assert clustering_error(noise, 8_000) < 4
+
+
+@pytest.mark.parametrize("is_weighted", [False, True])
+@pytest.mark.parametrize("noise", ["spherical", "diagonal", "full"])
+def test_the_chain_and_the_fit_agree_on_the_odds_of_partitions(noise, is_weighted, rng):
+    problem = read_rows(ModelReader(sw.models.clustering(blobs(30, 3, 0, 4).Y, noise=noise)))
+    chain, gaps = chains.RowChain(problem, np.zeros(30, np.int64)), []
+    chain.reweigh(rng.gamma(2, size=30) if is_weighted else None)
+    for count, slab in product([1, 2, 7], [0.01, 1e6]):
+        labels = rng.permutation(30) % count
+        clusters = Clusters(chain.problem, labels)
+        expected = clusters.log_likelihood(np.log([slab]))[0]
+        expected += problem.prior.log_probability(clusters.sizes)
+        gaps.append(collapsed.log_posterior(chain._rows, labels, slab) - expected)
+    assert np.ptp(gaps) < 1e-8
 
 
 def test_a_kernel_without_its_hastings_ratio_is_caught(monkeypatch):
-    honest = chains.split_or_merge
+    honest = collapsed.propose_split_or_merge
 
     def broken(*arguments):
-        proposal = honest(*arguments)
-        return proposal and (proposal[0], 0.0)
+        labels, log_ratio = honest(*arguments)
+        return labels, 0.0 if log_ratio > -np.inf else log_ratio
 
-    monkeypatch.setattr(chains, "split_or_merge", broken)
+    monkeypatch.setattr(collapsed, "propose_split_or_merge", broken)
+    monkeypatch.setattr(chains, "change_clusters", collapsed.change_clusters.py_func)
     assert clustering_error("spherical", 400) > 4
 
 

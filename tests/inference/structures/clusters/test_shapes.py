@@ -59,7 +59,7 @@ def test_the_ranks_are_uniform_unless_the_prior_is_wrong(rng):
 
         def advance():
             states.append(state := chain.sweep(states.pop(), rng))
-            return *state.choices[:2], state.common, state.precisions
+            return *state.choices[:2], state.common.root @ state.common.root.T, state.precisions
 
         draws = thinned(advance, lambda each: summary(*each), 4, burn=2)
         return summary(labels, shape, common, np.linalg.inv(own)), draws
