@@ -56,13 +56,13 @@ class Leftovers:
         count = max(_MOST_VALUES // self.values.shape[1], 200)
         if size <= count:
             return self
-        kept, pairs = np.unique(rng.integers(size, size=count)), None
+        kept, pairs = _distinct(rng.integers(size, size=count)), None
         if self.width:
-            rows = np.unique(rng.integers(size // self.width, size=max(count // self.width, 50)))
+            rows = _distinct(rng.integers(size // self.width, size=max(count // self.width, 50)))
             kept = (rows[:, None] * self.width + np.arange(self.width)).ravel()
         elif self.pairs is not None and len(self.pairs):
-            chosen = self.pairs[np.unique(rng.integers(len(self.pairs), size=count // 2))]
-            kept = np.unique(chosen)
+            chosen = self.pairs[_distinct(rng.integers(len(self.pairs), size=count // 2))]
+            kept = _distinct(chosen)
             pairs = np.searchsorted(kept, chosen)
         names = "values", "fitted", "pieces", "places"
         arrays = {n: getattr(self, n)[kept] for n in names if getattr(self, n) is not None}
@@ -89,10 +89,22 @@ class Leftovers:
 
     def about_pieces(self, values: np.ndarray) -> np.ndarray:
         """Take away each piece's mean."""
-        means = self.totals(np.nan_to_num(values)) / self.totals(1.0 * ~np.isnan(values)).clip(1)
-        return values - self._membership.T @ means
+        is_present = ~np.isnan(values)
+        means = self.totals(np.where(is_present, values, 0)) / self.totals(1.0 * is_present).clip(1)
+        return values - means.take(self._codes, axis=0)
 
     @cached_property
-    def _membership(self) -> sparse.csr_array:
-        codes = np.zeros(len(self.values), int) if self.pieces is None else self.pieces
-        return sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
+    def _codes(self) -> np.ndarray:
+        return np.zeros(len(self.values), int) if self.pieces is None else self.pieces
+
+    @cached_property
+    def _membership(self) -> sparse.csc_array:
+        size = len(self._codes)
+        return sparse.csc_array((np.ones(size), self._codes, np.arange(size + 1)))
+
+
+def _distinct(positions: np.ndarray) -> np.ndarray:
+    """Do what ``np.unique`` does, without its slow hashing."""
+    is_taken = np.zeros(positions.max() + 1, bool)
+    is_taken[positions] = True
+    return np.flatnonzero(is_taken)

@@ -1,6 +1,8 @@
 """Hold a result's residuals against those of data simulated from its own fit."""
 
 from collections.abc import Iterator
+from functools import cache
+from itertools import tee
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -47,8 +49,8 @@ def misfits(view: "View") -> list[Misfit]:
 
 def standardised(given: np.ndarray, clip: bool = False) -> np.ndarray:
     """Give each column the mean 0 and the variance 1, and put 0 at gaps."""
-    counts, values = np.isfinite(given).sum(axis=0).clip(1), np.nan_to_num(given)
     is_present = np.isfinite(given)
+    counts, values = is_present.sum(axis=0).clip(1), np.where(is_present, given, 0.0)
     for _ in range(2 * clip):
         reach = _CLIPPED_AT * np.sqrt(np.pi / 2) * np.abs(values).sum(axis=0) / counts
         values = values.clip(-reach, reach)
@@ -61,22 +63,34 @@ def _in_residuals(view: "View") -> Iterator[Misfit]:
     leftovers = view.leftovers() if view.judges_residuals else None
     if leftovers is None or not _has_noise(leftovers := leftovers.thinned()):
         return
-    simulated: list[np.ndarray] = []
+    simulations = _simulations(leftovers)
+    observed = cache(lambda clip: standardised(leftovers.values, clip))
     for pattern in patterns_of(leftovers):
         if pattern.name in view.excused():
             continue
         clip = pattern.name != "tails"
-        size, where = pattern.measure(standardised(leftovers.values, clip))
+        size, where = pattern.measure(observed(clip))
         if size < pattern.matters:
             continue
-        simulated = simulated or _simulations(leftovers)
-        sizes = np.array([pattern.measure(standardised(each, clip))[0] for each in simulated])
-        chance = max(sizes.max(), sizes.mean() + _BEYOND_CHANCE * sizes.std())
-        if size > chance:
+        simulations, replay = tee(simulations)
+        sizes = _all_below(size, (pattern.measure(standardised(each, clip))[0] for each in replay))
+        if sizes is None:
+            continue
+        if size > (chance := max(sizes.max(), sizes.mean() + _BEYOND_CHANCE * sizes.std())):
             finding = pattern.finding.format(size=size, where=where)
             harm = _HARM[pattern.name].format(noun=view.size_noun)
             is_gross = size >= pattern.gross + chance - sizes.mean()
             yield Misfit(pattern.name, is_gross, f"{finding}, {harm}. {view.remedy(pattern.name)}")
+
+
+def _all_below(size: float, simulated: Iterator[float]) -> np.ndarray | None:
+    """Return the simulated sizes, or None as soon as one reaches the observed."""
+    sizes = []
+    for each in simulated:
+        if each >= size:
+            return None
+        sizes.append(each)
+    return np.array(sizes)
 
 
 def _has_noise(leftovers: Leftovers) -> bool:
@@ -88,7 +102,7 @@ def _has_noise(leftovers: Leftovers) -> bool:
     return bool((np.abs(values) > floor).sum() >= _FEWEST_VALUES)
 
 
-def _simulations(leftovers: Leftovers) -> list[np.ndarray]:
+def _simulations(leftovers: Leftovers) -> Iterator[np.ndarray]:
     rng, count = np.random.default_rng(0), _SIMULATED_VALUES // leftovers.values.size
     count = np.clip(count, _FEWEST_SIMULATIONS, _MOST_SIMULATIONS)
-    return [leftovers.simulated(rng) for _ in range(count)]
+    return (leftovers.simulated(rng) for _ in range(count))

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,7 +40,7 @@ class Candidate:
         """One label for each item."""
         return np.repeat(self.run_labels.astype(np.int64), self.run_lengths)
 
-    @property
+    @cached_property
     def log_posterior(self) -> float:
         """The log posterior probability, up to a constant."""
         return self.score.log_evidence + self.score.log_prior
@@ -46,7 +48,7 @@ class Candidate:
 
 def most_probable(scored: Iterable[Candidate]) -> Candidate:
     """Return the first of the best."""
-    return max(scored, key=lambda candidate: candidate.log_posterior)
+    return max(scored, key=attrgetter("log_posterior"))
 
 
 def as_runs(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -55,12 +57,18 @@ def as_runs(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return labels[bounds[:-1]].astype(np.int32), (bounds[1:] - bounds[:-1]).astype(np.int32)
 
 
+def key_of(run_labels: np.ndarray, run_lengths: np.ndarray) -> bytes:
+    """Return what tells one labelling from all others."""
+    return run_labels.tobytes() + run_lengths.tobytes()
+
+
 class Candidates:
     """Scores each labelling once. Labellings must be canonical: equal if their structures are."""
 
     def __init__(self, score: Callable[[np.ndarray], Score]) -> None:
         self._score = score
         self._by_runs: dict[bytes, Candidate] = {}
+        self._leaders: list[Candidate] = []
 
     def __len__(self) -> int:
         return len(self._by_runs)
@@ -71,23 +79,26 @@ class Candidates:
     @property
     def best(self) -> Candidate:
         """The most probable so far."""
-        return most_probable(self)
+        return self._leaders[-1]
 
     def visit(self, labels: np.ndarray, origin: str, score: Score | None = None) -> Candidate:
         """Return the candidate with these labels, scoring it if it is new."""
         runs = as_runs(labels)
-        key = runs[0].tobytes() + runs[1].tobytes()
-        if key not in self._by_runs:
-            self._by_runs[key] = Candidate(*runs, score or self._score(labels), origin)
+        if (key := key_of(*runs)) not in self._by_runs:
+            new = self._by_runs[key] = Candidate(*runs, score or self._score(labels), origin)
+            if not self._leaders or new.log_posterior > self.best.log_posterior:
+                self._leaders.append(new)
         return self._by_runs[key]
 
     def visit_all(
         self, labellings: Iterable[np.ndarray], origin: str, work: Work
     ) -> list[Candidate]:
         """Visit labellings that do not depend on each other."""
-        labellings = list(labellings)
-        scores = work.map(self._score, labellings)
-        return [self.visit(labels, origin, next(scores)) for labels in labellings]
+        keyed = [(key_of(*as_runs(labels)), labels) for labels in labellings]
+        new = {key: labels for key, labels in keyed if key not in self._by_runs}
+        for labels, score in zip(new.values(), work.map(self._score, new.values()), strict=True):
+            self.visit(labels, origin, score)
+        return [self._by_runs[key] for key, _ in keyed]
 
     def ranked(self, landmarks: Iterable[Candidate] = ()) -> tuple[list[Candidate], np.ndarray]:
         """Return those worth keeping, best first, and their probabilities among themselves."""

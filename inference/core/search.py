@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .candidates import Candidate, Candidates, most_probable
+from .candidates import NEGLIGIBLE_NATS, Candidate, Candidates, most_probable
 from .work import Work
 
 _MAX_ROUNDS = 500
@@ -15,6 +15,8 @@ _STEPS_WHEN_STUCK = 4
 _TIE = 1e-7
 # The neighbours of a candidate that is this many nats below the best add next to nothing.
 _UNPROMISING, _FEWEST_EXPANDED = 5.0, 4
+# Steps come in the order of their promise: after so many negligible ones in a row, so are the rest.
+_MOST_NEGLIGIBLE = 8
 # A climb may score this many candidates, each of which takes about a pass over the data.
 _MOST_SCORED = 3_000
 
@@ -59,13 +61,23 @@ def search(
         if is_faint and len(expanded) >= _FEWEST_EXPANDED:
             break
         expanded.add(centre)
-        for labels in islice(around(centre).steps(), width):
-            candidates.visit(labels, "search")
+        floor = leader.log_posterior - max(NEGLIGIBLE_NATS, deepest)
+        _visit_while_promising(candidates, islice(around(centre).steps(), width), floor)
         width = max(budget // 24, 2)
         if _improves(candidates.best, leader):
             summits.add(_climb(candidates, around, candidates.best, work))
             width = budget // 6
     return any(summit and not _improves(candidates.best, summit) for summit in summits)
+
+
+def _visit_while_promising(
+    candidates: Candidates, steps: Iterator[np.ndarray], floor: float
+) -> None:
+    n_below = 0
+    for labels in steps:
+        n_below = n_below + 1 if candidates.visit(labels, "search").log_posterior < floor else 0
+        if n_below == _MOST_NEGLIGIBLE:
+            return
 
 
 def _climb(

@@ -6,8 +6,8 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
+from ...models.threads import one_blas_thread
 from .candidates import Candidate, Candidates, Score
 from .search import Neighbourhood, search
 from .work import Work
@@ -119,8 +119,7 @@ class Structures(ABC):
 def solve(structures: Structures, work: Work, known: Iterable[np.ndarray] = ()) -> Solution:
     """Score the path and, with ``refine``, enumerate or search, also from ``known`` labellings."""
     candidates = Candidates(structures.score)
-    # NumPy's and SciPy's thread pools would fight over thousands of small products.
-    with threadpool_limits(1, "blas"):
+    with one_blas_thread():
         landmarks = [candidates.visit(structures.nothing, "no structure")]
         points = list(structures.path(work))
         work.report("Scoring the path")

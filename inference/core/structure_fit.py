@@ -7,9 +7,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 import xarray as xr
-from threadpoolctl import threadpool_limits
 
 from ...models.inputs.messages import warn
+from ...models.threads import one_blas_thread
 from ..noise.normal import Noise, Outcome
 from ..noise.reading import read_noise
 from .candidates import Candidate, candidates_group
@@ -64,7 +64,7 @@ class StructureFit(ABC):
         }
         if self.structures.refine and not solution.is_exhaustive:
             work.report("Weighing the structures that were not visited")
-            with threadpool_limits(1, "blas"):
+            with one_blas_thread():
                 groups |= self.survey(outcome, weighted)
         if "average" not in groups:
             groups["average"] = self.label_values(weighted)

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import expit, logsumexp, softmax
-from threadpoolctl import threadpool_limits
 
 from ...models.inputs.messages import warn
+from ...models.threads import one_blas_thread
 from ..core.candidates import NEGLIGIBLE_NATS, Candidates
 from ..core.search import search
 from ..core.solver import Solution, Structures, solve
@@ -50,7 +50,7 @@ def solve_mixture(noise: "ScaleMixture", plain: Outcome, work: Work) -> Outcome:
     working = Working(plain.structures.reweighted(weights), weights)
     if not working.structures.allows(plain.structures.nothing):
         return _too_large(noise, screened)
-    with threadpool_limits(1, "blas"):
+    with one_blas_thread():
         solution, fits, is_settled = _search(noise, plain.structures, working, [], work)
         if working.structures.allows(best.labels):
             fits.insert(0, settle(noise, plain.structures, normal)[0])

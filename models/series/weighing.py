@@ -185,7 +185,8 @@ class _Search:
                 if name == "skew" or "skew" in forced:
                     continue
                 other = other._replace(skew=False)
-            if name == "tails" and other.tails and not _may_have_tails(peak):
+            is_founded = self._choices.has_spikes or form.memory
+            if name == "tails" and other.tails and not (is_founded and _may_have_tails(peak)):
                 continue
             yield self.visit(other, peak)
         if form.period and "season" not in forced:

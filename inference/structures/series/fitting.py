@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from threadpoolctl import threadpool_limits
 
 from ....models.inputs.messages import warn
 from ....models.series.climbing import Peak, settle
@@ -14,6 +13,7 @@ from ....models.series.conditionals import Lines, lines_of
 from ....models.series.densities import labels_of
 from ....models.series.problem import State
 from ....models.series.tolerance import Stretches
+from ....models.threads import one_blas_thread
 from ...core.candidates import Candidates, Score, candidates_group
 from ...core.marginals import marginals_group
 from ...core.model_reader import ModelReader
@@ -43,7 +43,7 @@ def fit_series(
             "This series departs from the paper's model, so it is not solved along a path, and "
             'refine and spike_variances do nothing. Build it with likelihood="normal" for those.'
         )
-    with threadpool_limits(1, "blas"):
+    with one_blas_thread():
         work.report("Finding the changes")
         problem = read_problem(reader)
         work.report("Summing over the changes")
