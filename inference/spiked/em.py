@@ -10,19 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
-from ...models.distributions.stiefel_draws import log_sphere_average, orthonormalized
-from ..kernels.truncated_normal import TruncatedNormal
-from .problem import (
-    EIGENVALUE_BOUNDS,
-    Problem,
-    Scales,
-    SpikedDraw,
-    members_by_atom,
-    residual_squares,
-)
-from .products import affinity_products, affinity_sums
-from .spectra import Spectra
-from .sweep import governed_values
+from ...models.distributions.stiefel_columns import log_sphere_average
+from ...models.distributions.stiefel_draws import orthonormalized
+from .problem import Problem, Scales, SpikedDraw, members_by_atom, residual_squares, spreads
+from .products import affinity_products, mean_affinity
+from .spectra import Spectra, log_mass_in_bounds
 
 _MOST_ITERATIONS = 300
 # The largest eigenvalue of noise falls short of its limit by this times n^(-2/3).
@@ -129,8 +121,7 @@ def _start(problem: Problem, group: np.ndarray) -> tuple[SpikedDraw, np.ndarray]
     )
     diagonals = np.tile(problem.root_degree**2, (n_graphs, 1))
     for atom, members in members_by_atom(group):
-        weights = np.full((len(members), 1), 1 / len(members))
-        mean = affinity_sums(problem.laplacians, diagonals, members, weights)[0]
+        mean = mean_affinity(problem.laplacians, diagonals, members)
         first = problem.root_degree
         for _ in range(10):
             first = first + mean @ first
@@ -144,7 +135,7 @@ def _start(problem: Problem, group: np.ndarray) -> tuple[SpikedDraw, np.ndarray]
         state.dictionary[atom] = frame
         state.gaps[members] = problem.quotients(diagonals, members, frame)
     state.gaps[:, 1:] = state.gaps[:, 1:].clip(0)
-    state.scales.noise_variance = _noise_variance(problem, state, 0)
+    state.scales = state.scales._replace(noise_variance=_noise_variance(problem, state, 0))
     return state, diagonals
 
 
@@ -153,15 +144,16 @@ def _fit_group(
 ) -> tuple[GroupFit, np.ndarray]:
     """Score a group at each width. Return also each member's affinity times the frame."""
     scales, n_nodes, frame = state.scales, problem.n_nodes, state.dictionary[atom]
-    products = affinity_products(problem.laplacians, diagonals, members, frame)
-    quotients = np.einsum("sik,ik->sk", products, frame)
+    products, atoms = np.empty((len(members), *frame.shape)), state.group[members]
+    quotients = affinity_products(
+        problem.laplacians, diagonals, members, state.dictionary, atoms, products
+    )
     # θ is the first gap, and no other gap can exceed it.
     theta = np.maximum(quotients[:, 0], (quotients[:, 0] + quotients.max(axis=1)) / 2)
     theta = theta.clip(1e-6, 2)
     spectra = Spectra(problem, scales, theta, quotients)
     if problem.is_nested:
         by_width = np.logaddexp.accumulate(spectra.log_by_count, axis=1).sum(axis=0)
-        by_width += spectra.log_first.sum()
         squares = (spectra.chances * quotients[:, 1:] ** 2).sum(axis=0)
     else:
         by_width = np.full(problem.n_vectors, -np.inf)
@@ -183,9 +175,7 @@ def _fit_group(
     by_width += (
         len(members) * np.log(2 * scales.noise_variance / scales.theta_variance)
         - ((theta - 1) ** 2).sum() / scales.theta_variance
-    ) / 2 - len(members) * TruncatedNormal(
-        1.0, scales.theta_variance, *EIGENVALUE_BOUNDS
-    ).log_mass()
+    ) / 2 - len(members) * log_mass_in_bounds(1.0, scales.theta_variance)
     return GroupFit(members, theta, quotients, by_width, np.append(np.inf, strengths)), products
 
 
@@ -201,9 +191,9 @@ def _set_spectra(
 def _log_base(problem: Problem, state: SpikedDraw, diagonals: np.ndarray) -> float:
     """Return the log likelihood at gaps of 0, with the log priors of the shared log variances."""
     variance = state.scales.noise_variance
-    squares = (problem.energies.sum() + (diagonals**2).sum()) / 2
+    squares = (problem.energy + (diagonals**2).sum()) / 2
     total = -(problem.n_entries * np.log(2 * np.pi * variance) + squares / variance) / 2
-    priors = dict.fromkeys(governed_values(problem, state), problem.variance_prior)
+    priors = dict.fromkeys(spreads(problem, state), problem.variance_prior)
     for name, (shape, scale) in {**priors, "noise_variance": problem.noise_prior}.items():
         value = getattr(state.scales, name)
         total -= shape * np.log(value) + scale / value
@@ -216,12 +206,15 @@ def _update_scales(problem: Problem, state: SpikedDraw, fits: list[GroupFit]) ->
         # A weak eigenvector absorbs more noise than it has coordinates.
         later = np.arange(1, fit.width)
         n_fitted += (problem.n_nodes - 1 - later) @ (1 + fit.strengths[later] ** -2 / 2)
-    state.scales.noise_variance = _noise_variance(problem, state, n_fitted)
-    state.scales.spike_rate = (state.spike.sum() + 1) / (state.spike.size + 2)
     shape, scale = problem.variance_prior
-    for name, (centre, values) in governed_values(problem, state).items():
-        squares = ((values - centre) ** 2).sum()
-        setattr(state.scales, name, (scale + squares / 2) / (shape + len(values) / 2))
+    state.scales = state.scales._replace(
+        noise_variance=_noise_variance(problem, state, n_fitted),
+        spike_rate=(state.spike.sum() + 1) / (state.spike.size + 2),
+        **{
+            name: (scale + squares / 2) / (shape + count / 2)
+            for name, (_, count, squares) in spreads(problem, state).items()
+        },
+    )
 
 
 def _noise_variance(problem: Problem, state: SpikedDraw, n_fitted: float) -> float:

@@ -1,15 +1,21 @@
 """A guess at a group's eigenmatrix whose density is known, as a split or a merge needs."""
 
-import numpy as np
+import math
+from functools import cache
 
-from ...models.distributions.stiefel_draws import (
-    completed,
+import numpy as np
+from scipy.linalg.lapack import dsyev
+
+from ...models.compiled import kernel
+from ...models.distributions.stiefel_columns import (
+    complete,
     draw_in_turn,
     log_normalizer_in_turn,
-    orthonormalized,
+    orthonormalize_column,
 )
+from ..kernels.vectors import dot
 from .problem import Problem
-from .products import affinity_sums
+from .products import mean_affinity
 
 _POWER_ITERATIONS = 12
 
@@ -25,61 +31,96 @@ class FrameProposal:
     def __init__(
         self, problem: Problem, diagonals: np.ndarray, members: np.ndarray, noise_variance: float
     ) -> None:
-        weights = np.full((len(members), 1), 1 / len(members))
-        mean = affinity_sums(problem.laplacians, diagonals, members, weights)[0]
-        precision, self._n_vectors = len(members) / noise_variance, problem.n_vectors
-        first = problem.root_degree
-        for _ in range(_POWER_ITERATIONS):
-            image = mean @ first
-            pull = problem.pull + precision * (first @ image) * image
-            first = pull / max(np.linalg.norm(pull), 1e-300)
-        values, vectors = _leading_eigenpairs(mean, first, problem.n_vectors - 1)
+        mean = mean_affinity(problem.laplacians, diagonals, members)
+        precision, n_nodes = len(members) / noise_variance, problem.n_nodes
+        self._shape = n_nodes, problem.n_vectors
+        basis = _fixed_start(*self._shape).copy()
+        basis[:, 0] = problem.root_degree
+        pull = _iterate(mean, basis, problem.pull, precision)
+        block = basis[:, 1:]
+        values, turns, _ = dsyev(block.T @ mean @ block)
         # Noise pushes an eigenvalue x out to x + 1/x, in units of the noise's own scale.
-        observed = np.abs(values) * np.sqrt(precision / problem.n_nodes)
-        is_clear = observed > 2 + 2 * problem.n_nodes ** (-2 / 3)
-        strengths = (observed[is_clear] + np.sqrt(observed[is_clear] ** 2 - 4)) / 2
-        concentrations = problem.n_nodes * (strengths**2 - 1 / strengths**2)
-        self._pulls = np.column_stack([pull, vectors[:, is_clear] * concentrations])
-        self._spread = vectors[:, is_clear] * np.sqrt(concentrations)
+        observed = np.abs(values) * math.sqrt(precision / n_nodes)
+        n_clear = np.count_nonzero(observed > 2 + 2 * n_nodes ** (-2 / 3))
+        self._first_pull = self._pulls = pull[:, None]
+        self._spread = block[:, :0]
+        if n_clear:
+            clear = (-observed).argsort()[: min(n_clear, problem.n_vectors - 1)]
+            vectors, observed = block @ turns[:, clear], observed[clear]
+            # This is n (x² - 1/x²).
+            concentrations = n_nodes * observed * np.sqrt(observed**2 - 4)
+            self._pulls = np.column_stack([pull, vectors * concentrations])
+            self._spread = vectors * np.sqrt(concentrations)
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         """Return a frame."""
-        if rng.random() < 0.5:
-            return completed(draw_in_turn(self._pulls, rng), self._n_vectors, rng)
-        n_nodes, width = self._spread.shape
+        frame, (n_nodes, width) = np.empty(self._shape), self._spread.shape
+        if width == 0 or rng.random() < 0.5:
+            draw_in_turn(frame, self._pulls, rng)
+            return frame
+        draw_in_turn(frame, self._first_pull, rng)
         later = self._spread @ rng.standard_normal((width, width))
-        later += rng.standard_normal((n_nodes, width))
-        leading = np.hstack([draw_in_turn(self._pulls[:, :1], rng), later])
-        return completed(orthonormalized(leading), self._n_vectors, rng)
+        frame[:, 1 : width + 1] = later + rng.standard_normal((n_nodes, width))
+        complete(frame, width + 1, rng)
+        return frame
 
     def log_density(self, frame: np.ndarray) -> float:
         """Return the log density of a frame, relative to the uniform distribution."""
 
-        def in_turn(width: int) -> float:
-            pulls, columns = self._pulls[:, :width], frame[:, :width]
-            return float((pulls * columns).sum()) - log_normalizer_in_turn(pulls, columns)
+        def in_turn(pulls: np.ndarray) -> float:
+            height = float(np.vdot(pulls, frame[:, : pulls.shape[1]]))
+            return height - log_normalizer_in_turn(pulls, frame)
 
-        n_nodes, width = self._spread.shape
-        first, later = frame[:, :1], frame[:, 1 : width + 1]
-        axes, lengths, _ = np.linalg.svd(
-            self._spread - first @ (first.T @ self._spread), full_matrices=False
-        )
-        inside = axes.T @ later
-        outside = later - axes @ inside
-        form = outside.T @ outside + inside.T @ (inside / (1 + lengths[:, None] ** 2))
-        by_span = -(width * np.log1p(lengths**2).sum() + (n_nodes - 1) * np.linalg.slogdet(form)[1])
-        return float(np.logaddexp(in_turn(width + 1), in_turn(1) + by_span / 2) - np.log(2))
+        (n_nodes, width), frame = self._spread.shape, np.ascontiguousarray(frame)
+        if width == 0:
+            return in_turn(self._pulls)
+        # With S the spread and Y the later columns, Gram-Schmidt on [[S, Y], [I, 0]] gives the
+        # determinants of I + S'S and of Y'(I + SS')⁻¹Y.
+        stacked = np.eye(n_nodes + width, 1 + 2 * width, 1 - n_nodes)
+        stacked[:n_nodes] = np.hstack([frame[:, :1], self._spread, frame[:, 1 : width + 1]])
+        logs = [math.log(orthonormalize_column(stacked, k)) for k in range(1 + 2 * width)]
+        by_span = -width * sum(logs[1 : width + 1]) - (n_nodes - 1) * sum(logs[width + 1 :])
+        mixed = np.logaddexp(in_turn(self._pulls), in_turn(self._first_pull) + by_span)
+        return float(mixed) - math.log(2)
 
 
-def _leading_eigenpairs(
-    matrix: np.ndarray, first: np.ndarray, count: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Approximate those of largest magnitude, orthogonal to ``first``, from a fixed start."""
-    block = np.random.default_rng(0).standard_normal((len(first), min(count + 3, len(first) - 1)))
+@cache
+def _fixed_start(n_nodes: int, n_vectors: int) -> np.ndarray:
+    return np.random.default_rng(0).standard_normal((n_nodes, min(n_vectors + 3, n_nodes)))
+
+
+@kernel(error_model="numpy")
+def _iterate(
+    mean: np.ndarray, basis: np.ndarray, prior_pull: np.ndarray, precision: float
+) -> np.ndarray:
+    """Turn ``basis`` into the first eigenvector, and a basis of the largest orthogonal to it.
+
+    Return the pull on the first, of which ``prior_pull`` is part.
+    """
+    n_nodes, width = basis.shape
+    first, pull, images = np.zeros(n_nodes), np.zeros(n_nodes), np.zeros((n_nodes, width))
+    for i in range(n_nodes):
+        first[i] = basis[i, 0]
+    for _ in range(_POWER_ITERATIONS):
+        for i in range(n_nodes):
+            pull[i] = dot(mean[i], first)
+        strength = precision * dot(first, pull)
+        for i in range(n_nodes):
+            pull[i] = prior_pull[i] + strength * pull[i]
+        length = math.sqrt(dot(pull, pull)) + 1e-300
+        for i in range(n_nodes):
+            first[i] = pull[i] / length
     for _ in range(_POWER_ITERATIONS // 2):
-        block = matrix @ block
-        block = matrix @ (block - np.outer(first, first @ block))
-        block = np.linalg.qr(np.column_stack([first, block]))[0][:, 1:]
-    values, turns = np.linalg.eigh(block.T @ matrix @ block)
-    order = np.argsort(-np.abs(values))[:count]
-    return values[order], block @ turns[:, order]
+        np.dot(mean, basis, images)
+        for k in range(1, width):
+            overlap = 0.0
+            for i in range(n_nodes):
+                overlap += first[i] * images[i, k]
+            for i in range(n_nodes):
+                images[i, k] -= overlap * first[i]
+        np.dot(mean, images, basis)
+        for i in range(n_nodes):
+            basis[i, 0] = first[i]
+        for k in range(width):
+            orthonormalize_column(basis, k)
+    return pull

@@ -1,14 +1,15 @@
 """The data and the hyperparameters of a spiked Laplacian model, and a point of its space."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln
 
-from ...models.distributions.stiefel_draws import log_sphere_average
+from ...models.distributions.stiefel_columns import log_sphere_average
 from ...models.graphs.laplacians import node_energies
-from .products import affinity_products
+from .products import affinity_products, expected_diagonals
 
 EIGENVALUE_BOUNDS = 0.0, 2.0
 
@@ -43,11 +44,11 @@ class Problem:
         return self.n_graphs * self.n_nodes * (self.n_nodes - 1) // 2
 
     @cached_property
-    def energies(self) -> np.ndarray:
-        """The sum of squares of each row of each Laplacian, off the diagonal."""
-        return node_energies(self.laplacians)
+    def energy(self) -> float:
+        """The sum of squares of the Laplacians, off their diagonals."""
+        return float(node_energies(self.laplacians).sum())
 
-    @property
+    @cached_property
     def pull(self) -> np.ndarray:
         """The first column of the base measure's parameter. The others are 0."""
         return self.degree_concentration * self.root_degree
@@ -56,26 +57,31 @@ class Problem:
         self, diagonals: np.ndarray, members: np.ndarray, frame: np.ndarray
     ) -> np.ndarray:
         """Return u'(θI - L)u for each member and column, which is all the likelihood needs."""
-        frame = np.ascontiguousarray(frame)
-        products = affinity_products(self.laplacians, diagonals, members, frame)
-        return np.einsum("sik,ik->sk", products, frame)
+        frames = np.ascontiguousarray(frame[None])
+        return self.quotients_in(diagonals, members, frames, np.zeros(len(members), np.int64))
+
+    def quotients_in(
+        self, diagonals: np.ndarray, graphs: np.ndarray, frames: np.ndarray, atoms: np.ndarray
+    ) -> np.ndarray:
+        """Return the quotients of each graph in the frame of an atom of its own."""
+        room = np.empty((1, *frames.shape[1:]))
+        return affinity_products(self.laplacians, diagonals, graphs, frames, atoms, room)
 
     def log_frame_prior(self, frame: np.ndarray) -> float:
         """Return the log density of the base measure, relative to the uniform one."""
-        strength = float(np.linalg.norm(self.pull))
+        strength = math.sqrt(self.pull @ self.pull)
         return float(self.pull @ frame[:, 0]) - log_sphere_average(strength, self.n_nodes)
 
     def log_grouping_prior(self, group: np.ndarray) -> float:
         """Return the log probability of the graphs' partition, with the weights integrated out."""
-        sizes = np.unique(group, return_counts=True)[1]
+        sizes = [size for size in np.bincount(group).tolist() if size]
         alpha, share = self.concentration, self.concentration / self.n_atoms
-        namings = gammaln(self.n_atoms + 1) - gammaln(self.n_atoms - len(sizes) + 1)
-        filling = (gammaln(sizes + share) - gammaln(share)).sum()
-        return float(namings + filling + gammaln(alpha) - gammaln(alpha + len(group)))
+        namings = math.lgamma(self.n_atoms + 1) - math.lgamma(self.n_atoms - len(sizes) + 1)
+        filling = sum(math.lgamma(size + share) - math.lgamma(share) for size in sizes)
+        return namings + filling + math.lgamma(alpha) - math.lgamma(alpha + len(group))
 
 
-@dataclass
-class Scales:
+class Scales(NamedTuple):
     """The parameters that all graphs share, named as in the model."""
 
     noise_variance: float
@@ -111,10 +117,7 @@ class SpikedDraw:
 
     def mean_diagonals(self) -> np.ndarray:
         """Return the expected diagonal of each graph's affinity."""
-        diagonals = np.empty((len(self.group), self.dictionary.shape[1]))
-        for atom, members in self.groups():
-            diagonals[members] = self.gaps[members] @ self.dictionary[atom].T ** 2
-        return diagonals
+        return expected_diagonals(self.dictionary, self.group, self.gaps)
 
 
 def members_by_atom(group: np.ndarray) -> list[tuple[int, np.ndarray]]:
@@ -124,16 +127,26 @@ def members_by_atom(group: np.ndarray) -> list[tuple[int, np.ndarray]]:
 
 def residual_squares(problem: Problem, state: SpikedDraw) -> float:
     """Return the sum of squared residuals above the diagonals, without forming them."""
-    diagonals = state.mean_diagonals()
+    diagonals, gaps = state.mean_diagonals(), state.gaps
+    everyone = np.arange(problem.n_graphs)
+    quotients = problem.quotients_in(diagonals, everyone, state.dictionary, state.group)
     # With the diagonal at its mean, the residuals there vanish.
-    total = problem.energies.sum() + (diagonals**2).sum() + (state.gaps**2).sum()
-    for atom, members in state.groups():
-        width = used_width(state.gaps[members])
-        quotients = problem.quotients(diagonals, members, state.dictionary[atom, :, :width])
-        total -= 2 * (state.gaps[members, :width] * quotients).sum()
+    total = problem.energy + np.vdot(diagonals, diagonals) + np.vdot(gaps, gaps - 2 * quotients)
     return max(float(total) / 2, 0.0)
 
 
-def used_width(gaps: np.ndarray) -> int:
-    """Return how many leading eigenvectors the likelihood of these graphs depends on."""
-    return int(np.flatnonzero(gaps.any(axis=0)).max(initial=0)) + 1
+def spreads(problem: Problem, state: SpikedDraw) -> dict[str, tuple[float, int, float]]:
+    """Return the centre, the count and the squared deviations under each variance of eq. 7."""
+
+    def about(centre: float, values: np.ndarray) -> tuple[float, int, float]:
+        deviations = values - centre
+        return centre, len(values), float(deviations.dot(deviations))
+
+    eigenvalues = state.gaps[:, :1] - state.gaps[:, 1:]
+    governed = {
+        "theta_variance": about(1.0, state.gaps[:, 0]),
+        "spike_variance": about(0.0, eigenvalues[state.spike]),
+    }
+    if not problem.is_nested:
+        governed["bulk_variance"] = about(1.0, eigenvalues[~state.spike])
+    return governed

@@ -10,39 +10,61 @@ from ...models.compiled import kernel
 
 @kernel
 def affinity_products(
-    laplacians: np.ndarray, diagonals: np.ndarray, members: np.ndarray, frame: np.ndarray
+    laplacians: np.ndarray,
+    diagonals: np.ndarray,
+    graphs: np.ndarray,
+    frames: np.ndarray,
+    atoms: np.ndarray,
+    products: np.ndarray,
 ) -> np.ndarray:
-    """Return each member's affinity times the frame."""
-    products = np.empty((len(members), *frame.shape))
-    for place, graph in enumerate(members):
-        np.dot(laplacians[graph], frame, products[place])
-        for i in range(frame.shape[0]):
+    """Return u'(θI - L)u for each of the graphs, and each column u of its atom's frame.
+
+    Each affinity times its frame is left in ``products``, unless that has room for only one.
+    """
+    _, n_nodes, width = frames.shape
+    quotients = np.zeros((len(graphs), width))
+    for place in range(len(graphs)):
+        graph, frame, product = graphs[place], frames[atoms[place]], products[place % len(products)]
+        np.dot(laplacians[graph], frame, product)
+        for i in range(n_nodes):
             own = laplacians[graph, i, i] + diagonals[graph, i]
-            for k in range(frame.shape[1]):
-                products[place, i, k] = own * frame[i, k] - products[place, i, k]
-    return products
+            for k in range(width):
+                product[i, k] = own * frame[i, k] - product[i, k]
+                quotients[place, k] += product[i, k] * frame[i, k]
+    return quotients
 
 
 @kernel(fastmath=True)
-def affinity_sums(
-    laplacians: np.ndarray, diagonals: np.ndarray, members: np.ndarray, weights: np.ndarray
-) -> np.ndarray:
-    """Return a weighted sum of the members' affinities for each column of the weights."""
-    n_nodes = laplacians.shape[1]
-    sums = np.zeros((weights.shape[1], n_nodes, n_nodes))
-    for place, graph in enumerate(members):
-        for k in range(weights.shape[1]):
-            weight = weights[place, k]
-            if weight != 0:
-                for i in range(n_nodes):
-                    total, row = sums[k, i], laplacians[graph, i]
-                    for j in range(n_nodes):
-                        total[j] -= weight * row[j]
-                    total[i] += weight * (row[i] + diagonals[graph, i])
-    return sums
+def add_affinity(
+    total: np.ndarray, weight: float, laplacian: np.ndarray, diagonal: np.ndarray
+) -> None:
+    """Add a multiple of one graph's affinity to ``total``."""
+    if weight != 0:
+        for i in range(len(total)):
+            for j in range(len(total)):
+                total[i, j] -= weight * laplacian[i, j]
+            total[i, i] += weight * (laplacian[i, i] + diagonal[i])
 
 
 @kernel
-def inner_products(laplacians: np.ndarray, members: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    """Return the sum of each member's Laplacian times the matrix, entry by entry."""
-    return np.array([laplacians[graph].ravel() @ matrix.ravel() for graph in members])
+def mean_affinity(laplacians: np.ndarray, diagonals: np.ndarray, members: np.ndarray) -> np.ndarray:
+    """Return the mean of the members' affinities."""
+    mean = np.zeros((laplacians.shape[1], laplacians.shape[1]))
+    for graph in members:
+        add_affinity(mean, 1 / len(members), laplacians[graph], diagonals[graph])
+    return mean
+
+
+@kernel(fastmath=True)
+def expected_diagonals(dictionary: np.ndarray, group: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+    """Return the expected diagonal of each graph's affinity."""
+    _, n_nodes, n_vectors = dictionary.shape
+    diagonals = np.zeros((len(group), n_nodes))
+    for graph in range(len(group)):
+        for i in range(n_nodes):
+            total = 0.0
+            for k in range(n_vectors):
+                entry = dictionary[group[graph], i, k]
+                total += gaps[graph, k] * entry * entry
+            diagonals[graph, i] = total
+    return diagonals

@@ -1,17 +1,19 @@
 """Split one group of graphs, or merge two, with new eigenmatrices for all of them.
 
 The weights, spike indicators and eigenvalues are integrated out, so they must be drawn again
-afterwards. So must the atom that a merge empties.
+afterwards.
 """
+
+import math
 
 import numpy as np
 from scipy.special import expit, log_expit
 
+from ...models.distributions.stiefel_columns import draw_in_turn
 from ..core.metropolis import propose_division
 from ..kernels.choices import accepts
 from .frame_proposal import FrameProposal
 from .problem import Problem, SpikedDraw
-from .products import inner_products
 from .spectra import Spectra
 
 # No allocation is ever so unlikely that the merge which reverses it could not be accepted.
@@ -24,7 +26,7 @@ def split_or_merge(
     """Attempt one move in place, and tell whether it was accepted."""
 
     def deal(members: np.ndarray, sides: np.ndarray, is_split: bool) -> float:
-        log_odds = _log_odds_of_leaving(problem, state, members)
+        log_odds = _log_odds_of_leaving(problem.laplacians, members, state.scales.noise_variance)
         if is_split:
             sides[:] = rng.random(len(members)) < expit(log_odds)
         return log_expit(np.where(sides, log_odds, -log_odds)).sum()
@@ -35,7 +37,8 @@ def split_or_merge(
     is_split, whole, sides, log_ratio = division
     kept, other = state.group[whole[:2]]
     if is_split:
-        other = rng.choice(np.setdiff1d(np.arange(problem.n_atoms), state.group))
+        (empty,) = (np.bincount(state.group, minlength=problem.n_atoms) == 0).nonzero()
+        other = empty[rng.integers(len(empty))]
     changed = state.group.copy()
     changed[whole[sides > 0]] = other if is_split else kept
     log_ratio += problem.log_grouping_prior(changed) - problem.log_grouping_prior(state.group)
@@ -61,17 +64,20 @@ def split_or_merge(
     state.group = changed
     for atom, (_, frame) in proposed.items():
         state.dictionary[atom] = frame
+    if not is_split:
+        draw_in_turn(state.dictionary[other], problem.pull[:, None], rng)
     return True
 
 
-def _log_odds_of_leaving(problem: Problem, state: SpikedDraw, members: np.ndarray) -> np.ndarray:
+def _log_odds_of_leaving(
+    laplacians: np.ndarray, members: np.ndarray, variance: float
+) -> np.ndarray:
     """Favour whichever of the first two a graph is more like, in units of the noise in that."""
-    anchors = members[:2]
-    contrast = problem.laplacians[anchors[1]] - problem.laplacians[anchors[0]]
+    contrast = laplacians[members[1]] - laplacians[members[0]]
     np.fill_diagonal(contrast, 0)
-    likeness = inner_products(problem.laplacians, members, contrast)
-    midpoint = inner_products(problem.laplacians, anchors, contrast).mean()
-    error = np.sqrt(2 * state.scales.noise_variance * (contrast**2).sum()) + 1e-300
-    log_odds = np.clip(2 * (likeness - midpoint) / error, -_SUREST_LOG_ODDS, _SUREST_LOG_ODDS)
+    likeness = np.array([np.vdot(laplacians[graph], contrast) for graph in members])
+    error = math.sqrt(2 * variance * np.vdot(contrast, contrast)) + 1e-300
+    log_odds = (2 * likeness - (likeness[0] + likeness[1])) / error
+    log_odds = np.minimum(np.maximum(log_odds, -_SUREST_LOG_ODDS), _SUREST_LOG_ODDS)
     log_odds[:2] = -np.inf, np.inf
     return log_odds

@@ -68,7 +68,7 @@ def state_at(problem: Problem, point: Point) -> SpikedDraw:
         gaps = gaps * spike
     else:
         spike = point["spike"] > 0
-    scales = {name: float(point[name]) for name in vars(Scales(1.0)) if name in point}
+    scales = {name: float(point[name]) for name in Scales._fields if name in point}
     dictionary, group = np.array(point["dictionary"], order="C"), point["group"].astype(np.int64)
     return SpikedDraw(dictionary, group, np.hstack([theta, gaps]), spike, Scales(**scales))
 

@@ -4,6 +4,8 @@ The log density of a frame U is the sum over its columns of ``u' quadratic[k] u 
 Along a rotation of two rows or two columns it is a short Fourier series in the angle.
 """
 
+import math
+
 import numpy as np
 
 from ..compiled import kernel
@@ -11,19 +13,24 @@ from ..compiled import kernel
 
 @kernel
 def rotate_columns(
-    frame: np.ndarray,
+    columns: np.ndarray,
     quadratic: np.ndarray,
     linear: np.ndarray,
     positive: bool,
     rng: np.random.Generator,
 ) -> None:
-    """Turn each pair of columns within its own plane, in place."""
-    n_columns = frame.shape[1]
+    """Turn each pair of columns within its own plane. They and ``linear`` come transposed."""
+    n_columns, n_rows = columns.shape
     # Rotations keep the span, so everything can be expressed in the frame's coordinates.
-    forms = np.empty((n_columns, n_columns, n_columns))
+    forms, pulls = np.zeros((n_columns, n_columns, n_columns)), np.zeros((n_columns, n_columns))
+    images = np.zeros((n_columns, n_rows))
     for k in range(n_columns):
-        forms[k] = frame.T @ (quadratic[k] @ frame)
-    pulls = linear.T @ frame
+        np.dot(columns, quadratic[k], images)
+        for a in range(n_columns):
+            for i in range(n_rows):
+                pulls[k, a] += linear[k, i] * columns[a, i]
+                for b in range(n_columns):
+                    forms[k, a, b] += images[a, i] * columns[b, i]
     for j in range(n_columns):
         for k in range(j + 1, n_columns):
             series = (
@@ -33,15 +40,17 @@ def rotate_columns(
                 forms[j, j, k] - forms[k, j, k],
             )
             low, high = -np.inf, np.inf
-            if positive and j == 0:
-                phases = np.arctan2(frame[:, k], frame[:, 0])
-                low, high = phases.max() - np.pi / 2, phases.min() + np.pi / 2
+            for i in range(n_rows if positive and j == 0 else 0):
+                phase = math.atan2(columns[k, i], columns[j, i])
+                low = phase - np.pi / 2 if phase - np.pi / 2 > low else low
+                high = phase + np.pi / 2 if phase + np.pi / 2 < high else high
             angle = _slice_angle(series, low, high, rng)
-            _turn(frame[:, j], frame[:, k], angle)
-            _turn(pulls[:, j], pulls[:, k], angle)
-            for form in forms:
-                _turn(form[j], form[k], angle)
-                _turn(form[:, j], form[:, k], angle)
+            cos, sin = math.cos(angle), math.sin(angle)
+            _turn(columns[j], columns[k], cos, sin)
+            _turn(pulls[:, j], pulls[:, k], cos, sin)
+            for a in range(n_columns):
+                _turn(forms[a, j], forms[a, k], cos, sin)
+                _turn(forms[a, :, j], forms[a, :, k], cos, sin)
 
 
 @kernel
@@ -73,7 +82,8 @@ def rotate_rows(
         if positive:
             high = np.arctan2(frame[j, 0], frame[i, 0])
             low = high - np.pi / 2
-        _turn(frame[i], frame[j], _slice_angle((cos1, sin1, cos2, sin2), low, high, rng))
+        angle = _slice_angle((cos1, sin1, cos2, sin2), low, high, rng)
+        _turn(frame[i], frame[j], math.cos(angle), math.sin(angle))
 
 
 @kernel
@@ -86,12 +96,21 @@ def run_chain(
     rng: np.random.Generator,
 ) -> None:
     """Advance a frame in place by rotations, and by the changes of sign that they cannot make."""
+    n_rows, n_columns = frame.shape
+    columns, pulls = np.zeros((n_columns, n_rows)), np.zeros((n_columns, n_rows))
     for _ in range(n_sweeps):
         rotate_rows(frame, quadratic, linear, positive, rng)
-        rotate_columns(frame, quadratic, linear, positive, rng)
-        for k in range(1 if positive else 0, frame.shape[1]):
-            if rng.logistic() > 2 * (linear[:, k] * frame[:, k]).sum():
-                frame[:, k] *= -1
+        for k in range(n_columns):
+            for i in range(n_rows):
+                columns[k, i], pulls[k, i] = frame[i, k], linear[i, k]
+        rotate_columns(columns, quadratic, pulls, positive, rng)
+        for k in range(n_columns):
+            log_odds = 0.0
+            for i in range(n_rows):
+                log_odds += 2 * pulls[k, i] * columns[k, i]
+            is_flipped = (k > 0 or not positive) and rng.logistic() > log_odds
+            for i in range(n_rows):
+                frame[i, k] = -columns[k, i] if is_flipped else columns[k, i]
 
 
 @kernel
@@ -100,15 +119,17 @@ def _slice_angle(
 ) -> float:
     """Slice-sample an angle, now at 0, on the interval or else on the whole circle."""
     cos1, sin1, cos2, sin2 = series
-    if np.isinf(low):
+    if low == -np.inf:
         high = 2 * np.pi * rng.random()
         low = high - 2 * np.pi
-    level = -rng.standard_exponential()
+    level = math.log(rng.random())
     while True:
         angle = low + (high - low) * rng.random()
         # Sines keep the change exact for the tiny angles of a sharp density.
-        change = sin1 * np.sin(angle) + sin2 * np.sin(2 * angle)
-        change -= 2 * (cos1 * np.sin(angle / 2) ** 2 + cos2 * np.sin(angle) ** 2)
+        half, sin = math.sin(angle / 2), math.sin(angle)
+        change = (
+            sin1 * sin + sin2 * math.sin(2 * angle) - 2 * (cos1 * half * half + cos2 * sin * sin)
+        )
         if not change < level:
             return angle
         if angle < 0:
@@ -118,7 +139,6 @@ def _slice_angle(
 
 
 @kernel
-def _turn(x: np.ndarray, y: np.ndarray, angle: float) -> None:
-    cos, sin = np.cos(angle), np.sin(angle)
+def _turn(x: np.ndarray, y: np.ndarray, cos: float, sin: float) -> None:
     for i in range(len(x)):
         x[i], y[i] = cos * x[i] + sin * y[i], cos * y[i] - sin * x[i]

@@ -29,9 +29,11 @@ def clear_spikes(
     clear the bulk that the unexplained energy of its own nodes would give. Noise that the graphs
     share does not average out.
     """
-    energies = node_energies(laplacians)
     is_clear = gaps > _STANDARD_ERRORS * np.sqrt(2) * sigma
-    for atom in np.unique(group):
+    is_clear[:, 0] = False
+    atoms = set(group[is_clear.nonzero()[0]].tolist())
+    energies = node_energies(laplacians if atoms else laplacians[:0])
+    for atom in atoms:
         members = group == atom
         own, energy = gaps[members], energies[members].mean(axis=0)
         copies = _copies(laplacians, np.flatnonzero(members), dictionary[atom], own, energy)
@@ -123,6 +125,8 @@ def partition_by_direction(vectors: np.ndarray) -> np.ndarray:
     The answer does not depend on the signs of the eigenvectors, or on a rotation among them.
     """
     n_parts = vectors.shape[1]
+    if n_parts == 1:
+        return np.zeros(len(vectors), np.int64)
     pivots = linalg.qr(vectors.T, mode="r", pivoting=True, check_finite=False)[1][:n_parts]
     left, _, right = np.linalg.svd(vectors[pivots])
     directions = vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-12)

@@ -66,7 +66,7 @@ def test_the_solvers_objective_is_the_models_log_density(spikes, rng):
             mean = state_at(problem, {**values, **changes}).mean_diagonals()[0]
             on_diagonal = -((diagonals[0] - mean) ** 2).sum() / (4 * variance)
             total.append(likelihood[0] + on_diagonal + sum(each.flat[0] for each in priors))
-    squares = problem.energies[0].sum() + (diagonals[0] ** 2).sum()
+    squares = 2 * (np.triu(problem.laplacians[0], 1) ** 2).sum() + (diagonals[0] ** 2).sum()
     quotients = problem.quotients(diagonals, np.array([0]), frame)
     evidence = Spectra(problem, state.scales, state.gaps[:1, 0], quotients).log_evidence[0]
     expected = special.logsumexp(total) + np.log(0.01) + normaliser / 6 + squares / (4 * variance)

@@ -7,11 +7,8 @@ import pytest
 from scipy import integrate, special, stats
 
 from slabwise.models.distributions import MatrixBingham, MatrixLangevin, StiefelUniform
-from slabwise.models.distributions.stiefel_draws import (
-    bingham_draws,
-    langevin_draws,
-    log_sphere_average,
-)
+from slabwise.models.distributions.stiefel_columns import log_sphere_average
+from slabwise.models.distributions.stiefel_draws import bingham_draws, langevin_draws
 from slabwise.models.distributions.stiefel_moves import run_chain
 from slabwise.models.distributions.stiefel_transform import StiefelTransform
 
@@ -88,6 +85,14 @@ def test_the_spheres_normaliser_matches_quadrature(concentration, n):
 
     expected = np.log(integrate.quad(density, -1, 1, points=[0])[0])
     assert log_sphere_average(concentration, n) == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("n", [1, 2, 3, 24, 150, 203])
+def test_the_spheres_normaliser_matches_the_bessel_function(n):
+    for concentration in (5.0, 60.0, 99.0, 101.0, 1e3, 1e7):
+        expected = np.log(special.ive(n / 2 - 1, concentration)) + special.gammaln(n / 2)
+        expected += concentration - (n / 2 - 1) * np.log(concentration / 2)
+        assert log_sphere_average(concentration, n) == pytest.approx(expected, rel=0, abs=1e-8)
 
 
 @pytest.mark.parametrize("positive", [False, True])
