@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
-from scipy.special import expit, logsumexp
+from scipy.special import expit
 from threadpoolctl import threadpool_limits
 
 from ..cluster_noise import even_sample
@@ -145,8 +145,8 @@ def _best_rung(height: Callable[[int], float], start: int, count: int) -> int:
 def _settle(matrix: RoughMatrix, parts: Parts) -> tuple[float, Parts]:
     """Polish partitions. Their height counts in those that differ by doubtful lines."""
     fit = matrix.fit(parts)
-    parts = matrix.polished(fit.filled, parts, fit.texture)
-    fit = matrix.fit(parts)
+    rough, parts = parts, matrix.polished(fit.filled, parts, fit.texture)
+    fit = fit if all(map(np.array_equal, rough, parts)) else matrix.fit(parts)
     odds = (matrix.sweep(fit.filled, parts, side, fit.texture)[1] for side in (0, 1))
-    doubt = sum((logsumexp(each, axis=1) - each.max(axis=1)).sum() for each in odds)
+    doubt = sum(np.log(np.exp(x - x.max(axis=1, keepdims=True)).sum(axis=1)).sum() for x in odds)
     return fit.log_evidence + matrix.log_prior(parts) + doubt, parts

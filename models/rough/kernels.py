@@ -6,7 +6,7 @@ for contrasts between rows, for those between columns, and for the rest. So four
 A ``texture`` holds σ², v1, the rows' and the columns' offset variance, and the degrees of freedom.
 """
 
-from math import lgamma
+from math import exp, lgamma, log, log1p
 
 import numpy as np
 
@@ -18,10 +18,9 @@ _NO_VARIANCE = 1e-100
 @kernel
 def block_sums(values: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """Return each block's n, m, sum, and the squares of its cells, row sums and column sums."""
-    sums = np.zeros((rows.max() + 1, columns.max() + 1, 6))
-    down = np.zeros((len(sums), len(columns)))
+    sums = np.zeros((_count(rows), _count(columns), 6))
+    down, across = np.zeros((len(sums), len(columns))), np.zeros(sums.shape[1])
     for row, own in enumerate(rows):
-        across = np.zeros(sums.shape[1])
         for column, other in enumerate(columns):
             value = values[row, column]
             across[other] += value
@@ -31,6 +30,7 @@ def block_sums(values: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.
             sums[own, other, 0] += 1
             sums[own, other, 2] += total
             sums[own, other, 4] += total**2
+            across[other] = 0
     for own in range(len(sums)):
         for column, other in enumerate(columns):
             sums[own, other, 1] += 1
@@ -52,24 +52,35 @@ def block_terms(sums: np.ndarray, texture: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def log_densities(
-    terms: np.ndarray, sizes: np.ndarray, texture: np.ndarray, floor: float
-) -> np.ndarray:
-    """Return each block's log density. Its ``sizes`` count the gaps too."""
-    densities, freedom = np.zeros(len(terms)), texture[4]
+def log_density(terms: np.ndarray, sizes: np.ndarray, texture: np.ndarray, floor: float) -> float:
+    """Return that of a list of blocks. Their ``sizes`` count the gaps too."""
+    freedom = texture[4]
+    total = -len(terms) * lgamma(freedom / 2)
     for block in range(len(terms)):
         count, prior_sum = terms[block, 0], freedom * texture[0] + floor * sizes[block]
-        densities[block] = _log_constant(count, terms[block, 2], freedom, prior_sum)
-        densities[block] -= (freedom + count) / 2 * np.log1p(terms[block, 1] / prior_sum)
-    return densities
+        total += _log_constant(count, terms[block, 2], freedom, prior_sum)
+        total -= (freedom + count) / 2 * log1p(terms[block, 1] / prior_sum)
+    return total
 
 
-@kernel
-def log_likelihoods(sums: np.ndarray, textures: np.ndarray, floor: float) -> np.ndarray:
-    """Return the log density of a list of complete blocks, under each texture."""
-    totals, sizes = np.zeros(len(textures)), sums[:, 0] * sums[:, 1]
-    for at, texture in enumerate(textures):
-        totals[at] = log_densities(block_terms(sums, texture), sizes, texture, floor).sum()
+@kernel(error_model="numpy")
+def log_posteriors(
+    sums: np.ndarray, logs: np.ndarray, is_free: np.ndarray, prior: np.ndarray, floor: float
+) -> np.ndarray:
+    """Return the joint density of complete blocks and of each row of log textures.
+
+    ``prior`` holds `TexturePrior.coefficients`. A number that is not free is 0.
+    """
+    totals, texture, sizes = np.zeros(len(logs)), np.zeros(len(is_free)), np.zeros(len(sums))
+    for block in range(len(sums)):
+        sizes[block] = sums[block, 0] * sums[block, 1]
+    for at in range(len(logs)):
+        for number in range(len(texture)):
+            if is_free[number]:
+                x, by = logs[at, number], prior[number]
+                value = texture[number] = exp(x)
+                totals[at] += by[0] + by[1] * x + by[2] * x * x + by[3] * value + by[4] / value
+        totals[at] += log_density(block_terms(sums, texture), sizes, texture, floor)
     return totals
 
 
@@ -134,11 +145,12 @@ def terms_with_gaps(block: np.ndarray, texture: np.ndarray) -> tuple[np.ndarray,
     return terms, float(pulls[m]), expected
 
 
-@kernel
+@kernel(fastmath={"reassoc", "contract"}, error_model="numpy")
 def sweep_rows(
     values: np.ndarray,
     rows: np.ndarray,
-    columns: np.ndarray,
+    order: np.ndarray,
+    ends: np.ndarray,
     texture: np.ndarray,
     floor: float,
     log_counts: np.ndarray,
@@ -146,108 +158,133 @@ def sweep_rows(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Move each row in turn to the cluster, old or new, with the best log odds plus ``noise``.
 
-    With Gumbel noise this is a Gibbs sweep. ``log_counts`` is the prior's term for each number of
-    clusters from 0 to the most. Returns labels that may skip numbers, and the log odds.
+    With Gumbel noise this is a Gibbs sweep. The columns' k-th cluster is in
+    ``order[ends[k]:ends[k + 1]]``. ``log_counts`` is the prior's term for each number of clusters
+    from 0 to the most. Returns labels that may skip numbers, and the log odds.
     """
-    start, rows, room = block_sums(values, rows, columns), rows.copy(), noise.shape[1]
-    widths, n_across = start[0, :, 1], start.shape[1]
-    sizes, sums = np.zeros(room), np.zeros((room, n_across, 4))
-    down, odds = np.zeros((room, len(columns))), np.zeros(noise.shape)
-    for own in range(len(start)):
-        sizes[own] = start[own, 0, 0]
-        for other in range(n_across):
-            for kind in range(4):
-                sums[own, other, kind] = start[own, other, 2 + kind]
-    for row, own in enumerate(rows):
-        for column in range(len(columns)):
-            down[own, column] += values[row, column]
-    # For each cluster: its blocks' density now, and their constants once a row has joined.
-    now, joined = np.zeros(room), np.zeros((room, n_across, 6))
+    (n_rows, room), n_across = noise.shape, len(ends) - 1
+    labels, sizes = np.zeros(n_rows, np.int64), np.zeros(room, np.int64)
+    # Each cluster's column sums, and for each of its blocks the last four of `block_sums`.
+    down, sums = np.zeros((room, len(order))), np.zeros((room, n_across, 4))
+    line, added = np.zeros(len(order)), np.zeros((n_across, 2))
+    for row in range(n_rows):
+        own = labels[row] = rows[row]
+        _gather(values[row], order, ends, line, added)
+        _shift(sums[own], down[own], line, ends, added, 1.0)
+        sizes[own] += 1
+    # The constants of a cluster's blocks, for each number of rows that has been met.
+    forms, now = np.zeros((n_rows + 2, n_across, 6)), np.zeros(room)
     for own in range(room):
-        now[own] = _refresh(sums[own], sizes[own], widths, texture, floor, joined[own])
-    overlap = np.zeros(n_across)
-    for row in range(len(rows)):
-        line, own = values[row], rows[row]
-        added = np.zeros((n_across, 4))
-        for column, other in enumerate(columns):
-            added[other, 0] += line[column]
-            added[other, 1] += line[column] ** 2
-        for other in range(n_across):
-            added[other, 2], added[other, 3] = added[other, 0] ** 2, added[other, 1]
-        _shift(sums[own], down[own], line, columns, added, -1.0)
+        now[own] = _refresh(sums[own], sizes[own], ends, texture, floor, forms)
+    odds = np.zeros((n_rows, room))
+    for row in range(n_rows):
+        own = labels[row]
+        _gather(values[row], order, ends, line, added)
+        _shift(sums[own], down[own], line, ends, added, -1.0)
         sizes[own] -= 1
-        now[own] = _refresh(sums[own], sizes[own], widths, texture, floor, joined[own])
+        now[own] = _refresh(sums[own], sizes[own], ends, texture, floor, forms)
         count, best, new = 0, own, own
         for target in range(room):
             count += sizes[target] > 0
             if sizes[target] == 0 and sizes[new] > 0:
                 new = target
         for target in range(room):
-            if sizes[target] == 0 and target != new:
+            size = sizes[target]
+            if size == 0 and target != new:
                 odds[row, target] = -np.inf
                 continue
-            for column, other in enumerate(columns):
-                overlap[other] += 2 * down[target, column] * line[column]
-            total = np.log(sizes[target] + 1) + log_counts[count + (sizes[target] == 0)]
+            total = log(size + 1) + log_counts[count + (size == 0)]
             for other in range(n_across):
-                old, more, form = sums[target, other], added[other], joined[target, other]
-                squares = old[1] + more[1] + form[0] * (old[0] + more[0]) ** 2
-                squares -= form[1] * (old[2] + more[2])
-                squares -= form[2] * (old[3] + more[3] + overlap[other])
-                overlap[other] = 0
-                total += form[3] - form[4] * np.log1p(max(squares, 0.0) / form[5])
+                overlap, line_sum, line_squares = 0.0, added[other, 0], added[other, 1]
+                for column in range(np.uint64(ends[other]), np.uint64(ends[other + 1])):
+                    overlap += down[target, column] * line[column]
+                block_sum = sums[target, other, 0] + line_sum
+                squares = sums[target, other, 1] + line_squares
+                squares += forms[size + 1, other, 0] * block_sum * block_sum
+                squares -= forms[size + 1, other, 1] * (sums[target, other, 2] + line_sum**2)
+                of_columns = sums[target, other, 3] + line_squares + 2 * overlap
+                squares -= forms[size + 1, other, 2] * of_columns
+                stretch = log(1 + max(squares, 0.0) * forms[size + 1, other, 5])
+                total += forms[size + 1, other, 3] - forms[size + 1, other, 4] * stretch
             odds[row, target] = total - now[target]
         for target in range(room):
             if odds[row, target] + noise[row, target] > odds[row, best] + noise[row, best]:
                 best = target
-        _shift(sums[best], down[best], line, columns, added, 1.0)
+        _shift(sums[best], down[best], line, ends, added, 1.0)
         sizes[best] += 1
-        now[best] = _refresh(sums[best], sizes[best], widths, texture, floor, joined[best])
-        rows[row] = best
-    return rows, odds
+        now[best] = _refresh(sums[best], sizes[best], ends, texture, floor, forms)
+        labels[row] = best
+    return labels, odds
 
 
 @kernel
+def _count(labels: np.ndarray) -> int:
+    count = 0
+    for label in labels:
+        count = max(count, label + 1)
+    return count
+
+
+@kernel(fastmath={"reassoc", "contract"})
+def _gather(
+    row: np.ndarray, order: np.ndarray, ends: np.ndarray, line: np.ndarray, added: np.ndarray
+) -> None:
+    """Put a row into ``line`` in order, and its sum and squares in each block into ``added``."""
+    for other in range(len(added)):
+        total, squares = 0.0, 0.0
+        for column in range(np.uint64(ends[other]), np.uint64(ends[other + 1])):
+            value = line[column] = row[order[column]]
+            total, squares = total + value, squares + value * value
+        added[other, 0], added[other, 1] = total, squares
+
+
+@kernel(fastmath={"reassoc", "contract"})
 def _shift(
     sums: np.ndarray,
     down: np.ndarray,
     line: np.ndarray,
-    columns: np.ndarray,
+    ends: np.ndarray,
     added: np.ndarray,
     sign: float,
 ) -> None:
     """Add a row to a cluster's sums, or take it out."""
-    for column, other in enumerate(columns):
-        before = down[column]
-        down[column] += sign * line[column]
-        sums[other, 3] += down[column] ** 2 - before**2
     for other in range(len(sums)):
-        for kind in range(3):
-            sums[other, kind] += sign * added[other, kind]
+        squares = 0.0
+        for column in range(np.uint64(ends[other]), np.uint64(ends[other + 1])):
+            down[column] += sign * line[column]
+            squares += down[column] * down[column]
+        sums[other, 0] += sign * added[other, 0]
+        sums[other, 1] += sign * added[other, 1]
+        sums[other, 2] += sign * added[other, 0] * added[other, 0]
+        sums[other, 3] = squares
 
 
-@kernel
+@kernel(error_model="numpy")
 def _refresh(
     sums: np.ndarray,
-    n: float,
-    widths: np.ndarray,
+    n: int,
+    ends: np.ndarray,
     texture: np.ndarray,
     floor: float,
-    joined: np.ndarray,
+    forms: np.ndarray,
 ) -> float:
-    """Return the log density of a cluster of n rows, and note the constants for n + 1."""
+    """Return the log density of a cluster of n rows, and see that ``forms`` has n and n + 1."""
     total, freedom = 0.0, texture[4]
-    for other, m in enumerate(widths):
-        form, prior_sum = _form(n + 1, m, texture), freedom * texture[0] + floor * (n + 1) * m
-        joined[other, 0], joined[other, 1], joined[other, 2] = form[0], form[1], form[2]
-        joined[other, 3] = _log_constant((n + 1) * m, form[3], freedom, prior_sum)
-        joined[other, 4], joined[other, 5] = (freedom + (n + 1) * m) / 2, prior_sum
-        if n:
-            form, prior_sum = _form(n, m, texture), freedom * texture[0] + floor * n * m
-            own = sums[other]
-            squares = own[1] + form[0] * own[0] ** 2 - form[1] * own[2] - form[2] * own[3]
-            total += _log_constant(n * m, form[3], freedom, prior_sum)
-            total -= (freedom + n * m) / 2 * np.log1p(max(squares, 0.0) / prior_sum)
+    for size in range(max(n, 1), n + 2):
+        if forms[size, 0, 4]:
+            continue
+        for other in range(len(sums)):
+            m, at = float(ends[other + 1] - ends[other]), forms[size, other]
+            at[0], at[1], at[2], log_determinant = _form(float(size), m, texture)
+            prior_sum = freedom * texture[0] + floor * size * m
+            at[3] = _log_constant(size * m, log_determinant, freedom, prior_sum)
+            at[3] -= lgamma(freedom / 2)
+            at[4], at[5] = (freedom + size * m) / 2, 1 / prior_sum
+    for other in range(len(sums) if n else 0):
+        squares = sums[other, 1] + forms[n, other, 0] * sums[other, 0] * sums[other, 0]
+        squares -= forms[n, other, 1] * sums[other, 2] + forms[n, other, 2] * sums[other, 3]
+        stretch = log(1 + max(squares, 0.0) * forms[n, other, 5])
+        total += forms[n, other, 3] - forms[n, other, 4] * stretch
     return total
 
 
@@ -266,5 +303,5 @@ def _form(n: float, m: float, texture: np.ndarray) -> tuple[float, float, float,
 
 @kernel
 def _log_constant(count: float, log_determinant: float, freedom: float, prior_sum: float) -> float:
-    gammas = lgamma((freedom + count) / 2) - lgamma(freedom / 2)
-    return gammas - (count * np.log(np.pi * prior_sum) + log_determinant) / 2
+    """Leave out the prior's gamma function, which all blocks share."""
+    return lgamma((freedom + count) / 2) - (count * log(np.pi * prior_sum) + log_determinant) / 2

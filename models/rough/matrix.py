@@ -12,8 +12,8 @@ from ..graphs.cluster_prior import ClusterPrior, renumbered
 from .kernels import (
     block_sums,
     block_terms,
-    log_densities,
-    log_likelihoods,
+    log_density,
+    log_posteriors,
     sweep_rows,
     terms_with_gaps,
 )
@@ -44,15 +44,20 @@ class TexturePrior(NamedTuple):
     freedom_shape: float = 2.0
     freedom_rate: float = 0.1
 
-    def log_densities(self, logs: np.ndarray) -> np.ndarray:
-        """Return the density of each number's log, along the last axis."""
-        shapes = np.array([self.noise_count / 2, 0.5, 1, 1, self.freedom_shape])
-        rates = np.array([self.noise_sum / 2, self.slab_scale / 2, 1, 1, self.freedom_rate])
-        scaled = np.log(rates) + logs * [-1, -1, 0, 0, 1]
-        densities = shapes * scaled - np.exp(scaled) - gammaln(shapes)
-        standard = (logs[..., 2:4] - self.offset_centre) / self.offset_width
-        densities[..., 2:4] = -(standard**2 + np.log(2 * np.pi * self.offset_width**2)) / 2
-        return densities
+    def coefficients(self) -> np.ndarray:
+        """Return those of 1, x, x², exp(x) and exp(-x) in the log density of each number's log."""
+        table = np.zeros((5, 5))
+        for number, sign, shape, rate in (
+            (0, -1, self.noise_count / 2, self.noise_sum / 2),
+            (1, -1, 0.5, self.slab_scale / 2),
+            (4, 1, self.freedom_shape, self.freedom_rate),
+        ):
+            table[number, :2] = shape * np.log(rate) - gammaln(shape), sign * shape
+            table[number, 3 if sign > 0 else 4] = -rate
+        centre, variance = self.offset_centre, self.offset_width**2
+        constant = -(centre**2 / variance + np.log(2 * np.pi * variance)) / 2
+        table[2:4, :3] = constant, centre / variance, -0.5 / variance
+        return table
 
 
 class RoughFit(NamedTuple):
@@ -110,12 +115,12 @@ class RoughMatrix:
     def log_likelihood(self, filled: np.ndarray, parts: Parts, texture: np.ndarray) -> float:
         """Return the log density of complete values."""
         sums = block_sums(filled, *parts).reshape(-1, 6)
-        return float(log_likelihoods(sums, texture[None], self.floor)[0])
+        sizes = sums[:, 0] * sums[:, 1]
+        return float(log_density(block_terms(sums, texture), sizes, texture, self.floor))
 
     def log_posteriors(self, sums: np.ndarray, logs: np.ndarray) -> np.ndarray:
         """Return the joint density of complete blocks and of each row of log textures."""
-        likelihoods = log_likelihoods(sums, np.exp(logs) * self._is_free, self.floor)
-        return likelihoods + self.texture_prior.log_densities(logs) @ self._is_free
+        return log_posteriors(sums, logs, self._is_free, self._prior_coefficients, self.floor)
 
     def fit(self, parts: Parts) -> RoughFit:
         """Integrate the shifts out by a variational bound, and the texture by Laplace's method.
@@ -153,6 +158,12 @@ class RoughMatrix:
             levels, filled = present.levels, present.filled
         return RoughFit(float(height), texture, levels, shifts, filled, converged)
 
+    def filled(self, parts: Parts, texture: np.ndarray, shifts: Parts) -> np.ndarray:
+        """Return the ``filled`` of the fit that has this texture and these shifts."""
+        if self.has_gaps:
+            return self.given_gaps(parts, texture, shifts).filled
+        return self.values - np.add.outer(*shifts)
+
     def given_gaps(self, parts: Parts, texture: np.ndarray, shifts: Parts) -> Present:
         """Condition on the values that are present, less their shifts."""
         values = self.values - np.add.outer(*shifts)
@@ -168,7 +179,7 @@ class RoughMatrix:
                 terms[at], levels[at], turned = terms_with_gaps(block.T.copy(), texture[_TURNED])
                 expected[cells] = turned.T
         sizes = np.outer(*map(np.bincount, parts)).astype(float)
-        height = log_densities(terms.reshape(-1, 3), sizes.ravel(), texture, self.floor).sum()
+        height = log_density(terms.reshape(-1, 3), sizes.ravel(), texture, self.floor)
         spreads = np.sqrt(np.divide(*self.variance_posterior(terms, sizes, texture)))
         filled = np.where(self.gaps, expected + spreads[np.ix_(*parts)] * self._jitter, values)
         return Present(float(height), levels, expected, filled)
@@ -190,11 +201,12 @@ class RoughMatrix:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return a side's labels after a Gibbs sweep, or a greedy one, and the moves' log odds."""
         prior = self.priors[side]
-        shape = prior.n_items, prior.max_clusters
+        shape, other = (prior.n_items, prior.max_clusters), parts[1 - side]
         return sweep_rows(
             np.ascontiguousarray(filled.T if side else filled),
             parts[side],
-            parts[1 - side],
+            np.argsort(other, kind="stable"),
+            np.append(0, np.bincount(other).cumsum()),
             texture[_TURNED] if side else texture,
             self.floor,
             self._log_counts[side],
@@ -214,6 +226,17 @@ class RoughMatrix:
     @cached_property
     def _is_free(self) -> np.ndarray:
         return np.array([1.0, 1, self.has_offsets, self.has_offsets, 1])
+
+    @cached_property
+    def _prior_coefficients(self) -> np.ndarray:
+        return self.texture_prior.coefficients()
+
+    @cached_property
+    def _stencil(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The free axes, their pairs, and the probes that give a gradient and a Hessian."""
+        axes = np.eye(len(self._is_free))[self._is_free > 0]
+        pairs = np.array(list(combinations(range(len(axes)), 2))).T
+        return axes, pairs, _WIDTH * np.vstack([0 * axes[0], axes, -axes, axes[pairs].sum(axis=0)])
 
     @cached_property
     def _jitter(self) -> np.ndarray:
@@ -259,16 +282,16 @@ class RoughMatrix:
 
     def _peak(self, sums: np.ndarray, logs: np.ndarray) -> tuple[np.ndarray, float, bool]:
         """Return the mode by Newton's method, the log volume around it, and whether it settled."""
-        axes = np.eye(len(logs))[self._is_free > 0]
-        size, pairs = len(axes), np.array(list(combinations(range(len(axes)), 2))).T
-        probes = _WIDTH * np.vstack([0 * logs, axes, -axes, axes[pairs[0]] + axes[pairs[1]]])
+        axes, (first, second), probes = self._stencil
+        size = len(axes)
         for steps_left in range(_NEWTON_STEPS, -1, -1):
             heights = self.log_posteriors(sums, logs + probes)
-            up, down, both = np.split(heights[1:] - heights[0], [size, 2 * size])
+            rises = heights[1:] - heights[0]
+            up, down, both = rises[:size], rises[size : 2 * size], rises[2 * size :]
             hessian = np.diag(up + down)
-            hessian[*pairs[::-1]] = both - up[pairs[0]] - up[pairs[1]]
+            hessian[second, first] = both - up[first] - up[second]
             curvatures, basis = np.linalg.eigh(hessian / _WIDTH**2)
-            curvatures = np.abs(curvatures).clip(_LEAST_CURVATURE)
+            curvatures = np.maximum(np.abs(curvatures), _LEAST_CURVATURE)
             step = basis @ ((up - down) / (2 * _WIDTH) @ basis / curvatures)
             tried = logs + _STRIDES[:, None] * step @ axes / max(1, np.abs(step).max() / 2)
             gains = self.log_posteriors(sums, tried) - heights[0]

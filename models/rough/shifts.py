@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 _STEP = 0.25
-_LOG_VARIANCES = np.arange(-3, 12, _STEP)
+_VARIANCES = np.exp(np.arange(-3, 12, _STEP))
+_LOG_PRIOR = -(np.log(2 * np.pi * _VARIANCES) + 1 / _VARIANCES) / 2
 
 
 class Shifts(NamedTuple):
@@ -30,10 +31,10 @@ def estimate_shifts(
     """
     freedoms, totals = np.bincount(labels) - 1, weights.sum(axis=1)
     pulls = (weights[labels] * contrasts).sum(axis=1)
-    variances = scale * np.exp(_LOG_VARIANCES)[:, None]
+    variances = scale * _VARIANCES[:, None]
     gains = np.bincount(labels, pulls**2) / (totals + 1 / variances)
     gains = (gains - freedoms * np.log1p(variances * totals)).sum(axis=1) / 2
-    heights = gains - (np.log(2 * np.pi) + _LOG_VARIANCES + np.exp(-_LOG_VARIANCES)) / 2
+    heights = gains + _LOG_PRIOR
     variance, gain = variances[heights.argmax(), 0], gains[heights.argmax()]
     doubts = 1 / (totals + 1 / variance)
     values, shares = pulls * doubts[labels], doubts / variance

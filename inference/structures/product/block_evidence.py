@@ -4,12 +4,10 @@ The blocks' levels are taken to a basis in which both the prior and the likeliho
 Every value of v1 then costs one pass over the blocks.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.special import logsumexp
 
 from ....models.graphs.products import Pieces, block_laplacian, log_grounded_determinant
 from ...core.candidates import Score
@@ -17,20 +15,11 @@ from ...core.priors import NoisePrior, SlabPrior
 from ...core.slab_integral import over_slab
 from .checkerboard_evidence import BlockEstimates, Checkerboard, block_means
 from .problem import Factor, ProductProblem
+from .ridge import Ridge, Spectrum
 
 MAX_COUPLED_BLOCKS = 1_500
 MAX_PIECES = 1_500
 _ROUNDING = 1e-13
-
-
-class Spectrum(NamedTuple):
-    """The precision that the data give each direction, and that the prior gives it at v1 = 1."""
-
-    information: np.ndarray
-    ties: np.ndarray
-    log_constant: float
-    project: Callable[[np.ndarray], np.ndarray]
-    restore: Callable[[np.ndarray], np.ndarray]
 
 
 def score_blocks(problem: ProductProblem, labels: np.ndarray) -> Score:
@@ -106,7 +95,7 @@ class Blocks:
 
         def log_likelihood(log_slab: np.ndarray) -> np.ndarray:
             by_ratio = self.log_likelihoods(log_slab)
-            return logsumexp(by_ratio, axis=0) - np.log(len(by_ratio))
+            return np.logaddexp.reduce(by_ratio) - np.log(len(by_ratio))
 
         log_evidence, variance = over_slab(slab, log_likelihood, self._has_ties)
         choice = int(self.log_likelihoods(np.log([variance])).argmax())
@@ -139,7 +128,7 @@ class Blocks:
 
     def _with_extras(
         self, spectra: list[Spectrum], counts: np.ndarray, sums: np.ndarray
-    ) -> list["_System"]:
+    ) -> list[Ridge]:
         """Add the intercept and the shift, as regressors that overlap with the levels."""
         problem, moments = self._problem, self._problem.moments
         overlaps, pulls, gram = [counts], [moments.total], np.array([[moments.weight]])
@@ -155,16 +144,14 @@ class Blocks:
             gram = np.array([[moments.weight, counts.sum()], [counts.sum(), own]])
             log_prior_precision = -np.log(problem.shift_variance)
         used = len(overlaps) * problem.has_intercept
+        products = np.full((used + 1, used + 1), moments.squares)
+        products[:used, :used] = gram[:used, :used] * (1 + _ROUNDING * np.eye(used))
+        products[:used, used] = products[used, :used] = pulls[:used]
         return [
-            _System(
+            Ridge(
                 spectrum._replace(log_constant=spectrum.log_constant + log_prior_precision / 2),
-                spectrum.project(sums),
-                np.array([spectrum.project(each) for each in overlaps[:used]]).reshape(
-                    used, sums.size
-                ),
-                np.array(pulls[:used]),
-                gram[:used, :used] * (1 + _ROUNDING * np.eye(used)),
-                moments.squares,
+                np.array([spectrum.project(each) for each in (*overlaps[:used], sums)]),
+                products,
             )
             for spectrum in spectra
         ]
@@ -190,11 +177,17 @@ class Blocks:
 
     def _coupled(self) -> list[Spectrum]:
         gram = self._design_gram() if self._problem.has_design else np.diag(self._counts.ravel())
-        return [self._diagonalise(gram, ratio) for ratio in self._ratios]
+        (rows, columns), product = self._pieces, self._problem.product
+        first = _dense(block_laplacian(rows, columns, product, self._ratios[0]))
+        if len(self._ratios) == 1:
+            return [self._diagonalise(gram, first)]
+        # The Laplacian is linear in the ratio's inverse.
+        down = _dense(block_laplacian(rows, columns, product, np.inf))
+        along = (first - down) * self._ratios[0]
+        return [self._diagonalise(gram, down + along / ratio) for ratio in self._ratios]
 
-    def _diagonalise(self, gram: np.ndarray, ratio: float) -> Spectrum:
+    def _diagonalise(self, gram: np.ndarray, laplacian: np.ndarray) -> Spectrum:
         rows, columns = self._pieces
-        laplacian = _dense(block_laplacian(rows, columns, self._problem.product, ratio))
         if not len(gram):
             return Spectrum(np.zeros(0), np.zeros(0), 0.0, np.ravel, np.ravel)
         balance = (np.trace(gram) or 1.0) / (np.trace(laplacian) or 1.0)
@@ -232,43 +225,6 @@ class Blocks:
             optimize=("greedy", 10**8),
         )
         return gram.reshape(self._counts.size, self._counts.size)
-
-
-class _System(NamedTuple):
-    """A ridge regression on independent directions, and on up to two extra regressors."""
-
-    spectrum: Spectrum
-    pulls: np.ndarray
-    overlaps: np.ndarray
-    extra_pulls: np.ndarray
-    extra_gram: np.ndarray
-    total: float
-
-    def terms(self, log_slab: np.ndarray) -> np.ndarray:
-        """Return two rows: the log of the Occam factor, and the sum of squares that is left."""
-        variances, gram, pulls = self._eliminated(np.exp(log_slab))
-        rank = np.count_nonzero(self.spectrum.ties)
-        log_determinant = rank * log_slab - np.log(variances).sum(axis=1)
-        squares = self.total - variances @ self.pulls**2
-        if len(self.overlaps):
-            log_determinant += np.linalg.slogdet(gram)[1]
-            squares -= (pulls * np.linalg.solve(gram, pulls[..., None])[..., 0]).sum(axis=1)
-        return np.array([self.spectrum.log_constant - log_determinant / 2, squares.clip(0)])
-
-    def solve(
-        self, slab_variance: float, noise: Callable[[int], np.ndarray]
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the levels and the extras. With normal ``noise`` they are a posterior draw."""
-        variances, gram, pulls = (each[0] for each in self._eliminated(np.array([slab_variance])))
-        extras = np.linalg.solve(gram, pulls + np.linalg.cholesky(gram) @ noise(len(gram)))
-        directions = variances * (self.pulls - extras @ self.overlaps)
-        return self.spectrum.restore(directions + variances**0.5 * noise(len(variances))), extras
-
-    def _eliminated(self, slab_variances: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        variances = 1 / (self.spectrum.information + self.spectrum.ties / slab_variances[:, None])
-        absorbed = variances[:, None] * self.overlaps
-        gram = self.extra_gram - absorbed @ self.overlaps.T
-        return variances, gram, self.extra_pulls - absorbed @ self.pulls
 
 
 def _side_basis(factor: Factor, pieces: Pieces) -> tuple[Any, np.ndarray, np.ndarray]:

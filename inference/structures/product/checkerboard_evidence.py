@@ -32,8 +32,9 @@ class BlockEstimates(NamedTuple):
     ratio: float = 1.0
     intercept: float = 0.0
     shift: float = 0.0
-    #: Only rough blocks have one.
-    texture: np.ndarray | None = None
+    #: Only rough blocks have these.
+    texture: Any = None
+    line_shifts: Any = None
 
 
 def score_checkerboard(Y: np.ndarray, row_labels: np.ndarray, column_labels: np.ndarray) -> Score:

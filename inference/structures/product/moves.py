@@ -40,7 +40,13 @@ class ProductMoves:
 
     def afresh(self, side: int) -> Iterator[np.ndarray]:
         """Yield new structures for one side."""
-        return self._allowed(self._joined(side, self._sides[side].afresh()))
+        problem, solved = self.landscape.problem, self.landscape.solved_sides
+        if problem.factors[side].side.kind != "graph":
+            return self._allowed(self._joined(side, self._sides[side].afresh()))
+        other = problem.parts(self.labels)[1 - side]
+        if (key := (side, other.tobytes())) not in solved:
+            solved[key] = list(self._sides[side].afresh())
+        return self._allowed(self._joined(side, iter(solved[key])))
 
     def polished(self, labels: np.ndarray) -> np.ndarray:
         """Let the sides settle in turn."""

@@ -133,6 +133,11 @@ class Products(Structures):
         return is_allowed
 
     @cached_property
+    def solved_sides(self) -> dict[tuple[int, bytes], list[np.ndarray]]:
+        """The graph solver's answers so far, by side and by the other side's labels."""
+        return {}
+
+    @cached_property
     def oriented(self) -> tuple[tuple[np.ndarray, Any], tuple[np.ndarray, Any]]:
         """The values and any weights, with each side's lines as rows."""
         values, weights = self.problem.values, self.problem.weights

@@ -36,9 +36,9 @@ class RoughFitting(ProductFit):
         problem, matrix = self.problem, self.structures.matrix
 
         def expected(candidate: Candidate) -> np.ndarray:
-            fit = matrix.fit(parts := problem.parts(candidate.labels))
-            within = matrix.given_gaps(parts, fit.texture, fit.shifts).expected
-            return within + np.add.outer(*fit.shifts)
+            parts, fit = problem.parts(candidate.labels), candidate.score.estimates
+            within = matrix.given_gaps(parts, fit.texture, fit.line_shifts).expected
+            return within + np.add.outer(*fit.line_shifts)
 
         leading = weighted[:_MOST_AVERAGED]
         mean = averaged(leading, expected) / sum(weight for _, weight in leading)

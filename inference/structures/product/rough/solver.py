@@ -34,7 +34,9 @@ class RoughProducts(Products):
         problem, parts = self.problem, self.problem.parts(labels)
         fit = self.matrix.fit(parts)
         log_evidence = fit.log_evidence - problem.moments.n_values * np.log(problem.scale)
-        estimates = BlockEstimates(fit.levels, fit.texture[0], fit.texture[1], texture=fit.texture)
+        estimates = BlockEstimates(
+            fit.levels, fit.texture[0], fit.texture[1], texture=fit.texture, line_shifts=fit.shifts
+        )
         log_prior = self.matrix.log_prior(parts)
         return Score(float(log_evidence), log_prior, fit.levels.size, estimates, fit.converged)
 
@@ -57,8 +59,9 @@ class RoughProducts(Products):
     def around(self, candidate: Candidate) -> Any:
         """Return the neighbourhood of a candidate."""
         matrix, parts = self.matrix, self.problem.parts(candidate.labels)
-        fit = matrix.fit(parts)
-        return RoughMoves(matrix, fit.filled, parts, fit.texture, self._interactions)
+        texture, shifts = candidate.score.estimates.texture, candidate.score.estimates.line_shifts
+        filled = matrix.filled(parts, texture, shifts)
+        return RoughMoves(matrix, filled, parts, texture, self._interactions)
 
     @cached_property
     def _interactions(self) -> tuple[np.ndarray, np.ndarray]:
