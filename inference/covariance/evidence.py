@@ -1,5 +1,6 @@
 """The log density of the data given a partition: in closed form at β = 0, or by eq. 2.7."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -53,7 +54,7 @@ def log_joint(problem: Problem, blocks: Blocks, mode: Mode) -> float:
         - np.vdot(problem.block_rate, X)
         - np.vdot(problem.noise_rate, noise)
     )
-    constant = sum(log_normalizer(size + 1, size) for size in (*blocks.sizes, problem.d))
+    constant = sum(map(_log_prior_normalizer, [*blocks.sizes.tolist(), problem.d]))
     return float(kernel / 2 - constant)
 
 
@@ -62,6 +63,11 @@ def log_normalizer(nu: float, size: int) -> float:
     # scipy.special.multigammaln takes ten times as long, in checks and a Python loop.
     gammas = gammaln((nu - np.arange(size)) / 2).sum() + size * (size - 1) / 4 * np.log(np.pi)
     return nu * size / 2 * np.log(2) + gammas
+
+
+@cache
+def _log_prior_normalizer(size: int) -> float:
+    return log_normalizer(size + 1, size)
 
 
 def _log_peak(nu: float, size: int, log_determinant: float) -> float:

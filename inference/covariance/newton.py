@@ -7,7 +7,7 @@ of X alone, whose Newton equations conjugate gradients solve with a few matrix p
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import lapack
 
 from .problem import Blocks, Mode, Problem, basic_mode
 
@@ -15,10 +15,12 @@ _MAX_ITERATIONS = 200
 _MAX_CONJUGATE_STEPS = 200
 _MAX_HALVINGS = 40
 # Both are squared Newton decrements. The objective is self-concordant, so below the first a full
-# step is safe, which spares a comparison of values that rounding decides at large n.
+# step is safe, which spares a comparison of values that rounding decides at large n. The step
+# from below the second leaves about its square.
 _FULL_STEP_BELOW = 0.1
-_SOLVED_BELOW = 1e-9
+_SOLVED_BELOW = 1e-6
 _SUFFICIENT_DECREASE = 0.2
+_TINY = np.finfo(float).tiny
 
 
 class _Point(NamedTuple):
@@ -34,33 +36,33 @@ class _Point(NamedTuple):
 
 def newton_mode(problem: Problem, blocks: Blocks) -> Mode:
     """Minimise eq. 2.4, for a positive β."""
-    whitener = np.linalg.cholesky(problem.noise_rate / problem.beta)
-    point = _profile(problem, blocks, whitener, _start(problem, blocks, whitener))
+    point = _profile(problem, blocks, _start(problem, blocks))
     iterations, converged = 0, False
     while not converged and iterations < _MAX_ITERATIONS:
-        direction, decrement = _direction(problem, blocks, whitener, point)
-        following = _line_search(problem, blocks, whitener, point, direction, decrement)
+        direction, decrement = _direction(problem, blocks, point)
+        following = _line_search(problem, blocks, point, direction, decrement)
         if following is None:
             break
         point, iterations, converged = following, iterations + 1, decrement < _SOLVED_BELOW
-    root = solve_triangular(whitener.T, point.rotation) * np.sqrt(point.noise / problem.beta)
+    root = lapack.dtrtrs(problem.whitener.T, point.rotation)[0]
+    root *= np.sqrt(point.noise / problem.beta)
     return Mode(point.precision, root @ root.T, iterations, converged)
 
 
-def _start(problem: Problem, blocks: Blocks, whitener: np.ndarray) -> np.ndarray:
+def _start(problem: Problem, blocks: Blocks) -> np.ndarray:
     """Shrink the basic mode to leave room for the noise. Without it, the objective is stiff."""
     precision = basic_mode(problem, blocks).block_precision
-    largest = np.linalg.eigvalsh(whitener.T @ precision @ whitener)[-1]
+    largest = np.linalg.eigvalsh(problem.whitener.T @ precision @ problem.whitener)[-1]
     return precision * max(min(0.8 * problem.n / largest, 1), 1 / (1 + problem.beta * problem.n))
 
 
-def _profile(problem: Problem, blocks: Blocks, whitener: np.ndarray, X: np.ndarray) -> _Point:
+def _profile(problem: Problem, blocks: Blocks, X: np.ndarray) -> _Point:
     """Minimise over X_ε. Each eigenvalue m of the noise solves n / (x + m) + a / m = 1."""
     n, weight = problem.n, problem.noise_weight
     factor = np.linalg.cholesky(X)
-    whitened = whitener.T @ factor
+    whitened = problem.whitener.T @ factor
     values, rotation = np.linalg.eigh(whitened @ whitened.T)
-    values = values.clip(np.finfo(float).tiny)
+    values = np.maximum(values, _TINY)
     slack = n + weight - values
     larger = (np.abs(slack) + np.sqrt(slack**2 + 4 * weight * values)) / 2
     noise = np.where(slack > 0, larger, weight * values / larger)
@@ -72,54 +74,67 @@ def _profile(problem: Problem, blocks: Blocks, whitener: np.ndarray, X: np.ndarr
     return _Point(X, factor, rotation, values + noise, noise, objective)
 
 
-def _direction(
-    problem: Problem, blocks: Blocks, whitener: np.ndarray, point: _Point
-) -> tuple[np.ndarray, float]:
+def _direction(problem: Problem, blocks: Blocks, point: _Point) -> tuple[np.ndarray, float]:
     """Return the Newton step and the squared decrement."""
-    n, total, noise = problem.n, point.total, point.noise
-    curvature = 1 / (np.outer(total, total / n) + np.outer(noise, noise / problem.noise_weight))
+    n, share = problem.n, point.noise / point.total
+    curvature = 1 / (1 / n + share[:, None] * (share / problem.noise_weight))
     # In this basis X is the identity, and the Hessian is close to diagonal.
-    whitened = point.factor.T @ whitener @ point.rotation
+    whitened = point.factor.T @ problem.whitener @ point.rotation / np.sqrt(point.total)
     stiffness = (whitened * np.sqrt(curvature.diagonal())) @ whitened.T
-    turn = np.zeros_like(stiffness)
-    for stack in blocks.stacks:
-        turn[stack] = np.linalg.eigh(stiffness[stack])[1]
+    turn = np.eye(problem.d)
+    for square in blocks.squares:
+        turn.flat[square] = lapack.dsyevd(stiffness.take(square))[1]
     basis, V = point.factor @ turn, turn.T @ whitened
 
-    weights = blocks.weights[:, None]
-    gradient = basis.T @ problem.block_rate @ basis - (V * (n / total)) @ V.T
+    gradient = basis.T @ problem.block_rate @ basis - n * (V @ V.T)
     gradient = blocks.mask * (gradient + gradient.T) / 2 - np.diag(blocks.weights)
-    diagonal = weights + V**2 @ curvature @ (V**2).T
+    # The step needs three digits. The gradient, which decides where the steps end, has them all.
+    rough = (
+        each.astype(np.float32) for each in (blocks.weights, blocks.mask, V, curvature, gradient)
+    )
+    step = _conjugate_gradients(*rough).astype(float)
+    direction = basis @ step @ basis.T
+    return (direction + direction.T) / 2, -float(np.vdot(gradient, step))
 
+
+def _conjugate_gradients(
+    weights: np.ndarray,
+    mask: np.ndarray,
+    V: np.ndarray,
+    curvature: np.ndarray,
+    gradient: np.ndarray,
+) -> np.ndarray:
+    """Solve Newton's equations, the more closely the smaller the gradient is."""
+    weights, squares = weights[:, None], V * V
+    diagonal = weights + squares @ curvature @ squares.T
     step, residual = np.zeros_like(gradient), -gradient
     search = residual / diagonal
-    size = np.vdot(residual, search)
-    goal = size * np.clip(size, 1e-6, 1e-2)
+    size = float(np.vdot(residual, search))
+    goal = size * min(max(size, 1e-6), 1e-2) + _SOLVED_BELOW**3
     for _ in range(_MAX_CONJUGATE_STEPS):
         if size <= goal:
             break
-        product = weights * search + blocks.mask * (V @ (curvature * (V.T @ search @ V)) @ V.T)
-        length = size / np.vdot(search, product)
+        product = weights * search + mask * (V @ (curvature * (V.T @ search @ V)) @ V.T)
+        length = size / float(np.vdot(search, product))
         step += length * search
         residual -= length * product
         scaled = residual / diagonal
-        size, previous = np.vdot(residual, scaled), size
+        size, previous = float(np.vdot(residual, scaled)), size
         search = scaled + size / previous * search
-    direction = basis @ step @ basis.T
-    return (direction + direction.T) / 2, -float(np.vdot(gradient, step))
+    return step
 
 
 def _line_search(
     problem: Problem,
     blocks: Blocks,
-    whitener: np.ndarray,
     point: _Point,
     direction: np.ndarray,
     decrement: float,
 ) -> _Point | None:
-    for length in 0.5 ** np.arange(_MAX_HALVINGS):
+    for halvings in range(_MAX_HALVINGS):
+        length = 0.5**halvings
         try:
-            trial = _profile(problem, blocks, whitener, point.precision + length * direction)
+            trial = _profile(problem, blocks, point.precision + length * direction)
         except np.linalg.LinAlgError:
             continue
         gain = point.objective - trial.objective

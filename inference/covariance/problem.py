@@ -35,6 +35,11 @@ class Problem:
         """The same for X_ε."""
         return self.beta * self.scatter + np.eye(self.d)
 
+    @cached_property
+    def whitener(self) -> np.ndarray:
+        """The Cholesky factor of the matrix that penalises βX_ε."""
+        return np.linalg.cholesky(self.noise_rate / self.beta)
+
     @property
     def noise_weight(self) -> float:
         """The weight of log det X_ε in eq. 2.4."""
@@ -60,6 +65,11 @@ class Blocks:
             for size in np.unique(self.sizes)
         )
         return [(rows[:, :, None], rows[:, None, :]) for rows in stacked]
+
+    @cached_property
+    def squares(self) -> list[np.ndarray]:
+        """The flat indices of each block of two or more variables."""
+        return [each[:, None] * len(self.labels) + each for each in self.members if len(each) > 1]
 
     def sums(self, values: np.ndarray) -> np.ndarray:
         """Add up one value for each variable within each group."""

@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import laplacian
 from scipy.spatial.distance import squareform
 
 from ...models.graphs.cluster_prior import renumbered
+from ...models.graphs.communities import k_means, nearest_centres
 from .problem import Problem, inverse
 
 _MOST_SPECTRAL_GROUPS = 15
@@ -60,8 +61,6 @@ def spectral_partitions(
     affinity: np.ndarray, *, normed: bool, most: int = _MOST_SPECTRAL_GROUPS
 ) -> list[np.ndarray]:
     """Run k-means on the first k eigenvectors of the Laplacian, for each k from 2."""
-    from sklearn.cluster import KMeans
-
     vectors = np.linalg.eigh(laplacian(affinity, normed=normed))[1]
     partitions = []
     for k in range(2, min(most, len(affinity) - 1) + 1):
@@ -70,7 +69,7 @@ def spectral_partitions(
             points = points / np.linalg.norm(points, axis=1, keepdims=True).clip(1e-12)
         # Pivoting picks rows that point in different directions, with no random restarts.
         centres = points[qr(points.T, mode="r", pivoting=True)[1][:k]]
-        partitions.append(renumbered(KMeans(k, init=centres, n_init=1).fit(points).labels_))
+        partitions.append(renumbered(k_means(points, nearest_centres(points, centres))))
     return partitions
 
 

@@ -130,12 +130,21 @@ def partition_by_direction(vectors: np.ndarray) -> np.ndarray:
     pivots = linalg.qr(vectors.T, mode="r", pivoting=True, check_finite=False)[1][:n_parts]
     left, _, right = np.linalg.svd(vectors[pivots])
     directions = vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-12)
-    labels = (directions @ (left @ right).T).argmax(axis=1)
+    return k_means(directions, (directions @ (left @ right).T).argmax(axis=1))
+
+
+def k_means(points: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Improve a partition of the points by Lloyd's algorithm. A part that empties is dropped."""
     for _ in range(_LLOYD_ITERATIONS):
-        membership = labels == np.unique(labels)[:, None]
-        centres = membership @ directions / membership.sum(axis=1, keepdims=True)
-        nearest = (2 * directions @ centres.T - (centres**2).sum(axis=1)).argmax(axis=1)
-        if np.array_equal(nearest, labels):
+        sizes = np.bincount(labels)
+        (parts,) = sizes.nonzero()
+        nearest = nearest_centres(points, (labels == parts[:, None]) @ points / sizes[parts, None])
+        if (nearest == labels).all():
             break
         labels = nearest
     return labels
+
+
+def nearest_centres(points: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    """Return the index of the centre that is nearest to each point."""
+    return (2 * points @ centres.T - (centres**2).sum(axis=1)).argmax(axis=1)
