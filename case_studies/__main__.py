@@ -21,7 +21,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         description="Run the papers' studies. Each writes NAME.md and NAME.png.",
     )
     parser.add_argument("names", nargs="*", metavar="NAME", help="with none, list the studies")
-    parser.add_argument("--quick", action="store_true", help="a small run, of a minute at most")
+    parser.add_argument("--quick", action="store_true", help="a small run, with few replicates")
     parser.add_argument("--out", type=Path, default=Path(), help="the folder to write into")
     parser.add_argument("--workers", type=int, default=1, help="processes for the replicates")
     options = parser.parse_args(arguments)

@@ -44,7 +44,9 @@ def write_report(name: str, report: Report, folder: Path, quick: bool) -> str:
     parts.append(f"![{title.rstrip('.')}]({name}.png)")
     for heading, table in report.tables.items():
         parts += [f"## {heading}", _markdown(table)]
-    text = "\n\n".join(part for part in [*parts, report.remarks] if part) + "\n"
+    if report.remarks:
+        parts += ["## Remarks", report.remarks]
+    text = "\n\n".join(part for part in parts if part) + "\n"
     report.figure.savefig(folder / f"{name}.png", dpi=90, bbox_inches="tight")
     (folder / f"{name}.md").write_text(text, encoding="utf-8")
     return text

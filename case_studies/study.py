@@ -47,12 +47,12 @@ def verdict(ours: float, theirs: float, error: float = 0.0, *, best: str = "high
     Examples
     --------
     >>> verdict(0.90, 0.95, 0.01), verdict(0.90, 0.95, 0.03), verdict(0.1, 0.2, best="low")
-    ('worse', 'level', 'better')
+    ('worse', 'on a par', 'better')
     """
     gain = {"high": ours - theirs, "low": theirs - ours}[best]
     if math.isnan(gain):
         return ""
     # Published figures are rounded, so a gap in the fourth decimal says nothing.
     if abs(gain) <= max(2 * error, 5e-4 * abs(theirs)):
-        return "level"
+        return "on a par"
     return "better" if gain > 0 else "worse"

@@ -104,5 +104,5 @@ def _call(score: Callable[..., Scores], design: dict[str, Any]) -> Scores:
 
 
 def _differences(verdicts: dict[str, str]) -> str:
-    told = [f"{word} {name}" for name, word in verdicts.items() if word != "level"]
-    return ", ".join(told) or "level"
+    told = [f"{word} {name}" for name, word in verdicts.items() if word != "on a par"]
+    return ", ".join(told) or "on a par"

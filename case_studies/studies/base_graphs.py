@@ -106,7 +106,7 @@ def _compare_order(errors: pd.DataFrame) -> pd.Series:
             for other, gap in gaps.iterrows()
         }
         unlike = [
-            f"{'level with' if word == 'level' else 'worse than'} the {other}"
+            f"{'on a par with' if word == 'on a par' else 'worse than'} the {other}"
             for other, word in words.items()
             if word != "better"
         ]

@@ -1,9 +1,12 @@
 """Whether `check` objects when it should, and whether the probabilities of `fit` match real rates.
 
-The misfits are fitted with `likelihood="normal"`, on about 300 observations. Then each model gets
-data that meet its assumptions. For the probabilities, a structure is drawn from the prior and data
-given it. The claims are sorted into fifths of the range, and each fifth's mean is held against the
-share of its claims that are true.
+First, data that break a model's assumptions are fitted with `likelihood="normal"`, on about 300
+observations. `check` should object to them all. Then each model gets data that meet its
+assumptions, and `check` should object to none.
+
+For the probabilities, a structure is drawn from the prior, and data given it. A claim is one
+probability from the fit, such as that of a change at one point. The claims are sorted into fifths
+of the range. Each fifth's mean should equal the share of its claims that are true.
 """
 
 import warnings
@@ -71,8 +74,10 @@ def study(run: Run) -> Report:
     ax.legend()
     by_size = over_seeds(right).sum()["objections"].unstack("n").add_prefix("n = ")
     tables = {
-        f"Objections to {len(few)} wrong models": over_seeds(wrong).sum().droplevel("n"),
-        f"Objections to {len(many)} right ones": by_size,
+        f"Objections where the model is wrong, out of {len(few)}": over_seeds(wrong)
+        .sum()
+        .droplevel("n"),
+        f"Objections where it is right, out of {len(many)}": by_size,
         "Probabilities": table,
         "95% credible sets": sets.set_index("of"),
     }

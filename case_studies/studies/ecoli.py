@@ -2,8 +2,9 @@
 
 Andrade's thesis, section 2.6.2 and Figure 2.7: the expression of 11 genes, which the thesis divides
 into one group of six and one of five. These 524 arrays (Faith et al., 2007) come from another
-experiment than its own. AMI is the adjusted mutual information with the thesis's groups. This study
-needs `ecoli_genes.csv`.
+experiment than its own. The thesis's model is `variable_clustering` with `likelihood="normal"`, and
+the basic model has `beta=0`. AMI is the adjusted mutual information with the thesis's groups. This
+study needs `ecoli_genes.csv`.
 """
 
 from typing import Any
@@ -25,9 +26,9 @@ SETTINGS: dict[str, dict[str, Any]] = {
     "the basic model": {"beta": 0},
 }
 _REMARKS = (
-    "The defaults find the same core of each pathway, and put uvrC, crp and lacI, which are "
-    "correlated only weakly with either, in a third group. The default β of the thesis's model "
-    "was chosen with these genes in view."
+    "The default misses the thesis's groups. It finds the core of each pathway, and puts uvrC, crp "
+    'and lacI, which are only weakly correlated with either, in a third. `likelihood="normal"` '
+    "finds the two, but its default β was chosen with these genes in view."
 )
 
 

@@ -2,8 +2,9 @@
 
 Kim and Gao, section 7.1.4. The graph is Facebook's ego network (McAuley and Leskovec, 2012), with
 4,039 people and 88,234 friendships. The values are simulated: four anchors are drawn at random,
-each node gets κ times the number of its nearest anchor, and noise of deviation 1 is added. The
-paper keeps one set of anchors. Here each of 10 replicates has its own.
+each node gets the strength κ times the number of its nearest anchor, and noise of deviation 1 is
+added. The paper keeps one set of anchors. Here each of 10 replicates has its own. FDP is the share
+of the cut edges found that are false, and power the share of the true ones that are found.
 
 The paper's Figure 9 gives only curves, so there is no published number to set beside these. Its
 road and e-mail networks are not repeated. This study needs `facebook_edges.csv`.

@@ -1,9 +1,9 @@
 """Groups among 40 variables, with small dependences between them.
 
-Andrade's thesis, section 2.5 and Tables 2.3 to 2.6, on its inverse Wishart design. The precision is
-block diagonal, plus η times a dense matrix. The groups are balanced (four of 10) or not (20, 10, 5
-and 5). AMI is the adjusted mutual information with the truth, averaged over five problems as in the
-thesis.
+Andrade's thesis, section 2.5 and Tables 2.3 to 2.6, on its inverse Wishart design. There are n
+rows, whose precision is block diagonal, plus η times a dense matrix. The groups are balanced (four
+of 10) or not (20, 10, 5 and 5). AMI is the adjusted mutual information with the truth, averaged
+over five problems as in the thesis.
 
 The thesis's settings are `beta=0.02, standardize=False`, and the basic model has `beta=0`. The
 defaults are set beside the thesis's figures for its own settings.

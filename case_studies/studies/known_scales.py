@@ -5,8 +5,8 @@ Ward's method, which is told the number of groups and takes √(1 - |correlation
 The scores are adjusted Rand indices with the groups that the items were written for, or are usually
 assigned to. The data are from the R packages psych, sem and datasets.
 
-The list was fixed before any set was scored. The priors of the factors were then chosen with the
-first six in view, so only the other seven test them independently.
+No set was chosen for its score. The priors of the factors were chosen with the first six in view,
+so only the other seven test them independently.
 """
 
 from typing import Any, NamedTuple
@@ -66,7 +66,13 @@ def study(run: Run) -> Report:
     ax = table[METHODS].plot.barh(ax=figure.subplots(), xlim=(0, 1.02), width=0.8)
     ax.set(xlabel="adjusted Rand index with the known groups", ylim=ax.get_ylim()[::-1])
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-    return Report({"Each set": table, "Means": means}, figure)
+    return Report(
+        {"Each set": table, "Means": means},
+        figure,
+        "`form` is the kind of covariance that the default found most probable. The default is "
+        "best on average, but not on every set. On `HS.data` it merges two closely correlated "
+        'abilities, which `likelihood="normal"` keeps apart.',
+    )
 
 
 def _score(name: str) -> dict[str, Any]:

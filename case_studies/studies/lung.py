@@ -1,10 +1,11 @@
 """Biclusters of lung tumours and genes.
 
 Kim and Gao, section 7.2.2: the expression of 100 genes in 56 samples of four kinds of tissue
-(Bhattacharjee et al., 2001), under `biclustering`. The paper limits the clusters to 10 × 20, and
-the default is 30 × 30. A sample is astray if another tissue is the majority in its cluster. ARI is
-the adjusted Rand index with the tissues. The values are taken as the file has them, with each gene
-centred. This study needs `lung_100_genes.csv` and `lung_labels.csv`.
+(Bhattacharjee et al., 2001), under `biclustering` with the paper's flat blocks
+(`likelihood="normal"`). The paper limits the clusters to 10 × 20, and the default is 30 × 30. A
+sample is astray if another tissue is the majority in its cluster. ARI is the adjusted Rand index
+with the tissues. The values are taken as the file has them, with each gene centred. This study
+needs `lung_100_genes.csv` and `lung_labels.csv`.
 """
 
 import itertools
@@ -34,5 +35,6 @@ def study(run: Run) -> Report:
         figure,
         "The paper scores only the structures on its path. A search finds finer checkerboards "
         "that score higher, because tumours of one kind differ by more than independent noise. So "
-        "the number of clusters is not a count of the kinds of tissue: set `max_clusters`.",
+        "the number of clusters is not a count of the kinds of tissue. Set `max_clusters`, or keep "
+        "the default rough blocks, which the study `real-blocks` tries on these data.",
     )

@@ -3,9 +3,10 @@
 These stand in for the EEG graphs of Duan, Michailidis and Ding's section 6, so there is no
 published figure to compare with. Each graph counts the fibres between 332 regions (Wang et al.,
 2020), and there are eight mice of each of four genotypes. `spiked_laplacian` is told neither the
-genotypes nor the anatomy. ARI is the adjusted Rand index, and NMI the normalised mutual
-information, averaged over the mice. This study needs `mice_connectomes.npz`,
-`mice_participants.csv` and `mice_regions.csv`.
+genotypes nor the anatomy. The atlas puts each region in a block, a large division of the brain, and
+in a hemisphere. ARI is the adjusted Rand index, and NMI the normalised mutual information, averaged
+over the mice. This study needs `mice_connectomes.npz`, `mice_participants.csv` and
+`mice_regions.csv`.
 """
 
 import numpy as np
@@ -59,5 +60,4 @@ def study(run: Run) -> Report:
             "Mice by group and genotype": pd.concat(groups, names=["weights"]),
         },
         figure,
-        "The blocks are the large divisions of the brain.",
     )

@@ -1,9 +1,9 @@
 """Large effects among negligible ones.
 
-Andrade's thesis, section 3.7 and Tables 3.1 to 3.3, 3.7 and 3.8. Three of d correlated predictors
-have large effects: 3, 1.5 and 2 at d = 8, and 3, 2 and 1 at d = 1,000. With η above 0, five others
-(ten at d = 1,000) have effects of at most η. `select_delta` chooses δ and the subset, under the
-default priors, and F1 scores that subset against the three.
+Andrade's thesis, section 3.7 and Tables 3.1 to 3.3, 3.7 and 3.8. There are n rows. Three of d
+correlated predictors have large effects: 3, 1.5 and 2 at d = 8, and 3, 2 and 1 at d = 1,000. With η
+above 0, five others (ten at d = 1,000) have effects of at most η. `select_delta` chooses δ and the
+subset, under the default priors, and F1 scores that subset against the three.
 
 Each setting has the thesis's 5 replicates, except d = 1,000 with n = 100, which has 20. Each δ gets
 the default 1,000 draws, where the thesis takes 10,000. The verdict allows for the standard errors

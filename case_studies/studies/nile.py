@@ -3,7 +3,7 @@
 The annual flow at Aswan from 1871 to 1970, in 10⁸ m³, under `change_points`. The series is not in
 Kim and Gao's paper. Its usual reading, since Cobb (1978), is one fall, with 1898 the last year of
 the higher level. The study sets the probabilities of `fit` beside those of draws, and looks at the
-residuals, since correlated noise would also be read as changes.
+residuals, since a series with memory can seem to have changes.
 """
 
 import pandas as pd

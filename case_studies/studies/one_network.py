@@ -6,7 +6,8 @@ set to 0. There are 50 replicates. NMI is the normalised mutual information with
 
 Spectral clustering is told that there are three communities, and `spiked_laplacian` is not. The
 paper's method is told too. Its table goes by the gap between the third and the fourth eigenvalue,
-so its figures are interpolated at the mean gap of each level of noise.
+so its figures are interpolated at the mean gap of each level of noise. G(100, 0.1) has 100 nodes,
+and joins each pair with probability 0.1.
 """
 
 import warnings

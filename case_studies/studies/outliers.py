@@ -64,6 +64,6 @@ def study(run: Run) -> Report:
         ax.set_title(f'likelihood="{likelihood}": {ax.get_title()}')
     tables: dict[str, pd.DataFrame] = {
         "With outliers": over_seeds(wild).sum().drop(columns="the same structure"),
-        "Without": over_seeds(plain).sum().droplevel("outliers"),
+        "Without outliers": over_seeds(plain).sum().droplevel("outliers"),
     }
     return Report(tables, figure)

@@ -1,9 +1,10 @@
 """Three species of penguin, from four measurements.
 
 The bill length and depth, flipper length and mass of 342 penguins of the Palmer Archipelago (Gorman
-et al., 2014), in their raw units, under `clustering`. The data are not in Kim and Gao's paper. The
-defaults are set beside that paper's spherical noise and its uniform prior on assignments. ARI is
-the adjusted Rand index with the species, which no model is told.
+et al., 2014), in their raw units, under `clustering`. The data are not in Kim and Gao's paper.
+Every fit has `likelihood="normal"`, so all clusters share one shape. The default full covariance
+and prior on partitions are set beside that paper's spherical noise and uniform prior. ARI is the
+adjusted Rand index with the species, which no model is told.
 """
 
 import warnings
@@ -20,7 +21,7 @@ from ._draws import largest_r_hat, sample
 from ._replicates import adjusted_rand
 
 SETTINGS: dict[str, dict[str, Any]] = {
-    "the defaults": {},
+    "full covariance": {},
     "diagonal noise": {"noise": "diagonal"},
     "the paper's prior": {"partition_prior": "uniform"},
     "the paper's prior and noise": {"partition_prior": "uniform", "noise": "spherical"},
@@ -40,22 +41,22 @@ def study(run: Run) -> Report:
     draws = sample(
         sw.models.clustering(Y, likelihood="normal"), *run.size((1000, 4), quick=(100, 2))
     )
-    results["the defaults, from draws"] = draws
+    results["full covariance, from draws"] = draws
     labels = {name: sw.diagnostics.best_structure(r).labels.values for name, r in results.items()}
     table = pd.DataFrame(
         [(each.max() + 1, adjusted_rand(each, birds["species"])) for each in labels.values()],
         pd.Index(labels, name="setting"),
         ["clusters", "ARI"],
     )
-    table["verdict, beside the defaults"] = (
+    table["verdict, beside the first"] = (
         table["ARI"].iloc[1:].apply(verdict, args=(table["ARI"].iloc[0],))
     )
     groups = birds["species"] + ", " + birds["sex"].fillna("sex unknown")
-    members = pd.crosstab(groups.rename("penguins"), labels["the defaults, from draws"])
+    members = pd.crosstab(groups.rename("penguins"), labels["full covariance, from draws"])
 
     figure = Figure(figsize=(12, 4.5), layout="constrained")
     left, right = figure.subplots(1, 2, sharex=True, sharey=True)
-    sw.diagnostics.plot_structure(results["the defaults"], ax=left)
+    sw.diagnostics.plot_structure(results["full covariance"], ax=left)
     left.set_title("The best structure of the fit")
     sw.diagnostics.plot_structure(draws, ax=right)
     right.set_title("The best structure of the draws")

@@ -3,10 +3,13 @@
 The eight networks and their classes are from the collection of Ivashkin and Chebotarev (2016), and
 the table credits each. Classes are facts about the nodes, which communities only partly follow. The
 rules that turn edges into counts were chosen with these networks in view, so expect less on others.
-Leiden is leidenalg's, on modularity. All graphs are cut to their largest component.
+`spiked_laplacian` has its defaults, and Leiden is leidenalg's, on modularity. AMI is the adjusted
+mutual information with the classes. All graphs are cut to their largest component.
 
 Planted graphs have 1,000 nodes, four communities, a mean degree of 5 and Pareto degrees. Their
-mixing is the share of the edges that ignore the communities. LFR graphs are networkx's.
+mixing is the share of the edges that ignore the communities. LFR graphs are networkx's benchmark,
+whose communities differ in size. The last table sorts each node's probabilities of membership in
+planted graphs into fifths of the range, and holds them against the share that are true.
 """
 
 from importlib.util import find_spec

@@ -1,10 +1,12 @@
 """Change points in real series, and in twelve kinds of noise.
 
 The sixteen series, and the changes that five annotators marked in each, are from the Turing Change
-Point Dataset (van den Burg and Williams 2020). F1 matches changes within five points, and cover
-compares the pieces. Every method has its default settings, except that ruptures gets standardised
-values and a penalty of 3 log n for each channel, and Rbeast keeps changes of probability over 0.9.
-The rule for the default tolerance was chosen with these series in view, so expect less on others.
+Point Dataset (van den Burg and Williams 2020). F1 counts a change as found if it is within five
+points of a marked one, and cover measures how far the pieces overlap the marked ones. Both are 1 at
+best. "The paper's model" is `change_points` with `likelihood="normal"`. Every method has its
+default settings, except that ruptures gets standardised values and a penalty of 3 log n for each
+channel, and Rbeast keeps changes of probability over 0.9. The rule for the default tolerance was
+chosen with these series in view, so expect less on others.
 
 The simulated series have no change, or one clear change in their middle third. A fit is right if it
 finds none, or just that one, within 2% of the length or five points.

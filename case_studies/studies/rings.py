@@ -1,8 +1,9 @@
 """Rings in a noisy image.
 
 Kim and Gao, section 7.1.3 and Figure 5. A 21×21 image holds rings whose levels are κ apart, with
-noise of deviation 1. Each κ from 1 to 10 has 20 replicates. FDP and power count the edges between
-neighbouring pixels that are cut.
+noise of deviation 1. Each strength κ from 1 to 10 has 20 replicates. A boundary cuts the edges
+between neighbouring pixels. FDP is the share of the cuts found that are false, and power the share
+of the true ones that are found. ARI is the adjusted Rand index of the regions with the true levels.
 
 The paper gives only curves, so there is no published number to set beside these. The yardstick
 is the error of averaging the pixels of each true level.

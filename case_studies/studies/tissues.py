@@ -1,10 +1,10 @@
 """Biclusters of seven human tissues and their genes.
 
 The data are `tissue_gene_expression` in the R package dslabs: 189 samples from seven tissues. The
-100 most variable of its 500 genes are standardised, and given to `biclustering` and
-`convex_biclustering`. The data are in neither paper, and play the part of their lung studies
-without needing a file. A sample is astray if another tissue is the majority in its cluster. ARI is
-the adjusted Rand index with the tissues.
+100 most variable of its 500 genes are standardised, and given to `biclustering` with the paper's
+flat blocks (`likelihood="normal"`), and to `convex_biclustering`. The data are in neither paper,
+and play the part of their lung studies without needing a file. A sample is astray if another tissue
+is the majority in its cluster. ARI is the adjusted Rand index with the tissues.
 """
 
 import pandas as pd
@@ -28,10 +28,11 @@ def study(run: Run) -> Report:
     convex = describe_clusters(sw.fit(sw.models.convex_biclustering(genes)), tissues)
     finest = table.loc[table["sample clusters"].idxmax()]
     return Report(
-        {"Products of graphs": table, "Convex biclustering": pd.DataFrame([convex])},
+        {"Flat blocks": table, "Convex biclustering": pd.DataFrame([convex])},
         figure,
         f"The finest fit has {finest['sample clusters']:.0f} clusters of samples for the seven "
         f"tissues, with {finest['samples astray']:.0f} astray. Real expression is not an exact "
         "checkerboard, and the model divides for as long as division explains more than noise "
-        "would. So its number of clusters is not a count of the tissues: set `max_clusters`.",
+        "would. So its number of clusters is not a count of the tissues. Set `max_clusters`. The "
+        "study `real-blocks` tries the default rough blocks on these data.",
     )

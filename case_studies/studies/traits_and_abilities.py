@@ -44,26 +44,34 @@ def study(run: Run) -> Report:
     }
     for name, (n, sizes) in run.size(CORRELATIONS, quick={}).items():
         cases[name] = {"covariance": r_dataset("psych", name).to_numpy(), "n": n}, sizes
-    table = pd.DataFrame([_score(*case) for case in cases.values()], pd.Index(cases, name="data"))
+    fits = {
+        name: [sw.fit(sw.models.variable_clustering(**data, beta=beta)) for beta in (None, 0)]
+        for name, (data, _) in cases.items()
+    }
+    rows = [_score(fits[name], sizes) for name, (_, sizes) in cases.items()]
+    table = pd.DataFrame(rows, pd.Index(cases, name="data"))
 
     model = sw.models.variable_clustering(items)
     by_beta = sw.vary_beta(model, run.size(None, quick=[0.002, 0.005]))[["size", "structure"]]
     figure = Figure(figsize=(12, 4.8), layout="constrained")
     left, right = figure.subplots(1, 2)
-    sw.diagnostics.plot_structure(sw.fit(model), ax=left)
+    sw.diagnostics.plot_structure(fits["bfi"][0], ax=left)
     left.set_title("The items of bfi. A letter stands for a trait")
     table[["AMI", "basic model's AMI"]].plot.barh(ax=right, xlim=(0, 1.02), width=0.8)
     right.set(title="Agreement with the usual groups", xlabel="AMI", ylim=right.get_ylim()[::-1])
     right.legend(["default", "basic model"], loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-    return Report({"Groups found": table, "The items of bfi, as β changes": by_beta}, figure)
-
-
-def _score(data: dict[str, Any], sizes: list[int]) -> dict[str, Any]:
-    truth = np.repeat(np.arange(len(sizes)), sizes)
-    ours, basic = (
-        score_groups(sw.fit(sw.models.variable_clustering(**data, beta=beta)), truth)
-        for beta in (None, 0)
+    return Report(
+        {"Groups found": table, "The items of bfi under the thesis's model, as β changes": by_beta},
+        figure,
+        "On `HS.data` the default merges the spatial and the mathematical tests, and does worse "
+        'than the basic model. `likelihood="normal"` finds all five abilities, as the study '
+        "`known-scales` shows.",
     )
+
+
+def _score(fits: list[Any], sizes: list[int]) -> dict[str, Any]:
+    truth = np.repeat(np.arange(len(sizes)), sizes)
+    ours, basic = (score_groups(fit, truth) for fit in fits)
     return {
         "variables": len(truth),
         "usual groups": len(sizes),

@@ -1,9 +1,9 @@
 """Groups among 200 variables, from fewer rows than that.
 
 Andrade's thesis, section 2.5 and Tables 2.7 and 2.8. The design and the settings are those of the
-study `forty-variables`, with four groups of 50. AMI is the adjusted mutual information with the
-truth, averaged over two problems, where the thesis has five. The defaults are tried on three
-problems.
+study `forty-variables`, with four groups of 50: η is the strength of the dependence between groups,
+and n the number of rows. AMI is the adjusted mutual information with the truth, averaged over two
+problems, where the thesis has five. The defaults are tried on three problems.
 """
 
 from functools import partial

@@ -1,10 +1,10 @@
 """A volcano, which has no true regions.
 
 The heights of Maunga Whau in Auckland, in whole metres on an 87×61 grid (R's `volcano`), under
-`image_segments`. The data are not in Kim and Gao's paper. A hill is smooth, so this shows what the
-model does when its assumption is false. Noise is added once at each level, and the error is
-measured against the heights themselves. The yardstick is a Gaussian blur whose width is tuned on
-those heights.
+`image_segments` with the paper's flat regions (`likelihood="normal"`). The data are not in Kim and
+Gao's paper. A hill is smooth, so this shows what the model does when its assumption is false. Noise
+is added once at each level, and the error is measured against the heights themselves. The yardstick
+is a Gaussian blur whose width is tuned on those heights.
 """
 
 from typing import Any

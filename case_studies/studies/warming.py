@@ -1,12 +1,13 @@
 """Global warming as a staircase.
 
-Kim and Gao, section 7.2.1: annual temperature anomalies under `isotonic`. Their series, of 1850 to
-2015, needs `global_warming.csv`. NOAA's, of 1880 to 2018, is `temp_carbon` in the R package dslabs,
-and is always run. The paper gives its fit 6 pieces in one place and 9 in another. "The path alone"
-is `fit(refine=False)`, which is the paper's search.
+Kim and Gao, section 7.2.1: annual temperature anomalies under `isotonic` with
+`likelihood="normal"`. Their series, of 1850 to 2015, needs `global_warming.csv`. NOAA's, of 1880 to
+2018, is `temp_carbon` in the R package dslabs, and is always run. The paper gives its fit 6 pieces
+in one place and 9 in another. "The path alone" is `fit(refine=False)`, which is the paper's search.
 
 Warming has no true steps, so simulated curves show what can be trusted: 1,000 points with noise of
-deviation 1, 20 replicates, and one chain of 300 draws for each. They are not in the paper.
+deviation 1, 20 replicates, and one chain of 300 draws for each. They are not in the paper. "Plain"
+is ordinary isotonic regression, by least squares.
 """
 
 from functools import partial

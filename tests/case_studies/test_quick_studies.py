@@ -56,6 +56,10 @@ def test_facebook():
     assert tables("facebook")[0].loc[5, "least ARI"] >= 0.9
 
 
+def test_nile():
+    assert (tables("nile")[0].idxmax() == 1899).all()
+
+
 def test_warming():
     pieces, *_, curves = tables("warming")
     assert pieces["pieces"][1:].between(4, 12).all()
@@ -82,6 +86,14 @@ def test_lung():
     assert tables("lung")[0]["samples astray"].max() <= 4
     plain = tables("lung-stability")[1].loc["plain"]
     assert (plain["ARI"] > plain["paper's ARI"]).all()
+
+
+def test_tissues():
+    assert tables("tissues")[0]["ARI"].min() >= 0.7
+
+
+def test_penguins():
+    assert tables("penguins")[0].loc["full covariance", "ARI"] >= 0.9
 
 
 def test_real_blocks():
@@ -127,6 +139,10 @@ def test_one_network():
     scores, nulls = tables("one-network")
     assert (scores["NMI"] >= scores["spectral NMI"] - 0.15).all()
     assert nulls.min(axis=None) > 0.8
+
+
+def test_karate():
+    assert tables("karate")[0].loc["fit", "ARI"] >= 0.85
 
 
 def test_many_networks():

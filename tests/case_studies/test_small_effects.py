@@ -83,14 +83,14 @@ def test_the_simulators_follow_the_thesis():
 def test_crime_against_enumeration(data_folder, reference_folder):
     exact = pd.read_csv(reference_folder / "crime_inclusion_delta0.csv", index_col=0).inclusion
     model = sw.models.disjunct_regression(
-        *logged_crime(pd.read_csv(data_folder / "us_crime.csv")), delta=0
+        *logged_crime(pd.read_csv(data_folder / "us_crime.csv")), delta=0, likelihood="normal"
     )
     draws = sample(model)
     gaps = [(inclusion(each) - exact).abs().max() for each in (draws, sw.fit(model))]
     print(f"\ncrime, δ = 0, largest gap to enumeration: sample {gaps[0]:.3f}, fit {gaps[1]:.3f}")
-    print(diagnostics.check(draws))
+    assert diagnostics.check(draws).converged
     assert gaps[0] < 0.03
-    assert gaps[1] < 0.1
+    assert gaps[1] < 0.06
 
 
 @pytest.mark.study
@@ -104,7 +104,7 @@ def test_real_data_against_a_long_plain_chain(name, delta, spike_variance, data_
     scaled = ((X - X.mean()) / X.std()).to_numpy(), ((y - y.mean()) / unit).to_numpy()
     runs = [plain_inclusion(*scaled, delta, spike_variance, 2_000_000, rng) for _ in range(4)]
     error = np.std(runs, axis=0, ddof=1).max() / 2
-    draws = sample(sw.models.disjunct_regression(X, y, delta=delta * unit))
+    draws = sample(sw.models.disjunct_regression(X, y, delta=delta * unit, likelihood="normal"))
     gap = np.abs(inclusion(draws) - np.mean(runs, axis=0)).max()
     print(f"\n{name}, δ = {delta}: gap to the plain chain {gap:.3f}, whose error is {error:.3f}")
     assert gap < 0.03
