@@ -44,6 +44,10 @@ def load_example(name: str) -> "pd.DataFrame":
     -------
     pandas.DataFrame
 
+    See Also
+    --------
+    read_table : Reads a file of your own.
+
     Examples
     --------
     >>> import slabwise as sw

@@ -28,16 +28,23 @@ def fit(
     executor : concurrent.futures.Executor, optional
         Spreads independent work, such as the evidences of candidates.
     **options
-        For the model's own solver, as its page of the manual describes. Kim and Gao's models take
-        ``refine=False``, which scores only the paper's EM path, and ``spike_variances``, the
-        values of :math:`v_0` along it. ``convex_biclustering`` takes ``select``, ``refinement``,
-        ``solver``, ``tolerance`` and ``max_iterations``. ``variable_clustering`` takes
-        ``evidence``, ``mode``, ``refine``, ``penalties``, ``chib_draws`` and ``chib_kappa``.
+        For the model's own solver, as its page of the manual describes. The models of series,
+        graphs, clusters and sparse regression take ``refine=False``, which scores only the paper's
+        EM path, and ``spike_variances``, the settings along it. ``convex_biclustering`` takes
+        ``select``, ``refinement``, ``solver``, ``tolerance`` and ``max_iterations``.
+        ``variable_clustering`` takes ``evidence``, ``mode``, ``refine``, ``penalties``,
+        ``chib_draws`` and ``chib_kappa``.
 
     Returns
     -------
     arviz.InferenceData or xarray.DataTree
         Whichever the installed ArviZ uses. Read it with `slabwise.diagnostics`.
+
+    See Also
+    --------
+    sample : Draws from the posterior, for credible bands and for ArviZ.
+    slabwise.diagnostics.best_structure : The answer.
+    slabwise.diagnostics.check : Whether to trust it.
 
     Examples
     --------

@@ -34,15 +34,32 @@ def sample(
     ----------
     model : pymc.Model, optional
         From a builder in `slabwise.models`. The default is the model in context.
-    draws, tune, chains, random_seed, progressbar, **kwargs
-        As in ``pymc.sample``. With ``initvals``, the chains start there.
+    draws : int, default 1000
+        How many draws each chain makes after tuning.
+    tune : int, default 500
+        How many it makes first, and discards.
+    chains : int, default 4
+        The number of independent chains.
+    random_seed : int or numpy.random.Generator, optional
+        The same seed gives the same draws.
+    progressbar : bool, default True
+        Show the chains' progress.
     thin : int, optional
         Keep one draw in this many. By default all are kept, unless they would take more than
         500 MB. Then a warning says how many are.
+    **kwargs
+        For ``pymc.sample``, such as ``cores`` or ``var_names``. With ``initvals``, the chains start
+        there.
 
     Returns
     -------
     arviz.InferenceData or xarray.DataTree
+        Read it with `slabwise.diagnostics`, or with ArviZ.
+
+    See Also
+    --------
+    fit : The best structures, without sampling.
+    slabwise.diagnostics.check : Whether the chains converged, and the model suits the data.
 
     Examples
     --------

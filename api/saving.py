@@ -13,12 +13,18 @@ from .diagnostics.groups import builder_of, read_groups
 
 
 def save(result: Any, path: str | os.PathLike[str]) -> None:
-    """Write a result whole, or leave the file as it was.
+    """Write a result to a file. If that fails, the file is left as it was.
 
     Parameters
     ----------
     result : arviz.InferenceData or xarray.DataTree
+        A fit or draws.
     path : str or path
+        A netCDF file, such as ``"fit.nc"``.
+
+    See Also
+    --------
+    load : Reads the file back.
 
     Examples
     --------
@@ -49,11 +55,16 @@ def load(path: str | os.PathLike[str]) -> Any:
     Parameters
     ----------
     path : str or path
+        A netCDF file, such as ``"fit.nc"``.
 
     Returns
     -------
     arviz.InferenceData or xarray.DataTree
         Whichever the installed ArviZ uses.
+
+    See Also
+    --------
+    save : Writes such a file.
 
     Examples
     --------

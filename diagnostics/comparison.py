@@ -12,9 +12,11 @@ from .views.base import canonical
 
 
 class Discoveries(NamedTuple):
-    """The share of the discoveries that are false, and the share of the truth discovered."""
+    """How well a structure matches the truth."""
 
+    #: The share of the discoveries that are false.
     fdp: float
+    #: The share of the truth that is discovered.
     power: float
 
 
@@ -27,6 +29,7 @@ def discoveries(result: Any, truth: Any) -> Discoveries:
     Parameters
     ----------
     result : arviz.InferenceData or xarray.DataTree
+        A fit or draws.
     truth : array_like
         The true label or value of each node, or each predictor's coefficient or indicator, in the
         order of `best_structure`.
@@ -34,6 +37,10 @@ def discoveries(result: Any, truth: Any) -> Discoveries:
     Returns
     -------
     Discoveries
+
+    See Also
+    --------
+    compare_partitions : Scores labels against the true ones.
 
     Examples
     --------
@@ -69,6 +76,10 @@ def compare_partitions(a: Any, b: Any) -> pd.Series:
     pandas.Series
         ``rand``, ``adjusted_rand``, ``variation_of_information`` (in nats), and the normalised and
         adjusted mutual information ``nmi`` and ``ami``.
+
+    See Also
+    --------
+    discoveries : Scores cuts or predictors against the true ones.
 
     Examples
     --------

@@ -24,7 +24,9 @@ class Check:
     Attributes
     ----------
     ok : bool
+        Whether it converged, and no misfit was found.
     messages : tuple of str
+        What is wrong, and what to try.
     table : pandas.DataFrame
         For draws: the ``mean``, ``r_hat``, ``ess`` and ``mcse`` of each quantity judged.
     converged : bool
@@ -60,6 +62,7 @@ def check(result: Any, *, var_name: str | None = None) -> Check:
     Parameters
     ----------
     result : arviz.InferenceData or xarray.DataTree
+        A fit or draws.
     var_name : str, optional
         Which term, in a model of your own that has several.
 

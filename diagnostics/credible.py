@@ -17,6 +17,7 @@ def credible_sets(result: Any, *, level: float = 0.95, var_name: str | None = No
     Parameters
     ----------
     result : arviz.InferenceData or xarray.DataTree
+        A fit or draws.
     level : float, default 0.95
         The least probability of a set.
     var_name : str, optional

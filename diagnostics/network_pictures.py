@@ -22,6 +22,7 @@ def plot_spectrum(result: Any, graph: Any = None, *, ax: "Axes | None" = None) -
     graph : optional
         The graph's name. The default is the first graph.
     ax : matplotlib.axes.Axes, optional
+        The default is a new figure.
 
     Returns
     -------
@@ -30,9 +31,8 @@ def plot_spectrum(result: Any, graph: Any = None, *, ax: "Axes | None" = None) -
     Examples
     --------
     >>> import numpy as np, slabwise as sw
-    >>> from slabwise.diagnostics.network_pictures import plot_spectrum
     >>> fit = sw.fit(sw.models.spiked_laplacian(np.kron(np.eye(2), np.ones((5, 5))) + 0.1))
-    >>> plot_spectrum(fit).get_xlabel()
+    >>> sw.diagnostics.plot_spectrum(fit).get_xlabel()
     'rank'
     """
     from .plots.communities import draw_spectrum
@@ -55,6 +55,7 @@ def plot_adjacency(result: Any, graph: Any = None, *, ax: "Axes | None" = None) 
     graph : optional
         The graph's name. The default is the first graph.
     ax : matplotlib.axes.Axes, optional
+        The default is a new figure.
 
     Returns
     -------
@@ -63,9 +64,8 @@ def plot_adjacency(result: Any, graph: Any = None, *, ax: "Axes | None" = None) 
     Examples
     --------
     >>> import numpy as np, slabwise as sw
-    >>> from slabwise.diagnostics.network_pictures import plot_adjacency
     >>> fit = sw.fit(sw.models.spiked_laplacian(np.kron(np.eye(2), np.ones((5, 5))) + 0.1))
-    >>> len(plot_adjacency(fit).patches)
+    >>> len(sw.diagnostics.plot_adjacency(fit).patches)
     2
     """
     view, position, ax = _one_graph(result, graph, ax)

@@ -18,6 +18,7 @@ def plot_structure(result: Any, *, ax: "Axes | None" = None, var_name: str | Non
     Parameters
     ----------
     result : arviz.InferenceData or xarray.DataTree
+        A fit or draws.
     ax : matplotlib.axes.Axes, optional
         The default is a new figure.
     var_name : str, optional
@@ -26,6 +27,10 @@ def plot_structure(result: Any, *, ax: "Axes | None" = None, var_name: str | Non
     Returns
     -------
     matplotlib.axes.Axes
+
+    See Also
+    --------
+    best_structure : The numbers behind the picture.
 
     Examples
     --------
@@ -48,13 +53,19 @@ def plot_inclusion(result: Any, *, ax: "Axes | None" = None, var_name: str | Non
     Parameters
     ----------
     result : arviz.InferenceData or xarray.DataTree
+        A fit or draws.
     ax : matplotlib.axes.Axes, optional
+        The default is a new figure.
     var_name : str, optional
         Which term, in a model of your own that has several.
 
     Returns
     -------
     matplotlib.axes.Axes
+
+    See Also
+    --------
+    inclusion_probabilities : The numbers behind the picture.
 
     Examples
     --------
@@ -77,15 +88,21 @@ def plot_coclustering(
     Parameters
     ----------
     result : arviz.InferenceData or xarray.DataTree
+        A fit or draws.
     of : str, optional
         As in `coclustering`.
     ax : matplotlib.axes.Axes, optional
+        The default is a new figure.
     var_name : str, optional
         Which term, in a model of your own that has several.
 
     Returns
     -------
     matplotlib.axes.Axes
+
+    See Also
+    --------
+    coclustering : The numbers behind the picture.
 
     Examples
     --------
@@ -109,15 +126,21 @@ def plot_model_probabilities(
     Parameters
     ----------
     result : arviz.InferenceData or xarray.DataTree
+        A fit or draws.
     top : int, default 10
         How many to show.
     ax : matplotlib.axes.Axes, optional
+        The default is a new figure.
     var_name : str, optional
         Which term, in a model of your own that has several.
 
     Returns
     -------
     matplotlib.axes.Axes
+
+    See Also
+    --------
+    model_probabilities : The numbers behind the picture.
 
     Examples
     --------
@@ -142,6 +165,7 @@ def plot_path(result: Any, *, ax: "Axes | None" = None) -> "Axes":
     result : arviz.InferenceData or xarray.DataTree
         From `slabwise.fit`.
     ax : matplotlib.axes.Axes, optional
+        The default is a new figure.
 
     Returns
     -------
@@ -169,6 +193,7 @@ def plot_residuals(result: Any, *, ax: "Axes | None" = None) -> "Axes":
     Parameters
     ----------
     result : arviz.InferenceData or xarray.DataTree
+        A fit or draws.
     ax : matplotlib.axes.Axes, optional
         The panels are drawn inside it.
 

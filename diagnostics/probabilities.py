@@ -22,6 +22,7 @@ def model_probabilities(result: Any, *, var_name: str | None = None) -> pd.DataF
     Parameters
     ----------
     result : arviz.InferenceData or xarray.DataTree
+        A fit or draws.
     var_name : str, optional
         Which term, in a model of your own that has several.
 
@@ -33,6 +34,11 @@ def model_probabilities(result: Any, *, var_name: str | None = None) -> pd.DataF
         the Monte Carlo error of the probability. The index is the rank. A fit lists only the
         structures that it visited: ``attrs["coverage"]`` is the share of the posterior that they
         hold, or NaN if that is not known.
+
+    See Also
+    --------
+    bayes_factor : Compares two of them by their evidence alone.
+    size_probabilities : Sums them by size.
 
     Examples
     --------
@@ -61,6 +67,7 @@ def inclusion_probabilities(result: Any, *, var_name: str | None = None) -> xr.D
     Parameters
     ----------
     result : arviz.InferenceData or xarray.DataTree
+        A fit or draws.
     var_name : str, optional
         Which term, in a model of your own that has several.
 
@@ -69,6 +76,11 @@ def inclusion_probabilities(result: Any, *, var_name: str | None = None) -> xr.D
     xarray.DataArray
         On the predictors; on a series' index, at the first point after each possible change; or
         along ``edge``, with the two ends as coordinates.
+
+    See Also
+    --------
+    credible_sets : Joins predictors, or positions, that share their probability.
+    plot_inclusion : Its picture.
 
     Examples
     --------
@@ -90,6 +102,7 @@ def coclustering(
     Parameters
     ----------
     result : arviz.InferenceData or xarray.DataTree
+        A fit or draws.
     of : str, optional
         Which items, where a model partitions more than one kind. Its page names them.
     var_name : str, optional
@@ -99,6 +112,10 @@ def coclustering(
     -------
     xarray.DataArray
         A square matrix on the user's labels, for at most 15,000 items.
+
+    See Also
+    --------
+    plot_coclustering : Its picture.
 
     Examples
     --------
@@ -118,6 +135,7 @@ def size_probabilities(result: Any, *, var_name: str | None = None) -> xr.DataAr
     Parameters
     ----------
     result : arviz.InferenceData or xarray.DataTree
+        A fit or draws.
     var_name : str, optional
         Which term, in a model of your own that has several.
 
@@ -125,6 +143,10 @@ def size_probabilities(result: Any, *, var_name: str | None = None) -> xr.DataAr
     -------
     xarray.DataArray
         Along ``size``, for the sizes that the result holds.
+
+    See Also
+    --------
+    model_probabilities : The structures one by one.
 
     Examples
     --------
@@ -172,6 +194,7 @@ def bayes_factor(result: Any, a: Any, b: Any, *, var_name: str | None = None) ->
     Parameters
     ----------
     result : arviz.InferenceData or xarray.DataTree
+        A fit or draws.
     a, b : int, str or array_like
         A rank or a description from `model_probabilities`, a label for each item, or a list of
         change points or of predictors. Both must be among the result's structures.
@@ -181,6 +204,10 @@ def bayes_factor(result: Any, a: Any, b: Any, *, var_name: str | None = None) ->
     Returns
     -------
     BayesFactor
+
+    See Also
+    --------
+    model_probabilities : The structures, with their priors counted.
 
     Examples
     --------

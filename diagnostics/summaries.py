@@ -15,6 +15,7 @@ def best_structure(result: Any, *, var_name: str | None = None) -> xr.Dataset:
     Parameters
     ----------
     result : arviz.InferenceData or xarray.DataTree
+        A fit or draws.
     var_name : str, optional
         Which term, in a model of your own that has several.
 
@@ -23,6 +24,11 @@ def best_structure(result: Any, *, var_name: str | None = None) -> xr.Dataset:
     xarray.Dataset
         ``labels`` or ``included``, and ``fitted`` and ``coefficients`` where the model has them.
         Labels run from 0 in order of first appearance. Values are in the user's units.
+
+    See Also
+    --------
+    posterior_mean : The fitted values, averaged over structures.
+    plot_structure : Its picture.
 
     Examples
     --------
@@ -42,6 +48,7 @@ def posterior_mean(
     Parameters
     ----------
     result : arviz.InferenceData or xarray.DataTree
+        A fit or draws.
     variable : str, default "fitted"
         What to average. The regressions also have ``"coefficients"`` and ``"intercept"``.
     var_name : str, optional
@@ -50,6 +57,10 @@ def posterior_mean(
     Returns
     -------
     xarray.DataArray
+
+    See Also
+    --------
+    best_structure : The fitted values of the best structure alone.
 
     Examples
     --------
@@ -70,6 +81,7 @@ def assumptions(result: Any) -> pd.DataFrame:
     Parameters
     ----------
     result : arviz.InferenceData or xarray.DataTree
+        A fit or draws.
 
     Returns
     -------
@@ -81,7 +93,7 @@ def assumptions(result: Any) -> pd.DataFrame:
 
     See Also
     --------
-    check : Whether the fit or the chains converged.
+    check : Whether the model, with these departures, suits the data.
 
     Examples
     --------

@@ -46,7 +46,8 @@ def graph_sparsity(
     r"""Model values on a graph's nodes as constant on connected regions.
 
     The model is :math:`y = X(\alpha w + \theta) + \varepsilon` (Kim and Gao, eq. 1), where
-    :math:`\theta` has the `SpikeSlabLaplacian` prior with a spike of variance 0.
+    :math:`\alpha` is an overall level, :math:`\varepsilon` is noise, and the deviations
+    :math:`\theta` have the `SpikeSlabLaplacian` prior with a spike of variance 0.
 
     Parameters
     ----------
@@ -70,7 +71,7 @@ def graph_sparsity(
     intercept : bool, default True
         With ``X``, add an intercept with a flat prior. The paper has none.
     grounding : array_like of shape (n_nodes,), optional
-        The vector :math:`w`. The default is all ones.
+        The pattern :math:`w` that the overall level multiplies. The default is all ones.
     level_precision : float, default 0
         :math:`\nu` in :math:`\alpha \sim N(0, \sigma^2 / \nu)`. 0 is a flat prior, and ``inf``
         fixes :math:`\alpha` at 0.
@@ -104,7 +105,8 @@ def graph_sparsity(
 
     See Also
     --------
-    change_points, image_segments : The same model on a chain and on a grid.
+    change_points : The same model on a chain.
+    image_segments : The same model on a grid.
     slabwise.diagnostics.assumptions : Whether the noise has heavy tails, and the outliers.
 
     References

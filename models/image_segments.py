@@ -41,10 +41,11 @@ def image_segments(
         do not become structure. ``"auto"`` weighs the two by their evidence.
     shading : bool or "auto"
         Whether values may vary within a region. By default they may if flat regions leave a
-        pattern, unless ``likelihood`` is ``"normal"`` or one of the last four keywords is given.
+        pattern, unless ``likelihood`` is ``"normal"`` or a prior of the flat regions is given.
     tolerance : float or "auto"
         The least contrast between two shaded regions, in the image's units. Lower it for more
-        regions. The default is three quarters of the image's standard deviation.
+        regions. The default is three quarters of the image's standard deviation. Flat regions
+        refuse it.
     noise : {"shared", "per_column"}
         One noise variance, or one for each channel. Use the second if their units differ.
     slab_variance : float, optional

@@ -55,7 +55,8 @@ def product_graph(
         Fix :math:`c`, the columns' slab variance over the rows' in a Cartesian product. By default
         it is uniform on seven values from 0.1 to 10, and is summed out. Two stars have 1.
     slab_variance : float, optional
-        Fix :math:`v_1`. By default it has a heavy-tailed prior and is integrated out.
+        Fix :math:`v_1`, which sets how far the blocks' levels differ, in units of the noise.
+        By default it has a heavy-tailed prior and is integrated out.
     noise_prior : (float, float), optional
         :math:`(a, b)` in :math:`\sigma^2 \sim \mathrm{InvGamma}(a/2, b/2)`. By default
         :math:`a = 0.01` and :math:`b` is tiny on the data's scale.

@@ -50,7 +50,7 @@ def spiked_laplacian(
     likelihood : {"auto", "normal", "edges"}
         ``"normal"`` is the paper's noise on a dense Laplacian. ``"edges"`` takes one graph's edges
         for counts, whose noise follows their nodes' degrees. ``"auto"`` takes that for one sparse
-        graph, unless a keyword of the paper's model is given.
+        graph, unless ``spikes``, ``partition``, ``degree_concentration`` or ``noise_prior`` is set.
     max_communities : int, optional
         A cap, of which `slabwise.fit` warns if it binds. In the paper's model it is :math:`T`, the
         number of eigenvectors for each group. That is at most half the number of nodes, and by

@@ -37,6 +37,10 @@ def vary_beta(model: pm.Model | None = None, betas: Any = None, **options: Any) 
         For each β, the best partition: ``structure`` in words, its ``size``, ``probability`` and
         ``log_evidence``, and its ``labels`` in the order of the variables.
 
+    See Also
+    --------
+    slabwise.models.variable_clustering : The model, and the meaning of β.
+
     Examples
     --------
     >>> import slabwise as sw

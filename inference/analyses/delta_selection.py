@@ -88,13 +88,15 @@ def select_delta(
 ) -> DeltaSelection:
     """Choose the δ whose best model is the smallest that predicts nearly as well as averaging.
 
-    This is section 3.6.2 of Andrade's thesis. Among models of one size, the largest δ wins. If no
-    model is within the tolerance, the nearest is chosen, with a warning.
+    Among models of one size, the largest δ wins. If no model is within the tolerance, the nearest
+    is chosen, with a warning.
 
     Parameters
     ----------
-    X, y
-        As in `slabwise.models.disjunct_regression`. Dask data is read once.
+    X : array_like of shape (n, predictors)
+        A column of text or categories becomes indicator columns. Dask data is read once.
+    y : array_like of shape (n,)
+        The response.
     tolerance : float, default 0.05
         The relative increase in expected MSE, over model averaging at δ = 0, that is acceptable.
     deltas : sequence of float, optional
@@ -117,14 +119,23 @@ def select_delta(
     DeltaSelection
         With the choice as ``delta``, its subset as ``included``, a ``table`` and a ``plot()``.
 
+    See Also
+    --------
+    slabwise.models.disjunct_regression : The model at one δ.
+
+    References
+    ----------
+    Andrade. Thesis on robust Bayesian model selection, section 3.6.2.
+
     Examples
     --------
-    >>> import slabwise as sw
-    >>> from slabwise.case_studies.small_effects import low_dimensional
-    >>> X, y, _, _ = low_dimensional(10_000, eta=0.5, seed=0)
+    >>> import numpy as np, pandas as pd, slabwise as sw
+    >>> rng = np.random.default_rng(0)
+    >>> X = pd.DataFrame(rng.normal(size=(10_000, 4)), columns=list("abcd"))
+    >>> y = X @ [3, 0.1, 2, 0] + rng.normal(size=10_000)
     >>> choice = sw.select_delta(X, y, draws=200)
     >>> choice.included.index[choice.included].tolist()
-    ['x1', 'x2', 'x5']
+    ['a', 'c']
     """
     tolerance = check_positive("tolerance", tolerance, zero=True)
     if not isinstance(draws, Integral) or draws < 2:

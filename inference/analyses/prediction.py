@@ -51,6 +51,10 @@ def predict(
     xarray.Dataset
         ``mean``, ``lower`` and ``upper``, on the scale of the response.
 
+    See Also
+    --------
+    slabwise.diagnostics.posterior_mean : The fitted values of the rows that the model was given.
+
     Examples
     --------
     >>> import numpy as np, slabwise as sw

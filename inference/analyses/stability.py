@@ -30,12 +30,12 @@ def bicluster_stability(
 ) -> pd.DataFrame:
     """Add normal noise to a matrix, bicluster it afresh, and compare with the original biclusters.
 
-    This is the analysis of Chi, Allen and Baraniuk's Table 2. A stable answer need not be right:
-    a single bicluster is as stable as can be.
+    A stable answer need not be right: a single bicluster is as stable as can be.
 
     Parameters
     ----------
     Y : array_like of shape (rows, columns)
+        The matrix.
     sigma : float or sequence of float
         The standard deviations of the added noise, in the units of ``Y``.
     replicates : int, default 50
@@ -43,8 +43,13 @@ def bicluster_stability(
     build : callable, default `slabwise.models.convex_biclustering`
         Makes the model of a matrix. Give it keywords with ``functools.partial``.
     random_seed : int or numpy.random.Generator, default 0
-    progressbar, executor, **options
-        As in `slabwise.fit`. The executor spreads the replicates.
+        Seeds the noise.
+    progressbar : bool, default True
+        Show the progress of long work, if standard error is a terminal.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Spreads the replicates.
+    **options
+        For the solver, as in `slabwise.fit`, such as ``refinement``.
 
     Returns
     -------
@@ -52,6 +57,14 @@ def bicluster_stability(
         For each ``sigma`` and ``replicate``: ``rand``, ``adjusted_rand`` and
         ``variation_of_information`` (in nats) between the two partitions of the entries, and the
         number of ``biclusters``.
+
+    See Also
+    --------
+    slabwise.diagnostics.compare_partitions : The measures of agreement.
+
+    References
+    ----------
+    Chi, E. C., Allen, G. I. and Baraniuk, R. G. Convex Biclustering, Table 2.
 
     Examples
     --------

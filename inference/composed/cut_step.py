@@ -28,7 +28,9 @@ class CutStep(PartStep):
         A `SpikeSlabLaplacian` vector of at most 2,000 nodes, with a positive ``spike_variance``.
         Its ``cut`` must be a free variable of zeros and ones, such as a ``pm.Bernoulli``.
     model : pymc.Model, optional
+        The default is the model in context.
     rng : int or numpy.random.Generator, optional
+        The seed. ``pm.sample`` sets it from its own ``random_seed``.
 
     Examples
     --------

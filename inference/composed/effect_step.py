@@ -28,7 +28,9 @@ class EffectStep(PartStep):
     variable : TensorVariable
         A `DisjunctSpikeSlab` of any shape.
     model : pymc.Model, optional
+        The default is the model in context.
     rng : int or numpy.random.Generator, optional
+        The seed. ``pm.sample`` sets it from its own ``random_seed``.
 
     Examples
     --------

@@ -45,6 +45,7 @@ class ClusterLabels(pm.Discrete):
     Parameters
     ----------
     n_items, max_clusters : int
+        How many items there are, and the most clusters that they can form.
     kind : {"mixture", "uniform", "wary"}
         As ``partition_prior`` of ``clustering``. ``"wary"`` is ``"mixture"`` with four times the
         odds of one cluster.

@@ -129,6 +129,7 @@ class DisjunctSpike(pm.Continuous):
         Parameters
         ----------
         delta : float
+            The largest negligible effect.
         slab_scale, slab_df : float
             :math:`\eta_1` and :math:`\nu_1` of the scaled inverse chi-squared prior on the slab's
             variance. The defaults are the thesis's. ``slab_df=np.inf`` fixes the slab's scale.
@@ -163,6 +164,7 @@ class DisjunctSlab(pm.Continuous):
     Parameters
     ----------
     delta : tensor_like
+        The largest negligible effect.
     sigma : tensor_like
         :math:`\sigma_1`, the scale before truncation.
 
@@ -205,7 +207,7 @@ class DisjunctSpikeSlab(pm.Continuous):
     delta : tensor_like
         The largest negligible effect. At 0 the spike is a point mass, which NUTS cannot sample.
     slab_sigma : tensor_like
-        :math:`\sigma_1`.
+        :math:`\sigma_1`, the slab's scale before truncation.
     spike_sigma : tensor_like, optional
         :math:`\sigma_0`. The default makes the two parts equally dense at δ (Andrade, eq. 3.1),
         and needs ``delta`` and ``slab_sigma`` to be plain numbers.

@@ -56,6 +56,7 @@ class GraphPartition(pm.Discrete):
     Parameters
     ----------
     graph : networkx graph, adjacency matrix or table of edges
+        Which nodes are neighbours.
     kind : {"resistance", "edges", "spanning_tree"}
         How the amount that is cut is counted, as ``partition_prior`` of ``graph_sparsity``.
     kept_count, cut_count : tensor_like

@@ -50,7 +50,7 @@ class HalfSpikeSlabLaplacian(pm.Continuous):
         :math:`v_0`. At 0 the values are constant between cuts, and the density is that of the
         pieces' levels (Proposition 9). NUTS needs a positive value.
     slab_variance : tensor_like
-        :math:`v_1`.
+        :math:`v_1`, the variance of a jump across a cut, in units of :math:`\sigma^2`.
     sigma : tensor_like, default 1
         The scale, or one for each of several curves with the same cuts.
 

@@ -69,7 +69,7 @@ class SpikeSlabLaplacian(pm.Continuous):
         :math:`v_0`. At 0 the ends of a kept edge are equal, and the density is that of the
         pieces' levels (eq. 23). NUTS needs a positive value.
     slab_variance : tensor_like
-        :math:`v_1`.
+        :math:`v_1`, the variance of a jump across a cut, in units of :math:`\sigma^2`.
     sigma : tensor_like, default 1
         The scale, or one for each of the ``d`` coordinates.
     grounding : array_like of shape (n_nodes,), optional
