@@ -1,6 +1,7 @@
 """Local search on the exact score. A family supplies the moves."""
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache
 from itertools import islice, zip_longest
 from typing import Protocol
 
@@ -49,6 +50,7 @@ def search(
     After its first few centres, it takes none that is over ``deepest`` nats below the best.
     Returns whether the best candidate is one that none of its tried moves improves.
     """
+    around = lru_cache(1)(around)  # A climb's summit is usually the next centre.
     summits = {_climb(candidates, around, start, work) for start in dict.fromkeys(starts)}
     expanded: set[Candidate] = set()
     limit = len(candidates) + budget
