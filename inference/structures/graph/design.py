@@ -15,6 +15,7 @@ from .level_systems import JoinedSystem, LevelSystem, SpectralSystem
 from .subsets import Directions, Subsets
 
 MAX_PIECES = 1_000
+_GRAM_UP_TO_NODES = 2_000
 # EM only proposes, so with this many entries it may round a variance by a twentieth.
 _LARGE_DESIGN, _NEAR_THE_SPIKE = 100_000, 1.05
 
@@ -50,7 +51,7 @@ class Design:
     def reweighted(self, weights: np.ndarray) -> Self:
         """Give each row a weight."""
         data, (X, y), roots = copy(self), self._rows, np.sqrt(weights)[:, None]
-        for name in ("_level_terms", "_free_columns", "_free_gram", "_row_gram"):
+        for name in ("_level_terms", "_free_columns", "_gram", "_rotated"):
             vars(data).pop(name, None)
         data._total_weight = weights.sum()
         if self._intercept:
@@ -108,8 +109,8 @@ class Design:
         free = self.graph.free_nodes
         nodes = np.zeros((self.graph.n_nodes, self.response.shape[1]))
         if len(free) <= len(self.response):
-            laplacian = self.graph.dense_laplacian(precisions)[np.ix_(free, free)]
-            nodes[free] = _solve(self._free_gram + laplacian, self._free_columns @ self.response)
+            precision = (self._gram + self.graph.dense_laplacian(precisions))[np.ix_(free, free)]
+            nodes[free] = _solve(precision, self._free_columns @ self.response)
         elif self.graph.is_star and self._free_columns.size >= _LARGE_DESIGN:
             variances = 1 / self.graph.node_totals(precisions)[free]
             nodes[free] = self._smooth_few(variances)
@@ -117,23 +118,33 @@ class Design:
             # The prior is diagonal, so the n×n matrix is a product that BLAS does in half the time.
             deviations = self.graph.node_totals(precisions)[free, None] ** -0.5
             root = deviations * self._free_columns
-            nodes[free] = deviations * (root @ self._solve_marginal(root.T @ root))
+            nodes[free] = deviations * (root @ _solve_with_identity(root.T @ root, self.response))
         else:
             spread = self.graph.factorize_grounded(precisions).solve(self._free_columns)
-            nodes[free] = spread @ self._solve_marginal(self._free_columns.T @ spread)
+            nodes[free] = spread @ _solve_with_identity(
+                self._free_columns.T @ spread, self.response
+            )
         return nodes
 
     def _smooth_few(self, variances: np.ndarray) -> np.ndarray:
-        """Give one variance to all the leaves that are next to the spike's, and reuse their sum."""
-        columns, is_free = self._free_columns, variances > _NEAR_THE_SPIKE * variances.min()
+        """Give one variance to all the leaves next to the spike's, and solve for the others."""
+        spectrum, columns, response = self._rotated
+        is_free = variances > _NEAR_THE_SPIKE * variances.min()
         spike = variances[~is_free].mean()
-        root = np.sqrt(variances[is_free] - spike)[:, None] * columns[is_free]
-        pulls = columns @ self._solve_marginal(spike * self._row_gram + root.T @ root)
-        return np.where(is_free, variances, spike)[:, None] * pulls
+        whitening = (1 + spike * spectrum[:, None]) ** -0.5
+        root = np.sqrt(variances[is_free] - spike)[:, None] * columns[is_free] * whitening.T
+        residuals = whitening * response
+        if len(root) > len(residuals):
+            residuals = _solve_with_identity(root.T @ root, residuals)
+        elif len(root):
+            residuals -= root.T @ _solve_with_identity(root @ root.T, root @ residuals)
+        return np.where(is_free, variances, spike)[:, None] * (columns @ (whitening * residuals))
 
     @cached_property
-    def _row_gram(self) -> np.ndarray:
-        return self._free_columns.T @ self._free_columns
+    def _rotated(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The eigenvalues of the rows' Gram matrix, and the data on its eigenvectors."""
+        spectrum, basis = np.linalg.eigh(self._free_columns.T @ self._free_columns)
+        return spectrum.clip(0), self._free_columns @ basis, basis.T @ self.response
 
     def residual_squares(self, nodes: np.ndarray) -> np.ndarray:
         """Return each column's residual sum of squares."""
@@ -144,7 +155,7 @@ class Design:
         free, residuals = pieces.free_nodes, self.response
         parts: list[tuple[np.ndarray, LevelSystem]] = []
         if len(free):
-            design = self._piece_columns(labels, pieces)
+            design = _sum_by_free_piece(labels, pieces, self.columns)
             laplacian = pieces.dense_laplacian(weights)[np.ix_(free, free)]
             system = SpectralSystem(design @ design.T, laplacian, design @ self.response)
             residuals = self.response - design.T @ system.least_squares
@@ -157,14 +168,18 @@ class Design:
         """Prepare to weigh small changes to a partition."""
         free = np.ix_(pieces.free_nodes, pieces.free_nodes)
         design = np.zeros((pieces.n_nodes, len(self.response)))
-        design[pieces.free_nodes] = self._piece_columns(labels, pieces)
+        design[pieces.free_nodes] = _sum_by_free_piece(labels, pieces, self.columns)
         covariance = np.zeros((pieces.n_nodes,) * 2)
         covariance[free] = np.linalg.inv(
             (design @ design.T + pieces.dense_laplacian(precisions))[free]
         )
         pulls = self.columns @ (self.response - design.T @ levels)
         targets = levels[labels] + pulls / (self.node_weights + 1e-12 * self.precision)
-        overlaps = self.columns @ design.T
+        if len(labels) <= _GRAM_UP_TO_NODES:
+            overlaps = np.zeros((len(labels), pieces.n_nodes))
+            overlaps[:, pieces.free_nodes] = _sum_by_free_piece(labels, pieces, self._gram).T
+        else:
+            overlaps = self.columns @ design.T
         return DesignResiduals(
             levels, targets, self.node_weights, self.columns, pulls, overlaps, covariance
         )
@@ -220,18 +235,15 @@ class Design:
         return self.columns[self.graph.free_nodes]
 
     @cached_property
-    def _free_gram(self) -> np.ndarray:
-        return self._free_columns @ self._free_columns.T
+    def _gram(self) -> np.ndarray:
+        return self.columns @ self.columns.T
 
-    def _solve_marginal(self, signal_covariance: np.ndarray) -> np.ndarray:
-        signal_covariance[np.diag_indices(len(self.response))] += 1
-        return _solve(signal_covariance, self.response)
 
-    def _piece_columns(self, labels: np.ndarray, pieces: Graph) -> np.ndarray:
-        """Sum the columns of each free piece. The held piece is often most of the nodes."""
-        position = np.full(pieces.n_nodes, -1)
-        position[pieces.free_nodes] = np.arange(pieces.rank)
-        return totals_by_label(position[labels], self.columns, pieces.rank)
+def _sum_by_free_piece(labels: np.ndarray, pieces: Graph, rows: np.ndarray) -> np.ndarray:
+    """Sum the nodes' rows in each piece but the held ones, which are often most of the nodes."""
+    position = np.full(pieces.n_nodes, -1)
+    position[pieces.free_nodes] = np.arange(pieces.rank)
+    return totals_by_label(position[labels], rows, pieces.rank)
 
 
 @dataclass(frozen=True, eq=False)
@@ -266,6 +278,11 @@ def _compress(columns: np.ndarray, response: np.ndarray) -> tuple[np.ndarray, np
         triangle = np.asarray(np.linalg.qr(np.hstack([columns.T, response]), mode="r"))
         columns, response = triangle[:, : len(columns)].T, triangle[:, len(columns) :]
     return np.ascontiguousarray(columns), np.ascontiguousarray(response)
+
+
+def _solve_with_identity(matrix: np.ndarray, right_side: np.ndarray) -> np.ndarray:
+    matrix[np.diag_indices(len(matrix))] += 1
+    return _solve(matrix, right_side)
 
 
 def _solve(matrix: np.ndarray, right_side: np.ndarray) -> np.ndarray:

@@ -6,10 +6,11 @@ v1 and a column for each column of data. ``levels`` returns the minimiser at one
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from ....models.compiled import kernel
 from ....models.graphs.graph import Graph, factorize, log_determinant
@@ -39,10 +40,9 @@ class SpectralSystem:
         sizes = np.trace(gram), np.trace(laplacian)
         self._balance = sizes[0] / sizes[1] if min(sizes) > 0 else 1.0
         both = gram + self._balance * laplacian
-        shares, self._basis = linalg.eigh(gram, both, check_finite=False)
+        shares, self._basis, self._log_base = _diagonalize(gram, both)
         is_informed = shares > _UNINFORMED
         self._shares = np.where(is_informed, np.minimum(shares, 1.0), 0.0)
-        self._log_base = np.linalg.slogdet(both)[1]
         self._cross = (self._basis.T @ cross) * is_informed[:, None]
         self._coordinates = self._cross / np.maximum(shares, _UNINFORMED)[:, None]
         self.least_squares = self._basis @ self._coordinates
@@ -59,6 +59,18 @@ class SpectralSystem:
         """Return the posterior mean of the levels."""
         posterior = self._shares + (1 - self._shares) / (self._balance * slab_variance)
         return self._basis @ (self._cross / posterior[:, None])
+
+
+def _diagonalize(gram: np.ndarray, both: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+    """Return the eigenvalues and vectors of one matrix against another, and its log determinant.
+
+    On small matrices, ``linalg.eigh`` spends more time around LAPACK than in it.
+    """
+    root = both.copy("F")  # LAPACK leaves its Cholesky factor here.
+    shares, basis, failure = linalg.lapack.dsygvd(gram, root, overwrite_b=True)
+    if failure:
+        raise linalg.LinAlgError("The levels' precision could not be diagonalised.")
+    return shares, basis, 2 * float(np.log(root.diagonal()).sum())
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,8 +135,18 @@ class SparseSystem:
         """Return the posterior mean of the levels."""
         return self._solve(slab_variance)[0]
 
+    @cached_property
+    def _laplacian(self) -> tuple[sparse.csc_array, np.ndarray]:
+        """The Laplacian, and where its diagonal is stored."""
+        matrix = self.pieces.laplacian(self.weights)
+        columns = np.arange(self.pieces.n_nodes).repeat(np.diff(matrix.indptr))
+        return matrix, np.flatnonzero(matrix.indices == columns)
+
     def _solve(self, slab_variance: float) -> tuple[np.ndarray, float]:
-        factors = factorize(self.pieces.laplacian(self.weights / slab_variance, self.counts))
+        matrix, on_diagonal = self._laplacian
+        entries = matrix.data / slab_variance
+        entries[on_diagonal] += self.counts
+        factors = factorize(sparse.csc_array((entries, matrix.indices, matrix.indptr)))
         return factors.solve(self.counts[:, None] * self.means), log_determinant(factors)
 
 

@@ -5,7 +5,9 @@ import pytest
 from support.graph_models import clear_cases, problem_of
 
 import slabwise as sw
+from slabwise.inference.structures.graph.design import Design
 from slabwise.inference.structures.graph.em import Relaxation, SoftCuts, em_step, objective
+from slabwise.models.graphs.graph import star
 
 
 def harder_cases():
@@ -79,3 +81,12 @@ def test_with_cycles_the_objective_bounds_logp_and_meets_it_at_both_ends(rng):
     uncut, all_cut, *between = logp_less_objective(nx.house_graph(), None, labellings, rng)
     assert uncut == pytest.approx(all_cut, abs=1e-9)
     assert min(between) > uncut + 0.01
+
+
+@pytest.mark.parametrize("n_cut", [0, 20, 400])
+def test_a_large_wide_design_is_smoothed_as_by_ridge_regression(n_cut, rng):
+    X, y = rng.normal(size=(200, 500)), rng.normal(size=(200, 1))
+    design = Design(np.pad(X, [(0, 0), (1, 0)]), y, star(500), np.eye(501)[0], np.inf, False)
+    precisions = np.where(np.arange(500) < n_cut, rng.uniform(0.1, 50, 500), 100.0)
+    expected = np.linalg.solve(X.T @ X + np.diag(precisions), X.T @ y)
+    np.testing.assert_allclose(design.smooth(precisions)[1:], expected, atol=1e-9)
