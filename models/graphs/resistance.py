@@ -1,8 +1,11 @@
 """Effective resistances: the chance that each edge is in a uniform spanning tree (eq. 20)."""
 
+from functools import reduce
+
 import numpy as np
 
 from ..compiled import kernel
+from ..threads import on_threads
 from .graph import DENSE_IS_FASTER_BELOW, Graph, grid
 from .solvers import descend
 
@@ -90,14 +93,16 @@ def sketched_resistances(graph: Graph) -> np.ndarray:
     generator = np.random.default_rng(0)
     weights = np.ones(graph.n_edges) if graph.conductances is None else graph.conductances
     zeros = np.zeros(graph.n_nodes)
-    potential, circulating = np.zeros((2, graph.n_edges))
-    for _ in range(_SKETCH_PROBES):
-        flow = generator.choice([-1.0, 1.0], graph.n_edges) * np.sqrt(weights)
+
+    def energies(signs: np.ndarray) -> np.ndarray:
+        flow = signs * np.sqrt(weights)
         leaving, arriving = (np.bincount(end, flow, graph.n_nodes) for end in graph.edges.T)
         voltages = descend(graph.edges, zeros, weights, leaving - arriving, zeros, _SKETCH_STEPS)
         drops = weights * graph.differences(voltages)
-        potential += drops**2
-        circulating += (flow - drops) ** 2
+        return np.square([drops, flow - drops])
+
+    probes = (generator.choice([-1.0, 1.0], graph.n_edges) for _ in range(_SKETCH_PROBES))
+    potential, circulating = reduce(np.add, on_threads(energies, probes))
     estimates = potential / (potential + circulating)
     return np.minimum(estimates * graph.rank / estimates.sum(), 1.0)
 
@@ -116,12 +121,13 @@ def _across_grid(n_rows: int, n_columns: int) -> np.ndarray:
     eigenvalues = row_values[:, None] + column_values[1:]
     # One quarter mirrors the rest.
     rows, steps = row_vectors[: (n_rows + 1) // 2], np.diff(column_vectors[:, 1:], axis=0)
-    quarter = rows**2 @ (1 / eigenvalues) @ (steps[: n_columns // 2] ** 2).T
+    quarter = rows**2 @ (1 / eigenvalues) @ (steps**2).T
     down, across = (np.minimum(np.arange(n), np.arange(n)[::-1]) for n in (n_rows, n_columns - 1))
-    return quarter[np.ix_(down, across)]
+    return quarter.take(across, axis=1).take(down, axis=0)
 
 
 def _chain_spectrum(size: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the eigenvalues, and the eigenvectors up to just past the middle."""
     frequencies = np.pi * np.arange(size) / size
-    vectors = np.cos(np.outer(np.arange(size) + 0.5, frequencies))
-    return 4 * np.sin(frequencies / 2) ** 2, vectors / np.linalg.norm(vectors, axis=0)
+    vectors = np.cos(np.outer(np.arange(size // 2 + 1) + 0.5, frequencies))
+    return 4 * np.sin(frequencies / 2) ** 2, vectors * np.sqrt((1 + (frequencies > 0)) / size)

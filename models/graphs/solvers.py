@@ -43,7 +43,7 @@ def _multiply(
     return product
 
 
-@kernel(fastmath=True)
+@kernel(fastmath=True, nogil=True)
 def descend(
     edges: np.ndarray,
     diagonal: np.ndarray,

@@ -47,3 +47,11 @@ def test_weighted_edges_count_as_their_chance_of_being_in_a_tree(rng):
     holds = [[tree.has_edge(*edge) for edge in graph.edges] for tree in trees]
     np.testing.assert_allclose(effective_resistances(graph), np.average(holds, 0, odds))
     assert np.abs(sketched_resistances(graph) / np.average(holds, 0, odds) - 1).mean() < 0.15
+
+
+def test_the_sketch_is_the_same_on_any_number_of_threads(monkeypatch):
+    graph, sketches = graphs.grid(9, 12), []
+    for count in ("1", "3"):
+        monkeypatch.setenv("OMP_NUM_THREADS", count)
+        sketches.append(sketched_resistances(graph))
+    np.testing.assert_array_equal(*sketches)
