@@ -49,6 +49,17 @@ def is_inside(edges: np.ndarray, labels: np.ndarray) -> np.ndarray:
 
 
 @kernel
+def edges_touching(edges: np.ndarray, is_chosen: np.ndarray) -> np.ndarray:
+    """Return the edges that have a chosen end."""
+    found, count = np.empty(len(edges), np.int64), 0
+    for edge in range(len(edges)):
+        if is_chosen[edges[edge, 0]] or is_chosen[edges[edge, 1]]:
+            found[count] = edge
+            count += 1
+    return found[:count]
+
+
+@kernel
 def joins_in_order(edges: np.ndarray) -> bool:
     """Tell whether each edge i joins the nodes i and i + 1."""
     for edge in range(len(edges)):
@@ -102,24 +113,32 @@ def contract(
 
     ``weights`` has a row for each edge and a column for each quantity to sum.
     """
-    crossing, lower, count = np.empty(len(edges), np.int64), np.empty(len(edges), np.int64), 0
+    offsets = np.zeros(n_pieces + 2, np.int64)
+    crossing, total = np.empty(len(edges) + 1, np.int64), 0
     for edge in range(len(edges)):
+        crossing[total] = edge
+        total += labels[edges[edge, 0]] != labels[edges[edge, 1]]
+    for edge in crossing[:total]:
+        offsets[min(labels[edges[edge, 0]], labels[edges[edge, 1]]) + 2] += 1
+    for piece in range(n_pieces):
+        offsets[piece + 2] += offsets[piece + 1]
+    # Sort the edges by their lower piece, in the rows that the pairs will then take over.
+    pairs = np.empty((total, 2), np.int64)
+    for edge in crossing[:total]:
         first, second = labels[edges[edge, 0]], labels[edges[edge, 1]]
-        if first != second:
-            crossing[count], lower[count] = edge, min(first, second)
-            count += 1
-    crossing, lower = crossing[:count], lower[:count]
-    pairs = np.empty((len(crossing), 2), np.int64)
-    sums = np.zeros((len(crossing), weights.shape[1]))
-    latest_pair = np.full(n_pieces, -1)
-    count = 0
-    for position in group_by_label(lower, n_pieces)[0]:
-        edge, first = crossing[position], lower[position]
-        second = labels[edges[edge, 0]] + labels[edges[edge, 1]] - first
-        if latest_pair[second] < 0 or pairs[latest_pair[second], 0] != first:
-            latest_pair[second] = count
-            pairs[count, 0], pairs[count, 1] = first, second
-            count += 1
-        for column in range(weights.shape[1]):
-            sums[latest_pair[second], column] += weights[edge, column]
-    return pairs[:count].copy(), sums[:count].copy()
+        place = offsets[min(first, second) + 1]
+        pairs[place, 0], pairs[place, 1] = edge, max(first, second)
+        offsets[min(first, second) + 1] += 1
+    sums = np.zeros((total, weights.shape[1]))
+    latest_pair, count = np.full(n_pieces, -1), 0
+    for first in range(n_pieces):
+        earliest = count
+        for place in range(offsets[first], offsets[first + 1]):
+            edge, second = pairs[place, 0], pairs[place, 1]
+            is_new = latest_pair[second] < earliest
+            pair = latest_pair[second] = count if is_new else latest_pair[second]
+            count += is_new
+            pairs[pair, 0], pairs[pair, 1] = first, second
+            for column in range(weights.shape[1]):
+                sums[pair, column] += weights[edge, column]
+    return pairs[:count], sums[:count]

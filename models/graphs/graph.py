@@ -181,6 +181,8 @@ def star(n_leaves: int) -> Graph:
 def grid(n_rows: int, n_columns: int) -> Graph:
     """Join the pixels, numbered row by row: first the edges across, then the edges down."""
     nodes = np.arange(n_rows * n_columns).reshape(n_rows, n_columns)
-    across = np.column_stack([nodes[:, :-1].ravel(), nodes[:, 1:].ravel()])
-    down = np.column_stack([nodes[:-1].ravel(), nodes[1:].ravel()])
-    return Graph(nodes.size, np.concatenate([across, down]))
+    edges = np.empty((2 * nodes.size - n_rows - n_columns, 2), np.int64)
+    across, down = np.split(edges, [nodes.size - n_rows])
+    across[:, 0], down[:, 0] = nodes[:, :-1].ravel(), nodes[:-1].ravel()
+    across[:, 1], down[:, 1] = across[:, 0] + 1, nodes[1:].ravel()
+    return Graph(nodes.size, edges)

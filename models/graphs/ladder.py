@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled import kernel
-from .contraction import find_root, number_roots, totals_by_label
+from .contraction import find_root, group_by_label, number_roots, totals_by_label
 from .graph import Graph
 from .partition_prior import PartitionPrior
 
 _SHARE_FUSING, _SHARE_IN_BULK, _BULK_FROM_REGIONS = 0.4, 0.75, 5_000
 _SORT_CHAIN_BELOW = 20_000
+# A full sort would scatter the visits to more regions than the cache holds, so costs are graded.
+_GRADE_FROM_REGIONS, _GRADES = 100_000, 8
 _LEAST_WEIGHT = 1e-6
 
 
@@ -56,8 +58,11 @@ def climb_ladder(
         threshold = np.partition(least, rank)[rank]
         order = np.flatnonzero(costs <= threshold)
         # Sorting makes the result independent of the nodes' order, which on a chain is given.
-        if not (graph.is_chain and len(least) >= _SORT_CHAIN_BELOW):
+        if len(least) < (_SORT_CHAIN_BELOW if graph.is_chain else _GRADE_FROM_REGIONS):
             order = order[np.argsort(costs[order])]
+        elif not graph.is_chain and threshold > 0:
+            grades = (_GRADES * np.sqrt(costs[order] / threshold)).astype(np.int64)
+            order = order[group_by_label(grades, _GRADES + 1)[0]]
         fused = _fuse(graph.edges, lengths, totals.copy(), order, threshold)
         rung = Rung(*graph.contracted(fused, boundaries), (*rung.fusions, fused))
         totals = totals_by_label(fused, totals, rung.graph.n_nodes)

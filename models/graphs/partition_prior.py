@@ -66,6 +66,11 @@ class PartitionPrior:
         ones = np.ones(self.graph.n_edges)
         return np.column_stack([ones, ones if self.kind == "edges" else self.resistances])
 
+    @cached_property
+    def node_counts(self) -> np.ndarray:
+        """What the edges at each node count as together."""
+        return self.graph.node_totals(self.edge_weights[:, 1])
+
     @property
     def counts_pieces(self) -> bool:
         """Whether the count is of pieces, and not of the boundaries between them."""

@@ -5,6 +5,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
 from ....models.compiled import kernel
+from ....models.graphs.contraction import edges_touching
 from .gains import Forecast
 from .node_values import NodeValues
 
@@ -17,21 +18,24 @@ _MAX_CAPACITY = 1e6
 def redraw_boundaries(forecast: Forecast, data: NodeValues) -> np.ndarray:
     """Let each node near a boundary keep its label or take the nearest other, levels fixed."""
     labels, graph = forecast.labels, data.graph
-    rival = _nearest_other_piece(graph.edges, labels)
-    choices = np.stack([np.minimum(labels, rival), np.maximum(labels, rival)])
-    band = np.flatnonzero(rival != labels)
-    misfits = (data.values[band] - forecast.residuals.levels[choices[:, band]]) / forecast.noise
+    adjacency = graph.adjacency
+    rival = _nearest_other_piece(graph.edges, labels, adjacency.indptr, adjacency.indices)
+    is_near = rival != labels
+    band = np.flatnonzero(is_near)
+
+    def choices_at(nodes: np.ndarray) -> np.ndarray:
+        own, other = labels[nodes], rival[nodes]
+        return np.stack([np.minimum(own, other), np.maximum(own, other)])
+
+    misfits = (data.values[band] - forecast.residuals.levels[choices_at(band)]) / forecast.noise
     low, high = (data.present[band] * misfits**2).sum(axis=2) / 2
 
-    is_near = rival != labels
-    touching = np.flatnonzero(is_near[graph.edges[:, 0]] | is_near[graph.edges[:, 1]])
+    touching = edges_touching(graph.edges, is_near)
     first, second = graph.edges[touching].T
     cut_penalties = forecast.problem.partition_prior.edge_weights[touching, 1]
     cut_penalties = cut_penalties * max(float(forecast.cost_of_cutting(1.0)), 0.0)
     # cost[a][b] is the edge's penalty when its ends make the choices a and b.
-    cost = [
-        [cut_penalties * (choices[a, first] != choices[b, second]) for b in (0, 1)] for a in (0, 1)
-    ]
+    cost = [[cut_penalties * (a != b) for b in choices_at(second)] for a in choices_at(first)]
     coupling = (cost[0][1] + cost[1][0] - cost[0][0] - cost[1][1]).clip(0) / 2
     lean = np.bincount(first, (cost[1][0] + cost[1][1] - cost[0][0] - cost[0][1]) / 2, len(labels))
     lean += np.bincount(
@@ -42,22 +46,35 @@ def redraw_boundaries(forecast: Forecast, data: NodeValues) -> np.ndarray:
     ends = np.searchsorted(band, [first[coupled], second[coupled]])
     takes_low = _source_side(lean[band] + high - low, ends, coupling[coupled])
     redrawn = labels.copy()
-    redrawn[band] = np.where(takes_low, *choices[:, band])
+    redrawn[band] = np.where(takes_low, *choices_at(band))
     return redrawn
 
 
 @kernel
-def _nearest_other_piece(edges: np.ndarray, labels: np.ndarray) -> np.ndarray:
+def _nearest_other_piece(
+    edges: np.ndarray, labels: np.ndarray, offsets: np.ndarray, neighbours: np.ndarray
+) -> np.ndarray:
     """Return the label across the nearest boundary, or a node's own where none is near."""
-    rival, distance = labels.copy(), np.full(len(labels), _BAND_WIDTH, np.int8)
-    for step in range(_BAND_WIDTH):
-        for end in range(2):
-            for edge in range(len(edges)):
-                near, far = edges[edge, end], edges[edge, 1 - end]
-                if step == 0 and labels[near] != labels[far]:
-                    rival[near], distance[near] = labels[far], 0
-                elif distance[far] < step <= distance[near]:
-                    rival[near], distance[near] = rival[far], step
+    rival, reached, count = labels.copy(), np.empty(len(labels), np.int64), 0
+    for edge in range(len(edges)):
+        if labels[edges[edge, 0]] != labels[edges[edge, 1]]:
+            for end in range(2):
+                near = edges[edge, end]
+                if rival[near] == labels[near]:
+                    reached[count] = near
+                    count += 1
+                rival[near] = labels[edges[edge, 1 - end]]
+    stop = 0
+    for _ in range(1, _BAND_WIDTH):
+        start, stop = stop, count
+        for position in range(start, stop):
+            node = reached[position]
+            for place in range(offsets[node], offsets[node + 1]):
+                further = neighbours[place]
+                if rival[further] == labels[further]:
+                    rival[further] = rival[node]
+                    reached[count] = further
+                    count += 1
     return rival
 
 

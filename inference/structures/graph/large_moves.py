@@ -9,14 +9,17 @@ from functools import cached_property
 import numpy as np
 
 from ....models.compiled import kernel
+from ....models.graphs.contraction import is_inside
 from ..chain.segmentation import best_changes
 from .gains import Forecast
 from .moves import Neighbours
 from .node_values import NodeValues
 from .problem import Problem
-from .subsets import Subsets, ends_of_pieces, regions_of
+from .subsets import Subsets, ends_of_pieces, regions_of, single_nodes
 
-LARGE_FROM_NODES = 20_000
+LARGE_FROM_NODES, _WIDE_FROM_NODES = 20_000, 2_000
+# Of the nodes on no boundary, so many are weighed as pieces of their own.
+_MOST_STRIKING = 1_000
 _LONG_FROM_POINTS, _EVERY_PLACE_BELOW = 200, 2_000
 
 
@@ -26,6 +29,13 @@ def is_large(problem: Problem) -> bool:
     has_boundaries = problem.graph.is_chain or not problem.graph.is_forest
     is_direct = isinstance(problem.data, NodeValues)
     return is_direct and is_sparse and has_boundaries and problem.graph.n_nodes >= LARGE_FROM_NODES
+
+
+def is_wide_graph(problem: Problem) -> bool:
+    """Tell whether a ladder in each piece costs many times what the other moves do."""
+    graph, is_direct = problem.graph, isinstance(problem.data, NodeValues)
+    has_bands = not (graph.is_forest or problem.partition_prior.counts_pieces)
+    return is_direct and has_bands and graph.n_nodes >= _WIDE_FROM_NODES
 
 
 def is_long_series(problem: Problem) -> bool:
@@ -79,9 +89,11 @@ class _GraphNeighbours(Neighbours):
     """Merges and redrawn boundaries, and single nodes only once those have nothing to give."""
 
     def leaps(self) -> Iterator[np.ndarray]:
-        """Yield the cheap leaps, and then batches of single nodes."""
+        """Yield the cheap leaps, then batches of single nodes, and last the ladder's moves."""
         yield from super().leaps()
         yield from self._with_nodes.batches()
+        if not is_large(self.forecast.problem):
+            yield from Neighbours(self.forecast).batches()
 
     def steps(self) -> Iterator[np.ndarray]:
         """Yield single moves of any kind."""
@@ -99,7 +111,17 @@ class _NodeNeighbours(Neighbours):
     def families(self) -> Iterator[Subsets]:
         prior, labels = self.forecast.problem.partition_prior, self.forecast.labels
         yield regions_of(labels, labels, *self.forecast.contraction)
-        yield regions_of(labels, np.arange(len(labels)), prior.graph, prior.edge_weights)
+        yield single_nodes(labels, self._may_move(), prior.graph, prior.edge_weights)
+
+    def _may_move(self) -> np.ndarray:
+        """Mark the nodes on a boundary, and those that stand out most from their piece."""
+        forecast, prior = self.forecast, self.forecast.problem.partition_prior
+        pulls, weights = forecast.residuals.pulls, forecast.residuals.node_weights[:, 0]
+        promise = pulls**2 @ (0.5 / forecast.noise**2) / (weights + 1e-9)
+        promise -= prior.node_counts * forecast.cost_of_cutting(1.0)
+        is_chosen = promise >= min(np.partition(promise, -_MOST_STRIKING)[-_MOST_STRIKING], 0)
+        is_chosen[prior.graph.edges[~is_inside(prior.graph.edges, forecast.labels)]] = True
+        return is_chosen
 
 
 @kernel(error_model="numpy")

@@ -18,7 +18,7 @@ from ...core.work import Work
 from .design import Design
 from .evidence import score
 from .gains import Forecast
-from .large_moves import is_large, is_long_series, large_neighbours
+from .large_moves import is_large, is_long_series, is_wide_graph, large_neighbours
 from .moves import Neighbours
 from .path import follow_path
 from .problem import Problem
@@ -80,16 +80,19 @@ class Partitions(Structures):
             return [most_probable(scored[1:]) if is_chain else scored[-1]], _LEAST_BUDGET
         per_piece = _WORK_PER_PIECE // (40 if is_chain else 1) + data.work_per_piece
         cost = data.work_per_score + per_piece * candidates.best.score.size
-        starts = (
-            [candidates.best] if cost > _WORK_FOR_ONE_START else [*starts, most_probable(scored)]
-        )
+        if cost > _WORK_FOR_ONE_START:
+            starts = [candidates.best]
+        elif is_wide_graph(self.problem):
+            starts = [scored[-1], candidates.best]  # To work up from nothing takes many ladders.
+        else:
+            starts.append(most_probable(scored))
         most = _BUDGET_OF_A_SERIES if is_chain and not data.work_per_piece else _MOST_BUDGET
         return starts, int(np.clip(_SEARCH_WORK / cost, _LEAST_BUDGET, most))
 
     def around(self, candidate: Candidate) -> Neighbourhood:
         """Return the neighbourhood of a candidate."""
         forecast = Forecast(self.problem, candidate.labels, candidate.score.estimates)
-        if self._is_large or is_long_series(self.problem):
+        if is_wide_graph(self.problem) or is_long_series(self.problem):
             return large_neighbours(forecast, np.array(self._pool, int))
         return Neighbours(forecast)
 

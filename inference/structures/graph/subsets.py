@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....models.graphs.contraction import contract, group_by_label, totals_by_label
+from ....models.graphs.contraction import contract, edges_touching, group_by_label, totals_by_label
 from ....models.graphs.graph import Graph
 
 
@@ -82,6 +82,32 @@ def regions_of(
         degree=graph.node_totals(boundaries[:, 0]),
         mover=pairs[:, 0],
         target=pairs[:, 1] - n_regions,
+        target_boundary=outer,
+    )
+
+
+def single_nodes(
+    labels: np.ndarray, is_chosen: np.ndarray, graph: Graph, weights: np.ndarray
+) -> Subsets:
+    """Take each chosen node alone, at a cost that follows their number and not the graph's size."""
+    nodes, edges = np.flatnonzero(is_chosen), edges_touching(graph.edges, is_chosen)
+    ends = np.concatenate([graph.edges[edges], graph.edges[edges, ::-1]])
+    is_outward = is_chosen[ends[:, 0]]
+    (near, far), weights = ends[is_outward].T, np.tile(weights[edges], (2, 1))[is_outward]
+    subset, is_inner = np.searchsorted(nodes, near), labels[near] == labels[far]
+    crossing = np.column_stack([subset, len(nodes) + labels[far]])[~is_inner]
+    n_both = len(nodes) + int(labels.max()) + 1
+    pairs, outer = contract(crossing, weights[~is_inner], np.arange(n_both), n_both)
+    return Subsets(
+        members=lambda: nodes,
+        start=np.arange(len(nodes)),
+        stop=np.arange(len(nodes)) + 1,
+        piece=labels[nodes],
+        total=lambda values: values[nodes],
+        inner_boundary=totals_by_label(np.where(is_inner, subset, -1), weights, len(nodes)),
+        degree=np.bincount(subset, weights[:, 0], len(nodes)),
+        mover=pairs[:, 0],
+        target=pairs[:, 1] - len(nodes),
         target_boundary=outer,
     )
 
