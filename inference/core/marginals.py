@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from .candidates import Candidate, Score, as_runs, candidates_group, key_of
+from .candidates import Candidate, Score, as_runs, candidates_group
 
 Weighted = list[tuple[Candidate, float]]
 
@@ -29,12 +29,12 @@ class Ensemble(NamedTuple):
 
 def ensemble_of(weighted: Weighted, draws: Iterable[np.ndarray]) -> Ensemble:
     """Share the posterior between the candidates and the draws that are none of them."""
-    known = {key_of(each.run_labels, each.run_lengths) for each, _ in weighted}
+    known = {each.key for each, _ in weighted}
     strays: dict[bytes, Candidate] = {}
     counts: Counter[bytes] = Counter()
     for n_draws, labels in enumerate(draws, 1):
         drawn = Candidate(*as_runs(labels), Score(0, 0, int(labels.max()) + 1), "sampler")
-        if (key := key_of(drawn.run_labels, drawn.run_lengths)) not in known:
+        if (key := drawn.key) not in known:
             strays[key], counts[key] = drawn, counts[key] + 1
         if np.sqrt(counts.total() + 3) / 2 < _SMALL_ERROR * n_draws:
             break

@@ -47,20 +47,21 @@ def draw_variances(
     amount_cut: float,
 ) -> Variances:
     """Draw σ², v1 and η in turn, given the partition and the levels."""
-    squares, counts = residual_squares + jump_squares / slab, priors.n_terms + n_jumps
-    noise = np.empty(len(squares))
-    if len(priors.noise_sums) == 1:
-        shape = (priors.noise_count + counts.sum()) / 2
-        noise[:] = (priors.noise_sums[0] + squares.sum()) / (2 * rng.standard_gamma(shape))
-    else:
-        for column in range(len(noise)):
-            shape = (priors.noise_count + counts[column]) / 2
-            noise[column] = (priors.noise_sums[column] + squares[column]) / (
-                2 * rng.standard_gamma(shape)
-            )
+    noise, is_shared = np.empty(len(jump_squares)), len(priors.noise_sums) == 1
+    for group in range(len(priors.noise_sums)):
+        columns = range(group, len(noise) if is_shared else group + 1)
+        squares, count = priors.noise_sums[group], priors.noise_count
+        for column in columns:
+            squares += residual_squares[column] + jump_squares[column] / slab
+            count += priors.n_terms[column] + n_jumps
+        variance = squares / (2 * rng.standard_gamma(count / 2))
+        for column in columns:
+            noise[column] = variance
     if not priors.slab_is_fixed:
-        shape = (1 + n_jumps * len(noise)) / 2
-        slab = (priors.slab_scale + (jump_squares / noise).sum()) / (2 * rng.standard_gamma(shape))
+        squares = priors.slab_scale
+        for column in range(len(noise)):
+            squares += jump_squares[column] / noise[column]
+        slab = squares / (2 * rng.standard_gamma((1 + n_jumps * len(noise)) / 2))
     kept = rng.standard_gamma(priors.kept_count + max(priors.total_count - amount_cut, 0.0))
     cut = rng.standard_gamma(priors.cut_count + amount_cut)
     return Variances(noise, slab, np.log(kept + 1e-300) - np.log(cut + 1e-300))

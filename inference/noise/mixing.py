@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
 from ..core.candidates import NEGLIGIBLE_NATS, Candidate, Candidates
 from ..core.solver import Solution
@@ -29,7 +29,10 @@ def mix(
     workings = [fit.working for fit in fits[::-1] if fit.log_posterior > floor]
     normal_matters = normal.best.log_posterior + noise.log_prior[0] > floor
     if normal_matters or len(workings) > 1:
-        pool = [*pool, *normal.ranked(plain.solution.landmarks)[0]]
+        keys = {each.key for each in pool}
+        pool += [
+            each for each in normal.ranked(plain.solution.landmarks)[0] if each.key not in keys
+        ]
 
     candidates, details = Candidates(plain.structures.score), {}
 
@@ -44,8 +47,8 @@ def mix(
             options.append((only_normal + score.log_evidence, score, Working(plain.structures)))
         if options:
             by_choice = np.max([option[0] for option in options], axis=0)
-            _, score, working = max(options, key=lambda option: logsumexp(option[0]))
-            score = score._replace(log_evidence=float(logsumexp(by_choice)))
+            _, score, working = max(options, key=lambda option: np.logaddexp.reduce(option[0]))
+            score = score._replace(log_evidence=float(np.logaddexp.reduce(by_choice)))
             details[candidates.visit(labels, candidate.origin, score)] = by_choice, working
 
     for count, candidate in enumerate(pool):

@@ -77,15 +77,21 @@ def lines_of(series: Series, state: State, rng: Any = None, blocks: Blocks | Non
 @kernel(error_model="numpy")
 def log_joint(blocks: Blocks, prior: PiecePrior, priors: Hyperpriors, logs: np.ndarray) -> float:
     """Return the pieces' evidence at other ``logs``, times the prior density of those."""
-    scales, shape = np.exp(logs), priors.noise_count / 2
-    shared = scales[1:] * np.ones(len(prior.scales)) if prior.family == NORMAL else prior.scales
-    prior = PiecePrior(*prior[:4], scales[0], shared)
-    total = log_evidences(blocks, prior).sum()
+    scales, slab, shape = np.empty(len(prior.scales)), math.exp(logs[0]), priors.noise_count / 2
+    for channel in range(len(scales)):
+        own = logs[min(1 + channel, len(logs) - 1)]
+        scales[channel] = math.exp(own) if prior.family == NORMAL else prior.scales[channel]
+    prior = PiecePrior(
+        prior.family, prior.has_slope, prior.has_variances, prior.dispersion, slab, scales
+    )
+    total = 0.0
+    for evidence in log_evidences(blocks, prior):
+        total += evidence
     if not priors.slab_is_fixed:
-        relative = scales[0] / priors.slab_scale
-        total -= (np.log(2 * np.pi * relative) + 1 / relative) / 2
-    for variance in scales[1:]:
-        total -= shape * np.log(2 * variance) + 1 / (2 * variance) + math.lgamma(shape)
+        relative = slab / priors.slab_scale
+        total -= (math.log(2 * math.pi * relative) + 1 / relative) / 2
+    for at in range(1, len(logs)):
+        total -= shape * (math.log(2.0) + logs[at]) + math.exp(-logs[at]) / 2 + math.lgamma(shape)
     return total
 
 
@@ -118,7 +124,9 @@ def best_logs(
                 logs[at], step = old, step / 3
         if height < before + 1e-3:
             break
-    return logs, height + np.log(np.sqrt(2 * np.pi) * spreads[spreads > 0]).sum(), spreads
+    for spread in spreads:
+        height += math.log(math.sqrt(2 * math.pi) * spread) if spread > 0 else 0.0
+    return logs, height, spreads
 
 
 def update_season(

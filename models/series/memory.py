@@ -32,9 +32,10 @@ class Links(NamedTuple):
 @kernel
 def links_of(values: np.ndarray, times: np.ndarray, memory: float, starts: np.ndarray) -> Links:
     """Link one channel's values. The noise starts anew at each of the ``starts``."""
-    previous, carried = np.arange(len(values)), np.zeros(len(values))
-    root, last, piece = np.full(len(values), np.nan), -1, 0
+    previous, carried = np.empty(len(values), np.int64), np.empty(len(values))
+    root, last, piece = np.empty(len(values)), -1, 0
     for at in range(len(values)):
+        previous[at], carried[at], root[at] = at, 0.0, np.nan
         if piece < len(starts) and at == starts[piece]:
             last, piece = -1, piece + 1
         if not np.isnan(values[at]):

@@ -76,7 +76,7 @@ def summarise(rows: Rows, bounds: np.ndarray) -> Blocks:
     """Return the moments of the blocks between the bounds."""
     values, times, working = rows.values, rows.times, rows.working
     shape, is_weighted = (len(bounds) - 1, len(values), ORIGIN + 1), working.size > 0
-    opening, continuing = np.zeros(shape), np.zeros(shape)
+    opening, continuing = np.empty(shape), np.empty(shape)
     for channel in range(len(values)):
         last_time, last, blur = -np.inf, 0.0, rows.blur[channel]
         for block in range(len(bounds) - 1):
@@ -84,9 +84,9 @@ def summarise(rows: Rows, bounds: np.ndarray) -> Blocks:
             first = rest = head = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
             for at in range(bounds[block], bounds[block + 1]):
                 value, time = values[channel, at], times[at]
-                if np.isnan(value):
+                if math.isnan(value):
                     continue
-                is_first = np.isnan(origin)
+                is_first = math.isnan(origin)
                 origin = value if is_first else origin
                 carried, precision = link(rows.memory, time - last_time)
                 v = time - start - (carried * (last_time - start) if carried else 0.0)
@@ -114,12 +114,15 @@ def summarise(rows: Rows, bounds: np.ndarray) -> Blocks:
             for place in range(ORIGIN):
                 opening[block, channel, place] = head[place] + rest[place]
                 continuing[block, channel, place] = first[place] + rest[place]
-            origin = 0.0 if np.isnan(origin) else origin
+            origin = 0.0 if math.isnan(origin) else origin
             opening[block, channel, ORIGIN] = continuing[block, channel, ORIGIN] = origin
-    return Blocks(opening, continuing, times[bounds[:-1]], times[bounds[1:] - 1])
+    first_times, last_times = np.empty(shape[0]), np.empty(shape[0])
+    for block in range(shape[0]):
+        first_times[block], last_times[block] = times[bounds[block]], times[bounds[block + 1] - 1]
+    return Blocks(opening, continuing, first_times, last_times)
 
 
-@kernel(inline="always")
+@kernel(forceinline=True)
 def _plus_row(
     sums: tuple[float, ...], weight: float, u: float, v: float, z: float, extra: float, log: float
 ) -> tuple[float, ...]:
@@ -168,7 +171,7 @@ def extend(
         pieces[piece, channel, LOG] += source[block, channel, LOG]
 
 
-@kernel(inline="always", error_model="numpy")
+@kernel(forceinline=True, error_model="numpy")
 def _regress(
     pieces: np.ndarray, piece: int, channel: int, length: float, slab: float, has_slope: bool
 ) -> tuple[float, float, float, float, float, float]:
@@ -218,12 +221,12 @@ def _rate_gain(
     return total, count if dispersion == np.inf else count * dispersion
 
 
-@kernel(inline="always")
+@kernel
 def _log_beta(a: float, b: float) -> float:
     return math.lgamma(a) + math.lgamma(b) - math.lgamma(a + b)
 
 
-@kernel(inline="always", error_model="numpy")
+@kernel(forceinline=True, error_model="numpy")
 def log_evidence(pieces: np.ndarray, piece: int, length: float, prior: PiecePrior) -> float:
     """Return a piece's log evidence, without the factors that every partition shares."""
     total, slab = 0.0, prior.slab
@@ -259,13 +262,15 @@ def log_evidence(pieces: np.ndarray, piece: int, length: float, prior: PiecePrio
 @kernel(error_model="numpy")
 def log_evidences(blocks: Blocks, prior: PiecePrior) -> np.ndarray:
     """Return the `log_evidence` of each block as a piece, with the factors that σ² gives."""
-    lengths = blocks.last_times - blocks.first_times
-    evidences = np.empty(len(lengths))
-    constants = np.log(2 * np.pi * prior.scales) / 2 * (prior.family == NORMAL)
-    for piece in range(len(lengths)):
-        evidences[piece] = log_evidence(blocks.opening, piece, lengths[piece], prior)
-        for channel, constant in enumerate(constants):
-            evidences[piece] -= blocks.opening[piece, channel, COUNT] * constant
+    evidences = np.empty(len(blocks.opening))
+    for piece in range(len(evidences)):
+        length = blocks.last_times[piece] - blocks.first_times[piece]
+        evidences[piece] = log_evidence(blocks.opening, piece, length, prior)
+    if prior.family == NORMAL:
+        for channel in range(len(prior.scales)):
+            constant = math.log(2 * math.pi * prior.scales[channel]) / 2
+            for piece in range(len(evidences)):
+                evidences[piece] -= blocks.opening[piece, channel, COUNT] * constant
     return evidences
 
 
@@ -289,12 +294,14 @@ class Posteriors(NamedTuple):
 @kernel(error_model="numpy")
 def posteriors(blocks: Blocks, prior: PiecePrior) -> Posteriors:
     """Return the posterior of each block as a piece."""
-    pieces, lengths = blocks.opening, blocks.last_times - blocks.first_times
+    pieces = blocks.opening
     table = np.zeros((7, pieces.shape[1], len(pieces)))
-    for channel, scale in enumerate(prior.scales):
+    for channel in range(len(prior.scales)):
+        scale = prior.scales[channel]
         for piece in range(len(pieces)):
             if prior.family == NORMAL:
-                fit = _regress(pieces, piece, channel, lengths[piece], prior.slab, prior.has_slope)
+                length = blocks.last_times[piece] - blocks.first_times[piece]
+                fit = _regress(pieces, piece, channel, length, prior.slab, prior.has_slope)
                 for place in range(5):
                     table[place, channel, piece] = fit[place]
                 table[1, channel, piece] += pieces[piece, channel, ORIGIN]

@@ -15,16 +15,23 @@ _HOPELESS, _HOPELESS_FOR_A_CHANNEL = 20.0, 15.0
 
 
 class Trellis(NamedTuple):
-    """For each block, the pieces that may end with it: their first blocks, and their log weights.
+    """For each block, the pieces that may end with it: their first blocks, and their chances.
 
-    Those of block b lie from ``offsets[b]`` to ``offsets[b + 1]``. ``totals[b + 1]`` is the log of
-    their sum, or else their greatest.
+    Those of block b lie from ``offsets[b]`` to ``offsets[b + 1]``, and their chances add up to 1.
     """
 
     starts: np.ndarray
-    scores: np.ndarray
+    chances: np.ndarray
     offsets: np.ndarray
-    totals: np.ndarray
+
+
+@kernel
+def doubled(starts: np.ndarray, chances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Make room in a growing trellis."""
+    more_starts, more_chances = np.empty(2 * len(starts), np.int64), np.empty(2 * len(starts))
+    for place in range(len(starts)):
+        more_starts[place], more_chances[place] = starts[place], chances[place]
+    return more_starts, more_chances
 
 
 @kernel(error_model="numpy")
@@ -38,16 +45,17 @@ def forward(
     """
     opening, continuing, first_times, last_times = blocks
     size, n_channels, width = opening.shape
-    live, firsts = np.zeros((MOST_FOLLOWED, n_channels, width)), np.zeros(MOST_FOLLOWED, np.int32)
-    heights, totals, offsets = (
-        np.empty(MOST_FOLLOWED),
-        np.zeros(size + 1),
-        np.zeros(size + 1, np.int64),
-    )
-    starts, scores = np.empty(size + MOST_FOLLOWED, np.int32), np.empty(size + MOST_FOLLOWED)
+    live, firsts = np.empty((MOST_FOLLOWED, n_channels, width)), np.empty(MOST_FOLLOWED, np.int64)
+    heights, totals = np.empty(MOST_FOLLOWED), np.empty(size + 1)
+    starts, chances = np.empty(size + MOST_FOLLOWED, np.int64), np.empty(size + MOST_FOLLOWED)
+    offsets = np.empty(size + 1, np.int64)
+    offsets[0] = 0
     margin, n_live = _HOPELESS + _HOPELESS_FOR_A_CHANNEL * n_channels, 0
     for block in range(size):
-        live[n_live], firsts[n_live] = 0.0, block
+        firsts[n_live] = block
+        for channel in range(n_channels):
+            for moment in range(width):
+                live[n_live, channel, moment] = 0.0
         n_live, leader, weakest = n_live + 1, 0, 0
         for piece in range(n_live):
             first = firsts[piece]
@@ -58,11 +66,13 @@ def forward(
             weakest = piece if heights[piece] < heights[weakest] else weakest
         top, total, place = heights[leader], 0.0, offsets[block]
         if place + n_live > len(starts):
-            starts, scores = np.concatenate((starts, starts)), np.concatenate((scores, scores))
+            starts, chances = doubled(starts, chances)
         for piece in range(n_live):
             if piece == leader or (adds_up and heights[piece] > top - 30):
-                starts[place], scores[place] = firsts[piece], heights[piece]
-                place, total = place + 1, total + math.exp(heights[piece] - top)
+                starts[place], chances[place] = firsts[piece], math.exp(heights[piece] - top)
+                place, total = place + 1, total + chances[place]
+        for each in range(offsets[block], place):
+            chances[each] /= total
         offsets[block + 1], totals[block + 1] = place, top + math.log(total)
         floor = top + min(log_odds[min(block + 1, size - 1)], 0.0) - margin
         n_before, n_live = n_live, 0
@@ -76,32 +86,31 @@ def forward(
                         for moment in range(width):
                             live[n_live, channel, moment] = live[piece, channel, moment]
                 n_live += 1
-    return Trellis(starts, scores, offsets, totals)
+    return Trellis(starts, chances, offsets)
 
 
 @kernel
 def trace_back(trellis: Trellis, uniforms: np.ndarray) -> np.ndarray:
     """Return the first block of each piece, drawn with a uniform for each block."""
-    firsts = [len(trellis.totals) - 1]
-    while firsts[-1] > 0:
-        stop = firsts[-1]
-        place, left = trellis.offsets[stop - 1], uniforms[stop - 1]
-        while place < trellis.offsets[stop] - 1:
-            left -= math.exp(trellis.scores[place] - trellis.totals[stop])
-            if left < 0:
-                break
-            place += 1
-        firsts.append(trellis.starts[place])
-    return np.array(firsts[:0:-1])
+    starts, chances, offsets = trellis
+    stop = len(offsets) - 1
+    firsts, count = np.empty(stop, np.int64), stop
+    while stop > 0:
+        place, left = offsets[stop - 1], uniforms[stop - 1]
+        while place < offsets[stop] - 1 and left >= chances[place]:
+            place, left = place + 1, left - chances[place]
+        count, stop = count - 1, starts[place]
+        firsts[count] = stop
+    return firsts[count:]
 
 
 @kernel
 def start_probabilities(trellis: Trellis) -> np.ndarray:
     """Return the probability that each block starts a piece."""
-    chances = np.zeros(len(trellis.totals))
-    chances[-1] = 1.0
-    for stop in range(len(chances) - 1, 0, -1):
-        for place in range(trellis.offsets[stop - 1], trellis.offsets[stop]):
-            share = math.exp(trellis.scores[place] - trellis.totals[stop])
-            chances[trellis.starts[place]] += chances[stop] * share
-    return chances[:-1]
+    starts, chances, offsets = trellis
+    probabilities = np.zeros(len(offsets))
+    probabilities[-1] = 1.0
+    for stop in range(len(offsets) - 1, 0, -1):
+        for place in range(offsets[stop - 1], offsets[stop]):
+            probabilities[starts[place]] += probabilities[stop] * chances[place]
+    return probabilities[:-1]

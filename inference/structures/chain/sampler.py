@@ -4,40 +4,23 @@ Pieces are a linked list. ``after[start]`` is where the next piece starts, and `
 the piece's level. A move integrates out the levels that it touches, given the two beside them.
 """
 
-from typing import NamedTuple
+import math
 
 import numpy as np
 
 from ....models.compiled import kernel
 from ....models.graphs.solvers import solve_on_chain
 from ...core.variances import Hyperpriors, Variances, draw_variances
-from ...kernels.choices import accepts, choose
+from ...kernels.choices import choose
 from ...kernels.piece_sums import squares_about
+from .running import Series
 
 # The variance that stands for a flat prior. It cancels from every ratio.
 _FLAT = 1e30
-_LONGEST_BUMP = 64
-
-
-class Series(NamedTuple):
-    """The values and their weights, and the running totals of both after a row of zeros.
-
-    If it ``must_rise``, it has one column, and a move that would break the order is refused.
-    """
-
-    values: np.ndarray
-    present: np.ndarray
-    running_values: np.ndarray
-    running_counts: np.ndarray
-    must_rise: bool
-
-    @classmethod
-    def of(cls, values: np.ndarray, present: np.ndarray, must_rise: bool = False) -> "Series":
-        """Add the running totals."""
-        parts = np.ascontiguousarray(values), np.ascontiguousarray(present)
-        sums, counts = np.zeros((2, len(values) + 1, values.shape[1]))
-        sums[1:], counts[1:] = (present * values).cumsum(axis=0), present.cumsum(axis=0)
-        return cls(*parts, sums, counts, must_rise)
+# Spread evenly on a log scale.
+_BUMP_LENGTHS = (64 ** ((np.arange(512) + 0.5) / 512)).astype(np.int64)
+# As a plain literal it would have numba compile its takers twice.
+NO_PIECE = np.int64(-1)
 
 
 @kernel
@@ -50,18 +33,27 @@ def sweep_chain(
     n_sweeps: int,
 ) -> tuple[np.ndarray, np.ndarray, Variances]:
     """Return new labels, the pieces' levels and the variances."""
-    size = len(labels)
-    after, levels = linked(labels[1:] != labels[:-1]), np.empty((size, series.values.shape[1]))
+    size, n_columns = series.values.shape
+    cut, levels = np.empty(size - 1, np.bool_), np.empty((size, n_columns))
+    for edge in range(size - 1):
+        cut[edge] = labels[edge] != labels[edge + 1]
+    after, labels, jumps = linked(cut), np.empty(size, np.int64), np.empty(n_columns)
     bounds = bounds_of(after)
     for _ in range(n_sweeps):
-        draw_levels(rng, series, bounds, -1, levels, variances)
+        draw_levels(rng, series, bounds, NO_PIECE, levels, variances)
         add_and_remove(rng, series, after, levels, variances)
         bounds = bounds_of(after)
         shift(rng, series, bounds, after, levels, variances.noise)
-        labels = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
-        piece_levels = levels[bounds[:-1]]
+        count = len(bounds) - 2
+        piece_levels = np.empty((count + 1, n_columns))
+        for piece in range(count + 1):
+            for point in range(bounds[piece], bounds[piece + 1]):
+                labels[point] = piece
+            for column in range(n_columns):
+                piece_levels[piece, column] = levels[bounds[piece], column]
+                jump = piece_levels[piece, column] - piece_levels[max(piece - 1, 0), column]
+                jumps[column] = jumps[column] + jump * jump if piece else 0.0
         squares = squares_about(series.values, series.present, labels, piece_levels)
-        jumps, count = ((piece_levels[1:] - piece_levels[:-1]) ** 2).sum(axis=0), len(bounds) - 2
         variances = draw_variances(rng, priors, variances.slab, squares, jumps, count, 1.0 * count)
     return labels, piece_levels, variances
 
@@ -79,13 +71,14 @@ def linked(cut: np.ndarray) -> np.ndarray:
 @kernel
 def bounds_of(after: np.ndarray) -> np.ndarray:
     """Return where each piece starts, and where the last one ends."""
-    bounds = [0]
-    while bounds[-1] < len(after):
-        bounds.append(after[bounds[-1]])
-    return np.array(bounds)
+    bounds, count = np.empty(len(after) + 1, np.int64), 0
+    bounds[0] = 0
+    while bounds[count] < len(after):
+        bounds[count + 1], count = after[bounds[count]], count + 1
+    return bounds[: count + 1]
 
 
-@kernel
+@kernel(error_model="numpy")
 def add_and_remove(
     rng: np.random.Generator,
     series: Series,
@@ -100,16 +93,36 @@ def add_and_remove(
     size, totals, counts = len(after), series.running_values, series.running_counts
     noise, slab, cut_penalty = variances
     # A jump that must rise has twice the density of one that may fall.
-    cut_penalty -= series.must_rise * np.log(2)
-    previous, start = -1, 0
+    cut_penalty -= series.must_rise * math.log(2.0)
+    previous, start, bounds = NO_PIECE, NO_PIECE + 1, np.empty(4, np.int64)
+    means, outer = np.empty(len(noise)), np.nan
     for point in range(1, size):
-        for length in (0, int(_LONGEST_BUMP ** rng.random())):
-            last = point + length
-            is_cut = after[start] == point and last < size and (length == 0 or after[point] == last)
-            if not (is_cut or after[start] > last) or (length and series.must_rise):
+        for is_bump in range(1 if series.must_rise else 2):
+            length = _BUMP_LENGTHS[int(len(_BUMP_LENGTHS) * rng.random())] if is_bump else 0
+            last, stop = point + length, after[start]
+            is_cut = stop == point and last < size and (length == 0 or after[point] == last)
+            if not (is_cut or stop > last):
                 continue
-            stop = after[last] if is_cut else after[start]
-            gain = -cut_penalty * (2 if length else 1)
+            gain, allowance = -cut_penalty * (1 + is_bump), rng.standard_exponential()
+            if is_cut:
+                stop = after[last]
+            else:
+                # Cuts explain at most the squares between the parts and those of the outer jumps,
+                # and only widen the prior. Nearly all fail even by that bound, which is cheap.
+                if math.isnan(outer):
+                    outer = _outer_squares(series, previous, start, stop, levels, variances, means)
+                most = outer
+                for column in range(len(noise)):
+                    squares = 0.0
+                    for first, end in ((start, point), (point, last), (last, stop)):
+                        weight = counts[end, column] - counts[first, column]
+                        excess = (
+                            totals[end, column] - totals[first, column] - weight * means[column]
+                        )
+                        squares += excess * excess / weight if weight > 0 else 0.0
+                    most += squares / noise[column]
+                if gain + most / 2 <= -allowance:
+                    continue
             for column in range(len(noise)):
                 beside = (
                     levels[previous, column] if previous >= 0 else np.nan,
@@ -126,15 +139,38 @@ def add_and_remove(
                     counts[stop, column] - counts[last, column],
                 )
                 gain += _gain_of_cutting(sums, sizes, length > 0, beside, noise[column], slab)
-            if accepts(-gain if is_cut else gain, rng):
-                bounds = np.array([start, stop]) if is_cut else np.array([start, point, last, stop])
-                if not (is_cut or length):
-                    bounds = np.array([start, point, stop])
-                if draw_levels(rng, series, bounds, previous, levels, variances):
-                    for piece in range(len(bounds) - 1):
+            if (-gain if is_cut else gain) > -allowance:
+                n_pieces, outer = 1 if is_cut else 2 + is_bump, np.nan
+                bounds[0], bounds[1], bounds[2] = start, point, last
+                bounds[n_pieces] = stop
+                if draw_levels(rng, series, bounds[: n_pieces + 1], previous, levels, variances):
+                    for piece in range(n_pieces):
                         after[bounds[piece]] = bounds[piece + 1]
         if after[start] == point:
-            previous, start = start, point
+            previous, start, outer = start, point, np.nan
+
+
+@kernel(error_model="numpy")
+def _outer_squares(
+    series: Series,
+    previous: int,
+    start: int,
+    stop: int,
+    levels: np.ndarray,
+    variances: Variances,
+    means: np.ndarray,
+) -> float:
+    """Fill in a piece's means. Returns the standardised squares of the jumps to its neighbours."""
+    squares = 0.0
+    for column in range(len(means)):
+        weight = series.running_counts[stop, column] - series.running_counts[start, column]
+        total = series.running_values[stop, column] - series.running_values[start, column]
+        means[column] = total / weight if weight > 0 else 0.0
+        for neighbour in (previous, stop):
+            if 0 <= neighbour < len(levels):
+                jump = levels[neighbour, column] - means[column]
+                squares += jump * jump / (variances.slab * variances.noise[column])
+    return squares
 
 
 @kernel(error_model="numpy")
@@ -149,7 +185,7 @@ def _gain_of_cutting(
     """Return the log Bayes factor for two or three pieces against one, by a Kalman filter."""
     size = sizes[0] + sizes[1] + sizes[2]
     mean = (sums[0] + sums[1] + sums[2]) / size if size > 0 else 0.0
-    first = (mean, _FLAT, 1.0, 0.0) if np.isnan(beside[0]) else (beside[0], slab, 1.0, 0.0)
+    first = (mean, _FLAT, 1.0, 0.0) if math.isnan(beside[0]) else (beside[0], slab, 1.0, 0.0)
     whole = _observe(first, mean, size, slab)
     parts, between = first, 0.0
     for part in range(3):
@@ -158,7 +194,7 @@ def _gain_of_cutting(
             between += sizes[part] * (part_mean - mean) ** 2
             parts = _observe(parts, part_mean, sizes[part], slab)
     ratio, squares = whole[2] / parts[2], between + whole[3] - parts[3]
-    if not np.isnan(beside[1]):
+    if not math.isnan(beside[1]):
         ratio *= whole[1] / parts[1]
         squares += (beside[1] - whole[0]) ** 2 / whole[1] - (beside[1] - parts[0]) ** 2 / parts[1]
     return (np.log(ratio) + squares / noise) / 2
@@ -195,8 +231,9 @@ def draw_levels(
     n_pieces, tie = len(bounds) - 1, 1 / variances.slab
     for column in range(levels.shape[1]):
         sigma = np.sqrt(variances.noise[column])
-        diagonal, right_side = np.empty(n_pieces), np.empty(n_pieces)
+        diagonal, right_side, ties = np.empty(n_pieces), np.empty(n_pieces), np.empty(n_pieces)
         for piece in range(n_pieces):
+            ties[piece] = tie
             start, stop = bounds[piece], bounds[piece + 1]
             diagonal[piece] = (
                 series.running_counts[stop, column] - series.running_counts[start, column]
@@ -214,7 +251,7 @@ def draw_levels(
                 flow = sigma * np.sqrt(tie) * rng.standard_normal()
                 right_side[piece] += flow
                 right_side[piece - 1] -= flow
-        drawn = solve_on_chain(diagonal, np.full(n_pieces - 1, tie), right_side)[0]
+        drawn = solve_on_chain(diagonal, ties, right_side)[0]
         if series.must_rise:
             floor = levels[previous, column] if previous >= 0 else -np.inf
             ceiling = levels[bounds[-1], column] if bounds[-1] < len(levels) else np.inf

@@ -42,7 +42,8 @@ def best_changes(
                 n_alive += 1
         starts[n_alive] = stop
         n_alive += 1
-    firsts = [best_start[size]]
-    while firsts[-1] > 0:
-        firsts.append(best_start[firsts[-1]])
-    return np.array(firsts[::-1])
+    count, stop = size + 1, size
+    while stop > 0:
+        count, stop = count - 1, best_start[stop]
+        starts[count] = stop
+    return starts[count:]

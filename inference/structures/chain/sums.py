@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....models.series.recursions import Trellis, start_probabilities, trace_back
+from .moves import merged
 
 _ALL_SUMMED = 300
 # Beside a change the places lie ever further apart, and elsewhere on a grid over each piece.
 _OFFSETS = np.unique(np.rint(1.5 ** np.arange(60))).astype(np.int64)
 _GRID_PLACES, _MOST_IN_A_PIECE = 1_000, 40
 # A place that stands for several, and holds this probability, is divided.
-_WORTH_DIVIDING, _MOST_DIVISIONS = 0.02, 4
+_WORTH_DIVIDING, _MOST_DIVISIONS, _PARTS = 0.02, 2, 16
 
 #: Sums over the partitions whose bounds are in a pool, given the log odds of a change at each.
 Summer = Callable[[np.ndarray, np.ndarray], Trellis]
@@ -30,8 +31,8 @@ class Sums(NamedTuple):
 
     def probabilities(self) -> np.ndarray:
         """Return the probability of a change before each point but the first."""
-        widths = np.diff(self.edges)
-        return np.repeat(start_probabilities(self.trellis)[1:].clip(0, 1) / widths, widths)
+        widths = self.edges[1:] - self.edges[:-1]
+        return (np.minimum(start_probabilities(self.trellis)[1:], 1) / widths).repeat(widths)
 
     def draw(self, rng: Any) -> np.ndarray:
         """Draw the bounds of the pieces."""
@@ -43,7 +44,7 @@ class Sums(NamedTuple):
 def sums_on(summer: Summer, pool: np.ndarray, log_odds: float) -> Sums:
     """Sum over the changes in a pool, which holds both ends and at least one more place."""
     edges = np.concatenate([[1], (pool[1:-2] + pool[2:-1] + 1) // 2, pool[-1:]])
-    odds = log_odds + np.log(np.append(1, np.diff(edges)))
+    odds = log_odds + np.log(np.concatenate([[1], edges[1:] - edges[:-1]]))
     return Sums(pool, edges, summer(pool, odds))
 
 
@@ -58,8 +59,9 @@ def refined_sums(summer: Summer, bounds: np.ndarray, odds_given: Callable[[float
         is_coarse = (widths > 1) & (chances > _WORTH_DIVIDING)
         if not is_coarse.any():
             break
-        more = sums.edges[:-1][is_coarse, None] + widths[is_coarse, None] * np.arange(5) // 4
-        sums = sums_on(summer, np.union1d(sums.pool, more), odds_given(chances.sum()))
+        offsets = widths[is_coarse, None] * np.arange(_PARTS + 1) // _PARTS
+        more = sums.edges[:-1][is_coarse, None] + offsets
+        sums = sums_on(summer, merged(sums.pool, more.ravel()), odds_given(chances.sum()))
     return sums
 
 
@@ -71,4 +73,4 @@ def _first_pool(bounds: np.ndarray) -> np.ndarray:
     is_near = np.maximum(lengths / count, np.minimum(lengths, 3)) > _OFFSETS
     grid = starts + lengths * np.arange(count + 1) // count
     near = [(starts + _OFFSETS)[is_near], (stops - _OFFSETS)[is_near]]
-    return np.unique(np.concatenate([grid.ravel(), *near]))
+    return merged(grid.ravel(), *near)

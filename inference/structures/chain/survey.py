@@ -12,6 +12,7 @@ import numpy as np
 from ....models.graphs.solvers import solve_on_chain
 from ...core.variances import Estimates, Hyperpriors
 from .filtering import filter_levels
+from .running import Series
 from .sums import Summer, refined_sums, sums_on
 
 _MOST_STATES, _VALUES_PASSED = 150, 40_000
@@ -31,15 +32,14 @@ class Survey(NamedTuple):
 
 
 def survey_changes(
-    values: np.ndarray,
-    weights: np.ndarray,
-    labels: np.ndarray,
+    series: Series,
+    bounds: np.ndarray,
     best: Estimates,
     priors: Hyperpriors,
 ) -> Survey:
     """Start from the best partition and its estimates."""
-    chain, rng = _Chain(values, weights, best, priors), np.random.default_rng(0)
-    bounds = np.searchsorted(labels, np.arange(labels[-1] + 2))
+    chain, rng = _Chain(series, best, priors), np.random.default_rng(0)
+    values = series.values
     sums = refined_sums(chain.summer(), bounds, chain.log_odds)
     n_states = int(np.clip(_VALUES_PASSED // values.size, 1, _MOST_STATES))
     n_draws = np.clip(_DRAWN_CHANGES // len(bounds), _FEWEST_DRAWS, _MOST_DRAWS) // n_states or 1
@@ -51,58 +51,61 @@ def survey_changes(
             inclusion += sums.probabilities()
         for _ in range(n_draws):
             bounds = sums.draw(rng)
-            jumps[bounds[:-1]] += np.diff(chain.levels(bounds), axis=0, prepend=0)
-            drawn[np.diff(bounds).astype(np.int32).tobytes()] += 1
+            levels = chain.levels(bounds)
+            levels[1:] -= levels[:-1].copy()
+            jumps[bounds[:-1]] += levels
+            drawn[(bounds[1:] - bounds[:-1]).astype(np.int32).tobytes()] += 1
             sizes.append(len(bounds) - 1)
-    return Survey(inclusion / n_states, sizes, jumps.cumsum(axis=0) / len(sizes), drawn)
+    return Survey(inclusion / n_states, sizes, jumps.cumsum(axis=0, out=jumps) / len(sizes), drawn)
 
 
 class _Chain:
-    def __init__(
-        self, values: np.ndarray, weights: np.ndarray, best: Estimates, priors: Hyperpriors
-    ) -> None:
-        self._values, self._weights, self._priors = values, weights, priors
+    def __init__(self, series: Series, best: Estimates, priors: Hyperpriors) -> None:
+        self._series, self._priors = series, priors
         self._noise, self._slab = best.noise_variances, float(best.slab_variance)
-        self._running = np.zeros((2, len(values) + 1, values.shape[1]))
-        weights.cumsum(axis=0, out=self._running[0, 1:])
-        (weights * values).cumsum(axis=0, out=self._running[1, 1:])
 
     def summer(self) -> Summer:
         def trellis_on(pool: np.ndarray, log_odds: np.ndarray) -> Any:
-            weights, totals = np.ascontiguousarray(np.diff(self._running[:, pool], axis=1))
+            weights, totals = self._series.totals(pool[:-1], pool[1:])
             return filter_levels(weights, totals / np.sqrt(self._noise), self._slab, log_odds)
 
         return trellis_on
 
     def log_odds(self, n_changes: float, rng: Any = None) -> float:
         priors = self._priors
-        counts = priors.cut_count + n_changes, priors.kept_count + len(self._values) - 1 - n_changes
-        cuts, kept = rng.standard_gamma(counts).clip(1e-300) if rng else counts
+        n_edges = len(self._series.values) - 1
+        counts = priors.cut_count + n_changes, priors.kept_count + n_edges - n_changes
+        cuts, kept = (max(rng.standard_gamma(each), 1e-300) for each in counts) if rng else counts
         return float(np.log(cuts / kept))
 
     def levels(self, bounds: np.ndarray, rng: Any = None) -> np.ndarray:
         """Return the posterior mean of the pieces' levels or, given a generator, a draw."""
-        weights, totals = np.diff(self._running[:, bounds], axis=1)
+        weights, totals = self._series.totals(bounds[:-1], bounds[1:])
         links = np.full(len(weights) - 1, 1 / self._slab)
         if rng:
             # Perturbing every term of a least-squares problem makes its solution a draw.
             sigma = np.sqrt(self._noise)
-            pulls = rng.normal(0, sigma / self._slab**0.5, (len(links), len(sigma)))
-            totals = rng.normal(totals, sigma * np.sqrt(weights.clip(0)))
-            totals += np.diff(pulls, axis=0, prepend=0, append=0)
-        columns = zip(weights.T.copy(), totals.T.copy(), strict=True)
-        return np.column_stack([solve_on_chain(own, links, total)[0] for own, total in columns])
+            pulls = sigma / self._slab**0.5 * rng.standard_normal((len(links), len(sigma)))
+            totals += sigma * np.sqrt(weights) * rng.standard_normal(totals.shape)
+            totals[:-1] += pulls
+            totals[1:] -= pulls
+        for column in range(totals.shape[1]):
+            own, total = weights[:, column].copy(), totals[:, column].copy()
+            totals[:, column] = solve_on_chain(own, links, total)[0]
+        return totals
 
     def advance(self, bounds: np.ndarray, rng: Any) -> float:
         """Draw σ² and v1 given a partition. Returns a draw of the log odds of a change."""
         priors, levels = self._priors, self.levels(bounds, rng)
-        residuals = self._values - levels.repeat(np.diff(bounds), axis=0)
-        jumps, n_jumps = (np.diff(levels, axis=0) ** 2).sum(axis=0), len(levels) - 1
-        squares = (self._weights * residuals**2).sum(axis=0) + jumps / self._slab
+        residuals = self._series.values - levels.repeat(bounds[1:] - bounds[:-1], axis=0)
+        jumps, n_jumps = ((levels[1:] - levels[:-1]) ** 2).sum(axis=0), len(levels) - 1
+        squares = (self._series.present * residuals**2).sum(axis=0) + jumps / self._slab
         counts = priors.n_terms + n_jumps
         if len(priors.noise_sums) == 1:
             squares, counts = squares.sum(keepdims=True), counts.sum(keepdims=True)
-        noise = (priors.noise_sums + squares) / rng.chisquare(priors.noise_count + counts)
+        noise = (priors.noise_sums + squares) / [
+            rng.chisquare(priors.noise_count + n) for n in counts
+        ]
         self._noise = noise * np.ones(len(jumps))
         if not priors.slab_is_fixed:
             total = priors.slab_scale + (jumps / self._noise).sum()

@@ -64,7 +64,7 @@ class GraphFit(StructureFit):
         if not (problem.graph.is_chain and isinstance(data := problem.data, NodeValues)):
             return super().survey(outcome, weighted)
         estimates, priors = best.score.estimates, problem.hyperpriors(data.n_terms)
-        found = survey_changes(data.values, data.present, best.labels, estimates, priors)
+        found = survey_changes(data.series, best.bounds, estimates, priors)
         score = best.score._replace(estimates=estimates._replace(levels=found.levels))
         mean = Candidate(np.arange(len(data.values)), np.ones(len(data.values), int), score, "sums")
         n_visited = sum(found.drawn[each.run_lengths.tobytes()] for each, _ in weighted)

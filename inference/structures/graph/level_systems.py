@@ -97,19 +97,24 @@ class ChainSystem:
 def _chain_terms(
     weights: np.ndarray, counts: np.ndarray, means: np.ndarray, slab_variances: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    log_determinants = np.empty((len(slab_variances), means.shape[1]))
-    squares = np.zeros_like(log_determinants)
-    for row, variance in enumerate(slab_variances):
-        for column in range(means.shape[1]):
-            mean = means[:, column]
-            levels, log_determinants[row, column] = solve_on_chain(
-                counts, weights / variance, counts * mean
-            )
-            for piece in range(len(counts)):
-                squares[row, column] += counts[piece] * (mean[piece] - levels[piece]) ** 2
-                if piece:
-                    jump = levels[piece] - levels[piece - 1]
-                    squares[row, column] += weights[piece - 1] / variance * jump**2
+    """Filter the levels from left to right. Each is known to a precision, about a mean."""
+    shape = len(slab_variances), means.shape[1]
+    log_determinants, squares = np.empty(shape), np.empty(shape)
+    for row in range(shape[0]):
+        for column in range(shape[1]):
+            precision, mean, logs, total = counts[0], means[0, column], 0.0, 0.0
+            for piece in range(1, len(counts)):
+                link = weights[piece - 1] / slab_variances[row]
+                logs += np.log(precision + link)
+                carried, surprise = (
+                    precision * link / (precision + link),
+                    means[piece, column] - mean,
+                )
+                precision = carried + counts[piece]
+                if precision > 0:
+                    total += carried * counts[piece] / precision * surprise * surprise
+                    mean += counts[piece] / precision * surprise
+            log_determinants[row, column], squares[row, column] = logs + np.log(precision), total
     return log_determinants, squares
 
 

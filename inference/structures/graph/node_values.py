@@ -12,6 +12,7 @@ from ....models.graphs.graph import Graph
 from ....models.graphs.solvers import descend, solve_on_chain
 from ...core.solver import LEAST_TRUSTED
 from ...kernels.piece_sums import counts_and_sums, squares_about
+from ..chain.running import Series
 from .level_systems import ChainSystem, JoinedSystem, LevelSystem, SparseSystem, SpectralSystem
 from .subsets import Directions, Subsets
 
@@ -58,6 +59,7 @@ class NodeValues:
     def reweighted(self, weights: np.ndarray) -> Self:
         """Give each node's values a weight."""
         data = copy(self)
+        vars(data).pop("series", None)
         data.present = self._observed * weights[:, None]
         data.node_weights = data.present.mean(axis=1, keepdims=True)
         return data
@@ -79,6 +81,11 @@ class NodeValues:
         of_piece = np.zeros(labels.max() + 1, np.int64)
         of_piece[labels] = components
         return np.where((self._counts > 0) & (np.bincount(of_piece) > 1)[components], labels, -1)
+
+    @cached_property
+    def series(self) -> Series:
+        """The values with their running totals, for nodes that are in a row."""
+        return Series.of(self.values, self.present)
 
     @cached_property
     def _column_groups(self) -> list[np.ndarray]:
@@ -151,6 +158,9 @@ class NodeValues:
         self, rng: np.random.Generator, nodes: np.ndarray, sigma: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return θ and α. The nodes' values fix both, so nothing is left to draw."""
+        if self.graph.n_components == 1:
+            level = nodes.mean(axis=0, keepdims=True)
+            return nodes - level, level + self.centre
         components = self.graph.components
         level = totals_by_label(components, nodes, self.graph.n_components)
         level /= np.bincount(components)[:, None]

@@ -34,6 +34,11 @@ class Problem:
         counts = prior.kept_count, prior.cut_count, float(total_count(self.graph, prior.kind))
         return Hyperpriors(noise.count, noise.sums, n_terms, slab.scale, slab.is_fixed, *counts)
 
+    def cut_penalties(self, n_cuts: int) -> np.ndarray:
+        """On a forest, return what the log prior pays for the last of so many cuts and the next."""
+        logs = self.partition_prior.log_beta_term(n_cuts + np.arange(-1, 2))
+        return logs[:-1] - logs[1:]
+
     def reweighted(self, weights: np.ndarray | None) -> Self:
         """Return the problem with a weight for each observation, if there are weights."""
         return self if weights is None else replace(self, data=self.data.reweighted(weights))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.variances import Variances
-from ..chain.sampler import Series, sweep_chain
+from ..chain.sampler import sweep_chain
 from .evidence import score
 from .graph_sampler import sweep_graph
 from .node_values import NodeValues
@@ -83,7 +83,7 @@ def _choose_kernel(problem: Problem, last: Any = None) -> tuple[Callable[..., An
     graph, data, prior = problem.graph, problem.data, problem.partition_prior
     if isinstance(data, NodeValues):
         if graph.is_chain:
-            return sweep_chain, Series.of(data.values, data.present), graph.n_nodes
+            return sweep_chain, data.series, graph.n_nodes
         arrays = np.empty((0, 0)), data.values, data.present
     elif graph.is_star and graph.degrees[0] == graph.n_edges:
         columns = data.columns[1:].copy()

@@ -10,16 +10,18 @@ import numpy as np
 
 from ....models.graphs.graph import Graph
 from ....models.graphs.ladder import Rung, climb_ladder
-from ...core.candidates import Candidate, Candidates, Score, most_probable
+from ...core.candidates import Candidate, Candidates, Score, as_runs, most_probable
 from ...core.search import Neighbourhood
 from ...core.solver import PathPoint, Residuals, Structures
 from ...core.variances import Estimates
 from ...core.work import Work
+from ..chain.forecast import SeriesNeighbours
 from .design import Design
 from .evidence import score
 from .gains import Forecast
-from .large_moves import is_large, is_long_series, is_wide_graph, large_neighbours
+from .large_moves import LargeNeighbours, is_large, is_wide_graph
 from .moves import Neighbours
+from .node_values import NodeValues
 from .path import follow_path
 from .problem import Problem
 
@@ -68,14 +70,15 @@ class Partitions(Structures):
     def starts(self, candidates: Candidates, work: Work) -> tuple[list[Candidate], int]:
         """Start from the path's best, from nothing, and from the best rung of the ladder."""
         data, is_chain = self.problem.data, self.problem.graph.is_chain
+        is_series = is_chain and isinstance(data, NodeValues)
         work.report("Fusing similar neighbours")
         starts = [candidates.best, candidates.visit(self.nothing, "no structure")]
         rungs = _ladder(self.problem, self._rough_values, starts[0])
-        scored = _score_rungs(rungs, candidates, spacing=1.8 if self._is_large else 1)
-        if is_long_series(self.problem):
+        scored = _score_rungs(rungs, candidates, spacing=1.8 if self._is_large or is_series else 1)
+        if is_series:
             most = _LEAST_POOL + 5 * scored[-1].score.size
             finest = [rung for rung in rungs if rung.graph.n_nodes <= most][-1]
-            self._pool[:] = np.flatnonzero(np.diff(finest.regions())) + 1
+            self._pool[:] = as_runs(finest.regions())[1].cumsum().tolist()
         if self._is_large:
             return [most_probable(scored[1:]) if is_chain else scored[-1]], _LEAST_BUDGET
         per_piece = _WORK_PER_PIECE // (40 if is_chain else 1) + data.work_per_piece
@@ -91,10 +94,13 @@ class Partitions(Structures):
 
     def around(self, candidate: Candidate) -> Neighbourhood:
         """Return the neighbourhood of a candidate."""
-        forecast = Forecast(self.problem, candidate.labels, candidate.score.estimates)
-        if is_wide_graph(self.problem) or is_long_series(self.problem):
-            return large_neighbours(forecast, np.array(self._pool, int))
-        return Neighbours(forecast)
+        problem, estimates = self.problem, candidate.score.estimates
+        if problem.graph.is_chain and isinstance(data := problem.data, NodeValues):
+            penalties = problem.cut_penalties(candidate.score.size - 1)
+            pool = np.array(self._pool, int)
+            return SeriesNeighbours(data.series, candidate.bounds, estimates, penalties, pool)
+        forecast = Forecast(problem, candidate.labels, estimates)
+        return LargeNeighbours(forecast) if is_wide_graph(problem) else Neighbours(forecast)
 
     def reweighted(self, weights: np.ndarray) -> Self:
         """Weigh the nodes' values, or the rows of a design."""
@@ -117,7 +123,7 @@ class Partitions(Structures):
 
     @cached_property
     def _pool(self) -> list[int]:
-        """The places where a long series may change, which `starts` finds."""
+        """The places where a series may change, which `starts` finds."""
         return []
 
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from ....models.compiled import kernel
 from ...core.variances import Hyperpriors, Variances, draw_variances
-from ..chain.sampler import Series, add_and_remove, bounds_of, draw_levels, linked, shift
+from ..chain.running import Series
+from ..chain.sampler import NO_PIECE, add_and_remove, bounds_of, draw_levels, linked, shift
 from .jumps import contrast_precision, draw_jump, log_bayes_factor
 from .ordered_values import Groups
 from .problem import OrderedProblem
@@ -77,7 +78,7 @@ def _advance(
         variances = draw_variances(rng, priors, slab, squares, roughness, n_cuts, 1.0 * n_cuts)
         after = linked(cut)
         add_and_remove(rng, series, after, column, variances)
-        bounds, previous = bounds_of(after), -1
+        bounds, previous = bounds_of(after), NO_PIECE
         shift(rng, series, bounds, after, column, variances.noise)
         cut[:] = False
         for piece, start in enumerate(bounds[:-1]):

@@ -10,7 +10,7 @@ from scipy.optimize import isotonic_regression
 from ....models.compiled import kernel
 from ....models.graphs.graph import chain
 from ....models.graphs.solvers import solve_on_chain
-from ..chain.sampler import Series
+from ..chain.running import Series
 
 
 class Groups(NamedTuple):
@@ -26,11 +26,13 @@ class Groups(NamedTuple):
 
     def squares_about(self, levels: np.ndarray) -> float:
         """Return the rows' sum of squares about a level for each group."""
-        return self.squares + float(np.sum(self.counts * (self.means - levels) ** 2))
+        return self.squares + float(self.counts @ (self.means - levels) ** 2)
 
     def isotonic_levels(self) -> np.ndarray:
         """Return plain isotonic regression. An empty group takes the level before it."""
         is_present = self.counts > 0
+        if is_present.all() and (self.means[1:] >= self.means[:-1]).all():
+            return self.means.copy()
         levels = isotonic_regression(self.means[is_present], weights=self.counts[is_present]).x
         return levels[np.maximum(np.cumsum(is_present) - 1, 0)]
 

@@ -22,7 +22,7 @@ class OrderedProblem(Problem):
     def rough_variances(self, pieces: Groups) -> tuple[float, float]:
         """Guess σ² and v1 from the isotonic regression of the pieces."""
         levels = pieces.isotonic_levels()
-        jumps = np.diff(levels)
+        jumps = levels[1:] - levels[:-1]
         freedom = self.noise.count + self.data.n_terms[0] - 1 - np.count_nonzero(jumps)
         noise = (self.noise.sums[0] + pieces.squares_about(levels)) / max(freedom, 1.0)
         slab = (self.slab.scale + jumps @ jumps / noise) / len(levels)

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.candidates import Candidate, Candidates, Score
+from ...core.search import Neighbourhood
 from ...core.solver import PathPoint, Residuals
 from ...core.variances import Estimates
 from ...core.work import Work
 from ..graph.path import follow_path
 from ..graph.solver import Partitions
 from .evidence import score
-from .moves import Neighbours
+from .moves import neighbours
 from .problem import OrderedProblem
 from .reduction import reduced_fits
 
@@ -49,9 +50,9 @@ class Staircases(Partitions):
         budget = int(np.clip(_SEARCH_WORK / cost, _LEAST_BUDGET, _MOST_BUDGET))
         return [candidates.best, *(reduced if budget == _MOST_BUDGET else [])], budget
 
-    def around(self, candidate: Candidate) -> Neighbours:
+    def around(self, candidate: Candidate) -> Neighbourhood:
         """Return the neighbourhood of a candidate."""
-        return Neighbours(self.problem, candidate)
+        return neighbours(self.problem, candidate)
 
     def residuals(self, labels: np.ndarray, estimates: Estimates) -> Residuals:
         """Return the residuals of the rows."""
