@@ -139,11 +139,18 @@ class ModelReader:
     def data_groups(self) -> dict[str, xr.Dataset]:
         """Return ``observed_data`` and ``constant_data``, as ``pm.sample`` lays them out."""
         observed = {self._source(rv): rv.name for rv in self.model.observed_RVs}
-        groups = {"observed_data": xr.Dataset(), "constant_data": xr.Dataset()}
-        for name in (variable.name for variable in self.model.data_vars):
-            group = groups["observed_data" if name in observed else "constant_data"]
-            group[observed.get(name, name)] = self.labelled(self._raw(name), self.dims(name))
-        return groups
+        names = [variable.name for variable in self.model.data_vars]
+        return {
+            "observed_data": self._dataset({observed[n]: n for n in names if n in observed}),
+            "constant_data": self._dataset({n: n for n in names if n not in observed}),
+        }
+
+    def _dataset(self, sources: dict[str, str]) -> xr.Dataset:
+        """Gather data variables in one go, since xarray would align them anew for each."""
+        variables = {key: (self.dims(name), self._raw(name)) for key, name in sources.items()}
+        sizes = (zip(dims, values.shape, strict=True) for dims, values in variables.values())
+        coords = {dim: self._coordinate(dim, length) for each in sizes for dim, length in each}
+        return xr.Dataset(variables, coords)
 
     def _source(self, observed: Any) -> str:
         """Name the data behind an observed variable. PyMC casts those of a discrete one."""
