@@ -50,4 +50,4 @@ def as_coordinate(labels: pd.Index) -> np.ndarray:
         return labels.tz_localize(None).to_numpy()
     if labels.dtype.kind in "iufm":
         return labels.to_numpy()
-    return np.array([str(label) for label in labels], dtype=object)
+    return np.array([str(label) for label in labels.tolist()], dtype=object)

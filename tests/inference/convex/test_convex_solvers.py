@@ -77,13 +77,15 @@ def test_sweeps_in_single_precision_leave_the_gap_true(gamma, tolerance, monkeyp
     assert found.objective == pytest.approx(exact.objective, rel=10 * tolerance)
 
 
-@pytest.mark.parametrize("sigma", [1.0, 4.0, 8.0])
-def test_the_short_cuts_of_a_large_path_keep_its_best_point(sigma, monkeypatch):
+@pytest.mark.parametrize(("sigma", "missing"), [(1, 0), (4, 0), (8, 0), (2, 0.1)])
+def test_the_short_cuts_of_a_large_path_keep_its_best_point(sigma, missing, rng, monkeypatch):
     Y = uneven_checkerboard(4, sigma, seed=0, shape=(100, 60)).Y
+    Y[rng.random(Y.shape) < missing] = np.nan
     expected = best_of(Y)
     monkeypatch.setattr(Problem, "is_large", True)
-    for name in ("row_labels", "column_labels"):
-        np.testing.assert_array_equal(best_of(Y)[name], expected[name])
+    found = best_of(Y)
+    np.testing.assert_array_equal(found.row_labels, expected.row_labels)
+    np.testing.assert_array_equal(found.column_labels, expected.column_labels)
 
 
 def test_gamma_zero_returns_the_data_and_a_large_one_the_grand_mean():
