@@ -28,7 +28,7 @@ SERIES_NAMES = frozenset(
 
 def checksum(y: np.ndarray) -> int:
     """Return a number that tells whether the data are still those that were weighed."""
-    return crc32(np.ascontiguousarray(np.nan_to_num(y), float).data) >> 1
+    return crc32(np.ascontiguousarray(np.where(np.isnan(y), 0.0, y), float).data) >> 1
 
 
 def add_record(choice: Choice) -> None:

@@ -57,7 +57,8 @@ class SeriesView(PartitionView):
     @cached_property
     def edges(self) -> np.ndarray:
         """The base graph's edges, as pairs of positions."""
-        return np.arange(len(self.times) - 1)[:, None] + [0, 1]
+        positions = np.arange(len(self.times))
+        return np.column_stack([positions[:-1], positions[1:]])
 
     def items(self) -> pd.Index:
         """Return the series' index."""
@@ -257,4 +258,4 @@ def _in_words(what: str, rows: pd.DataFrame, time: str) -> str:
 
 def checksum(y: np.ndarray) -> int:
     """Return what the builder stores as ``weighed_checksum``."""
-    return crc32(np.ascontiguousarray(np.nan_to_num(y), float).data) >> 1
+    return crc32(np.ascontiguousarray(np.where(np.isnan(y), 0.0, y), float).data) >> 1

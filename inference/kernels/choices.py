@@ -15,7 +15,9 @@ def accepts(log_ratio: float, rng: np.random.Generator) -> bool:
 @kernel
 def choose(rng: np.random.Generator, log_weights: np.ndarray) -> int:
     """Draw an index in proportion to the weights, which it overwrites."""
-    top, total = log_weights.max(), 0.0
+    top, total = -np.inf, 0.0
+    for log_weight in log_weights:
+        top = max(top, log_weight)
     for index in range(len(log_weights)):
         if log_weights[index] > top - 40:
             total += np.exp(log_weights[index] - top)

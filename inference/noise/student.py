@@ -80,13 +80,14 @@ def _densities(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each observation's log density, and the chance that it is the t's."""
     (share, nu, width), log_peak = tails, 0.0
-    densities, chances, reach = np.empty(len(counts)), np.ones(len(counts)), nu * width**2
+    densities, chances, reach = np.empty(len(counts)), np.empty(len(counts)), nu * width**2
     log_rest = math.log1p(-share)
     for at, count in enumerate(counts):
         if at == 0 or count != counts[at - 1]:
             log_peak = math.lgamma((nu + count) / 2) - math.lgamma(nu / 2)
             log_peak += math.log(share) - count / 2 * math.log(reach / 2)
         densities[at] = heavy = log_peak - (nu + count) / 2 * math.log(1 + squares[at] / reach)
+        chances[at] = 1.0
         if share < 1:
             normal = log_rest - squares[at] / 2
             ratio = math.exp(-abs(heavy - normal))
@@ -97,7 +98,12 @@ def _densities(
 
 @kernel
 def _log_likelihoods(squares: np.ndarray, counts: np.ndarray, all_tails: np.ndarray) -> np.ndarray:
-    return np.array([_densities(squares, counts, tails)[0].sum() for tails in all_tails])
+    totals = np.empty(len(all_tails))
+    for choice in range(len(totals)):
+        totals[choice] = 0.0
+        for density in _densities(squares, counts, all_tails[choice])[0]:
+            totals[choice] += density
+    return totals
 
 
 @kernel(error_model="numpy")
@@ -111,11 +117,16 @@ def _profile(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Take Newton's steps in the log of σ², each from where the last choice's ended."""
     heights, scales = np.empty(len(all_tails)), np.empty(len(all_tails))
-    scale, n_values = 1.0, (copies * counts).sum() + more_values
-    for choice, tails in enumerate(all_tails):
+    scale, n_values, scaled = 1.0, more_values, np.empty(len(squares))
+    for at in range(len(counts)):
+        n_values += copies[at] * counts[at]
+    for choice in range(len(all_tails)):
+        tails = all_tails[choice]
         nu, reach, longest = tails[1], tails[1] * tails[2] ** 2, 3.0
         for _ in range(_MOST_NEWTON_STEPS):
-            densities, chances = _densities(squares / scale, counts, tails)
+            for at in range(len(squares)):
+                scaled[at] = squares[at] / scale
+            densities, chances = _densities(scaled, counts, tails)
             slope = curvature = more_squares / scale
             height = -(n_values * math.log(scale) + more_squares / scale) / 2
             for at, chance in enumerate(chances):

@@ -115,6 +115,8 @@ class Graph:
 
     def differences(self, values: np.ndarray) -> np.ndarray:
         """Return the difference along each edge of values that have a row for each node."""
+        if self.is_chain:
+            return values[:-1] - values[1:]
         return values.take(self.edges[:, 0], axis=0) - values.take(self.edges[:, 1], axis=0)
 
     def node_totals(self, weights: np.ndarray) -> np.ndarray:

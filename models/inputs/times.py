@@ -62,7 +62,7 @@ def in_usual_steps(labels: pd.Index) -> np.ndarray:
         labels = pd.to_datetime(labels, errors="coerce", format="ISO8601", utc=True)
     is_ordered = labels.is_monotonic_increasing or labels.is_monotonic_decreasing
     is_measure = hasattr(labels, "asi8") or labels.dtype.kind in "iuf"
-    if not (is_measure and is_ordered and labels.is_unique):
+    if isinstance(labels, pd.RangeIndex) or not (is_measure and is_ordered and labels.is_unique):
         return np.arange(float(len(labels)))
     numbers = labels.asi8 if hasattr(labels, "asi8") else labels.to_numpy(float)
     gaps = np.abs(np.diff(numbers)).astype(float)

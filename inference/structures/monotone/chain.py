@@ -50,7 +50,7 @@ def advance(
     data, levels, cut = problem.data, state.levels.copy(), state.cut.copy()
     variances = Variances(np.array([state.noise_variance]), float(state.slab_variance), 0.0)
     given = data.nodes, data.series, problem.hyperpriors(data.n_terms), np.diff(problem.log_priors)
-    (noise,), slab, _ = _advance(*given, levels, cut, variances, n_sweeps, rng)
+    (noise,), slab, _ = _advance(*given, levels.reshape(-1, 1), cut, variances, n_sweeps, rng)
     return Staircase(levels, cut, noise, slab)
 
 
@@ -60,31 +60,40 @@ def _advance(
     series: Series,
     priors: Hyperpriors,
     odds: np.ndarray,
-    levels: np.ndarray,
+    column: np.ndarray,
     cut: np.ndarray,
     variances: Variances,
     n_sweeps: int,
     rng: np.random.Generator,
 ) -> Variances:
-    """Update ``levels`` and ``cut`` in place."""
-    (counts, means, within), column = nodes, levels.reshape(-1, 1)
+    """Update the ``column`` of levels and ``cut`` in place."""
+    (counts, means, within), levels = nodes, column[:, 0]
+    scaled, squares, roughness = np.empty(len(levels)), np.empty(1), np.empty(1)
     for _ in range(n_sweeps):
         sigma, slab = math.sqrt(variances.noise[0]), variances.slab
-        levels /= sigma
-        redraw_jumps(counts, means / sigma, levels, cut, slab, odds, rng)
-        levels *= sigma
-        squares = np.array([within + np.sum(counts * (means - levels) ** 2)])
-        roughness, n_cuts = np.array([np.sum(np.diff(levels) ** 2)]), cut.sum()
-        variances = draw_variances(rng, priors, slab, squares, roughness, n_cuts, 1.0 * n_cuts)
+        for node in range(len(levels)):
+            levels[node], scaled[node] = levels[node] / sigma, means[node] / sigma
+        redraw_jumps(counts, scaled, levels, cut, slab, odds, rng)
+        squares[0], roughness[0] = within, 0.0
+        for node in range(len(levels)):
+            levels[node] *= sigma
+            squares[0] += counts[node] * (means[node] - levels[node]) ** 2
+            if node:
+                roughness[0] += (levels[node] - levels[node - 1]) ** 2
         after = linked(cut)
+        n_cuts = len(bounds_of(after)) - 2
+        variances = draw_variances(rng, priors, slab, squares, roughness, n_cuts, 1.0 * n_cuts)
         add_and_remove(rng, series, after, column, variances)
         bounds, previous = bounds_of(after), NO_PIECE
         shift(rng, series, bounds, after, column, variances.noise)
-        cut[:] = False
-        for piece, start in enumerate(bounds[:-1]):
+        for piece in range(len(bounds) - 1):
+            start = bounds[piece]
             draw_levels(rng, series, bounds[piece : piece + 2], previous, column, variances)
-            levels[start : after[start]], previous = levels[start], start
-            cut[start - 1] = start > 0
+            for node in range(start, after[start]):
+                levels[node] = levels[start]
+                if node:
+                    cut[node - 1] = node == start
+            previous = start
     return variances
 
 
@@ -103,8 +112,12 @@ def redraw_jumps(
     Both sides move as wholes, so no order can break, however poor the present fit. Everything is
     in units of σ, and ``odds[k]`` is the log prior odds of one more cut beside k others.
     """
-    total, residual = counts.sum(), np.sum(counts * (means - levels))
-    n_cuts, left, left_residual, previous = cut.sum(), 0.0, 0.0, levels[0]
+    total, residual, n_cuts = 0.0, 0.0, 0
+    for node in range(len(levels)):
+        total += counts[node]
+        residual += counts[node] * (means[node] - levels[node])
+        n_cuts += node > 0 and cut[node - 1]
+    left, left_residual, previous = 0.0, 0.0, levels[0]
     for edge in range(len(cut)):
         left += counts[edge]
         left_residual += counts[edge] * (means[edge] - levels[edge])
@@ -118,4 +131,6 @@ def redraw_jumps(
         new = draw_jump(precision, gap, slab, rng) if cut[edge] else 0.0
         residual -= right * (new - old)
         previous, levels[edge + 1] = levels[edge + 1], levels[edge] + new
-    levels += residual / total + rng.standard_normal() / math.sqrt(total)
+    lift = residual / total + rng.standard_normal() / math.sqrt(total)
+    for node in range(len(levels)):
+        levels[node] += lift

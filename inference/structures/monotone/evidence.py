@@ -31,7 +31,9 @@ def score(problem: OrderedProblem, labels: np.ndarray) -> Score:
     # be huge. A coarse one finds out.
     fine = _grid_step(noise.count + freedom)
     coarse = max(_grid_step(noise.count + max(freedom - size, 0)) / _OVERSAMPLING, fine)
-    log_integral, means, converged = integrate(*np.log(problem.rough_variances(pieces)), coarse)
+    log_integral, means, converged = integrate(
+        *map(math.log, problem.rough_variances(pieces)), coarse
+    )
     if coarse > fine and means[2] - means[0] ** 2 < (_OVERSAMPLING * coarse) ** 2:
         log_integral, means, converged = integrate(means[0], means[1], fine)
     constant = (
@@ -63,15 +65,18 @@ def _integrate(
     log σ², log v1, (log σ²)² and the levels; and whether every inner integral settled.
     """
     slab_step = _grid_step(float(len(counts))) if slab_scale else 1.0
-    sites = np.zeros((len(counts) - 1, 2))
-    sites[:, 0] = math.exp(-log_slab)
+    sites, scaled = np.empty((len(counts) - 1, 2)), np.empty(len(counts))
+    for jump in range(len(sites)):
+        sites[jump, 0], sites[jump, 1] = math.exp(-log_slab), 0.0
     point, sums = np.empty(3 + len(counts)), np.zeros(3 + len(counts))
     peak, total, converged = -np.inf, 0.0, True
     for noise_way in (1, -1):
         point[0], ridge, last_row_peak = log_noise + min(noise_way, 0) * noise_step, log_slab, peak
         while True:
             sigma, row_start, row_peak = math.exp(point[0] / 2), ridge, -np.inf
-            scaled, log_noise_term = means / sigma, -(freedom * point[0] + squares / sigma**2) / 2
+            for piece in range(len(means)):
+                scaled[piece] = means[piece] / sigma
+            log_noise_term = -(freedom * point[0] + squares / sigma**2) / 2
             point[2] = point[0] ** 2
             for slab_way in (1, -1):
                 point[1], last = row_start + min(slab_way, 0) * slab_step, row_peak
@@ -79,18 +84,15 @@ def _integrate(
                     slab = math.exp(point[1])
                     value, is_settled = integrate_levels(counts, scaled, slab, sites, point[3:])
                     value += log_noise_term + _log_slab_density(slab, slab_scale)
-                    point[3:] *= sigma
                     converged &= is_settled
                     if value > row_peak:
                         row_peak, ridge = value, point[1]
-                    if value > peak:
-                        shrinkage, peak = math.exp(peak - value), value
-                        total *= shrinkage
-                        sums *= shrinkage
+                    shrinkage, peak = math.exp(min(peak - value, 0.0)), max(peak, value)
                     weight = math.exp(value - peak)
-                    total += weight
+                    total = total * shrinkage + weight
                     for entry in range(len(sums)):
-                        sums[entry] += weight * point[entry]
+                        term = point[entry] * (sigma if entry >= 3 else 1.0)
+                        sums[entry] = sums[entry] * shrinkage + weight * term
                     if not (slab_scale and _goes_on(value, last, peak)):
                         break
                     point[1], last = point[1] + slab_way * slab_step, value
@@ -101,7 +103,9 @@ def _integrate(
             point[0], last_row_peak = point[0] + noise_way * noise_step, row_peak
             # The jumps pin down the product of σ² and v1.
             ridge -= noise_way * noise_step if slab_scale else 0.0
-    return peak + math.log(total * noise_step * slab_step), sums / total, converged
+    for entry in range(len(sums)):
+        sums[entry] /= total
+    return peak + math.log(total * noise_step * slab_step), sums, converged
 
 
 @kernel

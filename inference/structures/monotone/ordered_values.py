@@ -22,7 +22,7 @@ class Groups(NamedTuple):
 
     def pooled(self, labels: np.ndarray) -> "Groups":
         """Join the groups that share a label. An empty group has the mean 0."""
-        return Groups(*_pooled(self.counts, self.means, self.squares, labels))
+        return Groups(*_pooled(self.counts, self.means, self.squares, labels, labels.max() + 1))
 
     def squares_about(self, levels: np.ndarray) -> float:
         """Return the rows' sum of squares about a level for each group."""
@@ -111,20 +111,24 @@ def smoothed_isotonic(counts: np.ndarray, sums: np.ndarray, precisions: np.ndarr
                 last += 1
                 counts[last], sums[last], sizes[last] = counts[pool], sums[pool], sizes[pool]
         if last + 1 == n_pools:
-            return np.repeat(levels, sizes[:n_pools])
+            fitted, node = np.empty(len(counts)), 0
+            for pool in range(n_pools):
+                for _ in range(sizes[pool]):
+                    fitted[node], node = levels[pool], node + 1
+            return fitted
         n_pools = last + 1
 
 
 @kernel
 def _pooled(
-    counts: np.ndarray, means: np.ndarray, squares: float, labels: np.ndarray, least_size: int = 0
+    counts: np.ndarray, means: np.ndarray, squares: float, labels: np.ndarray, size: int
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    size = max(labels.max() + 1, least_size)
     totals, averages = np.zeros(size), np.zeros(size)
     for group, label in enumerate(labels):
         totals[label] += counts[group]
         averages[label] += counts[group] * means[group]
-    averages /= np.where(totals > 0, totals, 1.0)
+    for label in range(size):
+        averages[label] /= totals[label] if totals[label] > 0 else 1.0
     for group, label in enumerate(labels):
         squares += counts[group] * (means[group] - averages[label]) ** 2
     return totals, averages, squares
