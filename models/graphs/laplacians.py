@@ -47,31 +47,30 @@ def node_energies(laplacians: np.ndarray) -> np.ndarray:
 def split_by_component(labels: np.ndarray, laplacians: np.ndarray) -> np.ndarray:
     """Cut each graph's labels along its components, and number them by first appearance."""
     n_graphs, n_nodes = labels.shape
-    result = np.full_like(labels, -1)
-    queue, is_seen = np.empty(n_nodes, np.int64), np.empty(n_nodes, np.bool_)
+    result, component = np.empty((n_graphs, n_nodes), np.int64), np.empty(n_nodes, np.int64)
+    queue, leaders = np.empty(n_nodes, np.int64), np.empty(n_nodes, np.int64)
     for graph in range(n_graphs):
-        is_seen[:] = False
-        leader, end = np.empty(n_nodes, np.int64), 0
-        for root in range(n_nodes):
-            if is_seen[root]:
-                continue
-            start = front = end
-            queue[end], is_seen[root] = root, True
-            end += 1
-            # A dense graph is exhausted after a few rows.
-            while front < end < n_nodes:
-                for other in range(n_nodes):
-                    if not is_seen[other] and laplacians[graph, queue[front], other] != 0:
-                        queue[end], is_seen[other] = other, True
-                        end += 1
-                front += 1
-            first_with = np.full(labels[graph].max() + 1, -1)
-            for node in np.sort(queue[start:end]):
-                if first_with[labels[graph, node]] < 0:
-                    first_with[labels[graph, node]] = node
-                leader[node] = first_with[labels[graph, node]]
-        count = 0
         for node in range(n_nodes):
-            result[graph, node] = count if leader[node] == node else result[graph, leader[node]]
-            count += leader[node] == node
+            component[node] = -1
+        end = n_parts = 0
+        for node in range(n_nodes):
+            if component[node] < 0:
+                queue[end], component[node] = node, node
+                front, end = end, end + 1
+                # A dense graph is exhausted after a few rows.
+                while front < end < n_nodes:
+                    for other in range(n_nodes):
+                        if component[other] < 0 and laplacians[graph, queue[front], other] != 0:
+                            queue[end], component[other] = other, node
+                            end += 1
+                    front += 1
+            # If no earlier part suits the node, the search ends at a new one, which it leads.
+            leaders[n_parts], part = node, 0
+            while (
+                component[leaders[part]] != component[node]
+                or labels[graph, leaders[part]] != labels[graph, node]
+            ):
+                part += 1
+            result[graph, node] = part
+            n_parts += part == n_parts
     return result
