@@ -32,13 +32,9 @@ def update_dictionary(
 
     ``pull`` is the base measure's, as one column. An atom without graphs is drawn from that.
     """
-    n_atoms, n_nodes, n_vectors = dictionary.shape
+    n_atoms, n_nodes, _ = dictionary.shape
     for atom in range(n_atoms):
-        width = 0
-        for graph in range(len(group)):
-            for k in range(width, n_vectors if group[graph] == atom else 0):
-                if k == 0 or gaps[graph, k] != 0:
-                    width = k + 1
+        width = _used_width(gaps, group, atom)
         if width == 0:
             draw_in_turn(dictionary[atom], pull, rng)
             continue
@@ -61,6 +57,17 @@ def update_dictionary(
             for k in range(width):
                 dictionary[atom, i, k] = rows[k, i]
         complete(dictionary[atom], width, rng)
+
+
+@kernel
+def _used_width(gaps: np.ndarray, group: np.ndarray, atom: int) -> int:
+    """Return how many leading eigenvectors the likelihood of an atom's graphs depends on."""
+    width = 0
+    for graph in range(len(group)):
+        for k in range(width, gaps.shape[1] if group[graph] == atom else 0):
+            if k == 0 or gaps[graph, k] != 0:
+                width = k + 1
+    return width
 
 
 @kernel(error_model="numpy")

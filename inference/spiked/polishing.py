@@ -5,6 +5,8 @@ others. Given the others' labels, a node's own edges say more. Draws are not pol
 all fall into the same optimum, and hide the doubt.
 """
 
+import math
+
 import numpy as np
 
 from ...models.compiled import kernel
@@ -32,61 +34,71 @@ def polished(problem: Problem, state: SpikedDraw, labels: np.ndarray) -> np.ndar
     return split_by_component(labels, problem.laplacians)
 
 
-@kernel
 def climb_block_model(weights: np.ndarray, labels: np.ndarray) -> np.ndarray:
     """Move one node at a time while that raises the likelihood of a degree-corrected block model.
 
     That likelihood is Karrer and Newman's. No community is emptied, and ``labels`` is overwritten.
     """
-    n_nodes, n_parts = len(labels), labels.max() + 1
-    links, flows = np.zeros((n_nodes, n_parts)), np.zeros((n_parts, n_parts))
-    for node in range(n_nodes):
-        links[:, labels[node]] += weights[node]
-    for node in range(n_nodes):
-        flows[labels[node]] += links[node]
-    sizes = np.bincount(labels)
+    membership = (labels[:, None] == np.arange(labels.max() + 1)).astype(float)
+    links = weights.T @ membership
+    flows, sizes = membership.T @ links, np.bincount(labels)
     # By degree, so that the order in which the nodes were given plays no part.
-    order = np.argsort(-weights.sum(axis=1), kind="mergesort")
+    order = np.argsort(-weights.sum(axis=1), kind="stable")
     for _ in range(_MOST_SWEEPS):
-        before = labels.copy()
-        for node in order:
-            source = labels[node]
-            target = _best_part(flows, links[node], source) if sizes[source] > 1 else source
-            if target != source:
-                flows, labels[node] = _moved(flows, links[node], source, target), target
-                links[:, source] -= weights[node]
-                links[:, target] += weights[node]
-                sizes[source] -= 1
-                sizes[target] += 1
-        if (labels == before).all():
+        if not _move_nodes(weights, order, labels, sizes, links, flows):
             break
     return labels
 
 
 @kernel
-def _best_part(flows: np.ndarray, links: np.ndarray, source: int) -> int:
-    best, height = source, _log_likelihood(flows) + _TIE
-    for part in np.flatnonzero(links > _TIE**2):
-        rival = _log_likelihood(_moved(flows, links, source, part))
-        if rival > height:
-            best, height = int(part), rival
-    return best
+def _move_nodes(
+    weights: np.ndarray,
+    order: np.ndarray,
+    labels: np.ndarray,
+    sizes: np.ndarray,
+    links: np.ndarray,
+    flows: np.ndarray,
+) -> bool:
+    """Put each node in its best part, keep the tallies, and tell whether any node moved."""
+    has_moved, moved = False, np.empty(flows.shape)
+    for node in order:
+        best = source = labels[node]
+        if sizes[source] == 1:
+            continue
+        height = _log_likelihood_after(flows, links[node], source, source, moved) + _TIE
+        for part in range(len(sizes)):
+            if part != source and links[node, part] > _TIE**2:
+                rival = _log_likelihood_after(flows, links[node], source, part, moved)
+                if rival > height:
+                    best, height = part, rival
+        if best != source:
+            _log_likelihood_after(flows, links[node], source, best, flows)
+            for other in range(len(labels)):
+                links[other, source] -= weights[node, other]
+                links[other, best] += weights[node, other]
+            labels[node], has_moved = best, True
+            sizes[source] -= 1
+            sizes[best] += 1
+    return has_moved
 
 
-@kernel
-def _moved(flows: np.ndarray, links: np.ndarray, source: int, target: int) -> np.ndarray:
-    flows = flows.copy()
-    for part, sign in ((source, -1), (target, 1)):
-        flows[part] += sign * links
-        flows[:, part] += sign * links
-    return flows
+@kernel(error_model="numpy")
+def _log_likelihood_after(
+    flows: np.ndarray, links: np.ndarray, source: int, target: int, moved: np.ndarray
+) -> float:
+    """Write the flows after a node's move into ``moved``.
 
-
-@kernel
-def _log_likelihood(flows: np.ndarray) -> float:
-    """Return the mutual information between the communities at an edge's two ends."""
-    totals, height = flows.sum(axis=1), 0.0
-    for a, b in np.ndindex(flows.shape):
-        if flows[a, b] > _TIE**2:
-            height += flows[a, b] * np.log(flows[a, b] / (totals[a] * totals[b]))
+    Return their mutual information between the communities at an edge's two ends.
+    """
+    height = 0.0
+    for a in range(len(flows)):
+        total, into_a = 0.0, (a == target) - (a == source)
+        for b in range(len(flows)):
+            into_b = (b == target) - (b == source)
+            flow = moved[a, b] = flows[a, b] + into_a * links[b] + into_b * links[a]
+            if flow > _TIE**2:
+                height += flow * math.log(flow)
+                total += flow
+        if total > 0:
+            height -= 2 * total * math.log(total)
     return height

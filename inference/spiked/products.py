@@ -41,9 +41,10 @@ def add_affinity(
     """Add a multiple of one graph's affinity to ``total``."""
     if weight != 0:
         for i in range(len(total)):
-            for j in range(len(total)):
-                total[i, j] -= weight * laplacian[i, j]
-            total[i, i] += weight * (laplacian[i, i] + diagonal[i])
+            sums, row = total[i], laplacian[i]
+            for j in range(len(sums)):
+                sums[j] -= weight * row[j]
+            sums[i] += weight * (row[i] + diagonal[i])
 
 
 @kernel

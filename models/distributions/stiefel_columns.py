@@ -31,7 +31,7 @@ def log_sphere_average(concentration: float, dimension: int) -> float:
     return math.lgamma(order + 1) + leading + math.log1p(series)
 
 
-@kernel(error_model="numpy", fastmath={"reassoc", "contract"})
+@kernel(error_model="numpy")
 def orthonormalize_column(frame: np.ndarray, k: int) -> float:
     """Make one step of Gram-Schmidt in place. Return the length that the earlier columns left."""
     length = 1.0

@@ -21,23 +21,24 @@ def rotate_columns(
 ) -> None:
     """Turn each pair of columns within its own plane. They and ``linear`` come transposed."""
     n_columns, n_rows = columns.shape
-    # Rotations keep the span, so everything can be expressed in the frame's coordinates.
+    # Rotations keep the span, so everything can be expressed in the frame's coordinates. The last
+    # index says whose density a term belongs to.
     forms, pulls = np.zeros((n_columns, n_columns, n_columns)), np.zeros((n_columns, n_columns))
     images = np.zeros((n_columns, n_rows))
     for k in range(n_columns):
         np.dot(columns, quadratic[k], images)
         for a in range(n_columns):
             for i in range(n_rows):
-                pulls[k, a] += linear[k, i] * columns[a, i]
+                pulls[a, k] += linear[k, i] * columns[a, i]
                 for b in range(n_columns):
-                    forms[k, a, b] += images[a, i] * columns[b, i]
+                    forms[a, b, k] += images[a, i] * columns[b, i]
     for j in range(n_columns):
         for k in range(j + 1, n_columns):
             series = (
                 pulls[j, j] + pulls[k, k],
-                pulls[j, k] - pulls[k, j],
-                (forms[j, j, j] - forms[j, k, k] + forms[k, k, k] - forms[k, j, j]) / 2,
-                forms[j, j, k] - forms[k, j, k],
+                pulls[k, j] - pulls[j, k],
+                (forms[j, j, j] - forms[k, k, j] + forms[k, k, k] - forms[j, j, k]) / 2,
+                forms[j, k, j] - forms[j, k, k],
             )
             low, high = -np.inf, np.inf
             for i in range(n_rows if positive and j == 0 else 0):
@@ -47,10 +48,11 @@ def rotate_columns(
             angle = _slice_angle(series, low, high, rng)
             cos, sin = math.cos(angle), math.sin(angle)
             _turn(columns[j], columns[k], cos, sin)
-            _turn(pulls[:, j], pulls[:, k], cos, sin)
+            _turn(pulls[j], pulls[k], cos, sin)
+            for a in range(n_columns):
+                _turn(forms[j, a], forms[k, a], cos, sin)
             for a in range(n_columns):
                 _turn(forms[a, j], forms[a, k], cos, sin)
-                _turn(forms[a, :, j], forms[a, :, k], cos, sin)
 
 
 @kernel

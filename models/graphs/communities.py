@@ -1,10 +1,12 @@
 """From eigenvectors and their gaps below the bulk, θ - λ, to communities."""
 
+import math
 from typing import Any
 
 import numpy as np
-from scipy import linalg
+from scipy.linalg import lapack
 
+from ..compiled import kernel
 from .laplacians import node_energies, split_by_component
 
 # How far a spike must stand above the strength that noise alone reaches, which is 1.
@@ -30,16 +32,13 @@ def clear_spikes(
     share does not average out.
     """
     is_clear = gaps > _STANDARD_ERRORS * np.sqrt(2) * sigma
-    is_clear[:, 0] = False
-    atoms = set(group[is_clear.nonzero()[0]].tolist())
-    energies = node_energies(laplacians if atoms else laplacians[:0])
-    for atom in atoms:
-        members = group == atom
-        own, energy = gaps[members], energies[members].mean(axis=0)
-        copies = _copies(laplacians, np.flatnonzero(members), dictionary[atom], own, energy)
-        is_clear[members] &= _clear_columns(
-            dictionary[atom] ** 2, own, energy, float(sigma), copies
-        )
+    energies = node_energies(laplacians)
+    for atom in set(group[is_clear[:, 1:].nonzero()[0]].tolist()):
+        (members,) = (group == atom).nonzero()
+        own, energy = gaps[members], energies[members].sum(axis=0) / len(members)
+        copies = _copies(laplacians, members, dictionary[atom], own, energy)
+        shares, own = np.square(dictionary[atom], order="C"), np.ascontiguousarray(own)
+        is_clear[members] &= _clear_columns(shares, own, energy, float(sigma), copies)
     is_clear[:, 0] = True
     return is_clear
 
@@ -57,33 +56,71 @@ def _copies(
     return max(len(members) * shared / (shared + own + 1e-12), 1.0)
 
 
+@kernel(error_model="numpy")
 def _clear_columns(
     shares: np.ndarray, gaps: np.ndarray, energy: np.ndarray, sigma: float, copies: float
 ) -> np.ndarray:
-    """Judge each eigenvector, strongest first, against the energy that the stronger ones leave."""
-    n_nodes, squares = len(shares), (gaps.clip(0) ** 2).sum(axis=0)
-    even_noise, moments = n_nodes * sigma**2, gaps.T @ gaps / len(gaps)
-    # Fitting one eigenvalue for each graph inflates the pooled strength.
-    least = 1 + _MARGIN + np.sqrt(2 * np.count_nonzero(gaps, axis=0) / n_nodes)
-    order = 1 + np.argsort(-squares[1:], kind="stable")
-    order = np.append(0, order[(squares > least**2 * even_noise)[order]])
+    """Judge each eigenvector, strongest first, against the energy that the stronger ones leave.
+
+    ``energy`` is overwritten.
+    """
+    n_nodes, n_vectors = shares.shape
+    even_noise, is_clear = n_nodes * sigma * sigma, np.zeros(n_vectors, np.bool_)
+    order, squares = _by_strength(gaps, n_nodes, even_noise)
     # Shared noise is fitted like structure, so nothing shrinks it back from the edge of the bulk.
-    shared = np.sqrt(copies) * (1 + _MARGIN_OF_COPIES * min(copies - 1, 1))
-    clear = [0]
-    for place, column in enumerate(order[1:], start=1):
-        stronger = shares[:, order[:place]]
-        block = moments[np.ix_(order[:place], order[:place])]
-        left = energy - (stronger * (block.diagonal() - stronger @ block)).sum(axis=1)
-        edge = _EDGE * shared * np.sqrt(max(left @ shares[:, column], 0))
+    shared = math.sqrt(copies) * (1 + _MARGIN_OF_COPIES * (copies - 1 if copies < 2 else 1.0))
+    is_clear[0] = is_unbroken = True
+    for place in range(1, len(order)):
+        _explain(energy, shares, gaps, order[:place])
+        column, left = order[place], 0.0
+        for node in range(n_nodes):
+            left += energy[node] * shares[node, column]
+        edge = _EDGE * shared * math.sqrt(left) if left > 0 else 0.0
         # Noise pushes a gap out to this eigenvalue.
-        eigenvalue = (squares[column] + even_noise) / np.sqrt(squares[column])
+        eigenvalue = (squares[column] + even_noise) / math.sqrt(squares[column])
         # Small, tight communities hide each other, until the last of them stands far out.
-        if eigenvalue > edge * (1 if len(clear) == place else _FAR_OUT):
-            clear = order[: place + 1].tolist()
+        is_unbroken = eigenvalue > edge * (1.0 if is_unbroken else _FAR_OUT)
+        for earlier in range(place if is_unbroken else 0):
+            is_clear[order[earlier]] = True
         # A stronger eigenvector that failed may sit on a few nodes of low degree.
-        elif eigenvalue > edge * _WELL_OUT:
-            clear.append(column)
-    return np.isin(np.arange(len(squares)), clear)
+        is_clear[column] = is_unbroken or eigenvalue > edge * _WELL_OUT
+    return is_clear
+
+
+@kernel(error_model="numpy")
+def _by_strength(
+    gaps: np.ndarray, n_nodes: int, even_noise: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """List the first eigenvector, then those above even noise. Return also their squared gaps."""
+    n_graphs, n_vectors = gaps.shape
+    order, squares, length = np.zeros(n_vectors, np.int64), np.zeros(n_vectors), 1
+    for column in range(1, n_vectors):
+        n_fitted = 0
+        for graph in range(n_graphs):
+            gap = gaps[graph, column]
+            squares[column] += gap * gap if gap > 0 else 0.0
+            n_fitted += gap != 0
+        # Fitting one eigenvalue for each graph inflates the pooled strength.
+        least = 1 + _MARGIN + math.sqrt(2 * n_fitted / n_nodes)
+        if squares[column] > least * least * even_noise:
+            place, length = length, length + 1
+            while place > 1 and squares[order[place - 1]] < squares[column]:
+                order[place], place = order[place - 1], place - 1
+            order[place] = column
+    return order[:length], squares
+
+
+@kernel(error_model="numpy")
+def _explain(energy: np.ndarray, shares: np.ndarray, gaps: np.ndarray, columns: np.ndarray) -> None:
+    """Take from each node's energy what the last of the columns explains, beyond the others."""
+    last = columns[-1]
+    for other in columns:
+        moment = 0.0
+        for graph in range(len(gaps)):
+            moment += gaps[graph, last] * gaps[graph, other] / len(gaps)
+        for node in range(len(energy)):
+            factor = shares[node, last] - 1 if other == last else 2 * shares[node, other]
+            energy[node] += moment * shares[node, last] * factor
 
 
 def community_labels(
@@ -127,9 +164,11 @@ def partition_by_direction(vectors: np.ndarray) -> np.ndarray:
     n_parts = vectors.shape[1]
     if n_parts == 1:
         return np.zeros(len(vectors), np.int64)
-    pivots = linalg.qr(vectors.T, mode="r", pivoting=True, check_finite=False)[1][:n_parts]
-    left, _, right = np.linalg.svd(vectors[pivots])
-    directions = vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-12)
+    pivots = lapack.dgeqp3(vectors.T)[1][:n_parts] - 1
+    left, _, right, _ = lapack.dgesvd(vectors[pivots])
+    directions = vectors / np.maximum(
+        np.sqrt((vectors * vectors).sum(axis=1, keepdims=True)), 1e-12
+    )
     return k_means(directions, (directions @ (left @ right).T).argmax(axis=1))
 
 
