@@ -22,7 +22,9 @@ _RELATIVE_SPIKE_VARIANCES = np.geomspace(1e-4, 1, 12)
 # Work is counted in passes over one node, never in seconds, so that a fit is reproducible.
 _SEARCH_WORK = 10_000_000
 _WORK_PER_PIECE = 1_000
-_LEAST_BUDGET, _MOST_BUDGET = 16, 480
+_WORK_FOR_MANY_STARTS = 21_000
+# A seeded run weighs what the rivals leave out, so more of them would move no probability.
+_LEAST_BUDGET, _MOST_BUDGET = 16, 160
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +50,7 @@ class Staircases(Partitions):
         reduced = [candidates.visit(each, "least squares") for each in reduced_fits(self.problem)]
         cost = self.problem.graph.n_nodes + _WORK_PER_PIECE * candidates.best.score.size
         budget = int(np.clip(_SEARCH_WORK / cost, _LEAST_BUDGET, _MOST_BUDGET))
-        return [candidates.best, *(reduced if budget == _MOST_BUDGET else [])], budget
+        return [candidates.best, *(reduced if cost < _WORK_FOR_MANY_STARTS else [])], budget
 
     def around(self, candidate: Candidate) -> Neighbourhood:
         """Return the neighbourhood of a candidate."""
