@@ -64,7 +64,7 @@ class PartitionView(View):
 
     def average_of_draws(self) -> xr.Dataset:
         """Average the nodes' values over all draws."""
-        return self.labelled_values(self.drawn_values().mean(("chain", "draw")))
+        return self.labelled_values(self.drawn_values().mean(("chain", "draw"), skipna=False))
 
     def best_of_draws(self) -> xr.Dataset:
         """Average over the draws of the best partition or, if they are few, within its pieces."""
