@@ -20,12 +20,22 @@ from .triangles import below_diagonal, cholesky, inverse_of_triangle
 
 
 class RowState(NamedTuple):
-    """The labels, v1, the centres, and the inverse of the noise's Cholesky factor or deviations."""
+    """The partition, v1, the centres, and the inverse of the noise's factor or deviations."""
 
-    labels: np.ndarray
+    clusters: Clusters
     slab_variance: float
     centres: np.ndarray
     whitener: np.ndarray
+
+    @property
+    def labels(self) -> np.ndarray:
+        """Each row's cluster."""
+        return self.clusters.labels
+
+    @property
+    def log_prior(self) -> float:
+        """That of the partition."""
+        return self.clusters.log_prior
 
 
 class RowChain:
@@ -47,6 +57,7 @@ class RowChain:
         problem = self._even if weights is None else replace(self._even, weights=weights)
         self.problem, noise, pulls = problem, problem.noise, problem.weighted(problem.centred)
         self._points = Points(self._points.values, problem.weighted(self._precisions))
+        self._row_precisions = problem.weighted(np.ones((1, pulls.shape[1])))
         if problem.is_full:
             pulls, n_variances, count = pulls @ problem.whitener, 0, problem.wishart_count
         else:
@@ -62,33 +73,34 @@ class RowChain:
 
     def start(self, labels: np.ndarray, rng: np.random.Generator) -> RowState:
         """Complete a state from its labels."""
-        return self._complete(labels, self.problem.score(labels).estimates.slab_variance, rng)
+        slab = self.problem.score(labels).estimates.slab_variance
+        return self._complete(Clusters(self.problem, labels), slab, rng)
 
     def sweep(self, state: RowState, rng: np.random.Generator) -> RowState:
         """Return the next state."""
         labels = self._relabelled(state, rng) if len(state.centres) > 1 else state.labels
         slab, guides = state.slab_variance, (self._points.values, self._points.weights)
         labels = change_clusters(rng, self._rows, labels, slab, *guides, self._appeal)
-        return self._complete(labels, slab, rng)
+        is_same = state.clusters.problem is self.problem and _are_equal(labels, state.labels)
+        clusters = state.clusters if is_same else Clusters(self.problem, labels)
+        return self._complete(clusters, slab, rng)
 
     def _relabelled(self, state: RowState, rng: np.random.Generator) -> np.ndarray:
-        problem, (labels, slab, centres, whitener) = self.problem, state
-        values, centres = (
-            problem.whitened(problem.values, whitener),
-            problem.whitened(centres, whitener),
-        )
-        costs = problem.weighted(Points.unweighted(values).costs(centres))
-        changed, log_ratio = relabel(labels, costs, problem.prior.size_weight, rng)
-        centres = centres / slab**0.5
+        problem, labels = self.problem, state.labels
+        rows = Points(problem.whitened(problem.values, state.whitener), self._row_precisions)
+        centres = problem.whitened(state.centres, state.whitener)
+        changed, log_ratio = relabel(labels, rows.costs(centres), problem.prior.size_weight, rng)
+        if _are_equal(changed, labels):
+            return labels
+        centres /= state.slab_variance**0.5
         new, old = (centres_log_prior(centres, sizes_of(each)) for each in (changed, labels))
         if not accepts(log_ratio + new - old, rng):
             return labels
         renumber(changed)
         return changed
 
-    def _complete(self, labels: np.ndarray, slab: float, rng: np.random.Generator) -> RowState:
-        problem, clusters = self.problem, Clusters(self.problem, labels)
-        squares, n_columns = clusters.squares(slab), problem.values.shape[1]
+    def _complete(self, clusters: Clusters, slab: float, rng: np.random.Generator) -> RowState:
+        problem, squares, n_columns = self.problem, clusters.squares(slab), len(self.problem.scales)
         normals = rng.standard_normal((len(clusters.sizes), n_columns))
         errors = clusters.basis @ (np.sqrt(clusters.shares(slab)) * normals[1:])
         errors += normals[0] / problem.total_weight**0.5
@@ -105,6 +117,10 @@ class RowChain:
             errors /= whitener
         centres = clusters.centres(slab) + errors
         if not problem.slab.is_fixed:
-            jumps = centre_squares(problem.whitened(centres, whitener), sizes_of(labels))
+            jumps = centre_squares(problem.whitened(centres, whitener), sizes_of(clusters.labels))
             slab = (problem.slab.scale + jumps) / rng.chisquare(1 + centres[1:].size)
-        return RowState(labels, slab, centres, whitener)
+        return RowState(clusters, slab, centres, whitener)
+
+
+def _are_equal(first: np.ndarray, second: np.ndarray) -> bool:
+    return first.tobytes() == second.tobytes()

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ....models.compiled import kernel
-from ...kernels.choices import accepts
 from .centre_prior import log_centre_trees
 from .proposals import propose_lone_item, propose_split_or_merge, sizes_of
 
@@ -61,7 +60,7 @@ def change_clusters(
         changed, log_ratio = proposal
         if log_ratio > -np.inf:
             reached = log_posterior(rows, changed, slab)
-            if accepts(reached - height + log_ratio, rng):
+            if reached - height + log_ratio > math.log(1 - rng.random()):
                 labels, height = changed, reached
     return labels
 

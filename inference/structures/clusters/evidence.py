@@ -103,8 +103,7 @@ class RowProblem:
             squares = np.diag(squares) - self.noise.sums
         noise = self.noise.estimate(squares, self.degrees_of_freedom)
         estimates = Estimates(clusters.centres(slab), noise, slab)
-        log_prior = self.prior.log_probability(clusters.sizes)
-        return Score(log_evidence, log_prior, len(clusters.sizes), estimates)
+        return Score(log_evidence, clusters.log_prior, len(clusters.sizes), estimates)
 
     def measure(self, labels: np.ndarray) -> Points:
         """Return the rows in units of the noise that the labelled ones show. -1 is no label."""
@@ -135,10 +134,15 @@ class Clusters:
     """One partition, in the basis of contrasts that are independent in prior and likelihood."""
 
     def __init__(self, problem: RowProblem, labels: np.ndarray) -> None:
-        self.problem, self.sizes = problem, np.bincount(labels)
+        self.problem, self.labels, self.sizes = problem, labels, np.bincount(labels)
         self.ties, self.basis = contrast_basis(self.sizes, np.bincount(labels, problem.weights))
         sums = totals_by_label(labels, problem.weighted(problem.centred), len(self.sizes))
         self.contrasts = self.basis.T @ sums
+
+    @cached_property
+    def log_prior(self) -> float:
+        """That of the partition."""
+        return self.problem.prior.log_probability(self.sizes)
 
     def log_likelihood(self, log_slab: np.ndarray) -> np.ndarray:
         """Return the log density of the data for each log v1."""

@@ -63,13 +63,13 @@ def relabel(
     the prior of the centres, which depends on the clusters' sizes.
     """
     sizes, changed = sizes_of(labels), np.zeros(len(labels), np.int64)
-    # A cluster's weight is gamma: one exponential for each item, and one more.
+    # A weight is gamma: an exponential for each item, and one more. Uniforms compile soonest.
     log_weights, log_chances = np.zeros(len(sizes)), np.zeros(len(sizes))
     for item in range(len(labels)):
-        log_weights[labels[item]] += rng.standard_exponential()
+        log_weights[labels[item]] -= math.log(1 - rng.random())
     until_anchor = np.zeros(len(sizes), np.int64)
     for cluster in range(len(sizes)):
-        weight = log_weights[cluster] + rng.standard_exponential()
+        weight = log_weights[cluster] - math.log(1 - rng.random())
         log_weights[cluster] = size_weight * math.log(weight)
         until_anchor[cluster] = int(rng.random() * sizes[cluster])
     share = _CAUTIOUS_ITEMS if rng.random() < _CAUTIOUS_ROUNDS else 1.0

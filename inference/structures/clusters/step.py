@@ -95,15 +95,18 @@ class ClusteringStep(ResumableStep):
             values |= common_variables(rows, rows.noise.sums, state.whitener)
         if shapes and not self._outcome:
             values |= shape_variables(shapes, state if self._own else None, self.rng)
-        return values, {"log_prior": rows.prior.log_probability(np.bincount(labels))}
+        log_prior = (
+            rows.prior.log_probability(np.bincount(labels)) if self._own else state.log_prior
+        )
+        return values, {"log_prior": log_prior}
 
     def squares(self) -> tuple[np.ndarray, np.ndarray]:
         """Measure the residuals of the last draw."""
         if self._own:
             squares = self._chain.squares(self._state)
             return squares, np.full(len(squares), float(len(self._rows.scales)))
-        labels, _, centres, whitener = self._state
-        return self._chain.problem.squares(centres[labels], whitener)
+        state = self._state
+        return self._chain.problem.squares(state.centres.take(state.labels, 0), state.whitener)
 
     def reweigh(self, weights: np.ndarray | None) -> None:
         """Weigh the rows."""
