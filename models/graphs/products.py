@@ -139,18 +139,21 @@ def block_laplacian(rows: Pieces, columns: Pieces, product: str, ratio: float = 
     return one_way + _kron(rows.degrees(axis=0), columns.degrees(axis=0)) - reach.T
 
 
-def log_grounded_determinant(laplacian: Any, rows: Pieces, columns: Pieces) -> float:
-    """Return the log determinant, less one block of each component that has a free level."""
+def log_grounded_determinant(laplacian: Any, rows: Pieces, columns: Pieces) -> Any:
+    """Return the log determinant, less one block of each component that has a free level.
+
+    A stack of dense Laplacians has one for each.
+    """
     is_free = np.ones((len(rows.sizes), len(columns.sizes)), bool)
     if rows.n_free_levels and columns.n_free_levels:
         firsts = (np.unique(side.components, return_index=True)[1] for side in (rows, columns))
         is_free[np.ix_(*firsts)] = False
     free = np.flatnonzero(is_free)
     if not len(free):
-        return 0.0
+        return np.zeros(laplacian.shape[:-2])
     if sparse.issparse(laplacian):
         return log_determinant(factorize(sparse.csr_array(laplacian)[free][:, free]))
-    return float(np.linalg.slogdet(laplacian[np.ix_(free, free)])[1])
+    return np.linalg.slogdet(laplacian.take(free, -1).take(free, -2))[1]
 
 
 def levels_log_density(
@@ -166,7 +169,8 @@ def levels_log_density(
 def _kron(first: Any, second: Any) -> Any:
     is_dense = not (sparse.issparse(first) or sparse.issparse(second))
     if is_dense and len(first) * len(second) <= _DENSE_UP_TO_BLOCKS:
-        return np.kron(first, second)
+        size = len(first) * len(second)
+        return (first[:, None, :, None] * second[:, None]).reshape(size, size)
     if 0 in (first.shape[0], second.shape[0]):
         return np.zeros((0, 0))
     return sparse.kron(sparse.coo_array(first), sparse.coo_array(second), format="csr")

@@ -7,7 +7,8 @@ Every value of v1 then costs one pass over the blocks.
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
+from scipy.linalg import lapack
 
 from ....models.graphs.products import Pieces, block_laplacian, log_grounded_determinant
 from ...core.candidates import Score
@@ -178,35 +179,32 @@ class Blocks:
     def _coupled(self) -> list[Spectrum]:
         gram = self._design_gram() if self._problem.has_design else np.diag(self._counts.ravel())
         (rows, columns), product = self._pieces, self._problem.product
-        first = _dense(block_laplacian(rows, columns, product, self._ratios[0]))
-        if len(self._ratios) == 1:
-            return [self._diagonalise(gram, first)]
-        # The Laplacian is linear in the ratio's inverse.
-        down = _dense(block_laplacian(rows, columns, product, np.inf))
-        along = (first - down) * self._ratios[0]
-        return [self._diagonalise(gram, down + along / ratio) for ratio in self._ratios]
+        laplacians = _dense(block_laplacian(rows, columns, product, self._ratios[0]))[None]
+        if len(self._ratios) > 1:
+            # The Laplacian is linear in the ratio's inverse.
+            down = _dense(block_laplacian(rows, columns, product, np.inf))
+            laplacians = (
+                down + (laplacians - down) * (self._ratios[0] / self._ratios)[:, None, None]
+            )
+        pairs = zip(laplacians, log_grounded_determinant(laplacians, rows, columns), strict=True)
+        return [self._diagonalise(gram, *pair) for pair in pairs]
 
-    def _diagonalise(self, gram: np.ndarray, laplacian: np.ndarray) -> Spectrum:
-        rows, columns = self._pieces
+    def _diagonalise(self, gram: np.ndarray, laplacian: np.ndarray, log_trees: float) -> Spectrum:
         if not len(gram):
             return Spectrum(np.zeros(0), np.zeros(0), 0.0, np.ravel, np.ravel)
-        balance = (np.trace(gram) or 1.0) / (np.trace(laplacian) or 1.0)
+        balance = (gram.trace() or 1.0) / (laplacian.trace() or 1.0)
         joint = gram + balance * laplacian
-        try:
-            shares, basis = linalg.eigh(balance * laplacian, joint, check_finite=False)
-        except linalg.LinAlgError:
+        shares, basis, failure = lapack.dsygvd(balance * laplacian, joint)
+        if failure:
             raise ValueError(
                 "So much of Y is missing that a level with a flat prior is not determined. Drop "
                 "the rows or the columns that are nearly empty."
-            ) from None
+            )
         shares[: self._n_free] = 0
-        log_constant = (
-            log_grounded_determinant(laplacian, rows, columns) - np.linalg.slogdet(joint)[1]
-        )
         return Spectrum(
-            (1 - shares).clip(_ROUNDING),
+            np.maximum(1 - shares, _ROUNDING),
             shares / balance,
-            log_constant / 2,
+            (log_trees - np.linalg.slogdet(joint)[1]) / 2,
             lambda matrix: matrix.ravel() @ basis,
             lambda vector: basis @ vector,
         )
