@@ -126,7 +126,7 @@ def test_the_ranks_are_uniform_unless_the_step_is_broken(count, monkeypatch):
     sound = ranks(count, False)
     print(f"{sound.least_p_value:.2g}")
     assert sound.least_p_value > PASSES
-    assert ranks(12, True).least_p_value < FAILS
+    assert ranks(16, True).least_p_value < FAILS
 
 
 def test_rough_blocks_are_found_in_any_units_and_order_and_with_gaps(rng):
