@@ -7,12 +7,11 @@ from ...core.variances import Hyperpriors, Variances, draw_variances
 from ...kernels.choices import accepts
 from .node_moves import move_nodes
 from .sampled_graph import (
-    Collapsed,
     SampledGraph,
     boundary_matrix,
     collapse,
     jump_squares,
-    residuals_of,
+    residual_squares,
 )
 from .split_merge import connected, propose_split_or_merge
 
@@ -30,35 +29,23 @@ def sweep_graph(
     n_components = graph.components.max() + 1
     capacity = min(len(labels), n_components + graph.most_jumps)
     for _ in range(n_sweeps):
-        labels, state = _split_or_merge(rng, graph, labels, variances, capacity)
+        # A kernel of its own for this move would have all that it calls compiled once more.
+        state = collapse(rng, graph, labels, variances)
+        proposed, log_ratio = propose_split_or_merge(rng, graph, labels, variances)
+        if log_ratio > -np.inf and proposed.max() < capacity:
+            other = collapse(rng, graph, proposed, variances)
+            if accepts(log_ratio + other.log_posterior - state.log_posterior, rng):
+                labels, state = proposed, other
         slots, slot_levels = move_nodes(rng, graph, labels, state.levels, variances, capacity)
         labels = connected(graph, slots)
-        slot_of = np.empty(labels.max() + 1, np.int64)
+        levels = np.zeros((labels.max() + 1, len(variances.noise)))
         for node, piece in enumerate(labels):
-            slot_of[piece] = slots[node]
-        levels = slot_levels[slot_of]
+            for column in range(levels.shape[1]):
+                levels[piece, column] = slot_levels[slots[node], column]
         between, amount = boundary_matrix(graph, labels, len(levels))
-        squares = (residuals_of(graph, labels, levels) ** 2).sum(axis=0)
+        squares = residual_squares(graph, labels, levels)
         n_jumps = len(levels) - n_components
         variances = draw_variances(
             rng, priors, variances.slab, squares, jump_squares(between, levels), n_jumps, amount
         )
     return labels, levels, variances
-
-
-@kernel
-def _split_or_merge(
-    rng: np.random.Generator,
-    graph: SampledGraph,
-    labels: np.ndarray,
-    variances: Variances,
-    capacity: int,
-) -> tuple[np.ndarray, Collapsed]:
-    """Try one proposal, with all the levels integrated out."""
-    current = collapse(rng, graph, labels, variances)
-    proposed, log_ratio = propose_split_or_merge(rng, graph, labels, variances)
-    if log_ratio == -np.inf or proposed.max() >= capacity:
-        return labels, current
-    state = collapse(rng, graph, proposed, variances)
-    log_ratio += state.log_posterior - current.log_posterior
-    return (proposed, state) if accepts(log_ratio, rng) else (labels, current)

@@ -9,6 +9,7 @@ import numpy as np
 from ....models.compiled import kernel
 from ...core.variances import Variances
 from ...kernels.choices import accepts, choose
+from ...kernels.vectors import add_multiple, dot
 from .sampled_graph import (
     SampledGraph,
     boundary_matrix,
@@ -42,14 +43,17 @@ def move_nodes(
         levels.shape[1],
         len(graph.columns) > 0,
     )
-    residuals, used = residuals_of(graph, labels, levels).T.copy(), len(levels)
-    labels, levels = labels.copy(), np.vstack((levels, np.zeros((capacity - used, n_columns))))
+    residuals, used = residuals_of(graph, labels, levels), len(levels)
+    labels, levels = labels.copy(), _padded(levels, capacity)
     between, degrees = boundary_matrix(graph, labels, capacity)[0], inner_degrees(graph, labels)
-    reach = np.zeros(capacity)
+    reach, most_degree = np.zeros(capacity), 0
     for node, piece in enumerate(labels):
         reach[piece] += 1 + degrees[node]
+        most_degree = max(most_degree, offsets[node + 1] - offsets[node])
     trees, power = log_trees(between, used), power_of_trees(graph)
-    logs = np.log(np.arange((offsets[1:] - offsets[:-1]).max() + 3))
+    logs = np.zeros(most_degree + 3)
+    for count in range(1, len(logs)):
+        logs[count] = np.log(count)
     touching, affinity, options = (
         np.zeros(capacity, np.int64),
         np.zeros(capacity),
@@ -87,7 +91,7 @@ def move_nodes(
             weight, tie = graph.weights[node, column], degree / slab
             target[column] = graph.response[node, column] if not has_design else levels[own, column]
             if has_design and weight > 0:
-                target[column] += graph.columns[node] @ residuals[column] / weight
+                target[column] += dot(graph.columns[node], residuals[column]) / weight
             around[column] = 0.0
             for piece in options[:n_options]:
                 around[column] += touching[piece] * levels[piece, column] / degree
@@ -103,7 +107,7 @@ def move_nodes(
         new, was_alone = options[choose(rng, log_weights[: n_options + 1])], touching[own] == 0
         is_alone = new == _ALONE
         if is_alone:
-            new = own if was_alone else reach.argmin()
+            new = own if was_alone else _first_empty(reach)
         is_free = not is_alone or reach[new] == 0
         if new != own and is_free and _can_leave(graph, labels, node, touching[own], marks, queue):
             _transfer(between, touching, options[:n_options], own, new)
@@ -131,13 +135,30 @@ def move_nodes(
                         )
                     if has_design:
                         change = levels[new, column] - levels[own, column]
-                        for row in range(residuals.shape[1]):
-                            residuals[column, row] -= change * graph.columns[node, row]
+                        add_multiple(residuals[column], -change, graph.columns[node])
             else:
                 _transfer(between, touching, options[:n_options], new, own)
         for piece in options[:n_options]:
             touching[piece] = 0
     return labels, levels
+
+
+@kernel
+def _padded(levels: np.ndarray, size: int) -> np.ndarray:
+    padded = np.zeros((size, levels.shape[1]))
+    for piece in range(len(levels)):
+        for column in range(levels.shape[1]):
+            padded[piece, column] = levels[piece, column]
+    return padded
+
+
+@kernel
+def _first_empty(reach: np.ndarray) -> int:
+    """Return a label that no node has, or the last one if all are taken."""
+    piece = 0
+    while reach[piece] > 0 and piece < len(reach) - 1:
+        piece += 1
+    return piece
 
 
 @kernel

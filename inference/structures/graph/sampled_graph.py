@@ -9,6 +9,7 @@ from ....models.compiled import kernel
 from ....models.graphs.contraction import totals_by_label
 from ....models.graphs.partition_prior import PartitionPrior
 from ...core.variances import Variances
+from ...kernels.vectors import add_multiple, dot
 
 
 class SampledGraph(NamedTuple):
@@ -84,7 +85,10 @@ def inner_degrees(graph: SampledGraph, labels: np.ndarray) -> np.ndarray:
 @kernel
 def log_trees(between: np.ndarray, size: int) -> float:
     """Count the spanning forests of the first ``size`` pieces, by removing one piece at a time."""
-    weights, total, joined = between[:size, :size].copy(), 0.0, np.empty(size, np.int64)
+    weights, total, joined = np.zeros((size, size)), 0.0, np.empty(size, np.int64)
+    for piece in range(size):
+        for other in range(piece):
+            weights[piece, other] = between[piece, other]
     for piece in range(size - 1, 0, -1):
         degree, count = 0.0, 0
         for other in range(piece):
@@ -107,10 +111,28 @@ def power_of_trees(graph: SampledGraph) -> float:
 
 @kernel
 def residuals_of(graph: SampledGraph, labels: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """Return the residuals, times the roots of any weights."""
-    if len(graph.columns):
-        return graph.response - graph.columns.T @ levels[labels]
-    return np.sqrt(graph.weights) * (graph.response - levels[labels])
+    """Return a row of residuals for each column of data, times the roots of any weights."""
+    n_rows, n_columns = graph.response.shape
+    residuals = np.zeros((n_columns, n_rows))
+    for column in range(n_columns):
+        for row in range(n_rows):
+            residuals[column, row] = graph.response[row, column]
+        for node, piece in enumerate(labels):
+            if len(graph.columns):
+                add_multiple(residuals[column], -levels[piece, column], graph.columns[node])
+            else:
+                residuals[column, node] -= levels[piece, column]
+                residuals[column, node] *= np.sqrt(graph.weights[node, column])
+    return residuals
+
+
+@kernel
+def residual_squares(graph: SampledGraph, labels: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Return each column's weighted sum of squares about the levels."""
+    residuals, squares = residuals_of(graph, labels, levels), np.zeros(levels.shape[1])
+    for column in range(len(squares)):
+        squares[column] = dot(residuals[column], residuals[column])
+    return squares
 
 
 @kernel
@@ -133,32 +155,22 @@ def collapse(
     """Integrate all the levels out."""
     size, n_columns = labels.max() + 1, len(variances.noise)
     between, amount = boundary_matrix(graph, labels, size)
-    shared = (np.diag(between.sum(axis=1)) - between) / variances.slab
-    counts = totals_by_label(labels, graph.weights, size)
-    if len(graph.columns):
-        design = totals_by_label(labels, graph.columns, size)
-        shared += design @ design.T
-        cross = design @ graph.response
-        # A design sees only differences of levels. Tying one in each component changes no ratio.
-        counts[:] = 0
-        tie, next_component = graph.weights.mean(), 0
-        for node, component in enumerate(graph.components):
-            if component == next_component:
-                counts[labels[node]] = tie
-                next_component += 1
-    else:
-        cross = totals_by_label(labels, graph.weights * graph.response, size)
-    means, levels = np.empty((size, n_columns)), np.empty((size, n_columns))
+    shared, counts, cross = _normal_equations(graph, labels, between, variances.slab)
+    means, levels = np.zeros((size, n_columns)), np.zeros((size, n_columns))
+    whitened, noise = np.zeros(size), np.zeros(size)
     score = power_of_trees(graph) * log_trees(between, size) - variances.cut_penalty * amount
     score -= n_columns * size * np.log(variances.slab) / 2
     for column in range(n_columns):
-        precision = shared + np.diag(counts[:, column] + 1e-13 * np.diag(shared))
-        root, whitened = np.linalg.cholesky(precision), cross[:, column].copy()
+        precision = shared.copy()
+        for piece in range(size):
+            precision[piece, piece] += counts[piece, column] + 1e-13 * shared[piece, piece]
+            whitened[piece] = cross[piece, column]
+            noise[piece] = np.sqrt(variances.noise[column]) * rng.standard_normal()
+        root = np.linalg.cholesky(precision)
         for piece in range(size):
             for other in range(piece):
                 whitened[piece] -= root[piece, other] * whitened[other]
             whitened[piece] /= root[piece, piece]
-        noise = np.sqrt(variances.noise[column]) * rng.standard_normal(size)
         for piece in range(size - 1, -1, -1):
             mean, shake = whitened[piece], noise[piece]
             for other in range(piece + 1, size):
@@ -168,11 +180,50 @@ def collapse(
             means[piece, column] = whitened[piece]
             levels[piece, column] = whitened[piece] + noise[piece]
             score -= np.log(root[piece, piece])
-    squares = (residuals_of(graph, labels, means) ** 2).sum(axis=0) + jump_squares(
-        between, means
-    ) / variances.slab
-    score -= (squares / variances.noise).sum() / 2
+    squares, jumps = residual_squares(graph, labels, means), jump_squares(between, means)
+    for column, variance in enumerate(variances.noise):
+        score -= (squares[column] + jumps[column] / variances.slab) / variance / 2
     if graph.counts_pieces:
-        reach = 1.0 + inner_degrees(graph, labels).reshape(-1, 1)
-        score += np.log(reach).sum() - np.log(totals_by_label(labels, reach, size)).sum()
+        reaches = np.zeros(size)
+        for node, degree in enumerate(inner_degrees(graph, labels)):
+            reaches[labels[node]] += 1 + degree
+            score += np.log(1.0 + degree)
+        for reach in reaches:
+            score -= np.log(reach)
     return Collapsed(score, levels)
+
+
+@kernel
+def _normal_equations(
+    graph: SampledGraph, labels: np.ndarray, between: np.ndarray, slab: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the levels' precision that all columns share, their own diagonals, and right sides."""
+    size, n_columns = len(between), graph.response.shape[1]
+    shared = np.zeros((size, size))
+    counts, cross = np.zeros((size, n_columns)), np.zeros((size, n_columns))
+    for piece in range(size):
+        for other in range(size):
+            shared[piece, other] -= between[piece, other] / slab
+            shared[piece, piece] += between[piece, other] / slab
+    if not len(graph.columns):
+        for node, piece in enumerate(labels):
+            for column in range(n_columns):
+                counts[piece, column] += graph.weights[node, column]
+                cross[piece, column] += graph.weights[node, column] * graph.response[node, column]
+        return shared, counts, cross
+    design = totals_by_label(labels, graph.columns, size)
+    for piece in range(size):
+        for other in range(piece + 1):
+            shared[piece, other] += dot(design[piece], design[other])
+            shared[other, piece] = shared[piece, other]
+        for row in range(design.shape[1]):
+            for column in range(n_columns):
+                cross[piece, column] += design[piece, row] * graph.response[row, column]
+    # A design sees only differences of levels. Tying one in each component changes no ratio.
+    tie, next_component = graph.weights.mean(), 0
+    for node, component in enumerate(graph.components):
+        if component == next_component:
+            for column in range(n_columns):
+                counts[labels[node], column] = tie
+            next_component += 1
+    return shared, counts, cross
