@@ -1,8 +1,10 @@
 """Compile kernels with numba, and cache them against the whole source that they can call."""
 
+import gc
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache, partial
 from hashlib import blake2b
 from pathlib import Path
@@ -24,7 +26,20 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
         return partial(kernel, **options)
     dispatcher = njit(no_cfunc_wrapper=True, **options)(function)
     dispatcher._cache = _SourceCache(function)
+    dispatcher.compile = _collector_paused()(dispatcher.compile)
     return dispatcher
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Spare the tenth of compiling that goes to scanning PyMC's objects for garbage."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 class _SourceCache(FunctionCache):
