@@ -7,6 +7,7 @@ import numpy as np
 from ....models.compiled import kernel
 from ...core.variances import Hyperpriors, Variances, draw_variances
 from ...kernels.choices import choose
+from ...kernels.vectors import add_multiple, dot
 
 
 class Regression(NamedTuple):
@@ -19,15 +20,18 @@ class Regression(NamedTuple):
 
 
 class _Subset(NamedTuple):
-    """The included predictors, their products with every predictor, and their posterior."""
+    """The included predictors, their products with every predictor, and their posterior.
+
+    ``covariance`` is ``root @ root.T``.
+    """
 
     members: np.ndarray
     products: np.ndarray
+    root: np.ndarray
     covariance: np.ndarray
     means: np.ndarray
 
 
-@kernel
 def sweep_star(
     rng: np.random.Generator,
     data: Regression,
@@ -38,26 +42,58 @@ def sweep_star(
 ) -> tuple[np.ndarray, np.ndarray, Variances]:
     """Return new labels, the pieces' levels and the variances. Node 0 is the star's centre."""
     members = np.flatnonzero(labels[1:])
-    subset = _solved(data, members, data.columns[members] @ data.columns.T, variances.slab)
-    for _ in range(n_sweeps):
-        subset = _solved(data, subset.members, subset.products, variances.slab)
-        subset = _swap(rng, data, _add_and_drop(rng, data, subset, variances), variances)
-        size = len(subset.members)
-        coefficients, residuals = subset.means.copy(), data.response
-        if size:
-            noise = rng.standard_normal(coefficients.shape) * np.sqrt(variances.noise)
-            coefficients += np.linalg.cholesky(subset.covariance) @ noise
-            residuals = data.response - data.columns[subset.members].T @ coefficients
-        squares = (residuals**2).sum(axis=0), (coefficients**2).sum(axis=0)
-        variances = draw_variances(
-            rng, priors, variances.slab, squares[0], squares[1], size, 1.0 * size
-        )
-    labels, levels = np.zeros(len(labels), np.int64), np.zeros((size + 1, coefficients.shape[1]))
-    for piece, place in enumerate(np.argsort(subset.members)):
-        labels[subset.members[place] + 1] = piece + 1
-        for column in range(levels.shape[1]):
-            levels[piece + 1, column] = coefficients[place, column]
+    products = data.columns[members] @ data.columns.T
+    members, coefficients, variances = _sweep(
+        rng, data, priors, members, products, variances, n_sweeps
+    )
+    order, labels = np.argsort(members), np.zeros(len(labels), np.int64)
+    labels[members[order] + 1] = np.arange(1, len(members) + 1)
+    levels = np.zeros((len(members) + 1, len(variances.noise)))
+    levels[1:] = coefficients[order]
     return labels, levels, variances
+
+
+@kernel
+def _sweep(
+    rng: np.random.Generator,
+    data: Regression,
+    priors: Hyperpriors,
+    members: np.ndarray,
+    products: np.ndarray,
+    variances: Variances,
+    n_sweeps: int,
+) -> tuple[np.ndarray, np.ndarray, Variances]:
+    for _ in range(n_sweeps):
+        subset = _add_and_drop(
+            rng, data, _solved(data, members, products, variances.slab), variances
+        )
+        subset = _swap(rng, data, subset, variances)
+        members, products = subset.members, subset.products
+        coefficients, errors, jumps = _draw_coefficients(rng, data, subset, variances.noise)
+        variances = draw_variances(
+            rng, priors, variances.slab, errors, jumps, len(members), float(len(members))
+        )
+    return members, coefficients, variances
+
+
+@kernel
+def _draw_coefficients(
+    rng: np.random.Generator, data: Regression, subset: _Subset, noise: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Also return each column's sums of the squared residuals and of the squared coefficients."""
+    coefficients, errors, jumps = subset.means.copy(), np.zeros(len(noise)), np.zeros(len(noise))
+    shakes, residuals = np.zeros(len(subset.members)), np.zeros(len(data.response))
+    for column, variance in enumerate(noise):
+        for place in range(len(shakes)):
+            shakes[place] = np.sqrt(variance) * rng.standard_normal()
+        for row in range(len(residuals)):
+            residuals[row] = data.response[row, column]
+        for place, member in enumerate(subset.members):
+            coefficients[place, column] += dot(subset.root[place], shakes)
+            add_multiple(residuals, -coefficients[place, column], data.columns[member])
+            jumps[column] += coefficients[place, column] ** 2
+        errors[column] = dot(residuals, residuals)
+    return coefficients, errors, jumps
 
 
 @kernel
@@ -77,13 +113,14 @@ def _add_and_drop(
                 _gain_of_adding(data, subset, predictor, variances) - variances.cut_penalty
                 > threshold
             ):
-                subset = _with(data, subset, predictor, variances.slab)
+                subset = _solved(data, *_with(data, subset, predictor), variances.slab)
         else:
             variance = subset.covariance[place, place]
-            worth = (subset.means[place] ** 2 / variances.noise).sum() / variance
-            worth += len(variances.noise) * np.log(variance / variances.slab)
+            worth = len(variances.noise) * np.log(variance / variances.slab)
+            for column, noise in enumerate(variances.noise):
+                worth += subset.means[place, column] ** 2 / (noise * variance)
             if variances.cut_penalty - worth / 2 > threshold:
-                subset = _without(data, subset, place, variances.slab)
+                subset = _solved(data, *_without(subset, place), variances.slab)
     return subset
 
 
@@ -94,13 +131,14 @@ def _swap(
     """Take one predictor out, and draw its successor among all that are out, itself included."""
     if not len(subset.members):
         return subset
-    subset = _without(data, subset, int(rng.random() * len(subset.members)), variances.slab)
+    place = int(rng.random() * len(subset.members))
+    subset = _solved(data, *_without(subset, place), variances.slab)
     gains = np.empty(len(data.columns))
     for predictor in range(len(gains)):
         gains[predictor] = _gain_of_adding(data, subset, predictor, variances)
     for member in subset.members:
         gains[member] = -np.inf
-    return _with(data, subset, choose(rng, gains), variances.slab)
+    return _solved(data, *_with(data, subset, choose(rng, gains)), variances.slab)
 
 
 @kernel(fastmath=True)
@@ -108,7 +146,9 @@ def _gain_of_adding(
     data: Regression, subset: _Subset, predictor: int, variances: Variances
 ) -> float:
     size, explained = len(subset.members), 0.0
-    overlap = subset.products[:, predictor].copy()
+    overlap = np.empty(size)
+    for row in range(size):
+        overlap[row] = subset.products[row, predictor]
     for row in range(size):
         total = 0.0
         for other in range(size):
@@ -125,29 +165,54 @@ def _gain_of_adding(
 
 
 @kernel
-def _with(data: Regression, subset: _Subset, predictor: int, slab: float) -> _Subset:
-    products = (data.columns @ data.columns[predictor]).reshape(1, -1)
-    return _solved(
-        data, np.append(subset.members, predictor), np.vstack((subset.products, products)), slab
-    )
+def _with(data: Regression, subset: _Subset, predictor: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the members and their products, with one more."""
+    size = len(subset.members)
+    members, products = np.empty(size + 1, np.int64), np.zeros((size + 1, len(data.columns)))
+    for place, member in enumerate(subset.members):
+        members[place] = member
+        add_multiple(products[place], 1.0, subset.products[place])
+    members[size] = predictor
+    for other in range(len(data.columns)):
+        products[size, other] = dot(data.columns[other], data.columns[predictor])
+    return members, products
 
 
 @kernel
-def _without(data: Regression, subset: _Subset, place: int, slab: float) -> _Subset:
-    stays = np.flatnonzero(np.arange(len(subset.members)) != place)
-    return _solved(data, subset.members[stays], subset.products[stays], slab)
+def _without(subset: _Subset, gone: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the members and their products, but for the one in that place."""
+    size, n_predictors = subset.products.shape
+    members, products = np.empty(size - 1, np.int64), np.zeros((size - 1, n_predictors))
+    for place in range(size - 1):
+        members[place] = subset.members[place + (place >= gone)]
+        add_multiple(products[place], 1.0, subset.products[place + (place >= gone)])
+    return members, products
 
 
 @kernel
 def _solved(data: Regression, members: np.ndarray, products: np.ndarray, slab: float) -> _Subset:
+    """Invert the precision through its Cholesky factor. Loops compile far sooner than LAPACK."""
     size = len(members)
-    covariance = np.empty((size, size))
+    factor, root = np.zeros((size, size)), np.zeros((size, size))
     for row in range(size):
-        for other in range(size):
-            covariance[row, other] = products[row, members[other]]
-        # The second term keeps duplicate predictors apart where 1 / v1 is below rounding.
-        covariance[row, row] += 1 / slab + 1e-12 * covariance[row, row]
-    if size:
-        root = np.linalg.inv(np.linalg.cholesky(covariance))
-        covariance = root.T @ root
-    return _Subset(members, products, covariance, covariance @ data.cross[members])
+        for other in range(row):
+            rest = products[row, members[other]] - dot(factor[row, :other], factor[other, :other])
+            factor[row, other] = rest / factor[other, other]
+        square = products[row, members[row]]
+        # The last term keeps duplicate predictors apart where 1 / v1 is below rounding.
+        rest = max(square - dot(factor[row], factor[row]), 0.0) + 1 / slab + 1e-12 * square
+        factor[row, row] = np.sqrt(rest)
+        root[row, row] = 1 / factor[row, row]
+        for other in range(row):
+            root[other, row] = -dot(factor[row, other:row], root[other, other:row]) * root[row, row]
+    covariance, means = np.zeros((size, size)), np.zeros((size, data.cross.shape[1]))
+    for row in range(size):
+        for other in range(row + 1):
+            covariance[row, other] = covariance[other, row] = dot(
+                root[row, row:], root[other, row:]
+            )
+    for row in range(size):
+        for other, member in enumerate(members):
+            for column in range(means.shape[1]):
+                means[row, column] += covariance[row, other] * data.cross[member, column]
+    return _Subset(members, products, root, covariance, means)
