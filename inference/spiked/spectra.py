@@ -50,8 +50,10 @@ class Spectra:
         """Return the indicators that are more likely than not, and the median gaps given them."""
         spike, scales, theta = self.chances > 0.5, self._scales, self._theta[:, None]
         prior = 1.0 - spike, np.where(spike, scales.spike_variance, scales.bulk_variance)
-        posterior = _posterior(theta - self._quotients[:, 1:], 2 * scales.noise_variance, *prior)
-        gaps = theta - TruncatedNormal(*posterior, *EIGENVALUE_BOUNDS).quantile(0.5)
+        centre, variance = _posterior(
+            theta - self._quotients[:, 1:], 2 * scales.noise_variance, *prior
+        )
+        gaps = theta - TruncatedNormal(centre, variance, *EIGENVALUE_BOUNDS).quantile(0.5)
         return spike, np.hstack([theta, np.where(spike, gaps, 0.0) if self._is_nested else gaps])
 
 

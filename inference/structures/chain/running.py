@@ -23,11 +23,11 @@ class Series(NamedTuple):
         sums, counts = np.zeros((2, len(values) + 1, values.shape[1]))
         np.multiply(present, values, out=sums[1:]).cumsum(axis=0, out=sums[1:])
         present.cumsum(axis=0, out=counts[1:])
-        return cls(*map(np.ascontiguousarray, (values, present)), sums, counts, must_rise)
+        values, present = np.ascontiguousarray(values), np.ascontiguousarray(present)
+        return cls(values, present, sums, counts, must_rise)
 
     def totals(self, start: np.ndarray, stop: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the weight and the weighted sum of each stretch."""
         counts, sums = self.running_counts, self.running_values
-        return counts.take(stop, 0) - counts.take(start, 0), sums.take(stop, 0) - sums.take(
-            start, 0
-        )
+        weights = counts.take(stop, 0) - counts.take(start, 0)
+        return weights, sums.take(stop, 0) - sums.take(start, 0)

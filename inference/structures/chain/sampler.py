@@ -5,6 +5,7 @@ the piece's level. A move integrates out the levels that it touches, given the t
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,7 @@ _FLAT = 1e30
 # Spread evenly on a log scale.
 _BUMP_LENGTHS = (64 ** ((np.arange(512) + 0.5) / 512)).astype(np.int64)
 # As a plain literal it would have numba compile its takers twice.
-NO_PIECE = np.int64(-1)
+NO_PIECE: Any = np.int64(-1)
 
 
 @kernel

@@ -44,6 +44,6 @@ def best_changes(
         n_alive += 1
     count, stop = size + 1, size
     while stop > 0:
-        count, stop = count - 1, best_start[stop]
+        count, stop = count - 1, int(best_start[stop])
         starts[count] = stop
     return starts[count:]

@@ -107,13 +107,13 @@ class RowChain:
         if problem.is_full:
             bartlett = rng.standard_normal(squares.shape) * below_diagonal(n_columns)
             for column in range(n_columns):
-                freedom = self._rows.count - (n_columns - 1 - column)
+                freedom = self._rows.freedom - (n_columns - 1 - column)
                 bartlett[column, column] = rng.chisquare(freedom) ** 0.5
             whitener = bartlett @ inverse_of_triangle(cholesky(squares))
             errors = errors @ inverse_of_triangle(whitener).T
         else:
             sums = problem.noise.sums + problem.noise.pool(squares)
-            whitener = np.sqrt(rng.chisquare(self._rows.count, len(sums)) / sums)
+            whitener = np.sqrt(rng.chisquare(self._rows.freedom, len(sums)) / sums)
             errors /= whitener
         centres = clusters.centres(slab) + errors
         if not problem.slab.is_fixed:

@@ -24,7 +24,7 @@ class CollapsedRows(NamedTuple):
         Each centred row times its weight, in units in which the total scatter is 1.
     n_variances : int
         Of the noise: one, one for each column, or none for a full covariance.
-    count : float
+    freedom : float
         The degrees of freedom of each one's posterior.
     log_counts : ndarray
         The prior's term for each number of clusters, from 1 to the most.
@@ -33,7 +33,7 @@ class CollapsedRows(NamedTuple):
     pulls: np.ndarray
     weights: np.ndarray
     n_variances: int
-    count: float
+    freedom: float
     log_counts: np.ndarray
     size_weight: float
 
@@ -103,7 +103,7 @@ def log_posterior(rows: CollapsedRows, labels: np.ndarray, slab: float) -> float
                 for column in range(count, count + n_columns):
                     left[one, other] -= system[one, column] * system[other, column]
         log_left = _eliminate(left)
-    return height - (n_columns * log_volume + rows.count * log_left) / 2
+    return height - (n_columns * log_volume + rows.freedom * log_left) / 2
 
 
 @kernel(error_model="numpy")
