@@ -17,6 +17,12 @@ from slabwise.models import compiled
 compiled._announce_once()
 
 
+def pytest_collection_modifyitems(items):
+    """Workers must agree on the tests' names, so refuse a bad one in a single process too."""
+    if unstable := [item.nodeid for item in items if " at 0x" in item.nodeid]:
+        raise pytest.UsageError(f"These names hold an address in memory: {unstable}")
+
+
 @pytest.fixture
 def rng():
     return np.random.default_rng(20240)

@@ -11,6 +11,7 @@ from slabwise.inference.structures.product.reading import read_product
 
 pytestmark = pytest.mark.parametrize("product", ["cartesian", "kronecker"])
 SIDES = [("chain", nx.cycle_graph(4)), ("star", "chain"), ("star", "star"), (None, "star")]
+NAMES = ["chain, ring", "star, chain", "star, star", "none, star"]
 SPIKE, SLAB = 0.2, 50.0
 
 
@@ -45,7 +46,7 @@ def edges_of_product(ties):
     return map(np.array, zip(*found, strict=True))
 
 
-@pytest.mark.parametrize("graphs", SIDES, ids=str)
+@pytest.mark.parametrize("graphs", SIDES, ids=NAMES)
 def test_a_step_is_the_papers_on_the_explicit_product(graphs, product, rng, monkeypatch):
     monkeypatch.setattr(em, "_SOLVED", 1e-12)
     model, state = relaxed(graphs, product, rng)
@@ -77,7 +78,7 @@ def test_a_step_is_the_papers_on_the_explicit_product(graphs, product, rng, monk
     np.testing.assert_allclose(np.append(found.theta, found.intercept), solved, atol=1e-6)
 
 
-@pytest.mark.parametrize("graphs", SIDES, ids=str)
+@pytest.mark.parametrize("graphs", SIDES, ids=NAMES)
 def test_no_step_lowers_the_bound(graphs, product, rng):
     model, state = relaxed(graphs, product, rng, row_design=rng.normal(size=(12, 5)))
     bounds = [model.objective(state)]
