@@ -65,10 +65,9 @@ class ModelReader:
     def chances(self, name: str, length: int | None = None) -> np.ndarray:
         """Return a hyperparameter that must be probabilities, ``length`` of them if given."""
         values = self.data(name)
-        if length is not None and values.shape != (length,):
-            raise self.refusal(f"{name!r} has been set to {values.size} values, not {length}")
-        if values.min() < 0 or not np.isclose(values.sum(), 1):
-            raise self.refusal(f"{name!r} has been set to what are no probabilities")
+        length = length or values.size
+        if values.size != length or values.min() < 0 or not np.isclose(values.sum(), 1):
+            raise ValueError(f"The model's {name!r} must be {length} probabilities that sum to 1.")
         return values
 
     def log_chances(self, name: str) -> np.ndarray:

@@ -7,6 +7,7 @@ from ...core.variances import Hyperpriors, Variances, draw_variances
 from ...kernels.choices import accepts
 from .node_moves import move_nodes
 from .sampled_graph import (
+    Collapsed,
     SampledGraph,
     boundary_matrix,
     collapse,
@@ -29,13 +30,7 @@ def sweep_graph(
     n_components = graph.components.max() + 1
     capacity = min(len(labels), n_components + graph.most_jumps)
     for _ in range(n_sweeps):
-        # A kernel of its own for this move would have all that it calls compiled once more.
-        state = collapse(rng, graph, labels, variances)
-        proposed, log_ratio = propose_split_or_merge(rng, graph, labels, variances)
-        if log_ratio > -np.inf and proposed.max() < capacity:
-            other = collapse(rng, graph, proposed, variances)
-            if accepts(log_ratio + other.log_posterior - state.log_posterior, rng):
-                labels, state = proposed, other
+        labels, state = _split_or_merge(rng, graph, labels, variances, capacity)
         slots, slot_levels = move_nodes(rng, graph, labels, state.levels, variances, capacity)
         labels = connected(graph, slots)
         levels = np.zeros((labels.max() + 1, len(variances.noise)))
@@ -49,3 +44,22 @@ def sweep_graph(
             rng, priors, variances.slab, squares, jump_squares(between, levels), n_jumps, amount
         )
     return labels, levels, variances
+
+
+# Inlined, since a kernel between would have all that it calls compiled once more.
+@kernel(inline="always")
+def _split_or_merge(
+    rng: np.random.Generator,
+    graph: SampledGraph,
+    labels: np.ndarray,
+    variances: Variances,
+    capacity: int,
+) -> tuple[np.ndarray, Collapsed]:
+    """Try one proposal, with all the levels integrated out."""
+    current = collapse(rng, graph, labels, variances)
+    proposed, log_ratio = propose_split_or_merge(rng, graph, labels, variances)
+    if log_ratio == -np.inf or proposed.max() >= capacity:
+        return labels, current
+    state = collapse(rng, graph, proposed, variances)
+    log_ratio += state.log_posterior - current.log_posterior
+    return (proposed, state) if accepts(log_ratio, rng) else (labels, current)

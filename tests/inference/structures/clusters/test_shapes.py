@@ -114,7 +114,7 @@ def test_shapes_need_a_full_covariance_and_a_prior(rng):
         sw.models.clustering(rng.normal(size=(40, 2)), shapes="own", noise="diagonal")
     model = sw.models.clustering(rng.normal(size=(40, 2)))
     pm.set_data({"shape_prior": np.ones(8)}, model)
-    with pytest.raises(ValueError, match="no probabilities"):
+    with pytest.raises(ValueError, match="'shape_prior' must be 8 probabilities"):
         read_shapes(reader := ModelReader(model), read_rows(reader))
 
 
