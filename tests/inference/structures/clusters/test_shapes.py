@@ -93,7 +93,8 @@ def test_draws_have_the_fits_clusters_and_the_models_own_density(columns, rng, t
     Y = np.exp(rng.normal(2.5 * labels, 0.5 - 0.3 * labels, (2, 160)).T)[:, columns]
     model = sw.models.clustering(Y)
     options = {"chains": 1, "random_seed": 1, "quiet": True, "compute_convergence_checks": False}
-    draws = pm.sample(60, tune=20, model=model, **options)
+    # A third cluster comes and goes for dozens of draws at a time.
+    draws = pm.sample(400, tune=20, model=model, **options)
     for result in (sw.fit(model), draws):
         sw.save(result, tmp_path / "result.nc")
         saved = sw.load(tmp_path / "result.nc")
