@@ -27,7 +27,7 @@ FAMILIES = {
     "spiked": {replicates.spiked_laplacian: (20, 400)},
 }
 # Hundreds of replicates see the correlation of draws five sweeps apart, as a U in the ranks.
-IN_FULL = {"spiked": {"thin": 25}}
+WHEN_SOUND = {replicates.spiked_laplacian: {"thin": 25}}
 KERNELS = {kernel: counts for family in FAMILIES.values() for kernel, counts in family.items()}
 
 
@@ -41,20 +41,11 @@ def test_a_broken_kernel_has_uneven_ranks(kernel):
     assert ranks(kernel, KERNELS[kernel][0], True).least_p_value < FAILS
 
 
-def test_a_brief_run_of_the_slowest_kernel_has_uniform_ranks():
-    """Enough replicates of it take minutes, so only the full check has them."""
-    assert ranks(replicates.spiked_laplacian, 20, False).least_p_value > PASSES
-
-
-@pytest.mark.parametrize(
-    "kernel",
-    [each for each in KERNELS if each is not replicates.spiked_laplacian],
-    ids=lambda kernel: kernel.__name__,
-)
+@pytest.mark.parametrize("kernel", KERNELS, ids=lambda kernel: kernel.__name__)
 def test_the_ranks_are_uniform_unless_the_draws_are_biased(kernel):
     count = max(KERNELS[kernel][0], ENOUGH)
     rng = np.random.default_rng(count)
-    replicate = kernel(rng, False)
+    replicate = kernel(rng, False, **WHEN_SOUND.get(kernel, {}))
     runs = [replicate() for _ in range(count)]
     assert calibrate(iter(runs).__next__, count, rng).least_p_value > PASSES
     assert calibrate((biased(*run) for run in runs).__next__, count, rng).least_p_value < PASSES
@@ -80,7 +71,7 @@ def test_in_full_with_the_manuals_rank_plots(family):
     for kernel, (_, full) in FAMILIES[family].items():
         name = kernel.__name__.replace("_", " ").capitalize()
         sound[f"{name}, {full:,} replicates"] = ranks(
-            kernel, full, False, **IN_FULL.get(family, {})
+            kernel, full, False, **WHEN_SOUND.get(kernel, {})
         )
     count = 2 * KERNELS[kernel][0]
     broken[f"{name}, broken on purpose, {count:,} replicates"] = ranks(kernel, count, True)

@@ -166,7 +166,8 @@ def test_the_centres_and_the_noise_are_drawn_in_the_users_units(noise):
 
 MODELS = {
     "clustering": lambda: sw.models.clustering(blobs(40, 2, seed=0).Y),
-    "biclustering": lambda: sw.models.biclustering(checkerboard(24, seed=0).Y + 50),
+    # At the paper's strength one row is as likely in either of two clusters, so double it.
+    "biclustering": lambda: sw.models.biclustering(sum(checkerboard(24, seed=0)[:2]) + 50),
     "product_graph": lambda: sw.models.product_graph(
         np.outer(np.arange(20) % 5, [4, 4, 0]) + checkerboard(20, seed=0).Y[:, :3] / 20,
         *("star", "clusters"),
@@ -175,9 +176,7 @@ MODELS = {
 }
 
 
-@pytest.mark.parametrize(
-    "name", ["clustering", pytest.param("biclustering", marks=pytest.mark.study), "product_graph"]
-)
+@pytest.mark.parametrize("name", MODELS)
 @pytest.mark.filterwarnings("ignore:The model does not suit")
 def test_plain_pm_sample_agrees_with_the_fit(name, tmp_path):
     model, diagnostics = MODELS[name](), sw.diagnostics

@@ -4,7 +4,7 @@ import numpy as np
 import pymc as pm
 import pytest
 from scipy import stats
-from support.calibration import FAILS, PASSES, calibrate
+from support.calibration import ENOUGH, FAILS, PASSES, calibrate
 from support.cluster_oracle import first_appearance
 from support.prior_replicates import thinned
 
@@ -118,7 +118,7 @@ def ranks(count, is_broken):
     return calibrate(replicate, count, rng)
 
 
-@pytest.mark.parametrize("count", [20, pytest.param(200, marks=pytest.mark.study)])
+@pytest.mark.parametrize("count", [ENOUGH, pytest.param(200, marks=pytest.mark.study)])
 def test_the_ranks_are_uniform_unless_the_step_is_broken(count, monkeypatch):
     # A search for starts would take most of the time.
     briefly = {"refine": False, "spike_variances": np.ones(1)}
