@@ -166,7 +166,7 @@ def test_what_cannot_be_honoured_is_refused_by_name(rng):
         sw.fit(pm.do(models.change_points(y), {"tail_index": 3}))
     model = models.change_points(y)
     pm.set_data({"tail_prior": 2 * model["tail_prior"].get_value()}, model=model)
-    with pytest.raises(ValueError, match="'tail_prior' has been set"):
+    with pytest.raises(ValueError, match="'tail_prior' must be 24 probabilities"):
         sw.fit(model)
     wide = rng.standard_t(2, size=(1600, 3))
     with pytest.raises(ValueError, match="too many levels"):
