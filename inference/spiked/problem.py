@@ -128,7 +128,7 @@ def members_by_atom(group: np.ndarray) -> list[tuple[int, np.ndarray]]:
 def residual_squares(problem: Problem, state: SpikedDraw) -> float:
     """Return the sum of squared residuals above the diagonals, without forming them."""
     # The likelihood depends on no eigenvector beyond the last that has a gap.
-    width = max(state.gaps.any(axis=0).nonzero()[0].tolist(), default=0) + 1
+    width = max(np.flatnonzero(state.gaps.any(axis=0)).tolist(), default=0) + 1
     diagonals, gaps = state.mean_diagonals(), state.gaps[:, :width]
     everyone, frames = np.arange(problem.n_graphs), state.dictionary[:, :, :width].copy()
     quotients = problem.quotients_in(diagonals, everyone, frames, state.group)
