@@ -4,8 +4,8 @@ from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
+from ...models.threads import one_blas_thread
 from ..linked.fitting import Run
 from ..linked.laplace import score
 from ..linked.subsets import Subsets
@@ -33,7 +33,7 @@ class Assessment(NamedTuple):
 def assess(draws: int, job: tuple[Problem, np.random.SeedSequence]) -> Assessment:
     """Sample the subsets, then the most frequent one on its own."""
     problem, rng, counts, errors = job[0], np.random.default_rng(job[1]), Counter[bytes](), []
-    with threadpool_limits(1, "blas"):
+    with one_blas_thread():
         for _ in range(_CHAINS):
             chain = Chain(problem, dispersed_start(problem, rng))
             for _ in range(_burn_in(draws)):
@@ -55,7 +55,7 @@ def assess_linked(draws: int, job: tuple[Subsets, np.random.SeedSequence]) -> As
     def height(values: np.ndarray, spread: float, dispersion: float) -> float:
         return response.log_likelihood(problem.linear(values), dispersion)
 
-    with threadpool_limits(1, "blas"):
+    with one_blas_thread():
         run = Run(problem, job[1], draws)
         labels = problem.labels(run.frequent[0][0].values)
         # Draws lie half a nat below the mode for each parameter.

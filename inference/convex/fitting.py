@@ -3,10 +3,10 @@
 import numpy as np
 import xarray as xr
 from scipy.special import softmax
-from threadpoolctl import threadpool_limits
 
 from ...models.inputs.messages import warn
 from ...models.inputs.options import check_choice, check_count, check_positive
+from ...models.threads import one_blas_thread
 from ..core.candidates import Candidate, candidates_group
 from ..core.model_reader import ModelReader
 from ..core.work import Work
@@ -58,7 +58,7 @@ def fit_convex(
         return choice
 
     # The products here are too small to share among threads.
-    with threadpool_limits(1, "blas"):
+    with one_blas_thread():
         training = training_problem(problem, rule) if select == "validation" else None
         choice = first = choose(problem, training)
         if refinement == "adaptive":

@@ -43,7 +43,7 @@ class Candidate:
     @property
     def key(self) -> bytes:
         """What tells this labelling from all others."""
-        return _key_of(self.run_labels, self.run_lengths)
+        return key_of(self.run_labels, self.run_lengths)
 
     @property
     def bounds(self) -> np.ndarray:
@@ -67,7 +67,8 @@ def as_runs(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return labels[bounds[:-1]].astype(np.int32), (bounds[1:] - bounds[:-1]).astype(np.int32)
 
 
-def _key_of(run_labels: np.ndarray, run_lengths: np.ndarray) -> bytes:
+def key_of(run_labels: np.ndarray, run_lengths: np.ndarray) -> bytes:
+    """Return what identifies a labelling, given `as_runs` of it."""
     return run_labels.tobytes() + run_lengths.tobytes()
 
 
@@ -93,7 +94,7 @@ class Candidates:
     def visit(self, labels: np.ndarray, origin: str, score: Score | None = None) -> Candidate:
         """Return the candidate with these labels, scoring it if it is new."""
         runs = as_runs(labels)
-        if (key := _key_of(*runs)) not in self._by_runs:
+        if (key := key_of(*runs)) not in self._by_runs:
             new = self._by_runs[key] = Candidate(*runs, score or self._score(labels), origin)
             if not self._leaders or new.log_posterior > self.best.log_posterior:
                 self._leaders.append(new)
@@ -103,7 +104,7 @@ class Candidates:
         self, labellings: Iterable[np.ndarray], origin: str, work: Work
     ) -> list[Candidate]:
         """Visit labellings that do not depend on each other."""
-        keyed = [(_key_of(*as_runs(labels)), labels) for labels in labellings]
+        keyed = [(key_of(*as_runs(labels)), labels) for labels in labellings]
         new = {key: labels for key, labels in keyed if key not in self._by_runs}
         for labels, score in zip(new.values(), work.map(self._score, new.values()), strict=True):
             self.visit(labels, origin, score)

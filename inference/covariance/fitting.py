@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from threadpoolctl import threadpool_limits
 
 from ...models.group_forms import THESIS
 from ...models.inputs.messages import warn
 from ...models.inputs.options import check_choice, check_positive
+from ...models.threads import one_blas_thread
 from ..core.candidates import Candidate, Candidates, Score, candidates_group
 from ..core.model_reader import ModelReader
 from ..core.solver import Solution
@@ -56,7 +56,7 @@ def fit_variable_clustering(
     if has_rivals and (method != "chib" or forms[0].index != THESIS):
         method = "weighed"
 
-    with threadpool_limits(1):
+    with one_blas_thread():
         solution = weigh(forms, work, refine, penalties)
         if method == "chib":
             score = partial(_chib_score, forms, chib_draws, chib_kappa)

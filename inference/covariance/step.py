@@ -3,9 +3,9 @@
 from typing import Any, ClassVar
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from ...models.group_forms import FORMS, draw_correlation, draw_loadings
+from ...models.threads import one_blas_thread
 from ..core.model_reader import ModelReader
 from ..core.step import ModelStep, Point
 from ..core.work import Work
@@ -38,7 +38,7 @@ class VariableClusteringStep(ModelStep):
     def prepare(self, reader: ModelReader) -> None:
         """Score the candidates."""
         forms = read_forms(reader)
-        with threadpool_limits(1):
+        with one_blas_thread():
             solution = weigh(forms, Work())
         ranked, probabilities = solution.candidates.ranked()
         warn_if_unsettled(solution.converged, ranked)

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from threadpoolctl import threadpool_limits
 
 from ...models.inputs.messages import warn
-from ..core.candidates import Candidate, Candidates, Score, as_runs, candidates_group
+from ...models.threads import one_blas_thread
+from ..core.candidates import Candidate, Candidates, Score, as_runs, candidates_group, key_of
 from ..core.marginals import ensemble_group
 from ..core.model_reader import ModelReader
 from ..core.results import no_path
@@ -44,7 +44,7 @@ class Run:
         self._chances = np.mean(structures, axis=0)
         self.drawn: dict[bytes, list[State]] = {}
         for state in self.states:
-            self.drawn.setdefault(_key(problem.labels(state.values)), []).append(state)
+            self.drawn.setdefault(key_of(*as_runs(problem.labels(state.values))), []).append(state)
         counts = Counter({key: len(states) for key, states in self.drawn.items()})
         self.frequent = [self.drawn[key] for key, _ in counts.most_common(_N_RIVALS)]
 
@@ -83,7 +83,7 @@ class Run:
 
 def fit_linked(read: Any, reader: ModelReader, work: Work) -> dict[str, xr.Dataset]:
     """Return the groups of the result."""
-    with threadpool_limits(1, "blas"):
+    with one_blas_thread():
         work.report("Searching, and weighing the structures")
         run = Run(problem := read(reader))
         candidates = run.candidates()
@@ -96,7 +96,7 @@ def fit_linked(read: Any, reader: ModelReader, work: Work) -> dict[str, xr.Datas
     table = candidates_group(ranked, probabilities, "approximate")
     for scale in filter(reader.has, ("spread", "dispersion")):
         table[scale] = "candidate", [getattr(each.score.estimates, scale) for each in ranked]
-    n_visited = sum(len(run.drawn.get(_key(each.labels), ())) for each in ranked)
+    n_visited = sum(len(run.drawn.get(key_of(*as_runs(each.labels)), ())) for each in ranked)
     coverage = (n_visited + 0.5) / (len(run.states) + 0.5)
     best[name] = reader.labelled(labels, reader.dims(name))
     kept = run.states[:: -(-len(run.states) // _N_KEPT)]
@@ -138,7 +138,3 @@ def _largest_error(structures: np.ndarray) -> float:
 def _mean(states: list[State]) -> State:
     values, spreads, dispersions = zip(*states, strict=True)
     return State(np.mean(values, axis=0), float(np.mean(spreads)), float(np.mean(dispersions)))
-
-
-def _key(labels: np.ndarray) -> bytes:
-    return b"".join(each.tobytes() for each in as_runs(labels))

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 from scipy.special import softmax
-from threadpoolctl import threadpool_limits
 
 from ...models.graphs.communities import clear_spikes, community_labels
 from ...models.inputs.messages import warn
+from ...models.threads import one_blas_thread
 from ..core.candidates import NEGLIGIBLE_NATS, Candidate, Score, as_runs, candidates_group
 from ..core.model_reader import ModelReader
 from ..core.work import Work
@@ -25,7 +25,7 @@ def fit_spiked(reader: ModelReader, work: Work) -> dict[str, xr.Dataset]:
     A candidate's labelling is the group of each graph, followed by each graph's communities.
     """
     problem, by_sign = read_problem(reader), reader.data("partition_by_sign")
-    with threadpool_limits(1, "blas"):
+    with one_blas_thread():
         estimates = search_groupings(problem, work)
         options = [(*each, "EM") for estimate in estimates for each in _near(problem, estimate)]
         floor = estimates[0].log_posterior - NEGLIGIBLE_NATS

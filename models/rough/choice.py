@@ -7,10 +7,10 @@ from functools import cache
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.special import expit
-from threadpoolctl import threadpool_limits
 
 from ..cluster_noise import even_sample
 from ..graphs.cluster_prior import ClusterPrior, renumbered
+from ..threads import one_blas_thread
 from .matrix import Parts, RoughMatrix, TexturePrior
 from .shifts import without_margins
 
@@ -66,7 +66,7 @@ def weigh(values: np.ndarray, noise_prior: tuple[float, float]) -> tuple[float, 
     )
     shifted = replace(rough, has_offsets=False)
     flat = replace(shifted, shift_scale=0.0)
-    with threadpool_limits(1, "blas"):
+    with one_blas_thread():
         interactions = without_margins(standard)
         best, cuts = _climb(flat, _cuts(np.nan_to_num(standard))), _cuts(interactions)
         height, parts = max(_settle(rough, best[1]), _climb(rough, cuts), key=_height)

@@ -24,7 +24,7 @@ def bounds_of(labels: np.ndarray) -> np.ndarray:
 
 def labels_of(bounds: np.ndarray) -> np.ndarray:
     """Undo `bounds_of`."""
-    return np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
+    return np.arange(len(bounds) - 1).repeat(bounds[1:] - bounds[:-1])
 
 
 def coarse_labels(

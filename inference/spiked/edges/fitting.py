@@ -3,12 +3,12 @@
 import numpy as np
 import xarray as xr
 from scipy.special import softmax
-from threadpoolctl import threadpool_limits
 
 from ....models.graphs.graph import Graph
 from ....models.graphs.planted import communities_of
 from ....models.inputs.messages import warn
 from ....models.sparse_network import eigenvectors
+from ....models.threads import one_blas_thread
 from ...core.candidates import NEGLIGIBLE_NATS, Candidate, Score, as_runs, candidates_group
 from ...core.model_reader import ModelReader
 from ...core.work import Work
@@ -21,7 +21,7 @@ from .search import search_blocks
 def fit_edges(reader: ModelReader, work: Work) -> dict[str, xr.Dataset]:
     """Return the groups. A candidate stands for all the partitions near it, of its size."""
     problem = read_edges(reader)
-    with threadpool_limits(1, "blas"):
+    with one_blas_thread():
         found = search_blocks(problem, work)
     best, floor = found[0], found[0].log_posterior - NEGLIGIBLE_NATS
     if not best.converged:

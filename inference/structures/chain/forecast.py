@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from ....models.compiled import kernel
+from ....models.series.densities import labels_of
 from ...core.variances import Estimates
-from .moves import Moves, Neighbours, labels_between, merged
+from .moves import Moves, Neighbours, merged
 from .running import Series
 from .segmentation import best_changes
 
@@ -46,7 +47,7 @@ class SeriesNeighbours:
         places = merged(self._places, self._pool)
         counts, sums = self._totals(places[:-1], places[1:])
         firsts = best_changes(counts.mean(axis=1), sums, self._penalties[1], self._slab)
-        yield labels_between(np.append(places[firsts], places[-1]))
+        yield labels_of(np.append(places[firsts], places[-1]))
         yield from self._neighbours.leaps()
 
     def steps(self) -> Iterator[np.ndarray]:

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....models.series.densities import labels_of
+
 _MOST_STEPS = 400
 
 
@@ -52,15 +54,10 @@ class Neighbours:
         first, last, added = (each[batch] for each in self._moves[:3])
         is_kept = np.ones(len(self._bounds), bool)
         is_kept[first + 1] = last - first == 1
-        return labels_between(merged(self._bounds[is_kept], added.ravel()))
+        return labels_of(merged(self._bounds[is_kept], added.ravel()))
 
 
 def merged(*places: np.ndarray) -> np.ndarray:
     """Return each of the places once, in order. ``np.unique`` would hash them, which is slower."""
     ordered = np.sort(np.concatenate(places))
     return np.concatenate([ordered[:1], ordered[1:][ordered[1:] > ordered[:-1]]])
-
-
-def labels_between(bounds: np.ndarray) -> np.ndarray:
-    """Label each point with its piece."""
-    return np.arange(len(bounds) - 1).repeat(bounds[1:] - bounds[:-1])

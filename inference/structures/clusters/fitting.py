@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from scipy.special import softmax
-from threadpoolctl import threadpool_limits
 
 from ....models.graphs.cluster_prior import ClusterPrior
 from ....models.inputs.messages import warn
 from ....models.skews import STRAIGHT, skewed
+from ....models.threads import one_blas_thread
 from ...core.candidates import Candidate, candidates_group
 from ...core.marginals import FEWEST_DRAWS, MOST_DRAWS, ensemble_group, ensemble_of
 from ...core.results import no_path
@@ -75,7 +75,7 @@ class ClusteringFit(StructureFit):
         counts, drawn = np.full(len(best.labels), float(len(fit.common))), []
         chain.reweigh(tails.weights)
         state = chain.start(best.labels, rng)
-        with threadpool_limits(1, "blas"):
+        with one_blas_thread():
             for _ in range(int(n_draws)):
                 drawn.append((state := chain.sweep(state, rng)).choices.labels)
                 if tails.is_due():

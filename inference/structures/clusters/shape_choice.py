@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 from scipy.special import expit, logsumexp
-from threadpoolctl import threadpool_limits
 
 from ....models.cluster_noise import even_sample
 from ....models.graphs.cluster_prior import renumbered
+from ....models.threads import one_blas_thread
 from ...core.candidates import Candidates
 from ...core.work import Work
 from ...noise.normal import Noise, Outcome
@@ -29,7 +29,7 @@ def weigh_shapes(problem: ShapeProblem, noise: Noise, shared: Outcome, work: Wor
     """Search from the best partition with one shape, and from others."""
     best, size = shared.solution.candidates.best, len(problem.rows.values)
     search = ShapeSearch(ShapeEvidence(problem, noise), work)
-    with threadpool_limits(1, "blas"):
+    with one_blas_thread():
         if size <= _MOST_SEARCHED:
             search.run([best.labels])
         else:
