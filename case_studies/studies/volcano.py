@@ -27,7 +27,7 @@ _SHOWN_NOISE = 10
 def study(run: Run) -> Report:
     """Run the study."""
     heights = r_dataset("datasets", "volcano").to_numpy(float)
-    sigmas = run.size((0, 2, 5, _SHOWN_NOISE, 20), quick=(_SHOWN_NOISE,))
+    sigmas = run.size((0, 2, 5, _SHOWN_NOISE, 20), quick=(_SHOWN_NOISE, 20))
     images = {sigma: with_noise(heights, sigma, seed=0).y for sigma in sigmas}
     fits = {
         sigma: sw.fit(sw.models.image_segments(image, likelihood="normal"))

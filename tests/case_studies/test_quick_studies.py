@@ -60,6 +60,16 @@ def test_nile():
     assert (tables("nile")[0].idxmax() == 1899).all()
 
 
+def test_volcano():
+    finer, coarser = tables("volcano")[0]["regions"]
+    assert finer > coarser > 1
+
+
+def test_state_crime():
+    with_periods, by_year, of_means = tables("state-crime")[0]["regions"]
+    assert min(with_periods, by_year) > of_means
+
+
 def test_warming():
     pieces, *_, curves = tables("warming")
     assert pieces["pieces"][1:].between(4, 12).all()
@@ -143,6 +153,14 @@ def test_one_network():
 
 def test_karate():
     assert tables("karate")[0].loc["fit", "ARI"] >= 0.85
+
+
+def test_mice():
+    scores, members = tables("mice")
+    assert len(members) > 1
+    assert ((members > 0).sum() == 1).all(), "a genotype is split"
+    if (index := scores["ARI with the genotypes"].min()) < 0.7:
+        pytest.xfail(f"with two mice of each, genotypes merge, and the ARI is {index:.2f}")
 
 
 def test_many_networks():
