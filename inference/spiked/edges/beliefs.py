@@ -6,6 +6,7 @@ Moore and Zdeborová, 2011).
 """
 
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +18,8 @@ from .problem import EdgeProblem
 
 # Later sweeps take half steps, since short cycles can make beliefs swing.
 _MOST_SWEEPS, _FULL_SWEEPS = 80, 10
+# A dropped block leaves the tally and the messages stale, and the evidence far too high.
+_SWEEPS_AFTER_A_DROP = 5
 # The mean over nodes of the probability that a sweep moves: to stop, and to count as converged.
 _TOLERANCE, _STEADY = 3e-4, 0.02
 # Messages are held in single precision. These keep them, and their products, within range.
@@ -64,7 +67,8 @@ def propagate(problem: EdgeProblem, blocks: np.ndarray) -> Beliefs:
     chances, tally = np.zeros((len(blocks), blocks.max() + 1)), graph.tally(blocks)
     chances[np.arange(len(blocks)), blocks] = 1
     messages = chances.astype(np.float32)[neighbours]
-    for sweep in range(_MOST_SWEEPS):
+    last_sweep = _MOST_SWEEPS - 1
+    for sweep in count():
         attraction, repulsion = graph.forces(tally, problem.least_gap)
         boosts = np.expm1(np.clip(attraction * counts - repulsion * products, *_COUPLINGS))
         state = starts, neighbours, reverse, boosts, graph.degrees, repulsion, messages, chances
@@ -78,8 +82,8 @@ def propagate(problem: EdgeProblem, blocks: np.ndarray) -> Beliefs:
             return one_block(problem)
         if not is_preferred.all():
             messages, chances = (_normalised(a[:, is_preferred]) for a in (messages, chances))
-            change = np.inf
-        elif change < _TOLERANCE:
+            last_sweep = max(last_sweep, sweep + _SWEEPS_AFTER_A_DROP)
+        elif change < _TOLERANCE or sweep == last_sweep:
             break
     entropy = _sweep(*state[:6], messages, chances, 0.0)[1] + edge_entropy
     log_prior = problem.prior.log_probability(chances.sum(axis=0))

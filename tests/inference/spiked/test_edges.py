@@ -11,6 +11,9 @@ from support.cluster_oracle import partition_priors
 import slabwise as sw
 from slabwise import diagnostics
 from slabwise.case_studies.sparse_graphs import planted
+from slabwise.inference.core.model_reader import ModelReader
+from slabwise.inference.spiked.edges import beliefs
+from slabwise.inference.spiked.edges.reading import read_edges
 from slabwise.inference.spiked.edges.step import EdgeStep
 from slabwise.models.graphs.cluster_prior import all_clusterings
 
@@ -54,6 +57,24 @@ def test_the_sampler_and_the_density_agree_with_enumeration():
 @pytest.mark.parametrize("degree", [3, 6, 30])
 def test_a_random_graph_with_uneven_degrees_is_one_community(degree):
     assert labels_of(planted(400, 1, degree, 1, seed=degree).adjacency).max() == 0
+
+
+def test_no_limit_on_the_sweeps_makes_communities_of_a_random_graph(monkeypatch):
+    model = sw.models.spiked_laplacian(planted(200, 1, 12, 1, seed=0).adjacency)
+    problem = read_edges(ModelReader(model))
+    start, plain = np.arange(200) % 10, beliefs.one_block(problem).log_posterior
+    counts = set()
+    for limit in range(1, 40):
+        monkeypatch.setattr(beliefs, "_MOST_SWEEPS", limit)
+        found = beliefs.propagate(problem, start)
+        assert found.log_posterior <= plain
+        counts.add(found.count)
+    assert min(counts) < max(counts) == 10, "the limits must fall on both sides of a drop"
+
+
+@pytest.mark.parametrize(("degree", "seed", "uneven"), [(12, 8, False), (12, 10, True)])
+def test_a_random_graph_that_loses_a_block_at_the_last_sweep(degree, seed, uneven):
+    assert labels_of(planted(500, 1, degree, 1, seed, uneven=uneven).adjacency).max() == 0
 
 
 def test_the_number_of_communities_grows_and_a_cap_is_reported():
