@@ -12,6 +12,7 @@ the subset found among the first. "None of none" is the share of the second in w
 selected.
 """
 
+import warnings
 from importlib.util import find_spec
 from typing import Any
 
@@ -92,9 +93,11 @@ def score_table(table: str, seed: int, with_lasso: bool) -> Scores:
 
         family = _GLUM_FAMILIES.get(likelihood, likelihood)
         options = {"l1_ratio": 1, "scale_predictors": True, "min_alpha_ratio": 1e-3, "n_alphas": 40}
-        lasso = GeneralizedLinearRegressorCV(family=family, cv=_FOLDS, **options).fit(
-            X.iloc[train], y[train]
-        )
+        lasso = GeneralizedLinearRegressorCV(family=family, cv=_FOLDS, **options)
+        with warnings.catch_warnings():
+            # glum gives least squares a single round, and may then ask for more.
+            warnings.filterwarnings("ignore", r"IRLS failed to converge.*\(currently 1\)")
+            lasso.fit(X.iloc[train], y[train])
         scores["lasso's loss"] = deviance(likelihood, y[test], lasso.predict(X.iloc[test]))
         scores["lasso's predictors"] = np.count_nonzero(lasso.coef_)
     return scores
