@@ -1,12 +1,14 @@
-"""The memory of the largest jobs: long runs of draws, and data that is never held at once."""
+"""The largest jobs: fits under richer noise, long runs of draws, and data never held at once."""
 
 import resource
+from collections.abc import Callable
 from functools import partial
 from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.signal import lfilter
 
 import slabwise as sw
 from slabwise.case_studies.graph_signals import Simulation, long_series, ring_image
@@ -17,6 +19,25 @@ from .comparison import Comparison, Contender, Outcome
 _QUIET = {"cores": 1, "random_seed": 0, "quiet": True}
 _GROUPS = np.arange(16) // 4
 _FILES, _ROWS_IN_A_FILE = 100, 250_000
+_NOISES = {
+    "t noise of 3 degrees of freedom": lambda rng, n: rng.standard_t(3, n),
+    "AR(1) noise of 0.6": lambda rng, n: lfilter([0.8], [1, -0.6], rng.normal(size=n)),
+}
+
+
+def _million_points(noise: Callable[[np.random.Generator, int], np.ndarray]) -> Simulation:
+    truth = long_series(1_000_000, 1_000, seed=0).truth
+    return Simulation(truth + noise(np.random.default_rng(0), len(truth)), truth)
+
+
+def _fit_series(data: Simulation) -> Any:
+    fit = sw.fit(sw.models.change_points(data.y), progressbar=False)
+    return sw.diagnostics.best_structure(fit)
+
+
+def _pieces_and_error(data: Simulation, best: Any) -> Outcome:
+    error = np.mean((best["fitted"].values - data.truth) ** 2)
+    return Outcome(f"{int(best['labels'].max()) + 1:,} pieces, MSE {error:.4f}")
 
 
 def _sample(builder: str, data: Simulation) -> tuple[Any, np.ndarray]:
@@ -67,6 +88,15 @@ def _groups_and_peak(folder: TemporaryDirectory, result: tuple[np.ndarray, float
 
 
 COMPARISONS = [
+    *(
+        Comparison(
+            f"Large run: fit of a million points in 1,001 pieces, {name}",
+            partial(_million_points, noise),
+            Contender("slabwise", _fit_series, _pieces_and_error),
+            repeats=0,
+        )
+        for name, noise in _NOISES.items()
+    ),
     Comparison(
         "Large run: default draws of a series of 100,000 points",
         partial(long_series, 100_000, 100, seed=0),
