@@ -1,17 +1,16 @@
 """The largest jobs: fits under richer noise, long runs of draws, and data never held at once."""
 
 import resource
-from collections.abc import Callable
 from functools import partial
 from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
 
 import slabwise as sw
 from slabwise.case_studies.graph_signals import Simulation, long_series, ring_image
+from slabwise.case_studies.series_noises import simulate
 from slabwise.case_studies.spiked_graphs import Networks, population
 
 from .comparison import Comparison, Contender, Outcome
@@ -19,15 +18,12 @@ from .comparison import Comparison, Contender, Outcome
 _QUIET = {"cores": 1, "random_seed": 0, "quiet": True}
 _GROUPS = np.arange(16) // 4
 _FILES, _ROWS_IN_A_FILE = 100, 250_000
-_NOISES = {
-    "t noise of 3 degrees of freedom": lambda rng, n: rng.standard_t(3, n),
-    "AR(1) noise of 0.6": lambda rng, n: lfilter([0.8], [1, -0.6], rng.normal(size=n)),
-}
 
 
-def _million_points(noise: Callable[[np.random.Generator, int], np.ndarray]) -> Simulation:
+def _million_points(kind: str) -> Simulation:
     truth = long_series(1_000_000, 1_000, seed=0).truth
-    return Simulation(truth + noise(np.random.default_rng(0), len(truth)), truth)
+    noise, _ = simulate(kind, len(truth), has_change=False, seed=0)
+    return Simulation(truth + noise, truth)
 
 
 def _fit_series(data: Simulation) -> Any:
@@ -90,12 +86,12 @@ def _groups_and_peak(folder: TemporaryDirectory, result: tuple[np.ndarray, float
 COMPARISONS = [
     *(
         Comparison(
-            f"Large run: fit of a million points in 1,001 pieces, {name}",
-            partial(_million_points, noise),
+            f"Large run: fit of a million points in 1,001 pieces, {kind} noise",
+            partial(_million_points, kind),
             Contender("slabwise", _fit_series, _pieces_and_error),
             repeats=0,
         )
-        for name, noise in _NOISES.items()
+        for kind in ("t(3)", "AR(0.5)")
     ),
     Comparison(
         "Large run: default draws of a series of 100,000 points",
