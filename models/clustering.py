@@ -15,6 +15,7 @@ from .cluster_shapes import add_shape_choice, add_shaped_rows
 from .computed_columns import blur_computed_columns
 from .distributions.cluster_labels import ClusterLabels
 from .distributions.piece_levels import cluster_centres, length_of
+from .distributions.variance import Variance
 from .inputs.options import check_choice, check_positive_pair
 from .inputs.predictors import column_scales, complete_rows
 from .inputs.tables import read_numbers
@@ -186,7 +187,7 @@ def _add_sums(name: str, sums: np.ndarray, dims: tuple[str, ...]) -> Any:
 
 def _add_variances(count: Any, sums: Any, dims: tuple[str, ...]) -> Any:
     """Add one variance, or one for each column, and return its root."""
-    variance = pm.InverseGamma("noise_variance", count / 2, sums / 2, dims=dims or None)
+    variance = Variance("noise_variance", count / 2, sums / 2, dims=dims or None)
     return pm.Deterministic("sigma", pt.sqrt(variance), dims=dims or None)
 
 

@@ -11,6 +11,7 @@ from .building import add_dimension, new_model
 from .distributions.disjunct import DisjunctSpikeSlab
 from .distributions.kernel_op import KernelOp
 from .distributions.spike_matching import matching_sigma, require_valid_delta
+from .distributions.variance import Variance
 from .inputs.options import check_positive_pair
 from .inputs.out_of_core import read_or_reduce_regression
 from .inputs.outcomes import warn_of_outcomes
@@ -183,4 +184,4 @@ def _or_default(name: str, prior: Any, default_sum: float) -> tuple[float, float
 def _add_variance(name: str, prior: tuple[float, float]) -> Any:
     count = pm.Data(f"{name}_prior_count", np.float64(prior[0]))
     total = pm.Data(f"{name}_prior_sum", np.float64(prior[1]))
-    return pm.InverseGamma(f"{name}_variance", count / 2, total / 2)
+    return Variance(f"{name}_variance", count / 2, total / 2)

@@ -11,6 +11,7 @@ from .building import add_dimension
 from .distributions.flat_level import add_flat_level
 from .distributions.graph_partition import GraphPartition
 from .distributions.spike_slab_laplacian import SpikeSlabLaplacian
+from .distributions.variance import Variance
 from .graphs.graph import Graph
 from .graphs.partition_prior import KINDS, suitable_kind, total_count
 from .inputs.limits import require_room_for_graph
@@ -58,7 +59,7 @@ class Priors:
         """Add the noise variance (eq. 6), and return its root."""
         dims = column_dims if self.is_per_column() and column_dims else None
         count, sums = self.noise_parameters(default_sums)
-        variance = pm.InverseGamma(
+        variance = Variance(
             "noise_variance",
             alpha=pm.Data("noise_prior_count", count) / 2,
             beta=pm.Data("noise_prior_sum", sums if dims else sums.mean(), dims=dims) / 2,

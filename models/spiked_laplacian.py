@@ -10,6 +10,7 @@ from .building import add_dimension, new_model
 from .distributions.kernel_op import KernelOp
 from .distributions.spiked_laplacian import SpikedLaplacian
 from .distributions.stiefel import MatrixLangevin
+from .distributions.variance import Variance
 from .graphs.communities import clear_spikes, community_labels
 from .graphs.laplacians import normalized_laplacian
 from .inputs.options import check_choice, check_count, check_positive, check_positive_pair
@@ -140,7 +141,7 @@ def spiked_laplacian(
         dictionary = _add_dictionary(roots.mean(axis=0), degree_concentration, n_vectors, node)
         theta, spike, eigenvalues = _add_spectra(spikes, n_vectors, graph)
         shape, scale = check_positive_pair("noise_prior", noise_prior)
-        noise_variance = pm.InverseGamma(
+        noise_variance = Variance(
             "noise_variance", pm.Data("noise_shape", shape), pm.Data("noise_scale", scale)
         )
         sigma = pm.Deterministic("sigma", pt.sqrt(noise_variance))
@@ -208,12 +209,12 @@ def _add_spectra(spikes: str, n_vectors: int, graph: str) -> tuple[Any, Any, Any
             name, mean, pt.sqrt(variance), lower=0, upper=2, dims=dims, default_transform=None
         )
 
-    theta = between_0_and_2("theta", 1.0, pm.InverseGamma("theta_variance", *prior), graph)
+    theta = between_0_and_2("theta", 1.0, Variance("theta_variance", *prior), graph)
     rate = pm.Beta("spike_rate", 1, 1)
-    spike_variance = pm.InverseGamma("spike_variance", *prior)
+    spike_variance = Variance("spike_variance", *prior)
     if spikes == "paper":
         spike = pm.Bernoulli("spike", rate, dims=later)
-        variance = pt.switch(spike, spike_variance, pm.InverseGamma("bulk_variance", *prior))
+        variance = pt.switch(spike, spike_variance, Variance("bulk_variance", *prior))
         values = between_0_and_2("free_eigenvalues", 1.0 - spike, variance, later)
     else:
         count = pm.Binomial("n_spikes", n_vectors - 1, rate, dims=graph)

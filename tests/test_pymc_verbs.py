@@ -75,6 +75,21 @@ def test_plates_are_drawn_wherever_the_prior_has_draws(name):
             assert graph.get_plates()
 
 
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("biclustering", {}),
+        ("biclustering", {"blocks": "rough"}),
+        ("change_points", {"noise_prior": (0.002, 1)}),
+        ("clustering", {"noise": "spherical", "noise_prior": (0.002, 1)}),
+        ("spiked_laplacian", {"noise_prior": (0.001, 1)}),
+    ],
+)
+def test_a_vague_noise_prior_has_finite_draws(name, options):
+    model = getattr(sw.models, name)(CASES[name].table, **options)
+    assert np.isfinite(pm.draw(model["obs"], 200, random_seed=1, mode="FAST_COMPILE")).all()
+
+
 def test_a_builder_inside_a_model_points_to_the_terms(build):
     with pm.Model(), pytest.warns(UserWarning, match="slabwise.terms"):
         build()

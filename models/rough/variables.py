@@ -9,6 +9,7 @@ import pytensor.tensor as pt
 
 from ..distributions.cluster_labels import ClusterLabels
 from ..distributions.normal_with_gaps import NormalWithGaps
+from ..distributions.variance import Variance
 from ..graphs.cluster_prior import ClusterPrior
 from ..graphs.products import SIDE_KINDS
 from ..laplacian_priors import add_slab_variance
@@ -45,7 +46,7 @@ def add_rough_blocks(priors: list[ClusterPrior], cluster_cost: float) -> None:
     )
     floors = pm.Data("variance_floor", variance_floor(values)) * pt.outer(*sizes)
     sums = freedom * model["noise_variance"] + floors
-    spreads = pt.sqrt(pm.InverseGamma("block_variances", freedom / 2, sums / 2, dims=pieces))
+    spreads = pt.sqrt(Variance("block_variances", freedom / 2, sums / 2, dims=pieces))
     centre = pm.Data("level_centre", np.nanmean(values))
     slab = add_slab_variance(None, usual.slab_scale)
     levels = pm.Normal("levels", centre, pt.sqrt(slab) * spreads, dims=pieces)
