@@ -18,8 +18,15 @@ from .running import Series
 
 # The variance that stands for a flat prior. It cancels from every ratio.
 _FLAT = 1e30
-# Spread evenly on a log scale.
-_BUMP_LENGTHS = (64 ** ((np.arange(512) + 0.5) / 512)).astype(np.int64)
+_TINY = 1e-30
+# The most points whose moves are bounded at once.
+_STRETCH = 128
+# From a move's first cut to its last: nothing for one change. For a bump, lengths that are spread
+# evenly on a log scale, in an order that gives neighbouring points unlike ones. The order runs
+# three times, so that a stretch may start at any phase.
+_N_LENGTHS = 512
+_SPREAD = (197 * np.arange(3 * _N_LENGTHS) % _N_LENGTHS + 0.5) / _N_LENGTHS
+_LENGTHS = np.outer([0, 1], 64**_SPREAD).astype(np.int64)
 # As a plain literal it would have numba compile its takers twice.
 NO_PIECE: Any = np.int64(-1)
 
@@ -87,91 +94,109 @@ def add_and_remove(
     levels: np.ndarray,
     variances: Variances,
 ) -> None:
-    """At each point, try to toggle one change, and then the two ends of a short bump.
+    """Try to toggle one change at each point, and then the two ends of a short bump at each.
 
     A bump is worth both its ends or neither, so single changes would seldom make or unmake it.
+
+    A move is taken if it loses less than an exponential allowance. The few lucky points, whose
+    allowance is large, are drawn ahead. Between them, a cheap bound rules out nearly every move.
     """
     size, totals, counts = len(after), series.running_values, series.running_counts
     noise, slab, cut_penalty = variances
-    # A jump that must rise has twice the density of one that may fall.
-    cut_penalty -= series.must_rise * math.log(2.0)
-    previous, start, bounds = NO_PIECE, NO_PIECE + 1, np.empty(4, np.int64)
-    means, outer = np.empty(len(noise)), np.nan
-    for point in range(1, size):
-        for is_bump in range(1 if series.must_rise else 2):
-            length = _BUMP_LENGTHS[int(len(_BUMP_LENGTHS) * rng.random())] if is_bump else 0
-            last, stop = point + length, after[start]
-            is_cut = stop == point and last < size and (length == 0 or after[point] == last)
-            if not (is_cut or stop > last):
-                continue
-            gain, allowance = -cut_penalty * (1 + is_bump), rng.standard_exponential()
-            if is_cut:
-                stop = after[last]
-            else:
-                # Cuts explain at most the squares between the parts and those of the outer jumps,
-                # and only widen the prior. Nearly all fail even by that bound, which is cheap.
-                if math.isnan(outer):
-                    outer = _outer_squares(series, previous, start, stop, levels, variances, means)
-                most = outer
+    bounds, most = np.empty(4, np.int64), np.empty(_STRETCH)
+    for is_bump in range(1 if series.must_rise else 2):
+        # A jump that must rise has twice the density of one that may fall.
+        penalty = (cut_penalty - series.must_rise * math.log(2.0)) * (1 + is_bump)
+        large, phase = max(0.7 * penalty, 0.0), int(_N_LENGTHS * rng.random())
+        lengths, hazard = _LENGTHS[is_bump, phase:], -np.log1p(-np.exp(-large))
+        previous, start, point, lucky, first, end = NO_PIECE, NO_PIECE + 1, 0, 0, 0, 0
+        while True:
+            if point == lucky:
+                lucky += 1 + int(min(rng.standard_exponential() / hazard, size))
+            point, stop = point + 1, after[start]
+            if end <= point < stop:
+                first, end = point, min(point + _STRETCH, stop)
+                piece, tried = (previous, start, stop), lengths[first % _N_LENGTHS :]
+                _bound_gains(series, piece, first, tried, levels, variances, most[: end - first])
+            while point < min(end, lucky) and most[point - first] < 2 * (penalty - large):
+                point += 1
+            if point == size:
+                break
+            last = point + lengths[point % _N_LENGTHS]
+            is_cut = stop == point and last < size and (last == point or after[point] == last)
+            if is_cut or stop > last:
+                gain, stop = -penalty, after[last] if is_cut else stop
                 for column in range(len(noise)):
-                    squares = 0.0
-                    for first, end in ((start, point), (point, last), (last, stop)):
-                        weight = counts[end, column] - counts[first, column]
-                        excess = (
-                            totals[end, column] - totals[first, column] - weight * means[column]
-                        )
-                        squares += excess * excess / weight if weight > 0 else 0.0
-                    most += squares / noise[column]
-                if gain + most / 2 <= -allowance:
-                    continue
-            for column in range(len(noise)):
-                beside = (
-                    levels[previous, column] if previous >= 0 else np.nan,
-                    levels[stop, column] if stop < size else np.nan,
-                )
-                sums = (
-                    totals[point, column] - totals[start, column],
-                    totals[last, column] - totals[point, column],
-                    totals[stop, column] - totals[last, column],
-                )
-                sizes = (
-                    counts[point, column] - counts[start, column],
-                    counts[last, column] - counts[point, column],
-                    counts[stop, column] - counts[last, column],
-                )
-                gain += _gain_of_cutting(sums, sizes, length > 0, beside, noise[column], slab)
-            if (-gain if is_cut else gain) > -allowance:
-                n_pieces, outer = 1 if is_cut else 2 + is_bump, np.nan
-                bounds[0], bounds[1], bounds[2] = start, point, last
-                bounds[n_pieces] = stop
-                if draw_levels(rng, series, bounds[: n_pieces + 1], previous, levels, variances):
-                    for piece in range(n_pieces):
-                        after[bounds[piece]] = bounds[piece + 1]
-        if after[start] == point:
-            previous, start, outer = start, point, np.nan
+                    beside = (
+                        levels[previous, column] if previous >= 0 else np.nan,
+                        levels[stop, column] if stop < size else np.nan,
+                    )
+                    sums = (
+                        totals[point, column] - totals[start, column],
+                        totals[last, column] - totals[point, column],
+                        totals[stop, column] - totals[last, column],
+                    )
+                    sizes = (
+                        counts[point, column] - counts[start, column],
+                        counts[last, column] - counts[point, column],
+                        counts[stop, column] - counts[last, column],
+                    )
+                    gain += _gain_of_cutting(sums, sizes, last > point, beside, noise[column], slab)
+                # An exponential has no memory, so its remainder is one cut off at the divisor.
+                allowance = rng.standard_exponential()
+                allowance = allowance + large if point == lucky else allowance % large
+                if (-gain if is_cut else gain) > -allowance:
+                    n_pieces, end = 1 if is_cut else 2 + is_bump, 0
+                    bounds[0], bounds[1], bounds[2] = start, point, last
+                    bounds[n_pieces] = stop
+                    moved = bounds[: n_pieces + 1]
+                    if draw_levels(rng, series, moved, previous, levels, variances):
+                        for part in range(n_pieces):
+                            after[bounds[part]] = bounds[part + 1]
+            if after[start] == point:
+                previous, start = start, point
 
 
 @kernel(error_model="numpy")
-def _outer_squares(
+def _bound_gains(
     series: Series,
-    previous: int,
-    start: int,
-    stop: int,
+    piece: tuple[int, int, int],
+    first: int,
+    lengths: np.ndarray,
     levels: np.ndarray,
     variances: Variances,
-    means: np.ndarray,
-) -> float:
-    """Fill in a piece's means. Returns the standardised squares of the jumps to its neighbours."""
-    squares = 0.0
-    for column in range(len(means)):
-        weight = series.running_counts[stop, column] - series.running_counts[start, column]
-        total = series.running_values[stop, column] - series.running_values[start, column]
-        means[column] = total / weight if weight > 0 else 0.0
+    most: np.ndarray,
+) -> None:
+    """Fill ``most`` with bounds on twice the log Bayes factors of cuts, from the ``first`` point.
+
+    The piece is given by its left neighbour's start, its own start and its stop. Cuts explain at
+    most the squares between the parts and those of the outer jumps. They cost at least the
+    determinant of the stretch's most lopsided cut, in a piece that has no neighbours.
+    """
+    totals, counts = series.running_values, series.running_counts
+    (previous, start, stop), (noise, slab, _) = piece, variances
+    for column in range(len(noise)):
+        count, total = counts[start, column], totals[start, column]
+        whole = counts[stop, column] - count
+        mean, precision = (totals[stop, column] - total) / max(whole, _TINY), 1 / noise[column]
+        side = counts[stop, column] - counts[first + len(most) - 1, column]
+        side = min(side, counts[first, column] - count)
+        outer = -np.log1p(slab * side * (whole - side) / max(whole, _TINY))
         for neighbour in (previous, stop):
             if 0 <= neighbour < len(levels):
-                jump = levels[neighbour, column] - means[column]
-                squares += jump * jump / (variances.slab * variances.noise[column])
-    return squares
+                outer += (levels[neighbour, column] - mean) ** 2 * precision / slab
+        for at in range(len(most)):
+            # Unsigned, so that no time goes to checking for a negative index.
+            point, last = np.uint64(first + at), np.uint64(min(first + at + lengths[at], stop))
+            before = max(counts[point, column] - count, _TINY)
+            within = max(counts[last, column] - counts[point, column], _TINY)
+            beyond = max(whole - before - within, _TINY)
+            left = totals[point, column] - total - before * mean
+            middle = totals[last, column] - totals[point, column] - within * mean
+            squares = (left * left * within + middle * middle * before) * beyond
+            squares += (left + middle) ** 2 * before * within
+            bound = outer + precision * squares / (before * within * beyond)
+            most[at] = most[at] + bound if column else bound
 
 
 @kernel(error_model="numpy")
