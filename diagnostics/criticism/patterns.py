@@ -89,7 +89,8 @@ def _curvature(leftovers: Leftovers) -> Measure:
     names = [*["the fitted values"] * leftovers.fitted.shape[1], *map(repr, table.columns)]
     lines = _unit(np.column_stack([leftovers.fitted, table.to_numpy()]))
     squares = _unit(_without(lines**2, lines))
-    cubes = _unit(_without(_without(lines**3, lines), squares))
+    # NumPy takes a hundred times as long over a cube as over this product.
+    cubes = _unit(_without(_without(lines**2 * lines, lines), squares))
 
     def measure(values: np.ndarray) -> tuple[float, str]:
         shares = ((squares.T @ values) ** 2 + (cubes.T @ values) ** 2).max(axis=1) / len(values)
@@ -127,7 +128,7 @@ def _skew(present: np.ndarray) -> Measure:
     counts = present.sum(axis=0).clip(1)
 
     def measure(values: np.ndarray) -> tuple[float, str]:
-        skews = np.abs((values**3).sum(axis=0) / counts)
+        skews = np.abs((values**2 * values).sum(axis=0) / counts)
         return float(skews.max() if len(skews) <= 5 else np.sqrt(np.mean(skews**2))), ""
 
     return measure
