@@ -124,7 +124,11 @@ def add_and_remove(
                 break
             last = point + lengths[point % _N_LENGTHS]
             is_cut = stop == point and last < size and (last == point or after[point] == last)
-            if is_cut or stop > last:
+            # An exponential has no memory, so its remainder is one cut off at the divisor.
+            allowance = rng.standard_exponential()
+            allowance = allowance + large if point == lucky else allowance % large
+            is_hopeless = point < end and most[point - first] < 2 * (penalty - allowance)
+            if is_cut or (stop > last and not is_hopeless):
                 gain, stop = -penalty, after[last] if is_cut else stop
                 for column in range(len(noise)):
                     beside = (
@@ -142,9 +146,6 @@ def add_and_remove(
                         counts[stop, column] - counts[last, column],
                     )
                     gain += _gain_of_cutting(sums, sizes, last > point, beside, noise[column], slab)
-                # An exponential has no memory, so its remainder is one cut off at the divisor.
-                allowance = rng.standard_exponential()
-                allowance = allowance + large if point == lucky else allowance % large
                 if (-gain if is_cut else gain) > -allowance:
                     n_pieces, end = 1 if is_cut else 2 + is_bump, 0
                     bounds[0], bounds[1], bounds[2] = start, point, last
