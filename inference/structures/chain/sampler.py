@@ -21,6 +21,8 @@ _FLAT = 1e30
 _TINY = 1e-30
 # The most points whose moves are bounded at once.
 _STRETCH = 128
+# An allowance is large from this share of the penalty. Only the speed depends on it.
+_LARGE_SHARE = 0.7
 # From a move's first cut to its last: nothing for one change. For a bump, lengths that are spread
 # evenly on a log scale, in an order that gives neighbouring points unlike ones. The order runs
 # three times, so that a stretch may start at any phase.
@@ -107,7 +109,7 @@ def add_and_remove(
     for is_bump in range(1 if series.must_rise else 2):
         # A jump that must rise has twice the density of one that may fall.
         penalty = (cut_penalty - series.must_rise * math.log(2.0)) * (1 + is_bump)
-        large, phase = max(0.7 * penalty, 0.0), int(_N_LENGTHS * rng.random())
+        large, phase = max(_LARGE_SHARE * penalty, 0.0), int(_N_LENGTHS * rng.random())
         lengths, hazard = _LENGTHS[is_bump, phase:], -np.log1p(-np.exp(-large))
         previous, start, point, lucky, first, end = NO_PIECE, NO_PIECE + 1, 0, 0, 0, 0
         while True:
