@@ -2,14 +2,16 @@
 
 from typing import Any
 
+import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
 from .kernel_op import draw_and_advance
 from .symbolic import DrawnRV
 
-# It leaves room for the products and squares that follow.
-_LARGEST_DRAW = 1e200
+# It leaves room for the products and squares that follow. As a plain float, PyMC 5 would try it
+# in single precision, and warn.
+_LARGEST_DRAW = np.float64(1e200)
 
 
 class VarianceRV(DrawnRV):
