@@ -41,7 +41,8 @@ def write_report(name: str, report: Report, folder: Path, quick: bool) -> str:
     parts = [f"# {title.rstrip('.')}", method.strip(), f"Written by `{command}`."]
     if quick:
         parts[-1] += " A quick run is too small to compare with published figures."
-    parts.append(f"![{title.rstrip('.')}]({name}.png)")
+    # Sphinx drops code spans from a picture's description.
+    parts.append(f"![{title.rstrip('.').replace('`', '')}]({name}.png)")
     for heading, table in report.tables.items():
         parts += [f"## {heading}", _markdown(table)]
     if report.remarks:

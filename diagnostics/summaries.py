@@ -76,7 +76,7 @@ def posterior_mean(
 
 
 def assumptions(result: Any) -> pd.DataFrame:
-    """Return the departures from normal noise that the model considered, and what the data say.
+    """Return the departures from the paper's model that were weighed, and what the data say.
 
     Parameters
     ----------

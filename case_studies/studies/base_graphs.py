@@ -4,6 +4,7 @@ Kim and Gao, sections 7.1.5 and 7.1.6. A matrix of 12 columns has 6 × 6 blocks 
 levels rise by 2 from each to the next, with noise of deviation 1. There are 10 replicates at 24, 72
 and 144 rows. The paper gives only curves, so the verdict compares the order of the errors: it has
 the Kronecker product first, the Cartesian second, row clustering third, and the other two last.
+The errors are compared on the same data, so a gap too small to matter can still count.
 
 Row clustering has the paper's spherical noise, and is repeated with the default full covariance.
 Of the paper's three competitors, COBRA is `convex_biclustering`. The other two minimise the squares

@@ -3,6 +3,7 @@
 Zachary's (1977) 34 members, from networkx, under `spiked_laplacian`. The data are not in Duan,
 Michailidis and Ding's paper. A weight counts the settings in which two members met. ARI is the
 adjusted Rand index with the clubs that they joined after the split, which the model is not told.
+The study `real-networks` has a copy without weights, whose classes differ from these in one member.
 """
 
 import networkx as nx

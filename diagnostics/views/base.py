@@ -185,7 +185,7 @@ class View(ABC):
             yield Misfit("cap", False, f"{finding}, so the data may hold more. Raise {keyword}.")
 
     def departures(self) -> list[Departure]:
-        """Return the departures from the paper's noise that the model considered."""
+        """Return the departures from the paper's model that were weighed."""
         return heavy_tails(self)
 
     def drawn_labels(self) -> np.ndarray:
