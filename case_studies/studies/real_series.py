@@ -7,7 +7,7 @@ best. "The paper's model" is `change_points` with `likelihood="normal"`. Every m
 default settings, except that ruptures gets standardised values and a penalty of 3 log n for each
 channel, and Rbeast keeps changes of probability over 0.9. The rule for the default tolerance was
 chosen with these series in view, so expect less on others. Rbeast is seeded, yet its F1 ranges from
-0.78 to 0.80 between runs of this study.
+0.78 to 0.81 between runs of this study.
 
 The simulated series have no change, or one clear change in their middle third. A fit is right if it
 finds none, or just that one, within 2% of the length or five points.
