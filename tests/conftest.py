@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -15,6 +16,8 @@ from slabwise.models import compiled
 
 # What a test finds on standard error must not depend on which kernels the cache holds.
 compiled._announce_once()
+# At its usual pace, the collector spends over a minute scanning what imports and compilers keep.
+gc.set_threshold(200_000)
 
 
 def pytest_collection_modifyitems(items):

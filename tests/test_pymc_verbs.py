@@ -67,7 +67,8 @@ def test_a_copy_is_the_same_model(build):
 @pytest.mark.parametrize("name", CASES)
 def test_plates_are_drawn_wherever_the_prior_has_draws(name):
     graph = ModelGraph(CASES[name].build(CASES[name].table))
-    with pytensor.config.change_flags(mode="FAST_COMPILE"):
+    # PyTensor would compile the inner graphs in C, only to learn their shapes.
+    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
         if name in ("graph_sparsity", "image_segments", "convex_biclustering"):
             with pytest.raises((ValueError, NotImplementedError), match="model_to_graphviz"):
                 graph.get_plates()
