@@ -23,21 +23,29 @@ def is_a_staircase(values: np.ndarray, fitted: np.ndarray, count: int) -> bool:
     return bool((by_curve < by_steps * allowance).all())
 
 
-def is_cut_by_memory(values: np.ndarray, fitted: np.ndarray, count: int) -> bool:
-    """Compare ``count`` steps with a prediction of each value from the last."""
-    if count < MANY_STAIRS:
+def is_cut_by_memory(values: np.ndarray, fitted: np.ndarray, count: int, has_memory: bool) -> bool:
+    """Compare ``count`` steps with a prediction of each value from the last.
+
+    If their model ``has_memory``, the steps may predict from the last residual too.
+    """
+    if count < MANY_STAIRS or np.isfinite(values[:-1] + values[1:]).mean() <= 0.5:
         return False
-    by_steps = np.nanmean((values - fitted) ** 2, axis=0)
+    residuals = values - fitted
+    by_steps = _left_by_the_last(residuals) if has_memory else np.nanmean(residuals**2, axis=0)
+    # A change costs the nats that name its place, and one and a half for its level.
+    rate = count / len(values)
+    allowance = np.exp(2 * rate * (2.5 - np.log(rate))) / (1 - rate)
+    return bool((_left_by_the_last(values) < by_steps * allowance).all())
+
+
+def _left_by_the_last(values: np.ndarray) -> np.ndarray:
+    """Return each column's mean square error when each value is regressed on the one before."""
     values = values - np.nanmean(values, axis=0)
     pairs = np.stack([values[:-1], values[1:]])
     is_whole = np.isfinite(pairs).all(axis=0)
     last, next_ = np.where(is_whole, pairs, 0)
     explained = (last * next_).sum(axis=0) ** 2 / (last**2).sum(axis=0).clip(1e-300)
-    by_memory = ((next_**2).sum(axis=0) - explained) / is_whole.sum(axis=0).clip(1)
-    # A change costs the nats that name its place, and one and a half for its level.
-    rate = count / len(values)
-    allowance = np.exp(2 * rate * (2.5 - np.log(rate))) / (1 - rate)
-    return bool(is_whole.mean() > 0.5 and (by_memory < by_steps * allowance).all())
+    return ((next_**2).sum(axis=0) - explained) / is_whole.sum(axis=0).clip(1)
 
 
 def is_one_skewed_group(rows: np.ndarray, labels: np.ndarray) -> bool:

@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 from support.every_model import CASES
 
 import slabwise as sw
@@ -41,6 +42,17 @@ def test_a_model_passes_on_its_own_data(name, rng):
     fit = sw.fit(RIGHT[name](rng, 100))
     assert sw.diagnostics.check(fit).ok
     assert sw.diagnostics.plot_residuals(fit).child_axes[0].has_data()
+
+
+@pytest.mark.filterwarnings("ignore:(There are few effective|The halves of the chain)")
+@pytest.mark.parametrize("memory", [0.6, 0.8])
+def test_true_steps_pass_in_noise_whose_memory_the_model_has(memory, rng):
+    noise = lfilter([np.sqrt(1 - memory**2)], [1, -memory], rng.normal(size=3000))
+    model = sw.models.change_points(np.tile([0, 5], 5).repeat(300) + noise)
+    draws = sw.sample(model, 100, tune=50, chains=1, random_seed=1, progressbar=False)
+    for result in (sw.fit(model), draws):
+        assert sw.diagnostics.best_structure(result)["labels"].max() == 9
+        assert not sw.diagnostics.check(result).misfits
 
 
 def test_a_large_sample_does_not_fail_on_a_trifle(rng):
