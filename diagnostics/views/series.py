@@ -140,8 +140,7 @@ class SeriesView(PartitionView):
             message = f"A smooth curve fits {finding}, so a gradual change is cut into steps."
             is_gross = len(self._changes) >= MANY_STAIRS
             yield Misfit("drift", is_gross, f"{message} {self.remedy('drift')}")
-        has_memory = "memory" in self.parameters
-        if "memory" not in self.excused() and is_cut_by_memory(*steps, has_memory):
+        if is_cut_by_memory(*steps, has_memory="memory" in self.parameters):
             message = f"The last value predicts {finding}, so memory is cut into steps."
             yield Misfit("memory", True, f"{message} {self.remedy('memory')}")
 
