@@ -2,6 +2,7 @@
 
 from typing import Any, Self
 
+import numpy as np
 import pymc as pm
 from pymc.backends.ndarray import NDArray
 from pytensor.compile.mode import Mode
@@ -11,16 +12,30 @@ from .models.distributions.kernel_op import KernelOp
 
 # Interpreting the deterministic variables of this many draws takes as long as loading their code.
 _MOST_INTERPRETED = 2_500
+_LARGE_BYTES = 1e6
 #: With any of these arguments of ``pm.sample``, the user may want more than `KeptDraws` holds.
 NEEDS_WHOLE_TRACE = {"callback", "discard_tuned_samples", "idata_kwargs", "trace", "var_names"}
 
 
 class KeptDraws(NDArray):
-    """A trace that leaves out the tuning, and whose copies share one compiled function."""
+    """A trace that leaves out the tuning, and whose copies share one compiled function.
+
+    PyMC copies all the draws into its result, and so holds them twice. After `hold_back` it gets
+    stand-ins of no size for the large variables, which `hand_over` replaces one chain at a time.
+    """
+
+    _held: dict[str, dict[int, np.ndarray]] | None = None
 
     def __copy__(self) -> Self:
         shared = "model", "vars", "fn", "var_shapes", "var_dtypes"
-        return type(self)(**{name: getattr(self, name) for name in shared})
+        copied = type(self)(**{name: getattr(self, name) for name in shared})
+        copied._held = self._held
+        return copied
+
+    def _slice(self, idx: slice) -> Any:
+        sliced = super()._slice(idx)
+        sliced._held = self._held
+        return sliced
 
     def record(self, point: Any, sampler_stats: Any = None, *, in_warmup: bool) -> None:
         """Leave the rows of the tuning unwritten, so that they take no memory."""
@@ -28,6 +43,26 @@ class KeptDraws(NDArray):
             self.draw_idx += 1
         else:
             super().record(point, sampler_stats, in_warmup=in_warmup)
+
+    def hold_back(self) -> None:
+        """Keep the large variables from whatever reads this trace or its copies."""
+        self._held = {}
+
+    def get_values(self, varname: str, burn: int = 0, thin: int = 1) -> np.ndarray:
+        """Return a variable's draws, or a stand-in of their shape."""
+        values = super().get_values(varname, burn, thin)
+        if self._held is None or values.nbytes < _LARGE_BYTES:
+            return values
+        self._held.setdefault(varname, {})[self.chain] = values
+        return np.empty(values.shape, np.dtype([]))
+
+    def hand_over(self, result: Any) -> None:
+        """Move what was held back into the result of ``pm.sample``."""
+        for name, chains in (self._held or {}).items():
+            variable = result["posterior"][name].variable
+            variable.data = whole = np.empty(variable.shape, self.var_dtypes[name])
+            for place, chain in enumerate(list(chains)):
+                whole[place] = chains.pop(chain)
 
 
 def recording_flags(model: pm.Model, n_draws: int) -> dict[str, Any]:

@@ -79,10 +79,13 @@ def sample(
         kwargs["step"] = FAMILIES[reader.stamp].step(
             model=reader.model, dispersed=is_dispersed, thin=thin
         )
-    kwargs.setdefault("compute_convergence_checks", False)
+    has_checks = kwargs.setdefault("compute_convergence_checks", False)
+    trace, is_converted = None, kwargs.get("return_inferencedata", True)
     with pytensor.config.change_flags(**flags):
         if is_own_step and not NEEDS_WHOLE_TRACE & set(kwargs):
-            kwargs["trace"] = KeptDraws(model=reader.model)
+            kwargs["trace"] = trace = KeptDraws(model=reader.model)
+            if is_converted and not has_checks:
+                trace.hold_back()
         result = pm.sample(
             draws,
             tune=tune,
@@ -92,8 +95,10 @@ def sample(
             model=reader.model,
             **kwargs,
         )
-    if not kwargs.get("return_inferencedata", True):
+    if not is_converted:
         return result
+    if trace is not None:
+        trace.hand_over(result)
     try:
         verdict = check(result)
     except (KeyError, ValueError):

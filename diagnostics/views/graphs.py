@@ -2,7 +2,8 @@
 
 from abc import abstractmethod
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import add
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -53,10 +54,27 @@ class PartitionView(View):
         pairs = np.concatenate([ends[lone[:, 0] > lone[:, 1]], ends[lone[:, 1] > lone[:, 0], ::-1]])
         return pairs[np.unique(pairs[:, 0], return_index=True)[1]].T
 
-    def drawn_values(self) -> xr.DataArray:
+    def drawn_parts(self) -> list[xr.DataArray]:
+        """Return the draws of what adds up to the nodes' values."""
+        return [self.posterior["deviation"], self.posterior["level"].isel(component=0, drop=True)]
+
+    def drawn_values(self, nodes: slice = slice(None)) -> xr.DataArray:
         """Return each draw's values, by chain, draw, node and then any column."""
-        values = self.posterior["deviation"] + self.posterior["level"].isel(component=0, drop=True)
-        return values.transpose("chain", "draw", self.posterior["labels"].dims[-1], ...)
+        dim = self.posterior["labels"].dims[-1]
+        parts = (part.isel({dim: nodes}, missing_dims="ignore") for part in self.drawn_parts())
+        return reduce(add, parts).transpose("chain", "draw", dim, ...)
+
+    def mean_values(self, chosen: np.ndarray | None = None) -> xr.DataArray:
+        """Average the values, without a copy of the draws. ``chosen`` is by chain and draw."""
+
+        def mean(part: xr.DataArray) -> xr.DataArray:
+            part = part.transpose("chain", "draw", ...)
+            where = True if chosen is None else np.expand_dims(chosen, (*range(2, part.ndim),))
+            means = np.mean(part.values, axis=(0, 1), where=where)
+            return part.isel(chain=0, draw=0, drop=True).copy(data=means)
+
+        means = reduce(add, map(mean, self.drawn_parts()))
+        return means.transpose(self.posterior["labels"].dims[-1], ...)
 
     def band(self) -> np.ndarray | None:
         """Return the 90% band of the nodes' values, if there are draws."""
@@ -64,17 +82,17 @@ class PartitionView(View):
 
     def average_of_draws(self) -> xr.Dataset:
         """Average the nodes' values over all draws."""
-        return self.labelled_values(self.drawn_values().mean(("chain", "draw"), skipna=False))
+        return self.labelled_values(self.mean_values())
 
     def best_of_draws(self) -> xr.Dataset:
         """Average over the draws of the best partition or, if they are few, within its pieces."""
-        labels, drawn = self.best_labels().astype(np.int64), self.drawn_values()
+        labels = self.best_labels().astype(np.int64)
         if self.draws.has_clear_mode:
-            means = drawn.values[self.draws.ranks == 0].mean(axis=0)
+            values = self.mean_values(self.draws.ranks == 0)
         else:
-            overall = pd.DataFrame(drawn.values.mean(axis=(0, 1)))
-            means = overall.groupby(labels).transform("mean").to_numpy().reshape(drawn.shape[2:])
-        values = drawn.isel(chain=0, draw=0, drop=True).copy(data=means)
+            overall = self.mean_values()
+            means = pd.DataFrame(overall.values).groupby(labels).transform("mean")
+            values = overall.copy(data=means.to_numpy().reshape(overall.shape))
         return xr.Dataset(
             {"labels": self.labelled_partition(labels), **self.labelled_values(values)}
         )
@@ -176,9 +194,9 @@ class NetworkView(PartitionView):
         plain, pieces = View.leftovers(self), pd.get_dummies(self.best()["labels"].values)
         return plain and self.along_design(plain, data["X"].values @ pieces.to_numpy(float))
 
-    def drawn_values(self) -> xr.DataArray:
+    def drawn_parts(self) -> list[xr.DataArray]:
         """Return each draw's coefficients."""
-        return self.posterior["coefficients"]
+        return [self.posterior["coefficients"]]
 
     def labelled_values(self, values: xr.DataArray) -> xr.Dataset:
         """Turn the coefficients into the variables of a result."""

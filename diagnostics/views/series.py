@@ -93,7 +93,7 @@ class SeriesView(PartitionView):
             tails = rng.choice(len(chances), len(levels), p=np.divide(chances, sum(chances)))
         else:
             count = self.draws.ranks.size
-            levels = self.drawn_values().values[:, :, -1].reshape(count, -1)
+            levels = self.drawn_values(slice(-1, None)).values.reshape(count, -1)
             variances = self.posterior["sigma"].values.reshape(count, -1) ** 2
             tails = np.ravel(self.posterior.get("tail_index", 0))
         pairs = {"last_trend": levels, "last_variance": variances + 0 * levels}

@@ -42,9 +42,9 @@ class TermView(View):
 class SeriesTermView(TermView, SeriesView):
     """``pieces`` on a chain."""
 
-    def drawn_values(self) -> xr.DataArray:
+    def drawn_parts(self) -> list[xr.DataArray]:
         """Return the term's draws."""
-        return self.posterior["coefficients"]
+        return [self.posterior["coefficients"]]
 
     def plot_structure(self, ax: "Axes") -> None:
         """Draw the levels, and where a change is likely."""

@@ -1,3 +1,6 @@
+import warnings
+from itertools import count
+
 import arviz as az
 import networkx as nx
 import numpy as np
@@ -7,7 +10,7 @@ import xarray as xr
 from support.graph_models import best_of, clear_cases
 
 import slabwise as sw
-from slabwise import diagnostics, sampling
+from slabwise import diagnostics, recording, sampling
 from slabwise.case_studies import graph_signals as signals
 from slabwise.inference.structures.subset.as_star import SparseRegressionStep
 
@@ -101,6 +104,33 @@ def test_an_interrupt_keeps_the_draws_so_far(nile_model):
         **QUIET,
     )
     assert draws["posterior"].sizes["draw"] == 140
+
+
+@pytest.mark.parametrize("last_draw", [None, 310])
+def test_draws_that_bypass_the_copy_are_the_same(nile_model, monkeypatch, last_draw):
+    """An interrupt early in the third chain makes PyMC drop that one."""
+    record = recording.KeptDraws.record
+
+    def posterior(large_bytes):
+        made = count()
+
+        def interrupted(*arguments, **options):
+            if next(made) == last_draw:
+                raise KeyboardInterrupt
+            record(*arguments, **options)
+
+        monkeypatch.setattr(recording.KeptDraws, "record", interrupted)
+        monkeypatch.setattr(recording, "_LARGE_BYTES", large_bytes)
+        with warnings.catch_warnings(action="ignore"):
+            draws = sw.sample(nile_model, 120, tune=20, chains=3, random_seed=1, **QUIET)
+        return draws["posterior"]
+
+    moved, copied = posterior(0), posterior(np.inf)
+    assert moved.sizes["chain"] == (2 if last_draw else 3)
+    assert list(moved.data_vars) == list(copied.data_vars)
+    for name in copied.data_vars:
+        xr.testing.assert_identical(moved[name], copied[name])
+        assert moved[name].dtype == copied[name].dtype
 
 
 def test_large_runs_are_thinned_and_say_so(nile_model, monkeypatch):
