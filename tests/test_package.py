@@ -65,6 +65,15 @@ def test_compiled_kernels_know_nothing_of_pymc():
     assert [name for name in kernels if libraries[name] & {"pymc", "pytensor"}] == []
 
 
+def test_a_plain_fit_leaves_the_slow_imports_alone():
+    code = (
+        "import sys, pymc; before = set(sys.modules); import slabwise as sw; "
+        "sw.fit(sw.models.change_points([1.1, 0.9, 1.0, 5.0, 5.2, 4.9])); "
+        "print({'sklearn', 'scipy.stats', 'matplotlib', 'networkx'} & set(sys.modules) - before)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
 def test_plain_pm_sample_finds_the_steps_once_a_builder_is_imported():
     code = (
         "from slabwise.models import change_points; import pymc as pm; "

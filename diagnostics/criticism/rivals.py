@@ -1,7 +1,8 @@
 """Simple accounts of the data without structure. Many small pieces leave clean residuals."""
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 # A change must explain more than this many variances beyond what a smooth curve does. The
 # best place for a needless one explains nearly as much.
@@ -73,6 +74,6 @@ def _straightened(column: np.ndarray) -> np.ndarray:
     return scaled[scaled.var(axis=1).argmin()]
 
 
-def _normal_like(centred: np.ndarray) -> "stats.rv_continuous":
+def _normal_like(centred: np.ndarray) -> "scipy.stats.rv_continuous":
     covariance = centred.T @ centred / len(centred)
-    return stats.multivariate_normal(cov=covariance + 1e-6 * np.eye(len(covariance)))
+    return scipy.stats.multivariate_normal(cov=covariance + 1e-6 * np.eye(len(covariance)))

@@ -5,8 +5,9 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import scipy
 import xarray as xr
-from scipy import special, stats
+from scipy import special
 
 from ..criticism.leftovers import Leftovers
 from ..criticism.misfits import Misfit
@@ -65,12 +66,14 @@ class LinkedView(View):
     def distribution(self, mean: Any, sizes: Any, dispersion: Any) -> Any:
         """Return that of observations with these means at a size of 1."""
         if self.family == NORMAL:
-            return stats.norm(mean, np.sqrt(dispersion))
+            return scipy.stats.norm(mean, np.sqrt(dispersion))
         if self.family == BINOMIAL:
-            return stats.binom(np.asarray(sizes).astype(np.int64), mean)
+            return scipy.stats.binom(np.asarray(sizes).astype(np.int64), mean)
         if self.family == POISSON:
-            return stats.poisson(np.minimum(sizes * mean, 1e15))
-        return stats.nbinom(1 / dispersion, 1 / (1 + dispersion * np.minimum(sizes * mean, 1e15)))
+            return scipy.stats.poisson(np.minimum(sizes * mean, 1e15))
+        return scipy.stats.nbinom(
+            1 / dispersion, 1 / (1 + dispersion * np.minimum(sizes * mean, 1e15))
+        )
 
     def residuals(self) -> np.ndarray:
         """Return seeded quantile residuals (Dunn and Smyth), which the model takes for normal."""

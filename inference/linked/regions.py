@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from scipy.special import betaln
-from sklearn.cluster import KMeans
 
 from ...models.graphs.graph import Graph, factorize
 from ..composed.stand_ins import PiecesChain
@@ -65,6 +64,8 @@ class Regions(Problem):
 
     def starts(self) -> Iterator[np.ndarray]:
         """Add the bands of smoothed data, since no climb finds a border from nothing."""
+        from sklearn.cluster import KMeans
+
         yield from super().starts()
         linear, dispersion = self.linear(self.nothing()), np.exp(self.dispersion_prior.mean)
         weights = self.response.weights(linear, dispersion)

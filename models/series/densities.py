@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from ..gaps import faint_logp
 from .conditionals import follows_a_change
@@ -40,7 +40,7 @@ def variances_logp(value: np.ndarray, centre: np.ndarray, labels: np.ndarray) ->
     """Return the log density of a variance for each piece."""
     starts, half = bounds_of(labels)[:-1], VARIANCE_COUNT / 2
     logp = np.where(value == value[starts][labels], 0.0, -np.inf)
-    logp[starts] += stats.invgamma.logpdf(value[starts], half, scale=half * centre[starts])
+    logp[starts] += scipy.stats.invgamma.logpdf(value[starts], half, scale=half * centre[starts])
     return logp
 
 
@@ -61,8 +61,8 @@ def lines_logp(
     misfit = np.abs(table - levels[labels] - slopes[labels] * offsets)
     logp = np.where(misfit <= 1e-9 * np.abs(table).max(axis=0), 0.0, -np.inf)
     spreads = np.sqrt(variance[starts])
-    logp[starts] += stats.norm.logpdf(levels, centre[starts], spreads)
-    logp[starts] += is_long * stats.norm.logpdf(slopes, 0, spreads * RISE**0.5 / (spans + 1))
+    logp[starts] += scipy.stats.norm.logpdf(levels, centre[starts], spreads)
+    logp[starts] += is_long * scipy.stats.norm.logpdf(slopes, 0, spreads * RISE**0.5 / (spans + 1))
     return logp.reshape(value.shape)
 
 
@@ -106,10 +106,10 @@ def draw_counts(rng: Any, rate: np.ndarray, family: Any, dispersion: Any) -> np.
 def count_distribution(rate: Any, family: Any, dispersion: Any) -> Any:
     """Return the distribution of counts with these means."""
     if family == BINARY:
-        return stats.bernoulli(rate)
+        return scipy.stats.bernoulli(rate)
     if np.all(dispersion == np.inf):
-        return stats.poisson(rate)
-    return stats.nbinom(dispersion, dispersion / (dispersion + rate))
+        return scipy.stats.poisson(rate)
+    return scipy.stats.nbinom(dispersion, dispersion / (dispersion + rate))
 
 
 def noise_logp(value: np.ndarray, mean: Any, variance: Any, labels: Any, *noise: Any) -> np.ndarray:
@@ -161,10 +161,10 @@ def _channels(
 def _rate_prior(centres: np.ndarray, slab: Any, family: Any, dispersion: Any) -> Any:
     a, b = rate_prior.py_func(family, centres, slab, dispersion)
     if family == BINARY:
-        return stats.beta(a, b)
+        return scipy.stats.beta(a, b)
     if dispersion == np.inf:
-        return stats.gamma(a, scale=1 / b)
-    return stats.betaprime(a, b, scale=dispersion)
+        return scipy.stats.gamma(a, scale=1 / b)
+    return scipy.stats.betaprime(a, b, scale=dispersion)
 
 
 def _places(labels: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, ...]:
