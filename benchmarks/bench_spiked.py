@@ -10,6 +10,7 @@ from slabwise.case_studies.sparse_graphs import by_leiden, planted
 from slabwise.case_studies.spiked_graphs import Networks, population
 from slabwise.inference.core.model_reader import ModelReader
 from slabwise.inference.spiked.em import run_em
+from slabwise.inference.spiked.frame_proposal import FrameProposals
 from slabwise.inference.spiked.problem import Problem, SpikedDraw
 from slabwise.inference.spiked.reading import read_problem
 from slabwise.inference.spiked.step import start_from
@@ -36,9 +37,10 @@ def _chain(n_graphs: int, n_sweeps: int, n_decompositions: int) -> Chain:
 
 
 def _sweep(chain: Chain) -> None:
+    proposals = FrameProposals(chain.problem, chain.state.mean_diagonals())
     rng = np.random.default_rng(0)
     for _ in range(chain.n_sweeps):
-        sweep(chain.problem, chain.state, rng)
+        sweep(chain.problem, chain.state, proposals, rng)
 
 
 def _decompose(chain: Chain) -> None:

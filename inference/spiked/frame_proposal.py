@@ -1,7 +1,7 @@
 """A guess at a group's eigenmatrix whose density is known, as a split or a merge needs."""
 
 import math
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy.linalg.lapack import dsyev
@@ -18,6 +18,27 @@ from .problem import Problem
 from .products import mean_affinity
 
 _POWER_ITERATIONS = 12
+_MOST_KEPT, _LOG_VARIANCE_STEP = 512, 0.2
+
+
+class FrameProposals:
+    """The proposal for any group of graphs, kept for when a chain tries that group again.
+
+    So that it can be kept, it rounds the noise's variance, and takes one guess at the latent
+    ``diagonals`` for all draws. Any guess is valid that does not follow the chain.
+    """
+
+    def __init__(self, problem: Problem, diagonals: np.ndarray) -> None:
+        self._problem, self._diagonals = problem, diagonals
+        self._kept = lru_cache(_MOST_KEPT)(self._build)
+
+    def for_group(self, members: np.ndarray, noise_variance: float) -> "FrameProposal":
+        """Return the proposal for these graphs."""
+        return self._kept(members.tobytes(), round(math.log(noise_variance) / _LOG_VARIANCE_STEP))
+
+    def _build(self, members: bytes, steps: int) -> "FrameProposal":
+        graphs, variance = np.frombuffer(members, np.intp), math.exp(steps * _LOG_VARIANCE_STEP)
+        return FrameProposal(self._problem, self._diagonals, graphs.copy(), variance)
 
 
 class FrameProposal:

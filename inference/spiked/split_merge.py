@@ -12,7 +12,7 @@ from scipy.special import expit, log_expit
 from ...models.distributions.stiefel_columns import draw_in_turn
 from ..core.metropolis import propose_division
 from ..kernels.choices import accepts
-from .frame_proposal import FrameProposal
+from .frame_proposal import FrameProposals
 from .problem import Problem, SpikedDraw
 from .spectra import Spectra
 
@@ -21,7 +21,11 @@ _SUREST_LOG_ODDS = 8.0
 
 
 def split_or_merge(
-    problem: Problem, state: SpikedDraw, diagonals: np.ndarray, rng: np.random.Generator
+    problem: Problem,
+    state: SpikedDraw,
+    diagonals: np.ndarray,
+    proposals: FrameProposals,
+    rng: np.random.Generator,
 ) -> bool:
     """Attempt one move in place, and tell whether it was accepted."""
 
@@ -44,7 +48,7 @@ def split_or_merge(
     log_ratio += problem.log_grouping_prior(changed) - problem.log_grouping_prior(state.group)
 
     def weigh(members: np.ndarray, frame: np.ndarray | None) -> tuple[float, np.ndarray]:
-        proposal = FrameProposal(problem, diagonals, members, state.scales.noise_variance)
+        proposal = proposals.for_group(members, state.scales.noise_variance)
         frame = proposal.draw(rng) if frame is None else frame
         quotients = problem.quotients(diagonals, members, frame)
         spectra = Spectra(problem, state.scales, state.gaps[members, 0], quotients)

@@ -11,6 +11,7 @@ from ..core.model_reader import ModelReader
 from ..core.step import ModelStep, Point
 from ..core.work import Work
 from .em import Estimate, run_em
+from .frame_proposal import FrameProposals
 from .grouping import search_groupings
 from .problem import Problem, Scales, SpikedDraw
 from .reading import read_problem
@@ -36,6 +37,7 @@ class SpikedLaplacianStep(ModelStep):
     def start(self, point: Point) -> None:
         """Start at a point that the user gave, and otherwise at or around the fit."""
         problem, self._pace = self._problem, Pace()
+        self._proposals = FrameProposals(problem, self._best.state.mean_diagonals())
         is_default = np.all(point["theta"] == 1)
         if not (self.dispersed or is_default):
             self._state = state_at(problem, point)
@@ -50,7 +52,7 @@ class SpikedLaplacianStep(ModelStep):
 
     def draw(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Make one sweep."""
-        values = sweep(self._problem, self._state, self.rng, self._pace, self.tune)
+        values = sweep(self._problem, self._state, self._proposals, self.rng, self._pace, self.tune)
         return values, {"log_prior": self._problem.log_grouping_prior(self._state.group)}
 
 

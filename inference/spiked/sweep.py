@@ -1,6 +1,7 @@
 """One sweep of the Gibbs sampler. Nothing in it factorises an n by n matrix."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy.special import erfinv
 
 from ..core.metropolis import Pace
 from .eigenvectors import update_dictionary
+from .frame_proposal import FrameProposals
 from .problem import Problem, SpikedDraw, residual_squares, spreads
 from .spectra import Spectra
 from .split_merge import split_or_merge
@@ -19,6 +21,7 @@ _TINY = 1e-300
 def sweep(
     problem: Problem,
     state: SpikedDraw,
+    proposals: FrameProposals,
     rng: np.random.Generator,
     pace: Pace | None = None,
     tune: bool = False,
@@ -28,7 +31,8 @@ def sweep(
     frames = state.dictionary, state.group, state.gaps, state.scales.noise_variance
     update_dictionary(problem.laplacians, diagonals, *frames, problem.pull[:, None], rng)
     if problem.n_atoms > 1:
-        (pace or Pace()).attempt(lambda: split_or_merge(problem, state, diagonals, rng), tune)
+        move = partial(split_or_merge, problem, state, diagonals, proposals, rng)
+        (pace or Pace()).attempt(move, tune)
     sizes = np.bincount(state.group, minlength=problem.n_atoms)
     weight = np.maximum(rng.dirichlet(sizes + problem.concentration / problem.n_atoms), _TINY)
     quotients = _update_groups(problem, state, diagonals, weight, rng)
@@ -101,10 +105,11 @@ def _update_hyperparameters(problem: Problem, state: SpikedDraw, rng: np.random.
         density = _log_variance_density(log_variance, *summary)
         # Truncation spoils conjugacy. The step is the conjugate posterior's width.
         width = 2.4 / math.sqrt(problem.variance_prior[0] + count / 2)
-        for _ in range(_METROPOLIS_STEPS):
-            moved = log_variance + width * rng.standard_normal()
+        steps = rng.standard_normal(_METROPOLIS_STEPS).tolist()
+        for step, slack in zip(steps, rng.standard_exponential(len(steps)).tolist(), strict=True):
+            moved = log_variance + width * step
             proposed = _log_variance_density(moved, *summary)
-            if proposed - density > -rng.standard_exponential():
+            if proposed - density > -slack:
                 log_variance, density = moved, proposed
         drawn[name] = math.exp(log_variance)
     state.scales = state.scales._replace(**drawn)

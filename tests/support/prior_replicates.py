@@ -5,6 +5,7 @@ Each function takes a generator and whether to break the kernel, and returns a `
 """
 
 from dataclasses import replace
+from functools import partial
 
 import networkx as nx
 import numpy as np
@@ -354,7 +355,8 @@ def spiked_laplacian(rng, is_broken, thin=5):
             laplacians=spiked_oracle.draw_laplacians(truth, rng),
             noise_prior=(shape + 20 * is_broken, scale),
         )
-        draws = thinned(lambda: sweep(problem, state, rng), lambda _: summary(state), thin, 4)
+        advance = partial(sweep, problem, state, spiked_oracle.blind_proposals(problem), rng)
+        draws = thinned(advance, lambda _: summary(state), thin, 4)
         return summary(truth), draws
 
     return replicate

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import stats
 
+from slabwise.inference.spiked.frame_proposal import FrameProposals
 from slabwise.inference.spiked.problem import Problem
 
 
@@ -56,3 +57,8 @@ def draw_laplacians(state, rng):
     means = -(frames * state.gaps[:, None]) @ frames.swapaxes(1, 2)
     upper = np.triu(rng.normal(means, np.sqrt(state.scales.noise_variance)), 1)
     return upper + upper.swapaxes(1, 2) + np.eye(frames.shape[1])
+
+
+def blind_proposals(problem):
+    """Their guess at the diagonals knows nothing of the state, as a valid one must not."""
+    return FrameProposals(problem, np.full((problem.n_graphs, problem.n_nodes), 0.3))

@@ -2,11 +2,12 @@
 
 from copy import deepcopy
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
 from scipy import stats
-from support.spiked_oracle import draw_laplacians, draw_parameters, small_problem
+from support.spiked_oracle import blind_proposals, draw_laplacians, draw_parameters, small_problem
 
 from slabwise.diagnostics.monte_carlo import standard_error
 from slabwise.inference.spiked import frame_proposal, split_merge, sweep
@@ -37,7 +38,8 @@ def largest_z(problem, n_sweeps, seed):
         forward.append(summaries(state, draw_laplacians(state, rng)))
     for _ in range(n_sweeps):
         laplacians = draw_laplacians(state, rng)
-        sweep.sweep(replace(problem, laplacians=laplacians), state, rng)
+        given = replace(problem, laplacians=laplacians)
+        sweep.sweep(given, state, blind_proposals(given), rng)
         chain.append(summaries(state, laplacians))
     forward, chain = np.array(forward, float), np.array(chain, float)
     errors = np.array([standard_error(each[None]) for each in chain.T])
@@ -72,12 +74,28 @@ def test_splits_and_merges_balance():
         given = replace(problem, laplacians=draw_laplacians(state, rng))
         diagonals = rng.normal(state.mean_diagonals(), np.sqrt(2 * state.scales.noise_variance))
         before = deepcopy(state)
-        split_merge.split_or_merge(given, state, diagonals, rng)
+        split_merge.split_or_merge(given, state, diagonals, blind_proposals(given), rng)
         changes.append(len(set(state.group)) - len(set(before.group)))
     splits, merges = changes.count(1), changes.count(-1)
     print(f"{splits} splits and {merges} merges")
     assert splits > 200
     assert abs(splits - merges) < 3.5 * np.sqrt(splits + merges)
+
+
+def test_a_kept_proposal_is_the_one_that_would_be_built(rng):
+    template = small_problem(True)
+    state = state_at(template, draw_parameters(template, rng))
+    problem = replace(template, laplacians=draw_laplacians(state, rng))
+    kept, frame = blind_proposals(problem), state.dictionary[0]
+    heights = set()
+    for members, variance in product(([0], [1], [0, 1]), (0.0011, 0.001, 0.004)):
+        ours, fresh = (
+            each.for_group(np.array(members), variance).log_density(frame)
+            for each in (kept, blind_proposals(problem))
+        )
+        assert ours == fresh
+        heights.add(ours)
+    assert len(heights) >= 6
 
 
 def test_the_frame_proposal_draws_from_its_own_density(rng):
