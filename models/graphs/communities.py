@@ -28,14 +28,14 @@ def clear_spikes(
 
     An eigenvector is noise unless its gaps, pooled over its group, exceed σ√n (the threshold of
     Baik, Ben Arous and Péché). Edges are noisier in some places than in others, so it must also
-    clear the bulk that the unexplained energy of its own nodes would give. Noise that the graphs
-    share does not average out.
+    clear the bulk that the unexplained energy of its own nodes would give, in the graphs that carry
+    it. Noise that the graphs share does not average out.
     """
     is_clear = gaps > _STANDARD_ERRORS * np.sqrt(2) * sigma
     energies = node_energies(laplacians)
     for atom in set(group[is_clear[:, 1:].nonzero()[0]].tolist()):
         (members,) = (group == atom).nonzero()
-        own, energy = gaps[members], energies[members].sum(axis=0) / len(members)
+        own, energy = gaps[members], energies[members]
         copies = _copies(laplacians, members, dictionary[atom], own, energy)
         shares, own = np.square(dictionary[atom], order="C"), np.ascontiguousarray(own)
         is_clear[members] &= _clear_columns(shares, own, energy, float(sigma), copies)
@@ -52,7 +52,7 @@ def _copies(
     mean = sum(laplacians[each] for each in members) / len(members)
     residual = mean + (vectors * gaps.mean(axis=0)) @ vectors.T
     shared, of_mean = node_energies(np.array([residual, mean])).sum(axis=1)
-    own = max(energy.sum() - of_mean - gaps.var(axis=0).sum(), 0)
+    own = max(energy.sum() / len(members) - of_mean - gaps.var(axis=0).sum(), 0)
     return max(len(members) * shared / (shared + own + 1e-12), 1.0)
 
 
@@ -62,7 +62,7 @@ def _clear_columns(
 ) -> np.ndarray:
     """Judge each eigenvector, strongest first, against the energy that the stronger ones leave.
 
-    ``energy`` is overwritten.
+    ``energy``, by graph and node, is overwritten.
     """
     n_nodes, n_vectors = shares.shape
     even_noise, is_clear = n_nodes * sigma * sigma, np.zeros(n_vectors, np.bool_)
@@ -73,8 +73,10 @@ def _clear_columns(
     for place in range(1, len(order)):
         _explain(energy, shares, gaps, order[:place])
         column, left = order[place], 0.0
-        for node in range(n_nodes):
-            left += energy[node] * shares[node, column]
+        for graph in range(len(gaps)):
+            gap = gaps[graph, column]
+            for node in range(n_nodes if gap > 0 else 0):
+                left += gap * gap / squares[column] * energy[graph, node] * shares[node, column]
         edge = _EDGE * shared * math.sqrt(left) if left > 0 else 0.0
         # Noise pushes a gap out to this eigenvalue.
         eigenvalue = (squares[column] + even_noise) / math.sqrt(squares[column])
@@ -115,12 +117,11 @@ def _explain(energy: np.ndarray, shares: np.ndarray, gaps: np.ndarray, columns: 
     """Take from each node's energy what the last of the columns explains, beyond the others."""
     last = columns[-1]
     for other in columns:
-        moment = 0.0
         for graph in range(len(gaps)):
-            moment += gaps[graph, last] * gaps[graph, other] / len(gaps)
-        for node in range(len(energy)):
-            factor = shares[node, last] - 1 if other == last else 2 * shares[node, other]
-            energy[node] += moment * shares[node, last] * factor
+            moment = gaps[graph, last] * gaps[graph, other]
+            for node in range(len(shares)):
+                factor = shares[node, last] - 1 if other == last else 2 * shares[node, other]
+                energy[graph, node] += moment * shares[node, last] * factor
 
 
 def community_labels(

@@ -1,9 +1,14 @@
 import numpy as np
+import pytest
 from scipy import sparse, stats
 from scipy.sparse import csgraph
 
 from slabwise.diagnostics.views.base import canonical
-from slabwise.models.graphs.communities import partition_by_direction, partition_by_sign
+from slabwise.models.graphs.communities import (
+    clear_spikes,
+    partition_by_direction,
+    partition_by_sign,
+)
 from slabwise.models.graphs.laplacians import normalized_laplacian, split_by_component
 
 
@@ -38,3 +43,15 @@ def test_the_default_rule_survives_rotations_that_defeat_the_sign_rule(rng):
         np.testing.assert_array_equal(canonical(partition_by_direction(noisy)), truth)
         is_right_by_sign.append(np.array_equal(canonical(partition_by_sign(noisy)), truth))
     assert sum(is_right_by_sign) < 5
+
+
+@pytest.mark.parametrize(("carrier", "is_counted"), [(0, True), (3, False)])
+def test_a_spike_must_clear_the_noise_of_the_graph_that_has_it(rng, carrier, is_counted):
+    """Its eigenvalue is 3. The bulks end at 2, 2, 2 and 4, and that of their mean at 2.6."""
+    spreads = np.array([0.1, 0.1, 0.1, 0.2])
+    noise = np.triu(rng.normal(size=(4, 100, 100)), 1) * spreads[:, None, None]
+    frame, gaps = stats.ortho_group.rvs(100, random_state=0)[None, :, :2], np.zeros((4, 2))
+    gaps[carrier, 1] = 2.2
+    sigma, laplacians = np.sqrt((spreads**2).mean()), noise + noise.swapaxes(1, 2)
+    counted = clear_spikes(frame, np.zeros(4, int), gaps, sigma, laplacians)
+    assert counted[carrier, 1] == is_counted
