@@ -69,7 +69,7 @@ def test_long_runs_keep_the_joint_distribution(is_nested):
 def test_splits_and_merges_balance():
     """From exact draws of the posterior, as many moves go one way as the other."""
     problem, rng, changes = small_problem(True, 0.15), np.random.default_rng(2), []
-    for _ in range(8000):
+    for _ in range(24_000):
         state = state_at(problem, draw_parameters(problem, rng))
         given = replace(problem, laplacians=draw_laplacians(state, rng))
         diagonals = rng.normal(state.mean_diagonals(), np.sqrt(2 * state.scales.noise_variance))
