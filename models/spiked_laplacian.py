@@ -219,7 +219,8 @@ def _add_spectra(spikes: str, n_vectors: int, graph: str) -> tuple[Any, Any, Any
     else:
         count = pm.Binomial("n_spikes", n_vectors - 1, rate, dims=graph)
         is_spike = np.arange(n_vectors - 1) < count[:, None]
-        spike = pm.Deterministic("spike", pt.switch(is_spike, *np.int8([1, 0])), dims=later)
+        # Interpreted, as it is for each draw, a cast takes longer than a switch.
+        spike = pm.Deterministic("spike", pt.switch(is_spike, np.int8(1), np.int8(0)), dims=later)
         free = between_0_and_2("free_eigenvalues", 0.0, spike_variance, later)
         values = pt.switch(spike, free, theta[:, None])
     eigenvalues = pt.concatenate([pt.zeros((theta.shape[0], 1)), values], axis=1)
