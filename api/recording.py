@@ -12,6 +12,7 @@ from .models.distributions.kernel_op import KernelOp
 
 # Interpreting the deterministic variables of this many draws takes as long as loading their code.
 _MOST_INTERPRETED = 2_500
+# Below this many bytes in one chain, PyMC's copy of a variable is not worth avoiding.
 _LARGE_BYTES = 1e6
 #: With any of these arguments of ``pm.sample``, the user may want more than `KeptDraws` holds.
 NEEDS_WHOLE_TRACE = {"callback", "discard_tuned_samples", "idata_kwargs", "trace", "var_names"}

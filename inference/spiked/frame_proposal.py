@@ -1,7 +1,7 @@
 """A guess at a group's eigenmatrix whose density is known, as a split or a merge needs."""
 
 import math
-from functools import cache, lru_cache
+from functools import cache
 
 import numpy as np
 from scipy.linalg.lapack import dsyev
@@ -30,15 +30,17 @@ class FrameProposals:
 
     def __init__(self, problem: Problem, diagonals: np.ndarray) -> None:
         self._problem, self._diagonals = problem, diagonals
-        self._kept = lru_cache(_MOST_KEPT)(self._build)
+        self._kept: dict[tuple[bytes, int], FrameProposal] = {}
 
     def for_group(self, members: np.ndarray, noise_variance: float) -> "FrameProposal":
         """Return the proposal for these graphs."""
-        return self._kept(members.tobytes(), round(math.log(noise_variance) / _LOG_VARIANCE_STEP))
-
-    def _build(self, members: bytes, steps: int) -> "FrameProposal":
-        graphs, variance = np.frombuffer(members, np.intp), math.exp(steps * _LOG_VARIANCE_STEP)
-        return FrameProposal(self._problem, self._diagonals, graphs.copy(), variance)
+        steps = round(math.log(noise_variance) / _LOG_VARIANCE_STEP)
+        if (key := (members.tobytes(), steps)) not in self._kept:
+            if len(self._kept) == _MOST_KEPT:
+                self._kept.clear()
+            variance = math.exp(steps * _LOG_VARIANCE_STEP)
+            self._kept[key] = FrameProposal(self._problem, self._diagonals, members, variance)
+        return self._kept[key]
 
 
 class FrameProposal:

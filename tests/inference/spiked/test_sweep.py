@@ -1,5 +1,6 @@
 """Geweke's test: sweeps that alternate with fresh data must keep the prior."""
 
+import pickle
 from copy import deepcopy
 from dataclasses import replace
 from itertools import product
@@ -96,6 +97,9 @@ def test_a_kept_proposal_is_the_one_that_would_be_built(rng):
         assert ours == fresh
         heights.add(ours)
     assert len(heights) >= 6
+    # A step that has run goes to other processes with what it has kept.
+    sent = pickle.loads(pickle.dumps(kept))
+    assert sent.for_group(np.array(members), variance).log_density(frame) == ours
 
 
 def test_the_frame_proposal_draws_from_its_own_density(rng):
