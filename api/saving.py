@@ -9,7 +9,9 @@ from typing import Any
 
 import xarray as xr
 
-from .diagnostics.groups import builder_of, read_groups
+from .diagnostics.groups import read_groups
+from .diagnostics.migration import migrated
+from .diagnostics.views import MIGRATIONS
 
 
 def save(result: Any, path: str | os.PathLike[str]) -> None:
@@ -84,8 +86,7 @@ def load(path: str | os.PathLike[str]) -> Any:
         raise ValueError(
             f"{os.fspath(path)!r} is not a whole netCDF file: it may be truncated or damaged."
         ) from error
-    builder_of(groups)
-    return as_result(groups)
+    return as_result(migrated(groups, MIGRATIONS))
 
 
 @contextmanager

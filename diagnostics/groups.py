@@ -4,7 +4,7 @@ from typing import Any
 
 import xarray as xr
 
-NEWEST_FORMAT = 1
+NEWEST_FORMAT = 2
 
 
 def read_groups(result: Any) -> dict[str, xr.Dataset]:

@@ -11,7 +11,7 @@ from .cluster_priors import read_cluster_prior
 from .graphs.products import PRODUCTS
 from .inputs.options import check_choice, check_positive, check_positive_pair
 from .inputs.sides import read_side, require_values_at_free_levels
-from .likelihoods import check_likelihood
+from .likelihoods.tails import check_likelihood
 from .product_priors import (
     DEFAULT_MAX_CLUSTERS,
     ProductOptions,

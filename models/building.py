@@ -12,7 +12,7 @@ import pytensor
 from .inputs.labels import as_coordinate, is_positional
 from .inputs.messages import warn
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FORMAT_VARIABLE = "slabwise_format"
 MODEL_DIMENSION = "slabwise_model"
 #: Stands in place of a builder's name in a model of the user's own.

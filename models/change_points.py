@@ -10,7 +10,7 @@ from .graphs.graph import chain
 from .inputs.tables import read_numbers, require_some_values
 from .inputs.times import in_time_order, in_usual_steps
 from .laplacian_priors import RESERVED_NAMES, Priors, add_level
-from .likelihoods import add_observed
+from .likelihoods.tails import add_observed
 from .noise_scale import noise_on_graph
 from .series_choice import Wishes, choose
 from .series_variables import SERIES_NAMES, add_record, add_series

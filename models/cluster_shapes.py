@@ -7,7 +7,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from .distributions.shaped_rows import ShapedRows, ShapedValues
-from .likelihoods import add_tails
+from .likelihoods.tails import add_tails
 from .skews import SKEW_PRIOR, STRAIGHT, skew_choices, skewed
 
 # A cluster's precision has these multiples of columns + 1 as its degrees of freedom.

@@ -20,7 +20,7 @@ from .inputs.options import check_choice, check_positive_pair
 from .inputs.predictors import column_scales, complete_rows
 from .inputs.tables import read_numbers
 from .laplacian_priors import add_slab_variance
-from .likelihoods import add_observed, check_likelihood
+from .likelihoods.tails import add_observed, check_likelihood
 
 _DEFAULT_MAX_CLUSTERS = 20
 _ROWS_PER_COLUMN_FOR_FULL = 5

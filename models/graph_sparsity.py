@@ -17,7 +17,7 @@ from .inputs.outcomes import as_measurements, read_outcomes, warn_of_outcomes
 from .inputs.predictors import read_regression
 from .inputs.tables import read_numbers, require_some_values
 from .laplacian_priors import RESERVED_NAMES, Priors, add_columns, add_level
-from .likelihoods import add_observed
+from .likelihoods.tails import add_observed
 from .linked_graph import linked_graph
 from .links import has_link, refuse_beside
 from .noise_scale import Spikes, noise_on_graph, noise_sum_in_regression

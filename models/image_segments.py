@@ -9,7 +9,7 @@ from .graphs.graph import grid
 from .inputs.images import read_image
 from .inputs.options import check_switch
 from .laplacian_priors import RESERVED_NAMES, Priors, add_columns, add_level, require_room_for
-from .likelihoods import add_observed, check_likelihood
+from .likelihoods.tails import add_observed, check_likelihood
 from .links import refuse_beside
 from .noise_scale import noise_on_graph
 from .shaded_image import SHADED_NAMES, add_shaded_image, looks_shaded

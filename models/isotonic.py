@@ -11,7 +11,7 @@ from .graphs.graph import chain
 from .inputs.options import check_choice
 from .inputs.ordering import read_ordered_response
 from .laplacian_priors import RESERVED_NAMES, Priors, add_level, add_slab_variance
-from .likelihoods import add_observed
+from .likelihoods.tails import add_observed
 from .noise_scale import noise_on_graph, noise_sum_in_regression
 
 _RESERVED_NAMES = RESERVED_NAMES | {

@@ -17,7 +17,7 @@ from .graphs.partition_prior import KINDS, suitable_kind, total_count
 from .inputs.limits import require_room_for_graph
 from .inputs.options import check_choice, check_positive, check_positive_pair, check_switch
 from .inputs.tables import Table
-from .likelihoods import NOISE_NAMES
+from .likelihoods.tails import NOISE_NAMES
 
 # The user's labels may not give a dimension one of these names.
 RESERVED_NAMES = NOISE_NAMES | frozenset(

@@ -10,7 +10,7 @@ from pytensor.gradient import disconnected_grad
 from .gaps import FAINT, scatter
 from .inputs.options import check_choice, check_positive
 from .inputs.outcomes import SIZE_NAMES, Outcomes
-from .likelihoods import LIKELIHOODS
+from .likelihoods.tails import LIKELIHOODS
 
 #: The likelihoods, in the order that the data variable ``family`` counts them.
 FAMILIES = ("normal", "bernoulli", "poisson", "negative_binomial")

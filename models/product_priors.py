@@ -20,7 +20,7 @@ from .inputs.options import check_choice, check_positive, check_positive_pair
 from .inputs.sides import SideInput, constant_coefficients, require_values_at_free_levels
 from .inputs.tables import Table, read_numbers
 from .laplacian_priors import Priors, add_slab_variance
-from .likelihoods import add_observed
+from .likelihoods.tails import add_observed
 
 SIDE_NAMES = ("row", "column")
 DEFAULT_MAX_CLUSTERS = 30

@@ -8,7 +8,7 @@ from pytensor.raise_op import CheckAndRaise
 
 from .inputs.reduction import ReducedTable
 from .inputs.tables import Table
-from .likelihoods import add_observed, check_likelihood
+from .likelihoods.tails import add_observed, check_likelihood
 
 
 def add_observations(

@@ -11,7 +11,7 @@ from .distributions.flat_level import add_flat_level
 from .distributions.kernel_op import KernelOp
 from .inputs.options import check_positive
 from .laplacian_priors import Priors
-from .likelihoods import add_observed
+from .likelihoods.tails import add_observed
 from .noise_scale import Spikes
 from .shading.choice import is_shaded, tested_tiles
 from .shading.field import Shading

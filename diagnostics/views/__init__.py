@@ -3,54 +3,21 @@
 from typing import Any
 
 from ..groups import builder_of, read_groups
+from ..migration import migrated
 from .base import View
-from .clusters import ClusterView
-from .convex import ConvexView
-from .covariance import VariableGroupsView
-from .departures import DepartingSeriesView
-from .disjunct import DisjunctView
-from .edges import EdgesView
-from .graphs import ImageView, NetworkView
-from .isotonic import IsotonicView
-from .linked import LinkedDisjunctView, LinkedNetworkView, LinkedRegressionView
-from .products import ProductView
-from .regression import RegressionView
-from .rival_forms import RivalFormsView
-from .rough import RoughView
-from .series import SeriesView
-from .shaded import ShadedImageView
-from .spiked import SpikedView
+from .entries import graphs, others, partitions, regression, series
 from .terms import view_of_term
 
-__all__ = ["View", "view_of"]
+__all__ = ["MIGRATIONS", "View", "view_of"]
 
-_VIEWS: dict[str, type[View]] = {
-    "change_points": SeriesView,
-    "change_points/departures": DepartingSeriesView,
-    "isotonic": IsotonicView,
-    "image_segments": ImageView,
-    "image_segments/shaded": ShadedImageView,
-    "graph_sparsity": NetworkView,
-    "graph_sparsity/linked": LinkedNetworkView,
-    "sparse_regression": RegressionView,
-    "sparse_regression/linked": LinkedRegressionView,
-    "disjunct_regression": DisjunctView,
-    "disjunct_regression/linked": LinkedDisjunctView,
-    "clustering": ClusterView,
-    "biclustering": ProductView,
-    "biclustering/rough": RoughView,
-    "convex_biclustering": ConvexView,
-    "product_graph": ProductView,
-    "variable_clustering": VariableGroupsView,
-    "variable_clustering/rivals": RivalFormsView,
-    "spiked_laplacian": SpikedView,
-    "spiked_laplacian/edges": EdgesView,
-}
+_ENTRIES = series, graphs, regression, partitions, others
+_VIEWS: dict[str, type[View]] = {k: v for each in _ENTRIES for k, v in each.VIEWS.items()}
+MIGRATIONS = {k: v for each in _ENTRIES for k, v in each.MIGRATIONS.items()}
 
 
 def view_of(result: Any, var_name: str | None = None) -> View:
     """Return the view that suits the result's model."""
-    groups = read_groups(result)
+    groups = migrated(read_groups(result), MIGRATIONS)
     builder = builder_of(groups)
     if builder == "terms":
         return view_of_term(groups, var_name)

@@ -15,7 +15,7 @@ from pytensor.scalar import Cast
 from ...models.building import FORMAT_VARIABLE, MODEL_DIMENSION, TERMS, builder_of, defining
 from ...models.inputs.labels import as_coordinate
 from ...models.inputs.messages import name_some
-from ...models.likelihoods import noise_variables
+from ...models.likelihoods.tails import noise_variables
 
 
 class ModelReader:

@@ -1,11 +1,13 @@
 """What the package's step methods share. Each samples a builder's whole model."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from functools import cache
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pymc as pm
+import xarray as xr
 from pymc.step_methods import STEP_METHODS
 from pymc.step_methods.compound import BlockedStep, Competence
 from pymc.util import get_random_generator
@@ -99,6 +101,13 @@ class ModelStep(BlockedStep):
     @abstractmethod
     def draw(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Advance the chain. Return a value for every free variable, and the statistics."""
+
+
+class Family(NamedTuple):
+    """``fit`` takes a reader, the work and its own options, and returns a result's groups."""
+
+    fit: Callable[..., dict[str, xr.Dataset]]
+    step: type[ModelStep]
 
 
 @cache

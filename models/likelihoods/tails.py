@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from .distributions.normal_with_gaps import NormalWithGaps
-from .distributions.student import CorrelatedStudent, Student, StudentRows
-from .inputs.messages import warn
-from .inputs.options import check_choice
-from .noise_scale import Spikes
+from ..distributions.normal_with_gaps import NormalWithGaps
+from ..distributions.student import CorrelatedStudent, Student, StudentRows
+from ..inputs.messages import warn
+from ..inputs.options import check_choice
+from ..noise_scale import Spikes
 
 LIKELIHOODS = ("auto", "normal", "student")
 #: The variables that a noise adds, which the user's labels may not name.

@@ -1,0 +1,1 @@
+"""How each family of models restates its results of format 1."""

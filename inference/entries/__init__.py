@@ -1,0 +1,1 @@
+"""The entries of each family of models."""

@@ -1,0 +1,1 @@
+"""How observations may lie about their mean."""
