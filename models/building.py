@@ -11,6 +11,7 @@ import pytensor
 
 from .inputs.labels import as_coordinate, is_positional
 from .inputs.messages import warn
+from .switches import SUFFIX
 
 FORMAT_VERSION = 2
 FORMAT_VARIABLE = "slabwise_format"
@@ -84,7 +85,7 @@ def add_dimension(labels: pd.Index, default: str, reserved: Collection[str]) -> 
         "variable",
         "candidate",
     }
-    if not (isinstance(name, str) and name.isidentifier() and is_free):
+    if not (isinstance(name, str) and name.isidentifier() and is_free) or SUFFIX in name:
         name = default
     while name in model.coords:
         name += "_"

@@ -13,9 +13,11 @@ from pytensor.graph.traversal import ancestors
 from pytensor.scalar import Cast
 
 from ...models.building import FORMAT_VARIABLE, MODEL_DIMENSION, TERMS, builder_of, defining
+from ...models.defaults import refresh
 from ...models.inputs.labels import as_coordinate
 from ...models.inputs.messages import name_some
 from ...models.likelihoods.tails import noise_variables
+from ...models.switches import SUFFIX, switch_names
 
 
 class ModelReader:
@@ -39,6 +41,7 @@ class ModelReader:
         self._coordinates: dict[str, np.ndarray] = {}
         if not isinstance(self.model[FORMAT_VARIABLE], SharedVariable):
             raise self.refusal("its data were frozen, as by freeze_dims_and_data")
+        refresh(self.model)
 
     def has(self, name: str) -> bool:
         """Tell whether the model has a variable of this name."""
@@ -81,6 +84,7 @@ class ModelReader:
         """Refuse a model whose random variables are not those that its builder made."""
         model, of_noise = self.model, noise_variables(self.model)
         free, deterministic = [*free, *of_noise[0]], [*deterministic, *of_noise[1]]
+        free += [name + SUFFIX for name in switch_names(model)[0]]
         roles = [(free, model.free_RVs), ([observed], model.observed_RVs), ((), model.potentials)]
         changed: set[str] = set(deterministic) - {var.name for var in model.deterministics}
         for expected, variables in roles:
