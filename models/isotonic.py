@@ -10,9 +10,9 @@ from .distributions.half_spike_slab import HalfSpikeSlabLaplacian
 from .graphs.graph import chain
 from .inputs.options import check_choice
 from .inputs.ordering import read_ordered_response
-from .laplacian_priors import RESERVED_NAMES, Priors, add_level, add_slab_variance
+from .laplacian_priors import RESERVED_NAMES, Priors, add_level, add_slab_variance, noise_of_nodes
 from .likelihoods.tails import add_observed
-from .noise_scale import noise_on_graph, noise_sum_in_regression
+from .noise_scale import noise_sum_in_regression
 
 _RESERVED_NAMES = RESERVED_NAMES | {
     *("position", "direction"),
@@ -98,7 +98,8 @@ def isotonic(
             row = add_dimension(response.rows, "observation", _RESERVED_NAMES)
             node = add_dimension(distinct, "x", _RESERVED_NAMES)
         data_with_gaps("y", values, (row,))
-        sigma = priors.add_sigma(_noise_sum(values, positions), ())
+        position = pm.Data("position", positions, dims=row)
+        sigma = priors.add_sigma(_noise_sum, (), ("y", "position"))
         cut = priors.add_cuts(graph, "auto", node)
         deviation = HalfSpikeSlabLaplacian(
             "deviation",
@@ -108,7 +109,7 @@ def isotonic(
         )
         direction = pm.Data("direction", 1.0 if increasing else -1.0)
         curve = add_level(0.0, sigma, graph, ()) + direction * deviation
-        mean = curve[pm.Data("position", positions, dims=row)]
+        mean = curve[position]
         add_observed(likelihood, mean, sigma, shape=mean.shape)
     return model
 
@@ -116,6 +117,8 @@ def isotonic(
 def _noise_sum(values: np.ndarray, positions: np.ndarray) -> np.ndarray:
     """Guess the noise variance from rows with equal x or, if those are few, from neighbours."""
     is_present = ~np.isnan(values)
+    if values.shape != positions.shape or not is_present.any():
+        return np.ones(1)  # The solver refuses such data by name.
     values = values[is_present]
     _, first, group = np.unique(positions[is_present], return_index=True, return_inverse=True)
     # Taken from one of the group's own values, so that equal values have exactly their mean.
@@ -123,6 +126,6 @@ def _noise_sum(values: np.ndarray, positions: np.ndarray) -> np.ndarray:
     means = values[first] + np.bincount(group, offsets) / np.bincount(group)
     n_repeats = len(values) - len(means)
     if n_repeats < len(means) - 1:
-        return noise_on_graph(means[:, None], chain(len(means)))[0]
+        return noise_of_nodes(chain(len(means)), means)
     pooled = np.sum((values - means[group]) ** 2) / n_repeats
     return np.maximum(pooled, noise_sum_in_regression(values[:, None]))

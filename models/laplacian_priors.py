@@ -1,6 +1,8 @@
 """The variables that all of Kim and Gao's models share (eqs. 1 to 6)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +10,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from .building import add_dimension
+from .defaults import follow
 from .distributions.flat_level import add_flat_level
 from .distributions.graph_partition import GraphPartition
 from .distributions.spike_slab_laplacian import SpikeSlabLaplacian
@@ -18,6 +21,7 @@ from .inputs.limits import require_room_for_graph
 from .inputs.options import check_choice, check_positive, check_positive_pair, check_switch
 from .inputs.tables import Table
 from .likelihoods.tails import NOISE_NAMES
+from .noise_scale import noise_on_graph
 
 # The user's labels may not give a dimension one of these names.
 RESERVED_NAMES = NOISE_NAMES | frozenset(
@@ -55,17 +59,36 @@ class Priors:
             return default_scale, False
         return check_positive("slab_variance", self.slab_variance), True
 
-    def add_sigma(self, default_sums: np.ndarray, column_dims: tuple[str, ...]) -> Any:
-        """Add the noise variance (eq. 6), and return its root."""
+    def add_sigma(
+        self,
+        default_sums: np.ndarray | Callable[..., np.ndarray],
+        column_dims: tuple[str, ...],
+        sources: tuple[str, ...] = ("y",),
+    ) -> Any:
+        """Add the noise variance (eq. 6), and return its root.
+
+        ``default_sums`` has b for each column. If the data set it, pass the rule that takes the
+        data variables ``sources`` and returns it, so that b follows ``pm.set_data``.
+        """
         dims = column_dims if self.is_per_column() and column_dims else None
-        count, sums = self.noise_parameters(default_sums)
-        variance = Variance(
-            "noise_variance",
-            alpha=pm.Data("noise_prior_count", count) / 2,
-            beta=pm.Data("noise_prior_sum", sums if dims else sums.mean(), dims=dims) / 2,
-            dims=dims,
-        )
+        count, sums = self._add_noise_prior(default_sums, dims, sources)
+        variance = Variance("noise_variance", alpha=count / 2, beta=sums / 2, dims=dims)
         return pm.Deterministic("sigma", pt.sqrt(variance), dims=dims)
+
+    def _add_noise_prior(
+        self, default: Any, dims: Any, sources: tuple[str, ...]
+    ) -> tuple[Any, Any]:
+        if callable(default) and self.noise_prior is None:
+            rule = default if dims else partial(_mean_of, default)
+            return pm.Data("noise_prior_count", 1.0), follow(
+                "noise_prior_sum", rule, *sources, dims=dims
+            )
+        if callable(default):
+            default = np.ones(len(pm.modelcontext(None).coords[dims[0]]) if dims else 1)
+        count, sums = self.noise_parameters(default)
+        return pm.Data("noise_prior_count", count), pm.Data(
+            "noise_prior_sum", sums if dims else sums.mean(), dims=dims
+        )
 
     def cut_counts(self, total: int, is_forest: bool) -> tuple[float, float]:
         """Return the paper's A and B (eq. 5), for a count that is ``total`` when all is cut.
@@ -116,6 +139,18 @@ class Priors:
             dims=dims,
             default_transform=None,
         )
+
+
+def _mean_of(rule: Callable[..., np.ndarray], *data: np.ndarray) -> np.ndarray:
+    return np.asarray(rule(*data).mean())
+
+
+def noise_of_nodes(graph: Graph, y: np.ndarray, n_axes: int = 1) -> np.ndarray:
+    """Guess each column's noise variance. The first ``n_axes`` of y run over the graph's nodes."""
+    values = y.reshape(-1, *y.shape[n_axes:][:1] or (1,))
+    if len(values) != graph.n_nodes or np.isnan(values).all(axis=0).any():
+        return np.ones(values.shape[1])  # A solver refuses such data by name.
+    return noise_on_graph(values, graph)[0]
 
 
 def require_room_for(graph: Graph) -> None:

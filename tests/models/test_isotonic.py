@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import polars as pl
+import pymc as pm
 import pytest
 import xarray as xr
 from support.graph_models import best_of, structure_of
@@ -118,3 +119,12 @@ def test_rows_without_x_are_refused_or_dropped():
 def test_bad_input_is_refused_with_its_cause(y, options, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         isotonic(y, **options)
+
+
+def test_the_noise_prior_follows_new_data(rng):
+    x, y = np.arange(40) // 2, rng.normal(size=40)
+    model, other = sw.models.isotonic(y, x=x), 1e-3 * (y + 4 * (x > 9))
+    pm.set_data({"y": other}, model)
+    reused, fresh = sw.fit(model), sw.fit(sw.models.isotonic(other, x=x))
+    assert reused["constant_data"]["noise_prior_sum"] == fresh["constant_data"]["noise_prior_sum"]
+    np.testing.assert_array_equal(reused["best"]["labels"], fresh["best"]["labels"])

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import digamma, entr
 
 from ....models.compiled import kernel
-from .problem import Problem
+from .problem import GraphProblem
 
 MAX_ITERATIONS = 40
 # The largest share of the edges whose probability may still be moving, and how far σ² may move.
@@ -36,7 +36,9 @@ class Relaxation(NamedTuple):
         return 1 / self.spike_variance + cut * (1 / self.slab_variance - 1 / self.spike_variance)
 
 
-def run_em(problem: Problem, state: SoftCuts, relaxation: Relaxation) -> tuple[SoftCuts, int, bool]:
+def run_em(
+    problem: GraphProblem, state: SoftCuts, relaxation: Relaxation
+) -> tuple[SoftCuts, int, bool]:
     """Iterate until the cuts settle. Returns the state, the iterations, and whether they did."""
     for iteration in range(1, MAX_ITERATIONS + 1):
         last, state = state, em_step(problem, state, relaxation)
@@ -47,7 +49,7 @@ def run_em(problem: Problem, state: SoftCuts, relaxation: Relaxation) -> tuple[S
     return state, MAX_ITERATIONS, False
 
 
-def em_step(problem: Problem, state: SoftCuts, relaxation: Relaxation) -> SoftCuts:
+def em_step(problem: GraphProblem, state: SoftCuts, relaxation: Relaxation) -> SoftCuts:
     """Update the cuts (eq. 22), then the values (eq. 14) and the noise (eq. 17)."""
     prior, (spike, slab) = problem.partition_prior, relaxation
     counted = prior.edge_weights[:, 1]
@@ -67,7 +69,7 @@ def em_step(problem: Problem, state: SoftCuts, relaxation: Relaxation) -> SoftCu
     return SoftCuts(nodes, cut, np.broadcast_to(mode, squares.shape))
 
 
-def objective(problem: Problem, state: SoftCuts, relaxation: Relaxation) -> float:
+def objective(problem: GraphProblem, state: SoftCuts, relaxation: Relaxation) -> float:
     """Return the lower bound that EM raises (eq. 21), less a constant of the data and the graph."""
     prior, noise, (spike, slab) = problem.partition_prior, problem.noise, relaxation
     squares, counts = _normal_terms(problem, state.nodes, relaxation.precisions(state.cut))
@@ -83,7 +85,7 @@ def objective(problem: Problem, state: SoftCuts, relaxation: Relaxation) -> floa
 
 
 def _normal_terms(
-    problem: Problem, nodes: np.ndarray, precisions: np.ndarray
+    problem: GraphProblem, nodes: np.ndarray, precisions: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return eq. 13 for each column, and how many normal terms it sums."""
     roughness = precisions @ problem.graph.differences(nodes) ** 2

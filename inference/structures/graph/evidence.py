@@ -5,14 +5,14 @@ import numpy as np
 from ...core.candidates import Score
 from ...core.slab_integral import over_slab
 from ...core.variances import Estimates
-from .problem import Problem
+from .problem import GraphProblem
 
 # With this many jumps the posterior of log v1 is so near to normal that Laplace's method errs by
 # under 0.001, and it needs a tenth of the factorisations.
 _LAPLACE_FROM_JUMPS = 250
 
 
-def score(problem: Problem, labels: np.ndarray) -> Score:
+def score(problem: GraphProblem, labels: np.ndarray) -> Score:
     """Score a partition into connected pieces. The evidence is a density in the user's units."""
     data, prior, slab = problem.data, problem.partition_prior, problem.slab
     pieces, boundaries = problem.graph.contracted(labels, prior.edge_weights)

@@ -9,7 +9,7 @@ from ....models.graphs.graph import Graph
 from ...core.variances import Estimates
 from .design import DesignResiduals
 from .node_values import NodeResiduals
-from .problem import Problem
+from .problem import GraphProblem
 from .subsets import Directions, Subsets
 
 _TINY = 1e-9
@@ -19,7 +19,7 @@ _TINY = 1e-9
 class Forecast:
     """The gains of moves away from one partition."""
 
-    problem: Problem
+    problem: GraphProblem
     labels: np.ndarray
     estimates: Estimates
 

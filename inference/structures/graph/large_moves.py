@@ -11,7 +11,7 @@ import numpy as np
 from ....models.graphs.contraction import is_inside
 from .moves import Neighbours
 from .node_values import NodeValues
-from .problem import Problem
+from .problem import GraphProblem
 from .subsets import Subsets, regions_of, single_nodes
 
 LARGE_FROM_NODES, _WIDE_FROM_NODES = 20_000, 2_000
@@ -19,7 +19,7 @@ LARGE_FROM_NODES, _WIDE_FROM_NODES = 20_000, 2_000
 _MOST_STRIKING = 1_000
 
 
-def is_large(problem: Problem) -> bool:
+def is_large(problem: GraphProblem) -> bool:
     """Tell whether these moves should replace the full set."""
     is_sparse = not problem.partition_prior.counts_pieces
     has_boundaries = problem.graph.is_chain or not problem.graph.is_forest
@@ -27,7 +27,7 @@ def is_large(problem: Problem) -> bool:
     return is_direct and is_sparse and has_boundaries and problem.graph.n_nodes >= LARGE_FROM_NODES
 
 
-def is_wide_graph(problem: Problem) -> bool:
+def is_wide_graph(problem: GraphProblem) -> bool:
     """Tell whether a ladder in each piece costs many times what the other moves do."""
     graph, is_direct = problem.graph, isinstance(problem.data, NodeValues)
     has_bands = not (graph.is_forest or problem.partition_prior.counts_pieces)

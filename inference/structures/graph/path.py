@@ -8,7 +8,7 @@ from scipy.special import ndtri
 from ...core.solver import PathPoint
 from ...core.work import Work
 from .em import Relaxation, SoftCuts, run_em
-from .problem import Problem
+from .problem import GraphProblem
 
 _RELATIVE_SPIKE_VARIANCES = 0.02, 10
 _RELATIVE_SLAB_VARIANCE = 1e4
@@ -16,7 +16,7 @@ _LOW_QUANTILE = 0.15
 
 
 def follow_path(
-    problem: Problem,
+    problem: GraphProblem,
     rough_values: np.ndarray,
     spike_variances: np.ndarray | None,
     work: Work,

@@ -14,7 +14,7 @@ from .node_values import NodeValues
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class GraphProblem:
     """The data and the priors. The response is divided by ``scales``, one for each column."""
 
     data: NodeValues | Design
@@ -42,3 +42,6 @@ class Problem:
     def reweighted(self, weights: np.ndarray | None) -> Self:
         """Return the problem with a weight for each observation, if there are weights."""
         return self if weights is None else replace(self, data=self.data.reweighted(weights))
+
+
+Problem = GraphProblem

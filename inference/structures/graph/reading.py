@@ -1,4 +1,4 @@
-"""Turn a PyMC model of this family into a `Problem`."""
+"""Turn a PyMC model of this family into a `GraphProblem`."""
 
 from dataclasses import replace
 from typing import Any
@@ -15,18 +15,18 @@ from ...core.model_reader import ModelReader
 from ...core.priors import NoisePrior, SlabPrior, free_slab, read_noise_prior, read_slab_prior
 from .design import Design
 from .node_values import NodeValues
-from .problem import Problem
+from .problem import GraphProblem
 
 # Another grounding, or a proper prior on the level, needs the identity as a dense design.
 MAX_NODES_WITH_CUSTOM_LEVEL = 3_000
 
 
-def read_problem(reader: ModelReader) -> Problem:
+def read_problem(reader: ModelReader) -> GraphProblem:
     """Read the present data and hyperparameters of a model on a graph."""
     free = ["labels", *(name for name in ("level", "intercept") if reader.has(name))]
     require_exact_sparsity(reader, free)
     response, scales = read_response(reader)
-    return Problem(*read_parts(reader, *_read_graph(reader, response), scales))
+    return GraphProblem(*read_parts(reader, *_read_graph(reader, response), scales))
 
 
 def require_exact_sparsity(reader: ModelReader, free: list[str]) -> None:
@@ -59,7 +59,7 @@ def read_response(reader: ModelReader) -> tuple[np.ndarray, np.ndarray]:
 def read_parts(
     reader: ModelReader, data: Any, kind: str, scales: np.ndarray
 ) -> tuple[Any, PartitionPrior, NoisePrior, SlabPrior, np.ndarray]:
-    """Return the fields of a `Problem`, given its data and its kind of prior on partitions."""
+    """Return the fields of a `GraphProblem`, given its data and its kind of prior on partitions."""
     counts = (float(reader.positive(name)) for name in ("kept_prior_count", "cut_prior_count"))
     priors = read_noise_prior(reader, scales), read_slab_prior(reader)
     prior = PartitionPrior(data.graph, kind, *counts)

@@ -10,7 +10,7 @@ from ..chain.sampler import sweep_chain
 from .evidence import score
 from .graph_sampler import sweep_graph
 from .node_values import NodeValues
-from .problem import Problem
+from .problem import GraphProblem
 from .sampled_graph import sampled_graph
 from .star_sampler import Regression, sweep_star
 
@@ -32,7 +32,7 @@ class ChainState(NamedTuple):
 class Sampler:
     """Advances states of one problem."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: GraphProblem) -> None:
         self.problem = self._unweighted = problem
         data = problem.data
         is_direct = isinstance(data, NodeValues)
@@ -78,7 +78,9 @@ class Sampler:
             self._data = self._data._replace(most_jumps=3 * n_jumps // 2)
 
 
-def _choose_kernel(problem: Problem, last: Any = None) -> tuple[Callable[..., Any], Any, float]:
+def _choose_kernel(
+    problem: GraphProblem, last: Any = None
+) -> tuple[Callable[..., Any], Any, float]:
     """Return the kernel, its data, and the work of one sweep. ``last`` lends its graph."""
     graph, data, prior = problem.graph, problem.data, problem.partition_prior
     if isinstance(data, NodeValues):

@@ -23,7 +23,7 @@ from .large_moves import LargeNeighbours, is_large, is_wide_graph
 from .moves import Neighbours
 from .node_values import NodeValues
 from .path import follow_path
-from .problem import Problem
+from .problem import GraphProblem
 
 ENUMERATE_UP_TO_EDGES = 10
 # EM's early partitions of a large graph are mostly noise, and each costs sparse factorisations.
@@ -41,7 +41,7 @@ _LEAST_BUDGET, _MOST_BUDGET, _BUDGET_OF_A_SERIES = 16, 240, 72
 class Partitions(Structures):
     """The partitions of a graph into connected pieces."""
 
-    problem: Problem
+    problem: GraphProblem
 
     @property
     def nothing(self) -> np.ndarray:
@@ -136,7 +136,7 @@ def all_partitions(graph: Graph) -> list[np.ndarray] | None:
     return [z for choice, z in pairs if np.array_equal(graph.differences(z) == 0, choice)]
 
 
-def _ladder(problem: Problem, values: np.ndarray, best: Candidate) -> list[Rung]:
+def _ladder(problem: GraphProblem, values: np.ndarray, best: Candidate) -> list[Rung]:
     """Return the rungs that can be scored, coarsest first."""
     prior, data = problem.partition_prior, problem.data
     scaled = values / np.sqrt(best.score.estimates.noise_variances)

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..graph.problem import Problem
+from ..graph.problem import GraphProblem
 from .ordered_values import Groups, OrderedValues
 
 
 @dataclass(frozen=True, eq=False)
-class OrderedProblem(Problem):
+class OrderedProblem(GraphProblem):
     """The order changes only the M-step, so the graph models' EM runs on this as it is."""
 
     data: OrderedValues  # type: ignore[assignment]
