@@ -13,7 +13,7 @@ from .distributions.grounding import read_grounding
 from .inputs.labels import match_labels
 from .inputs.networks import read_base_graph
 from .inputs.options import check_positive, check_switch
-from .inputs.outcomes import as_measurements, read_outcomes, warn_of_outcomes
+from .inputs.outcomes_old import as_measurements, read_outcomes, warn_of_outcomes
 from .inputs.predictors import read_regression
 from .inputs.tables import read_numbers, require_some_values
 from .laplacian_priors import RESERVED_NAMES, Priors, add_columns, add_level

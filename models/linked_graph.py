@@ -12,7 +12,7 @@ from .distributions.kernel_op import KernelOp
 from .distributions.terms import Pieces
 from .graphs.graph import Graph
 from .graphs.partition_prior import PartitionPrior
-from .inputs.outcomes import Outcomes
+from .inputs.outcomes_old import Outcomes
 from .inputs.tables import require_some_values
 from .laplacian_priors import RESERVED_NAMES, Priors
 from .links import LINK_NAMES, VAGUE_SIGMA, add_outcomes, add_overall_level, add_spread

@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 from .building import add_dimension, new_model
 from .distributions.terms import Effects
 from .inputs.options import check_positive
-from .inputs.outcomes import as_measurements, read_outcomes, warn_of_outcomes
+from .inputs.outcomes_old import as_measurements, read_outcomes, warn_of_outcomes
 from .inputs.predictors import match_rows, read_predictors
 from .inputs.tables import is_dask
 from .laplacian_priors import RESERVED_NAMES, Priors

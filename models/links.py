@@ -9,7 +9,7 @@ from pytensor.gradient import disconnected_grad
 
 from .gaps import FAINT, scatter
 from .inputs.options import check_choice, check_positive
-from .inputs.outcomes import SIZE_NAMES, Outcomes
+from .inputs.outcomes_old import SIZE_NAMES, Outcomes
 from .likelihoods.tails import LIKELIHOODS
 
 #: The likelihoods, in the order that the data variable ``family`` counts them.

@@ -1,99 +1,91 @@
 """Read a response of yes-or-no outcomes or of counts, with its trials or its exposure."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 
+from ..likelihoods import WITH_LINK, Likelihood
+from ..likelihoods.tails import LIKELIHOODS
 from .labels import match_labels
 from .messages import name_some, warn
+from .options import check_choice
 from .tables import Table, as_frame, is_dask, parse_numbers, read_numbers
 
-#: The likelihoods with a link, and what each calls the size of an observation.
-SIZE_NAMES = {"bernoulli": "trials", "poisson": "exposure", "negative_binomial": "exposure"}
-# Floats hold every whole number up to this one.
-_LARGEST_COUNT = 2.0**53
 _FEWEST_TO_TELL = 20
+
+
+def has_link(likelihood: Any) -> bool:
+    """Check the keyword of a builder that takes every likelihood, and tell if it has a link."""
+    return check_choice("likelihood", likelihood, (*LIKELIHOODS, *WITH_LINK)) in WITH_LINK
 
 
 @dataclass(frozen=True, eq=False)
 class Outcomes:
-    """A response for a likelihood with a link, or a normal one that is to be modelled alike.
+    """A response for a likelihood with a link.
 
     Attributes
     ----------
     table : Table
-        The counts and, if they were given, their sizes as a second column.
+        The values and, if they were given, their sizes as a second column.
     names : list of str
         The two texts that 0 and 1 stand for, if there were any.
     """
 
-    likelihood: str
+    kind: type[Likelihood]
     table: Table
     names: list[str]
 
-    @property
-    def counts(self) -> np.ndarray:
-        """The counts, with 0 for a gap."""
-        return np.nan_to_num(self.table.values[:, 0])
+    def add_data(self, row: str) -> Likelihood:
+        """Add ``y`` and its sizes to the current model, and refuse values that cannot occur."""
+        likelihood = self.checked()
+        likelihood.add_data(row)
+        if self.names:
+            pm.modelcontext(None).add_coord("outcome", self.names)
+            pm.Data("outcome_code", np.arange(2), dims="outcome")
+        return likelihood
 
-    @property
-    def sizes(self) -> np.ndarray:
-        """The trials or the exposure. A gap has none, and so says nothing."""
-        values = self.table.values
-        return np.where(np.isnan(values[:, 0]), 0.0, 1.0 if values.shape[1] == 1 else values[:, 1])
-
-    def on_rows(self, table: Table) -> Self:
-        """Keep the rows that will be used, and refuse counts that the likelihood cannot give."""
-        self = replace(self, table=table)
-        if self.likelihood not in SIZE_NAMES:
-            if not np.ptp(self.counts):
-                raise ValueError("y is constant, so there is nothing to explain.")
-            return self
-        y, sizes, name = self.counts, self.sizes, SIZE_NAMES[self.likelihood]
-        is_binomial = self.likelihood == "bernoulli"
-        faults = [
-            ((y < 0) | (y % 1 != 0) | (y > _LARGEST_COUNT), "y must hold whole numbers from 0"),
-            (~(sizes >= 0), f"{name} must not be missing or negative"),
-            (is_binomial & (sizes % 1 != 0), "trials must be whole numbers"),
-            (is_binomial & (y > sizes), "y must be 0 or 1, or at most its trials= if given"),
-            ((sizes == 0) & (y > 0), "y must be 0 where there is no exposure"),
-        ]
-        for is_wrong, rule in faults:
+    def checked(self) -> Likelihood:
+        """Return the likelihood with its data. A gap has the size 0, and so says nothing."""
+        values, kind = self.table.values, self.kind
+        has_sizes = values.shape[1] > 1
+        sizes = np.where(np.isnan(values[:, 0]), 0.0, values[:, 1] if has_sizes else 1.0)
+        likelihood = kind(y := np.nan_to_num(values[:, 0]), sizes)
+        for is_wrong, rule in likelihood.faults():
             for row in np.flatnonzero(is_wrong)[:1]:
-                size = f" and {name} {sizes[row]:g}" if table.values.shape[1] > 1 else ""
+                size = f" and {kind.size_name} {sizes[row]:g}" * has_sizes
                 raise ValueError(
-                    f'With likelihood="{self.likelihood}", {rule}. Row '
-                    f"{name_some([table.rows[row]])} has y {y[row]:g}{size}."
+                    f'With likelihood="{kind.name}", {rule}. Row '
+                    f"{name_some([self.table.rows[row]])} has y {y[row]:g}{size}."
                 )
-        if not y.any() or (is_binomial and (y == sizes).all()):
+        if not np.isfinite(likelihood.overall_level):
             raise ValueError("Every row of y has the same outcome, so there is nothing to explain.")
-        return self
+        return likelihood
 
 
 def read_outcomes(y: Any, likelihood: str, trials: Any, exposure: Any) -> Outcomes:
     """Read the response beside its sizes, so that their rows are matched and dropped together."""
-    sizes = given_sizes(likelihood, trials, exposure)
-    y, names = with_texts_coded(y) if likelihood == "bernoulli" else (y, [])
+    kind, sizes = WITH_LINK[likelihood], given_sizes(likelihood, trials, exposure)
+    y, names = with_texts_coded(y) if kind.takes_texts else (y, [])
     table = read_numbers(y, "y")
     if table.values.shape[1] != 1:
         raise ValueError(f"y has {len(table.columns)} columns, but this model takes a single one.")
     if sizes is None:
-        return Outcomes(likelihood, table, names)
-    name = SIZE_NAMES[likelihood]
-    values = np.column_stack([table.values, read_sizes(sizes, name, table, "y")])
-    both = replace(table, values=values, columns=pd.Index(["y", name]), is_vector=False)
-    return Outcomes(likelihood, both, names)
+        return Outcomes(kind, table, names)
+    values = np.column_stack([table.values, read_sizes(sizes, kind.size_name, table, "y")])
+    both = replace(table, values=values, columns=pd.Index(["y", kind.size_name]), is_vector=False)
+    return Outcomes(kind, both, names)
 
 
 def given_sizes(likelihood: str, trials: Any, exposure: Any) -> Any:
     """Return whichever of the two the likelihood takes, and refuse the other."""
     given = {"trials": trials, "exposure": exposure}
-    sizes = given.pop(SIZE_NAMES.get(likelihood, ""), None)
+    sizes = given.pop(WITH_LINK[likelihood].size_name) if likelihood in WITH_LINK else None
     for name in (name for name, value in given.items() if value is not None):
-        takers = " or ".join(f'likelihood="{k}"' for k, each in SIZE_NAMES.items() if each == name)
-        raise ValueError(f"{name}= goes only with {takers}.")
+        takers = (f'likelihood="{k}"' for k, each in WITH_LINK.items() if each.size_name == name)
+        raise ValueError(f"{name}= goes only with {' or '.join(takers)}.")
     return sizes
 
 

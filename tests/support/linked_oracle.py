@@ -17,6 +17,11 @@ def distribution(likelihood, linear, dispersion, sizes=1):
     return stats.nbinom(1 / dispersion, 1 / (1 + dispersion * mean))
 
 
+def log_density(y, *given):
+    frozen = distribution(*given)
+    return frozen.logpmf(y) if hasattr(frozen, "pmf") else frozen.logpdf(y)
+
+
 def log_integral(log_density, size, rng, n_points=20_000):
     """Integrate under a wide t about the mode. The density takes a row for each point."""
     mode = optimize.minimize(lambda at: -log_density(at[None])[0], np.zeros(size))

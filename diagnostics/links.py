@@ -1,0 +1,77 @@
+"""What a result records of a likelihood with a link: enough to judge it without knowing it."""
+
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import scipy
+import xarray as xr
+from scipy import special
+
+_INVERSE_AND_NOUN = {"log": (np.exp, "the log rate"), "logit": (special.expit, "the log odds")}
+# SciPy takes no count with a mean near the largest integer.
+_HIGHEST_MEAN = 1e15
+
+
+class Link(NamedTuple):
+    """A likelihood's name, its link, its variance function, and the size of each observation.
+
+    At the mean μ the variance is μ × ``of_mean`` + μ² × (``per_size`` / size + ``dispersed`` × φ).
+    """
+
+    likelihood: str
+    link: str
+    of_mean: float
+    per_size: float
+    dispersed: float
+    sizes: np.ndarray
+    outcome: str | None
+
+    @classmethod
+    def of(cls, groups: dict[str, xr.Dataset]) -> Self | None:
+        """Read a result. Returns None if its model has noise about the mean."""
+        data = groups["constant_data"]
+        if "variance_function" not in data:
+            return None
+        names = (str(data[dim].item()) for dim in ("likelihood_name", "link_name"))
+        sizes = data["trials" if "trials" in data else "exposure"].values
+        sizes = sizes + np.zeros(groups["observed_data"]["obs"].shape)
+        outcome = str(data["outcome"].values[1]) if "outcome" in data else None
+        return cls(*names, *data["variance_function"].values.ravel(), sizes, outcome)
+
+    @property
+    def scale_name(self) -> str:
+        """What the coefficients add up to."""
+        noun = _INVERSE_AND_NOUN[self.link][1] if self.of_mean else f"the {self.link} of the mean"
+        return f"{noun} of {self.outcome}" if self.outcome else noun
+
+    @property
+    def is_bounded(self) -> bool:
+        """Whether a count is at most its size."""
+        return self.per_size < 0
+
+    def mean_at(self, linear: Any) -> Any:
+        """Return the mean at a size of 1."""
+        return _INVERSE_AND_NOUN[self.link][0](linear)
+
+    def residuals(self, y: np.ndarray, fitted: np.ndarray, dispersion: float) -> np.ndarray:
+        """Return seeded quantile residuals (Dunn and Smyth), which the model takes for normal.
+
+        ``fitted`` is the mean at a size of 1. A gap gets NaN.
+        """
+        given = self._distribution(fitted, dispersion)
+        chances = given.cdf(y)
+        if self.of_mean:
+            chances -= np.random.default_rng(0).random(y.shape) * given.pmf(y)
+        return np.where(self.sizes > 0, special.ndtri(chances.clip(1e-12, 1 - 1e-12)), np.nan)
+
+    def _distribution(self, fitted: np.ndarray, dispersion: float) -> Any:
+        """Return the exponential family that a quadratic variance function has (Morris, 1982)."""
+        sizes, excess = np.where(self.sizes > 0, self.sizes, 1), self.dispersed * dispersion
+        if self.is_bounded:
+            return scipy.stats.binom(sizes.astype(np.int64), fitted)
+        if not self.of_mean:
+            return scipy.stats.gamma(1 / excess, scale=excess * sizes * fitted)
+        mean = np.minimum(sizes * fitted, _HIGHEST_MEAN)
+        if excess:
+            return scipy.stats.nbinom(1 / excess, 1 / (1 + excess * mean))
+        return scipy.stats.poisson(mean)

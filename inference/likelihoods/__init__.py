@@ -1,0 +1,1 @@
+"""Inference under a likelihood with a link, for any structure."""

@@ -1,0 +1,1 @@
+"""The parts of a mean that are not its structure."""

@@ -1,0 +1,34 @@
+"""Effects that are in every model, such as those of covariates."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from ..distributions.flat_level import FlatLevel
+
+#: Under a link, a standardised effect's prior deviation (Gelman, Jakulin, Pittau and Su, 2008).
+#: A flat prior would leave separated outcomes without a posterior.
+EFFECT_SIGMA = 2.5
+
+
+def add_linear_effects(name: str, dims: tuple[str, ...], has_link: bool) -> Any:
+    """Add the effects of standardised columns to the current model.
+
+    Beside noise their prior is flat, so that no size of effect passes for noise. Under a link it
+    is normal, with the deviation ``<name>_sigma``.
+    """
+    if has_link:
+        return pm.Normal(name, 0, pm.Data(f"{name}_sigma", EFFECT_SIGMA), dims=dims)
+    return FlatLevel(name, 0.0, dims=dims)
+
+
+def dependent_columns(centred: np.ndarray) -> np.ndarray:
+    """Tell which standardised columns are sums of multiples of earlier ones.
+
+    Flat priors give the effects of such columns no posterior.
+    """
+    lengths = np.zeros(centred.shape[1])
+    diagonal = np.abs(np.linalg.qr(centred, mode="r").diagonal())
+    lengths[: len(diagonal)] = diagonal
+    return lengths <= 1e-7 * np.linalg.norm(centred, axis=0)
