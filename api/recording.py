@@ -1,5 +1,6 @@
 """Record the draws of `sample` with less compiling, time and memory than PyMC's default takes."""
 
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
@@ -64,6 +65,24 @@ class KeptDraws(NDArray):
             variable.data = whole = np.empty(variable.shape, self.var_dtypes[name])
             for place, chain in enumerate(list(chains)):
                 whole[place] = chains.pop(chain)
+
+
+class InterruptWatch:
+    """A callback that ends a run after Ctrl-C. On one core, PyMC would go on to the next chain."""
+
+    def __init__(self, step: Any, length: int, callback: Callable[..., None] | None) -> None:
+        self._step, self._first_rng, self._length, self._callback = step, step.rng, length, callback
+        self._n_recorded = 0
+
+    def __call__(self, *, trace: Any, draw: Any) -> None:
+        """Stop a chain that began before those ahead of it were whole."""
+        # PyMC seeds the step where it runs, so here only if the chains take turns.
+        takes_turns = self._step.rng is not self._first_rng
+        if takes_turns and self._n_recorded < draw.chain * self._length:
+            raise KeyboardInterrupt
+        self._n_recorded += 1
+        if self._callback is not None:
+            self._callback(trace=trace, draw=draw)
 
 
 def recording_flags(model: pm.Model, n_draws: int) -> dict[str, Any]:

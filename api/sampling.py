@@ -12,17 +12,18 @@ from .inference.core.model_reader import ModelReader
 from .inference.families import FAMILIES
 from .models.inputs.messages import warn
 from .models.inputs.options import check_count
-from .recording import NEEDS_WHOLE_TRACE, KeptDraws, recording_flags
+from .recording import NEEDS_WHOLE_TRACE, InterruptWatch, KeptDraws, recording_flags
 
 _MOST_BYTES = 500e6
+_TUNE, _CHAINS = 500, 4
 
 
 def sample(
     model: pm.Model | None = None,
     draws: int = 1000,
     *,
-    tune: int = 500,
-    chains: int = 4,
+    tune: int | None = _TUNE,
+    chains: int | None = _CHAINS,
     random_seed: Any = None,
     progressbar: bool = True,
     thin: int | None = None,
@@ -37,9 +38,9 @@ def sample(
     draws : int, default 1000
         How many draws each chain makes after tuning.
     tune : int, default 500
-        How many it makes first, and discards.
+        How many it makes first, and discards. None gives the default.
     chains : int, default 4
-        The number of independent chains.
+        The number of independent chains. None gives the default.
     random_seed : int or numpy.random.Generator, optional
         The same seed gives the same draws.
     progressbar : bool, default True
@@ -70,7 +71,9 @@ def sample(
     'change at 1899'
     """
     reader = ModelReader(model)
-    flags, is_own_step = {}, "step" not in kwargs
+    tune, chains = _TUNE if tune is None else tune, _CHAINS if chains is None else chains
+    flags, is_own_step = {}, kwargs.get("step") is None
+    keeps_less = is_own_step and not NEEDS_WHOLE_TRACE & set(kwargs)
     if is_own_step:
         thin = _thinning(reader, thin, draws, chains * (draws + tune))
         draws, tune = -(-draws // thin), -(-tune // thin)
@@ -79,10 +82,11 @@ def sample(
         kwargs["step"] = FAMILIES[reader.stamp].step(
             model=reader.model, dispersed=is_dispersed, thin=thin
         )
+        kwargs["callback"] = InterruptWatch(kwargs["step"], tune + draws, kwargs.get("callback"))
     has_checks = kwargs.setdefault("compute_convergence_checks", False)
     trace, is_converted = None, kwargs.get("return_inferencedata", True)
     with pytensor.config.change_flags(**flags):
-        if is_own_step and not NEEDS_WHOLE_TRACE & set(kwargs):
+        if keeps_less:
             kwargs["trace"] = trace = KeptDraws(model=reader.model)
             if is_converted and not has_checks:
                 trace.hold_back()

@@ -106,6 +106,25 @@ def test_an_interrupt_keeps_the_draws_so_far(nile_model):
     assert draws["posterior"].sizes["draw"] == 140
 
 
+@pytest.mark.filterwarnings("ignore:There are few effective draws", "ignore:The halves")
+def test_an_interrupt_on_one_core_ends_the_run_and_keeps_its_chain(nile_model):
+    seen = []
+
+    def interrupt(trace, draw):
+        seen.append(draw.chain)
+        if len(seen) == 150:
+            raise KeyboardInterrupt
+
+    draws = sw.sample(nile_model, tune=10, callback=interrupt, random_seed=1, **QUIET)
+    assert seen == [0] * 150
+    assert draws["posterior"]["sigma"].shape == (1, 140)
+
+
+def test_none_stands_for_the_default_tuning_and_chains(nile_model, nile_draws):
+    draws = sw.sample(nile_model, tune=None, chains=None, step=None, random_seed=1, **QUIET)
+    xr.testing.assert_equal(draws["posterior"]["sigma"], nile_draws["posterior"]["sigma"])
+
+
 @pytest.mark.parametrize("last_draw", [None, 310])
 def test_draws_that_bypass_the_copy_are_the_same(nile_model, monkeypatch, last_draw):
     """An interrupt early in the third chain makes PyMC drop that one."""
