@@ -6,8 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pytensor.tensor as pt
 
-from .building import FORMAT_VARIABLE, TERMS, add_stamp, require_double_precision
+from .building import (
+    FORMAT_VARIABLE,
+    FORMAT_VERSION,
+    MODEL_DIMENSION,
+    TERMS,
+    require_double_precision,
+)
 from .distributions.terms import Effects, Pieces
 from .graphs.graph import Graph, chain
 from .graphs.partition_prior import PartitionPrior
@@ -70,7 +77,8 @@ def pieces(name: str, graph: Any, *, scale: float = 1.0, dims: Any = None) -> An
             places = match_labels(nodes, "the graph", given, f"the dimension {dim!r}")
             base = Graph(base.n_nodes, np.sort(places[base.edges], axis=1))
     prior = PartitionPrior(base, "resistance", *_DEFAULTS.cut_counts(base.rank, base.is_forest))
-    pm.Data(f"{name}_edges", base.edges)
+    # A constant, which results carry and pm.set_data refuses: the prior was worked out from it.
+    model.register_data_var(pt.constant(base.edges, model.name_for(f"{name}_edges")))
     return Pieces(
         name, _add_spread(name, scale / np.sqrt(2)), _VAGUE_SCALES * scale, prior, dims=dim
     )
@@ -90,7 +98,8 @@ def effects(
     size : int
         The number of coefficients.
     delta : float, default 0
-        An effect matters if it exceeds this. At 0 the others are exactly 0.
+        An effect matters if it exceeds this. At 0 the others are exactly 0. It is the data variable
+        ``NAME_delta``.
     scale : float, default 1
         The typical amount by which an effect that matters exceeds ``delta``.
     dims : str, optional
@@ -117,10 +126,10 @@ def effects(
     delta = check_positive("delta", delta, zero=True)
     _own_model()
     dim = _add_dimension(name, dims, pd.RangeIndex(size), "predictor")
-    pm.Data(f"{name}_delta", np.float64(delta))
+    threshold = pm.Data(f"{name}_delta", np.float64(delta))
     counts = np.array(_DEFAULTS.cut_counts(size, is_forest=True))
     spread = _add_spread(name, scale)
-    return Effects(name, spread, np.float64(delta), counts, np.arange(size), dims=dim)
+    return Effects(name, spread, threshold, counts, np.arange(size), dims=dim)
 
 
 def _own_model() -> pm.Model:
@@ -129,9 +138,11 @@ def _own_model() -> pm.Model:
     if model is None:
         raise TypeError("A term is a part of a model. Make it inside `with pm.Model():`.")
     require_double_precision()
-    if FORMAT_VARIABLE not in model.named_vars:
-        with model.root:
-            add_stamp(TERMS)
+    if FORMAT_VARIABLE not in model.root.named_vars:
+        # Not by pm.Data, which would put the name of a named model in front.
+        model.root.add_coord(MODEL_DIMENSION, [TERMS])
+        stamp = pt.constant(np.array([FORMAT_VERSION]), FORMAT_VARIABLE)
+        model.root.register_data_var(stamp, dims=(MODEL_DIMENSION,))
     return model
 
 

@@ -8,6 +8,7 @@ import xarray as xr
 
 from ..criticism.leftovers import Leftovers
 from ..criticism.misfits import Misfit
+from ..samplers import require_own_step
 from ..substitutes import substitute_sets
 from ..wording import listing
 from .base import View, canonical
@@ -88,9 +89,13 @@ def term_names(groups: Groups) -> list[str]:
 
 def view_of_term(groups: Groups, name: str | None) -> View:
     """Return the view of the named term, or of the only one."""
+    require_own_step(groups)
     names = term_names(groups)
     if not names:
         raise ValueError("This result has no posterior draws of a term and its spread.")
+    # In a named model, a term is also known without the model's name in front.
+    if len(short := [each for each in names if each.endswith(f"::{name}")]) == 1:
+        name = name if name in names else short[0]
     if name not in names and (name is not None or len(names) > 1):
         raise ValueError(f"Pass var_name= with one of this model's terms: {listing(names)}.")
     name = name or names[0]

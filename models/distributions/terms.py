@@ -10,6 +10,7 @@ from pymc.distributions.dist_math import betaln
 from ..graphs.graph import Graph
 from ..graphs.partition_prior import PartitionPrior
 from .kernel_op import KernelOp, draw_and_advance
+from .refusals import without_gradient
 from .symbolic import DrawnRV
 
 
@@ -81,7 +82,8 @@ class Pieces(pm.Continuous):
         squares, of_mean = (is_first * (ordered - mean) ** 2).sum(), spread**2 + count * vague**2
         levels = squares / spread**2 + count * mean**2 / of_mean + count * np.log(2 * np.pi)
         levels += 2 * (count - 1) * pt.log(spread) + pt.log(of_mean)
-        return _log_beta_term(counts, resistances.sum(), amount) - levels / 2
+        cuts = _log_beta_term(counts, resistances.sum(), amount)
+        return cuts - levels / 2 + without_gradient(value)
 
 
 class EffectsRV(DrawnRV):
@@ -123,4 +125,4 @@ class Effects(pm.Continuous):
         spike = -pt.log(pt.switch(delta > 0, 2 * delta, 1.0))
         members = pt.inc_subtensor(pt.zeros(value.shape)[terms], 1.0)[terms]
         subset = _log_beta_term(counts, (1 / members).sum(), (is_in / members).sum())
-        return pt.switch(is_in, slab, spike).sum() + subset
+        return pt.switch(is_in, slab, spike).sum() + subset + without_gradient(value)
