@@ -79,8 +79,10 @@ def load(path: str | os.PathLike[str]) -> Any:
 
     if not Path(path).is_file():
         raise FileNotFoundError(f"There is no file {os.fspath(path)!r}.")
+    # In nanoseconds, xarray's default, dates reach back only to 1678.
+    dates = xr.coders.CFDatetimeCoder(time_unit="us")
     try:
-        with xr.open_datatree(Path(path), engine="h5netcdf") as tree:
+        with xr.open_datatree(Path(path), engine="h5netcdf", decode_times=dates) as tree:
             groups = read_groups(tree.load())
     except (OSError, KeyError, RuntimeError, ValueError) as error:
         raise ValueError(

@@ -13,8 +13,10 @@ def read_groups(result: Any) -> dict[str, xr.Dataset]:
         return {name: child.to_dataset() for name, child in result.children.items()}
     if type(result).__name__ == "InferenceData":
         return {name: result[name] for name in result.groups()}
+    hint = " A point, as from pm.find_MAP, says nothing of structure: use slabwise.fit."
     raise TypeError(
         f"Expected the result of slabwise.fit or of sampling, not {type(result).__name__}."
+        + hint * isinstance(result, dict)
     )
 
 

@@ -1,11 +1,13 @@
 """Indicators that turn a part of a model on. This is what ``"auto"`` means."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+
+from .defaults import follow
 
 SUFFIX = "_switch"
 #: A part must earn ten to one from the data, which Jeffreys calls strong evidence, to be as
@@ -13,18 +15,22 @@ SUFFIX = "_switch"
 OFF_AND_ON = 10 / 11, 1 / 11
 
 
-def add_switch(name: str, wish: bool | int | None, chances: Sequence[float] = OFF_AND_ON) -> Any:
+def add_switch(
+    name: str,
+    wish: bool | int | None,
+    chances: Sequence[float] | Callable[[np.ndarray], Any] = OFF_AND_ON,
+) -> Any:
     """Add ``<name>_switch`` to the current model, and return it. Choice 0 is off.
 
-    With the ``wish`` None it is a free variable, whose ``chances`` are ``<name>_switch_prior``. A
-    switch that is forced on is data. One that is forced off leaves the model as it was.
+    With the ``wish`` None it is a free variable, whose ``chances`` are ``<name>_switch_prior``.
+    They are a function of ``y`` where its type rules some choices out. A switch that is forced on
+    is data. One that is forced off leaves the model as it was.
     """
     if wish is None:
-        pm.modelcontext(None).add_coord(f"{name}{SUFFIX}_choice", range(len(chances)))
-        prior = pm.Data(
-            f"{name}{SUFFIX}_prior", np.array(chances, float), dims=f"{name}{SUFFIX}_choice"
-        )
-        return pm.Categorical(name + SUFFIX, prior)
+        prior, dim = f"{name}{SUFFIX}_prior", f"{name}{SUFFIX}_choice"
+        if callable(chances):
+            return pm.Categorical(name + SUFFIX, follow(prior, chances, "y", dims=dim))
+        return pm.Categorical(name + SUFFIX, pm.Data(prior, np.array(chances, float), dims=dim))
     return pm.Data(name + SUFFIX, np.int32(wish)) if wish else pt.constant(0)
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from ..groups import builder_of, read_groups
 from ..migration import migrated
+from ..samplers import require_own_step
 from .base import View
 from .entries import graphs, others, partitions, regression, series
 from .terms import view_of_term
@@ -19,6 +20,7 @@ def view_of(result: Any, var_name: str | None = None) -> View:
     """Return the view that suits the result's model."""
     groups = migrated(read_groups(result), MIGRATIONS)
     builder = builder_of(groups)
+    require_own_step(groups)
     if builder == "terms":
         return view_of_term(groups, var_name)
     if var_name is not None:

@@ -8,7 +8,6 @@ import xarray as xr
 
 from ..criticism.leftovers import Leftovers
 from ..criticism.misfits import Misfit
-from ..samplers import require_own_step
 from ..substitutes import substitute_sets
 from ..wording import listing
 from .base import View, canonical
@@ -89,7 +88,6 @@ def term_names(groups: Groups) -> list[str]:
 
 def view_of_term(groups: Groups, name: str | None) -> View:
     """Return the view of the named term, or of the only one."""
-    require_own_step(groups)
     names = term_names(groups)
     if not names:
         raise ValueError("This result has no posterior draws of a term and its spread.")

@@ -9,6 +9,7 @@ import xarray as xr
 from scipy.special import log_softmax, logsumexp, softmax
 
 from .candidates import key_of
+from .marginals import MOST_DRAWS
 from .switches import Weighed
 
 Groups = dict[str, xr.Dataset]
@@ -35,7 +36,7 @@ def averaged(
     # A group that cannot be mixed comes from the most probable setting that has it.
     groups = {name: group for part in reversed(parts) for name, group in part.items()}
     if weighed[0].setting:
-        groups["switches"] = _switches_group(weighed)
+        groups["switches"] = switches_group(weighed)
     if len(kept) == 1:
         return groups
 
@@ -43,7 +44,9 @@ def averaged(
     covered = shares * [_coverage(part) for part in parts]
     log_total = logsumexp([each.log_posterior for each in weighed])
     tables = [part["candidates"] for part in parts]
-    groups["candidates"], ranks, (source, place) = _mixed_candidates(tables, covered, log_total)
+    # A seeded run that met no candidate shows only that they hold less than a draw's worth.
+    held = np.maximum(covered, shares * 0.5 / MOST_DRAWS)
+    groups["candidates"], ranks, (source, place) = _mixed_candidates(tables, held, log_total)
     best = parts[source]["best"]
     if place:
         best = best_of(kept[source], np.repeat(*_runs_of(tables[source])[place]))
@@ -73,7 +76,8 @@ def averaged(
     return groups
 
 
-def _switches_group(weighed: Sequence[Weighed[Any]]) -> xr.Dataset:
+def switches_group(weighed: Sequence[Weighed[Any]]) -> xr.Dataset:
+    """Lay out the group ``switches``: a row for each setting that was weighed."""
     columns: dict[str, Any] = {
         "probability": [each.probability for each in weighed],
         "log_evidence": [each.log_evidence for each in weighed],
@@ -120,7 +124,7 @@ def _mixed_candidates(
     heights = np.concatenate(
         [
             log_softmax((table["log_evidence"] + table["log_prior"]).values) + np.log(share)
-            for table, share in zip(tables, covered.clip(np.finfo(float).tiny), strict=True)
+            for table, share in zip(tables, covered, strict=True)
         ]
     )
     runs = [each for table in tables for each in _runs_of(table)]

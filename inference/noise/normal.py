@@ -30,12 +30,21 @@ class Outcome(NamedTuple):
         The explanations that share the posterior, best first.
     probabilities : ndarray
         Of each choice of noise.
+    log_shortfall : float
+        What the candidates' evidences lack of a sum over the choices of noise, with their prior.
     """
 
     solution: Solution
     structures: Structures
     modes: list[Mode]
     probabilities: np.ndarray
+    log_shortfall: float = 0.0
+
+    @property
+    def log_evidence(self) -> float:
+        """That of the data, summed over the candidates and the choices of noise."""
+        heights = [each.log_posterior for each in self.solution.candidates]
+        return float(np.logaddexp.reduce(heights)) + self.log_shortfall
 
 
 class NoiseChain:

@@ -71,7 +71,11 @@ class ScaleMixture(Noise, ABC):
 
     def solve(self, structures: Structures, work: Work) -> Outcome:
         """Solve as for normal noise, and again with weights if the residuals ask for it."""
-        return solve_mixture(self, super().solve(structures, work), work)
+        outcome = solve_mixture(self, plain := super().solve(structures, work), work)
+        if outcome.solution is not plain.solution:
+            return outcome
+        log_chance = np.log(max(outcome.probabilities[0], np.finfo(float).tiny))
+        return outcome._replace(log_shortfall=float(self.log_prior[0] - log_chance))
 
     def groups(self, outcome: Outcome) -> dict[str, xr.Dataset]:
         """Return the group ``noise``, with each choice's probability."""

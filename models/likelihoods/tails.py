@@ -1,10 +1,13 @@
 """The keyword ``likelihood``: which noise a model's observations may have."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 
+from ..defaults import follow
 from ..distributions.normal_with_gaps import NormalWithGaps
 from ..distributions.student import CorrelatedStudent, Student, StudentRows
 from ..inputs.messages import warn
@@ -28,8 +31,15 @@ _SHARES, _WEIGHTS, _WIDTHS = np.transpose(
         *((share, 1, width) for share in (0.001, 0.01, 0.03, 0.1) for width in _WILD_WIDTHS),
     ]
 ).copy()
-# "auto" leaves out lighter tails, which would cost time and hardly change an answer.
-_LIGHTEST_DEPARTURE, _PRIOR_OF_DEPARTURE = 1 / 8, 0.2
+_PRIOR_OF_HEAVY_TAILS = 0.2
+# The most degrees of freedom under "auto", and the greatest share of wild values. Lighter tails
+# would cost time and hardly change an answer.
+_USUAL_RANGE = 8.0, 0.0
+# Where a piece of one point is cheap, it explains an outlier better than Student's t does.
+_RANGE_WITH_CHEAP_PIECES = 8.0, 0.1
+# On a chain or a tree a short piece is so costly that moderate tails, or frequent wild values,
+# would outbid true pieces of two points, such as Kim and Gao's.
+_RANGE_ON_A_TREE = 2.0, 0.001
 # A t density can close in on a value that half of the data share, and call the rest outliers.
 _MOST_TIED, _FEWEST_TIES = 1 / 3, 4
 _ROWS_LOOKED_AT = 10_000
@@ -41,8 +51,10 @@ def add_observed(
     scale: Any,
     *,
     in_rows: bool = False,
+    on_tree: bool = False,
     lone_is_cheap: bool = False,
     spikes: Spikes = Spikes.UNKNOWN,
+    unless: Any = None,
     **options: Any,
 ) -> None:
     """Add ``obs`` to the current model, whose data variable ``y`` holds the observations.
@@ -50,33 +62,45 @@ def add_observed(
     With ``in_rows``, the values along the last axis make one observation. ``scale`` is σ, one for
     each of those values, or the Cholesky factor of their covariance.
 
-    The other two shape the prior of "auto". Normal noise can explain a tall spike only as a piece
-    of one point, so one rules the normal out, and allows wild values among normal ones. They are
-    also allowed where ``lone_is_cheap``, as in an image, and such a piece costs less than Student's
-    t would. On a chain with no spike at all the noise is normal. Its extreme values then come in
-    runs, which are pieces, although a t would outbid those of two points.
+    The range of "auto" depends on what a lone piece costs: much ``on_tree``, as on a chain, and
+    little where ``lone_is_cheap``, as in an image. The noise is normal where ``unless`` holds.
     """
     model = pm.modelcontext(None)
     options |= {"observed": model["y"], "dims": model.named_vars_to_dims["y"]}
-    if tails := add_tails(likelihood, in_rows, lone_is_cheap, spikes):
-        student = CorrelatedStudent if scale.ndim == 2 else StudentRows if in_rows else Student
+    on_tree |= spikes != Spikes.UNKNOWN and not lone_is_cheap
+    is_factor = in_rows and scale.ndim == 2
+    if tails := add_tails(likelihood, in_rows, lone_is_cheap, on_tree=on_tree, unless=unless):
+        student = CorrelatedStudent if is_factor else StudentRows if in_rows else Student
         student("obs", mean, scale, *tails, **options)
-    elif scale.ndim == 2:
+    elif is_factor:
         pm.MvNormal("obs", mean, chol=scale, **options)
     else:
         NormalWithGaps("obs", mean, scale, **options)
 
 
 def add_tails(
-    likelihood: str, in_rows: bool, lone_is_cheap: bool, spikes: Spikes = Spikes.UNKNOWN
+    likelihood: str,
+    in_rows: bool,
+    lone_is_cheap: bool = False,
+    *,
+    on_tree: bool = False,
+    unless: Any = None,
 ) -> tuple[Any, ...]:
     """Add the choice of tails as `add_observed` does, and return its parameters, if it has one."""
     if check_likelihood(likelihood) == "normal":
         return ()
-    values = pm.modelcontext(None)["y"].get_value(borrow=True)
-    table = values.reshape(-1, values.shape[-1] if in_rows else 1)
-    widest = _widest(table) if lone_is_cheap or spikes == Spikes.TALL else 1.0
-    return _add_tails(_prior(likelihood, _is_tied(table), widest, spikes))
+    pm.modelcontext(None).add_coord("tail_choice", range(len(_SHARES)))
+    most = _RANGE_WITH_CHEAP_PIECES if lone_is_cheap else _USUAL_RANGE
+    rule = partial(_prior, likelihood, in_rows, _RANGE_ON_A_TREE if on_tree else most)
+    prior = follow("tail_prior", rule, "y", "noise_prior_sum", dims="tail_choice")
+    if unless is not None:
+        prior = pt.switch(unless, np.eye(1, len(_SHARES))[0], prior)
+    index = pm.Categorical("tail_index", prior)
+    share, weight, width = (
+        pm.Data(f"tail_{name}", values, dims="tail_choice")[index]
+        for name, values in (("shares", _SHARES), ("weights", _WEIGHTS), ("widths", _WIDTHS))
+    )
+    return pm.Deterministic("tail_share", share), pm.Deterministic("tail_weight", weight), width
 
 
 def check_likelihood(likelihood: Any) -> str:
@@ -90,44 +114,28 @@ def noise_variables(model: pm.Model) -> tuple[list[str], list[str]]:
     return (["tail_index"], ["tail_share", "tail_weight"]) if has_tails else ([], [])
 
 
-def _prior(likelihood: str, is_tied: bool, widest: float, spikes: Spikes) -> np.ndarray:
-    """Return each choice's prior probability. Wild values are allowed up to the ``widest``."""
+def _prior(
+    likelihood: str, in_rows: bool, most: tuple[float, float], y: np.ndarray, noise_sums: np.ndarray
+) -> np.ndarray:
+    """Return each choice's prior probability."""
+    table, is_student = y.reshape(-1, y.shape[-1] if in_rows else 1), _SHARES == 1
     if likelihood == "student":
-        if is_tied:
+        if _is_tied(table):
             warn(
                 "Over a third of the data have one value, so Student's t may take all the others "
                 'for outliers. Consider likelihood="normal".'
             )
-        return (_SHARES == 1) / np.sum(_SHARES == 1)
-    chance = {Spikes.NONE: 0.0, Spikes.TALL: 1.0}.get(spikes, _PRIOR_OF_DEPARTURE)
-    if widest > 1:
-        chance = max(chance, _PRIOR_OF_DEPARTURE)
-    chance *= not is_tied
-    departs = (_WEIGHTS >= _LIGHTEST_DEPARTURE) & (widest >= _WIDTHS)
-    prior = chance * departs / departs.sum()
+        return is_student / is_student.sum()
+    # Wider wild values than the data's range could explain nothing, and would spoil predictions.
+    ranges = (np.fmax.reduce(table) - np.fmin.reduce(table)) / np.sqrt(noise_sums)
+    widest = np.fmax(_WILD_WIDTHS[0], 3 * ranges.max())
+    is_wild = (_SHARES > 0) & (most[1] >= _SHARES) & (widest >= _WIDTHS)
+    is_student &= most[0] * _WEIGHTS >= 1
+    chance = 0.0 if _is_tied(table) else _PRIOR_OF_HEAVY_TAILS
+    kinds = [kind / kind.sum() for kind in (is_student, is_wild) if kind.any()]
+    prior = chance * np.mean(kinds, axis=0)
     prior[0] = 1 - chance
     return prior
-
-
-def _widest(table: np.ndarray) -> float:
-    """Return the greatest width of wild values that the data's range leaves room for.
-
-    A wider one could not explain them, and would still put absurd values into predictions.
-    """
-    sigmas = np.sqrt(pm.modelcontext(None)["noise_prior_sum"].get_value())
-    ranges = (np.nanmax(table, axis=0) - np.nanmin(table, axis=0)) / sigmas
-    return max(_WILD_WIDTHS[0], 3 * ranges.max())
-
-
-def _add_tails(prior: np.ndarray) -> tuple[Any, Any, Any]:
-    """Add the choice of tails, and return its parameters."""
-    pm.modelcontext(None).add_coord("tail_choice", range(len(prior)))
-    index = pm.Categorical("tail_index", pm.Data("tail_prior", prior, dims="tail_choice"))
-    share, weight, width = (
-        pm.Data(f"tail_{name}", values, dims="tail_choice")[index]
-        for name, values in (("shares", _SHARES), ("weights", _WEIGHTS), ("widths", _WIDTHS))
-    )
-    return pm.Deterministic("tail_share", share), pm.Deterministic("tail_weight", weight), width
 
 
 def _is_tied(table: np.ndarray) -> bool:
