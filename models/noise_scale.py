@@ -32,6 +32,12 @@ def noise_sum_in_regression(response: np.ndarray) -> np.ndarray:
     return _FLOOR_IN_REGRESSION * _variances(response)
 
 
+def noise_sums_on_graph(values: np.ndarray, graph: Graph) -> np.ndarray:
+    """Return for each column a guess of the noise variance."""
+    guesses = np.array([_from_differences(column, graph) for column in values.T])
+    return np.maximum(guesses, _FLOOR_ON_GRAPH * _variances(values))
+
+
 def noise_on_graph(values: np.ndarray, graph: Graph) -> tuple[np.ndarray, Spikes]:
     """Return for each column a guess of the noise variance, and the spikes of all the columns."""
     guesses = np.array([_from_differences(column, graph) for column in values.T])
