@@ -79,9 +79,13 @@ def test_predictions_resemble_the_data_and_loo_is_finite(name, model, draws):
     # Heavy tails may have no mean.
     middle = predicted["posterior_predictive"]["obs"].median(("chain", "draw")).values
     assert np.corrcoef(middle.ravel(), observed.ravel())[0, 1] > 0.95
+    if name == "variable_clustering":
+        with pytest.raises(ValueError, match=r"az\.loo"):
+            pm.compute_log_likelihood(draws, **options)
+        return
     pm.compute_log_likelihood(draws, **options)
     assert np.isfinite(draws["log_likelihood"]["obs"]).all()
-    if name not in ("variable_clustering", "spiked_laplacian"):
+    if name != "spiked_laplacian":
         with warnings.catch_warnings(action="ignore", category=UserWarning):
             loo = az.loo(draws, pointwise=True)
         assert np.isfinite(loo.pareto_k).any()
