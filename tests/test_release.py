@@ -11,9 +11,9 @@ from support import release
 
 import slabwise as sw
 
-PROMISED = json.loads((Path(__file__).parent / "saved" / "release_1.json").read_text())
-# A cap of 10 silently merged the communities of larger networks. It can still be given.
-CORRECTED = {"slabwise.models.spiked_laplacian": {"max_communities": ["KEYWORD_ONLY", "None"]}}
+SAVED = Path(__file__).parent / "saved"
+PROMISED = json.loads((SAVED / "release_2.json").read_text())
+PAPERS = json.loads((SAVED / "release_1.json").read_text())["problems"]
 
 
 def exported(path):
@@ -30,7 +30,7 @@ def test_a_public_name_keeps_its_parameters(path, before):
         assert inspect.ismodule(member)
         return
     now = release.parameters(member)
-    assert {name: now.get(name) for name in before} == before | CORRECTED.get(path, {})
+    assert {name: now.get(name) for name in before} == before
     by_position = [name for name, (kind, _) in before.items() if kind.startswith("POSITIONAL")]
     assert list(now)[: len(by_position)] == by_position
     assert [name for name, (_, default) in now.items() if not (name in before or default)] == []
@@ -56,16 +56,22 @@ def test_an_import_that_the_manual_showed_works(line):
 
 
 @pytest.mark.parametrize(("name", "before"), PROMISED["problems"].items(), ids=PROMISED["problems"])
-def test_the_papers_model_keeps_its_answer(name, before, monkeypatch):
-    assert set(before["variables"]) <= set(release.build(name).named_vars)
+def test_the_default_keeps_its_answer_and_the_names_that_the_manual_showed(name, before):
+    model = release.build(name)
+    assert set(before["variables"]) <= set(model.named_vars)
+    result = sw.fit(model)
+    for group, variables in before["groups"].items():
+        assert set(variables) <= set(release.layout(result)[group]), group
+    assert next(iter(release.evidences(result))) == before["answer"]
+
+
+@pytest.mark.parametrize(("name", "before"), PAPERS.items(), ids=PAPERS)
+def test_the_papers_model_keeps_its_structures_and_evidences(name, before, monkeypatch):
     for builder in sw.models.__all__:
         member = getattr(sw.models, builder)
         if callable(member) and "likelihood" in release.parameters(member):
             monkeypatch.setattr(sw.models, builder, partial(member, likelihood="normal"))
-    result = sw.fit(release.build(name))
-    layout, evidences = release.layout(result), release.evidences(result)
-    for group, variables in before["groups"].items():
-        assert set(variables) <= set(layout[group]), group
+    evidences = release.evidences(sw.fit(release.build(name)))
     assert next(iter(evidences)) == next(iter(before["evidences"]))
     for structure, log_evidence in before["evidences"].items():
         assert evidences[structure] == pytest.approx(log_evidence, abs=1e-6, rel=0)

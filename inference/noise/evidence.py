@@ -5,15 +5,13 @@ Putting the mixture's own density in the place of the weighted normal's, at the 
 that into the mixture's evidence: a variational bound, with Laplace's correction of its widths.
 """
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core.candidates import Score
 from ..core.solver import Residuals, Structures
-
-if TYPE_CHECKING:
-    from .scale_mixture import ScaleMixture
+from .densities import Densities
 
 #: A piece of up to this many observations is lone: an outlier can hide in it.
 LONE = 2
@@ -52,7 +50,7 @@ class WeighedFit(NamedTuple):
 
 
 def fit_under(
-    noise: "ScaleMixture", working: Working, labels: np.ndarray, score: Score | None = None
+    noise: Densities, working: Working, labels: np.ndarray, score: Score | None = None
 ) -> WeighedFit:
     """Fit a labelling under some weights, with its normal ``score`` there if that is known."""
     score = score or working.structures.score(labels)
@@ -112,13 +110,13 @@ def _condensed(
     )
 
 
-def next_weights(noise: "ScaleMixture", fit: WeighedFit, choice: int | None) -> np.ndarray:
+def next_weights(noise: Densities, fit: WeighedFit, choice: int | None) -> np.ndarray:
     """Take the E-step, for a choice of noise or else cautiously."""
     squares, counts, _ = fit.residuals
     return noise.weights(choice, squares / fit.scales[fit.departure], counts)
 
 
-def settle(noise: "ScaleMixture", plain: Structures, fit: WeighedFit) -> tuple[WeighedFit, bool]:
+def settle(noise: Densities, plain: Structures, fit: WeighedFit) -> tuple[WeighedFit, bool]:
     """Run EM on the weights of one labelling. Also returns whether it converged."""
     last = -np.inf
     for _ in range(_MOST_ITERATIONS):

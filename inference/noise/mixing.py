@@ -1,25 +1,21 @@
 """Put the candidates found under normal noise and under a mixture into one posterior."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from scipy.special import softmax
 
 from ..core.candidates import NEGLIGIBLE_NATS, Candidate, Candidates
 from ..core.solver import Solution
 from ..core.work import Work
+from .densities import Densities
 from .evidence import WeighedFit, Working, fit_under
 from .normal import Mode, Outcome
-
-if TYPE_CHECKING:
-    from .scale_mixture import ScaleMixture
 
 #: A kind of noise counts if it is this probable.
 WORTH_KEEPING = 0.05
 
 
 def mix(
-    noise: "ScaleMixture", plain: Outcome, solution: Solution, fits: list[WeighedFit], work: Work
+    noise: Densities, plain: Outcome, solution: Solution, fits: list[WeighedFit], work: Work
 ) -> Outcome:
     """Score the candidates of both searches, each with the choice of noise summed out."""
     leader, normal = fits[-1], plain.solution.candidates

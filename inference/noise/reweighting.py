@@ -1,7 +1,5 @@
 """Fit any structure under a scale mixture of normals: search, and weigh the data, in turn."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from scipy.special import expit, logsumexp, softmax
 
@@ -11,12 +9,10 @@ from ..core.candidates import NEGLIGIBLE_NATS, Candidates
 from ..core.search import search
 from ..core.solver import Solution, Structures, solve
 from ..core.work import Work
+from .densities import Densities
 from .evidence import LEFT_OUT, LONE, WeighedFit, Working, fit_under, next_weights, settle
 from .mixing import WORTH_KEEPING, mix
 from .normal import Outcome
-
-if TYPE_CHECKING:
-    from .scale_mixture import ScaleMixture
 
 # A departure is looked into if it may be this probable.
 _WORTH_A_SEARCH = 0.3
@@ -32,7 +28,7 @@ _HOPELESS = 6.0
 _MOST_SEARCHES, _LEAST_GAIN = 6, 0.1
 
 
-def solve_mixture(noise: "ScaleMixture", plain: Outcome, work: Work) -> Outcome:
+def solve_mixture(noise: Densities, plain: Outcome, work: Work) -> Outcome:
     """Return the outcome under normal noise, ``plain``, if the data fit it, or else the mixture."""
     if not len(noise.departures):
         return plain._replace(probabilities=np.exp(noise.log_prior))
@@ -70,7 +66,7 @@ def solve_mixture(noise: "ScaleMixture", plain: Outcome, work: Work) -> Outcome:
     return mixed._replace(solution=mixed.solution._replace(converged=converged))
 
 
-def _too_large(noise: "ScaleMixture", screened: Outcome) -> Outcome:
+def _too_large(noise: Densities, screened: Outcome) -> Outcome:
     cause = "This model has too many levels to give its observations unequal weights"
     if noise.log_prior[0] == -np.inf:
         raise ValueError(f'{cause}. Pass likelihood="normal".')
@@ -80,7 +76,7 @@ def _too_large(noise: "ScaleMixture", screened: Outcome) -> Outcome:
 
 
 def _search(
-    noise: "ScaleMixture", plain: Structures, working: Working, fits: list[WeighedFit], work: Work
+    noise: Densities, plain: Structures, working: Working, fits: list[WeighedFit], work: Work
 ) -> tuple[Solution, list[WeighedFit], bool]:
     """Search and settle the best structure's weights in turn, until that gains nothing.
 
@@ -98,7 +94,7 @@ def _search(
     return solve(working.structures, work, [fit.labels]), fits, False
 
 
-def _dissolve(noise: "ScaleMixture", plain: Structures, fit: WeighedFit, work: Work) -> WeighedFit:
+def _dissolve(noise: Densities, plain: Structures, fit: WeighedFit, work: Work) -> WeighedFit:
     """Try each small piece in turn as outliers, which no search at its own weights would."""
     pieces, n_unmoved = fit.residuals.piece, 0
     is_small = fit.residuals.in_pieces_up_to(min(_SMALL, int(_MOST_LONE * len(pieces))))

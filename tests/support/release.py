@@ -1,4 +1,4 @@
-"""What a release promises: its interface, and its answers to seeded problems.
+"""What a release promises: what its manual shows, and its default answers to seeded problems.
 
 ``python tests/support/release.py FILE.json`` records them for the installed slabwise.
 """
@@ -21,11 +21,11 @@ from slabwise import cli, models
 
 NAMESPACES = [
     "slabwise",
+    "slabwise.terms",
     "slabwise.models",
     "slabwise.models.distributions",
     "slabwise.diagnostics",
 ]
-_CANDIDATES_KEPT = 3
 
 
 def _steps(rng, levels, length, columns=None):
@@ -152,11 +152,20 @@ def flags():
     }
 
 
+def _manual(root):
+    patterns = "README.md", "docs/**/*.md", "case_studies/**/*.ipynb"
+    return "\n".join(path.read_text() for pattern in patterns for path in root.glob(pattern))
+
+
 def _shown_imports(root):
-    patterns = "README.md", "docs/**/*.md", "case_studies/**/*.ipynb", "[admi]*/**/*.py"
-    texts = (path.read_text() for pattern in patterns for path in root.glob(pattern))
+    texts = [_manual(root), *(path.read_text() for path in root.glob("[admi]*/**/*.py"))]
     found = (re.findall(r'(?:>>> |")(from slabwise[\w.]* import [\w, ]+)', text) for text in texts)
     return sorted({line.strip() for lines in found for line in lines})
+
+
+def _shown_names(root):
+    """The words that the manual sets as code, or that its examples quote or look up."""
+    return set(re.findall(r"""(?<=[`"'.])\w+""", _manual(root)))
 
 
 def _record():
@@ -166,14 +175,15 @@ def _record():
         for module in [importlib.import_module(namespace)]
         for name in module.__all__
     }
-    problems = {}
+    root, problems = Path(sw.__file__).parents[1], {}
+    shown = _shown_names(root)
     for name in PROBLEMS:
         model = build(name)
         result = sw.fit(model)
         problems[name] = {
-            "variables": sorted(model.named_vars),
-            "groups": layout(result),
-            "evidences": dict(list(evidences(result).items())[:_CANDIDATES_KEPT]),
+            "variables": sorted(shown & set(model.named_vars)),
+            "groups": {g: sorted(shown & set(v)) for g, v in layout(result).items() if g in shown},
+            "answer": next(iter(evidences(result))),
         }
     return {
         "names": {name: parameters(m) if callable(m) else None for name, m in members.items()},
@@ -183,7 +193,7 @@ def _record():
             if inspect.isclass(member) and not hasattr(member, "step")
         },
         "flags": flags(),
-        "imports": _shown_imports(Path(sw.__file__).parents[1]),
+        "imports": _shown_imports(root),
         "problems": problems,
     }
 
