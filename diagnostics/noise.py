@@ -18,6 +18,7 @@ _CLAIMS = {
     "season": "There is a season",
     "variances": "Each piece has its own variance",
     "channel scales": "Each channel has its own scale",
+    "correlated channels": "The channels' noise is correlated",
     "own shapes": "Each cluster has its own shape",
     "shading": "The regions are shaded",
     "factors": "Each group has a factor, and the factors may be correlated",

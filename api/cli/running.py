@@ -98,7 +98,7 @@ def _as_object(result: Any, options: Namespace) -> dict[str, Any]:
     return {
         **{str(name): _as_list(values.values) for name, values in best.data_vars.items()},
         "coords": {str(name): _as_list(values.values) for name, values in best.coords.items()},
-        "model_probabilities": shown.to_dict("records"),
+        "model_probabilities": shown.astype(object).where(shown.notna(), None).to_dict("records"),
         "probabilities": table.attrs["probabilities"],
         "assumptions": _assumptions(result),
         "misfits": _misfits(result, options),
