@@ -1,5 +1,6 @@
 """Rows and columns of a matrix that fuse into a checkerboard."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,10 @@ import pandas as pd
 import pymc as pm
 
 from .building import add_dimension, data_with_gaps, new_model
+from .defaults import follow
 from .distributions.fusion import Fusion
 from .distributions.normal_with_gaps import NormalWithGaps
+from .graphs.graph import Graph
 from .graphs.neighbors import KernelRule, WeightedGraph, kernel_weights
 from .inputs.fusion_weights import read_fusion_weights
 from .inputs.messages import name_some
@@ -119,11 +122,15 @@ def convex_biclustering(
         # Validation and the adaptive refinement build weights of their own, by the same rule.
         for name, setting in rule._asdict().items():
             pm.Data(name, float(setting))
-        sides = _add_weights("row", rows), _add_weights("column", columns)
-        scale = np.nanstd(values) or 1.0
-        sigma = pm.HalfNormal("sigma", pm.Data("sigma_scale", scale))
+        sides = (
+            _add_weights("row", rows, rule if row_weights is None else None),
+            _add_weights("column", columns, rule if column_weights is None else None),
+        )
+        sigma = pm.HalfNormal("sigma", follow("sigma_scale", _scale, "y"))
         if gamma is None:
-            rate = pm.HalfCauchy("rate", pm.Data("rate_scale", _unit_rate(rows, columns) / scale))
+            rate = pm.HalfCauchy(
+                "rate", follow("rate_scale", _rate_scale, "y", "row_weights", "column_weights")
+            )
             pm.Deterministic("gamma", rate * sigma**2)
         else:
             rate = pm.Data("gamma", gamma) / sigma**2
@@ -168,18 +175,38 @@ def _require_room(side: str, n_edges: int, length: int) -> None:
         )
 
 
-def _unit_rate(rows: WeightedGraph, columns: WeightedGraph) -> float:
-    """Return the rate at which the prior's typical penalty is that of standard normal noise."""
-    n_rows, n_columns = rows.graph.n_nodes, columns.graph.n_nodes
-    penalty = rows.weights.sum() * np.sqrt(2 * n_columns) + columns.weights.sum() * np.sqrt(
-        2 * n_rows
-    )
-    return n_rows * n_columns / (penalty or 1.0)
+def _scale(values: np.ndarray) -> float:
+    known = values[~np.isnan(values)]
+    return float(known.std()) if known.size and np.ptp(known) else 1.0
 
 
-def _add_weights(side: str, given: WeightedGraph) -> WeightedGraph:
+def _rate_scale(values: np.ndarray, of_rows: np.ndarray, of_columns: np.ndarray) -> float:
+    """Return the rate at which the prior's typical penalty is that of noise like the values."""
+    n_rows, n_columns = values.shape
+    penalty = of_rows.sum() * np.sqrt(2 * n_columns) + of_columns.sum() * np.sqrt(2 * n_rows)
+    return n_rows * n_columns / (penalty or 1.0) / _scale(values)
+
+
+def _add_weights(side: str, given: WeightedGraph, rule: KernelRule | None) -> WeightedGraph:
     """Make the weights a data variable, on edges that are named by the positions of their ends."""
-    dim = f"{side}_edge"
+    name, dim = f"{side}_weights", f"{side}_edge"
     model = pm.modelcontext(None)
     model.add_coord(dim, [f"{first}-{second}" for first, second in given.graph.edges.tolist()])
-    return given._replace(weights=pm.Data(f"{side}_weights", given.weights, dims=dim))
+    if rule is None:
+        return given._replace(weights=pm.Data(name, given.weights, dims=dim))
+    again = partial(_weights_on, side, given.graph, rule)
+    return given._replace(weights=follow(name, again, "y", dims=dim, value=given.weights))
+
+
+def _weights_on(side: str, graph: Graph, rule: KernelRule, values: np.ndarray) -> np.ndarray:
+    """Weigh the edges for other values. The edges themselves are a fixed part of the model."""
+    values = values if side == "row" else values.T
+    if values.ndim != 2 or len(values) != graph.n_nodes or np.isnan(values).all(axis=1).any():
+        raise ValueError(f"The model's 'y' has been set to another shape, or has an empty {side}.")
+    found = kernel_weights(values, rule)
+    if not np.array_equal(found.graph.edges, graph.edges):
+        raise ValueError(
+            f"The solver for convex_biclustering cannot honour this model: 'y' was set to values "
+            f"whose {side}s have other neighbours. Build the model again, or give {side}_weights."
+        )
+    return found.weights

@@ -11,7 +11,7 @@ from ..core.candidates import Candidate, candidates_group
 from ..core.model_reader import ModelReader
 from ..core.work import Work
 from .path import PathPoint
-from .problem import Pair, Problem
+from .problem import FusionProblem, Pair
 from .reading import read_problem, read_rule
 from .refinements import reweighted, thresholded
 from .selection import Checkerboards, Choice, choose_by_evidence, choose_by_validation, take_gamma
@@ -46,7 +46,7 @@ def fit_convex(
         check_choice("select", select, ("evidence", "validation"))
     boards, rule = Checkerboards(problem.matrix), read_rule(reader)
 
-    def choose(problem: Problem, training: Problem | None) -> Choice:
+    def choose(problem: FusionProblem, training: FusionProblem | None) -> Choice:
         if gamma is not None:
             choice = take_gamma(problem, gamma, settings, work)
         elif training is not None:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.work import Work
-from .problem import Pair, Problem, Side
+from .problem import FusionProblem, Pair, Side
 from .solvers import Settings, Solution, solve
 
 _PATH_TOLERANCE = 1e-4
@@ -44,12 +44,12 @@ class _Foothold(NamedTuple):
     """A point, with the problem contracted to its clusters and that problem's duals."""
 
     point: PathPoint
-    problem: Problem
+    problem: FusionProblem
     duals: Pair
 
 
 def trace_path(
-    problem: Problem, settings: Settings, merit: Callable[[PathPoint], float], work: Work
+    problem: FusionProblem, settings: Settings, merit: Callable[[PathPoint], float], work: Work
 ) -> list[PathPoint]:
     """Return solutions from gamma = 0 until every edge is fused.
 
@@ -97,7 +97,7 @@ def trace_path(
 
 
 def as_point(
-    problem: Problem, gamma: float, solution: Solution, clusters: Pair | None = None
+    problem: FusionProblem, gamma: float, solution: Solution, clusters: Pair | None = None
 ) -> PathPoint:
     """Restate a solution on the original items. ``clusters`` says how they were contracted."""
     rows, columns = solution.labels
@@ -106,7 +106,7 @@ def as_point(
     return PathPoint(float(gamma), labels, means, solution.iterations, solution.converged)
 
 
-def _coarse_path(problem: Problem, settings: Settings) -> Iterator[_Foothold]:
+def _coarse_path(problem: FusionProblem, settings: Settings) -> Iterator[_Foothold]:
     values = first_guess(problem)
     foothold = _contract(problem, 0.0, *solve(problem, 0.0, settings, values))
     yield foothold
@@ -135,7 +135,11 @@ def _advance(start: _Foothold, gamma: float, settings: Settings) -> _Foothold:
 
 
 def _contract(
-    problem: Problem, gamma: float, solution: Solution, duals: Pair, clusters: Pair | None = None
+    problem: FusionProblem,
+    gamma: float,
+    solution: Solution,
+    duals: Pair,
+    clusters: Pair | None = None,
 ) -> _Foothold:
     point = as_point(problem, gamma, solution, clusters)
     if point.means.shape == problem.data.shape:
@@ -173,7 +177,7 @@ def _joined_to_nearest(side: Side, norms: np.ndarray) -> np.ndarray:
     return side.graph.pieces_joined_by(is_shortest & is_short)
 
 
-def first_guess(problem: Problem) -> np.ndarray:
+def first_guess(problem: FusionProblem) -> np.ndarray:
     """Fill each missing entry with the mean of its neighbours in its row and in its column."""
     if problem.is_complete:
         return problem.data
@@ -182,7 +186,7 @@ def first_guess(problem: Problem) -> np.ndarray:
     return problem.filled(totals / np.maximum(counts, 1))
 
 
-def _meeting_times(problem: Problem, values: np.ndarray) -> list[np.ndarray]:
+def _meeting_times(problem: FusionProblem, values: np.ndarray) -> list[np.ndarray]:
     """Return for each side the gammas at which items would meet if all edges pulled that way."""
     times = []
     for side, norms in zip(problem.sides, problem.norms(values), strict=True):

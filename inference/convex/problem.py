@@ -56,7 +56,7 @@ class Side:
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class FusionProblem:
     """Minimise ``sum(known * (data - values)**2) / 2 + gamma * penalty(values)``.
 
     ``known`` is the share of each block that is not missing. ``data`` is 0 where ``known`` is.
@@ -67,7 +67,7 @@ class Problem:
     sides: tuple[Side, Side]
 
     @classmethod
-    def of(cls, matrix: np.ndarray, *weights: tuple[Graph, np.ndarray]) -> "Problem":
+    def of(cls, matrix: np.ndarray, *weights: tuple[Graph, np.ndarray]) -> "FusionProblem":
         """State the problem for a matrix with NaN, and the weights of its rows and columns."""
         rows, columns = (Side(graph, each, np.ones(graph.n_nodes)) for graph, each in weights)
         matrix = np.ascontiguousarray(matrix)
@@ -165,16 +165,18 @@ class Problem:
     def _keeps_all_apart(self, labels: Pair) -> bool:
         return all(np.array_equal(each, np.arange(len(each))) for each in labels)
 
-    def contracted(self, labels: Pair) -> "Problem":
+    def contracted(self, labels: Pair) -> "FusionProblem":
         """Return the problem in which each cluster is held together."""
         rows, columns = self.sides[0].contracted(labels[0]), self.sides[1].contracted(labels[1])
         sizes = np.outer(rows.sizes, columns.sizes)
         counts = block_totals(self.known * self.root_sizes**2, labels)
         totals = block_totals(self.known * self.root_sizes * self.data, labels)
         known = np.ones_like(sizes) if self.is_complete else counts / sizes
-        return Problem(totals / np.maximum(counts, 0.5) * np.sqrt(sizes), known, (rows, columns))
+        return FusionProblem(
+            totals / np.maximum(counts, 0.5) * np.sqrt(sizes), known, (rows, columns)
+        )
 
-    def contracted_duals(self, duals: Pair, labels: Pair, smaller: "Problem") -> Pair:
+    def contracted_duals(self, duals: Pair, labels: Pair, smaller: "FusionProblem") -> Pair:
         """Carry duals over to the contracted problem. They stay feasible."""
 
         def carried(axis: int) -> np.ndarray:

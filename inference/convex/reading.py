@@ -8,13 +8,13 @@ from ...models.distributions.fusion import FusionRV
 from ...models.graphs.graph import Graph
 from ...models.graphs.neighbors import KernelRule
 from ..core.model_reader import ModelReader
-from .problem import Problem
+from .problem import FusionProblem
 
 
 class Reading(NamedTuple):
     """The problem for the data less their ``centre``. ``gamma`` is None if it was left free."""
 
-    problem: Problem
+    problem: FusionProblem
     centre: float
     gamma: float | None
 
@@ -36,7 +36,7 @@ def read_problem(reader: ModelReader) -> Reading:
     if gamma is not None and gamma < 0:
         raise ValueError(f"The model's 'gamma' must be zero or positive, but is {gamma}.")
     centre = float(np.nanmedian(matrix))
-    problem = Problem.of(
+    problem = FusionProblem.of(
         matrix - centre,
         _read_side(reader, "row_weights", row_edges.data, shape[0]),
         _read_side(reader, "column_weights", column_edges.data, shape[1]),

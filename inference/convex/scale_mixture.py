@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .problem import Problem
+from .problem import FusionProblem
 
 _SCALE_UPDATES = 12
 # Keeps the precision finite between equal rows, as at a start. A draw never comes so close.
@@ -43,7 +43,7 @@ class ScalePrior:
 
 
 def update(
-    problem: Problem, prior: ScalePrior, state: FusionDraw, rng: np.random.Generator
+    problem: FusionProblem, prior: ScalePrior, state: FusionDraw, rng: np.random.Generator
 ) -> FusionDraw:
     """Draw the edges' precisions and the missing entries, then the scales, then the matrix."""
     (row_values, rows), (column_values, columns) = _draw_spectra(problem, state, rng)
@@ -61,7 +61,7 @@ def update(
 
 
 def _draw_spectra(
-    problem: Problem, state: FusionDraw, rng: np.random.Generator
+    problem: FusionProblem, state: FusionDraw, rng: np.random.Generator
 ) -> list[tuple[np.ndarray, np.ndarray]]:
     """Draw each edge's t, which is inverse Gaussian, and diagonalise each side's Laplacian."""
     spectra = []

@@ -9,7 +9,7 @@ from ..core.candidates import Candidate, Candidates, Score
 from ..core.work import Work
 from ..structures.product.checkerboard_evidence import score_checkerboard
 from .path import PathPoint, as_point, first_guess, trace_path
-from .problem import Pair, Problem
+from .problem import FusionProblem, Pair
 from .solvers import Settings, Solution, solve
 from .validation import HELD_OUT, Curve
 
@@ -45,7 +45,7 @@ class Choice:
     validation: Curve | None = None
 
 
-def take_gamma(problem: Problem, gamma: float, settings: Settings, work: Work) -> Choice:
+def take_gamma(problem: FusionProblem, gamma: float, settings: Settings, work: Work) -> Choice:
     """Solve on the whole matrix at this gamma."""
     work.report(f"Solving at gamma = {gamma:.4g}")
     solution, _ = solve(problem, gamma, settings, first_guess(problem))
@@ -53,7 +53,7 @@ def take_gamma(problem: Problem, gamma: float, settings: Settings, work: Work) -
 
 
 def choose_by_evidence(
-    problem: Problem, boards: Checkerboards, settings: Settings, work: Work
+    problem: FusionProblem, boards: Checkerboards, settings: Settings, work: Work
 ) -> Choice:
     """Certify the most probable checkerboard on the path. One that fails leaves the path."""
     proposals = trace_path(problem, settings, boards.merit, work)
@@ -74,7 +74,7 @@ def choose_by_evidence(
 
 
 def choose_by_validation(
-    problem: Problem, curve: Curve, boards: Checkerboards, settings: Settings, work: Work
+    problem: FusionProblem, curve: Curve, boards: Checkerboards, settings: Settings, work: Work
 ) -> Choice:
     """Take the middle of the gammas that predict best, and score the path for its probabilities.
 

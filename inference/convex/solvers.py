@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .edge_kernels import ascend, onto_balls
-from .problem import Pair, Problem
+from .problem import FusionProblem, Pair
 
 _SWEEPS_BETWEEN_CHECKS = 8
 _MOST_INNER_SWEEPS = 64
@@ -45,7 +45,9 @@ class Ascent:
     It works in the precision of the duals.
     """
 
-    def __init__(self, problem: Problem, gamma: float, duals: Pair, target: np.ndarray) -> None:
+    def __init__(
+        self, problem: FusionProblem, gamma: float, duals: Pair, target: np.ndarray
+    ) -> None:
         self.problem, self.duals, self.target = problem, list(duals), target
         values = target - problem.pull(duals)
         self.values = self._last_values = values.astype(duals[0].dtype, copy=False)
@@ -111,7 +113,7 @@ ROUNDS = {"dual_ascent": _ascend_jointly, "dykstra": _alternate}
 
 
 def solve(
-    problem: Problem,
+    problem: FusionProblem,
     gamma: float,
     settings: Settings,
     guess: np.ndarray | None = None,
@@ -157,7 +159,7 @@ def _in_precision(duals: Pair, precision: type) -> Pair:
     return duals[0].astype(precision, copy=False), duals[1].astype(precision, copy=False)
 
 
-def _certify(problem: Problem, gamma: float, ascent: Ascent, tolerance: float) -> Solution:
+def _certify(problem: FusionProblem, gamma: float, ascent: Ascent, tolerance: float) -> Solution:
     """Make the fusions exact, which removes the gap's first-order part, and measure the rest."""
     pull = ascent.pull()
     iterate, bound = ascent.target - pull, problem.lower_bound(pull)

@@ -7,7 +7,7 @@ import numpy as np
 from ...models.graphs.neighbors import KernelRule, kernel_weights
 from ..core.work import Work
 from .path import PathPoint, trace_path
-from .problem import Problem, Side, block_totals
+from .problem import FusionProblem, Side, block_totals
 from .solvers import Settings
 
 HELD_OUT = 0.1
@@ -25,16 +25,18 @@ class Curve(NamedTuple):
     is_near_best: np.ndarray
 
 
-def training_problem(problem: Problem, rule: KernelRule) -> Problem:
+def training_problem(problem: FusionProblem, rule: KernelRule) -> FusionProblem:
     """Return the problem without a tenth of its entries."""
     matrix, (rows, columns) = problem.matrix, problem.sides
     rest = np.where(hold_out(matrix), np.nan, matrix)
-    return Problem.of(
+    return FusionProblem.of(
         rest, _blinded(rows, matrix, rest, rule), _blinded(columns, matrix.T, rest.T, rule)
     )
 
 
-def validation_curve(problem: Problem, training: Problem, settings: Settings, work: Work) -> Curve:
+def validation_curve(
+    problem: FusionProblem, training: FusionProblem, settings: Settings, work: Work
+) -> Curve:
     """Predict the entries that ``training`` lacks, along its path."""
     is_held = problem.known > training.known
 
@@ -55,7 +57,7 @@ def validation_curve(problem: Problem, training: Problem, settings: Settings, wo
     return Curve(gammas, np.sqrt(losses.mean(axis=1)), is_near_best)
 
 
-def _share_in_known_blocks(point: PathPoint, training: Problem, is_held: np.ndarray) -> float:
+def _share_in_known_blocks(point: PathPoint, training: FusionProblem, is_held: np.ndarray) -> float:
     counts = block_totals(training.known, point.labels)[np.ix_(*point.labels)]
     return float(np.mean(counts[is_held] > 0))
 

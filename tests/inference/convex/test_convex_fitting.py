@@ -89,6 +89,19 @@ def test_validation_cannot_see_the_held_out_entries(rng):
     assert errors.min() > 0.99 * Y[is_held].std()
 
 
+def test_default_weights_follow_new_values_or_refuse_them(rng):
+    Y = blocks(rng)[0]
+    model, other = sw.models.convex_biclustering(Y), 50 * (Y + rng.normal(0, 1e-5, Y.shape))
+    pm.set_data({"y": other}, model)
+    ours, its = sw.fit(model), sw.fit(sw.models.convex_biclustering(other))
+    for name in ("row_weights", "column_weights", "sigma_scale", "rate_scale"):
+        np.testing.assert_allclose(ours["constant_data"][name], its["constant_data"][name], 1e-12)
+    np.testing.assert_allclose(ours["best"]["fitted"], its["best"]["fitted"])
+    pm.set_data({"y": rng.permutation(Y)}, model)
+    with pytest.raises(ValueError, match="'y' was set to values whose rows have other neighbours"):
+        sw.fit(model)
+
+
 def test_set_data_is_honoured(rng):
     Y, weights = blocks(rng)[0], (random_weights(24, rng), random_weights(15, rng))
     model = sw.models.convex_biclustering(

@@ -6,7 +6,7 @@ from support.convex_oracle import best_of, counts, cvxpy_solution, objective, ra
 
 from slabwise.case_studies.cluster_signals import uneven_checkerboard
 from slabwise.inference.convex.path import trace_path
-from slabwise.inference.convex.problem import Problem
+from slabwise.inference.convex.problem import FusionProblem
 from slabwise.inference.convex.solvers import Settings, solve
 from slabwise.inference.core.work import Work
 from slabwise.models.inputs.fusion_weights import read_fusion_weights
@@ -22,7 +22,7 @@ def random_problem(seed, missing=0.0):
 
 
 def as_problem(Y, *weights):
-    return Problem.of(Y, *(read_fusion_weights(each, "weights") for each in weights))
+    return FusionProblem.of(Y, *(read_fusion_weights(each, "weights") for each in weights))
 
 
 @pytest.mark.parametrize("missing", [0.0, 0.2])
@@ -68,7 +68,7 @@ def test_the_lung_optima(data_folder, reference_folder, gamma, optimum, clusters
 def test_sweeps_in_single_precision_leave_the_gap_true(gamma, tolerance, monkeypatch):
     problem = as_problem(*random_problem(2))
     exact, _ = solve(problem, gamma, Settings(tolerance=1e-14))
-    monkeypatch.setattr(Problem, "is_large", True)
+    monkeypatch.setattr(FusionProblem, "is_large", True)
     assert solve(problem, gamma, Settings(max_iterations=8))[1][0].dtype == np.float32
     for sweeps in (8, 24, 64, 20_000):
         found, _ = solve(problem, gamma, Settings("dual_ascent", tolerance, sweeps))
@@ -82,7 +82,7 @@ def test_the_short_cuts_of_a_large_path_keep_its_best_point(sigma, missing, rng,
     Y = uneven_checkerboard(4, sigma, seed=0, shape=(100, 60)).Y
     Y[rng.random(Y.shape) < missing] = np.nan
     expected = best_of(Y)
-    monkeypatch.setattr(Problem, "is_large", True)
+    monkeypatch.setattr(FusionProblem, "is_large", True)
     found = best_of(Y)
     np.testing.assert_array_equal(found.row_labels, expected.row_labels)
     np.testing.assert_array_equal(found.column_labels, expected.column_labels)

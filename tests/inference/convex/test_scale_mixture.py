@@ -5,7 +5,7 @@ from support.convex_oracle import PAIR_WEIGHTS, blocks, fusion_prior_draws
 
 import slabwise as sw
 from slabwise.inference.convex import scale_mixture
-from slabwise.inference.convex.problem import Problem
+from slabwise.inference.convex.problem import FusionProblem
 from slabwise.inference.convex.scale_mixture import FusionDraw, ScalePrior, update
 from slabwise.inference.convex.step import FusionStep
 
@@ -25,7 +25,7 @@ def shifts_after_updates(gamma, has_gap, rng, n_draws=1500):
         first = state = FusionDraw(unit / rate, sigma, rate)
         Y = rng.normal(state.mean, sigma)
         Y[0, 0] = np.nan if has_gap else Y[0, 0]
-        problem = Problem.of(Y, *PAIR_WEIGHTS)
+        problem = FusionProblem.of(Y, *PAIR_WEIGHTS)
         for _ in range(2):
             state = update(problem, prior, state, rng)
         changes.append(summary(state) - summary(first))
