@@ -11,7 +11,7 @@ from slabwise.case_studies.spiked_graphs import Networks, population
 from slabwise.inference.core.model_reader import ModelReader
 from slabwise.inference.spiked.em import run_em
 from slabwise.inference.spiked.frame_proposal import FrameProposals
-from slabwise.inference.spiked.problem import Problem, SpikedDraw
+from slabwise.inference.spiked.problem import LaplacianProblem, SpikedDraw
 from slabwise.inference.spiked.reading import read_problem
 from slabwise.inference.spiked.step import start_from
 from slabwise.inference.spiked.sweep import sweep
@@ -22,7 +22,7 @@ from .comparison import Comparison, Contender, Outcome
 class Chain(NamedTuple):
     """A started chain, and how often each side repeats its work."""
 
-    problem: Problem
+    problem: LaplacianProblem
     state: SpikedDraw
     n_sweeps: int
     n_decompositions: int

@@ -8,120 +8,64 @@ import pytensor.tensor as pt
 from scipy import sparse
 
 from .building import add_dimension, new_model
+from .defaults import follow
 from .distributions.by_kernel import add_by_kernel
 from .distributions.cluster_labels import ClusterLabels
 from .distributions.kernel_op import KernelOp
-from .graphs.edge_counts import choose_counting
 from .graphs.graph import Graph
-from .graphs.laplacians import normalized_laplacian
-from .graphs.planted import CountedGraph, communities_of, indicator, rates
+from .graphs.planted import HIGHEST_BULK_EDGE, CountedGraph, checked_ends, communities_of, rates
 from .inputs.populations import Population
-from .series_variables import checksum
 
-_RESERVED_NAMES = {*"edges edge end edge_count blocks gap least_gap community".split()}  # noqa: SIM905
+_RESERVED_NAMES = {
+    *("edges", "edge", "end", "edge_weight", "edge_count", "n_nodes", "max_communities"),
+    *("blocks", "gap", "least_gap", "community"),
+}
 # Labels are stored in 16 bits.
 _MOST_BLOCKS = 30_000
-# The paper's variables describe so many spikes, and its dense ones graphs of so many nodes.
-_SPIKES_SHOWN, _MOST_NODES_DENSE = 10, 1_000
-# Programs may read these data of the paper's model. Setting them could not change the answer.
-PAPERS_DATA = (
-    *("laplacian", "root_degree", "degree_concentration"),
-    *("noise_shape", "noise_scale", "partition_by_sign"),
-)
 
 
-def sparse_network(
-    population: Population, cap: int | None, concentration: float, reserved: set[str]
-) -> pm.Model:
+def sparse_network(population: Population, cap: int | None, reserved: set[str]) -> pm.Model:
     """State the model."""
-    upper = sparse.triu(adjacency := population.adjacencies[0], 1, format="coo")
-    size, ends = len(population.nodes), np.column_stack(upper.coords).astype(np.int64)
-    weights = upper.data / upper.data.max()
-    counting = choose_counting(CountedGraph(size, ends, weights))
-    counted = CountedGraph(size, ends, weights**counting.power / counting.dispersion)
+    upper, size = sparse.triu(population.adjacencies[0], 1, format="coo"), len(population.nodes)
     with new_model("spiked_laplacian/edges") as model:
         graph = add_dimension(population.graphs, "graph", {*reserved, *_RESERVED_NAMES, "node"})
         node = add_dimension(population.nodes, "node", reserved | _RESERVED_NAMES)
-        edges = pm.Data("edges", ends.astype(float), dims=("edge", "end"))
-        counts = pm.Data("edge_count", counted.counts, dims="edge")
+        edges = pm.Data("edges", np.column_stack(upper.coords).astype(float), dims=("edge", "end"))
+        pm.Data("edge_weight", upper.data.astype(float), dims="edge")
+        pm.Data("n_nodes", size)
+        counts = follow("edge_count", _rough_counts, "edges", "edge_weight", "n_nodes", dims="edge")
+        least = follow("least_gap", _least_gap, "edges", "edge_count", "n_nodes")
         most = min(cap or size, size, _MOST_BLOCKS)
         # Results carry the cap through this copy of it.
         pm.Data("max_communities", most)
         blocks = ClusterLabels("blocks", size, most, "wary", dims=node)
-        least = pm.Data("least_gap", counted.bulk_edge)
-        gap = pm.Uniform("gap", least, 1, default_transform=None)
+        gap = pm.CustomDist(
+            "gap", least, dist=_up_to_one, support_point=_first_gap, default_transform=None
+        )
         kernels = _edges_logp, _draw_edges, pt.as_tensor(1 * edges), counts, blocks, gap
         add_by_kernel("obs", *kernels, observed=edges, dims=("edge", "end"))
         labels = KernelOp(_labels, 1, "int16" if size < 2**15 else "int32")(blocks, edges)
         pm.Deterministic("labels", labels[None], dims=(graph, node))
-        pm.Deterministic("group", pt.zeros(1, "int64") * blocks[0], dims=graph)
-        _describe_as_the_paper(counted, adjacency, min(cap or size, _SPIKES_SHOWN), graph, node)
-        _add_the_papers_settings(counted, concentration, node)
-        for name in (name for name in PAPERS_DATA if name in model.named_vars):
-            pm.Data(f"{name}_checksum", np.int32(checksum(model[name].get_value())))
     return model
 
 
-def _describe_as_the_paper(
-    counted: CountedGraph, adjacency: Any, n_shown: int, graph: str, node: str
-) -> None:
-    """Add the expected Laplacian's spectrum. No density depends on these variables."""
-    model = pm.modelcontext(None)
-    model.add_coord("atom", [0])
-    model.add_coord("eigenvector", np.arange(n_shown))
-    model.add_coord("later_eigenvector", np.arange(1, n_shown))
-    gap, blocks, every = model["gap"], model["blocks"], (graph, "eigenvector")
-    is_spike = (np.arange(n_shown) <= blocks.max())[None].astype("int8")
-    eigenvalues = (1 - gap * is_spike) * (np.arange(n_shown) > 0)
-    one = pt.ones(1) + 0 * gap
-    pm.Deterministic("counted", is_spike, dims=every)
-    pm.Deterministic("spike", is_spike[:, 1:], dims=(graph, "later_eigenvector"))
-    pm.Deterministic("n_spikes", blocks.max()[None].astype("int64"), dims=graph)
-    pm.Deterministic("eigenvalues", eigenvalues, dims=every)
-    pm.Deterministic("free_eigenvalues", eigenvalues[:, 1:], dims=(graph, "later_eigenvector"))
-    pm.Deterministic("theta", one, dims=graph)
-    pm.Deterministic("weight", one, dims="atom")
-    # An entry of the Laplacian is a count over the root of two degrees.
-    variance = pm.Deterministic("noise_variance", one[0] / (2 * counted.total))
-    pm.Deterministic("sigma", pt.sqrt(variance))
-    if counted.n_nodes <= _MOST_NODES_DENSE:
-        other = f"other_{node}"
-        model.add_coord(other, model.coords[node])
-        laplacian = normalized_laplacian(adjacency)[0][None]
-        pm.Data("laplacian", laplacian, dims=(graph, node, other))
-        vectors = KernelOp(eigenvectors, 2)(counted.degrees, blocks, n_shown)
-        pm.Deterministic("dictionary", vectors[None], dims=("atom", node, "eigenvector"))
+def _rough_counts(edges: np.ndarray, weights: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+    """Divide the weights by their dispersion. A solver improves on this, given communities."""
+    ends, weights = checked_ends(edges, weights, int(nodes)), weights / weights.max()
+    return weights / CountedGraph(int(nodes), ends, weights).dispersion
 
 
-def _add_the_papers_settings(counted: CountedGraph, concentration: float, node: str) -> None:
-    """Add the paper's priors, and the means that they give its hyperparameters at this spectrum."""
-    model, variance = pm.modelcontext(None), 1 / (2 * counted.total)
-    pm.Data("concentration", concentration)
-    pm.Data("partition_by_sign", 0)
-    pm.Data("root_degree", np.sqrt(counted.degrees * variance), dims=node)
-    pm.Data("degree_concentration", 10 / variance)
-    pm.Data("noise_shape", 0.01)
-    pm.Data("noise_scale", 0.01 * variance)
-    shape, scale = add_variance_prior()
-    count, room = model["spike"].sum(), len(model.coords["later_eigenvector"])
-    squares = count * (1 - model["gap"]) ** 2
-    pm.Deterministic("spike_rate", (1 + count) / (2 + room))
-    pm.Deterministic("spike_variance", (scale + squares / 2) / (shape + count / 2 - 1))
-    pm.Deterministic("theta_variance", (scale + (model["theta"][0] - 1) ** 2 / 2) / (shape - 0.5))
+def _least_gap(edges: np.ndarray, counts: np.ndarray, nodes: np.ndarray) -> float:
+    return CountedGraph(int(nodes), checked_ends(edges, counts, int(nodes)), counts).bulk_edge
 
 
-def add_variance_prior() -> tuple[Any, Any]:
-    """Add the shape and scale of the paper's inverse gamma prior on the eigenvalues' variances."""
-    return pm.Data("variance_shape", 2.0), pm.Data("variance_scale", 0.1)
+def _up_to_one(least: Any, size: Any) -> Any:
+    return pm.Uniform.dist(least, 1, size=size)
 
 
-def eigenvectors(degrees: np.ndarray, blocks: np.ndarray, count: Any) -> np.ndarray:
-    """Return the root degrees, then contrasts between blocks, and then zeros."""
-    roots, vectors = np.sqrt(degrees), np.zeros((len(degrees), int(count)))
-    contrasts = indicator(blocks.astype(np.int64))[:, : min(count - 1, blocks.max())].toarray()
-    basis, triangle = np.linalg.qr(roots[:, None] * np.column_stack([roots > 0, contrasts]))
-    vectors[:, : basis.shape[1]] = basis * np.where(triangle.diagonal() < 0, -1, 1)
-    return vectors
+def _first_gap(rv: Any, size: Any, least: Any) -> Any:
+    """Start above any least gap that a solver may set after PyMC has chosen the start."""
+    return (pt.maximum(least, HIGHEST_BULK_EDGE) + 1) / 2
 
 
 def _labels(blocks: np.ndarray, edges: np.ndarray) -> np.ndarray:

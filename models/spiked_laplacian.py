@@ -5,8 +5,11 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from scipy.linalg import eigh
+from scipy.sparse.csgraph import connected_components
 
 from .building import add_dimension, new_model
+from .defaults import follow
 from .distributions.kernel_op import KernelOp
 from .distributions.spiked_laplacian import SpikedLaplacian
 from .distributions.stiefel import MatrixLangevin
@@ -15,11 +18,12 @@ from .graphs.communities import clear_spikes, community_labels
 from .graphs.laplacians import normalized_laplacian
 from .inputs.options import check_choice, check_count, check_positive, check_positive_pair
 from .inputs.populations import Population, read_population, require_room_for_laplacians
-from .sparse_network import add_variance_prior, sparse_network
+from .sparse_network import sparse_network
 
 _RESERVED_NAMES = {
     *("atom", "eigenvector", "later_eigenvector", "size", "obs", "laplacian", "labels", "group"),
     *("weight", "dictionary", "theta", "sigma", "spike", "eigenvalues", "counted", "fitted"),
+    *("root_degrees", "plain_variance"),
 }
 # Normal noise that is clipped at 0, as in the paper, leaves half of the pairs joined.
 _SPARSE, _FEWEST_NODES_SPARSE, _USUAL_ROOM = 0.45, 20, 10
@@ -110,7 +114,7 @@ def spiked_laplacian(
     n_graphs, n_nodes = len(population.graphs), len(population.nodes)
     settings = spikes, partition, degree_concentration, noise_prior
     if _takes_edges(likelihood, population, settings != ("bulk", "kmeans", None, None)):
-        return sparse_network(population, max_communities, concentration, _RESERVED_NAMES)
+        return sparse_network(population, max_communities, _RESERVED_NAMES)
     require_room_for_laplacians(n_graphs, n_nodes)
     laplacians, roots = np.empty((n_graphs, n_nodes, n_nodes)), np.empty((n_graphs, n_nodes))
     for index, adjacency in enumerate(population.adjacencies):
@@ -118,11 +122,6 @@ def spiked_laplacian(
     variance = _variance_without_communities(laplacians, roots)
     wanted = max_communities or _room_for_spikes(laplacians[0], variance)
     n_vectors, n_atoms = min(wanted, max(n_nodes // 2, 2)), min(max_groups, n_graphs)
-    if noise_prior is None:
-        # The second term keeps σ, in data without noise, well above the rounding error.
-        noise_prior = 0.01, variance * max(0.01, 1e-6 * laplacians.size)
-    if degree_concentration is None:
-        degree_concentration = _degree_concentration(roots, variance)
 
     with new_model("spiked_laplacian") as model:
         graph = add_dimension(population.graphs, "graph", {*_RESERVED_NAMES, "node"})
@@ -132,18 +131,23 @@ def spiked_laplacian(
         model.add_coord("eigenvector", np.arange(n_vectors))
         model.add_coord("later_eigenvector", np.arange(1, n_vectors))
         data = pm.Data("laplacian", laplacians, dims=(graph, node, other))
+        follow("root_degrees", _root_degrees, "laplacian", dims=(graph, node), value=roots)
+        follow(
+            "plain_variance",
+            _variance_without_communities,
+            "laplacian",
+            "root_degrees",
+            value=variance,
+        )
 
         alpha = pm.Data("concentration", concentration)
         weight = pm.Dirichlet(
             "weight", pt.full(n_atoms, alpha / n_atoms), dims="atom", default_transform=None
         )
         group = pm.Categorical("group", weight, dims=graph)
-        dictionary = _add_dictionary(roots.mean(axis=0), degree_concentration, n_vectors, node)
+        dictionary = _add_dictionary(degree_concentration, n_vectors, node)
         theta, spike, eigenvalues = _add_spectra(spikes, n_vectors, graph)
-        shape, scale = check_positive_pair("noise_prior", noise_prior)
-        noise_variance = Variance(
-            "noise_variance", pm.Data("noise_shape", shape), pm.Data("noise_scale", scale)
-        )
+        noise_variance = _add_noise_variance(noise_prior)
         sigma = pm.Deterministic("sigma", pt.sqrt(noise_variance))
         SpikedLaplacian(
             "obs",
@@ -186,11 +190,23 @@ def _room_for_spikes(laplacian: np.ndarray, variance: float) -> int:
     return max(int(np.count_nonzero(np.linalg.eigvalsh(laplacian) < edge)) + 2, _USUAL_ROOM)
 
 
-def _add_dictionary(roots: np.ndarray, concentration: float, n_vectors: int, node: str) -> Any:
+def _add_noise_variance(prior: tuple[float, float] | None) -> Any:
+    if prior is None:
+        shape, scale = 0.01, follow("noise_scale", _noise_scale, "plain_variance", "root_degrees")
+    else:
+        shape, given = check_positive_pair("noise_prior", prior)
+        scale = pm.Data("noise_scale", given)
+    return Variance("noise_variance", pm.Data("noise_shape", shape), scale)
+
+
+def _add_dictionary(concentration: float | None, n_vectors: int, node: str) -> Any:
     """Add the eigenmatrices, from the base measure of eq. 6."""
-    concentration = check_positive("degree_concentration", concentration, zero=True)
-    centre = pm.Data("root_degree", roots / np.linalg.norm(roots), dims=node)
-    pull = pm.Data("degree_concentration", concentration) * centre
+    name = "degree_concentration"
+    if concentration is None:
+        firmness = follow(name, _degree_concentration, "root_degrees", "plain_variance")
+    else:
+        firmness = pm.Data(name, check_positive(name, concentration, zero=True))
+    pull = firmness * follow("root_degree", _mean_direction, "root_degrees", dims=node)
     return MatrixLangevin(
         "dictionary",
         pull[:, None] * np.eye(n_vectors)[0],
@@ -201,7 +217,7 @@ def _add_dictionary(roots: np.ndarray, concentration: float, n_vectors: int, nod
 
 def _add_spectra(spikes: str, n_vectors: int, graph: str) -> tuple[Any, Any, Any]:
     """Add eq. 7 with its hyperpriors. Return θ, the spike indicators and the eigenvalues."""
-    prior = add_variance_prior()
+    prior = pm.Data("variance_shape", 2.0), pm.Data("variance_scale", 0.1)
     later = graph, "later_eigenvector"
 
     def between_0_and_2(name: str, mean: Any, variance: Any, dims: Any) -> Any:
@@ -227,6 +243,37 @@ def _add_spectra(spikes: str, n_vectors: int, graph: str) -> tuple[Any, Any, Any
     return theta, spike, pm.Deterministic("eigenvalues", eigenvalues, dims=(graph, "eigenvector"))
 
 
+def _root_degrees(laplacians: np.ndarray) -> np.ndarray:
+    """Recover them from Laplacians that were set, as each component's Perron vector.
+
+    A Laplacian has lost its components' shares of the weight, so those of the edges stand in.
+    """
+    if laplacians.ndim != 3 or laplacians.shape[1] != laplacians.shape[2]:
+        raise ValueError(
+            f"The model's 'laplacian' has shape {laplacians.shape}, and is not square."
+        )
+    roots = np.zeros(laplacians.shape[:2])
+    for laplacian, root in zip(laplacians, roots, strict=True):
+        affinity = np.abs(np.nan_to_num(laplacian) - np.eye(len(root)))
+        count, components = connected_components(affinity > 0, directed=False)
+        for members in components == np.arange(count)[:, None]:
+            block = affinity[np.ix_(members, members)]
+            vector = eigh(block, subset_by_index=[len(block) - 1] * 2)[1][:, 0]
+            root[members] = np.abs(vector) * np.sqrt(np.count_nonzero(block))
+        if not root.any():
+            raise ValueError("The model's 'laplacian' holds a graph without edges.")
+    return roots / np.linalg.norm(roots, axis=1, keepdims=True)
+
+
+def _mean_direction(roots: np.ndarray) -> np.ndarray:
+    return roots.mean(axis=0) / np.linalg.norm(roots.mean(axis=0))
+
+
+def _noise_scale(variance: Any, roots: np.ndarray) -> float:
+    """Keep σ, in data without noise, well above the rounding error."""
+    return variance * max(0.01, 1e-6 * (roots.size * roots.shape[1]))
+
+
 def _variance_without_communities(laplacians: np.ndarray, roots: np.ndarray) -> float:
     """Return the mean square of the entries about what the degrees alone predict."""
     n_nodes = roots.shape[1]
@@ -237,7 +284,7 @@ def _variance_without_communities(laplacians: np.ndarray, roots: np.ndarray) -> 
     return max(2 * float(np.mean(squares)) / (n_nodes * (n_nodes - 1)), 1e-3 / n_nodes**2)
 
 
-def _degree_concentration(roots: np.ndarray, variance: float) -> float:
+def _degree_concentration(roots: np.ndarray, variance: Any) -> float:
     """Let first eigenvectors differ as far as the graphs' degrees do beyond the noise.
 
     Under a uniform prior every group pays for learning the same degrees again, and the posterior

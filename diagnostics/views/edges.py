@@ -51,6 +51,18 @@ class EdgesView(SpikedView):
         scales = sparse.diags_array(self._counts.sum(axis=0).clip(1e-300) ** -0.5)
         return scales @ self._counts @ scales
 
+    def parameter(self, name: str) -> np.ndarray:
+        """Derive the spectrum: a spike for each further block, the gap below a bulk at 1."""
+        if name not in ("group", "theta", "counted", "eigenvalues"):
+            return super().parameter(name)
+        if name in ("group", "theta"):
+            return np.full((1, 1), int(name == "theta"))
+        last = self.parameter("blocks").max(axis=1)[:, None, None]
+        ranks = np.arange(int(last.max()) + 1)
+        if name == "counted":
+            return ranks <= last
+        return (1 - self.parameter("gap")[:, None, None] * (ranks <= last)) * (ranks > 0)
+
     def laplacian(self, position: int) -> xr.DataArray:
         """Return that of the edges as they count."""
         self._require_room()
@@ -122,6 +134,9 @@ class EdgesView(SpikedView):
             super().plot_graph(ax, position)
         else:
             draw_binned(ax, self._counts, self.best()["labels"].values[0], str(self.nodes.name))
+
+    def _drawn_groups(self) -> np.ndarray:
+        return np.zeros(self._labels.shape[:-1], int)
 
     def _require_room(self) -> None:
         if len(self.nodes) > MAX_COCLUSTERED_ITEMS:

@@ -12,7 +12,14 @@ from scipy import linalg
 
 from ...models.distributions.stiefel_columns import log_sphere_average
 from ...models.distributions.stiefel_draws import orthonormalized
-from .problem import Problem, Scales, SpikedDraw, members_by_atom, residual_squares, spreads
+from .problem import (
+    LaplacianProblem,
+    Scales,
+    SpikedDraw,
+    members_by_atom,
+    residual_squares,
+    spreads,
+)
 from .products import affinity_products, mean_affinity
 from .spectra import Spectra, log_mass_in_bounds
 
@@ -70,7 +77,7 @@ class Estimate:
         """The score of the grouping."""
         return self.log_base + self.log_prior + sum(fit.log_evidences.max() for fit in self.fits)
 
-    def at_widths(self, problem: Problem, widths: list[int]) -> tuple[SpikedDraw, float]:
+    def at_widths(self, problem: LaplacianProblem, widths: list[int]) -> tuple[SpikedDraw, float]:
         """Return the state, with gaps freed of the bias from noise, and its log evidence."""
         state = replace(self.state, gaps=self.state.gaps.copy(), spike=self.state.spike.copy())
         log_evidence = self.log_base
@@ -80,7 +87,9 @@ class Estimate:
         return state, log_evidence
 
 
-def run_em(problem: Problem, group: np.ndarray, most_vectors: int | None = None) -> Estimate:
+def run_em(
+    problem: LaplacianProblem, group: np.ndarray, most_vectors: int | None = None
+) -> Estimate:
     """Fit the groups, which are numbered from 0, with at most so many eigenvectors in each."""
     state, diagonals = _start(problem, group)
     previous, tolerance = -np.inf, max(_TOLERANCE, _TOLERANCE_PER_NODE * problem.n_nodes)
@@ -109,7 +118,7 @@ def run_em(problem: Problem, group: np.ndarray, most_vectors: int | None = None)
     return replace(estimate, converged=False)
 
 
-def _start(problem: Problem, group: np.ndarray) -> tuple[SpikedDraw, np.ndarray]:
+def _start(problem: LaplacianProblem, group: np.ndarray) -> tuple[SpikedDraw, np.ndarray]:
     """Take each group's eigenvectors from its mean affinity, and σ from what they leave."""
     n_graphs, n_nodes, n_vectors = problem.n_graphs, problem.n_nodes, problem.n_vectors
     state = SpikedDraw(
@@ -140,7 +149,11 @@ def _start(problem: Problem, group: np.ndarray) -> tuple[SpikedDraw, np.ndarray]
 
 
 def _fit_group(
-    problem: Problem, state: SpikedDraw, diagonals: np.ndarray, atom: int, members: np.ndarray
+    problem: LaplacianProblem,
+    state: SpikedDraw,
+    diagonals: np.ndarray,
+    atom: int,
+    members: np.ndarray,
 ) -> tuple[GroupFit, np.ndarray]:
     """Score a group at each width. Return also each member's affinity times the frame."""
     scales, n_nodes, frame = state.scales, problem.n_nodes, state.dictionary[atom]
@@ -180,7 +193,7 @@ def _fit_group(
 
 
 def _set_spectra(
-    problem: Problem, state: SpikedDraw, fit: GroupFit, width: int, shrinkage: np.ndarray
+    problem: LaplacianProblem, state: SpikedDraw, fit: GroupFit, width: int, shrinkage: np.ndarray
 ) -> None:
     quotients = (fit.quotients * shrinkage)[:, :width]
     spike, gaps = Spectra(problem, state.scales, fit.theta, quotients).median()
@@ -188,7 +201,7 @@ def _set_spectra(
     state.spike[fit.members, : width - 1], state.gaps[fit.members, :width] = spike, gaps
 
 
-def _log_base(problem: Problem, state: SpikedDraw, diagonals: np.ndarray) -> float:
+def _log_base(problem: LaplacianProblem, state: SpikedDraw, diagonals: np.ndarray) -> float:
     """Return the log likelihood at gaps of 0, with the log priors of the shared log variances."""
     variance = state.scales.noise_variance
     squares = (problem.energy + (diagonals**2).sum()) / 2
@@ -200,7 +213,7 @@ def _log_base(problem: Problem, state: SpikedDraw, diagonals: np.ndarray) -> flo
     return float(total)
 
 
-def _update_scales(problem: Problem, state: SpikedDraw, fits: list[GroupFit]) -> None:
+def _update_scales(problem: LaplacianProblem, state: SpikedDraw, fits: list[GroupFit]) -> None:
     n_fitted = float(np.count_nonzero(state.gaps))
     for fit in fits:
         # A weak eigenvector absorbs more noise than it has coordinates.
@@ -217,13 +230,15 @@ def _update_scales(problem: Problem, state: SpikedDraw, fits: list[GroupFit]) ->
     )
 
 
-def _noise_variance(problem: Problem, state: SpikedDraw, n_fitted: float) -> float:
+def _noise_variance(problem: LaplacianProblem, state: SpikedDraw, n_fitted: float) -> float:
     shape, scale = problem.noise_prior
     freedom = max(problem.n_entries - n_fitted, 1)
     return (2 * scale + residual_squares(problem, state)) / (2 * shape + freedom)
 
 
-def _improve_frame(problem: Problem, state: SpikedDraw, atom: int, step: np.ndarray) -> None:
+def _improve_frame(
+    problem: LaplacianProblem, state: SpikedDraw, atom: int, step: np.ndarray
+) -> None:
     """Take the mode of the matrix Langevin that the Gaussian integral trick would draw from."""
     frame, width = state.dictionary[atom], step.shape[1]
     # The trick's shift, column by column, damps the negative eigenvalues.

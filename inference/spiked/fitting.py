@@ -15,7 +15,7 @@ from ..core.work import Work
 from .em import Estimate, run_em
 from .grouping import search_groupings
 from .polishing import polished
-from .problem import Problem, SpikedDraw
+from .problem import LaplacianProblem, SpikedDraw
 from .reading import read_problem
 
 
@@ -64,7 +64,9 @@ def fit_spiked(reader: ModelReader, work: Work) -> dict[str, xr.Dataset]:
     return {**groups, "candidates": candidates_group(ranked, probabilities, "approximate")}
 
 
-def _near(problem: Problem, estimate: Estimate) -> Iterator[tuple[SpikedDraw, float, float]]:
+def _near(
+    problem: LaplacianProblem, estimate: Estimate
+) -> Iterator[tuple[SpikedDraw, float, float]]:
     """Yield the best widths and each likely change of one, with log evidence and log prior."""
     best = [fit.width for fit in estimate.fits]
     yield (*estimate.at_widths(problem, best), estimate.log_prior)
@@ -78,7 +80,9 @@ def _near(problem: Problem, estimate: Estimate) -> Iterator[tuple[SpikedDraw, fl
 
 
 def _distinct(
-    problem: Problem, options: list[tuple[SpikedDraw, float, float, str]], by_sign: np.ndarray
+    problem: LaplacianProblem,
+    options: list[tuple[SpikedDraw, float, float, str]],
+    by_sign: np.ndarray,
 ) -> list[Candidate]:
     """Pool the evidence of states that give the same communities. The best comes first."""
     pooled: dict[bytes, Candidate] = {}

@@ -14,7 +14,7 @@ from ...models.distributions.stiefel_columns import (
     orthonormalize_column,
 )
 from ..kernels.vectors import dot
-from .problem import Problem
+from .problem import LaplacianProblem
 from .products import mean_affinity
 
 _POWER_ITERATIONS = 12
@@ -28,7 +28,7 @@ class FrameProposals:
     ``diagonals`` for all draws. Any guess is valid that does not follow the chain.
     """
 
-    def __init__(self, problem: Problem, diagonals: np.ndarray) -> None:
+    def __init__(self, problem: LaplacianProblem, diagonals: np.ndarray) -> None:
         self._problem, self._diagonals = problem, diagonals
         self._kept: dict[tuple[bytes, int], FrameProposal] = {}
 
@@ -52,7 +52,11 @@ class FrameProposal:
     """
 
     def __init__(
-        self, problem: Problem, diagonals: np.ndarray, members: np.ndarray, noise_variance: float
+        self,
+        problem: LaplacianProblem,
+        diagonals: np.ndarray,
+        members: np.ndarray,
+        noise_variance: float,
     ) -> None:
         mean = mean_affinity(problem.laplacians, diagonals, members)
         precision, n_nodes = len(members) / noise_variance, problem.n_nodes

@@ -9,14 +9,14 @@ from scipy.spatial.distance import squareform
 from ...models.graphs.cluster_prior import renumbered
 from ..core.work import Work
 from .em import Estimate, run_em
-from .problem import Problem
+from .problem import LaplacianProblem
 from .spectra import Spectra
 
 _CUTS_AT_A_TIME = 3
 _REASSIGNMENTS = 10
 
 
-def search_groupings(problem: Problem, work: Work) -> list[Estimate]:
+def search_groupings(problem: LaplacianProblem, work: Work) -> list[Estimate]:
     """Fit ever finer cuts of a tree of the graphs until they stop helping. The best comes first."""
     cuts, estimates = _tree_cuts(problem), list[Estimate]()
     while cuts:
@@ -29,7 +29,7 @@ def search_groupings(problem: Problem, work: Work) -> list[Estimate]:
     return sorted(distinct.values(), key=lambda each: -each.log_posterior)
 
 
-def _tree_cuts(problem: Problem) -> list[np.ndarray]:
+def _tree_cuts(problem: LaplacianProblem) -> list[np.ndarray]:
     """Cluster the graphs by Ward's method, into one group, two, and so on.
 
     They are compared by the angle between their departures from the root degrees, so that stronger
@@ -48,7 +48,7 @@ def _tree_cuts(problem: Problem) -> list[np.ndarray]:
     return [*cuts, np.arange(problem.n_graphs)][: problem.n_atoms]
 
 
-def _fit_and_reassign(problem: Problem, group: np.ndarray) -> Estimate:
+def _fit_and_reassign(problem: LaplacianProblem, group: np.ndarray) -> Estimate:
     """Alternate EM with moving each graph to the eigenmatrix that suits it best."""
     estimate, everyone = run_em(problem, group), np.arange(problem.n_graphs)
     for _ in range(_REASSIGNMENTS if group.any() else 0):

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...models.compiled import kernel
 from ...models.graphs.laplacians import split_by_component
-from .problem import Problem, SpikedDraw
+from .problem import LaplacianProblem, SpikedDraw
 
 _MOST_SWEEPS = 20
 # Only a graph in many components has more, and a move costs the square of their number.
@@ -19,7 +19,7 @@ _MOST_PARTS = 60
 _TIE = 1e-9
 
 
-def polished(problem: Problem, state: SpikedDraw, labels: np.ndarray) -> np.ndarray:
+def polished(problem: LaplacianProblem, state: SpikedDraw, labels: np.ndarray) -> np.ndarray:
     """Polish each group whose graphs share one partition and have no negative weights."""
     labels = labels.copy()
     for atom, members in state.groups():

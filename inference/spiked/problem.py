@@ -15,7 +15,7 @@ EIGENVALUE_BOUNDS = 0.0, 2.0
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class LaplacianProblem:
     """What the model states. ``is_nested`` stands for ``spikes="bulk"``."""
 
     laplacians: np.ndarray
@@ -125,7 +125,7 @@ def members_by_atom(group: np.ndarray) -> list[tuple[int, np.ndarray]]:
     return [(int(atom), np.flatnonzero(group == atom)) for atom in np.unique(group)]
 
 
-def residual_squares(problem: Problem, state: SpikedDraw) -> float:
+def residual_squares(problem: LaplacianProblem, state: SpikedDraw) -> float:
     """Return the sum of squared residuals above the diagonals, without forming them."""
     # The likelihood depends on no eigenvector beyond the last that has a gap.
     width = max(np.flatnonzero(state.gaps.any(axis=0)).tolist(), default=0) + 1
@@ -137,7 +137,7 @@ def residual_squares(problem: Problem, state: SpikedDraw) -> float:
     return max(float(total) / 2, 0.0)
 
 
-def spreads(problem: Problem, state: SpikedDraw) -> dict[str, tuple[float, int, float]]:
+def spreads(problem: LaplacianProblem, state: SpikedDraw) -> dict[str, tuple[float, int, float]]:
     """Return the centre, the count and the squared deviations under each variance of eq. 7."""
 
     def about(centre: float, values: np.ndarray) -> tuple[float, int, float]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..core.model_reader import ModelReader
-from .problem import Problem
+from .problem import LaplacianProblem
 
 _ALWAYS_FREE = (
     *("weight", "group", "dictionary", "theta", "free_eigenvalues"),
@@ -11,7 +11,7 @@ _ALWAYS_FREE = (
 )
 
 
-def read_problem(reader: ModelReader) -> Problem:
+def read_problem(reader: ModelReader) -> LaplacianProblem:
     """Read the present data and hyperparameters, and refuse a model that was changed."""
     is_nested = reader.has("n_spikes")
     own = ("n_spikes",) if is_nested else ("spike", "bulk_variance")
@@ -28,7 +28,7 @@ def read_problem(reader: ModelReader) -> Problem:
     def prior(name: str) -> tuple[float, float]:
         return float(reader.positive(f"{name}_shape")), float(reader.positive(f"{name}_scale"))
 
-    return Problem(
+    return LaplacianProblem(
         laplacians,
         n_vectors=len(reader.model.coords["eigenvector"]),
         n_atoms=len(reader.model.coords["atom"]),

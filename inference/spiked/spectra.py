@@ -8,7 +8,7 @@ from numba.extending import register_jitable
 
 from ...models.compiled import kernel
 from ..kernels.truncated_normal import TruncatedNormal, draw_between, log_between
-from .problem import EIGENVALUE_BOUNDS, Problem, Scales
+from .problem import EIGENVALUE_BOUNDS, LaplacianProblem, Scales
 
 
 class Spectra:
@@ -29,7 +29,7 @@ class Spectra:
     """
 
     def __init__(
-        self, problem: Problem, scales: Scales, theta: np.ndarray, quotients: np.ndarray
+        self, problem: LaplacianProblem, scales: Scales, theta: np.ndarray, quotients: np.ndarray
     ) -> None:
         self._is_nested, self._scales = problem.is_nested, scales
         self._theta, self._quotients = theta.copy(), np.ascontiguousarray(quotients)

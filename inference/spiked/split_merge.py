@@ -13,7 +13,7 @@ from ...models.distributions.stiefel_columns import draw_in_turn
 from ..core.metropolis import propose_division
 from ..kernels.choices import accepts
 from .frame_proposal import FrameProposals
-from .problem import Problem, SpikedDraw
+from .problem import LaplacianProblem, SpikedDraw
 from .spectra import Spectra
 
 # No allocation is ever so unlikely that the merge which reverses it could not be accepted.
@@ -21,7 +21,7 @@ _SUREST_LOG_ODDS = 8.0
 
 
 def split_or_merge(
-    problem: Problem,
+    problem: LaplacianProblem,
     state: SpikedDraw,
     diagonals: np.ndarray,
     proposals: FrameProposals,

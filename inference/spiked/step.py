@@ -13,7 +13,7 @@ from ..core.work import Work
 from .em import Estimate, run_em
 from .frame_proposal import FrameProposals
 from .grouping import search_groupings
-from .problem import Problem, Scales, SpikedDraw
+from .problem import LaplacianProblem, Scales, SpikedDraw
 from .reading import read_problem
 from .sweep import sweep
 
@@ -56,12 +56,12 @@ class SpikedLaplacianStep(ModelStep):
         return values, {"log_prior": self._problem.log_grouping_prior(self._state.group)}
 
 
-def start_from(problem: Problem, estimate: Estimate) -> SpikedDraw:
+def start_from(problem: LaplacianProblem, estimate: Estimate) -> SpikedDraw:
     """Return a state that a chain may change."""
     return deepcopy(estimate.at_widths(problem, [fit.width for fit in estimate.fits])[0])
 
 
-def state_at(problem: Problem, point: Point) -> SpikedDraw:
+def state_at(problem: LaplacianProblem, point: Point) -> SpikedDraw:
     """Turn the values of the model's free variables into a state."""
     theta = point["theta"][:, None]
     gaps = theta - point["free_eigenvalues"]

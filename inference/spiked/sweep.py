@@ -10,7 +10,7 @@ from scipy.special import erfinv
 from ..core.metropolis import Pace
 from .eigenvectors import update_dictionary
 from .frame_proposal import FrameProposals
-from .problem import Problem, SpikedDraw, residual_squares, spreads
+from .problem import LaplacianProblem, SpikedDraw, residual_squares, spreads
 from .spectra import Spectra
 from .split_merge import split_or_merge
 
@@ -19,7 +19,7 @@ _TINY = 1e-300
 
 
 def sweep(
-    problem: Problem,
+    problem: LaplacianProblem,
     state: SpikedDraw,
     proposals: FrameProposals,
     rng: np.random.Generator,
@@ -57,7 +57,9 @@ def sweep(
     }
 
 
-def _update_noise(problem: Problem, state: SpikedDraw, rng: np.random.Generator) -> np.ndarray:
+def _update_noise(
+    problem: LaplacianProblem, state: SpikedDraw, rng: np.random.Generator
+) -> np.ndarray:
     """Draw σ² from the entries off the diagonal, then return a draw of the diagonals of θI - L.
 
     The paper fills in the diagonal of L, which pins θ n times more tightly than the data do.
@@ -71,7 +73,7 @@ def _update_noise(problem: Problem, state: SpikedDraw, rng: np.random.Generator)
 
 
 def _update_groups(
-    problem: Problem,
+    problem: LaplacianProblem,
     state: SpikedDraw,
     diagonals: np.ndarray,
     weight: np.ndarray,
@@ -96,7 +98,9 @@ def _update_groups(
     return quotients
 
 
-def _update_hyperparameters(problem: Problem, state: SpikedDraw, rng: np.random.Generator) -> None:
+def _update_hyperparameters(
+    problem: LaplacianProblem, state: SpikedDraw, rng: np.random.Generator
+) -> None:
     n_spikes = np.count_nonzero(state.spike)
     drawn = {"spike_rate": rng.beta(1 + n_spikes, 1 + state.spike.size - n_spikes)}
     for name, (centre, count, squares) in spreads(problem, state).items():

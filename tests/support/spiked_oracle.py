@@ -4,11 +4,11 @@ import numpy as np
 from scipy import stats
 
 from slabwise.inference.spiked.frame_proposal import FrameProposals
-from slabwise.inference.spiked.problem import Problem
+from slabwise.inference.spiked.problem import LaplacianProblem
 
 
 def small_problem(is_nested, noise_variance=0.04):
-    return Problem(
+    return LaplacianProblem(
         np.zeros((4, 5, 5)),
         n_vectors=3,
         n_atoms=3,

@@ -12,8 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from ....models.compiled import kernel
-from ....models.graphs.planted import Tally
 from ....models.inputs.limits import require_memory
+from .evidence import Tally
 from .problem import EdgeProblem
 
 # Later sweeps take half steps, since short cycles can make beliefs swing.

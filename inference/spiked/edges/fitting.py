@@ -7,7 +7,6 @@ from scipy.special import softmax
 from ....models.graphs.graph import Graph
 from ....models.graphs.planted import communities_of
 from ....models.inputs.messages import warn
-from ....models.sparse_network import eigenvectors
 from ....models.threads import one_blas_thread
 from ...core.candidates import NEGLIGIBLE_NATS, Candidate, Score, as_runs, candidates_group
 from ...core.model_reader import ModelReader
@@ -46,19 +45,10 @@ def fit_edges(reader: ModelReader, work: Work) -> dict[str, xr.Dataset]:
 
 
 def _estimates(reader: ModelReader, problem: EdgeProblem, best: Beliefs) -> xr.Dataset:
-    (graph, node), shown = reader.dims("labels"), np.arange(len(reader.model.coords["eigenvector"]))
-    gap = problem.graph.likeliest_gap(best.tally, problem.least_gap)
-    counted, every = shown[None] < best.count, (graph, "eigenvector")
-    vectors = eigenvectors(problem.graph.degrees, best.blocks, len(shown))
+    node = reader.dims("blocks")
     variables = {
-        "membership": (best.chances.astype(np.float32), (node, "block")),
-        "blocks": (best.blocks, (node,)),
-        "gap": (gap, ()),
-        "dictionary": (vectors[None], ("used_atom", node, "eigenvector")),
-        "group": ([0], (graph,)),
-        "theta": ([1.0], (graph,)),
-        "eigenvalues": ((1 - gap * counted) * (shown > 0), every),
-        "counted": (counted.astype(np.int8), every),
-        "sigma": ((2 * problem.graph.total) ** -0.5, ()),
+        "membership": (best.chances.astype(np.float32), (*node, "block")),
+        "blocks": (best.blocks, node),
+        "gap": (problem.graph.likeliest_gap(best.tally, problem.least_gap), ()),
     }
     return xr.Dataset({name: reader.labelled(*each) for name, each in variables.items()})

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ....models.compiled import kernel
-from ....models.graphs.planted import log_ratio
+from .evidence import log_ratio
 
 
 @kernel

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....models.graphs.cluster_prior import ClusterPrior
-from ....models.graphs.planted import CountedGraph
+from .evidence import TalliedGraph
 
 
 @dataclass(frozen=True, eq=False)
 class EdgeProblem:
     """What the model states."""
 
-    graph: CountedGraph
+    graph: TalliedGraph
     least_gap: float
     most_blocks: int
 

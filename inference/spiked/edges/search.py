@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import gammaln
 
-from ....models.graphs.climbing import by_modularity, climbed, own_resolution
 from ....models.graphs.cluster_prior import renumbered
-from ....models.graphs.planted import in_canonical_order, indicator
 from ....models.inputs.messages import warn
 from ...core.candidates import NEGLIGIBLE_NATS
 from ...core.work import Work
 from .beliefs import Beliefs, one_block, propagate
+from .climbing import by_modularity, climbed, own_resolution
+from .evidence import in_canonical_order, indicator
 from .problem import EdgeProblem
 from .spectral import spectral_blocks
 

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import ArpackNoConvergence, eigsh
 
 from ....models.graphs.cluster_prior import renumbered
 from ....models.graphs.communities import partition_by_direction
-from ....models.graphs.planted import CountedGraph
+from .evidence import TalliedGraph
 
 # The eigenvectors only start belief propagation, so they need not be accurate.
 _TOLERANCE = 1e-2
@@ -20,7 +20,7 @@ _BATCHES = (8, 24, 72)
 _MOST_NODES_DENSE = 200
 
 
-def spectral_blocks(graph: CountedGraph) -> np.ndarray:
+def spectral_blocks(graph: TalliedGraph) -> np.ndarray:
     """Return a block for each spike, and at least two."""
     edge = graph.bulk_edge
     scales = sparse.diags_array((graph.degrees + edge**-2 - 1) ** -0.5)

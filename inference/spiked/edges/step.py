@@ -6,11 +6,11 @@ import numpy as np
 from scipy import special
 
 from ....models.graphs.cluster_prior import renumbered
-from ....models.graphs.planted import Tally
 from ...core.metropolis import Proposal, metropolis, propose_division
 from ...core.model_reader import ModelReader
 from ...core.step import ModelStep, Point
 from ...core.work import Work
+from .evidence import Tally
 from .moves import deal_nodes, move_nodes
 from .problem import EdgeProblem
 from .reading import read_edges
@@ -71,9 +71,7 @@ class Sampler:
         division = propose_division(blocks, self._problem.most_blocks, deal, rng)
         if division is None or len(division.items) > _MOST_DEALT:
             return None
-        moved, other = blocks.copy(), division.items[division.sides == 1]
-        moved[other] = blocks.max() + 1 if division.is_split else blocks[division.items[0]]
-        return renumbered(moved), division.log_ratio
+        return division.applied_to(blocks)
 
 
 class EdgeStep(ModelStep):

@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 import pymc as pm
 import pytest
-from scipy import integrate, special, stats
+from scipy import integrate, special
 from sklearn.metrics import adjusted_mutual_info_score
 from support.cluster_oracle import partition_priors
 
@@ -29,6 +29,7 @@ def test_the_sampler_and_the_density_agree_with_enumeration():
     model = sw.models.spiked_laplacian(
         nx.barbell_graph(3, 0), likelihood="edges", max_communities=3
     )
+    step = EdgeStep(model=model, rng=1)
     ends, counts = model["edges"].get_value().astype(int), model["edge_count"].get_value()
     degrees, least = np.bincount(ends.ravel(), counts.repeat(2)), model["least_gap"].get_value()
 
@@ -44,7 +45,6 @@ def test_the_sampler_and_the_density_agree_with_enumeration():
         for z in labellings
     ]
     exact = np.tensordot(special.softmax(logs), [z[:, None] == z for z in labellings], 1)
-    step = EdgeStep(model=model, rng=1)
     step.start({"blocks": np.zeros(6, int)})
     drawn = np.array([step.draw()[0]["blocks"] for _ in range(6_000)])
     np.testing.assert_allclose((drawn[:, :, None] == drawn[:, None]).mean(0), exact, atol=0.03)
@@ -140,22 +140,33 @@ def test_a_fit_and_draws_agree_on_memberships_and_are_read_from_disk(tmp_path):
 def test_what_the_model_of_edges_cannot_honour_is_refused():
     with pytest.raises(ValueError, match="one graph"):
         sw.models.spiked_laplacian([THREE, THREE], likelihood="edges")
-    for name, value in {"laplacian": np.eye(90)[None], "partition_by_sign": 1}.items():
+    ends = sw.models.spiked_laplacian(THREE)["edges"].get_value()
+    changes = {"edges": ends + 1, "edge_weight": -np.ones(len(ends)), "n_nodes": 91, "least_gap": 1}
+    for name, value in changes.items():
         model = sw.models.spiked_laplacian(THREE)
         pm.set_data({name: value}, model)
-        with pytest.raises(ValueError, match=f"'{name}' was set"):
+        with pytest.raises(ValueError, match=f"'{name}'"):
             sw.fit(model)
 
 
-def test_a_sparse_graph_keeps_every_variable_of_the_papers_model():
-    papers = sw.models.spiked_laplacian(THREE, likelihood="normal")
-    model = sw.models.spiked_laplacian(THREE)
-    assert set(papers.named_vars) <= set(model.named_vars)
-    np.testing.assert_allclose(*(each["root_degree"].get_value() for each in (papers, model)))
-    state = {model["blocks"]: np.arange(90) // 30, model["gap"]: 0.7}
-    state = {key: np.asarray(value, key.dtype) for key, value in state.items()}
-    # Two spikes at 0.3, among nine eigenvalues.
-    rate = model["spike_rate"].eval(state, on_unused_input="ignore")
-    assert rate == pytest.approx(stats.beta(1 + 2, 1 + 7).mean())
-    variance = stats.invgamma(2 + 1, scale=0.1 + 0.3**2).mean()
-    assert model["spike_variance"].eval(state) == pytest.approx(variance)
+def test_edges_that_are_set_give_the_answer_of_a_model_built_on_them():
+    club = sw.models.spiked_laplacian(nx.karate_club_graph())
+    model = sw.models.spiked_laplacian(nx.gnm_random_graph(34, 78, seed=0))
+    assert diagnostics.best_structure(sw.fit(model)).labels.max() == 0
+    pm.set_data({name: club[name].get_value() for name in ("edges", "edge_weight")}, model)
+    ours, its = sw.fit(model.copy()), sw.fit(club)
+    for name in ("edge_count", "least_gap"):
+        np.testing.assert_array_equal(ours["constant_data"][name], its["constant_data"][name])
+    assert diagnostics.model_probabilities(ours).equals(diagnostics.model_probabilities(its))
+
+
+def test_the_solver_discounts_triangles_unless_the_counts_were_set():
+    ring = nx.connected_watts_strogatz_graph(200, 10, 0.05, seed=0)
+    model = sw.models.spiked_laplacian(ring)
+    rough = model["edge_count"].get_value()
+    options = {"chains": 1, "random_seed": 1, "quiet": True, "compute_convergence_checks": False}
+    draws = pm.sample(5, tune=0, model=model, **options)
+    assert (draws["constant_data"]["edge_count"] < 0.9 * rough).all()
+    assert (draws["posterior"]["gap"] >= draws["constant_data"]["least_gap"]).all()
+    pm.set_data({"edge_count": np.full(len(rough), 2.0)}, model)
+    assert (sw.fit(model)["constant_data"]["edge_count"] == 2).all()

@@ -77,6 +77,18 @@ def test_names_carry_through():
     assert found.labels.sel(graph="right", node=["n0", "n5", "n6"]).values.tolist() == [0, 0, 1]
 
 
+def test_laplacians_that_are_set_bring_the_defaults_of_a_model_built_on_them():
+    apart = np.kron(np.eye(2), np.ones((30, 30)))
+    graphs = [SINGLE.adjacency[0], apart * (random_graph(1, 60, 0.5).adjacency[0] > 0)]
+    model = sw.models.spiked_laplacian([random_graph(s, 60, 0.5).adjacency[0] for s in (2, 3)])
+    built = sw.models.spiked_laplacian(graphs)
+    pm.set_data({"laplacian": built["laplacian"].get_value()}, model)
+    ours, its = sw.fit(model), sw.fit(built)
+    for name in ("root_degree", "degree_concentration", "noise_scale"):
+        np.testing.assert_allclose(ours["constant_data"][name], its["constant_data"][name])
+    np.testing.assert_array_equal(ours["best"]["labels"], its["best"]["labels"])
+
+
 def test_set_data_is_honoured_and_other_changes_are_refused():
     model = sw.models.spiked_laplacian(random_graph(0, 60, 0.5).adjacency)
     other = sw.models.spiked_laplacian(SINGLE.adjacency)

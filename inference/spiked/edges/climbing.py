@@ -9,9 +9,9 @@ import math
 import numpy as np
 from scipy import sparse
 
-from ..compiled import kernel
-from .cluster_prior import ClusterPrior, renumbered
-from .planted import CountedGraph, Forces, indicator
+from ....models.compiled import kernel
+from ....models.graphs.cluster_prior import ClusterPrior, renumbered
+from .evidence import Forces, TalliedGraph, indicator
 
 _MOST_ROUNDS = 8
 # In nats for each node: a round that gains less is the last.
@@ -19,21 +19,21 @@ _SMALL_GAIN = 1e-3
 _TIE = 1e-9
 
 
-def log_joint(graph: CountedGraph, blocks: np.ndarray, least_gap: float) -> float:
+def log_joint(graph: TalliedGraph, blocks: np.ndarray, least_gap: float) -> float:
     """Return the log odds of a partition against one block, up to a constant, with no cap."""
     prior = ClusterPrior(graph.n_nodes, graph.n_nodes, "wary")
     evidence = graph.log_evidence(graph.tally(blocks), least_gap)
     return evidence + prior.log_probability(np.bincount(blocks))
 
 
-def by_modularity(graph: CountedGraph, resolution: float, rng: np.random.Generator) -> np.ndarray:
+def by_modularity(graph: TalliedGraph, resolution: float, rng: np.random.Generator) -> np.ndarray:
     """Return a partition of high modularity, which knows no prior."""
     forces = Forces(1.0, resolution / (2 * graph.total))
     return _through_levels(graph, np.arange(graph.n_nodes), forces, None, rng)
 
 
 def climbed(
-    graph: CountedGraph, blocks: np.ndarray, least_gap: float, rng: np.random.Generator
+    graph: TalliedGraph, blocks: np.ndarray, least_gap: float, rng: np.random.Generator
 ) -> np.ndarray:
     """Improve a partition until little is gained, or until the next step would leave one block."""
     height = log_joint(graph, blocks, least_gap)
@@ -51,14 +51,14 @@ def climbed(
     return blocks
 
 
-def own_resolution(graph: CountedGraph, blocks: np.ndarray, least_gap: float) -> float:
+def own_resolution(graph: TalliedGraph, blocks: np.ndarray, least_gap: float) -> float:
     """Return the resolution at which modularity agrees with the likelihood (Newman, 2016)."""
     attraction, repulsion = graph.forces(graph.tally(blocks), least_gap)
     return 2 * graph.total * repulsion / attraction if attraction > 0 else 1.0
 
 
 def _through_levels(
-    graph: CountedGraph,
+    graph: TalliedGraph,
     blocks: np.ndarray,
     forces: Forces,
     price: float | None,
