@@ -15,7 +15,7 @@ from slabwise.case_studies.variable_groups import (
 )
 from slabwise.inference.covariance.evidence import variational_evidence
 from slabwise.inference.covariance.newton import newton_mode
-from slabwise.inference.covariance.problem import Blocks, Problem
+from slabwise.inference.covariance.problem import Blocks, ScatterProblem
 
 from .comparison import Comparison, Contender, Outcome
 
@@ -25,7 +25,10 @@ _EVIDENCES, _DECOMPOSITIONS = 20, 1000
 def _evidences(data: GroupedVariables) -> int:
     with threadpool_limits(1):
         for _ in range(_EVIDENCES):
-            problem, blocks = Problem(data.n * data.covariance, data.n, 0.02), Blocks(data.labels)
+            problem, blocks = (
+                ScatterProblem(data.n * data.covariance, data.n, 0.02),
+                Blocks(data.labels),
+            )
             mode = newton_mode(problem, blocks)
             variational_evidence(problem, blocks, mode)
     return mode.iterations

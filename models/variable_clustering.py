@@ -7,6 +7,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from .building import add_dimension, new_model
+from .defaults import follow
 from .distributions.block_covariance import BlockInverseWishart, NormalScatter, VariablePartition
 from .distributions.inverse_wishart import InverseWishart
 from .inputs.covariances import read_dependence, read_partitions
@@ -17,6 +18,7 @@ from .rival_forms import NAMES, add_rival_forms
 _RESERVED_NAMES = (
     *("labels", "block_covariance", "noise_covariance", "obs", "scatter", "n", "beta", "scale"),
     *("varies", "partitions", "partition", "partition_prior", "size", "probability", "converged"),
+    "spread",
     *NAMES,
 )
 
@@ -110,7 +112,7 @@ def variable_clustering(
     )
     scatter = n * correlation * (1 if standardize else np.outer(scales, scales))
 
-    with new_model("variable_clustering" + "/rivals" * has_rivals) as model:
+    with new_model("variable_clustering") as model:
         variable = add_dimension(variables, "column", _RESERVED_NAMES)
         row = variable
         if not varies.all():
@@ -140,8 +142,19 @@ def variable_clustering(
         )
         precision = pt.linalg.inv(blocks) + tolerance * pt.linalg.inv(noise)
         observed = pm.Data("scatter", scatter, dims=square)
+        if standardize:
+            spread = follow("spread", _spread, "scatter", "n", dims=row)
+        else:
+            spread = pm.Data("spread", np.ones(d), dims=row)
+        precision /= spread[:, None] * spread
         NormalScatter("obs", count, precision, rows, observed=observed, dims=square)
     return model
+
+
+def _spread(scatter: np.ndarray, n: np.ndarray) -> np.ndarray:
+    """Return what is left to standardise: 1, until another scatter is set."""
+    with np.errstate(all="ignore"):
+        return np.sqrt(np.abs(scatter.diagonal() / n))
 
 
 def default_beta(d: int) -> float:

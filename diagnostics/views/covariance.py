@@ -10,6 +10,7 @@ import xarray as xr
 
 from ..criticism.leftovers import Leftovers
 from ..criticism.misfits import Misfit
+from ..noise import Departure
 from ..structures import DrawnStructures, ScoredStructures
 from ..wording import describe_sizes, label_texts, listing
 from .base import View, canonical, positions_of
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 _LONGEST_DESCRIPTION = 140
 _MOST_GROUPS_TOLD = 20
 _STRONG = 0.3
+# The choices of the switch ``form``.
+_THESIS, _FACTORS, _INDEPENDENT = range(3)
 
 
 class VariableGroupsView(View):
@@ -34,24 +37,38 @@ class VariableGroupsView(View):
         if self.is_fit:
             evidence = self.group("candidates").attrs["evidence"]
             structures.basis = structures.basis if evidence == "closed form" else evidence
-        elif "is_candidate" in self.groups.get("sample_stats", ["is_candidate"]):
-            structures.basis = "draws" if self.is_exact() else "approximate_draws"
         else:
-            # The first release's sampler kept to the fit's candidates.
-            structures.basis = "candidate_draws" if self.is_exact() else "variational_draws"
+            is_exact = self._settings is None and self.group("constant_data")["beta"].item() == 0
+            basis = "draws" if is_exact else "approximate_draws"
+            structures.basis = self.posterior.attrs.get("basis", basis)
         return structures
 
-    def is_exact(self) -> bool:
-        """Tell whether the evidence has a closed form."""
-        return bool(self.group("constant_data")["beta"].item() == 0)
-
-    def tolerance_told(self) -> str:
-        """Name β, for the headline."""
-        return f" (beta = {self.group('constant_data')['beta'].item():.3g})"
+    def departures(self) -> list[Departure]:
+        """Return each rival to the thesis's form that the prior allows, and their misfit."""
+        if self._settings is None or self._settings.empty:
+            return []
+        data, table, found = self.group("constant_data"), self._settings, []
+        allowed = data["form_switch_prior"].values if "form_switch_prior" in data else self._forms
+        allowed = np.flatnonzero(allowed)
+        if _FACTORS in allowed:
+            found.append(Departure("factors", self._forms[_FACTORS], np.nan, "", 1.0, []))
+        if _INDEPENDENT in allowed:
+            chance, unit = self._forms[_INDEPENDENT], "times the thesis's scale"
+            scale = self._mean("block_scale", table["form"] == _INDEPENDENT)
+            found.append(Departure("independent groups", chance, scale, unit, 1.0, []))
+        is_rival = table["form"] != _THESIS
+        if not np.isnan(rows := self._mean("effective_rows", is_rival)):
+            # With so few rows, no level of misfit has fewer.
+            has_room = data["n"].item() > len(self.observed) + 1
+            chance = min(table["probability"] @ (is_rival * table["misfit"]), 1.0) * has_room
+            found.append(Departure("misfit", chance, rows, "effective rows", 1.0, []))
+        return found
 
     def remedy(self, misfit: str) -> str:
-        """Say what to try against dependence between groups."""
-        return "Try a lower beta."
+        """Say what to try against dependence between groups. β has no say in a rival form."""
+        if self._settings is None:
+            return "Try a lower beta."
+        return 'Try likelihood="normal", with a lower beta.'
 
     def items(self) -> pd.Index:
         """Return the names of the variables."""
@@ -107,6 +124,9 @@ class VariableGroupsView(View):
 
     def plain_misfits(self) -> Iterator[Misfit]:
         """Look for two variables of different groups that depend strongly on each other."""
+        if self._forms[_FACTORS] >= 0.5:
+            # The groups' factors may be correlated.
+            return
         labels, count = self.best_labels(), self.group("constant_data")["n"].item()
         between = np.abs(self._partial_correlations().values) * (labels[:, None] != labels)
         error = 1 / np.sqrt(max(count - len(labels), 1))
@@ -140,7 +160,9 @@ class VariableGroupsView(View):
         """List the groups."""
         members = self._members(self.best_labels())
         count = f"{len(members)} groups" if len(members) > 1 else "one group"
-        lines = [f"The {len(self.items())} variables form {count}{self.tolerance_told()}."]
+        if self._forms[_THESIS] > 0.5:
+            count += f" (beta = {self.group('constant_data')['beta'].item():.3g})"
+        lines = [f"The {len(self.items())} variables form {count}."]
         told = [f"  {listing(names)}" for names in members[:_MOST_GROUPS_TOLD]]
         rest = len(members) - len(told)
         return lines + told + ([f"  and {rest} more groups"] if rest else [])
@@ -163,6 +185,36 @@ class VariableGroupsView(View):
             )
         super().plot_path(ax)
 
+    @cached_property
+    def _settings(self) -> pd.DataFrame | None:
+        """A row for each setting of a fit or each draw that kept its switches, if there are any."""
+        data = self.group("constant_data")
+        if "misfit_switch_prior" not in data:
+            return None
+        if self.is_fit:
+            return self.group("switches").to_dataframe()
+        form = data.get("form_switch", self.posterior.get("form_switch"))
+        if form is None or "misfit_switch" not in self.posterior:
+            return pd.DataFrame()
+        misfit = self.posterior["misfit_switch"].values.ravel()
+        form = np.broadcast_to(form.values.ravel(), misfit.shape)
+        return pd.DataFrame({"form": form, "misfit": misfit, "probability": 1 / len(misfit)})
+
+    @cached_property
+    def _forms(self) -> np.ndarray:
+        """The probability of each form. Where none is known, the thesis's is assumed."""
+        if self._settings is None or self._settings.empty:
+            return np.eye(3)[_THESIS]
+        return np.bincount(self._settings["form"], self._settings["probability"], 3).clip(0, 1)
+
+    def _mean(self, name: str, is_counted: pd.Series) -> float:
+        """Return a fit's estimate, or the mean of some draws."""
+        group = self.group("estimates") if self.is_fit else self.posterior
+        if name not in group or not is_counted.any():
+            return np.nan
+        values = group[name].values.ravel()
+        return float((values if self.is_fit else values[is_counted.to_numpy()]).mean())
+
     def _members(self, labels: np.ndarray) -> list[list[str]]:
         return [list(self._names[labels == label]) for label in range(labels.max() + 1)]
 
@@ -172,7 +224,8 @@ class VariableGroupsView(View):
 
     def _partial_correlations(self) -> xr.DataArray:
         """Estimate them with no regard to the groups, and with a ridge where rows are few."""
-        constants, items, scatter = self.group("constant_data"), self.items(), self.observed.values
+        constants, items = self.group("constant_data"), self.items()
+        scatter = self.observed.values / np.outer(constants["spread"], constants["spread"])
         ridge = np.diag(scatter.diagonal()) * len(scatter) / constants["n"].item()
         precision = np.linalg.inv(scatter + ridge + np.eye(len(scatter)))
         scales, varies = np.sqrt(precision.diagonal()), constants["varies"].values > 0

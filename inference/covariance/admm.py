@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .problem import Blocks, Mode, Problem, basic_mode
+from .problem import Blocks, Mode, ScatterProblem, basic_mode
 
 _MAX_ITERATIONS = 50_000
 _TOLERANCE = 1e-9
@@ -10,7 +10,7 @@ _TOLERANCE = 1e-9
 _GROWTH, _GROWTH_PERIOD = 1.1, 100
 
 
-def admm_mode(problem: Problem, blocks: Blocks) -> Mode:
+def admm_mode(problem: ScatterProblem, blocks: Blocks) -> Mode:
     """Minimise eq. 2.4 under the constraint Z = X + βX_ε, for a positive β."""
     n, beta, identity = problem.n, problem.beta, np.eye(problem.d)
     X, noise = basic_mode(problem, blocks)[:2]

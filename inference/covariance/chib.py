@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from .evidence import log_joint, log_normalizer
-from .problem import Blocks, Mode, Problem, inverse, log_pivots
+from .problem import Blocks, Mode, ScatterProblem, inverse, log_pivots
 
 _CHAINS = 40
 _BURN_IN = 0.25
@@ -36,7 +36,9 @@ class _Part:
         self.size, self.share = len(members), share
         self.rate, self.mode = rate[self.place], precision[self.place]
 
-    def fit_proposal(self, problem: Problem, covariance: np.ndarray, kappa: float | None) -> None:
+    def fit_proposal(
+        self, problem: ScatterProblem, covariance: np.ndarray, kappa: float | None
+    ) -> None:
         """Match the conditional's mean curvature at the mode, or follow eq. 2.12."""
         if kappa is None:
             fraction = self.share * np.vdot(covariance[self.place], self.mode) / self.size
@@ -91,7 +93,7 @@ class _Chains:
 
 
 def chib_evidence(
-    problem: Problem,
+    problem: ScatterProblem,
     blocks: Blocks,
     mode: Mode,
     draws: int,

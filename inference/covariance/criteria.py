@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from .problem import Blocks, Problem
+from .problem import Blocks, ScatterProblem
 
 _EBIC_GAMMA = 0.5
 # The thesis adds this to the diagonal, so that a singular covariance has a likelihood.
 _RIDGE = 1e-3
 
 
-def criteria(problem: Problem, blocks: Blocks) -> dict[str, float]:
+def criteria(problem: ScatterProblem, blocks: Blocks) -> dict[str, float]:
     """Return EBIC and AIC, where lower is better, and Calinski-Harabasz, where higher is."""
     n, d, covariance = problem.n, problem.d, problem.scatter / problem.n
     ridged = covariance + _RIDGE * np.eye(d)

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import gammaln, zeta
 
-from .problem import Blocks, Mode, Problem, log_pivots
+from .problem import Blocks, Mode, ScatterProblem, log_pivots
 
 
-def basic_evidence(problem: Problem, blocks: Blocks) -> float:
+def basic_evidence(problem: ScatterProblem, blocks: Blocks) -> float:
     """Return the exact evidence of the basic model, eq. 2.1."""
     log_determinants = blocks.log_determinants(problem.block_rate)
     return float(group_evidences(problem.n, blocks.sizes, log_determinants).sum())
@@ -27,7 +27,7 @@ def group_evidences(n: Any, sizes: np.ndarray, log_determinants: np.ndarray) -> 
     return by_size[..., sizes] - (n + sizes + 1) / 2 * log_determinants
 
 
-def variational_evidence(problem: Problem, blocks: Blocks, mode: Mode) -> float:
+def variational_evidence(problem: ScatterProblem, blocks: Blocks, mode: Mode) -> float:
     """Divide the joint density at the mode by that of inverse Wisharts with the same mode.
 
     The noise keeps its prior's d + 1 degrees of freedom. At the mode, its divergence rises over
@@ -44,7 +44,7 @@ def variational_evidence(problem: Problem, blocks: Blocks, mode: Mode) -> float:
     return log_joint(problem, blocks, mode) - float(log_ordinate)
 
 
-def log_joint(problem: Problem, blocks: Blocks, mode: Mode) -> float:
+def log_joint(problem: ScatterProblem, blocks: Blocks, mode: Mode) -> float:
     """Return the log density of the data and the covariances, given the partition (eq. 2.3)."""
     X, noise, Z = mode.block_precision, mode.noise_precision, mode.precision(problem.beta)
     kernel = (

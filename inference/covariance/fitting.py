@@ -19,13 +19,14 @@ from ..core.work import Work
 from .admm import admm_mode
 from .chib import chib_evidence
 from .criteria import criteria
-from .estimates import estimates_group
+from .estimates import rival_groups
 from .form_reading import read_forms
 from .forms import Form
 from .newton import newton_mode
 from .problem import inverse
+from .reading import has_rivals
 from .solver import Accuracy
-from .weighing import weigh, weighed
+from .weighing import search_forms, weighed
 
 _MODE_FINDERS = {"newton": newton_mode, "admm": admm_mode}
 _SHORTLIST = 8
@@ -42,10 +43,10 @@ def fit_variable_clustering(
     chib_draws: int = 10_000,
     chib_kappa: float | None = None,
 ) -> dict[str, xr.Dataset]:
-    """Return the groups ``best``, ``candidates``, ``mode``, ``path`` and any ``estimates``."""
+    """Return the groups ``best``, ``candidates``, ``mode``, ``path`` and any of the rivals."""
     check_choice("evidence", evidence, ("variational", "chib"))
     forms = read_forms(reader, _MODE_FINDERS[check_choice("mode", mode, _MODE_FINDERS)])
-    scorer, has_rivals = forms[0].thesis, forms[-1].index != THESIS
+    scorer, weighs_rivals = forms[0].thesis, forms[-1].index != THESIS
     problem, hypotheses = scorer.problem, scorer.hypotheses
     if penalties is not None:
         penalties = np.unique([check_positive("penalties", each) for each in np.ravel(penalties)])
@@ -53,20 +54,20 @@ def fit_variable_clustering(
     if chib_kappa is not None and check_positive("chib_kappa", chib_kappa) and problem.beta >= 1:
         raise ValueError("chib_kappa needs a beta below 1.")
     method = evidence if problem.beta > 0 else "closed form"
-    if has_rivals and (method != "chib" or forms[0].index != THESIS):
+    if weighs_rivals and (method != "chib" or forms[0].index != THESIS):
         method = "weighed"
 
     with one_blas_thread():
-        solution = weigh(forms, work, refine, penalties)
+        solution = search_forms(forms, work, refine, penalties)
         if method == "chib":
             score = partial(_chib_score, forms, chib_draws, chib_kappa)
             solution = _rescored(solution, score, len(hypotheses.listed) > 0, work)
         ranked, probabilities = solution.candidates.ranked(solution.landmarks)
         table = pd.DataFrame([criteria(problem, scorer.blocks(each.labels)) for each in ranked])
         best_mode = scorer.mode(scorer.blocks(ranked[0].labels))
-        estimates = estimates_group(reader, forms, ranked, probabilities)
+        estimates = rival_groups(reader, forms, ranked) if has_rivals(reader) else {}
 
-    basis = "approximate" if problem.beta or has_rivals else solution.basis
+    basis = "approximate" if problem.beta or weighs_rivals else solution.basis
     candidates = candidates_group(ranked, probabilities, basis)
     candidates.attrs["evidence"] = method
     if method == "chib":

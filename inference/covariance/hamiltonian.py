@@ -11,7 +11,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy.linalg import lapack
 
-from .problem import Blocks, Mode, Problem, inverse, inverse_root
+from .problem import Blocks, Mode, ScatterProblem, inverse, inverse_root
 
 _WARM_UP = 40
 _TARGET_ACCEPTANCE = 0.85
@@ -65,7 +65,7 @@ class CovarianceChain(HamiltonianChain):
     """
 
     def __init__(
-        self, problem: Problem, blocks: Blocks, mode: Mode, rng: np.random.Generator
+        self, problem: ScatterProblem, blocks: Blocks, mode: Mode, rng: np.random.Generator
     ) -> None:
         self.problem, d = problem, problem.d
         spare = blocks.labels[:, None] == np.arange(len(blocks.sizes))
@@ -112,7 +112,7 @@ class CovarianceChain(HamiltonianChain):
         return self.bases[0] @ position[:, : self.split], self.bases[1] @ position[:, self.split :]
 
 
-def _bases(problem: Problem, blocks: Blocks, mode: Mode) -> tuple[list[np.ndarray], float]:
+def _bases(problem: ScatterProblem, blocks: Blocks, mode: Mode) -> tuple[list[np.ndarray], float]:
     """Return the two bases, and how long a trajectory needs to cross the softest direction."""
     X, noise = mode[:2]
     covariance = inverse(mode.precision(problem.beta))

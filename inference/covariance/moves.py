@@ -13,7 +13,7 @@ import numpy as np
 from ..core.candidates import Candidate
 from ..core.search import in_turn
 from .evidence import group_evidences
-from .problem import Blocks, Problem, inverse, log_pivots
+from .problem import Blocks, ScatterProblem, inverse, log_pivots
 from .proposals import unit_diagonal
 from .reading import Hypotheses
 
@@ -24,7 +24,7 @@ _MOST_RANKED = 400
 class PartitionLandscape:
     """Moves of one variable, merges and splits."""
 
-    def __init__(self, problem: Problem, hypotheses: Hypotheses) -> None:
+    def __init__(self, problem: ScatterProblem, hypotheses: Hypotheses) -> None:
         self.hypotheses, self.n, self.rates = hypotheses, problem.n, [problem.block_rate]
         if problem.beta > 0:
             # The noise hides partial correlations of about β√d, as too few rows would.

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from .problem import Blocks, Mode, Problem, basic_mode
+from .problem import Blocks, Mode, ScatterProblem, basic_mode
 
 _MAX_ITERATIONS = 200
 _MAX_CONJUGATE_STEPS = 200
@@ -34,7 +34,7 @@ class _Point(NamedTuple):
     objective: float
 
 
-def newton_mode(problem: Problem, blocks: Blocks) -> Mode:
+def newton_mode(problem: ScatterProblem, blocks: Blocks) -> Mode:
     """Minimise eq. 2.4, for a positive β."""
     point = _profile(problem, blocks, _start(problem, blocks))
     iterations, converged = 0, False
@@ -49,14 +49,14 @@ def newton_mode(problem: Problem, blocks: Blocks) -> Mode:
     return Mode(point.precision, root @ root.T, iterations, converged)
 
 
-def _start(problem: Problem, blocks: Blocks) -> np.ndarray:
+def _start(problem: ScatterProblem, blocks: Blocks) -> np.ndarray:
     """Shrink the basic mode to leave room for the noise. Without it, the objective is stiff."""
     precision = basic_mode(problem, blocks).block_precision
     largest = np.linalg.eigvalsh(problem.whitener.T @ precision @ problem.whitener)[-1]
     return precision * max(min(0.8 * problem.n / largest, 1), 1 / (1 + problem.beta * problem.n))
 
 
-def _profile(problem: Problem, blocks: Blocks, X: np.ndarray) -> _Point:
+def _profile(problem: ScatterProblem, blocks: Blocks, X: np.ndarray) -> _Point:
     """Minimise over X_ε. Each eigenvalue m of the noise solves n / (x + m) + a / m = 1."""
     n, weight = problem.n, problem.noise_weight
     factor = np.linalg.cholesky(X)
@@ -74,7 +74,7 @@ def _profile(problem: Problem, blocks: Blocks, X: np.ndarray) -> _Point:
     return _Point(X, factor, rotation, values + noise, noise, objective)
 
 
-def _direction(problem: Problem, blocks: Blocks, point: _Point) -> tuple[np.ndarray, float]:
+def _direction(problem: ScatterProblem, blocks: Blocks, point: _Point) -> tuple[np.ndarray, float]:
     """Return the Newton step and the squared decrement."""
     n, share = problem.n, point.noise / point.total
     curvature = 1 / (1 / n + share[:, None] * (share / problem.noise_weight))
@@ -104,7 +104,10 @@ def _conjugate_gradients(
     curvature: np.ndarray,
     gradient: np.ndarray,
 ) -> np.ndarray:
-    """Solve Newton's equations, the more closely the smaller the gradient is."""
+    """Solve Newton's equations, the more closely the smaller the gradient is.
+
+    SciPy's ``cg`` would add a tenth to a quarter to the time of a mode with tens of variables.
+    """
     weights, squares = weights[:, None], V * V
     diagonal = weights + squares @ curvature @ squares.T
     step, residual = np.zeros_like(gradient), -gradient
@@ -125,7 +128,7 @@ def _conjugate_gradients(
 
 
 def _line_search(
-    problem: Problem,
+    problem: ScatterProblem,
     blocks: Blocks,
     point: _Point,
     direction: np.ndarray,

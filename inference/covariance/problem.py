@@ -13,7 +13,7 @@ from scipy.linalg import lapack, solve_triangular
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class ScatterProblem:
     """The scatter matrix nS of the variables that vary, with n and β."""
 
     scatter: np.ndarray
@@ -93,7 +93,7 @@ class Mode(NamedTuple):
         return self.block_precision + beta * self.noise_precision
 
 
-def basic_mode(problem: Problem, blocks: Blocks) -> Mode:
+def basic_mode(problem: ScatterProblem, blocks: Blocks) -> Mode:
     """Return the mode at β = 0, where the priors are conjugate."""
     precision = (problem.n + blocks.weights)[:, None] * inverse(problem.block_rate * blocks.mask)
     return Mode(precision, problem.noise_weight * np.eye(problem.d))

@@ -12,7 +12,7 @@ from scipy.spatial.distance import squareform
 
 from ...models.graphs.cluster_prior import renumbered
 from ...models.graphs.communities import k_means, nearest_centres
-from .problem import Problem, inverse
+from .problem import ScatterProblem, inverse
 
 _MOST_SPECTRAL_GROUPS = 15
 _PENALTIES = np.array([0.1, 0.5, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10]) / 1000
@@ -82,7 +82,7 @@ def linkage_partitions(affinity: np.ndarray, method: str) -> list[np.ndarray]:
     return [renumbered(cut) for cut in cut_tree(linkage(distances, method), counts).T]
 
 
-def rounded_covariance(problem: Problem) -> np.ndarray:
+def rounded_covariance(problem: ScatterProblem) -> np.ndarray:
     """Use single precision, so that the rounding in a change of units cannot break ties."""
     return (problem.block_rate / problem.n).astype(np.float32).astype(float)
 
@@ -94,7 +94,7 @@ def ridge_affinities(correlation: np.ndarray, n: float) -> Iterator[np.ndarray]:
         yield unit_diagonal(inverse(correlation + (ridge + d / n / 10 + 1e-5) * np.eye(d))) ** 2
 
 
-def ladders(problem: Problem) -> list[tuple[str, list[np.ndarray]]]:
+def ladders(problem: ScatterProblem) -> list[tuple[str, list[np.ndarray]]]:
     """Return lists of ever finer partitions that need no lasso, each with its origin."""
     correlation, d = unit_diagonal(rounded_covariance(problem)), problem.d
     distances = np.sqrt(squareform(1 - np.abs(correlation), checks=False).clip(0))

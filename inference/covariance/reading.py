@@ -7,12 +7,12 @@ import numpy as np
 
 from ...models.partition_counts import KINDS, log_priors, with_constants_apart
 from ..core.model_reader import ModelReader
-from .problem import Problem
+from .problem import ScatterProblem
 
 _ROUNDING = 1e-8
 _WITH_RIVALS = (
-    *("labels", "form", "unit_blocks", "noise_covariance", "scale_step"),
-    *("loadings", "variances", "factor_correlation", "misfit_step"),
+    *("labels", "unit_blocks", "noise_covariance", "scale_step"),
+    *("loadings", "variances", "factor_correlation", "misfit_level"),
 )
 
 
@@ -44,9 +44,14 @@ class Hypotheses:
         return log_priors(int(self.varies.sum()), self.kind)
 
 
-def read_model(reader: ModelReader) -> tuple[Problem, Hypotheses]:
+def has_rivals(reader: ModelReader) -> bool:
+    """Tell whether the model has the variables of the forms beside the thesis's."""
+    return reader.has("block_scales")
+
+
+def read_model(reader: ModelReader) -> tuple[ScatterProblem, Hypotheses]:
     """Read the present data and hyperparameters, and refuse a model that was changed."""
-    if reader.is_data("form_prior"):
+    if has_rivals(reader):
         reader.require_unchanged(
             _WITH_RIVALS, ["block_covariance", "block_scale", "effective_rows"]
         )
@@ -66,7 +71,10 @@ def read_model(reader: ModelReader) -> tuple[Problem, Hypotheses]:
     highest_so_far = np.maximum.accumulate(listed, axis=1)
     if (listed < 0).any() or listed[:, 0].any() or (np.diff(highest_so_far) > 1).any():
         raise reader.refusal("'partitions' does not count from 0 in order of first appearance")
-    problem = Problem((scatter + scatter.T) / 2, float(reader.positive("n")), beta)
+    n, spread = float(reader.positive("n")), reader.data("spread")
+    if not (spread > 0).all():
+        raise reader.refusal("a variable has no variance in 'scatter', or 'spread' is not positive")
+    problem = ScatterProblem((scatter + scatter.T) / 2 / np.outer(spread, spread), n, beta)
     return problem, Hypotheses(KINDS[int(reader.data("partition_prior"))], varies, listed)
 
 

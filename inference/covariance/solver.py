@@ -16,7 +16,7 @@ from . import proposals
 from .evidence import basic_evidence, variational_evidence
 from .moves import PartitionLandscape
 from .newton import newton_mode
-from .problem import Blocks, Mode, Problem, basic_mode
+from .problem import Blocks, Mode, ScatterProblem, basic_mode
 from .proposals import unit_diagonal
 from .reading import Hypotheses
 
@@ -26,19 +26,23 @@ BUDGET = 150
 
 
 class Accuracy(NamedTuple):
-    """Whether an evidence's iterations settled, and its Monte Carlo error."""
+    """Whether an evidence's iterations settled, and its Monte Carlo error.
+
+    ``by_misfit`` is what the log evidence gains if the switch ``misfit`` is known: off, and on.
+    """
 
     converged: bool = True
     mcse: float = 0.0
+    by_misfit: tuple[float, float] = (0.0, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
 class Scorer:
     """Scores a labelling of all the variables. It can be pickled, for an executor."""
 
-    problem: Problem
+    problem: ScatterProblem
     hypotheses: Hypotheses
-    find_mode: Callable[[Problem, Blocks], Mode] = newton_mode
+    find_mode: Callable[[ScatterProblem, Blocks], Mode] = newton_mode
 
     def blocks(self, labels: np.ndarray) -> Blocks:
         """Return the blocks that a labelling gives the matrices."""
@@ -48,21 +52,21 @@ class Scorer:
         """Return the posterior mode given the partition."""
         return (self.find_mode if self.problem.beta > 0 else basic_mode)(self.problem, blocks)
 
-    def evidence(self, blocks: Blocks) -> tuple[float, bool]:
+    def evidence(self, blocks: Blocks) -> tuple[float, Accuracy]:
         """Return the closed form at β = 0 or the variational evidence, and whether it settled."""
         if self.problem.beta == 0:
-            return basic_evidence(self.problem, blocks), True
+            return basic_evidence(self.problem, blocks), Accuracy()
         mode = self.mode(blocks)
-        return variational_evidence(self.problem, blocks, mode), mode.converged
+        return variational_evidence(self.problem, blocks, mode), Accuracy(mode.converged)
 
     def __call__(self, labels: np.ndarray) -> Score:
         """Return the score under the thesis's model."""
         return self.scored(labels, *self.evidence(self.blocks(labels)))
 
-    def scored(self, labels: np.ndarray, evidence: float, converged: bool) -> Score:
+    def scored(self, labels: np.ndarray, evidence: float, accuracy: Accuracy) -> Score:
         """Add the prior to an evidence."""
         log_prior = self.hypotheses.log_prior(labels)
-        return Score(evidence, log_prior, int(labels.max()) + 1, Accuracy(converged))
+        return Score(evidence, log_prior, int(labels.max()) + 1, accuracy)
 
 
 def solve(

@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ...models.group_forms import FORMS, draw_correlation, draw_loadings
+from ...models.group_forms import FORMS, MISFIT_STEPS, draw_correlation, draw_loadings
 from ...models.threads import one_blas_thread
 from ..core.model_reader import ModelReader
 from ..core.step import ModelStep, Point
@@ -14,7 +14,8 @@ from .form_reading import read_forms
 from .forms import Drawer
 from .partition_chain import PartitionChain
 from .problem import Blocks, draw_blocks
-from .weighing import weigh
+from .reading import has_rivals
+from .weighing import search_forms
 
 # Beyond this, the chains used longest ago are dropped, and tuned again if need be.
 _BYTES_FOR_CHAINS = 2e8
@@ -39,11 +40,15 @@ class VariableClusteringStep(ModelStep):
         """Score the candidates."""
         forms = read_forms(reader)
         with one_blas_thread():
-            solution = weigh(forms, Work())
+            solution = search_forms(forms, Work())
         ranked, probabilities = solution.candidates.ranked()
         warn_if_unsettled(solution.converged, ranked)
         self._partitions = PartitionChain(forms, ranked, probabilities)
         self._forms, self._thesis = {form.index: form for form in forms}, forms[0].thesis
+        self._has_rivals = has_rivals(reader)
+        if self._has_rivals:
+            self._misfit_chance = reader.data("misfit_switch_prior")[1]
+            self._n_scales = len(reader.data("block_scales"))
         self._drawers: dict[tuple[int, bytes], Drawer] = {}
 
     def start(self, point: Point) -> None:
@@ -62,7 +67,9 @@ class VariableClusteringStep(ModelStep):
         form = int(self.rng.choice(len(FORMS), p=score.estimates.forms))
         blocks = self._thesis.blocks(labels)
         values, acceptance = self._drawer(form, blocks)(self.rng)
-        return self._completed({"labels": labels, "form": form, **values}, blocks), {
+        if self._has_rivals:
+            values = self._with_priors(values, blocks)
+        return {"labels": labels, "form_switch": form, **values}, {
             "log_prior": score.log_prior,
             "log_evidence": score.log_evidence,
             "acceptance_rate": acceptance,
@@ -77,21 +84,8 @@ class VariableClusteringStep(ModelStep):
         self._drawers[key] = drawer
         return drawer
 
-    def _completed(self, values: dict[str, Any], blocks: Blocks) -> dict[str, Any]:
-        """Leave the values as they are: the thesis's model has no others."""
-        return values
-
-
-class RivalFormsStep(VariableClusteringStep):
-    """The same, where the variables of the forms that were not drawn follow their priors."""
-
-    def prepare(self, reader: ModelReader) -> None:
-        """Also read those priors."""
-        super().prepare(reader)
-        self._misfit_prior = reader.data("misfit_prior")
-        self._n_scales = len(reader.data("block_scales"))
-
-    def _completed(self, values: dict[str, Any], blocks: Blocks) -> dict[str, Any]:
+    def _with_priors(self, values: dict[str, Any], blocks: Blocks) -> dict[str, Any]:
+        """Add the variables of the forms that were not drawn, which follow their priors."""
         rng, d = self.rng, len(blocks.labels)
         for name, groups in (
             ("unit_blocks", blocks.labels),
@@ -107,7 +101,8 @@ class RivalFormsStep(VariableClusteringStep):
         else:
             correlation = draw_correlation(rng, correlation, blocks.labels)
             values["variances"] = 1 / rng.chisquare(2, d)
-        if "misfit_step" not in values:
-            values["misfit_step"] = rng.choice(len(self._misfit_prior), p=self._misfit_prior)
+        level = rng.integers(1, MISFIT_STEPS + 1)
+        step = values.pop("misfit_step", level * (rng.random() < self._misfit_chance))
+        values |= {"misfit_switch": int(step > 0), "misfit_level": step or level}
         values.setdefault("scale_step", rng.integers(self._n_scales))
         return values | {"loadings": loadings, "factor_correlation": correlation}

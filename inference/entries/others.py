@@ -4,7 +4,7 @@ from ..convex.fitting import fit_convex
 from ..convex.step import FusionStep
 from ..core.step import Family
 from ..covariance.fitting import fit_variable_clustering
-from ..covariance.step import RivalFormsStep, VariableClusteringStep
+from ..covariance.step import VariableClusteringStep
 from ..spiked.edges.fitting import fit_edges
 from ..spiked.edges.step import EdgeStep
 from ..spiked.fitting import fit_spiked
@@ -13,7 +13,6 @@ from ..spiked.step import SpikedLaplacianStep
 FAMILIES = {
     "convex_biclustering": Family(fit_convex, FusionStep),
     "variable_clustering": Family(fit_variable_clustering, VariableClusteringStep),
-    "variable_clustering/rivals": Family(fit_variable_clustering, RivalFormsStep),
     "spiked_laplacian": Family(fit_spiked, SpikedLaplacianStep),
     "spiked_laplacian/edges": Family(fit_edges, EdgeStep),
 }

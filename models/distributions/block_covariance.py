@@ -17,6 +17,7 @@ from .inverse_wishart import (
     log_normalizer_terms,
 )
 from .kernel_op import KernelOp, draw_and_advance
+from .refusals import only_summed
 from .symbolic import DrawnRV
 
 
@@ -159,4 +160,4 @@ class NormalScatter(pm.Continuous):
         """Return the log density of any rows that have this scatter matrix."""
         terms = log_diagonal(pt.linalg.cholesky(precision)) - np.log(2 * np.pi) / 2
         normal = rows * (terms.sum() - (value * precision).sum() / (2 * n))
-        return normal + KernelOp(log_misfit_terms)(value, n, rows)
+        return only_summed(normal + KernelOp(log_misfit_terms)(value, n, rows))

@@ -14,10 +14,10 @@ from scipy.special import softmax
 
 import slabwise as sw
 from slabwise.inference.convex import scale_mixture
-from slabwise.inference.convex.problem import Problem as FusionProblem
+from slabwise.inference.convex.problem import FusionProblem
 from slabwise.inference.covariance.hamiltonian import CovarianceChain
 from slabwise.inference.covariance.newton import newton_mode
-from slabwise.inference.covariance.problem import Blocks, Problem
+from slabwise.inference.covariance.problem import Blocks, ScatterProblem
 from slabwise.inference.families import FAMILIES
 from slabwise.inference.spiked.step import state_at
 from slabwise.inference.spiked.sweep import sweep
@@ -329,7 +329,7 @@ def covariances_given_groups(rng, is_broken):
 
     def replicate():
         scatter, covariance = _grouped_rows(blocks.labels, 0.2, rng)
-        problem = Problem(scatter, 8 + 12 * is_broken, 0.2)
+        problem = ScatterProblem(scatter, 8 + 12 * is_broken, 0.2)
         hmc = CovarianceChain(problem, blocks, newton_mode(problem, blocks), rng)
         draws = thinned(lambda: hmc.advance(rng), lambda _: summary(hmc.covariances()[0]), 2, 0)
         return summary(covariance), draws

@@ -1,19 +1,21 @@
 """The entries for others."""
 
 from ...migration import Migration
+from ...migrations.others import one_form, rival_forms
 from ..base import View
 from ..convex import ConvexView
 from ..covariance import VariableGroupsView
 from ..edges import EdgesView
-from ..rival_forms import RivalFormsView
 from ..spiked import SpikedView
 
 VIEWS: dict[str, type[View]] = {
     "convex_biclustering": ConvexView,
     "variable_clustering": VariableGroupsView,
-    "variable_clustering/rivals": RivalFormsView,
     "spiked_laplacian": SpikedView,
     "spiked_laplacian/edges": EdgesView,
 }
 #: By the stamp that a result of format 1 has.
-MIGRATIONS: dict[str, Migration] = {}
+MIGRATIONS: dict[str, Migration] = {
+    "variable_clustering": one_form,
+    "variable_clustering/rivals": rival_forms,
+}

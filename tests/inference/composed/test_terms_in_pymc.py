@@ -57,7 +57,7 @@ def test_the_edges_of_pieces_cannot_be_set():
         pm.set_data({"term_edges": np.zeros((5, 2), int)}, model_of("pieces"))
 
 
-@pytest.mark.filterwarnings("ignore:`find_MAP` will return")
+@pytest.mark.filterwarnings("ignore:`find_MAP` will")
 @pytest.mark.parametrize("kind", ["pieces", "effects"])
 def test_methods_that_follow_the_gradient_are_refused(kind):
     with model_of(kind):

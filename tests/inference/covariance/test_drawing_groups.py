@@ -9,7 +9,7 @@ from slabwise.case_studies.variable_groups import noisy_blocks
 from slabwise.diagnostics.monte_carlo import effective_size, standard_error
 from slabwise.inference.covariance.hamiltonian import CovarianceChain
 from slabwise.inference.covariance.newton import newton_mode
-from slabwise.inference.covariance.problem import Blocks, Problem
+from slabwise.inference.covariance.problem import Blocks, ScatterProblem
 
 COVARIANCE = np.array([[0.5, 0.1, 0.3], [0.1, 0.4, 0], [0.3, 0, 0.6]])
 
@@ -28,7 +28,9 @@ def largest_z_score(rng, rows_given_to_the_chain):
     labels, scatter = np.array([0, 1, 0]), 12 * COVARIANCE
     *prior, log_weights = oracle.prior_draws(scatter, 12, 0.2, labels, 400_000, rng)
     expected = np.tensordot(softmax(log_weights), np.stack(prior, 1), 1).ravel()
-    draws = drawn_precisions(Problem(scatter, rows_given_to_the_chain, 0.2), labels, 2500, rng)
+    draws = drawn_precisions(
+        ScatterProblem(scatter, rows_given_to_the_chain, 0.2), labels, 2500, rng
+    )
     return max(
         abs(each.mean() - mean) / standard_error(each[None])
         for each, mean in zip(draws.reshape(2500, -1).T, expected, strict=True)
@@ -46,7 +48,7 @@ def test_that_comparison_fails_for_a_chain_with_one_row_too_many(rng):
 
 def test_the_chain_moves_along_the_ridge_at_large_n(rng):
     covariance, n, labels = noisy_blocks((3, 3), 1_000_000, 0.02, seed=0)
-    draws = drawn_precisions(Problem(n * covariance, n, 0.02), labels, 500, rng)
+    draws = drawn_precisions(ScatterProblem(n * covariance, n, 0.02), labels, 500, rng)
     assert effective_size(np.trace(draws[:, 1], axis1=1, axis2=2)[None]) > 25
     total = draws[:, 0] + 0.02 * draws[:, 1]
     np.testing.assert_allclose(total.mean(axis=0) @ covariance, np.eye(6), atol=0.01)

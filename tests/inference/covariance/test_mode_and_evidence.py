@@ -10,12 +10,12 @@ from slabwise.inference.covariance.chib import chib_evidence
 from slabwise.inference.covariance.criteria import criteria
 from slabwise.inference.covariance.evidence import basic_evidence, variational_evidence
 from slabwise.inference.covariance.newton import newton_mode
-from slabwise.inference.covariance.problem import Blocks, Problem
+from slabwise.inference.covariance.problem import Blocks, ScatterProblem
 
 
 def simulated(sizes, n, beta):
     data = noisy_blocks(sizes, n, 0.05, seed=1)
-    return Problem(n * data.covariance, n, beta), Blocks(data.labels)
+    return ScatterProblem(n * data.covariance, n, beta), Blocks(data.labels)
 
 
 @pytest.mark.parametrize("find_mode", [newton_mode, admm_mode])
@@ -44,7 +44,7 @@ def test_newton_needs_few_iterations_at_any_n(n):
 
 def test_the_closed_form_is_the_product_of_predictive_densities(rng):
     rows, labels = rng.normal(size=(9, 5)) @ rng.normal(size=(5, 5)), np.array([0, 1, 0, 2, 0])
-    evidence = basic_evidence(Problem(rows.T @ rows, 9, 0), Blocks(labels))
+    evidence = basic_evidence(ScatterProblem(rows.T @ rows, 9, 0), Blocks(labels))
     assert evidence == pytest.approx(oracle.sequential_evidence(rows, oracle.groups_of(labels)))
 
 
@@ -92,7 +92,7 @@ def test_the_variational_evidence_is_equation_2_7():
 )
 def test_chibs_estimate_agrees_with_importance_sampling(rng, labels, kappa):
     scatter = 12 * np.array([[0.5, 0.1, 0.3], [0.1, 0.4, 0], [0.3, 0, 0.6]])
-    problem, blocks = Problem(scatter, 12, 0.2), Blocks(np.array(labels))
+    problem, blocks = ScatterProblem(scatter, 12, 0.2), Blocks(np.array(labels))
     estimate = chib_evidence(problem, blocks, newton_mode(problem, blocks), 10_000, rng, kappa)
     expected, error = oracle.importance_evidence(scatter, 12, 0.2, labels, 300_000, rng)
     assert estimate.is_reliable
@@ -110,7 +110,7 @@ def test_chibs_error_is_the_spread_of_repeated_estimates(rng):
 
 def test_the_criteria_follow_their_definitions(rng):
     rows, labels = rng.normal(size=(50, 6)), np.array([0, 0, 1, 1, 1, 2])
-    problem = Problem(rows.T @ rows, 50, 0)
+    problem = ScatterProblem(rows.T @ rows, 50, 0)
     found, covariance = criteria(problem, Blocks(labels)), problem.scatter / 50
     fitted = stats.multivariate_normal(cov=covariance * (labels[:, None] == labels))
     deviance = -2 * fitted.logpdf(rows).sum()
