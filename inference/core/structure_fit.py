@@ -1,7 +1,7 @@
 """The skeleton of a fit: read the model, solve it, and put the answer on the user's labels."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -79,7 +79,7 @@ class StructureFit(ABC):
             return {}
         visited, strays = weighted, weighted[:0]
         if not (is_clear := not self.has_diffuse_rivals and _leaves_little_out(weighted)):
-            visited, strays = ensemble_of(weighted, self.step.run_on(self.reader, outcome, n_draws))
+            visited, strays = ensemble_of(weighted, self.seeded_draws(outcome, n_draws))
         coverage = sum(share for _, share in visited)
         stored = [(self.stored(each), share) for each, share in visited + strays]
         few = strays[:: 1 + len(strays) // _MOST_STRAYS_AVERAGED]
@@ -92,6 +92,11 @@ class StructureFit(ABC):
             "average": self.label_values([each for each in visited + scored if each[1] > 0]),
             "ensemble": ensemble_group(stored, coverage, "searched" if is_clear else "seeded"),
         }
+
+    def seeded_draws(self, outcome: Outcome, n_draws: float) -> Iterator[np.ndarray]:
+        """Yield the labellings of a seeded run of the step."""
+        assert self.step is not None
+        return self.step.run_on(self.reader, outcome, n_draws)
 
     def draws_afforded(self, best: Candidate) -> float:
         """Return how many draws of the step take a fraction of a large fit's time."""
