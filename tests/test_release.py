@@ -14,6 +14,11 @@ import slabwise as sw
 SAVED = Path(__file__).parent / "saved"
 PROMISED = json.loads((SAVED / "release_2.json").read_text())
 PAPERS = json.loads((SAVED / "release_1.json").read_text())["problems"]
+# Each of these has its upgrade step in the changelog.
+NEW_DEFAULTS = {
+    "slabwise.models.graph_sparsity": {"noise": ["KEYWORD_ONLY", "'auto'"]},
+    "slabwise.models.image_segments": {"noise": ["KEYWORD_ONLY", "'auto'"]},
+}
 
 
 def exported(path):
@@ -30,7 +35,7 @@ def test_a_public_name_keeps_its_parameters(path, before):
         assert inspect.ismodule(member)
         return
     now = release.parameters(member)
-    assert {name: now.get(name) for name in before} == before
+    assert {name: now.get(name) for name in before} == before | NEW_DEFAULTS.get(path, {})
     by_position = [name for name, (kind, _) in before.items() if kind.startswith("POSITIONAL")]
     assert list(now)[: len(by_position)] == by_position
     assert [name for name, (_, default) in now.items() if not (name in before or default)] == []
