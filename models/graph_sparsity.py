@@ -8,6 +8,7 @@ import pandas as pd
 import pymc as pm
 
 from .building import add_dimension, data_with_gaps, new_model
+from .channels import add_observed_rows
 from .distributions.flat_level import add_flat_level
 from .distributions.grounding import read_grounding
 from .inputs.labels import match_labels
@@ -16,11 +17,18 @@ from .inputs.options import check_positive, check_switch
 from .inputs.outcomes_old import as_measurements, read_outcomes, warn_of_outcomes
 from .inputs.predictors import read_regression
 from .inputs.tables import read_numbers, require_some_values
-from .laplacian_priors import RESERVED_NAMES, Priors, add_columns, add_level
-from .likelihoods.tails import add_observed
+from .laplacian_priors import (
+    RESERVED_NAMES,
+    Priors,
+    add_columns,
+    add_level,
+    noise_of_nodes,
+    root_of_nodes,
+    root_of_responses,
+)
 from .linked_graph import linked_graph
 from .links import has_link, refuse_beside
-from .noise_scale import Spikes, noise_on_graph, noise_sum_in_regression
+from .noise_scale import noise_sum_in_regression
 
 
 def graph_sparsity(
@@ -34,7 +42,7 @@ def graph_sparsity(
     intercept: bool = True,
     grounding: Any = None,
     level_precision: float = 0.0,
-    noise: str = "shared",
+    noise: str = "auto",
     slab_variance: float | None = None,
     noise_prior: tuple[float, float] | None = None,
     cut_prior: tuple[float, float] | None = None,
@@ -75,8 +83,9 @@ def graph_sparsity(
     level_precision : float, default 0
         :math:`\nu` in :math:`\alpha \sim N(0, \sigma^2 / \nu)`. 0 is a flat prior, and ``inf``
         fixes :math:`\alpha` at 0.
-    noise : {"shared", "per_column"}
-        One noise variance, or one for each column of ``y``. Use the second if their units differ.
+    noise : {"auto", "shared", "per_column", "correlated"}
+        One noise variance, one for each column, or a full covariance. ``"auto"`` weighs the
+        three by their evidence, unless ``likelihood`` is ``"normal"`` or ``noise_prior`` is given.
     slab_variance : float, optional
         Fix :math:`v_1`, the variance of a jump over the noise variance. By default it has a
         heavy-tailed prior and is integrated out.
@@ -135,7 +144,7 @@ def graph_sparsity(
             X=X is not None,
             grounding=grounding is not None,
             level_precision=level_precision,
-            noise=noise != "shared",
+            noise=noise not in ("auto", "shared"),
             noise_prior=noise_prior,
             partition_prior=partition_prior not in ("auto", "resistance"),
         )
@@ -145,17 +154,24 @@ def graph_sparsity(
         design, response = None, read_numbers(y, "y")
         require_some_values(response, "y")
         base, nodes = read_graph(response.rows, "y")
-        (noise_sums, spikes), design_square = noise_on_graph(response.values, base), 1.0
+        design_square = 1.0
     else:
         design, response = read_regression(X, y, missing)
         base, nodes = read_graph(design.columns, "X")
-        noise_sums, spikes = noise_sum_in_regression(response.values), Spikes.UNKNOWN
         design_square = _mean_square(design.values, intercept)
     if isinstance(grounding, pd.Series):
         grounding = grounding.iloc[match_labels(nodes, "graph", grounding.index, "grounding")]
     grounding = read_grounding(grounding, base)
     precision = check_positive("level_precision", level_precision, zero=True, infinite=True)
     warn_of_outcomes(response, likelihood)
+    if has_prior_level := 0 < precision < np.inf:
+        refuse_beside("level_precision", noise=noise == "correlated")
+    priors = priors.for_columns(response.values.shape[1], likelihood == "normal" or has_prior_level)
+    if design is None:
+        is_centred = precision == 0 and bool((grounding == 1).all())
+        guesses = partial(noise_of_nodes, base), partial(root_of_nodes, base, centred=is_centred)
+    else:
+        guesses = partial(_vague_sums), partial(root_of_responses, centred=intercept)
 
     with new_model("graph_sparsity") as model:
         row = node = add_dimension(nodes, "node", RESERVED_NAMES)
@@ -165,7 +181,7 @@ def graph_sparsity(
         data_with_gaps("y", response.as_given, (row, *columns))
         # Results carry the graph through this copy of it.
         pm.Data("edges", base.edges, dims=("edge", "end"))
-        sigma = priors.add_sigma(noise_sums, columns)
+        sigma = priors.add_noise(*guesses, columns)
         kind = partition_prior if base.conductances is None else "resistance"
         cut = priors.add_cuts(base, kind, node)
         deviation = priors.add_deviation(
@@ -177,16 +193,15 @@ def graph_sparsity(
             mean = pm.Data("X", design.values, dims=(row, node)) @ mean
             if intercept:
                 mean += add_flat_level("intercept", columns)
-        add_observed(
-            likelihood,
-            mean,
-            sigma,
-            in_rows=bool(columns),
-            lone_is_cheap=design is None and not base.is_forest,
-            spikes=spikes,
-            shape=mean.shape,
+        lone = {"on_tree": base.is_forest, "lone_is_cheap": not base.is_forest}
+        add_observed_rows(
+            likelihood, mean, sigma, in_rows=bool(columns), **lone if X is None else {}
         )
     return model
+
+
+def _vague_sums(y: np.ndarray) -> np.ndarray:
+    return noise_sum_in_regression(y.reshape(len(y), -1))
 
 
 def _mean_square(design: np.ndarray, intercept: bool) -> float:

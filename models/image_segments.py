@@ -1,18 +1,27 @@
 """Regions of constant colour in an image."""
 
+from functools import partial
 from typing import Any
 
 import pymc as pm
 
 from .building import add_dimension, data_with_gaps, new_model
+from .channels import add_observed_rows
 from .graphs.graph import grid
 from .inputs.images import read_image
-from .inputs.options import check_switch
-from .laplacian_priors import RESERVED_NAMES, Priors, add_columns, add_level, require_room_for
-from .likelihoods.tails import add_observed, check_likelihood
+from .inputs.options import check_positive, check_switch
+from .laplacian_priors import (
+    RESERVED_NAMES,
+    Priors,
+    add_columns,
+    add_level,
+    noise_of_nodes,
+    require_room_for,
+    root_of_nodes,
+)
+from .likelihoods.tails import check_likelihood
 from .links import refuse_beside
-from .noise_scale import noise_on_graph
-from .shaded_image import SHADED_NAMES, add_shaded_image, looks_shaded
+from .shading.variables import SHADING_NAMES, SHORTEST_SIDE, add_shaded_deviation, add_shading
 
 
 def image_segments(
@@ -21,7 +30,7 @@ def image_segments(
     likelihood: str = "auto",
     shading: bool | str = "auto",
     tolerance: float | str = "auto",
-    noise: str = "shared",
+    noise: str = "auto",
     slab_variance: float | None = None,
     noise_prior: tuple[float, float] | None = None,
     cut_prior: tuple[float, float] | None = None,
@@ -44,10 +53,11 @@ def image_segments(
         pattern, unless ``likelihood`` is ``"normal"`` or a prior of the flat regions is given.
     tolerance : float or "auto"
         The least contrast between two shaded regions, in the image's units. Lower it for more
-        regions. The default is three quarters of the image's standard deviation. Flat regions
-        refuse it.
-    noise : {"shared", "per_column"}
-        One noise variance, or one for each channel. Use the second if their units differ.
+        regions. The default is three quarters of the image's standard deviation. To give one
+        asks for shading.
+    noise : {"auto", "shared", "per_column", "correlated"}
+        One noise variance, one for each channel, or a full covariance. ``"auto"`` weighs the
+        three by their evidence, unless ``likelihood`` is ``"normal"`` or ``noise_prior`` is given.
     slab_variance : float, optional
         Fix :math:`v_1`, the variance of a jump over the noise variance.
         By default it has a heavy-tailed prior and is integrated out.
@@ -86,45 +96,51 @@ def image_segments(
     pixels, row_labels, column_labels = read_image(image)
     graph = grid(len(row_labels), len(column_labels))
     shape = (len(row_labels), len(column_labels), *pixels.as_given.shape[1:])
-    priors, layers = (
-        Priors(noise, slab_variance, noise_prior, cut_prior),
-        pixels.values.reshape(*shape[:2], -1),
-    )
+    is_papers = check_likelihood(likelihood) == "normal"
+    priors = Priors(noise, slab_variance, noise_prior, cut_prior)
+    priors = priors.for_columns(pixels.values.shape[1], is_papers)
     require_room_for(graph)
+    is_default = isinstance(tolerance, str) and tolerance == "auto"
+    contrast = None if is_default else check_positive("tolerance", tolerance)
     of_flat = {
         "slab_variance": slab_variance is not None,
         "noise_prior": noise_prior is not None,
         "cut_prior": cut_prior is not None,
         "partition_prior": partition_prior != "resistance",
     }
-    if (is_shaded := check_switch("shading", shading)) is None:
-        is_free = check_likelihood(likelihood) != "normal" and not any(of_flat.values())
-        is_shaded = is_free and looks_shaded(layers)
-    elif is_shaded:
+    is_narrow = min(shape[:2]) < SHORTEST_SIDE
+    if (wish := check_switch("shading", shading)) is None:
+        wish = False if is_papers or is_narrow or any(of_flat.values()) else bool(contrast) or None
+    if wish:
         refuse_beside("shading=True", **of_flat)
-    if not (is_shaded or (isinstance(tolerance, str) and tolerance == "auto")):
+        if is_narrow:
+            raise ValueError(
+                f"Shading needs an image of at least {SHORTEST_SIDE} rows and columns."
+            )
+    elif contrast:
         raise ValueError("tolerance= is for shaded regions, and these are flat. Pass shading=True.")
-    reserved = RESERVED_NAMES | SHADED_NAMES if is_shaded else RESERVED_NAMES
-    with new_model("image_segments/shaded" if is_shaded else "image_segments") as model:
-        row = add_dimension(row_labels, "row", reserved)
-        column = add_dimension(column_labels, "column", reserved)
+
+    with new_model("image_segments") as model:
+        row = add_dimension(row_labels, "row", RESERVED_NAMES | SHADING_NAMES)
+        column = add_dimension(column_labels, "column", RESERVED_NAMES | SHADING_NAMES)
         channels = add_columns(pixels, "channel")
         model.add_coord("pixel", length=graph.n_nodes)
         data_with_gaps("y", pixels.values.reshape(shape), (row, column, *channels))
-        if is_shaded:
-            add_shaded_image(layers, likelihood, noise, tolerance, channels)
-            return model
-        noise_sums, spikes = noise_on_graph(pixels.values, graph)
-        sigma = priors.add_sigma(noise_sums, channels)
-        cut = priors.add_cuts(graph, partition_prior, "pixel")
-        deviation = priors.add_deviation(graph, cut, sigma, (*channels, "pixel"))
+        measured = None if wish is False else add_shading(wish, graph, priors.noise, contrast)
+        guesses = partial(noise_of_nodes, graph, n_axes=2), partial(root_of_nodes, graph)
+        sigma, dims = priors.add_noise(*guesses, channels, measured), (*channels, "pixel")
+        field = graph, priors.add_cuts(graph, partition_prior, "pixel"), sigma, dims
+        if measured is None:
+            deviation = priors.add_deviation(*field)
+        else:
+            deviation = add_shaded_deviation(measured, priors.add_field(*field), dims)
         mean = (add_level(0.0, sigma, graph, channels) + deviation).T.reshape(shape)
-        add_observed(
+        add_observed_rows(
             likelihood,
             mean,
             sigma,
             in_rows=bool(channels),
+            on_tree=graph.is_forest,
             lone_is_cheap=not graph.is_forest,
-            spikes=spikes,
         )
     return model

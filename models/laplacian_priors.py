@@ -1,18 +1,22 @@
 """The variables that all of Kim and Gao's models share (eqs. 1 to 6)."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
 from .building import add_dimension
+from .channel_covariance import CORRELATED, guess_root, mixed
+from .channels import CHANNEL_NAMES, MeasuredNoise, add_noise_root, deviation_logp, draw_deviation
 from .defaults import follow
+from .distributions.by_kernel import add_by_kernel
 from .distributions.flat_level import add_flat_level
 from .distributions.graph_partition import GraphPartition
+from .distributions.grounding import read_grounding
 from .distributions.spike_slab_laplacian import SpikeSlabLaplacian
 from .distributions.variance import Variance
 from .graphs.graph import Graph
@@ -21,10 +25,11 @@ from .inputs.limits import require_room_for_graph
 from .inputs.options import check_choice, check_positive, check_positive_pair, check_switch
 from .inputs.tables import Table
 from .likelihoods.tails import NOISE_NAMES
-from .noise_scale import noise_on_graph
+from .noise_scale import noise_sums_on_graph
 
+NOISES = "auto", "shared", "per_column", "correlated"
 # The user's labels may not give a dimension one of these names.
-RESERVED_NAMES = NOISE_NAMES | frozenset(
+RESERVED_NAMES = (NOISE_NAMES | CHANNEL_NAMES).union(
     """y X obs labels included coefficients fitted level deviation intercept inclusion_rate sigma
     noise_variance noise_prior_count noise_prior_sum slab_variance slab_scale spike_variance
     kept_prior_count cut_prior_count level_precision predictor_scale eligible
@@ -43,8 +48,31 @@ class Priors:
 
     def is_per_column(self, switch: Any = False) -> bool | None:
         """Tell whether each column has its own σ, or None if a switch leaves that to the data."""
-        per_column = check_choice("noise", self.noise, ("shared", "per_column")) == "per_column"
+        per_column = check_choice("noise", self.noise, NOISES) == "per_column"
         return per_column or check_switch("channel_scales", switch)
+
+    def for_columns(self, n_columns: int, has_one_scale: bool) -> Self:
+        """Settle ``noise="auto"`` where there is nothing to weigh, or the user has said enough."""
+        is_weighed = check_choice("noise", self.noise, NOISES) in ("auto", "correlated")
+        is_settled = self.noise == "auto" and (has_one_scale or self.noise_prior is not None)
+        return (
+            replace(self, noise="shared") if is_settled or (is_weighed and n_columns == 1) else self
+        )
+
+    def add_noise(
+        self,
+        default_sums: Callable[[np.ndarray], np.ndarray],
+        default_root: Callable[[np.ndarray], np.ndarray],
+        column_dims: tuple[str, ...],
+        measured: MeasuredNoise | None = None,
+    ) -> Any:
+        """Add the noise, and return σ or, if the columns may be correlated, ``noise_root``."""
+        if self.noise in ("shared", "per_column"):
+            return self.add_sigma(default_sums, column_dims, measured=measured)
+        count, sums = self.noise_parameters(np.ones(1))
+        guess = default_root if self.noise_prior is None else partial(_given_root, sums.item())
+        choice = CORRELATED if self.noise == "correlated" else None
+        return add_noise_root(choice, guess, column_dims, count, measured)
 
     def noise_parameters(self, default_sums: np.ndarray) -> tuple[float, np.ndarray]:
         """Return a, and each column's b."""
@@ -64,6 +92,7 @@ class Priors:
         default_sums: np.ndarray | Callable[..., np.ndarray],
         column_dims: tuple[str, ...],
         sources: tuple[str, ...] = ("y",),
+        measured: MeasuredNoise | None = None,
     ) -> Any:
         """Add the noise variance (eq. 6), and return its root.
 
@@ -72,6 +101,10 @@ class Priors:
         """
         dims = column_dims if self.is_per_column() and column_dims else None
         count, sums = self._add_noise_prior(default_sums, dims, sources)
+        if measured is not None:
+            variances = measured.count * (measured.root**2).sum(axis=1)
+            sums = pt.switch(measured.is_on, variances if dims else variances.mean(), sums)
+            count = pt.switch(measured.is_on, measured.count, count)
         variance = Variance("noise_variance", alpha=count / 2, beta=sums / 2, dims=dims)
         return pm.Deterministic("sigma", pt.sqrt(variance), dims=dims)
 
@@ -129,16 +162,41 @@ class Priors:
 
         ``design_square`` is the mean square of the design's entries.
         """
+        if sigma.ndim == 2:
+            parameters = self.add_field(graph, cut, sigma, dims, grounding, design_square)
+            return add_by_kernel(
+                "deviation", deviation_logp, draw_deviation, *parameters, dims=dims
+            )
+        variances = self._add_variances(graph, design_square)
+        return SpikeSlabLaplacian(
+            "deviation", graph, cut, *variances, sigma, grounding, dims=dims, default_transform=None
+        )
+
+    def add_field(
+        self,
+        graph: Graph,
+        cut: Any,
+        sigma: Any,
+        dims: tuple[str, ...],
+        grounding: np.ndarray | None = None,
+        design_square: float = 1.0,
+    ) -> tuple[Any, ...]:
+        """Add what `add_deviation` does but θ, and return the parameters of `deviation_logp`."""
+        width = len(pm.modelcontext(None).coords[dims[0]]) if dims[1:] else 1
+        like = pt.zeros((width, graph.n_nodes)[-len(dims) :])
+        root = sigma if sigma.ndim == 2 else pt.eye(width) * sigma
+        structure = map(pt.constant, (graph.edges, read_grounding(grounding, graph)))
+        return like, cut, *self._add_variances(graph, design_square), root, *structure
+
+    def _add_variances(self, graph: Graph, design_square: float) -> tuple[Any, Any]:
         # With this scale a lone node's jump is about Cauchy, one sigma wide, on any graph.
         scale = max(1.0, graph.n_edges / graph.n_nodes) / design_square
         slab = add_slab_variance(self.slab_variance, scale)
-        spike = pm.Data("spike_variance", 0.0)
-        return SpikeSlabLaplacian(
-            "deviation",
-            *(graph, cut, spike, slab, sigma, grounding),
-            dims=dims,
-            default_transform=None,
-        )
+        return pm.Data("spike_variance", 0.0), slab
+
+
+def _given_root(variance: float, y: np.ndarray) -> np.ndarray:
+    return np.sqrt(variance) * np.eye(y.shape[-1])
 
 
 def _mean_of(rule: Callable[..., np.ndarray], *data: np.ndarray) -> np.ndarray:
@@ -150,7 +208,26 @@ def noise_of_nodes(graph: Graph, y: np.ndarray, n_axes: int = 1) -> np.ndarray:
     values = y.reshape(-1, *y.shape[n_axes:][:1] or (1,))
     if len(values) != graph.n_nodes or np.isnan(values).all(axis=0).any():
         return np.ones(values.shape[1])  # A solver refuses such data by name.
-    return noise_on_graph(values, graph)[0]
+    return noise_sums_on_graph(values, graph)
+
+
+def root_of_nodes(graph: Graph, y: np.ndarray, centred: bool = True) -> np.ndarray:
+    """Guess the root of the noise's covariance. The last axis of y runs over the columns."""
+    if len(values := y.reshape(-1, y.shape[-1])) != graph.n_nodes:
+        return np.eye(y.shape[-1])  # A solver refuses such data by name.
+    contrasts = graph.differences(values)
+    return guess_root(values, contrasts, lambda m: noise_of_nodes(graph, mixed(values, m)), centred)
+
+
+def root_of_responses(y: np.ndarray, centred: bool = True) -> np.ndarray:
+    """Do so for a regression, where y's own covariance counts as much as one of its rows."""
+    deviations = y - centred * y.mean(axis=0)
+
+    def variances_along(matrix: np.ndarray) -> np.ndarray:
+        variances = np.mean(mixed(deviations, matrix) ** 2, axis=0) / len(y)
+        return np.where(variances > 0, variances, variances.max() or 1.0)
+
+    return guess_root(y, deviations, variances_along, centred)
 
 
 def require_room_for(graph: Graph) -> None:

@@ -4,13 +4,15 @@ from abc import abstractmethod
 from dataclasses import replace
 from functools import cached_property, reduce
 from operator import add
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ..criticism.leftovers import Leftovers
+from ..noise import Departure
+from ..switches import choice_probabilities
 from ..wording import describe_sizes
 from .base import View, credible_band
 
@@ -43,7 +45,33 @@ class PartitionView(View):
         values, pieces = plain.values.copy(), labels.copy()
         values[nodes] += plain.fitted[nodes] - plain.fitted[neighbours]
         pieces[nodes] = labels[neighbours]
-        return replace(plain, values=values, pieces=pieces, pairs=self.edges)
+        return self.decorrelated(replace(plain, values=values, pieces=pieces, pairs=self.edges))
+
+    def decorrelated(self, leftovers: Leftovers) -> Leftovers:
+        """Turn columns that the model takes for correlated into their principal components."""
+        chances = choice_probabilities(self.groups, "channels")
+        if chances is None or chances[2:].sum() < 0.5:
+            return leftovers
+        is_kept = np.diagonal(self.group("constant_data")["noise_prior_root"].values) > 0
+        values, fitted = leftovers.values[:, is_kept], leftovers.fitted[:, is_kept]
+        complete = values[~np.isnan(values).any(axis=1)]
+        sizes = np.abs(complete).mean(axis=0).clip(np.finfo(float).tiny ** 0.5)
+        axes = np.linalg.svd(complete / sizes, full_matrices=False)[2].T / sizes[:, None]
+        return replace(leftovers, values=values @ axes, fitted=fitted @ axes)
+
+    def departures(self) -> list[Departure]:
+        """Add the choices for the noise of several columns."""
+        return [*self.channel_departures(), *super().departures()]
+
+    def channel_departures(self) -> list[Departure]:
+        """Return how probable it is that columns have their own scales, and a covariance."""
+        if (chances := choice_probabilities(self.groups, "channels")) is None:
+            return []
+        names = "channel scales", "correlated channels"
+        return [
+            Departure(name, min(float(chances[first:].sum()), 1.0), np.nan, "", 1.0, [])
+            for first, name in enumerate(names, 1)
+        ]
 
     def lone_outliers(self, labels: np.ndarray, fitted: np.ndarray) -> np.ndarray:
         """Return a row of the nodes that are pieces alone, and a row with a neighbour of each."""
@@ -111,10 +139,76 @@ class ImageView(PartitionView):
     """Results of ``image_segments``."""
 
     observation_axes = 2
-    remedies: ClassVar[dict[str, str]] = dict.fromkeys(
-        ("drift", "memory", "size"),
-        "The image is shaded or textured: try shading=True.",
-    )
+
+    @cached_property
+    def is_shaded(self) -> bool:
+        """Whether the values vary within a region. The regions are then read from them."""
+        holder = self.group("candidates" if self.is_fit else "posterior")
+        return "shading_variance" in holder and bool(np.all(holder.get("shading_switch", 1)))
+
+    @property
+    def judges_residuals(self) -> bool:  # type: ignore[override]
+        """A smoother leaves some of every sharp detail in its residuals."""
+        return not self.is_shaded
+
+    def remedy(self, misfit: str) -> str:
+        """Point to the shading, or to its tolerance."""
+        if misfit not in ("drift", "memory", "size"):
+            return super().remedy(misfit)
+        return (
+            "Raise the tolerance."
+            if self.is_shaded
+            else "The image is shaded or textured: try shading=True."
+        )
+
+    def channel_departures(self) -> list[Departure]:
+        """Return the shading in their place, under which the noise is measured and not weighed.
+
+        A test chooses the shading, so it has a probability only if it was asked for.
+        """
+        if not self.is_shaded:
+            return super().channel_departures()
+        data, holder = (
+            self.group("constant_data"),
+            self.group("candidates" if self.is_fit else "posterior"),
+        )
+        chance = 1.0 if "shading_switch" in data else np.nan
+        units = np.sqrt((data["shading_root"] ** 2).sum("noise_column"))
+        step = np.sqrt(holder["shading_variance"].mean()) * units.mean()
+        return [
+            Departure("shading", chance, float(step), "from pixel to pixel", 1.0, []),
+            Departure("tolerance", chance, float(data["tolerance"].mean()), "of contrast", 1.0, []),
+        ]
+
+    def told(self, probability: float, of_whole: bool = False) -> str:
+        """Say so where regions have no probability."""
+        return "n/a" if np.isnan(probability) else super().told(probability, of_whole)
+
+    def headline(self) -> list[str]:
+        """Tell of shading that has no probability."""
+        is_tested = self.is_shaded and "shading_switch" not in self.group("constant_data")
+        told = "The regions are shaded: flat ones leave a pattern. That test gives no probability."
+        return [*super().headline(), *[told] * is_tested]
+
+    def lone_outliers(self, labels: np.ndarray, fitted: np.ndarray) -> np.ndarray:
+        """Return none if no region has a level of its own."""
+        return np.zeros((2, 0), int) if self.is_shaded else super().lone_outliers(labels, fitted)
+
+    def best_of_draws(self) -> xr.Dataset:
+        """Give shaded regions the posterior mean."""
+        if not self.is_shaded:
+            return super().best_of_draws()
+        labels = self.labelled_partition(self.best_labels())
+        return xr.Dataset({"labels": labels, **self.average_of_draws()})
+
+    def log_bayes_factor(self, a: int, b: int) -> tuple[float, float]:
+        """Refuse shaded regions, which have no prior."""
+        if self.is_shaded:
+            raise ValueError(
+                "The regions of a shaded image are read from its values, and have no evidence of "
+                "their own. Build the model with shading=False."
+            )
+        return super().log_bayes_factor(a, b)
 
     def leftovers(self) -> Leftovers | None:
         """Add each pixel's row and column."""
@@ -192,6 +286,7 @@ class NetworkView(PartitionView):
         if "X" not in data:
             return super().leftovers()
         plain, pieces = View.leftovers(self), pd.get_dummies(self.best()["labels"].values)
+        plain = plain and self.decorrelated(plain)
         return plain and self.along_design(plain, data["X"].values @ pieces.to_numpy(float))
 
     def drawn_parts(self) -> list[xr.DataArray]:

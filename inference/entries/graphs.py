@@ -1,16 +1,15 @@
 """The entries for graphs."""
 
 from ..core.step import Family
-from ..structures.graph.fitting import GraphFit, ImageFit
-from ..structures.graph.shaded_fit import fit_shaded
-from ..structures.graph.shaded_step import ShadedStep
+from ..structures.graph.fitting import GraphFit
 from ..structures.graph.step import GraphStep
 from ..structures.monotone.fitting import IsotonicFit
 from ..structures.monotone.step import IsotonicStep
+from ..structures.shading.fitting import fit_image
+from ..structures.shading.step import ImageStep
 
 FAMILIES = {
     "isotonic": Family(IsotonicFit.run, IsotonicStep),
-    "image_segments": Family(ImageFit.run, GraphStep),
-    "image_segments/shaded": Family(fit_shaded, ShadedStep),
+    "image_segments": Family(fit_image, ImageStep),
     "graph_sparsity": Family(GraphFit.run, GraphStep),
 }

@@ -1,1 +1,1 @@
-"""Shaded images: the field of their values, its regions, and what the data say of both."""
+"""Shaded images: the prior of their values, its scales, and the regions that the values show."""

@@ -1,15 +1,76 @@
 """The exact score of a partition at v0 = 0 (eq. 26, corrected), with v1 integrated out."""
 
-import numpy as np
+from dataclasses import dataclass
 
+import numpy as np
+from scipy.special import multigammaln
+
+from ....models.graphs.contraction import is_inside
 from ...core.candidates import Score
+from ...core.priors import NoisePrior
 from ...core.slab_integral import over_slab
 from ...core.variances import Estimates
+from .design import Design
+from .node_values import NodeValues
 from .problem import GraphProblem
 
 # With this many jumps the posterior of log v1 is so near to normal that Laplace's method errs by
 # under 0.001, and it needs a tenth of the factorisations.
 _LAPLACE_FROM_JUMPS = 250
+
+
+@dataclass(frozen=True, eq=False)
+class CovariancePrior(NoisePrior):
+    """The inverse Wishart prior of `ChannelPrior`, with the scale ``products``.
+
+    Its evidence is that of each column's squares, times a factor for their correlations. Those
+    hardly change with v1, so the factor is taken at v1's estimate.
+    """
+
+    products: np.ndarray
+
+    def log_integral(self, squares: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """Integrate the covariance out, as if the posterior's scale were diagonal."""
+        width, n, freedom = len(self.sums), counts[0], self.count + len(self.sums) - 1
+        constant = multigammaln((n + freedom) / 2, width) - multigammaln(freedom / 2, width)
+        constant += (freedom * np.linalg.slogdet(self.products)[1] - n * width * np.log(np.pi)) / 2
+        return constant - (n + freedom) / 2 * np.log(self.sums + squares).sum(axis=-1)
+
+    def log_correlation(self, rows: np.ndarray, n: float) -> float:
+        """Return what `log_integral` leaves out, given the `normal_terms`."""
+        scale = self.products + rows.T @ rows
+        logs = np.log(np.diagonal(scale)).sum() - np.linalg.slogdet(scale)[1]
+        return float((n + self.count + len(scale) - 1) / 2 * logs)
+
+
+def normal_terms(
+    problem: GraphProblem, labels: np.ndarray, levels: np.ndarray, slab_variance: float
+) -> np.ndarray:
+    """Return the rows that have the noise's covariance: weighted residuals, and then jumps."""
+    data, nodes = problem.data, levels.take(labels, axis=0)
+    if isinstance(data, NodeValues):
+        residuals = np.sqrt(data.present) * (data.values - nodes)
+    else:
+        residuals = data.response - data.columns.T @ nodes
+    ends = labels[problem.graph.edges[~is_inside(problem.graph.edges, labels)]]
+    return np.vstack(
+        [residuals, (levels[ends[:, 0]] - levels[ends[:, 1]]) / np.sqrt(slab_variance)]
+    )
+
+
+def correlated_squares(
+    problem: GraphProblem, labels: np.ndarray, estimates: Estimates
+) -> np.ndarray:
+    """Return each observation's Mahalanobis square, under a `CovariancePrior`."""
+    noise, data, (levels, _, slab) = problem.noise, problem.data, estimates
+    assert isinstance(noise, CovariancePrior)
+    assert problem.mixing is not None
+    rows, response = normal_terms(problem, labels, levels, slab), problem.mixing.response
+    covariance = (noise.products + rows.T @ rows) / (noise.count + data.degrees_of_freedom[0])
+    if isinstance(data, Design):
+        response = response[~np.isnan(response[:, 0])]
+    residuals = np.nan_to_num(response - data.restore(levels[labels])[1])
+    return np.einsum("ij,ij->i", residuals @ np.linalg.inv(covariance), residuals)
 
 
 def score(problem: GraphProblem, labels: np.ndarray) -> Score:
@@ -32,5 +93,8 @@ def score(problem: GraphProblem, labels: np.ndarray) -> Score:
     squares = system.terms(np.array([variance]))[1][0]
     noise = problem.noise.estimate(squares, data.degrees_of_freedom)
     estimates = Estimates(system.levels(variance), noise, variance)
+    if isinstance(problem.noise, CovariancePrior):
+        rows = normal_terms(problem, labels, estimates.levels, variance)
+        log_evidence += problem.noise.log_correlation(rows, data.degrees_of_freedom[0])
     log_prior = prior.log_probability(labels, pieces, boundaries)
     return Score(log_evidence, log_prior, pieces.n_nodes, estimates)

@@ -1,16 +1,24 @@
 """Fit a model on a graph, and label the answer."""
 
+from copy import copy
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ...core.candidates import Candidate
+from ...core import averaging
+from ...core.candidates import Candidate, Candidates
 from ...core.centred_rows import is_reduced, read_centred
 from ...core.marginals import marginals_group
+from ...core.model_reader import ModelReader
 from ...core.structure_fit import StructureFit, Weighted, averaged, checked_path
+from ...core.switches import Weighed
+from ...core.work import Work
 from ...noise.normal import Outcome
+from ...noise.reading import read_noise
 from ..chain.survey import survey_changes
+from .channels import Channels, Solved
+from .evidence import CovariancePrior
 from .large_moves import is_large
 from .node_values import NodeValues
 from .reading import read_problem
@@ -27,6 +35,32 @@ class GraphFit(StructureFit):
     step = GraphStep
     read_problem = staticmethod(read_problem)
 
+    @classmethod
+    def run(cls, reader: ModelReader, work: Work, **options: Any) -> dict[str, xr.Dataset]:
+        """Return the groups of the result, averaged over the choices for the columns' noise."""
+        if not reader.has("noise_root"):
+            return super().run(reader, work, **options)
+        self, noise, fits = cls(reader, **options), read_noise(reader), {}
+        channels = Channels(reader, self.problem)
+
+        def groups_of(weighed: Weighed[Solved]) -> dict[str, xr.Dataset]:
+            fit = fits[weighed] = copy(self)
+            fit.problem, outcome = channels.with_partial_rows(weighed, self.structures, noise, work)
+            is_rough = outcome.solution.is_approximate or isinstance(
+                fit.problem.noise, CovariancePrior
+            )
+            solution = outcome.solution._replace(is_approximate=is_rough)
+            return fit.groups(outcome._replace(solution=solution), noise, work)
+
+        def best_of(weighed: Weighed[Solved], labels: np.ndarray) -> xr.Dataset:
+            fit = fits[weighed]
+            best = Candidates(fit.structures.score).visit(labels.astype(np.int64), "search")
+            return fit.label_structure(best).merge(fit.label_values([(best, 1.0)]))
+
+        return averaging.averaged(
+            channels.weighed(self.structures, noise, work), groups_of, best_of
+        )
+
     def read(self, *, refine: bool = True, spike_variances: Any = None) -> Partitions:
         """Read the model, and the options of the path."""
         self.problem = self.read_problem(self.reader)
@@ -41,8 +75,8 @@ class GraphFit(StructureFit):
         """Return the fitted values and whichever coefficients and intercept the model has."""
         reader, shape = self.reader, self.reader.data("y", gaps=True).shape
         nodes = averaged(chosen, lambda each: each.score.estimates.levels[each.labels])
-        data, scales = self.structures.problem.data, self.problem.scales
-        on_nodes, fitted = (values * scales for values in data.restore(nodes))
+        problem = self.structures.problem
+        on_nodes, fitted = problem.restore(nodes)
         fitted = fitted if reader.has("X") else on_nodes
         values = xr.Dataset({"fitted": reader.labelled(fitted.reshape(shape), reader.dims("y"))})
         if reader.has("coefficients"):
@@ -50,7 +84,8 @@ class GraphFit(StructureFit):
             values["coefficients"] = reader.labelled(coefficients, reader.dims("coefficients"))
         if reader.has("intercept"):
             means = read_centred(reader, "y").means - read_centred(reader, "X").means @ coefficients
-            intercept = means + (data.offset(on_nodes / scales) * scales).reshape(shape[1:])
+            offset = problem.unscaled(problem.data.offset(problem.data.restore(nodes)[0]))
+            intercept = means + offset.reshape(shape[1:])
             values["intercept"] = reader.labelled(intercept, reader.dims("intercept"))
         return values.drop_dims(reader.dims("y")[0]) if is_reduced(reader) else values
 
@@ -62,7 +97,7 @@ class GraphFit(StructureFit):
         """Sum over all the partitions of a series."""
         problem, best = self.structures.problem, weighted[0][0]
         if not (problem.graph.is_chain and isinstance(data := problem.data, NodeValues)):
-            return super().survey(outcome, weighted)
+            return super().survey(outcome._replace(structures=Partitions(self.problem)), weighted)
         estimates, priors = best.score.estimates, problem.hyperpriors(data.n_terms)
         found = survey_changes(data.series, best.bounds, estimates, priors)
         score = best.score._replace(estimates=estimates._replace(levels=found.levels))
@@ -88,7 +123,10 @@ class GraphFit(StructureFit):
 
     def columns(self, estimates: list[Any]) -> dict[str, Any]:
         """Return the variances."""
-        return self.variance_columns(estimates, self.problem.scales)
+        if (mixing := self.problem.mixing) is None:
+            return self.variance_columns(estimates, self.problem.scales)
+        own = [e._replace(noise_variances=mixing.matrix**2 @ e.noise_variances) for e in estimates]
+        return self.variance_columns(own, np.ones(1))
 
 
 class ImageFit(GraphFit):

@@ -1,7 +1,8 @@
 """A model of this family, as plain arrays."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -13,20 +14,50 @@ from .design import Design
 from .node_values import NodeValues
 
 
+class Mixing(NamedTuple):
+    """The user's rows are ``response @ matrix.T + offsets``."""
+
+    response: np.ndarray
+    matrix: np.ndarray
+    offsets: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class GraphProblem:
-    """The data and the priors. The response is divided by ``scales``, one for each column."""
+    """The data and the priors. The response is divided by ``scales``, one for each column.
+
+    Where columns were whitened together, ``mixing`` undoes that, and ``scales`` is its diagonal.
+    ``observe`` makes ``data`` from another response.
+    """
 
     data: NodeValues | Design
     partition_prior: PartitionPrior
     noise: NoisePrior
     slab: SlabPrior
     scales: np.ndarray
+    observe: Callable[[np.ndarray], NodeValues | Design] | None = None
+    mixing: Mixing | None = None
 
     @property
     def graph(self) -> Graph:
         """The base graph."""
         return self.partition_prior.graph
+
+    def unscaled(self, rows: np.ndarray) -> np.ndarray:
+        """Return differences of values in the user's units."""
+        return rows * self.scales if self.mixing is None else rows @ self.mixing.matrix.T
+
+    @property
+    def offsets(self) -> np.ndarray | float:
+        """What `unscaled` leaves out of a value itself."""
+        return 0.0 if self.mixing is None else self.mixing.offsets
+
+    def restore(self, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the coefficients and the fitted values in the user's units."""
+        coefficients, fitted = map(self.unscaled, self.data.restore(nodes))
+        return coefficients + self.offsets * isinstance(
+            self.data, NodeValues
+        ), fitted + self.offsets
 
     def hyperpriors(self, n_terms: np.ndarray) -> Hyperpriors:
         """Return the priors as the samplers' kernels take them."""

@@ -1,9 +1,12 @@
 """Turn a PyMC model of this family into a `GraphProblem`."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+from pytensor.tensor import TensorConstant
 
 from ....models.distributions.graph_partition import conductances_of, kind_of
 from ....models.distributions.spike_slab_laplacian import graph_of
@@ -23,16 +26,34 @@ MAX_NODES_WITH_CUSTOM_LEVEL = 3_000
 
 def read_problem(reader: ModelReader) -> GraphProblem:
     """Read the present data and hyperparameters of a model on a graph."""
-    free = ["labels", *(name for name in ("level", "intercept") if reader.has(name))]
-    require_exact_sparsity(reader, free)
+    require_as_built(reader)
     response, scales = read_response(reader)
-    return GraphProblem(*read_parts(reader, *_read_graph(reader, response), scales))
+    observe = _read_observation(reader, len(response))
+    if isinstance(data := observe(response), NodeValues) and len(data.unobserved):
+        components = data.graph.components
+        names = reader.labelled(components, reader.dims("labels")).to_series().index
+        lost = name_some(names[np.isin(components, data.unobserved)])
+        warn(f"No value is connected to the node {lost}: its fit is the median of y.")
+    return GraphProblem(*read_parts(reader, data, kind_of(reader.model["labels"]), scales), observe)
+
+
+def require_as_built(reader: ModelReader) -> None:
+    """Refuse a model on a graph whose random variables were changed."""
+    of_shading = ["shading_variance", "border_odds"] * reader.has("shading_root")
+    require_exact_sparsity(
+        reader, ["labels", *filter(reader.has, ("level", "intercept")), *of_shading]
+    )
 
 
 def require_exact_sparsity(reader: ModelReader, free: list[str]) -> None:
     """Refuse a spike that has a variance, and other variables than Kim and Gao's and ``free``."""
     reader.require_unchanged(
-        ["noise_variance", "deviation", *free_slab(reader), *free],
+        [
+            "noise_root" if reader.has("noise_root") else "noise_variance",
+            "deviation",
+            *free_slab(reader),
+            *free,
+        ],
         ["sigma", *(["coefficients"] * reader.has("coefficients"))],
     )
     if reader.data("spike_variance") != 0:
@@ -66,27 +87,32 @@ def read_parts(
     return data, prior, *priors, np.broadcast_to(scales, len(data.n_terms))
 
 
-def _read_graph(reader: ModelReader, response: np.ndarray) -> tuple[NodeValues | Design, str]:
-    edges, grounding = reader.model["deviation"].owner.inputs[-2:]
+def read_structure(reader: ModelReader) -> tuple[Any, Any]:
+    """Return the edges and the grounding, which are the last constant inputs of θ."""
+    inputs = reader.model["deviation"].owner.inputs
+    edges, grounding = [each for each in inputs if isinstance(each, TensorConstant)][-2:]
+    return edges, grounding
+
+
+def _read_observation(
+    reader: ModelReader, n_rows: int
+) -> Callable[[np.ndarray], NodeValues | Design]:
+    """Return what makes the data from a response."""
+    edges, grounding = read_structure(reader)
     graph, grounding = graph_of(edges, grounding), np.array(grounding.data, float)
     graph = replace(graph, conductances=conductances_of(reader.model["labels"]))
     if reader.has("edges") and not np.array_equal(reader.data("edges"), graph.edges):
         raise reader.refusal("'edges' was set to another graph")
-    kind, precision = kind_of(reader.model["labels"]), _read_level_precision(reader)
+    level = {"grounding": grounding, "level_precision": _read_level_precision(reader)}
     if reader.has("X"):
         X = reader.data("X").astype(float)
-        require_shape(reader, X, (len(response), graph.n_nodes))
-        return Design(X, response, graph, grounding, precision, reader.has("intercept")), kind
-    if len(response) != graph.n_nodes:
-        raise reader.refusal(f"'y' has {len(response)} values for {graph.n_nodes} nodes")
-    if precision != 0 or (grounding != 1).any():
-        return _identity_design(response, graph, grounding, precision), kind
-    values = NodeValues(response, graph)
-    if len(values.unobserved):
-        nodes = np.flatnonzero(np.isin(graph.components, values.unobserved))
-        names = reader.labelled(graph.components, reader.dims("labels")).to_series().index[nodes]
-        warn(f"No value is connected to the node {name_some(names)}: its fit is the median of y.")
-    return values, kind
+        require_shape(reader, X, (n_rows, graph.n_nodes))
+        return partial(Design, X, graph=graph, **level, intercept=reader.has("intercept"))
+    if n_rows != graph.n_nodes:
+        raise reader.refusal(f"'y' has {n_rows} values for {graph.n_nodes} nodes")
+    if level["level_precision"] != 0 or (grounding != 1).any():
+        return partial(_identity_design, graph=graph, **level)
+    return partial(NodeValues, graph=graph)
 
 
 def require_shape(reader: ModelReader, X: np.ndarray, shape: tuple[int, int]) -> None:
@@ -102,7 +128,7 @@ def _read_level_precision(reader: ModelReader) -> float:
 
 
 def _identity_design(
-    response: np.ndarray, graph: Graph, grounding: np.ndarray, precision: float
+    response: np.ndarray, graph: Graph, grounding: np.ndarray, level_precision: float
 ) -> Design:
     is_missing = np.isnan(response)
     if graph.n_nodes > MAX_NODES_WITH_CUSTOM_LEVEL or (is_missing != is_missing[:, :1]).any():
@@ -112,4 +138,6 @@ def _identity_design(
             "y or in none. Leave both at their defaults."
         )
     rows = ~is_missing[:, 0]
-    return Design(np.eye(graph.n_nodes)[rows], response[rows], graph, grounding, precision, False)
+    return Design(
+        np.eye(graph.n_nodes)[rows], response[rows], graph, grounding, level_precision, False
+    )

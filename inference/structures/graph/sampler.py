@@ -34,6 +34,7 @@ class Sampler:
 
     def __init__(self, problem: GraphProblem) -> None:
         self.problem = self._unweighted = problem
+        self.weights: np.ndarray | None = None
         data = problem.data
         is_direct = isinstance(data, NodeValues)
         self._priors = problem.hyperpriors(data.n_terms if is_direct else data.degrees_of_freedom)
@@ -42,8 +43,13 @@ class Sampler:
 
     def reweigh(self, weights: np.ndarray | None) -> None:
         """Give the observations these weights, or equal ones."""
-        self.problem = self._unweighted.reweighted(weights)
+        self.problem, self.weights = self._unweighted.reweighted(weights), weights
         self._data = _choose_kernel(self.problem, self._data)[1]
+
+    def observe(self, problem: GraphProblem) -> None:
+        """Go on with another response, under the same weights and priors."""
+        self._unweighted = problem
+        self.reweigh(self.weights)
 
     def state_at(self, labels: np.ndarray) -> ChainState:
         """Start from a partition, with the other variables at their estimates."""

@@ -17,7 +17,7 @@ from ...core.variances import Estimates
 from ...core.work import Work
 from ..chain.forecast import SeriesNeighbours
 from .design import Design
-from .evidence import score
+from .evidence import CovariancePrior, correlated_squares, score
 from .gains import Forecast
 from .large_moves import LargeNeighbours, is_large, is_wide_graph
 from .moves import Neighbours
@@ -110,8 +110,12 @@ class Partitions(Structures):
         """Return the residuals of a scored partition."""
         data = self.problem.data
         coefficients = data.restore(estimates.levels[labels])[0]
-        squares = data.squares(coefficients, data.offset(coefficients), estimates.noise_variances)
-        return Residuals(*squares, data.pieces_observed(labels))
+        squares, counts = data.squares(
+            coefficients, data.offset(coefficients), estimates.noise_variances
+        )
+        if isinstance(self.problem.noise, CovariancePrior):
+            squares = correlated_squares(self.problem, labels, estimates)
+        return Residuals(squares, counts, data.pieces_observed(labels))
 
     @cached_property
     def _is_large(self) -> bool:

@@ -9,7 +9,9 @@ from ...core.centred_rows import read_centred
 from ...core.model_reader import ModelReader
 from ...core.step import Point
 from ...core.structure_step import ResumableStep
-from .reading import read_problem
+from ...core.work import Work
+from .channels import ChannelChain, Channels
+from .reading import read_problem, read_structure
 from .sampler import Sampler
 from .solver import Partitions
 
@@ -30,8 +32,16 @@ class GraphStep(ResumableStep):
 
     def read(self, reader: ModelReader) -> None:
         """Read the problem, and find its best structure."""
-        self._problem = problem = self.read_problem(reader)
-        self._sampler = Sampler(problem)
+        self._channels: ChannelChain | None = None
+        problem = self._outcome.structures.problem if self._outcome else self.read_problem(reader)
+        if reader.has("noise_root") and not self._outcome:
+            channels = Channels(reader, problem)
+            leader = channels.weighed(Partitions(problem), self._noise, Work())[0]
+            solved = channels.with_partial_rows(leader, Partitions(problem), self._noise, Work())
+            self._outcome = solved.outcome
+            self._channels = ChannelChain(channels, leader.setting, solved)
+            problem = self._channels.start()
+        self._problem, self._sampler = problem, Sampler(problem)
         candidates = self.fitted(Partitions(problem)).solution.candidates
         best, nothing = candidates.best, candidates.visit(problem.graph.components, "no structure")
         self._nothing_is_a_rival = nothing.log_posterior > best.log_posterior - _RIVAL_MODE
@@ -41,13 +51,16 @@ class GraphStep(ResumableStep):
         self._response_mean = read_centred(reader, "y").means if reader.has("intercept") else None
         if reader.has("intercept"):
             self._design_mean = read_centred(reader, "X").means
-        grounding = reader.model["deviation"].owner.inputs[-1].data
+        grounding = read_structure(reader)[1].data
         # A star leaves out its constant predictors, whose grounding is 0 like any leaf's.
         self._grounding = np.array(grounding[: problem.graph.n_nodes], float)
 
     def begin(self, point: Point, best: Any) -> None:
         """Choose the first partition. A dispersed one has a few nodes cut loose at random."""
         graph, labels = self._problem.graph, self.partition_at(point)
+        if self._channels:
+            self._problem = self._channels.start()
+            self._sampler.observe(self._problem)
         if self.dispersed or labels.max() < graph.n_components:
             from_nothing = self.dispersed and self._nothing_is_a_rival and self.rng.random() < 0.5
             labels = graph.components if from_nothing else best
@@ -72,19 +85,25 @@ class GraphStep(ResumableStep):
 
     def move(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Advance the chain, and restate it as the model's variables."""
-        problem, prior = self._sampler.problem, self._problem.partition_prior
-        labels, levels, variances = self._state = self._sampler.advance(self.rng, self._state)
+        sampler, channels = self._sampler, self._channels
+        if channels:
+            state = *self._state[:2], self._state.variances.slab
+            self._problem = channels.advance(self.rng, sampler.problem, state, sampler.weights)
+            sampler.observe(self._problem)
+        problem, prior = sampler.problem, self._problem.partition_prior
+        labels, levels, variances = self._state = sampler.advance(self.rng, self._state)
         sigma = np.sqrt(variances.noise)
         self._parts = problem.data.draw_parts(self.rng, levels[labels], sigma)
-        values = self.restate(*(part * problem.scales for part in self._parts))
+        deviation, level = map(problem.unscaled, self._parts)
+        values = self.restate(deviation, level + problem.offsets * (self._response_mean is None))
         self._offset = np.zeros(len(sigma))
         values["noise_variance"] = (variances.noise * problem.scales**2)[: len(problem.noise.sums)]
-        values["slab_variance"] = variances.slab
+        values |= {"slab_variance": variances.slab, **(channels.values if channels else {})}
         if self._response_mean is not None:
             on_nodes = self._on_nodes()
             self._offset = problem.data.offset(on_nodes, self.rng.normal(0, sigma))
             effects = self._design_mean @ self.coefficients(on_nodes)
-            values["intercept"] = self._response_mean + (self._offset - effects) * problem.scales
+            values["intercept"] = self._response_mean + problem.unscaled(self._offset - effects)
         contraction = prior.graph.contracted(labels, prior.edge_weights)
         return values, {"log_prior": prior.log_probability(labels, *contraction)}
 

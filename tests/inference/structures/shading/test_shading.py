@@ -11,8 +11,11 @@ import slabwise as sw
 from slabwise import diagnostics
 from slabwise.case_studies.graph_signals import ring_image
 from slabwise.cli import main
+from slabwise.inference.core.model_reader import ModelReader
+from slabwise.inference.structures.shading.field import FieldChain, NoiseScale
+from slabwise.inference.structures.shading.reading import shaded_pixels
 from slabwise.models.graphs.graph import grid
-from slabwise.models.shading.field import FieldChain, NoiseScale, Shading
+from slabwise.models.shading.prior import Shading
 
 GRAPH, SHADING, NOISE = grid(2, 3), Shading(0.2, 8.0, 1.0), NoiseScale(6.0, True)
 KINDS = np.array(list(product([0, 1], repeat=GRAPH.n_edges)))
@@ -33,7 +36,7 @@ def advanced(chain, rng, count=1):
 
 
 def is_shaded(model):
-    return "tolerance" in model.named_vars
+    return shaded_pixels(ModelReader(model)) is not None
 
 
 def test_the_sampler_agrees_with_enumeration(rng):
@@ -76,23 +79,37 @@ def test_calibration_by_simulation(is_broken, rng):
     assert least < FAILS if is_broken else least > PASSES
 
 
+def log_density(model, **values):
+    point = model.initial_point() | values
+    return model.compile_logp(mode="FAST_COMPILE")(point)
+
+
 def test_the_models_density_is_the_samplers(rng):
-    model = sw.models.image_segments(rng.normal(LIT[:9, :8, None], 1, (9, 8, 2)), shading=True)
-    data = {each.name: each.get_value() for each in model.data_vars}
-    unit = data["noise_prior_sum"] / data["noise_prior_count"]
+    y = rng.normal(LIT[:9, 8:16, None], 1, (9, 8, 2))
+    model = sw.models.image_segments(y, likelihood="normal", shading=True, tolerance=50)
+    unit = model["shading_root"].get_value()[0, 0] ** 2
+    held = {"shading_variance_log__": np.log(0.2), "slab_variance_log__": np.log(8.0)}
+    held |= {"border_odds_log__": -1.0, "noise_variance_log__": 0.0}
 
     def expected(deviation):
         halves = (grid(9, 8).differences(deviation.T) ** 2).sum(axis=1) / unit / 2
-        kept = data["kept_prior_count"] * np.exp(-halves / data["spike_variance"])
-        return np.log(kept + data["cut_prior_count"] * np.exp(-halves / data["slab_scale"])).sum()
+        prior = np.log(np.exp(-halves / 0.2) + np.exp(-1 - halves / 8)).sum()
+        return prior + stats.norm.logpdf(y.reshape(-1, 2), deviation.T).sum()
+
+    def logp(deviation, **others):
+        return log_density(model, deviation=deviation, **held, **others)
 
     one, other = (each - each.mean(1, keepdims=True) for each in rng.normal(0, 0.3, (2, 2, 72)))
-
-    def logp(deviation):
-        return pm.logp(model["deviation"], deviation).sum().eval(mode="FAST_COMPILE")
-
     assert logp(one) - logp(other) == pytest.approx(expected(one) - expected(other))
-    assert logp(one + 1) == -np.inf
+    assert logp(one + 1) == logp(one, labels=np.arange(72, dtype="int16") // 40) == -np.inf
+
+
+def test_with_the_switch_off_the_density_is_the_papers(rng):
+    y, labels = rng.normal(size=(8, 8)), np.arange(64, dtype="int16") // 32
+    switched, plain = (sw.models.image_segments(y, shading=each) for each in ("auto", False))
+    state = {"labels": labels, "deviation": labels - 0.5, "noise_variance_log__": 0.3}
+    gains = [log_density(model, **state) - log_density(model) for model in (switched, plain)]
+    assert gains[0] == pytest.approx(gains[1])
 
 
 def with_gaps(y, rng):
@@ -115,7 +132,9 @@ def test_a_disc_in_uneven_light_is_two_regions(spoil, rng):
     assert adjusted_rand_score(best.labels.values.ravel(), DISC.ravel()) > 0.95
     assert np.mean((best.fitted.values.T - LIT.T) ** 2) < (0.6 if spoil is with_gaps else 0.3)
     told = diagnostics.assumptions(fit)["probability"]
-    assert (told["shading"], told["heavy tails"]) == (1, spoil is with_outliers)
+    assert np.isnan(told["shading"])
+    assert np.isnan(diagnostics.model_probabilities(fit).probability[0])
+    assert (told["heavy tails"] > 0.5) == (spoil is with_outliers)
     assert diagnostics.check(fit).ok
 
 
@@ -139,6 +158,40 @@ def test_keywords_choose_the_model(rng):
         diagnostics.best_structure(sw.fit(sw.models.image_segments(y, tolerance=20))).labels.max()
         == 0
     )
+
+
+def test_new_data_get_the_answer_of_a_model_built_on_them(rng):
+    flat, lit = rng.normal(6.0 * DISC), 1e3 * rng.normal(LIT)
+    for first, second in ((flat, lit), (lit, flat)):
+        model = sw.models.image_segments(first)
+        pm.set_data({"y": second}, model)
+        reused, fresh = sw.fit(model), sw.fit(sw.models.image_segments(second))
+        assert ("shading" in diagnostics.assumptions(reused).index) == (second is lit)
+        for name in ("labels", "fitted"):
+            np.testing.assert_array_equal(reused["best"][name], fresh["best"][name])
+
+
+def test_a_prior_that_rules_out_a_choice_is_honoured(rng):
+    for y, prior in ((rng.normal(LIT), [1.0, 0.0]), (rng.normal(6.0 * DISC), [0.0, 1.0])):
+        pm.set_data({"shading_switch_prior": prior}, model := sw.models.image_segments(y))
+        assert is_shaded(model) == prior[1]
+
+
+def test_a_shaded_grey_image_in_three_channels_is_the_grey_image(rng):
+    y = rng.normal(LIT)
+    grey, three = (
+        sw.fit(sw.models.image_segments(each))["best"] for each in (y, np.dstack([y] * 3))
+    )
+    np.testing.assert_array_equal(grey["labels"], three["labels"])
+    np.testing.assert_allclose(grey["fitted"], three["fitted"][..., 2], atol=1e-6)
+
+
+def test_a_run_that_has_not_settled_says_so(rng, monkeypatch):
+    monkeypatch.setattr("slabwise.inference.structures.shading.fitting._TUNE", 0)
+    monkeypatch.setattr("slabwise.inference.structures.shading.fitting._DRAWS", 2)
+    with pytest.warns(UserWarning, match="not settled"):
+        fit = sw.fit(sw.models.image_segments(rng.normal(LIT)))
+    assert not diagnostics.check(fit).converged
 
 
 def test_units_change_nothing_and_another_shape_is_refused(rng):

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import ndimage
 
-from ..graphs.contraction import totals_by_label
-from ..graphs.graph import grid
-from ..graphs.ladder import climb_ladder
-from ..graphs.partition_prior import PartitionPrior
+from ....models.graphs.contraction import totals_by_label
+from ....models.graphs.graph import grid
+from ....models.graphs.ladder import climb_ladder
+from ....models.graphs.partition_prior import PartitionPrior
 from .first_look import has_outliers, rough_fit, tiles_of, without_outliers
 
 _SIDE_TESTED, _TILES_TESTED = 96, 4
@@ -17,14 +17,11 @@ _OFFSETS = (0, 1), (1, 0), (1, 1), (0, 2), (2, 0)
 _BEYOND_CHANCE, _LEAST_SHARE = 6.0, 0.02
 
 
-def tested_tiles(image: np.ndarray) -> list[np.ndarray]:
-    """Return the few tiles that vary most."""
-    tiles = tiles_of(image, _SIDE_TESTED)
-    return sorted(tiles, key=np.nanvar)[-_TILES_TESTED:]
-
-
-def is_shaded(tiles: list[np.ndarray]) -> bool:
+def is_shaded(image: np.ndarray) -> bool:
     """Tell whether flat regions leave residuals that slope, or that resemble their neighbours."""
+    tiles = sorted(tiles_of(image, _SIDE_TESTED), key=np.nanvar)[-_TILES_TESTED:]
+    if np.isnan(np.concatenate(tiles)).all(axis=(0, 1)).any():
+        return False
     if has_outliers(np.concatenate(tiles)):
         tiles = list(map(without_outliers, tiles))
     products, slopes = np.zeros((2, 2)), np.zeros(3)

@@ -1,7 +1,6 @@
-"""Values whose neighbours differ by a narrow spike or a wide slab, and a Gibbs sampler of them.
+"""A Gibbs sampler of an image's values under `Shading`.
 
-This is Kim and Gao's relaxed model, with each edge's indicator summed out. Arrays run by row,
-column and channel, in units of a first measure of the noise.
+Arrays run by row, column and channel, in units of a first measure of the noise.
 """
 
 import math
@@ -9,26 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import kernel
+from ....models.compiled import kernel
+from ....models.shading.prior import Shading
 
 # Adler's overrelaxation, which lets smooth areas move further in a sweep.
 _RECOIL = -0.7
-
-
-class Shading(NamedTuple):
-    """The variances of a step between neighbours, and the log odds against the slab at 0."""
-
-    spike: float
-    slab: float
-    cost: float
-
-    def log_density(self, field: np.ndarray) -> np.ndarray:
-        """Return for each pixel the terms of its edges up and to the left, less a constant."""
-        logs = np.zeros(field.shape[:2])
-        for axis, later in enumerate((logs[1:], logs[:, 1:])):
-            halves = (np.diff(field, axis=axis) ** 2).sum(axis=2) / 2
-            later[:] += np.logaddexp(-halves / self.spike, -halves / self.slab - self.cost)
-        return logs
 
 
 class NoiseScale(NamedTuple):
@@ -44,13 +28,17 @@ class FieldChain:
     def __init__(
         self, values: np.ndarray, start: np.ndarray, shading: Shading, noise: NoiseScale
     ) -> None:
-        self.values, self.present = np.nan_to_num(values), 1.0 * ~np.isnan(values)
+        self.observe(values)
         self.field, self.weights, self.height = start.copy(), self.present, len(values)
         self.variances, self._shading, self._noise = np.ones(values.shape[2]), shading, noise
         #: Each value's mean given all the rest, in the last sweep. Its average is less noisy.
         self.expected = start.copy()
         #: Each channel's weighted sum of squared residuals.
         self.squares = np.zeros(values.shape[2])
+
+    def observe(self, values: np.ndarray) -> None:
+        """Take these data from now on."""
+        self.values, self.present = np.nan_to_num(values), 1.0 * ~np.isnan(values)
         self._counts = self.present.sum(axis=(0, 1))
 
     def sweep(self, rng: np.random.Generator) -> None:

@@ -1,10 +1,8 @@
-"""What each pixel's neighbours show of an image: the noise, the outliers, and a rough fit."""
+"""What each pixel's neighbours show of an image: the outliers, and a rough fit."""
 
 import numpy as np
 from scipy import ndimage
-from scipy.special import ndtri
 
-_LEAST_NOISE = 1e-3
 # An outlier is this many deviations, and twice their range, beyond all of its neighbours.
 _WILD, _LEAST_SHARE_WILD, _FEWEST_WILD = 6.0, 1e-3, 3
 _WITHIN_NOISE = 3.0
@@ -19,16 +17,6 @@ def tiles_of(image: np.ndarray, side: int) -> list[np.ndarray]:
     tiles = [image[row : row + side, column : column + side] for row in rows for column in columns]
     shares = np.array([1 - np.isnan(tile).mean() for tile in tiles])
     return [tile for tile, share in zip(tiles, shares, strict=True) if share >= shares.max() / 2]
-
-
-def noise_deviations(image: np.ndarray) -> np.ndarray:
-    """Measure each channel's noise by fourth differences, which are blind to smooth shading."""
-    detail = np.abs(np.diff(np.diff(image, 2, axis=0), 2, axis=1)) / 6
-    if np.isnan(detail).all(axis=(0, 1)).any():
-        detail = np.abs(image - rough_fit(image, True))
-    floor = _LEAST_NOISE * np.nanstd(image, axis=(0, 1))
-    deviations = np.maximum(np.nanmedian(detail, axis=(0, 1)) / ndtri(0.75), floor)
-    return np.where(deviations > 0, deviations, deviations.max() or 1.0)
 
 
 def has_outliers(image: np.ndarray) -> bool:

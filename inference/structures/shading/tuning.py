@@ -4,15 +4,16 @@ from functools import cache
 
 import numpy as np
 
-from .field import FieldChain, NoiseScale, Shading
+from ....models.shading.prior import USUAL, Shading
+from .field import FieldChain, NoiseScale
 from .first_look import rough_fit, tiles_of, without_outliers
 
 # The tiles of a small image are repeated, each time with other added noise.
 _SIDE_TUNED, _VALUES_TUNED, _MOST_REPEATS, _ADDED_NOISE, _SWEEPS = 32, 30_000, 3, 0.5, 20
 # A narrower spike would hold each pixel where a chain started it.
 _STIFFEST = 0.03
-# The search is over whole steps from here: of √10 in a variance, and of 0.7 in the cost.
-_MIDDLE, _COST_STEP, _MOST_ROUNDS = Shading(0.1, 10.0, 1.5), 0.7, 3
+# The search is over whole steps from the usual: of √10 in a variance, and of 0.7 in the cost.
+_COST_STEP, _MOST_ROUNDS = 0.7, 3
 _MOVES = (1, 1, 0), (0, 1, 0), (0, 0, 1), (1, 0, 0), (0, 1, 1), (0, 1, -1)
 
 
@@ -32,8 +33,8 @@ def tuned_shading(image: np.ndarray, is_wary: bool, is_shared: bool) -> Shading:
     noise = NoiseScale(count / (1 if is_shared else seen.shape[2]), is_shared)
 
     def shading_at(place: tuple[int, ...]) -> Shading:
-        spike, slab = np.array(_MIDDLE[:2]) * 10 ** (np.array(place[:2]) / 2)
-        cost = (_MIDDLE.cost + _COST_STEP * place[2]) * seen.shape[2] ** 0.5
+        spike, slab = np.array(USUAL[:2]) * 10 ** (np.array(place[:2]) / 2)
+        cost = (USUAL.cost + _COST_STEP * place[2]) * seen.shape[2] ** 0.5
         return Shading(float(spike), float(slab), cost)
 
     @cache

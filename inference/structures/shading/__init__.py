@@ -1,0 +1,1 @@
+"""Shaded images: whether flat regions will do, how much the values vary, and their sampler."""
