@@ -1,181 +1,215 @@
 """Turn columns of cells into numbers, however they are spelled."""
 
-import re
+import datetime
+import unicodedata
 from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from .dialect import Dialect
 from .notices import quote_some, remark, tell_of_guess, tell_of_omission
 from .values import GAPS, MISSING, NUMBER, WORDS, Dressed, is_gap, is_number, undress
 
-_EITHER_WAY = re.compile(r"[-+\u2212\u2013]?[1-9]\d{0,2}[.,]\d{3}")
-_MINUS = re.compile("[\u2212\u2013]")
+_EITHER_WAY = "[-+\u2212\u2013]?[1-9]\\d{0,2}[.,]\\d{3}"
+_EMPTY = {"NaN", "Null", *MISSING, *map(str.upper, MISSING)}
+# pandas warns of a frame whose columns lie apart in more blocks than a hundred.
+_MOST_BLOCKS = 50
+_OTHER_MARK = {".": ",", ",": "."}
 
 
 def typed_table(
-    names: list[str] | None, cells: np.ndarray, separator: str, dialect: Dialect
+    names: Sequence[Any], cells: list[Any], stored: Any, separator: str, dialect: Dialect
 ) -> pd.DataFrame:
     """Convert each column that is mostly numbers. Stray text stays, for the models to refuse."""
-    for repeated, count in Counter(names or []).most_common(1):
+    for repeated, count in Counter(names).most_common(1):
         if count > 1:
             raise ValueError(f"more than one column is named {repeated!r}.")
-    headings = range(cells.shape[1]) if names is None else names
-    bare = _bare_columns(cells, dialect)
-    marks = [_proven_mark(column) for column in bare]
-    in_file = set(marks) - {None}
-    shared_mark = in_file.pop() if len(in_file) == 1 else None
-    columns = {}
-    for name, column, mark in zip(headings, bare, marks, strict=True):
-        mark = dialect.decimal or mark or shared_mark or _guessed_mark(name, column, separator)
-        columns[name] = _converted(column, mark)
-    return pd.DataFrame(columns)
-
-
-def _bare_columns(cells: np.ndarray, dialect: Dialect) -> list[np.ndarray]:
-    """Strip the numbers of their signs and flags, and empty the cells that mark a gap."""
-    if dialect.lists_nodes:
-        return list(cells.T)
-    columns, gaps, flags = [], set(), set()
-    for column in cells.T:
-        if dialect.na_values:
-            column = np.where(pd.Index(column).isin(dialect.na_values), "", column)
-        if _floats(column) is not None or _is_plainly_text(column):
-            columns.append(column)
-            continue
-        odd = [cell for cell in set(column) if not is_number(cell)]
-        marks = {cell for cell in odd if is_gap(cell)}
-        dressed = {cell: parts for cell in odd if (parts := undress(cell))}
-        n_text = _count(column, set(odd) - marks - set(dressed))
-        n_dressed, n_plain = _count(column, set(dressed)), len(column) - _count(column, set(odd))
-        if not _are_numbers(column, dressed, n_plain):
-            n_text, n_dressed, dressed = n_text + n_dressed, 0, {}
-        told = {mark for mark in marks if mark.lower() not in MISSING}
-        is_empty = not n_text and len({mark[0] for mark in told}) == 1 and min(told)[0] in ".:*"
-        # With fewer numbers than marks, letters such as M and x are more likely categories.
-        n_lettered = _count(column, {mark for mark in told if len(mark) == 1 and mark.isalpha()})
-        if (told or dressed) and (n_plain + n_dressed > n_text + n_lettered / 4 or is_empty):
-            spelled = dict.fromkeys(marks, "") | {c: parts.number for c, parts in dressed.items()}
-            column = np.array([spelled.get(cell, cell) for cell in column], dtype=object)
-            gaps |= told
-            flags |= {parts.flag.strip() for parts in dressed.values() if parts.flag}
-        columns.append(column)
-    if gaps:
+    columns = [_Column(*each, dialect) for each in zip(cells, stored, strict=True)]
+    if gaps := set().union(*(column.gaps for column in columns)):
         remark(f"{quote_some(sorted(gaps))} read as missing")
-    if flags:
+    if flags := set().union(*(column.flags for column in columns)):
         tell_of_omission(f"the flag {quote_some(sorted(flags))} after numbers", is_data=False)
-    return columns
+    if separator == "," and not any(column.is_spelled for column in columns):
+        marks: list[str | None] = ["."] * len(columns)
+    else:
+        marks = [column.proven_mark() for column in columns]
+    in_file = set(marks) - {None}
+    shared = in_file.pop() if len(in_file) == 1 else None
+    return pd.DataFrame(
+        {
+            name: column.read(dialect.decimal or mark or shared or column.guess(name, separator))
+            for name, column, mark in zip(names, columns, marks, strict=True)
+        },
+        copy=len(columns) > _MOST_BLOCKS,
+    )
 
 
-def _is_plainly_text(column: np.ndarray) -> bool:
-    """Spare a long column of dates or names a look at each of its cells."""
-    sample = column[:: max(len(column) // 200, 1)]
-    return not any(is_number(cell) or is_gap(cell) or undress(cell) for cell in sample)
+class _Column:
+    """Cells without the signs and flags around their numbers, and null where they mark a gap."""
+
+    def __init__(self, cells: Any, stored: np.ndarray | None, dialect: Dialect) -> None:
+        self.gaps: set[str] = set()
+        self.flags: set[str] = set()
+        marks = [] if dialect.lists_nodes else list(dialect.na_values or [])
+        self.plain = None if marks else _as_floats(cells)
+        if self.plain is None:
+            cells = pc.utf8_trim_whitespace(cells)
+            is_empty = pc.is_in(cells, pa.array([*_EMPTY, *marks], cells.type))
+            cells = pc.if_else(is_empty, None, cells) if pc.any(is_empty).as_py() else cells
+        # Spare a long column of dates or names a look at each of its cells.
+        sample = [] if self.plain is not None else _sample_of(cells)
+        self.is_text = bool(sample) and not any(
+            is_number(x) or is_gap(x) or undress(x) for x in sample
+        )
+        if self.plain is None and not self.is_text:
+            self.plain = _as_floats(cells)
+        self.is_spelled = self.plain is None and not self.is_text
+        self.cells = self._bare(cells, dialect.lists_nodes) if self.is_spelled else cells
+        # What a sheet stores as a number is never parsed, and tells nothing of the decimal mark.
+        self.stored, self.written = stored, self.cells
+        if stored is not None:
+            self.is_stored = np.array([isinstance(each, int | float) for each in stored])
+            self.written = pc.if_else(self.is_stored, None, self.cells)
+
+    def proven_mark(self) -> str | None:
+        """Return the decimal mark of the first cell that can be read in only one way."""
+        for chunk in [] if self.is_text else self.written.chunks:
+            marked = chunk.filter(pc.match_substring_regex(chunk, "[.,]"))
+            point, comma = (_matches(marked, NUMBER[mark].pattern) for mark in ".,")
+            if (point != comma).any():
+                return "." if point[(point != comma).argmax()] else ","
+        return None
+
+    def guess(self, name: object, separator: str) -> str:
+        """Choose the mark of a column whose marks are all followed by three digits."""
+        if self.is_text or not len(
+            doubtful := self.written.filter(_matches(self.written, _EITHER_WAY))
+        ):
+            return "."
+        seen = str(doubtful[0])[-4]
+        # Whole numbers beside them mean thousands: trimmed decimals come in other lengths too.
+        is_grouping = len(doubtful) > 1 and _matches(self.written, r"-?\d+").any()
+        if separator == ",":
+            # A file that has commas between its fields seldom has them before its decimals.
+            if seen == "." or is_grouping:
+                return "."
+            is_grouping = True
+        if is_grouping or seen == "," or separator == ";":
+            meaning = "separates thousands" if is_grouping else "is the decimal mark"
+            tell_of_guess(
+                f"In column {name!r}, {doubtful[0]} was read as if {seen!r} {meaning}. If that is "
+                "wrong, give the decimal mark with decimal=."
+            )
+        return _OTHER_MARK[seen] if is_grouping else seen
+
+    def read(self, mark: str) -> Any:
+        """Return numbers, a sheet's dates, text, or numbers with stray text among them."""
+        if self.is_text:
+            text = self.cells.to_pandas()
+            is_dated = self.stored is not None and all(
+                isinstance(each, datetime.datetime) for each in self.stored[text.notna()]
+            )
+            return pd.to_datetime(pd.Series(self.stored).where(text.notna())) if is_dated else text
+        values = self.plain if mark == "." else None
+        values = _parsed(self.written, mark) if values is None else values
+        if self.stored is not None:
+            values = np.where(self.is_stored, self.stored, values).astype(float)
+        if (is_stray := np.isnan(values)).any() and (self.plain is None or mark != "."):
+            is_stray &= self.cells.is_valid().to_numpy()
+            if 2 * is_stray.sum() > len(values) - self.cells.null_count:
+                return self.cells.to_pandas()
+            if is_stray.any():
+                return pd.Series(np.where(is_stray, self.cells.to_numpy(), values), dtype=object)
+        # Keep years and the numbers of nodes as integers.
+        if all((part == part.round()).all() for part in (values[:100], values)):
+            if np.abs(values).max() < 2**53:
+                return values.astype(np.int64)
+            with suppress(pa.ArrowInvalid):
+                return self.cells.cast(pa.int64()).to_pandas()
+        return values
+
+    def _bare(self, cells: Any, lists_nodes: bool) -> Any:
+        is_bare = _matches(cells, f"{NUMBER['.'].pattern}|{NUMBER[','].pattern}")
+        odd = Counter(cells.filter(~is_bare).drop_null().to_pylist())
+        spelled = {
+            cell: WORDS.get(cell.lower()) for cell in odd if cell.lower() in {*WORDS, *MISSING}
+        }
+        marks = {cell for cell in odd if is_gap(cell) and cell not in spelled}
+        dressed = {cell: parts for cell in odd if (parts := undress(cell))}
+        n_plain = is_bare.sum() + sum(odd[cell] for cell in spelled if spelled[cell])
+        if dressed and not _are_numbers(cells.drop_null().to_pylist(), dressed, n_plain):
+            dressed = {}
+        n_numbers = n_plain + sum(map(odd.__getitem__, dressed))
+        n_text = sum(odd[cell] for cell in odd.keys() - marks - dressed.keys() - spelled.keys())
+        is_empty = not n_text and len({mark[0] for mark in marks}) == 1 and min(marks)[0] in ".:*"
+        # With fewer numbers than marks, letters such as M and x are more likely categories.
+        n_lettered = sum(odd[mark] for mark in marks if len(mark) == 1 and mark.isalpha())
+        if n_numbers <= n_text + n_lettered / 4 and not is_empty:
+            return _respelled(cells, {cell: None for cell in spelled if not spelled[cell]})
+        if not lists_nodes:
+            self.gaps, self.flags = marks, {each.flag.strip() for each in dressed.values()} - {""}
+            spelled |= dict.fromkeys(marks)
+            spelled |= {
+                c: unicodedata.normalize("NFKC", each.number) for c, each in dressed.items()
+            }
+        return _respelled(cells, spelled)
 
 
-def _count(column: np.ndarray, cells: set[str]) -> int:
-    return sum(cell in cells for cell in column) if cells else 0
-
-
-def _are_numbers(column: np.ndarray, dressed: dict[str, Dressed], n_plain: int) -> bool:
+def _are_numbers(cells: list[str], dressed: dict[str, Dressed], n_plain: int) -> bool:
     """Tell numbers in one unit from a mixture of units, and from codes such as 1e, 2 b or 10mg."""
     parts = list(dressed.values())
     symbols, units = {each.symbol for each in parts} - {""}, {each.unit for each in parts}
     if len(symbols) > 1 or len(units) > 1:
         return False
     has_fractions = not all(each.number.lstrip("-").isdecimal() for each in parts)
-    if units - {""}:
-        is_measured = _vary(column) and (has_fractions or not _in_order(column, dressed))
-        return not n_plain and ("°" in min(units) or is_measured)
+    are_many = len(set(cells)) > min(10, len(cells) / 2)  # Categories are few.
+    if unit := min(units):
+        # Whole numbers in order, such as 1 h, 2 h and 3 h, are labels.
+        whole = [] if has_fractions else [int(dressed[c].number) for c in cells if c in dressed]
+        is_ordered = bool(whole) and sorted(whole) in (whole, whole[::-1])
+        return not n_plain and ("°" in unit or (are_many and not is_ordered))
     if symbols & {"%", "‰"} and n_plain:
         # Beside 40%, a bare 0.4 may be the same share or a hundredth of it.
-        return not any(cell.strip("0.,") for cell in column if is_number(cell))
+        return not any(cell.strip("0.,") for cell in cells if is_number(cell))
     if symbols or has_fractions:
         return True
-    is_attached = any(each.flag[:1].isalpha() for each in parts)
-    if is_attached:
-        return 2 * n_plain > len(column) and _vary(column)
-    return n_plain > 0 or len(column) < 4
+    if any(each.flag[:1].isalpha() for each in parts):
+        return 2 * n_plain > len(cells) and are_many
+    return n_plain > 0 or len(cells) < 4
 
 
-def _vary(column: np.ndarray) -> bool:
-    """Tell measurements from categories, which are few."""
-    return len(set(column)) > min(10, len(column) / 2)
+def _sample_of(cells: Any) -> list[str]:
+    filled = cells.drop_null()
+    return [filled[at].as_py() for at in range(0, len(filled), len(filled) // 200 + 1)]
 
 
-def _in_order(column: np.ndarray, dressed: dict[str, Dressed]) -> bool:
-    """Recognise labels such as 1 h, 2 h and 3 h."""
-    numbers = pd.Index([int(dressed[cell].number) for cell in column if cell in dressed])
-    return numbers.is_monotonic_increasing or numbers.is_monotonic_decreasing
+def _matches(cells: Any, pattern: str) -> np.ndarray:
+    return np.asarray(pc.match_substring_regex(cells, f"^(?:{pattern})$").fill_null(False), bool)
 
 
-def _proven_mark(column: np.ndarray) -> str | None:
-    """Return the decimal mark of the first cell that can be read in only one way."""
-    for cell in column:
-        if "." in cell or "," in cell:
-            marks = [mark for mark, pattern in NUMBER.items() if pattern.fullmatch(cell)]
-            if len(marks) == 1:
-                return marks[0]
-    return None
+def _respelled(cells: Any, spellings: dict[str, str | None]) -> Any:
+    places = pc.index_in(cells, pa.array(spellings.keys(), cells.type))
+    return pc.if_else(
+        places.is_null(), cells, pa.array(spellings.values(), cells.type).take(places)
+    )
 
 
-def _guessed_mark(name: object, column: np.ndarray, separator: str) -> str:
-    """Choose for a column whose marks are all followed by three digits."""
-    doubtful = [cell for cell in column if len(cell) > 4 and _EITHER_WAY.fullmatch(cell)]
-    if not doubtful:
-        return "."
-    seen = doubtful[0][-4]
-    # Whole numbers beside them mean thousands: trimmed decimals would come in other lengths too.
-    is_grouping = len(doubtful) > 1 and any(cell.lstrip("-").isdecimal() for cell in column)
-    if separator == ",":
-        # A file that has commas between its fields seldom has them before its decimals.
-        if seen == "." or is_grouping:
-            return "."
-        is_grouping = True
-    if is_grouping or seen == "," or separator == ";":
-        meaning = "separates thousands" if is_grouping else "is the decimal mark"
-        tell_of_guess(
-            f"In column {name!r}, {doubtful[0]} was read as if {seen!r} {meaning}. If that is "
-            "wrong, give the decimal mark with decimal=."
-        )
-    return {".": ",", ",": "."}[seen] if is_grouping else seen
-
-
-def _floats(column: np.ndarray) -> np.ndarray | None:
-    """Take the quick way, which serves a column of plain numbers."""
+def _as_floats(cells: Any) -> np.ndarray | None:
     try:
-        values = column.astype(float)
-    except ValueError:
+        return np.concatenate([chunk.cast(pa.float64()) for chunk in cells.chunks])
+    except pa.ArrowInvalid:
         return None
-    return None if "_" in "".join(column) else values
 
 
-def _converted(column: np.ndarray, mark: str) -> pd.Series:
-    if mark == "." and (values := _floats(column)) is not None:
-        return _whole_if_possible(values, column)
-    pattern, unwanted = NUMBER[mark], re.compile(f"{GAPS}|[{'.' if mark == ',' else ','}]")
-    values = np.full(len(column), np.nan)
-    is_text = np.zeros(len(column), bool)
-    for row, cell in enumerate(column):
-        if pattern.fullmatch(cell):
-            values[row] = float(_MINUS.sub("-", unwanted.sub("", cell).replace(",", ".")))
-        elif cell.lower() in WORDS:
-            values[row] = float(WORDS[cell.lower()])
-        else:
-            is_text[row] = cell.lower() not in MISSING
-    if not is_text.any():
-        return _whole_if_possible(values, column)
-    is_missing = np.isnan(values) & ~is_text
-    mostly_text = 2 * is_text.sum() > (~is_missing).sum()
-    return pd.Series(np.where(is_text | (mostly_text & ~is_missing), column, values), dtype=object)
-
-
-def _whole_if_possible(values: np.ndarray, column: np.ndarray) -> pd.Series:
-    """Keep years and the numbers of nodes as integers."""
-    if not (np.isfinite(values).all() and (values % 1 == 0).all()):
-        return pd.Series(values)
-    if np.abs(values).max() < 2**53:
-        return pd.Series(values.astype(np.int64))
-    is_exact = all(cell.isdecimal() and len(cell) < 19 for cell in column)
-    return pd.Series(column.astype(np.int64) if is_exact else values)
+def _parsed(cells: Any, mark: str) -> np.ndarray:
+    """Return the numbers that are written with this decimal mark, and NaN for other cells."""
+    cells = pc.if_else(_matches(cells, f"{NUMBER[mark].pattern}|(?i:-?inf(inity)?)"), cells, None)
+    cells = pc.replace_substring_regex(cells, f"{GAPS}|[+{_OTHER_MARK[mark]}]", "")
+    cells = pc.replace_substring_regex(pc.replace_substring(cells, ",", "."), "[\u2212\u2013]", "-")
+    return np.array(cells.cast(pa.float64()))

@@ -4,11 +4,13 @@ import datetime
 import re
 import warnings
 from collections.abc import Iterable
+from contextlib import suppress
 from itertools import takewhile
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from pandas.tseries.api import guess_datetime_format
 
 from .notices import tell_of_guess
@@ -21,30 +23,8 @@ MONTHS = {
     for number, name in enumerate(_MONTH_NAMES.split(), 1)
     for spelling in (name, name[:3], name[:4])
 }
-_WORDS_OF_TIME = {
-    *MONTHS,
-    *[
-        "t",
-        "z",
-        "q",
-        "w",
-        "m",
-        "h",
-        "s",
-        "yr",
-        "am",
-        "pm",
-        "utc",
-        "gmt",
-        "mon",
-        "tue",
-        "wed",
-        "thu",
-        "fri",
-        "sat",
-        "sun",
-    ],
-}
+_OTHER_WORDS = "t z q w m h s yr am pm utc gmt mon tue wed thu fri sat sun"
+_WORDS_OF_TIME = {*MONTHS, *_OTHER_WORDS.split()}
 _YEAR = r"(?P<year>(?:1[5-9]|2[01])\d\d)"
 _HINT_OF_TIME = re.compile(
     rf"(?<![\w]){_YEAR}(?!\d)|\d[./-]\d+[./-]\d|\d:\d\d|[A-Za-z]{{3}}[-/ ]\d|\d[-/ ]?[A-Za-z]{{3}}"
@@ -92,6 +72,8 @@ def as_dates(column: pd.Series, day_first: bool | None = None) -> pd.Series | No
         return _parsed(texts, "%d%b%Y")
     if not re.search(r"\d{4}\D\w|\w\W+\d{4}", texts.iloc[0]):
         return None
+    with suppress(pa.ArrowInvalid):  # Arrow reads ISO dates several times as fast as pandas.
+        return pd.Series(np.asarray(pa.array(texts).cast("timestamp[us]")), texts.index)
     with warnings.catch_warnings(action="ignore"):
         guess = guess_datetime_format(texts.iloc[0])
     layouts = ["ISO8601", "%b %Y", "%B %Y", "%b %d, %Y", "%B %d, %Y", *filter(None, [guess])]

@@ -1,7 +1,5 @@
 """Choose how to read a file by its kind."""
 
-import io
-import struct
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import replace
@@ -9,23 +7,17 @@ from typing import Any
 
 import pandas as pd
 
-from .arrays import read_arrays, read_matrix_market
-from .columns import typed_table
 from .dialect import Dialect
-from .header import split_header
-from .memory import require_room
+from .grid import table_of
 from .row_labels import with_row_labels
-from .sentinels import array_without_sentinels, without_sentinels
-from .sources import FilePath, Source, opened
-from .text import decode, read_rows
+from .sentinels import without_sentinels
+from .sources import FilePath, Source, opened, require_room
+from .text import read_rows
+from .typed import read_arrays, read_matrix_market, read_parquet, read_stata
 from .workbooks import read_sheet
 
-_NOT_TABLES = {
-    "image": "an image",
-    "array": "an array",
-    "mtx": "a matrix",
-    **dict.fromkeys(("gml", "graphml", "adjlist"), "a network"),
-}
+_ARRAYS = {"array": read_arrays, "mtx": read_matrix_market}
+_TYPED_TABLES = {"parquet": read_parquet, "stata": read_stata}
 _DETECTED = Dialect()
 
 
@@ -80,17 +72,18 @@ def read_table(
 def read_data(path: FilePath, dialect: Dialect = _DETECTED) -> Any:
     """Read a table, an array or an image. ``FILE:NAME`` picks one part of several."""
     with opened(path) as source:
-        if source.kind == "image":
-            from .images import read_pixels
+        if source.kind in ("tiff", "picture"):
+            from .images import read_picture, read_tiff
 
-            return array_without_sentinels(read_pixels(source), dialect.na_values)
-        if source.kind not in ("array", "mtx"):
+            array: Any = read_tiff(source) if source.kind == "tiff" else read_picture(source)
+        elif source.kind in _ARRAYS:
+            array = _ARRAYS[source.kind](source)
+        else:
             return _labelled_table(source, dialect)
-        array = read_arrays(source) if source.kind == "array" else read_matrix_market(source)
         if hasattr(array, "toarray"):
             require_room(16.0 * array.shape[0] * array.shape[-1], f"its shape {array.shape}")
             array = array.toarray()
-        return array_without_sentinels(array, dialect.na_values)
+        return without_sentinels(array, dialect.na_values)
 
 
 def read_edges(path: FilePath, dialect: Dialect = _DETECTED) -> Any:
@@ -98,8 +91,8 @@ def read_edges(path: FilePath, dialect: Dialect = _DETECTED) -> Any:
     from . import networks
 
     with opened(path) as source:
-        if source.kind in ("array", "mtx"):
-            return read_arrays(source) if source.kind == "array" else read_matrix_market(source)
+        if source.kind in _ARRAYS:
+            return _ARRAYS[source.kind](source)
         if networks.is_for_networkx(source):
             return networks.read_with_networkx(source)
         table = _read_columns(source, replace(dialect, lists_nodes=True))
@@ -117,44 +110,15 @@ def _labelled_table(source: Source, dialect: Dialect) -> pd.DataFrame:
 
 
 def _read_columns(source: Source, dialect: Dialect) -> pd.DataFrame:
-    if source.kind in _NOT_TABLES:
-        raise ValueError(f"it holds {_NOT_TABLES[source.kind]}, which does not serve here.")
-    if source.kind in ("parquet", "stata"):
-        read = _read_parquet if source.kind == "parquet" else _read_stata
-        return read(source.content).rename(columns=_composed)
+    if source.kind == "text":
+        return table_of(read_rows(source.content), dialect)
     if source.kind == "workbook":
-        rows = read_sheet(source.content, source.part or dialect.sheet)
-    else:
-        rows = read_rows(decode(source.content))
-    return typed_table(*split_header(rows, dialect), rows.separator, dialect)
+        return table_of(read_sheet(source.content, source.part or dialect.sheet), dialect)
+    if source.kind in _TYPED_TABLES:
+        return _TYPED_TABLES[source.kind](source).rename(columns=_composed)
+    kinds = {"tiff": "an image", "picture": "an image", "array": "an array", "mtx": "a matrix"}
+    raise ValueError(f"it holds {kinds.get(source.kind, 'a network')}, which does not serve here.")
 
 
 def _composed(name: Any) -> Any:
     return unicodedata.normalize("NFC", name) if isinstance(name, str) else name
-
-
-def _read_parquet(content: bytes) -> pd.DataFrame:
-    from pyarrow.parquet import read_metadata
-
-    try:
-        about = read_metadata(io.BytesIO(content))
-        stored = sum(about.row_group(at).total_byte_size for at in range(about.num_row_groups))
-        size = max(stored, 8.0 * about.num_rows * about.num_columns)
-        require_room(3 * size, f"its table of {about.num_rows:,} rows")
-        return pd.read_parquet(io.BytesIO(content))
-    except OSError as error:
-        raise ValueError(f"it is damaged ({error}).") from None
-
-
-def _read_stata(content: bytes) -> pd.DataFrame:
-    require_room(16.0 * len(content))
-    try:
-        table = pd.read_stata(io.BytesIO(content))
-    except (struct.error, StopIteration, IndexError, OverflowError):
-        raise ValueError("it is not a whole Stata file.") from None
-    for name in table.columns[[dtype.kind == "O" for dtype in table.dtypes]]:
-        # Stata's missing text is the empty one.
-        table[name] = table[name].mask(table[name] == "")
-    # The format has no index, so pandas writes its own as a column.
-    is_from_pandas = table.columns[0] == "index" and table.iloc[:, 0].is_unique
-    return table.rename(columns={"index": ""}) if is_from_pandas else table

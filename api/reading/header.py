@@ -4,16 +4,15 @@ import re
 from itertools import accumulate
 
 import numpy as np
+import pandas as pd
 
-from .body import body_of
 from .dates import period_of
-from .dialect import Dialect
 from .layout import Layout
-from .notices import quote_some, remark, tell_of_guess, tell_of_omission
-from .text import WHITESPACE, Rows, split_lines
+from .notices import quote_some, tell_of_guess, tell_of_omission
+from .text import WHITESPACE, Line, Rows, split_lines
 from .values import MISSING, is_gap, is_number, is_value
 
-_SAMPLE_ROWS, _MOST_SETTINGS = 300, 20
+_MOST_SETTINGS = 20
 _EDGE_WORDS = {"source", "target", "from", "to", "node1", "node2", "src", "dst", "u", "v"}
 _ABOUT_COLUMNS = re.compile(
     r"ticker|symbols?|(pre)?units?|cdid|source dataset id|release date|next release"
@@ -28,45 +27,10 @@ _TIME_NAME = re.compile(r"(date|time|timestamp|datetime|year|period)\b(?!.*:)", 
 _PROSE = re.compile(r"[:=]|\w{5}\.$|(^|\s)(of|the|in|at|and|by|for|is|with|on)\s", re.IGNORECASE)
 
 
-def split_header(rows: Rows, dialect: Dialect) -> tuple[list[str] | None, np.ndarray]:
-    """Return the names of the columns, if there are any, and the cells of data below them."""
-    is_one_column = all(len(row) == 1 for row in rows.cells.values())
-    filled = [(number, row) for number, row in rows.cells.items() if any(row) or is_one_column]
-    if not any(any(row) for _, row in filled):
-        raise ValueError("it holds no data.")
-    sample = _without_empty_end([row for _, row in filled[:_SAMPLE_ROWS]])
-    layout = Layout(sample, dialect.lists_nodes)
-    numbers = [number for number, _ in filled[:_SAMPLE_ROWS]]
-    names, top, first = _find_header(sample, numbers, layout, dialect.lists_nodes)
-    n_above = top + len(rows.comments)
-    if names is None and not top and (names := _commented_header(rows, layout)):
-        remark("names from the comment above the data")
-        n_above -= 1
-    if n_above:
-        tell_of_omission(f"{n_above} line{'s' * (n_above > 1)} above the table", is_data=False)
-    body = body_of(filled[first:], names, layout, rows.separator, dialect.lists_nodes)
-    start, end = filled[first - 1][0] if first else 0, filled[first + len(body) - 1][0]
-    n_empty = sum(start < at < end and not any(row) for at, row in rows.cells.items())
-    if n_empty and not is_one_column:
-        tell_of_omission(f"{n_empty:,} empty row{'s' * (n_empty > 1)}", is_data=False)
-    cells = np.array(body, dtype=object)
-    is_used = (cells != "").any(axis=0) | [bool(name) for name in names or [""] * layout.width]
-    if names is not None:
-        names = [name for name, used in zip(names, is_used, strict=True) if used]
-    return names, cells[:, is_used]
-
-
-def _without_empty_end(rows: list[list[str]]) -> list[list[str]]:
-    """Cut the empty columns that spreadsheets leave on the right."""
-    last = max(place for row in rows for place, cell in enumerate(row) if cell or place == 0)
-    return [row[: last + 1] for row in rows]
-
-
-def _find_header(
-    rows: list[list[str]], numbers: list[int], layout: Layout, lists_nodes: bool
-) -> tuple[list[str] | None, int, int]:
+def find_header(lines: list[Line], layout: Layout) -> tuple[list[str] | None, int, int]:
     """Return the header, where it starts, and the position of the first row of data."""
-    width, numeric = layout.width, layout.numeric
+    numbers, rows = [number for number, _ in lines], [row for _, row in lines]
+    width, numeric, lists_nodes = layout.width, layout.numeric, layout.lists_nodes
     if not numeric:
         return _header_of_words(rows, width)
     first = next((at for at, row in enumerate(rows) if layout.is_data(row)), len(rows))
@@ -201,12 +165,8 @@ def _spans(row: list[str]) -> bool:
     return bool(row[0]) and "" in row[1:]
 
 
-def _or_the_one_before(before: str, name: str) -> str:
-    return name or before
-
-
 def _joined(upper: list[str], lower: list[str]) -> list[str]:
-    spread = list(accumulate(upper[1:], _or_the_one_before))
+    spread = list(accumulate(upper[1:], lambda before, name: name or before))
     pairs = zip(spread, lower[1:], strict=True)
     return [lower[0] or upper[0], *(" ".join(filter(None, pair)) for pair in pairs)]
 
@@ -235,29 +195,40 @@ def _are_years_across(rows: list[list[str]], layout: Layout, fitting: list[int])
 
 
 def _is_header_of_numbers(row: list[str], below: list[list[str]]) -> bool:
-    """Recognise names at even steps, such as pandas' 0, 1, 2, or wavelengths."""
+    """Recognise names such as pandas' 0, 1, 2, or wavelengths: they are unlike the rows below."""
     first_column = [each[0] for each in below]
     if len(row) > 1 and row[0] == "" and all(first_column) and len(set(first_column)) == len(below):
         return True
     names = row[1:] if _is_word(row[0]) else row
-    if not names or (step := _step_of(names)) is None:
+    cells = [each[-len(names) :] for each in below if len(each) == len(row)]
+    if not (names and cells):
         return False
-    cells = [cell for each in below for cell in each[-len(names) :]]
-    share_whole = sum(cell.lstrip("-").isdecimal() for cell in cells) / max(len(cells), 1)
-    if step == 1:
-        is_header = len(names) >= 4 or (not share_whole and names[0] == "0")
+    head, values = _as_floats([names])[0], _as_floats(cells)
+    if np.isnan(head).any() or len(set(head)) < len(head) or np.isnan(values).all(axis=0).any():
+        return False
+    steps, is_whole = np.diff(head), all(map(str.isdecimal, names))
+    is_ordered = abs(np.sign(steps).sum()) == len(steps)
+    share_whole = np.mean([[cell.lstrip("-").isdecimal() for cell in each] for each in cells], 0)
+    low, high = np.nanmin(values, axis=0), np.nanmax(values, axis=0)
+    is_far = len(cells) > 4 and (np.maximum(low - head, head - high) > 2 * (high - low)).all()
+    if is_whole and (steps == 1).all():
+        is_header = len(names) > 3 or (not share_whole.any() and head[0] == 0)
     else:
-        is_header = step != 0 and len(names) >= 4 and share_whole < 0.5
+        most_whole = 0.5 if len(set(steps)) == 1 else 1 / len(names)
+        is_header = is_whole and is_ordered and len(names) > 3 and share_whole.mean() < most_whole
+    # Eight numbers are in order by chance once in 20,160 times.
+    others_in_order = (np.abs(np.sign(np.diff(values)).sum(axis=1)) > len(steps) / 2).any()
+    is_header |= is_ordered and len(names) > 7 and len(cells) > 4 and not others_in_order
+    is_header |= is_far and len(names) > 1 and (is_whole or (is_ordered and len(names) > 2))
     if is_header:
         _tell_of_header(row)
-    return is_header
+    return bool(is_header)
 
 
-def _step_of(names: list[str]) -> int | None:
-    if not all(name.isdecimal() and len(name) < 19 for name in names):
-        return None
-    steps = set(np.diff(list(map(int, names)))) or {1}
-    return steps.pop() if len(steps) == 1 else None
+def _as_floats(rows: list[list[str]]) -> np.ndarray:
+    cells = np.char.replace(np.ravel(rows), ",", ".").astype(object)
+    numbers = pd.to_numeric(cells, errors="coerce").astype(float).reshape(len(rows), -1)
+    return np.where(np.isfinite(numbers), numbers, np.nan)
 
 
 def _header_of_words(rows: list[list[str]], width: int) -> tuple[list[str] | None, int, int]:
@@ -272,7 +243,7 @@ def _header_of_words(rows: list[list[str]], width: int) -> tuple[list[str] | Non
     return row, first, first + 1
 
 
-def _commented_header(rows: Rows, layout: Layout) -> list[str] | None:
+def commented_header(rows: Rows, layout: Layout) -> list[str] | None:
     """Return the last comment, or the one above a comment of units, if it names each column."""
     lines = [re.sub(r"^([#%!;]+|//)\s*", "", line) for line in rows.comments]
     lines = [line for line in lines if re.search(r"\w", line)][-2:]
@@ -292,7 +263,7 @@ def _names_in(line: str, separator: str, width: int) -> list[str] | None:
     by_gaps = re.split(r"\s{2,}|\t", line)
     by_words = re.findall(r"\S+(?:\s+[(\[][^)\]]*[)\]])?", line)
     marks = [separator, ","] if separator != WHITESPACE else [","]
-    by_marks = [next(iter(split_lines([line], mark).values()), []) for mark in marks]
+    by_marks = [row for mark in marks for _, row in split_lines(line, mark) or [(1, [])]]
     for names in (*by_marks, by_gaps, by_words):
         is_delimited = width > 1 and names is by_marks[0] and separator != WHITESPACE
         is_prose = not is_delimited and (_PROSE.search(line) or (width == 1 and by_words[1:]))

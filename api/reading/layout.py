@@ -28,7 +28,7 @@ class Layout:
     """
 
     def __init__(self, rows: list[list[str]], lists_nodes: bool) -> None:
-        later = typical_rows(rows)[0]
+        later, self.lists_nodes = typical_rows(rows)[0], lists_nodes
         self.width = Counter(map(len, later)).most_common(1)[0][0]
         later = [row for row in later if len(row) == self.width]
         # A spreadsheet pads its footer to the width of the table.
@@ -77,6 +77,10 @@ class Layout:
 
         lacks_date = self.is_dated and not has_date and row[0].lower() not in MISSING
         return lacks_date + sum(is_word(row[at], at) for at in odd)
+
+    def fits(self, row: list[str]) -> bool:
+        """Tell whether a row is as wide as the table, but for empty cells on its right."""
+        return len(row) >= self.width and not any(row[self.width :])
 
     def has_numbers(self, row: list[str]) -> bool:
         """Tell whether any of the cells that should hold a number does."""

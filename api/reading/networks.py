@@ -3,18 +3,17 @@
 import io
 import re
 from typing import Any
-from xml.etree.ElementTree import ParseError
 
 import networkx as nx
 import pandas as pd
 
-from .memory import require_room
-from .sources import Source
+from .sources import Source, decoding, require_room
 from .text import decode
 
 # networkx holds a dict for each edge, and its parsers the whole file as objects.
 _BYTES_PER_BYTE = 40
 _EDGE_WITH_DICT = r"(?m)^[^#\s,;][^\r\n{]*?([\t,; ])\{(?:\}|['\"]\w.*\})\s*$"
+_GML_EXPONENT = re.compile(r'("[^"]*"|#.*)|(?<![\w.])(\d+)(?=[eE][-+]?\d)')
 _NUMPY_SCALAR = re.compile(r"np\.\w+\(([^()]*)\)")
 
 
@@ -28,7 +27,7 @@ def is_for_networkx(source: Source) -> bool:
 def read_with_networkx(source: Source) -> Any:
     """Return a graph or, for a list of edges, a table. Nodes that are all numbers are integers."""
     require_room(_BYTES_PER_BYTE * len(source.content))
-    try:
+    with decoding("network"):
         if source.kind == "text":
             return _edge_table(decode(source.content))
         if source.kind == "graphml":
@@ -37,8 +36,6 @@ def read_with_networkx(source: Source) -> Any:
             graph = _gml(decode(source.content))
         else:
             graph = nx.parse_adjlist(filter(str.strip, decode(source.content).splitlines()))
-    except (nx.NetworkXError, ParseError, TypeError, AttributeError, IndexError) as error:
-        raise ValueError(f"it is not a whole network in its format ({error}).") from None
     return nx.relabel_nodes(graph, _as_integers(list(graph)))
 
 
@@ -72,13 +69,14 @@ def _graphml(content: bytes) -> Any:
 
 
 def _gml(text: str) -> Any:
-    try:
-        graph = nx.parse_gml(text, label=None)
-    except nx.NetworkXError as error:
-        if "is duplicated" not in str(error):
-            raise
-        # Other programs repeat edges without declaring it.
-        graph = nx.parse_gml(re.sub(r"graph\s*\[", "graph [ multigraph 1", text, count=1), None)
+    # To networkx a real number has a point, and 1e-05 is the number 1 and an attribute e of -5.
+    text = _GML_EXPONENT.sub(lambda match: match[1] or f"{match[2]}.0", text)
+    # Other programs repeat edges without declaring it.
+    graph = nx.parse_gml(
+        re.sub(r"(?m)^[^#\n]*?\bgraph\s*\[", r"\g<0> multigraph 1 ", text, count=1), None
+    )
+    if len(set(graph.edges())) == graph.size():
+        graph = nx.DiGraph(graph) if graph.is_directed() else nx.Graph(graph)
     return _named_by(graph, "label", "name")
 
 

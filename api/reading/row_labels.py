@@ -3,6 +3,7 @@
 from typing import Any
 
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from .dates import as_dates
 
@@ -25,9 +26,7 @@ def with_row_labels(table: pd.DataFrame, day_first: bool | None = None) -> pd.Da
         if _counts_time(name, column, position):
             return table.set_index(name)
     first = table.iloc[:, 0]
-    names_rows = (
-        first.dtype.kind == "O" and first.is_unique and all(isinstance(x, str) for x in first)
-    )
+    names_rows = infer_dtype(first) == "string" and not first.hasnans and first.is_unique
     return table.set_index(first.name) if names_rows else table
 
 

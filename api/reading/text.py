@@ -1,80 +1,120 @@
 """Turn the bytes of a delimited text file into rows of cells."""
 
 import csv
+import io
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple
 
-from charset_normalizer import from_bytes
+import chardet
+import numpy as np
 
 from .notices import tell_of_guess
-from .values import FLAG, is_number, is_value
+from .sources import require_room
+from .values import is_value
 
-WHITESPACE, _ONE_COLUMN = " ", "\x1f"
-_SEPARATORS = ("\t", ";", ",", "|", WHITESPACE, _ONE_COLUMN)
-_SAMPLE_LINES = 300
+WHITESPACE, ONE_COLUMN = " ", "\x1f"
+_SEPARATORS = ("\t", ";", ",", "|", WHITESPACE, ONE_COLUMN)
+_ENCODINGS = "ascii utf-8 utf-8-sig utf-16 utf-16-le utf-16-be utf-32 cp1252"
+SAMPLE_ROWS = 300
+# In characters: room for a title or a footer at either end, and the blocks between the ends.
+_END, _BLOCK = 2**14, 2**19
+# Measured on tall and on wide tables.
+_COPIES_OF_TEXT, _BYTES_PER_CELL = 5, 40
 COMMENT = re.compile(r"\s*(#(?!N/A|DIV/0|VALUE!|NUM!|REF!)|%|//|! |; (?!.*;))")
 NOTE = re.compile(
-    r"((data )?sources?|(foot)?notes?|quelle|fuente|last updated?|data from \w+|units?) ?:",
-    re.IGNORECASE,
+    r"(?i)((data )?sources?|(foot)?notes?|quelle|fuente|last updated?|data from \w+|units?) ?:"
 )
+Line = tuple[int, list[str]]
 
 
 class Rows(NamedTuple):
-    """The cells of each line that is not blank, by line number, and the comments above them."""
+    """A table that has yet to be told from its title, its header and its footer.
 
-    cells: dict[int, list[str]]
+    Attributes
+    ----------
+    lines : list
+        The number and the cells of each line that is not blank. Of a long file, only the first.
+    comments : sequence of str
+        Those above the lines.
+    blocks : iterator, optional
+        The rest of a long file: the number of a line, text from there on, and whether it ends.
+    stored : ndarray of objects, optional
+        What the cells of a sheet hold, with a row for each line.
+    """
+
+    lines: list[Line]
     separator: str
-    comments: list[str]
-
-
-def read_rows(text: str) -> Rows:
-    """Find the separator, and split the lines by it."""
-    lines = re.split(r"\r\n|\r|\n", text.rstrip("\x1a"))
-    first = 0
-    comments: list[str] = []
-    while first < len(lines) and (COMMENT.match(lines[first]) or not lines[first].strip()):
-        comments += filter(None, [lines[first].strip()])
-        lines[first] = ""
-        first += 1
-    if first == len(lines):
-        raise ValueError("it holds no data.")
-    if declared := re.fullmatch(r'"?sep=(.)"?', lines[first]):
-        separator, lines[first] = declared[1], ""
-    else:
-        sample = [line for line in lines[first : first + _SAMPLE_LINES] if line.strip()]
-        separator = max(_SEPARATORS, key=lambda each: _plausibility(sample, each))
-    rows = split_lines(lines, separator)
-    if text.count('"') % 2 and "\n" in "".join(next(reversed(rows.values()), [])):
-        raise ValueError(f"a quotation mark on line {max(rows)} is never closed.")
-    if separator == _ONE_COLUMN:
-        numbers = [number for number, row in rows.items() if is_number(row[0])]
-        if numbers and set(range(numbers[0], numbers[-1])) - set(rows):
-            tell_of_guess(
-                "Blank lines were skipped. If they stand for missing values, write NA there."
-            )
-    return Rows(rows, separator, comments)
+    comments: Sequence[str] = ()
+    blocks: Iterator[tuple[int, str, bool]] | None = None
+    stored: np.ndarray | None = None
 
 
 def decode(raw: bytes) -> str:
     """Return the text, with each accent joined to its letter, as a keyboard types it."""
-    return unicodedata.normalize("NFC", _text_of(raw))
+    n_telling = _END if raw.isascii() else len(raw)
+    found = chardet.detect(raw, max_bytes=n_telling, include_encodings=_ENCODINGS.split())
+    encoding = found["encoding"] or "utf-8"
+    text = unicodedata.normalize("NFC", raw.decode(encoding, errors="replace"))
+    if "\0" in text or (not found["encoding"] and "\ufffd" in text):
+        raise ValueError("it is not text in UTF-8, UTF-16 or Windows-1252.")
+    if "1252" in encoding and (garbled := re.search(r"[^\0-\x7f]{3,}|Ã[^\0-\x7f]", text)):
+        tell_of_guess(
+            f"Names were read as Windows-1252, as in {garbled[0]!r}. If they look wrong, save the "
+            "file as UTF-8."
+        )
+    return text
 
 
-def split_lines(lines: list[str], separator: str) -> dict[int, list[str]]:
-    """Return the cells of each row, by the number of the line that it starts on."""
+def read_rows(raw: bytes) -> Rows:
+    """Find the separator, and split the first lines by it."""
+    start = raw[: 2 * _END]
+    cells_per_byte = len(start.translate(bytes.maketrans(b",;|", b"   ")).split()) / (
+        len(start) + 1
+    )
+    require_room(len(raw) * (_COPIES_OF_TEXT + _BYTES_PER_CELL * cells_per_byte))
+    text = decode(raw).rstrip("\x1a")
+    text = text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+    filled, comments = re.finditer(r"(?m)^.*\S.*", text), []
+    while (first := next(filled, None)) and COMMENT.match(first[0]):
+        comments.append(first[0].strip())
+    if first is None:
+        raise ValueError("it holds no data.")
+    sample = [first, *islice(filled, SAMPLE_ROWS)]
+    # Of very wide rows, fewer will do.
+    sample = sample[: 30 + sum(line.end() - first.start() < _END for line in sample)]
+    if declared := re.fullmatch(r'"?sep=(.)"?', first[0]):
+        separator, top = declared[1], first.end()
+    else:
+        top, head = first.start(), "\n".join(line[0] for line in sample)
+        head += '"' * (head.count('"') % 2)  # The sample may end within a quoted cell.
+        present = [each for each in _SEPARATORS if each in head.replace("\t", "\t ") + ONE_COLUMN]
+        separator = max(present, key=lambda each: _plausibility(head, each))
+    blocks = _blocks(text, top, max(_END, sample[-1].end() - top))
+    number, head, is_whole = next(blocks)
+    lines = split_lines(head, separator, number)
+    return Rows(lines, separator, comments, None if is_whole else blocks)
+
+
+def split_lines(text: str, separator: str, first_number: int = 1) -> list[Line]:
+    """Return the cells of each row, with the number of the line that it starts on."""
+    lines = io.StringIO(text).readlines()
     if separator == WHITESPACE:
-        lines = [line.replace("\t", " ").strip() for line in lines]
-    reader = csv.reader((f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True)
-    rows, start = {}, 0
+        lines = [line.replace("\t", " ").strip() + "\n" for line in lines]
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    rows, start = [], 0
     try:
         for row in reader:
             if lines[start].strip():
-                rows[start + 1] = [cell.strip() for cell in row]
+                rows.append((first_number + start, [cell.strip() for cell in row]))
             start = reader.line_num
     except csv.Error as error:
-        raise ValueError(f"line {start + 1}: {error}.") from None
+        raise ValueError(f"line {first_number + start}: {error}.") from None
+    if rows and "\n" in "".join(rows[-1][1]) and text.count('"') % 2:
+        raise ValueError(f"a quotation mark on line {rows[-1][0]} is never closed.")
     return rows
 
 
@@ -83,9 +123,8 @@ def typical_rows(rows: list[list[str]]) -> tuple[list[list[str]], int]:
     numbered = [
         at for at, row in enumerate(rows) if any(map(is_value, row)) and not NOTE.match(row[0])
     ]
-    widths = Counter(len(rows[at]) for at in reversed(numbered))
     start, end = 0, len(rows)
-    for width, count in widths.most_common(1):
+    for width, count in Counter(len(rows[at]) for at in reversed(numbered)).most_common(1):
         if count >= min(10, max(2, 0.3 * len(rows))):
             fitting = [at for at in numbered if len(rows[at]) == width]
             start, end = fitting[0], fitting[-1] + 1
@@ -93,61 +132,43 @@ def typical_rows(rows: list[list[str]]) -> tuple[list[list[str]], int]:
     return rows[middle:end], middle
 
 
-def with_flags_attached(row: list[str]) -> list[str]:
-    """Give a number its flag back, where the space between them was taken for a separator."""
-    cells = row[:1]
-    for cell in row[1:]:
-        if FLAG.fullmatch(f" {cell}") and is_number(cells[-1]):
-            cells[-1] += f" {cell}"
-        else:
-            cells.append(cell)
-    return cells
+def _blocks(text: str, start: int, end_size: int) -> Iterator[tuple[int, str, bool]]:
+    """Cut the text between rows: a short block at either end, and long ones between them."""
+    number, size = 1 + text.count("\n", 0, start), end_size
+    stop = -1
+    while stop < len(text):
+        stop = text.find("\n", min(start + size, len(text) - end_size)) + 1
+        stop = stop if stop and len(text) - start > 3 * end_size else len(text)
+        is_quoted = text.find('"', start, stop) >= 0 and text.count('"', start, stop) % 2
+        while is_quoted and stop < len(text):
+            stop, before = text.find("\n", stop) + 1 or len(text), stop
+            is_quoted ^= text.count('"', before, stop) % 2
+        yield number, text[start:stop], stop == len(text)
+        number, start = number + text.count("\n", start, stop), stop
+        size = max(_BLOCK, 8 * end_size)
 
 
-def _text_of(raw: bytes) -> str:
-    if b"\0" not in raw:
-        try:
-            return raw.decode("utf-8-sig")
-        except UnicodeDecodeError:
-            # Detectors cannot tell the one-byte code pages apart on a header's few letters.
-            text = raw.decode("cp1252", errors="replace")
-            if garbled := re.search(r"[^\x00-\x7f]{3,}|Ã[^\x00-\x7f]", text):
-                tell_of_guess(
-                    f"Names were read as Windows-1252, as in {garbled[0]!r}. If they look wrong, "
-                    "save the file as UTF-8."
-                )
-            return text
-    wide = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
-    match = from_bytes(raw, cp_isolation=wide, threshold=1.0).best()
-    if match is None or "\0" in str(match):
-        raise ValueError("it is not text in UTF-8, UTF-16 or Windows-1252.")
-    return str(match).lstrip("\ufeff")
-
-
-def _plausibility(sample: list[str], separator: str) -> tuple[float, ...]:
+def _plausibility(sample: str, separator: str) -> tuple[float, ...]:
     """Rank a separator: it must give regular rows, no stray quotes, numbers, a header as wide."""
-    rows = [row for row in split_lines(sample, separator).values() if any(row)] or [[""]]
+    rows = [row for _, row in split_lines(sample, separator) if any(row)] or [[""]]
     later, middle = typical_rows(rows)
     width, count = Counter(map(len, later)).most_common(1)[0]
-    if width == 1 and separator != _ONE_COLUMN:
+    if width == 1 and separator != ONE_COLUMN:
         return (0,)
     cells = [cell for row in later for cell in row if cell]
-    # A letter after a space is as likely a column of its own as a flag.
-    numeric_share = sum(is_value(cell) and not cell[-1].isalpha() for cell in cells) / max(
-        len(cells), 1
-    )
     worded = [row for row in rows[:middle] if not any(map(is_value, row))]
     has_fitting_header = not worded or any(len(row) == width for row in worded)
-    if separator == _ONE_COLUMN and worded and re.search(r",\S", worded[-1][0]):
+    if separator == ONE_COLUMN and worded and re.search(r",\S", worded[-1][0]):
         has_fitting_header = False
     is_regular = count >= 0.8 * len(later)
+    is_deliberate = separator in "\t;" or (separator == "|" and bool(worded) and has_fitting_header)
     return (
         1,
-        is_regular
-        and (separator in "\t;" or (separator == "|" and bool(worded) and has_fitting_header)),
+        is_regular and is_deliberate,
         not any('"' in cell for cell in cells),
         any(map(is_value, cells)),
         has_fitting_header,
         is_regular,
-        numeric_share,
+        # A letter after a space is as likely a column of its own as a flag.
+        sum(is_value(cell) and not cell[-1].isalpha() for cell in cells) / max(len(cells), 1),
     )

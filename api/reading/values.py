@@ -1,6 +1,7 @@
 """Tell what a cell holds: a number in any spelling, a mark for a gap, or a word."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "<na>"})
@@ -49,6 +50,7 @@ def is_number(cell: str) -> bool:
     return bool(NUMBER["."].fullmatch(cell) or NUMBER[","].fullmatch(cell)) or cell.lower() in WORDS
 
 
+@lru_cache(2**12)
 def is_value(cell: str) -> bool:
     """Tell whether a cell is a number, bare or as in 12%, $5, 3.1 p or 20.5 °C."""
     if is_number(cell):

@@ -1,6 +1,7 @@
 """Match the labels of two inputs, and turn labels into coordinates that can be saved."""
 
 import datetime
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -45,9 +46,22 @@ def as_coordinate(labels: pd.Index) -> np.ndarray:
     if isinstance(labels, pd.PeriodIndex):
         labels = labels.to_timestamp()
     if labels.dtype == object and all(isinstance(label, datetime.date) for label in labels):
-        labels = pd.DatetimeIndex(labels)
+        if any(getattr(label, "tzinfo", None) for label in labels):
+            clock = pd.DatetimeIndex([label.replace(tzinfo=None) for label in labels])
+            return _without_zone(pd.to_datetime(labels, utc=True), clock)
+        return np.array(labels, "datetime64[us]")
     if isinstance(labels, pd.DatetimeIndex):
-        return labels.tz_localize(None).to_numpy()
+        return _without_zone(labels, labels.tz_localize(None)) if labels.tz else labels.to_numpy()
     if labels.dtype.kind in "iufm":
         return labels.to_numpy()
     return np.array([str(label) for label in labels.tolist()], dtype=object)
+
+
+def _without_zone(moments: pd.DatetimeIndex, clock: pd.DatetimeIndex) -> np.ndarray:
+    """Keep the clock's times, unless the hour that repeats in autumn merges or swaps some."""
+    if np.array_equal(clock.factorize(sort=True)[0], moments.factorize(sort=True)[0]):
+        return clock.to_numpy()
+    warnings.warn(
+        "The clocks go back during these dates, so the results give them in UTC.", stacklevel=3
+    )
+    return moments.tz_convert(None).to_numpy()

@@ -26,12 +26,13 @@ def many_nodes(path):
 
 
 WRITERS = {
-    "a.csv": lambda path: write(path, b"1,2\n" * 10**6),
+    "a.csv": lambda path: write(path, b"1,2\n" * 3 * 10**6),
     "a.csv.gz": lambda path: write(path, gzip.compress(b"1,2\n" * 10**6) * 1000),
     "a.npz": lambda path: np.savez_compressed(path, np.zeros(15_000_000)),
     "a.parquet": lambda path: pd.DataFrame({"a": np.zeros(10**7, np.int8)}).to_parquet(path),
     "a.xlsx": far_cell,
     "a.png": lambda path: Image.new("1", (6000, 6000)).save(path),
+    "a.tif": lambda path: Image.new("1", (6000, 6000)).save(path, compression="group4"),
     "a.mtx": many_nodes,
 }
 

@@ -11,6 +11,7 @@ from support.written_files import handed_over, write
 
 from slabwise.models.inputs.networks import read_network
 from slabwise.models.inputs.populations import read_population
+from slabwise.reading import read_edges
 
 EDGES = [(0, 1, 3), (0, 2, 4), (1, 2, 5), (2, 3, 1), (3, 4, 2), (3, 5, 7), (4, 5, 6)]
 GRAPH = nx.Graph((u, v, {"weight": weight}) for u, v, weight in EDGES)
@@ -90,6 +91,22 @@ def test_gml_without_labels_and_with_values(tmp_path):
     text = listed(f'Creator "x"\ngraph\n[\n{nodes}', "edge [ source {0} target {1} value {2} ]")
     content = gzip.compress(f"{text}]".encode())
     np.testing.assert_array_equal(matrix_of(tmp_path / "a.gz", content=content), MATRIX)
+
+
+@pytest.mark.parametrize(
+    ("form", "scale"), [("e-05", 1e-5), ("E+3", 1e3), ("e2", 100), (".0e-1", 0.1)]
+)
+def test_gml_weights_with_an_exponent_and_no_point(form, scale, tmp_path):
+    nodes = "".join(f'node [ id {node} label "{node}e5 #" ]\n' for node in GRAPH)
+    text = listed(f"graph [\n{nodes}", f"edge [ source {{0}} target {{1}} weight {{2}}{form} ]")
+    np.testing.assert_allclose(matrix_of(tmp_path / "a.gml", content=f"{text}]"), scale * MATRIX)
+    assert "0e5 #" in read_edges(tmp_path / "a.gml")
+
+
+def test_gml_may_repeat_an_edge_without_saying_so(tmp_path):
+    edge = "edge [ source 0 target 1 ]"
+    path = write(tmp_path / "a.gml", f"graph [ node [ id 0 ] node [ id 1 ] {edge} {edge} ]")
+    assert read_edges(path).size() == 2
 
 
 def test_direction_is_refused_until_it_is_waived(tmp_path):

@@ -195,3 +195,9 @@ def test_a_spreadsheet_with_a_title_gives_the_clean_answer(group, nile, file_of,
         answers.append(json.loads(capsys.readouterr().out))
     for key in ("labels", "fitted", "model_probabilities"):
         assert answers[0][key] == answers[1][key]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
+@pytest.mark.parametrize("name", ["T °C", "é", "€", "\x1b[31mred\x1b[0m"])
+def test_a_short_header_is_enough_to_tell_the_encoding(name, encoding, file_of):
+    assert list(sw.read_table(file_of(f"{name},b\n1,2\n3,5\n".encode(encoding)))) == [name, "b"]

@@ -141,7 +141,7 @@ def test_marks_for_a_gap(mark, at, series):
 
 
 @pytest.mark.parametrize(
-    "code", ["-999", "-9999", "-99.99", "-999.9", "-99", "-9.99", "9999.9", "-32768", "1e20"]
+    "code", ["-999", "-9999", "-99.99", "-999.9", "-99", "-9.99", "-32768", "-1e20"]
 )
 def test_a_code_for_a_gap_is_named(code, series):
     content = "year,value\n" + lines(YEARS, values=with_cell(code))
@@ -149,6 +149,24 @@ def test_a_code_for_a_gap_is_named(code, series):
     np.testing.assert_array_equal(read.data, WITH_GAP)
     assert f"{float(code):.7g} in column 'value' is likely a mark" in read.warned
     assert series(content, "--na ''").data.iloc[5] == float(code)
+
+
+@pytest.mark.parametrize(
+    ("code", "values"),
+    [(999, VALUES), (9999.9, VALUES), (32767, VALUES), (1e20, VALUES), (-999, VALUES - 60)],
+)
+def test_a_code_that_could_be_a_value_stays_one_and_is_named(code, values, series):
+    cells = with_cell(code, values=values)
+    read = series("year,value\n" + lines(YEARS, values=cells))
+    np.testing.assert_array_equal(read.data, cells)
+    assert f"read as a number. If it is one, pass --na={code:.7g}" in read.warned
+
+
+def test_a_code_in_one_column_may_be_a_value_in_the_next(series):
+    profits = with_cell(-999, values=VALUES * 20 - 1500)
+    cells = [f"{a},{b}" for a, b in zip(with_cell(-999), profits, strict=True)]
+    read = series("year,a,b\n" + lines(YEARS, values=cells), "--column a --column b")
+    np.testing.assert_array_equal(read.data, np.transpose([WITH_GAP, profits]))
 
 
 def test_a_number_among_its_like_is_no_code_unless_it_is_named(series):

@@ -9,6 +9,7 @@ import tarfile
 import zipfile
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pyarrow as pa
 import pytest
@@ -92,6 +93,14 @@ def test_years_are_a_header(header, label, form, tmp_path, rng):
     ("content", "n_rows"),
     [
         ("400,410,420,430\n.1,.2,.4,.3\n.5,.1,.2,.2\n", 2),
+        ("400,450,520,610\n" + ".1,.2,.4,.3\n.5,.1,.2,.2\n", 2),
+        ("400.5;452.25;520\n" + "1;2;4\n5;1;2\n" * 3, 6),
+        ("1043,1001\n" + ".1,.2\n.5,.1\n" * 3, 6),
+        ("id,610,520,450\n" + "".join(f"s{at},{at},2,{at % 2}\n" for at in range(6)), 6),
+        ("1,2,4,5,7,9,12,20\n" + "3,9,1,25,4,2,8,0\n0,1,9,2,30,7,8,3\n" * 3, 6),
+        ("1,25,170,200\n2,31,165.5,150.5\n3,28,180.5,190.5\n", 3),
+        ("0,0,0,0\n" + "5.1,5.2,5.4,5.3\n5.5,5.1,5.2,5.2\n" * 3, 7),
+        ("90.5,70.1,80.3\n" + ".1,.2,.4\n.5,.1,.2\n" * 3, 7),
         ("2.5%,50%,97.5%\n1,2,3\n4,5,7\n", 2),
         ("1990,1995,2003\n1987,1999,1950\n2001,1980,2011\n", 3),
         ("0,10,20,30\n5,15,25,35\n9,19,29,39\n", 3),
@@ -191,3 +200,51 @@ def test_one_sheet_of_several_can_be_named(tmp_path):
 def test_an_open_quotation_mark_does_not_swallow_the_rest(tmp_path):
     with pytest.raises(ValueError, match="line 4 is never closed"):
         sw.read_table(write(tmp_path / "a.csv", 'x,note\n1,a\n2,b\n3,"c\n4,d\n5,e\n'))
+
+
+def workbook(path, *rows):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    book.save(path)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("beside", "expected"),
+    [(["1,5", "2,5", "3,25"], [1.5, 2.5, 3.25]), (["1.000,5", 2.125, ".."], [1000.5, 2.125, None])],
+)
+def test_a_workbooks_numbers_are_never_parsed_again(beside, expected, tmp_path):
+    rates = [1.234, 2.345, 12]
+    rows = zip("abc", rates, beside, strict=True)
+    path = workbook(tmp_path / "a.xlsx", ["Rates"], [], ["site", "rate", "other"], *rows)
+    for decimal in (None, ","):
+        table = sw.read_table(path, decimal=decimal)
+        np.testing.assert_array_equal(table, np.array([rates, expected], float).T)
+
+
+def test_a_workbooks_dates_and_truth_values_keep_their_types(tmp_path):
+    days = list(pd.date_range("2020-01-01", periods=3, freq="36h"))
+    rows = zip(days, [days[2], None, days[0]], [True, False, True], [1e-7, 1e21, 0.1], strict=True)
+    table = sw.read_table(workbook(tmp_path / "a.xlsx", ["day", "revised", "open", "x"], *rows))
+    assert list(table.index) == days
+    assert table.revised.tolist() == [days[2], pd.NaT, days[0]]
+    assert table[["open", "x"]].to_numpy().tolist() == [[1, 1e-7], [0, 1e21], [1, 0.1]]
+
+
+@pytest.mark.parametrize(
+    ("values", "labels", "expected", "told"),
+    [
+        ([31, -9, 45, 52], {-9: "refused"}, [31, np.nan, 45, 52], "'-9: refused' .* missing"),
+        ([31, 90, 45, 52], {90: "or older"}, [31, 90, 45, 52], "'90: or older' .* numbers"),
+        ([-2, -1, 0, 2], {-2: "left", 2: "right"}, [-2, -1, 0, 2], "'2: right' .* numbers"),
+    ],
+)
+def test_a_few_value_labels_make_no_categories(values, labels, expected, told, tmp_path):
+    frame = pd.DataFrame({"x": values, "sex": [1, 2, 2, 1]})
+    named = {"x": labels, "sex": {1: "male", 2: "female"}}
+    frame.to_stata(tmp_path / "a.dta", value_labels=named, write_index=False)
+    with pytest.warns(UserWarning, match=told):
+        table = sw.read_table(tmp_path / "a.dta")
+    np.testing.assert_array_equal(table.x, expected)
+    assert table.sex.tolist() == ["male", "female", "female", "male"]
