@@ -5,7 +5,7 @@ import re
 import warnings
 from collections.abc import Iterable
 from contextlib import suppress
-from itertools import takewhile
+from itertools import product, takewhile
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ import pandas as pd
 import pyarrow as pa
 from pandas.tseries.api import guess_datetime_format
 
-from .notices import tell_of_guess
+from .notices import remark, tell_of_guess
 
 _MONTH_NAMES = (
     "january february march april may june july august september october november december"
@@ -76,10 +76,8 @@ def as_dates(column: pd.Series, day_first: bool | None = None) -> pd.Series | No
         return pd.Series(np.asarray(pa.array(texts).cast("timestamp[us]")), texts.index)
     with warnings.catch_warnings(action="ignore"):
         guess = guess_datetime_format(texts.iloc[0])
-    layouts = ["ISO8601", "%b %Y", "%B %Y", "%b %d, %Y", "%B %d, %Y", *filter(None, [guess])]
-    return next(
-        (dates for layout in layouts if (dates := _parsed(texts, layout)) is not None), None
-    )
+    named = ["%b %Y", "%B %Y", "%b %d, %Y", "%B %d, %Y"]
+    return _parsed(texts, "ISO8601", *named, *filter(None, [guess]))
 
 
 def period_of(label: Any) -> tuple[int, int, int] | None:
@@ -184,8 +182,7 @@ def _assembled(
     if not clock.str.match(r"$|\d\d?:\d\d").all():
         return None
     stamps = (days + " " + clock).str.strip()
-    layouts = ("ISO8601", "%Y-%m-%d %I:%M:%S %p", "%Y-%m-%d %I:%M %p", "mixed")
-    return next((dates for each in layouts if (dates := _parsed(stamps, each)) is not None), None)
+    return _parsed(stamps, "ISO8601", "%Y-%m-%d %I:%M:%S %p", "%Y-%m-%d %I:%M %p", "mixed")
 
 
 def _likeliest(readings: dict[str, pd.Series], heading: str) -> str:
@@ -231,12 +228,16 @@ def _tell_of_doubts(texts: pd.Series, order: str, readings: dict[str, pd.Series]
     )
 
 
-def _parsed(texts: pd.Series, layout: str) -> pd.Series | None:
-    for in_utc in (False, True):
-        try:
-            # pandas 2 only warns of mixed time zones, where pandas 3 raises.
-            with warnings.catch_warnings(action="error", category=FutureWarning):
-                return pd.to_datetime(texts, format=layout, utc=in_utc)
-        except (ValueError, FutureWarning):
-            continue
+def _parsed(texts: pd.Series, *layouts: str) -> pd.Series | None:
+    """Return the dates in the first layout that fits them all."""
+    for layout, in_utc in product(layouts, (False, True)):
+        # pandas 2 only warns of mixed time zones, where pandas 3 raises.
+        with (
+            suppress(ValueError, FutureWarning),
+            warnings.catch_warnings(action="error", category=FutureWarning),
+        ):
+            dates = pd.to_datetime(texts, format=layout, utc=in_utc)
+            if in_utc:
+                remark("dates in UTC, since their offsets differ")
+            return dates
     return None

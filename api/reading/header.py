@@ -3,15 +3,15 @@
 import re
 from itertools import accumulate
 
-import numpy as np
-import pandas as pd
-
 from .dates import period_of
 from .layout import Layout
 from .notices import quote_some, tell_of_guess, tell_of_omission
+from .numeric_header import is_unlike_the_rest, names_periods, tell_of_header
 from .text import WHITESPACE, Line, Rows, split_lines
-from .values import MISSING, is_gap, is_number, is_value
+from .values import MISSING, is_gap, is_number
 
+# The names, the position of their first row, and that of the first row of data.
+Header = tuple[list[str] | None, int, int]
 _MOST_SETTINGS = 20
 _EDGE_WORDS = {"source", "target", "from", "to", "node1", "node2", "src", "dst", "u", "v"}
 _ABOUT_COLUMNS = re.compile(
@@ -27,74 +27,66 @@ _TIME_NAME = re.compile(r"(date|time|timestamp|datetime|year|period)\b(?!.*:)", 
 _PROSE = re.compile(r"[:=]|\w{5}\.$|(^|\s)(of|the|in|at|and|by|for|is|with|on)\s", re.IGNORECASE)
 
 
-def find_header(lines: list[Line], layout: Layout) -> tuple[list[str] | None, int, int]:
-    """Return the header, where it starts, and the position of the first row of data."""
+def find_header(lines: list[Line], layout: Layout) -> Header:
+    """Find the names of the columns, if there are any, among the first lines."""
     numbers, rows = [number for number, _ in lines], [row for _, row in lines]
-    width, numeric, lists_nodes = layout.width, layout.numeric, layout.lists_nodes
+    width, numeric = layout.width, layout.numeric
     if not numeric:
         return _header_of_words(rows, width)
-    first = next((at for at, row in enumerate(rows) if layout.is_data(row)), len(rows))
+    data = (at for at, row in enumerate(rows) if layout.is_data(row))
+    first, second = next(data, len(rows)), next(data, len(rows))
     # R leaves the column of row names out of its header.
     has_row_names = 0 not in numeric or (first < len(rows) and rows[first][0] in ("0", "1"))
     above = [["", *row] if has_row_names and len(row) == width - 1 else row for row in rows[:first]]
-    fitting = [
-        at
-        for at, row in enumerate(above)
-        if len(row) == width and layout.words_in(row) and all(row[at] for at in numeric if at)
-    ]
-    has_rows_below = first < len(rows) - 1
-    if has_rows_below and not lists_nodes and _are_years_across(rows[first:], layout, fitting):
-        below = rows[first + 1]
-        if _repeats(rows[first]) and len(below) == width and layout.words_in(below):
-            return _joined(rows[first], below), first, first + 2
-        return rows[first], first, first + 1
+    worded = [at for at, row in enumerate(above) if len(row) == width and layout.words_in(row)]
+    fitting = [at for at in worded if all(above[at][place] for place in numeric if place)]
+    joined = _joined(*above[-2:]) if worded[-2:] == [first - 2, first - 1] else []
+    is_in_two_rows = bool(joined) and all(joined[1:]) and all(any(row[1:]) for row in above[-2:])
 
     def rank(at: int) -> tuple[int, ...]:
         """Prefer a row that no blank line parts from the data, and that starts as a header does."""
         is_joined = first < len(rows) and numbers[first] - numbers[at] == first - at
-        n_names = sum(cell[:1].isalpha() and not (cell[1:] and is_gap(cell)) for cell in above[at])
+        n_names = sum(map(_is_name, above[at]))
         names_time = layout.is_timed and n_names > 1 and bool(_TIME_NAME.match(above[at][0]))
         return is_joined, len(rows[at]) == width, names_time, n_names
 
+    if first < len(rows) - 1 and (
+        (not layout.lists_nodes and names_periods(rows[first:], layout, bool(fitting)))
+        or (not (fitting or is_in_two_rows) and is_unlike_the_rest(rows[first:], layout))
+    ):
+        return _stacked_header(rows[:second], first, layout)
     if fitting:
         return _stacked_header(above, max(reversed(fitting), key=rank), layout)
-    if first > 1 and all(len(row) == width and any(row[1:]) for row in above[-2:]):
-        names = _joined(*above[-2:])
-        if all(names[1:]) and all(map(layout.words_in, above[-2:])):
-            return names, first - 2, first
-    if has_rows_below and _is_header_of_numbers(rows[first], rows[first + 1 :]):
-        return rows[first], first, first + 1
-    if width > 1 and 0 not in numeric and not lists_nodes:
-        # Lines such as "Interval,60" look like data, until the header comes below them.
-        for at, row in enumerate(rows[: min(len(rows) // 2, _MOST_SETTINGS)]):
-            if (
-                at > first
-                and len(row) == width
-                and all(cell[:1].isalpha() for cell in row)
-                and not any(cell[1:] and is_gap(cell) for cell in row)
-            ):
-                _tell_of_header(row)
-                return row, at, at + 1
-    for row in rows[:first]:
-        if any(map(is_number, row)):
-            raise ValueError(
-                f"the line that starts {row[0]!r} does not fit the {width} columns below it."
-            )
-    # A row that is missing throughout is data, and not a title.
-    while first and len(rows[first - 1]) == width and _is_blank_data(rows[first - 1], layout):
+    if is_in_two_rows:
+        return joined, first - 2, first
+    return _header_below_settings(rows, first, layout) or _no_header(rows, first, layout)
+
+
+def _header_below_settings(rows: list[list[str]], first: int, layout: Layout) -> Header | None:
+    """Look past lines such as "Interval,60", which are like data until a header follows them."""
+    if layout.width > 1 and 0 not in layout.numeric and not layout.lists_nodes:
+        for at in range(first + 1, min(len(rows) // 2, _MOST_SETTINGS)):
+            if len(rows[at]) == layout.width and all(map(_is_name, rows[at])):
+                tell_of_header(rows[at])
+                return rows[at], at, at + 1
+    return None
+
+
+def _no_header(rows: list[list[str]], first: int, layout: Layout) -> Header:
+    """Take what lies above the data for a title, unless it has numbers or is a row of gaps."""
+    for row in (row for row in rows[:first] if any(map(is_number, row))):
+        raise ValueError(
+            f"the line that starts {row[0]!r} does not fit the {layout.width} columns below it."
+        )
+    for row in reversed(rows[:first]):
+        are_gaps = layout.is_dated or (all(map(is_gap, row)) and "x" not in row)
+        if len(row) != layout.width or layout.words_in(row) or not are_gaps:
+            break
         first -= 1
     return None, first, first
 
 
-def _is_blank_data(row: list[str], layout: Layout) -> bool:
-    return not layout.words_in(row) and (
-        layout.is_dated or (all(map(is_gap, row)) and "x" not in row)
-    )
-
-
-def _stacked_header(
-    above: list[list[str]], best: int, layout: Layout
-) -> tuple[list[str], int, int]:
+def _stacked_header(above: list[list[str]], best: int, layout: Layout) -> Header:
     """Join the rows that name the columns, and leave out those that only describe them."""
 
     def is_heading(at: int) -> bool:
@@ -110,7 +102,7 @@ def _stacked_header(
         top -= 1
     best = top = top if is_heading(top) and all(above[top][1:]) else best
     names, end = list(above[best]), best + 1
-    if not names[0] and is_heading(top - 1) and _spans(above[top - 1]):
+    if not names[0] and is_heading(top - 1) and "" in above[top - 1][1:]:
         names[0] = above[top - 1][0]
     if len(set(names[1:])) == 1 < len(names[1:]) and is_heading(top - 1):
         # One name under every column, such as a ticker, tells none apart.
@@ -161,8 +153,8 @@ def _repeats(names: list[str]) -> bool:
     return len(set(named)) < len(named)
 
 
-def _spans(row: list[str]) -> bool:
-    return bool(row[0]) and "" in row[1:]
+def _is_name(cell: str) -> bool:
+    return cell[:1].isalpha() and not (cell[1:] and is_gap(cell))
 
 
 def _joined(upper: list[str], lower: list[str]) -> list[str]:
@@ -171,67 +163,7 @@ def _joined(upper: list[str], lower: list[str]) -> list[str]:
     return [lower[0] or upper[0], *(" ".join(filter(None, pair)) for pair in pairs)]
 
 
-def _are_years_across(rows: list[list[str]], layout: Layout, fitting: list[int]) -> bool:
-    """Recognise years in order, over values that are no such years."""
-    row = rows[0]
-    places = [at for at, cell in enumerate(row) if is_value(cell)]
-    periods = [period for at in places if (period := period_of(row[at]))]
-    is_labelled = len(places) < len(row) and all(row[1:])
-    if len(periods) < max(len(places), 2 - is_labelled) or not set(layout.numeric) <= set(places):
-        return False
-    steps = np.diff([year + day / 366 for year, day, _ in periods])
-    if len(rows[1]) == len(row) and layout.words_in(rows[1]) >= len(places) and steps.any():
-        steps = steps[steps != 0]  # Each year stands over several columns, which are named below.
-    if not ((steps > 0).all() or (steps < 0).all()) or (fitting and len(periods) < 4):
-        return False
-    below = [each[at] for each in rows[1:] if len(each) == len(row) for at in places if each[at]]
-    is_even = len(steps) > 1 and len(set(steps)) == 1
-    share_alike = np.mean([period_of(cell) is not None for cell in below]) if below else 0
-    if share_alike > (0.9 if is_even else 0.1):
-        return False
-    if not is_labelled or len(periods) < 3:
-        _tell_of_header(row)
-    return True
-
-
-def _is_header_of_numbers(row: list[str], below: list[list[str]]) -> bool:
-    """Recognise names such as pandas' 0, 1, 2, or wavelengths: they are unlike the rows below."""
-    first_column = [each[0] for each in below]
-    if len(row) > 1 and row[0] == "" and all(first_column) and len(set(first_column)) == len(below):
-        return True
-    names = row[1:] if _is_word(row[0]) else row
-    cells = [each[-len(names) :] for each in below if len(each) == len(row)]
-    if not (names and cells):
-        return False
-    head, values = _as_floats([names])[0], _as_floats(cells)
-    if np.isnan(head).any() or len(set(head)) < len(head) or np.isnan(values).all(axis=0).any():
-        return False
-    steps, is_whole = np.diff(head), all(map(str.isdecimal, names))
-    is_ordered = abs(np.sign(steps).sum()) == len(steps)
-    share_whole = np.mean([[cell.lstrip("-").isdecimal() for cell in each] for each in cells], 0)
-    low, high = np.nanmin(values, axis=0), np.nanmax(values, axis=0)
-    is_far = len(cells) > 4 and (np.maximum(low - head, head - high) > 2 * (high - low)).all()
-    if is_whole and (steps == 1).all():
-        is_header = len(names) > 3 or (not share_whole.any() and head[0] == 0)
-    else:
-        most_whole = 0.5 if len(set(steps)) == 1 else 1 / len(names)
-        is_header = is_whole and is_ordered and len(names) > 3 and share_whole.mean() < most_whole
-    # Eight numbers are in order by chance once in 20,160 times.
-    others_in_order = (np.abs(np.sign(np.diff(values)).sum(axis=1)) > len(steps) / 2).any()
-    is_header |= is_ordered and len(names) > 7 and len(cells) > 4 and not others_in_order
-    is_header |= is_far and len(names) > 1 and (is_whole or (is_ordered and len(names) > 2))
-    if is_header:
-        _tell_of_header(row)
-    return bool(is_header)
-
-
-def _as_floats(rows: list[list[str]]) -> np.ndarray:
-    cells = np.char.replace(np.ravel(rows), ",", ".").astype(object)
-    numbers = pd.to_numeric(cells, errors="coerce").astype(float).reshape(len(rows), -1)
-    return np.where(np.isfinite(numbers), numbers, np.nan)
-
-
-def _header_of_words(rows: list[list[str]], width: int) -> tuple[list[str] | None, int, int]:
+def _header_of_words(rows: list[list[str]], width: int) -> Header:
     """With no numbers to go by, a header is a row whose entries never come again."""
     fitting = [at for at, row in enumerate(rows) if len(row) == width]
     first = next((at for at in fitting if all(rows[at][1:])), fitting[0])
@@ -239,7 +171,7 @@ def _header_of_words(rows: list[list[str]], width: int) -> tuple[list[str] | Non
     if below.intersection(row):
         return None, first, first
     if not _EDGE_WORDS.intersection(cell.lower() for cell in row):
-        _tell_of_header(row)
+        tell_of_header(row)
     return row, first, first + 1
 
 
@@ -267,15 +199,11 @@ def _names_in(line: str, separator: str, width: int) -> list[str] | None:
     for names in (*by_marks, by_gaps, by_words):
         is_delimited = width > 1 and names is by_marks[0] and separator != WHITESPACE
         is_prose = not is_delimited and (_PROSE.search(line) or (width == 1 and by_words[1:]))
-        are_names = all(_is_word(name) or period_of(name) for name in names[is_delimited:])
-        if len(names) == width and are_names and not (is_prose or _repeats(names)):
+        numbers = [x for x in names[is_delimited:] if is_number(x) or x.lower() in MISSING]
+        if (
+            len(names) == width
+            and all(map(period_of, numbers))
+            and not (is_prose or _repeats(names))
+        ):
             return names
     return None
-
-
-def _tell_of_header(row: list[str]) -> None:
-    tell_of_guess(f"The row ({', '.join(row[:4])}) was taken as the names of the columns.")
-
-
-def _is_word(cell: str) -> bool:
-    return cell.lower() not in MISSING and not is_number(cell)

@@ -11,7 +11,7 @@ from slabwise.reading import grid, text
 N_ROWS, MIDDLE = 9000, 4500
 TABLE = pd.DataFrame(
     {"a": np.random.default_rng(0).normal(size=N_ROWS), "n": np.arange(N_ROWS) % 7},
-    pd.date_range("2020-01-01", periods=N_ROWS, freq="h", name="time"),
+    pd.date_range("2020-01-01", periods=N_ROWS, freq="h", name="time", unit="us"),
 )
 LINES = TABLE.to_csv().splitlines()
 

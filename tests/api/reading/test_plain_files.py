@@ -99,6 +99,7 @@ def test_shapes_that_are_easy_to_misread(content, expected, file_of):
         ("Река\n1\n2\n".encode("cp1251"), "Windows-1252", [1, 2]),
         ("a\n1\n\n2\n3\n", "Blank lines", [1, 2, 3]),
         ("0,1\n0.5,1.5\n2.5,3.5\n", "taken as the names", [0.5, 2.5]),
+        ("90,70\n" + "1,2\n3,1\n" * 3, "far from the others", [90, 1, 3, 1, 3, 1, 3]),
         ("day,a\n01/02/2020,1\n01/03/2020,2\n", "could be swapped", [1, 2]),
     ],
 )
