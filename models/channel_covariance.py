@@ -19,7 +19,7 @@ SHARED, OWN_SCALES, CORRELATED = range(3)
 # What single precision leaves of a copy, as a share of its spread.
 _ROUNDING = 1e-6
 # These give the directions to a percent, and each round cuts an outlier's pull many times over.
-_MOST_CONTRASTS, _ROUNDS = 10_000, 12
+MOST_CONTRASTS, _ROUNDS = 10_000, 12
 
 
 def is_kept(root: np.ndarray) -> np.ndarray:
@@ -127,8 +127,8 @@ def guess_root(
 def _main_axes(contrasts: np.ndarray) -> np.ndarray:
     """Return the eigenvectors of Tyler's scatter, which sees only each row's direction."""
     contrasts, width = contrasts[contrasts.any(axis=1)], contrasts.shape[1]
-    if len(contrasts) > _MOST_CONTRASTS:
-        contrasts = contrasts[np.random.default_rng(0).choice(len(contrasts), _MOST_CONTRASTS)]
+    if len(contrasts) > MOST_CONTRASTS:
+        contrasts = contrasts[np.random.default_rng(0).choice(len(contrasts), MOST_CONTRASTS)]
     sizes, axes = np.ones(width), np.eye(width)
     for _ in range(_ROUNDS if len(contrasts) else 0):
         directions = contrasts / np.sqrt((contrasts @ axes) ** 2 @ (1 / sizes))[:, None]

@@ -10,6 +10,7 @@ import numpy as np
 
 from ....models.channel_covariance import (
     CORRELATED,
+    MOST_CONTRASTS,
     SHARED,
     ChannelPrior,
     filled,
@@ -33,6 +34,8 @@ from .solver import Partitions
 
 # A choice that trails by this much at another's best partition would not catch up at its own.
 _HOPELESS = 12.0
+# The guess rests on a low quantile, which is about as precise as this share of the rows would be.
+_WORTH_OF_A_GUESS = 0.1
 # Each round whitens by the last one's residuals. The second seldom changes anything.
 _MOST_ROUNDS = 3
 # A prior worth so many residuals holds a variance at 1 in the kernels that would draw it.
@@ -105,7 +108,7 @@ class Channels:
         y = self.y
         if self.has_partial_gaps:
             y = np.where(np.isnan(y[:, is_kept(self._guess)]).any(axis=1, keepdims=True), np.nan, y)
-        n_rows = np.isfinite(y).any(axis=1).sum()
+        n_rows = min(np.isfinite(y).any(axis=1).sum(), MOST_CONTRASTS) * _WORTH_OF_A_GUESS
 
         def promise(setting: Setting) -> float:
             prior = self.priors[setting["channels"]]

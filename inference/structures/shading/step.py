@@ -20,6 +20,8 @@ from .reading import Pixels, shaded_pixels
 from .tuning import tuned_shading
 
 _SWEEPS = 3
+# To weigh the tails costs several sweeps, so without outliers it is done once in so many draws.
+_DRAWS_FOR_EACH_WEIGHING = 12
 
 
 class ImageStep(ModelStep):
@@ -86,6 +88,7 @@ class ShadedStep(StructureStep):
         self._scale = NoiseScale(len(pixels.rows), is_shared)
         self._rough = rough_fit(pixels.values, is_wary)
         self._weights: np.ndarray | None = None
+        self._interval = 1 if is_wary else _DRAWS_FOR_EACH_WEIGHING
 
     def begin(self, point: Point, best: Any) -> None:
         """Choose the first values, and weigh the pixels by how far they lie from those."""
@@ -94,9 +97,17 @@ class ShadedStep(StructureStep):
             given = np.atleast_2d(point["deviation"] + point["level"]).T
             start = self._standard(given)
         self.chain = FieldChain(self.pixels.values, start, self.shading, self._scale)
+        self._count = 0
         if self._modes[0].choice:
             self._noise_chain.update(*self.squares(), self.rng, True)
             self.reweigh(self._noise_chain.weights)
+
+    def draw(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Advance the values and, if it is their turn, the tails."""
+        self._count += 1
+        if self._count % self._interval == 0:
+            return super().draw()
+        return dict(self._noise_chain.values), self.move()[1]
 
     def move(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Advance the chain. `variables` restates it, which a fit seldom needs."""

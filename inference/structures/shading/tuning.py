@@ -12,7 +12,7 @@ from .first_look import rough_fit, tiles_of, without_outliers
 _SIDE_TUNED, _VALUES_TUNED, _MOST_REPEATS, _ADDED_NOISE, _SWEEPS = 32, 30_000, 3, 0.5, 20
 # A narrower spike would hold each pixel where a chain started it.
 _STIFFEST = 0.03
-# The search is over whole steps from the usual: of √10 in a variance, and of 0.7 in the cost.
+# The search is from the usual, in steps of √10 in a variance and 0.7 in the cost, then in halves.
 _COST_STEP, _MOST_ROUNDS = 0.7, 3
 _MOVES = (1, 1, 0), (0, 1, 0), (0, 0, 1), (1, 0, 0), (0, 1, 1), (0, 1, -1)
 
@@ -32,13 +32,13 @@ def tuned_shading(image: np.ndarray, is_wary: bool, is_shared: bool) -> Shading:
     start, count = rough_fit(seen, False), np.isfinite(seen).sum()
     noise = NoiseScale(count / (1 if is_shared else seen.shape[2]), is_shared)
 
-    def shading_at(place: tuple[int, ...]) -> Shading:
+    def shading_at(place: tuple[float, ...]) -> Shading:
         spike, slab = np.array(USUAL[:2]) * 10 ** (np.array(place[:2]) / 2)
         cost = (USUAL.cost + _COST_STEP * place[2]) * seen.shape[2] ** 0.5
         return Shading(float(spike), float(slab), cost)
 
     @cache
-    def risk(place: tuple[int, ...]) -> float:
+    def risk(place: tuple[float, ...]) -> float:
         shading = shading_at(place)
         if not (_STIFFEST <= shading.spike < shading.slab / 5 < 1e4 and -2 <= place[2] <= 4):
             return np.inf
@@ -54,8 +54,8 @@ def tuned_shading(image: np.ndarray, is_wary: bool, is_shared: bool) -> Shading:
         # The product of two parts' errors has no Monte Carlo error in its mean.
         return float(np.nansum((unseen - means[1]) * (unseen - means[2])))
 
-    best: tuple[int, ...] = 0, 0, 0
-    for move in _MOVES * _MOST_ROUNDS:
+    best: tuple[float, ...] = 0, 0, 0
+    for move in (*_MOVES * _MOST_ROUNDS, *np.divide(_MOVES[:3], 2)):
         for sign in (1, -1):
             while risk(step := tuple(np.add(best, sign * np.array(move)))) < risk(best) - 1:
                 best = step
