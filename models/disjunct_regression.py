@@ -1,5 +1,7 @@
 """Which predictors of a linear regression have an effect large enough to matter."""
 
+from dataclasses import replace
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -7,31 +9,25 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from .building import add_dimension, new_model
+from .building import new_model
+from .defaults import follow
 from .distributions.disjunct import DisjunctSpikeSlab
 from .distributions.kernel_op import KernelOp
-from .distributions.spike_matching import matching_sigma, require_valid_delta
+from .distributions.spike_matching import nearest_sigma, require_valid_delta
 from .distributions.variance import Variance
-from .inputs.options import check_positive_pair
-from .inputs.out_of_core import read_or_reduce_regression
-from .inputs.outcomes import warn_of_outcomes
-from .inputs.predictors import column_scales
+from .inputs.options import check_positive, check_positive_pair, refuse_beside
 from .inputs.reduction import ReducedTable
-from .laplacian_priors import RESERVED_NAMES, Priors
-from .linked_regression import Extras, linked_regression
-from .links import refuse_beside
-from .regression_rows import add_observations
-from .selection import add_categories
+from .regression_rows import Regression
+from .selection import Selection
 
 # The thesis states its priors for a response of this variance.
 THESIS_VARIANCE = 30.0
 # In widths of the central 80% of the response: 13 standard deviations of a normal one.
 _GROSS = 5.0
-_RESERVED_NAMES = RESERVED_NAMES | {
-    *("delta", "predictor_mean", "response_mean", "slab_prior_count", "slab_prior_sum"),
-    *("median_model", "conditional_inclusion"),
-}
-_spike_sigma = KernelOp(matching_sigma)
+# Under a link the slab is Student's t with a scale of 1, a factor of 2.7 in the odds or the rate.
+# With the thesis's one degree of freedom, the effect behind separated outcomes would have no mean.
+_SLAB_UNDER_LINK = 4.0, 4.0
+_spike_sigma = KernelOp(nearest_sigma)
 
 
 def disjunct_regression(
@@ -111,77 +107,92 @@ def disjunct_regression(
     """
     if isinstance(delta, bool) or not isinstance(delta, Real):
         raise TypeError(f"delta must be a number, not {delta!r}. select_delta can choose one.")
-    extras = Extras(likelihood, trials, exposure, always, whole_categories)
-    if extras.reason:
-        refuse_beside(extras.reason, noise_prior=noise_prior, slab_prior=slab_prior)
-        priors = Priors("shared", None, None, None)
-        return linked_regression("disjunct_regression", X, y, extras, priors, missing, delta)
-    design, response = read_or_reduce_regression(X, extras.measurements(y), missing)
-    warn_of_outcomes(response, likelihood)
-    if response.values.shape[1] != 1:
-        raise ValueError(f"y has {len(response.columns)} columns, but must be a single column.")
-    n_rows, (mean,), (squares,), *_ = response.moments
-    if likelihood != "normal" and not isinstance(response, ReducedTable):
-        mean, squares = _without_gross_outliers(response.values[:, 0]) or (mean, squares)
-    scales, varies = column_scales(design, "X", "it is never selected")
-    unit = thesis_unit(squares, n_rows) or abs(float(delta)) or 1.0
-    noise_prior = _or_default("noise_prior", noise_prior, unit**2)
-    slab_prior = _or_default("slab_prior", slab_prior, 100 * unit**2)
-    require_valid_delta(float(delta), np.sqrt(slab_prior[1] / slab_prior[0]), slab_prior[0])
+    data = Regression.read(X, y, likelihood, trials, exposure, missing)
+    if has_link := data.outcomes is not None:
+        refuse_beside(f'likelihood="{likelihood}"', noise_prior=noise_prior)
+        check_positive("delta", delta, zero=True)
+    elif len(columns := data.response.columns) != 1:
+        raise ValueError(f"y has {len(columns)} columns, but must be a single column.")
+    data = replace(data, response=replace(data.response, is_vector=True))
+    selection = Selection.read(data.design, always, whole_categories)
+    if delta and selection.is_grouped:
+        raise ValueError("whole_categories needs delta=0, since delta is for a single effect.")
 
     with new_model("disjunct_regression") as model:
-        row = add_dimension(response.rows, "observation", _RESERVED_NAMES)
-        predictor = add_dimension(design.columns, "predictor", _RESERVED_NAMES)
-        pm.Data("y", response.values[:, 0], dims=row)
-        predictors = pm.Data("X", design.values, dims=(row, predictor))
-        # Data of their own, so that new X leaves the prior as it was.
-        centre = pm.Data("predictor_mean", design.moments.means, dims=predictor)
-        scale = pm.Data("predictor_scale", scales, dims=predictor)
-        eligible = pm.Data("eligible", varies.astype(int), dims=predictor)
-        add_categories(design)
-        level = pm.Data("response_mean", mean)
-        threshold = pm.Data("delta", np.float64(delta))
-
-        sigma = pm.Deterministic("sigma", pt.sqrt(_add_variance("noise", noise_prior)))
-        slab_sigma = pt.sqrt(_add_variance("slab", slab_prior))
+        row, predictor, _ = data.add_response()
+        selection.add_data(row, predictor, is_centred=True)
+        threshold, scale = pm.Data("delta", np.float64(delta)), model["predictor_scale"]
+        if has_link:
+            given = _SLAB_UNDER_LINK if slab_prior is None else slab_prior
+            slab_sigma = pt.sqrt(_add_variance("slab", given))
+        else:
+            n_rows = data.response.moments.n_rows if isinstance(data.response, ReducedTable) else 0
+            summary = partial(_mean_and_unit, n_rows, likelihood != "normal", abs(float(delta)))
+            level = follow("response_mean", partial(_mean, summary), "y")
+            noise_variance = _add_variance("noise", noise_prior, partial(_squares, summary, 1))
+            sigma = pm.Deterministic("sigma", pt.sqrt(noise_variance))
+            slab_sigma = pt.sqrt(_add_variance("slab", slab_prior, partial(_squares, summary, 100)))
+            count, total = (float(model[f"slab_prior_{e}"].get_value()) for e in ("count", "sum"))
+            require_valid_delta(float(delta), np.sqrt(total / count), count)
         slab_df = model["slab_prior_count"]
         spike_sigma = _spike_sigma(threshold, pt.sqrt(model["slab_prior_sum"] / slab_df), slab_df)
-        rate = pm.Beta("inclusion_rate", 1, 1)
-        included = pm.Bernoulli("included", rate * eligible, dims=predictor)
+
         coefficients = DisjunctSpikeSlab(
-            "coefficients",
-            included,
-            eligible * threshold / scale,
+            "selected_coefficients" if selection.forced.any() else "coefficients",
+            selection.add_included(pm.Beta("inclusion_rate", 1, 1), predictor),
+            selection.selectable * threshold / scale,
             slab_sigma / scale,
             spike_sigma / scale,
             dims=predictor,
         )
-        # One observation's worth, at the means: the rest then has the posterior of centred data.
-        intercept = pm.Normal("intercept", level - centre @ coefficients, sigma)
-        add_observations(likelihood, response, intercept, predictors @ coefficients, sigma)
+        if selection.forced.any():
+            effects = selection.with_forced(coefficients * scale, (), has_link)
+            coefficients = pm.Deterministic("coefficients", effects / scale, dims=predictor)
+        if has_link:
+            data.add_outcomes(coefficients)
+        else:
+            # One observation's worth, at the means: the rest has the posterior of centred data.
+            centre = level - model["predictor_mean"] @ coefficients
+            data.add_measurements(pm.Normal("intercept", centre, sigma), coefficients, sigma)
     return model
 
 
 def thesis_unit(squares: float, n_rows: int) -> float:
     """Return what 1 on the thesis's scale is in units of y, from y's squares about its mean."""
-    return float(np.sqrt(squares / (n_rows - 1) / THESIS_VARIANCE))
+    return float(np.sqrt(squares / max(n_rows - 1, 1) / THESIS_VARIANCE))
 
 
-def _without_gross_outliers(y: np.ndarray) -> tuple[float, float] | None:
-    """Return the mean and the squares of the other values, if there are any such outliers.
+def _mean_and_unit(
+    n_rows: int, is_robust: bool, delta: float, y: np.ndarray
+) -> tuple[float, float]:
+    """Return what the priors take from y. Reduced rows stand for ``n_rows``, and others give 0.
 
-    The priors follow both, and one wild value would drag them far from the rest of the data.
+    One wild value would drag both far from the rest of the data, so heavy tails leave it out.
     """
-    low, high = np.quantile(y, [0.1, 0.9])
-    usual = y[np.abs(y - (low + high) / 2) <= _GROSS * (high - low)]
-    return (usual.mean(), len(y) * usual.var()) if len(usual) < len(y) and low < high else None
+    if n_rows:
+        mean, squares = y[0] / np.sqrt(n_rows), y[1:] @ y[1:]
+    else:
+        low, high = np.quantile(y, [0.1, 0.9]) if is_robust else (0, 0)
+        usual = y[np.abs(y - (low + high) / 2) <= _GROSS * (high - low)] if low < high else y
+        deviations, n_rows = usual - usual[0], len(y)
+        mean, squares = usual[0] + deviations.mean(), n_rows * deviations.var()
+    return float(mean), thesis_unit(squares, n_rows) or delta or 1.0
 
 
-def _or_default(name: str, prior: Any, default_sum: float) -> tuple[float, float]:
-    return (1.0, default_sum) if prior is None else check_positive_pair(name, prior)
+def _mean(summary: Any, y: np.ndarray) -> float:
+    return float(summary(y)[0])
 
 
-def _add_variance(name: str, prior: tuple[float, float]) -> Any:
-    count = pm.Data(f"{name}_prior_count", np.float64(prior[0]))
-    total = pm.Data(f"{name}_prior_sum", np.float64(prior[1]))
-    return Variance(f"{name}_variance", count / 2, total / 2)
+def _squares(summary: Any, multiple: float, y: np.ndarray) -> float:
+    return float(multiple * summary(y)[1] ** 2)
+
+
+def _add_variance(name: str, prior: Any, default_sum: Any = None) -> Any:
+    """Add a variance with the given prior, or else with one count and a sum that follows y."""
+    if prior is None:
+        count, total = 1.0, follow(f"{name}_prior_sum", default_sum, "y")
+    else:
+        count, given = check_positive_pair(f"{name}_prior", prior)
+        total = pm.Data(f"{name}_prior_sum", np.float64(given))
+    shape = pm.Data(f"{name}_prior_count", np.float64(count)) / 2
+    return Variance(f"{name}_variance", shape, total / 2)

@@ -13,8 +13,8 @@ from .distributions.flat_level import add_flat_level
 from .distributions.grounding import read_grounding
 from .inputs.labels import match_labels
 from .inputs.networks import read_base_graph
-from .inputs.options import check_positive, check_switch
-from .inputs.outcomes_old import as_measurements, read_outcomes, warn_of_outcomes
+from .inputs.options import check_positive, check_switch, refuse_beside
+from .inputs.outcomes import as_measurements, has_link, read_outcomes, warn_of_outcomes
 from .inputs.predictors import read_regression
 from .inputs.tables import read_numbers, require_some_values
 from .laplacian_priors import (
@@ -26,9 +26,10 @@ from .laplacian_priors import (
     root_of_nodes,
     root_of_responses,
 )
-from .linked_graph import linked_graph
-from .links import has_link, refuse_beside
+from .likelihoods.base import LINK_NAMES
+from .likelihoods.scales import add_overall_level
 from .noise_scale import noise_sum_in_regression
+from .region_levels import add_exchangeable_levels
 
 
 def graph_sparsity(
@@ -148,7 +149,16 @@ def graph_sparsity(
             noise_prior=noise_prior,
             partition_prior=partition_prior not in ("auto", "resistance"),
         )
-        return linked_graph(read_outcomes(y, likelihood, trials, exposure), read_graph, priors)
+        outcomes = read_outcomes(y, likelihood, trials, exposure)
+        require_some_values(outcomes.table, "y")
+        base, nodes = read_graph(outcomes.table.rows, "y")
+        with new_model("graph_sparsity") as model:
+            node = add_dimension(nodes, "node", RESERVED_NAMES | LINK_NAMES)
+            pm.Data("edges", base.edges, dims=("edge", "end"))
+            observed = outcomes.add_data(node)
+            links = add_overall_level(observed) + add_exchangeable_levels(priors, base, node)
+            observed.add_observed(pm.Deterministic("coefficients", links, dims=node))
+        return model
     y = as_measurements(y, likelihood, trials, exposure)
     if X is None:
         design, response = None, read_numbers(y, "y")

@@ -9,7 +9,7 @@ from .building import add_dimension, data_with_gaps, new_model
 from .channels import add_observed_rows
 from .graphs.graph import grid
 from .inputs.images import read_image
-from .inputs.options import check_positive, check_switch
+from .inputs.options import check_positive, check_switch, refuse_beside
 from .laplacian_priors import (
     RESERVED_NAMES,
     Priors,
@@ -20,7 +20,6 @@ from .laplacian_priors import (
     root_of_nodes,
 )
 from .likelihoods.tails import check_likelihood
-from .links import refuse_beside
 from .shading.variables import SHADING_NAMES, SHORTEST_SIDE, add_shaded_deviation, add_shading
 
 

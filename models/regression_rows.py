@@ -1,43 +1,100 @@
-"""The likelihood of a regression, on rows as they were given or on their reduction."""
+"""The response of a regression and its likelihood, on rows as given or on their reduction."""
 
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.raise_op import CheckAndRaise
 
+from .building import add_dimension
+from .distributions.refusals import only_summed
+from .inputs.out_of_core import read_or_reduce_regression
+from .inputs.outcomes import Outcomes, as_measurements, has_link, read_outcomes, warn_of_outcomes
+from .inputs.predictors import match_rows, read_predictors
 from .inputs.reduction import ReducedTable
-from .inputs.tables import Table
-from .likelihoods.tails import add_observed, check_likelihood
+from .inputs.tables import Table, is_dask
+from .laplacian_priors import RESERVED_NAMES, add_columns
+from .likelihoods.base import LINK_NAMES
+from .likelihoods.scales import LEVEL_SIGMA, add_overall_level
+from .likelihoods.tails import add_observed
+from .selection import SELECTION_NAMES
+
+_OWN_NAMES = """delta response_mean slab_prior_count slab_prior_sum median_model n_rows
+    conditional_inclusion selected_coefficients""".split()  # noqa: SIM905
+_RESERVED_NAMES = RESERVED_NAMES | LINK_NAMES | SELECTION_NAMES | set(_OWN_NAMES)
 
 
-def add_observations(
-    likelihood: str, response: Table, intercept: Any, effects: Any, sigma: Any
-) -> None:
-    """Add ``obs`` to the current model, whose data variable ``y`` holds the response."""
-    if not isinstance(response, ReducedTable):
-        mean = intercept + effects
-        add_observed(likelihood, mean, sigma, in_rows=mean.ndim > 1, shape=mean.shape)
-        return
-    if check_likelihood(likelihood) not in ("auto", "normal"):
-        raise ValueError(
-            f"likelihood={likelihood!r} needs every row, and Dask data are reduced to their sums "
-            'of squares. Compute the data first, or pass likelihood="normal".'
+@dataclass(frozen=True, eq=False)
+class Regression:
+    """The predictors and the response, whose rows match. ``outcomes`` is None without a link."""
+
+    design: Table
+    response: Table
+    likelihood: str
+    outcomes: Outcomes | None = None
+
+    @classmethod
+    def read(
+        cls, X: Any, y: Any, likelihood: str, trials: Any, exposure: Any, missing: str
+    ) -> Self:
+        """Check the data against the likelihood."""
+        is_linked = has_link(likelihood)
+        if is_dask(X) and likelihood not in ("auto", "normal"):
+            raise ValueError(
+                f'likelihood="{likelihood}" needs every row, and Dask data are reduced to their '
+                'sums of squares. Compute the data first, or pass likelihood="normal".'
+            )
+        if is_linked:
+            outcomes = read_outcomes(y, likelihood, trials, exposure)
+            design, table = match_rows(read_predictors(X, "X"), outcomes.table, missing)
+            return cls(design, table, likelihood, replace(outcomes, table=table))
+        y = as_measurements(y, likelihood, trials, exposure)
+        design, response = read_or_reduce_regression(X, y, missing)
+        warn_of_outcomes(response, likelihood)
+        return cls(design, response, likelihood)
+
+    def add_response(self) -> tuple[str, str, tuple[str, ...]]:
+        """Add ``y`` to the current model. Returns the dimensions of rows, predictors and tasks."""
+        row = add_dimension(self.response.rows, "observation", _RESERVED_NAMES)
+        predictor = add_dimension(self.design.columns, "predictor", _RESERVED_NAMES)
+        if self.outcomes:
+            add_overall_level(self.outcomes.add_data(row))
+            return row, predictor, ()
+        tasks = add_columns(self.response, "task")
+        pm.Data("y", self.response.as_given, dims=(row, *tasks))
+        return row, predictor, tasks
+
+    def add_outcomes(self, coefficients: Any) -> None:
+        """Under a link, add the intercept and ``obs``."""
+        assert self.outcomes
+        model, likelihood = pm.modelcontext(None), self.outcomes.checked()
+        centre = model["overall_level"] - model["predictor_mean"] @ coefficients
+        intercept = pm.Normal("intercept", centre, pm.Data("level_sigma", LEVEL_SIGMA))
+        likelihood.add_observed(intercept + model["X"] @ coefficients)
+
+    def add_measurements(self, intercept: Any, coefficients: Any, sigma: Any) -> None:
+        """Without a link, add ``obs``. The responses in one row are one observation."""
+        model = pm.modelcontext(None)
+        effects = model["X"] @ coefficients
+        if effects.ndim > 1 and sigma.ndim < 2:
+            sigma = pt.diag(sigma + pt.zeros(len(self.response.columns)))
+        if not isinstance(self.response, ReducedTable):
+            mean = intercept + effects
+            add_observed(self.likelihood, mean, sigma, in_rows=mean.ndim > 1, shape=mean.shape)
+            return
+        # A rotation leaves independent rows as they are, and moves the intercept to the first.
+        n_rows = pm.Data("n_rows", float(self.response.moments.n_rows))
+        mean = pt.inc_subtensor(effects[0], pt.sqrt(n_rows) * intercept)
+        pm.CustomDist(
+            "obs",
+            *(mean, sigma, n_rows),
+            dist=_refuse_draws,
+            logp=_all_rows,
+            signature="(n,t),(t,t),()->(n,t)" if mean.ndim > 1 else "(n),(),()->(n)",
+            observed=model["y"],
+            dims=model.named_vars_to_dims["y"],
         )
-    model = pm.modelcontext(None)
-    observed = {"observed": model["y"], "dims": model.named_vars_to_dims["y"]}
-    # A rotation leaves independent normal noise as it is, and moves the intercept to the first row.
-    n_rows = pm.Data("n_rows", float(response.moments.n_rows))
-    mean = pt.inc_subtensor(effects[0], pt.sqrt(n_rows) * intercept)
-    signature = f"({'n,t'[: 2 * mean.ndim - 1]})"
-    pm.CustomDist(
-        "obs",
-        *(mean, sigma + pt.zeros_like(mean), n_rows),
-        dist=_refuse_draws,
-        logp=_all_rows,
-        signature=f"{signature},{signature},()->{signature}",
-        **observed,
-    )
 
 
 def _refuse_draws(mean: Any, sigma: Any, n_rows: Any, size: Any) -> Any:
@@ -45,10 +102,13 @@ def _refuse_draws(mean: Any, sigma: Any, n_rows: Any, size: Any) -> Any:
         "This model holds Dask data as sums of squares, so it has no rows to simulate. Use "
         "slabwise.predict for new rows."
     )
-    return pm.Normal.dist(CheckAndRaise(ValueError, message)(mean, n_rows < 0), sigma)
+    return pm.Normal.dist(CheckAndRaise(ValueError, message)(mean, n_rows < 0))
 
 
 def _all_rows(value: Any, mean: Any, sigma: Any, n_rows: Any) -> Any:
     """Return one density for all rows. Those left out have both value and mean zero."""
-    left_out = (n_rows - value.shape[0]) * pm.Normal.logp(0.0, 0.0, sigma[0]).sum()
-    return pm.Normal.logp(value, mean, sigma).sum() + left_out
+    root = pt.atleast_2d(sigma)
+    residuals = (value - mean).reshape((value.shape[0], -1))
+    white = pt.linalg.solve_triangular(root, residuals.T, lower=True)
+    at_zero = pm.Normal.logp(0.0, 0.0, pt.diagonal(root)).sum()
+    return only_summed(n_rows * at_zero - (white**2).sum() / 2)

@@ -1,22 +1,23 @@
 """Which predictors of a linear regression have an effect."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pymc as pm
 
-from .building import add_dimension, new_model
+from .building import new_model
+from .defaults import follow
 from .distributions.flat_level import add_flat_level
+from .distributions.spike_slab_laplacian import SpikeSlabLaplacian
 from .graphs.graph import star
-from .inputs.out_of_core import read_or_reduce_regression
-from .inputs.outcomes import warn_of_outcomes
-from .inputs.predictors import column_scales
-from .laplacian_priors import RESERVED_NAMES, Priors, add_columns
-from .linked_regression import Extras, linked_regression
-from .links import refuse_beside
+from .inputs.options import refuse_beside
+from .inputs.reduction import ReducedTable
+from .laplacian_priors import Priors, add_slab_variance
+from .likelihoods.scales import add_spread
 from .noise_scale import noise_sum_in_regression
-from .regression_rows import add_observations
-from .selection import add_categories
+from .regression_rows import Regression
+from .selection import Selection
 
 
 def sparse_regression(
@@ -96,38 +97,60 @@ def sparse_regression(
     'b, e'
     """
     priors = Priors(noise, slab_variance, noise_prior, cut_prior)
-    extras = Extras(likelihood, trials, exposure, always, whole_categories)
-    if extras.reason:
-        refuse_beside(extras.reason, noise=noise != "shared", noise_prior=noise_prior)
-        return linked_regression("sparse_regression", X, y, extras, priors, missing)
-    design, response = read_or_reduce_regression(X, extras.measurements(y), missing)
-    warn_of_outcomes(response, likelihood)
-    scales, varies = column_scales(design, "X", "it is never selected")
-    graph = star(len(scales))
-    # Two values with the response's variance, which is all that its default prior needs.
-    spread = np.outer([-1, 1], np.sqrt(response.moments.squares / response.moments.n_rows))
+    data = Regression.read(X, y, likelihood, trials, exposure, missing)
+    if has_link := data.outcomes is not None:
+        refuse_beside(
+            f'likelihood="{likelihood}"', noise=noise != "shared", noise_prior=noise_prior
+        )
+    selection = Selection.read(data.design, always, whole_categories)
+    graph = star(len(data.design.columns))
 
     with new_model("sparse_regression") as model:
-        row = add_dimension(response.rows, "observation", RESERVED_NAMES)
-        predictor = add_dimension(design.columns, "predictor", RESERVED_NAMES)
-        tasks = add_columns(response, "task")
-        model.add_coord("star_node", length=graph.n_nodes)
-        pm.Data("y", response.as_given, dims=(row, *tasks))
-        predictors = pm.Data("X", design.values, dims=(row, predictor))
-        # Data of their own, so that new X leaves the prior as it was.
-        scale = pm.Data("predictor_scale", scales, dims=predictor)
-        eligible = pm.Data("eligible", varies.astype(int), dims=predictor)
-        add_categories(design)
+        row, predictor, tasks = data.add_response()
+        selection.add_data(row, predictor, is_centred=has_link)
+        if has_link:
+            sigma, slab = 1.0, add_spread(slab_variance) ** 2
+        else:
+            sigma = priors.add_sigma(_default_noise_sums(data), tasks)
+            slab = add_slab_variance(slab_variance, 1.0)
 
-        sigma = priors.add_sigma(noise_sum_in_regression(spread), tasks)
-        kept_count, cut_count = priors.add_cut_counts(int(varies.sum()), is_forest=True)
-        rate = pm.Beta("inclusion_rate", cut_count, kept_count)
-        included = pm.Bernoulli("included", rate * eligible, dims=predictor)
-        centre = np.eye(1, graph.n_nodes)[0]
-        deviation = priors.add_deviation(graph, included, sigma, (*tasks, "star_node"), centre)
-        coefficients = pm.Deterministic(
-            "coefficients", (deviation[..., 1:] / scale).T, dims=(predictor, *tasks)
+        rule = partial(_kept_count, priors, selection.forced, selection.terms)
+        kept_count = follow("kept_prior_count", rule, "eligible")
+        cut_count = pm.Data("cut_prior_count", priors.cut_counts(1, is_forest=True)[1])
+        included = selection.add_included(
+            pm.Beta("inclusion_rate", cut_count, kept_count), predictor
         )
-        intercept = add_flat_level("intercept", tasks)
-        add_observations(likelihood, response, intercept, predictors @ coefficients, sigma)
+        model.add_coord("star_node", length=graph.n_nodes)
+        deviation = SpikeSlabLaplacian(
+            "deviation",
+            *(graph, included, pm.Data("spike_variance", 0.0), slab, sigma),
+            grounding=np.eye(1, graph.n_nodes)[0],
+            dims=(*tasks, "star_node"),
+            default_transform=None,
+        )
+        effects = selection.with_forced(deviation[..., 1:], tasks, has_link)
+        coefficients = pm.Deterministic(
+            "coefficients", (effects / model["predictor_scale"]).T, dims=(predictor, *tasks)
+        )
+        if has_link:
+            data.add_outcomes(coefficients)
+        else:
+            data.add_measurements(add_flat_level("intercept", tasks), coefficients, sigma)
     return model
+
+
+def _kept_count(priors: Priors, forced: np.ndarray, terms: np.ndarray, eligible: Any) -> float:
+    n_terms = len(np.unique(terms[np.resize(eligible > 0, len(terms)) & ~forced]))
+    return priors.cut_counts(n_terms, is_forest=True)[0]
+
+
+def _default_noise_sums(data: Regression) -> Any:
+    """Return the rule for b or, since reduced rows do not show their spread, b itself."""
+    if not isinstance(data.response, ReducedTable):
+        return _noise_sums
+    moments = data.response.moments
+    return _noise_sums(np.outer([-1, 1], np.sqrt(moments.squares / moments.n_rows)))
+
+
+def _noise_sums(y: np.ndarray) -> np.ndarray:
+    return noise_sum_in_regression(y.reshape(len(y), -1))

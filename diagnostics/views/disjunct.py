@@ -40,6 +40,7 @@ class DisjunctView(RegressionView):
         """Say first what counts as an effect."""
         delta = self.group("constant_data")["delta"].item()
         return [
-            f"An effect counts if it exceeds {delta:.4g} in y for one standard deviation.",
+            f"An effect counts if it exceeds {delta:.4g} in {self.scale_name} for one standard "
+            "deviation.",
             *super().headline(),
         ]

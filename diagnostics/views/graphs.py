@@ -15,6 +15,7 @@ from ..noise import Departure
 from ..switches import choice_probabilities
 from ..wording import describe_sizes
 from .base import View, credible_band
+from .likelihood import ViewWithLink
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -261,7 +262,7 @@ class ImageView(PartitionView):
         draw_boundary_probabilities(ax, self.edges, self.inclusion().values, self.observed)
 
 
-class NetworkView(PartitionView):
+class NetworkView(ViewWithLink, PartitionView):
     """Results of ``graph_sparsity``."""
 
     @cached_property
@@ -283,6 +284,9 @@ class NetworkView(PartitionView):
     def leftovers(self) -> Leftovers | None:
         """Return those of the nodes or, if there is a design, of its rows."""
         data = self.group("constant_data")
+        if self.link:
+            plain = View.leftovers(self)
+            return plain and replace(plain, pieces=self.best()["labels"].values, pairs=self.edges)
         if "X" not in data:
             return super().leftovers()
         plain, pieces = View.leftovers(self), pd.get_dummies(self.best()["labels"].values)
@@ -293,11 +297,18 @@ class NetworkView(PartitionView):
         """Return each draw's coefficients."""
         return [self.posterior["coefficients"]]
 
+    def average_of_draws(self) -> xr.Dataset:
+        """Under a link, average the fitted means, and not their links."""
+        average = super().average_of_draws()
+        if self.link:
+            average["fitted"] = self.mean_at(self.drawn_values()).mean(("chain", "draw"))
+        return average
+
     def labelled_values(self, values: xr.DataArray) -> xr.Dataset:
         """Turn the coefficients into the variables of a result."""
         variables = xr.Dataset({"coefficients": values})
         if "X" not in self.group("constant_data"):
-            return variables.assign(fitted=values)
+            return variables.assign(fitted=self.mean_at(values))
         if "intercept" in self.posterior:
             variables["intercept"] = self.intercept_for(values)
         return self.with_design(variables)

@@ -10,9 +10,11 @@ import xarray as xr
 
 from ..criticism.leftovers import Leftovers
 from ..criticism.misfits import Misfit
+from ..links import Link
 from ..substitutes import substitute_sets
 from ..wording import label_texts, listing
-from .base import View, credible_band, positions_of
+from .base import credible_band, positions_of
+from .likelihood import ViewWithLink
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,7 +25,7 @@ _SET_LEVEL = 0.95
 _IMPOSSIBLE_SHARE = 0.05
 
 
-class RegressionView(View):
+class RegressionView(ViewWithLink):
     """Results of the regressions."""
 
     size_noun, largest_share = "predictors", 3 / 4
@@ -38,6 +40,11 @@ class RegressionView(View):
         """The names of the predictors."""
         scales = self.group("constant_data")["predictor_scale"]
         return scales.get_index(scales.dims[0])
+
+    @property
+    def scale_name(self) -> str:
+        """What the coefficients add up to."""
+        return self.link.scale_name if self.link else "y"
 
     def indicators(self, labels: np.ndarray) -> np.ndarray:
         """Tell which predictors are included."""
@@ -78,16 +85,37 @@ class RegressionView(View):
         return plain and self.along_design(plain, data["X"].values[:, self.best_labels() != 0])
 
     def plain_misfits(self) -> Iterator[Misfit]:
-        """Add a response of two values, and negative fitted values of counts."""
+        """Add separation or, beside noise, a response of two values and negative counts."""
         if "n_rows" in self.group("constant_data"):
             return
         yield from super().plain_misfits()
+        if self.link:
+            yield from self._separation(self.link)
+            return
         yield from (binary := list(self.two_values()))
         values, share = self.observed.values, float((self.best()["fitted"] < 0).mean())
         if not binary and share >= _IMPOSSIBLE_SHARE and (values == np.abs(values).round()).all():
             finding = f"The response is a count, and {share:.0%} of the fitted values are negative"
             message = f"{finding}, so effects do not add up. {self.remedy('impossible values')}"
             yield Misfit("impossible values", share >= 2 * _IMPOSSIBLE_SHARE, message)
+
+    def _separation(self, link: Link) -> Iterator[Misfit]:
+        """Find a predictor, or the fit as a whole, on one side of which no outcome differs."""
+        y, chosen = self.observed.values, self.best_labels() != 0
+        design = self.group("constant_data")["X"].values[:, chosen]
+        columns = np.column_stack([design, design @ self.best()["coefficients"].values[chosen]])
+        events, others = (
+            columns[y > 0],
+            columns[y < link.sizes if link.is_bounded else link.sizes > 0],
+        )
+        is_above, is_below = events.min(0) >= others.max(0), events.max(0) <= others.min(0)
+        if chosen.any() and (parts := is_above | is_below).any():
+            names = listing(label_texts(self.predictors[chosen][parts[:-1]])) or "the fit"
+            message = (
+                f"There is separation by {names}: on one side every row has the same outcome, so "
+                "only the prior keeps the effect finite. Trust its sign, and not its size."
+            )
+            yield Misfit("separation", True, message)
 
     def summary_of_draws(self) -> np.ndarray:
         """Return the median probability model."""
@@ -104,22 +132,34 @@ class RegressionView(View):
         return self.with_design(xr.Dataset({"included": included, **values}))
 
     def average_of_draws(self) -> xr.Dataset:
-        """Average the coefficients over all draws."""
-        return self.with_design(
-            self.posterior[["coefficients", "intercept"]].mean(("chain", "draw"))
-        )
+        """Average the coefficients and, under a link, the fitted means and not their links."""
+        means = self.posterior[["coefficients", "intercept"]].mean(("chain", "draw"))
+        if not self.link:
+            return self.with_design(means)
+        drawn, design = self.parameters, self.group("constant_data")["X"].values
+        pairs = zip(drawn["intercept"].values, drawn["coefficients"].values, strict=True)
+        total = sum(self.mean_at(intercept + design @ each) for intercept, each in pairs)
+        return means.assign(fitted=self.observed.copy(data=total / drawn["intercept"].size))
 
     def with_design(self, values: xr.Dataset) -> xr.Dataset:
         """Add the fitted values, unless the rows were reduced."""
-        return values if "n_rows" in self.group("constant_data") else super().with_design(values)
+        if "n_rows" in self.group("constant_data"):
+            return values
+        values = super().with_design(values)
+        return values.assign(fitted=self.mean_at(values["fitted"]))
 
     def intercept_for(self, coefficients: xr.DataArray) -> xr.DataArray:
-        """Centre the residuals. The first of the reduced rows is √n times the means."""
+        """Keep the fit at the predictors' means, of which reduced rows hold √n times first."""
         data = self.group("constant_data")
-        if "n_rows" not in data:
+        row = str(data["X"].dims[0])
+        if "n_rows" in data:
+            residuals = self.observed - xr.dot(data["X"], coefficients, dim=data["X"].dims[1:])
+            return residuals.isel({row: 0}, drop=True) / data["n_rows"].item() ** 0.5
+        if not self.link and "forced" not in data:
             return super().intercept_for(coefficients)
-        residuals = self.observed - xr.dot(data["X"], coefficients, dim=data["X"].dims[1:])
-        return residuals.isel({data["X"].dims[0]: 0}, drop=True) / data["n_rows"].item() ** 0.5
+        means = self.posterior[["intercept", "coefficients"]].mean(("chain", "draw"))
+        change = data["X"].mean(row) * (means["coefficients"] - coefficients)
+        return means["intercept"] + change.sum(data["X"].dims[1])
 
     def label_indicators(self, values: np.ndarray) -> xr.DataArray:
         """Put the values on the predictors."""
@@ -157,7 +197,7 @@ class RegressionView(View):
                     f"One of these {len(names)} has an effect (probability {self.told(held)}), and "
                     f"the data cannot say which: {listing(names)}."
                 )
-        return lines
+        return lines + [f"The coefficients add to {self.scale_name}."] * bool(self.link)
 
     def plot_structure(self, ax: "Axes") -> None:
         """Draw the included predictors' effects, on a common scale."""
@@ -180,3 +220,4 @@ class RegressionView(View):
             names = [rivals.get(name, str(name)) for name in effects.get_index(scales.dims[0])]
             effects = effects.assign_coords({scales.dims[0]: names})
         draw_effects(ax, effects, len(self.predictors), band)
+        ax.set_xlabel(ax.get_xlabel().replace(" y ", f" {self.scale_name} "))

@@ -13,14 +13,14 @@ from ...diagnostics.wording import label_texts, listing
 from ...models.disjunct_regression import disjunct_regression, thesis_unit
 from ...models.inputs.messages import warn
 from ...models.inputs.options import check_positive
-from ...models.links import VAGUE_SIGMA
 from ..core.centred_rows import read_centred
 from ..core.model_reader import ModelReader
 from ..core.work import working
-from ..linked.subsets import Subsets
-from ..structures.subset.problem import Problem
-from ..structures.subset.reading import on_all_predictors, read_problem, with_delta
-from .prediction_errors import Assessment, assess, assess_linked
+from ..structures.subset.disjunct.problem import DisjunctProblem
+from ..structures.subset.disjunct.subsets import with_delta
+from ..structures.subset.predictors import Predictors
+from ..structures.subset.reading import read_disjunct
+from .prediction_errors import Assessment, assess, assess_under_link, with_delta_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -146,7 +146,9 @@ def select_delta(
             "one with a link."
         )
     reader = ModelReader(disjunct_regression(X, y, delta=0, **options))
-    plan = _linked_plan(reader) if reader.has("family") else _papers_plan(reader)
+    if reader.has("predictor_term"):
+        raise ValueError("whole_categories needs delta=0, so there is no delta to choose.")
+    plan = _plan(reader)
     grid = np.unique([0.0, *np.ravel(plan.deltas if deltas is None else deltas).astype(float)])[
         ::-1
     ]
@@ -160,8 +162,8 @@ def select_delta(
             work.report(f"Sampling at delta = {delta:.3g}")
             found.append(next(results))
 
-    names = reader.labelled(plan.counted, reader.dims("included")).to_series().index
-    subsets = [on_all_predictors(plan.counted, each.included) for each in found]
+    subsets = [plan.predictors.included(each.included) for each in found]
+    names = reader.labelled(subsets[0], reader.dims("included")).to_series().index
     averaged_mse, errors = found[-1].average_error, np.array([each.subset_error for each in found])
     table = pd.DataFrame(
         {
@@ -180,36 +182,31 @@ def select_delta(
 
 
 class _Plan(NamedTuple):
-    """How one kind of model is assessed. Its subsets are of the ``counted`` predictors."""
+    """How the values of δ are assessed: by squared errors or, under a link, by log losses."""
 
     deltas: np.ndarray
     at_delta: Callable[[float], Any]
     assess: Callable[[int, Any], Assessment]
-    counted: np.ndarray
+    predictors: Predictors
     bound_at_one: float
 
 
-def _papers_plan(reader: ModelReader) -> _Plan:
-    (problem, rows), (_, deviations, n_rows) = read_problem(reader), read_centred(reader, "y")
+def _plan(reader: ModelReader) -> _Plan:
+    subsets: Any = read_disjunct(reader)
+    if reader.has("variance_function"):
+        at_delta, predictors = partial(with_delta_of, subsets), subsets.normal.predictors
+        return _Plan(_LINKED_DELTAS, at_delta, assess_under_link, predictors, np.nan)
+    problem, (_, deviations, n_rows) = subsets.problem, read_centred(reader, "y")
     return _Plan(
         _THESIS_DELTAS * thesis_unit(float(deviations @ deviations), n_rows),
         lambda delta: problem._replace(prior=with_delta(problem.prior, delta)),
         assess,
-        rows.eligible,
+        subsets.predictors,
         len(problem.norms) * _largest_eigenvalue(problem),
     )
 
 
-def _linked_plan(reader: ModelReader) -> _Plan:
-    def at_delta(delta: float) -> Subsets:
-        reader.model["delta"].set_value(np.float64(delta))
-        return Subsets(reader)
-
-    unit, counted = reader.data("level_sigma") / VAGUE_SIGMA, reader.data("eligible") >= 0
-    return _Plan(_LINKED_DELTAS * unit, at_delta, assess_linked, counted, np.nan)
-
-
-def _largest_eigenvalue(problem: Problem) -> float:
+def _largest_eigenvalue(problem: DisjunctProblem) -> float:
     """Return that of the predictors' correlation matrix."""
     products = problem.columns.T @ problem.columns
     return float(np.linalg.eigvalsh(products)[-1] / (problem.n_rows - 1))

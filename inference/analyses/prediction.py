@@ -8,14 +8,14 @@ import numpy as np
 import xarray as xr
 
 from ...diagnostics.credible import check_level
+from ...diagnostics.links import Link
 from ...diagnostics.views import view_of
 from ...diagnostics.views.isotonic import IsotonicView
-from ...diagnostics.views.linked import BINOMIAL, NORMAL, LinkedRegressionView
 from ...diagnostics.views.regression import RegressionView
 from ...diagnostics.views.series import SeriesView
 from ...diagnostics.views.terms import TermView
 from ...models.inputs.outcomes import given_sizes, read_sizes
-from ...models.links import FAMILIES
+from ...models.likelihoods import WITH_LINK
 from .forecast import forecast
 from .new_rows import read_new_rows
 from .regression_draws import draws_of, innovations
@@ -70,8 +70,8 @@ def predict(
     view, level = view_of(result), check_level(level)
     if isinstance(view, TermView):
         raise ValueError("Predict from a model of your own with pm.sample_posterior_predictive.")
-    family = view.family if isinstance(view, LinkedRegressionView) else NORMAL
-    given = given_sizes(FAMILIES[family], trials, exposure)
+    link = Link.of(view.groups)
+    given = given_sizes(link.likelihood if link else "normal", trials, exposure)
     if isinstance(view, SeriesView) and not isinstance(view, IsotonicView):
         return forecast(view, X, level)
     if not isinstance(view, RegressionView):
@@ -80,10 +80,10 @@ def predict(
         )
     rows, rng = read_new_rows(X, view.group("constant_data")), np.random.default_rng(0)
     sizes = read_sizes(1 if given is None else given, "trials or exposure", rows, "X")
-    if not (sizes >= 0).all() or (family == BINOMIAL and (sizes % 1).any()):
+    if not (sizes >= 0).all() or (link and link.is_bounded and (sizes % 1).any()):
         raise ValueError("exposure must not be negative or missing, and trials must also be whole.")
     simulate: Simulator
-    if isinstance(view, LinkedRegressionView):
+    if link:
         simulate = partial(_linked, view, given is None, rng)
     else:
         simulate = partial(_normal, view, draws_of(view, _N_DRAWS, rng), rng)
@@ -108,8 +108,8 @@ def _linked(view: Any, is_single: bool, rng: Any, X: np.ndarray, sizes: np.ndarr
     drawn = view.parameters
     picks = np.arange(max(_N_DRAWS, drawn["intercept"].size)) % drawn["intercept"].size
     means = view.mean_at(drawn["intercept"].values[:, None] + drawn["coefficients"].values @ X.T)
-    if view.family == BINOMIAL and is_single:
+    if view.link.is_bounded and is_single:
         return means.mean(axis=0), means
     dispersion = drawn["dispersion"].values[picks, None] if "dispersion" in drawn else 1.0
-    new = view.distribution(means[picks], sizes, dispersion)
-    return sizes * means.mean(axis=0), new.rvs((len(picks), len(X)), random_state=rng)
+    new = WITH_LINK[view.link.likelihood].draw(rng, means[picks], sizes, dispersion)
+    return sizes * means.mean(axis=0), new

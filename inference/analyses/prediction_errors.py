@@ -1,18 +1,20 @@
 """The expected squared errors by which section 3.6.2 of the thesis compares values of δ."""
 
 from collections import Counter
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...models.threads import one_blas_thread
-from ..linked.fitting import Run
-from ..linked.laplace import score
-from ..linked.subsets import Subsets
-from ..structures.subset.chain import Chain, dispersed_start, state_at
-from ..structures.subset.gibbs import EffectsDraw, update_effects, update_variances
-from ..structures.subset.problem import Problem
-from ..structures.subset.solver import ridge_start
+from ..core.solver import solve
+from ..core.work import Work
+from ..likelihoods.chain import frequencies, run
+from ..likelihoods.structures import State, UnderLink
+from ..structures.subset.disjunct.chain import Chain, dispersed_start, state_at
+from ..structures.subset.disjunct.gibbs import EffectsDraw, update_effects, update_variances
+from ..structures.subset.disjunct.problem import DisjunctProblem
+from ..structures.subset.disjunct.subsets import ridge_start, with_delta
 
 _CHAINS = 2
 
@@ -30,7 +32,7 @@ class Assessment(NamedTuple):
     average_error: float
 
 
-def assess(draws: int, job: tuple[Problem, np.random.SeedSequence]) -> Assessment:
+def assess(draws: int, job: tuple[DisjunctProblem, np.random.SeedSequence]) -> Assessment:
     """Sample the subsets, then the most frequent one on its own."""
     problem, rng, counts, errors = job[0], np.random.default_rng(job[1]), Counter[bytes](), []
     with one_blas_thread():
@@ -48,24 +50,32 @@ def assess(draws: int, job: tuple[Problem, np.random.SeedSequence]) -> Assessmen
     return Assessment(included, count / len(errors), subset_error, float(np.mean(errors)))
 
 
-def assess_linked(draws: int, job: tuple[Subsets, np.random.SeedSequence]) -> Assessment:
+def assess_under_link(draws: int, job: tuple[UnderLink, np.random.SeedSequence]) -> Assessment:
     """Do as `assess` does, with the variance of a normal that has the same expected log loss."""
-    problem, response = job[0], job[0].response
+    subsets, likelihood = job[0], job[0].likelihood
 
-    def height(values: np.ndarray, spread: float, dispersion: float) -> float:
-        return response.log_likelihood(problem.linear(values), dispersion)
+    def height(state: State) -> float:
+        return likelihood.log_likelihood(subsets.linear(state.values), state.dispersion)
 
     with one_blas_thread():
-        run = Run(problem, job[1], draws)
-        labels = problem.labels(run.frequent[0][0].values)
-        # Draws lie half a nat below the mode for each parameter.
-        alone = height(*score(problem, labels, run.frequent[0][0]).estimates)
-        heights = alone - (labels.sum() + 1) / 2, np.mean([height(*each) for each in run.states])
-    errors = np.exp(-2 * np.array(heights) / len(response.y)) / (2 * np.pi * np.exp(1))
-    return Assessment(labels > 0, len(run.frequent[0]) / draws, *errors)
+        states = run(subsets, solve(subsets, Work()).candidates.best.score.estimates, job[1], draws)
+        (frequent, share), *_ = frequencies(subsets, states)
+        # Without the small effects, the subset stands alone.
+        mode = with_delta_of(subsets, 0.0).score(frequent.labels).estimates
+    # Draws lie half a nat below the mode for each parameter.
+    alone = height(mode) - np.count_nonzero(mode.values) / 2
+    heights = np.array([alone, np.mean([height(each) for each in states])])
+    errors = np.exp(-2 * heights / len(likelihood.y)) / (2 * np.pi * np.exp(1))
+    return Assessment(frequent.labels > 0, share, *errors)
 
 
-def _subset_error(problem: Problem, draws: int, rng: np.random.Generator) -> float:
+def with_delta_of(subsets: Any, delta: float) -> Any:
+    """Return subsets under a link with another δ."""
+    normal = subsets.normal
+    return replace(subsets, normal=replace(normal, prior=with_delta(normal.prior, delta, True)))
+
+
+def _subset_error(problem: DisjunctProblem, draws: int, rng: np.random.Generator) -> float:
     included = np.ones(len(problem.norms), bool)
     q = ridge_start(problem, included)
     state, errors = state_at(problem, included, q.means, tuple(q.variances)), []
@@ -76,7 +86,7 @@ def _subset_error(problem: Problem, draws: int, rng: np.random.Generator) -> flo
     return float(np.mean(errors[-draws:]))
 
 
-def _expected_noise_variance(problem: Problem, state: EffectsDraw) -> float:
+def _expected_noise_variance(problem: DisjunctProblem, state: EffectsDraw) -> float:
     """Return the mean given the effects, which varies less than the draws do."""
     squares = problem.prior.noise_sum + state.residual @ state.residual
     return squares / (problem.prior.noise_count + problem.n_rows - 2)

@@ -74,7 +74,8 @@ def _of_fit(view: RegressionView, count: int, rng: np.random.Generator) -> Draws
     drawn = rng.choice(len(shares), _MOST_STRUCTURES, p=shares / shares.sum())
     ranks = drawn[np.arange(count) % len(drawn)]
     for rank in np.unique(drawn):
-        variances = np.append(np.inf, np.where(view.ensemble.labels(rank), slab, spike))
+        variances = np.where(view.ensemble.labels(rank), slab, spike)
+        variances = np.append(np.inf, np.where(data.get("forced", 0), np.inf, variances))
         places, rows = np.flatnonzero(variances), np.flatnonzero(ranks == rank)
         columns = design[:, places] * roots[:, None]
         root = np.linalg.cholesky(columns.T @ columns + np.diag(1 / variances[places]))

@@ -36,7 +36,7 @@ class LinearBackground:
         Each flat prior also leaves the root of 2π times the noise's variance.
         """
         proper = self.precisions[self.precisions > 0]
-        return float(np.log(proper).sum() / 2 + np.log(np.abs(self.spread.diagonal())).sum())
+        return float(np.log(proper).sum() / 2 + np.log(self.spread.diagonal()).sum())
 
     @property
     def spread(self) -> np.ndarray:
@@ -67,7 +67,8 @@ class LinearBackground:
         rows = self._as_rows(self.design)
         rows[len(self.design) :] = np.diag(np.sqrt(self.precisions))[self.precisions > 0]
         basis, triangle = np.linalg.qr(rows)
-        return basis, np.linalg.inv(triangle)
+        signs = np.copysign(1, triangle.diagonal())
+        return basis * signs, np.linalg.inv(triangle) * signs
 
 
 def read_precision(reader: ModelReader, name: str) -> float:

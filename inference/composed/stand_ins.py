@@ -5,11 +5,13 @@ stand-in for its density. Many reversible moves under the stand-in make one prop
 density accepts it. Where the stand-in is poor, tuning makes the proposals shorter.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import log_ndtr
 
 from .group_moves import move_groups
 from .piece_moves import Arcs, LevelPrior, move_pieces
@@ -140,12 +142,19 @@ class EffectsChain(TermChain):
     """Adds, drops and redraws effects, and trades them between correlated predictors.
 
     Effects with the same number in ``terms`` enter and leave together. After them come any that
-    are always in, which are normal about 0 with the ``fixed_scales``.
+    are always in, which are normal about 0 with the ``fixed_scales``. The prior is that of
+    `Effects` or, with a ``spike_sigma``, that of `DisjunctSpikeSlab`.
     """
 
     def __init__(
-        self, delta: float, counts: Any, terms: np.ndarray, fixed_scales: Any = ()
+        self,
+        delta: float,
+        counts: Any,
+        terms: np.ndarray,
+        fixed_scales: Any = (),
+        spike_sigma: float | None = None,
     ) -> None:
+        self._spike_sigma = spike_sigma
         self._delta, self._counts, self._fixed_scales = float(delta), counts, fixed_scales
         if (size := len(terms) + len(fixed_scales)) > _MOST_EFFECTS:
             raise ValueError(
@@ -194,9 +203,22 @@ class EffectsChain(TermChain):
             chosen = rng.integers(len(self._groups), size=min(length, len(self._groups) + 1))
             groups = [self._groups[each] for each in chosen]
             return move_groups(values, slopes, curvature, groups, spread, counts, rng)
-        prior = EffectPrior(scales, self._is_free, self._delta, kept + self._is_free.sum(), cut)
+        prior = EffectPrior(
+            scales, self._is_free, *self._shape(spread), kept + self._is_free.sum(), cut
+        )
         chosen = self._places(length, rng)
         return move_effects(values, slopes, self._model, prior, chosen, rng.integers(2**32))
+
+    def _shape(self, spread: float) -> tuple[float, float, float, float, float]:
+        """Return the fields of `EffectPrior` that shape the slab and the spike."""
+        delta, sigma, height = self._delta, self._spike_sigma, -math.log(2 * np.pi * spread**2) / 2
+        if not delta:
+            return 0.0, 0.0, height, 0.0, 0.0
+        if sigma is None:
+            return delta, delta, height, 0.0, -math.log(2 * delta)
+        height -= math.log(2) + float(log_ndtr(-delta / spread))
+        mass = math.sqrt(2 * np.pi) * sigma * math.erf(delta / sigma / math.sqrt(2))
+        return delta, 0.0, height, sigma**-2, -math.log(mass)
 
 
 def _differenced(gradient: Callable[..., np.ndarray], at: np.ndarray, nudge: float) -> np.ndarray:

@@ -16,14 +16,20 @@ class Quadratic(NamedTuple):
 
 
 class EffectPrior(NamedTuple):
-    """As `Effects` has it. ``kept`` includes the number of free effects.
+    """A spike within ``delta``, and a slab beyond it. ``kept`` includes the number of free effects.
 
-    One that is not free stays 0 if it is 0, and is otherwise normal.
+    In size, a free effect is normal about 0 within δ and about ``shift`` beyond. Each part has the
+    log of its height at its centre. An effect that is not free stays 0 if it is 0, and is otherwise
+    normal.
     """
 
     scales: np.ndarray
     is_free: np.ndarray
     delta: float
+    shift: float
+    slab_height: float
+    spike_precision: float
+    spike_height: float
     kept: float
     cut: float
 
@@ -76,8 +82,7 @@ def move_effects(
         gain += second * (slopes[other] - curvature[other, other] * second / 2)
         after = count
         for place, was, becomes in ((at, old, new), (other, beside, new_beside)):
-            edge, scale = delta * is_free[place], scales[place]
-            ratio += _log_density(becomes, edge, scale) - _log_density(was, edge, scale)
+            ratio += _log_density(becomes, place, prior) - _log_density(was, place, prior)
             after += is_free[place] * (int(abs(becomes) > delta) - int(abs(was) > delta))
         if after != count:
             ratio += _log_subset(after, prior) - _log_subset(count, prior)
@@ -106,11 +111,12 @@ def _redraw(
 
 
 @kernel(error_model="numpy")
-def _log_density(value: float, delta: float, scale: float) -> float:
-    beyond = (abs(value) - delta) / scale
-    if beyond > 0:
-        return -(beyond**2 + math.log(2 * np.pi * scale**2)) / 2
-    return -math.log(2 * delta) if delta else 0.0
+def _log_density(value: float, place: int, prior: EffectPrior) -> float:
+    if not prior.is_free[place]:
+        return -((value / prior.scales[place]) ** 2) / 2
+    if abs(value) > prior.delta:
+        return prior.slab_height - ((abs(value) - prior.shift) / prior.scales[place]) ** 2 / 2
+    return prior.spike_height - prior.spike_precision * value**2 / 2
 
 
 @kernel

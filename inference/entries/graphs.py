@@ -1,8 +1,8 @@
 """The entries for graphs."""
 
 from ..core.step import Family
-from ..structures.graph.fitting import GraphFit
-from ..structures.graph.step import GraphStep
+from ..structures.graph.fitting import NetworkFit
+from ..structures.graph.step import NetworkStep
 from ..structures.monotone.fitting import IsotonicFit
 from ..structures.monotone.step import IsotonicStep
 from ..structures.shading.fitting import fit_image
@@ -11,5 +11,5 @@ from ..structures.shading.step import ImageStep
 FAMILIES = {
     "isotonic": Family(IsotonicFit.run, IsotonicStep),
     "image_segments": Family(fit_image, ImageStep),
-    "graph_sparsity": Family(GraphFit.run, GraphStep),
+    "graph_sparsity": Family(NetworkFit.run, NetworkStep),
 }

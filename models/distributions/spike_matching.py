@@ -11,9 +11,15 @@ _WIDEST_SPIKE = 1e6
 
 def matching_sigma(delta: float, slab_scale: float, slab_df: float) -> float:
     """Return σ0 for a slab whose variance is scaled inverse chi-squared, or fixed at df = ∞."""
+    if delta:
+        require_valid_delta(delta, slab_scale, slab_df)
+    return nearest_sigma(delta, slab_scale, slab_df)
+
+
+def nearest_sigma(delta: float, slab_scale: float, slab_df: float) -> float:
+    """Do as `matching_sigma` or, where no spike matches, return the σ0 of a uniform one."""
     if delta == 0:
         return 0.0
-    require_valid_delta(delta, slab_scale, slab_df)
     log_target = math.log(_slab_edge(float(delta / slab_scale), float(slab_df)))
 
     def excess(t: float) -> float:

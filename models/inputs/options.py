@@ -51,3 +51,9 @@ def check_switch(name: str, value: Any) -> bool | None:
     if not (isinstance(value, str) and value == "auto"):
         raise ValueError(f"{name} must be True, False or 'auto', not {value!r}.")
     return None
+
+
+def refuse_beside(reason: str, **is_given: Any) -> None:
+    """Refuse keywords that have no meaning beside another."""
+    for name in (name for name, given in is_given.items() if given):
+        raise ValueError(f"{name}= does not apply with {reason}. Leave it out.")

@@ -9,7 +9,15 @@ import pandas as pd
 from .labels import match_labels, require_unique
 from .messages import name_some, warn
 from .options import check_choice
-from .tables import Table, as_frame, frame_values, parse_numbers, read_numbers, require_room_for
+from .tables import (
+    Moments,
+    Table,
+    as_frame,
+    frame_values,
+    parse_numbers,
+    read_numbers,
+    require_room_for,
+)
 
 
 def read_regression(X: Any, y: Any, missing: str) -> tuple[Table, Table]:
@@ -129,18 +137,29 @@ def refuse_or_tell_of_gaps(places: list[str], n_complete: int, n_rows: int, miss
         warn(f"Dropped {n_rows - n_complete} of {n_rows} rows, which have missing values.")
 
 
-def column_scales(table: Table, name: str, consequence: str) -> tuple[np.ndarray, np.ndarray]:
-    """Return each column's standard deviation and whether it varies, naming those that do not.
+def varying(moments: Moments) -> np.ndarray:
+    """Tell which columns vary by more than rounding."""
+    lowest, highest = moments.lowest, moments.highest
+    return highest - lowest > 4 * np.finfo(float).eps * np.maximum(highest, -lowest)
 
-    A constant column gets the scale 1.
-    """
-    n_rows, _, squares, lowest, highest = table.moments
-    varies = highest - lowest > 4 * np.finfo(float).eps * np.maximum(highest, -lowest)
-    if not varies.any():
+
+def scales_of(moments: Moments) -> np.ndarray:
+    """Return each column's standard deviation, or 1 if it is constant."""
+    return np.where(varying(moments), np.sqrt(moments.squares / max(moments.n_rows - 1, 1)), 1.0)
+
+
+def require_varying(table: Table, name: str, consequence: str) -> np.ndarray:
+    """Tell which columns vary, and name those that do not."""
+    if not (varies := varying(table.moments)).any():
         raise ValueError(f"Every column of {name} is constant.")
     if not varies.all():
         warn(f"{name} is constant in column {name_some(table.columns[~varies])}: {consequence}.")
-    return np.where(varies, np.sqrt(squares / (n_rows - 1)), 1.0), varies
+    return varies
+
+
+def column_scales(table: Table, name: str, consequence: str) -> tuple[np.ndarray, np.ndarray]:
+    """Return `scales_of` a table, and the answer of `require_varying`."""
+    return scales_of(table.moments), require_varying(table, name, consequence)
 
 
 def indicator_names(column: Any, levels: pd.Index) -> list[str]:

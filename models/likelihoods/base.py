@@ -147,7 +147,8 @@ class Likelihood(ABC):
 #: The names that a likelihood adds to a model, which the user's labels may not take.
 LINK_NAMES = frozenset(
     """trials exposure outcome outcome_code dispersion dispersion_prior log_mean_and_sigma
-    variance_function likelihood_name link_name variance_term overall_level""".split()  # noqa: SIM905
+    variance_function likelihood_name link_name variance_term overall_level level_sigma spread
+    spread_prior""".split()  # noqa: SIM905
 )
 
 

@@ -12,7 +12,7 @@ from support.graph_models import best_of, clear_cases
 import slabwise as sw
 from slabwise import diagnostics, recording, sampling
 from slabwise.case_studies import graph_signals as signals
-from slabwise.inference.structures.subset.as_star import SparseRegressionStep
+from slabwise.inference.structures.subset.step import SparseRegressionStep
 
 QUIET = {"progressbar": False, "cores": 1}
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from slabwise.inference.structures.subset.blocks import update_blocks
-from slabwise.inference.structures.subset.chain import state_at, sweep
-from slabwise.inference.structures.subset.gibbs import update_variances
-from slabwise.inference.structures.subset.problem import Prior, Problem
-from slabwise.inference.structures.subset.shortlist import make_shortlist
+from slabwise.inference.structures.subset.disjunct.blocks import update_blocks
+from slabwise.inference.structures.subset.disjunct.chain import state_at, sweep
+from slabwise.inference.structures.subset.disjunct.gibbs import update_variances
+from slabwise.inference.structures.subset.disjunct.problem import DisjunctProblem, Prior
+from slabwise.inference.structures.subset.disjunct.shortlist import make_shortlist
 
 from . import disjunct_oracle as oracle
 
@@ -38,7 +38,7 @@ def design_of(name, rng):
     n, d, n_members, delta = DESIGNS[name]
     columns = 0.6 * rng.normal(size=n) + 0.4 * rng.normal(size=(d, n))
     prior = Prior(delta, 0.6 * delta, 6.0, 6.0, 6.0, 9.0)
-    problem = Problem(columns, np.zeros(n), (columns**2).sum(axis=1), n, prior)
+    problem = DisjunctProblem(columns, np.zeros(n), (columns**2).sum(axis=1), n, prior)
     shortlist = make_shortlist(problem, np.arange(n_members), rng.random(d), 1.0)
     assert bool(len(shortlist.unlisted)) == (name == "wide")
     return problem, shortlist

@@ -6,11 +6,12 @@ import numpy as np
 import slabwise as sw
 from slabwise.inference.core.model_reader import ModelReader
 from slabwise.inference.structures.graph.reading import read_problem
-from slabwise.inference.structures.subset.as_star import read_star
+from slabwise.inference.structures.subset.reading import read_sparse
 
 
 def problem_of(model):
-    return (read_star if "included" in model.named_vars else read_problem)(ModelReader(model))
+    reader = ModelReader(model)
+    return read_sparse(reader).on_star() if reader.has("included") else read_problem(reader)
 
 
 def best_of(model, **options):

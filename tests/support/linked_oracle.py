@@ -7,8 +7,6 @@ from scipy import optimize, special, stats
 
 
 def distribution(likelihood, linear, dispersion, sizes=1):
-    if likelihood == "normal":
-        return stats.norm(linear, np.sqrt(dispersion))
     if likelihood == "bernoulli":
         return stats.binom(sizes, special.expit(linear))
     mean = sizes * np.exp(linear.clip(-40, 40))
@@ -32,27 +30,24 @@ def log_integral(log_density, size, rng, n_points=20_000):
 
 def log_evidence(likelihood, columns, y, rng, forced=None):
     """The parameters are the level, the log spread, the log dispersion, and the effects."""
-    is_normal, n_free = likelihood == "normal", columns.shape[1]
-    unit = y.std() if is_normal else 1.0
-    overall = {"normal": float, "bernoulli": special.logit}.get(likelihood, np.log)(y.mean())
-    of_dispersion = (np.log(y.var() / 4), 5) if is_normal else (-1, 2)
+    n_free, of_dispersion = columns.shape[1], (-1, 2)
+    overall = (special.logit if likelihood == "bernoulli" else np.log)(y.mean())
     design = columns if forced is None else np.column_stack([columns, forced])
     design = (design - design.mean(axis=0)) / design.std(axis=0, ddof=1)
 
-    def log_density(points):
+    def log_joint(points):
         level, spread, dispersion = points[:, :3].T
         effects = points[:, 3:].copy()
-        prior = stats.norm.logpdf(level, 0, 5 * unit) + stats.norm.logpdf(spread)
+        prior = stats.norm.logpdf(level, 0, 5) + stats.norm.logpdf(spread)
         prior += stats.norm.logpdf(dispersion + of_dispersion[0], *of_dispersion)
         prior += stats.norm.logpdf(effects[:, :n_free]).sum(axis=1)
-        prior += stats.norm.logpdf(effects[:, n_free:], 0, 2.5 * unit).sum(axis=1)
-        effects[:, :n_free] *= 0.5 * unit * np.exp(spread.clip(-9, 9))[:, None]
+        prior += stats.norm.logpdf(effects[:, n_free:], 0, 2.5).sum(axis=1)
+        effects[:, :n_free] *= 0.5 * np.exp(spread.clip(-9, 9))[:, None]
         linear = overall + level[:, None] + effects @ design.T
         wide = np.exp((dispersion + of_dispersion[0]).clip(-15, 15))[:, None]
-        given = distribution(likelihood, linear, wide)
-        return prior + (given.logpdf if is_normal else given.logpmf)(y).sum(axis=1)
+        return prior + log_density(y, likelihood, linear, wide).sum(axis=1)
 
-    return log_integral(log_density, 3 + design.shape[1], rng)
+    return log_integral(log_joint, 3 + design.shape[1], rng)
 
 
 def subsets(likelihood, terms, y, rng, forced=None):

@@ -24,7 +24,7 @@ from slabwise.inference.spiked.sweep import sweep
 from slabwise.inference.structures.graph.sampler import Sampler
 from slabwise.inference.structures.monotone import chain as isotonic_chain
 from slabwise.inference.structures.monotone.ordered_values import OrderedValues
-from slabwise.inference.structures.subset import chain as disjunct_chain
+from slabwise.inference.structures.subset.disjunct import chain as disjunct_chain
 from slabwise.models.series import densities
 from slabwise.models.series.memory import MEMORIES, MEMORY_PRIOR
 from slabwise.models.series.problem import DISPERSIONS

@@ -1,17 +1,17 @@
 """The entries for regression."""
 
 from ...migration import Migration
+from ...migrations.regression import with_family_recorded
 from ..base import View
 from ..disjunct import DisjunctView
-from ..linked import LinkedDisjunctView, LinkedNetworkView, LinkedRegressionView
 from ..regression import RegressionView
 
 VIEWS: dict[str, type[View]] = {
-    "graph_sparsity/linked": LinkedNetworkView,
     "sparse_regression": RegressionView,
-    "sparse_regression/linked": LinkedRegressionView,
     "disjunct_regression": DisjunctView,
-    "disjunct_regression/linked": LinkedDisjunctView,
 }
 #: By the stamp that a result of format 1 has.
-MIGRATIONS: dict[str, Migration] = {}
+MIGRATIONS: dict[str, Migration] = {
+    f"{builder}/linked": with_family_recorded
+    for builder in ("sparse_regression", "disjunct_regression", "graph_sparsity")
+}

@@ -14,6 +14,7 @@ from ...core.model_reader import ModelReader
 from ...core.structure_fit import StructureFit, Weighted, averaged, checked_path
 from ...core.switches import Weighed
 from ...core.work import Work
+from ...likelihoods.skeletons import FitWithLink
 from ...noise.normal import Outcome
 from ...noise.reading import read_noise
 from ..chain.survey import survey_changes
@@ -24,6 +25,7 @@ from .node_values import NodeValues
 from .reading import read_problem
 from .solver import Partitions
 from .step import GraphStep
+from .under_link import read_regions
 
 _RUN_WORK, _LEAST_WORK_OF_A_DRAW = 1.8e6, 6_000
 
@@ -117,8 +119,6 @@ class GraphFit(StructureFit):
         if is_large(problem) or not problem.graph.n_edges:
             return 0
         work = problem.data.work_per_score * size**2 / 2
-        if problem.graph.is_star:
-            work = problem.graph.n_nodes * (10 + size)
         return _RUN_WORK / max(work, _LEAST_WORK_OF_A_DRAW)
 
     def columns(self, estimates: list[Any]) -> dict[str, Any]:
@@ -127,6 +127,16 @@ class GraphFit(StructureFit):
             return self.variance_columns(estimates, self.problem.scales)
         own = [e._replace(noise_variances=mixing.matrix**2 @ e.noise_variances) for e in estimates]
         return self.variance_columns(own, np.ones(1))
+
+
+class NetworkFit(FitWithLink, GraphFit):
+    """The fit of ``graph_sparsity``, whose values may have a link."""
+
+    def read(self, **options: Any) -> Any:
+        """Read the model, and the options of the path."""
+        if self.reader.has("variance_function"):
+            return read_regions(self.reader, **options)
+        return super().read(**options)
 
 
 class ImageFit(GraphFit):

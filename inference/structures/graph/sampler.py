@@ -12,7 +12,6 @@ from .graph_sampler import sweep_graph
 from .node_values import NodeValues
 from .problem import GraphProblem
 from .sampled_graph import sampled_graph
-from .star_sampler import Regression, sweep_star
 
 # A draw costs PyMC about as much as this many passes over a node, so small problems sweep often.
 _WORK_PER_DRAW = 6_000
@@ -93,12 +92,6 @@ def _choose_kernel(
         if graph.is_chain:
             return sweep_chain, data.series, graph.n_nodes
         arrays = np.empty((0, 0)), data.values, data.present
-    elif graph.is_star and graph.degrees[0] == graph.n_edges:
-        columns = data.columns[1:].copy()
-        regression = Regression(
-            columns, data.response, data.node_weights[1:, 0].copy(), columns @ data.response
-        )
-        return sweep_star, regression, 20 * graph.n_nodes
     else:
         arrays = (
             data.columns,

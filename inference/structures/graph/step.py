@@ -10,10 +10,12 @@ from ...core.model_reader import ModelReader
 from ...core.step import Point
 from ...core.structure_step import ResumableStep
 from ...core.work import Work
+from ...likelihoods.skeletons import StepWithLink
 from .channels import ChannelChain, Channels
 from .reading import read_problem, read_structure
 from .sampler import Sampler
 from .solver import Partitions
+from .under_link import read_regions
 
 # A chain may start with nothing cut if that is this close to the best, in nats. From further
 # down it could stay for ever in a mode that has no weight.
@@ -52,7 +54,6 @@ class GraphStep(ResumableStep):
         if reader.has("intercept"):
             self._design_mean = read_centred(reader, "X").means
         grounding = read_structure(reader)[1].data
-        # A star leaves out its constant predictors, whose grounding is 0 like any leaf's.
         self._grounding = np.array(grounding[: problem.graph.n_nodes], float)
 
     def begin(self, point: Point, best: Any) -> None:
@@ -127,3 +128,9 @@ class GraphStep(ResumableStep):
     def _on_nodes(self) -> np.ndarray:
         deviation, level = self._parts
         return deviation + self._grounding[:, None] * level[self._problem.graph.components]
+
+
+class NetworkStep(StepWithLink, GraphStep):
+    """The step of ``graph_sparsity``, whose values may have a link."""
+
+    read_under_link = staticmethod(read_regions)

@@ -1,6 +1,5 @@
 """Fit a regression, and label the answer."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,68 +7,79 @@ import xarray as xr
 
 from ...core.candidates import Candidate, as_runs
 from ...core.centred_rows import is_reduced
-from ...core.structure_fit import StructureFit, Weighted
-from .gibbs import NOISE, SLAB
-from .reading import on_all_predictors, read_problem
-from .solver import Subsets
-from .step import DisjunctStep
-
-_RUN_WORK = 5e7
+from ...core.structure_fit import StructureFit, Weighted, checked_path
+from ...likelihoods.skeletons import FitWithLink
+from .predictors import Predictors
+from .reading import read_disjunct, read_sparse
+from .step import DisjunctStep, SparseRegressionStep
+from .under_link import SubsetsUnderLink
 
 
 class SubsetFit(StructureFit):
-    """A candidate's last labels are those of the predictors that vary: 0 if left out."""
+    """A candidate's labels are those of the predictors that can be selected: 0 if left out."""
 
-    @cached_property
-    def eligible(self) -> np.ndarray:
-        """Which predictors vary."""
-        return self.reader.data("eligible") > 0
+    structures: Any
 
     def label_structure(self, best: Candidate) -> xr.Dataset:
         """Tell which predictors are included."""
-        included, reader = self.stored(best).labels > 0, self.reader
+        included, reader = self._predictors.included(best.labels), self.reader
         return xr.Dataset({"included": reader.labelled(included, reader.dims("included"))})
 
     def stored(self, candidate: Candidate) -> Candidate:
-        """Restate a candidate as a 1 for each included predictor."""
-        included = on_all_predictors(self.eligible, candidate.labels[-self.eligible.sum() :] > 0)
+        """Restate a candidate as a 1 for each of the user's predictors that is included."""
+        included = self._predictors.included(candidate.labels)
         score = candidate.score._replace(size=int(included.sum()))
         return Candidate(*as_runs(included), score, candidate.origin)
 
+    def label_values(self, chosen: Weighted) -> xr.Dataset:
+        """Return the fitted values, the coefficients and the intercept."""
+        reader, values = self.reader, xr.Dataset()
+        for name, each in self.structures.averages(chosen).items():
+            dims = reader.dims("y" if name == "fitted" else name)
+            if name != "fitted" or not is_reduced(reader):
+                values[name] = reader.labelled(
+                    each if each.ndim == len(dims) else each[..., 0], dims
+                )
+        return values
 
-class DisjunctFit(SubsetFit):
-    """Subsets of the predictors that vary, scored by a corrected variational bound."""
+    def draws_afforded(self, best: Candidate) -> float:
+        """Count the work of a draw."""
+        return float(self.structures.draws_afforded(best.score.size))
 
-    structures: Subsets
+    def columns(self, estimates: list[Any]) -> dict[str, Any]:
+        """Return the noise's deviation in each response, and the slab's variance."""
+        sigmas = np.array([np.linalg.norm(each.root, axis=1) for each in estimates])
+        dims = self.reader.dims("sigma")
+        return {
+            "sigma": self.reader.labelled(sigmas if dims else sigmas[:, 0], ("candidate", *dims)),
+            "slab_variance": ("candidate", [each.slab_variance for each in estimates]),
+        }
+
+    @property
+    def _predictors(self) -> Predictors:
+        is_linked = isinstance(self.structures, SubsetsUnderLink)
+        return (self.structures.normal if is_linked else self.structures).predictors
+
+
+class SparseRegressionFit(FitWithLink, SubsetFit):
+    """Subsets under Kim and Gao's prior."""
+
+    step = SparseRegressionStep
+
+    def read(self, *, refine: bool = True, spike_variances: Any = None) -> Any:
+        """Read the model, and the options of the path."""
+        structures = read_sparse(self.reader, refine=refine)
+        if (path := checked_path(spike_variances, structures.slab.ceiling)) is None:
+            return structures
+        return read_sparse(self.reader, refine=refine, spike_variances=path)
+
+
+class DisjunctFit(FitWithLink, SubsetFit):
+    """Subsets under Andrade's prior, scored by a corrected variational bound."""
+
     step = DisjunctStep
     path_parameter, is_approximate = "inclusion_rate", True
 
-    def read(self) -> Subsets:
+    def read(self) -> Any:
         """Read the model."""
-        return Subsets(*read_problem(self.reader))
-
-    def label_values(self, chosen: Weighted) -> xr.Dataset:
-        """Return the fitted values, the coefficients and the intercept."""
-        reader, rows, effects = self.reader, self.structures.rows, np.zeros(self.eligible.sum())
-        for candidate, weight in chosen:
-            effects[candidate.score.estimates.places] += weight * candidate.score.estimates.effects
-        offset, values = rows.offset(effects), xr.Dataset()
-        if not is_reduced(reader):
-            fitted = rows.means[-1] + (offset + rows.table[:, :-1] @ effects)
-            values["fitted"] = reader.labelled(fitted, reader.dims("y"))
-        return values.assign(
-            coefficients=reader.labelled(rows.coefficients(effects), reader.dims("coefficients")),
-            intercept=rows.intercept(effects, offset),
-        )
-
-    def draws_afforded(self, best: Candidate) -> float:
-        """Count passes over the design."""
-        return _RUN_WORK / self.structures.problem.columns.size
-
-    def columns(self, estimates: list[Any]) -> dict[str, Any]:
-        """Return the variances."""
-        variances = np.array([each.variances for each in estimates])
-        return {
-            "sigma": ("candidate", np.sqrt(variances[:, NOISE])),
-            "slab_variance": ("candidate", variances[:, SLAB]),
-        }
+        return read_disjunct(self.reader)

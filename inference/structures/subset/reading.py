@@ -1,120 +1,131 @@
-"""From the PyMC model to the kernels' problem, and back to the user's units."""
+"""From the PyMC model of a regression to its subsets."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from ....models.distributions.spike_matching import matching_sigma
-from ...core.centred_rows import read_centred
+from ....models.backgrounds.linear import dependent_columns
+from ....models.inputs.messages import name_some
+from ....models.likelihoods import Likelihood
+from ...backgrounds.linear import LinearBackground, read_precision
+from ...core.centred_rows import is_reduced, read_centred
 from ...core.model_reader import ModelReader
-from .problem import Prior, Problem, compress
-
-_FREE = (
-    *("noise_variance", "slab_variance", "inclusion_rate"),
-    *("included", "coefficients", "intercept"),
-)
-
-
-@dataclass(frozen=True, eq=False)
-class Rows:
-    """The regression as the user gave it, less its means and its predictors' scales.
-
-    Attributes
-    ----------
-    table : ndarray
-        The predictors that vary, and then y.
-    means, prior_row : ndarray
-        The means that were taken out of the table, and the row that the intercept's prior adds.
-    weights : ndarray or None
-        One for each row, unless they are equal.
-    """
-
-    eligible: np.ndarray
-    scales: np.ndarray
-    table: np.ndarray
-    n_rows: int
-    means: np.ndarray
-    prior_row: np.ndarray
-    weights: np.ndarray | None = None
-
-    @cached_property
-    def total_weight(self) -> float:
-        """That of the rows and the intercept's prior."""
-        return 1.0 + (self.n_rows if self.weights is None else self.weights.sum())
-
-    def problem(self, prior: Prior) -> Problem:
-        """Integrate the intercept out. Its prior adds a distance from the means to the scatter."""
-        rows = self.table
-        if self.weights is not None:
-            rows = np.sqrt(self.weights)[:, None] * (rows - self._weighted_mean)
-        distance = self.means + self._weighted_mean - self.prior_row
-        last = np.sqrt(1 - 1 / self.total_weight) * distance
-        return compress(np.vstack([rows, last]), self.n_rows, prior)
-
-    def coefficients(self, effects: np.ndarray) -> np.ndarray:
-        """Turn effects per standard deviation into coefficients."""
-        return on_all_predictors(self.eligible, effects) / self.scales
-
-    def offset(self, effects: np.ndarray) -> float:
-        """Return the posterior mean of the fit at the table's origin, given the effects."""
-        pull = (self.prior_row - self.means - self._weighted_mean) / self.total_weight
-        centre = self._weighted_mean + pull
-        return float(centre[-1] - centre[:-1] @ effects)
-
-    def intercept(self, effects: np.ndarray, offset: float) -> float:
-        """Return the intercept in the user's units."""
-        return float(self.means[-1] + offset - self.means[:-1] @ effects)
-
-    def squares(
-        self, effects: np.ndarray, offset: float, variance: float
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return each row's squared residual in units of the noise, and a count of 1."""
-        residuals = self.table @ np.append(-effects, 1) - offset
-        return residuals**2 / variance, np.ones(len(residuals))
-
-    @cached_property
-    def _weighted_mean(self) -> np.ndarray | float:
-        return 0.0 if self.weights is None else self.weights @ self.table / self.weights.sum()
+from ...core.priors import free_slab, read_noise_prior, read_slab_prior
+from ...likelihoods.reading import free_dispersion, read_likelihood
+from ...likelihoods.scales import StudentSlab, free_spread, read_spread
+from ...likelihoods.structures import UNIT_NOISE
+from .conjugate import ConjugateSubsets
+from .disjunct.problem import Prior
+from .disjunct.subsets import DisjunctSubsets, with_delta
+from .noises import UnitNoise, Variances
+from .predictors import Predictors
+from .rows import Rows
+from .solver import Subsets
+from .terms import Terms
+from .under_link import SubsetsUnderLink
 
 
-def read_problem(reader: ModelReader) -> tuple[Problem, Rows]:
-    """Read the present data and hyperparameters, and refuse a model that was changed."""
-    reader.require_unchanged(_FREE, ["sigma"])
-    X, y = read_centred(reader, "X"), read_centred(reader, "y")
-    scales, eligible = reader.positive("predictor_scale"), reader.data("eligible") > 0
-    if X.deviations.shape != (len(y.deviations), len(scales)):
+def read_sparse(reader: ModelReader, **options: Any) -> Subsets | SubsetsUnderLink:
+    """Read the present data and hyperparameters of ``sparse_regression``."""
+    likelihood = read_likelihood(reader)
+    scales = free_spread(reader) if likelihood else free_slab(reader)
+    _require_unchanged(reader, likelihood, ["deviation", *scales], ["coefficients"])
+    if reader.data("spike_variance") != 0:
+        raise reader.refusal("'spike_variance' is not 0, and only exact sparsity is scored")
+    counts = (float(reader.positive(f"{name}_prior_count")) for name in ("kept", "cut"))
+    parts = _read_parts(reader, likelihood, *counts)
+    if likelihood:
+        slab = read_spread(reader)
+        normal = ConjugateSubsets(*parts, UnitNoise(), slab, **options)
+        return SubsetsUnderLink(likelihood, slab, normal, **options)
+    noise = Variances(read_noise_prior(reader, 1.0), parts[1].response.shape[1])
+    return ConjugateSubsets(*parts, noise, read_slab_prior(reader), **options)
+
+
+def read_disjunct(reader: ModelReader) -> Subsets | SubsetsUnderLink:
+    """Read the present data and hyperparameters of ``disjunct_regression``."""
+    likelihood = read_likelihood(reader)
+    effects = "selected_coefficients" if reader.has("forced") else "coefficients"
+    _require_unchanged(reader, likelihood, [effects, "slab_variance"], [])
+    parts, delta = _read_parts(reader, likelihood, 1.0, 1.0), float(reader.data("delta"))
+    if delta and parts[2].is_grouped:
+        raise reader.refusal("whole categories need a 'delta' of 0, since it is for one effect")
+    count, total = (float(reader.positive(f"slab_prior_{name}")) for name in ("count", "sum"))
+    noise = UNIT_NOISE if likelihood else read_noise_prior(reader, 1.0)
+    prior = Prior(0.0, 0.0, noise.count, float(noise.sums[0]), count, total)
+    normal = DisjunctSubsets(*parts, with_delta(prior, delta, bool(likelihood)))
+    if likelihood:
+        return SubsetsUnderLink(likelihood, StudentSlab(total / count, False, count), normal)
+    return normal
+
+
+def _require_unchanged(
+    reader: ModelReader, likelihood: Likelihood | None, free: list[str], deterministic: list[str]
+) -> None:
+    free += ["inclusion_rate", "intercept", *["forced_effects"] * reader.has("forced")]
+    free += ["term_included" if reader.has("predictor_term") else "included"]
+    free += free_dispersion(reader) if likelihood else ["noise_variance"]
+    reader.require_unchanged(free, deterministic + ["sigma"] * (not likelihood))
+
+
+def _read_parts(
+    reader: ModelReader, likelihood: Likelihood | None, kept: float, cut: float
+) -> tuple[Predictors, Rows, Terms]:
+    (means, design, count), y = read_centred(reader, "X"), read_centred(reader, "y")
+    scales, width = reader.positive("predictor_scale"), _length(reader, reader.dims("X")[1])
+    if design.shape != (len(y.deviations), width) or scales.shape != (width,):
         raise reader.refusal(
-            f"X has shape {X.deviations.shape}, beside {len(y.deviations)} values of y and "
-            f"{len(scales)} predictors"
+            f"X has shape {design.shape}, beside {len(y.deviations)} values of y and {width} "
+            "predictors"
         )
-    kept, units = np.append(eligible, True), np.append(scales, 1)
-    prior_row = np.append(reader.data("predictor_mean"), reader.data("response_mean"))
-    table = np.column_stack([X.deviations, y.deviations])
-    table /= units
-    means, prior_row = ((each / units)[kept] for each in (np.append(X.means, y.means), prior_row))
-    rows = Rows(
-        eligible, scales, table if kept.all() else table[:, kept], y.n_rows, means, prior_row
+    ones = np.ones((len(design), 1))
+    if is_reduced(reader):
+        # Reduced rows are a rotation of the data, which turns the column of ones into this.
+        ones = np.sqrt(count) * np.eye(len(design), 1)
+    response, origin, precision = y.deviations.reshape(len(design), -1), y.means, 0.0
+    if likelihood:
+        origin, precision = reader.data("overall_level"), reader.positive("level_sigma") ** -2.0
+    elif reader.has("response_mean"):
+        origin, precision = reader.data("response_mean"), 1.0
+        response += ones * (y.means - origin)
+    if reader.has("predictor_mean"):
+        design += ones * (means - (means := reader.data("predictor_mean")))
+    design /= scales
+
+    forced, selectable, numbers = _read_roles(reader, width)
+    of_forced = np.full(forced.sum(), read_precision(reader, "forced_effects"))
+    background = LinearBackground(
+        np.hstack([ones, design[:, forced]]), np.append(precision, of_forced)
+    )
+    if not of_forced.all() and (is_dependent := dependent_columns(background.design)[1:]).any():
+        names = reader.labelled(forced, reader.dims("X")[1:]).to_series().index[forced]
+        raise ValueError(
+            f"always names {name_some(names[is_dependent])}, which the intercept and the other "
+            "forced predictors already determine, so its effect has no posterior. Leave it out."
+        )
+    bounds = np.flatnonzero(np.diff(numbers[selectable], prepend=-1, append=-1))
+    return (
+        Predictors(selectable, forced, numbers, means, scales, np.atleast_1d(origin)),
+        Rows(design if selectable.all() else design[:, selectable], response, background, count),
+        Terms(bounds, kept, cut),
     )
 
-    variances = [
-        float(reader.positive(f"{name}_prior_{part}"))
-        for name in ("noise", "slab")
-        for part in ("count", "sum")
-    ]
-    prior = with_delta(Prior(0.0, 0.0, *variances), float(reader.data("delta")))
-    return rows.problem(prior), rows
+
+def _read_roles(reader: ModelReader, width: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return which predictors are forced, which can be selected, and their terms."""
+    forced = np.isin(np.arange(width), reader.model.coords.get("forced_predictor", ()))
+    if reader.has("forced") and not np.array_equal(reader.data("forced"), forced):
+        raise reader.refusal("'forced' was set to other predictors")
+    numbers = reader.data("predictor_term") if reader.has("predictor_term") else np.arange(width)
+    n_terms = len(reader.model.coords.get("term", numbers))
+    if numbers[0] or numbers[-1] != n_terms - 1 or not np.isin(np.diff(numbers), (0, 1)).all():
+        raise reader.refusal("'predictor_term' must number the terms in order")
+    if not (selectable := (reader.data("eligible") > 0) & ~forced).any():
+        raise reader.refusal("no predictor that varies is left to select")
+    return forced, selectable, numbers
 
 
-def with_delta(prior: Prior, delta: float) -> Prior:
-    """Return the prior with another δ, and the spike that goes with it."""
-    slab_scale = np.sqrt(prior.slab_sum / prior.slab_count)
-    spike_sigma = matching_sigma(delta, slab_scale, prior.slab_count)
-    return prior._replace(delta=float(delta), spike_sigma=spike_sigma)
-
-
-def on_all_predictors(eligible: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Put back the constant predictors, as zeros."""
-    restored = np.zeros((len(eligible), *values.shape[1:]), values.dtype)
-    restored[eligible] = values
-    return restored
+def _length(reader: ModelReader, dim: str) -> int:
+    """Return that of a dimension as it was built, which new data may have stretched."""
+    labels = reader.model.coords[dim]
+    return len(reader.data("eligible") if labels is None else labels)

@@ -1,36 +1,153 @@
-"""The step method for disjunct-support regression."""
+"""The step methods of the regressions."""
 
-from dataclasses import replace
-from typing import Any
+from abc import abstractmethod
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ....models.channel_covariance import whitening
 from ...core.candidates import Candidate
 from ...core.model_reader import ModelReader
 from ...core.step import ModelStep, Point
 from ...core.structure_step import ResumableStep
-from .chain import Chain, dispersed_start, start_with, state_at
-from .gibbs import NOISE, SLAB, EffectsDraw
-from .reading import on_all_predictors, read_problem
+from ...core.variances import Hyperpriors, Variances
+from ...likelihoods.skeletons import StepWithLink
+from ...likelihoods.structures import UNIT_NOISE
+from .collapsed import CollapsedChain
+from .disjunct.chain import Chain, dispersed_start, start_with, state_at
+from .disjunct.gibbs import NOISE, SLAB, EffectsDraw, update_variances
+from .reading import read_disjunct, read_sparse
+
+# A chain may start with no predictor if that is this close to the best, in nats. From further
+# down it could stay for ever in a mode that has no weight.
+_RIVAL_MODE = 25.0
+_MOST_TERMS_ADDED = 10
 
 
-class DisjunctStep(ResumableStep):
+class Draw(NamedTuple):
+    """A subset, its effects, the root of the noise's covariance, and the model's variances."""
+
+    labels: np.ndarray
+    effects: np.ndarray
+    root: np.ndarray
+    variances: dict[str, Any]
+
+
+class SubsetStep(ResumableStep):
+    """A subclass draws the subset with the background integrated out, and this step draws that."""
+
+    _subsets: Any
+
+    @abstractmethod
+    def advance(self) -> Draw:
+        """Advance the chain on all but the background."""
+
+    def labelling(self) -> np.ndarray:
+        """Return the present subset."""
+        return self._draw.labels
+
+    def move(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Advance the chain, then draw what it integrates out."""
+        labels, effects, root, variances = self._draw = self.advance()
+        rows, terms, rng = self._subsets.rows, self._subsets.terms, self.rng
+        self._of_background = means = rows.background_effects(effects)
+        means += rows.background.spread @ rng.standard_normal(means.shape) @ root.T
+        values = self._subsets.predictors.variables(labels, effects, means) | variances
+        rate = terms.draw_rate(labels, rng)
+        return values | {"inclusion_rate": rate}, {"log_prior": terms.log_prior(labels)}
+
+    def squares(self) -> tuple[np.ndarray, np.ndarray]:
+        """Measure the residuals of the last draw."""
+        draw, rows = self._draw, self._subsets.rows
+        return rows.squares(draw.effects, self._of_background, whitening(draw.root))  # type: ignore[no-any-return]
+
+    def reweigh(self, weights: np.ndarray | None) -> None:
+        """Weigh the rows."""
+        plain = self._unweighted
+        self._subsets = plain if weights is None else plain.reweighted(weights)
+
+    def keep(self, subsets: Any) -> None:
+        """Take these for the subsets with equal weights."""
+        self._subsets = self._unweighted = subsets
+
+
+class SparseRegressionStep(StepWithLink, SubsetStep):
+    """Adds, drops and swaps terms, with their effects integrated out.
+
+    Chains start from the best subset that `fit` finds, unless ``initvals`` gives another.
+    """
+
+    name, read_under_link = "sparse_regression", staticmethod(read_sparse)  # type: ignore[assignment]
+
+    def read(self, reader: ModelReader) -> None:
+        """Find the best subset. One draw compiles the kernel before any process is forked."""
+        self.keep(subsets := read_sparse(reader))
+        candidates = self.fitted(subsets).solution.candidates
+        best, nothing = candidates.best, candidates.visit(subsets.nothing, "no structure")
+        self._nothing_is_a_rival = nothing.log_posterior > best.log_posterior - _RIVAL_MODE
+        self.resume(best)
+        self._sweep(np.random.default_rng(0))
+
+    def begin(self, point: Point, best: Any) -> None:
+        """Choose the first subset. A dispersed one has a few terms added at random."""
+        terms, labels = self._subsets.terms, self._subsets.predictors.labels_at(point)
+        if self.dispersed or not labels.any():
+            from_nothing = self.dispersed and self._nothing_is_a_rival and self.rng.random() < 0.5
+            labels = 0 * best if from_nothing else best
+        if self.dispersed:
+            chosen = terms.touched(labels)
+            chosen[self.rng.integers(len(terms), size=_MOST_TERMS_ADDED)] = True
+            labels = terms.labels(chosen)
+        self._start_at(labels)
+
+    def resume(self, best: Candidate) -> None:
+        """Set up a chain at a scored subset."""
+        self._start_at(best.labels)
+
+    def advance(self) -> Draw:
+        """Sweep over the terms, and draw the variances."""
+        return self._sweep(self.rng)
+
+    def _start_at(self, labels: np.ndarray) -> None:
+        subsets = self._subsets
+        estimates, terms = subsets.evidence(labels)[1], subsets.terms
+        penalty = -terms.log_odds(terms.count(labels))
+        variances = Variances(estimates.root.diagonal() ** 2, estimates.slab_variance, penalty)
+        self._chain = CollapsedChain(terms.bounds, labels, variances)
+
+    def _sweep(self, rng: np.random.Generator) -> Draw:
+        subsets, chain = self._subsets, self._chain
+        (columns, response, n_terms, _), noise = subsets.rows.regression, subsets.noise.prior
+        priors = Hyperpriors(
+            *(noise.count, noise.sums, np.full(response.shape[1], float(n_terms))),
+            *(subsets.slab.scale, subsets.slab.is_fixed),
+            *(subsets.terms.kept, subsets.terms.cut, float(len(subsets.terms))),
+        )
+        effects = chain.advance(rng, columns, response, priors)
+        variances, slab, _ = chain.variances
+        values = {"noise_variance": variances[: len(noise.sums)], "slab_variance": slab}
+        return Draw(chain.labels, effects, np.diag(np.sqrt(variances)), values)
+
+
+class DisjunctStep(StepWithLink, SubsetStep):
     """Collapsed Gibbs sampling of each indicator with its effect, with swap and block moves.
 
     Its statistic ``conditional_inclusion`` is each predictor's probability of inclusion given all
-    else. The mean of that is a more precise estimate than the mean of the indicators.
+    else. The mean of that is a more precise estimate than the mean of the indicators. Whole
+    categories and links do without it.
     """
 
-    name = "disjunct"
+    name, read_under_link = "disjunct", staticmethod(read_disjunct)  # type: ignore[assignment]
 
     def read(self, reader: ModelReader) -> None:
         """Read the model once for all chains."""
-        self._problem, self._rows = self._unweighted = read_problem(reader)
+        self.keep(read_disjunct(reader))
         self._chain: Any = None
-        shape = self._rows.eligible.shape
+        if self._subsets.terms.is_grouped:
+            return
         self.stats_dtypes_shapes = {  # type: ignore[misc]
             **ModelStep.stats_dtypes_shapes,
-            "conditional_inclusion": (np.float32, list(shape)),
+            "conditional_inclusion": (np.float32, [len(self._subsets.predictors.scales)]),
         }
         # PyMC's default trace ignores the shape of a statistic, unless its dtype carries it.
         stats = self.stats_dtypes_shapes.items()
@@ -38,54 +155,60 @@ class DisjunctStep(ResumableStep):
 
     def begin(self, point: Point, best: Any) -> None:
         """Set up a chain."""
-        state = dispersed_start(self._problem, self.rng) if self.dispersed else self._state(point)
-        self._chain = Chain(self._problem, state)
+        problem = self._subsets.problem
+        state = dispersed_start(problem, self.rng) if self.dispersed else self._state(point)
+        self._chain = Chain(problem, state)
 
     def resume(self, best: Candidate) -> None:
-        """Set up a chain at a scored structure."""
-        self._chain = Chain(self._problem, start_with(self._problem, best.labels > 0, self.rng))
+        """Set up a chain at a scored subset."""
+        problem = self._subsets.problem
+        self._chain = Chain(problem, start_with(problem, best.labels > 0, self.rng))
 
-    def labelling(self) -> np.ndarray:
-        """Return the present structure."""
-        return self._chain.state.included.astype(int)
+    def advance(self) -> Draw:
+        """Sweep over the predictors, or over whole terms."""
+        if self._subsets.terms.is_grouped:
+            self._sweep_terms()
+        else:
+            self._chances = self._chain.advance(self.rng, self.tune)
+        included, effects, _, variances = self._chain.state
+        values = {"noise_variance": variances[NOISE], "slab_variance": variances[SLAB]}
+        return Draw(included.astype(int), effects[:, None], variances[[[NOISE]]] ** 0.5, values)
 
     def move(self) -> tuple[dict[str, Any], dict[str, Any]]:
-        """Advance the chain, then draw what it integrates out."""
-        chances = self._chain.advance(self.rng, self.tune)
-        problem, state, rows = self._problem, self._chain.state, self._rows
-        size, spread = np.count_nonzero(state.included), state.variances[NOISE] / rows.total_weight
-        self._offset = self.rng.normal(rows.offset(state.effects), np.sqrt(spread))
-        values = {
-            "included": on_all_predictors(rows.eligible, state.included),
-            "coefficients": rows.coefficients(state.effects),
-            "intercept": rows.intercept(state.effects, self._offset),
-            "inclusion_rate": self.rng.beta(1 + size, 1 + len(chances) - size),
-            "noise_variance": state.variances[NOISE],
-            "slab_variance": state.variances[SLAB],
-        }
-        return values, {
-            "log_prior": problem.log_prior(int(size)),
-            "conditional_inclusion": on_all_predictors(rows.eligible, chances),
-        }
-
-    def squares(self) -> tuple[np.ndarray, np.ndarray]:
-        """Measure the residuals of the last draw."""
-        state = self._chain.state
-        return self._rows.squares(state.effects, self._offset, state.variances[NOISE])
+        """Add the conditional probabilities."""
+        (values, stats), predictors = super().move(), self._subsets.predictors
+        if not self._subsets.terms.is_grouped:
+            stats["conditional_inclusion"] = (
+                predictors.spread_out(self._chances) + predictors.forced
+            )
+        return values, stats
 
     def reweigh(self, weights: np.ndarray | None) -> None:
-        """Weigh the rows."""
-        self._problem, self._rows = self._unweighted
-        if weights is not None:
-            self._rows = replace(self._rows, weights=weights)
-            self._problem = self._rows.problem(self._problem.prior)
+        """Weigh the rows, and tell the chain."""
+        super().reweigh(weights)
         if self._chain:
-            self._chain.change_data(self._problem)
+            self._chain.change_data(self._subsets.problem)
+
+    def _sweep_terms(self) -> None:
+        """At δ = 0 and with both variances given, the prior is the conjugate one."""
+        problem, terms, state = self._subsets.problem, self._subsets.terms, self._chain.state
+        labels, (noise, slab) = terms.labels(terms.touched(state.included)), state.variances
+        rate = terms.draw_rate(labels, self.rng)
+        given = Variances(np.ones(1), slab / noise, float(np.log1p(-rate) - np.log(rate)))
+        held = Hyperpriors(
+            *(UNIT_NOISE.count, UNIT_NOISE.sums, np.full(1, float(problem.n_rows)), 1.0, True),
+            *(terms.kept, terms.cut, float(len(terms))),
+        )
+        chain, response = CollapsedChain(terms.bounds, labels, given), problem.response[:, None]
+        effects = noise**0.5 * chain.advance(self.rng, problem.columns, response / noise**0.5, held)
+        self._chain.state = state = state_at(problem, chain.labels, effects[:, 0], (noise, slab))
+        update_variances(problem, state, self.rng)
 
     def _state(self, point: Point) -> EffectsDraw:
-        problem, rows = self._problem, self._rows
-        included = point["included"][rows.eligible] > 0
-        effects = (point["coefficients"] * rows.scales)[rows.eligible]
+        problem, predictors = self._subsets.problem, self._subsets.predictors
+        included = predictors.labels_at(point) > 0
+        given = point["coefficients" if "coefficients" in point else "selected_coefficients"]
+        effects = (given * predictors.scales)[predictors.selectable]
         variances = float(point["noise_variance"]), float(point["slab_variance"])
         # PyMC's own start includes every predictor at one large effect, which is slow to leave.
         if np.allclose(effects / (problem.prior.delta + np.sqrt(variances[SLAB])), 1):

@@ -15,12 +15,12 @@ from support.disjunct_kernels import (
 
 import slabwise as sw
 from slabwise.inference.core.model_reader import ModelReader
-from slabwise.inference.structures.subset.blocks import update_blocks
-from slabwise.inference.structures.subset.chain import Chain, dispersed_start, state_at
-from slabwise.inference.structures.subset.gibbs import update_effects
-from slabwise.inference.structures.subset.problem import Prior, compress
-from slabwise.inference.structures.subset.reading import read_problem
-from slabwise.inference.structures.subset.unlisted import flip_unlisted, rescale_noise
+from slabwise.inference.structures.subset.disjunct.blocks import update_blocks
+from slabwise.inference.structures.subset.disjunct.chain import Chain, dispersed_start, state_at
+from slabwise.inference.structures.subset.disjunct.gibbs import update_effects
+from slabwise.inference.structures.subset.disjunct.unlisted import flip_unlisted, rescale_noise
+from slabwise.inference.structures.subset.reading import read_disjunct
+from slabwise.inference.structures.subset.rows import compress
 
 
 def summaries(problem, state):
@@ -68,9 +68,8 @@ def test_a_broken_kernel_fails_that_test(kernel, rng):
 def test_frequencies_match_numerical_integration(delta, rng):
     X, y, priors = oracle.three_predictors()
     exact = oracle.subset_probabilities(oracle.log_evidences(X, y, delta, **priors))
-    problem, _ = read_problem(
-        ModelReader(sw.models.disjunct_regression(X, y, delta=delta, **priors))
-    )
+    model = sw.models.disjunct_regression(X, y, delta=delta, **priors)
+    problem = read_disjunct(ModelReader(model)).problem
     chain, counts, chances, n = Chain(problem, dispersed_start(problem, rng)), Counter(), 0, 10_000
     for _ in range(n):
         chances += chain.advance(rng) / n
@@ -91,7 +90,6 @@ def test_held_indicators_stay(rng):
 
 def test_a_tall_table_shrinks_and_keeps_its_inner_products(rng):
     table = rng.normal(size=(500, 4)) @ rng.normal(size=(4, 5)) * [1, 1, 1, 1, 1e-9]
-    problem = compress(table, 499, Prior(0, 0, 1, 1, 1, 1))
-    vectors = np.vstack([problem.columns, problem.response])
+    vectors = compress(table)
     assert vectors.shape == (5, 5)
     np.testing.assert_allclose(vectors @ vectors.T, table.T @ table, rtol=1e-9)

@@ -4,8 +4,8 @@ from scipy import special, stats
 from support import disjunct_oracle as oracle
 
 from slabwise.inference.kernels import truncated_normal as truncated
-from slabwise.inference.structures.subset import conditionals
-from slabwise.inference.structures.subset.problem import Prior
+from slabwise.inference.structures.subset.disjunct import conditionals
+from slabwise.inference.structures.subset.disjunct.problem import Prior
 
 INTERVALS = [(-0.4, 0.6), (-1, 3), (0.2, np.inf), (0.5, 0.7), (4, 9), (33, 34), (60, np.inf)]
 PARTS = conditionals.parts_of(Prior(0.5, 0.3, 1.0, 1.0, 1.0, 1.0), 2.0)

@@ -10,9 +10,9 @@ import slabwise as sw
 from slabwise import diagnostics
 from slabwise.case_studies.small_effects import high_dimensional, low_dimensional
 from slabwise.inference.core.model_reader import ModelReader
-from slabwise.inference.structures.subset import solver
-from slabwise.inference.structures.subset.chain import Chain, dispersed_start
-from slabwise.inference.structures.subset.reading import read_problem
+from slabwise.inference.structures.subset.disjunct import subsets as solver
+from slabwise.inference.structures.subset.disjunct.chain import Chain, dispersed_start
+from slabwise.inference.structures.subset.reading import read_disjunct
 
 
 def best_of(model):
@@ -33,7 +33,7 @@ def test_evidences_are_near_the_integral_of_the_models_density(delta):
 def test_a_wide_fit_is_near_the_sampler(rng):
     X, y, *_ = high_dimensional(60, 300, seed=0)
     model = sw.models.disjunct_regression(X, y, delta=0.4)
-    problem, _ = read_problem(ModelReader(model))
+    problem = read_disjunct(ModelReader(model)).problem
     chain = Chain(problem, dispersed_start(problem, rng))
     sampled = np.mean([chain.advance(rng, step < 100) for step in range(3000)][100:], axis=0)
     assert ((sampled > 0.05) & (sampled < 0.95)).any()

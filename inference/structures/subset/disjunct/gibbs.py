@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....models.compiled import kernel
-from ...kernels.truncated_normal import log_tail
-from ...kernels.vectors import add_multiple, dot
+from .....models.compiled import kernel
+from ....kernels.truncated_normal import log_tail
+from ....kernels.vectors import add_multiple, dot
 from .conditionals import draw_slab, draw_spike, parts_of, prior_odds, slab_probability
-from .problem import Prior, Problem
+from .problem import DisjunctProblem, Prior
 
 NOISE, SLAB = 0, 1
 
@@ -25,7 +25,7 @@ class EffectsDraw(NamedTuple):
 
 @kernel
 def update_effects(
-    problem: Problem, state: EffectsDraw, is_held: bool, rng: np.random.Generator
+    problem: DisjunctProblem, state: EffectsDraw, is_held: bool, rng: np.random.Generator
 ) -> np.ndarray:
     """Draw each indicator with its effect integrated out, unless held, and then the effect.
 
@@ -53,7 +53,9 @@ def update_effects(
 
 
 @kernel
-def update_variances(problem: Problem, state: EffectsDraw, rng: np.random.Generator) -> None:
+def update_variances(
+    problem: DisjunctProblem, state: EffectsDraw, rng: np.random.Generator
+) -> None:
     """Draw the noise's variance exactly, and the slab's by slice sampling its logarithm."""
     prior = problem.prior
     total = prior.noise_sum + dot(state.residual, state.residual)

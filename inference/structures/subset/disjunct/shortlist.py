@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .problem import Problem
+from .problem import DisjunctProblem
 
 _FEWEST_MEMBERS = 72
 _MOST_MEMBERS = 600
@@ -41,7 +41,9 @@ class Shortlist(NamedTuple):
     unlisted_spectrum: np.ndarray
 
 
-def choose_members(problem: Problem, chances: np.ndarray, effects: np.ndarray) -> np.ndarray:
+def choose_members(
+    problem: DisjunctProblem, chances: np.ndarray, effects: np.ndarray
+) -> np.ndarray:
     """Return the probable predictors, their close rivals, and those that fit what they leave.
 
     ``chances`` are probabilities of inclusion, and ``effects`` means of the effects in the slab.
@@ -61,7 +63,7 @@ def choose_members(problem: Problem, chances: np.ndarray, effects: np.ndarray) -
 
 
 def make_shortlist(
-    problem: Problem, members: np.ndarray, chances: np.ndarray, noise_variance: float
+    problem: DisjunctProblem, members: np.ndarray, chances: np.ndarray, noise_variance: float
 ) -> Shortlist:
     """Work out the members' directions, and visit the doubtful ones more often."""
     n_predictors, length = problem.columns.shape

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....models.compiled import kernel
-from ...kernels.truncated_normal import (
+from .....models.compiled import kernel
+from ....kernels.truncated_normal import (
     draw_between,
     log_between,
     log_outside,

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ....models.compiled import kernel
+from .....models.compiled import kernel
 from .conditionals import Parts, draw_slab, draw_spike, log_slab_mass
 
 Pair = tuple[float, float]

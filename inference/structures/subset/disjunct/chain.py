@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ....models.compiled import kernel
+from .....models.compiled import kernel
 from .blocks import update_blocks
 from .gibbs import NOISE, EffectsDraw, update_effects, update_variances
-from .problem import Problem
+from .problem import DisjunctProblem
 from .shortlist import Shortlist, choose_members, make_shortlist
 from .unlisted import flip_unlisted, rescale_noise
 
@@ -19,7 +19,7 @@ _MOST_AT_START = 20
 class Chain:
     """A chain on the indicators, the effects and both variances."""
 
-    def __init__(self, problem: Problem, state: EffectsDraw) -> None:
+    def __init__(self, problem: DisjunctProblem, state: EffectsDraw) -> None:
         self.problem, self.state = problem, state
         self.sweeps = int(np.clip(_UPDATES_PER_DRAW // len(problem.norms), 1, _MOST_SWEEPS))
         self._window, self._seen, self._sums = _FIRST_WINDOW, 0, np.zeros((2, len(problem.norms)))
@@ -36,7 +36,7 @@ class Chain:
                 self._window, self._seen, self._sums = 2 * self._window, 0, 0 * self._sums
         return chances
 
-    def change_data(self, problem: Problem) -> None:
+    def change_data(self, problem: DisjunctProblem) -> None:
         """Go on with the same rows under other weights."""
         residual = problem.response - self.state.effects @ problem.columns
         self.problem, self.state = problem, self.state._replace(residual=residual)
@@ -50,7 +50,7 @@ class Chain:
 
 @kernel(nogil=True)
 def sweep(
-    problem: Problem,
+    problem: DisjunctProblem,
     shortlist: Shortlist,
     state: EffectsDraw,
     repeats: int,
@@ -68,7 +68,10 @@ def sweep(
 
 
 def state_at(
-    problem: Problem, included: np.ndarray, effects: np.ndarray, variances: tuple[float, float]
+    problem: DisjunctProblem,
+    included: np.ndarray,
+    effects: np.ndarray,
+    variances: tuple[float, float],
 ) -> EffectsDraw:
     """Make a state, and move any effect that contradicts its indicator to the edge."""
     delta, included = problem.prior.delta, np.array(included, bool)
@@ -78,7 +81,9 @@ def state_at(
     return EffectsDraw(included, effects, residual, np.array(variances, float))
 
 
-def start_with(problem: Problem, included: np.ndarray, rng: np.random.Generator) -> EffectsDraw:
+def start_with(
+    problem: DisjunctProblem, included: np.ndarray, rng: np.random.Generator
+) -> EffectsDraw:
     """Start with these predictors included, at random effects on the scale of the response."""
     prior = problem.prior
     variance = (problem.response @ problem.response + prior.noise_sum) / problem.n_rows
@@ -86,7 +91,7 @@ def start_with(problem: Problem, included: np.ndarray, rng: np.random.Generator)
     return state_at(problem, included, effects, (variance, prior.slab_sum / prior.slab_count))
 
 
-def dispersed_start(problem: Problem, rng: np.random.Generator) -> EffectsDraw:
+def dispersed_start(problem: DisjunctProblem, rng: np.random.Generator) -> EffectsDraw:
     """Start from a random subset of a random size."""
     n_predictors = len(problem.norms)
     size = rng.integers(min(n_predictors, problem.n_rows // 2, _MOST_AT_START) + 1)

@@ -10,11 +10,11 @@ from scipy import optimize
 
 from .conditionals import parts_of, spike_moments
 from .gibbs import NOISE, SLAB
-from .problem import Problem
+from .problem import DisjunctProblem
 from .variational import Approximation
 
 
-def lost_entropy(problem: Problem, q: Approximation, among: np.ndarray) -> float:
+def lost_entropy(problem: DisjunctProblem, q: Approximation, among: np.ndarray) -> float:
     """Return the correction for correlations among some of the effects."""
     spreads = _capped_spreads(problem, q)[among]
     scaled = problem.columns[among] * np.sqrt(spreads / q.variances[NOISE])[:, None]
@@ -30,7 +30,7 @@ class SmallEffects:
     here, and the correction is worked out in the eigenvectors of XX'.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: DisjunctProblem) -> None:
         self._problem = problem
         spectrum, self._basis = np.linalg.eigh(problem.columns.T @ problem.columns)
         self._spectrum, self._response = spectrum.clip(0), problem.response @ self._basis
@@ -91,6 +91,6 @@ class SmallEffects:
         return -0.5 * (np.log(kept).sum() + log_determinant + np.linalg.slogdet(large)[1])
 
 
-def _capped_spreads(problem: Problem, q: Approximation) -> np.ndarray:
+def _capped_spreads(problem: DisjunctProblem, q: Approximation) -> np.ndarray:
     """Cap the variance of an effect with mass on both sides of the gap at a normal one's."""
     return np.minimum(q.spreads, 1 / (problem.norms / q.variances[NOISE] + 1 / q.variances[SLAB]))

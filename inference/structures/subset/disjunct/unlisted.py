@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 
-from ....models.compiled import kernel
-from ...kernels.choices import accepts
-from ...kernels.vectors import add_multiple, dot
+from .....models.compiled import kernel
+from ....kernels.choices import accepts
+from ....kernels.vectors import add_multiple, dot
 from .conditionals import Parts, draw_slab, draw_spike, parts_of, prior_odds, slab_probability
 from .gibbs import NOISE, SLAB, EffectsDraw
-from .problem import Problem
+from .problem import DisjunctProblem
 from .shortlist import Shortlist
 
 _LOG_STEPS = (1.0, 0.5, 0.25, 0.12, 0.06)
@@ -21,7 +21,7 @@ _LOG_STEPS = (1.0, 0.5, 0.25, 0.12, 0.06)
 
 @kernel
 def flip_unlisted(
-    problem: Problem, shortlist: Shortlist, state: EffectsDraw, rng: np.random.Generator
+    problem: DisjunctProblem, shortlist: Shortlist, state: EffectsDraw, rng: np.random.Generator
 ) -> None:
     """Propose each unlisted indicator with the other unlisted effects integrated out as normal.
 
@@ -85,7 +85,7 @@ def unlisted_follow(
 
 @kernel
 def rescale_noise(
-    problem: Problem, shortlist: Shortlist, state: EffectsDraw, rng: np.random.Generator
+    problem: DisjunctProblem, shortlist: Shortlist, state: EffectsDraw, rng: np.random.Generator
 ) -> None:
     """Make Metropolis steps in log σ that also scale the residual's part that the unlisted span."""
     if not len(shortlist.unlisted):

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....models.compiled import kernel
-from ...kernels.choices import accepts
-from ...kernels.vectors import add_multiple, dot
+from .....models.compiled import kernel
+from ....kernels.choices import accepts
+from ....kernels.vectors import add_multiple, dot
 from .conditionals import Parts, draw_slab, draw_spike, parts_of, prior_odds, slab_probability
 from .gibbs import NOISE, SLAB, EffectsDraw
 from .pairs import propose_flip, propose_swap
-from .problem import Problem
+from .problem import DisjunctProblem
 from .shortlist import Shortlist
 from .unlisted import unlisted_follow
 
@@ -40,7 +40,7 @@ class Block(NamedTuple):
 
 @kernel
 def update_blocks(
-    problem: Problem, shortlist: Shortlist, state: EffectsDraw, rng: np.random.Generator
+    problem: DisjunctProblem, shortlist: Shortlist, state: EffectsDraw, rng: np.random.Generator
 ) -> None:
     """Give each visited member a move of its own, then a swap or a joint flip with another."""
     parts = parts_of(problem.prior, state.variances[SLAB])

@@ -1,11 +1,13 @@
 """Regression under a link, against enumeration, simulation and PyMC's own density."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+from scipy import stats
 from support import linked_oracle as oracle
 from support.calibration import ENOUGH, FAILS, PASSES, calibrate
 from support.prior_replicates import thinned
@@ -14,11 +16,13 @@ import slabwise as sw
 from slabwise import diagnostics, models
 from slabwise.cli import main
 from slabwise.inference.core.model_reader import ModelReader
-from slabwise.inference.linked.response import RESPONSES
-from slabwise.inference.linked.sampler import Sampler
-from slabwise.inference.linked.subsets import Subsets
+from slabwise.inference.likelihoods.chain import LinkChain
+from slabwise.inference.likelihoods.structures import State
+from slabwise.inference.structures.subset.reading import read_disjunct
+from slabwise.models.distributions.spike_matching import matching_sigma
+from slabwise.models.likelihoods import WITH_LINK
 
-LINKED = ["bernoulli", "poisson", "negative_binomial"]
+LINKED = list(WITH_LINK)
 QUIET = {"chains": 1, "random_seed": 1, "quiet": True, "compute_convergence_checks": False}
 
 
@@ -41,47 +45,52 @@ def test_probabilities_and_evidences_agree_with_enumeration(likelihood, rng):
     )
 
 
-def test_forced_predictors_and_whole_categories_agree_with_enumeration(rng):
+@pytest.mark.parametrize("likelihood", LINKED)
+def test_forced_predictors_and_whole_categories_agree_with_enumeration(likelihood, rng):
     X = pd.DataFrame({"age": rng.normal(size=45), "dose": rng.normal(size=45)})
     X["site"] = np.tile(list("abc"), 15)
-    y = rng.normal(0.8 * (X.site == "b") + 0.3 * X.dose)
+    y = simulated(likelihood, (0.6 * (X.site == "b") + 0.2 * X.dose + 0.5 * X.age).values, rng)
     terms = [X[["dose"]].to_numpy(), pd.get_dummies(X.site).to_numpy(float)[:, 1:]]
-    chosen, _, chances = oracle.subsets("normal", terms, y, rng, X.age)
-    fit = sw.fit(models.sparse_regression(X, y, always="age", whole_categories=True))
+    chosen, _, chances = oracle.subsets(likelihood, terms, y, rng, X.age)
+    options = {"likelihood": likelihood, "always": "age", "whole_categories": True}
     dose, site = chances @ chosen
-    found = diagnostics.inclusion_probabilities(fit)
+    found = diagnostics.inclusion_probabilities(sw.fit(models.sparse_regression(X, y, **options)))
     np.testing.assert_allclose(found, [1, dose, site, site], atol=0.03)
 
 
-@pytest.mark.parametrize(("likelihood", "delta"), list(zip(LINKED, [0, 0.2, 0], strict=True)))
+@pytest.mark.parametrize(
+    ("likelihood", "delta"), [("bernoulli", 0), ("poisson", 0.2), ("negative_binomial", 0)]
+)
 def test_the_ranks_are_uniform_unless_the_prior_is_wrong(likelihood, delta, rng):
-    X = rng.normal(size=(20, 4))
-    model = models.disjunct_regression(X, np.arange(20) % 2, delta=delta, likelihood=likelihood)
+    X, options = rng.normal(size=(20, 4)), {"likelihood": likelihood, "slab_prior": (4, 1)}
+    model = models.disjunct_regression(X, np.arange(20) % 2, delta=delta, **options)
     pm.set_data({"level_sigma": 0.7}, model)
-    problem = Subsets(ModelReader(model))
+    subsets, spike = read_disjunct(ModelReader(model)), matching_sigma(delta, 0.5, 4)
 
     def summary(state):
-        values, spread, dispersion = state
-        size = problem.labels(values).sum()
-        return {"size": size, "first": values[0], "level": values[-1], "both": spread * dispersion}
+        values, slab, dispersion = state
+        size = subsets.labels(values).sum()
+        return {"size": size, "first": values[0], "level": values[-1], "both": slab * dispersion}
 
     def replicate(kept):
-        spread, dispersion = rng.lognormal([np.log(0.5), -1], [1, 2])
+        slab, dispersion = 1 / rng.chisquare(4), rng.lognormal(-1, 2)
         dispersion = dispersion if likelihood == "negative_binomial" else 1.0
-        large, is_in = rng.normal(0, spread, 4), rng.random(4) > rng.beta(kept, 1)
-        effects = np.where(is_in, large + delta * np.sign(large), rng.uniform(-delta, delta, 4))
-        truth = np.append(effects, rng.normal(0, 0.7))
-        linear = problem.linear(truth)
+        large = slab**0.5 * stats.norm.isf(rng.random(4) * stats.norm.sf(delta / slab**0.5))
+        small = delta and spike * stats.norm.ppf(rng.uniform(0.5, stats.norm.cdf(delta / spike), 4))
+        sizes = np.where(rng.random(4) > rng.beta(kept, 1), large, small)
+        truth = np.append(sizes * rng.choice([-1, 1], 4), rng.normal(0, 0.7))
+        linear = subsets.linear(truth)
         y = oracle.distribution(likelihood, linear.clip(None, 25), dispersion).rvs(random_state=rng)
         # Which data are kept may depend on the data alone.
         if y.max() > 200:
             return replicate(kept)
-        problem.response = RESPONSES[1 + LINKED.index(likelihood)](1.0 * y, np.ones(20))
-        sampler = Sampler(problem, problem.state_at(problem.nothing()), rng)
+        given = replace(subsets, likelihood=WITH_LINK[likelihood](1.0 * y, np.ones(20)))
+        start = State(np.eye(5)[4] / 100, 0.25, given.likelihood.usual_dispersion)
+        chain = LinkChain(given, start, rng)
         for _ in range(30):
-            sampler.advance(tune=True)
-        draws = thinned(lambda: sampler.advance(tune=False), summary, 3)
-        return summary((truth, spread, dispersion)), draws
+            chain.advance(tune=True)
+        draws = thinned(lambda: chain.advance(tune=False), summary, 3)
+        return summary((truth, slab, dispersion)), draws
 
     assert calibrate(lambda: replicate(1), ENOUGH, rng).least_p_value > PASSES
     assert calibrate(lambda: replicate(0.02), 50, rng).least_p_value < FAILS
@@ -94,12 +103,13 @@ def test_the_solver_and_the_model_have_one_likelihood(likelihood, rng, tmp_path)
     given = {"trials" if likelihood == "bernoulli" else "exposure": sizes}
     model = models.sparse_regression(X, y, likelihood=likelihood, always=[3], **given)
     sw.save(pm.sample(150, tune=80, model=model, **QUIET), tmp_path / "draws.nc")
-    draws, problem = sw.load(tmp_path / "draws.nc"), Subsets(ModelReader(model))
+    draws = sw.load(tmp_path / "draws.nc")
     pm.compute_log_likelihood(draws, model=model, progressbar=False)
     last = {name: each.values[0, -1] for name, each in draws["posterior"].items()}
-    linear = problem.linear(problem.values_at(last))
-    assert draws["log_likelihood"]["obs"][0, -1].sum() == pytest.approx(
-        problem.response.log_likelihood(linear, last.get("dispersion", 1.0))
+    linear = last["intercept"] + X @ last["coefficients"]
+    np.testing.assert_allclose(
+        draws["log_likelihood"]["obs"][0, -1],
+        oracle.log_density(y, likelihood, linear, last.get("dispersion", 1.0), sizes),
     )
     for result in (draws, sw.fit(model)):
         assert diagnostics.model_probabilities(result).structure[0] == "1, 3"

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....models.compiled import kernel
-from ...kernels.truncated_normal import log_outside, moments_between
-from ...kernels.vectors import add_multiple, dot
+from .....models.compiled import kernel
+from ....kernels.truncated_normal import log_outside, moments_between
+from ....kernels.vectors import add_multiple, dot
 from .conditionals import log_slab_mass, log_spike_mass, parts_of, slab_moments, spike_moments
 from .gibbs import NOISE, SLAB
-from .problem import Prior, Problem
+from .problem import DisjunctProblem, Prior
 
 MAX_ITERATIONS = 5000
 _TOLERANCE = 1e-4
@@ -27,7 +27,7 @@ class Approximation(NamedTuple):
 
 @kernel(nogil=True)
 def maximize_bound(
-    problem: Problem, q: Approximation, rate: float, holds_noise: bool
+    problem: DisjunctProblem, q: Approximation, rate: float, holds_noise: bool
 ) -> tuple[float, int]:
     """Improve ``q`` in place, and return its bound and the number of iterations.
 
@@ -44,7 +44,6 @@ def maximize_bound(
         noise, slab, previous = q.variances[NOISE], q.variances[SLAB], bound
         bound = (
             -0.5 * (problem.n_rows * math.log(2 * math.pi * noise) + squares / noise)
-            - 0.5 * math.log(problem.n_rows + 1)
             - divergence
             + _log_variance_prior(noise, prior.noise_count, prior.noise_sum)
             + _log_variance_prior(slab, prior.slab_count, prior.slab_sum)
@@ -60,7 +59,7 @@ def maximize_bound(
 
 @kernel
 def _update_effects(
-    problem: Problem, q: Approximation, residual: np.ndarray, rate: float
+    problem: DisjunctProblem, q: Approximation, residual: np.ndarray, rate: float
 ) -> tuple[float, float]:
     """Return the divergence of q from the prior, and the expected sum of squares in the slab."""
     parts = parts_of(problem.prior, q.variances[SLAB])

@@ -1,1 +1,0 @@
-"""Subsets and regions under a likelihood with a link, through the chains of the terms."""

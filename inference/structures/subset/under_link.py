@@ -1,0 +1,124 @@
+"""Subsets under a link. The values are the selectable effects, and then the background's."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from ...composed.stand_ins import EffectsChain, Rest
+from ...core.candidates import Candidate, Candidates
+from ...core.work import Work
+from ...likelihoods.laplace import Solved
+from ...likelihoods.structures import UnderLink
+from .disjunct.subsets import DisjunctSubsets
+from .solver import Subsets
+
+# Each score takes several passes over the rows, and a run finds the rivals that a search leaves.
+_BUDGET = 32
+# The chain takes an exact zero for an effect that is out.
+_ALMOST_ZERO = 1e-300
+
+
+@dataclass(frozen=True, eq=False)
+class SubsetsUnderLink(UnderLink):
+    """``normal`` has the predictors, the background and the prior, with noise of variance 1."""
+
+    normal: Subsets
+
+    @property
+    def nothing(self) -> np.ndarray:
+        return self.normal.nothing
+
+    def starts(self, candidates: Candidates, work: Work) -> tuple[list[Candidate], int]:
+        return [candidates.visit(self.nothing, "no structure"), candidates.best], _BUDGET
+
+    def on_working_data(self, targets: np.ndarray, weights: np.ndarray) -> Subsets:
+        response = targets[:, None] - self.normal.predictors.origin
+        rows = replace(self.normal.rows, response=response, short_lived=not self.normal.delta)
+        return replace(self.normal, rows=rows.reweighted(weights))
+
+    def solved(self, labels: np.ndarray, targets: np.ndarray, weights: np.ndarray) -> Solved:
+        working = self.on_working_data(targets, weights)
+        places = np.arange(len(labels)) if working.delta else np.flatnonzero(labels)
+        design = self._columns[places].T
+        rows = replace(working.rows, design=design, short_lived=False)
+        log_evidence, estimates, _ = replace(working, rows=rows).evidence(labels[places])
+        effects = estimates.all_effects(len(places))
+        of_background = rows.background_effects(effects)
+        linear = (working.predictors.origin + rows.fitted(effects, of_background))[:, 0]
+
+        values = np.append(np.zeros(len(labels)), of_background)
+        values[places] = effects[:, 0]
+        # The mean of an effect that is in may lie between the two halves of its slab.
+        is_in = np.append(labels, np.ones(len(of_background))) > 0
+        least = np.append(labels * working.delta * (1 + 1e-9), 0 * of_background) + _ALMOST_ZERO
+        values[is_in] = np.copysign(np.maximum(np.abs(values), least), values)[is_in]
+        log_evidence += rows.count * np.log(2 * np.pi) / 2
+        return Solved(linear, log_evidence, is_in.sum(), (values, estimates.slab_variance))
+
+    def prior_and_size(self, labels: np.ndarray) -> tuple[float, int]:
+        return self.normal.terms.log_prior(labels), int(labels.sum())
+
+    def linear(self, values: np.ndarray) -> np.ndarray:
+        is_sparse = np.count_nonzero(values) < len(values) / 4
+        present = np.flatnonzero(values) if is_sparse else slice(None)
+        return self.normal.predictors.origin + values[present] @ self._columns[present]
+
+    def labels(self, values: np.ndarray) -> np.ndarray:
+        return (np.abs(values[: self._width]) > self.normal.delta).astype(np.int64)
+
+    def new_chain(self) -> EffectsChain:
+        normal, terms = self.normal, self.normal.terms
+        spike_sigma = normal.prior.spike_sigma if isinstance(normal, DisjunctSubsets) else None
+        fixed_scales = normal.rows.background.precisions**-0.5
+        counts = terms.kept, terms.cut
+        return EffectsChain(normal.delta, counts, terms.of_predictor, fixed_scales, spike_sigma)
+
+    def rest(self, dispersion: float) -> Rest:
+        likelihood, linear, columns = self.likelihood, self.linear, self._columns
+
+        def curvature(values: np.ndarray) -> np.ndarray:
+            scaled = columns * np.sqrt(likelihood.weights(linear(values), dispersion))
+            return scaled @ scaled.T
+
+        return Rest(
+            lambda values: float(likelihood.terms(linear(values), dispersion).sum()),
+            lambda values: columns @ likelihood.slopes(linear(values), dispersion),
+            curvature,
+        )
+
+    def log_density(self, values: np.ndarray) -> tuple[Any, int]:
+        effects, delta = values[: self._width], self.normal.delta
+        large = effects[np.abs(effects) > delta]
+        count, squares = len(large), float(large @ large)
+
+        def of_slab(logs: float) -> float:
+            beyond = log_ndtr(-delta * np.exp(-logs / 2)) if delta else 0.0
+            return float(-count * (logs / 2 + beyond) - squares * np.exp(-logs) / 2)
+
+        return of_slab, count
+
+    def parameters(self, values: np.ndarray) -> dict[str, Any]:
+        found = self.normal.predictors.parameters(*np.split(values[:, None], [self._width]))
+        return {name: each[..., 0] for name, each in found.items()}
+
+    def variables(self, values: np.ndarray, rng: np.random.Generator) -> dict[str, Any]:
+        labels, parts = self.labels(values), np.split(values[:, None], [self._width])
+        rate = self.normal.terms.draw_rate(labels, rng)
+        return self.normal.predictors.variables(labels, *parts) | {"inclusion_rate": rate}
+
+    def labels_at(self, point: dict[str, np.ndarray]) -> np.ndarray | None:
+        labels = self.normal.predictors.labels_at(point)
+        return labels if 0 < labels.sum() < len(labels) else None
+
+    @property
+    def _width(self) -> int:
+        return int(self.normal.rows.design.shape[1])
+
+    @cached_property
+    def _columns(self) -> np.ndarray:
+        """A row for each value."""
+        rows = self.normal.rows
+        return np.ascontiguousarray(np.vstack([rows.design.T, rows.background.design.T]))
