@@ -8,7 +8,6 @@ import pandas as pd
 import pymc as pm
 import pytest
 import xarray as xr
-from pytensor.compile import Mode
 
 import slabwise as sw
 from slabwise.models.inputs import out_of_core
@@ -115,7 +114,7 @@ def test_logp_and_draws_are_those_of_the_rows_in_memory(name, table, tmp_path):
     for model in (reduced.copy(), whole):
         density = pm.logp(model["obs"], model["y"]).sum()
         values = {model[variable]: value for variable, value in point.items()}
-        densities.append(density.eval(values, on_unused_input="ignore", mode=Mode("py", None)))
+        densities.append(density.eval(values, on_unused_input="ignore", mode="FAST_COMPILE"))
     assert densities[0] == pytest.approx(densities[1], rel=1e-11)
 
 
