@@ -9,6 +9,7 @@ import numpy as np
 from ....models.compiled import kernel
 from ...core.variances import Variances
 from ...kernels.choices import accepts, choose
+from ...kernels.growth import can_leave
 from ...kernels.vectors import add_multiple, dot
 from .sampled_graph import (
     SampledGraph,
@@ -60,7 +61,7 @@ def move_nodes(
         np.empty(capacity + 1, np.int64),
     )
     log_weights, target, around = np.empty(capacity + 1), np.empty(n_columns), np.empty(n_columns)
-    marks, queue = np.full(len(labels), -1), np.empty(len(labels), np.int64)
+    marks, queue = np.zeros(len(labels), np.int64), np.empty(len(labels), np.int64)
 
     for node in range(len(labels)):
         own, degree, n_options = labels[node], offsets[node + 1] - offsets[node], 0
@@ -109,7 +110,7 @@ def move_nodes(
         if is_alone:
             new = own if was_alone else _first_empty(reach)
         is_free = not is_alone or reach[new] == 0
-        if new != own and is_free and _can_leave(graph, labels, node, touching[own], marks, queue):
+        if new != own and is_free and can_leave(offsets, neighbours, labels, node, marks, queue):
             _transfer(between, touching, options[:n_options], own, new)
             new_trees = log_trees(between, max(used, new + 1))
             surprise = new_trees - trees - logs[degree] * (int(is_alone) - int(was_alone))
@@ -171,31 +172,3 @@ def _transfer(
             if piece != end:
                 between[end, piece] += sign * touching[piece]
                 between[piece, end] += sign * touching[piece]
-
-
-@kernel
-def _can_leave(
-    graph: SampledGraph,
-    labels: np.ndarray,
-    node: int,
-    n_inside: int,
-    marks: np.ndarray,
-    queue: np.ndarray,
-) -> bool:
-    """Tell whether the node's neighbours in its piece still reach each other without it."""
-    if n_inside < 2:
-        return True
-    wanted, seen = 2 * node, 2 * node + 1
-    for neighbour in graph.neighbours[graph.offsets[node] : graph.offsets[node + 1]]:
-        if labels[neighbour] == labels[node]:
-            marks[neighbour], queue[0] = wanted, neighbour
-    marks[node] = marks[queue[0]] = seen
-    head, tail, missing = 0, 1, n_inside - 1
-    while head < tail and missing:
-        for other in graph.neighbours[graph.offsets[queue[head]] : graph.offsets[queue[head] + 1]]:
-            if labels[other] == labels[node] and marks[other] != seen:
-                missing -= marks[other] == wanted
-                marks[other], queue[tail] = seen, other
-                tail += 1
-        head += 1
-    return missing == 0
