@@ -10,16 +10,12 @@ from . import group_forms as forms
 from .distributions.block_covariance import BlockInverseWishart
 from .distributions.by_kernel import add_by_kernel
 from .distributions.kernel_op import KernelOp
-from .switches import add_switch
 
 NAMES = (
-    *("form_name", "loadings", "variances", "factor_correlation", "factor"),
-    *("other_factor", "misfit_level", "effective_rows"),
+    *("form", "form_prior", "form_name", "loadings", "variances", "factor_correlation", "factor"),
+    *("other_factor", "misfit_step", "misfit_prior", "misfit_steps", "effective_rows"),
     *("scale_step", "block_scales", "scale_steps", "block_scale", "unit_blocks"),
 )
-
-# The thesis's form is as probable as its rivals together, and those as likely to hold as not.
-_FORM_CHANCES, _MISFIT_CHANCES = (0.5, 0.25, 0.25), (0.5, 0.5)
 
 
 def add_rival_forms(
@@ -31,7 +27,9 @@ def add_rival_forms(
     """
     model = pm.modelcontext(None)
     model.add_coord("form_name", forms.FORMS)
-    form = add_switch("form", forms.FACTORS if only_factors else None, _FORM_CHANCES)
+    chances = [0.0, 1.0, 0.0] if only_factors else [0.5, 0.25, 0.25]
+    prior = pm.Data("form_prior", chances, dims="form_name")
+    form = pm.Categorical("form", prior)
 
     model.add_coord("scale_steps", length=len(forms.BLOCK_SCALES))
     scales = pm.Data("block_scales", forms.BLOCK_SCALES, dims="scale_steps")
@@ -65,7 +63,8 @@ def add_rival_forms(
     covariance = pt.switch(pt.eq(form, forms.FACTORS), implied, blocks)
     pm.Deterministic("block_covariance", covariance * pt.eq(labels[:, None], labels), dims=square)
 
-    is_loose = add_switch("misfit", None, _MISFIT_CHANCES) * pt.neq(form, forms.THESIS)
-    level = pm.DiscreteUniform("misfit_level", 1, forms.MISFIT_STEPS)
-    rows = forms.effective_rows(is_loose * level, n, d)
+    model.add_coord("misfit_steps", length=forms.MISFIT_STEPS + 1)
+    by_step = np.append(0.5, np.full(forms.MISFIT_STEPS, 0.5 / forms.MISFIT_STEPS))
+    step = pm.Categorical("misfit_step", pm.Data("misfit_prior", by_step, dims="misfit_steps"))
+    rows = forms.effective_rows(step * pt.neq(form, forms.THESIS), n, d)
     return covariance, pt.eq(form, forms.THESIS), pm.Deterministic("effective_rows", rows)

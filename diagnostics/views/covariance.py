@@ -21,8 +21,6 @@ if TYPE_CHECKING:
 _LONGEST_DESCRIPTION = 140
 _MOST_GROUPS_TOLD = 20
 _STRONG = 0.3
-# The choices of the switch ``form``.
-_THESIS, _FACTORS, _INDEPENDENT = range(3)
 
 
 class VariableGroupsView(View):
@@ -38,37 +36,36 @@ class VariableGroupsView(View):
             evidence = self.group("candidates").attrs["evidence"]
             structures.basis = structures.basis if evidence == "closed form" else evidence
         else:
-            is_exact = self._settings is None and self.group("constant_data")["beta"].item() == 0
+            data = self.group("constant_data")
+            is_exact = "form_prior" not in data and data["beta"].item() == 0
             basis = "draws" if is_exact else "approximate_draws"
             structures.basis = self.posterior.attrs.get("basis", basis)
         return structures
 
     def departures(self) -> list[Departure]:
         """Return each rival to the thesis's form that the prior allows, and their misfit."""
-        if self._settings is None or self._settings.empty:
+        if self._forms is None:
             return []
-        data, table, found = self.group("constant_data"), self._settings, []
-        allowed = data["form_switch_prior"].values if "form_switch_prior" in data else self._forms
-        allowed = np.flatnonzero(allowed)
-        if _FACTORS in allowed:
-            found.append(Departure("factors", self._forms[_FACTORS], np.nan, "", 1.0, []))
-        if _INDEPENDENT in allowed:
-            chance, unit = self._forms[_INDEPENDENT], "times the thesis's scale"
-            scale = self._mean("block_scale", table["form"] == _INDEPENDENT)
+        prior, found = self.group("constant_data")["form_prior"].to_series(), []
+        if prior["factors"] > 0:
+            found.append(Departure("factors", self._forms["factors"], np.nan, "", 1.0, []))
+        if prior["independent"] > 0:
+            chance, unit = self._forms["independent"], "times the thesis's scale"
+            scale = _mean(self._values("block_scale", ["independent"]))
             found.append(Departure("independent groups", chance, scale, unit, 1.0, []))
-        is_rival = table["form"] != _THESIS
-        if not np.isnan(rows := self._mean("effective_rows", is_rival)):
-            # With so few rows, no level of misfit has fewer.
-            has_room = data["n"].item() > len(self.observed) + 1
-            chance = min(table["probability"] @ (is_rival * table["misfit"]), 1.0) * has_room
-            found.append(Departure("misfit", chance, rows, "effective rows", 1.0, []))
+        rows = self._values("effective_rows", ["factors", "independent"])
+        if len(rows):
+            is_loose = rows < self.group("constant_data")["n"].item()
+            given = self.group("estimates")["misfit_probability"] if self.is_fit else is_loose
+            chance = (1 - self._forms["thesis"]) * float(given.mean())
+            found.append(Departure("misfit", chance, _mean(rows), "effective rows", 1.0, []))
         return found
 
     def remedy(self, misfit: str) -> str:
         """Say what to try against dependence between groups. β has no say in a rival form."""
-        if self._settings is None:
-            return "Try a lower beta."
-        return 'Try likelihood="normal", with a lower beta.'
+        if "form_prior" in self.group("constant_data"):
+            return 'Try likelihood="normal", with a lower beta.'
+        return "Try a lower beta."
 
     def items(self) -> pd.Index:
         """Return the names of the variables."""
@@ -124,7 +121,7 @@ class VariableGroupsView(View):
 
     def plain_misfits(self) -> Iterator[Misfit]:
         """Look for two variables of different groups that depend strongly on each other."""
-        if self._forms[_FACTORS] >= 0.5:
+        if self._forms is not None and self._forms["factors"] >= 0.5:
             # The groups' factors may be correlated.
             return
         labels, count = self.best_labels(), self.group("constant_data")["n"].item()
@@ -160,7 +157,7 @@ class VariableGroupsView(View):
         """List the groups."""
         members = self._members(self.best_labels())
         count = f"{len(members)} groups" if len(members) > 1 else "one group"
-        if self._forms[_THESIS] > 0.5:
+        if self._forms is None or self._forms["thesis"] > 0.5:
             count += f" (beta = {self.group('constant_data')['beta'].item():.3g})"
         lines = [f"The {len(self.items())} variables form {count}."]
         told = [f"  {listing(names)}" for names in members[:_MOST_GROUPS_TOLD]]
@@ -186,34 +183,25 @@ class VariableGroupsView(View):
         super().plot_path(ax)
 
     @cached_property
-    def _settings(self) -> pd.DataFrame | None:
-        """A row for each setting of a fit or each draw that kept its switches, if there are any."""
+    def _forms(self) -> pd.Series | None:
+        """The probability of each form, unless the model has one, or the draws left it out."""
         data = self.group("constant_data")
-        if "misfit_switch_prior" not in data:
+        if "form_prior" not in data or not (self.is_fit or "form" in self.posterior):
             return None
         if self.is_fit:
-            return self.group("switches").to_dataframe()
-        form = data.get("form_switch", self.posterior.get("form_switch"))
-        if form is None or "misfit_switch" not in self.posterior:
-            return pd.DataFrame()
-        misfit = self.posterior["misfit_switch"].values.ravel()
-        form = np.broadcast_to(form.values.ravel(), misfit.shape)
-        return pd.DataFrame({"form": form, "misfit": misfit, "probability": 1 / len(misfit)})
+            return self.group("estimates")["form_probability"].to_series()
+        names, drawn = data["form_prior"].to_series().index, self.posterior["form"].values.ravel()
+        return pd.Series(np.bincount(drawn, minlength=len(names)) / len(drawn), names)
 
-    @cached_property
-    def _forms(self) -> np.ndarray:
-        """The probability of each form. Where none is known, the thesis's is assumed."""
-        if self._settings is None or self._settings.empty:
-            return np.eye(3)[_THESIS]
-        return np.bincount(self._settings["form"], self._settings["probability"], 3).clip(0, 1)
-
-    def _mean(self, name: str, is_counted: pd.Series) -> float:
-        """Return a fit's estimate, or the mean of some draws."""
+    def _values(self, name: str, forms: list[str]) -> np.ndarray:
+        """Return a fit's estimate, or the draws that have one of these forms."""
         group = self.group("estimates") if self.is_fit else self.posterior
-        if name not in group or not is_counted.any():
-            return np.nan
-        values = group[name].values.ravel()
-        return float((values if self.is_fit else values[is_counted.to_numpy()]).mean())
+        if name not in group:
+            return np.empty(0)
+        if self.is_fit:
+            return group[name].values.ravel()
+        names = self.group("constant_data")["form_prior"].to_series().index
+        return group[name].values[np.isin(group["form"].values, names.get_indexer(forms))]
 
     def _members(self, labels: np.ndarray) -> list[list[str]]:
         return [list(self._names[labels == label]) for label in range(labels.max() + 1)]
@@ -232,3 +220,7 @@ class VariableGroupsView(View):
         partial = np.zeros((len(items), len(items)))
         partial[np.ix_(varies, varies)] = -precision / np.outer(scales, scales)
         return xr.DataArray(partial, [items, items.rename(f"other_{items.name}")])
+
+
+def _mean(values: np.ndarray) -> float:
+    return float(values.mean()) if len(values) else np.nan

@@ -58,9 +58,8 @@ def vary_beta(model: pm.Model | None = None, betas: Any = None, **options: Any) 
     if not values:
         raise ValueError("betas is empty.")
     rows, copy = [], reader.model.copy()
-    for name, thesis in ("form_switch_prior", np.eye(len(FORMS))[THESIS]), ("form_switch", THESIS):
-        if reader.is_data(name):
-            copy[name].set_value(np.asarray(thesis, copy[name].dtype))
+    if reader.is_data("form_prior"):
+        copy.set_data("form_prior", np.eye(len(FORMS))[THESIS])
     for beta in values:
         copy.set_data("beta", beta)
         view = view_of(fit(copy, **options))

@@ -6,28 +6,19 @@ import numpy as np
 import xarray as xr
 from scipy.special import logsumexp, softmax
 
-from ...models.group_forms import FORMS
-from ..core.averaging import switches_group
 from ..core.candidates import Candidate
 from ..core.model_reader import ModelReader
-from ..core.switches import Switches, weigh
 from .factors import FactorPosterior
 from .forms import MOST_FACTORS, FactorForm, Form, IndependentForm
 
 
-def rival_groups(
-    reader: ModelReader, forms: Sequence[Form], ranked: list[Candidate]
+def estimates_group(
+    reader: ModelReader, forms: Sequence[Form], ranked: list[Candidate], probabilities: np.ndarray
 ) -> dict[str, xr.Dataset]:
-    """Return each setting's probability, and the rivals' parameters at the best partition."""
-    joint = [each.score.log_prior + each.score.estimates.by_setting for each in ranked]
-    evidences = np.logaddexp.reduce(joint)
-    weighed = weigh(
-        Switches(reader),
-        lambda setting, _: (evidences[setting["form"], setting["misfit"]], None),
-        exhaustive=True,
-    )
-    table = switches_group(weighed)
-    shares = np.bincount(table["form"].values, table["probability"].values, len(FORMS))
+    """Return each form's probability, and the rivals' parameters at the best partition."""
+    if not reader.is_data("form_prior"):
+        return {}
+    shares = probabilities @ [each.score.estimates.forms for each in ranked]
     group = xr.Dataset({"form_probability": reader.labelled(shares.clip(0, 1), ("form_name",))})
     blocks, by_form = forms[0].thesis.blocks(ranked[0].labels), []
     for form in forms:
@@ -49,4 +40,4 @@ def rival_groups(
         by_step = softmax(by_form).sum(axis=0)
         group["effective_rows"] = by_step @ data.rows
         group["misfit_probability"] = min(by_step[data.rows < data.problem.n].sum(), 1.0)
-    return {"estimates": group, "switches": table}
+    return {"estimates": group}

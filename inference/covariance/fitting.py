@@ -19,12 +19,11 @@ from ..core.work import Work
 from .admm import admm_mode
 from .chib import chib_evidence
 from .criteria import criteria
-from .estimates import rival_groups
+from .estimates import estimates_group
 from .form_reading import read_forms
 from .forms import Form
 from .newton import newton_mode
 from .problem import inverse
-from .reading import has_rivals
 from .solver import Accuracy
 from .weighing import search_forms, weighed
 
@@ -43,10 +42,10 @@ def fit_variable_clustering(
     chib_draws: int = 10_000,
     chib_kappa: float | None = None,
 ) -> dict[str, xr.Dataset]:
-    """Return the groups ``best``, ``candidates``, ``mode``, ``path`` and any of the rivals."""
+    """Return the groups ``best``, ``candidates``, ``mode``, ``path`` and any ``estimates``."""
     check_choice("evidence", evidence, ("variational", "chib"))
     forms = read_forms(reader, _MODE_FINDERS[check_choice("mode", mode, _MODE_FINDERS)])
-    scorer, weighs_rivals = forms[0].thesis, forms[-1].index != THESIS
+    scorer, has_rivals = forms[0].thesis, forms[-1].index != THESIS
     problem, hypotheses = scorer.problem, scorer.hypotheses
     if penalties is not None:
         penalties = np.unique([check_positive("penalties", each) for each in np.ravel(penalties)])
@@ -54,7 +53,7 @@ def fit_variable_clustering(
     if chib_kappa is not None and check_positive("chib_kappa", chib_kappa) and problem.beta >= 1:
         raise ValueError("chib_kappa needs a beta below 1.")
     method = evidence if problem.beta > 0 else "closed form"
-    if weighs_rivals and (method != "chib" or forms[0].index != THESIS):
+    if has_rivals and (method != "chib" or forms[0].index != THESIS):
         method = "weighed"
 
     with one_blas_thread():
@@ -65,9 +64,9 @@ def fit_variable_clustering(
         ranked, probabilities = solution.candidates.ranked(solution.landmarks)
         table = pd.DataFrame([criteria(problem, scorer.blocks(each.labels)) for each in ranked])
         best_mode = scorer.mode(scorer.blocks(ranked[0].labels))
-        estimates = rival_groups(reader, forms, ranked) if has_rivals(reader) else {}
+        estimates = estimates_group(reader, forms, ranked, probabilities)
 
-    basis = "approximate" if problem.beta or weighs_rivals else solution.basis
+    basis = "approximate" if problem.beta or has_rivals else solution.basis
     candidates = candidates_group(ranked, probabilities, basis)
     candidates.attrs["evidence"] = method
     if method == "chib":

@@ -7,15 +7,14 @@ import numpy as np
 
 from ...models import group_forms as forms
 from .problem import ScatterProblem
-from .solver import Accuracy
 
 
 @dataclass(frozen=True, eq=False)
 class LooseProblem:
-    """The data, and the log prior that the switch ``misfit`` is off, and that it is on."""
+    """The data, and the prior of each step of misfit."""
 
     problem: ScatterProblem
-    log_chances: np.ndarray
+    misfit_prior: np.ndarray
 
     @cached_property
     def covariance(self) -> np.ndarray:
@@ -24,15 +23,15 @@ class LooseProblem:
 
     @cached_property
     def rows(self) -> np.ndarray:
-        """The effective number of rows at each step. Step 0 is no misfit."""
-        steps = np.arange(forms.MISFIT_STEPS + 1)
+        """The effective number of rows at each step."""
+        steps = np.arange(len(self.misfit_prior))
         return forms.effective_rows(steps, self.problem.n, self.problem.d)
 
     @cached_property
     def log_terms(self) -> np.ndarray:
         """What each step adds to the log density of its number of normal rows, with its prior."""
-        off, on = self.log_chances - np.log([1, forms.MISFIT_STEPS])
-        log_prior = np.append(off, np.full(forms.MISFIT_STEPS, on))
+        with np.errstate(divide="ignore"):
+            log_prior = np.log(self.misfit_prior)
         return log_prior + forms.log_misfit_terms(self.problem.scatter, self.problem.n, self.rows)
 
     def log_weights(self, discrepancy: float, n_integrated: int = 0) -> np.ndarray:
@@ -42,13 +41,6 @@ class LooseProblem:
         """
         deviance = self.rows * (discrepancy + self.problem.d * np.log(2 * np.pi))
         return self.log_terms - (deviance + n_integrated * np.log(self.rows)) / 2
-
-    def summed(self, by_step: np.ndarray, converged: bool) -> tuple[float, Accuracy]:
-        """Add up the log joint densities of the data and each step."""
-        joint = np.array([by_step[0], np.logaddexp.reduce(by_step[1:])])
-        total = float(np.logaddexp(*joint))
-        off, on = joint - np.nan_to_num(self.log_chances, neginf=0) - total
-        return total, Accuracy(converged, by_misfit=(off, on))
 
     def likeliest_rows(self, discrepancy: float, n_integrated: int) -> float:
         """Return the rows of the step with the highest weight."""

@@ -11,8 +11,8 @@ from .problem import ScatterProblem
 
 _ROUNDING = 1e-8
 _WITH_RIVALS = (
-    *("labels", "unit_blocks", "noise_covariance", "scale_step"),
-    *("loadings", "variances", "factor_correlation", "misfit_level"),
+    *("labels", "form", "unit_blocks", "noise_covariance", "scale_step"),
+    *("loadings", "variances", "factor_correlation", "misfit_step"),
 )
 
 
@@ -44,14 +44,9 @@ class Hypotheses:
         return log_priors(int(self.varies.sum()), self.kind)
 
 
-def has_rivals(reader: ModelReader) -> bool:
-    """Tell whether the model has the variables of the forms beside the thesis's."""
-    return reader.has("block_scales")
-
-
 def read_model(reader: ModelReader) -> tuple[ScatterProblem, Hypotheses]:
     """Read the present data and hyperparameters, and refuse a model that was changed."""
-    if has_rivals(reader):
+    if reader.is_data("form_prior"):
         reader.require_unchanged(
             _WITH_RIVALS, ["block_covariance", "block_scale", "effective_rows"]
         )

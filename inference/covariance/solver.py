@@ -26,14 +26,10 @@ BUDGET = 150
 
 
 class Accuracy(NamedTuple):
-    """Whether an evidence's iterations settled, and its Monte Carlo error.
-
-    ``by_misfit`` is what the log evidence gains if the switch ``misfit`` is known: off, and on.
-    """
+    """Whether an evidence's iterations settled, and its Monte Carlo error."""
 
     converged: bool = True
     mcse: float = 0.0
-    by_misfit: tuple[float, float] = (0.0, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,21 +48,21 @@ class Scorer:
         """Return the posterior mode given the partition."""
         return (self.find_mode if self.problem.beta > 0 else basic_mode)(self.problem, blocks)
 
-    def evidence(self, blocks: Blocks) -> tuple[float, Accuracy]:
+    def evidence(self, blocks: Blocks) -> tuple[float, bool]:
         """Return the closed form at β = 0 or the variational evidence, and whether it settled."""
         if self.problem.beta == 0:
-            return basic_evidence(self.problem, blocks), Accuracy()
+            return basic_evidence(self.problem, blocks), True
         mode = self.mode(blocks)
-        return variational_evidence(self.problem, blocks, mode), Accuracy(mode.converged)
+        return variational_evidence(self.problem, blocks, mode), mode.converged
 
     def __call__(self, labels: np.ndarray) -> Score:
         """Return the score under the thesis's model."""
         return self.scored(labels, *self.evidence(self.blocks(labels)))
 
-    def scored(self, labels: np.ndarray, evidence: float, accuracy: Accuracy) -> Score:
+    def scored(self, labels: np.ndarray, evidence: float, converged: bool) -> Score:
         """Add the prior to an evidence."""
         log_prior = self.hypotheses.log_prior(labels)
-        return Score(evidence, log_prior, int(labels.max()) + 1, accuracy)
+        return Score(evidence, log_prior, int(labels.max()) + 1, Accuracy(converged))
 
 
 def solve(

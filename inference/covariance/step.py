@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ...models.group_forms import FORMS, MISFIT_STEPS, draw_correlation, draw_loadings
+from ...models.group_forms import FORMS, draw_correlation, draw_loadings
 from ...models.threads import one_blas_thread
 from ..core.model_reader import ModelReader
 from ..core.step import ModelStep, Point
@@ -14,7 +14,6 @@ from .form_reading import read_forms
 from .forms import Drawer
 from .partition_chain import PartitionChain
 from .problem import Blocks, draw_blocks
-from .reading import has_rivals
 from .weighing import search_forms
 
 # Beyond this, the chains used longest ago are dropped, and tuned again if need be.
@@ -45,9 +44,9 @@ class VariableClusteringStep(ModelStep):
         warn_if_unsettled(solution.converged, ranked)
         self._partitions = PartitionChain(forms, ranked, probabilities)
         self._forms, self._thesis = {form.index: form for form in forms}, forms[0].thesis
-        self._has_rivals = has_rivals(reader)
+        self._has_rivals = reader.is_data("form_prior")
         if self._has_rivals:
-            self._misfit_chance = reader.data("misfit_switch_prior")[1]
+            self._misfit_prior = reader.data("misfit_prior")
             self._n_scales = len(reader.data("block_scales"))
         self._drawers: dict[tuple[int, bytes], Drawer] = {}
 
@@ -69,7 +68,7 @@ class VariableClusteringStep(ModelStep):
         values, acceptance = self._drawer(form, blocks)(self.rng)
         if self._has_rivals:
             values = self._with_priors(values, blocks)
-        return {"labels": labels, "form_switch": form, **values}, {
+        return {"labels": labels, "form": form, **values}, {
             "log_prior": score.log_prior,
             "log_evidence": score.log_evidence,
             "acceptance_rate": acceptance,
@@ -101,8 +100,7 @@ class VariableClusteringStep(ModelStep):
         else:
             correlation = draw_correlation(rng, correlation, blocks.labels)
             values["variances"] = 1 / rng.chisquare(2, d)
-        level = rng.integers(1, MISFIT_STEPS + 1)
-        step = values.pop("misfit_step", level * (rng.random() < self._misfit_chance))
-        values |= {"misfit_switch": int(step > 0), "misfit_level": step or level}
+        if "misfit_step" not in values:
+            values["misfit_step"] = rng.choice(len(self._misfit_prior), p=self._misfit_prior)
         values.setdefault("scale_step", rng.integers(self._n_scales))
         return values | {"loadings": loadings, "factor_correlation": correlation}

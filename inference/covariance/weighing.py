@@ -1,4 +1,4 @@
-"""Search under each form of covariance, and score what any of them favours under them all."""
+"""Search under each form of covariance, and weigh the forms together by their evidence."""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -26,13 +26,9 @@ _PATIENCE = 3
 
 
 class Shares(NamedTuple):
-    """The probability of each of `FORMS` given a partition, and the accuracy of the sum.
-
-    ``by_setting`` is the partition's log evidence given each form, and misfit off or on.
-    """
+    """The probability of each of `FORMS` given a partition, and the accuracy of the sum."""
 
     forms: np.ndarray
-    by_setting: np.ndarray
     converged: bool
     mcse: float
 
@@ -40,16 +36,14 @@ class Shares(NamedTuple):
 def weighed(scores: dict[Form, Score]) -> Score:
     """Add up the evidence for one partition under some forms."""
     terms, errors = np.full(len(FORMS), -np.inf), np.zeros(len(FORMS))
-    by_setting = np.full((len(FORMS), 2), -np.inf)
     for form, score in scores.items():
-        by_setting[form.index] = np.add(score.log_evidence, score.estimates.by_misfit)
         terms[form.index] = form.log_prior + score.log_evidence
         errors[form.index] = score.estimates.mcse
     total = float(logsumexp(terms))
     shares = np.exp(terms - total) if np.isfinite(total) else np.zeros(len(FORMS))
     converged = all(score.estimates.converged for score in scores.values())
     return score._replace(
-        log_evidence=total, estimates=Shares(shares, by_setting, converged, float(shares @ errors))
+        log_evidence=total, estimates=Shares(shares, converged, float(shares @ errors))
     )
 
 

@@ -1,7 +1,7 @@
 """The entries for others."""
 
 from ...migration import Migration
-from ...migrations.others import one_form, rival_forms
+from ...migrations.others import variable_groups
 from ..base import View
 from ..convex import ConvexView
 from ..covariance import VariableGroupsView
@@ -16,6 +16,6 @@ VIEWS: dict[str, type[View]] = {
 }
 #: By the stamp that a result of format 1 has.
 MIGRATIONS: dict[str, Migration] = {
-    "variable_clustering": one_form,
-    "variable_clustering/rivals": rival_forms,
+    "variable_clustering": variable_groups,
+    "variable_clustering/rivals": variable_groups,
 }

@@ -10,7 +10,6 @@ from support import covariance_oracle as oracle
 import slabwise as sw
 from slabwise.case_studies.variable_groups import copied_factors, noisy_blocks
 from slabwise.diagnostics import assumptions, best_structure, model_probabilities
-from slabwise.diagnostics.groups import read_groups
 from slabwise.diagnostics.monte_carlo import standard_error
 from slabwise.inference.core.model_reader import ModelReader
 from slabwise.inference.core.work import Work
@@ -32,7 +31,7 @@ EXAMPLES = [(4, 1000, 0.03), (20, 30, 0.7)]
 
 def only(form, labels):
     model = variable_clustering(covariance=CORRELATION, n=N, partitions=[labels])
-    model.set_data("form_switch_prior", np.equal(group_forms.FORMS, form) * 1.0)
+    model.set_data("form_prior", np.equal(group_forms.FORMS, form) * 1.0)
     return model
 
 
@@ -45,7 +44,7 @@ def is_right(result, data):
 
 
 def implied(point):
-    if point["form_switch"] == group_forms.INDEPENDENT:
+    if point["form"] == group_forms.INDEPENDENT:
         return group_forms.BLOCK_SCALES[point["scale_step"]] * point["unit_blocks"]
     names = "loadings", "variances", "factor_correlation", "labels"
     return group_forms.factor_covariance(*(point[name] for name in names))
@@ -56,7 +55,7 @@ def test_the_models_density_is_the_stated_one(form, rng):
     model = only(form, PAIRS)
     step = VariableClusteringStep(model=model, rng=rng)
     step.start({})
-    point = step.draw()[0] | {"misfit_switch": 1, "misfit_level": 40}
+    point = step.draw()[0] | {"misfit_step": 40}
     values = {name: np.asarray(point[name], model[name].dtype) for name in point if name in model}
     values["variances_log__"] = np.log(values.pop("variances"))
     names = ["obs", "loadings", "factor_correlation"]
@@ -118,7 +117,7 @@ def test_without_misfit_independent_groups_have_the_evidence_of_their_rows(rng):
     rows = rng.normal(size=(9, 4)) @ np.linalg.cholesky(CORRELATION).T
     rows /= np.sqrt((rows**2).mean(axis=0))
     model = only("independent", PAIRS)
-    pm.set_data({"scatter": rows.T @ rows, "n": 9.0, "misfit_switch_prior": [1.0, 0]}, model)
+    pm.set_data({"scatter": rows.T @ rows, "n": 9.0, "misfit_prior": np.eye(101)[0]}, model)
     by_scale = [
         oracle.sequential_evidence(rows / np.sqrt(scale), [[0, 1], [2, 3]]) - 18 * np.log(scale)
         for scale in np.geomspace(1, 128, 15)
@@ -143,9 +142,7 @@ def test_draws_given_the_groups_have_the_means_of_importance_sampling(form, labe
     step = VariableClusteringStep(model=only(form, labels), rng=rng)
     step.start({})
     points = [step.draw()[0] for _ in range(1500)]
-    rows = np.geomspace(N, 5, 101)[
-        [each["misfit_switch"] * each["misfit_level"] for each in points]
-    ]
+    rows = np.geomspace(N, 5, 101)[[each["misfit_step"] for each in points]]
     drawn = summaries(np.array([implied(each) for each in points]), rows)
     for column, mean, error in zip(drawn.T, expected, errors, strict=True):
         if column.any():
@@ -219,21 +216,13 @@ def test_the_thesiss_model_is_the_answer_where_the_data_fit_it():
     assert assumptions(its).empty
 
 
-def test_the_switches_have_the_evidence_of_models_that_force_them_and_so_have_the_draws():
-    def model_with(**priors):
-        model = variable_clustering(covariance=CORRELATION, n=N)
-        pm.set_data({f"{name}_switch_prior": each for name, each in priors.items()}, model)
-        return model
-
-    fit = sw.fit(model_with())
-    table = read_groups(fit)["switches"].to_dataframe()
-    assert len(table) == 6
-    for row in table[table.form != group_forms.FACTORS].itertuples():
-        forced = sw.fit(model_with(form=np.eye(3)[row.form], misfit=np.eye(2)[row.misfit]))
-        joint = forced["candidates"]["log_evidence"] + forced["candidates"]["log_prior"]
-        assert row.log_evidence == pytest.approx(special.logsumexp(joint.values))
+def test_the_fit_and_the_draws_agree_where_the_form_and_the_misfit_are_in_doubt():
+    model = variable_clustering(covariance=CORRELATION, n=N)
     quietly = {"cores": 1, "quiet": True, "compute_convergence_checks": False}
-    draws = pm.sample(1200, tune=10, chains=1, model=model_with(), random_seed=1, **quietly)
+    fit, draws = (
+        sw.fit(model),
+        pm.sample(1200, tune=10, chains=1, model=model, random_seed=1, **quietly),
+    )
     fitted, drawn = (assumptions(each).probability for each in (fit, draws))
     assert fitted.between(0.05, 0.95).all()
     np.testing.assert_allclose(drawn, fitted, atol=0.05)
@@ -260,6 +249,6 @@ def test_what_cannot_be_fitted_is_said(monkeypatch):
     with pytest.raises(ValueError, match="Factors are fitted to at most"):
         sw.fit(only("factors", PAIRS))
     model = only("factors", PAIRS)
-    model.set_data("form_switch_prior", np.ones(3))
-    with pytest.raises(ValueError, match="'form_switch_prior' must be 3 probabilities"):
+    model.set_data("form_prior", np.ones(3))
+    with pytest.raises(ValueError, match="'form_prior' must be 3 probabilities"):
         sw.fit(model)
