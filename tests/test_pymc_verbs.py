@@ -4,6 +4,7 @@ import re
 import warnings
 
 import arviz as az
+import dask.array as da
 import numpy as np
 import pymc as pm
 import pytensor
@@ -113,6 +114,26 @@ def test_a_run_is_kept_whatever_it_is_asked_to_return(nile):
     assert len(sw.sample(return_inferencedata=False, **options)) == 20
     with pytest.warns(UserWarning, match="not checked"):
         assert list(sw.sample(var_names=["sigma"], **options)["posterior"]) == ["sigma"]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning", "ignore::RuntimeWarning")
+def test_the_draws_of_a_forced_step_are_refused():
+    model = sw.models.convex_biclustering(CASES["convex_biclustering"].table, gamma=50)
+    with pytest.raises(ValueError, match="forced, such as NUTS"):
+        sw.sample(model, 5, tune=5, chains=1, step=pm.NUTS(model=model), random_seed=1, quiet=True)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    "name", ["sparse_regression", "disjunct_regression", "variable_clustering"]
+)
+def test_loo_is_refused_for_dask_data(name):
+    table = da.from_array(CASES[name].values, chunks=(30, -1))
+    data = [table] if name == "variable_clustering" else [table[:, 1:], table[:, 0]]
+    model = getattr(sw.models, name)(*data, **{"delta": 0.1} if "disjunct" in name else {})
+    draws = sw.sample(model, 5, tune=5, chains=1, random_seed=1, quiet=True)
+    with pytest.raises(ValueError, match=r"az\.loo"):
+        pm.compute_log_likelihood(draws, model=model, progressbar=False)
 
 
 @pytest.mark.parametrize("axis", [0, 1])
