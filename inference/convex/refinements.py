@@ -5,6 +5,7 @@ import numpy as np
 from ...models.graphs.neighbors import KernelRule, kernel_weights
 from .problem import FusionProblem, Pair
 
+# The paper's, in standard deviations of the differences.
 _THRESHOLD = 0.25
 # Fused rows are all each other's nearest. This share of the residuals decides among them.
 _RESIDUALS_KEPT = 0.1

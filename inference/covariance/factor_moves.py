@@ -1,18 +1,16 @@
 """Which partitions near a given one are worth fitting factors to."""
 
 from collections.abc import Iterator
-from itertools import islice
 
 import numpy as np
 
 from ...models.graphs.cluster_prior import renumbered
 from ...models.group_forms import factor_membership
-from ..core.search import in_turn
 from .factors import principal_loadings
+from .moves import NearbyPartitions, moved, transfers
 from .reading import Hypotheses
 
-_LEAPS_OF_EACH_KIND = 3
-_MOST_RANKED = 400
+# A duplicate's loading of 1 would give it an infinite weight in its factor's score.
 _STRONGEST = 0.99
 
 
@@ -44,12 +42,11 @@ class FactorMoves:
     def leaps(self) -> Iterator[np.ndarray]:
         """Yield all the promising transfers at once, and then the best few moves of each kind."""
         yield self._hypotheses.extend(self.settled())
-        best = [islice(kind, _LEAPS_OF_EACH_KIND) for kind in self._kinds()]
-        yield from map(self._hypotheses.extend, in_turn(*best))
+        yield from NearbyPartitions(self._kinds, self._hypotheses).leaps()
 
     def steps(self) -> Iterator[np.ndarray]:
         """Yield all the moves."""
-        return map(self._hypotheses.extend, in_turn(*self._kinds()))
+        return NearbyPartitions(self._kinds, self._hypotheses).steps()
 
     def settled(self) -> np.ndarray:
         """Give every variable to the factor that suits it, or to none."""
@@ -59,12 +56,7 @@ class FactorMoves:
         return renumbered(np.where(gains.max(axis=1) > 0, homes, self.labels))
 
     def _kinds(self) -> list[Iterator[np.ndarray]]:
-        return [self._transfers(), self._merges(), self._splits(), self._pairs()]
-
-    def _transfers(self) -> Iterator[np.ndarray]:
-        for place in np.argsort(-self.gains.round(6), axis=None, kind="stable")[:_MOST_RANKED]:
-            if np.isfinite(self.gains.flat[place]):
-                yield self._moved(*divmod(place, self.gains.shape[1]))
+        return [transfers(self.labels, self.gains), self._merges(), self._splits(), self._pairs()]
 
     def _merges(self) -> Iterator[np.ndarray]:
         groups = np.flatnonzero(self.sizes > 1)
@@ -72,7 +64,7 @@ class FactorMoves:
         spread = self._between.diagonal().clip(1e-9)
         alike = self._between[first, second] ** 2 / (spread[first] * spread[second])
         for pair in np.argsort(-alike.round(9), kind="stable"):
-            yield self._moved(self.labels == second[pair], first[pair])
+            yield moved(self.labels, self.labels == second[pair], first[pair])
 
     def _splits(self) -> Iterator[np.ndarray]:
         """Divide a group along the strongest pattern that its factor leaves."""
@@ -82,14 +74,14 @@ class FactorMoves:
             values, vectors = np.linalg.eigh(left[np.ix_(members, members)])
             options.append((-round(values[-1], 9), members[vectors[:, -1] > 0]))
         for _, part in sorted(options, key=lambda option: option[0]):
-            yield self._moved(part, len(self.sizes))
+            yield moved(self.labels, part, len(self.sizes))
 
     def _pairs(self) -> Iterator[np.ndarray]:
         """Start a group from two variables of one group that share more than its factor."""
         first, second = np.nonzero(np.triu(self.labels[:, None] == self.labels, 1))
         excess = self._residuals()[first, second].round(9)
         for pair in np.argsort(-excess, kind="stable")[: len(self.sizes)]:
-            yield self._moved(np.array([first[pair], second[pair]]), len(self.sizes))
+            yield moved(self.labels, np.array([first[pair], second[pair]]), len(self.sizes))
 
     def _residuals(self) -> np.ndarray:
         """Return what the factors leave within groups, as if every loading were positive."""
@@ -97,8 +89,3 @@ class FactorMoves:
         left = self._correlation - np.outer(self._loadings, self._loadings)
         np.fill_diagonal(left, 0)
         return left * np.outer(signs, signs)
-
-    def _moved(self, variables: np.ndarray | int, group: int) -> np.ndarray:
-        labels = self.labels.copy()
-        labels[variables] = group
-        return labels

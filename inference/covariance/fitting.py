@@ -28,6 +28,7 @@ from .solver import Accuracy
 from .weighing import search_forms, weighed
 
 _MODE_FINDERS = {"newton": newton_mode, "admm": admm_mode}
+# Chib's estimate takes thousands of sweeps for each partition.
 _SHORTLIST = 8
 
 

@@ -5,8 +5,9 @@ sees marginal dependence, and to the precision, where it sees the partial correl
 noise has to explain.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import combinations, islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,8 +18,8 @@ from .problem import Blocks, ScatterProblem, inverse, log_pivots
 from .proposals import unit_diagonal
 from .reading import Hypotheses
 
-_LEAPS_OF_EACH_KIND = 3
-_MOST_RANKED = 400
+# Each move that is tried costs an evidence, and a search's budget ends long before the ranking.
+_LEAPS_OF_EACH_KIND, _MOST_RANKED = 3, 400
 
 
 class PartitionLandscape:
@@ -37,36 +38,43 @@ class PartitionLandscape:
         """Return the neighbourhood of a candidate."""
         blocks = Blocks(self.hypotheses.restrict(candidate.labels))
         rankings = [_Ranking(rate, self.n, blocks) for rate in self.rates]
-        return NearbyPartitions(rankings, self.hypotheses)
+        return NearbyPartitions(
+            lambda: [k for each in rankings for k in each.kinds()], self.hypotheses
+        )
 
     def gains(self, blocks: Blocks) -> np.ndarray:
         """Return the closed form's gain as each variable joins each group or, last, a new one."""
         return np.mean([_Ranking(rate, self.n, blocks).gains() for rate in self.rates], axis=0)
 
 
-class NearbyPartitions:
+class NearbyPartitions(NamedTuple):
     """Takes turns among the kinds of move, since only gains of one kind are comparable."""
 
-    def __init__(self, rankings: list["_Ranking"], hypotheses: Hypotheses) -> None:
-        self._rankings, self._hypotheses = rankings, hypotheses
+    kinds: Callable[[], list[Iterator[np.ndarray]]]
+    hypotheses: Hypotheses
 
     def leaps(self) -> Iterator[np.ndarray]:
         """Yield the best few moves of each kind."""
-        return self._in_turns([islice(kind, _LEAPS_OF_EACH_KIND) for kind in self._kinds()])
+        best = [islice(kind, _LEAPS_OF_EACH_KIND) for kind in self.kinds()]
+        return map(self.hypotheses.extend, in_turn(*best))
 
     def steps(self) -> Iterator[np.ndarray]:
         """Yield all the moves."""
-        return self._in_turns(self._kinds())
+        return map(self.hypotheses.extend, in_turn(*self.kinds()))
 
-    def _kinds(self) -> list[Iterator[np.ndarray]]:
-        return [
-            kind
-            for each in self._rankings
-            for kind in (each.transfers(), each.merges(), each.departures(), each.splits())
-        ]
 
-    def _in_turns(self, kinds: list[Iterator[np.ndarray]]) -> Iterator[np.ndarray]:
-        return map(self._hypotheses.extend, in_turn(*kinds))
+def moved(labels: np.ndarray, variables: np.ndarray | int, group: int) -> np.ndarray:
+    """Return a copy with these variables in that group."""
+    labels = labels.copy()
+    labels[variables] = group
+    return labels
+
+
+def transfers(labels: np.ndarray, gains: np.ndarray) -> Iterator[np.ndarray]:
+    """Move one variable, best first by its gain in each group. Rounding must not break ties."""
+    for place in np.argsort(-gains.round(6), axis=None, kind="stable")[:_MOST_RANKED]:
+        if np.isfinite(gains.flat[place]):
+            yield moved(labels, *divmod(place, gains.shape[1]))
 
 
 class _Ranking:
@@ -92,16 +100,14 @@ class _Ranking:
         alone = np.where(has_company, self._alone(), -np.inf)
         return self.leaving[:, None] + np.column_stack([self.joining, alone])
 
-    def transfers(self) -> Iterator[np.ndarray]:
-        gains = self.leaving[:, None] + self.joining
-        for place in np.argsort(-gains.round(6), axis=None, kind="stable")[:_MOST_RANKED]:
-            if np.isfinite(gains.flat[place]):
-                yield self._moved(*divmod(place, gains.shape[1]))
+    def kinds(self) -> list[Iterator[np.ndarray]]:
+        joined = transfers(self.blocks.labels, self.leaving[:, None] + self.joining)
+        return [joined, self.merges(), self.departures(), self.splits()]
 
     def departures(self) -> Iterator[np.ndarray]:
         for variable in np.argsort(-(self.leaving + self._alone()).round(6), kind="stable"):
             if self.blocks.sizes[self.blocks.labels[variable]] > 1:
-                yield self._moved(variable, len(self.blocks.sizes))
+                yield moved(self.blocks.labels, variable, len(self.blocks.sizes))
 
     def merges(self) -> Iterator[np.ndarray]:
         members = self.blocks.members
@@ -113,7 +119,7 @@ class _Ranking:
         # To merge with a lone variable is a transfer.
         pairs = combinations(np.flatnonzero(self.blocks.sizes > 1).tolist(), 2)
         for first, second in sorted(pairs, key=loss):
-            yield self._moved(members[second], first)
+            yield moved(self.blocks.labels, members[second], first)
 
     def splits(self) -> Iterator[np.ndarray]:
         options = []
@@ -127,7 +133,7 @@ class _Ranking:
             gains = (heads[:-1] + tails[1:])[1:-1]
             options.append((whole - gains.max(), ordered[: gains.argmax() + 2]))
         for _, part in sorted(options, key=lambda option: option[0]):
-            yield self._moved(part, len(self.blocks.sizes))
+            yield moved(self.blocks.labels, part, len(self.blocks.sizes))
 
     def _alone(self) -> np.ndarray:
         return group_evidences(self.n, np.array(1), np.log(self.rate.diagonal()))
@@ -139,8 +145,3 @@ class _Ranking:
 
     def _evidence(self, variables: np.ndarray) -> float:
         return self._prefixes(variables)[-1]
-
-    def _moved(self, variables: np.ndarray | int, group: int) -> np.ndarray:
-        labels = self.blocks.labels.copy()
-        labels[variables] = group
-        return labels

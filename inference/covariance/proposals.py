@@ -15,6 +15,7 @@ from ...models.graphs.communities import k_means, nearest_centres
 from .problem import ScatterProblem, inverse
 
 _MOST_SPECTRAL_GROUPS = 15
+# The thesis's grids of penalties, for few variables and for many.
 _PENALTIES = np.array([0.1, 0.5, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10]) / 1000
 _PENALTIES_FOR_MANY = np.geomspace(0.01, 1, 7)
 _MANY_VARIABLES = 100

@@ -20,9 +20,10 @@ from .problem import Blocks, Mode, ScatterProblem, basic_mode
 from .proposals import unit_diagonal
 from .reading import Hypotheses
 
+#: Six variables have 203 partitions, which cost about what a search does, and seven have 877.
 MOST_ENUMERATED = 6
-STARTS = 3
-BUDGET = 150
+#: A search's starts and its evidences. It says so if it runs out.
+STARTS, BUDGET = 3, 150
 
 
 class Accuracy(NamedTuple):

@@ -11,9 +11,12 @@ from .laplacians import node_energies, split_by_component
 
 # How far a spike must stand above the strength that noise alone reaches, which is 1.
 _MARGIN, _MARGIN_OF_COPIES = 0.1, 0.3
+# Wigner's semicircle ends at twice the root of a row's energy.
 _EDGE = 2.0
+# Past a stronger eigenvector that failed, one must be so far out to count, and to revive that one.
 _WELL_OUT, _FAR_OUT = 1.2, 1.4
 _STANDARD_ERRORS = 3.0
+# The loop is our own since it runs in every draw, where SciPy's takes over ten times as long.
 _LLOYD_ITERATIONS = 30
 
 

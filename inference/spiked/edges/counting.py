@@ -15,6 +15,7 @@ from ....models.graphs.planted import checked_ends
 from .climbing import by_modularity, climbed, log_joint, own_resolution
 from .evidence import TalliedGraph, in_canonical_order, indicator
 
+# The weights, their roots, which tame a long tail, and only whether there is an edge.
 _POWERS = (1.0, 0.5, 0.0)
 # Triangles never discount the edges so far that the communities repay less than twice their prior.
 _LEAST_RETURN = 2.0
