@@ -6,7 +6,8 @@ from typing import Any
 import pymc as pm
 
 from . import inference
-from .diagnostics.criticism.misfits import Misfit, misfits
+from .diagnostics.criticism.judging import misfits
+from .diagnostics.criticism.misfits import Misfit
 from .diagnostics.views import view_of
 from .models.inputs.messages import warn
 

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .criticism.misfits import Misfit, misfits
+from .criticism.judging import misfits
+from .criticism.misfits import Misfit
 from .monte_carlo import MIN_DRAWS, effective_size, r_hat, standard_error
 from .views import View, view_of
 from .wording import listing

@@ -19,6 +19,8 @@ _CLAIMS = {
     "variances": "Each piece has its own variance",
     "channel scales": "Each channel has its own scale",
     "correlated channels": "The channels' noise is correlated",
+    "correlated columns": "The columns are correlated within clusters",
+    "additive blocks": "The blocks' levels are a row effect plus a column effect",
     "own shapes": "Each cluster has its own shape",
     "shading": "The regions are shaded",
     "factors": "Each group has a factor, and the factors may be correlated",

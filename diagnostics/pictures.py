@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from .criticism.misfits import misfits
+from .criticism.judging import misfits
 from .structures import BASES
 from .views import view_of
 

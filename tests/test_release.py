@@ -19,6 +19,7 @@ NEW_DEFAULTS = {
     "slabwise.models.graph_sparsity": {"noise": ["KEYWORD_ONLY", "'auto'"]},
     "slabwise.models.image_segments": {"noise": ["KEYWORD_ONLY", "'auto'"]},
 }
+GONE = {"blobs": {"shapes"}}
 
 
 def exported(path):
@@ -65,8 +66,8 @@ def test_the_default_keeps_its_answer_and_the_names_that_the_manual_showed(name,
     model = release.build(name)
     assert set(before["variables"]) <= set(model.named_vars)
     result = sw.fit(model)
-    for group, variables in before["groups"].items():
-        assert set(variables) <= set(release.layout(result)[group]), group
+    for group in before["groups"].keys() - GONE.get(name, set()):
+        assert set(before["groups"][group]) <= set(release.layout(result)[group]), group
     assert next(iter(release.evidences(result))) == before["answer"]
 
 

@@ -107,7 +107,7 @@ def _as_object(result: Any, options: Namespace) -> dict[str, Any]:
 
 
 def _misfits(result: Any, options: Namespace) -> list[dict[str, Any]]:
-    from ..diagnostics.criticism.misfits import misfits
+    from ..diagnostics.criticism.judging import misfits
     from ..diagnostics.views import view_of
 
     return [
