@@ -47,8 +47,12 @@ def add_noise_root(
     dims: tuple[str, ...],
     count: float = 1.0,
     measured: MeasuredNoise | None = None,
+    factor: Any = 1.0,
 ) -> Any:
-    """Add the root of the noise's covariance, and return it. ``guess`` takes y to its prior's."""
+    """Add the root of the noise's covariance, and return it.
+
+    Its prior's root is ``factor`` times what ``guess`` makes of y.
+    """
     prior_root = follow("noise_prior_root", guess, "y", dims=_SQUARE)
     follow("noise_prior_sum", innovation_variances, "noise_prior_root", dims=dims)
     if choice is None:
@@ -58,7 +62,12 @@ def add_noise_root(
         )
     else:
         switch = add_switch("channels", choice)
-    prior = switch, pm.Data("noise_prior_count", count), prior_root, *(measured or (0, 1, 0))
+    prior = (
+        switch,
+        pm.Data("noise_prior_count", count),
+        factor * prior_root,
+        *(measured or (0, 1, 0)),
+    )
     start = pt.specify_shape(KernelOp(_start, 2)(*prior), prior_root.get_value().shape)
     root = add_by_kernel("noise_root", _root_logp, _draw_root, start, *prior, dims=_SQUARE)
     variances = pm.Deterministic("noise_variance", (root**2).sum(axis=1), dims=dims)

@@ -16,14 +16,12 @@ from .distributions.kernel_op import KernelOp
 from .distributions.spike_matching import nearest_sigma, require_valid_delta
 from .distributions.variance import Variance
 from .inputs.options import check_positive, check_positive_pair, refuse_beside
-from .inputs.reduction import ReducedTable
 from .regression_rows import Regression
+from .response_noise import without_gross_outliers
 from .selection import Selection
 
 # The thesis states its priors for a response of this variance.
 THESIS_VARIANCE = 30.0
-# In widths of the central 80% of the response: 13 standard deviations of a normal one.
-_GROSS = 5.0
 # Under a link the slab is Student's t with a scale of 1, a factor of 2.7 in the odds or the rate.
 # With the thesis's one degree of freedom, the effect behind separated outcomes would have no mean.
 _SLAB_UNDER_LINK = 4.0, 4.0
@@ -126,8 +124,7 @@ def disjunct_regression(
             given = _SLAB_UNDER_LINK if slab_prior is None else slab_prior
             slab_sigma = pt.sqrt(_add_variance("slab", given))
         else:
-            n_rows = data.response.moments.n_rows if isinstance(data.response, ReducedTable) else 0
-            summary = partial(_mean_and_unit, n_rows, likelihood != "normal", abs(float(delta)))
+            summary = partial(_mean_and_unit, data.n_reduced, likelihood != "normal", abs(delta))
             level = follow("response_mean", partial(_mean, summary), "y")
             noise_variance = _add_variance("noise", noise_prior, partial(_squares, summary, 1))
             sigma = pm.Deterministic("sigma", pt.sqrt(noise_variance))
@@ -165,15 +162,11 @@ def thesis_unit(squares: float, n_rows: int) -> float:
 def _mean_and_unit(
     n_rows: int, is_robust: bool, delta: float, y: np.ndarray
 ) -> tuple[float, float]:
-    """Return what the priors take from y. Reduced rows stand for ``n_rows``, and others give 0.
-
-    One wild value would drag both far from the rest of the data, so heavy tails leave it out.
-    """
+    """Return what the priors take from y. Reduced rows stand for ``n_rows``, and others give 0."""
     if n_rows:
         mean, squares = y[0] / np.sqrt(n_rows), y[1:] @ y[1:]
     else:
-        low, high = np.quantile(y, [0.1, 0.9]) if is_robust else (0, 0)
-        usual = y[np.abs(y - (low + high) / 2) <= _GROSS * (high - low)] if low < high else y
+        usual = without_gross_outliers(y) if is_robust else y
         deviations, n_rows = usual - usual[0], len(y)
         mean, squares = usual[0] + deviations.mean(), n_rows * deviations.var()
     return float(mean), thesis_unit(squares, n_rows) or delta or 1.0

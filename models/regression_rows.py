@@ -3,11 +3,15 @@
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.raise_op import CheckAndRaise
 
 from .building import add_dimension
+from .channel_covariance import is_kept, whitened
+from .channels import add_observed_rows
+from .distributions.kernel_op import KernelOp
 from .distributions.refusals import only_summed
 from .inputs.out_of_core import read_or_reduce_regression
 from .inputs.outcomes import Outcomes, as_measurements, has_link, read_outcomes, warn_of_outcomes
@@ -21,7 +25,8 @@ from .likelihoods.tails import add_observed
 from .selection import SELECTION_NAMES
 
 _OWN_NAMES = """delta response_mean slab_prior_count slab_prior_sum median_model n_rows
-    conditional_inclusion selected_coefficients""".split()  # noqa: SIM905
+    conditional_inclusion selected_coefficients noise_prior_index noise_prior_multiples
+    noise_prior_choice""".split()  # noqa: SIM905
 _RESERVED_NAMES = RESERVED_NAMES | LINK_NAMES | SELECTION_NAMES | set(_OWN_NAMES)
 
 
@@ -54,6 +59,11 @@ class Regression:
         warn_of_outcomes(response, likelihood)
         return cls(design, response, likelihood)
 
+    @property
+    def n_reduced(self) -> int:
+        """How many rows were reduced to those of the tables, or 0 if none were."""
+        return self.response.moments.n_rows if isinstance(self.response, ReducedTable) else 0
+
     def add_response(self) -> tuple[str, str, tuple[str, ...]]:
         """Add ``y`` to the current model. Returns the dimensions of rows, predictors and tasks."""
         row = add_dimension(self.response.rows, "observation", _RESERVED_NAMES)
@@ -79,12 +89,15 @@ class Regression:
         effects = model["X"] @ coefficients
         if effects.ndim > 1 and sigma.ndim < 2:
             sigma = pt.diag(sigma + pt.zeros(len(self.response.columns)))
-        if not isinstance(self.response, ReducedTable):
+        if not self.n_reduced:
             mean = intercept + effects
-            add_observed(self.likelihood, mean, sigma, in_rows=mean.ndim > 1, shape=mean.shape)
+            if "noise_root" in model.named_vars:
+                add_observed_rows(self.likelihood, mean, sigma, in_rows=True)
+            else:
+                add_observed(self.likelihood, mean, sigma, in_rows=mean.ndim > 1, shape=mean.shape)
             return
         # A rotation leaves independent rows as they are, and moves the intercept to the first.
-        n_rows = pm.Data("n_rows", float(self.response.moments.n_rows))
+        n_rows = pm.Data("n_rows", float(self.n_reduced))
         mean = pt.inc_subtensor(effects[0], pt.sqrt(n_rows) * intercept)
         pm.CustomDist(
             "obs",
@@ -106,9 +119,12 @@ def _refuse_draws(mean: Any, sigma: Any, n_rows: Any, size: Any) -> Any:
 
 
 def _all_rows(value: Any, mean: Any, sigma: Any, n_rows: Any) -> Any:
+    return only_summed(KernelOp(_log_density)(value - mean, sigma, n_rows))
+
+
+def _log_density(residuals: np.ndarray, sigma: np.ndarray, n_rows: np.ndarray) -> float:
     """Return one density for all rows. Those left out have both value and mean zero."""
-    root = pt.atleast_2d(sigma)
-    residuals = (value - mean).reshape((value.shape[0], -1))
-    white = pt.linalg.solve_triangular(root, residuals.T, lower=True)
-    at_zero = pm.Normal.logp(0.0, 0.0, pt.diagonal(root)).sum()
-    return only_summed(n_rows * at_zero - (white**2).sum() / 2)
+    root = sigma.reshape(2 * (residuals[0].size,))
+    white = whitened(residuals.reshape(len(residuals), -1), root)
+    at_zero = np.log(2 * np.pi * root.diagonal()[is_kept(root)] ** 2).sum()
+    return float(-(n_rows * at_zero + (white**2).sum()) / 2)

@@ -70,10 +70,11 @@ class Selection:
         pm.Data("X", self.design.values, dims=(row, predictor))
         rules = {"predictor_scale": scales_of, "eligible": _eligible}
         for name, rule in (rules | {"predictor_mean": _means} if is_centred else rules).items():
+            value = rule(self.design.moments)
             if isinstance(self.design, ReducedTable):
-                pm.Data(name, rule(self.design.moments), dims=predictor)
+                pm.Data(name, value, dims=predictor)
             else:
-                follow(name, partial(_of_moments, rule), "X", dims=predictor)
+                follow(name, partial(_of_moments, rule), "X", dims=predictor, value=value)
         if self.forced.any():
             pm.modelcontext(None).add_coord("forced_predictor", np.flatnonzero(self.forced))
             pm.Data("forced", self.forced.astype(int), dims=predictor)

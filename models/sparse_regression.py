@@ -12,11 +12,10 @@ from .distributions.flat_level import add_flat_level
 from .distributions.spike_slab_laplacian import SpikeSlabLaplacian
 from .graphs.graph import star
 from .inputs.options import refuse_beside
-from .inputs.reduction import ReducedTable
-from .laplacian_priors import Priors, add_slab_variance
+from .laplacian_priors import Priors
 from .likelihoods.scales import add_spread
-from .noise_scale import noise_sum_in_regression
 from .regression_rows import Regression
+from .response_noise import add_response_noise
 from .selection import Selection
 
 
@@ -29,7 +28,7 @@ def sparse_regression(
     exposure: Any = None,
     always: Any = None,
     whole_categories: bool = False,
-    noise: str = "shared",
+    noise: str = "auto",
     slab_variance: float | None = None,
     noise_prior: tuple[float, float] | None = None,
     cut_prior: tuple[float, float] | None = None,
@@ -60,8 +59,10 @@ def sparse_regression(
         Columns of ``X`` that are in every model.
     whole_categories : bool, default False
         Let the indicators of a column of categories enter and leave together.
-    noise : {"shared", "per_column"}
-        One noise variance, or one for each task. Use the second if their units differ.
+    noise : {"auto", "shared", "per_column", "correlated"}
+        For several tasks: one noise variance, one for each, or a covariance. ``"auto"`` weighs
+        those by their evidence, and is ``"shared"`` under ``likelihood="normal"`` or beside a
+        ``noise_prior``.
     slab_variance : float, optional
         Fix :math:`v_1`, the variance of a standardised effect over the noise variance.
         By default it has a heavy-tailed prior and is integrated out.
@@ -99,21 +100,16 @@ def sparse_regression(
     priors = Priors(noise, slab_variance, noise_prior, cut_prior)
     data = Regression.read(X, y, likelihood, trials, exposure, missing)
     if has_link := data.outcomes is not None:
-        refuse_beside(
-            f'likelihood="{likelihood}"', noise=noise != "shared", noise_prior=noise_prior
-        )
+        is_given = {"noise": noise not in ("auto", "shared"), "noise_prior": noise_prior}
+        refuse_beside(f'likelihood="{likelihood}"', **is_given)
+    priors = priors.for_columns(len(data.response.columns), likelihood == "normal")
     selection = Selection.read(data.design, always, whole_categories)
     graph = star(len(data.design.columns))
 
     with new_model("sparse_regression") as model:
         row, predictor, tasks = data.add_response()
         selection.add_data(row, predictor, is_centred=has_link)
-        if has_link:
-            sigma, slab = 1.0, add_spread(slab_variance) ** 2
-        else:
-            sigma = priors.add_sigma(_default_noise_sums(data), tasks)
-            slab = add_slab_variance(slab_variance, 1.0)
-
+        sigma = None if has_link else add_response_noise(priors, data.n_reduced, tasks)
         rule = partial(_kept_count, priors, selection.forced, selection.terms)
         kept_count = follow("kept_prior_count", rule, "eligible")
         cut_count = pm.Data("cut_prior_count", priors.cut_counts(1, is_forest=True)[1])
@@ -121,13 +117,13 @@ def sparse_regression(
             pm.Beta("inclusion_rate", cut_count, kept_count), predictor
         )
         model.add_coord("star_node", length=graph.n_nodes)
-        deviation = SpikeSlabLaplacian(
-            "deviation",
-            *(graph, included, pm.Data("spike_variance", 0.0), slab, sigma),
-            grounding=np.eye(1, graph.n_nodes)[0],
-            dims=(*tasks, "star_node"),
-            default_transform=None,
-        )
+        dims, centre = (*tasks, "star_node"), np.eye(1, graph.n_nodes)[0]
+        if has_link:
+            variances = pm.Data("spike_variance", 0.0), add_spread(slab_variance) ** 2
+            options = {"grounding": centre, "dims": dims, "default_transform": None}
+            deviation = SpikeSlabLaplacian("deviation", graph, included, *variances, **options)
+        else:
+            deviation = priors.add_deviation(graph, included, sigma, dims, centre)
         effects = selection.with_forced(deviation[..., 1:], tasks, has_link)
         coefficients = pm.Deterministic(
             "coefficients", (effects / model["predictor_scale"]).T, dims=(predictor, *tasks)
@@ -142,15 +138,3 @@ def sparse_regression(
 def _kept_count(priors: Priors, forced: np.ndarray, terms: np.ndarray, eligible: Any) -> float:
     n_terms = len(np.unique(terms[np.resize(eligible > 0, len(terms)) & ~forced]))
     return priors.cut_counts(n_terms, is_forest=True)[0]
-
-
-def _default_noise_sums(data: Regression) -> Any:
-    """Return the rule for b or, since reduced rows do not show their spread, b itself."""
-    if not isinstance(data.response, ReducedTable):
-        return _noise_sums
-    moments = data.response.moments
-    return _noise_sums(np.outer([-1, 1], np.sqrt(moments.squares / moments.n_rows)))
-
-
-def _noise_sums(y: np.ndarray) -> np.ndarray:
-    return noise_sum_in_regression(y.reshape(len(y), -1))

@@ -1,7 +1,10 @@
 """What a command is, and the flags that commands share."""
 
+import re
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any, NamedTuple
 
 
@@ -68,20 +71,26 @@ def add_network_arguments(parser: ArgumentParser, *, weighted: bool = True) -> N
 
 def add_likelihood_argument(parser: ArgumentParser, *, takes_counts: bool = False) -> None:
     """Add ``--likelihood``."""
-    of_counts = ["poisson", "negative_binomial", "bernoulli"] * takes_counts
     parser.add_argument(
         "--likelihood",
-        choices=["auto", "normal", "student", *of_counts],
+        choices=["auto", "normal", "student", *(_likelihoods_with_link() if takes_counts else ())],
         default="auto",
         help="the noise: the paper's normal, Student's t for outliers"
-        f"{', counts, or zeros and ones' * takes_counts} (default: auto, which lets the data say)",
+        f"{', or one with a link' * takes_counts} (default: auto, which lets the data say)",
     )
+
+
+def _likelihoods_with_link() -> list[str]:
+    """Read the registry's lines as text, since to import it would have ``--help`` wait for PyMC."""
+    origin = getattr(find_spec("slabwise.models"), "origin", "")
+    registry = Path(origin).with_name("likelihoods") / "__init__.py"
+    return re.findall(r"^from \.(\w+) import \w+ as ", registry.read_text(encoding="utf-8"), re.M)
 
 
 def add_link_arguments(parser: ArgumentParser, *, selects: bool = True) -> None:
     """Add the flags for the sizes of counts and, in a regression, for what it selects among."""
     parser.add_argument("--trials", metavar="NAME", help="the column of trials, for bernoulli")
-    parser.add_argument("--exposure", metavar="NAME", help="the column of exposure, for counts")
+    parser.add_argument("--exposure", metavar="NAME", help="the column that the mean grows with")
     if selects:
         parser.add_argument(
             "--always", metavar="NAME", action="append", help="a predictor that is in every model"

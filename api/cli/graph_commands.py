@@ -28,9 +28,10 @@ def _add_noise(parser: ArgumentParser, takes_counts: bool = False) -> None:
     add_likelihood_argument(parser, takes_counts=takes_counts)
     parser.add_argument(
         "--noise",
-        choices=["shared", "per_column"],
-        default="shared",
-        help="one noise variance, or one for each column or channel (default: shared)",
+        choices=["auto", "shared", "per_column", "correlated"],
+        default="auto",
+        help="one noise variance, one for each column or channel, or a covariance (default: auto, "
+        "which lets the data say)",
     )
 
 

@@ -12,9 +12,9 @@ import xarray as xr
 
 from ..criticism.leftovers import Leftovers
 from ..noise import Departure
-from ..switches import choice_probabilities
 from ..wording import describe_sizes
 from .base import View, credible_band
+from .channels import ViewWithChannels
 from .likelihood import ViewWithLink
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 _MOST_LONE_NODES = 6
 
 
-class PartitionView(View):
+class PartitionView(ViewWithChannels):
     """What the views below share."""
 
     size_noun = "regions"
@@ -47,32 +47,6 @@ class PartitionView(View):
         values[nodes] += plain.fitted[nodes] - plain.fitted[neighbours]
         pieces[nodes] = labels[neighbours]
         return self.decorrelated(replace(plain, values=values, pieces=pieces, pairs=self.edges))
-
-    def decorrelated(self, leftovers: Leftovers) -> Leftovers:
-        """Turn columns that the model takes for correlated into their principal components."""
-        chances = choice_probabilities(self.groups, "channels")
-        if chances is None or chances[2:].sum() < 0.5:
-            return leftovers
-        is_kept = np.diagonal(self.group("constant_data")["noise_prior_root"].values) > 0
-        values, fitted = leftovers.values[:, is_kept], leftovers.fitted[:, is_kept]
-        complete = values[~np.isnan(values).any(axis=1)]
-        sizes = np.abs(complete).mean(axis=0).clip(np.finfo(float).tiny ** 0.5)
-        axes = np.linalg.svd(complete / sizes, full_matrices=False)[2].T / sizes[:, None]
-        return replace(leftovers, values=values @ axes, fitted=fitted @ axes)
-
-    def departures(self) -> list[Departure]:
-        """Add the choices for the noise of several columns."""
-        return [*self.channel_departures(), *super().departures()]
-
-    def channel_departures(self) -> list[Departure]:
-        """Return how probable it is that columns have their own scales, and a covariance."""
-        if (chances := choice_probabilities(self.groups, "channels")) is None:
-            return []
-        names = "channel scales", "correlated channels"
-        return [
-            Departure(name, min(float(chances[first:].sum()), 1.0), np.nan, "", 1.0, [])
-            for first, name in enumerate(names, 1)
-        ]
 
     def lone_outliers(self, labels: np.ndarray, fitted: np.ndarray) -> np.ndarray:
         """Return a row of the nodes that are pieces alone, and a row with a neighbour of each."""

@@ -14,6 +14,7 @@ from ..links import Link
 from ..substitutes import substitute_sets
 from ..wording import label_texts, listing
 from .base import credible_band, positions_of
+from .channels import ViewWithChannels
 from .likelihood import ViewWithLink
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ _SET_LEVEL = 0.95
 _IMPOSSIBLE_SHARE = 0.05
 
 
-class RegressionView(ViewWithLink):
+class RegressionView(ViewWithLink, ViewWithChannels):
     """Results of the regressions."""
 
     size_noun, largest_share = "predictors", 3 / 4
@@ -82,7 +83,8 @@ class RegressionView(ViewWithLink):
         """Add the predictors. Rows that were reduced have no residuals."""
         data = self.group("constant_data")
         plain = None if "n_rows" in data else super().leftovers()
-        return plain and self.along_design(plain, data["X"].values[:, self.best_labels() != 0])
+        chosen = data["X"].values[:, self.best_labels() != 0]
+        return plain and self.along_design(self.decorrelated(plain), chosen)
 
     def plain_misfits(self) -> Iterator[Misfit]:
         """Add separation or, beside noise, a response of two values and negative counts."""

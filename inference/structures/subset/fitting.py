@@ -5,10 +5,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...core.candidates import Candidate, as_runs
+from ...core.averaging import averaged
+from ...core.candidates import Candidate, Candidates, as_runs
 from ...core.centred_rows import is_reduced
+from ...core.model_reader import ModelReader
 from ...core.structure_fit import StructureFit, Weighted, checked_path
+from ...core.switches import Weighed
+from ...core.work import Work
 from ...likelihoods.skeletons import FitWithLink
+from ...noise.normal import Outcome
+from ...noise.reading import read_noise
+from .channels import weigh_channels
 from .predictors import Predictors
 from .reading import read_disjunct, read_sparse
 from .step import DisjunctStep, SparseRegressionStep
@@ -65,6 +72,21 @@ class SparseRegressionFit(FitWithLink, SubsetFit):
     """Subsets under Kim and Gao's prior."""
 
     step = SparseRegressionStep
+
+    @classmethod
+    def run(cls, reader: ModelReader, work: Work, **options: Any) -> dict[str, xr.Dataset]:
+        """Return the groups of the result, averaged over the choices for the responses' noise."""
+        if not reader.has("noise_root"):
+            return super().run(reader, work, **options)
+        self, noise = cls(reader, **options), read_noise(reader)
+
+        def best_of(weighed: Weighed[Outcome], stored: np.ndarray) -> xr.Dataset:
+            self.structures, labels = weighed.found.structures, stored[self._predictors.selectable]
+            best = Candidates(self.structures.score).visit(labels, "search")
+            return self.label_structure(best).merge(self.label_values([(best, 1.0)]))
+
+        weighed = weigh_channels(reader, self.structures, noise, work)
+        return averaged(weighed, lambda each: self.groups(each.found, noise, work), best_of)
 
     def read(self, *, refine: bool = True, spike_variances: Any = None) -> Any:
         """Read the model, and the options of the path."""

@@ -14,10 +14,11 @@ from ...core.priors import free_slab, read_noise_prior, read_slab_prior
 from ...likelihoods.reading import free_dispersion, read_likelihood
 from ...likelihoods.scales import StudentSlab, free_spread, read_spread
 from ...likelihoods.structures import UNIT_NOISE
+from .channels import read_covariances
 from .conjugate import ConjugateSubsets
 from .disjunct.problem import Prior
 from .disjunct.subsets import DisjunctSubsets, with_delta
-from .noises import UnitNoise, Variances
+from .noises import ResponseNoise, UnitNoise, Variances
 from .predictors import Predictors
 from .rows import Rows
 from .solver import Subsets
@@ -38,7 +39,9 @@ def read_sparse(reader: ModelReader, **options: Any) -> Subsets | SubsetsUnderLi
         slab = read_spread(reader)
         normal = ConjugateSubsets(*parts, UnitNoise(), slab, **options)
         return SubsetsUnderLink(likelihood, slab, normal, **options)
-    noise = Variances(read_noise_prior(reader, 1.0), parts[1].response.shape[1])
+    noise: ResponseNoise = Variances(read_noise_prior(reader, 1.0), parts[1].response.shape[1])
+    if reader.has("noise_root"):
+        noise = read_covariances(reader)[0]
     return ConjugateSubsets(*parts, noise, read_slab_prior(reader), **options)
 
 
@@ -64,7 +67,9 @@ def _require_unchanged(
 ) -> None:
     free += ["inclusion_rate", "intercept", *["forced_effects"] * reader.has("forced")]
     free += ["term_included" if reader.has("predictor_term") else "included"]
-    free += free_dispersion(reader) if likelihood else ["noise_variance"]
+    of_noise = ["noise_root", *["noise_prior_index"] * reader.has("noise_prior_multiples")]
+    of_noise = of_noise if reader.has("noise_prior_root") else ["noise_variance"]
+    free += free_dispersion(reader) if likelihood else of_noise
     reader.require_unchanged(free, deterministic + ["sigma"] * (not likelihood))
 
 

@@ -1,22 +1,27 @@
 """The step methods of the regressions."""
 
 from abc import abstractmethod
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....models.channel_covariance import whitening
+from ....models.channel_covariance import is_kept, whitening
 from ...core.candidates import Candidate
 from ...core.model_reader import ModelReader
+from ...core.priors import NoisePrior, SlabPrior
 from ...core.step import ModelStep, Point
 from ...core.structure_step import ResumableStep
 from ...core.variances import Hyperpriors, Variances
+from ...core.work import Work
 from ...likelihoods.skeletons import StepWithLink
 from ...likelihoods.structures import UNIT_NOISE
+from .channels import draw_covariance, read_covariances, weigh_channels
 from .collapsed import CollapsedChain
 from .disjunct.chain import Chain, dispersed_start, start_with, state_at
 from .disjunct.gibbs import NOISE, SLAB, EffectsDraw, update_variances
 from .reading import read_disjunct, read_sparse
+from .terms import Terms
 
 # A chain may start with no predictor if that is this close to the best, in nats. From further
 # down it could stay for ever in a mode that has no weight.
@@ -81,8 +86,15 @@ class SparseRegressionStep(StepWithLink, SubsetStep):
 
     def read(self, reader: ModelReader) -> None:
         """Find the best subset. One draw compiles the kernel before any process is forked."""
-        self.keep(subsets := read_sparse(reader))
-        candidates = self.fitted(subsets).solution.candidates
+        subsets, given = read_sparse(reader), self._outcome
+        self._covariances = read_covariances(reader) if reader.has("noise_root") else []
+        if self._covariances:
+            # A fit's run is of one setting.
+            self._outcome = given or weigh_channels(reader, subsets, self._noise, Work())[0].found
+            subsets = replace(subsets, noise=self._outcome.structures.noise)  # type: ignore[attr-defined,call-arg]
+            self._covariances = [subsets.noise] if given else self._covariances  # type: ignore[union-attr]
+        self.keep(subsets)
+        candidates, self._outcome = self.fitted(subsets).solution.candidates, given
         best, nothing = candidates.best, candidates.visit(subsets.nothing, "no structure")
         self._nothing_is_a_rival = nothing.log_posterior > best.log_posterior - _RIVAL_MODE
         self.resume(best)
@@ -109,24 +121,36 @@ class SparseRegressionStep(StepWithLink, SubsetStep):
         return self._sweep(self.rng)
 
     def _start_at(self, labels: np.ndarray) -> None:
-        subsets = self._subsets
-        estimates, terms = subsets.evidence(labels)[1], subsets.terms
-        penalty = -terms.log_odds(terms.count(labels))
-        variances = Variances(estimates.root.diagonal() ** 2, estimates.slab_variance, penalty)
+        subsets, terms = self._subsets, self._subsets.terms
+        _, _, self._root, slab = subsets.evidence(labels)[1]
+        noise = np.ones(subsets.noise.width) if self._covariances else self._root.diagonal() ** 2
+        variances = Variances(noise, slab, -terms.log_odds(terms.count(labels)))
         self._chain = CollapsedChain(terms.bounds, labels, variances)
 
     def _sweep(self, rng: np.random.Generator) -> Draw:
         subsets, chain = self._subsets, self._chain
-        (columns, response, n_terms, _), noise = subsets.rows.regression, subsets.noise.prior
-        priors = Hyperpriors(
-            *(noise.count, noise.sums, np.full(response.shape[1], float(n_terms))),
-            *(subsets.slab.scale, subsets.slab.is_fixed),
-            *(subsets.terms.kept, subsets.terms.cut, float(len(subsets.terms))),
+        (columns, response, n_terms, _), priors = (
+            subsets.rows.regression,
+            (subsets.terms, subsets.slab),
         )
-        effects = chain.advance(rng, columns, response, priors)
-        variances, slab, _ = chain.variances
-        values = {"noise_variance": variances[: len(noise.sums)], "slab_variance": slab}
-        return Draw(chain.labels, effects, np.diag(np.sqrt(variances)), values)
+        if not self._covariances:
+            noise = subsets.noise.prior
+            effects = chain.advance(
+                rng, columns, response, _hyperpriors(*priors, noise, n_terms, response)
+            )
+            variances, slab, _ = chain.variances
+            values = {"noise_variance": variances[: len(noise.sums)], "slab_variance": slab}
+            return Draw(chain.labels, effects, np.diag(np.sqrt(variances)), values)
+        # Given the root, the whitened responses are independent, with a variance of 1.
+        white = response @ whitening(self._root).T
+        effects = chain.advance(
+            rng, columns, white, _hyperpriors(*priors, UNIT_NOISE, n_terms, white)
+        )
+        effects, slab = effects @ self._root[:, is_kept(self._root)].T, chain.variances.slab
+        rows = np.vstack([response - columns.T @ effects, effects[chain.labels > 0] / slab**0.5])
+        values = draw_covariance(self._covariances, rows, n_terms + int(chain.labels.sum()), rng)
+        self._root = values["noise_root"]
+        return Draw(chain.labels, effects, self._root, values | {"slab_variance": slab})
 
 
 class DisjunctStep(StepWithLink, SubsetStep):
@@ -195,12 +219,12 @@ class DisjunctStep(StepWithLink, SubsetStep):
         labels, (noise, slab) = terms.labels(terms.touched(state.included)), state.variances
         rate = terms.draw_rate(labels, self.rng)
         given = Variances(np.ones(1), slab / noise, float(np.log1p(-rate) - np.log(rate)))
-        held = Hyperpriors(
-            *(UNIT_NOISE.count, UNIT_NOISE.sums, np.full(1, float(problem.n_rows)), 1.0, True),
-            *(terms.kept, terms.cut, float(len(terms))),
+        chain, white = (
+            CollapsedChain(terms.bounds, labels, given),
+            problem.response[:, None] / noise**0.5,
         )
-        chain, response = CollapsedChain(terms.bounds, labels, given), problem.response[:, None]
-        effects = noise**0.5 * chain.advance(self.rng, problem.columns, response / noise**0.5, held)
+        held = _hyperpriors(terms, SlabPrior(given.slab, True), UNIT_NOISE, problem.n_rows, white)
+        effects = noise**0.5 * chain.advance(self.rng, problem.columns, white, held)
         self._chain.state = state = state_at(problem, chain.labels, effects[:, 0], (noise, slab))
         update_variances(problem, state, self.rng)
 
@@ -214,3 +238,12 @@ class DisjunctStep(StepWithLink, SubsetStep):
         if np.allclose(effects / (problem.prior.delta + np.sqrt(variances[SLAB])), 1):
             return start_with(problem, np.zeros_like(included), self.rng)
         return state_at(problem, included, effects, variances)
+
+
+def _hyperpriors(
+    terms: Terms, slab: SlabPrior, noise: NoisePrior, n_terms: int, response: np.ndarray
+) -> Hyperpriors:
+    of_noise = noise.count, noise.sums, np.full(response.shape[1], float(n_terms))
+    return Hyperpriors(
+        *of_noise, slab.scale, slab.is_fixed, terms.kept, terms.cut, float(len(terms))
+    )
