@@ -17,6 +17,9 @@ from .predictors import Predictors
 from .rows import Rows
 from .terms import Terms
 
+# Under heavy tails, so many leading subsets get weights of their own, as far as this work allows.
+_MOST_SETTLED, _SETTLING_WORK = 32, 1e8
+
 
 class Estimates(NamedTuple):
     """The posterior means of the effects at ``places``, with a column for each task.
@@ -68,6 +71,12 @@ class Subsets(Structures):
     def nothing(self) -> np.ndarray:
         """No predictor."""
         return np.zeros(self.rows.design.shape[1], np.int64)
+
+    @property
+    def n_settled(self) -> int:
+        """Count the work of weighing the rows anew, which is that of their products."""
+        length, width = self.rows.design.shape
+        return min(int(_SETTLING_WORK / (length * width * min(length, width))), _MOST_SETTLED)
 
     def score(self, labels: np.ndarray) -> Score:
         """Score a subset. Its size counts the background's effects too."""

@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 from scipy import stats
 from support import linked_oracle as oracle
+from support import release
 
 from slabwise.diagnostics.links import Link
 from slabwise.models.likelihoods import WITH_LINK
@@ -56,3 +57,8 @@ def test_the_model_declares_that_density_and_records_its_variance(drawn):
     residuals = link.residuals(likelihood.y, link.mean_at(linear), DISPERSION)
     assert np.isnan(residuals[0])
     assert stats.kstest(residuals[1:], "norm").pvalue > 0.001
+
+
+def test_the_command_line_offers_the_registry():
+    choices = release.flags()["sparse-regression"]["--likelihood"]
+    assert set(choices) == {"auto", "normal", "student", *WITH_LINK}
