@@ -99,6 +99,11 @@ class Structures(ABC):
     def around(self, candidate: Candidate) -> Neighbourhood:
         """Return the neighbourhood of a candidate."""
 
+    @property
+    def n_settled(self) -> int:
+        """How many leading candidates can afford weights of their own under heavy tails."""
+        return 0
+
     def allows(self, labels: np.ndarray) -> bool:
         """Tell whether a labelling can be scored."""
         return True

@@ -7,7 +7,7 @@ from ..core.candidates import NEGLIGIBLE_NATS, Candidate, Candidates
 from ..core.solver import Solution
 from ..core.work import Work
 from .densities import Densities
-from .evidence import WeighedFit, Working, fit_under
+from .evidence import WeighedFit, Working, fit_under, settle
 from .normal import Mode, Outcome
 
 #: A kind of noise counts if it is this probable.
@@ -32,10 +32,14 @@ def mix(
 
     candidates, details = Candidates(plain.structures.score), {}
 
-    def add(candidate: Candidate) -> None:
+    def add(candidate: Candidate, is_leading: bool) -> None:
         labels, scores = candidate.labels, known.get(candidate, {})
         allowed = (each for each in workings if each.structures.allows(labels))
         found = [fit_under(noise, each, labels, scores.get(id(each))) for each in allowed]
+        if is_leading and found:
+            # Weights that suit one structure count against its rivals.
+            nearest = max(found, key=lambda fit: fit.log_posterior)
+            found.append(settle(noise, plain.structures, nearest)[0])
         options = [(fit.by_choice, fit.score, fit.working) for fit in found]
         if normal_matters:
             score = normal.visit(labels, candidate.origin).score
@@ -49,7 +53,7 @@ def mix(
 
     for count, candidate in enumerate(pool):
         work.report(f"Weighing outliers: candidate {count + 1} of {len(pool)}")
-        add(candidate)
+        add(candidate, count < plain.structures.n_settled)
     joint = np.array([by_choice + each.score.log_prior for each, (by_choice, _) in details.items()])
     probabilities = softmax(joint).sum(axis=0)
 
