@@ -2,29 +2,14 @@
 
 from typing import Any
 
-import numpy as np
 import pymc as pm
 
-from .building import new_model
-from .cluster_noise import noise_prior_in_matrix
-from .cluster_priors import read_cluster_prior
+from .block_kinds import ANY_KIND, NOT_FLAT, model_of_kinds
 from .graphs.products import PRODUCTS
-from .inputs.options import check_choice, check_positive, check_positive_pair
+from .inputs.options import check_choice, check_positive
 from .inputs.sides import read_side, require_values_at_free_levels
 from .likelihoods.tails import check_likelihood
-from .product_priors import (
-    DEFAULT_MAX_CLUSTERS,
-    ProductOptions,
-    add_cells,
-    product_model,
-    read_limits,
-    read_matrix,
-)
-from .rough.choice import default_cost, weigh
-from .rough.variables import add_record, add_rough_blocks
-
-# A smaller matrix cannot tell offsets from noise.
-_FEWEST_LINES_WEIGHED, _FEWEST_VALUES_WEIGHED = 5, 200
+from .product_priors import ProductOptions, product_model, read_matrix
 
 
 def biclustering(
@@ -55,12 +40,11 @@ def biclustering(
     blocks : {"auto", "flat", "rough"}
         ``"flat"`` is the paper's. A ``"rough"`` block has its own variance, and an offset for each
         of its rows and columns. Whole rows and columns are shifted too. The default weighs the two,
-        given 200 values and 5 lines on each side. It keeps to flat blocks if ``likelihood``,
-        ``product``, ``ratio``, ``slab_variance`` or ``partition_prior`` is not at its default.
+        and blocks between them. It keeps to flat blocks if ``likelihood``, ``product``, ``ratio``,
+        ``slab_variance`` or ``partition_prior`` is not at its default.
     cluster_cost : float, optional
         Asks for rough blocks, and sets how many nats of evidence each further cluster must bring.
-        Lower values give finer clusters. The default is a fifth of the rows plus the columns,
-        or 0 if the data show no offsets within the blocks.
+        Lower values give finer clusters. The default is a fifth of the rows plus the columns.
     product : {"kronecker", "cartesian"}
         The Kronecker prior ties every block's level to every other. The Cartesian prior ties
         those in one row or one column of blocks, and so favours additive patterns.
@@ -108,29 +92,16 @@ def biclustering(
     options = ProductOptions(
         likelihood, product, max_clusters, ratio, slab_variance, noise_prior, partition_prior
     )
-    values = table.values
-    require_values_at_free_levels(values, rows, columns)
-    pairs = zip(values.shape, read_limits(max_clusters), strict=True)
-    priors = [read_cluster_prior(*pair, DEFAULT_MAX_CLUSTERS, partition_prior) for pair in pairs]
     if cluster_cost is not None:
         cluster_cost = check_positive("cluster_cost", cluster_cost, zero=True)
-    chance, cost = _choose_blocks(values, blocks, cluster_cost, options)
-    if chance is None or chance <= 0.5:
-        model = product_model("biclustering", values, rows, columns, options)
-    else:
-        with new_model("biclustering/rough") as model:
-            add_cells(values, (rows, columns), noise_prior)
-            add_rough_blocks(priors, cost)
-    if chance is not None:
-        with model:
-            add_record(chance)
-    return model
+    if _keeps_to_flat_blocks(blocks, cluster_cost, options):
+        return product_model("biclustering", table.values, rows, columns, options)
+    require_values_at_free_levels(table.values, rows, columns)
+    chances = NOT_FLAT if blocks == "rough" else ANY_KIND
+    return model_of_kinds(table.values, (rows, columns), options, chances, cluster_cost)
 
 
-def _choose_blocks(
-    values: np.ndarray, blocks: str, cost: float | None, options: ProductOptions
-) -> tuple[float | None, float]:
-    """Return the probability of rough blocks, or None if they are ruled out, and their cost."""
+def _keeps_to_flat_blocks(blocks: str, cost: float | None, options: ProductOptions) -> bool:
     of_flat_blocks = {
         "likelihood": check_likelihood(options.likelihood) != "auto",
         "product": check_choice("product", options.product, PRODUCTS) != "kronecker",
@@ -145,12 +116,4 @@ def _choose_blocks(
         raise ValueError(
             f"{asked} is for rough blocks, and this {given[0]} for flat ones. Leave one out."
         )
-    if cost is not None:
-        return 1.0, cost
-    n_values = np.count_nonzero(~np.isnan(values))
-    if given or min(values.shape) < _FEWEST_LINES_WEIGHED or n_values < _FEWEST_VALUES_WEIGHED:
-        return 1.0 if blocks == "rough" else None, 0.0
-    noise = noise_prior_in_matrix(values) if options.noise_prior is None else options.noise_prior
-    chance, is_only_shifted = weigh(values, check_positive_pair("noise_prior", noise))
-    cost = 0.0 if is_only_shifted else default_cost(values.shape)
-    return 1.0 if blocks == "rough" else chance, cost
+    return bool(given)

@@ -1,7 +1,5 @@
 """Defaults for the noise prior of the models that cluster, which follow the data's scale."""
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy.spatial.distance import cdist
 
@@ -9,28 +7,32 @@ from scipy.spatial.distance import cdist
 # clusters, and large enough to stay clear of rounding errors.
 _FLOOR = 1e-10
 # Beside so small a b, a larger count would favour a block for every cell and no noise.
-_COUNT_IN_MATRIX = 0.01
+COUNT_IN_MATRIX = 0.01
 _MOST_COMPARED = 500
 _MOST_NOISELESS_ROWS = 8
 _MEDIAN_SQUARED_DIFFERENCE = 0.91  # of two standard normals
 
 
-def noise_prior_in_matrix(values: np.ndarray) -> tuple[float, float]:
-    """Return a vague a and b for a matrix with gaps, whose cells share one noise variance."""
+def noise_sum_in_matrix(values: np.ndarray) -> float:
+    """Return a vague b for a matrix with gaps, whose cells share one noise variance."""
     present = values[~np.isnan(values)]
-    return _COUNT_IN_MATRIX, _FLOOR * len(present) * (float(np.var(present - present[0])) or 1.0)
+    return (
+        _FLOOR * len(present) * (float(np.var(present - present[0])) or 1.0)
+        if len(present)
+        else _FLOOR
+    )
 
 
-class NoiseGuess(NamedTuple):
-    """For each column: the two parts of b, and the step to which its values are rounded."""
-
-    sums: np.ndarray
-    rounding_squares: np.ndarray
-    steps: np.ndarray
+#: The rows of `guess_noise`.
+GUESS_PARTS = ("variance", "floor", "rounding_squares", "step")
 
 
-def guess_noise(values: np.ndarray, count: float) -> NoiseGuess:
-    """Guess each column's noise from the nearest rows, as if from ``count`` earlier residuals."""
+def guess_noise(values: np.ndarray) -> np.ndarray:
+    """Return, for each column, its noise between nearest rows, and what b needs besides.
+
+    That is a floor, the squares that rounding hides, and the step to which values are rounded.
+    """
+    values = values.reshape(len(values), -1)
     values = values - values[0]
     variances = values.var(axis=0)
     variances[variances == 0] = variances.max() or 1.0
@@ -40,11 +42,11 @@ def guess_noise(values: np.ndarray, count: float) -> NoiseGuess:
     # Rounded, so that a change of units cannot break a tie the other way.
     nearest = sample[distances.round(5).argmin(axis=1)]
     guesses = np.median((sample - nearest) ** 2, axis=0) / _MEDIAN_SQUARED_DIFFERENCE
-    sums = count * guesses + _FLOOR * len(values) * variances
+    floors = _FLOOR * len(values) * variances
     repeats = np.unique(sample, axis=0, return_counts=True)[1]
     if repeats.min() > 1 and len(repeats) <= _MOST_NOISELESS_ROWS:
-        return NoiseGuess(sums, 0 * sums, 0 * sums)
-    return NoiseGuess(sums, *np.transpose([_rounding(column) for column in values.T]))
+        return np.array([guesses, floors, 0 * floors, 0 * floors])
+    return np.array([guesses, floors, *np.transpose([_rounding(column) for column in values.T])])
 
 
 def even_sample(values: np.ndarray, size: int) -> np.ndarray:

@@ -1,36 +1,40 @@
 """Which rows of a table belong together, and in how many clusters."""
 
 from dataclasses import astuple
+from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
 from .building import add_dimension, new_model
-from .cluster_noise import NoiseGuess, guess_noise
+from .cluster_noise import GUESS_PARTS, guess_noise
 from .cluster_priors import RESERVED, read_cluster_prior
-from .cluster_shapes import add_shape_choice, add_shaped_rows
-from .computed_columns import blur_computed_columns
+from .cluster_shapes import DIAGONAL, FULL, OWN, add_covariance, add_shaped_rows
+from .computed_columns import fills_its_space, guess_with_blur
+from .defaults import follow
 from .distributions.cluster_labels import ClusterLabels
-from .distributions.piece_levels import cluster_centres, length_of
+from .distributions.piece_levels import cluster_centres
+from .distributions.shaped_rows import IndependentRows
 from .distributions.variance import Variance
 from .inputs.options import check_choice, check_positive_pair
 from .inputs.predictors import column_scales, complete_rows
 from .inputs.tables import read_numbers
 from .laplacian_priors import add_slab_variance
-from .likelihoods.tails import add_observed, check_likelihood
+from .likelihoods.tails import add_observed, add_tails, check_likelihood
+from .switches import OFF_AND_ON, add_switch
 
 _DEFAULT_MAX_CLUSTERS = 20
-_ROWS_PER_COLUMN_FOR_FULL = 5
-_MOST_COLUMNS_BY_DEFAULT_FOR_FULL, _MOST_COLUMNS_FOR_FULL = 100, 2_000
 # The prior's typical distance between two centres, in noise deviations.
 _SEPARATION = 4.0
-# Fewer rows cannot tell shapes apart, and the shapes of more columns would swell every draw.
-_FEWEST_ROWS_WEIGHED, _MOST_COLUMNS_WEIGHED = 30, 64
-# Above the rounding of single precision.
-_EMPTY_DIRECTION = 1e-6
+# Every draw holds every form that is weighed. With so many columns each takes about 0.4 MB.
+_MOST_COLUMNS_WEIGHED = {FULL: 200, OWN: 64}
+_MOST_COLUMNS_FOR_FULL = 2_000
+# So many rows for each column determine a full covariance. With likelihood="normal" nothing is
+# weighed, and that alone picks the covariance.
+_ROWS_PER_COLUMN_FOR_FULL, _MOST_COLUMNS_PICKED_FULL = 5, 100
+_NORMAL_TAILS = 0.0, 0.0, 1.0
 
 
 def clustering(
@@ -59,15 +63,15 @@ def clustering(
         do not become structure. ``"auto"`` weighs the two by their evidence.
     shapes : {"auto", "shared", "own"}
         ``"shared"`` is one covariance for all clusters. ``"own"`` gives each its own, shrunk
-        towards a common one, and lets columns be skewed. It needs the full ``noise``. Where that
-        is so, with 30 rows or more and at most 64 columns, and ``likelihood`` is ``"auto"``, the
-        default weighs the two. Otherwise it shares.
+        towards a common one, and lets columns be skewed. The default weighs the two, for up to 64
+        columns, unless ``likelihood`` is ``"normal"`` or ``noise`` rules out correlation.
     max_clusters : int, optional
         The default is 20. `slabwise.fit` warns if the answer reaches it.
-    noise : {"full", "diagonal", "spherical"}, optional
-        The clusters' common covariance. The paper's is spherical, and needs columns in one
-        unit. The default is full with at least 5 rows for each of at most 100 columns, and
-        otherwise diagonal.
+    noise : {"auto", "full", "diagonal", "spherical"}, optional
+        The clusters' common covariance. The paper's is spherical, and needs columns in one unit.
+        The default, ``"auto"``, is full, weighed against diagonal where rows are scarce. With
+        ``likelihood="normal"`` the default is full given 5 rows for each of at most 100 columns,
+        and otherwise diagonal.
     missing : {"error", "drop"}
         What to do with rows that have a missing value.
     slab_variance : float, optional
@@ -107,102 +111,129 @@ def clustering(
         column_scales(table, "Y", "it cannot tell clusters apart")
     n_rows, n_columns = table.values.shape
     prior = read_cluster_prior(n_rows, max_clusters, _DEFAULT_MAX_CLUSTERS, partition_prior)
-    noise = _noise_kind(noise, n_rows, n_columns)
-    has_shapes = _has_shapes(shapes, likelihood, noise == "full" or n_columns == 1, table.values)
-    guess, count = guess_noise(table.values, n_columns if noise == "full" else 1), 1.0
+    forms = _forms(check_likelihood(likelihood), shapes, noise, n_rows, n_columns)
+    count, given_sum = 1.0, None
     if noise_prior is not None:
         count, given_sum = check_positive_pair("noise_prior", noise_prior)
-        guess = NoiseGuess(np.full(n_columns, given_sum), np.zeros(n_columns), guess.steps)
-    elif has_shapes:
-        guess = blur_computed_columns(table.values, guess)
+    is_full = n_columns > 1 and forms != [DIAGONAL]
 
     with new_model("clustering") as model:
         row = add_dimension(table.rows, "observation", RESERVED)
         column = add_dimension(table.columns, "column", RESERVED)
         model.add_coord("cluster", range(prior.max_clusters))
         dims = (row,) if table.is_vector else (row, column)
-        pm.Data("y", table.as_given, dims=dims)
-        by_column = () if noise == "spherical" else (column,)
-        sums = _add_sums("noise_prior_sum", guess.sums + guess.rounding_squares, by_column)
-        if has_shapes:
-            # Each cluster then counts the rounding of its own rows.
-            own = _add_sums("shape_prior_sum", guess.sums + guess.steps**2 / 12, by_column)
-            sums = pt.switch(add_shape_choice(n_columns, shapes == "auto") > 0, own, sums)
-        add_noise = _add_covariance if noise == "full" else _add_variances
-        root = add_noise(pm.Data("noise_prior_count", count), sums, by_column)
-        root = root if noise == "full" else root * np.ones(n_columns)
+        data = pm.Data("y", table.as_given, dims=dims)
+        form = _add_form(forms)
+        by_column = None if noise == "spherical" or n_columns == 1 else column
+        sums = _add_prior_sums(form, forms, given_sum, column, by_column)
+        prior_count = pm.Data("noise_prior_count", count)
+        if is_full:
+            root = add_covariance(
+                prior_count, sums, form > DIAGONAL if DIAGONAL in forms else 1, column
+            )
+        else:
+            variance = Variance("noise_variance", prior_count / 2, sums / 2, dims=by_column)
+            root = pm.Deterministic("sigma", pt.sqrt(variance), dims=by_column) * np.ones(n_columns)
         slab = add_slab_variance(slab_variance, _SEPARATION**2 * n_rows / n_columns)
         labels = ClusterLabels("labels", *astuple(prior), dims=row)
         centres = cluster_centres(labels, root, slab, ("cluster", column))
-        if has_shapes:
-            root = root if noise == "full" else root[:, None]
-            add_shaped_rows(likelihood, labels, centres, root, guess.steps, column)
-        else:
+        if OWN in forms:
+            tails = add_tails(likelihood, not table.is_vector, True) or _NORMAL_TAILS
+            root = root if is_full else root[:, None]
+            add_shaped_rows(pt.eq(form, OWN), labels, centres, root, tails, column)
+        elif is_full or table.is_vector:
             mean = centres[labels][:, 0] if table.is_vector else centres[labels]
-            add_observed(likelihood, mean, root, in_rows=not table.is_vector, lone_is_cheap=True)
+            add_observed(likelihood, mean, root, in_rows=is_full, lone_is_cheap=True)
+        else:
+            tails = add_tails(likelihood, True, True) or _NORMAL_TAILS
+            IndependentRows("obs", centres[labels], root, *tails, observed=data, dims=dims)
     return model
 
 
-def _has_shapes(shapes: str, likelihood: str, is_full: bool, values: np.ndarray) -> bool:
-    if check_choice("shapes", shapes, ("auto", "shared", "own")) == "own" and not is_full:
-        raise ValueError('shapes="own" needs a full covariance. Pass noise="full" with it.')
-    is_weighed = shapes == check_likelihood(likelihood) == "auto"
-    return shapes == "own" or (
-        is_weighed
-        and is_full
-        and len(values) >= _FEWEST_ROWS_WEIGHED
-        and values.shape[1] <= _MOST_COLUMNS_WEIGHED
-        and _fills_its_space(values)
-    )
-
-
-def _fills_its_space(values: np.ndarray) -> bool:
-    """Say whether no column is constant or follows from the others.
-
-    In an empty direction own shapes win by shrinking the variance, most of all for one cluster.
-    """
-    ranges = np.ptp(values, axis=0)
-    if not ranges.all():
-        return False
-    spreads = np.linalg.svd((values - values.mean(axis=0)) / ranges, compute_uv=False)
-    return bool(spreads[-1] > _EMPTY_DIRECTION * spreads[0])
-
-
-def _noise_kind(noise: str | None, n_rows: int, n_columns: int) -> str:
-    if noise is None:
-        most = min(n_rows / _ROWS_PER_COLUMN_FOR_FULL, _MOST_COLUMNS_BY_DEFAULT_FOR_FULL)
-        noise = "full" if n_columns <= most else "diagonal"
-    check_choice("noise", noise, ("full", "diagonal", "spherical"))
-    if noise == "full" and n_columns > _MOST_COLUMNS_FOR_FULL:
+def _forms(likelihood: str, shapes: str, noise: str | None, n_rows: int, size: int) -> list[int]:
+    """List the forms of the covariance that the keywords allow. Spherical counts as diagonal."""
+    check_choice("shapes", shapes, ("auto", "shared", "own"))
+    if noise is None and likelihood == "normal" and shapes != "own":
+        most = min(n_rows / _ROWS_PER_COLUMN_FOR_FULL, _MOST_COLUMNS_PICKED_FULL)
+        noise = "full" if size <= most else "diagonal"
+    noise = check_choice("noise", noise or "auto", ("auto", "full", "diagonal", "spherical"))
+    may_correlate = noise in ("auto", "full") or size == 1
+    if (noise == "full" or shapes == "own") and size > _MOST_COLUMNS_FOR_FULL:
         raise ValueError(
-            f'noise="full" takes at most {_MOST_COLUMNS_FOR_FULL:,} columns, and Y has '
-            f'{n_columns:,}. Use "diagonal".'
+            f"A full covariance takes at most {_MOST_COLUMNS_FOR_FULL:,} columns, and Y has "
+            f'{size:,}. Use noise="diagonal".'
         )
-    return noise if n_columns > 1 else "spherical"
+    if shapes == "own":
+        if not may_correlate:
+            raise ValueError('shapes="own" needs a full covariance. Pass noise="full" with it.')
+        return [OWN]
+    is_allowed = {
+        DIAGONAL: noise != "full" or size == 1,
+        FULL: size > 1
+        and (noise == "full" or (may_correlate and size <= _MOST_COLUMNS_WEIGHED[FULL])),
+        OWN: may_correlate
+        and shapes == "auto"
+        and likelihood != "normal"
+        and size <= _MOST_COLUMNS_WEIGHED[OWN],
+    }
+    return [form for form, allowed in is_allowed.items() if allowed]
 
 
-def _add_sums(name: str, sums: np.ndarray, dims: tuple[str, ...]) -> Any:
-    return pm.Data(name, sums if dims else sums.mean(), dims=dims or None)
+def _add_form(forms: list[int]) -> Any:
+    """Add ``covariance_switch``, unless the one form is a shared one."""
+    if len(forms) == 1:
+        return add_switch("covariance", OWN if OWN in forms else 0)
+    return add_switch("covariance", None, partial(_chances, forms))
 
 
-def _add_variances(count: Any, sums: Any, dims: tuple[str, ...]) -> Any:
-    """Add one variance, or one for each column, and return its root."""
-    variance = Variance("noise_variance", count / 2, sums / 2, dims=dims or None)
-    return pm.Deterministic("sigma", pt.sqrt(variance), dims=dims or None)
+def _chances(forms: list[int], values: np.ndarray) -> np.ndarray:
+    """Return the prior of the forms. Own shapes are the departure.
+
+    Rows that leave a direction empty have no density. There own shapes would win by shrinking the
+    variance, most of all for one cluster. The diagonal form stands in for a full one that the rows
+    cannot determine, and fades as they can: among many columns, a row of clusters is a cheaper
+    account of one common factor than a full covariance is.
+    """
+    chances, scarcity = (
+        np.zeros(3),
+        1 - len(values) ** 2 / (_ROWS_PER_COLUMN_FOR_FULL * values.size),
+    )
+    chances[OWN] = OFF_AND_ON[1] * (OWN in forms and fills_its_space(values))
+    diagonal = (DIAGONAL in forms) * max(scarcity, 0) / 2 if FULL in forms else 1
+    chances[[DIAGONAL, FULL]] = (1 - chances[OWN]) * np.array([diagonal, 1 - diagonal])
+    return chances
 
 
-def _add_covariance(count: Any, sums: Any, dims: tuple[str, ...]) -> Any:
-    """Add an inverse Wishart by Bartlett's decomposition, and return its Cholesky factor."""
-    model, (column,) = pm.modelcontext(None), dims
-    size = length_of(model, column)
-    model.add_coord("bartlett_entry", range(size * (size - 1) // 2))
-    other = add_dimension(pd.Index(model.coords[column]), f"other_{column}", RESERVED)
-    diagonal = pm.ChiSquared("bartlett_diagonal", count + np.arange(size), dims=column)
-    lower = pm.Normal("bartlett_lower", dims="bartlett_entry")
-    # The standardised precision is factor' factor, so the covariance's root is lower triangular.
-    factor = pt.diag(pt.sqrt(diagonal))[np.tril_indices(size, -1)].set(lower)
-    inverse = pt.linalg.solve_triangular(factor, np.eye(size), lower=True)
-    root = pt.sqrt(sums)[:, None] * inverse
-    covariance = pm.Deterministic("noise_covariance", root @ root.T, dims=(column, other))
-    pm.Deterministic("sigma", pt.sqrt(pt.diagonal(covariance)), dims=column)
-    return root
+def _add_prior_sums(
+    form: Any, forms: list[int], given: float | None, column: str, by_column: str | None
+) -> Any:
+    """Add each form's b, and return that of the present one."""
+    pm.modelcontext(None).add_coord("guess_part", GUESS_PARTS)
+    rule = guess_with_blur if OWN in forms and given is None else guess_noise
+    follow("noise_guess", rule, "y", dims=("guess_part", column))
+
+    def add(name: str, of_form: int) -> Any:
+        rule = partial(_prior_sums, of_form, given, by_column is None)
+        return follow(name, rule, "noise_guess", dims=by_column)
+
+    sums = add("noise_prior_sum", min(forms[-1], FULL))
+    if DIAGONAL in forms and FULL in forms:
+        sums = pt.switch(pt.eq(form, DIAGONAL), add("diagonal_prior_sum", DIAGONAL), sums)
+    if OWN in forms:
+        follow("rounding", _steps, "noise_guess", dims=column)
+        sums = pt.switch(pt.eq(form, OWN), add("shape_prior_sum", OWN), sums)
+    return sums
+
+
+def _prior_sums(form: int, given: float | None, is_pooled: bool, guess: np.ndarray) -> np.ndarray:
+    """Count as many earlier residuals as the prior has degrees of freedom, and the rounding."""
+    variances, floors, squares, steps = guess
+    sums = (1 if form == DIAGONAL else len(steps)) * variances + floors
+    sums = sums if given is None else np.full(len(steps), given)
+    # With shapes of their own, each cluster counts the rounding of its own rows.
+    sums = sums + (steps**2 / 12 if form == OWN else squares * (given is None))
+    return sums.mean() if is_pooled else sums
+
+
+def _steps(guess: np.ndarray) -> np.ndarray:
+    return guess[GUESS_PARTS.index("step")]

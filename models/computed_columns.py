@@ -6,26 +6,44 @@ They put the rows on a thin, curved sheet, which normal clusters would tile with
 import numpy as np
 from scipy.spatial import KDTree
 
-from .cluster_noise import NoiseGuess, even_sample
+from .cluster_noise import even_sample, guess_noise
 
-_FEWEST_ROWS, _MOST_ROWS, _SOURCES = 50, 1_000, 4
+# With fewer rows a quadratic would fit any column.
+_FEWEST_ROWS, _ROWS_PER_COLUMN = 50, 5
+_MOST_ROWS, _SOURCES = 1_000, 4
 # A plane leaves at most this share of such a column, and a curved sheet this share of the rest.
 _LEFT_BY_A_PLANE, _LEFT_BY_A_SHEET = 0.05, 0.15
 # So many times the variance of the bend hides it.
 _BLUR = 30.0
+# Above the rounding of single precision.
+_EMPTY_DIRECTION = 1e-6
 
 
-def blur_computed_columns(values: np.ndarray, guess: NoiseGuess) -> NoiseGuess:
-    """Count each such column as rounded so coarsely that its bend does not show."""
+def guess_with_blur(values: np.ndarray) -> np.ndarray:
+    """Return `guess_noise`, with each such column rounded so coarsely that no bend shows."""
+    guess, values = guess_noise(values), values.reshape(len(values), -1)
     blurs = _BLUR * bends_of(values)
-    squares, steps = guess.rounding_squares + len(values) * blurs, guess.steps**2 + 12 * blurs
-    return guess._replace(rounding_squares=squares, steps=np.where(blurs, steps**0.5, guess.steps))
+    guess[2] += len(values) * blurs
+    guess[3] = np.where(blurs, np.sqrt(guess[3] ** 2 + 12 * blurs), guess[3])
+    return guess
+
+
+def fills_its_space(values: np.ndarray) -> bool:
+    """Say whether the rows span all the columns, none of which is then a sum of others."""
+    values = values.reshape(len(values), -1)
+    ranges = np.ptp(values, axis=0)
+    if not ranges.all() or len(values) <= len(ranges):
+        return False
+    spreads = np.linalg.svd((values - values.mean(axis=0)) / ranges, compute_uv=False)
+    return bool(spreads[-1] > _EMPTY_DIRECTION * spreads[0])
 
 
 def bends_of(values: np.ndarray) -> np.ndarray:
     """Return for each column the variance of its bend, or 0 if it is not computed."""
     sample, bends = values[even_sample(values, _MOST_ROWS)], np.zeros(values.shape[1])
-    if len(sample) < _FEWEST_ROWS or not np.ptp(sample, axis=0).all():
+    if len(sample) < max(_FEWEST_ROWS, _ROWS_PER_COLUMN * len(bends)) or not fills_its_space(
+        sample
+    ):
         return bends
     standard, free = (sample - sample.mean(axis=0)) / sample.std(axis=0), list(range(len(bends)))
     nearest = KDTree(standard).query(standard, 2)[1][:, 1]
@@ -44,8 +62,15 @@ def _most_bent(columns: np.ndarray, nearest: np.ndarray) -> tuple[int, float] | 
         others = np.delete(np.arange(size), column)
         sources = columns[:, others[np.argsort(-abs(precision[column, others]))[:_SOURCES]]]
         first, second = np.triu_indices(sources.shape[1])
-        terms = np.ones(len(flat)), columns[:, others], sources[:, first] * sources[:, second]
-        curved = flat - (design := np.column_stack(terms)) @ np.linalg.lstsq(design, flat)[0]
+        terms = sources[:, first] * sources[:, second]
+        # What the other columns leave of the terms: all the columns span those and ``flat``.
+        along_flat = np.outer(flat, flat @ terms / (flat @ flat + 1e-300))
+        terms += (
+            along_flat
+            - terms.mean(axis=0)
+            - columns @ (precision @ (columns.T @ terms) / len(flat))
+        )
+        curved = flat - terms @ np.linalg.lstsq(terms.T @ terms, terms.T @ flat)[0]
         # A sheet also passes through any few tight clusters, but not through the rows within them.
         share = max(
             curved.var() / (flat.var() + 1e-300),

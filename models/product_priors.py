@@ -1,6 +1,7 @@
 """The PyMC model of a matrix whose rows and columns each have a base graph (eqs. 47 to 53)."""
 
 from dataclasses import astuple
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,18 +9,25 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from .building import add_dimension, data_with_gaps, new_model
-from .cluster_noise import noise_prior_in_matrix
+from .cluster_noise import COUNT_IN_MATRIX, noise_sum_in_matrix
 from .cluster_priors import RESERVED, read_cluster_prior
+from .defaults import follow
 from .distributions.cluster_labels import ClusterLabels
 from .distributions.flat_level import add_flat_level
 from .distributions.graph_partition import GraphPartition
 from .distributions.piece_levels import block_levels
+from .distributions.variance import Variance
 from .graphs.partition_prior import suitable_kind
 from .graphs.products import PRODUCTS, SIDE_KINDS, Side
 from .inputs.options import check_choice, check_positive, check_positive_pair
-from .inputs.sides import SideInput, constant_coefficients, require_values_at_free_levels
+from .inputs.sides import (
+    SideInput,
+    constant_coefficients,
+    design_scales,
+    require_values_at_free_levels,
+)
 from .inputs.tables import Table, read_numbers
-from .laplacian_priors import Priors, add_slab_variance
+from .laplacian_priors import add_slab_variance
 from .likelihoods.tails import add_observed
 
 SIDE_NAMES = ("row", "column")
@@ -71,8 +79,13 @@ def add_cells(
     pairs = zip(SIDE_NAMES, sides, strict=True)
     dims = tuple(add_dimension(each.lines, name, RESERVED) for name, each in pairs)
     data_with_gaps("y", values, dims)
-    noise = noise_prior_in_matrix(values) if noise_prior is None else noise_prior
-    Priors("shared", None, noise, None).add_sigma(np.ones(1), ())
+    if noise_prior is None:
+        count, total = COUNT_IN_MATRIX, follow("noise_prior_sum", noise_sum_in_matrix, "y")
+    else:
+        count, given = check_positive_pair("noise_prior", noise_prior)
+        total = pm.Data("noise_prior_sum", float(given))
+    variance = Variance("noise_variance", pm.Data("noise_prior_count", count) / 2, total / 2)
+    pm.Deterministic("sigma", pt.sqrt(variance))
     return dims
 
 
@@ -93,14 +106,14 @@ def product_model(
         data, sigma = model["y"], model["sigma"]
         nodes = [_add_nodes(*each) for each in zip(SIDE_NAMES, sides, dims, strict=True)]
         first, second = (
-            _add_side(name, each.side, node, limit, options)
+            add_side(name, each.side, node, limit, options)
             for name, each, node, limit in zip(SIDE_NAMES, sides, nodes, limits, strict=True)
         )
         slab = add_slab_variance(options.slab_variance, first.slab_weight * second.slab_weight)
         levels = block_levels(
             (first.labels, second.labels),
             sigma * pt.sqrt(slab),
-            _add_ratio(options.ratio, product, kinds),
+            add_ratio(options.ratio, product, kinds),
             [pm.Data("product_kind", PRODUCTS.index(product)), *first.structure, *second.structure],
             (first.room, second.room),
         )
@@ -125,18 +138,18 @@ def _add_nodes(name: str, given: SideInput, line_dim: str) -> str:
         return line_dim
     node = add_dimension(given.nodes, f"{name}_predictor", RESERVED)
     pm.Data(f"{name}_design", given.design, dims=(line_dim, node))
-    # Data of its own, so that a new design leaves the prior as it was.
-    pm.Data(f"{name}_scale", given.scales, dims=node)
+    follow(f"{name}_scale", partial(design_scales, given.side.kind), f"{name}_design", dims=node)
     return node
 
 
-def _add_side(
-    name: str, side: Side, node: str, limit: Any, options: ProductOptions
+def add_side(
+    name: str, side: Side, node: str, limit: Any, options: ProductOptions, cost: Any = 0.0
 ) -> _SideVariables:
+    """Add one side's labels. Each further cluster is less probable by ``cost`` nats."""
     graph, room, slab_weight = side.graph, side.n_nodes, 1.0
     if side.kind == "clusters":
         prior = read_cluster_prior(room, limit, DEFAULT_MAX_CLUSTERS, options.partition_prior)
-        labels = ClusterLabels(f"{name}_labels", *astuple(prior), dims=node)
+        labels = ClusterLabels(f"{name}_labels", *astuple(prior)[:3], cost, dims=node)
         room, slab_weight = prior.max_clusters, side.n_nodes
     elif side.kind == "star":
         counts = _add_cut_prior(name, side.n_nodes / 4, options.cut_prior)
@@ -164,7 +177,7 @@ def _add_cut_prior(name: str, default_kept: float, given: Any) -> Any:
     return pm.Data(f"{name}_cut_prior", np.array(counts), dims="kept_and_cut")
 
 
-def _add_ratio(given: float | None, product: str, kinds: tuple[str, str]) -> Any:
+def add_ratio(given: float | None, product: str, kinds: tuple[str, str]) -> Any:
     """Add the paper's c, which is uniform on a few values unless it is given."""
     matters = product == "cartesian" and "none" not in kinds
     if not matters and given is not None:

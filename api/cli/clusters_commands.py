@@ -25,8 +25,8 @@ def _add_clustering(parser: ArgumentParser) -> None:
     add_missing_argument(parser)
     parser.add_argument(
         "--noise",
-        choices=["full", "diagonal", "spherical"],
-        help="the clusters' shared covariance (default: full if rows are plentiful)",
+        choices=["auto", "full", "diagonal", "spherical"],
+        help="the clusters' shared covariance (default: the data say)",
     )
     parser.add_argument(
         "--shapes",

@@ -12,6 +12,7 @@ from ..criticism.leftovers import Leftovers
 from ..criticism.misfits import Misfit
 from ..criticism.rivals import is_one_skewed_group
 from ..noise import Departure
+from ..switches import choice_probabilities, probability_on
 from ..wording import describe_sizes, label_texts, listing
 from .base import View
 
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_CLUSTERS_TOLD = 20
+# The last choice of ``covariance_switch``, after the diagonal and the full.
+_OWN = 2
 
 
 class ClusterView(View):
@@ -42,19 +45,21 @@ class ClusterView(View):
     @property
     def own_shapes(self) -> float:
         """The probability that the clusters differ in shape, or NaN if that was not weighed."""
-        if self.is_fit:
-            weighed = self.groups.get("shapes")
-            return np.nan if weighed is None else float(weighed.get("probability", np.nan))
-        drawn = self.posterior.get("shape_index")
-        return np.nan if drawn is None else float((drawn > 0).mean())
+        chances = choice_probabilities(self.groups, "covariance")
+        return np.nan if chances is None else float(chances[_OWN:].sum())
 
     def departures(self) -> list[Departure]:
-        """Add the shapes. Residuals of unlike clusters name no outliers."""
+        """Add the forms of the covariance. Residuals of unlike clusters name no outliers."""
         found, chance = super().departures(), self.own_shapes
         if chance > 0.5:
             found = [each._replace(where=[]) for each in found]
-        shapes = Departure("own shapes", chance, np.nan, "", np.nan, [])
-        return found if np.isnan(chance) else [*found, shapes]
+        data = self.group("constant_data")
+        if "diagonal_prior_sum" in data and data["covariance_switch_prior"][0] > 0:
+            correlated = probability_on(self.groups, "covariance") or 0.0
+            found.append(Departure("correlated columns", correlated, np.nan, "", np.nan, []))
+        if "shape_prior" in data and not np.isnan(chance):
+            found.append(Departure("own shapes", chance, np.nan, "", np.nan, []))
+        return found
 
     def excused(self) -> set[str]:
         """Allow for what shapes of their own explain."""

@@ -13,15 +13,17 @@ from ..criticism.leftovers import Leftovers
 from ..criticism.misfits import Misfit
 from ..noise import Departure
 from ..partitions import most_central, sharing_probabilities
+from ..switches import choice_probabilities
 from ..wording import describe_sizes, label_texts, listing
 from .base import View, canonical
-from .series import checksum
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # In the order of the numbers that a result stores.
 _KINDS = ("none", "graph", "star", "clusters")
+# The choices of ``blocks_switch``, after the paper's flat blocks.
+_ADDITIVE, _SHIFTED, _ROUGH = 1, 2, 3
 
 
 class LabelledSide(NamedTuple):
@@ -91,13 +93,34 @@ class ProductView(View):
             start += len(nodes)
         return sides
 
+    @cached_property
+    def kinds(self) -> np.ndarray | None:
+        """The probability of each kind of block, if the model has more than the paper's."""
+        return choice_probabilities(self.groups, "blocks")
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether the lines more likely than not have shifts or offsets of their own."""
+        return self.kinds is not None and self.kinds[_SHIFTED:].sum() > 0.5
+
+    @property
+    def judges_residuals(self) -> bool:  # type: ignore[override]
+        """The best structure's fitted values are its levels, so its residuals hold any offsets."""
+        return not self.is_rough
+
+    def remedy(self, misfit: str) -> str:
+        """Rough blocks have a cost for their clusters."""
+        return (
+            "Raise cluster_cost." if self.is_rough and misfit == "size" else super().remedy(misfit)
+        )
+
     def coclustering(self, of: str | None) -> xr.DataArray:
         """Return the probability that two rows, or two columns, share a label."""
         if of not in ("rows", "columns"):
             raise ValueError(f'{self.builder} has two sides: pass of="rows" or of="columns".')
         side = self.sides[of == "columns"]
-        labellings = (canonical(side.pieces(labels)) for labels in self.structures)
-        return sharing_probabilities(labellings, self.structures.probabilities, side.nodes)
+        labellings = (canonical(side.pieces(labels)) for labels in self.ensemble)
+        return sharing_probabilities(labellings, self.ensemble.probabilities, side.nodes)
 
     def leftovers(self) -> Leftovers | None:
         """Add each cell's row, column and, where there is no design, block."""
@@ -111,19 +134,32 @@ class ProductView(View):
         return plain and replace(plain, pieces=blocks, bins=bins, width=width * is_matrix)
 
     def departures(self) -> list[Departure]:
-        """Add rough blocks, if the builder weighed them."""
-        found, data = super().departures(), self.group("constant_data")
-        if "rough_probability" not in data:
+        """Add the kinds of block."""
+        found, kinds = super().departures(), self.kinds
+        if kinds is None:
             return found
-        chance = float(data["rough_probability"].item())
-        if data["weighed_checksum"].item() != checksum(self.observed.values):
-            # Other data were set since. The model has kept its kind of block.
-            chance = float(chance > 0.5)
-        return [*found, Departure("rough blocks", chance, *self.roughness(), 1.0, [])]
+        prior = self.group("constant_data").get("blocks_switch_prior")
+        if prior is not None and prior[_ADDITIVE] > 0:
+            found.append(Departure("additive blocks", kinds[_ADDITIVE], np.nan, "", np.nan, []))
+        chance = min(float(kinds[_SHIFTED:].sum()), 1.0)
+        size, unit = (self._roughness(), "noise deviations") if self.is_rough else (np.nan, "")
+        return [*found, Departure("rough blocks", chance, size, unit, 1.0, [])]
 
-    def roughness(self) -> tuple[float, str]:
-        """Return the size of the offsets and its unit, if the model has them."""
-        return np.nan, ""
+    def _roughness(self) -> float:
+        """Return the standard deviation of a cell's two offsets, over that of its noise."""
+        names = [f"{side.name}_offset_variance" for side in self.sides]
+        if self.is_fit:
+            known = self.group("candidates")[names].dropna("candidate")
+            return float(np.sqrt(sum(known[name][0] for name in names)))
+        kinds, draws = self._drawn_kinds(), self.posterior
+        variances = [(draws[name].values * (kinds == _ROUGH))[kinds >= _SHIFTED] for name in names]
+        return float(np.sqrt(np.median(variances, axis=1).sum()))
+
+    def _drawn_kinds(self) -> np.ndarray:
+        kinds = self.posterior.get(
+            "blocks_switch", self.group("constant_data").get("blocks_switch", 0)
+        )
+        return np.broadcast_to(kinds, self._drawn.shape[:2])
 
     def plain_misfits(self) -> Iterator[Misfit]:
         """Judge the size only if both sides have a structure."""
@@ -188,8 +224,19 @@ class ProductView(View):
         return best.merge(self._label_values(theta.to_numpy()))
 
     def average_of_draws(self) -> xr.Dataset:
-        """Return the fitted values averaged over the draws."""
-        return self._label_values(self._mean_theta)
+        """Return the fitted values averaged over the draws, with any shifts and offsets."""
+        values, kinds = self._label_values(self._mean_theta), self._drawn_kinds()
+        if (kinds < _SHIFTED).all():
+            return values
+        rows, columns, of_rows, of_columns, *shifts = (
+            self.posterior[f"{side.name}_{name}"].values
+            for name in ("labels", "offsets", "shifts")
+            for side in self.sides
+        )
+        total = np.add.outer(*(each[kinds >= _SHIFTED].sum(axis=0) for each in shifts))
+        for at in zip(*np.nonzero(kinds == _ROUGH), strict=True):
+            total += of_rows[at][:, columns[at]] + of_columns[at][rows[at]]
+        return values.assign(fitted=values["fitted"] + total / kinds.size)
 
     def headline(self) -> list[str]:
         """Give each side's structure."""

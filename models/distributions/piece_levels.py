@@ -21,12 +21,15 @@ from ..graphs.products import (
 )
 from .kernel_op import KernelOp
 
+#: Of the parameters that `block_levels` passes on.
+LEVELS_SIGNATURE = "(),(),(n),(m),(),(),(e,t),(),(f,t)"
+
 
 def cluster_centres(labels: Any, noise_root: Any, slab_variance: Any, dims: tuple[str, str]) -> Any:
     """Add the centres (eq. 43). ``noise_root`` is a Cholesky factor, or a vector of deviations."""
     core = "(d)" if noise_root.ndim == 1 else "(d,d)"
     parameters = labels, noise_root * pt.sqrt(slab_variance)
-    return _add_levels("centres", _centres_logp, _draw_centres, parameters, f"(n),{core}", dims)
+    return add_levels("centres", _centres_logp, _draw_centres, parameters, f"(n),{core}", dims)
 
 
 def block_levels(
@@ -37,9 +40,7 @@ def block_levels(
     ``structure`` holds the product, and then the kind and the edges of each side.
     """
     parameters = spread, ratio, *labels, *structure
-    return _add_levels(
-        "levels", _levels_logp, _draw_levels, parameters, "(),(),(n),(m),(),(),(e,t),(),(f,t)", dims
-    )
+    return add_levels("levels", levels_logp, draw_levels, parameters, LEVELS_SIGNATURE, dims)
 
 
 def length_of(model: pm.Model, dim: str) -> int:
@@ -48,7 +49,7 @@ def length_of(model: pm.Model, dim: str) -> int:
     return int(length.get_value() if hasattr(length, "get_value") else length.data)
 
 
-def _add_levels(
+def add_levels(
     name: str,
     logp: Any,
     draw: Any,
@@ -56,6 +57,7 @@ def _add_levels(
     signature: str,
     dims: tuple[str, str],
 ) -> Any:
+    """Add a variable whose ``logp`` and ``draw`` take each side's room, then ``parameters``."""
     lengths = [length_of(pm.modelcontext(None), dim) for dim in dims]
     # The signature needs the output's lengths among the inputs'.
     room = [pt.constant(np.zeros(length, np.int8)) for length in lengths]
@@ -93,7 +95,8 @@ def _centres_log_density(centres: np.ndarray, labels: np.ndarray) -> float:
     return (centres.shape[1] * log_determinant - np.sum(jumps * (grounded @ jumps))) / 2
 
 
-def _levels_logp(value: Any, row_room: Any, column_room: Any, spread: Any, *parameters: Any) -> Any:
+def levels_logp(value: Any, row_room: Any, column_room: Any, spread: Any, *parameters: Any) -> Any:
+    """Return the log prior of `block_levels`."""
     density_and_rank = KernelOp(_levels_log_density, ndim=1)(value / spread, *parameters)
     return density_and_rank[0] - density_and_rank[1] * pt.log(spread)
 
@@ -123,12 +126,13 @@ def _pieces(row_labels: Any, column_labels: Any, sides: Any) -> Any:
 def _draw_centres(*parameters: Any, rng: Any, size: Any) -> np.ndarray:
     row_room, column_room, labels, root = parameters
     centres, sizes = np.zeros((len(row_room), len(column_room))), np.bincount(labels)
-    standard = _draw_field(centre_laplacian(sizes), centres.shape[1], rng)
+    standard = draw_field(centre_laplacian(sizes), centres.shape[1], rng)
     centres[: len(sizes)] = standard * root if root.ndim == 1 else standard @ root.T
     return centres
 
 
-def _draw_levels(*parameters: Any, rng: Any, size: Any) -> np.ndarray:
+def draw_levels(*parameters: Any, rng: Any, size: Any) -> np.ndarray:
+    """Draw `block_levels`."""
     row_room, column_room, spread, ratio, row_labels, column_labels, product, *sides = parameters
     rows, columns = _pieces(row_labels, column_labels, sides)
     laplacian = block_laplacian(rows, columns, PRODUCTS[int(product)], float(ratio))
@@ -137,11 +141,11 @@ def _draw_levels(*parameters: Any, rng: Any, size: Any) -> np.ndarray:
         (len(rows.sizes), len(columns.sizes)),
     )
     dense = laplacian.toarray() if sparse.issparse(laplacian) else laplacian
-    levels[: shape[0], : shape[1]] = spread * _draw_field(dense, 1, rng).reshape(shape)
+    levels[: shape[0], : shape[1]] = spread * draw_field(dense, 1, rng).reshape(shape)
     return levels
 
 
-def _draw_field(precision: np.ndarray, count: int, rng: Any) -> np.ndarray:
+def draw_field(precision: np.ndarray, count: int, rng: Any) -> np.ndarray:
     """Draw normal columns. Where the prior is flat, as in their mean, they are 0."""
     values, vectors = np.linalg.eigh(precision)
     is_proper = values > 1e-10 * values.max(initial=0)

@@ -1,11 +1,11 @@
-"""Rows with a covariance each, which are symmetric once their columns are straightened."""
+"""The rows of a clustering: with independent values, or with a shape each and skewed columns."""
 
 from typing import Any
 
 import pytensor.tensor as pt
 
 from ..skews import skewed, straightened
-from .student import Student, log_density_of_squares, standard_draw
+from .student import Student, StudentRowsRV, log_density_of_squares, standard_draw
 from .symbolic import DrawnRV
 
 
@@ -39,6 +39,31 @@ class ShapedValuesRV(DrawnRV):
         rates, pivots, _, *tails = rest
         rng, noise = standard_draw(rng, tuple(mu.shape) if batch is None else batch, tails, 0)
         return rng, skewed(mu + noise / whitener, rates, pivots, pt)
+
+
+class IndependentRowsRV(StudentRowsRV):
+    """The random variable behind `IndependentRows`."""
+
+    name = "independent_rows"
+    extended_signature = "[rng],[size],(d),(d),(),(),()->[rng],(d)"
+    _print_name = ("IndependentRows", "\\operatorname{IndependentRows}")
+
+    @classmethod
+    def draw(cls, rng: Any, batch: Any, mu: Any, sigma: Any, *tails: Any) -> tuple[Any, Any]:
+        """Shift and scale a standard draw."""
+        return super().draw(rng, batch and (*batch, mu.shape[-1]), mu, sigma, *tails)
+
+
+class IndependentRows(Student):
+    """Rows with a diagonal covariance, each of which is one observation."""
+
+    rv_type = IndependentRowsRV
+    rv_op = IndependentRowsRV.rv_op
+
+    def logp(value: Any, mu: Any, sigma: Any, *tails: Any) -> Any:
+        """Return each row's log density."""
+        squares = (((value - mu) / sigma) ** 2).sum(axis=-1)
+        return log_density_of_squares(squares, value.shape[-1], *tails) - pt.log(sigma).sum(axis=-1)
 
 
 class ShapedRows(Student):

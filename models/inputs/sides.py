@@ -39,11 +39,7 @@ def read_side(
         return SideInput(side, nodes, nodes)
     table = _read_design(f"{name}_design", design, lines, by_label)
     side, nodes = _read_graph(name, graph, table.columns, f"{name}_design", negative)
-    squares = np.mean(table.values**2, axis=0)
-    if side.kind in ("graph", "clusters"):
-        # Neighbours are to have equal coefficients in the user's units.
-        squares = np.full_like(squares, squares.mean())
-    scales = np.sqrt(np.where(squares > 0, squares, 1.0))
+    scales = design_scales(side.kind, table.values)
     free = free_directions(side, table.values / scales)
     if free.size and np.linalg.matrix_rank(free) < free.shape[1]:
         raise ValueError(
@@ -52,6 +48,15 @@ def read_side(
             f'pass {name}_graph="star".'
         )
     return SideInput(side, nodes, lines, table.values, scales)
+
+
+def design_scales(kind: str, design: np.ndarray) -> np.ndarray:
+    """Return what the design's columns are divided by, on a side of this kind."""
+    squares = np.mean(design**2, axis=0)
+    if kind in ("graph", "clusters"):
+        # Neighbours are to have equal coefficients in the user's units.
+        squares = np.full_like(squares, squares.mean())
+    return np.sqrt(np.where(squares > 0, squares, 1.0))
 
 
 def free_directions(side: Side, design: np.ndarray) -> np.ndarray:

@@ -19,8 +19,8 @@ TABLE = pd.DataFrame(
     pd.RangeIndex(2000, 2012, name="year"),
 )
 MODELS = {
-    "clustering": lambda: sw.models.clustering(TABLE),
-    "biclustering": lambda: sw.models.biclustering(TABLE),
+    "clustering": lambda: sw.models.clustering(TABLE, noise="diagonal"),
+    "biclustering": lambda: sw.models.biclustering(TABLE, blocks="flat"),
     "product_graph": lambda: sw.models.product_graph(TABLE, "star", "chain"),
 }
 

@@ -60,7 +60,7 @@ def test_gaps_are_left_out_and_filled(product, rng):
 @pytest.mark.filterwarnings("ignore:The model does not suit")
 def test_each_side_has_its_own_limit(product):
     with pytest.warns(UserWarning, match="3 column clusters"):
-        found = best(checkerboard(24, seed=0).Y, product, max_clusters=(None, 3))
+        found = best(checkerboard(24, seed=0).Y, product, blocks="flat", max_clusters=(None, 3))
     assert found.column_labels.max() == 2 < found.row_labels.max()
 
 

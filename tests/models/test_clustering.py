@@ -40,7 +40,8 @@ def test_a_few_distant_rows_among_many_are_found(rng):
 
 def test_a_small_table_has_exact_probabilities(rng):
     Y = rng.normal(size=(5, 2))
-    model = sw.models.clustering(Y, max_clusters=5, slab_variance=9.0, noise_prior=(2, 1))
+    options = {"max_clusters": 5, "slab_variance": 9.0, "noise_prior": (2, 1)}
+    model = sw.models.clustering(Y, noise="diagonal", **options)
     table = sw.diagnostics.model_probabilities(sw.fit(model))
     scores = [
         np.log(prior) + oracle.clustering_evidence(Y, labels, 9.0, 2, 1, "diagonal")
@@ -72,10 +73,10 @@ def test_degenerate_tables(noise):
 
 def test_dependent_columns_are_no_evidence_of_own_shapes():
     Y = blobs(45, 3, seed=2).Y
-    assert "shape_index" in sw.models.clustering(Y).named_vars
+    assert sw.models.clustering(Y)["covariance_switch_prior"].get_value()[2] > 0
     for extra in (Y[:, 0], Y.sum(axis=1)):
         model = sw.models.clustering(np.column_stack([Y, extra]))
-        assert "shape_index" not in model.named_vars
+        assert model["covariance_switch_prior"].get_value()[2] == 0
 
 
 def test_counts_and_wide_tables_of_noise_are_one_cluster(rng):

@@ -23,7 +23,7 @@ _BASES_REMEMBERED, _MOST_CLUSTERS_REMEMBERED = 1024, 20
 
 
 @dataclass(frozen=True, eq=False)
-class RowProblem:
+class RowTable:
     """The data are ``centre + scales * values``.
 
     If ``is_full``, the covariance is inverse Wishart, and ``noise`` is the prior of its diagonal.
@@ -133,7 +133,7 @@ class RowProblem:
 class Clusters:
     """One partition, in the basis of contrasts that are independent in prior and likelihood."""
 
-    def __init__(self, problem: RowProblem, labels: np.ndarray) -> None:
+    def __init__(self, problem: RowTable, labels: np.ndarray) -> None:
         self.problem, self.labels, self.sizes = problem, labels, np.bincount(labels)
         self.ties, self.basis = contrast_basis(self.sizes, np.bincount(labels, problem.weights))
         sums = totals_by_label(labels, problem.weighted(problem.centred), len(self.sizes))

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -99,13 +100,18 @@ class ClusterMoves:
         alone = self._cost_of_a_centre(1) + self.prior.size_weight * np.log(len(items))
         staying = np.where(own_sizes > 1, staying - self.prior.size_weight * np.log(others), alone)
         costs = costs * sizes / (sizes + 1) - self.prior.size_weight * np.log(sizes)
-        costs[items, self.labels] = np.inf
+        costs[items, self.labels] = staying
         costs = np.column_stack([costs, np.where(has_room & (own_sizes > 1), alone, np.inf)])
-        targets = costs.argmin(axis=1)
-        losses = costs[items, targets] - staying
-        for item in np.argsort(losses, kind="stable")[:_MOST_ITEMS_MOVED]:
-            if np.isfinite(losses[item]):
-                yield renumbered(np.where(items == item, targets[item], self.labels))
+        yield from islice(single_moves(self.labels, -costs), _MOST_ITEMS_MOVED)
+
+
+def single_moves(labels: np.ndarray, log_odds: np.ndarray) -> Iterator[np.ndarray]:
+    """Move each item to its likeliest other cluster, the item that loses least first."""
+    items = np.arange(len(labels))
+    others = np.where(labels[:, None] == np.arange(log_odds.shape[1]), -np.inf, log_odds)
+    losses = log_odds[items, labels] - others.max(axis=1)
+    for item in np.argsort(losses, kind="stable")[: np.isfinite(losses).sum()]:
+        yield renumbered(np.where(items == item, others[item].argmax(), labels))
 
 
 def splits_of(points: Points, labels: np.ndarray, cluster: int) -> list[Split]:

@@ -54,6 +54,10 @@ class Points:
                 break
         return renumbered(labels)
 
+    def log_odds(self, labels: np.ndarray, size_weight: float) -> np.ndarray:
+        """Return those of each item's being in each cluster."""
+        return size_weight * np.log(np.bincount(labels)) - self.costs(self.centres(labels)[0])
+
     def merge_costs(self, labels: np.ndarray) -> np.ndarray:
         """Return half of Ward's cost for each pair of clusters, and infinity for the repeats."""
         return _merge_costs(*self.centres(labels))

@@ -6,17 +6,20 @@ that prior enters the acceptance.
 """
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import log_softmax
 
 from ....models.graphs.cluster_prior import centre_laplacian, renumbered
 from ...kernels.choices import accepts
 from .centre_prior import centre_squares, log_centre_trees
+from .crossing import Chain, Offer
 from .points import Points
 from .proposals import isolate_or_rejoin, relabel, sizes_of, split_or_merge
-from .shape_evidence import ShapeFit
-from .shapes import Moments, ShapeProblem, Straight, log_shape_integrals
+from .shape_evidence import ShapeEvidence, ShapeFit
+from .shapes import Moments, Straight, log_gamma, log_shape_integrals
 from .triangles import below_diagonal, cholesky, inverse_of_triangle
 
 _SPLITS_AND_MERGES, _SKEWS_TRIED = 3, 2
@@ -55,16 +58,23 @@ class ShapeState(NamedTuple):
     slab_variance: float
 
     @property
+    def labels(self) -> np.ndarray:
+        """Each row's cluster."""
+        return self.choices.labels
+
+    @property
     def precisions(self) -> np.ndarray:
         """Each cluster's."""
         return self.whiteners.mT @ self.whiteners
 
 
-class ShapeChain:
-    """``guide`` is a fit whose curves and common covariance scale the proposals."""
+class ShapeChain(Chain):
+    """``guide`` is the fit of some ``labels``, whose curves and covariance shape the proposals."""
 
-    def __init__(self, problem: ShapeProblem, guide: ShapeFit) -> None:
-        self.problem, self._guide, size = problem, guide, len(problem.rows.values)
+    def __init__(self, evidence: ShapeEvidence, labels: np.ndarray, guide: ShapeFit) -> None:
+        self._evidence, self._labels, self._guide = evidence, labels, guide
+        self.problem = problem = evidence.problem
+        size = len(labels)
         white = np.linalg.solve(
             np.linalg.cholesky(guide.common), problem.straighten(guide.skews)[0].T
         )
@@ -82,9 +92,49 @@ class ShapeChain:
         moments = Moments.of(choices.rows, self._weights, labels)
         return self._drawn(choices, moments, Common.of(guide.common), guide.slab_variance, rng)
 
-    def squares(self, state: ShapeState) -> np.ndarray:
-        """Return each row's squared distance from its centre."""
-        return state.choices.rows.squares(state.choices.labels, state.centres, state.precisions)
+    def squares(self, state: ShapeState) -> tuple[np.ndarray, np.ndarray]:
+        """Measure the rows' residuals."""
+        squares = state.choices.rows.squares(state.labels, state.centres, state.precisions)
+        return squares, np.full(len(squares), float(len(self.problem.sums)))
+
+    def offer(self, labels: np.ndarray, rng: np.random.Generator) -> Offer:
+        """Draw the skews, the shapes' likeness and the common covariance near their modes."""
+        skews = (self._skew_chances + rng.gumbel(size=self._skew_chances.shape)).argmax(axis=0)
+        rows = self.problem.straighten(skews)
+        moments = Moments.of(rows, self._weights, labels)
+        near = self._evidence.given(moments, skews, self._weights)
+        shape = int((near.by_shape + rng.gumbel(size=len(near.by_shape))).argmax())
+        told = self._evidence.told(moments)[[shape]]
+        factor = _bartlett_factors(told, len(skews), rng)[0]
+        root = cholesky(told * near.common) @ inverse_of_triangle(factor)
+        common = Common(root, inverse_of_triangle(root), float(np.log(root.diagonal()).sum()))
+        choices, slab = Choices(labels, shape, skews, rows), self.problem.rows.slab.scale
+        state = self._drawn(choices, moments, common, slab, rng)
+        return self.log_weight(state, near), lambda: self._with_new_slab(state, rng)
+
+    def log_weight(self, state: ShapeState, near: ShapeFit | None = None) -> float:
+        """Return the density over that of `offer`, with v1 integrated out."""
+        problem, (labels, shape, skews, _), common = self.problem, state.choices, state.common
+        height, moments = self._collapsed(state.choices, common)
+        near = near or self._evidence.given(moments, skews, self._weights)
+        told = self._evidence.told(moments)[shape]
+        height += _log_inverse_wishart(common, problem.count, np.diag(problem.sums))
+        height -= _log_inverse_wishart(common, told, told * near.common)
+        height -= (
+            log_softmax(near.by_shape)[shape] + self._skew_chances[skews, problem.columns].sum()
+        )
+        height -= (len(labels) - 1) * np.log(problem.rows.scales).sum()
+        if problem.rows.slab.is_fixed:
+            return height + _of_centres(state)
+        scale, count = problem.rows.slab.scale, (state.centres[1:].size + 1) / 2
+        height += _peak_of_centres(sizes_of(labels), state._replace(slab_variance=1.0))
+        height += math.lgamma(count) - count * math.log((scale + _jump_squares(state)) / 2)
+        return float(height + math.log(scale / (2 * math.pi)) / 2)
+
+    @cached_property
+    def _skew_chances(self) -> np.ndarray:
+        # Flatter than the forecast, which holds the labels and the other columns still.
+        return log_softmax(0.7 * self._evidence.skew_odds(self._labels, self._guide), axis=0)
 
     def sweep(self, state: ShapeState, rng: np.random.Generator) -> ShapeState:
         """Return the next state."""
@@ -108,7 +158,7 @@ class ShapeChain:
 
     def _reshape(self, old: Choices, rng: np.random.Generator) -> tuple[Choices, float] | None:
         shape = old.shape + (-1, 1)[rng.integers(2)]
-        return (old._replace(shape=shape), 0.0) if 0 < shape < len(self.problem.freedoms) else None
+        return (old._replace(shape=shape), 0.0) if 0 <= shape < len(self.problem.freedoms) else None
 
     def _bend(self, old: Choices, rng: np.random.Generator) -> tuple[Choices, float] | None:
         skews = old.skews.copy()
@@ -211,6 +261,13 @@ def _bartlett_factors(freedoms: np.ndarray, size: int, rng: np.random.Generator)
     factors *= below_diagonal(size)
     factors[:, places, places] = np.sqrt(rng.chisquare(freedoms[:, None] - places[::-1]))
     return factors
+
+
+def _log_inverse_wishart(common: Common, count: float, scatter: np.ndarray) -> float:
+    """Return the log density, less the terms that neither parameter changes."""
+    height = count * (np.linalg.slogdet(scatter / 2)[1] / 2 - common.log_root)
+    height -= np.vdot(common.whitener @ scatter, common.whitener) / 2
+    return float(height - log_gamma(len(scatter), count / 2))
 
 
 def _of_centres(state: ShapeState) -> float:

@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
-from ....models.skews import STRAIGHT
+from ....models.skews import STRAIGHT, skewed
 from ...core.candidates import Score
 from ...core.slab_integral import over_slab
 from ...noise.normal import Noise
 from ...noise.scale_mixture import ScaleMixture
 from .evidence import contrast_basis
-from .shapes import Moments, ShapeProblem, Straight, log_gamma, log_shape_integrals
+from .shapes import Moments, ShapedTable, Straight, log_gamma, log_shape_integrals
 
 _MOST_ROUNDS, _SETTLED_NATS = 12, 0.3
 _SKEW_STEPS = (-3, -1, 1, 3)
@@ -35,6 +35,13 @@ class ShapeFit(NamedTuple):
     precisions: np.ndarray = np.empty(0)
     by_shape: np.ndarray = np.empty(0)
     by_tail: np.ndarray = np.zeros(1)
+    #: The clusters' medians: their centres, off the straightened scale.
+    levels: np.ndarray = np.empty(0)
+
+    @property
+    def noise_variances(self) -> np.ndarray:
+        """Those of the common covariance."""
+        return self.common.diagonal()
 
 
 class _Tails(NamedTuple):
@@ -47,16 +54,42 @@ class _Tails(NamedTuple):
 class ShapeEvidence:
     """Scores partitions under a noise, which it sees as densities and weights."""
 
-    problem: ShapeProblem
+    problem: ShapedTable
     noise: Noise
 
     def first_guess(self, labels: np.ndarray, skews: np.ndarray) -> ShapeFit:
         """Return a start for `score`, with the clusters' pooled covariance."""
-        problem, weights = self.problem, np.ones(len(labels))
-        pooled = Moments.of(problem.straighten(skews), weights, labels).scatters.sum(axis=0)
-        common = (pooled + np.diag(problem.sums)) / (len(labels) + problem.count)
-        middle = np.flatnonzero(np.isfinite(problem.log_prior[1:])) + 1
-        return ShapeFit(skews, common, weights, problem.rows.slab.scale, middle[len(middle) // 2])
+        weights = np.ones(len(labels))
+        moments = Moments.of(self.problem.straighten(skews), weights, labels)
+        return self._pooled(moments, skews, weights)
+
+    def given(self, moments: Moments, skews: np.ndarray, weights: np.ndarray) -> ShapeFit:
+        """Fit the common covariance to these moments, from a start that they alone decide."""
+        fit = self._pooled(moments, skews, weights)
+        for is_scored in (False, False, True):
+            fit = self._given_weights(moments, fit, is_scored)
+        return fit
+
+    def told(self, moments: Moments) -> np.ndarray:
+        """Return, for each choice of shapes, how many rows would tell as much of the common one."""
+        counts, problem = (moments.sizes - 1.0).clip(1e-9), self.problem
+        by_clusters = (1 / (1 / problem.freedoms[:, None] + 1 / counts)).sum(axis=1)
+        return by_clusters + problem.count + len(counts) - 1
+
+    def skew_odds(self, labels: np.ndarray, fit: ShapeFit) -> np.ndarray:
+        """Forecast the log odds of each choice of skew, for each column alone."""
+        problem, rows = self.problem, self.problem.straighten(fit.skews)
+        moments, gains = Moments.of(rows, fit.weights, labels), []
+        for choice in range(len(problem.rates)):
+            other = problem.straighten(problem.allowed(np.full_like(fit.skews, choice), fit.skews))
+            gains.append(self._gains(rows, other, labels, moments, fit))
+        return problem.log_skew_prior + gains
+
+    def _pooled(self, moments: Moments, skews: np.ndarray, weights: np.ndarray) -> ShapeFit:
+        problem, allowed = self.problem, np.flatnonzero(np.isfinite(self.problem.log_prior))
+        scatter = moments.scatters.sum(axis=0) + np.diag(problem.sums)
+        common, middle = scatter / (len(weights) + problem.count), allowed[len(allowed) // 2]
+        return ShapeFit(skews, common, weights, problem.rows.slab.scale, middle)
 
     def score(self, labels: np.ndarray, fit: ShapeFit, rounds: int = _MOST_ROUNDS) -> Score:
         """Raise the evidence from a start, until it settles. It is a density in user's units."""
@@ -77,6 +110,7 @@ class ShapeEvidence:
             fit, last = fit._replace(skews=skews, tail=tails.choice, weights=tails.weights), height
         height -= (len(labels) - 1) * np.log(problem.rows.scales).sum()
         log_prior = problem.rows.prior.log_probability(moments.sizes)
+        fit = fit._replace(levels=skewed(fit.centres, *problem.curves(fit.skews)))
         return Score(float(height), log_prior, len(moments.sizes), fit)
 
     def _skew_term(self, fit: ShapeFit, rows: Straight) -> float:
@@ -90,14 +124,10 @@ class ShapeEvidence:
         whitener, identity = np.linalg.inv(root), np.eye(size)
         spectra, axes = np.linalg.eigh(whitener @ moments.scatters @ whitener.T)
         spectra = spectra.clip(0)
-        by_shape = problem.log_prior[1:] + log_shape_integrals(
-            problem.freedoms[1:], counts, spectra
-        )
-        # The common covariance is as well known as from so many rows.
-        told = (1 / (1 / problem.freedoms[1:, None] + 1 / counts.clip(1e-9))).sum(axis=1)
-        told += problem.count + len(counts) - 1
+        by_shape = problem.log_prior + log_shape_integrals(problem.freedoms, counts, spectra)
+        told = self.told(moments)
         by_shape += log_gamma(size, told / 2) - told * size / 2 * (np.log(told / 2) - 1)
-        shape = 1 + int(by_shape.argmax())
+        shape = int(by_shape.argmax())
         nu = problem.freedoms[shape]
 
         # The means are weighed against the centres' prior as if their covariances were common.
@@ -133,7 +163,7 @@ class ShapeEvidence:
             shape=shape,
             centres=origin + basis @ ((1 - left[:, None]) * contrasts),
             precisions=precisions,
-            by_shape=np.append(-np.inf, by_shape + height),
+            by_shape=by_shape + height,
         )
 
     def _tails(

@@ -13,7 +13,7 @@ from ....models.skews import STRAIGHT
 from ...core.candidates import Candidate, Candidates, Score, most_probable
 from ...core.search import search
 from ...core.work import Work
-from .moves import divide, merged
+from .moves import divide, merged, single_moves
 from .points import Points
 from .shape_evidence import ShapeEvidence, ShapeFit
 from .shapes import Moments, Straight, log_gamma
@@ -51,16 +51,20 @@ class ShapeSearch:
         starts = [whole, *(self._merge_down(labels) for labels in (*known, fine))]
         return search(self.candidates, self.around, starts, _RIVALS, self.work)
 
-    def extend(self, fit: ShapeFit) -> None:
-        """Give every row to the clusters of a fit to some of them, and settle those."""
+    def extend(self, fit: ShapeFit, settles: bool) -> None:
+        """Give every row to the clusters of a fit to some of them, and perhaps settle those."""
         squares = self.evidence.problem.straighten(fit.skews).all_squares(
             fit.centres, fit.precisions
         )
         peaks = np.linalg.slogdet(fit.precisions)[1][:, None] / 2
         labels = (peaks + self.evidence.log_densities(fit.tail, squares)).argmax(axis=0)
         weights = self.evidence.weights(fit.tail, squares[labels, np.arange(len(labels))])
-        first = self.visit(renumbered(labels), fit._replace(weights=weights))
-        self.visit(self.around(first).settled(first.labels, 0), first.score.estimates)
+        labels, fit = renumbered(labels), fit._replace(weights=weights)
+        if settles:
+            first = self.visit(labels, fit)
+            self.visit(self.around(first).settled(first.labels, 0), first.score.estimates)
+        else:
+            self.candidates.visit(labels, "own shapes", self.evidence.score(labels, fit, rounds=1))
 
     def around(self, candidate: Candidate) -> "ShapeMoves":
         """Return the neighbourhood of a candidate."""
@@ -94,19 +98,13 @@ class ShapeMoves:
         yield self.settled(self.labels)
         sizes = self._moments.sizes
         for cluster in np.argsort(sizes, kind="stable")[: _DISSOLVED * (len(sizes) > 2)]:
-            heights = self._heights.copy()
+            heights = self.heights.copy()
             heights[cluster] = -np.inf
             yield self.settled(renumbered(heights.argmax(axis=0)))
 
     def steps(self) -> Iterator[np.ndarray]:
         """Yield moves of one row."""
-        heights, items = self._heights.copy(), np.arange(len(self.labels))
-        staying = heights[self.labels, items]
-        heights[self.labels, items] = -np.inf
-        for item in np.argsort(staying - heights.max(axis=0), kind="stable")[
-            : len(items) * (len(heights) > 1)
-        ]:
-            yield renumbered(np.where(items == item, heights[:, item].argmax(), self.labels))
+        return single_moves(self.labels, self.heights.T)
 
     def merges(self) -> Iterator[np.ndarray]:
         """Yield every merger of two clusters."""
@@ -133,7 +131,8 @@ class ShapeMoves:
         return Moments.of(self._rows, self.fit.weights, self.labels)
 
     @cached_property
-    def _heights(self) -> np.ndarray:
+    def heights(self) -> np.ndarray:
+        """How well each cluster predicts each row."""
         shares = np.eye(self.labels.max() + 1)[:, self.labels]
         return self._appeal(self._rows, shares, self.fit.weights)[0]
 

@@ -9,7 +9,7 @@ from scipy.special import gammaln
 
 from ....models.compiled import kernel
 from ....models.skews import straightened
-from .evidence import RowProblem
+from .evidence import RowTable
 
 # A cluster of wild values alone weighs next to nothing.
 _LEAST_MASS = 1e-8
@@ -50,28 +50,23 @@ class Moments(NamedTuple):
         """Add up weighted rows by their labels."""
         return cls(np.bincount(labels), *_moments(rows.values, rows.blur, weights, labels))
 
-    def about(self, centres: np.ndarray) -> np.ndarray:
-        """Return the scatters about other centres than the means."""
-        gaps = self.means - centres
-        return self.scatters + self.masses[:, None, None] * gaps[:, :, None] * gaps[:, None]
-
 
 @dataclass(frozen=True, eq=False)
-class ShapeProblem:
+class ShapedTable:
     """A clustering's departures in shape, in the units of ``rows``.
 
     Attributes
     ----------
     log_prior, freedoms : ndarray
         For each choice of shapes: its prior, and the degrees of freedom of a cluster's precision
-        around the common one. Choice 0 is one shared shape, which ``rows`` scores.
+        around the common one.
     sums, steps : ndarray
         For each column: b in the prior of the common covariance, and the step of its rounding.
     log_skew_prior, rates, pivots : ndarray
         For each choice of skew and each column.
     """
 
-    rows: RowProblem
+    rows: RowTable
     log_prior: np.ndarray
     freedoms: np.ndarray
     sums: np.ndarray
@@ -90,7 +85,7 @@ class ShapeProblem:
         """The degrees of freedom of the common covariance's prior."""
         return self.rows.noise.count + len(self.sums) - 1
 
-    def take(self, items: np.ndarray) -> "ShapeProblem":
+    def take(self, items: np.ndarray) -> "ShapedTable":
         """Return the problem of some of the rows."""
         prior = replace(self.rows.prior, n_items=len(items))
         return replace(self, rows=replace(self.rows, values=self.rows.values[items], prior=prior))

@@ -10,11 +10,13 @@ import numpy as np
 from ....models.cluster_noise import even_sample
 from ....models.graphs.cluster_prior import all_clusterings, renumbered
 from ...core.candidates import Candidate, Candidates, Score
-from ...core.solver import LEAST_TRUSTED, PathPoint, Residuals, Structures
+from ...core.solver import LEAST_TRUSTED, PathPoint, Residuals, Solution, Structures
 from ...core.variances import Estimates
 from ...core.work import Work
+from .chain import RowChain
+from .crossing import Hint
 from .em import follow_path
-from .evidence import Clusters, RowProblem
+from .evidence import Clusters, RowTable
 from .moves import ClusterMoves, divide, merge_down
 from .points import Points
 from .triangles import cholesky, inverse_of_triangle
@@ -34,7 +36,8 @@ _LEAST_BUDGET, _MOST_BUDGET = 24, 240
 class Clusterings(Structures):
     """The partitions of a table's rows."""
 
-    problem: RowProblem
+    problem: RowTable
+    hint: Hint | None = None
 
     @property
     def nothing(self) -> np.ndarray:
@@ -47,6 +50,9 @@ class Clusterings(Structures):
 
     def path(self, work: Work) -> Iterator[PathPoint]:
         """Follow the paper's EM on a sample of the rows."""
+        if self.hint:
+            yield from self.hint.path
+            return
         work.report("EM path")
         few = _Sample(self.problem, _PATH_SAMPLE)
         values = few.problem.values
@@ -62,6 +68,11 @@ class Clusterings(Structures):
     def starts(self, candidates: Candidates, work: Work) -> tuple[list[Candidate], int]:
         """Start from the path's best, and from the best of each family of k-means starts."""
         work.report("Merging centres")
+        budget = int(np.clip(_SEARCH_WORK / self.problem.values.size, _LEAST_BUDGET, _MOST_BUDGET))
+        if self.hint:
+            candidates.visit(self.hint.labels, "search")
+            if budget < _MOST_BUDGET:
+                return [candidates.best], budget
         starts, sample = [candidates.best], _Sample(self.problem, _SAMPLE)
         nothing = candidates.visit(self.nothing, "no structure")
         for family in _families(sample.problem, self._n_centres):
@@ -69,7 +80,6 @@ class Clusterings(Structures):
             # One cluster is the best of a family until a start is right enough to be climbed from.
             structured = (each for each in found if each is not nothing)
             starts.append(max(structured, key=lambda each: each.log_posterior, default=nothing))
-        budget = int(np.clip(_SEARCH_WORK / self.problem.values.size, _LEAST_BUDGET, _MOST_BUDGET))
         return [candidates.best] if budget < _MOST_BUDGET else starts, budget
 
     def around(self, candidate: Candidate) -> ClusterMoves:
@@ -89,12 +99,21 @@ class Clusterings(Structures):
             whitener = inverse_of_triangle(cholesky(scatter / problem.wishart_count))
         return Residuals(*problem.squares(estimates.levels[labels], whitener), labels)
 
+    def chain(self, solution: Solution) -> RowChain:
+        """Return the Markov chain."""
+        return RowChain(self.problem, solution.candidates.best.labels)
+
+    def memberships(self, candidate: Candidate) -> list[np.ndarray]:
+        """Return each row's log odds of each cluster."""
+        labels = candidate.labels
+        return [self.problem.measure(labels).log_odds(labels, self.problem.prior.size_weight)]
+
     @property
     def _n_centres(self) -> int:
         return min(self.problem.prior.max_clusters, _MOST_CENTRES_AT_FIRST)
 
 
-def polish(problem: RowProblem, labels: np.ndarray) -> np.ndarray:
+def polish(problem: RowTable, labels: np.ndarray) -> np.ndarray:
     """Move the rows and measure the noise in turn, until neither changes."""
     for _ in range(_MEASURINGS):
         last, labels = labels, problem.measure(labels).settle(labels, problem.prior.size_weight, 3)
@@ -106,7 +125,7 @@ def polish(problem: RowProblem, labels: np.ndarray) -> np.ndarray:
 class _Sample:
     """Some of the rows, without outliers, in an order that does not depend on the user's."""
 
-    def __init__(self, whole: RowProblem, size: int) -> None:
+    def __init__(self, whole: RowTable, size: int) -> None:
         trusted = np.arange(len(whole.values))
         if whole.weights is not None:
             trusted = trusted[whole.weights >= LEAST_TRUSTED * np.median(whole.weights)]
@@ -122,7 +141,7 @@ class _Sample:
         return self._whole.measure(known).settle(known, self._whole.prior.size_weight, rounds=1)
 
 
-def _families(problem: RowProblem, n_centres: int) -> Iterator[list[np.ndarray]]:
+def _families(problem: RowTable, n_centres: int) -> Iterator[list[np.ndarray]]:
     """Yield lists of starts. Each looks at the rows through another guess at the noise."""
     whole = problem.measure(np.zeros(len(problem.values), np.int64))
     views = [Points.unweighted(problem.values), whole][: 1 + problem.is_full]
@@ -153,7 +172,7 @@ def _clearest_cuts(axes: np.ndarray) -> Iterator[np.ndarray]:
 
 @dataclass(frozen=True, eq=False)
 class _PolishedMoves(ClusterMoves):
-    problem: RowProblem
+    problem: RowTable
 
     def leaps(self) -> Iterator[np.ndarray]:
         return (polish(self.problem, labels) for labels in chain([self.labels], super().leaps()))

@@ -5,109 +5,81 @@ from typing import Any
 import numpy as np
 
 from ....models.graphs.cluster_prior import renumbered
-from ...core.candidates import Candidate
+from ....models.skews import STRAIGHT
 from ...core.model_reader import ModelReader
-from ...core.solver import Solution
+from ...core.solver import Structures
 from ...core.step import Point
-from ...core.structure_step import ResumableStep
 from ...core.work import Work
-from ...noise.normal import Mode
-from .chain import RowChain
+from .evidence import RowTable
+from .forms import Forms
 from .reading import read_rows, read_shapes
-from .shape_chain import ShapeChain
-from .shape_choice import weigh_shapes
-from .shape_variables import common_variables, shape_variables
+from .shape_chain import ShapeState
+from .shapes import ShapedTable
 from .solver import Clusterings
-
-_MOST_STARTS = 40
-
-
-class Starts:
-    """Where chains begin: at the best fit, or dispersed over its rivals and the EM path."""
-
-    def __init__(self, solution: Solution, nothing: np.ndarray) -> None:
-        rivals = solution.candidates.ranked()[0]
-        spread = rivals[:: 1 + len(rivals) // _MOST_STARTS]
-        self._dispersed = [each.labels for each in (*spread, *(each for _, each in solution.path))]
-        self._no_structure = nothing
-
-    def choose(
-        self, given: np.ndarray, best: np.ndarray, is_dispersed: bool, rng: np.random.Generator
-    ) -> np.ndarray:
-        """Keep the user's start. PyMC's own is "no structure", from which a climb can be long."""
-        if is_dispersed:
-            return self._dispersed[rng.integers(len(self._dispersed))]
-        return best if np.array_equal(given, self._no_structure) else given
+from .switching import Explain, SwitchingStep
+from .triangles import below_diagonal
 
 
-class ClusteringStep(ResumableStep):
-    """Samples a model from `slabwise.models.clustering`.
-
-    Its chains share one shape, or have their own, as the fit finds more probable.
-    """
+class ClusteringStep(SwitchingStep):
+    """Samples a model from `slabwise.models.clustering`."""
 
     name = "clustering"
 
-    def read(self, reader: ModelReader) -> None:
-        """Read the model, and fit it to find starts and the scale of the proposals."""
-        rows, self._own = read_rows(reader), None
-        self._shapes, outcome = read_shapes(reader, rows), self.fitted(Clusterings(rows))
-        solution, clusterings = outcome[:2]
-        assert isinstance(clusterings, Clusterings)
-        self._chain: Any = RowChain(clusterings.problem, solution.candidates.best.labels)
-        self._rows, self._starts = rows, Starts(solution, clusterings.nothing)
-        # A fit's own run is given an outcome only if one shape has won.
-        if self._shapes and not self._outcome:
-            own = weigh_shapes(self._shapes, self._noise, outcome, Work())
-            if own.probability > 0.5:
-                self._own = best = own.candidates.best
-                self._chain, fit = (
-                    ShapeChain(self._shapes, best.score.estimates),
-                    best.score.estimates,
-                )
-                self._modes = [Mode(best.labels, fit.tail, fit.weights if fit.tail else None)]
-                rivals = solution._replace(candidates=own.candidates, path=[])
-                self._starts = Starts(rivals, clusterings.nothing)
+    def explainer(self, reader: ModelReader) -> Explain:
+        """Read the rows, and their shapes if the model has them."""
+        rows = read_rows(reader)
+        self._shapes = read_shapes(reader, rows) if reader.has("shape_prior") else None
+        self._has_factor = rows.is_full
+        return Forms(reader, Clusterings(rows), self._noise, Work())
 
-    def begin(self, point: Point, best: Any) -> None:
-        """Start from a partition, and draw all else given it."""
-        labels = self._starts.choose(renumbered(point["labels"]), best, self.dispersed, self.rng)
-        self._state = self._chain.start(labels, self.rng)
+    def labels_at(self, point: Point, structures: Structures) -> np.ndarray:
+        """Return the rows' labels."""
+        return renumbered(point["labels"])
 
-    def resume(self, best: Candidate) -> None:
-        """Set up a chain at a scored structure."""
-        self._state = self._chain.start(best.labels, self.rng)
-
-    def labelling(self) -> np.ndarray:
-        """Return the present structure."""
-        return self._state.choices.labels if self._own else self._state.labels
-
-    def move(self) -> tuple[dict[str, Any], dict[str, Any]]:
-        """Make one sweep."""
-        rows, shapes = self._rows, self._shapes
-        state = self._state = self._chain.sweep(self._state, self.rng)
-        labels, padded = self.labelling(), np.zeros((rows.prior.max_clusters, len(rows.scales)))
-        padded[: len(state.centres)] = rows.centre + rows.scales * state.centres
-        values = {"labels": labels, "slab_variance": state.slab_variance, "centres": padded}
-        if self._own and shapes:
-            values |= common_variables(rows, shapes.sums, state.common.whitener)
+    def variables(self, chain: Any, state: Any) -> tuple[dict[str, Any], float]:
+        """Those that the present setting does not use come from their prior."""
+        if is_own := isinstance(state, ShapeState):
+            rows, sums, whitener = chain.problem.rows, chain.problem.sums, state.common.whitener
+            log_prior = rows.prior.log_probability(np.bincount(state.labels))
         else:
-            values |= common_variables(rows, rows.noise.sums, state.whitener)
-        if shapes and not self._outcome:
-            values |= shape_variables(shapes, state if self._own else None, self.rng)
-        log_prior = (
-            rows.prior.log_probability(np.bincount(labels)) if self._own else state.log_prior
-        )
-        return values, {"log_prior": log_prior}
+            rows, sums, whitener = chain.problem, chain.problem.noise.sums, state.whitener
+            log_prior = state.log_prior
+        padded = np.zeros((rows.prior.max_clusters, len(rows.scales)))
+        padded[: len(state.centres)] = rows.centre + rows.scales * state.centres
+        values = {"labels": state.labels, "slab_variance": state.slab_variance, "centres": padded}
+        values |= self._common(rows, sums, whitener)
+        if self._shapes:
+            values |= _shape_variables(self._shapes, state if is_own else None, self.rng)
+        return values, log_prior
 
-    def squares(self) -> tuple[np.ndarray, np.ndarray]:
-        """Measure the residuals of the last draw."""
-        if self._own:
-            squares = self._chain.squares(self._state)
-            return squares, np.full(len(squares), float(len(self._rows.scales)))
-        state = self._state
-        return self._chain.problem.squares(state.centres.take(state.labels, 0), state.whitener)
+    def _common(self, rows: RowTable, sums: np.ndarray, whitener: np.ndarray) -> dict[str, Any]:
+        """Take the inverse of the noise's factor or deviations. ``sums`` are the prior's b."""
+        if not self._has_factor:
+            return {"noise_variance": (rows.scales[: len(whitener)] / whitener.ravel()) ** 2}
+        factor, size = whitener * np.sqrt(sums), len(sums)
+        if rows.is_full:
+            diagonal, below = factor.diagonal(), factor[below_diagonal(size)]
+        else:
+            diagonal, below = factor, self.rng.standard_normal(size * (size - 1) // 2)
+        return {"bartlett_diagonal": diagonal**2, "bartlett_lower": below}
 
-    def reweigh(self, weights: np.ndarray | None) -> None:
-        """Weigh the rows."""
-        self._chain.reweigh(weights)
+
+def _shape_variables(
+    table: ShapedTable, state: ShapeState | None, rng: np.random.Generator
+) -> dict[str, Any]:
+    size, most = len(table.sums), table.rows.prior.max_clusters
+    likeness = table.log_prior + rng.gumbel(size=len(table.log_prior))
+    shape = state.choices.shape if state else likeness.argmax()
+    nu = table.freedoms[shape]
+    diagonal = np.array([rng.chisquare(nu - fewer, most) for fewer in reversed(range(size))]).T
+    lower = rng.standard_normal((most, size * (size - 1) // 2))
+    if state:
+        factors = state.whiteners @ state.common.root * nu**0.5
+        diagonal[: len(factors)] = factors.diagonal(0, 1, 2) ** 2
+        lower[: len(factors)] = factors[:, below_diagonal(size)]
+    return {
+        "shape_index": shape,
+        "skew_index": state.choices.skews if state else np.full(size, STRAIGHT),
+        "shape_diagonal": np.ascontiguousarray(diagonal),
+        "shape_lower": lower,
+    }

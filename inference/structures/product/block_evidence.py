@@ -10,12 +10,13 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
+from ....models.additive_blocks import effects_gram, effects_laplacian, levels_of, margins
 from ....models.graphs.products import Pieces, block_laplacian, log_grounded_determinant
 from ...core.candidates import Score
 from ...core.priors import NoisePrior, SlabPrior
 from ...core.slab_integral import over_slab
 from .checkerboard_evidence import BlockEstimates, Checkerboard, block_means
-from .problem import Factor, ProductProblem
+from .matrix import Factor, ProductMatrix
 from .ridge import Ridge, Spectrum
 
 MAX_COUPLED_BLOCKS = 1_500
@@ -23,7 +24,7 @@ MAX_PIECES = 1_500
 _ROUNDING = 1e-13
 
 
-def score_blocks(problem: ProductProblem, labels: np.ndarray) -> Score:
+def score_blocks(problem: ProductMatrix, labels: np.ndarray) -> Score:
     """Score the rows' labels followed by the columns'. The evidence is in the user's units."""
     parts = problem.parts(labels)
     if is_checkerboard(problem):
@@ -36,12 +37,12 @@ def score_blocks(problem: ProductProblem, labels: np.ndarray) -> Score:
     return Score(float(log_evidence), float(log_prior), estimates.levels.size, estimates)
 
 
-def is_checkerboard(problem: ProductProblem) -> bool:
+def is_checkerboard(problem: ProductMatrix) -> bool:
     """Tell whether `Checkerboard` applies."""
     return problem.is_biclustering and problem.product == "kronecker"
 
 
-def is_separable(problem: ProductProblem) -> bool:
+def is_separable(problem: ProductMatrix) -> bool:
     """Tell whether the basis is the product of a basis for each side."""
     is_plain = (
         each.design is None or each.side.kind in ("none", "star") for each in problem.factors
@@ -49,9 +50,9 @@ def is_separable(problem: ProductProblem) -> bool:
     return problem.product == "cartesian" and not problem.is_uneven and all(is_plain)
 
 
-def is_affordable(problem: ProductProblem, counts: list[int]) -> bool:
+def is_affordable(problem: ProductMatrix, counts: list[int]) -> bool:
     """Tell whether a structure with this many pieces on each side can be scored."""
-    if is_checkerboard(problem):
+    if is_checkerboard(problem) or problem.product == "additive":
         return True
     if not is_separable(problem):
         return counts[0] * counts[1] <= MAX_COUPLED_BLOCKS
@@ -65,7 +66,7 @@ class Blocks:
     ``ratios`` are the values of c to prepare for, and by default all of the problem's.
     """
 
-    def __init__(self, problem: ProductProblem, labels: np.ndarray, ratios: Any = None) -> None:
+    def __init__(self, problem: ProductMatrix, labels: np.ndarray, ratios: Any = None) -> None:
         self._ratios = problem.ratios if ratios is None else ratios
         pairs = zip(problem.factors, problem.parts(labels), strict=True)
         self._pieces = rows, columns = [factor.side.pieces(part) for factor, part in pairs]
@@ -88,7 +89,10 @@ class Blocks:
             )
             sums = counts * means
         self._counts = counts
-        spectra = self._separable() if is_separable(problem) else self._coupled()
+        if problem.product == "additive":
+            spectra = self._additive()
+        else:
+            spectra = self._separable() if is_separable(problem) else self._coupled()
         self._systems = self._with_extras(spectra, counts, sums)
 
     def evidence(self, noise: NoisePrior, slab: SlabPrior) -> tuple[float, BlockEstimates]:
@@ -175,6 +179,17 @@ class Blocks:
             log_constant = (np.log(ties[ties > 0]).sum() - log_free) / 2
             spectra.append(Spectrum(information, ties, log_constant, project, restore))
         return spectra
+
+    def _additive(self) -> list[Spectrum]:
+        laplacian = effects_laplacian(np.outer(*(each.sizes for each in self._pieces)))
+        log_trees = np.linalg.slogdet(laplacian[1:, 1:])[1]
+        of_effects = self._diagonalise(effects_gram(self._counts), laplacian, log_trees)
+        return [
+            of_effects._replace(
+                project=lambda matrix: of_effects.project(margins(matrix)),
+                restore=lambda vector: levels_of(of_effects.restore(vector), self.shape[0]),
+            )
+        ]
 
     def _coupled(self) -> list[Spectrum]:
         gram = self._design_gram() if self._problem.has_design else np.diag(self._counts.ravel())

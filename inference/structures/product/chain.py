@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....models.additive_blocks import additive_log_density
 from ....models.graphs.cluster_prior import ClusterPrior
 from ....models.graphs.products import levels_log_density
 from ...core.candidates import Candidate
@@ -13,14 +14,16 @@ from ...core.metropolis import Proposal, metropolis
 from ...core.slab_integral import redraw_slab
 from ...kernels.choices import accepts
 from ..clusters.centre_prior import centres_log_prior
+from ..clusters.crossing import Chain, Offer, draw_slab
 from ..clusters.points import Points
 from ..clusters.proposals import move_one, relabel, split_or_merge
 from .block_evidence import Blocks, is_affordable, is_checkerboard, score_blocks
 from .checkerboard_evidence import BlockEstimates, Checkerboard
-from .problem import ProductProblem
+from .landscape import Landscape
+from .matrix import ProductMatrix
+from .moves import ProductMoves
 from .side_moves import as_items
 from .side_proposals import change_leaves, region_proposers
-from .solver import Products
 
 _SPLITS_AND_MERGES = 3
 _SMALL_CHANGES = 6
@@ -33,17 +36,21 @@ class ProductState(NamedTuple):
     values: BlockEstimates
 
 
-class ProductChain:
+class ProductChain(Chain):
     """The chain of a product. The ``guides``, best first, shape the proposals."""
 
-    def __init__(self, landscape: Products, guides: list[Candidate]) -> None:
-        self.problem: ProductProblem = landscape.problem
-        self._landscape, self._guide = landscape, landscape.around(guides[0])
+    sweeps_per_tick = 2
+
+    def __init__(self, landscape: Landscape, guides: list[Candidate]) -> None:
+        self.problem: ProductMatrix = landscape.problem
+        self._landscape = landscape
+        self._guide = ProductMoves(landscape, guides[0].labels, guides[0].score.estimates)
         is_doubtful = np.any([each.labels != guides[0].labels for each in guides], axis=0)
         self._appeals = [
             1 + part * len(part) / (part.sum() + 1) for part in self.problem.parts(is_doubtful)
         ]
         self._is_checkerboard = is_checkerboard(self.problem)
+        self._uneven = self.problem.reweighted(np.ones(self.problem.values.size))
 
     def reweigh(self, weights: np.ndarray | None) -> None:
         """Give the cells these weights, or equal ones."""
@@ -72,11 +79,37 @@ class ProductChain:
 
             def log_posterior(part: np.ndarray, side: int = side) -> float:
                 labels = np.concatenate([parts[0], part] if side else [part, parts[1]])
-                return self._log_likelihood(labels, values) + problem.factors[side].log_prior(part)
+                height = self._log_likelihoods(labels, values.ratio, np.log([values.slab_variance]))
+                return height[0] + problem.factors[side].log_prior(part)
 
             proposers = self._proposers(side, parts[1 - side], rng)
             parts[side] = metropolis(parts[side], proposers, log_posterior, rng)
         return self._complete(np.concatenate(parts), values.slab_variance, rng)
+
+    def squares(self, state: ProductState) -> tuple[np.ndarray, np.ndarray]:
+        """Measure the cells' residuals."""
+        return self.problem.squares(*state)
+
+    def can_weigh(self, state: ProductState) -> bool:
+        """Unequal weights couple all the blocks, so that fewer are allowed."""
+        return is_affordable(self._uneven, self._uneven.shape_of(state.labels))
+
+    def offer(self, labels: np.ndarray, rng: np.random.Generator) -> Offer:
+        """All else is drawn from its posterior, so the weight is the labels' own."""
+
+        def complete() -> ProductState:
+            slab = draw_slab(self.problem.slab, partial(self._log_likelihoods, labels, 1.0), rng)
+            return self._complete(labels, slab, rng)
+
+        return self._log_posterior(labels), complete
+
+    def log_weight(self, state: ProductState) -> float:
+        """Return the log posterior of the labels."""
+        return self._log_posterior(state.labels)
+
+    def _log_posterior(self, labels: np.ndarray) -> float:
+        score = score_blocks(self.problem, labels)
+        return score.log_evidence + score.log_prior
 
     def _proposers(
         self, side: int, other: np.ndarray, rng: np.random.Generator
@@ -96,14 +129,16 @@ class ProductChain:
         n_small = 0 if factor.design is None else _SMALL_CHANGES
         return [*[large] * _SPLITS_AND_MERGES, *[partial(move_one, rng=rng)] * n_small]
 
-    def _log_likelihood(self, labels: np.ndarray, values: BlockEstimates) -> float:
-        problem, log_slab = self.problem, np.log([values.slab_variance])
+    def _log_likelihoods(
+        self, labels: np.ndarray, ratio: float, log_slab: np.ndarray
+    ) -> np.ndarray:
+        problem = self.problem
         if self._is_checkerboard:
             board = Checkerboard(problem.values, *problem.parts(labels), problem.weights)
-            return board.log_likelihood(problem.noise, log_slab)[0]
+            return board.log_likelihood(problem.noise, log_slab)
         if not is_affordable(problem, problem.shape_of(labels)):
             raise ValueError("The chain has reached a structure with too many blocks to score.")
-        return Blocks(problem, labels, [values.ratio]).log_likelihoods(log_slab)[0, 0]
+        return Blocks(problem, labels, [ratio]).log_likelihoods(log_slab)[0]
 
     def _relabel(
         self,
@@ -129,10 +164,11 @@ class ProductChain:
         def log_prior(part: np.ndarray) -> float:
             own = problem.factors[side].side.pieces(part)
             rows, columns = (across, own) if side else (own, across)
+            sizes = np.outer(rows.sizes, columns.sizes)
             if self._is_checkerboard:
-                return centres_log_prior(
-                    standard[:, None], np.outer(rows.sizes, columns.sizes).ravel()
-                )
+                return centres_log_prior(standard[:, None], sizes.ravel())
+            if problem.product == "additive":
+                return additive_log_density(standard.reshape(sizes.shape), sizes)[0]
             return levels_log_density(standard, rows, columns, problem.product, values.ratio)[0]
 
         is_accepted = accepts(log_ratio + log_prior(changed) - log_prior(parts[side]), rng)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg
 
-from ....models.cluster_noise import noise_prior_in_matrix
+from ....models.cluster_noise import COUNT_IN_MATRIX, noise_sum_in_matrix
 from ....models.compiled import kernel
 from ....models.graphs.cluster_prior import ClusterPrior, centre_laplacian
 from ...core.candidates import Score
@@ -72,8 +72,7 @@ def score_checkerboard(Y: np.ndarray, row_labels: np.ndarray, column_labels: np.
         raise ValueError(f"Y has shape {Y.shape}, but the labels {rows.shape + columns.shape}.")
     centre = np.nanmean(Y)
     blocks = Checkerboard(Y - centre, rows, columns)
-    count, total = noise_prior_in_matrix(Y)
-    noise = NoisePrior(count, np.array([total]))
+    noise = NoisePrior(COUNT_IN_MATRIX, np.array([noise_sum_in_matrix(Y)]))
     log_evidence, estimates = blocks.evidence(noise, SlabPrior(float(Y.size), False))
     log_prior = sum(
         ClusterPrior(len(labels), len(labels)).log_probability(np.bincount(labels))

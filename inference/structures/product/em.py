@@ -14,7 +14,7 @@ from scipy.special import digamma, entr, expit
 from ....models.graphs.partition_prior import PartitionPrior
 from ...core.solver import PathPoint
 from ...core.work import Work
-from .problem import ProductProblem
+from .matrix import ProductMatrix
 from .ties import Edges, EdgeTables, Ties
 
 MAX_ITERATIONS = 30
@@ -39,7 +39,7 @@ class SoftProduct(NamedTuple):
 class RelaxedProduct:
     """The model at v0 > 0."""
 
-    problem: ProductProblem
+    problem: ProductMatrix
     ties: Ties
     spike: float
     slab: float
@@ -134,7 +134,7 @@ class RelaxedProduct:
         return self.problem.moments.n_values + rank + self.problem.noise.count + 2
 
 
-def ties_of(problem: ProductProblem) -> Ties:
+def ties_of(problem: ProductMatrix) -> Ties:
     """Return the product's edges, at the ratio that is given or else at 1."""
     rows, columns = (Edges.of(factor.side) for factor in problem.factors)
     ratio = problem.ratios[0] if len(problem.ratios) == 1 else 1.0
@@ -142,7 +142,7 @@ def ties_of(problem: ProductProblem) -> Ties:
 
 
 def follow_product_path(
-    problem: ProductProblem, spike_variances: np.ndarray | None, work: Work
+    problem: ProductMatrix, spike_variances: np.ndarray | None, work: Work
 ) -> Iterator[PathPoint]:
     """Run EM at rising v0 until nothing is cut.
 
@@ -177,13 +177,13 @@ def _run(model: RelaxedProduct, state: SoftProduct) -> tuple[SoftProduct, int, b
     return state, MAX_ITERATIONS, False
 
 
-def _back(problem: ProductProblem, cells: np.ndarray, power: int = 1) -> np.ndarray:
+def _back(problem: ProductMatrix, cells: np.ndarray, power: int = 1) -> np.ndarray:
     """Return X1' cells X2, with the designs' entries raised to a power."""
     first, second = (factor.design for factor in problem.factors)
     on_rows = cells if first is None else first.T**power @ cells
     return on_rows if second is None else on_rows @ second**power
 
 
-def _information(problem: ProductProblem) -> np.ndarray:
+def _information(problem: ProductMatrix) -> np.ndarray:
     """Return the precision that the data give each entry of θ, if all others are known."""
     return _back(problem, problem.present, 2)

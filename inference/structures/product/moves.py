@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import linalg
@@ -11,10 +10,8 @@ from scipy import linalg
 from ...core.search import in_turn
 from ..clusters.points import Points
 from .checkerboard_evidence import BlockEstimates, block_means
+from .landscape import Landscape
 from .side_moves import SideMoves, side_moves
-
-if TYPE_CHECKING:
-    from .solver import Products
 
 _ALTERNATIONS = 4
 
@@ -23,7 +20,7 @@ _ALTERNATIONS = 4
 class ProductMoves:
     """The structures near one."""
 
-    landscape: "Products"
+    landscape: Landscape
     labels: np.ndarray
     estimates: BlockEstimates
 

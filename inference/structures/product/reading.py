@@ -12,37 +12,39 @@ from ....models.product_priors import SIDE_NAMES
 from ...core.model_reader import ModelReader
 from ...core.priors import free_slab, read_noise_prior, read_slab_prior
 from .block_evidence import MAX_COUPLED_BLOCKS, is_affordable
-from .problem import Factor, ProductProblem
+from .matrix import Factor, ProductMatrix
+
+_OF_ROUGH_BLOCKS = ["block_freedom", "block_variances"] + [
+    f"{side}_{name}"
+    for side in SIDE_NAMES
+    for name in ("offsets", "offset_variance", "shifts", "shift_variance")
+]
 
 
-def read_product(reader: ModelReader) -> ProductProblem:
+def read_product(reader: ModelReader) -> ProductMatrix:
     """Read the present data and hyperparameters of a biclustering or a product of graphs."""
     kinds = [SIDE_KINDS[int(reader.data(f"{name}_kind"))] for name in SIDE_NAMES]
     ratios = reader.positive("ratios")
     free = ["noise_variance", "levels", *free_slab(reader), *["ratio_index"] * (len(ratios) > 1)]
     for name, kind in zip(SIDE_NAMES, kinds, strict=True):
         free += [f"{name}_labels"] * (kind != "none") + [f"{name}_rate"] * (kind == "star")
+    free += _OF_ROUGH_BLOCKS * reader.has("cluster_cost")
     is_shifted = kinds == ["star", "star"]
     reader.require_unchanged(
         free + ["shift"] * is_shifted + ["intercept"] * reader.has("intercept"), ["sigma"]
     )
-    return read_cells(reader, PRODUCTS[int(reader.data("product_kind"))], ratios)
-
-
-def read_cells(reader: ModelReader, product: str, ratios: np.ndarray) -> ProductProblem:
-    """Read the values, the sides and the priors of the variances."""
     values = reader.data("y", gaps=True).astype(float)
     present = values[~np.isnan(values)]
     if len(present) < 2:
         raise reader.refusal("'y' has fewer than two values")
     mean, total = np.mean(present - present[0]), float(reader.positive("noise_prior_sum"))
     scale = np.sqrt(total / len(present) + np.var(present - present[0]))
-    problem = ProductProblem(
+    problem = ProductMatrix(
         (values - present[0] - mean) / scale,
         present[0] + mean,
         scale,
         (_read_factor(reader, 0, values.shape[0]), _read_factor(reader, 1, values.shape[1])),
-        product,
+        PRODUCTS[int(reader.data("product_kind"))],
         ratios,
         read_noise_prior(reader, scale),
         read_slab_prior(reader),

@@ -22,9 +22,9 @@ from ..clusters.moves import ClusterMoves, divide, merge_down
 from ..clusters.points import Points
 from ..graph.design import Design
 from ..graph.node_values import NodeValues
-from ..graph.problem import Problem
+from ..graph.problem import GraphProblem
 from ..graph.solver import Partitions
-from .problem import Factor
+from .matrix import Factor
 
 _ROUGH_CLUSTERS = 8
 _SHARES_INCLUDED = (0.1, 0.0, 0.03, 0.3, 1.0)
@@ -172,7 +172,7 @@ class _OnGraph(SideMoves):
         return partitions.around(Candidates(partitions.score).visit(labels, "search"))
 
     @cached_property
-    def _problem(self) -> Problem:
+    def _problem(self) -> GraphProblem:
         prior, design, weights = self.factor.prior, self.factor.design, self.points.weights
         assert isinstance(prior, PartitionPrior)
         graph, seen = prior.graph, weights.any(axis=0)
@@ -187,7 +187,7 @@ class _OnGraph(SideMoves):
             data = Design(design, values, graph, np.ones(graph.n_nodes), 0.0, False)
         noise = NoisePrior(_NOISE_COUNT, np.array([_NOISE_COUNT]))
         slab = SlabPrior(max(1.0, graph.n_edges / graph.n_nodes), False)
-        return Problem(data, prior, noise, slab, np.ones(len(data.n_terms)))
+        return GraphProblem(data, prior, noise, slab, np.ones(len(data.n_terms)))
 
 
 def as_items(factor: Factor, points: Points) -> Points:

@@ -1,28 +1,29 @@
 """Propose a structure for each side of a product, score them exactly, and improve the best."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-from scipy import linalg
 
 from ....models.cluster_noise import even_sample
 from ....models.graphs.cluster_prior import ClusterPrior, renumbered
 from ...core.candidates import Candidate, Candidates, Score
 from ...core.search import search
-from ...core.solver import PathPoint, Residuals, Structures
+from ...core.solver import PathPoint, Residuals, Solution, Structures
 from ...core.work import Work
+from ..clusters.crossing import Chain, Hint
 from ..clusters.em import follow_path
 from ..clusters.moves import divide
 from ..clusters.points import Points
 from .block_evidence import is_affordable, is_checkerboard, is_separable, score_blocks
+from .chain import ProductChain
 from .checkerboard_evidence import BlockEstimates
 from .em import follow_product_path
+from .landscape import Landscape
+from .matrix import ProductMatrix
 from .moves import ProductMoves
-from .problem import ProductProblem
-from .side_moves import SideMoves, side_moves
 
 _PATH_RATIOS = (0.2, 1.0, 5.0)
 # The path runs on a sample of the lines. The search that follows uses them all.
@@ -31,7 +32,6 @@ MAX_PATH_NODES = 3_000
 _PATH_ENTRIES, _PATH_BLOCKS = 20_000, 200
 _SWEEPS = 6
 _PATIENCE = 4
-_MOST_COMPONENTS = 30
 # Work is counted in values read, never in seconds, so that a fit is reproducible.
 _SEARCH_WORK = 100_000_000
 _LEAST_BUDGET, _MOST_BUDGET = 24, 160
@@ -39,10 +39,10 @@ _LEAST_BUDGET, _MOST_BUDGET = 24, 160
 
 @dataclass(frozen=True, eq=False)
 class Products(Structures):
-    """The structures of both sides. ``passed_over`` notes the shapes too large to score."""
+    """The structures of both sides."""
 
-    problem: ProductProblem
-    passed_over: set[tuple[int, ...]] = field(default_factory=set)
+    problem: ProductMatrix
+    hint: Hint | None = None
 
     @property
     def nothing(self) -> np.ndarray:
@@ -55,8 +55,10 @@ class Products(Structures):
 
     def path(self, work: Work) -> Iterable[PathPoint]:
         """Follow a biclustering's EM for several ratios c, or that of the whole product."""
+        if self.hint:
+            return self.hint.path
         if self.problem.is_biclustering:
-            return _paths(self, self.spike_variances, work)
+            return _paths(self.landscape, self.spike_variances, work)
         if not self.has_path:
             return []
         points = follow_product_path(self.problem, self.spike_variances, work)
@@ -87,12 +89,14 @@ class Products(Structures):
 
     def starts(self, candidates: Candidates, work: Work) -> tuple[list[Candidate], int]:
         """Climb from the singular vectors, and start from that summit and its rivals."""
+        if self.hint:
+            return [candidates.best, candidates.visit(self.hint.labels, "search")], _MOST_BUDGET
         problem, starts, uncut = self.problem, [candidates.best], self.problem.parts(self.nothing)
         if not problem.is_biclustering:
             starts.insert(0, candidates.visit(self.nothing, "no structure"))
-        for rank in (None, 1)[: 1 + (self.components[0].shape[1] > 1)]:
+        for rank in (None, 1)[: 1 + (self.landscape.components[0].shape[1] > 1)]:
             work.report("Starting from singular vectors")
-            rough = [self.blind_moves(side, uncut[side], rank).rough() for side in (0, 1)]
+            rough = [self.landscape.blind_moves(side, uncut[side], rank).rough() for side in (0, 1)]
             if self.allows(np.concatenate(rough)):
                 starts.append(candidates.visit(np.concatenate(rough), "singular vectors"))
         starts = [_sweep(self, candidates, start, work) for start in dict.fromkeys(starts)]
@@ -110,11 +114,11 @@ class Products(Structures):
 
     def around(self, candidate: Candidate) -> ProductMoves:
         """Return the neighbourhood of a candidate."""
-        return ProductMoves(self, candidate.labels, candidate.score.estimates)
+        return ProductMoves(self.landscape, candidate.labels, candidate.score.estimates)
 
     def reweighted(self, weights: np.ndarray) -> Self:
         """Weigh the cells."""
-        return replace(self, problem=self.problem.reweighted(weights), passed_over=set())
+        return replace(self, problem=self.problem.reweighted(weights))
 
     def residuals(self, labels: np.ndarray, estimates: BlockEstimates) -> Residuals:
         """Return the cells' residuals. Behind a design, no cell has a level of its own."""
@@ -126,53 +130,29 @@ class Products(Structures):
 
     def allows(self, labels: np.ndarray) -> bool:
         """Tell whether a structure can be scored."""
-        counts = self.problem.shape_of(labels)
-        is_allowed = is_affordable(self.problem, counts)
-        if not is_allowed:
-            self.passed_over.add(tuple(counts))
-        return is_allowed
+        return self.landscape.allows(labels)
+
+    def chain(self, solution: Solution) -> Chain:
+        """Return the Markov chain."""
+        return ProductChain(self.landscape, solution.candidates.ranked()[0])
+
+    def memberships(self, candidate: Candidate) -> list[np.ndarray]:
+        """Return each line's log odds of each cluster, for both sides of a biclustering."""
+        near, parts = self.around(candidate), self.problem.parts(candidate.labels)
+        points = [near.points(side, parts[1 - side]) for side in (0, 1)]
+        return [each.log_odds(part, 1.0) for each, part in zip(points, parts, strict=True) if each]
 
     @cached_property
-    def solved_sides(self) -> dict[tuple[int, bytes], list[np.ndarray]]:
-        """The graph solver's answers so far, by side and by the other side's labels."""
-        return {}
-
-    @cached_property
-    def oriented(self) -> tuple[tuple[np.ndarray, Any], tuple[np.ndarray, Any]]:
-        """The values and any weights, with each side's lines as rows."""
-        values, weights = self.problem.values, self.problem.weights
-        return (values, weights), (values.T.copy(), None if weights is None else weights.T.copy())
-
-    @cached_property
-    def components(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each side's scores on the singular vectors that stand out, in units of the noise.
-
-        They show a side's structure when nothing is known of the other's.
-        """
-        filled = np.nan_to_num(self.problem.trusted)
-        is_wide = filled.shape[0] < filled.shape[1]
-        tall = filled.T if is_wide else filled
-        squares, right = linalg.eigh(tall.T @ tall)
-        sizes, right = np.sqrt(squares[::-1].clip(0)), right[:, ::-1]
-        noise = max(np.median(sizes[1:]) / np.sqrt(len(tall)), 1e-4)
-        edge = noise * np.sqrt(tall.shape).sum()
-        rank = int(np.clip(np.sum(sizes > edge), 1, _MOST_COMPONENTS))
-        scores = tall @ right[:, :rank] / noise, right[:, :rank] * sizes[:rank] / noise
-        return (scores[1], scores[0]) if is_wide else scores
-
-    def blind_moves(self, side: int, labels: np.ndarray, rank: int | None = None) -> SideMoves:
-        """Return a side's moves on its first ``rank`` components."""
-        points = Points.unweighted(self.components[side][:, :rank])
-        return side_moves(self.problem.factors[side], points, labels, False)
+    def landscape(self) -> Landscape:
+        """What does not depend on the structure."""
+        return Landscape(self.problem)
 
 
-def _sweep(
-    landscape: Products, candidates: Candidates, current: Candidate, work: Work
-) -> Candidate:
+def _sweep(products: Products, candidates: Candidates, current: Candidate, work: Work) -> Candidate:
     """Choose each side afresh in turn, given the other, until neither changes."""
     for sweep in range(_SWEEPS):
         work.report(f"Choosing each side in turn: {current.score.size} blocks")
-        found = _best_afresh(landscape, candidates, current, sweep % 2)
+        found = _best_afresh(products, candidates, current, sweep % 2)
         if found is not None and found.log_posterior > current.log_posterior:
             current = found
         elif sweep:
@@ -181,11 +161,11 @@ def _sweep(
 
 
 def _best_afresh(
-    landscape: Products, candidates: Candidates, current: Candidate, side: int
+    products: Products, candidates: Candidates, current: Candidate, side: int
 ) -> Candidate | None:
     """Score one side's new structures until the score has clearly turned down."""
     best, n_worse = None, 0
-    for labels in landscape.around(current).afresh(side):
+    for labels in products.around(current).afresh(side):
         found = candidates.visit(labels, "sweep")
         n_worse += 1
         if best is None or found.log_posterior > best.log_posterior:
@@ -196,7 +176,7 @@ def _best_afresh(
 
 
 def _paths(
-    landscape: Products, spike_variances: np.ndarray | None, work: Work
+    landscape: Landscape, spike_variances: np.ndarray | None, work: Work
 ) -> Iterator[PathPoint]:
     problem, scores = landscape.problem, landscape.components
     # The sign of a singular vector is arbitrary, and must not choose the sample.
@@ -222,7 +202,7 @@ def _paths(
 
 
 def _extend(
-    landscape: Products, side: int, samples: list[np.ndarray], parts: list[np.ndarray]
+    landscape: Landscape, side: int, samples: list[np.ndarray], parts: list[np.ndarray]
 ) -> np.ndarray:
     """Give each line outside the sample the label of its nearest centre."""
     known = np.full(len(landscape.components[side]), -1)

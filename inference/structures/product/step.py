@@ -4,54 +4,77 @@ from typing import Any
 
 import numpy as np
 
+from ....models.block_kinds import SHIFTED
 from ....models.graphs.partition_prior import PartitionPrior
 from ....models.product_priors import SIDE_NAMES
 from ...core.model_reader import ModelReader
+from ...core.solver import Structures
 from ...core.step import Point
-from ...core.structure_step import StructureStep
-from ..clusters.step import Starts
-from .block_evidence import is_affordable
-from .chain import ProductChain
-from .fitting import common_level
+from ...core.work import Work
+from ..clusters.switching import Explain, SwitchingStep
+from .chain import ProductState
+from .kinds import Kinds
+from .matrix import ProductMatrix
 from .reading import read_product
+from .rough.chain import RoughState
+from .rough.reading import read_rough
+from .rough.variables import rough_variables, unused_variables
 from .solver import Products
 
 MAX_LEVELS_IN_A_DRAW = 100_000
 
 
-class ProductStep(StructureStep):
+class ProductStep(SwitchingStep):
     """Samples a model from `slabwise.models.biclustering` or `slabwise.models.product_graph`."""
 
     name = "graph_product"
 
-    def read(self, reader: ModelReader) -> None:
-        """Read the model, and fit it to find starts and to shape the proposals."""
+    def explainer(self, reader: ModelReader) -> Explain:
+        """Read the flat blocks, and the rough ones if the model has them."""
         self._room = [len(reader.model.coords[dim]) for dim in reader.dims("levels")]
         if np.prod(self._room) > MAX_LEVELS_IN_A_DRAW:
             raise ValueError(
                 f"Each draw would hold {self._room[0]:,} × {self._room[1]:,} levels, and the limit "
                 f"is {MAX_LEVELS_IN_A_DRAW:,}. Use slabwise.fit."
             )
-        solution, landscape, *_ = self.fitted(Products(read_product(reader)))
-        assert isinstance(landscape, Products)
-        self._chain = ProductChain(landscape, solution.candidates.ranked()[0])
-        self._starts = Starts(solution, landscape.nothing)
-        self._common = common_level(landscape.problem)
-        self._uneven = landscape.problem.reweighted(np.ones(landscape.problem.values.size))
+        flat = Products(read_product(reader))
+        self._problem, self._common = flat.problem, flat.problem.common_level()
+        self._rough = (
+            read_rough(reader, flat, True, False, 0) if reader.has("cluster_cost") else None
+        )
+        return Kinds(reader, flat, self._noise, Work())
 
-    def begin(self, point: Point, best: Any) -> None:
-        """Start from a structure, and draw all else given it."""
-        parts = [
-            factor.side.canonical(point.get(f"{name}_labels", factor.side.uncut).astype(np.int64))
-            for name, factor in zip(SIDE_NAMES, self._chain.problem.factors, strict=True)
-        ]
-        labels = self._starts.choose(np.concatenate(parts), best, self.dispersed, self.rng)
-        self._state = self._chain.start(labels, self.rng)
+    def labels_at(self, point: Point, structures: Structures) -> np.ndarray:
+        """Return the rows' labels followed by the columns'."""
+        return np.concatenate(
+            [
+                factor.side.canonical(
+                    point.get(f"{name}_labels", factor.side.uncut).astype(np.int64)
+                )
+                for name, factor in zip(SIDE_NAMES, self._problem.factors, strict=True)
+            ]
+        )
 
-    def move(self) -> tuple[dict[str, Any], dict[str, Any]]:
-        """Make one sweep."""
-        problem = self._chain.problem
-        labels, drawn = self._state = self._chain.sweep(self._state, self.rng)
+    def starts_on_path(self) -> bool:
+        """Keep the path to flat blocks: other chains from there stay on a lower peak."""
+        return self._setting["blocks"] < SHIFTED
+
+    def variables(self, chain: Any, state: Any) -> tuple[dict[str, Any], float]:
+        """Those that the present setting does not use come from their prior."""
+        if self._rough is None:
+            return self._flat_variables(self._problem, state)
+        matrix, rough = self._rough.matrix, self._rough.problem
+        if isinstance(state, RoughState):
+            values = rough_variables(chain.matrix, state, rough.centre, rough.scale, self.rng)
+            return values, chain.matrix.log_prior(state.parts)
+        values, log_prior = self._flat_variables(self._problem, state)
+        parts, variance = rough.parts(state.labels), state.values.noise_variance
+        return values | unused_variables(matrix, parts, variance, rough.scale, self.rng), log_prior
+
+    def _flat_variables(
+        self, problem: ProductMatrix, state: ProductState
+    ) -> tuple[dict[str, Any], float]:
+        labels, drawn = state
         levels, (n_rows, n_columns) = np.zeros(self._room), drawn.levels.shape
         levels[:n_rows, :n_columns] = problem.scale * drawn.levels
         if not problem.has_intercept:
@@ -75,16 +98,4 @@ class ProductStep(StructureStep):
                 values[f"{name}_rate"] = self.rng.beta(
                     *factor.prior.beta_arguments(part.sum())[::-1]
                 )
-        return values, {"log_prior": log_prior}
-
-    def squares(self) -> tuple[np.ndarray, np.ndarray]:
-        """Measure the residuals of the last draw."""
-        return self._chain.problem.squares(*self._state)
-
-    def reweigh(self, weights: np.ndarray | None) -> None:
-        """Weigh the cells."""
-        self._chain.reweigh(weights)
-
-    def can_weigh(self) -> bool:
-        """Unequal weights couple all the blocks, so that fewer are allowed."""
-        return is_affordable(self._uneven, self._uneven.shape_of(self._state.labels))
+        return values, log_prior

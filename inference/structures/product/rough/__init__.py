@@ -1,1 +1,1 @@
-"""The solver and the sampler of a biclustering whose blocks are rough."""
+"""Blocks with their own variances, shifts and offsets: their evidence, search and chain."""

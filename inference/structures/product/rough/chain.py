@@ -1,18 +1,25 @@
 """The Markov chain of rough blocks. It moves the labels with the blocks' effects integrated out."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import betaln
 
-from .....models.rough.kernels import block_sums, block_terms
-from .....models.rough.matrix import Parts, RoughMatrix, level_posterior, with_side
 from ....core.metropolis import metropolis
+from ...clusters.crossing import Chain, Offer
 from ...clusters.proposals import split_or_merge
+from .kernels import block_sums, block_terms
+from .matrix import Parts, RoughFit, RoughMatrix, level_posterior, with_side
 from .moves import line_means
 
 _SPLITS_AND_MERGES = 2
 _GRID_POINTS = 12
+# A proposed texture has t tails, and no log of it a wider scale than its prior's.
+_FREEDOM, _WIDEST = 5.0, 3.0
+_FITS_REMEMBERED = 64
+# The gaps of a proposed state start near a draw, and forget that in so many rounds.
+_FILLS = 4
 
 
 class Effects(NamedTuple):
@@ -37,6 +44,91 @@ class RoughState(NamedTuple):
     filled: np.ndarray
     shifts: Parts
     shift_variances: list[float]
+
+    @property
+    def labels(self) -> np.ndarray:
+        """The rows' labels followed by the columns'."""
+        return np.concatenate(self.parts)
+
+
+class RoughChain(Chain):
+    """``log_unit`` puts the weights of its states on the scale of flat blocks'."""
+
+    def __init__(self, matrix: RoughMatrix, log_unit: float) -> None:
+        self.matrix, self._log_unit, self._is_weighted = matrix, log_unit, False
+        self._fits: dict[bytes, RoughFit] = {}
+
+    def reweigh(self, weights: np.ndarray | None) -> None:
+        """Note unequal weights, which rule these blocks out."""
+        self._is_weighted = weights is not None
+
+    def can_weigh(self, state: RoughState) -> bool:
+        """Say no: the blocks' sums have no room for weights."""
+        return False
+
+    def start(self, labels: np.ndarray, rng: np.random.Generator) -> RoughState:
+        """Complete a state from its labels."""
+        parts, fit = self._fitted(labels)
+        return complete(self.matrix, fit.filled, parts, fit.texture, fit.shifts, rng)
+
+    def sweep(self, state: RoughState, rng: np.random.Generator) -> RoughState:
+        """Return the next state."""
+        return sweep(self.matrix, state, rng)
+
+    def offer(self, labels: np.ndarray, rng: np.random.Generator) -> Offer:
+        """Draw the texture and the shifts near their fit to these labels."""
+        matrix = self.matrix
+        if self._is_weighted:
+            return -np.inf, partial(self.start, labels, rng)
+        parts, fit = self._fitted(labels)
+        texture = fit.texture.copy()
+        texture[matrix.is_free > 0] *= np.exp(fit.root @ rng.standard_t(_FREEDOM, len(fit.root)))
+        shifts, variances = zip(*(each.draw(rng) for each in fit.shift_posteriors), strict=True)
+
+        def completed() -> RoughState:
+            state = complete(
+                matrix, matrix.filled(parts, texture, shifts), parts, texture, shifts, rng
+            )
+            for _ in range(_FILLS * matrix.has_gaps):
+                state = complete(matrix, state.filled, parts, state.texture, state.shifts, rng)
+            return state
+
+        return self._log_weight(labels, texture, shifts, variances), completed
+
+    def log_weight(self, state: RoughState) -> float:
+        """Return the density over that of `offer`, with the blocks' effects integrated out."""
+        return self._log_weight(state.labels, state.texture, state.shifts, state.shift_variances)
+
+    def _log_weight(
+        self, labels: np.ndarray, texture: np.ndarray, shifts: Parts, variances: Any
+    ) -> float:
+        matrix, (parts, fit), free = self.matrix, self._fitted(labels), self.matrix.is_free > 0
+        height, filled = (
+            matrix.log_prior(parts) + self._log_unit,
+            matrix.values - np.add.outer(*shifts),
+        )
+        if matrix.has_gaps:
+            log_density, _, _, filled = matrix.given_gaps(parts, texture, shifts)
+            height += log_density - matrix.log_likelihood(filled, parts, texture)
+        logs = np.log(np.where(free, texture, 1.0))
+        height += matrix.log_posteriors(block_sums(filled, *parts).reshape(-1, 6), logs[None])[0]
+        errors = np.linalg.solve(fit.root, logs[free] - np.log(fit.texture[free]))
+        height += (_FREEDOM + 1) / 2 * np.log1p(errors**2 / _FREEDOM).sum()
+        height += len(errors) * (betaln(_FREEDOM / 2, 0.5) + np.log(_FREEDOM) / 2)
+        height += np.linalg.slogdet(fit.root)[1]
+        sides = zip(fit.shift_posteriors, shifts, variances, strict=True)
+        return float(height + sum(each.log_weight(*drawn) for each, *drawn in sides))
+
+    def _fitted(self, labels: np.ndarray) -> tuple[Parts, RoughFit]:
+        n_rows, key = len(self.matrix.values), labels.tobytes()
+        parts = labels[:n_rows], labels[n_rows:]
+        if key not in self._fits:
+            if len(self._fits) == _FITS_REMEMBERED:
+                self._fits.clear()
+            fit = self.matrix.fit(parts)
+            root = fit.root / (np.linalg.norm(fit.root, axis=0) / _WIDEST).clip(1)
+            self._fits[key] = fit._replace(root=root)
+        return parts, self._fits[key]
 
 
 def complete(
@@ -152,9 +244,9 @@ def _redraw_texture(
     matrix: RoughMatrix, sums: np.ndarray, texture: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """Draw each log in turn, on a grid laid at random through its present value."""
-    logs = np.log(texture)
-    for axis in np.eye(len(logs)):
+    logs = np.log(np.where(matrix.is_free, texture, 1.0))
+    for axis in np.eye(len(logs))[matrix.is_free > 0]:
         places = np.arange(_GRID_POINTS) - rng.integers(_GRID_POINTS)
         grid = logs + np.exp(rng.uniform(-4, 0)) * places[:, None] * axis
         logs = grid[(matrix.log_posteriors(sums, grid) + rng.gumbel(size=len(grid))).argmax()]
-    return np.exp(logs)
+    return np.exp(logs) * matrix.is_free

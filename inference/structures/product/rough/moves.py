@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from .....models.rough.matrix import Parts, RoughMatrix, with_side
 from ....core.search import in_turn
-from ...clusters.moves import merged, splits_of
+from ...clusters.moves import merged, single_moves, splits_of
 from ...clusters.points import Points
 from ..checkerboard_evidence import block_means
+from .matrix import Parts, RoughMatrix, with_side
 
 _TRIED = 3
 _MERGES_PER_CLUSTER = 2
@@ -81,17 +81,9 @@ class RoughMoves:
                     yield changed
 
     def _single(self, side: int) -> Iterator[np.ndarray]:
-        labels, odds = (
-            self.parts[side],
-            self.matrix.sweep(self.filled, self.parts, side, self.texture)[1],
-        )
-        lines = np.arange(len(labels))
-        staying = odds[lines, labels]
-        odds[lines, labels] = -np.inf
-        targets, losses = odds.argmax(axis=1), staying - odds.max(axis=1)
-        for line in np.argsort(losses, kind="stable")[: np.isfinite(losses).sum()]:
-            changed = np.where(lines == line, targets[line], labels)
-            yield np.concatenate(with_side(self.parts, side, changed))
+        odds = self.matrix.sweep(self.filled, self.parts, side, self.texture)[1]
+        for labels in single_moves(self.parts[side], odds):
+            yield np.concatenate(with_side(self.parts, side, labels))
 
 
 def _first(pair: tuple[float, Parts]) -> float:

@@ -7,15 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from .....models.rough.matrix import RoughMatrix
-from .....models.rough.shifts import without_margins
 from ....core.candidates import Candidate, Candidates, Score
+from ....core.solver import Solution
 from ....core.work import Work
 from ...clusters.moves import divide
 from ...clusters.points import Points
 from ..checkerboard_evidence import BlockEstimates
+from ..landscape import Landscape
 from ..solver import Products
+from .chain import RoughChain
+from .matrix import RoughMatrix
 from .moves import RoughMoves
+from .shifts import without_margins
 
 _START_COUNTS = (2, 3, 5, 8, 12, 20)
 # Work is counted in values read, never in seconds, so that a fit is reproducible.
@@ -25,15 +28,21 @@ _RIVALS_PER_CLIMB = 32
 
 @dataclass(frozen=True, eq=False)
 class RoughProducts(Products):
-    """The flat ``problem`` only proposes. The ``matrix`` scores, about the problem's centre."""
+    """The flat ``problem`` only proposes. The ``matrix`` scores, about the problem's centre.
+
+    ``log_unit`` puts its evidences on the scale of flat blocks', which are of normal noise with the
+    log probability ``log_normal``.
+    """
 
     matrix: RoughMatrix = field(kw_only=True)
+    log_unit: float = field(kw_only=True)
+    log_normal: float = field(kw_only=True)
 
     def score(self, labels: np.ndarray) -> Score:
         """Score the rows' labels followed by the columns'."""
-        problem, parts = self.problem, self.problem.parts(labels)
+        parts = self.problem.parts(labels)
         fit = self.matrix.fit(parts)
-        log_evidence = fit.log_evidence - problem.moments.n_values * np.log(problem.scale)
+        log_evidence = fit.log_evidence + self.log_unit
         estimates = BlockEstimates(
             fit.levels, fit.texture[0], fit.texture[1], texture=fit.texture, line_shifts=fit.shifts
         )
@@ -43,7 +52,7 @@ class RoughProducts(Products):
     def starts(self, candidates: Candidates, work: Work) -> tuple[list[Candidate], int]:
         """Polish the best of the path, and divisions of the singular vectors' scores."""
         rough = [candidates.best.labels]
-        for count, scores in product(_START_COUNTS, (self.components, self._interactions)):
+        for count, scores in product(_START_COUNTS, (self.landscape.components, self.interactions)):
             pairs = zip(scores, self.matrix.priors, strict=True)
             parts = [divide(Points.unweighted(x), min(count, p.max_clusters)) for x, p in pairs]
             rough.append(np.concatenate(parts))
@@ -61,10 +70,28 @@ class RoughProducts(Products):
         matrix, parts = self.matrix, self.problem.parts(candidate.labels)
         texture, shifts = candidate.score.estimates.texture, candidate.score.estimates.line_shifts
         filled = matrix.filled(parts, texture, shifts)
-        return RoughMoves(matrix, filled, parts, texture, self._interactions)
+        return RoughMoves(matrix, filled, parts, texture, self.interactions)
+
+    def chain(self, solution: Solution) -> RoughChain:
+        """Return the Markov chain."""
+        return RoughChain(self.matrix, self.log_unit - self.log_normal)
+
+    def memberships(self, candidate: Candidate) -> list[np.ndarray]:
+        """Return each line's log odds of each cluster, for both sides."""
+        near = self.around(candidate)
+        return [
+            self.matrix.sweep(near.filled, near.parts, side, near.texture)[1][:, : part.max() + 1]
+            for side, part in enumerate(near.parts)
+        ]
+
+    def expected(self, candidate: Candidate) -> np.ndarray:
+        """Return each cell's level, shifts and offsets."""
+        parts, fit = self.problem.parts(candidate.labels), candidate.score.estimates
+        within = self.matrix.given_gaps(parts, fit.texture, fit.line_shifts).expected
+        return within + np.add.outer(*fit.line_shifts)
 
     @cached_property
-    def _interactions(self) -> tuple[np.ndarray, np.ndarray]:
+    def interactions(self) -> tuple[np.ndarray, np.ndarray]:
         """The components of what shifts cannot explain."""
         values = without_margins(self.problem.values)
-        return Products(replace(self.problem, values=values)).components
+        return Landscape(replace(self.problem, values=values)).components

@@ -167,7 +167,9 @@ def test_the_centres_and_the_noise_are_drawn_in_the_users_units(noise):
 MODELS = {
     "clustering": lambda: sw.models.clustering(blobs(40, 2, seed=0).Y),
     # At the paper's strength one row is as likely in either of two clusters, so double it.
-    "biclustering": lambda: sw.models.biclustering(sum(checkerboard(24, seed=0)[:2]) + 50),
+    "biclustering": lambda: sw.models.biclustering(
+        sum(checkerboard(24, seed=0)[:2]) + 50, blocks="flat"
+    ),
     "product_graph": lambda: sw.models.product_graph(
         np.outer(np.arange(20) % 5, [4, 4, 0]) + checkerboard(20, seed=0).Y[:, :3] / 20,
         *("star", "clusters"),

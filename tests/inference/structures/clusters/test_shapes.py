@@ -14,15 +14,15 @@ from slabwise.case_studies.labelled_tables import BLOBS, core_with_arms
 from slabwise.inference.core.model_reader import ModelReader
 from slabwise.inference.core.priors import NoisePrior, SlabPrior
 from slabwise.inference.noise.normal import Noise
-from slabwise.inference.structures.clusters.evidence import RowProblem
+from slabwise.inference.structures.clusters.evidence import RowTable
 from slabwise.inference.structures.clusters.reading import read_rows, read_shapes
 from slabwise.inference.structures.clusters.shape_chain import ShapeChain
 from slabwise.inference.structures.clusters.shape_evidence import ShapeEvidence
-from slabwise.inference.structures.clusters.shapes import ShapeProblem
+from slabwise.inference.structures.clusters.shapes import ShapedTable
 from slabwise.models.computed_columns import bends_of
 from slabwise.models.graphs.cluster_prior import ClusterPrior
 
-FREEDOMS = np.array([0.0, 4, 12])
+FREEDOMS = np.array([4.0, 12])
 
 
 def test_the_ranks_are_uniform_unless_the_prior_is_wrong(rng):
@@ -37,7 +37,7 @@ def test_the_ranks_are_uniform_unless_the_prior_is_wrong(rng):
         }
 
     def replicate(assumed_sum):
-        labels, shape = cluster_oracle.draw_partition(8, 3, rng), rng.integers(1, 3)
+        labels, shape = cluster_oracle.draw_partition(8, 3, rng), rng.integers(2)
         common, nu = stats.invwishart(7, 6 * np.eye(2)).rvs(random_state=rng), FREEDOMS[shape]
         own = stats.invwishart(nu, nu * common).rvs(3, random_state=rng)
         ties = 30 * cluster_oracle.centre_covariance(labels)
@@ -49,12 +49,11 @@ def test_the_ranks_are_uniform_unless_the_prior_is_wrong(rng):
         Y = Y + [rng.multivariate_normal([0, 0], own[label]) for label in labels]
         sums, zeros = np.full(2, assumed_sum), np.zeros((1, 2))
         priors = ClusterPrior(8, 3), NoisePrior(6, sums), SlabPrior(30, True)
-        rows = RowProblem(Y, np.zeros(2), np.ones(2), *priors, True)
-        shares = np.array([-np.inf, 0, 0])
-        problem = ShapeProblem(rows, shares, FREEDOMS, sums, zeros[0], zeros, zeros, zeros)
-        chain = ShapeChain(
-            problem, ShapeEvidence(problem, Noise()).first_guess(0 * labels, np.zeros(2, int))
-        )
+        rows = RowTable(Y, np.zeros(2), np.ones(2), *priors, True)
+        shares = np.log([0.5, 0.5])
+        problem = ShapedTable(rows, shares, FREEDOMS, sums, zeros[0], zeros, zeros, zeros)
+        evidence = ShapeEvidence(problem, Noise())
+        chain = ShapeChain(evidence, 0 * labels, evidence.first_guess(0 * labels, np.zeros(2, int)))
         states = [chain.start(0 * labels, rng)]
 
         def advance():
@@ -114,8 +113,8 @@ def test_shapes_need_a_full_covariance_and_a_prior(rng):
     with pytest.raises(ValueError, match="full covariance"):
         sw.models.clustering(rng.normal(size=(40, 2)), shapes="own", noise="diagonal")
     model = sw.models.clustering(rng.normal(size=(40, 2)))
-    pm.set_data({"shape_prior": np.ones(8)}, model)
-    with pytest.raises(ValueError, match="'shape_prior' must be 8 probabilities"):
+    pm.set_data({"shape_prior": np.ones(7)}, model)
+    with pytest.raises(ValueError, match="'shape_prior' must be 7 probabilities"):
         read_shapes(reader := ModelReader(model), read_rows(reader))
 
 

@@ -11,9 +11,10 @@ from support.prior_replicates import thinned
 import slabwise as sw
 from slabwise.case_studies.cluster_signals import checkerboard, uneven_checkerboard
 from slabwise.inference.core.solver import solve
-from slabwise.inference.structures.product.rough import step as rough_step
+from slabwise.inference.structures.product import kinds
+from slabwise.inference.structures.product.rough.matrix import RoughMatrix, TexturePrior
+from slabwise.inference.structures.product.step import ProductStep
 from slabwise.models.graphs.cluster_prior import ClusterPrior, all_clusterings, renumbered
-from slabwise.models.rough.matrix import RoughMatrix, TexturePrior
 
 TEXTURE, FLOOR = np.array([0.7, 3.0, 0.4, 1.5, 5.0]), 0.02
 PARTS = np.array([0, 1, 0, 2, 0, 1]), np.array([0, 0, 1, 0, 0])
@@ -22,7 +23,7 @@ ROWS, COLUMNS = np.arange(48) % 3, np.arange(36) % 2
 
 def matrix_of(values):
     priors = ClusterPrior(6, 4, cost=0.5), ClusterPrior(5, 3, cost=0.5)
-    return RoughMatrix(values, priors, TexturePrior(4.0, 3.0), FLOOR, 0.1)
+    return RoughMatrix(values, priors, TexturePrior(4.0, 3.0, -1.0, 2.0, 2.0, 0.1), FLOOR, 0.1)
 
 
 def dense_log_density(values, parts):
@@ -84,7 +85,8 @@ def ranks(count, is_broken):
     model = sw.models.biclustering(
         np.eye(5, 4), cluster_cost=0.1, max_clusters=3, noise_prior=(6, 5)
     )
-    pm.set_data({"shift_scale": 0.1, "variance_floor": 0.05, "offset_width": 1.0}, model)
+    fixed = {"shift_scale": 0.1, "variance_floor": 0.05, "offset_width": 1.0, "level_centre": 0.0}
+    pm.set_data(fixed, model)
     variables = [*model.free_RVs, model["obs"]]
     truths = zip(*pm.draw(variables, count, random_seed=rng), strict=True)
 
@@ -108,10 +110,8 @@ def ranks(count, is_broken):
         Y = truth.pop("obs")
         Y[0, 1] = np.nan
         model["y"].set_value(Y)
-        step = rough_step.RoughStep(model=model, rng=rng, dispersed=True)
-        if is_broken:
-            prior = step._matrix.texture_prior._replace(offset_centre=-3.0)
-            step._matrix = replace(step._matrix, texture_prior=prior)
+        pm.set_data({"offset_centre": -3.0 if is_broken else -1.0}, model)
+        step = ProductStep(model=model, rng=rng, dispersed=True)
         step.start({"row_labels": np.zeros(5), "column_labels": np.zeros(4)})
         return summary(truth), thinned(lambda: step.draw()[0], summary, 4 if count < 100 else 12, 2)
 
@@ -122,7 +122,7 @@ def ranks(count, is_broken):
 def test_the_ranks_are_uniform_unless_the_step_is_broken(count, monkeypatch):
     # A search for starts would take most of the time.
     briefly = {"refine": False, "spike_variances": np.ones(1)}
-    monkeypatch.setattr(rough_step, "solve", lambda s, work: solve(replace(s, **briefly), work))
+    monkeypatch.setattr(kinds, "solve", lambda s, work, _: solve(replace(s, **briefly), work))
     sound = ranks(count, False)
     print(f"{sound.least_p_value:.2g}")
     assert sound.least_p_value > PASSES
@@ -171,11 +171,9 @@ def test_shifted_lines_are_no_clusters(rng):
 
 def test_flat_blocks_keep_the_papers_model(rng):
     flat = uneven_checkerboard(2, 1.0, seed=0, shape=(40, 40))
-    matrices = [checkerboard(24, seed).Y for seed in range(4)]
-    for Y in (*matrices, flat.Y, flat.mean, flat.mean + rng.standard_cauchy((40, 40))):
-        model = sw.models.biclustering(Y)
-        assert model["rough_probability"].get_value() < 0.5
-        assert "row_offsets" not in model.named_vars
+    for Y in (checkerboard(48, 0).Y, flat.Y, flat.mean, flat.mean + rng.standard_cauchy((40, 40))):
+        told = sw.diagnostics.assumptions(sw.fit(sw.models.biclustering(Y)))
+        assert told.loc["rough blocks", "probability"] < 0.5
     for options in ({"likelihood": "normal"}, {"blocks": "flat"}):
         assert (
             "row_offsets"

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from ..graphs.cluster_prior import ClusterPrior, renumbered
+from .....models.graphs.cluster_prior import ClusterPrior, renumbered
 from .kernels import (
     block_sums,
     block_terms,
@@ -17,11 +17,19 @@ from .kernels import (
     sweep_rows,
     terms_with_gaps,
 )
-from .shifts import estimate_shifts, line_contrasts
+from .shifts import ShiftPosterior, line_contrasts
 
 #: The rows' labels and the columns', or another array for each side.
 Parts = tuple[np.ndarray, np.ndarray]
 
+#: The variables that make a texture, in its order.
+TEXTURE = (
+    "noise_variance",
+    "slab_variance",
+    "row_offset_variance",
+    "column_offset_variance",
+    "block_freedom",
+)
 _TURNED = [0, 1, 3, 2, 4]
 _POLISHES, _FILLS, _MOST_ROUNDS, _NEWTON_STEPS = 6, 3, 100, 40
 # EM on the shifts ends once a round gains fewer nats than this.
@@ -38,18 +46,17 @@ class TexturePrior(NamedTuple):
 
     noise_count: float
     noise_sum: float
-    slab_scale: float = 1.0
-    offset_centre: float = -1.0
-    offset_width: float = 2.0
-    freedom_shape: float = 2.0
-    freedom_rate: float = 0.1
+    offset_centre: float
+    offset_width: float
+    freedom_shape: float
+    freedom_rate: float
 
     def coefficients(self) -> np.ndarray:
         """Return those of 1, x, x², exp(x) and exp(-x) in the log density of each number's log."""
         table = np.zeros((5, 5))
         for number, sign, shape, rate in (
             (0, -1, self.noise_count / 2, self.noise_sum / 2),
-            (1, -1, 0.5, self.slab_scale / 2),
+            (1, -1, 0.5, 0.5),
             (4, 1, self.freedom_shape, self.freedom_rate),
         ):
             table[number, :2] = shape * np.log(rate) - gammaln(shape), sign * shape
@@ -63,7 +70,8 @@ class TexturePrior(NamedTuple):
 class RoughFit(NamedTuple):
     """One pair of partitions at its most probable texture.
 
-    ``filled`` has no gaps, and its ``shifts`` are taken out.
+    ``filled`` has no gaps, and its ``shifts`` are taken out. The free numbers' logs have about
+    the covariance ``root @ root.T``.
     """
 
     log_evidence: float
@@ -72,6 +80,8 @@ class RoughFit(NamedTuple):
     shifts: Parts
     filled: np.ndarray
     converged: bool
+    root: np.ndarray
+    shift_posteriors: list[ShiftPosterior]
 
 
 class Present(NamedTuple):
@@ -87,7 +97,7 @@ class Present(NamedTuple):
 class RoughMatrix:
     """Standardised values with NaN in the gaps.
 
-    Each cell adds ``floor`` to its block's squares. A ``shift_scale`` of 0 means no shifts.
+    Each cell adds ``floor`` to its block's squares.
     """
 
     values: np.ndarray
@@ -120,14 +130,14 @@ class RoughMatrix:
 
     def log_posteriors(self, sums: np.ndarray, logs: np.ndarray) -> np.ndarray:
         """Return the joint density of complete blocks and of each row of log textures."""
-        return log_posteriors(sums, logs, self._is_free, self._prior_coefficients, self.floor)
+        return log_posteriors(sums, logs, self.is_free, self._prior_coefficients, self.floor)
 
     def fit(self, parts: Parts) -> RoughFit:
         """Integrate the shifts out by a variational bound, and the texture by Laplace's method.
 
         With gaps, the peak and its width are those of a filled matrix, and its height is not.
         """
-        shifts, cost = (np.zeros(len(parts[0])), np.zeros(len(parts[1]))), 0.0
+        shifts = np.zeros(len(parts[0])), np.zeros(len(parts[1]))
         texture, filled, height = np.array([1e-3, 1e3, 0.3, 0.3, 1]), self.values, -np.inf
         for count in range(_MOST_ROUNDS):
             if is_new := count < (_FILLS if self.has_gaps else 1):
@@ -135,28 +145,25 @@ class RoughMatrix:
                     filled = self.given_gaps(parts, texture, shifts).filled + np.add.outer(*shifts)
                 plain = block_sums(filled, *parts)
                 contrasts = line_contrasts(filled, *parts), line_contrasts(filled.T, *parts[::-1])
-            if not (count and self.shift_scale):
-                sums = plain
             if not count:
-                texture = np.exp(logs := self._guess(plain.reshape(-1, 6)))
-            if self.shift_scale:
-                shifts, sums, cost = self._shifted(
-                    parts, contrasts, plain, sums, texture, not count
-                )
-            logs, log_width, converged = self._peak(sums.reshape(-1, 6), logs)
-            texture, last = np.exp(logs) * self._is_free, height
-            height = self.log_posteriors(sums.reshape(-1, 6), logs[None])[0] - cost
-            if not (self.shift_scale or self.has_gaps) or (not is_new and height < last + _GAIN):
+                sums, texture = plain, np.exp(logs := self._guess(plain.reshape(-1, 6)))
+            sides, sums = self._shifted(parts, contrasts, plain, sums, texture, not count)
+            shifts = sides[0].means, sides[1].means
+            logs, root, converged = self._peak(sums.reshape(-1, 6), logs)
+            texture, last = np.exp(logs) * self.is_free, height
+            height = self.log_posteriors(sums.reshape(-1, 6), logs[None])[0]
+            height -= sides[0].cost + sides[1].cost
+            if not is_new and height < last + _GAIN:
                 break
         else:
             converged = False
-        height += log_width
+        height += np.linalg.slogdet(np.sqrt(2 * np.pi) * root)[1]
         levels, filled = level_posterior(sums, texture)[0], filled - np.add.outer(*shifts)
         if self.has_gaps:
             present = self.given_gaps(parts, texture, shifts)
             height += present.log_density - self.log_likelihood(filled, parts, texture)
             levels, filled = present.levels, present.filled
-        return RoughFit(float(height), texture, levels, shifts, filled, converged)
+        return RoughFit(float(height), texture, levels, shifts, filled, converged, root, sides)
 
     def filled(self, parts: Parts, texture: np.ndarray, shifts: Parts) -> np.ndarray:
         """Return the ``filled`` of the fit that has this texture and these shifts."""
@@ -224,7 +231,8 @@ class RoughMatrix:
         return parts
 
     @cached_property
-    def _is_free(self) -> np.ndarray:
+    def is_free(self) -> np.ndarray:
+        """1 for each number of a texture that is not held at 0."""
         return np.array([1.0, 1, self.has_offsets, self.has_offsets, 1])
 
     @cached_property
@@ -234,7 +242,7 @@ class RoughMatrix:
     @cached_property
     def _stencil(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The free axes, their pairs, and the probes that give a gradient and a Hessian."""
-        axes = np.eye(len(self._is_free))[self._is_free > 0]
+        axes = np.eye(len(self.is_free))[self.is_free > 0]
         pairs = np.array(list(combinations(range(len(axes)), 2))).T
         return axes, pairs, _WIDTH * np.vstack([0 * axes[0], axes, -axes, axes[pairs].sum(axis=0)])
 
@@ -257,21 +265,21 @@ class RoughMatrix:
         last: np.ndarray,
         texture: np.ndarray,
         is_first: bool,
-    ) -> tuple[Parts, np.ndarray, float]:
-        """Return the shifts, the blocks' expected sums without them, and their cost."""
+    ) -> tuple[list[ShiftPosterior], np.ndarray]:
+        """Return both sides' shifts, and the blocks' expected sums without them."""
         n, m, scale = plain[..., 0], plain[..., 1], self.shift_scale
         # At first the shifts are still in the sums, and must not count as noise.
         wide = texture * np.where(is_first, [1, 1, 1e6, 1e6, 1], 1)
         terms = block_terms(last.reshape(-1, 6), wide).reshape(*n.shape, 3)
         variances = np.divide(*self.variance_posterior(terms, n * m, texture))
         of_rows, of_columns = 1 / (texture[2] + 1 / m), 1 / (texture[3] + 1 / n)
-        rows = estimate_shifts(contrasts[0], parts[0], m, of_rows / variances, scale)
-        columns = estimate_shifts(contrasts[1], parts[1], n.T, (of_columns / variances).T, scale)
+        rows = ShiftPosterior(contrasts[0], parts[0], m, of_rows / variances, scale)
+        columns = ShiftPosterior(contrasts[1], parts[1], n.T, (of_columns / variances).T, scale)
         sums = plain.copy()
         sums[..., 3] += rows.squares + columns.squares.T
         sums[..., 4] += m * rows.squares
         sums[..., 5] += n * columns.squares.T
-        return (rows.values, columns.values), sums, rows.cost + columns.cost
+        return [rows, columns], sums
 
     def _guess(self, sums: np.ndarray) -> np.ndarray:
         terms = block_terms(sums, np.array([1, 1e12, 1e6, 1e6, 1]))
@@ -280,8 +288,8 @@ class RoughMatrix:
         slab = np.mean((sums[:, 2] / terms[:, 0]) ** 2) / variance
         return np.log([variance, 1 + slab, 0.3, 0.3, 8])
 
-    def _peak(self, sums: np.ndarray, logs: np.ndarray) -> tuple[np.ndarray, float, bool]:
-        """Return the mode by Newton's method, the log volume around it, and whether it settled."""
+    def _peak(self, sums: np.ndarray, logs: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool]:
+        """Return the mode by Newton's method, the covariance's root, and whether it settled."""
         axes, (first, second), probes = self._stencil
         size = len(axes)
         for steps_left in range(_NEWTON_STEPS, -1, -1):
@@ -298,7 +306,7 @@ class RoughMatrix:
             if gains.max() < _SETTLED_NATS or not steps_left:
                 break
             logs = tried[gains.argmax()]
-        return logs, np.log(2 * np.pi / curvatures).sum() / 2, steps_left > 0
+        return logs, basis / np.sqrt(curvatures), steps_left > 0
 
 
 def with_side(parts: Parts, side: int, labels: np.ndarray) -> Parts:

@@ -10,7 +10,7 @@ from math import exp, lgamma, log, log1p
 
 import numpy as np
 
-from ..compiled import kernel
+from .....models.compiled import kernel
 
 _NO_VARIANCE = 1e-100
 

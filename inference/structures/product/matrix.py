@@ -9,6 +9,7 @@ import numpy as np
 from ....models.graphs.cluster_prior import ClusterPrior
 from ....models.graphs.partition_prior import PartitionPrior
 from ....models.graphs.products import Pieces, Side
+from ....models.inputs.sides import constant_coefficients
 from ...core.priors import NoisePrior, SlabPrior
 from ...core.solver import LEAST_TRUSTED
 from .checkerboard_evidence import BlockEstimates
@@ -50,7 +51,7 @@ class Moments(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class ProductProblem:
+class ProductMatrix:
     """The data are ``centre + scale * values``, with NaN in the gaps.
 
     Two stars have a ``shift_variance``: that of the common level of their block, over σ².
@@ -138,6 +139,13 @@ class ProductProblem:
         """Return θ, which has a row for each node of the rows' side."""
         # The index -1 of a star's centre finds the padding.
         return np.pad(estimates.levels + estimates.shift, (0, 1))[np.ix_(*self.indexes(labels))]
+
+    def common_level(self) -> np.ndarray:
+        """Return the θ that makes a matrix of ones. It is 0 if the intercept does that."""
+        rows, columns = (constant_coefficients(each.side, each.design) for each in self.factors)
+        if rows is None or columns is None:
+            return np.zeros([factor.side.n_nodes for factor in self.factors])
+        return np.outer(rows, columns)
 
     def through_designs(self, coefficients: np.ndarray) -> np.ndarray:
         """Return X1 θ X2'."""

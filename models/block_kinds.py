@@ -1,0 +1,172 @@
+"""The PyMC model of a biclustering whose kind of block is a switch."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from .additive_blocks import additive_log_density, effects_laplacian, levels_of
+from .building import new_model
+from .defaults import follow
+from .distributions.kernel_op import KernelOp
+from .distributions.piece_levels import (
+    LEVELS_SIGNATURE,
+    add_levels,
+    draw_field,
+    draw_levels,
+    levels_logp,
+)
+from .distributions.variance import Variance
+from .graphs.products import PRODUCTS
+from .inputs.sides import SideInput
+from .likelihoods.tails import add_observed
+from .product_priors import SIDE_NAMES, ProductOptions, add_cells, add_ratio, add_side, read_limits
+from .switches import OFF_AND_ON, add_switch
+
+#: The choices of ``blocks_switch``. Shifted and rough blocks have their own variances, and a shift
+#: for each whole row and column. Rough ones also have an offset for each of their lines.
+FLAT, ADDITIVE, SHIFTED, ROUGH = range(4)
+# Each part has the usual odds. Additive blocks are one part. Shifted ones are three: the variances
+# and each side's shifts. Rough ones add each side's offsets.
+_ODDS = (OFF_AND_ON[1] / OFF_AND_ON[0]) ** np.array([0, 1, 3, 5])
+ANY_KIND = _ODDS / _ODDS.sum()
+NOT_FLAT = np.array([0, 0, 0.5, 0.5])
+
+# The scale of the prior on the shifts' variance, as a share of the data's: they may be negligible.
+_SHIFT_SCALE = 1e-3
+# A cluster costs this many nats for each row and each column, as the offsets that it brings do.
+_COST_PER_LINE = 0.2
+# As shares of the variance: against rounding errors, and for values that all are the same.
+_LEAST_FLOOR, _FLOOR_OF_TIES = 1e-10, 0.05
+
+
+def model_of_kinds(
+    values: np.ndarray,
+    sides: tuple[SideInput, SideInput],
+    options: ProductOptions,
+    chances: np.ndarray,
+    cluster_cost: float | None,
+) -> pm.Model:
+    """State the model. A ``cluster_cost`` forces rough blocks, whatever the kinds' ``chances``."""
+    with new_model("biclustering") as model:
+        dims, pieces = add_cells(values, sides, options.noise_prior), ("row_piece", "column_piece")
+        kind = add_switch("blocks", None if cluster_cost is None else ROUGH, chances)
+        cost = _COST_PER_LINE * sum(values.shape) if cluster_cost is None else cluster_cost
+        is_shifted, is_rough = kind >= SHIFTED, pt.eq(kind, ROUGH)
+        cost = is_rough * pm.Data("cluster_cost", cost)
+        first, second = (
+            add_side(name, side.side, dim, limit, options, cost)
+            for name, side, dim, limit in zip(
+                SIDE_NAMES, sides, dims, read_limits(options.max_clusters), strict=True
+            )
+        )
+        rows, columns = first.labels, second.labels
+        spreads = _add_spreads(rows, columns, pieces)
+        # Rough levels vary by about the noise, as flat ones do at this scale.
+        scale = pt.switch(is_shifted, 1.0, pm.Data("slab_scale", float(values.size)))
+        slab = pt.sqrt(pm.InverseGamma("slab_variance", 0.5, scale / 2))
+        centre, width = follow("level_centre", np.nanmean, "y"), follow("level_width", _width, "y")
+        of_flat = (
+            model["sigma"] * slab,
+            add_ratio(None, "kronecker", ("clusters",) * 2),
+            rows,
+            columns,
+        )
+        structure = (
+            pm.Data("product_kind", PRODUCTS.index("kronecker")),
+            *first.structure,
+            *second.structure,
+        )
+        parameters = kind, centre, width, slab * spreads, *of_flat, *structure
+        signature = f"(),(),(),(j,k),{LEVELS_SIGNATURE}"
+        levels = add_levels("levels", _levels_logp, _draw_levels, parameters, signature, pieces)
+
+        of_offsets = pm.Data("offset_centre", -1.0), pm.Data("offset_width", 2.0)
+
+        def add_offsets(name: str, spread: Any, along: tuple[str, str]) -> Any:
+            variance = pm.LogNormal(f"{name}_offset_variance", *of_offsets)
+            return is_rough * pm.Normal(
+                f"{name}_offsets", 0, pt.sqrt(variance) * spread, dims=along
+            )
+
+        of_rows = add_offsets("row", spreads[rows], (dims[0], pieces[1]))
+        of_columns = add_offsets("column", spreads[:, columns], (pieces[0], dims[1]))
+        mean = (levels[rows] + of_rows)[:, columns] + of_columns[rows]
+        shifts, shift_scale = [], follow("shift_scale", _shift_scale, "level_width")
+        for name, dim in zip(SIDE_NAMES, dims, strict=True):
+            variance = pm.InverseGamma(f"{name}_shift_variance", 0.5, shift_scale / 2)
+            shifts.append(is_shifted * pm.Normal(f"{name}_shifts", 0, pt.sqrt(variance), dims=dim))
+        noise = pt.switch(is_shifted, spreads, model["sigma"])[rows][:, columns]
+        likelihood = options.likelihood if cluster_cost is None and chances[FLAT] else "normal"
+        mean += shifts[0][:, None] + shifts[1]
+        add_observed(likelihood, mean, noise, unless=is_shifted, shape=model["y"].shape)
+    return model
+
+
+def _add_spreads(rows: Any, columns: Any, pieces: tuple[str, str]) -> Any:
+    """Add each block's variance, and return its root."""
+    model = pm.modelcontext(None)
+    sizes = (
+        pt.eq(labels[:, None], np.arange(len(model.coords[piece]))).sum(axis=0)
+        for labels, piece in zip((rows, columns), pieces, strict=True)
+    )
+    # The usual prior of a t's degrees of freedom.
+    freedom = pm.Gamma("block_freedom", pm.Data("freedom_shape", 2.0), pm.Data("freedom_rate", 0.1))
+    floors = follow("variance_floor", _variance_floor, "y") * pt.outer(*sizes)
+    sums = freedom * model["noise_variance"] + floors
+    return pt.sqrt(Variance("block_variances", freedom / 2, sums / 2, dims=pieces))
+
+
+def _width(values: np.ndarray) -> float:
+    return float(np.nanstd(values - np.nanmin(values))) or 1.0
+
+
+def _shift_scale(width: np.ndarray) -> np.ndarray:
+    return _SHIFT_SCALE * width**2
+
+
+def _variance_floor(values: np.ndarray) -> float:
+    """Return the least variance of a block. Without it, a block of tied values would be perfect."""
+    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    if len(distinct) < 2:
+        return _LEAST_FLOOR
+    variance, tied = np.nanvar(values - distinct[0]), (counts.max() - 1) / counts.sum()
+    rounding = np.diff(distinct).min() ** 2 / 12 * (1 - len(distinct) / counts.sum())
+    return float(max(rounding, variance * max(_FLOOR_OF_TIES * tied**2, _LEAST_FLOOR)))
+
+
+def _levels_logp(value: Any, *parameters: Any) -> Any:
+    """Give the flat kinds' common level the density that a normal of ``width`` has at its peak."""
+    *room, kind, centre, width, spreads = parameters[:6]
+    spread, _, rows, columns = parameters[6:10]
+    density_and_rank = KernelOp(_additive_log_density, ndim=1)(value / spread, rows, columns)
+    additive = density_and_rank[0] - density_and_rank[1] * pt.log(spread)
+    flat = pt.switch(pt.eq(kind, FLAT), levels_logp(value, *room, *parameters[6:]), additive)
+    rough = pm.logp(pm.Normal.dist(centre, spreads), value).sum()
+    return pt.switch(kind >= SHIFTED, rough, flat - pt.log(np.sqrt(2 * np.pi) * width))
+
+
+def _sizes(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    return np.outer(np.bincount(rows), np.bincount(columns)).astype(float)
+
+
+def _additive_log_density(levels: np.ndarray, rows: Any, columns: Any) -> tuple[float, int]:
+    sizes = _sizes(rows, columns)
+    used = levels[: len(sizes), : sizes.shape[1]]
+    if np.count_nonzero(used) != np.count_nonzero(levels):
+        return -np.inf, 0
+    return additive_log_density(used, sizes)
+
+
+def _draw_levels(*parameters: Any, rng: Any, size: Any) -> np.ndarray:
+    *room, kind, centre, _, spreads = parameters[:6]
+    if kind >= SHIFTED:
+        return rng.normal(centre, spreads)
+    if kind == FLAT:
+        return draw_levels(*room, *parameters[6:], rng=rng, size=size)
+    spread, _, rows, columns = parameters[6:10]
+    levels, sizes = np.zeros(spreads.shape), _sizes(rows, columns)
+    effects = draw_field(effects_laplacian(sizes), 1, rng)[:, 0]
+    levels[: len(sizes), : sizes.shape[1]] = spread * levels_of(effects, len(sizes))
+    return levels

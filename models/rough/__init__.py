@@ -1,1 +1,0 @@
-"""Rough blocks: a biclustering whose blocks have their own offsets and variances."""
