@@ -31,7 +31,7 @@ class Body:
 
     def __init__(self, names: list[str] | None, layout: Layout, separator: str) -> None:
         self.names, self.layout, self.separator = names, layout, separator
-        starts = ["[#%!;]", "//", r"\s$", *[_SUBTOTAL] * layout.is_timed]
+        starts = ["[#%!;`]", "//", r"\s$", *[_SUBTOTAL] * layout.is_timed]
         starts += [re.sub(r"\W", ".", names[0]) + r"\s*$"] if names else []
         self.start_of_interruption = rf"^\s*({'|'.join(starts)})"
         self._skipped: list[str] = []
@@ -40,7 +40,8 @@ class Body:
     def rows_among(self, lines: list[Line], is_end: bool) -> list[Line]:
         """Return the rows of data. Refuse one that has another width."""
         layout, width = self.layout, self.layout.width
-        empty = {at for at, row in lines if not any(row) and self.separator != ONE_COLUMN}
+        # In a single column, an empty cell is a missing value.
+        empty = {at for at, row in lines if max(len(row), width) > 1 and not any(row)}
         lines = [line for line in lines if line[0] not in empty]
         if is_end and (footer := lines[_end_of_data(lines, layout) :]):
             texts = [" ".join(filter(None, row)) for _, row in footer]

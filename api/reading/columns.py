@@ -1,10 +1,9 @@
 """Turn columns of cells into numbers, however they are spelled."""
 
-import datetime
-import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -26,139 +25,87 @@ _OTHER_MARK = {".": ",", ",": "."}
 def typed_table(
     names: Sequence[Any], cells: list[Any], stored: Any, separator: str, dialect: Dialect
 ) -> pd.DataFrame:
-    """Convert each column that is mostly numbers. Stray text stays, for the models to refuse."""
+    """Convert each column that is mostly numbers. Stray text stays, for the models to refuse.
+
+    ``cells`` are Arrow's strings. ``stored`` has a sheet's own values, or None, for each column.
+    """
     for repeated, count in Counter(names).most_common(1):
         if count > 1:
             raise ValueError(f"more than one column is named {repeated!r}.")
-    columns = [_Column(*each, dialect) for each in zip(cells, stored, strict=True)]
-    if gaps := set().union(*(column.gaps for column in columns)):
+    table, written, plain = {}, {}, {}
+    for name, column, held in zip(names, cells, stored, strict=True):
+        table[name], plain[name] = _cleaned(column, dialect)
+        if plain[name] is not None or not _is_text(table[name]):
+            # What a sheet stores as a number is never parsed, and shows no decimal mark.
+            written[name] = table[name]
+            if held is not None:
+                written[name] = pc.if_else(_are_instances(held, int | float), None, table[name])
+    marks = dict.fromkeys(written, dialect.decimal or ".")
+    if not dialect.decimal and (separator != "," or any(plain[name] is None for name in written)):
+        marks = _decimal_marks(written, separator)
+    for name, held in zip(names, stored, strict=True):
+        if name in written:
+            is_read = plain[name] is not None and marks[name] == "."
+            values = plain[name] if is_read else _parsed(written[name], marks[name])
+            if held is not None:
+                values = np.where(_are_instances(held, int | float), held, values).astype(float)
+            table[name] = (_narrowed if is_read else _with_text)(values, table[name])
+        elif held is not None and _are_instances(held, datetime | None).all():
+            table[name] = pd.to_datetime(held)
+        else:
+            table[name] = table[name].to_pandas()
+    return pd.DataFrame(table, copy=len(table) > _MOST_BLOCKS)
+
+
+def _cleaned(cells: Any, dialect: Dialect) -> tuple[Any, np.ndarray | None]:
+    """Return the cells with bare numbers and null for gaps, and any floats that need no more."""
+    marks = [] if dialect.lists_nodes else list(dialect.na_values or [])
+    if not marks and (plain := _as_floats(cells)) is not None:
+        return cells, plain
+    cells = pc.utf8_trim_whitespace(cells)
+    is_empty = pc.is_in(cells, pa.array([*_EMPTY, *marks]))
+    cells = pc.if_else(is_empty, None, cells) if pc.any(is_empty).as_py() else cells
+    if _is_text(cells):
+        return cells, None
+    if (plain := _as_floats(cells)) is not None:
+        return cells, plain
+    spellings = _spellings(cells, dialect.lists_nodes)
+    places = pc.index_in(cells, pa.array(spellings.keys(), pa.string()))
+    respelled = pa.array(spellings.values(), pa.string()).take(places)
+    return pc.if_else(places.is_null(), cells, respelled), None
+
+
+def _is_text(cells: Any) -> bool:
+    """Spare a long column of dates or names a look at each of its cells."""
+    filled = cells.drop_null()
+    sample = [filled[at].as_py() for at in range(0, len(filled), len(filled) // 200 + 1)]
+    return bool(sample) and not any(is_number(x) or is_gap(x) or undress(x) for x in sample)
+
+
+def _spellings(cells: Any, lists_nodes: bool) -> dict[str, str | None]:
+    """Give each odd cell of a column of numbers its bare number, or None if it marks a gap."""
+    is_bare = _matches(cells, f"{NUMBER['.'].pattern}|{NUMBER[','].pattern}")
+    odd = Counter(cells.filter(~is_bare).drop_null().to_pylist())
+    missing = dict.fromkeys(cell for cell in odd if cell.lower() in MISSING)
+    words = {cell: WORDS[cell.lower()] for cell in odd if cell.lower() in WORDS}
+    gaps = {cell for cell in odd.keys() - missing if is_gap(cell)}
+    dressed = {cell: parts for cell in odd if (parts := undress(cell))}
+    n_plain = is_bare.sum() + sum(odd[cell] for cell in words)
+    if dressed and not _are_numbers(cells.drop_null().to_pylist(), dressed, n_plain):
+        dressed = {}
+    n_text = sum(odd[cell] for cell in odd.keys() - {*missing, *words, *gaps, *dressed})
+    is_empty = not n_text and len({gap[0] for gap in gaps}) == 1 and min(gaps)[0] in ".:*"
+    # With fewer numbers than gaps, letters such as M and x are more likely categories.
+    n_lettered = sum(odd[gap] for gap in gaps if len(gap) == 1 and gap.isalpha())
+    if n_plain + sum(odd[cell] for cell in dressed) <= n_text + n_lettered / 4 and not is_empty:
+        return missing
+    if lists_nodes:
+        return missing | words
+    if gaps:
         remark(f"{quote_some(sorted(gaps))} read as missing")
-    if flags := set().union(*(column.flags for column in columns)):
+    if flags := {each.flag.strip() for each in dressed.values() if each.flag}:
         tell_of_omission(f"the flag {quote_some(sorted(flags))} after numbers", is_data=False)
-    if separator == "," and not any(column.is_spelled for column in columns):
-        marks: list[str | None] = ["."] * len(columns)
-    else:
-        marks = [column.proven_mark() for column in columns]
-    in_file = set(marks) - {None}
-    shared = in_file.pop() if len(in_file) == 1 else None
-    return pd.DataFrame(
-        {
-            name: column.read(dialect.decimal or mark or shared or column.guess(name, separator))
-            for name, column, mark in zip(names, columns, marks, strict=True)
-        },
-        copy=len(columns) > _MOST_BLOCKS,
-    )
-
-
-class _Column:
-    """Cells without the signs and flags around their numbers, and null where they mark a gap."""
-
-    def __init__(self, cells: Any, stored: np.ndarray | None, dialect: Dialect) -> None:
-        self.gaps: set[str] = set()
-        self.flags: set[str] = set()
-        marks = [] if dialect.lists_nodes else list(dialect.na_values or [])
-        self.plain = None if marks else _as_floats(cells)
-        if self.plain is None:
-            cells = pc.utf8_trim_whitespace(cells)
-            is_empty = pc.is_in(cells, pa.array([*_EMPTY, *marks], cells.type))
-            cells = pc.if_else(is_empty, None, cells) if pc.any(is_empty).as_py() else cells
-        # Spare a long column of dates or names a look at each of its cells.
-        sample = [] if self.plain is not None else _sample_of(cells)
-        self.is_text = bool(sample) and not any(
-            is_number(x) or is_gap(x) or undress(x) for x in sample
-        )
-        if self.plain is None and not self.is_text:
-            self.plain = _as_floats(cells)
-        self.is_spelled = self.plain is None and not self.is_text
-        self.cells = self._bare(cells, dialect.lists_nodes) if self.is_spelled else cells
-        # What a sheet stores as a number is never parsed, and tells nothing of the decimal mark.
-        self.stored, self.written = stored, self.cells
-        if stored is not None:
-            self.is_stored = np.array([isinstance(each, int | float) for each in stored])
-            self.written = pc.if_else(self.is_stored, None, self.cells)
-
-    def proven_mark(self) -> str | None:
-        """Return the decimal mark of the first cell that can be read in only one way."""
-        for chunk in [] if self.is_text else self.written.chunks:
-            marked = chunk.filter(pc.match_substring_regex(chunk, "[.,]"))
-            point, comma = (_matches(marked, NUMBER[mark].pattern) for mark in ".,")
-            if (point != comma).any():
-                return "." if point[(point != comma).argmax()] else ","
-        return None
-
-    def guess(self, name: object, separator: str) -> str:
-        """Choose the mark of a column whose marks are all followed by three digits."""
-        if self.is_text or not len(
-            doubtful := self.written.filter(_matches(self.written, _EITHER_WAY))
-        ):
-            return "."
-        seen = str(doubtful[0])[-4]
-        # Whole numbers beside them mean thousands: trimmed decimals come in other lengths too.
-        is_grouping = len(doubtful) > 1 and _matches(self.written, r"-?\d+").any()
-        if separator == ",":
-            # A file that has commas between its fields seldom has them before its decimals.
-            if seen == "." or is_grouping:
-                return "."
-            is_grouping = True
-        if is_grouping or seen == "," or separator == ";":
-            meaning = "separates thousands" if is_grouping else "is the decimal mark"
-            tell_of_guess(
-                f"In column {name!r}, {doubtful[0]} was read as if {seen!r} {meaning}. If that is "
-                "wrong, give the decimal mark with decimal=."
-            )
-        return _OTHER_MARK[seen] if is_grouping else seen
-
-    def read(self, mark: str) -> Any:
-        """Return numbers, a sheet's dates, text, or numbers with stray text among them."""
-        if self.is_text:
-            text = self.cells.to_pandas()
-            is_dated = self.stored is not None and all(
-                isinstance(each, datetime.datetime) for each in self.stored[text.notna()]
-            )
-            return pd.to_datetime(pd.Series(self.stored).where(text.notna())) if is_dated else text
-        values = self.plain if mark == "." else None
-        values = _parsed(self.written, mark) if values is None else values
-        if self.stored is not None:
-            values = np.where(self.is_stored, self.stored, values).astype(float)
-        if (is_stray := np.isnan(values)).any() and (self.plain is None or mark != "."):
-            is_stray &= self.cells.is_valid().to_numpy()
-            if 2 * is_stray.sum() > len(values) - self.cells.null_count:
-                return self.cells.to_pandas()
-            if is_stray.any():
-                return pd.Series(np.where(is_stray, self.cells.to_numpy(), values), dtype=object)
-        # Keep years and the numbers of nodes as integers.
-        if all((part == part.round()).all() for part in (values[:100], values)):
-            if np.abs(values).max() < 2**53:
-                return values.astype(np.int64)
-            with suppress(pa.ArrowInvalid):
-                return self.cells.cast(pa.int64()).to_pandas()
-        return values
-
-    def _bare(self, cells: Any, lists_nodes: bool) -> Any:
-        is_bare = _matches(cells, f"{NUMBER['.'].pattern}|{NUMBER[','].pattern}")
-        odd = Counter(cells.filter(~is_bare).drop_null().to_pylist())
-        spelled = {
-            cell: WORDS.get(cell.lower()) for cell in odd if cell.lower() in {*WORDS, *MISSING}
-        }
-        marks = {cell for cell in odd if is_gap(cell) and cell not in spelled}
-        dressed = {cell: parts for cell in odd if (parts := undress(cell))}
-        n_plain = is_bare.sum() + sum(odd[cell] for cell in spelled if spelled[cell])
-        if dressed and not _are_numbers(cells.drop_null().to_pylist(), dressed, n_plain):
-            dressed = {}
-        n_numbers = n_plain + sum(map(odd.__getitem__, dressed))
-        n_text = sum(odd[cell] for cell in odd.keys() - marks - dressed.keys() - spelled.keys())
-        is_empty = not n_text and len({mark[0] for mark in marks}) == 1 and min(marks)[0] in ".:*"
-        # With fewer numbers than marks, letters such as M and x are more likely categories.
-        n_lettered = sum(odd[mark] for mark in marks if len(mark) == 1 and mark.isalpha())
-        if n_numbers <= n_text + n_lettered / 4 and not is_empty:
-            return _respelled(cells, {cell: None for cell in spelled if not spelled[cell]})
-        if not lists_nodes:
-            self.gaps, self.flags = marks, {each.flag.strip() for each in dressed.values()} - {""}
-            spelled |= dict.fromkeys(marks)
-            spelled |= {
-                c: unicodedata.normalize("NFKC", each.number) for c, each in dressed.items()
-            }
-        return _respelled(cells, spelled)
+    return missing | words | dict.fromkeys(gaps) | {c: each.number for c, each in dressed.items()}
 
 
 def _are_numbers(cells: list[str], dressed: dict[str, Dressed], n_plain: int) -> bool:
@@ -184,20 +131,78 @@ def _are_numbers(cells: list[str], dressed: dict[str, Dressed], n_plain: int) ->
     return n_plain > 0 or len(cells) < 4
 
 
-def _sample_of(cells: Any) -> list[str]:
-    filled = cells.drop_null()
-    return [filled[at].as_py() for at in range(0, len(filled), len(filled) // 200 + 1)]
+def _decimal_marks(columns: dict[Any, Any], separator: str) -> dict[Any, str]:
+    """Take the mark that a column shows, else the one that all others show, else a guess."""
+    shown = {name: _shown_mark(cells) for name, cells in columns.items()}
+    in_file = set(shown.values()) - {None}
+    shared = in_file.pop() if len(in_file) == 1 else None
+    # In a sheet, or between commas, a 1,5 may have been typed by another hand than a 1.234.
+    if shared == separator == "," and not any(
+        _matches(x, r".*\..*,.*").any() for x in columns.values()
+    ):
+        shared, separator = None, ";"
+    return {
+        name: shown[name] or shared or _guessed_mark(name, cells, separator)
+        for name, cells in columns.items()
+    }
+
+
+def _shown_mark(cells: Any) -> str | None:
+    """Return the decimal mark of the first cell that can be read in only one way."""
+    for chunk in cells.chunks:
+        marked = chunk.filter(pc.match_substring_regex(chunk, "[.,]"))
+        point, comma = (_matches(marked, NUMBER[mark].pattern) for mark in ".,")
+        if (point != comma).any():
+            return "." if point[(point != comma).argmax()] else ","
+    return None
+
+
+def _guessed_mark(name: Any, cells: Any, separator: str) -> str:
+    """Choose for a column whose marks are all followed by three digits."""
+    if not len(doubtful := cells.filter(_matches(cells, _EITHER_WAY))):
+        return "."
+    seen = str(doubtful[0])[-4]
+    # Whole numbers beside them mean thousands: trimmed decimals would come in other lengths too.
+    is_grouping = len(doubtful) > 1 and _matches(cells, r"-?\d+").any()
+    if separator == ",":
+        # A file that has commas between its fields seldom has them before its decimals.
+        if seen == "." or is_grouping:
+            return "."
+        is_grouping = True
+    if is_grouping or seen == "," or separator == ";":
+        meaning = "separates thousands" if is_grouping else "is the decimal mark"
+        tell_of_guess(
+            f"In column {name!r}, {doubtful[0]} was read as if {seen!r} {meaning}. If that is "
+            "wrong, give the decimal mark with decimal=."
+        )
+    return _OTHER_MARK[seen] if is_grouping else seen
+
+
+def _with_text(values: np.ndarray, cells: Any) -> Any:
+    """Put back the cells that are no numbers or, if most are none, all of them."""
+    is_text = np.isnan(values) & cells.is_valid().to_numpy()
+    if 2 * is_text.sum() > len(cells) - cells.null_count:
+        return cells.to_pandas()
+    if is_text.any():
+        return pd.Series(np.where(is_text, cells.to_numpy(), values), dtype=object)
+    return _narrowed(values, cells)
+
+
+def _narrowed(values: np.ndarray, cells: Any) -> Any:
+    """Keep years and the numbers of nodes as integers, however long."""
+    if all((part == part.round()).all() for part in (values[:100], values)):
+        with suppress(pa.ArrowInvalid):
+            is_exact = np.abs(values).max() < 2**53
+            return values.astype(np.int64) if is_exact else np.array(cells.cast(pa.int64()))
+    return values
+
+
+def _are_instances(values: np.ndarray, kind: Any) -> np.ndarray:
+    return np.array([isinstance(value, kind) for value in values])
 
 
 def _matches(cells: Any, pattern: str) -> np.ndarray:
     return np.asarray(pc.match_substring_regex(cells, f"^(?:{pattern})$").fill_null(False), bool)
-
-
-def _respelled(cells: Any, spellings: dict[str, str | None]) -> Any:
-    places = pc.index_in(cells, pa.array(spellings.keys(), cells.type))
-    return pc.if_else(
-        places.is_null(), cells, pa.array(spellings.values(), cells.type).take(places)
-    )
 
 
 def _as_floats(cells: Any) -> np.ndarray | None:

@@ -73,12 +73,11 @@ def _plain_columns(text: str, body: Body) -> list[Any]:
         return []
     n_cells = len(re.sub('"[^"]*"', "", text[: text.find("\n")]).split(separator))
     types = {str(at): pa.string() for at in range(max(width, n_cells))}
+    content = pa.py_buffer(text.encode())
     try:
         table = csv.read_csv(
-            pa.py_buffer(content := text.encode()),
-            csv.ReadOptions(
-                use_threads=False, block_size=len(content) + 1, column_names=list(types)
-            ),
+            content,
+            csv.ReadOptions(use_threads=False, block_size=len(content), column_names=list(types)),
             csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
             csv.ConvertOptions(
                 column_types=types, null_values=[""], strings_can_be_null=True, check_utf8=False
@@ -90,7 +89,7 @@ def _plain_columns(text: str, body: Body) -> list[Any]:
     are_empty = [column.is_null() for column in columns]
     doubts = [reduce(pc.or_ if separator == WHITESPACE else pc.and_, are_empty)]
     doubts += map(pc.invert, are_empty[width:])
-    first = columns[0]
+    first = columns[0]  # A line that starts with a digit is no interruption.
     if len(worded := first.filter(pc.or_(pc.less(first, "0"), pc.greater(first, ":")))):
         doubts.append(pc.match_substring_regex(worded, body.start_of_interruption))
     return [] if any(each.true_count for each in doubts) else columns[:width]

@@ -1,12 +1,14 @@
 """Tell a first row of numbers that names the columns, such as years or wavelengths, from data."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from .dates import period_of
 from .layout import Layout
 from .notices import tell_of_guess
-from .values import MISSING, is_number, is_value
+from .values import GAPS, MISSING, NUMBER, is_number, is_value
 
 # Fewer rows show no range to stand out from, and fewer numbers are in order by chance.
 _ENOUGH_ROWS, _ENOUGH_NAMES, _MANY_NAMES = 5, 4, 10
@@ -45,10 +47,14 @@ def is_unlike_the_rest(rows: list[list[str]], layout: Layout) -> bool:
     below = [each[-len(names) :] for each in rows[1:] if len(each) == len(row)]
     if not (below and names and all(map(is_number, names))) or len(set(names)) < len(names):
         return False
-    cells = [cell.replace(",", ".") for each in (names, *below) for cell in each]
+    cells = [cell for each in (names, *below) for cell in each]
+    mark = max(".,", key=lambda each: sum(bool(NUMBER[each].fullmatch(cell)) for cell in cells))
+    grouping = re.compile(f"{GAPS}|[{'.,'.replace(mark, '')}]")
+    cells = [grouping.sub("", cell).replace(",", ".") for cell in cells]
+    names = cells[: len(names)]
     numbers = pd.to_numeric(np.array(cells, object), errors="coerce").reshape(-1, len(names))
     head, rest = numbers[0].astype(float), np.ma.masked_invalid(numbers[1:].astype(float))
-    share_whole = np.mean([cell.lstrip("-").isdecimal() for cell in cells[len(names) :]])
+    share_whole = np.mean([cell.lstrip("-").isdecimal() for each in below for cell in each])
     steps, n_names = np.diff(head), len(names)
     is_ordered, are_whole = _keep_their_sign(steps), all(map(str.isdecimal, names))
     # One column of counts or identifiers makes that share of any table's cells whole.

@@ -41,9 +41,8 @@ def are_years(numbers: pd.Series | pd.Index) -> bool:
 def _counts_time(name: Any, column: pd.Series, position: int) -> bool:
     """Recognise a year by its name, and in the first column also a counter or years in a row."""
     word = str(name).strip().lower()
-    if not (word in YEAR_NAMES or position == 0):
-        return False
-    if column.dtype.kind not in "iuf" or not column.is_unique:
+    if column.dtype.kind not in "iuf" or not (word in YEAR_NAMES or position == 0):
         return False
     in_order = column.is_monotonic_increasing or column.is_monotonic_decreasing
-    return word in YEAR_NAMES or (in_order and (word in COUNTER_NAMES or are_years(column)))
+    is_time = word in YEAR_NAMES or (in_order and (word in COUNTER_NAMES or are_years(column)))
+    return is_time and column.is_unique

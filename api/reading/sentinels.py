@@ -63,12 +63,8 @@ def _are_codes(values: np.ndarray) -> np.ndarray:
 
 def _standing_out(column: np.ndarray) -> list[tuple[float, bool]]:
     """Return the codes that lie apart, and whether each is negative where no value is."""
-    if (
-        not column.size
-        or not _are_codes(
-            np.array([np.fmin.reduce(column, None), np.fmax.reduce(column, None)], float)
-        ).any()
-    ):
+    ends = [extreme.reduce(column, None) for extreme in (np.fmin, np.fmax) if column.size]
+    if not _are_codes(np.array(ends, float)).any():
         return []
     distinct = np.unique(column[np.isfinite(column)]).astype(float)
     codes, rest = distinct[_are_codes(distinct)], distinct[~_are_codes(distinct)]

@@ -24,7 +24,7 @@ SAMPLE_ROWS = 300
 _END, _BLOCK = 2**14, 2**19
 # Measured on tall and on wide tables.
 _COPIES_OF_TEXT, _BYTES_PER_CELL = 5, 40
-COMMENT = re.compile(r"\s*(#(?!N/A|DIV/0|VALUE!|NUM!|REF!)|%|//|! |; (?!.*;))")
+COMMENT = re.compile(r"\s*(#(?!N/A|DIV/0|VALUE!|NUM!|REF!)|%|//|```|! |; (?!.*;))")
 NOTE = re.compile(
     r"(?i)((data )?sources?|(foot)?notes?|quelle|fuente|last updated?|data from \w+|units?) ?:"
 )
@@ -54,19 +54,28 @@ class Rows(NamedTuple):
 
 
 def decode(raw: bytes) -> str:
-    """Return the text, with each accent joined to its letter, as a keyboard types it."""
+    """Return the text of a file in UTF-8, UTF-16 or Windows-1252."""
     n_telling = _END if raw.isascii() else len(raw)
     found = chardet.detect(raw, max_bytes=n_telling, include_encodings=_ENCODINGS.split())
     encoding = found["encoding"] or "utf-8"
-    text = unicodedata.normalize("NFC", raw.decode(encoding, errors="replace"))
+    text = as_typed(raw.decode(encoding, errors="replace"))
     if "\0" in text or (not found["encoding"] and "\ufffd" in text):
         raise ValueError("it is not text in UTF-8, UTF-16 or Windows-1252.")
-    if "1252" in encoding and (garbled := re.search(r"[^\0-\x7f]{3,}|Ã[^\0-\x7f]", text)):
+    if "1252" in encoding and (garbled := re.search(r"[^\0-\x7f]{3,}|Ã[^\0-\x7f]", text[:_BLOCK])):
         tell_of_guess(
             f"Names were read as Windows-1252, as in {garbled[0]!r}. If they look wrong, save the "
             "file as UTF-8."
         )
     return text
+
+
+def as_typed(text: str) -> str:
+    """Join each accent to its letter, and narrow the digits of East Asian keyboards."""
+    if any(digit in text for digit in "０１２３４５６７８９"):
+        text = re.sub(
+            "[－＋]?[０-９][０-９．]*", lambda m: unicodedata.normalize("NFKC", m[0]), text
+        )
+    return unicodedata.normalize("NFC", text)
 
 
 def read_rows(raw: bytes) -> Rows:

@@ -2,7 +2,6 @@
 
 import io
 import re
-import unicodedata
 import warnings
 from itertools import islice
 from typing import Any
@@ -11,7 +10,7 @@ import numpy as np
 
 from .notices import quote_some, remark, tell_of_omission
 from .sources import decoding, require_room, sizes_in_zip
-from .text import SAMPLE_ROWS, Rows
+from .text import SAMPLE_ROWS, Rows, as_typed
 from .values import is_value
 
 # A cell takes some thirty bytes of XML. An empty one takes none, but is held all the same.
@@ -53,8 +52,9 @@ def _values(sheet: Any, n_rows: int | None = None) -> list[tuple[Any, ...]]:
 
 
 def _text(value: Any) -> str:
-    value = int(value) if isinstance(value, float) and value.is_integer() else value
-    return "" if value is None else unicodedata.normalize("NFC", str(value).strip())
+    if isinstance(value, str):
+        return as_typed(value.strip())
+    return "" if value is None else str(value).removesuffix(".0")
 
 
 def _named(names: list[str], wanted: str) -> str:

@@ -109,6 +109,11 @@ def test_gml_may_repeat_an_edge_without_saying_so(tmp_path):
     assert read_edges(path).size() == 2
 
 
+def test_long_numbers_of_nodes_stay_apart(tmp_path):
+    edges = read_edges(write(tmp_path / "a.txt", listed("", "123456789012345678{0} {1}")))
+    assert list(edges[0] - 1234567890123456780) == [edge[0] for edge in EDGES]
+
+
 def test_direction_is_refused_until_it_is_waived(tmp_path):
     nx.write_gml(nx.DiGraph(list(GRAPH.edges(data=True))), tmp_path / "a.gml")
     write(tmp_path / "a.csv", listed("Source,Target,Type,Weight\n", "{0},{1},Directed,{2}"))

@@ -49,6 +49,8 @@ def file_of(tmp_path):
         "# gauged at Aswan\n# 1871, and on\n" + TEXT,
         "Flow of the Nile,,\n\n" + TEXT,
         "Flow of the Nile, in units\n" + TEXT,
+        f"```csv\n{TEXT}```\n",
+        TEXT.replace("1120.5", "１１２０．５").replace("-0.25", "－０．２５"),
         "sep=;\n" + GERMAN,
         ("Abfluss des Nils;;\n;;\n" + GERMAN).replace("\n", "\r\n").encode("cp1252"),
         "Débit du Nil\n" + GERMAN.replace(".", "\u202f"),
@@ -94,6 +96,7 @@ def test_shapes_that_are_easy_to_misread(content, expected, file_of):
     [
         ("a;b\n1.120;1\n963;2\n1.210;4\n", "separates thousands", [1120, 963, 1210]),
         ("a;b\n1,120;1\n2,963;2\n", "is the decimal mark", [1.12, 2.963]),
+        ('a,b\n1.234,"1,5"\n2.345,"2,5"\n', "is the decimal mark", [1.234, 2.345]),
         ("a,b\n[m],[kg]\n1,2\n3,4\n5,6\n", "left out as units", [1, 3, 5]),
         ("year,b\n1990,2\n1991,4\nTotal,6\n", "last row", [2, 4]),
         ("Река\n1\n2\n".encode("cp1251"), "Windows-1252", [1, 2]),

@@ -103,6 +103,9 @@ def test_years_are_a_header(header, label, form, tmp_path, rng):
         ("1,25,170,200\n2,31,165.5,150.5\n3,28,180.5,190.5\n", 3),
         ("0,0,0,0\n" + "5.1,5.2,5.4,5.3\n5.5,5.1,5.2,5.2\n" * 3, 7),
         ("90.5,70.1,80.3\n" + ".1,.2,.4\n.5,.1,.2\n" * 3, 7),
+        ("2.000;2.005;2.010;2.015\n0,1;0,2;0,4;0,3\n0,5;0,1;0,2;0,2\n", 2),
+        ("1.234,2.345,3.456,4.567\n" + "0.123,0.234,0.012,0.345\n2.123,3.234,1.012,0.345\n" * 3, 7),
+        ('0,1\n"2,994","3,009"\n"2,981","3,007"\n', 2),
         ("2.5%,50%,97.5%\n1,2,3\n4,5,7\n", 2),
         ("1990,1995,2003\n1987,1999,1950\n2001,1980,2011\n", 3),
         ("0,10,20,30\n5,15,25,35\n9,19,29,39\n", 3),
@@ -250,3 +253,8 @@ def test_a_few_value_labels_make_no_categories(values, labels, expected, told, t
         table = sw.read_table(tmp_path / "a.dta")
     np.testing.assert_array_equal(table.x, expected)
     assert table.sex.tolist() == ["male", "female", "female", "male"]
+
+
+def test_an_empty_cell_of_a_sheets_only_column_is_missing(tmp_path):
+    table = sw.read_table(workbook(tmp_path / "a.xlsx", ["flow"], [1.5], [None], [2.5], [4]))
+    np.testing.assert_array_equal(table.flow, [1.5, np.nan, 2.5, 4])

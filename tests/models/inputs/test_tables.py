@@ -82,7 +82,7 @@ def test_bad_series_are_refused_with_their_place(y, message):
 def test_labels_carry_through_to_saved_results(index, tmp_path):
     sw.save(sw.fit(sw.models.change_points(pd.Series(STEP, index))), tmp_path / "fit.nc")
     described = sw.diagnostics.model_probabilities(sw.load(tmp_path / "fit.nc")).structure[0]
-    assert described.startswith(f"change at {str(index[4])[:7]}")
+    assert described.startswith(f"change at {str(index.tolist()[4])[:7]}")
 
 
 @pytest.mark.parametrize(
