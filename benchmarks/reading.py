@@ -1,9 +1,9 @@
-"""How the time and the memory of reading a file grow with ten times the rows."""
+"""The time that a file of a million rows takes to read, beside that of pandas."""
 
 import tempfile
 import time
-import tracemalloc
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +11,8 @@ import pandas as pd
 
 import slabwise as sw
 
-HEADER = ["file", "rows", "seconds", "ratio", "MB", "ratio"]
-_SIZES = (10_000, 100_000)
+HEADER = ["file", "`read_table`, s", "`pandas.read_csv`, s", "ratio"]
+_N_ROWS, _REPEATS = 1_000_000, 3
 
 
 def _series(n_rows: int) -> pd.DataFrame:
@@ -32,25 +32,24 @@ _WRITERS: dict[str, Callable[[pd.DataFrame, Path], None]] = {
     ),
     "flagged.tsv": lambda table, path: _flagged(table).to_csv(path, sep="\t"),
 }
+_TOLD_TO_PANDAS = {"german.csv": {"sep": ";", "decimal": ","}, "flagged.tsv": {"sep": "\t"}}
 
 
 def reading_rows() -> Iterator[list[str]]:
-    """Read a date and three numbers in each row. Memory is traced apart, since tracing is slow."""
+    """Read a date and three numbers in each row. pandas leaves the dates and the flags as text."""
+    table = _series(_N_ROWS).add_prefix("x")
     for name, write in _WRITERS.items():
-        seconds, megabytes = [], []
-        for n_rows in _SIZES:
-            with tempfile.TemporaryDirectory() as folder:
-                write(_series(n_rows).add_prefix("x"), path := Path(folder, name))
-                sw.read_table(path)  # Loads what this kind of file needs.
-                tracemalloc.start()
-                sw.read_table(path)
-                megabytes.append(tracemalloc.get_traced_memory()[1] / 1e6)
-                tracemalloc.stop()
-                started = time.process_time()
-                sw.read_table(path)
-                seconds.append(time.process_time() - started)
-        yield [f"`{name}`", "{:,} and {:,}".format(*_SIZES), *_cells(seconds), *_cells(megabytes)]
+        with tempfile.TemporaryDirectory() as folder:
+            write(table, path := Path(folder, name))
+            ours = _seconds(partial(sw.read_table, path))
+            theirs = _seconds(partial(pd.read_csv, path, **_TOLD_TO_PANDAS.get(name, {})))
+        yield [f"`{name}`", f"{ours:.2f}", f"{theirs:.2f}", f"{ours / theirs:.1f}"]
 
 
-def _cells(costs: list[float]) -> list[str]:
-    return [", ".join(f"{cost:.3g}" for cost in costs), f"{costs[1] / costs[0]:.1f}"]
+def _seconds(read: Callable[[], object]) -> float:
+    times = []
+    for _ in range(_REPEATS):
+        started = time.process_time()
+        read()
+        times.append(time.process_time() - started)
+    return min(times)
