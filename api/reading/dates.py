@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 from pandas.tseries.api import guess_datetime_format
 
 from .notices import remark, tell_of_guess
@@ -30,7 +31,8 @@ _HINT_OF_TIME = re.compile(
     rf"(?<![\w]){_YEAR}(?!\d)|\d[./-]\d+[./-]\d|\d:\d\d|[A-Za-z]{{3}}[-/ ]\d|\d[-/ ]?[A-Za-z]{{3}}"
 )
 _THREE_PARTS = re.compile(
-    r"(\d{1,2})[./ -] ?(\d{1,2}|[A-Za-z]{3,9})[./ -] ?(\d{4}|\d\d)(?:[ ,T]+(.+))?"
+    r"(?P<first>\d{1,2})[./ -] ?(?P<middle>\d{1,2}|[A-Za-z]{3,9})[./ -] ?(?P<last>\d{4}|\d\d)"
+    r"(?:[ ,T]+(?P<clock>.+))?"
 )
 _PART_OF_YEAR = r"(?P<kind>[QMWHST])(?P<count>\d\d?)|(?P<month>[A-Z]{3,9}|\d\d?)"
 _PERIODS = [
@@ -72,8 +74,6 @@ def as_dates(column: pd.Series, day_first: bool | None = None) -> pd.Series | No
         return _parsed(texts, "%d%b%Y")
     if not re.search(r"\d{4}\D\w|\w\W+\d{4}", texts.iloc[0]):
         return None
-    with suppress(pa.ArrowInvalid):  # Arrow reads ISO dates several times as fast as pandas.
-        return pd.Series(np.asarray(pa.array(texts).cast("timestamp[us]")), texts.index)
     with warnings.catch_warnings(action="ignore"):
         guess = guess_datetime_format(texts.iloc[0])
     named = ["%b %Y", "%B %Y", "%b %d, %Y", "%B %d, %Y"]
@@ -135,11 +135,12 @@ def with_centuries(years: pd.Series) -> pd.Series:
 
 def _from_three_parts(texts: pd.Series, day_first: bool | None) -> pd.Series | None:
     """Read dates that may start with the day, the month or, in two digits, the year."""
-    matches = [_THREE_PARTS.fullmatch(text) for text in texts]
-    if not all(matches):
+    parts = pc.extract_regex(pa.array(texts), f"^{_THREE_PARTS.pattern}$")
+    if parts.null_count:
         return None
-    parts = pd.DataFrame([match.groups("") for match in matches if match], texts.index)
-    first, middle, last, clock = (parts[at] for at in range(4))
+    first, middle, last, clock = (
+        each.to_pandas().set_axis(texts.index) for each in parts.flatten()
+    )
     orders = {"day": (last, middle, first), "month": (last, first, middle)}
     if not middle.iloc[0].isdecimal():
         months = middle.map(lambda name: str(MONTHS.get(name.lower())))
@@ -175,8 +176,8 @@ def _assembled(
 ) -> pd.Series | None:
     if (is_short := year.str.len() == 2).any():
         year = year.mask(is_short, with_centuries(year[is_short].astype(int)).astype(str))
-    days = year + "-" + month.str.zfill(2) + "-" + day.str.zfill(2)
-    dates = _parsed(days, "%Y-%m-%d")
+    days = year + "-" + month.str.rjust(2, "0") + "-" + day.str.rjust(2, "0")
+    dates = _parsed(days, "ISO8601")
     if dates is None or (clock == "").all():
         return dates
     if not clock.str.match(r"$|\d\d?:\d\d").all():
@@ -230,6 +231,9 @@ def _tell_of_doubts(texts: pd.Series, order: str, readings: dict[str, pd.Series]
 
 def _parsed(texts: pd.Series, *layouts: str) -> pd.Series | None:
     """Return the dates in the first layout that fits them all."""
+    if "ISO8601" in layouts:
+        with suppress(pa.ArrowInvalid):  # Arrow reads these several times as fast as pandas.
+            return pd.Series(np.array(pa.array(texts).cast("timestamp[us]")), texts.index)
     for layout, in_utc in product(layouts, (False, True)):
         # pandas 2 only warns of mixed time zones, where pandas 3 raises.
         with (

@@ -8,7 +8,7 @@ import networkx as nx
 import pandas as pd
 
 from .sources import Source, decoding, require_room
-from .text import decode
+from .text import as_typed, open_text
 
 # networkx holds a dict for each edge, and its parsers the whole file as objects.
 _BYTES_PER_BYTE = 40
@@ -28,14 +28,15 @@ def read_with_networkx(source: Source) -> Any:
     """Return a graph or, for a list of edges, a table. Nodes that are all numbers are integers."""
     require_room(_BYTES_PER_BYTE * len(source.content))
     with decoding("network"):
+        text = "" if source.kind == "graphml" else as_typed(open_text(source.content).read())
         if source.kind == "text":
-            return _edge_table(decode(source.content))
+            return _edge_table(text)
         if source.kind == "graphml":
             graph = _graphml(source.content)
         elif source.kind == "gml":
-            graph = _gml(decode(source.content))
+            graph = _gml(text)
         else:
-            graph = nx.parse_adjlist(filter(str.strip, decode(source.content).splitlines()))
+            graph = nx.parse_adjlist(filter(str.strip, text.splitlines()))
     return nx.relabel_nodes(graph, _as_integers(list(graph)))
 
 

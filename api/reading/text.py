@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from functools import partial
 from typing import NamedTuple
 
 import chardet
@@ -19,7 +19,7 @@ from .values import is_value
 WHITESPACE, ONE_COLUMN = " ", "\x1f"
 _SEPARATORS = ("\t", ";", ",", "|", WHITESPACE, ONE_COLUMN)
 _ENCODINGS = "ascii utf-8 utf-8-sig utf-16 utf-16-le utf-16-be utf-32 cp1252"
-SAMPLE_ROWS = 300
+SAMPLE_ROWS, _FEWEST_ROWS = 300, 30
 # In characters: room for a title or a footer at either end, and the blocks between the ends.
 _END, _BLOCK = 2**14, 2**19
 # Measured on tall and on wide tables.
@@ -53,19 +53,20 @@ class Rows(NamedTuple):
     stored: np.ndarray | None = None
 
 
-def decode(raw: bytes) -> str:
-    """Return the text of a file in UTF-8, UTF-16 or Windows-1252."""
+def open_text(raw: bytes) -> io.TextIOWrapper:
+    """Return the text of a file in UTF-8, UTF-16 or Windows-1252, with any line ending."""
     n_telling = _END if raw.isascii() else len(raw)
     found = chardet.detect(raw, max_bytes=n_telling, include_encodings=_ENCODINGS.split())
-    encoding = found["encoding"] or "utf-8"
-    text = as_typed(raw.decode(encoding, errors="replace"))
-    if "\0" in text or (not found["encoding"] and "\ufffd" in text):
+    text = io.TextIOWrapper(io.BytesIO(raw), found["encoding"] or "utf-8", errors="replace")
+    start = text.read(_BLOCK)
+    if "\0" in start or (not found["encoding"] and "\ufffd" in start):
         raise ValueError("it is not text in UTF-8, UTF-16 or Windows-1252.")
-    if "1252" in encoding and (garbled := re.search(r"[^\0-\x7f]{3,}|Ã[^\0-\x7f]", text[:_BLOCK])):
+    if "1252" in text.encoding and (garbled := re.search(r"[^\0-\x7f]{3,}|Ã[^\0-\x7f]", start)):
         tell_of_guess(
             f"Names were read as Windows-1252, as in {garbled[0]!r}. If they look wrong, save the "
             "file as UTF-8."
         )
+    text.seek(0)
     return text
 
 
@@ -85,27 +86,20 @@ def read_rows(raw: bytes) -> Rows:
         len(start) + 1
     )
     require_room(len(raw) * (_COPIES_OF_TEXT + _BYTES_PER_CELL * cells_per_byte))
-    text = decode(raw).rstrip("\x1a")
-    text = text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
-    filled, comments = re.finditer(r"(?m)^.*\S.*", text), []
-    while (first := next(filled, None)) and COMMENT.match(first[0]):
-        comments.append(first[0].strip())
-    if first is None:
+    text, above = open_text(raw), []
+    while (first := text.readline()) and (first.isspace() or COMMENT.match(first)):
+        above.append(as_typed(first).strip())
+    if not first:
         raise ValueError("it holds no data.")
-    sample = [first, *islice(filled, SAMPLE_ROWS)]
-    # Of very wide rows, fewer will do.
-    sample = sample[: 30 + sum(line.end() - first.start() < _END for line in sample)]
-    if declared := re.fullmatch(r'"?sep=(.)"?', first[0]):
-        separator, top = declared[1], first.end()
-    else:
-        top, head = first.start(), "\n".join(line[0] for line in sample)
-        head += '"' * (head.count('"') % 2)  # The sample may end within a quoted cell.
-        present = [each for each in _SEPARATORS if each in head.replace("\t", "\t ") + ONE_COLUMN]
-        separator = max(present, key=lambda each: _plausibility(head, each))
-    blocks = _blocks(text, top, max(_END, sample[-1].end() - top))
+    declared = re.fullmatch(r'"?sep=(.)"?\n?', first)
+    blocks = _blocks(text, "\n" if declared else first, len(above) + 1, len(raw))
     number, head, is_whole = next(blocks)
+    sample = "\n".join(list(filter(str.strip, head.split("\n")))[:SAMPLE_ROWS])
+    sample += '"' * (sample.count('"') % 2)  # It may end within a quoted cell.
+    present = [each for each in _SEPARATORS if each in sample.replace("\t", "\t ") + ONE_COLUMN]
+    separator = declared[1] if declared else max(present, key=partial(_plausibility, sample))
     lines = split_lines(head, separator, number)
-    return Rows(lines, separator, comments, None if is_whole else blocks)
+    return Rows(lines, separator, list(filter(None, above)), None if is_whole else blocks)
 
 
 def split_lines(text: str, separator: str, first_number: int = 1) -> list[Line]:
@@ -141,20 +135,24 @@ def typical_rows(rows: list[list[str]]) -> tuple[list[list[str]], int]:
     return rows[middle:end], middle
 
 
-def _blocks(text: str, start: int, end_size: int) -> Iterator[tuple[int, str, bool]]:
+def _blocks(
+    text: io.TextIOWrapper, start: str, number: int, n_bytes: int
+) -> Iterator[tuple[int, str, bool]]:
     """Cut the text between rows: a short block at either end, and long ones between them."""
-    number, size = 1 + text.count("\n", 0, start), end_size
-    stop = -1
-    while stop < len(text):
-        stop = text.find("\n", min(start + size, len(text) - end_size)) + 1
-        stop = stop if stop and len(text) - start > 3 * end_size else len(text)
-        is_quoted = text.find('"', start, stop) >= 0 and text.count('"', start, stop) % 2
-        while is_quoted and stop < len(text):
-            stop, before = text.find("\n", stop) + 1 or len(text), stop
-            is_quoted ^= text.count('"', before, stop) % 2
-        yield number, text[start:stop], stop == len(text)
-        number, start = number + text.count("\n", start, stop), stop
-        size = max(_BLOCK, 8 * end_size)
+    block = start + text.read(_END) + "".join(text.readline() for _ in range(_FEWEST_ROWS))
+    end_size, is_end = len(block), False
+    while not is_end:
+        block += text.readline()
+        is_quoted = '"' in block and block.count('"') % 2
+        while is_quoted and (line := text.readline()):
+            block, is_quoted = block + line, is_quoted ^ line.count('"') % 2
+        n_left = n_bytes - text.buffer.tell()
+        if is_end := n_left < end_size:
+            block = (block + text.read()).rstrip("\x1a")
+        yield number, as_typed(block), is_end
+        number += block.count("\n")
+        # Blocks shrink towards the end, since the last is split in Python, which is slow.
+        block = text.read(min(max(_BLOCK, 8 * end_size), max(n_left // 4, end_size)))
 
 
 def _plausibility(sample: str, separator: str) -> tuple[float, ...]:

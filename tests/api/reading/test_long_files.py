@@ -84,6 +84,13 @@ def test_one_odd_cell(cell, value, tmp_path):
     assert table.a.drop(pd.Timestamp("2031")).tolist() == TABLE.a.tolist()
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize("n_rows", range(400, 2000, 170))
+def test_a_footer_is_found_wherever_the_blocks_end(n_rows, encoding, tmp_path):
+    lines = [*LINES[: n_rows + 1], "", *["A note on the methods, in many lines"] * 100]
+    assert_is(read(tmp_path, lines, encoding), TABLE[:n_rows])
+
+
 def test_quoted_cells_of_several_lines_are_not_cut(tmp_path):
     table = TABLE.assign(note="one,\n1,2,3,4\n\nand two")
     assert read(tmp_path, [table.to_csv()]).to_numpy().tolist() == table.to_numpy().tolist()
