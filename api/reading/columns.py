@@ -46,7 +46,7 @@ def typed_table(
     for name, held in zip(names, stored, strict=True):
         if name in written:
             is_read = plain[name] is not None and marks[name] == "."
-            values = plain[name] if is_read else _parsed(written[name], marks[name])
+            values: Any = plain[name] if is_read else _parsed(written[name], marks[name])
             if held is not None:
                 values = np.where(_are_instances(held, int | float), held, values).astype(float)
             table[name] = (_narrowed if is_read else _with_text)(values, table[name])
@@ -163,7 +163,7 @@ def _guessed_mark(name: Any, cells: Any, separator: str) -> str:
         return "."
     seen = str(doubtful[0])[-4]
     # Whole numbers beside them mean thousands: trimmed decimals would come in other lengths too.
-    is_grouping = len(doubtful) > 1 and _matches(cells, r"-?\d+").any()
+    is_grouping = len(doubtful) > 1 and bool(_matches(cells, r"-?\d+").any())
     if separator == ",":
         # A file that has commas between its fields seldom has them before its decimals.
         if seen == "." or is_grouping:

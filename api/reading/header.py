@@ -158,7 +158,7 @@ def _is_name(cell: str) -> bool:
 
 
 def _joined(upper: list[str], lower: list[str]) -> list[str]:
-    spread = list(accumulate(upper[1:], lambda before, name: name or before))
+    spread: list[str] = list(accumulate(upper[1:], lambda before, name: name or before))
     pairs = zip(spread, lower[1:], strict=True)
     return [lower[0] or upper[0], *(" ".join(filter(None, pair)) for pair in pairs)]
 

@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from typing import Any
 
 import imagecodecs
 import numpy as np
@@ -65,7 +66,7 @@ def _is_no_data(pixels: np.ndarray, value: float) -> np.ndarray:
     return pixels * np.sign(value) > 0.99999 * largest if is_extreme else pixels == value
 
 
-def _as_seen(pixels: np.ndarray, has_alpha: bool, orientation: int | None) -> np.ndarray:
+def _as_seen(pixels: np.ndarray, has_alpha: bool, orientation: Any) -> np.ndarray:
     """Turn the image the right way up, and give a grey one a single channel."""
     is_transposed, turn = divmod(orientation - 1 if orientation in range(1, 9) else 0, 4)
     pixels = np.atleast_3d(pixels.swapaxes(0, 1) if is_transposed else pixels)

@@ -1,6 +1,7 @@
 """Tell a first row of numbers that names the columns, such as years or wavelengths, from data."""
 
 import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -66,6 +67,7 @@ def is_unlike_the_rest(rows: list[list[str]], layout: Layout) -> bool:
     )
     n_agreeing = (np.diff(rest) * steps > 0).filled(True).sum()
     is_alone_ordered = can_compare and is_ordered and n_agreeing < 0.75 * len(rest) * len(steps)
+    is_header: Any
     if are_whole and (steps == 1).all():
         is_header = n_names >= _ENOUGH_NAMES or (not share_whole and names[0] == "0")
     else:

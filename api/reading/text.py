@@ -7,7 +7,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TextIO
 
 import chardet
 import numpy as np
@@ -135,9 +135,7 @@ def typical_rows(rows: list[list[str]]) -> tuple[list[list[str]], int]:
     return rows[middle:end], middle
 
 
-def _blocks(
-    text: io.TextIOWrapper, start: str, number: int, n_bytes: int
-) -> Iterator[tuple[int, str, bool]]:
+def _blocks(text: TextIO, start: str, number: int, n_bytes: int) -> Iterator[tuple[int, str, bool]]:
     """Cut the text between rows: a short block at either end, and long ones between them."""
     block = start + text.read(_END) + "".join(text.readline() for _ in range(_FEWEST_ROWS))
     end_size, is_end = len(block), False

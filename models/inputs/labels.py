@@ -8,6 +8,9 @@ import pandas as pd
 
 from .messages import name_some
 
+# pandas 2 holds dates before 1678 as objects.
+_DATE = (datetime.date, np.datetime64)
+
 
 def is_positional(labels: pd.Index) -> bool:
     """Tell whether the labels are just 0, 1, 2 and so on."""
@@ -45,11 +48,11 @@ def as_coordinate(labels: pd.Index) -> np.ndarray:
         labels = pd.Index(np.asarray(labels))
     if isinstance(labels, pd.PeriodIndex):
         labels = labels.to_timestamp()
-    if labels.dtype == object and all(isinstance(label, datetime.date) for label in labels):
+    if labels.dtype == object and all(isinstance(label, _DATE) for label in labels):
         if any(getattr(label, "tzinfo", None) for label in labels):
             clock = pd.DatetimeIndex([label.replace(tzinfo=None) for label in labels])
             return _without_zone(pd.to_datetime(labels, utc=True), clock)
-        return np.array(labels, "datetime64[us]")
+        return np.array([None if label is pd.NaT else label for label in labels], "datetime64[us]")
     if isinstance(labels, pd.DatetimeIndex):
         return _without_zone(labels, labels.tz_localize(None)) if labels.tz else labels.to_numpy()
     if labels.dtype.kind in "iufm":
