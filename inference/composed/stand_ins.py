@@ -20,7 +20,7 @@ from .tabulated import OFFSETS, tabulate
 
 # For so many draws the reference follows the chain, which takes any proposal that fits better.
 _SETTLING = 60
-_WANTED_ACCEPTANCE, _MOST_ROUNDS, _FEWEST_ROUNDS = 0.7, 24, 3
+_MOST_ROUNDS, _FEWEST_ROUNDS = 24, 3
 # Up to this many effects, the stand-in knows how each bears on every other.
 _MOST_EFFECTS, _N_PARTNERS = 5_000, 3
 
@@ -44,6 +44,7 @@ class TermChain(ABC):
 
     #: The running total of the chances that a move is tried at each place.
     _running: np.ndarray
+    _wanted_acceptance = 0.7
 
     def __init__(self, moves: int, n_places: int) -> None:
         self.moves, self.activity = moves, np.zeros(n_places)
@@ -77,7 +78,7 @@ class TermChain(ABC):
             if is_taken:
                 values, height = moved, reached
             if tune:
-                length = self._length * np.exp((is_taken - _WANTED_ACCEPTANCE) / 8)
+                length = self._length * np.exp((is_taken - self._wanted_acceptance) / 8)
                 self._length = min(max(length, 1.0), self.moves / _FEWEST_ROUNDS)
         return values
 
@@ -145,6 +146,10 @@ class EffectsChain(TermChain):
     are always in, which are normal about 0 with the ``fixed_scales``. The prior is that of
     `Effects` or, with a ``spike_sigma``, that of `DisjunctSpikeSlab`.
     """
+
+    # A proposal of any length redraws the few effects that are in, so a shorter one is hardly
+    # taken more often, and costs as much to judge.
+    _wanted_acceptance = 0.5
 
     def __init__(
         self,

@@ -1,5 +1,7 @@
 """A Markov chain under a link, and the seeded run that gives a fit its probabilities."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..core.candidates import Candidate, Score, as_runs, key_of
@@ -64,6 +66,12 @@ def frequencies(structures: UnderLink, states: list[State]) -> Weighted:
             drawn[key] = Candidate(*runs, score, "sampler"), 0.0
         drawn[key] = drawn[key][0], drawn[key][1] + 1 / len(states)
     return sorted(drawn.values(), key=lambda each: -each[1])
+
+
+def central(states: list[State]) -> Iterator[np.ndarray]:
+    """Yield, from each half of a run, the values that are nearest to its mean."""
+    for half in np.array_split(np.array([each.values for each in states]), 2):
+        yield half[((half - half.mean(axis=0)) ** 2).sum(axis=1).argmin()]
 
 
 def _largest_error(parts: np.ndarray) -> float:

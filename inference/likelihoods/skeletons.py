@@ -16,7 +16,7 @@ from ..core.structure_fit import StructureFit
 from ..core.structure_step import StructureStep
 from ..core.work import Work
 from ..noise.normal import Noise, Outcome
-from .chain import LinkChain, frequencies, run
+from .chain import LinkChain, central, frequencies, run
 from .structures import State, UnderLink
 
 # So many of a run's frequent structures are scored, and so many of its draws are kept.
@@ -36,8 +36,8 @@ class FitWithLink(StructureFit):
         """Search, run a chain from the best structure, and climb again from what it drew."""
         if not isinstance(structures := self.structures, UnderLink):
             return super().solve(noise, work)
-        if not structures.refine:
-            raise ValueError("refine=False does not apply under a link, whose fit needs a run.")
+        if not structures.refine or structures.spike_variances is not None:
+            raise ValueError("refine and spike_variances are for EM's path, and a link has none.")
         outcome = noise.solve(structures, work)
         candidates = outcome.solution.candidates
         work.report("Weighing the structures")
@@ -46,7 +46,9 @@ class FitWithLink(StructureFit):
             self._drawn = frequencies(structures, self._states)
             for each, _ in self._drawn[:_N_RIVALS]:
                 candidates.visit(each.labels, "sampler")
-            converged = search(candidates, structures.around, [candidates.best], 0, work)
+            middles = map(structures.labels, central(self._states))
+            starts = [candidates.best, *(candidates.visit(each, "sampler") for each in middles)]
+            converged = search(candidates, structures.around, starts, 0, work)
         converged &= candidates.best.score.converged
         solution = outcome.solution._replace(converged=converged, is_approximate=True)
         return outcome._replace(solution=solution)

@@ -96,8 +96,8 @@ class UnderLink(Structures):
         return Score(mode.log_evidence, *self.prior_and_size(labels), state, mode.converged)
 
     def path(self, work: Work) -> Iterable[PathPoint]:
-        """Follow that of the working data without any structure."""
-        return self.about(self.score(self.nothing).estimates).path(work)
+        """Yield nothing: the papers' EM is for normal noise."""
+        return []
 
     def around(self, candidate: Candidate) -> Neighbourhood:
         """Return the neighbourhood in the working data at the candidate's mode."""

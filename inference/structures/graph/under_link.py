@@ -1,6 +1,5 @@
 """Regions of a graph under a link. The values are the nodes' links, less the overall level."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +13,7 @@ from ...core.candidates import Candidate, Candidates
 from ...core.model_reader import ModelReader
 from ...core.priors import SlabPrior
 from ...core.slab_integral import over_slab
-from ...core.solver import PathPoint, solve
+from ...core.solver import solve
 from ...core.work import Work
 from ...likelihoods.laplace import Solved
 from ...likelihoods.reading import free_dispersion, read_likelihood
@@ -46,9 +45,6 @@ class RegionsUnderLink(UnderLink):
     @property
     def nothing(self) -> np.ndarray:
         return self.prior.graph.components
-
-    def path(self, work: Work) -> Iterable[PathPoint]:
-        return []
 
     def starts(self, candidates: Candidates, work: Work) -> tuple[list[Candidate], int]:
         """Solve the working data at the best partition so far, until that gains nothing."""

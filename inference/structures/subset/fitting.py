@@ -34,9 +34,11 @@ class SubsetFit(StructureFit):
 
     def stored(self, candidate: Candidate) -> Candidate:
         """Restate a candidate as a 1 for each of the user's predictors that is included."""
-        included = self._predictors.included(candidate.labels)
-        score = candidate.score._replace(size=int(included.sum()))
-        return Candidate(*as_runs(included), score, candidate.origin)
+        runs = candidate.run_labels, candidate.run_lengths
+        if not self._predictors.selectable.all():
+            runs = as_runs(self._predictors.included(candidate.labels))
+        score = candidate.score._replace(size=int(runs[0] @ runs[1]))
+        return Candidate(*runs, score, candidate.origin)
 
     def label_values(self, chosen: Weighted) -> xr.Dataset:
         """Return the fitted values, the coefficients and the intercept."""

@@ -29,7 +29,8 @@ class Neighbours:
     ) -> None:
         self._terms, self._chosen, (noise, slab) = terms, terms.touched(labels), variances
         inside = np.flatnonzero(labels)
-        products, norms = columns[inside] @ columns.T / noise, (columns**2).sum(axis=1) / noise
+        products = columns[inside] @ columns.T / noise
+        norms = np.einsum("ij,ij->i", columns, columns) / noise
         # The last term keeps duplicate predictors apart where 1 / slab is below rounding.
         covariance = np.linalg.inv(products[:, inside] + np.diag(1 / slab + 1e-12 * norms[inside]))
         loadings, own = covariance @ products, np.abs(covariance.diagonal())
@@ -66,7 +67,8 @@ class Neighbours:
             freed_pulls = pulls[outside] + loading[:, None] * pulls[leaving]
             freed_precisions = (precisions[outside] + loading**2 / own[row]).clip(0)
             promise = (freed_pulls**2).sum(axis=1) / (freed_precisions + 1 / slab)
-            rivals = np.argsort(-promise, kind="stable")[:_SWAPS_PER_PREDICTOR]
+            count = min(_SWAPS_PER_PREDICTOR, len(outside))
+            rivals = np.sort(np.argpartition(-promise, count - 1)[:count]) if count else outside
             self._swaps += [terms.of_predictor[[leaving, each]] for each in outside[rivals]]
             entering = log_factors(freed_pulls[rivals], freed_precisions[rivals])
             self._gains.append(entering - factors[leaving])

@@ -37,7 +37,7 @@ def read_sparse(reader: ModelReader, **options: Any) -> Subsets | SubsetsUnderLi
     parts = _read_parts(reader, likelihood, *counts)
     if likelihood:
         slab = read_spread(reader)
-        normal = ConjugateSubsets(*parts, UnitNoise(), slab, **options)
+        normal = ConjugateSubsets(*parts, UnitNoise(), slab)
         return SubsetsUnderLink(likelihood, slab, normal, **options)
     noise: ResponseNoise = Variances(read_noise_prior(reader, 1.0), parts[1].response.shape[1])
     if reader.has("noise_root"):

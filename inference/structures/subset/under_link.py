@@ -32,7 +32,7 @@ class SubsetsUnderLink(UnderLink):
         return self.normal.nothing
 
     def starts(self, candidates: Candidates, work: Work) -> tuple[list[Candidate], int]:
-        return [candidates.visit(self.nothing, "no structure"), candidates.best], _BUDGET
+        return [candidates.best], _BUDGET
 
     def on_working_data(self, targets: np.ndarray, weights: np.ndarray) -> Subsets:
         response = targets[:, None] - self.normal.predictors.origin
