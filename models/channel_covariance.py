@@ -153,10 +153,16 @@ class ChannelPrior:
 
     @classmethod
     def of(cls, choice: int, count: float, guess: np.ndarray) -> Self:
-        """Keep as much of a guessed root as the choice can use."""
+        """Keep as much of a guessed root as the choice can use.
+
+        Under each choice the mean precision is ``count`` over the guess. A free covariance has more
+        degrees of freedom, and with the same sums it would favour a region for every node.
+        """
+        if choice == CORRELATED:
+            return cls(choice, count, np.sqrt(1 + (is_kept(guess).sum() - 1) / count) * guess)
         sums = (guess**2).sum(axis=1)
         sums = sums if choice == OWN_SCALES else np.full(len(sums), sums.mean())
-        return cls(choice, count, guess if choice == CORRELATED else np.diag(np.sqrt(sums)))
+        return cls(choice, count, np.diag(np.sqrt(sums)))
 
     @cached_property
     def whitening(self) -> np.ndarray:

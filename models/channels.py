@@ -58,7 +58,7 @@ def add_noise_root(
     if choice is None:
         key, options = f"channels{SUFFIX}", f"channels{SUFFIX}_choice"
         switch = pm.Categorical(
-            key, follow(f"{key}_prior", _chances, prior_root.name, dims=options)
+            key, follow(f"{key}_prior", _chances, "y", prior_root.name, dims=options)
         )
     else:
         switch = add_switch("channels", choice)
@@ -81,12 +81,13 @@ def innovation_variances(root: np.ndarray) -> np.ndarray:
     return np.where(variances > 0, variances, variances.max())
 
 
-def _chances(root: np.ndarray) -> np.ndarray:
-    """Return the switch's prior. Copies need a covariance, and too few complete rows allow none."""
-    off, on = OFF_AND_ON
+def _chances(y: np.ndarray, root: np.ndarray) -> np.ndarray:
+    """Return the switch's prior. Copies need a covariance, and too many gaps allow none."""
+    (off, on), is_gap = OFF_AND_ON, np.isnan(y)
     if not is_kept(root).all():
         return np.eye(3)[CORRELATED]
-    return np.array([off, on / 2, on / 2] if np.tril(root, -1).any() else [off, on, 0])
+    is_allowed = np.tril(root, -1).any() or np.array_equal(is_gap.any(axis=-1), is_gap.all(axis=-1))
+    return np.array([off, on / 2, on / 2] if is_allowed else [off, on, 0])
 
 
 def _prior(choice: Any, count: Any, guess: Any, *measured: Any) -> ChannelPrior:

@@ -216,7 +216,24 @@ def root_of_nodes(graph: Graph, y: np.ndarray, centred: bool = True) -> np.ndarr
     if len(values := y.reshape(-1, y.shape[-1])) != graph.n_nodes:
         return np.eye(y.shape[-1])  # A solver refuses such data by name.
     contrasts = graph.differences(values)
-    return guess_root(values, contrasts, lambda m: noise_of_nodes(graph, mixed(values, m)), centred)
+    rounding = _rounding(graph, values, contrasts)
+
+    def variances_along(matrix: np.ndarray) -> np.ndarray:
+        return np.maximum(noise_of_nodes(graph, mixed(values, matrix)), matrix**2 @ rounding)
+
+    return guess_root(values, contrasts, variances_along, centred)
+
+
+def _rounding(graph: Graph, values: np.ndarray, contrasts: np.ndarray) -> np.ndarray:
+    """Return each column's part of the sums of squares that rounding leaves in any direction.
+
+    Rounded columns all but tie along some, which a fit would otherwise cut up and call noiseless.
+    """
+    if not (n_ties := np.count_nonzero(contrasts == 0, axis=0)).any():
+        return np.zeros(values.shape[1])
+    steps = np.abs(contrasts).min(axis=0, where=np.abs(contrasts) > 0, initial=np.inf)
+    sums = n_ties / len(contrasts) * len(values) * np.nan_to_num(steps, posinf=0.0) ** 2 / 12
+    return np.minimum(sums, noise_of_nodes(graph, values)) / values.shape[1]
 
 
 def root_of_responses(y: np.ndarray, centred: bool = True) -> np.ndarray:

@@ -68,7 +68,7 @@ def enumerated(y, model):
         by_choice = [
             matrix_t(total, np.eye(1) * np.trace(sums) / 2, 1, 14),
             sum(matrix_t(scatter[:, [[j]], [[j]]], sums[[[j]], [[j]]], 1, 7) for j in range(2)),
-            matrix_t(scatter, sums, 2, 7),
+            matrix_t(scatter, 2 * sums, 2, 7),
         ]
         log_prior = prior.log_probability(labels, *SMALL.contracted(labels, prior.edge_weights))
         heights.append(
@@ -154,6 +154,31 @@ def test_correlated_columns_give_no_false_regions(spoil, rng):
         assert (told["heavy tails"] > 0.5) == (spoil is with_outliers)
     sigma = draws["posterior"]["sigma"].mean(("chain", "draw"))
     np.testing.assert_allclose(sigma, fit["candidates"]["sigma"][0], rtol=0.05)
+
+
+def many_columns(rng):
+    noise = rng.normal(size=(16, 16, 1)) + 0.3 * rng.normal(size=(16, 16, 30))
+    return SQUARE[..., None] * rng.normal(size=30) + noise
+
+
+def rounded(rng):
+    return np.rint(correlated(rng))
+
+
+def tinted(rng):
+    return np.rint((60 * SQUARE[..., None] + rng.normal(100, 10, (16, 16, 1))) * [1, 0.7, 0.3])
+
+
+def with_one_noise(rng):
+    return SQUARE[..., None] * [1, 2, 3] + rng.normal(size=(16, 16, 1))
+
+
+@pytest.mark.parametrize("image", [many_columns, rounded, tinted, with_one_noise])
+def test_directions_with_little_noise_give_no_false_regions(image, rng):
+    for _ in range(3):
+        labels = labels_of(sw.fit(sw.models.image_segments(image(rng))))
+        assert labels.max() == 1
+        assert np.mean(labels == SQUARE) > 0.98
 
 
 def test_correlated_responses_of_a_design(rng):
