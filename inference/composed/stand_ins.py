@@ -135,8 +135,7 @@ class PiecesChain(TermChain):
         prior = LevelPrior(spread, self._vague, *self._counts, self.reference.mean())
         # A large move passes over a piece. Short proposals need their share of them too.
         share, chosen = max(100 / self.moves, 1 / (length + 1)), self._places(length, rng)
-        seed = rng.integers(2**32)
-        return move_pieces(values, self._arcs, self._table, prior, chosen, share, seed)
+        return move_pieces(values, self._arcs, self._table, prior, chosen, share, rng)
 
 
 class EffectsChain(TermChain):
