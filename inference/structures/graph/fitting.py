@@ -8,7 +8,7 @@ import xarray as xr
 
 from ...core import averaging
 from ...core.candidates import Candidate, Candidates
-from ...core.centred_rows import is_reduced, read_centred
+from ...core.centred_rows import read_centred
 from ...core.marginals import marginals_group
 from ...core.model_reader import ModelReader
 from ...core.structure_fit import StructureFit, Weighted, averaged, checked_path
@@ -35,7 +35,6 @@ class GraphFit(StructureFit):
 
     structures: Partitions
     step = GraphStep
-    read_problem = staticmethod(read_problem)
 
     @classmethod
     def run(cls, reader: ModelReader, work: Work, **options: Any) -> dict[str, xr.Dataset]:
@@ -65,7 +64,7 @@ class GraphFit(StructureFit):
 
     def read(self, *, refine: bool = True, spike_variances: Any = None) -> Partitions:
         """Read the model, and the options of the path."""
-        self.problem = self.read_problem(self.reader)
+        self.problem = read_problem(self.reader)
         path = checked_path(spike_variances, self.problem.slab.ceiling)
         return Partitions(self.problem, refine=refine, spike_variances=path)
 
@@ -82,18 +81,14 @@ class GraphFit(StructureFit):
         fitted = fitted if reader.has("X") else on_nodes
         values = xr.Dataset({"fitted": reader.labelled(fitted.reshape(shape), reader.dims("y"))})
         if reader.has("coefficients"):
-            coefficients = self.coefficients(on_nodes).reshape(-1, *shape[1:])
+            coefficients = on_nodes.reshape(-1, *shape[1:])
             values["coefficients"] = reader.labelled(coefficients, reader.dims("coefficients"))
         if reader.has("intercept"):
             means = read_centred(reader, "y").means - read_centred(reader, "X").means @ coefficients
             offset = problem.unscaled(problem.data.offset(problem.data.restore(nodes)[0]))
             intercept = means + offset.reshape(shape[1:])
             values["intercept"] = reader.labelled(intercept, reader.dims("intercept"))
-        return values.drop_dims(reader.dims("y")[0]) if is_reduced(reader) else values
-
-    def coefficients(self, on_nodes: np.ndarray) -> np.ndarray:
-        """Turn the nodes' values into the model's coefficients."""
-        return on_nodes
+        return values
 
     def survey(self, outcome: Outcome, weighted: Weighted) -> dict[str, xr.Dataset]:
         """Sum over all the partitions of a series."""

@@ -13,7 +13,6 @@ from ....models.distributions.spike_slab_laplacian import graph_of
 from ....models.graphs.graph import Graph
 from ....models.graphs.partition_prior import PartitionPrior
 from ....models.inputs.messages import name_some, warn
-from ...core.centred_rows import is_reduced, read_centred
 from ...core.model_reader import ModelReader
 from ...core.priors import NoisePrior, SlabPrior, free_slab, read_noise_prior, read_slab_prior
 from .design import Design
@@ -62,16 +61,13 @@ def require_exact_sparsity(reader: ModelReader, free: list[str]) -> None:
 
 def read_response(reader: ModelReader) -> tuple[np.ndarray, np.ndarray]:
     """Return y as columns of moderate size, and what they were divided by."""
-    if is_reduced(reader):
-        _, response, n_rows = read_centred(reader, "y")
-    else:
-        response, n_rows = reader.data("y", gaps=not reader.has("X")).astype(float), 0
+    response = reader.data("y", gaps=not reader.has("X")).astype(float)
     n_columns = response.shape[-1] if len(reader.dims("deviation")) == 2 else 1
     response = response.reshape(-1, n_columns)
     if np.isnan(response).all(axis=0).any():
         raise reader.refusal("a column of 'y' has no values")
     sums = np.atleast_1d(reader.positive("noise_prior_sum"))
-    variances = (response**2).sum(axis=0) / n_rows if n_rows else np.nanvar(response, axis=0)
+    variances = np.nanvar(response, axis=0)
     # A power of two, so that dividing by it rounds nothing.
     scales = 2 ** np.rint(np.log2(sums + (variances if len(sums) > 1 else variances.mean())) / 2)
     return response / scales, scales

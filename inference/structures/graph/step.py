@@ -30,12 +30,11 @@ class GraphStep(ResumableStep):
     """
 
     name = "laplacian"
-    read_problem = staticmethod(read_problem)
 
     def read(self, reader: ModelReader) -> None:
         """Read the problem, and find its best structure."""
         self._channels: ChannelChain | None = None
-        problem = self._outcome.structures.problem if self._outcome else self.read_problem(reader)
+        problem = self._outcome.structures.problem if self._outcome else read_problem(reader)
         if reader.has("noise_root") and not self._outcome:
             channels = Channels(reader, problem)
             leader = channels.weighed(Partitions(problem), self._noise, Work())[0]
@@ -53,12 +52,12 @@ class GraphStep(ResumableStep):
         self._response_mean = read_centred(reader, "y").means if reader.has("intercept") else None
         if reader.has("intercept"):
             self._design_mean = read_centred(reader, "X").means
-        grounding = read_structure(reader)[1].data
-        self._grounding = np.array(grounding[: problem.graph.n_nodes], float)
+        self._grounding = np.array(read_structure(reader)[1].data, float)
 
     def begin(self, point: Point, best: Any) -> None:
         """Choose the first partition. A dispersed one has a few nodes cut loose at random."""
-        graph, labels = self._problem.graph, self.partition_at(point)
+        graph = self._problem.graph
+        labels = graph.connected_pieces(point["labels"].astype(np.int64))
         if self._channels:
             self._problem = self._channels.start()
             self._sampler.observe(self._problem)
@@ -71,10 +70,6 @@ class GraphStep(ResumableStep):
             labels = labels.copy()
             labels[freed] = -1 - freed
         self._state = self._sampler.state_at(graph.connected_pieces(labels))
-
-    def partition_at(self, point: Point) -> np.ndarray:
-        """Return the partition that the model's variables state."""
-        return self._problem.graph.connected_pieces(point["labels"].astype(np.int64))
 
     def resume(self, best: Candidate) -> None:
         """Set up a chain at a scored structure."""
@@ -96,25 +91,18 @@ class GraphStep(ResumableStep):
         sigma = np.sqrt(variances.noise)
         self._parts = problem.data.draw_parts(self.rng, levels[labels], sigma)
         deviation, level = map(problem.unscaled, self._parts)
-        values = self.restate(deviation, level + problem.offsets * (self._response_mean is None))
+        level += problem.offsets * (self._response_mean is None)
+        values: dict[str, Any] = {"labels": labels, "deviation": deviation.T, "level": level.T}
         self._offset = np.zeros(len(sigma))
         values["noise_variance"] = (variances.noise * problem.scales**2)[: len(problem.noise.sums)]
         values |= {"slab_variance": variances.slab, **(channels.values if channels else {})}
         if self._response_mean is not None:
             on_nodes = self._on_nodes()
             self._offset = problem.data.offset(on_nodes, self.rng.normal(0, sigma))
-            effects = self._design_mean @ self.coefficients(on_nodes)
+            effects = self._design_mean @ on_nodes
             values["intercept"] = self._response_mean + problem.unscaled(self._offset - effects)
         contraction = prior.graph.contracted(labels, prior.edge_weights)
         return values, {"log_prior": prior.log_probability(labels, *contraction)}
-
-    def restate(self, deviation: np.ndarray, level: np.ndarray) -> dict[str, Any]:
-        """Return the model's variables for the structure, θ and α."""
-        return {"labels": self._state.labels, "deviation": deviation.T, "level": level.T}
-
-    def coefficients(self, on_nodes: np.ndarray) -> np.ndarray:
-        """Turn the nodes' values into the coefficients of the model's X."""
-        return on_nodes
 
     def squares(self) -> tuple[np.ndarray, np.ndarray]:
         """Measure the residuals of the last draw."""
