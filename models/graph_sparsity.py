@@ -24,12 +24,11 @@ from .laplacian_priors import (
     add_level,
     noise_of_nodes,
     root_of_nodes,
-    root_of_responses,
 )
 from .likelihoods.base import LINK_NAMES
 from .likelihoods.scales import add_overall_level
-from .noise_scale import noise_sum_in_regression
 from .region_levels import add_exchangeable_levels
+from .response_noise import add_response_noise
 
 
 def graph_sparsity(
@@ -177,11 +176,7 @@ def graph_sparsity(
     if has_prior_level := 0 < precision < np.inf:
         refuse_beside("level_precision", noise=noise == "correlated")
     priors = priors.for_columns(response.values.shape[1], likelihood == "normal" or has_prior_level)
-    if design is None:
-        is_centred = precision == 0 and bool((grounding == 1).all())
-        guesses = partial(noise_of_nodes, base), partial(root_of_nodes, base, centred=is_centred)
-    else:
-        guesses = partial(_vague_sums), partial(root_of_responses, centred=intercept)
+    is_centred = precision == 0 and bool((grounding == 1).all())
 
     with new_model("graph_sparsity") as model:
         row = node = add_dimension(nodes, "node", RESERVED_NAMES)
@@ -191,7 +186,11 @@ def graph_sparsity(
         data_with_gaps("y", response.as_given, (row, *columns))
         # Results carry the graph through this copy of it.
         pm.Data("edges", base.edges, dims=("edge", "end"))
-        sigma = priors.add_noise(*guesses, columns)
+        if design is None:
+            root = partial(root_of_nodes, base, centred=is_centred)
+            sigma = priors.add_noise(partial(noise_of_nodes, base), root, columns)
+        else:
+            sigma = add_response_noise(priors, 0, columns)
         kind = partition_prior if base.conductances is None else "resistance"
         cut = priors.add_cuts(base, kind, node)
         deviation = priors.add_deviation(
@@ -208,10 +207,6 @@ def graph_sparsity(
             likelihood, mean, sigma, in_rows=bool(columns), **lone if X is None else {}
         )
     return model
-
-
-def _vague_sums(y: np.ndarray) -> np.ndarray:
-    return noise_sum_in_regression(y.reshape(len(y), -1))
 
 
 def _mean_square(design: np.ndarray, intercept: bool) -> float:

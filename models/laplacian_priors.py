@@ -236,17 +236,6 @@ def _rounding(graph: Graph, values: np.ndarray, contrasts: np.ndarray) -> np.nda
     return np.minimum(sums, noise_of_nodes(graph, values)) / values.shape[1]
 
 
-def root_of_responses(y: np.ndarray, centred: bool = True) -> np.ndarray:
-    """Do so for a regression, where y's own covariance counts as much as one of its rows."""
-    deviations = y - centred * y.mean(axis=0)
-
-    def variances_along(matrix: np.ndarray) -> np.ndarray:
-        variances = np.mean(mixed(deviations, matrix) ** 2, axis=0) / len(y)
-        return np.where(variances > 0, variances, variances.max() or 1.0)
-
-    return guess_root(y, deviations, variances_along, centred)
-
-
 def require_room_for(graph: Graph) -> None:
     """Refuse a graph that would not fit in memory."""
     job = f"A graph of {graph.n_nodes:,} nodes and {graph.n_edges:,} edges"

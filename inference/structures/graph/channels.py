@@ -4,7 +4,7 @@ Given the root of their covariance, the whitened columns are a problem of the pa
 """
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,12 +20,12 @@ from ....models.channel_covariance import (
     whitened,
     whitening,
 )
-from ....models.channels import innovation_variances
-from ...core.candidates import Candidate
+from ...core.candidates import Score
 from ...core.model_reader import ModelReader
 from ...core.priors import NoisePrior
 from ...core.switches import Setting, Switches, Weighed, weigh
 from ...core.work import Work
+from ...noise.covariance import ChannelSetting, draw_covariance
 from ...noise.normal import Noise, Outcome
 from .evidence import CovariancePrior, normal_terms
 from .node_values import NodeValues
@@ -36,163 +36,169 @@ from .solver import Partitions
 _HOPELESS = 12.0
 # The guess rests on a low quantile, which is about as precise as this share of the rows would be.
 _WORTH_OF_A_GUESS = 0.1
-# Each round whitens by the last one's residuals. The second seldom changes anything.
-_MOST_ROUNDS = 3
+# Each round takes its scale from the last one's residuals. The third seldom changes anything.
+_MOST_ROUNDS = 4
 # A prior worth so many residuals holds a variance at 1 in the kernels that would draw it.
 _CERTAIN = 1e9
 
 
+class Scale(NamedTuple):
+    """What a partition's residuals say under one setting.
+
+    ``multiple`` is the prior's most probable, and ``log_shortfall`` turns an evidence at the
+    multiple that was used into the sum over all of them.
+    """
+
+    root: np.ndarray
+    multiple: float
+    log_shortfall: float
+
+
 class Solved(NamedTuple):
-    """A choice's problem, without weights, and its outcome."""
+    """A setting's problem, without weights, its outcome, and the scale at its best partition."""
 
     problem: GraphProblem
     outcome: Outcome
+    scale: Scale
 
 
 class Channels:
-    """A model's columns, and the priors of their covariance under each choice that it allows."""
+    """A model's columns, and the priors of their covariance under each setting that it allows."""
 
-    def __init__(self, reader: ModelReader, problem: GraphProblem) -> None:
-        guess, count = reader.data("noise_prior_root"), float(reader.positive("noise_prior_count"))
-        if not np.array_equal(reader.data("noise_prior_sum"), innovation_variances(guess)):
-            raise reader.refusal("'noise_prior_sum' was set. Set 'noise_prior_root' in its place")
-        self.y = reader.data("y", gaps=True).astype(float).reshape(-1, len(guess))
-        self.switches, self._problem, self._guess = Switches(reader), problem, guess
+    def __init__(self, reader: ModelReader, partitions: Partitions, noise: Noise) -> None:
+        self._partitions, self._noise, self._switches = partitions, noise, Switches(reader)
         # Any other switch has been settled.
-        self.switches.log_priors = {
-            n: v for n, v in self.switches.log_priors.items() if n == "channels"
-        }
-        self.priors = {
-            (choice := each["channels"]): ChannelPrior.of(choice, count, guess)
-            for each in self.switches.everything()
-        }
-        self.has_partial_gaps = CORRELATED in self.priors and has_partial_gaps(self.y, guess)
-        self._offsets = offsets(self.y, guess)
+        free = self._switches.log_priors
+        self._switches.log_priors = {name: free[name] for name in free.keys() & {"channels"}}
+        self.settings = {e.setting: e for e in ChannelSetting.read(reader, self._switches)}
+        self._guess = guess = reader.data("noise_prior_root")
+        self.y = reader.data("y", gaps=True).astype(float).reshape(-1, len(guess))
+        has_covariance = any(each["channels"] == CORRELATED for each in self.settings)
+        self._has_partial_gaps = has_covariance and has_partial_gaps(self.y, guess)
+        self._offsets = offsets(self.y, guess) * (reader.has("intercept") or not reader.has("X"))
+        # Where the guess is y's own covariance, the search starts with one row's worth of it.
+        self._first_multiple = 1 / len(self.y) if reader.has("noise_prior_index") else 1.0
 
-    def problem(self, root: np.ndarray, y: np.ndarray, noise: NoisePrior) -> GraphProblem:
-        """Return the problem of columns that are whitened by a root."""
-        kept, observe = is_kept(root), self._problem.observe
-        assert observe is not None
-        mixing = Mixing(whitened(y, root), root[:, kept], self._offsets)
-        data, scales = observe(mixing.response), np.diagonal(root)[kept]
-        return replace(self._problem, data=data, noise=noise, scales=scales, mixing=mixing)
+    def weighed(self, work: Work) -> list[Weighed[Solved]]:
+        """Solve the setting that the guess favours, and those that come near it at its best.
 
-    def held(self, root: np.ndarray, y: np.ndarray) -> GraphProblem:
-        """Return the problem in which the root is known."""
-        return self.problem(root, y, NoisePrior(_CERTAIN, np.full(is_kept(root).sum(), _CERTAIN)))
-
-    def integrated(
-        self, choice: int, y: np.ndarray, root: np.ndarray | None = None
-    ) -> GraphProblem:
-        """Return the problem of a choice. A ``root`` near the truth serves its moves best."""
-        prior = self.priors[choice]
-        root = prior.root if root is None else root
-        own = whitening(root) @ prior.root
-        if choice == CORRELATED:
-            return self.problem(root, y, CovariancePrior(prior.count, (own**2).sum(1), own @ own.T))
-        return self.problem(
-            root, y, NoisePrior(prior.count, np.ones(1 if choice == SHARED else len(own)))
-        )
-
-    def root_at(self, choice: int, solved: Solved) -> np.ndarray:
-        """Estimate the root from the best partition."""
-        problem, best = solved.outcome.structures.problem, solved.outcome.solution.candidates.best
-        rows, n = _terms(problem, best)
-        return self.priors[choice].estimate(self.priors[choice].scatter(problem.unscaled(rows)), n)
-
-    def weighed(self, partitions: Partitions, noise: Noise, work: Work) -> list[Weighed[Solved]]:
-        """Solve the choice that the guess favours, and those that come near it at its best.
-
-        A covariance is conjugate only to complete rows, so those alone weigh the choices.
+        A covariance is conjugate only to complete rows, so those alone weigh the settings.
         """
         y = self.y
-        if self.has_partial_gaps:
+        if self._has_partial_gaps:
             y = np.where(np.isnan(y[:, is_kept(self._guess)]).any(axis=1, keepdims=True), np.nan, y)
         n_rows = min(np.isfinite(y).any(axis=1).sum(), MOST_CONTRASTS) * _WORTH_OF_A_GUESS
 
-        def promise(setting: Setting) -> float:
-            prior = self.priors[setting["channels"]]
-            evidence = prior.log_evidence(n_rows * prior.scatter(self._guess.T), n_rows)
-            return float(evidence) + self.switches.log_prior(setting)
+        def promise(each: ChannelSetting) -> float:
+            scatter = n_rows * each.prior.scatter(self._guess.T)
+            return each.log_prior + float(each.prior.log_evidence(scatter, n_rows))
 
-        first = max(self.switches.everything(), key=promise)
-        pilot = self._solve(first["channels"], y, partitions, noise, work)
-        best, weights = pilot.outcome.modes[0].labels, pilot.outcome.modes[0].weights
+        first = max(self.settings.values(), key=promise)
+        pilot = self._solve(first, y, work)
+        (labels, _, weights), multiple = pilot.outcome.modes[0], pilot.scale.multiple
 
-        def height(setting: Setting) -> float:
-            problem = self.integrated(setting["channels"], y).reweighted(weights)
-            score = replace(partitions, problem=problem).score(best)
-            return score.log_evidence + self.switches.log_prior(setting)
+        def height(each: ChannelSetting) -> float:
+            assert labels is not None
+            problem = self._integrated(each.times(multiple), y).reweighted(weights)
+            score = replace(self._partitions, problem=problem).score(labels)
+            scale = _scale(each, multiple, problem, labels, score)
+            return each.log_prior + score.log_evidence + scale.log_shortfall
 
-        floor = height(first) - _HOPELESS if len(self.priors) > 1 else 0.0
+        floor = height(first) - _HOPELESS if len(self.settings) > 1 else 0.0
 
         def solve(setting: Setting, near: Weighed[Solved] | None) -> tuple[float, Solved]:
-            if setting != first and height(setting) < floor:
+            if (each := self.settings[setting]) is not first and height(each) < floor:
                 return -np.inf, pilot
-            choice = setting["channels"]
-            solved = pilot if setting == first else self._solve(choice, y, partitions, noise, work)
-            return solved.outcome.log_evidence, solved
+            solved = pilot if each is first else self._solve(each, y, work)
+            return solved.outcome.log_evidence + solved.scale.log_shortfall, solved
 
-        return weigh(self.switches, solve, exhaustive=True)
+        return weigh(self._switches, solve, exhaustive=True)
 
-    def with_partial_rows(
-        self, weighed: Weighed[Solved], partitions: Partitions, noise: Noise, work: Work
-    ) -> Solved:
-        """Solve a choice again on all rows. Under a covariance, their gaps get one seeded draw."""
-        choice, (_, outcome), y = weighed.setting["channels"], weighed.found, self.y
-        if not self.has_partial_gaps:
+    def with_partial_rows(self, weighed: Weighed[Solved], work: Work) -> Solved:
+        """Solve a setting again on all rows. Under a covariance, their gaps get one seeded draw."""
+        (problem, outcome, scale), y = weighed.found, self.y
+        if not self._has_partial_gaps:
             return weighed.found
-        if choice == CORRELATED:
+        if weighed.setting["channels"] == CORRELATED:
             best = outcome.solution.candidates.best
-            fitted = outcome.structures.problem.restore(best.score.estimates.levels[best.labels])[1]
-            y = fitted + filled(
-                y - fitted, self.root_at(choice, weighed.found), np.random.default_rng(0)
-            )
-        return self._solve(choice, y, partitions, noise, work)
+            fitted = problem.restore(best.score.estimates.levels[best.labels])[1]
+            y = fitted + filled(y - fitted, scale.root, np.random.default_rng(0))
+        return self._solve(self.settings[weighed.setting], y, work)
 
-    def _solve(
-        self, choice: int, y: np.ndarray, partitions: Partitions, noise: Noise, work: Work
-    ) -> Solved:
-        """Whiten and solve in turn, since moves are proposed column by column."""
-        root = None
+    def held(self, root: np.ndarray, y: np.ndarray) -> GraphProblem:
+        """Return the problem in which the root is known."""
+        return self._whitened(root, y, NoisePrior(_CERTAIN, np.full(is_kept(root).sum(), _CERTAIN)))
+
+    def _solve(self, setting: ChannelSetting, y: np.ndarray, work: Work) -> Solved:
+        """Take the scale and solve in turn, since moves are proposed column by column."""
+        root, multiple = None, self._first_multiple
         for _ in range(_MOST_ROUNDS):
-            problem = self.integrated(choice, y, root)
-            solved = Solved(problem, noise.solve(replace(partitions, problem=problem), work))
-            if not isinstance(problem.noise, CovariancePrior):
+            problem = self._integrated(setting.times(multiple), y, root)
+            outcome = self._noise.solve(replace(self._partitions, problem=problem), work)
+            best, weighted = outcome.solution.candidates.best, outcome.structures.problem
+            scale = _scale(setting, multiple, weighted, best.labels, best.score)
+            # Two nats for the multiple, and one for each correlation, change no proposal.
+            is_settled = scale.log_shortfall + np.log(len(setting.multiples)) < 2
+            if isinstance(problem.noise, CovariancePrior):
+                rows, n = _terms(weighted, best.labels, best.score)
+                n_pairs = rows.shape[1] * (rows.shape[1] - 1) / 2
+                is_settled &= problem.noise.log_correlation(rows, n) <= n_pairs
+                root = scale.root
+            if is_settled:
                 break
-            rows, n = _terms(
-                solved.outcome.structures.problem, solved.outcome.solution.candidates.best
-            )
-            # An exact correction of up to a nat for each correlation changes no proposal.
-            if problem.noise.log_correlation(rows, n) <= rows.shape[1] * (rows.shape[1] - 1) / 2:
-                break
-            root = self.root_at(choice, solved)
-        return solved
+            multiple = scale.multiple
+        return Solved(problem, outcome, scale)
+
+    def _integrated(
+        self, prior: ChannelPrior, y: np.ndarray, root: np.ndarray | None = None
+    ) -> GraphProblem:
+        root = prior.root if root is None else root
+        own = whitening(root) @ prior.root
+        if prior.choice == CORRELATED:
+            noise: NoisePrior = CovariancePrior(prior.count, (own**2).sum(axis=1), own @ own.T)
+        else:
+            noise = NoisePrior(prior.count, np.ones(1 if prior.choice == SHARED else len(own)))
+        return self._whitened(root, y, noise)
+
+    def _whitened(self, root: np.ndarray, y: np.ndarray, noise: NoisePrior) -> GraphProblem:
+        kept, problem = is_kept(root), self._partitions.problem
+        assert problem.observe is not None
+        mixing = Mixing(whitened(y, root), root[:, kept], self._offsets)
+        data, scales = problem.observe(mixing.response), np.diagonal(root)[kept]
+        return replace(problem, data=data, noise=noise, scales=scales, mixing=mixing)
 
 
-def _terms(problem: GraphProblem, best: Candidate) -> tuple[np.ndarray, float]:
-    levels, _, slab = best.score.estimates
-    return normal_terms(problem, best.labels, levels, slab), problem.data.degrees_of_freedom.max()
+def _terms(problem: GraphProblem, labels: np.ndarray, score: Score) -> tuple[np.ndarray, int]:
+    levels, _, slab = score.estimates
+    return normal_terms(problem, labels, levels, slab), int(problem.data.degrees_of_freedom.max())
+
+
+def _scale(
+    setting: ChannelSetting, used: float, problem: GraphProblem, labels: np.ndarray, score: Score
+) -> Scale:
+    rows, n = _terms(problem, labels, score)
+    products = setting.prior.scatter(problem.unscaled(rows))
+    heights = setting.heights(products, n)
+    multiple = float(setting.multiples[heights.argmax()])
+    at_used = replace(setting, multiples=np.array([used])).heights(products, n).item()
+    root = setting.times(multiple).estimate(products / multiple, n)
+    return Scale(root, multiple, float(np.logaddexp.reduce(heights)) - at_used)
 
 
 class ChannelChain:
-    """Gibbs draws of the choice, with the covariance integrated out, and then of its root."""
+    """Gibbs draws of the setting, with the covariance integrated out, and then of its root."""
 
-    def __init__(self, channels: Channels, setting: Setting, solved: Solved) -> None:
-        self._channels, self._first = channels, setting
-        self._first_root = channels.root_at(setting["channels"], solved)
-        self._is_gap = np.isnan(channels.y)
-        self._is_seen = ~self._is_gap[:, is_kept(self._first_root)].all(axis=1)
+    def __init__(self, channels: Channels, root: np.ndarray) -> None:
+        self._channels, self._first = channels, root
+        is_gap = np.isnan(channels.y)[:, is_kept(root)]
+        self._is_seen = ~is_gap.all(axis=1)
+        self._has_gaps = is_gap[self._is_seen].any()
 
     def start(self) -> GraphProblem:
-        """Go to the fit's choice, and return the problem there."""
-        self._setting, self._root = self._first, self._first_root
-        return self._channels.held(self._root, self._channels.y)
-
-    @property
-    def values(self) -> dict[str, np.ndarray | int]:
-        """The model's free variables."""
-        return {"noise_root": self._root, **self._channels.switches.values(self._setting)}
+        """Go to the fit's root, and return the problem there."""
+        #: The model's free variables.
+        self.values: dict[str, Any] = {"noise_root": self._first}
+        return self._channels.held(self._first, self._channels.y)
 
     def advance(
         self,
@@ -203,28 +209,17 @@ class ChannelChain:
     ) -> GraphProblem:
         """Draw, given the labels, the levels and v1 of a weighted problem. Returns the next one."""
         channels, y, (labels, levels, _) = self._channels, self._channels.y, state
-        rows = problem.unscaled(normal_terms(problem, *state))
-        is_direct = isinstance(data := problem.data, NodeValues)
-        n = (
-            data.present.any(axis=1).sum()
-            if isinstance(data, NodeValues)
-            else data.degrees_of_freedom[0]
-        )
-        n += len(levels) - problem.graph.n_components
-        if is_direct and self._is_gap[self._is_seen].any():
+        rows, data = problem.unscaled(normal_terms(problem, *state)), problem.data
+        n = len(levels) - problem.graph.n_components
+        if isinstance(data, NodeValues):
+            n += int(data.present.any(axis=1).sum())
+        else:
+            n += int(data.degrees_of_freedom[0])
+        if self._has_gaps:
             roots = np.ones((len(y), 1)) if weights is None else np.sqrt(weights)[:, None]
             fitted = problem.restore(levels[labels])[1]
-            drawn = filled(roots * (y - fitted), self._root, rng)
+            drawn = filled(roots * (y - fitted), self.values["noise_root"], rng)
             rows[: len(y)][self._is_seen], y = drawn[self._is_seen], fitted + drawn / roots
-        options = [
-            (each, channels.priors[each["channels"]]) for each in channels.switches.everything()
-        ]
-        scatters = [prior.scatter(rows) for _, prior in options]
-        heights = [
-            channels.switches.log_prior(setting) + prior.log_evidence(scatter, n)
-            for (setting, prior), scatter in zip(options, scatters, strict=True)
-        ]
-        chosen = int(np.argmax(heights + rng.gumbel(size=len(heights))))
-        self._setting, prior = options[chosen]
-        self._root = prior.draw(scatters[chosen], n, rng)
-        return channels.held(self._root, y if prior.choice == CORRELATED else channels.y)
+        self.values = draw_covariance(list(channels.settings.values()), rows, n, rng)
+        is_correlated = self.values["channels_switch"] == CORRELATED
+        return channels.held(self.values["noise_root"], y if is_correlated else channels.y)

@@ -42,15 +42,15 @@ class GraphFit(StructureFit):
         if not reader.has("noise_root"):
             return super().run(reader, work, **options)
         self, noise, fits = cls(reader, **options), read_noise(reader), {}
-        channels = Channels(reader, self.problem)
+        channels = Channels(reader, self.structures, noise)
 
         def groups_of(weighed: Weighed[Solved]) -> dict[str, xr.Dataset]:
             fit = fits[weighed] = copy(self)
-            fit.problem, outcome = channels.with_partial_rows(weighed, self.structures, noise, work)
-            is_rough = outcome.solution.is_approximate or isinstance(
-                fit.problem.noise, CovariancePrior
+            fit.problem, outcome, _ = channels.with_partial_rows(weighed, work)
+            is_rough = isinstance(fit.problem.noise, CovariancePrior) or reader.has("X")
+            solution = (
+                outcome.solution._replace(is_approximate=True) if is_rough else outcome.solution
             )
-            solution = outcome.solution._replace(is_approximate=is_rough)
             return fit.groups(outcome._replace(solution=solution), noise, work)
 
         def best_of(weighed: Weighed[Solved], labels: np.ndarray) -> xr.Dataset:
@@ -58,9 +58,7 @@ class GraphFit(StructureFit):
             best = Candidates(fit.structures.score).visit(labels.astype(np.int64), "search")
             return fit.label_structure(best).merge(fit.label_values([(best, 1.0)]))
 
-        return averaging.averaged(
-            channels.weighed(self.structures, noise, work), groups_of, best_of
-        )
+        return averaging.averaged(channels.weighed(work), groups_of, best_of)
 
     def read(self, *, refine: bool = True, spike_variances: Any = None) -> Partitions:
         """Read the model, and the options of the path."""

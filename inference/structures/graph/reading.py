@@ -40,7 +40,8 @@ def require_as_built(reader: ModelReader) -> None:
     """Refuse a model on a graph whose random variables were changed."""
     of_shading = ["shading_variance", "border_odds"] * reader.has("shading_root")
     require_exact_sparsity(
-        reader, ["labels", *filter(reader.has, ("level", "intercept")), *of_shading]
+        reader,
+        ["labels", *filter(reader.has, ("level", "intercept", "noise_prior_index")), *of_shading],
     )
 
 

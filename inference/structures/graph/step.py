@@ -36,11 +36,11 @@ class GraphStep(ResumableStep):
         self._channels: ChannelChain | None = None
         problem = self._outcome.structures.problem if self._outcome else read_problem(reader)
         if reader.has("noise_root") and not self._outcome:
-            channels = Channels(reader, problem)
-            leader = channels.weighed(Partitions(problem), self._noise, Work())[0]
-            solved = channels.with_partial_rows(leader, Partitions(problem), self._noise, Work())
-            self._outcome = solved.outcome
-            self._channels = ChannelChain(channels, leader.setting, solved)
+            channels = Channels(reader, Partitions(problem), self._noise)
+            _, self._outcome, scale = channels.with_partial_rows(
+                channels.weighed(Work())[0], Work()
+            )
+            self._channels = ChannelChain(channels, scale.root)
             problem = self._channels.start()
         self._problem, self._sampler = problem, Sampler(problem)
         candidates = self.fitted(Partitions(problem)).solution.candidates

@@ -181,12 +181,22 @@ def test_directions_with_little_noise_give_no_false_regions(image, rng):
         assert np.mean(labels == SQUARE) > 0.98
 
 
-def test_correlated_responses_of_a_design(rng):
-    X, truth = rng.normal(size=(80, 30)), np.repeat([0, 1], 15)
-    y = np.outer(X @ truth, [1, 0.5, 0]) + rng.normal(size=(80, 1)) + rng.normal(5, 0.2, (80, 3))
-    fit = sw.fit(sw.models.graph_sparsity(y * [1, 100, 1], nx.path_graph(30), X))
-    np.testing.assert_array_equal(labels_of(fit), truth)
-    np.testing.assert_allclose(fit["best"]["intercept"], [5, 500, 5], rtol=0.1)
+@pytest.mark.filterwarnings("ignore:.*(R-hat|effective)")
+@pytest.mark.parametrize("largest", [2, 1e3])
+def test_correlated_responses_of_a_design(largest, rng):
+    X, truth = rng.normal(size=(80, 30)), np.repeat([0, 1, 2], 10)
+    y = np.outer(X @ np.array([0, 1, largest])[truth], [1, 0.5, 0])
+    y += rng.normal(size=(80, 1)) + rng.normal(5, 0.2, (80, 3))
+    model = sw.models.graph_sparsity(y * [1, 100, 1], nx.path_graph(30), X)
+    fit, draws = sw.fit(model), sw.sample(model, 100, tune=20, chains=1, random_seed=1, quiet=True)
+    for result, sigma in (
+        (fit, fit["candidates"]["sigma"][:1]),
+        (draws, draws["posterior"]["sigma"][0]),
+    ):
+        np.testing.assert_array_equal(labels_of(result), truth)
+        np.testing.assert_allclose(np.median(sigma, axis=0), [1, 100, 1], rtol=0.15)
+        intercept = diagnostics.best_structure(result)["intercept"]
+        np.testing.assert_allclose(intercept, [5, 500, 5], rtol=0.1)
 
 
 def test_new_data_get_the_answer_of_a_model_built_on_them(rng):
