@@ -73,6 +73,3 @@ class GraphProblem:
     def reweighted(self, weights: np.ndarray | None) -> Self:
         """Return the problem with a weight for each observation, if there are weights."""
         return self if weights is None else replace(self, data=self.data.reweighted(weights))
-
-
-Problem = GraphProblem
