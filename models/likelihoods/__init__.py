@@ -2,6 +2,7 @@
 
 from .base import Likelihood
 from .bernoulli import Bernoulli as Bernoulli
+from .gamma import Gamma as Gamma
 from .negative_binomial import NegativeBinomial as NegativeBinomial
 from .poisson import Poisson as Poisson
 

@@ -12,6 +12,8 @@ def distribution(likelihood, linear, dispersion, sizes=1):
     mean = sizes * np.exp(linear.clip(-40, 40))
     if likelihood == "poisson":
         return stats.poisson(mean)
+    if likelihood == "gamma":
+        return stats.gamma(1 / dispersion, scale=dispersion * mean)
     return stats.nbinom(1 / dispersion, 1 / (1 + dispersion * mean))
 
 
@@ -30,7 +32,7 @@ def log_integral(log_density, size, rng, n_points=20_000):
 
 def log_evidence(likelihood, columns, y, rng, forced=None):
     """The parameters are the level, the log spread, the log dispersion, and the effects."""
-    n_free, of_dispersion = columns.shape[1], (-1, 2)
+    n_free, of_dispersion = columns.shape[1], (-2, 3) if likelihood == "gamma" else (-1, 2)
     overall = (special.logit if likelihood == "bernoulli" else np.log)(y.mean())
     design = columns if forced is None else np.column_stack([columns, forced])
     design = (design - design.mean(axis=0)) / design.std(axis=0, ddof=1)

@@ -9,6 +9,7 @@ from support import graph_oracle, linked_oracle
 
 import slabwise as sw
 from slabwise import diagnostics
+from slabwise.models.likelihoods import WITH_LINK
 
 
 def test_a_fit_agrees_with_enumeration(rng):
@@ -36,7 +37,7 @@ def test_a_fit_agrees_with_enumeration(rng):
     assert fit["candidates"]["log_evidence"][0] == pytest.approx(evidences[at], abs=0.3)
 
 
-@pytest.mark.parametrize("likelihood", ["bernoulli", "poisson", "negative_binomial"])
+@pytest.mark.parametrize("likelihood", WITH_LINK)
 def test_a_border_on_a_map_is_found_across_a_gap(likelihood, rng):
     graph, side = nx.convert_node_labels_to_integers(nx.grid_2d_graph(6, 6)), np.arange(36) // 18
     sizes = rng.integers(100, 300, 36)

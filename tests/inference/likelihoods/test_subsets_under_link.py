@@ -163,6 +163,7 @@ def test_delta_is_on_the_scale_of_the_link(rng):
     [
         ([0, 1, 2, 1], {"likelihood": "bernoulli"}, "0 or 1.*Row 2"),
         ([0, 1.5, 2, 1], {"likelihood": "poisson"}, "whole numbers"),
+        ([1, 0, 2, 1], {"likelihood": "gamma"}, "above 0.*Row 1"),
         (list("abca"), {"likelihood": "bernoulli"}, "two different texts"),
         ([0, 0, 0, 0], {"likelihood": "poisson"}, "same outcome"),
         ([0, 1, 2, 1], {"likelihood": "poisson", "exposure": [1, 0, 1, 1]}, "no exposure"),
@@ -177,12 +178,13 @@ def test_bad_input_is_named(y, options, cause):
         models.sparse_regression([[1, 2], [2, 1], [3, 5], [4, 4]], y, **options)
 
 
-def test_the_command_line_takes_a_likelihood_and_its_columns(rng, tmp_path, capsys):
+@pytest.mark.parametrize("likelihood", ["poisson", "gamma"])
+def test_the_command_line_takes_a_likelihood_and_its_columns(likelihood, rng, tmp_path, capsys):
     table = pd.DataFrame(rng.normal(size=(150, 3)), columns=list("abc"))
     table["years"] = rng.uniform(1, 20, 150)
-    table["y"] = rng.poisson(table.years * np.exp(0.5 * table.b))
+    table["y"] = simulated(likelihood, 0.5 * table.b.values, rng, table.years.values)
     table.to_csv(tmp_path / "a.csv", index=False)
-    flags = ["--likelihood", "poisson", "--exposure", "years", "--always", "c", "--json"]
+    flags = ["--likelihood", likelihood, "--exposure", "years", "--always", "c", "--json"]
     for command in (["sparse-regression"], ["disjunct-regression", "--delta", "0.1"]):
         assert main([*command, str(tmp_path / "a.csv"), *flags]) == 0
         assert json.loads(capsys.readouterr().out)["included"] == [False, True, True]
