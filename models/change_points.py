@@ -1,6 +1,7 @@
 """Changes in the level, the slope, the variance or the rate of a series."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pymc as pm
@@ -9,11 +10,10 @@ from .building import add_dimension, data_with_gaps, new_model
 from .graphs.graph import chain
 from .inputs.tables import read_numbers, require_some_values
 from .inputs.times import in_time_order, in_usual_steps
-from .laplacian_priors import RESERVED_NAMES, Priors, add_level
+from .laplacian_priors import RESERVED_NAMES, Priors, add_level, noise_of_nodes
 from .likelihoods.tails import add_observed
-from .noise_scale import noise_on_graph
-from .series_choice import Wishes, choose
-from .series_variables import SERIES_NAMES, add_record, add_series
+from .series.variables import SERIES_NAMES, add_series
+from .series.wishes import read_wishes, require_possible
 
 
 def change_points(
@@ -26,6 +26,7 @@ def change_points(
     variances: bool | str = "auto",
     skew: bool | str = "auto",
     channel_scales: bool | str = "auto",
+    correlation: bool | str = "auto",
     rounding: bool | float | str = "auto",
     tolerance: Any = "auto",
     noise: str = "shared",
@@ -36,8 +37,8 @@ def change_points(
     r"""Model a series as pieces, plus noise.
 
     The paper's model, `graph_sparsity` on a chain, has constant pieces and independent normal
-    noise. The builder weighs each departure from it by its evidence, and returns a model with those
-    that it finds. True or False forces a departure on or off.
+    noise. Each departure from it is a switch in the model, whose probability the data decide. True
+    or False forces one on or off.
 
     Parameters
     ----------
@@ -46,8 +47,8 @@ def change_points(
         ordered numbers may be unevenly spaced. Channels share their change points. NaN is a missing
         value.
     likelihood : {"auto", "normal", "student", "poisson", "negative_binomial", "bernoulli"}
-        ``"normal"`` is the paper's model, and ``"student"`` adds heavy tails. The last three have
-        a rate in each piece. Only ``"auto"`` looks for departures that are not forced.
+        ``"normal"`` is the paper's model, and ``"student"`` adds heavy tails. The others have a
+        link, on whose scale a slope and a season lie. Only ``"auto"`` leaves parts open.
     slope : bool or "auto"
         Each piece is a line.
     memory : bool or "auto"
@@ -60,6 +61,8 @@ def change_points(
         The noise has heavy tails, and more so on one side.
     channel_scales : bool or "auto"
         Each channel has its own noise variance.
+    correlation : bool or "auto"
+        The channels' noises, and their jumps, have a covariance.
     rounding : bool, float or "auto"
         The values were rounded. A number is the step. ``"auto"`` finds it from equal neighbours.
     tolerance : float, sequence of float or "auto"
@@ -69,8 +72,8 @@ def change_points(
     noise : {"shared", "per_column"}
         ``"per_column"`` is the same as ``channel_scales=True``.
     slab_variance : float, optional
-        Fix :math:`v_1`, the variance of a jump over the noise variance. With departures it is that
-        of a level about the series' mean. By default it has a heavy-tailed prior.
+        Fix :math:`v_1`, the variance of a jump over the noise variance. With a slope, variances or
+        a link it is that of a level about the series' mean. By default it has a heavy-tailed prior.
     noise_prior : (float, float), optional
         :math:`(a, b)` in :math:`\sigma^2 \sim \mathrm{InvGamma}(a/2, b/2)`. By default
         :math:`a = 1` and :math:`b` follows the data's scale.
@@ -102,28 +105,31 @@ def change_points(
     """
     series = in_time_order(read_numbers(y, "y"), "y")
     require_some_values(series, "y")
-    graph = chain(len(series.rows))
-    noise_sums, spikes = guess = noise_on_graph(series.values, graph)
+    graph, times = chain(len(series.rows)), in_usual_steps(series.rows)
     priors = Priors(noise, slab_variance, noise_prior, cut_prior)
-    wishes = Wishes(slope, memory, season, variances, skew, channel_scales, rounding, tolerance)
-    values, times = series.values.T.copy(), in_usual_steps(series.rows)
-    choice = choose(values, times, likelihood, wishes, priors, guess)
-    if priors.is_per_column(channel_scales) or (choice and choice.has_channel_scales):
-        priors = replace(priors, noise="per_column")
-    departs = choice is not None and not choice.is_the_papers
-    with new_model("change_points" + "/departures" * departs) as model:
+    scales = priors.is_per_column(channel_scales)
+    wishes = read_wishes(
+        *(likelihood, times[-1] + 1, series.values.shape[1]),
+        **{"slope": slope, "memory": memory, "season": season, "variances": variances},
+        **{"skew": skew, "channel_scales": "auto" if scales is None else scales},
+        **{"correlation": correlation, "rounding": rounding, "tolerance": tolerance},
+        noise_prior=noise_prior,
+    )
+    if likelihood in wishes.likelihoods[1:]:
+        require_possible(likelihood, series.values)
+    with new_model("change_points") as model:
         reserved = RESERVED_NAMES | SERIES_NAMES
         time = add_dimension(series.rows, "time", reserved)
         channels = () if series.is_vector else (add_dimension(series.columns, "channel", reserved),)
         data_with_gaps("y", series.as_given, (time, *channels))
-        if choice:
-            add_record(choice)
-        if choice and departs:
-            add_series(choice, priors, (time, *channels))
+        if likelihood == "auto" or not wishes.are_the_papers:
+            add_series(wishes, priors, graph, times)
         else:
-            sigma = priors.add_sigma(noise_sums, channels)
+            # With every part forced off, only the paper's own variables are left.
+            priors = replace(priors, noise="per_column" if scales else "shared")
+            sigma = priors.add_sigma(partial(noise_of_nodes, graph), channels)
             cut = priors.add_cuts(graph, "auto", time)
             deviation = priors.add_deviation(graph, cut, sigma, (*channels, time))
             mean = (add_level(0.0, sigma, graph, channels) + deviation).T
-            add_observed(likelihood, mean, sigma, in_rows=bool(channels), spikes=spikes)
+            add_observed(likelihood, mean, sigma, in_rows=bool(channels), on_tree=True)
     return model

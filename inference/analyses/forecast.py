@@ -10,9 +10,9 @@ import xarray as xr
 from ...diagnostics.views.series import SeriesView
 from ...models.inputs.options import check_count
 from ...models.inputs.times import in_usual_steps
-from ...models.series.densities import count_distribution, draw_widths
-from ...models.series.pieces import link
-from ...models.series.season import harmonics
+from ...models.likelihoods import WITH_LINK
+from ...models.series.densities import draw_widths, mixing
+from ...models.series.memory import link
 
 _N_PATHS = 4_000
 
@@ -24,20 +24,16 @@ def forecast(view: SeriesView, ahead: Any, level: float) -> xr.Dataset:
     paths = _Paths(view.parameters, data, past[-1], rng)
     table = view.observed.values.reshape(len(past), -1)
     lasts = [np.flatnonzero(~np.isnan(column))[-1] for column in table.T]
-    residuals = expected = np.column_stack(
+    residuals = np.column_stack(
         [table[at, c] - paths.mean(past[at])[:, c] for c, at in enumerate(lasts)]
     )
-    before, rows, family = past[lasts], [], int(data.get("family", 0))
+    expected, before, rows = residuals, past[lasts], []
     for time in future:
-        mean = paths.mean(time)
-        if family:
-            counts = count_distribution(mean, family, paths.get("dispersion", np.inf))
-            values = counts.rvs(mean.shape, random_state=rng)
-        else:
-            carried, noise = paths.innovations(time - before, rng)
-            residuals = carried * residuals + noise
-            expected = carried * expected + paths.drift
-            values, mean = mean + residuals, mean + expected
+        mean, (carried, noise) = paths.mean(time), paths.innovations(time - before, rng)
+        residuals = carried * residuals + noise
+        expected = carried * expected + paths.drift
+        values = paths.with_counts(mean + residuals, mean, rng)
+        mean = mean + expected
         ends = np.quantile(values, [0.5 - level / 2, 0.5 + level / 2], 0, method="inverted_cdf")
         rows.append([mean.mean(axis=0), *ends])
         before = np.full(len(lasts), time)
@@ -52,24 +48,48 @@ class _Paths:
 
     def __init__(self, draws: xr.Dataset, data: xr.Dataset, end: float, rng: Any) -> None:
         self._draws = draws.isel(draw=rng.integers(draws.sizes["draw"], size=_N_PATHS))
-        self._period, self._end = float(data.get("season_period", 0.0)), end
-        self._shape = self.get("last_trend").shape
+        self._periods = self.get("season_period", float(data.get("season_period", 1.0)))
+        self._shape, self._end, self._unit = (
+            self.get("last_trend").shape,
+            end,
+            float(data.get("count_unit", 1)),
+        )
+        choices, names = self.get("likelihood_switch")[:, 0], np.ravel(data.get("likelihood", []))
+        self._links = [
+            (choices == c, WITH_LINK[names[c]]) for c in np.unique(choices[choices > 0]).astype(int)
+        ]
+        self._mixing = None
+        if "channel_coupling" in draws:
+            couplings = self.get("channel_coupling").reshape(*self._shape, -1)
+            self._mixing = np.array([mixing(each) for each in couplings])
         # The mean of a skewed innovation, over the widths that a series of this length shows.
         decay, steps = self.get("tail_decay", 0.5), np.arange(4)[:, None, None]
         excess = ((3.0 ** (steps + 1) - 1) * (1 - decay) * decay**steps).sum(axis=0)
-        self.drift = self.get("skew") * self.get("tail_share") * excess
+        self.drift = self._mixed(self.get("skew") * self.get("tail_share") * excess)
 
     def get(self, name: str, absent: float = 0.0) -> np.ndarray:
         if name not in self._draws:
             return np.full((_N_PATHS, 1), absent)
-        return self._draws[name].values.reshape(_N_PATHS, -1)
+        return np.nan_to_num(self._draws[name].values.reshape(_N_PATHS, -1), nan=absent)
 
     def mean(self, time: float) -> np.ndarray:
-        line = self.get("last_trend") + self.get("last_slope") * (time - self._end)
-        if not self._period:
-            return line
-        season = self.get("season_coefficients").reshape(_N_PATHS, -1, self._shape[1])
-        return line + harmonics(np.array([time]), self._period, season.shape[1] // 2)[:, 0] @ season
+        last, slope, season = self.get("last_trend"), self.get("last_slope"), self._season(time)
+        means, slope = last + slope * (time - self._end) + season, slope + 0 * last
+        for paths, kind in self._links:
+            end, before = (kind.link_of(each[paths] / self._unit) for each in (last, last - slope))
+            means[paths] = self._unit * kind.mean(
+                end + (end - before) * (time - self._end) + season[paths]
+            )
+        return means
+
+    def with_counts(self, values: np.ndarray, means: np.ndarray, rng: Any) -> np.ndarray:
+        """Draw the values of the paths whose likelihood has a link."""
+        for paths, kind in self._links:
+            own = means[paths] / self._unit
+            values[paths] = self._unit * kind.draw(
+                rng, own, np.ones(own.shape), self.get("dispersion", 1.0)[paths]
+            )
+        return values
 
     def innovations(self, gaps: np.ndarray, rng: Any) -> tuple[np.ndarray, np.ndarray]:
         """Return the share of the last residual that remains, and what is added to it."""
@@ -84,7 +104,24 @@ class _Paths:
             widths = np.where(rng.random(share.shape) < share, wide, 1.0)
         spreads = widths * np.sqrt(self.get("last_variance"))
         noise = rng.normal(self.get("skew") * (widths - 1), spreads, self._shape)
-        return links[..., 0], noise / np.sqrt(links[..., 1])
+        return links[..., 0], self._mixed(noise) / np.sqrt(links[..., 1])
+
+    def _season(self, time: float) -> np.ndarray:
+        if "season_coefficients" not in self._draws:
+            return np.zeros(self._shape)
+        pairs = self.get("season_coefficients").reshape(_N_PATHS, -1, 2, self._shape[1])
+        multiples = np.arange(1, pairs.shape[1] + 1)
+        angles = 2 * np.pi * multiples * time / self._periods
+        waves = np.array([np.cos(angles), np.sin(angles)]) * (
+            multiples <= self.get("season_harmonics")
+        )
+        return self._mixed(np.einsum("wph,phwc->pc", waves, pairs))
+
+    def _mixed(self, own: np.ndarray) -> np.ndarray:
+        """Turn what each channel adds into the channels."""
+        if self._mixing is None:
+            return own
+        return np.asarray((self._mixing @ np.broadcast_to(own, self._shape)[..., None])[..., 0])
 
 
 def _times(view: SeriesView, ahead: Any) -> tuple[pd.Index, np.ndarray, np.ndarray]:

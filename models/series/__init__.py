@@ -1,1 +1,1 @@
-"""The mathematics of a series that departs from the paper's model, on plain arrays."""
+"""The model of a series: its variables, their densities, and what the type of its data says."""

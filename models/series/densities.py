@@ -1,145 +1,230 @@
 """The log densities and the draws of a series' variables, in the user's units.
 
 Values run by time, and then by any channel. A piece's log density stands at its first point.
+``code`` is 0 for noise about the mean, and else counts a likelihood with a link from 1, whose
+values are multiples of the ``unit``. With a ``coupling``, each channel is a regression on those
+before it, and what that leaves has the pieces, the season and the noise. No function returns
+one of its arguments, which PyTensor may overwrite.
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import scipy
+from scipy.special import gammaln, logsumexp
 
 from ..gaps import faint_logp
-from .conditionals import follows_a_change
+from ..likelihoods import WITH_LINK, Likelihood
+from .lines import RISE, VARIANCE_COUNT, bounds_of, labels_of, log_flat
 from .memory import Links, colour, links_of
-from .pieces import BINARY, RISE, VARIANCE_COUNT, rate_prior
-from .tails import NO_UNIFORMS, OPENING_WIDTH, WIDTHS, assign_widths, log_chances
-from .tolerance import coarsened
+from .season import draw_period, harmonic_count, harmonics, log_period_prior
+from .tails import NO_UNIFORMS, WIDTHS, assign_widths, follows_a_change, log_chances
+from .tolerance import coarsened, usual_tolerance
 
 
-def bounds_of(labels: np.ndarray) -> np.ndarray:
-    """Return the first point of each piece, and then the length."""
-    return np.concatenate([[0], np.flatnonzero(np.diff(labels)) + 1, [len(labels)]])
+class Noise(NamedTuple):
+    """The parameters of the observations, besides their mean."""
+
+    sigma: Any
+    variance: Any
+    labels: Any
+    times: Any
+    memory: Any
+    resolution: Any
+    skew: Any
+    share: Any
+    decay: Any
+    dispersion: Any
+    coupling: Any
+    code: Any
+    unit: Any
 
 
-def labels_of(bounds: np.ndarray) -> np.ndarray:
-    """Undo `bounds_of`."""
-    return np.arange(len(bounds) - 1).repeat(bounds[1:] - bounds[:-1])
+def kind_of(code: Any) -> type[Likelihood]:
+    """Return the likelihood with a link that a code stands for."""
+    return list(WITH_LINK.values())[int(code) - 1]
 
 
-def coarse_labels(
-    labels: np.ndarray, values: np.ndarray, times: np.ndarray, has_slope: Any, tolerance: Any
-) -> np.ndarray:
+def with_values(kind: type[Likelihood], y: np.ndarray, unit: Any) -> Likelihood:
+    """Return a likelihood of values in their unit. A gap has the size 0."""
+    values = np.nan_to_num(y)
+    return kind(values if unit == 1 else np.rint(values / unit), 1.0 * ~np.isnan(y))
+
+
+def variance_at(mean: Any, dispersion: Any, code: Any, unit: Any) -> Any:
+    """Return the variance that a likelihood with a link has."""
+    of_mean, per_size, dispersed = kind_of(code).variance_function
+    return mean * (unit * of_mean + mean * (per_size + dispersed * dispersion))
+
+
+def mixing(coupling: np.ndarray) -> np.ndarray:
+    """Return the matrix that turns what each channel adds into the channels."""
+    return np.linalg.inv(np.eye(len(coupling)) - np.tril(coupling, -1))
+
+
+def filled(table: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Bridge each column's gaps with straight lines, so that it can serve as a predictor."""
+    if not (is_gap := np.isnan(table)).any():
+        return table
+    pairs = zip(table.T, is_gap.T, strict=True)
+    return np.column_stack([np.interp(times, times[~gaps], row[~gaps]) for row, gaps in pairs])
+
+
+def fitted_values(trend: np.ndarray, times: Any, season: Any, period: Any, *rest: Any) -> Any:
+    """Add the season to the trend, on the scale of any link."""
+    count, coupling, code, unit = rest
+    if not count:
+        return trend.copy()
+    waves = harmonics(times, float(period), int(count)).T @ _table(season)[: 2 * count]
+    linear = _linear(trend, code, unit) + _mixed(waves, coupling).reshape(trend.shape)
+    return unit * kind_of(code).mean(linear) if code else linear
+
+
+def count_of_harmonics(rung: Any, period: Any) -> int:
+    """Return `harmonic_count`."""
+    return harmonic_count(int(rung), float(period))
+
+
+def noise_scale(sigma: np.ndarray, mean: Any, dispersion: Any, coupling: Any, *link: Any) -> Any:
+    """Return the noise's standard deviation, as the data show it."""
+    if link[0]:
+        variances = variance_at(mean, dispersion, *link)
+        return np.sqrt(variances.mean(axis=0 if sigma.ndim else None))
+    return np.sqrt(mixing(coupling) ** 2 @ sigma**2) if coupling.any() else sigma.copy()
+
+
+def tolerance_of(values: np.ndarray, labels: Any, times: Any, has_slope: Any, memory: Any) -> Any:
+    """Return `usual_tolerance`."""
+    limits = usual_tolerance(_table(values).T, times, bounds_of(labels), bool(has_slope), memory)
+    return limits.reshape(values.shape[1:])
+
+
+def coarse_labels(values: np.ndarray, labels: Any, times: Any, has_slope: Any, limits: Any) -> Any:
     """Join the pieces whose changes are within the tolerance."""
+    if not limits.any():
+        return labels.copy()
     rows = _table(values).T
-    limits = tolerance * np.ones(len(rows))
+    limits = limits * np.ones(len(rows))
     return labels_of(coarsened(rows, times, bounds_of(labels), bool(has_slope), limits))
 
 
-def variances_logp(value: np.ndarray, centre: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """Return the log density of a variance for each piece."""
+def period_logp(value: np.ndarray, _: Any, span: Any) -> float:
+    """Return `log_period_prior`, with the density of a period and not of its frequency."""
+    return float(log_period_prior(float(value), span) - 2 * np.log(value) * bool(value % 1))
+
+
+def period_draw(rng: Any, _: Any, span: Any) -> float:
+    """Return `draw_period`."""
+    return draw_period(rng, span)
+
+
+def variances_logp(value: np.ndarray, centre: np.ndarray, labels: Any, is_on: Any) -> np.ndarray:
+    """Return the log density of a variance for each piece, or of one for all."""
+    if not is_on:
+        return np.where(np.isclose(value, centre, atol=0), 0.0, -np.inf)
     starts, half = bounds_of(labels)[:-1], VARIANCE_COUNT / 2
-    logp = np.where(value == value[starts][labels], 0.0, -np.inf)
-    logp[starts] += scipy.stats.invgamma.logpdf(value[starts], half, scale=half * centre[starts])
+    logp, ratios = np.where(value == value[starts][labels], 0.0, -np.inf), (centre / value)[starts]
+    logp[starts] += half * (np.log(half * ratios) - ratios) - np.log(value[starts]) - gammaln(half)
     return logp
 
 
-def draw_variances(rng: Any, centre: np.ndarray, labels: np.ndarray) -> np.ndarray:
+def draw_variances(rng: Any, centre: np.ndarray, labels: Any, is_on: Any) -> np.ndarray:
     """Draw a variance for each piece."""
     scales = VARIANCE_COUNT * centre[bounds_of(labels)[:-1]]
-    return (scales / rng.chisquare(VARIANCE_COUNT, scales.shape))[labels]
+    return (
+        (scales / rng.chisquare(VARIANCE_COUNT, scales.shape))[labels] if is_on else centre.copy()
+    )
 
 
-def lines_logp(
-    value: np.ndarray, centre: Any, variance: Any, labels: Any, times: Any, has_slope: Any
-) -> np.ndarray:
+def trend_logp(value: np.ndarray, centre: Any, variance: Any, labels: Any, *rest: Any) -> Any:
     """Return the log density of a level, and perhaps a slope, for each piece."""
-    table, centre, variance = map(_table, (value, centre, variance))
+    times, has_slope, is_linked, noise_sums, coupling, code, unit = rest
+    table = _unmixed(_table(_linear(value, code, unit) - _linear(centre, code, unit)), coupling)
     starts, lasts, spans, offsets = _places(labels, times)
     levels, is_long = (table[starts] + table[lasts]) / 2, has_slope * (spans > 0)
     slopes = is_long * (table[lasts] - table[starts]) / np.where(is_long, spans, 1.0)
     misfit = np.abs(table - levels[labels] - slopes[labels] * offsets)
-    logp = np.where(misfit <= 1e-9 * np.abs(table).max(axis=0), 0.0, -np.inf)
-    spreads = np.sqrt(variance[starts])
-    logp[starts] += scipy.stats.norm.logpdf(levels, centre[starts], spreads)
-    logp[starts] += is_long * scipy.stats.norm.logpdf(slopes, 0, spreads * RISE**0.5 / (spans + 1))
+    logp = np.where(misfit <= 1e-6 * (np.abs(value).max() + bool(code)), 0.0, -np.inf)
+    variances = _table(variance)[starts]
+    logp[starts] += is_long * _normal_logp(slopes, variances * RISE / (spans + 1) ** 2)
+    if is_linked:
+        logp[0, 0] += log_flat(noise_sums * np.ones(table.shape[1]))
+        logp[starts[1:]] += _normal_logp(np.diff(levels, axis=0), variances[1:])
+    else:
+        logp[starts] += _normal_logp(levels, variances)
     return logp.reshape(value.shape)
 
 
-def draw_lines(
-    rng: Any, centre: np.ndarray, variance: Any, labels: Any, times: Any, has_slope: Any
-) -> np.ndarray:
-    """Draw a line for each piece."""
+def draw_trend(rng: Any, centre: np.ndarray, variance: Any, labels: Any, *rest: Any) -> Any:
+    """Draw a line for each piece. A flat first level is put at the centre."""
+    times, has_slope, is_linked, _, coupling, code, unit = rest
     starts, _, spans, offsets = _places(labels, times)
     spreads = np.sqrt(_table(variance)[starts])
-    slopes = has_slope * rng.normal(0, spreads * RISE**0.5 / (spans + 1))
-    levels = rng.normal(_table(centre)[starts], spreads)
-    return (levels[labels] + slopes[labels] * offsets).reshape(centre.shape)
+    slopes, levels = (
+        has_slope * rng.normal(0, spreads * RISE**0.5 / (spans + 1)),
+        rng.normal(0, spreads),
+    )
+    levels = levels.cumsum(axis=0) - levels[0] if is_linked else levels
+    lines = _mixed(levels[labels] + slopes[labels] * offsets, coupling).reshape(centre.shape)
+    linear = _linear(centre, code, unit) + lines
+    return unit * kind_of(code).mean(linear) if code else linear
 
 
-def rates_logp(value: np.ndarray, centre: np.ndarray, labels: Any, *prior: Any) -> np.ndarray:
-    """Return the log density of a rate for each piece."""
-    starts = bounds_of(labels)[:-1]
-    logp = np.where(value == value[starts][labels], 0.0, -np.inf)
-    logp[starts] += _rate_prior(centre[starts], *prior).logpdf(value[starts])
-    return logp
+def innovations_logp(
+    residuals: np.ndarray, variances: Any, links: Links, is_mixed: Any, blur: float, *tails: Any
+) -> np.ndarray:
+    """Return the log density of one channel's values, each given those before it.
+
+    It is averaged over the rounding, whose variance is the ``blur``, and is NaN at gaps.
+    """
+    (skew, share, decay), innovations, blurs = tails, links.whiten(residuals), links.blurs(blur)
+    logs = -(innovations**2 + blurs) / (2 * variances)
+    if share:
+        given = float(skew), log_chances(share, decay), NO_UNIFORMS
+        mixed = assign_widths(innovations, np.array(variances), blurs, *given)[0][4]
+        logs = np.where(is_mixed, mixed, logs)
+    return np.asarray(logs + np.log(links.root) - np.log(2 * np.pi * variances) / 2)
 
 
-def draw_rates(rng: Any, centre: np.ndarray, labels: Any, *prior: Any) -> np.ndarray:
-    """Draw a rate for each piece."""
-    centres = centre[bounds_of(labels)[:-1]]
-    return _rate_prior(centres, *prior).rvs(centres.shape, random_state=rng)[labels]
+def observed_logp(value: np.ndarray, mean: np.ndarray, *parameters: Any) -> np.ndarray:
+    """Return each value's log density given the values at all other times, as ``loo`` needs it."""
+    noise = Noise(*parameters)
+    if noise.code:
+        logp = _link_logp(value, mean, noise)
+    else:
+        logp = np.column_stack(
+            [innovations_logp(*each) + _hindsight(*each) for each in _channels(value, mean, noise)]
+        )
+    return np.where(np.isnan(value), faint_logp(mean / noise.sigma), logp.reshape(value.shape))
 
 
-def counts_logp(value: np.ndarray, rate: Any, family: Any, dispersion: Any) -> np.ndarray:
-    """Return each count's log probability, which is all but 0 at a gap."""
-    logp = count_distribution(rate, family, dispersion).logpmf(np.nan_to_num(value))
-    return np.where(np.isnan(value), faint_logp(np.sqrt(rate)), logp)
-
-
-def draw_counts(rng: Any, rate: np.ndarray, family: Any, dispersion: Any) -> np.ndarray:
-    """Draw counts. The prior can give rates beyond what NumPy can draw from."""
-    counts = count_distribution(rate.clip(0, 1e12), family, dispersion)
-    return counts.rvs(rate.shape, random_state=rng)
-
-
-def count_distribution(rate: Any, family: Any, dispersion: Any) -> Any:
-    """Return the distribution of counts with these means."""
-    if family == BINARY:
-        return scipy.stats.bernoulli(rate)
-    if np.all(dispersion == np.inf):
-        return scipy.stats.poisson(rate)
-    return scipy.stats.nbinom(dispersion, dispersion / (dispersion + rate))
-
-
-def noise_logp(value: np.ndarray, mean: Any, variance: Any, labels: Any, *noise: Any) -> np.ndarray:
-    """Return each value's log density given those before it, averaged over its rounding."""
-    residuals, variances = _table(value - mean), _table(variance)
-    logp, (share, decay) = np.zeros(residuals.shape), noise[-2:]
-    for channel, links, is_mixed, step, skew in _channels(residuals, labels, *noise):
-        known = links.whiten(residuals[:, channel]), variances[:, channel].copy()
-        blurs = links.blurs(step**2 / 12)
-        logs = -(known[0] ** 2 + blurs) / (2 * known[1])
-        if share:
-            opening = logs / OPENING_WIDTH**2 - np.log(OPENING_WIDTH)
-            given = skew, log_chances(share, decay), NO_UNIFORMS
-            logs = np.where(is_mixed, assign_widths(*known, blurs, *given)[0][4], opening)
-        logp[:, channel] = logs + np.log(links.root) - np.log(2 * np.pi * known[1]) / 2
-    return np.where(
-        np.isnan(value), faint_logp(mean / np.sqrt(variance)), logp.reshape(value.shape)
+def overlap_logp(_: Any, __: Any, y: np.ndarray, mean: np.ndarray, *parameters: Any) -> float:
+    """Return the joint log density of the values, less the sum of `observed_logp`."""
+    noise = Noise(*parameters)
+    return (
+        -sum(_hindsight(*each).sum() for each in _channels(y, mean, noise)) if noise.memory else 0
     )
 
 
-def draw_noise(rng: Any, mean: np.ndarray, variance: Any, labels: Any, *noise: Any) -> np.ndarray:
+def draw_overlap(*_: Any) -> float:
+    """Return the variable's only value."""
+    return 0.0
+
+
+def draw_observed(rng: Any, mean: np.ndarray, *parameters: Any) -> np.ndarray:
     """Draw a series about its mean."""
-    table = _table(mean).copy()
-    for channel, links, is_mixed, step, skew in _channels(0 * table, labels, *noise):
-        widths = np.where(is_mixed, draw_widths(rng, len(table), *noise[-2:]), 1.0)
-        spreads = np.where(is_mixed | (noise[-2] == 0), widths, OPENING_WIDTH)
-        spreads *= np.sqrt(_table(variance)[:, channel])
-        column = table[:, channel] + colour(rng.normal(skew * (widths - 1), spreads), links)
-        table[:, channel] = step * np.rint(column / step) if step else column
-    return table.reshape(mean.shape)
+    noise = Noise(*parameters)
+    if noise.code:
+        sizes, kind = np.ones(mean.shape), kind_of(noise.code)
+        return np.asarray(noise.unit * kind.draw(rng, mean / noise.unit, sizes, noise.dispersion))
+    columns = []
+    for _, variances, links, is_mixed, _, skew, share, decay in _channels(mean, mean, noise):
+        widths = np.where(is_mixed, draw_widths(rng, len(mean), share, decay), 1.0)
+        spreads = widths * np.sqrt(variances)
+        columns.append(colour(rng.normal(skew * (widths - 1), spreads), links))
+    values = mean + _mixed(np.column_stack(columns), noise.coupling).reshape(mean.shape)
+    steps = np.where(noise.resolution, noise.resolution, 1.0)
+    return np.where(noise.resolution, steps * np.rint(values / steps), values)
 
 
 def draw_widths(rng: Any, shape: Any, share: Any, decay: Any) -> np.ndarray:
@@ -148,23 +233,82 @@ def draw_widths(rng: Any, shape: Any, share: Any, decay: Any) -> np.ndarray:
     return WIDTHS[steps.clip(0, len(WIDTHS) - 1)]
 
 
-def _channels(
-    residuals: np.ndarray, labels: Any, times: Any, memory: Any, steps: Any, skews: Any, *_: Any
-) -> Iterator[tuple[int, Links, np.ndarray, float, float]]:
-    bounds, ones = bounds_of(labels), np.ones(residuals.shape[1])
-    for channel, (step, skew) in enumerate(zip(steps * ones, skews * ones, strict=True)):
+def _link_logp(value: np.ndarray, mean: np.ndarray, noise: Noise) -> np.ndarray:
+    kind, unit, dispersion = kind_of(noise.code), noise.unit, float(noise.dispersion)
+    distinct, which = np.unique(value, return_inverse=True)
+    constants = np.array(
+        [with_values(kind, y, unit).constant(dispersion) for y in distinct[:, None]]
+    )
+    terms = with_values(kind, value, unit).terms(_linear(mean, noise.code, unit), dispersion)
+    return np.asarray(terms + constants[which].reshape(value.shape) - np.log(unit))
+
+
+def _channels(value: np.ndarray, mean: np.ndarray, noise: Noise) -> Iterator[tuple[Any, ...]]:
+    """Yield the arguments of `innovations_logp`."""
+    residuals, bounds, times = _table(value - mean), bounds_of(noise.labels), np.array(noise.times)
+    if noise.coupling.any():
+        earlier = filled(_table(value), times) - _table(mean)
+        residuals = residuals - earlier @ np.tril(noise.coupling, -1).T
+    blurs, skews = np.broadcast_arrays(noise.resolution**2 / 12, noise.skew, residuals[0])[:2]
+    for channel, variances in enumerate(_table(noise.variance).T):
         row = residuals[:, channel].copy()
-        links = links_of(row, np.array(times), float(memory), bounds)
-        yield channel, links, ~follows_a_change(row, bounds), step, skew
+        links, is_mixed = (
+            links_of(row, times, float(noise.memory), bounds),
+            ~follows_a_change(row, bounds),
+        )
+        yield (
+            row,
+            variances,
+            links,
+            is_mixed,
+            blurs[channel],
+            skews[channel],
+            noise.share,
+            noise.decay,
+        )
 
 
-def _rate_prior(centres: np.ndarray, slab: Any, family: Any, dispersion: Any) -> Any:
-    a, b = rate_prior.py_func(family, centres, slab, dispersion)
-    if family == BINARY:
-        return scipy.stats.beta(a, b)
-    if dispersion == np.inf:
-        return scipy.stats.gamma(a, scale=1 / b)
-    return scipy.stats.betaprime(a, b, scale=dispersion)
+def _hindsight(
+    residuals: np.ndarray, variances: Any, links: Links, is_mixed: Any, _: float, *tails: Any
+) -> np.ndarray:
+    """Return what knowing the next value adds to each value's log density.
+
+    That is the next one's log density given this one, less the same with this one integrated out.
+    """
+    (skew, share, decay), added = tails, np.zeros(len(residuals))
+    if not len(later := np.flatnonzero(links.carried)):
+        return added
+    own, logs = links.previous[later], log_chances(share, decay) if share else np.zeros(1)
+    widths, innovations = WIDTHS[: len(logs), None], links.whiten(residuals)
+    own_widths = np.where(is_mixed[own], widths, 1.0)
+    reach = links.root[later] * links.carried[later] / links.root[own]
+    own_means = reach * skew * (own_widths - 1)
+    own_variances = (reach * own_widths) ** 2 * variances[own]
+    errors, spreads = innovations[later] - skew * (widths - 1), widths**2 * variances[later]
+    apart = (errors + reach * innovations[own])[:, None] - own_means
+    unseen = (
+        _normal_logp(apart, spreads[:, None] + own_variances) + (logs[:, None] + logs)[..., None]
+    )
+    added[own] = logsumexp(_normal_logp(errors, spreads) + logs[:, None], 0) - logsumexp(
+        unseen, (0, 1)
+    )
+    return added
+
+
+def _normal_logp(errors: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    return np.asarray(-(errors**2 / variances + np.log(2 * np.pi * variances)) / 2)
+
+
+def _linear(mean: np.ndarray, code: Any, unit: Any) -> np.ndarray:
+    return kind_of(code).link_of(mean / unit) if code else mean
+
+
+def _mixed(table: np.ndarray, coupling: np.ndarray) -> np.ndarray:
+    return table @ mixing(coupling).T if coupling.any() else table
+
+
+def _unmixed(table: np.ndarray, coupling: np.ndarray) -> np.ndarray:
+    return table - table @ np.tril(coupling, -1).T if coupling.any() else table
 
 
 def _places(labels: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, ...]:

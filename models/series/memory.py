@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled import kernel
-from .pieces import link
 
 #: The shares that the noise may keep over one usual step. 1 is a random walk.
 MEMORIES = np.concatenate([np.arange(1, 20) / 20, [0.975, 0.99, 1.0]])
@@ -27,6 +26,20 @@ class Links(NamedTuple):
     def blurs(self, blur: float) -> np.ndarray:
         """Return the variance that rounding each value adds to each innovation."""
         return blur * self.root**2 * (1 + self.carried**2)
+
+
+@kernel(inline="always", error_model="numpy")
+def link(memory: float, gap: float) -> tuple[float, float]:
+    """Return the share of the last residual that remains, and the innovation's precision.
+
+    The gap is infinite before a piece's first value. A random walk then starts with one step.
+    """
+    if gap == 1.0 or memory == 0.0:
+        return memory, 1.0
+    if memory == 1.0:
+        return (0.0, 1.0) if gap == np.inf else (1.0, 1 / gap)
+    carried = memory**gap
+    return carried, (1 - memory**2) / (1 - carried**2)
 
 
 @kernel

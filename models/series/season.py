@@ -1,17 +1,12 @@
-"""A pattern that repeats, as a sum of harmonics, and the search for its period."""
+"""A pattern that repeats, as a sum of harmonics, and the prior of its period."""
 
 import numpy as np
-from scipy.fft import next_fast_len, rfft
-from scipy.ndimage import median_filter
-from scipy.optimize import minimize_scalar
 
-#: Enough for any pattern over the months of a year, or the hours of a day.
-MOST_HARMONICS = 12
-# With fewer repeats a season cannot be told from a few changes.
-_FEWEST_CYCLES = 4
-_NEIGHBOURS = 21
-# Noise alone passes this, times the usual height of its tallest peak, in one series of ten or so.
-_LEAST_PEAK = 1.5
+#: The numbers of harmonics, all equally probable. The last holds any pattern over the months of a
+#: year, or the hours of a day.
+RUNGS = 1, 2, 4, 12
+#: With fewer repeats, a season of unknown period cannot be told from a few changes.
+FEWEST_CYCLES = 4
 
 
 def harmonics(times: np.ndarray, period: float, count: int) -> np.ndarray:
@@ -22,51 +17,30 @@ def harmonics(times: np.ndarray, period: float, count: int) -> np.ndarray:
 
 def most_harmonics(period: float) -> int:
     """Return how many harmonics points at the usual spacing can show."""
-    return int(np.clip(period // 2, 1, MOST_HARMONICS))
+    return int(min(period // 2, RUNGS[-1]))
 
 
-def likely_periods(innovations: np.ndarray, times: np.ndarray) -> list[float]:
-    """Return periods to try, from the peak of the spectrum that stands out most from its sides.
+def harmonic_count(rung: int, period: float) -> int:
+    """Return how many harmonics a season has, on one of the `RUNGS`."""
+    return min(RUNGS[rung], most_harmonics(period))
 
-    The peak may be a harmonic, so its multiples come too if they have a peak of their own.
+
+def log_period_prior(period: float, span: float) -> float:
+    """Return the log probability of a whole period, and the log density of any other's frequency.
+
+    Calendars make half of all periods whole. Either way the frequency is about uniform.
     """
-    span = times[-1] - times[0] + 1
-    step = max(1.0, span / (4 * len(times)))
-    places = np.rint((times - times[0]) / step).astype(int)
-    length = next_fast_len(2 * (places[-1] + 1))
-    power = np.zeros(length // 2 + 1)
-    for row in np.nan_to_num(innovations):
-        power += np.abs(rfft(np.bincount(places, row), length)) ** 2
-    floor = median_filter(power, 2 * _NEIGHBOURS + 1, mode="mirror") / np.log(2)
-    heights, lowest = (
-        power / (floor + 1e-12 * power.mean() + 1e-300),
-        int(_FEWEST_CYCLES * length * step / span),
-    )
-    is_peak = heights > _LEAST_PEAK * np.log(len(power)) / np.sqrt(len(innovations))
-    is_peak[:lowest] = False
-    if not is_peak.any():
-        return []
-    # Of the peaks, the strongest is most likely the fundamental.
-    peak = int(np.where(is_peak, power, 0).argmax())
-    period = _refined(
-        np.nan_to_num(innovations), times, peak / (length * step), 1 / (length * step)
-    )
-    periods = [period]
-    for multiple in range(2, MOST_HARMONICS // 2 + 1):
-        at = round(peak / multiple)
-        if at >= lowest and heights[at - 1 : at + 2].max() > np.log(len(power)):
-            periods.append(multiple * period)
-    # A whole number of steps is taken if it would drift by under a quarter of a cycle.
-    return [
-        float(round(each)) if abs(round(each) - each) * span / each < period / 4 else each
-        for each in periods
-    ]
+    longest = span / FEWEST_CYCLES
+    if not 2 <= period <= longest:
+        return -np.inf
+    if period % 1:
+        return float(-np.log(1 - 2 / longest))
+    return float(-np.log(period * (period + 1) * (1 - 2 / (longest // 1 + 1))))
 
 
-def _refined(rows: np.ndarray, times: np.ndarray, frequency: float, reach: float) -> float:
-    def weakness(offset: float) -> float:
-        waves = harmonics(times, 1 / min(frequency + offset * reach, 0.5), 1)
-        return -float(((rows @ waves.T) ** 2).sum())
-
-    offset = minimize_scalar(weakness, bounds=(-1, 1), options={"xatol": 0.01}).x
-    return 1 / min(frequency + offset * reach, 0.5)
+def draw_period(rng: np.random.Generator, span: float) -> float:
+    """Draw from `log_period_prior`."""
+    longest = span / FEWEST_CYCLES
+    if rng.random() < 0.5:
+        return 1 / rng.uniform(1 / longest, 0.5)
+    return 1 / rng.uniform(1 / (longest // 1 + 1), 0.5) // 1

@@ -2,9 +2,11 @@
 
 A ``share`` of the innovations is wider than the rest, and of those at each width the part ``decay``
 is wider still, which is a power law. A width's mean is ``skew`` times its excess over 1.
+A value that follows a change is never wide, or each change could be read as an outlier beside one.
 """
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -12,12 +14,21 @@ from ..compiled import kernel
 
 N_WIDTHS = 16
 WIDTHS = 3.0 ** np.arange(N_WIDTHS)
-#: The Beta priors of the share and of the decay: a tenth of the values, of which a third go on.
-SHARE_PRIOR, DECAY_PRIOR = (1.0, 9.0), (1.0, 2.0)
-#: A value that follows a change has this width: too narrow for an outlier, and wide enough that
-#: a mild one does not become a piece.
-OPENING_WIDTH = 3.0
+#: The Beta prior of the decay: about a third of the values at each width go on.
+DECAY_PRIOR = 1.0, 2.0
+#: The prior of the `shares`, by the choice of tails. Wild values are rare, or else the whole noise
+#: has heavy tails, as skewed noise always does.
+SHARE_PRIORS = np.array([[7] + [1] * 7, [7] + [1] * 7, [0] + [2] * 7]) / 14
 NO_UNIFORMS = np.empty(0)
+
+
+@cache
+def shares(n_points: int) -> np.ndarray:
+    """Return the choices for the share of wide values: about two in the series, or a good part.
+
+    Those between are left out. They would outbid pieces of two points, such as Kim and Gao's.
+    """
+    return np.append(np.clip(2 / n_points, 0.001, 0.1), np.geomspace(0.28, 0.6, 7))
 
 
 def log_chances(share: float, decay: float) -> np.ndarray:
@@ -27,13 +38,10 @@ def log_chances(share: float, decay: float) -> np.ndarray:
     return logs
 
 
-def updated_priors(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the Beta posteriors of the share and the decay, given each width's count."""
+def decay_posterior(counts: np.ndarray) -> np.ndarray:
+    """Return the parameters of that Beta, given each width's count."""
     wide = counts[1:]
-    return (
-        np.add(SHARE_PRIOR, [wide.sum(), counts[0]]),
-        np.add(DECAY_PRIOR, [wide @ np.arange(len(wide)), wide[:-1].sum()]),
-    )
+    return np.add(DECAY_PRIOR, [wide @ np.arange(len(wide)), wide[:-1].sum()])
 
 
 @kernel(error_model="numpy")
@@ -47,10 +55,11 @@ def assign_widths(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Weigh the widths of each innovation or, given ``uniforms``, draw one.
 
-    Returns one channel of the ``working`` of `Rows`, with a fifth layer of log densities; each
-    width's count; and the precision and the precision times the mean that the data give the skew.
+    Returns one channel of working data, with a fifth layer of log densities and a sixth of the
+    chances to be wide; each width's count; and the precision and the precision times the mean that
+    the data give the skew.
     """
-    layers, counts = np.zeros((5, len(innovations))), np.zeros(N_WIDTHS)
+    layers, counts = np.zeros((6, len(innovations))), np.zeros(N_WIDTHS)
     terms, of_skew, peaks = np.empty(N_WIDTHS), np.zeros(2), logs - np.log(WIDTHS)
     for at, innovation in enumerate(innovations):
         if np.isnan(innovation):
@@ -81,7 +90,15 @@ def assign_widths(
             square = weight * ((innovation - shift) ** 2 + blurs[at]) + extra
             constant = log_density + square / (2 * variances[at])
         layers[0, at], layers[1, at], layers[2, at] = weight, shift, extra
-        layers[3, at], layers[4, at] = constant, log_density
+        layers[3, at], layers[4, at], layers[5, at] = constant, log_density, 1 - terms[0] / total
         of_skew[0] += second / variances[at]
         of_skew[1] += first * innovation / variances[at]
     return layers, counts, of_skew
+
+
+def follows_a_change(row: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    """Tell which values are the first of their piece, but not of the series."""
+    present, is_first = np.flatnonzero(~np.isnan(row)), np.zeros(len(row), bool)
+    places = np.searchsorted(present, bounds[1:-1])
+    is_first[present[places[(places > 0) & (places < len(present))]]] = True
+    return is_first

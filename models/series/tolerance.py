@@ -6,6 +6,8 @@ import numpy as np
 
 # However short it is, a departure of this many tolerances matters.
 _TALLEST_IGNORED = 3.0
+# With this much memory a series wanders, and every kink in it is significant.
+_WANDERING = 0.75
 
 
 class Stretches:
@@ -99,3 +101,13 @@ def coarsened(
         if not is_tolerable(kept[-1], following):
             kept.append(cut)
     return bounds[[*kept, -1]]
+
+
+def usual_tolerance(
+    values: np.ndarray, times: np.ndarray, bounds: np.ndarray, has_slope: bool, memory: float
+) -> np.ndarray:
+    """Return 0 or, if a series wanders and changes more than once, its spread about one line."""
+    if memory < _WANDERING or len(bounds) <= 3:
+        return np.zeros(len(values))
+    line = Stretches(values, times, bounds[[0, -1]], has_slope).lines()
+    return np.asarray(np.nanstd(values - line, axis=1))

@@ -10,7 +10,7 @@ import slabwise as sw
 from slabwise.case_studies.marked_series import cover, f1_score, marked_series
 from slabwise.inference.core import search
 from slabwise.inference.core.candidates import Candidates
-from slabwise.models.series import climbing
+from slabwise.inference.structures.series import series
 
 T = np.arange(300)
 CASES = {
@@ -91,7 +91,7 @@ def test_new_data_are_fitted(rng):
 @pytest.mark.parametrize("memory", [0, 0.8])
 def test_forecasts_hold_the_future_as_often_as_they_say(memory, rng):
     held = []
-    for _ in range(8):
+    for _ in range(20):
         y = lfilter([1], [1, -memory], rng.normal(size=240)) + 8 * (T[:240] >= 60)
         bands = sw.predict(fit(y[:200]), 40, level=0.8)
         held.append((bands.lower <= y[200:]) & (y[200:] <= bands.upper))
@@ -114,7 +114,7 @@ def test_no_scale_offset_tie_or_gap_makes_a_fit_exceed_its_work(seed, monkeypatc
     ).cumsum(0)
     y = np.round(y, rng.integers(-1, 3)) * 10.0 ** rng.integers(-8, 8, width) + rng.choice([0, 1e6])
     y[rng.random(y.shape) < rng.choice([0, 0.3])] = np.nan
-    for owner, name in ((climbing, "summarise"), (Candidates, "visit")):
+    for owner, name in ((series, "summarise"), (Candidates, "visit")):
         counted = getattr(owner, name)
         monkeypatch.setattr(owner, name, lambda *a, f=counted: passes.append(1) or f(*a))
     result = fit(y, likelihood=["auto", "normal"][seed % 2])

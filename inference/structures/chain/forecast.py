@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ....models.compiled import kernel
-from ....models.series.densities import labels_of
+from ....models.series.lines import labels_of
 from ...core.variances import Estimates
 from .moves import Moves, Neighbours, merged
 from .running import Series

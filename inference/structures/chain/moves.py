@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....models.series.densities import labels_of
+from ....models.series.lines import labels_of
 
 _MOST_STEPS = 400
 

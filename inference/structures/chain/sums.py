@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....models.series.recursions import Trellis, start_probabilities, trace_back
 from .moves import merged
+from .recursion import Trellis, log_chance, start_probabilities, trace_back
 
 _ALL_SUMMED = 300
 # Beside a change the places lie ever further apart, and elsewhere on a grid over each piece.
@@ -39,6 +39,12 @@ class Sums(NamedTuple):
         cells = trace_back(self.trellis, rng.random(len(self.pool)))[1:]
         changes = rng.integers(self.edges[cells - 1], self.edges[cells])
         return np.concatenate([[0], changes, self.pool[-1:]])
+
+    def log_chance(self, bounds: np.ndarray) -> float:
+        """Return the log probability that `draw` gives these bounds."""
+        cells = self.edges.searchsorted(bounds[:-1], "right")
+        widths = self.edges[cells[1:]] - self.edges[cells[1:] - 1]
+        return log_chance(self.trellis, cells) - float(np.log(widths).sum())
 
 
 def sums_on(summer: Summer, pool: np.ndarray, log_odds: float) -> Sums:

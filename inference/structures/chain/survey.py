@@ -11,7 +11,8 @@ import numpy as np
 
 from ....models.graphs.solvers import solve_on_chain
 from ...core.variances import Estimates, Hyperpriors
-from .filtering import filter_levels
+from .blocks import PiecePrior, level_blocks
+from .recursion import forward
 from .running import Series
 from .sums import Summer, refined_sums, sums_on
 
@@ -22,13 +23,15 @@ _MOST_DRAWS, _FEWEST_DRAWS, _DRAWN_CHANGES = 300, 20, 20_000
 class Survey(NamedTuple):
     """The probability of each change, a sample of the number of pieces, and the mean levels.
 
-    ``drawn`` counts the sample's partitions, by the bytes of their pieces' lengths.
+    ``drawn`` counts the sample's partitions, by the bytes of their pieces' lengths. For
+    each of them, ``endings`` has the last level's posterior mean and variance, and the noise's.
     """
 
     inclusion: np.ndarray
     sizes: list[int]
     levels: np.ndarray
     drawn: Counter[bytes]
+    endings: np.ndarray
 
 
 def survey_changes(
@@ -45,6 +48,7 @@ def survey_changes(
     n_draws = np.clip(_DRAWN_CHANGES // len(bounds), _FEWEST_DRAWS, _MOST_DRAWS) // n_states or 1
     inclusion, sizes, jumps = sums.probabilities(), [], np.zeros(values.shape)
     drawn: Counter[bytes] = Counter()
+    endings = []
     for state in range(n_states):
         if state:
             sums = sums_on(chain.summer(), sums.pool, chain.advance(bounds, rng))
@@ -52,11 +56,13 @@ def survey_changes(
         for _ in range(n_draws):
             bounds = sums.draw(rng)
             levels = chain.levels(bounds)
+            endings.append((levels[-1].copy(), *chain.last_variances(bounds)))
             levels[1:] -= levels[:-1].copy()
             jumps[bounds[:-1]] += levels
             drawn[(bounds[1:] - bounds[:-1]).astype(np.int32).tobytes()] += 1
             sizes.append(len(bounds) - 1)
-    return Survey(inclusion / n_states, sizes, jumps.cumsum(axis=0, out=jumps) / len(sizes), drawn)
+    means = jumps.cumsum(axis=0, out=jumps) / len(sizes)
+    return Survey(inclusion / n_states, sizes, means, drawn, np.array(endings))
 
 
 class _Chain:
@@ -66,8 +72,9 @@ class _Chain:
 
     def summer(self) -> Summer:
         def trellis_on(pool: np.ndarray, log_odds: np.ndarray) -> Any:
-            weights, totals = self._series.totals(pool[:-1], pool[1:])
-            return filter_levels(weights, totals / np.sqrt(self._noise), self._slab, log_odds)
+            blocks = level_blocks(*self._series.totals(pool[:-1], pool[1:]))
+            prior = PiecePrior(True, False, False, float(self._slab), np.array(self._noise))
+            return forward(blocks, prior, log_odds, np.full(len(pool), len(pool)), True)
 
         return trellis_on
 
@@ -77,6 +84,13 @@ class _Chain:
         counts = priors.cut_count + n_changes, priors.kept_count + n_edges - n_changes
         cuts, kept = (max(rng.standard_gamma(each), 1e-300) for each in counts) if rng else counts
         return float(np.log(cuts / kept))
+
+    def last_variances(self, bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the variance of the last level given the one before it, and the noise's."""
+        counts = self._series.running_counts
+        return self._noise / (
+            counts[-1] - counts[bounds[-2]] + (len(bounds) > 2) / self._slab
+        ), self._noise
 
     def levels(self, bounds: np.ndarray, rng: Any = None) -> np.ndarray:
         """Return the posterior mean of the pieces' levels or, given a generator, a draw."""

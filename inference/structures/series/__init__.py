@@ -1,1 +1,1 @@
-"""A series with slopes, memory, a season, variances, skew or counts."""
+"""A series whose pieces and noise have parts that switch on and off."""

@@ -1,33 +1,47 @@
-"""A Gibbs sampler that draws all the changes of a series at once.
+"""A Markov chain within one setting, which draws all the changes of a series at once.
 
 Each sweep offers a random pool of places, which holds the present changes. Dividing a place's prior
-odds by its chance to be offered makes the draw among them exact.
+odds by its chance to be offered makes the draw among them exact. Under a link, each move is that
+for fixed working data, and is accepted by what they miss of the likelihood.
 """
 
-from typing import Any
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....models.compiled import kernel
-from ....models.series.climbing import Peak
-from ....models.series.conditionals import (
-    Lines,
-    best_logs,
-    follows_a_change,
-    innovations_of,
-    lines_of,
-    log_joint,
-    update_season,
-)
-from ....models.series.pieces import Blocks, PiecePrior, summarise
-from ....models.series.problem import Hyperpriors, Series, State
-from ....models.series.recursions import Trellis, forward, trace_back
-from ....models.series.tails import NO_UNIFORMS, WIDTHS, assign_widths, log_chances, updated_priors
-from ..chain.sums import Summer, refined_sums
+from ....models.series.lines import bounds_of, labels_of
+from ....models.series.memory import MEMORIES
+from ...core.variances import Variances
+from ...kernels.choices import accepts
+from ..chain import running
+from ..chain.blocks import Blocks, filtered, log_likelihood, summarise
+from ..chain.recursion import Trellis, forward, log_chance, trace_back
+from ..chain.sampler import sweep_chain
+from ..chain.sums import Summer, Sums, refined_sums
+from .climbing import Peak
+from .coefficients import Coefficients
+from .lines import Lines, linear_of, lines_of
+from .seasons import SeasonProposal
+from .series import Series, State
+from .variances import best_logs, log_joint, walk_logs
+from .widths import WidthSampler, log_likelihood_with_tails
+from .working import for_cuts
 
 # How many places a sweep offers around each change, and how many elsewhere.
 _NEAR, _ANYWHERE = 30.0, 30.0
-_TRIES = 4
+# A Metropolis step of this many posterior deviations mixes best.
+_STRIDE = 2.4
+# The paper's model has sweeps so cheap that a short series takes several for each draw.
+_POINTS_SWEPT, _MOST_SWEEPS = 6_000, 12
+
+
+class Draw(NamedTuple):
+    """A value for every variable of one setting."""
+
+    state: State
+    lines: Lines
 
 
 def summer(series: Series, state: State) -> Summer:
@@ -40,119 +54,191 @@ def summer(series: Series, state: State) -> Summer:
     return trellis_on
 
 
+def log_correction(series: Series, draw: Draw, blocks: Blocks | None = None) -> float:
+    """Return the log likelihood of a draw, less that of its working data."""
+    state, lines = draw
+    if series.likelihood:
+        links = linear_of(series, state, lines) + series.origins
+        exact = series.likelihood.log_likelihood(links, state.dispersion)
+    elif series.form.tails:
+        exact = log_likelihood_with_tails(series, state, lines)
+    else:
+        return 0.0
+    return exact - float(log_likelihood(blocks or series.blocks(state), *lines[:3]))
+
+
 class Sampler:
-    """The moves for one series, shaped once by its most probable state."""
+    """The moves for one setting, shaped once by its most probable state."""
 
     def __init__(self, peak: Peak) -> None:
-        self.series = series = peak.series
-        state = peak.state
-        self.sums = refined_sums(summer(series, state), state.bounds, series.log_odds)
-        offered = _NEAR * self.sums.probabilities() + _ANYWHERE / series.size
-        self._offered = np.concatenate([[1.0], offered.clip(0, 1), [1.0]])
-        blocks = summarise(series.rows(state), state.bounds)
-        self._strides = (
-            2.4 * best_logs(blocks, series.piece_prior(state), series.priors, state.logs)[2]
+        self.peak, self.series = peak, peak.series
+        #: The peak, with the working data that every move under a link uses.
+        self.reference = for_cuts(peak.series, peak.state)
+
+    @cached_property
+    def sums(self) -> Sums:
+        """The sums over all partitions, at the peak's parameters."""
+        series, state = self.series, self.reference
+        return refined_sums(summer(series, state), state.bounds, series.log_odds)
+
+    def start(self, state: State, rng: Any) -> Draw:
+        """Complete a state."""
+        state = state._replace(working=self.reference.working) if self.series.likelihood else state
+        return self.resume(Draw(state, lines_of(self.series, state, rng)), rng)
+
+    def resume(self, draw: Draw, rng: Any) -> Draw:
+        """Draw any widths, and their parameters."""
+        return (
+            draw._replace(state=self._widths.draw(*draw, rng)) if self.series.form.tails else draw
         )
-        if series.form.tails:
-            # A value that opens a piece has no width. It keeps one ready, as the peak would give.
-            self._spare = list(
-                zip(*innovations_of(series, state, lines_of(series, state)), strict=True)
-            )
-            self._spare_noise = state.skew, log_chances(state.share, state.decay)
-            self._spare_logs = [
-                assign_widths(*known, skew, self._spare_noise[1], NO_UNIFORMS)[0][4]
-                for known, skew in zip(self._spare, state.skew, strict=True)
-            ]
+
+    def advance(self, draw: Draw, rng: Any) -> Draw:
+        """Draw the changes, the shared parameters, the lines and the tails in turn."""
+        series, state = self.series, draw.state
+        if series.is_the_papers:
+            return self._sweep_the_papers(state, rng)
+        moves: list[Callable[[State, Any], State]] = [self._new_bounds, self._new_variances]
+        moves += [self._new_coefficients] * series.form.has_coefficients
+        moves += [self._new_season] * bool(series.form.season and rng.random() < 0.5)
+        if not series.likelihood:
+            for move in moves:
+                state = move(state, rng)
+            return self.start(state, rng)
+        height = log_correction(series, draw)
+        for move in moves:
+            blocks = series.blocks(state := move(draw.state, rng))
+            trial = Draw(state, lines_of(series, state, rng, blocks))
+            if accepts((reached := log_correction(series, trial, blocks)) - height, rng):
+                draw, height = trial, reached
+        return self._new_dispersion(draw, rng) if series.is_dispersed else draw
 
     def draw_log_odds(self, state: State, rng: Any) -> float:
         """Draw the log odds of a change at a point."""
         priors, n_changes = self.series.priors, len(state.bounds) - 2
         kept = priors.kept_count + self.series.size - 1 - n_changes
-        cuts, keeps = rng.standard_gamma([priors.cut_count + n_changes, kept]).clip(1e-300)
-        return float(np.log(cuts / keeps))
+        cuts, keeps = rng.standard_gamma(priors.cut_count + n_changes), rng.standard_gamma(kept)
+        return float(np.log(max(cuts, 1e-300) / max(keeps, 1e-300)))
 
-    def advance(self, state: State, rng: Any) -> tuple[State, Lines]:
-        """Draw the changes, the shared parameters, the lines, the season and the tails in turn."""
+    def coefficients_at(self, state: State) -> Coefficients:
+        """Return a proposal that depends on no coefficients of the state."""
+        series, peak = self.series, self.reference
+        fixed = {name: getattr(peak, name) for name in ("season", "coupling", "period")}
+        return Coefficients(series, state, lines_of(series, state._replace(**fixed)).variance)
+
+    def log_height(self, state: State, blocks: Blocks | None = None) -> float:
+        """Return the log posterior given the changes, without the coefficients' prior."""
         series = self.series
-        is_offered = rng.random(series.size + 1) < self._offered
+        given = series.piece_prior(state), series.hyperpriors, state.logs
+        return float(
+            log_joint(blocks or series.blocks(state), *given)
+        ) + series.log_prior_of_shared(state)
+
+    @cached_property
+    def seasons(self) -> SeasonProposal:
+        """Proposes the season's period and rung."""
+        return SeasonProposal(self.peak)
+
+    @cached_property
+    def _offered(self) -> np.ndarray:
+        offered = _NEAR * self.sums.probabilities() + _ANYWHERE / self.series.size
+        return np.concatenate([[1.0], offered.clip(0, 1), [1.0]])
+
+    @cached_property
+    def _strides(self) -> np.ndarray:
+        series, state = self.series, self.reference
+        given = series.piece_prior(state), series.hyperpriors, state.logs
+        return np.asarray(_STRIDE * best_logs(series.blocks(state), *given)[2])
+
+    @cached_property
+    def _widths(self) -> WidthSampler:
+        return WidthSampler(self.series, self.reference, lines_of(self.series, self.reference))
+
+    @cached_property
+    def _running(self) -> running.Series:
+        values = self.series.values.T
+        return running.Series.of(np.nan_to_num(values), 1.0 * np.isfinite(values))
+
+    def _sweep_the_papers(self, state: State, rng: Any) -> Draw:
+        series, prior = self.series, self.series.piece_prior(state)
+        variances = Variances(prior.scales, float(prior.slab), -self.draw_log_odds(state, rng))
+        n_sweeps = min(max(_POINTS_SWEPT // series.size, 1), _MOST_SWEEPS)
+        labels, levels, (noise, slab, _) = sweep_chain(
+            rng, self._running, series.hyperpriors, labels_of(state.bounds), variances, n_sweeps
+        )
+        bounds, logs = bounds_of(labels), np.log([slab, *noise[: len(state.logs) - 1]])
+        zeros = np.zeros(levels.T.shape)
+        lines = Lines(levels.T, zeros, zeros + noise[:, None], zeros[0], bounds[1:] - bounds[:-1])
+        return Draw(state._replace(bounds=bounds, logs=logs), lines)
+
+    def _new_bounds(self, state: State, rng: Any) -> State:
+        series, is_offered = self.series, rng.random(self.series.size + 1) < self._offered
         is_offered[state.bounds] = True
         pool = np.flatnonzero(is_offered)
         odds = self.draw_log_odds(state, rng) - np.log(self._offered[pool[:-1]])
-        firsts = trace_back(summer(series, state)(pool, odds), rng.random(len(pool)))
-        state, blocks = self._draw_shared(
-            state._replace(bounds=np.append(pool[firsts], series.size)), rng
-        )
-        lines = lines_of(series, state, rng, blocks)
-        if series.form.period:
-            state = update_season(series, state, lines, rng)[0]
-        return self.draw_tails(state, lines, rng), lines
+        trellis = summer(series, state)(pool, odds)
+        firsts = trace_back(trellis, rng.random(len(pool)))
+        trial = state._replace(bounds=np.append(pool[firsts], series.size))
+        if not series.form.is_linked or np.array_equal(trial.bounds, state.bounds):
+            return trial
 
-    def draw_tails(self, state: State, lines: Lines, rng: Any) -> State:
-        """Draw each innovation's width, and then the parameters of the widths."""
+        # The recursion is only close to exact for linked levels.
+        def log_weight(each: State) -> float:
+            own = pool.searchsorted(each.bounds[:-1])
+            evidence = filtered(series.blocks(each), series.piece_prior(each))[0]
+            return float(evidence + odds[own].sum() - log_chance(trellis, own))
+
+        return trial if accepts(log_weight(trial) - log_weight(state), rng) else state
+
+    def _new_variances(self, state: State, rng: Any) -> State:
+        """Move the variances and the memory, with the lines integrated out."""
         series = self.series
-        if not series.form.tails:
-            return state
-        logs, skews = log_chances(state.share, state.decay), state.skew.copy()
-        weights, counts = np.empty(series.y.shape), np.zeros(len(logs))
-        for channel, known in enumerate(zip(*innovations_of(series, state, lines), strict=True)):
-            firsts = np.flatnonzero(follows_a_change(known[0], state.bounds))
-            known[0][firsts], uniforms = np.nan, rng.random(series.size)
-            layers, found, (precision, pull) = assign_widths(*known, skews[channel], logs, uniforms)
-            spare = (each[firsts] for each in self._spare[channel])
-            given = self._spare_noise[0][channel], self._spare_noise[1], uniforms[firsts]
-            layers[:, firsts] = assign_widths(*spare, *given)[0]
-            weights[channel], counts = np.where(layers[0] > 0, layers[0], 1.0), counts + found
-            if series.form.skew:
-                skews[channel] = rng.normal(pull / (precision + 1), (precision + 1) ** -0.5)
-        share, decay = (rng.beta(*each) for each in updated_priors(counts))
-        state = state._replace(skew=skews, share=share, decay=decay)
-        return state._replace(working=self._working(state, weights))
-
-    def _working(self, state: State, weights: np.ndarray) -> np.ndarray:
-        """Restate the widths as `Rows` holds them, over their chance as a spare width."""
-        steps = np.rint(np.log(weights) / -np.log(WIDTHS[1] ** 2)).astype(int)
-        excess, (skews, spare_logs) = WIDTHS[steps] - 1, self._spare_noise
-        logs = (log_chances(state.share, state.decay) - spare_logs)[steps] + self._spare_logs
-        for channel, (innovations, variances, blurs) in enumerate(self._spare):
-            squares = (innovations - skews[channel] * excess[channel]) ** 2 + blurs
-            logs[channel] += weights[channel] * squares / (2 * variances)
-        return np.stack([weights, state.skew[:, None] * excess, 0 * weights, logs])
-
-    def _draw_shared(self, state: State, rng: Any) -> tuple[State, Blocks]:
-        """Move the variances, and the memory or the dispersion, with the lines integrated out."""
-        series, log_priors = self.series, self.series.form.grid[1]
-        blocks, shape = summarise(series.rows(state), state.bounds), (_TRIES, len(state.logs))
-        moves = self._strides * rng.standard_normal(shape), rng.standard_exponential(shape)
-        logs, height = _walk(blocks, series.piece_prior(state), series.priors, state.logs, *moves)
+        given = series.blocks(state), series.piece_prior(state), series.hyperpriors, state.logs
+        logs, height = walk_logs(*given, self._strides, rng)
         state = state._replace(logs=logs)
-        for _ in range(2 * (len(log_priors) > 1)):
-            index = state.on_grid + int(rng.choice((-1, 1)) * rng.geometric(0.4))
-            if 0 <= index < len(log_priors):
-                trial = state._replace(on_grid=index)
-                others = summarise(series.rows(trial), state.bounds)
-                reached = log_joint(others, series.piece_prior(trial), series.priors, logs)
-                gain = reached + series.log_constant(trial) + log_priors[index]
-                gain -= height + series.log_constant(state) + log_priors[state.on_grid]
-                if gain > -rng.standard_exponential():
-                    state, blocks, height = trial, others, reached
-        return state, blocks
+        height += series.log_prior_of_shared(state)
+        for _ in range(2 * series.form.memory):
+            index = state.memory + (2 * (rng.random() < 0.5) - 1) * rng.geometric(0.4)
+            if 0 <= index < len(MEMORIES):
+                reached = self.log_height(trial := state._replace(memory=int(index)))
+                if accepts(reached - height, rng):
+                    state, height = trial, reached
+        return state
 
+    def _new_coefficients(self, state: State, rng: Any) -> State:
+        posterior = self.coefficients_at(state)
+        trial = posterior.update(state, rng)
+        if not self.series.form.variances:
+            return trial
+        old, new = (
+            self.log_height(e) + posterior.log_prior_over_density(e) for e in (state, trial)
+        )
+        return trial if accepts(new - old, rng) else state
 
-@kernel(error_model="numpy")
-def _walk(
-    blocks: Blocks,
-    prior: PiecePrior,
-    priors: Hyperpriors,
-    logs: np.ndarray,
-    strides: np.ndarray,
-    slacks: np.ndarray,
-) -> tuple[np.ndarray, float]:
-    height = log_joint(blocks, prior, priors, logs)
-    for turn in range(len(strides)):
-        for at in range(len(logs)):
-            trial = logs.copy()
-            trial[at] += strides[turn, at]
-            reached = log_joint(blocks, prior, priors, trial)
-            if reached > height - slacks[turn, at]:
-                logs, height = trial, reached
-    return logs, height
+    def _new_season(self, state: State, rng: Any) -> State:
+        """Propose a period and a rung, with coefficients to suit them."""
+        trial = self.seasons.draw(state, rng)
+        if (trial.period, trial.rung) == (state.period, state.rung):
+            return state
+        if not np.isfinite(self.series.log_prior_of_shared(trial)):
+            return state
+
+        def log_weight(each: State, posterior: Coefficients) -> float:
+            of_proposal = posterior.log_prior_over_density(each) - self.seasons.log_density(each)
+            return self.log_height(each) + of_proposal
+
+        old = log_weight(state, self.coefficients_at(state))
+        trial = (posterior := self.coefficients_at(trial)).update(trial, rng)
+        return trial if accepts(log_weight(trial, posterior) - old, rng) else state
+
+    def _new_dispersion(self, draw: Draw, rng: Any) -> Draw:
+        series, state = self.series, draw.state
+        assert series.likelihood is not None
+        links = linear_of(series, *draw) + series.origins
+        step = _STRIDE * self.peak.dispersion_spread * rng.standard_normal()
+        trial = state._replace(dispersion=state.dispersion * np.exp(step))
+        old, new = (
+            series.likelihood.log_likelihood(links, each.dispersion)
+            + series.log_prior_of_shared(each)
+            for each in (state, trial)
+        )
+        return draw._replace(state=trial) if accepts(new - old, rng) else draw

@@ -1,50 +1,93 @@
-"""The step method of a series with departures."""
+"""The step method of a series: it moves within a setting of the switches, and between settings."""
 
 from typing import Any
 
 import numpy as np
 
-from ....models.series.climbing import settle
-from ....models.series.conditionals import lines_of
-from ....models.series.densities import bounds_of
+from ....models.series.lines import bounds_of
 from ...core.model_reader import ModelReader
-from ...core.step import ModelStep, Point
-from .reading import read_problem
+from ...core.step import Point
+from ...core.switches import Setting, jump
+from ..graph.step import GraphStep
+from .climbing import settle
+from .proposals import Proposal, Run
+from .reading import has_parts, read_series
 from .restating import variables_of
-from .sampler import Sampler
+from .sampler import Draw
+from .weighing import ranked, weigh_settings
 
 # A chain may start with no change if that is this close to the best, in nats.
 _RIVAL_MODE = 25.0
-_SWEEPS = 2
+# A setting less probable than this is not proposed. It would take a run of its own to prepare.
+_LEAST_PROPOSED = 5e-4
+_STATES_OF_A_PROPOSAL = 8
+# Beyond this many values, weighing every pair of needless parts would take long, to no gain.
+_THOROUGH_UP_TO = 1_000
 
 
-class SeriesStep(ModelStep):
-    """Chains start from the best changes that `fit` finds, unless ``initvals`` gives others."""
+class SeriesStep(GraphStep):
+    """Chains start from the best changes of a likely setting, unless ``initvals`` gives others.
+
+    A model with only the paper's variables has the step of any graph.
+    """
 
     name = "series"
 
     def prepare(self, reader: ModelReader) -> None:
-        """Find the best changes. One sweep compiles the kernels before any process is forked."""
-        self._problem = read_problem(reader)
-        peak = self._problem.peak
-        self._sampler, self._series = Sampler(peak), peak.series
-        self._sampler.advance(peak.state, np.random.default_rng(0))
-        nothing = settle(peak.series, peak.state._replace(bounds=peak.state.bounds[[0, -1]]))
-        is_rival = nothing.log_posterior > peak.log_posterior - _RIVAL_MODE
-        self._starts = [peak.state, nothing.state][: 1 + is_rival]
+        """Weigh the settings. A sweep of each compiles the kernels before any process is forked."""
+        self._has_parts = has_parts(reader)
+        if not self._has_parts:
+            return super().prepare(reader)
+        series, self._switches = read_series(reader)
+        weighed = weigh_settings(
+            series, self._switches, is_thorough=series.y.size <= _THOROUGH_UP_TO
+        )
+        self._weighed = ranked([each for each in weighed if each.probability >= _LEAST_PROPOSED])
+        self._samplers = {each.setting: each.found for each in self._weighed}
+        self._proposals = {
+            setting: Proposal(Run(sampler, _STATES_OF_A_PROPOSAL if len(self._samplers) > 1 else 1))
+            for setting, sampler in self._samplers.items()
+            if len(self._samplers) > 1 or not sampler.series.is_the_papers
+        }
+        sizes = {dim: len(each) for dim, each in reader.model.coords.items() if each is not None}
+        sizes = dict(zip(reader.dims("y"), series.y.T.shape, strict=False)) | sizes
+        self._shapes = {
+            each.name: tuple(sizes[dim] for dim in reader.dims(each.name))
+            for each in reader.model.free_RVs
+        }
+        return None
 
     def start(self, point: Point) -> None:
-        """Choose the first changes."""
-        state = self._starts[self.rng.integers(len(self._starts)) if self.dispersed else 0]
-        given = bounds_of(point.get("segments", point.get("labels", np.zeros(1))))
-        if len(given) > 2 and not self.dispersed:
-            state = settle(self._series, state._replace(bounds=given)).state
-        lines = lines_of(self._series, state, self.rng)
-        self._state = self._sampler.draw_tails(state, lines, self.rng)
+        """Choose the first setting and changes."""
+        if not self._has_parts:
+            return super().start(point)
+        chances = [each.probability for each in self._weighed]
+        first = self._weighed[self.rng.choice(len(chances), p=chances) if self.dispersed else 0]
+        (series, state, *_), bounds = first.found.peak, bounds_of(point.get("labels", np.zeros(1)))
+        if self.dispersed and self.rng.random() < 0.5:
+            nothing = settle(series, state._replace(bounds=state.bounds[[0, -1]]))
+            if nothing.log_posterior > first.found.peak.log_posterior - _RIVAL_MODE:
+                state = nothing.state
+        elif len(bounds) > 2 and not self.dispersed:
+            state = settle(series, state._replace(bounds=bounds)).state
+        self._setting, self._draw = first.setting, first.found.start(state, self.rng)
+        return None
 
     def draw(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Advance the chain, and restate it as the model's variables."""
-        for _ in range(_SWEEPS):
-            self._state, lines = self._sampler.advance(self._state, self.rng)
-        log_prior = self._series.log_prior(len(self._state.bounds) - 2)
-        return variables_of(self._series, self._state, lines), {"log_prior": log_prior}
+        if not self._has_parts:
+            return super().draw()
+        rng = self.rng
+        if moved := jump(self._switches, self._weighed, self._setting, self._propose, rng):
+            self._setting, self._draw = moved[0], self._samplers[moved[0]].resume(moved[1], rng)
+        sampler = self._samplers[self._setting]
+        self._draw = sampler.advance(self._draw, rng)
+        values = variables_of(sampler.series, self._draw, self._shapes, rng)
+        log_prior = sampler.series.log_prior(len(self._draw.state.bounds) - 2)
+        return values | self._switches.values(self._setting), {"log_prior": log_prior}
+
+    def _propose(self, other: Setting) -> tuple[Draw, float] | None:
+        if other not in self._samplers:
+            return None
+        draw, log_weight = self._proposals[other].draw(self.rng)
+        return draw and (draw, log_weight - self._proposals[self._setting].log_weight(self._draw))

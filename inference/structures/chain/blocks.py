@@ -1,4 +1,4 @@
-"""The evidence of a piece of a series, with its level, slope, variance or rate integrated out.
+"""The evidence of a piece of a series, with its level, slope and variance integrated out.
 
 Memory is removed by whitening, which leaves a regression of z on the columns u and v of the level
 and the slope. Its moments add. Each stretch keeps them about its own first time and value, because
@@ -10,24 +10,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import kernel
-from .tails import OPENING_WIDTH
+from ....models.compiled import kernel
+from ....models.series.lines import RISE, VARIANCE_COUNT
+from ....models.series.memory import link
 
-NORMAL, COUNTS, BINARY = range(3)
 #: The places of the moments. LOG holds log densities that are free of the piece's parameters.
 COUNT, UU, UV, VV, UZ, VZ, ZZ, LOG, ORIGIN = range(9)
-#: A line that runs from minus a typical level to plus that level has this multiple of its variance.
-RISE = 4.0
-#: The prior of a piece's variance is worth this many values. It is the fewest with a finite spread
-#: of the log variance that is still wide: nine times in ten within a factor of 20 of the centre.
-VARIANCE_COUNT = 2.0
+#: The places of a level's prior mean and variance, and of its posterior's. Variances are over σ².
+CENTRE, WIDTH, MEAN, DOUBT = range(4)
+#: The variance that stands for a flat prior.
+FLAT = 1e30
 
 
 class Rows(NamedTuple):
     """The data as the pieces see them, by channel and then time.
 
-    ``working`` is empty, or holds four layers that make a mixture look normal: each innovation's
-    weight, its shift, its extra square, and its log density's constant.
+    ``working`` is empty, or its first four layers make another likelihood look normal: each
+    innovation's weight, its shift, its extra square, and its log density's constant. If a piece
+    ``opens_plainly``, its first value has neither those nor a memory of the piece before.
     """
 
     values: np.ndarray
@@ -35,15 +35,18 @@ class Rows(NamedTuple):
     blur: np.ndarray
     memory: float
     working: np.ndarray
+    opens_plainly: bool
 
 
 class PiecePrior(NamedTuple):
-    """What the pieces share. For counts ``scales`` is each channel's mean, and else its σ²."""
+    """What the pieces share. ``scales`` has each channel's σ².
 
-    family: int
+    Levels are independent about 0, unless each ``is_linked`` to the last by a jump, as the paper's.
+    """
+
+    is_linked: bool
     has_slope: bool
     has_variances: bool
-    dispersion: float
     slab: float
     scales: np.ndarray
 
@@ -55,20 +58,6 @@ class Blocks(NamedTuple):
     continuing: np.ndarray
     first_times: np.ndarray
     last_times: np.ndarray
-
-
-@kernel(inline="always", error_model="numpy")
-def link(memory: float, gap: float) -> tuple[float, float]:
-    """Return the share of the last residual that remains, and the innovation's precision.
-
-    The gap is infinite before a piece's first value. A random walk then starts with one step.
-    """
-    if gap == 1.0 or memory == 0.0:
-        return memory, 1.0
-    if memory == 1.0:
-        return (0.0, 1.0) if gap == np.inf else (1.0, 1 / gap)
-    carried = memory**gap
-    return carried, (1 - memory**2) / (1 - carried**2)
 
 
 @kernel(error_model="numpy")
@@ -101,9 +90,8 @@ def summarise(rows: Rows, bounds: np.ndarray) -> Blocks:
                     log += math.log(precision) / 2
                 if is_first:
                     first = head = _plus_row(first, weight, 1 - carried, v, z, extra, log)
-                    if last_time > -np.inf:
+                    if last_time > -np.inf and rows.opens_plainly:
                         precision = link(rows.memory, np.inf)[1]
-                        precision /= OPENING_WIDTH**2 if is_weighted else 1.0
                         log = math.log(precision) / 2 if precision != 1.0 else 0.0
                         head = _plus_row(
                             rest, precision, 1.0, time - start, 0.0, precision * blur, log
@@ -120,6 +108,14 @@ def summarise(rows: Rows, bounds: np.ndarray) -> Blocks:
     for block in range(shape[0]):
         first_times[block], last_times[block] = times[bounds[block]], times[bounds[block + 1] - 1]
     return Blocks(opening, continuing, first_times, last_times)
+
+
+def level_blocks(weights: np.ndarray, totals: np.ndarray) -> Blocks:
+    """Return blocks of flat pieces, less the squares within each, which all partitions share."""
+    moments, times = np.zeros((*weights.shape, ORIGIN + 1)), np.zeros(len(weights))
+    moments[..., COUNT], moments[..., UU] = weights > 0, weights
+    np.divide(totals, weights, out=moments[..., ORIGIN], where=weights > 0)
+    return Blocks(moments, moments, times, times)
 
 
 @kernel(forceinline=True)
@@ -173,80 +169,53 @@ def extend(
 
 @kernel(forceinline=True, error_model="numpy")
 def _regress(
-    pieces: np.ndarray, piece: int, channel: int, length: float, slab: float, has_slope: bool
+    pieces: np.ndarray,
+    levels: np.ndarray,
+    piece: int,
+    channel: int,
+    length: float,
+    prior: PiecePrior,
 ) -> tuple[float, float, float, float, float, float]:
-    """Solve for the level at the piece's middle, less the origin, and then for the slope.
+    """Solve for the level at the piece's middle, and then for the slope.
 
     Returns the level's precision, its mean at slope 0, how it falls with the slope, the slope's
     precision and its mean, and the sum of squares. Precisions are in units of the noise's.
     """
     uu, uz = pieces[piece, channel, UU], pieces[piece, channel, UZ]
     origin, half = pieces[piece, channel, ORIGIN], length / 2
-    of_level = uu + 1 / slab
-    level = (uz - origin / slab) / of_level
-    squares = pieces[piece, channel, ZZ] + origin**2 / slab - of_level * level**2
+    apart, tie = origin - levels[piece, channel, CENTRE], 1 / levels[piece, channel, WIDTH]
+    of_level = uu + tie
+    level = (uz - apart * tie) / of_level
+    squares = pieces[piece, channel, ZZ] + apart**2 * tie - of_level * level**2
     of_slope, slope, lean = 1.0, 0.0, 0.0
-    if has_slope:
+    if prior.has_slope:
         uv = pieces[piece, channel, UV] - half * uu
         vv = pieces[piece, channel, VV] - half * (2 * uv + half * uu)
         lean = uv / of_level
-        of_slope = max(vv - lean * uv, 0.0) + (length + 1) ** 2 / (RISE * slab)
+        of_slope = max(vv - lean * uv, 0.0) + (length + 1) ** 2 / (RISE * prior.slab)
         slope = (pieces[piece, channel, VZ] - half * uz - uv * level) / of_slope
         squares -= of_slope * slope**2
-    return of_level, level, lean, of_slope, slope, max(squares, 0.0)
-
-
-@kernel(inline="always", error_model="numpy")
-def rate_prior(family: int, mean: float, slab: float, dispersion: float) -> tuple[float, float]:
-    """Return the conjugate prior whose mean is given. The slab is its squared relative spread.
-
-    It is a Gamma on a Poisson rate, a Beta on a chance, or a Beta on rate / (rate + dispersion).
-    """
-    if family == BINARY:
-        return 1 / (slab * (1 - mean)), 1 / (slab * mean)
-    if dispersion == np.inf:
-        return 1 / slab, 1 / (slab * mean)
-    return 1 / slab, 1 + dispersion / (slab * mean)
-
-
-@kernel(inline="always")
-def _rate_gain(
-    pieces: np.ndarray, piece: int, channel: int, family: int, dispersion: float
-) -> tuple[float, float]:
-    """Return what a piece's values add to the two parameters of `rate_prior`."""
-    count = pieces[piece, channel, COUNT]
-    total = pieces[piece, channel, UZ] + count * pieces[piece, channel, ORIGIN]
-    if family == BINARY:
-        return total, count - total
-    return total, count if dispersion == np.inf else count * dispersion
-
-
-@kernel
-def _log_beta(a: float, b: float) -> float:
-    return math.lgamma(a) + math.lgamma(b) - math.lgamma(a + b)
+    return of_level, origin + level, lean, of_slope, slope, max(squares, 0.0)
 
 
 @kernel(forceinline=True, error_model="numpy")
-def log_evidence(pieces: np.ndarray, piece: int, length: float, prior: PiecePrior) -> float:
-    """Return a piece's log evidence, without the factors that every partition shares."""
-    total, slab = 0.0, prior.slab
+def log_evidence(
+    pieces: np.ndarray, levels: np.ndarray, piece: int, length: float, prior: PiecePrior
+) -> float:
+    """Return a piece's log evidence, without the factors that every partition shares.
+
+    ``levels`` gives the prior of its level, and takes the posterior.
+    """
+    total = 0.0
     for channel in range(pieces.shape[1]):
         count, scale = pieces[piece, channel, COUNT], prior.scales[channel]
-        if prior.family != NORMAL:
-            a, b = rate_prior(prior.family, scale, slab, prior.dispersion)
-            more_a, more_b = _rate_gain(pieces, piece, channel, prior.family, prior.dispersion)
-            if prior.family == COUNTS and prior.dispersion == np.inf:
-                total += math.lgamma(a + more_a) - (a + more_a) * math.log(b + more_b)
-                total -= math.lgamma(a) - a * math.log(b)
-            else:
-                total += _log_beta(a + more_a, b + more_b) - _log_beta(a, b)
-            continue
-        of_level, _, _, of_slope, _, squares = _regress(
-            pieces, piece, channel, length, slab, prior.has_slope
+        of_level, level, _, of_slope, _, squares = _regress(
+            pieces, levels, piece, channel, length, prior
         )
-        narrowing = of_level * slab
+        levels[piece, channel, MEAN], levels[piece, channel, DOUBT] = level, 1 / of_level
+        narrowing = of_level * levels[piece, channel, WIDTH]
         if prior.has_slope:
-            narrowing *= of_slope * RISE * slab / (length + 1) ** 2
+            narrowing *= of_slope * RISE * prior.slab / (length + 1) ** 2
         total += pieces[piece, channel, LOG] - math.log(narrowing) / 2
         if prior.has_variances:
             shape = VARIANCE_COUNT / 2
@@ -260,56 +229,80 @@ def log_evidence(pieces: np.ndarray, piece: int, length: float, prior: PiecePrio
 
 
 @kernel(error_model="numpy")
-def log_evidences(blocks: Blocks, prior: PiecePrior) -> np.ndarray:
-    """Return the `log_evidence` of each block as a piece, with the factors that σ² gives."""
-    evidences = np.empty(len(blocks.opening))
-    for piece in range(len(evidences)):
-        length = blocks.last_times[piece] - blocks.first_times[piece]
-        evidences[piece] = log_evidence(blocks.opening, piece, length, prior)
-    if prior.family == NORMAL:
-        for channel in range(len(prior.scales)):
-            constant = math.log(2 * math.pi * prior.scales[channel]) / 2
-            for piece in range(len(evidences)):
-                evidences[piece] -= blocks.opening[piece, channel, COUNT] * constant
-    return evidences
+def filtered(blocks: Blocks, prior: PiecePrior) -> tuple[float, np.ndarray]:
+    """Take each block as a piece. Returns their log evidence, and each level given those before.
 
-
-class Posteriors(NamedTuple):
-    """Each piece's parameters, by channel and then piece.
-
-    The variance is inverse gamma, with a ``shape`` and a ``rate``. Given it and the slope, the
-    level at the piece's middle is normal about ``level - lean * slope``. For counts, ``shape`` and
-    ``rate`` are the two parameters of `rate_prior`, updated.
+    A flat first level has the density 1.
     """
-
-    level_precision: np.ndarray
-    level: np.ndarray
-    lean: np.ndarray
-    slope_precision: np.ndarray
-    slope: np.ndarray
-    shape: np.ndarray
-    rate: np.ndarray
+    pieces, total = blocks.opening, 0.0
+    levels = np.empty((len(pieces), pieces.shape[1], DOUBT + 1))
+    for piece in range(len(pieces)):
+        for channel in range(pieces.shape[1]):
+            centre, width = 0.0, FLAT if prior.is_linked else prior.slab
+            if prior.is_linked and piece:
+                centre = levels[piece - 1, channel, MEAN]
+                width = levels[piece - 1, channel, DOUBT] + prior.slab
+            levels[piece, channel, CENTRE], levels[piece, channel, WIDTH] = centre, width
+        length = blocks.last_times[piece] - blocks.first_times[piece]
+        total += log_evidence(pieces, levels, piece, length, prior)
+    for channel in range(pieces.shape[1]):
+        constant = math.log(2 * math.pi * prior.scales[channel]) / 2
+        total += constant + math.log(FLAT) / 2 if prior.is_linked else 0.0
+        for piece in range(len(pieces)):
+            total -= pieces[piece, channel, COUNT] * constant
+    return total, levels
 
 
 @kernel(error_model="numpy")
-def posteriors(blocks: Blocks, prior: PiecePrior) -> Posteriors:
-    """Return the posterior of each block as a piece."""
-    pieces = blocks.opening
-    table = np.zeros((7, pieces.shape[1], len(pieces)))
-    for channel in range(len(prior.scales)):
-        scale = prior.scales[channel]
-        for piece in range(len(pieces)):
-            if prior.family == NORMAL:
-                length = blocks.last_times[piece] - blocks.first_times[piece]
-                fit = _regress(pieces, piece, channel, length, prior.slab, prior.has_slope)
-                for place in range(5):
-                    table[place, channel, piece] = fit[place]
-                table[1, channel, piece] += pieces[piece, channel, ORIGIN]
-                a, b = VARIANCE_COUNT / 2 * prior.has_variances, VARIANCE_COUNT / 2 * scale
-                b *= prior.has_variances
-                more_a, more_b = pieces[piece, channel, COUNT] / 2, fit[5] / 2
-            else:
-                a, b = rate_prior(prior.family, scale, prior.slab, prior.dispersion)
-                more_a, more_b = _rate_gain(pieces, piece, channel, prior.family, prior.dispersion)
-            table[5, channel, piece], table[6, channel, piece] = a + more_a, b + more_b
-    return Posteriors(table[0], table[1], table[2], table[3], table[4], table[5], table[6])
+def solve_lines(
+    blocks: Blocks, prior: PiecePrior, rng: np.random.Generator, draws: bool
+) -> np.ndarray:
+    """Return each piece's level at its middle, its slope and its variance, by channel and piece.
+
+    They are drawn or, unless it ``draws``, typical of the posterior.
+    """
+    pieces, levels = blocks.opening, filtered(blocks, prior)[1]
+    lines = np.empty((3, pieces.shape[1], len(pieces)))
+    for channel in range(pieces.shape[1]):
+        for piece in range(len(pieces) - 1, -1, -1):
+            length = blocks.last_times[piece] - blocks.first_times[piece]
+            of_level, level, lean, of_slope, slope, squares = _regress(
+                pieces, levels, piece, channel, length, prior
+            )
+            variance = prior.scales[channel]
+            if prior.has_variances:
+                shape = (VARIANCE_COUNT + pieces[piece, channel, COUNT]) / 2
+                variance = (VARIANCE_COUNT * variance + squares) / 2
+                variance /= rng.standard_gamma(shape) if draws else shape
+            if prior.is_linked and piece < len(pieces) - 1:
+                of_level += 1 / prior.slab
+                level += (lines[0, channel, piece + 1] - level) / (prior.slab * of_level)
+            if draws:
+                level += math.sqrt(variance / of_level) * rng.standard_normal()
+                slope += prior.has_slope * math.sqrt(variance / of_slope) * rng.standard_normal()
+            lines[0, channel, piece], lines[1, channel, piece] = level - lean * slope, slope
+            lines[2, channel, piece] = variance
+    return lines
+
+
+@kernel(error_model="numpy")
+def log_likelihood(
+    blocks: Blocks, levels: np.ndarray, slopes: np.ndarray, variances: np.ndarray
+) -> float:
+    """Return that of the rows, as the blocks hold them, about these lines."""
+    pieces, total = blocks.opening, 0.0
+    for piece in range(len(pieces)):
+        half = (blocks.last_times[piece] - blocks.first_times[piece]) / 2
+        for channel in range(pieces.shape[1]):
+            own, b, variance = (
+                pieces[piece, channel],
+                slopes[channel, piece],
+                variances[channel, piece],
+            )
+            a = levels[channel, piece] - b * half - own[ORIGIN]
+            squares = own[ZZ] + a * (a * own[UU] + 2 * (b * own[UV] - own[UZ]))
+            squares += b * (b * own[VV] - 2 * own[VZ])
+            total += (
+                own[LOG] - (squares / variance + own[COUNT] * math.log(2 * math.pi * variance)) / 2
+            )
+    return total

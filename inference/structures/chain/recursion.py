@@ -1,17 +1,24 @@
-"""Sums over all the ways to join consecutive blocks into pieces, and the best of them."""
+"""Sums over all the ways to join consecutive blocks into pieces, and the best of them.
+
+With independent levels this is exact (Fearnhead, 2006). With linked ones, the mixture of the levels
+before a change is replaced by one normal. That is close to exact, since a jump is wider than what
+is unknown of a level.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import kernel
-from .pieces import Blocks, PiecePrior, extend, log_evidence
+from ....models.compiled import kernel
+from .blocks import CENTRE, DOUBT, FLAT, MEAN, WIDTH, Blocks, PiecePrior, extend, log_evidence
 
-#: The most pieces that are followed at once. With it the work is at most linear in the blocks.
-MOST_FOLLOWED = 300
+# The most pieces that are followed at once. With it the work is at most linear in the blocks.
+_MOST_FOLLOWED = 300
 # A start is dropped when a new piece leads it by more than the new piece's parameters could cost.
-_HOPELESS, _HOPELESS_FOR_A_CHANNEL = 20.0, 15.0
+_HOPELESS, _HOPELESS_FOR_A_PARAMETER = 18.0, 7.0
+# A piece this far behind the leader is too faint for any sum to show.
+_FAINT = 30.0
 
 
 class Trellis(NamedTuple):
@@ -26,7 +33,7 @@ class Trellis(NamedTuple):
 
 
 @kernel
-def doubled(starts: np.ndarray, chances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _doubled(starts: np.ndarray, chances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Make room in a growing trellis."""
     more_starts, more_chances = np.empty(2 * len(starts), np.int64), np.empty(2 * len(starts))
     for place in range(len(starts)):
@@ -45,44 +52,67 @@ def forward(
     """
     opening, continuing, first_times, last_times = blocks
     size, n_channels, width = opening.shape
-    live, firsts = np.empty((MOST_FOLLOWED, n_channels, width)), np.empty(MOST_FOLLOWED, np.int64)
-    heights, totals = np.empty(MOST_FOLLOWED), np.empty(size + 1)
-    starts, chances = np.empty(size + MOST_FOLLOWED, np.int64), np.empty(size + MOST_FOLLOWED)
+    live, firsts = np.empty((_MOST_FOLLOWED, n_channels, width)), np.empty(_MOST_FOLLOWED, np.int64)
+    heights, shares, totals = np.empty(_MOST_FOLLOWED), np.empty(_MOST_FOLLOWED), np.empty(size + 1)
+    levels, coming = np.empty((_MOST_FOLLOWED, n_channels, DOUBT + 1)), np.empty((n_channels, 2))
+    for channel in range(n_channels):
+        coming[channel, CENTRE], coming[channel, WIDTH] = (
+            0.0,
+            FLAT if prior.is_linked else prior.slab,
+        )
+    starts, chances = np.empty(size + _MOST_FOLLOWED, np.int64), np.empty(size + _MOST_FOLLOWED)
     offsets = np.empty(size + 1, np.int64)
     offsets[0] = 0
-    margin, n_live = _HOPELESS + _HOPELESS_FOR_A_CHANNEL * n_channels, 0
+    n_parameters = n_channels * (1 + prior.has_slope + prior.has_variances)
+    margin, n_live = _HOPELESS + _HOPELESS_FOR_A_PARAMETER * n_parameters, 0
     for block in range(size):
         firsts[n_live] = block
         for channel in range(n_channels):
+            levels[n_live, channel, CENTRE] = coming[channel, CENTRE]
+            levels[n_live, channel, WIDTH] = coming[channel, WIDTH]
             for moment in range(width):
                 live[n_live, channel, moment] = 0.0
         n_live, leader, weakest = n_live + 1, 0, 0
         for piece in range(n_live):
             first = firsts[piece]
             extend(live, piece, opening, continuing, block, first_times[block] - first_times[first])
-            height = log_evidence(live, piece, last_times[block] - first_times[first], prior)
+            height = log_evidence(
+                live, levels, piece, last_times[block] - first_times[first], prior
+            )
             heights[piece] = height + (totals[first] + log_odds[first] if first else 0.0)
             leader = piece if heights[piece] > heights[leader] else leader
             weakest = piece if heights[piece] < heights[weakest] else weakest
         top, total, place = heights[leader], 0.0, offsets[block]
         if place + n_live > len(starts):
-            starts, chances = doubled(starts, chances)
+            starts, chances = _doubled(starts, chances)
         for piece in range(n_live):
-            if piece == leader or (adds_up and heights[piece] > top - 30):
-                starts[place], chances[place] = firsts[piece], math.exp(heights[piece] - top)
-                place, total = place + 1, total + chances[place]
-        for each in range(offsets[block], place):
-            chances[each] /= total
+            is_summed = piece == leader or (adds_up and heights[piece] > top - _FAINT)
+            shares[piece] = math.exp(heights[piece] - top) if is_summed else 0.0
+            total += shares[piece]
+        for piece in range(n_live):
+            if shares[piece]:
+                starts[place], chances[place] = firsts[piece], shares[piece] / total
+                place += 1
+        for channel in range(n_channels * prior.is_linked):
+            origin, mean, square = levels[leader, channel, MEAN], 0.0, 0.0
+            for piece in range(n_live):
+                apart = levels[piece, channel, MEAN] - origin
+                mean += shares[piece] * apart
+                square += shares[piece] * (apart * apart + levels[piece, channel, DOUBT])
+            coming[channel, CENTRE] = origin + mean / total
+            coming[channel, WIDTH] = max(square / total - (mean / total) ** 2, 0.0) + prior.slab
         offsets[block + 1], totals[block + 1] = place, top + math.log(total)
         floor = top + min(log_odds[min(block + 1, size - 1)], 0.0) - margin
         n_before, n_live = n_live, 0
         for piece in range(n_before):
             first = firsts[piece]
             stays = piece == leader or (heights[piece] > floor and block - first < reach[first])
-            if stays and (n_before < MOST_FOLLOWED or piece != weakest):
+            if stays and (n_before < _MOST_FOLLOWED or piece != weakest):
                 if piece > n_live:
                     firsts[n_live] = first
                     for channel in range(n_channels):
+                        levels[n_live, channel, CENTRE] = levels[piece, channel, CENTRE]
+                        levels[n_live, channel, WIDTH] = levels[piece, channel, WIDTH]
                         for moment in range(width):
                             live[n_live, channel, moment] = live[piece, channel, moment]
                 n_live += 1
@@ -102,6 +132,20 @@ def trace_back(trellis: Trellis, uniforms: np.ndarray) -> np.ndarray:
         count, stop = count - 1, starts[place]
         firsts[count] = stop
     return firsts[count:]
+
+
+@kernel
+def log_chance(trellis: Trellis, firsts: np.ndarray) -> float:
+    """Return the log probability that `trace_back` gives these first blocks."""
+    starts, chances, offsets = trellis
+    stop, total = len(offsets) - 1, 0.0
+    for piece in range(len(firsts) - 1, -1, -1):
+        own = -_FAINT
+        for place in range(offsets[max(stop - 1, 0)], offsets[stop]):
+            if starts[place] == firsts[piece]:
+                own = math.log(chances[place])
+        stop, total = firsts[piece], total + own
+    return total
 
 
 @kernel

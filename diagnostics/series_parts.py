@@ -1,0 +1,177 @@
+"""What a result says of a series' slopes, memory, season, tails and likelihood."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .switches import choice_probabilities
+
+#: Each departure's switch, and the first choice that has it.
+DEPARTURES = {
+    "slope": ("slope", 1),
+    "memory": ("memory", 1),
+    "variances": ("variances", 1),
+    "heavy tails": ("tails", 1),
+    "skew": ("tails", 2),
+    "season": ("season", 1),
+    "channel scales": ("channels", 1),
+    "correlated channels": ("channels", 2),
+}
+_OF_LIKELIHOODS = {
+    "counts": ("poisson", "negative_binomial"),
+    "overdispersion": ("negative_binomial",),
+    "zeros and ones": ("bernoulli",),
+}
+# The variables that mean something only under a departure.
+_VARIABLES = {
+    "memory": ["memory"],
+    "heavy tails": ["tail_share", "tail_decay"],
+    "skew": ["skew"],
+    "season": ["season_coefficients", "season_period", "season_harmonics"],
+    "correlated channels": ["channel_coupling"],
+}
+
+
+class SeriesParts:
+    """A result whose model is only the paper's has no parts."""
+
+    def __init__(self, groups: dict[str, xr.Dataset]) -> None:
+        self._groups, self._data = groups, groups["constant_data"]
+        self.exist = "variance_terms" in self._data
+
+    @cached_property
+    def probabilities(self) -> dict[str, float]:
+        """Of each departure that the model allows."""
+        found = {}
+        for name, (switch, first) in DEPARTURES.items():
+            if self._allowed(switch)[first:].any():
+                found[name] = min(float(self._chances(switch)[first:].sum()), 1.0)
+        is_allowed, chances = self._allowed("likelihood"), self._chances("likelihood")
+        for name, likelihoods in _OF_LIKELIHOODS.items():
+            has = np.isin(self._data.get("likelihood", ["normal"])[: len(chances)], likelihoods)
+            if (has & is_allowed).any():
+                found[name] = min(float(chances[has].sum()), 1.0)
+        if self.exist and np.any(self._data.get("resolution", 0)):
+            found["rounding"] = float(self._chances("likelihood")[0])
+        if "tolerance" in self._data:
+            found["tolerance"] = 1.0
+        elif self.exist and "tolerance" in self.draws:
+            limits = self.draws["tolerance"].values
+            found["tolerance"] = float((limits.reshape(len(limits), -1) > 0).any(axis=1).mean())
+        return {k: v for k, v in found.items() if v or k not in ("rounding", "tolerance")}
+
+    def has(self, departure: str) -> bool:
+        """Tell whether a departure is more likely than not."""
+        return self.probabilities.get(departure, 0.0) > 0.5
+
+    @property
+    def in_doubt(self) -> list[str]:
+        """The switches whose draws differ often enough to judge a chain by."""
+        switches = dict.fromkeys(["likelihood", *(switch for switch, _ in DEPARTURES.values())])
+        is_drawn = (each for each in switches if f"{each}_switch" in self._groups["posterior"])
+        return [each for each in is_drawn if self._chances(each).max() < 0.9]
+
+    @property
+    def has_link(self) -> bool:
+        """Whether the likelihood more likely than not has a link."""
+        return bool(self._chances("likelihood")[0] < 0.5)
+
+    def typical(self, name: str) -> float:
+        """Return a variable's median where its part is on, or NaN if that is nowhere."""
+        if name in self._data:
+            return float(self._data[name].max())
+        values = self.draws[name].values if self.exist and name in self.draws else np.zeros(0)
+        return float(np.median(known)) if len(known := values[~np.isnan(values)]) else np.nan
+
+    @property
+    def memory(self) -> float:
+        """The share of its last value that the noise most likely keeps."""
+        return self.typical("memory") if self.has("memory") else 0.0
+
+    def variances(self, means: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+        """Return the noise's variance about these means, in the chosen draws."""
+        if self.has_link:
+            terms = self._data["variance_terms"].values[
+                1 + self._chances("likelihood")[1:].argmax()
+            ]
+            excess = terms[1] + (terms[2] and terms[2] * self.typical("dispersion"))
+            return np.asarray(means * (terms[0] * self._data["count_unit"].item() + excess * means))
+        posterior = self._groups["posterior"]
+        if not self.has("variances"):
+            return np.asarray((posterior["sigma"].values ** 2).mean(axis=(0, 1)) + 0 * means)
+        own = np.median(posterior["piece_variance"].values[chosen], axis=0)
+        return np.asarray(own @ self.mixing.T**2 if self.has("correlated channels") else own)
+
+    @property
+    def mixing(self) -> np.ndarray:
+        """The matrix that turns what each channel adds into the channels."""
+        coupling = np.tril(np.nanmean(self.draws["channel_coupling"].values, axis=0), -1)
+        return np.linalg.inv(np.eye(len(coupling)) - coupling)
+
+    def choices(self, switch: str) -> xr.DataArray:
+        """Return a switch's choice in each of the posterior's draws."""
+        posterior, name = self._groups["posterior"], f"{switch}_switch"
+        choices = posterior.get(name, self._data.get(name, 0))
+        return choices + xr.zeros_like(posterior["chain"] + posterior["draw"])
+
+    @cached_property
+    def draws(self) -> xr.Dataset:
+        """Of what the pieces share, and of the last piece, along ``draw``. NaN is off."""
+        draws = self._groups["estimates"] if "best" in self._groups else self._of_posterior()
+        if "tolerance" in draws:
+            draws = draws.assign(tolerance=draws["tolerance"].where(draws["tolerance"] > 0))
+        return draws
+
+    def _of_posterior(self) -> xr.Dataset:
+        posterior, times = self._groups["posterior"], self._data["elapsed"]
+        time = times.dims[0]
+        end, shared = posterior.isel({time: [-2, -1]}), posterior.drop_dims([time, "component"])
+        for departure, names in _VARIABLES.items():
+            is_on = self.choices(DEPARTURES[departure][0]) >= DEPARTURES[departure][1]
+            shared = shared.assign({n: shared[n].where(is_on) for n in names if n in shared})
+        likelihood, own = self.choices("likelihood"), shared["noise_variance"]
+        if "dispersion" in shared:
+            is_dispersed = self._data["variance_terms"].values[likelihood.values, 2] > 0
+            shared["dispersion"] = shared["dispersion"].where(likelihood.copy(data=is_dispersed))
+        if "channel_variance" in shared:
+            own = shared["channel_variance"].where(self.choices("channels") > 0, own)
+        variance = end.get("piece_variance", own) + 0 * end["trend"]
+        last = xr.Dataset({"last_trend": end["trend"], "last_variance": variance})
+        slope = end["trend"].diff(time) * (end["labels"].diff(time) == 0) / times[-2:].diff(time)
+        shared = shared.assign(last.isel({time: -1}, drop=True))
+        shared = shared.assign(last_slope=slope.squeeze(time, True), likelihood_switch=likelihood)
+        flat = shared.rename(draw="own").stack(draw=("chain", "own"), create_index=False)
+        return flat.drop_vars(["chain", "own"]).transpose("draw", ...)
+
+    def _chances(self, switch: str) -> np.ndarray:
+        """Return each choice's probability. A switch that the model lacks is off."""
+        chances = choice_probabilities(self._groups, switch)
+        return np.ones(1) if chances is None else chances
+
+    def _allowed(self, switch: str) -> np.ndarray:
+        return np.asarray(self._data.get(f"{switch}_switch_prior", self._chances(switch))) > 0
+
+
+def least_squares_lines(table: np.ndarray, times: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Return the least-squares line of each piece."""
+
+    def means(values: np.ndarray) -> np.ndarray:
+        return pd.DataFrame(values).groupby(labels).transform("mean").to_numpy()
+
+    offsets = times[:, None] - means(times)
+    slopes = means(offsets * (table - means(table))) / (means(offsets**2) + 1e-12)
+    return means(table) + slopes * offsets
+
+
+def whitened(table: np.ndarray, times: np.ndarray, memory: float) -> np.ndarray:
+    """Return each column's innovations. The first value has none."""
+    innovations = np.full(table.shape, np.nan)
+    for channel, column in enumerate(table.T):
+        present = np.flatnonzero(~np.isnan(column))
+        gaps = np.diff(times[present])
+        widening = gaps if memory == 1 else (1 - memory ** (2 * gaps)) / (1 - memory**2)
+        steps = column[present[1:]] - memory**gaps * column[present[:-1]]
+        innovations[present[1:], channel] = steps / np.sqrt(widening)
+    return innovations

@@ -1,0 +1,230 @@
+"""The best changes of a series under one form: the changes and the parameters, each in turn."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ....models.series.memory import MEMORIES
+from ..chain.blocks import summarise
+from ..chain.moves import merged
+from ..chain.recursion import forward, trace_back
+from .coefficients import Coefficients
+from .lines import linear_of, lines_of
+from .series import Series, State
+from .variances import best_logs
+from .widths import update_tails
+from .working import for_cuts, linearised
+
+# These bound the work of a climb. Each round is linear in the length of the series.
+_MOST_ROUNDS, _MOST_UPDATES, _SETTLED_NATS = 8, 150, 0.05
+# Up to this length every point is tried as a change. Beyond it, a grid and then the points nearby.
+_ALL_TRIED = 500
+_LONGEST_BLOCK = 32
+# An old start is followed only if it is on a coarser grid: this many for each doubling of its age.
+_STARTS_PER_OCTAVE = 4
+_DENSE = 8
+_REWEIGHINGS = 6
+# Far from its mode a link's likelihood is not quadratic, so each step goes no further than this.
+_LONGEST_STEP = 3.0
+# A memory this far below the best adds too little to their sum to be tried.
+_FAINT_NATS = 2.5
+
+
+class Peak(NamedTuple):
+    """A state with its evidence, in which all but the changes is integrated out.
+
+    The ``dispersion_spread`` is the posterior deviation of the log dispersion.
+    """
+
+    series: Series
+    state: State
+    log_evidence: float
+    converged: bool = True
+    dispersion_spread: float = 0.0
+
+    @property
+    def log_posterior(self) -> float:
+        """Of the changes, given the form, up to a constant."""
+        return self.log_evidence + self.series.log_prior(len(self.state.bounds) - 2)
+
+
+def climb(peak: Peak) -> Peak:
+    """Improve a settled state until its changes stay."""
+    for _ in range(_MOST_ROUNDS):
+        bounds = best_bounds(peak.series, peak.state)
+        if np.array_equal(bounds, peak.state.bounds):
+            return peak
+        higher = settle(peak.series, peak.state._replace(bounds=bounds))
+        if higher.log_posterior < peak.log_posterior + _SETTLED_NATS:
+            return max(peak, higher, key=lambda each: each.log_posterior)
+        peak, gain = higher, higher.log_posterior - peak.log_posterior
+    return peak._replace(converged=gain < 1e-3 * peak.series.size)
+
+
+def settle(series: Series, state: State) -> Peak:
+    """Fit the parameters to given changes."""
+    form, last, spread = series.form, -np.inf, 0.0
+    linear = np.zeros(series.y.shape)
+    if form.likelihood and not state.working.size:
+        state = linearised(series, state, linear)
+    elif form.likelihood:
+        linear = state.working[4]
+    if form.has_coefficients:
+        state = Coefficients(series, state).update(state)
+    state, evidence = _settle_memory(series, state)
+    for _ in range(_MOST_UPDATES * bool(form.has_coefficients or form.tails or form.likelihood)):
+        lines, of_parts, step = lines_of(series, state), 0.0, np.zeros(1)
+        if form.tails:
+            state, of_parts = update_tails(series, state, lines)
+        if form.likelihood:
+            step = linear_of(series, state, lines) - linear
+            linear = linear + step.clip(-_LONGEST_STEP, _LONGEST_STEP)
+            if series.is_dispersed:
+                state, spread = _settle_dispersion(series, state, linear)
+                of_parts = np.log(np.sqrt(2 * np.pi) * spread)
+            state = linearised(series, state, linear)
+        if form.has_coefficients:
+            posterior = Coefficients(series, state)
+            state = posterior.update(state)
+            of_parts += posterior.log_prior_over_density(state)
+        state, evidence = _settle_memory(series, state)
+        evidence += of_parts
+        is_close = np.abs(step).max() < _LONGEST_STEP
+        if is_close and abs(evidence - last) < _SETTLED_NATS * max(1, series.size / 1000):
+            break
+        last = evidence
+    if form.season and state.period % 1 and not series.priors.period:
+        evidence += np.log(np.sqrt(2 * np.pi) * state.frequency_spread)
+    return Peak(series, state, evidence, dispersion_spread=spread)
+
+
+def with_share(series: Series, state: State, share: float) -> State:
+    """Fit the widths and the variances to one share of wide values."""
+    state = state._replace(share=share)
+    for _ in range(_REWEIGHINGS):
+        state = update_tails(series, state, lines_of(series, state), keeps_share=True)[0]
+        state = _with_logs(series, state)[0]
+    return state
+
+
+def with_frequency(peak: Peak) -> Peak:
+    """Fit the spread of a season's frequency and, unless the period is whole, its value."""
+    series, state = peak.series, peak.state
+    if not series.form.season or series.priors.period:
+        return peak
+
+    def at(frequency: float) -> State:
+        return state._replace(period=1 / frequency)
+
+    def height(frequency: float) -> float:
+        trial = (posterior := Coefficients(series, at(frequency), variances)).update(at(frequency))
+        return _with_logs(series, trial)[1] + posterior.log_prior_over_density(trial)
+
+    variances, span = lines_of(series, state).variance, series.times[-1] + 1
+    # The harmonics' phases hardly drift over the series at this distance.
+    frequency, spread = _newton(
+        height, 1 / state.period, 0.05 / span / state.season.shape[1], 1 / span
+    )
+    state = state._replace(frequency_spread=spread)
+    if not state.period % 1:
+        return peak._replace(state=state)
+    if np.isfinite(series.log_prior_of_shared(at(frequency))) and height(frequency) > height(
+        1 / state.period
+    ):
+        state = Coefficients(series, at(frequency), variances).update(at(frequency))
+    return settle(series, state)._replace(converged=peak.converged)
+
+
+def _newton(
+    height: Callable[[float], float], at: float, nudge: float, reach: float
+) -> tuple[float, float]:
+    """Take one step uphill. Also returns the peak's spread. Neither exceeds the reach."""
+    below, middle, above = (height(at + side * nudge) for side in (-1, 0, 1))
+    curvature = max((2 * middle - above - below) / nudge**2, reach**-2)
+    step = (above - below) / (2 * nudge * curvature)
+    return at + min(max(step, -reach), reach), curvature**-0.5
+
+
+def _settle_dispersion(series: Series, state: State, linear: np.ndarray) -> tuple[State, float]:
+    def height(log: float) -> float:
+        trial = linearised(series, state._replace(dispersion=np.exp(log)), linear)
+        return _with_logs(series, trial)[1] + series.log_prior_of_shared(trial)
+
+    log, spread = _newton(height, np.log(state.dispersion), 0.1, 2.0)
+    return state._replace(dispersion=np.exp(log)), spread
+
+
+def _with_logs(series: Series, state: State) -> tuple[State, float]:
+    """Fit the variances. Also returns the evidence, given the other shared parameters."""
+    given = series.piece_prior(state), series.hyperpriors, state.logs
+    logs, evidence, _ = best_logs(series.blocks(state), *given)
+    return state._replace(logs=logs), evidence + series.log_constant
+
+
+def _settle_memory(series: Series, state: State) -> tuple[State, float]:
+    """Walk uphill on the memory's grid, in strides that grow while they gain, and sum nearby."""
+    seen: dict[int, tuple[State, float]] = {}
+
+    def height(index: int) -> float:
+        if index not in seen:
+            trial, evidence = _with_logs(series, state._replace(memory=index))
+            seen[index] = trial, evidence + series.log_prior_of_shared(trial)
+        return seen[index][1]
+
+    index, stride, top = state.memory, 1, len(MEMORIES) - 1
+    height(index)
+    while series.form.memory:
+        best = max((index, max(index - stride, 0), min(index + stride, top)), key=height)
+        if best == index and stride == 1:
+            # The prior's atom at the end of the grid can make a second peak.
+            best = max(index, top, key=height) if top - index < 6 else index
+            if best == index:
+                break
+        index, stride = best, 2 * stride if best != index else stride // 2
+        state = seen[index][0]
+    for side in (range(index, -1, -1), range(index, top + 1)) * bool(series.form.memory):
+        for other in side:
+            if height(other) < height(index) - _FAINT_NATS:
+                break
+    return seen[index][0], float(np.logaddexp.reduce([each[1] for each in seen.values()]))
+
+
+def best_bounds(series: Series, state: State) -> np.ndarray:
+    """Return the best changes, given the parameters, as the bounds of their pieces."""
+    rows, prior, size = series.rows(for_cuts(series, state)), series.piece_prior(state), series.size
+    step, bounds = min(-(-size // _ALL_TRIED), _LONGEST_BLOCK), state.bounds
+    log_odds = series.log_odds(max(len(bounds) - 2.5, 0.5))
+
+    def best_among(pool: np.ndarray, reach: np.ndarray) -> np.ndarray:
+        odds = np.full(len(pool) - 1, log_odds)
+        trellis = forward(summarise(rows, pool), prior, odds, reach, False)
+        return np.append(pool[trace_back(trellis, np.zeros(len(odds)))], size)
+
+    pool = merged(np.arange(0, size, step), bounds)
+    numbers = np.arange(len(pool))
+    reach = 2 * _STARTS_PER_OCTAVE * (numbers & -numbers)
+    reach[np.searchsorted(pool, bounds)] = size
+    bounds = best_among(pool, reach)
+    # Close in on the changes that are new, first from afar.
+    for _ in range(3):
+        new = np.setdiff1d(bounds, state.bounds) if len(state.bounds) > 50 else bounds[1:-1]
+        if not len(new):
+            break
+        at = np.searchsorted(bounds, new)
+        far = np.maximum(bounds[at + 1] - new, new - bounds[at - 1]) / _STARTS_PER_OCTAVE
+        offsets = _offsets(step, far.max())
+        near = (new[:, None] + offsets)[np.abs(offsets) <= np.maximum(far, step)[:, None]]
+        pool = merged(near.clip(0, size), bounds)
+        before, bounds = bounds, best_among(pool, np.full(len(pool), size))
+        if len(bounds) == len(before) and np.abs(bounds - before).max() < _DENSE:
+            break
+    return bounds
+
+
+def _offsets(step: int, far: float) -> np.ndarray:
+    """Return every offset up to the step, and ever fewer beyond."""
+    dense = max(step, _DENSE)
+    beyond = dense * 1.3 ** np.arange(1, np.log(max(far / dense, 1)) / np.log(1.3) + 1)
+    half = np.append(np.arange(1, dense + 1), beyond.astype(int))
+    return np.concatenate([-half, half])

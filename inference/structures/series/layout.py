@@ -1,0 +1,229 @@
+"""Lay out one setting of a series: its best changes, their rivals, and each point's probability."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ....models.series.lines import bounds_of, labels_of
+from ....models.series.season import RUNGS
+from ....models.series.tolerance import Stretches
+from ...core.candidates import Candidates, Score, candidates_group
+from ...core.marginals import marginals_group
+from ...core.model_reader import ModelReader
+from ...core.results import no_path
+from ...core.work import Work
+from ...kernels.choices import accepts
+from ..chain.sums import Sums
+from .climbing import Peak, settle
+from .lines import lines_of
+from .papers import labelled
+from .restating import as_means, coarse_bounds, noise_variances, parameters_of, trend_and_fitted
+from .sampler import Draw, Sampler, log_correction
+from .series import State
+
+# The draws and the rivals each cost a pass over the data. These bound the sum of the passes.
+_MOST_DRAWS, _FEWEST_DRAWS, _DRAWN_VALUES = 400, 10, 4e6
+_MOST_RIVALS, _SCORED_VALUES = 20, 1e5
+_NINETY = 1.645
+_ESTIMATED = """slab_variance dispersion memory season_coefficients season_period season_harmonics
+tail_share tail_decay skew channel_coupling tolerance"""
+
+
+class SettingFit:
+    """``states`` are draws of the shared parameters, each with its sums over the partitions.
+
+    The work is in proportion to the ``effort``, which is 1 for a setting that leads.
+    """
+
+    def __init__(
+        self, reader: ModelReader, sampler: Sampler, states: list[tuple[Draw, Sums]], effort: float
+    ) -> None:
+        self._reader, self._series, self._peak = reader, sampler.series, sampler.peak
+        self._states, self._effort = states, effort
+        if not states:
+            state = sampler.reference
+            self._states = [(Draw(state, lines_of(sampler.series, state)), sampler.sums)]
+        self._tolerance = reader.data("tolerance") if reader.is_data("tolerance") else None
+        self._rivals: dict[bytes, Peak] = {}
+
+    def groups(self, work: Work) -> dict[str, xr.Dataset]:
+        """Draw from the sums, and score the partitions that come most often."""
+        series, reader, rng = self._series, self._reader, np.random.default_rng(0)
+        band, kept, parameters = (
+            _Band(trend_and_fitted(series, self._typical(self._peak))[1]),
+            [],
+            [],
+        )
+        inclusion = np.mean([sums.probabilities() for _, sums in self._states], axis=0)
+        frequent: Counter[bytes] = Counter()
+        missed = np.zeros(series.size + 1)
+        for draw, proposed in self._draws(rng):
+            trend, fitted = trend_and_fitted(series, draw)
+            band.add(fitted)
+            bounds, limits = self._coarse(draw.state, trend, fitted)
+            kept.append(bounds)
+            parameters.append(
+                parameters_of(series, draw.state) | self._ending(draw) | {"tolerance": limits}
+            )
+            frequent[draw.state.bounds.tobytes()] += 1
+            missed[draw.state.bounds] += 1
+            missed[proposed] -= 1
+        # The sums give the mean of the proposals, so only the refusals add noise.
+        inclusion += missed[1:-1] / len(kept)
+        if is_coarse := any(each["tolerance"].any() for each in parameters):
+            changes = np.concatenate([each[1:-1] for each in kept])
+            inclusion = np.bincount(changes - 1, minlength=series.size - 1) / len(kept)
+
+        candidates = self._score_rivals(frequent)
+        ranked, probabilities = candidates.ranked(
+            each for each in candidates if each.score.size == 1
+        )
+        table, peaks = (
+            candidates_group(ranked, probabilities, "approximate"),
+            [e.score.estimates for e in ranked],
+        )
+        table["sigma"] = labelled(
+            reader, np.array(list(map(self._sigma, peaks))), "sigma", "candidate"
+        )
+        table["slab_variance"] = "candidate", [np.exp(each.state.logs[0]) for each in peaks]
+        known = {each.bounds.tobytes() for each in ranked}
+        coverage = (sum(each.tobytes() in known for each in kept) + 0.5) / (len(kept) + 0.5)
+        sizes, basis = [len(each) - 1 for each in kept], "seeded" if is_coarse else "summed"
+        return {
+            "best": self.best(ranked[0].labels).assign_attrs(converged=int(self._peak.converged)),
+            "average": xr.Dataset({k: labelled(reader, v, "y") for k, v in band.ends().items()}),
+            "candidates": table,
+            "marginals": marginals_group(inclusion, sizes, basis).assign_attrs(coverage=coverage),
+            "estimates": self._estimates(parameters),
+            "path": no_path(),
+        }
+
+    def best(self, labels: np.ndarray) -> xr.Dataset:
+        """Lay out the group ``best`` for the labelling of one of the candidates."""
+        series, reader, bounds = self._series, self._reader, bounds_of(labels)
+        draw = self._typical(self._rivals[bounds.tobytes()])
+        trend, fitted = trend_and_fitted(series, draw)
+        spread = np.sqrt(noise_variances(series, draw, fitted))
+        best = xr.Dataset({"labels": labelled(reader, labels_of(bounds), "labels")})
+        if self._coarse(draw.state, trend, fitted)[1].any():
+            season = fitted - trend
+            trend = (
+                Stretches(series.y - season.T, series.times, bounds, bool(series.form.slope))
+                .lines()
+                .T
+            )
+            fitted, best["segments"] = (
+                trend + season,
+                best["labels"].copy(data=labels_of(draw.state.bounds)),
+            )
+        parts = {"fitted": fitted, "trend": trend, "spread": spread}
+        return best.assign({name: labelled(reader, each, "y") for name, each in parts.items()})
+
+    def _draws(self, rng: Any) -> Iterator[tuple[Draw, np.ndarray]]:
+        """Yield draws, each with the bounds that the sums proposed, which a link may refuse."""
+        series = self._series
+        most = self._effort * min(_DRAWN_VALUES / series.y.size, _MOST_DRAWS)
+        for draw, sums in self._states:
+            height = log_correction(series, draw) if series.likelihood else 0.0
+            for _ in range(max(int(max(most, _FEWEST_DRAWS)) // len(self._states), 1)):
+                state = draw.state._replace(bounds=sums.draw(rng))
+                trial = Draw(state, lines_of(series, state, rng))
+                reached = log_correction(series, trial) if series.likelihood else 0.0
+                if accepts(reached - height, rng):
+                    draw, height = trial, reached
+                yield draw, state.bounds
+
+    def _typical(self, peak: Peak) -> Draw:
+        return Draw(peak.state, lines_of(self._series, peak.state))
+
+    def _coarse(self, state: State, trend: Any, fitted: Any) -> tuple[np.ndarray, np.ndarray]:
+        series = self._series
+        if self._tolerance is None and not (series.form.memory and self._reader.has("tolerance")):
+            return state.bounds, np.zeros(len(series.y))
+        bounds, limits = coarse_bounds(series, state, series.y.T - fitted + trend, self._tolerance)
+        return bounds, limits * np.ones(len(series.y))
+
+    def _ending(self, draw: Draw) -> dict[str, np.ndarray]:
+        """Return what a forecast starts from."""
+        series, (state, lines) = self._series, draw
+        times = series.times[-1] - lines.middles[-1] - np.arange(2)
+        last, before = as_means(series, state, lines.level[:, -1:] + lines.slope[:, -1:] * times)
+        variance = lines.variance[:, -1] * series.units**2
+        return {"last_trend": last, "last_slope": last - before, "last_variance": variance}
+
+    def _score_rivals(self, frequent: Counter[bytes]) -> Candidates:
+        """Score the peak, no change, and frequent draws. Those alike within a tolerance add up."""
+        peak, series = self._peak, self._series
+        count = int(self._effort * min(_SCORED_VALUES / series.y.size, _MOST_RIVALS))
+        others = [peak.state.bounds[[0, -1]].tobytes(), *dict(frequent.most_common(count))]
+        peaks = [peak]
+        for key in (key for key in dict.fromkeys(others) if key != peak.state.bounds.tobytes()):
+            peaks.append(
+                settle(series, peak.state._replace(bounds=np.frombuffer(key, np.int64).copy()))
+            )
+        totals: dict[bytes, float] = {}
+        for each in sorted(peaks, key=lambda each: -each.log_posterior):
+            key = self._coarse(each.state, *trend_and_fitted(series, self._typical(each)))[
+                0
+            ].tobytes()
+            self._rivals.setdefault(key, each)
+            totals[key] = np.logaddexp(totals.get(key, -np.inf), each.log_posterior)
+        candidates = Candidates(lambda labels: Score(0, 0, 0))
+        for key, total in totals.items():
+            bounds = np.frombuffer(key, np.int64)
+            log_prior = series.log_prior(len(bounds) - 2)
+            score = Score(total - log_prior, log_prior, len(bounds) - 1, self._rivals[key])
+            candidates.visit(
+                labels_of(bounds), "no structure" if len(bounds) == 2 else "search", score
+            )
+        return candidates
+
+    def _sigma(self, peak: Peak) -> np.ndarray:
+        draw = self._typical(peak)
+        if self._series.likelihood:
+            variances = noise_variances(self._series, draw, trend_and_fitted(self._series, draw)[1])
+            return np.asarray(np.sqrt(variances.mean(axis=0)))
+        scales = self._series.piece_prior(peak.state).scales[:, None] + 0 * draw.lines.variance
+        shared = draw._replace(lines=draw.lines._replace(variance=scales))
+        return np.asarray(np.sqrt(noise_variances(self._series, shared, scales)[0]))
+
+    def _estimates(self, parameters: list[dict[str, Any]]) -> xr.Dataset:
+        """Keep the draws of the model's parameters, and of its last piece, for forecasts."""
+        reader, group = self._reader, {}
+        for each in parameters * bool(self._series.form.season):
+            unused = 2 * RUNGS[-1] - len(each["season_coefficients"])
+            each["season_coefficients"] = np.pad(each["season_coefficients"], [(0, unused), (0, 0)])
+        for name in parameters[0]:
+            is_ending = name.startswith("last_")
+            if is_ending or (
+                name in _ESTIMATED.split() and reader.has(name) and not reader.is_data(name)
+            ):
+                values = np.array([each[name] for each in parameters])
+                group[name] = labelled(
+                    reader, values, "level_centre" if is_ending else name, "draw"
+                )
+        group["likelihood_switch"] = "draw", np.full(len(parameters), self._series.form.likelihood)
+        return xr.Dataset(group)
+
+
+class _Band:
+    """The mean of some fitted values, and a band that holds about 90% of them."""
+
+    def __init__(self, origin: np.ndarray) -> None:
+        self._origin, self._moments, self._count = origin, np.zeros((4, *origin.shape)), 0
+
+    def add(self, fitted: np.ndarray) -> None:
+        apart, self._count = fitted - self._origin, self._count + 1
+        self._moments[0] += apart
+        self._moments[1] += apart**2
+        np.minimum(self._moments[2], apart, out=self._moments[2])
+        np.maximum(self._moments[3], apart, out=self._moments[3])
+
+    def ends(self) -> dict[str, np.ndarray]:
+        (mean, square), (lowest, highest) = self._moments[:2] / self._count, self._moments[2:]
+        reach = _NINETY * np.sqrt((square - mean**2).clip(0))
+        parts = mean, np.maximum(mean - reach, lowest), np.minimum(mean + reach, highest)
+        return dict(zip(("fitted", "lower", "upper"), self._origin + parts, strict=True))

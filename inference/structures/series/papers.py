@@ -1,0 +1,89 @@
+"""Fit a series with all its switches off, by the paper's EM path and the search on any graph."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ....models.graphs.graph import chain
+from ....models.graphs.partition_prior import PartitionPrior, suitable_kind
+from ....models.series.lines import bounds_of
+from ...core.candidates import Score, candidates_group
+from ...core.marginals import marginals_group
+from ...core.model_reader import ModelReader
+from ...core.priors import NoisePrior, SlabPrior
+from ...core.solver import solve
+from ...core.structure_fit import checked_path, path_group
+from ...core.work import Work
+from ..chain.survey import survey_changes
+from ..graph.node_values import NodeValues
+from ..graph.problem import GraphProblem
+from ..graph.solver import Partitions
+from .series import Series
+
+
+class PapersFit:
+    """The same groups as `SettingFit` has, with a ``path`` and without a band."""
+
+    def __init__(
+        self, reader: ModelReader, series: Series, refine: bool, spike_variances: Any
+    ) -> None:
+        self._reader, priors, graph = reader, series.priors, chain(series.size)
+        self._data = NodeValues(series.y.T / series.units, graph)
+        self._problem = GraphProblem(
+            self._data,
+            PartitionPrior(graph, suitable_kind(graph), priors.kept_count, priors.cut_count),
+            NoisePrior(priors.noise_count, series.hyperpriors.noise_sums),
+            slab := SlabPrior(priors.slab_scale, priors.slab_is_fixed),
+            series.units,
+        )
+        path = checked_path(spike_variances, slab.ceiling)
+        self._partitions = Partitions(self._problem, refine=refine, spike_variances=path)
+
+    def groups(self, work: Work) -> dict[str, xr.Dataset]:
+        """Solve, and sum over all the partitions."""
+        solution, units = solve(self._partitions, work), self._problem.scales
+        ranked, probabilities = solution.candidates.ranked(solution.landmarks)
+        best, estimates = ranked[0], [each.score.estimates for each in ranked]
+        table = candidates_group(ranked, probabilities, solution.basis)
+        sigmas = np.sqrt([each.noise_variances for each in estimates]) * units
+        table["sigma"] = labelled(self._reader, sigmas, "sigma", "candidate")
+        table["slab_variance"] = "candidate", [each.slab_variance for each in estimates]
+        priors = self._problem.hyperpriors(self._data.n_terms)
+        found = survey_changes(self._data.series, best.bounds, estimates[0], priors)
+        means, doubts, noise = found.endings.swapaxes(0, 1)
+        last = np.random.default_rng(0).normal(means + self._data.centre, np.sqrt(doubts))
+        endings = {"last_trend": last * units, "last_variance": noise * units**2}
+        groups = {
+            "best": self.best(best.labels, best.score).assign_attrs(
+                converged=int(solution.converged)
+            ),
+            "candidates": table,
+            "average": xr.Dataset({"fitted": self._fitted(found.levels)}),
+            "estimates": xr.Dataset(
+                {n: labelled(self._reader, e, "level_centre", "draw") for n, e in endings.items()}
+            ),
+            "path": path_group(solution.path, ranked, "spike_variance"),
+        }
+        if self._partitions.refine and not solution.is_exhaustive:
+            n_visited = sum(found.drawn[each.run_lengths.tobytes()] for each in ranked)
+            marginals = marginals_group(found.inclusion, found.sizes, "summed")
+            coverage = (n_visited + 0.5) / (len(found.sizes) + 0.5)
+            groups["marginals"] = marginals.assign_attrs(coverage=coverage)
+        return groups
+
+    def best(self, labels: np.ndarray, score: Score | None = None) -> xr.Dataset:
+        """Lay out the group ``best`` for a labelling."""
+        labels = labels.astype(np.int64)
+        levels = (score or self._partitions.score(labels)).estimates.levels
+        fitted = self._fitted(levels.repeat(np.diff(bounds_of(labels)), axis=0))
+        return xr.Dataset({"labels": labelled(self._reader, labels, "labels"), "fitted": fitted})
+
+    def _fitted(self, levels: np.ndarray) -> xr.DataArray:
+        return labelled(self._reader, (levels + self._data.centre) * self._problem.scales, "y")
+
+
+def labelled(reader: ModelReader, values: np.ndarray, like: str, *first: str) -> xr.DataArray:
+    """Label values as a variable of the model. One without an axis for channels takes the first."""
+    dims = (*first, *reader.dims(like))
+    return reader.labelled(values[(..., *[0] * (values.ndim - len(dims)))], dims)

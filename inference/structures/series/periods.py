@@ -1,0 +1,60 @@
+"""The search for a season's period."""
+
+import numpy as np
+from scipy.fft import next_fast_len, rfft
+from scipy.ndimage import median_filter
+from scipy.optimize import minimize_scalar
+
+from ....models.series.season import FEWEST_CYCLES, RUNGS, harmonics
+
+_NEIGHBOURS = 21
+# Noise alone passes this, times the usual height of its tallest peak, in one series of ten or so.
+_LEAST_PEAK = 1.5
+
+
+def likely_periods(innovations: np.ndarray, times: np.ndarray, must_find: bool) -> list[float]:
+    """Return periods to try, from the peak of the spectrum that stands out most from its sides.
+
+    The peak may be a harmonic, so its multiples come too if they have a peak of their own.
+    """
+    span = times[-1] - times[0] + 1
+    step = max(1.0, span / (4 * len(times)))
+    places = np.rint((times - times[0]) / step).astype(int)
+    length = next_fast_len(2 * (places[-1] + 1))
+    power = np.zeros(length // 2 + 1)
+    for row in np.nan_to_num(innovations):
+        power += np.abs(rfft(np.bincount(places, row), length)) ** 2
+    floor = median_filter(power, 2 * _NEIGHBOURS + 1, mode="mirror") / np.log(2)
+    heights, lowest = (
+        power / (floor + 1e-12 * power.mean() + 1e-300),
+        int(FEWEST_CYCLES * length * step / span),
+    )
+    heights[:lowest] = 0.0
+    least = _LEAST_PEAK * np.log(len(power)) / np.sqrt(len(innovations))
+    is_peak = heights >= min(least, heights.max() if must_find else np.inf)
+    if not is_peak.any():
+        return []
+    # Of the peaks, the strongest is most likely the fundamental.
+    peak = int(np.where(is_peak, power, 0)[1:].argmax()) + 1
+    period = _refined(
+        np.nan_to_num(innovations), times, peak / (length * step), 1 / (length * step)
+    )
+    periods = [period]
+    for multiple in range(2, RUNGS[-1] // 2 + 1):
+        at = round(peak / multiple)
+        if at >= lowest and heights[at - 1 : at + 2].max() > np.log(len(power)):
+            periods.append(multiple * period)
+    # A whole number of steps is taken if it would drift by under a quarter of a cycle.
+    return [
+        float(round(each)) if abs(round(each) - each) * span / each < period / 4 else each
+        for each in np.clip(periods, 2, span // FEWEST_CYCLES).tolist()
+    ]
+
+
+def _refined(rows: np.ndarray, times: np.ndarray, frequency: float, reach: float) -> float:
+    def weakness(offset: float) -> float:
+        waves = harmonics(times, 1 / min(frequency + offset * reach, 0.5), 1)
+        return -float(((rows @ waves.T) ** 2).sum())
+
+    offset = minimize_scalar(weakness, bounds=(-1, 1), options={"xatol": 0.01}).x
+    return 1 / min(frequency + offset * reach, 0.5)

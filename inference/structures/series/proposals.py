@@ -1,0 +1,157 @@
+"""Propose all the variables of one setting at once, which is how a chain passes between settings.
+
+A slope and a step can explain the same data, so a switch can seldom turn while the changes stay.
+The proposal therefore draws them anew, from sums over all partitions. A draw's weight is its
+posterior density over its proposal's, so the weights also give the setting's evidence.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import betaln, expit, logit
+
+from ....models.series.memory import MEMORIES
+from ....models.series.tails import DECAY_PRIOR, SHARE_PRIORS, shares
+from ...kernels.heavy_proposal import draw_about, log_density_about
+from ..chain.sums import Sums, sums_on
+from .climbing import with_share
+from .lines import lines_of
+from .sampler import Draw, Sampler, log_correction, summer
+from .series import SKEWED, State
+from .variances import best_logs
+
+_SWEEPS_FOR_A_STATE = 4
+# Each of a proposal's states costs a pass over the changes.
+_MOST_MIXED = 16
+# Fixed widths make the noise's scale seem better known than it is.
+_WIDER_WITH_TAILS = 1.6
+# The chance of a memory, by its place and by that of a state's own. None is out of reach.
+_NEARBY = 0.6 ** np.abs(np.subtract.outer(*[np.arange(len(MEMORIES))] * 2)) + 0.01
+_NEARBY /= _NEARBY.sum(axis=1, keepdims=True)
+
+
+class Run:
+    """A seeded chain from the peak. Every few ``draws`` it keeps one, with its sums."""
+
+    def __init__(self, sampler: Sampler, n_states: int) -> None:
+        series, rng = sampler.series, np.random.default_rng(0)
+        self.sampler, self.draws = sampler, [sampler.start(sampler.reference, rng)]
+        self.states: list[tuple[Draw, Sums]] = []
+        for _ in range(n_states):
+            for _ in range(_SWEEPS_FOR_A_STATE):
+                self.draws.append(sampler.advance(self.draws[-1], rng))
+            state = self.draws[-1].state
+            log_odds = sampler.draw_log_odds(state, rng)
+            self.states.append(
+                (self.draws[-1], sums_on(summer(series, state), sampler.sums.pool, log_odds))
+            )
+
+    def log_evidence(self) -> float:
+        """Bridge between the chain and as many proposals (Meng and Wong, 1996)."""
+        proposal, rng = Proposal(self), np.random.default_rng(1)
+        drawn = np.array([proposal.log_weight(each) for each in self.draws])
+        proposed = np.array([proposal.draw(rng)[1] for _ in drawn])
+        finite = np.append(drawn, proposed)[np.isfinite(np.append(drawn, proposed))]
+
+        def imbalance(log: float) -> float:
+            return float(expit(proposed - log).sum() - expit(log - drawn).sum())
+
+        return float(brentq(imbalance, finite.min() - 30, finite.max() + 30, xtol=1e-3))
+
+
+class Proposal:
+    """The changes come from one of a run's states, and then each parameter given those before."""
+
+    def __init__(self, run: Run) -> None:
+        self._sampler, self._series = run.sampler, run.sampler.series
+        states = run.states[:: 1 + len(run.states) // _MOST_MIXED]
+        states = [
+            (run.sampler.reference, run.sampler.sums),
+            *((e.state, sums) for e, sums in states),
+        ]
+        self._sums, self._memories = [s for _, s in states], _NEARBY[[s.memory for s, _ in states]]
+        self._shares = shares(self._series.size)
+        counts = (self._shares[:, None] == [each.state.share for each in run.draws]).sum(axis=1)
+        self._of_shares = (counts + 4 * SHARE_PRIORS[self._series.form.tails]) / (counts.sum() + 4)
+        self._references: dict[float, State] = {}
+        shapes = np.array([self._shapes_of(each.state) for each in run.draws])
+        # A chain that has not moved yet shows no spread.
+        self._about = shapes.mean(axis=0), np.where(np.ptp(shapes, 0), shapes.std(axis=0), 1.0)
+
+    def draw(self, rng: Any) -> tuple[Draw | None, float]:
+        """Return a draw and its log weight, or None if the prior rules it out."""
+        series, which = self._series, rng.integers(len(self._sums))
+        state = self._sampler.reference._replace(bounds=self._sums[which].draw(rng))
+        if series.form.memory:
+            state = state._replace(memory=rng.choice(len(MEMORIES), p=self._memories[which]))
+        if series.form.tails:
+            state = state._replace(share=rng.choice(self._shares, p=self._of_shares))
+        if series.form.season:
+            state = self._sampler.seasons.draw(state, rng)
+        state = self._with_shapes(state, draw_about(*self._about, rng))
+        if not np.isfinite(series.log_prior_of_shared(state)):
+            return None, -np.inf
+        return self._weighed(state, None, rng)
+
+    def log_weight(self, draw: Draw) -> float:
+        """Return that of any draw of this setting. Its widths are summed out."""
+        return self._weighed(draw.state, draw, None)[1]
+
+    def _reference(self, share: float) -> State:
+        """Return the peak, with working data and variances that suit a share of wide values."""
+        series, state = self._series, self._sampler.reference
+        if series.form.tails and share not in self._references:
+            self._references[share] = with_share(series, state, share)
+        return self._references.get(share, state)
+
+    def _weighed(self, state: State, given: Draw | None, rng: Any) -> tuple[Draw, float]:
+        """Weigh a given draw, or else draw the coefficients, the variances and the lines."""
+        series, sampler, reference = self._series, self._sampler, self._reference(state.share)
+        state, start = state._replace(working=reference.working), reference.logs
+        chances = np.array([sums.log_chance(state.bounds) for sums in self._sums])
+        chances += np.log(self._memories[:, state.memory]) * series.form.memory
+        total = series.log_constant + series.log_prior(len(state.bounds) - 2)
+        total -= np.logaddexp.reduce(chances) - np.log(len(chances))
+        total += self._log_prior_of_tails(state) - log_density_about(
+            self._shapes_of(state), *self._about
+        )
+        if series.form.season:
+            total -= sampler.seasons.log_density(state)
+        if series.form.has_coefficients:
+            posterior = sampler.coefficients_at(state._replace(logs=start))
+            state = state if given else posterior.update(state, rng)
+            total += posterior.log_prior_over_density(state)
+        blocks = series.blocks(state)
+        logs, _, spreads = best_logs(blocks, series.piece_prior(state), series.hyperpriors, start)
+        spreads *= _WIDER_WITH_TAILS if series.form.tails else 1
+        if not given:
+            state = state._replace(logs=draw_about(logs, spreads, rng))
+        total -= log_density_about(*(each[spreads > 0] for each in (state.logs, logs, spreads)))
+        draw = Draw(state, given.lines if given else lines_of(series, state, rng, blocks))
+        return draw, total + sampler.log_height(state, blocks) + log_correction(
+            series, draw, blocks
+        )
+
+    def _shapes_of(self, state: State) -> np.ndarray:
+        """Return the parameters of the tails, or the dispersion, without bounds."""
+        if tails := self._series.form.tails:
+            return np.append(logit(state.decay), state.skew if tails == SKEWED else [])
+        return np.log([state.dispersion] * self._series.is_dispersed)
+
+    def _with_shapes(self, state: State, shapes: np.ndarray) -> State:
+        if self._series.form.tails:
+            skew = shapes[1:] if shapes[1:].size else state.skew
+            return state._replace(decay=expit(shapes[0].clip(-30, 30)), skew=skew)
+        return state._replace(dispersion=np.exp(shapes[0])) if shapes.size else state
+
+    def _log_prior_of_tails(self, state: State) -> float:
+        """Return that of `_shapes_of`, and the share's over its proposal."""
+        if not (tails := self._series.form.tails):
+            return 0.0
+        (a, b), at = DECAY_PRIOR, self._shares.searchsorted(state.share)
+        total = a * np.log(state.decay) + b * np.log1p(-state.decay) - betaln(a, b)
+        total += np.log(SHARE_PRIORS[self._series.form.tails][at] / self._of_shares[at])
+        precisions = self._series.skew_precisions
+        of_skew = (precisions * state.skew**2 + np.log(2 * np.pi / precisions)).sum() / 2
+        return float(total - (tails == SKEWED) * of_skew)

@@ -1,0 +1,268 @@
+"""A series under one setting of its switches, and the values of its parameters."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import betaln
+
+from ....models.likelihoods import Likelihood
+from ....models.likelihoods.base import LogNormal
+from ....models.series.densities import filled, kind_of, with_values
+from ....models.series.lines import LEVEL_OVER_JUMP, log_flat
+from ....models.series.memory import MEMORIES, MEMORY_PRIOR
+from ....models.series.season import RUNGS, harmonic_count, harmonics, log_period_prior
+from ...core.variances import Hyperpriors
+from ..chain.blocks import Blocks, PiecePrior, Rows, summarise
+
+NO_WORKING = np.empty((0, 0, 0))
+SKEWED = COUPLED = 2
+# The share of a cycle by which a clear season's phase is in doubt, over the whole series.
+_USUAL_DRIFT = 0.03
+
+
+class Form(NamedTuple):
+    """Each switch's choice. ``tails`` may be `SKEWED`, and ``channels`` `COUPLED`."""
+
+    likelihood: int = 0
+    slope: int = 0
+    memory: int = 0
+    season: int = 0
+    channels: int = 0
+    variances: int = 0
+    tails: int = 0
+
+    @property
+    def is_linked(self) -> bool:
+        """Whether each level is a jump from the last, as the paper's are."""
+        return not (self.likelihood or self.slope or self.variances)
+
+    @property
+    def has_coefficients(self) -> bool:
+        """Whether the pieces share a regression, on harmonics or on earlier channels."""
+        return bool(self.season) or self.channels == COUPLED
+
+
+class State(NamedTuple):
+    """All but the pieces' own parameters. Arrays run by channel.
+
+    ``logs`` holds log v1, and then each log σ². ``memory`` and ``rung`` are indices.
+    The ``frequency_spread`` is the posterior deviation of 1 / ``period``, or a guess of it.
+    """
+
+    bounds: np.ndarray
+    logs: np.ndarray
+    season: np.ndarray
+    coupling: np.ndarray
+    skew: np.ndarray
+    memory: int = len(MEMORIES) // 2
+    period: float = 0.0
+    frequency_spread: float = 0.0
+    rung: int = 0
+    share: float = 0.1
+    decay: float = 0.3
+    dispersion: float = 1.0
+    working: np.ndarray = NO_WORKING
+
+
+class Priors(NamedTuple):
+    """The hyperparameters, in the user's units.
+
+    Attributes
+    ----------
+    centres, spreads : ndarray
+        The prior mean of each channel's levels, and the prior deviation of its harmonics.
+    noise_count, shared_sum, own_sums
+        The paper's a, and its b for one σ² or for one in each channel.
+    unexplained : ndarray
+        The share of each channel's b that is left under a coupling.
+    codes : ndarray
+        The likelihood that each choice of its switch stands for.
+    period : float
+        One that was given, or 0.
+    """
+
+    centres: np.ndarray
+    spreads: np.ndarray
+    unexplained: np.ndarray
+    noise_count: float
+    shared_sum: float
+    own_sums: np.ndarray
+    slab_scale: float
+    slab_is_fixed: bool
+    kept_count: float
+    cut_count: float
+    codes: np.ndarray
+    dispersion: LogNormal | None
+    period: float
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Arrays run by channel, and then by time, which is in usual steps.
+
+    ``resolutions`` has the step to which each channel was rounded, or 0. Counts are multiples of
+    the ``count_unit``.
+    """
+
+    y: np.ndarray
+    times: np.ndarray
+    resolutions: np.ndarray
+    count_unit: float
+    priors: Priors
+    form: Form = Form()  # noqa: RUF009
+
+    @property
+    def size(self) -> int:
+        """The number of points."""
+        return len(self.times)
+
+    @property
+    def is_the_papers(self) -> bool:
+        """Whether the form is the paper's model, with one σ or with one for each channel."""
+        return self.form in (Form(), Form(channels=1)) and not self.resolutions.any()
+
+    @property
+    def code(self) -> int:
+        """The likelihood, as the model's densities name it."""
+        return int(self.priors.codes[self.form.likelihood])
+
+    @cached_property
+    def likelihood(self) -> Likelihood | None:
+        """The one with a link, if the form has it."""
+        return with_values(kind_of(self.code), self.y, self.count_unit) if self.code else None
+
+    @property
+    def is_dispersed(self) -> bool:
+        """Whether that has a dispersion."""
+        return bool(self.likelihood and self.likelihood.dispersion_prior)
+
+    @cached_property
+    def noise_sums(self) -> np.ndarray:
+        """The b of each σ² that the form has."""
+        sums = self.priors.own_sums if self.form.channels else np.array([self.priors.shared_sum])
+        return sums[:0] if self.likelihood else sums
+
+    @cached_property
+    def units(self) -> np.ndarray:
+        """What the work divides each channel by: a guess of its noise, or 1 under a link."""
+        return np.ones(len(self.y)) * (1.0 if self.likelihood else np.sqrt(self.noise_sums))
+
+    @cached_property
+    def origins(self) -> np.ndarray:
+        """What the work subtracts from each channel's mean, or from its link."""
+        centres = self.priors.centres[:, None]
+        return self.likelihood.link_of(centres / self.count_unit) if self.likelihood else centres
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """The data, centred and in those units. Under a link, the working data hold them."""
+        return 0 * self.y if self.likelihood else (self.y - self.origins) / self.units[:, None]
+
+    @cached_property
+    def predictors(self) -> np.ndarray:
+        """Those values without gaps."""
+        return np.ascontiguousarray(filled(self.values.T, self.times).T)
+
+    @cached_property
+    def blur(self) -> np.ndarray:
+        """The variance of the rounding, in those units."""
+        return (self.resolutions / self.units) ** 2 / 12 * (not self.likelihood)
+
+    @cached_property
+    def counts(self) -> np.ndarray:
+        """Each channel's number of values."""
+        return np.isfinite(self.y).sum(axis=1).astype(float)
+
+    @cached_property
+    def hyperpriors(self) -> Hyperpriors:
+        """The priors of the variances and of the cuts, in those units."""
+        priors, sums = self.priors, np.ones(len(self.noise_sums))
+        sums = priors.unexplained if self.form.channels == COUPLED else sums
+        is_jump = self.form.is_linked or self.likelihood or priors.slab_is_fixed
+        slab = priors.slab_scale * (1 if is_jump else LEVEL_OVER_JUMP), priors.slab_is_fixed
+        cuts = priors.kept_count, priors.cut_count, self.size - 1.0
+        return Hyperpriors(priors.noise_count, sums, self.counts, *slab, *cuts)
+
+    @property
+    def skew_precisions(self) -> np.ndarray:
+        """Those of each channel's prior, whose deviation is a guess of the noise."""
+        return np.ones(len(self.y)) / self.hyperpriors.noise_sums
+
+    def with_form(self, form: Form) -> "Series":
+        """Return the same data under another setting."""
+        other = replace(self, form=form)
+        if (form.likelihood, not form.channels) == (self.form.likelihood, not self.form.channels):
+            vars(other).update(values=self.values, counts=self.counts)
+        return other
+
+    def start(self, bounds: np.ndarray) -> State:
+        """Return a state from which to climb."""
+        logs, count = np.zeros(1 + len(self.noise_sums)), len(self.y)
+        logs[0] = np.log(self.hyperpriors.slab_scale)
+        state = State(bounds, logs, np.zeros((count, 0)), np.zeros((count, count)), np.zeros(count))
+        return state._replace(dispersion=self.likelihood.usual_dispersion if self.likelihood else 1)
+
+    def with_season(self, state: State, period: float, rung: int) -> State:
+        """Give a state another season, whose coefficients are 0."""
+        season = np.zeros((len(self.y), 2 * harmonic_count(rung, period)))
+        spread = state.frequency_spread or _USUAL_DRIFT / (self.times[-1] + 1)
+        return state._replace(period=period, frequency_spread=spread, rung=rung, season=season)
+
+    def waves(self, state: State) -> np.ndarray:
+        """Return the season's harmonics."""
+        key = state.period or 1.0, state.season.shape[1] // 2
+        if vars(self).get("_waves", [None])[0] != key:
+            vars(self)["_waves"] = key, harmonics(self.times, *key)
+        return np.asarray(vars(self)["_waves"][1])
+
+    def memory(self, state: State) -> float:
+        """Return the share of its last value that the noise keeps."""
+        return float(MEMORIES[state.memory]) if self.form.memory else 0.0
+
+    def rows(self, state: State) -> Rows:
+        """Return the data as the pieces see them."""
+        values = self.values - state.season @ self.waves(state) if self.form.season else self.values
+        if self.form.channels == COUPLED:
+            values = values - state.coupling @ self.predictors
+        opening = not self.likelihood
+        return Rows(values, self.times, self.blur, self.memory(state), state.working, opening)
+
+    def blocks(self, state: State) -> Blocks:
+        """Return the moments of the state's pieces."""
+        return summarise(self.rows(state), state.bounds)
+
+    def piece_prior(self, state: State) -> PiecePrior:
+        """Return what the pieces share."""
+        form, scales = self.form, np.exp(state.logs)
+        shared = np.ones(len(self.y)) * (1.0 if self.likelihood else scales[1:])
+        return PiecePrior(form.is_linked, bool(form.slope), bool(form.variances), scales[0], shared)
+
+    @cached_property
+    def log_constant(self) -> float:
+        """What puts the pieces' evidence on the scale of all forms."""
+        if self.likelihood:
+            return -float(self.counts.sum() * np.log(self.count_unit))
+        flat = log_flat(self.hyperpriors.noise_sums * np.ones(len(self.y)))
+        return float(self.form.is_linked * flat - self.counts @ np.log(self.units))
+
+    def log_prior_of_shared(self, state: State) -> float:
+        """Return that of the memory, of the season's shape, and of the log dispersion."""
+        total = np.log(MEMORY_PRIOR[state.memory]) if self.form.memory else 0.0
+        if self.form.season:
+            total -= np.log(len(RUNGS))
+            total += 0 if self.priors.period else log_period_prior(state.period, self.times[-1] + 1)
+        if self.is_dispersed and self.priors.dispersion:
+            total += self.priors.dispersion.log_density(np.log(state.dispersion))
+        return float(total)
+
+    def log_prior(self, n_changes: int) -> float:
+        """Return the paper's log prior of one partition with so many changes."""
+        kept, cut = self.priors.kept_count, self.priors.cut_count
+        return float(betaln(kept + self.size - 1 - n_changes, cut + n_changes) - betaln(kept, cut))
+
+    def log_odds(self, n_changes: float) -> float:
+        """Return the log odds of a change at a point, given so many elsewhere."""
+        kept = self.priors.kept_count + max(self.size - 2 - n_changes, 0)
+        return float(np.log((self.priors.cut_count + n_changes) / kept))

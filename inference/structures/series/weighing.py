@@ -1,0 +1,266 @@
+"""Find the best changes under each setting that matters, and the setting's evidence."""
+
+from copy import copy
+from typing import Self
+
+import numpy as np
+from scipy.special import softmax
+
+from ....models.series.season import RUNGS, harmonic_count
+from ....models.series.tails import shares
+from ....models.series.wishes import OF_NOISE
+from ...core.switches import Setting, Switches, Weighed, weigh
+from ..chain.sums import sums_on
+from .climbing import Peak, best_bounds, climb, settle, with_frequency, with_share
+from .lines import lines_of
+from .periods import likely_periods
+from .sampler import Sampler, summer
+from .series import COUPLED, NO_WORKING, SKEWED, Form, Series, State
+from .widths import innovations_of
+from .working import for_cuts
+
+# Outliers can hide in pieces of up to this many points.
+_LONE = 3
+# In a longer series a needless part costs so much that two of them at once are negligible.
+_ALL_PAIRS_UP_TO = 40
+# Only a setting this close to the best, in nats, has its neighbours tried in such a series.
+_CLOSE = 1.5
+# Summing over the partitions adds less than this to a peak, and as much again for a few changes.
+_HOPELESS = 25.0
+# A setting this far behind, in nats, needs only a rough evidence.
+_FAINT = 5.5
+_MOST_REDRAWN, _MANY_MORE = 4, 1.5
+# The tails' decay is integrated as if the widths were known, which loses about this.
+_OF_WIDTHS = 0.5
+
+
+class SeriesSwitches(Switches):
+    """Under a link, the switches of the noise are off."""
+
+    def log_prior(self, setting: Setting) -> float:
+        """Return that of a setting."""
+        if not setting["likelihood"]:
+            return super().log_prior(setting)
+        if any(setting[name] for name in OF_NOISE):
+            return -np.inf
+        others = (name for name in self.log_priors if name not in OF_NOISE)
+        return float(sum(self.log_priors[name][setting[name]] for name in others))
+
+    def choices(self, name: str) -> list[int]:
+        """Return those that a switch may take."""
+        if name not in self.log_priors:
+            return [self.simplest[name]]
+        return np.flatnonzero(np.isfinite(self.log_priors[name])).tolist()
+
+    def narrowed(self, **choices: list[int]) -> Self:
+        """Return the same priors, with some switches kept to these choices, the first to start."""
+        other = copy(self)
+        other.log_priors = dict(self.log_priors)
+        for name in choices.keys() & self.log_priors.keys():
+            logs = self.log_priors[name]
+            other.log_priors[name] = np.where(
+                np.isin(range(len(logs)), choices[name]), logs, -np.inf
+            )
+            other.simplest = other.simplest.turned(name, choices[name][0])
+        return other
+
+
+def weigh_settings(
+    series: Series, switches: SeriesSwitches, *, is_thorough: bool = False
+) -> list[Weighed[Sampler]]:
+    """Return the settings that were solved, best first, with evidences by Laplace's method.
+
+    Noise and links explain a series so differently that each has a search of its own.
+    """
+    solver = _Solver(series, switches, is_thorough or series.size <= _ALL_PAIRS_UP_TO)
+    likelihoods, weighed = switches.choices("likelihood"), []
+    if likelihoods[0] == 0:
+        weighed += weigh(switches.narrowed(likelihood=[0]), solver.solve)
+    if links := [each for each in likelihoods[::-1] if each]:
+        off = {name: [0] for name in OF_NOISE}
+        weighed += weigh(switches.narrowed(likelihood=links, **off), solver.solve)
+    return ranked([each for each in weighed if each.log_posterior > -np.inf])
+
+
+def ranked(weighed: list[Weighed[Sampler]]) -> list[Weighed[Sampler]]:
+    """Give the settings their probabilities, and put them in that order."""
+    for each, chance in zip(
+        weighed, softmax([each.log_posterior for each in weighed]), strict=True
+    ):
+        each.probability = float(chance)
+    return sorted(weighed, key=lambda each: -each.log_posterior)
+
+
+class _Solver:
+    def __init__(self, series: Series, switches: SeriesSwitches, is_thorough: bool) -> None:
+        self._series, self._switches, self._is_thorough = series, switches, is_thorough
+        self._peaks: dict[Form, Peak | None] = {}
+        self._are_close: dict[Setting, bool] = {}
+        self._periods: list[float] | None = None
+        # The best log posterior, under noise and under a link.
+        self._tops = [-np.inf, -np.inf]
+
+    def solve(self, setting: Setting, near: Weighed[Sampler] | None) -> tuple[float, Sampler]:
+        """Return a setting's evidence. One that is ruled out has the sampler of its neighbour."""
+        form = Form(**setting)
+        if near is None:
+            peak = self._build_up(form)
+        elif self._is_hopeless(form, near) or not (peak := self._visit(form, near.found.peak)):
+            return -np.inf, near.found
+        assert peak is not None
+        sampler, log_prior = Sampler(peak), self._switches.log_prior(setting)
+        evidence, bounds = peak.log_posterior, peak.state.bounds
+        deficit = max(self._tops) - evidence - log_prior
+        if near and np.array_equal(bounds, near.found.peak.state.bounds):
+            # The same changes have about the same rivals.
+            rivals = near.log_evidence - near.found.peak.log_posterior
+            if deficit - rivals > _FAINT:
+                evidence, deficit = evidence + rivals, np.inf
+        if deficit < _HOPELESS * max(len(bounds) / 5, 1):
+            evidence = _summed(sampler) + _OF_WIDTHS * bool(form.tails)
+        self._tops[bool(form.likelihood)] = max(
+            self._tops[bool(form.likelihood)], evidence + log_prior
+        )
+        return evidence, sampler
+
+    def _is_hopeless(self, form: Form, near: Weighed[Sampler]) -> bool:
+        """Tell by cheap signs that a setting is not worth solving."""
+        peak = near.found.peak
+        if self._is_thorough:
+            return False
+        is_close = near.log_posterior > self._tops[bool(form.likelihood)] - _CLOSE
+        if not self._are_close.setdefault(near.setting, is_close):
+            return True
+        if form.tails and not peak.series.form.tails:
+            if form.tails == SKEWED and 1 in self._switches.choices("tails"):
+                even = self._peaks.get(form._replace(tails=1))
+                return even is None or even.log_posterior < peak.log_posterior - _CLOSE
+            return peak.series.size > 10 * _ALL_PAIRS_UP_TO and not _may_have_tails(peak)
+        return False
+
+    def _build_up(self, form: Form) -> Peak | None:
+        """Add the forced parts one at a time."""
+        peak = self._visit(so_far := Form(form.likelihood, channels=min(form.channels, 1)), None)
+        for name, choice in form._asdict().items():
+            peak = self._visit(so_far := so_far._replace(**{name: choice}), peak)
+        return peak
+
+    def _visit(self, form: Form, near: Peak | None) -> Peak | None:
+        if form not in self._peaks:
+            if form.tails == SKEWED and near and not near.series.form.tails:
+                near = self._visit(form._replace(tails=1), near)
+            starts = self._starts(self._series.with_form(form), near)
+            if not (form.memory or form.tails):
+                starts = sorted(starts, key=_height)[-1:]
+            self._peaks[form] = (
+                with_frequency(max(map(climb, starts), key=_height)) if starts else None
+            )
+        return self._peaks[form]
+
+    def _starts(self, series: Series, near: Peak | None) -> list[Peak]:
+        """Start from no change, and from a neighbour's changes."""
+        form, choices = series.form, [np.array([0, series.size])]
+        if near is None:
+            starts = [settle(series, series.start(choices[0]))]
+            if not form.likelihood:
+                # With the noise that neighbours suggest, and not that of the whole series.
+                logs = (state := starts[0].state).logs
+                slab = logs[0] if series.priors.slab_is_fixed else max(*logs[1:], 0) + 1
+                state = state._replace(logs=np.append(slab, 0 * logs[1:]))
+                starts.append(settle(series, state._replace(bounds=best_bounds(series, state))))
+            return starts
+        if len(near.state.bounds) > 2:
+            choices.append(near.state.bounds)
+            if form.tails and np.diff(near.state.bounds).min() <= _LONE:
+                choices.append(_without_lone(near))
+        states = [_carried(series, near, bounds) for bounds in choices]
+        if not form.season or near.series.form.season:
+            if form.tails and not near.series.form.tails:
+                # From a normal's scale, most values would seem narrow, and the wide ones rare.
+                states.append(with_share(series, states[-1], shares(series.size)[1]))
+            return [settle(series, state) for state in states]
+        seasons = self._seasons()
+        trials = [
+            [settle(series, series.with_season(e, *each)) for e in states] for each in seasons
+        ]
+        return max(trials, key=lambda peaks: max(map(_height, peaks)), default=[])
+
+    def _seasons(self) -> list[tuple[float, int]]:
+        """Return the periods and rungs to try. Changes can hide a season, so one line is fitted."""
+        if self._periods is None:
+            self._periods = [self._series.priors.period]
+            if not self._periods[0]:
+                series = self._series.with_form(Form(slope=1, memory=1, channels=1))
+                state = settle(series, series.start(np.array([0, series.size]))).state
+                values, variances, _ = innovations_of(series, state, lines_of(series, state))
+                must_find = 0 not in self._switches.choices("season")
+                values = (values / np.sqrt(variances)).clip(-4, 4)
+                self._periods = likely_periods(values, series.times, must_find)
+        rungs = range(len(RUNGS) - 1, -1, -1)
+        distinct = {
+            (p, harmonic_count(rung, p)): (p, rung) for p in self._periods for rung in rungs
+        }
+        return list(distinct.values())
+
+
+def _summed(sampler: Sampler) -> float:
+    """Return a partition's posterior density over its probability, which is the evidence (Chib).
+
+    That probability is taken at the parameters that suit the partition. Where many changes are in
+    doubt those of the peak are not typical, so it is taken again at partitions that are drawn.
+    """
+    peak, sums, rng = sampler.peak, sampler.sums, np.random.default_rng(0)
+    series, found = peak.series, [peak.log_posterior - sums.log_chance(peak.state.bounds)]
+    for _ in range(_MOST_REDRAWN):
+        if sums.probabilities().sum() < len(peak.state.bounds) - 2 + _MANY_MORE:
+            break
+        bounds = max((sums.draw(rng) for _ in range(2)), key=len)
+        peak = settle(series, peak.state._replace(bounds=bounds))
+        state = for_cuts(series, peak.state)
+        sums = sums_on(summer(series, state), sums.pool, series.log_odds(len(bounds) - 2))
+        found.append(peak.log_posterior - sums.log_chance(bounds))
+    return max(found)
+
+
+def _height(peak: Peak) -> float:
+    return peak.log_posterior
+
+
+def _carried(series: Series, near: Peak, bounds: np.ndarray) -> State:
+    """Start from what a neighbouring form has fitted, as far as it applies."""
+    start, form, state = series.start(bounds), series.form, near.state
+    if form.season:
+        names = "period", "frequency_spread", "rung", "season"
+        start = start._replace(**{name: getattr(state, name) for name in names})
+    if (form.likelihood, not form.channels) != (
+        near.series.form.likelihood,
+        not near.series.form.channels,
+    ):
+        return start._replace(memory=state.memory, season=0 * start.season)
+    return state._replace(
+        bounds=bounds,
+        period=start.period,
+        season=start.season,
+        coupling=state.coupling * (form.channels == COUPLED),
+        skew=state.skew * (form.tails == SKEWED),
+        working=state.working if form.tails or form.likelihood else NO_WORKING,
+    )
+
+
+def _may_have_tails(peak: Peak) -> bool:
+    """Look for tails in the innovations, and for outliers that hide in short pieces."""
+    if np.diff(peak.state.bounds).min() <= _LONE or peak.series.form.variances:
+        return True
+    lines = lines_of(peak.series, peak.state)
+    innovations, variances, _ = innovations_of(peak.series, peak.state, lines)
+    squares = innovations**2 / variances
+    squares[:, peak.state.bounds[1:-1]] = np.nan
+    # The kurtosis of normal noise is 3, with a variance of 24/n.
+    return bool(np.nanmean(squares**2) / np.nanmean(squares) ** 2 > 3 + np.sqrt(24 / squares.size))
+
+
+def _without_lone(peak: Peak) -> np.ndarray:
+    """Join each short piece to the one before it. The search drops a change that is left over."""
+    bounds = peak.state.bounds
+    starts = bounds[:-1][np.diff(bounds) > _LONE]
+    return np.concatenate([[0], starts[1:], bounds[-1:]])

@@ -1,0 +1,243 @@
+"""The PyMC variables of a series. A part that is off follows its prior, and has no effect."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from ..defaults import follow
+from ..distributions.by_kernel import add_by_kernel
+from ..distributions.kernel_op import KernelOp
+from ..distributions.variance import Variance
+from ..graphs.graph import Graph
+from ..laplacian_priors import Priors, noise_of_nodes
+from ..likelihoods import WITH_LINK
+from ..likelihoods.base import LINK_NAMES
+from ..switches import OFF_AND_ON, add_switch
+from . import data_type, densities
+from .lines import LEVEL_OVER_JUMP
+from .memory import MEMORIES, MEMORY_PRIOR
+from .season import RUNGS
+from .tails import DECAY_PRIOR, SHARE_PRIORS, shares
+from .wishes import OF_NOISE, USUAL_LIKELIHOODS, Wishes
+
+#: The variables and dimensions that the user's labels may not name.
+SERIES_NAMES = LINK_NAMES | frozenset(
+    """segments coarse_labels trend piece_variance level_centre elapsed tolerance resolution skew
+    tail_share_index tail_decay
+    memory memory_index harmonic season_coefficients season_period season_scale
+    season_rung season_harmonics spread lower upper season count_unit likelihood variance_terms
+    channel_variance channel_prior_sum channel_coupling earlier_channel unexplained_share
+    setting""".split()  # noqa: SIM905
+)
+# Skew must earn ten to one over heavy tails. A covariance already pays for its many parameters.
+_ODDS = {"tails": (100, 10, 1), "channels": (10, 1, 1)}
+
+
+def add_series(wishes: Wishes, priors: Priors, graph: Graph, times: np.ndarray) -> None:
+    """Add every variable, to a model that has ``y``."""
+    model = pm.modelcontext(None)
+    y, dims = model["y"], model.named_vars_to_dims["y"]
+    shape = y.get_value(borrow=True).shape
+    priors.add_cuts(graph, "auto", dims[0])
+    labels, elapsed = model["labels"], pm.Data("elapsed", times, dims=dims[0])
+    code, unit, dispersion = _add_likelihood(wishes.likelihoods)
+    is_normal = pt.eq(code, 0)
+    on = {name: _add_switch(name, each, is_normal) for name, each in wishes.choices.items()}
+    may = {name: max(each) for name, each in wishes.choices.items()}
+
+    resolution = _add_resolution(wishes.rounding, shape, dims[1:])
+    own_sigma, noise_sums, coupling = _add_channels(wishes, priors, graph, on["channels"], dims[1:])
+    variance = pt.broadcast_to(own_sigma**2, shape)
+    if may["variances"]:
+        kernels = densities.variances_logp, densities.draw_variances
+        variance = add_by_kernel(
+            "piece_variance", *kernels, variance, labels, on["variances"], dims=dims
+        )
+
+    is_linked = is_normal * pt.eq(on["slope"] + on["variances"], 0)
+    slab = _add_slab(priors, pt.switch(is_normal - is_linked.astype(int), LEVEL_OVER_JUMP, 1.0))
+    centre = follow("level_centre", data_type.centres, "y", "count_unit", dims=dims[1:] or None)
+    trend = mean = add_by_kernel(
+        *("trend", densities.trend_logp, densities.draw_trend, pt.broadcast_to(centre, shape)),
+        *(slab * pt.switch(is_normal, variance, 1.0), labels, elapsed, on["slope"], is_linked),
+        *(noise_sums, coupling, code, unit),
+        dims=dims,
+    )
+    if may["season"]:
+        season = _add_season(wishes.period, times[-1] + 1, on["season"], is_normal, dims[1:])
+        mean = KernelOp(densities.fitted_values, len(dims))(
+            trend, elapsed, *season, coupling, code, unit
+        )
+    model.add_coord("component", [0])
+    level = mean.mean(axis=0)
+    pm.Deterministic("level", level[..., None], dims=(*dims[1:], "component"))
+    pm.Deterministic("deviation", (mean - level).T, dims=dims[::-1])
+    sigma = KernelOp(densities.noise_scale, own_sigma.ndim)(
+        own_sigma, mean, dispersion, coupling, code, unit
+    )
+    sigma = pm.Deterministic("sigma", sigma, dims=dims[1:] if own_sigma.ndim else None)
+
+    memory = pt.constant(0.0)
+    if may["memory"]:
+        kept = pt.constant(MEMORIES)[pm.Categorical("memory_index", MEMORY_PRIOR)]
+        memory = pm.Deterministic("memory", on["memory"] * kept)
+    tails = _add_tails(may["tails"], on["tails"], noise_sums, dims[1:])
+    noise = (
+        sigma,
+        variance,
+        labels,
+        elapsed,
+        memory,
+        resolution,
+        *tails,
+        dispersion,
+        coupling,
+        code,
+        unit,
+    )
+    kernels = densities.observed_logp, densities.draw_observed
+    add_by_kernel("obs", *kernels, mean, *noise, observed=y, dims=dims)
+    if may["memory"]:
+        # It is a potential, which as such would have PyMC warn at every predictive draw.
+        kernels = densities.overlap_logp, densities.draw_overlap
+        add_by_kernel("memory_overlap", *kernels, np.float64(0), y, mean, *noise)
+    _add_tolerance(wishes.tolerance, (y - mean + trend, labels, elapsed, on["slope"]), memory, dims)
+
+
+def _add_switch(name: str, choices: list[int], is_normal: Any) -> Any:
+    if len(choices) == 1:
+        return add_switch(name, choices[0])
+    odds = np.array(_ODDS.get(name, OFF_AND_ON))
+    odds = odds * np.isin(range(len(odds)), choices)
+    if name not in OF_NOISE:
+        return add_switch(name, None, odds / odds.sum())
+    rule = partial(data_type.chances_of_noise, odds / odds.sum())
+    return add_switch(name, None, rule, only_if=is_normal)
+
+
+def _add_likelihood(names: tuple[str, ...]) -> tuple[Any, Any, Any]:
+    """Return the likelihood's code, the unit of its values, and its dispersion."""
+    model, kinds = pm.modelcontext(None), [WITH_LINK[name] for name in names[1:]]
+    model.add_coords({"likelihood": names, "variance_term": ("mean", "per_size", "dispersed")})
+    terms = np.array([(0, 0, 0), *(kind.variance_function for kind in kinds)], float)
+    pm.Data("variance_terms", terms, dims=("likelihood", "variance_term"))
+    if names == USUAL_LIKELIHOODS:
+        unit = follow("count_unit", data_type.count_unit, "y")
+        choice = add_switch("likelihood", None, data_type.likelihood_chances)
+    else:
+        unit, choice = (
+            pm.Data("count_unit", float(len(kinds))),
+            add_switch("likelihood", len(kinds)),
+        )
+    prior = next((kind.dispersion_prior for kind in kinds if kind.dispersion_prior), None)
+    codes = pt.constant([["normal", *WITH_LINK].index(name) for name in names])
+    return codes[choice], unit, prior.add("dispersion") if prior else pt.constant(1.0)
+
+
+def _add_resolution(rounding: Any, shape: tuple[int, ...], channels: tuple[str, ...]) -> Any:
+    if rounding is None or rounding is True:
+        rule = partial(data_type.resolutions, bool(rounding))
+        return follow("resolution", rule, "y", dims=channels or None)
+    return pm.Data("resolution", np.full(shape[1:], float(rounding)), dims=channels or None)
+
+
+def _add_channels(
+    wishes: Wishes, priors: Priors, graph: Graph, switch: Any, channels: tuple[str, ...]
+) -> tuple[Any, Any, Any]:
+    """Return the scale of what each channel adds, the b of its prior, and the coupling."""
+    model, choices = pm.modelcontext(None), wishes.choices["channels"]
+    count = pm.Data("noise_prior_count", priors.noise_parameters(np.ones(1))[0])
+    guess = partial(_noise_sums, priors, graph)
+
+    def add_variance(name: str, sums: Any, dims: Any = None) -> Any:
+        return Variance(f"{name}_variance", alpha=count / 2, beta=sums / 2, dims=dims)
+
+    coupling = pt.constant(np.zeros((1, 1)))
+    if choices == [0]:
+        sums = follow("noise_prior_sum", partial(_mean_of, guess), "y", "resolution")
+        return pt.sqrt(add_variance("noise", sums)), sums, coupling
+    name = "channel" if 0 in choices else "noise"
+    sums = follow(f"{name}_prior_sum", guess, "y", "resolution", dims=channels)
+    if 2 in choices:
+        model.add_coord("earlier_channel", range(len(sums.get_value())))
+        ratios = pt.sqrt(sums[:, None] / sums)
+        coupling = pm.Normal("channel_coupling", 0, ratios, dims=(*channels, "earlier_channel"))
+        left = follow("unexplained_share", data_type.unexplained, "y", dims=channels)
+        coupling, sums = pt.eq(switch, 2) * coupling, sums * left ** pt.eq(switch, 2)
+    variance = add_variance(name, sums, channels)
+    if 0 in choices:
+        shared = follow("noise_prior_sum", np.mean, "channel_prior_sum")
+        variance = pt.switch(switch, variance, add_variance("noise", shared))
+        sums = pt.switch(switch, sums, shared)
+    return pt.sqrt(variance), sums, coupling
+
+
+def _noise_sums(priors: Priors, graph: Graph, y: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    return priors.noise_parameters(data_type.noise_sums(partial(noise_of_nodes, graph), y, steps))[
+        1
+    ]
+
+
+def _mean_of(rule: Any, *data: np.ndarray) -> Any:
+    return rule(*data).mean()
+
+
+def _add_slab(priors: Priors, factor: Any) -> Any:
+    pm.Data("spike_variance", 0.0)
+    scale, is_fixed = priors.slab_parameters(1.0)
+    if is_fixed:
+        return pm.Data("slab_variance", scale)
+    return pm.InverseGamma("slab_variance", 0.5, factor * pm.Data("slab_scale", scale) / 2)
+
+
+def _add_season(
+    given: float | None, span: float, switch: Any, is_normal: Any, channels: tuple[str, ...]
+) -> tuple[Any, Any, Any]:
+    """Return the coefficients, the period, and how many harmonics are in use."""
+    model = pm.modelcontext(None)
+    if given is None:
+        period = add_by_kernel(
+            "season_period", densities.period_logp, densities.period_draw, np.float64(2), span
+        )
+    else:
+        period = pm.Data("season_period", given)
+    model.add_coord("harmonic", range(2 * RUNGS[-1]))
+    sums = "channel_prior_sum" if "channel_prior_sum" in model else "noise_prior_sum"
+    scale = follow("season_scale", data_type.spreads, "y", sums, dims=channels or None)
+    # On the scale of a link, a harmonic is a factor of e or so.
+    scale = pt.switch(is_normal, scale, 1.0)
+    coefficients = pm.Normal("season_coefficients", 0, scale, dims=("harmonic", *channels))
+    rung = pm.DiscreteUniform("season_rung", 0, len(RUNGS) - 1)
+    count = switch * KernelOp(densities.count_of_harmonics, dtype="int64")(rung, period)
+    return coefficients, period, pm.Deterministic("season_harmonics", count)
+
+
+def _add_tails(
+    most: int, switch: Any, noise_sums: Any, channels: tuple[str, ...]
+) -> tuple[Any, ...]:
+    """Return the skew, the share of wide values, and its decay."""
+    if not most:
+        return 0.0, 0.0, 0.5
+    options = pt.constant(shares(len(pm.modelcontext(None)["elapsed"].get_value(borrow=True))))
+    index = pm.Categorical("tail_share_index", pt.constant(SHARE_PRIORS)[switch])
+    share = pm.Deterministic("tail_share", options[index])
+    decay = pm.Beta("tail_decay", *DECAY_PRIOR)
+    skew = pm.Normal("skew", 0, pt.sqrt(noise_sums), dims=channels or None) if most == 2 else 0.0
+    return pt.eq(switch, 2) * skew, pt.gt(switch, 0) * share, decay
+
+
+def _add_tolerance(given: Any, pieces: tuple[Any, ...], memory: Any, dims: tuple[str, ...]) -> None:
+    """Add the labels that leave out small changes. They change no density."""
+    channels = dims[1:] or None
+    if given is None:
+        limits = KernelOp(densities.tolerance_of, len(dims) - 1)(*pieces, memory)
+        limits = pm.Deterministic("tolerance", limits, dims=channels)
+    elif given.any():
+        limits = pm.Data("tolerance", given if channels else given[0], dims=channels)
+    else:
+        return
+    coarse = KernelOp(densities.coarse_labels, 1, pieces[1].dtype)(*pieces, limits)
+    pm.Deterministic("coarse_labels", coarse, dims=dims[0])

@@ -1,0 +1,105 @@
+"""The keywords of `change_points`, as the choices that they leave to each switch."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..inputs.options import check_positive, check_switch
+from ..inputs.outcomes import has_link
+from ..likelihoods import WITH_LINK
+from .densities import with_values
+from .season import FEWEST_CYCLES
+
+#: The switches that shape noise about the mean. A likelihood with a link has its own variance.
+OF_NOISE = "memory", "variances", "tails", "channels"
+#: The likelihoods among which ``"auto"`` chooses.
+USUAL_LIKELIHOODS = "normal", "poisson", "negative_binomial", "bernoulli"
+
+
+class Wishes(NamedTuple):
+    """The choices of each switch, and the amounts that were given. None is left to the data."""
+
+    choices: dict[str, list[int]]
+    likelihoods: tuple[str, ...]
+    period: float | None
+    rounding: float | bool | None
+    tolerance: np.ndarray | None
+
+    @property
+    def are_the_papers(self) -> bool:
+        """Whether nothing is left of the model but the paper's, or that with Student's t."""
+        allowed = {"tails": ([0], [1]), "channels": ([0], [1])}
+        is_plain = all(each in allowed.get(name, [[0]]) for name, each in self.choices.items())
+        is_exact = not self.rounding and self.tolerance is not None and not self.tolerance.any()
+        return is_plain and is_exact and self.likelihoods == ("normal",)
+
+
+def read_wishes(likelihood: str, span: float, n_channels: int, **given: Any) -> Wishes:
+    """Check the keywords. Only ``likelihood="auto"`` leaves a part that is not forced open."""
+    is_linked, is_auto = has_link(likelihood), likelihood == "auto"
+    period, rounding, tolerance = None, given.pop("rounding"), given.pop("tolerance")
+    has_noise_prior = given.pop("noise_prior") is not None
+    if not isinstance(given["season"], str | bool | np.bool_):
+        period, given["season"] = check_positive("season", given["season"]), True
+        if not 2 <= period <= span:
+            raise ValueError(f"season must be from 2 to {span:g} steps, not {period:g}.")
+    on = {name: check_switch(name, value) for name, value in given.items()}
+    if period is None and span <= 2 * FEWEST_CYCLES:
+        if on["season"]:
+            raise ValueError("y is too short to show a period. Give it in steps, as in season=4.")
+        on["season"] = False
+    if isinstance(rounding, str | bool | np.bool_):
+        rounding = check_switch("rounding", rounding)
+    else:
+        rounding = check_positive("rounding", rounding, zero=True)
+    of_noise = [name for name in ("memory", "variances", "skew", "correlation") if on[name]]
+    if is_linked and of_noise:
+        raise ValueError(
+            f"With likelihood={likelihood!r} the values are independent, and their mean sets their "
+            f"variance, so {of_noise[0]} must be off. Leave the likelihood at 'auto' for it."
+        )
+    if on["correlation"] and on["channel_scales"] is False:
+        raise ValueError(
+            "Correlated channels each have their own scale, so leave channel_scales on."
+        )
+    if not is_auto:
+        on, rounding = {name: bool(value) for name, value in on.items()}, rounding or False
+    choices = {name: _choices(on[name]) for name in ("slope", "season", "memory", "variances")}
+    tails = None if is_auto else likelihood == "student"
+    choices["tails"] = _choices(tails, on["skew"])
+    choices["channels"] = [0]
+    if n_channels > 1 and not is_linked:
+        choices["channels"] = _choices(on["channel_scales"], on["correlation"])
+    may_count = (
+        is_auto and not (has_noise_prior or rounding) and all(0 in choices[n] for n in OF_NOISE)
+    )
+    likelihoods = USUAL_LIKELIHOODS if may_count else ("normal", *[likelihood] * is_linked)
+    limits = _tolerance(tolerance, n_channels, is_auto and 1 in choices["memory"])
+    return Wishes(choices, likelihoods, period, False if is_linked else rounding, limits)
+
+
+def require_possible(likelihood: str, y: np.ndarray, unit: float = 1.0) -> None:
+    """Refuse values that a likelihood with a link cannot give."""
+    for is_wrong, rule in with_values(WITH_LINK[likelihood], y, unit).faults():
+        for value in y[is_wrong & ~np.isnan(y)][:1]:
+            rule = rule.partition(", or at most its")[0]
+            raise ValueError(
+                f'With likelihood="{likelihood}", {rule}, but it has the value {value:g}.'
+            )
+
+
+def _choices(first: bool | None, second: bool | None = False) -> list[int]:
+    """Return those of a switch whose second choice includes its first."""
+    if second or first is False:
+        return [2 * bool(second)]
+    return [0] * (first is None) + [1] + [2] * (second is None)
+
+
+def _tolerance(tolerance: Any, n_channels: int, may_wander: bool) -> np.ndarray | None:
+    if isinstance(tolerance, str) and tolerance == "auto":
+        return None if may_wander else np.zeros(n_channels)
+    given = [tolerance] * n_channels if np.ndim(tolerance) == 0 else list(tolerance)
+    if len(given) != n_channels:
+        raise ValueError(f"tolerance has {len(given)} values, for {n_channels} channels.")
+    given = [0.0 if each is False else each for each in given]
+    return np.array([check_positive("tolerance", each, zero=True) for each in given])
