@@ -13,9 +13,9 @@ from ....models.series.tails import (
     SHARE_PRIORS,
     WIDTHS,
     assign_widths,
+    decay_posterior,
     follows_a_change,
     log_chances,
-    decay_posterior,
     shares,
 )
 from ...kernels.choices import choose
