@@ -80,7 +80,7 @@ def test_plain_pm_sample_finds_the_steps_once_a_builder_is_imported():
         "model = change_points([1.0, 2, 3]); "
         "print(pm.sampling.mcmc.assign_step_methods(model)[1].popitem()[0].__name__)"
     )
-    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "GraphStep\n"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "SeriesStep\n"
 
 
 @pytest.mark.parametrize(

@@ -21,6 +21,8 @@ NEW_DEFAULTS = {
     "slabwise.models.image_segments": {"noise": ["KEYWORD_ONLY", "'auto'"]},
 }
 GONE = {"blobs": {"shapes"}}
+_OF_STUDENT = {"tail_index", "tail_prior", "tail_weight", "noise"}
+GONE |= dict.fromkeys(("series", "short series", "long series", "channels with gaps"), _OF_STUDENT)
 
 
 def exported(path):
@@ -65,7 +67,7 @@ def test_an_import_that_the_manual_showed_works(line):
 @pytest.mark.parametrize(("name", "before"), PROMISED["problems"].items(), ids=PROMISED["problems"])
 def test_the_default_keeps_its_answer_and_the_names_that_the_manual_showed(name, before):
     model = release.build(name)
-    assert set(before["variables"]) <= set(model.named_vars)
+    assert set(before["variables"]) - GONE.get(name, set()) <= set(model.named_vars)
     result = sw.fit(model)
     for group in before["groups"].keys() - GONE.get(name, set()):
         assert set(before["groups"][group]) <= set(release.layout(result)[group]), group

@@ -152,7 +152,8 @@ def test_draws_that_bypass_the_copy_are_the_same(nile_model, monkeypatch, last_d
         assert moved[name].dtype == copied[name].dtype
 
 
-def test_large_runs_are_thinned_and_say_so(nile_model, monkeypatch):
+def test_large_runs_are_thinned_and_say_so(nile, monkeypatch):
+    nile_model = sw.models.change_points(nile, likelihood="normal")
     monkeypatch.setattr(sampling, "_MOST_BYTES", 600_000)
     with pytest.warns(UserWarning, match="keeps one in 3: 334 of 1000"):
         draws = sw.sample(nile_model, chains=1, random_seed=1, **QUIET)

@@ -15,7 +15,11 @@ def enumerated():
     labellings = np.array(oracle.partitions(graph))
     evidences = np.array([oracle.log_evidence(y, graph, labels, 9, 2, 1) for labels in labellings])
     priors = [oracle.log_resistance_prior(graph, labels, 2, 1) for labels in labellings]
-    fit = sw.fit(sw.models.change_points(y, slab_variance=9, noise_prior=(2, 1), cut_prior=(2, 1)))
+    fit = sw.fit(
+        sw.models.change_points(
+            y, likelihood="normal", slab_variance=9, noise_prior=(2, 1), cut_prior=(2, 1)
+        )
+    )
     covariances = [9 * oracle.deviation_covariance(graph, labels) for labels in labellings]
     means = [y.mean() + each @ np.linalg.solve(each + np.eye(6), y) for each in covariances]
     return fit, labellings, evidences, softmax(evidences + priors), np.array(means)

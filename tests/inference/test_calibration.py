@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from support import prior_replicates as replicates
+from support import series_replicates
 from support.calibration import ENOUGH, FAILS, N_DRAWS, PASSES, biased, calibrate, save_rank_plots
 
 # Each kernel, with the replicates that expose its broken form, and those of its full check.
@@ -13,8 +14,8 @@ FAMILIES = {
         replicates.star_with_design: (150, 2000),
     },
     "series": {
-        replicates.series_with_every_departure: (60, 400),
-        replicates.overdispersed_series: (60, 400),
+        series_replicates.series_with_every_departure: (60, 400),
+        series_replicates.overdispersed_series: (60, 400),
     },
     "isotonic": {replicates.isotonic: (400, 5000)},
     "clusters": {replicates.clustering: (30, 500), replicates.biclustering: (30, 500)},

@@ -32,7 +32,7 @@ def clear_cases(seed=0):
     fused = X @ np.repeat([1.0, 3.0], 6) + rng.normal(0, 0.5, 40)
     models = sw.models
     return {
-        "series": lambda change: models.change_points(change(steps)),
+        "series": lambda change: models.change_points(change(steps), likelihood="normal"),
         "image": lambda change: models.image_segments(change(steps.reshape(6, 4))),
         "graph": lambda change: models.graph_sparsity(
             change(steps), nx.circulant_graph(24, [1, 2])

@@ -25,9 +25,6 @@ from slabwise.inference.structures.graph.sampler import Sampler
 from slabwise.inference.structures.monotone import chain as isotonic_chain
 from slabwise.inference.structures.monotone.ordered_values import OrderedValues
 from slabwise.inference.structures.subset.disjunct import chain as disjunct_chain
-from slabwise.models.series import densities
-from slabwise.models.series.memory import MEMORIES, MEMORY_PRIOR
-from slabwise.models.series.problem import DISPERSIONS
 
 from . import (
     cluster_oracle,
@@ -133,58 +130,6 @@ def isotonic(rng, is_broken):
         return summary(truth), thinned(advance, summary, 1, burn=2)
 
     return replicate
-
-
-def _series(rng, is_broken, options, draw_noise):
-    """Broken: the sampler expects a third as many changes."""
-    size, name = 16, "likelihood"
-    priors = {"slab_variance": 2.0, "cut_prior": (12 + 30 * is_broken, 2), "tolerance": 0}
-    if options[name] == "student":
-        priors["noise_prior"] = 6, 6
-    model = sw.models.change_points(np.arange(size) % 4 + 1, **options, **priors)
-    centre = model["level_centre"].get_value()
-
-    def summary(draw):
-        others = {key: np.ravel(draw[key])[0] for key in draw_noise.watched}
-        return {"pieces": draw["labels"].max(), "last level": np.ravel(draw["trend"])[-1], **others}
-
-    def replicate():
-        labels = np.append(0, (rng.random(size - 1) > rng.beta(12, 2)).cumsum())
-        y, truth = draw_noise(rng, labels, centre, model)
-        model["y"].set_value(y.astype(float))
-        return summary(truth | {"labels": labels}), draws_of_step(model, summary, 6, rng)
-
-    return replicate
-
-
-def series_with_every_departure(rng, is_broken):
-    def draw(rng, labels, centre, model):
-        times, variance, index = (
-            np.arange(16.0),
-            6 / rng.chisquare(6),
-            rng.choice(22, p=MEMORY_PRIOR),
-        )
-        variances = densities.draw_variances(rng, np.full(16, variance), labels)
-        trend = densities.draw_lines(rng, np.full(16, centre), 2 * variances, labels, times, 1)
-        truth = {"trend": trend, "noise_variance": variance, "memory_index": index}
-        truth |= {"skew": rng.normal(0, 6**0.5), "tail_share": rng.beta(1, 9)}
-        noise = MEMORIES[index], 0.0, truth["skew"], truth["tail_share"], rng.beta(1, 2)
-        return densities.draw_noise(rng, trend, variances, labels, times, *noise), truth
-
-    draw.watched = "noise_variance", "memory_index", "skew", "tail_share"
-    switches = dict.fromkeys(("slope", "memory", "variances", "skew"), True)
-    return _series(rng, is_broken, {"likelihood": "student", **switches}, draw)
-
-
-def overdispersed_series(rng, is_broken):
-    def draw(rng, labels, centre, model):
-        index = rng.integers(len(DISPERSIONS))
-        rates = densities.draw_rates(rng, np.full(16, centre), labels, 2.0, 1, DISPERSIONS[index])
-        y = densities.draw_counts(rng, rates, 1, DISPERSIONS[index])
-        return y, {"trend": rates, "dispersion_index": index}
-
-    draw.watched = ("dispersion_index",)
-    return _series(rng, is_broken, {"likelihood": "negative_binomial"}, draw)
 
 
 def _clustered(labels, covariance, rng):

@@ -121,7 +121,9 @@ _SIDES = "row_labels", "column_labels"
 
 CASES = {
     "series": _on_graph(
-        _SERIES, nx.path_graph(4), lambda y: models.change_points(y, cut_prior=CUTS, **PRIORS)
+        _SERIES,
+        nx.path_graph(4),
+        lambda y: models.graph_sparsity(y, nx.path_graph(4), cut_prior=CUTS, **PRIORS),
     ),
     "isotonic": Case(
         _SERIES,

@@ -30,7 +30,10 @@ MODELS = {
     name: lambda rng, name=name: CASES[name].build(CASES[name].table) for name in WITH_A_NOISE
 }
 MODELS["channels with a gap"] = lambda rng: sw.models.change_points(
-    with_a_gap(rng), noise="per_column"
+    with_a_gap(rng), likelihood="student", noise="per_column"
+)
+MODELS["change_points"] = lambda rng: sw.models.change_points(
+    rng.normal(size=9), likelihood="student"
 )
 MODELS["tasks"] = lambda rng: sw.models.sparse_regression(*rng.normal(3, 2, size=(2, 20, 3)))
 MODELS["blocks behind a design"] = lambda rng: sw.models.product_graph(

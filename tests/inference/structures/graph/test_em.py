@@ -15,7 +15,7 @@ def harder_cases():
     gappy = np.where(rng.random((30, 2)) < 0.2, np.nan, rng.normal(size=(30, 2)) * [1, 9])
     X, y = rng.normal(size=(10, 25)), rng.normal(size=10)
     return {
-        "gaps": lambda _: sw.models.change_points(gappy, noise="per_column"),
+        "gaps": lambda _: sw.models.change_points(gappy, likelihood="normal", noise="per_column"),
         "large image": lambda _: sw.models.image_segments(
             np.random.default_rng(5).normal(size=(40, 40))
         ),
