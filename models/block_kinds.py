@@ -30,8 +30,8 @@ FLAT, ADDITIVE, SHIFTED, ROUGH = range(4)
 # Each part has the usual odds. Additive blocks are one part. Shifted ones are three: the variances
 # and each side's shifts. Rough ones add each side's offsets.
 _ODDS = (OFF_AND_ON[1] / OFF_AND_ON[0]) ** np.array([0, 1, 3, 5])
-ANY_KIND = _ODDS / _ODDS.sum()
-NOT_FLAT = np.array([0, 0, 0.5, 0.5])
+ANY_KIND = tuple(_ODDS / _ODDS.sum())
+NOT_FLAT = 0.0, 0.0, 0.5, 0.5
 
 # The scale of the prior on the shifts' variance, as a share of the data's: they may be negligible.
 _SHIFT_SCALE = 1e-3
@@ -45,7 +45,7 @@ def model_of_kinds(
     values: np.ndarray,
     sides: tuple[SideInput, SideInput],
     options: ProductOptions,
-    chances: np.ndarray,
+    chances: tuple[float, ...],
     cluster_cost: float | None,
 ) -> pm.Model:
     """State the model. A ``cluster_cost`` forces rough blocks, whatever the kinds' ``chances``."""

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
+from ...models.compiled import kernel
 from ...models.graphs.cluster_prior import renumbered
 from ..kernels.choices import accepts
 
@@ -55,40 +55,62 @@ def propose_division(
     deal: Callable[[np.ndarray, np.ndarray, bool], float],
     rng: np.random.Generator,
 ) -> Division | None:
-    """Pick a group to split or two to merge, among at most ``most``.
+    """Propose to split a group or to merge two, among at most ``most``.
+
+    ``deal(items, sides, is_split)`` returns the log chance of the sides of all items but the first
+    two, and for a split first draws them in place.
+    """
+    labels = renumbered(labels)
+    sizes = np.bincount(labels).astype(float)
+    is_split, items, sides = pick_division(rng, labels, sizes, most)
+    if not len(items):
+        return None
+    log_dealt = deal(items, sides, is_split)
+    return Division(
+        is_split, items, sides, division_log_ratio(is_split, len(sizes), sides, log_dealt)
+    )
+
+
+@kernel(error_model="numpy")
+def pick_division(
+    rng: np.random.Generator, labels: np.ndarray, sizes: np.ndarray, most: int
+) -> tuple[bool, np.ndarray, np.ndarray]:
+    """Return whether to split, the items in random order or else none, and their present sides.
 
     Groups are picked before their items, so that small ones come and go as easily as large ones.
-    The first two items found the sides. ``deal(items, sides, is_split)`` returns the log chance of
-    the other items' sides, and for a split first draws them in place.
+    The first two items found the sides.
     """
-    groups, is_split = np.bincount(labels).nonzero()[0], rng.random() < 0.5
-    if len(groups) == (most if is_split else 1):
-        return None
-    rng.shuffle(groups)
-    chosen = groups[: 1 if is_split else 2]
-    members = [(labels == group).nonzero()[0] for group in chosen]
-    for each in members:
-        rng.shuffle(each)
-    items = np.concatenate([[each[0] for each in members], *(each[1:] for each in members)])
-    if len(items) < 2:
-        return None
-    rng.shuffle(items[2:])
-    sides = (labels[items] != chosen[0]).astype(np.int64)
-    sides[1] = 1
-    log_dealt = deal(items, sides, is_split)
-    n_first, n_second = np.bincount(sides).tolist()
-    log_ratio = division_log_ratio(is_split, len(groups), n_first, n_second, log_dealt)
-    return Division(is_split, items, sides, log_ratio)
+    count, is_split = len(sizes), rng.random() < 0.5
+    first = second = int(rng.random() * count)
+    if count == (most if is_split else 1) or (is_split and sizes[first] < 2):
+        return is_split, np.zeros(0, np.int64), np.zeros(0, np.int64)
+    if not is_split:
+        second = (first + 1 + int(rng.random() * (count - 1))) % count
+    n_first = int(sizes[first])
+    n_items = n_first if is_split else n_first + int(sizes[second])
+    items, sides, front, back = np.zeros(n_items, np.int64), np.zeros(n_items, np.int64), 0, n_first
+    for item in range(len(labels)):
+        if labels[item] == first:
+            items[front], front = item, front + 1
+        elif labels[item] == second:
+            items[back], back = item, back + 1
+    # A shuffle, which for a merge begins with an item of each group.
+    for at in range(n_items):
+        low, high = n_first if at == 1 and not is_split else at, n_items if at else n_first
+        other = low + int(rng.random() * (high - low))
+        items[at], items[other] = items[other], items[at]
+        sides[at] = at == 1 or labels[items[at]] != first
+    return is_split, items, sides
 
 
-@register_jitable
-def division_log_ratio(
-    is_split: bool, n_groups: int, n_first: int, n_second: int, log_dealt: float
-) -> float:
-    """Return Hastings' ratio, if the groups and then their founders were picked at random."""
-    fewer, n_items = n_groups if is_split else n_groups - 1, n_first + n_second
+@kernel(error_model="numpy")
+def division_log_ratio(is_split: bool, n_groups: int, sides: np.ndarray, log_dealt: float) -> float:
+    """Return Hastings' ratio of a division from `pick_division`."""
+    fewer, n_items, n_second = n_groups if is_split else n_groups - 1, len(sides), 0
+    for side in sides:
+        n_second += side
     log_split = log_dealt - math.log(fewer * n_items * (n_items - 1))
-    log_merge = -math.log((fewer + 1) * fewer * n_first * n_second)
+    log_merge = -math.log((fewer + 1) * fewer * (n_items - n_second) * n_second)
     return log_merge - log_split if is_split else log_split - log_merge
 
 

@@ -123,10 +123,10 @@ class Explanation:
         """Propose a state of another setting, with the log ratio of Metropolis and Hastings."""
         labels, log_ratio = state.labels, 0.0
         if not keeps_labels:
-            labels, back = other._draw(rng), self._log_chance(labels)
-            if labels is None or back == -np.inf:
+            back = self._log_chance(labels)
+            if back == -np.inf or (drawn := other._draw(rng)) is None:
                 return None
-            log_ratio = back - other._log_chance(labels)
+            labels, log_ratio = drawn, back - other._log_chance(drawn)
         log_weight, complete = other.chain_under(weights).offer(labels, rng)
         if not log_weight > -np.inf:
             return None
@@ -186,12 +186,12 @@ def bridged(leader: Weighed[Any], rival: Weighed[Any], noise: Noise, most_draws:
     runs = leader.found.leaps(rival.found, noise), rival.found.leaps(leader.found, noise)
     ratios, n_new = np.empty((2, 0)), FIRST_DRAWS
     while n_new >= 1:
-        ratios = np.hstack([ratios, [list(islice(run, int(n_new))) for run in runs]])
+        ratios = np.hstack([ratios, [list(islice(run, n_new)) for run in runs]])
         gap, error = _balance(ratios) or (rival.log_evidence - leader.log_evidence, 2.0)
         share = expit(gap + rival.log_prior - leader.log_prior)
         if share * (1 - share) * error < _SMALL_ERROR:
             break
-        n_new = min(ratios.shape[1], most_draws - ratios.shape[1])
+        n_new = min(ratios.shape[1], int(most_draws) - ratios.shape[1])
     return leader.log_evidence + gap
 
 

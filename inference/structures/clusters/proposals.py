@@ -9,7 +9,7 @@ import numpy as np
 
 from ....models.compiled import kernel
 from ....models.graphs.cluster_prior import ClusterPrior, renumbered
-from ...core.metropolis import Proposal, division_log_ratio
+from ...core.metropolis import Proposal, division_log_ratio, pick_division
 from ...kernels.choices import choose
 from .points import Points
 
@@ -95,37 +95,20 @@ def propose_split_or_merge(
     most: int,
     size_weight: float,
 ) -> tuple[np.ndarray, float]:
-    """Do the work of `split_or_merge`, with the chances that `division_log_ratio` assumes."""
-    sizes, is_split = sizes_of(labels), rng.random() < 0.5
-    count = len(sizes)
-    first = second = int(rng.random() * count)
-    if count == (most if is_split else 1) or (is_split and sizes[first] < 2):
+    """Do the work of `split_or_merge`."""
+    sizes = sizes_of(labels)
+    is_split, items, sides = pick_division(rng, labels, sizes, most)
+    if not len(items):
         return labels, -np.inf
-    if not is_split:
-        second = (first + 1 + int(rng.random() * (count - 1))) % count
-    n_first = int(sizes[first])
-    n_items = n_first if is_split else n_first + int(sizes[second])
-    items, changed = np.zeros(n_items, np.int64), np.zeros(len(labels), np.int64)
-    front, back = 0, n_first
+    log_dealt = _deal(rng, values, weights, items, sides, is_split, size_weight)
+    changed = np.zeros(len(labels), np.int64)
     for item in range(len(labels)):
         changed[item] = labels[item]
-        if labels[item] == first:
-            items[front], front = item, front + 1
-        elif labels[item] == second:
-            items[back], back = item, back + 1
-    # A shuffle, which for a merge begins with an item of each cluster.
-    sides = np.zeros(n_items, np.int64)
-    for at in range(n_items):
-        low, high = n_first if at == 1 and not is_split else at, n_items if at else n_first
-        other = low + int(rng.random() * (high - low))
-        items[at], items[other] = items[other], items[at]
-        sides[at] = at == 1 or labels[items[at]] != first
-    log_dealt, n_second = _deal(rng, values, weights, items, sides, is_split, size_weight), 0
-    for at in range(n_items):
+    for at in range(len(items)):
         if sides[at]:
-            changed[items[at]], n_second = count if is_split else first, n_second + 1
+            changed[items[at]] = len(sizes) if is_split else labels[items[0]]
     renumber(changed)
-    return changed, division_log_ratio(is_split, count, n_items - n_second, n_second, log_dealt)
+    return changed, division_log_ratio(is_split, len(sizes), sides, log_dealt)
 
 
 @kernel(error_model="numpy")

@@ -115,6 +115,7 @@ class SwitchingStep(ResumableStep):
     def read(self, reader: ModelReader) -> None:
         """Read the model, and fit it to find starts and to shape the proposals."""
         self._switches, self._turn = Switches(reader), 0
+        self._weighed: list[Weighed[Any]]
         if self._outcome:
             # A fit's own run keeps to its setting.
             self._weighed = [Weighed(Setting(), 0.0, 0.0, Explanation(self._outcome), 1.0)]
@@ -147,7 +148,8 @@ class SwitchingStep(ResumableStep):
             labels = starts[self.rng.integers(len(starts))].labels
         elif np.array_equal(labels, structures.nothing):
             labels = best
-        self._state, self._shown = self._chain.start(labels, self.rng), {}
+        self._state = self._chain.start(labels, self.rng)
+        self._shown: dict[Setting, Any] = {}
 
     def resume(self, best: Candidate) -> None:
         """Set up a chain at a scored structure."""
@@ -168,6 +170,7 @@ class SwitchingStep(ResumableStep):
                 self._setting, self._state = moved[0], moved[1]()
         chain, state, found = self._chain, self._state, self._found[self._setting]
         if found.report:
+            # The chain that leaps only picks this setting, whose draws have a chain of their own.
             chain = found.reported.chain_under(None)
             best = found.reported.outcome.solution.candidates.best.labels
             last = self._shown.get(self._setting) or chain.start(best, self.rng)

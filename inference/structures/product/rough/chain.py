@@ -117,7 +117,7 @@ class RoughChain(Chain):
         height += len(errors) * (betaln(_FREEDOM / 2, 0.5) + np.log(_FREEDOM) / 2)
         height += np.linalg.slogdet(fit.root)[1]
         sides = zip(fit.shift_posteriors, shifts, variances, strict=True)
-        return float(height + sum(each.log_weight(*drawn) for each, *drawn in sides))
+        return float(height + sum(each.log_weight(x, v) for each, x, v in sides))
 
     def _fitted(self, labels: np.ndarray) -> tuple[Parts, RoughFit]:
         n_rows, key = len(self.matrix.values), labels.tobytes()
