@@ -106,7 +106,8 @@ class ProductView(View):
     @property
     def judges_residuals(self) -> bool:  # type: ignore[override]
         """The best structure's fitted values are its levels, so its residuals hold any offsets."""
-        return not self.is_rough
+        offsets = self.group("candidates").get("row_offset_variance") if self.is_fit else None
+        return not (self.is_rough or (offsets is not None and offsets[0].notnull()))
 
     def remedy(self, misfit: str) -> str:
         """Rough blocks have a cost for their clusters."""

@@ -28,7 +28,7 @@ Offer = tuple[float, Callable[[], Any]]
 
 _MOST_SIZES = 4
 # A bridge starts with so few draws, and doubles them until a probability has this standard error.
-FIRST_DRAWS, _SMALL_ERROR = 16, 0.015
+FIRST_DRAWS, _SMALL_ERROR = 16, 0.012
 
 
 class Chain(ABC):

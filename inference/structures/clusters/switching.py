@@ -29,10 +29,10 @@ Explain = Callable[[Setting], tuple[float, Explanation | None]]
 # The sum over candidates can be some nats off, so a rival this near the leader gets a bridge.
 _WORTH_A_BRIDGE = 8.0
 # Work is counted in values read, never in seconds, so that a fit is reproducible.
-_RUN_WORK, _BRIDGE_WORK, _WORK_OF_A_DRAW = 1e6, 3e6, 4_000
+_RUN_WORK, _BRIDGE_WORK, _WORK_OF_A_DRAW = 1e6, 5e6, 4_000
 # A leap costs as much as several sweeps.
 _SWEEPS_PER_LEAP = 4
-_MOST_STARTS, _IN_DOUBT = 40, 0.1
+_MOST_STARTS, _IN_DOUBT = 40, 0.15
 
 
 class SwitchingFit(StructureFit):
@@ -81,7 +81,7 @@ class SwitchingFit(StructureFit):
         assert self.step is not None
         thin = 1
         if _IN_DOUBT < self.share < 1 - _IN_DOUBT:
-            thin = 2 * Explanation(outcome).chain_under(None).sweeps_per_tick
+            thin = 4 * Explanation(outcome).chain_under(None).sweeps_per_tick
         return islice(self.step.run_on(self.reader, outcome, thin * n_draws), 0, None, thin)
 
     def _work_of_a_draw(self) -> int:

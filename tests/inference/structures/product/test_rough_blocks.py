@@ -199,3 +199,11 @@ def test_a_cost_that_is_set_later_is_honoured(rng):
 def test_bad_input_is_named(options, message):
     with pytest.raises(ValueError, match=message):
         sw.models.biclustering(np.eye(4), **options)
+
+
+def test_an_additive_checkerboard_keeps_its_clusters():
+    data = checkerboard(96, seed=5)
+    fit = sw.fit(sw.models.biclustering(data.Y))
+    assert sw.diagnostics.assumptions(fit).loc["additive blocks", "probability"] > 0.99
+    assert labels_of(fit)[1] == tuple(data.column_labels)
+    assert np.abs(sw.diagnostics.posterior_mean(fit).values - data.mean).mean() < 0.15
