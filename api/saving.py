@@ -10,8 +10,7 @@ from typing import Any
 import xarray as xr
 
 from .diagnostics.groups import read_groups
-from .diagnostics.migration import migrated
-from .diagnostics.views import MIGRATIONS
+from .diagnostics.migrations import migrated
 
 
 def save(result: Any, path: str | os.PathLike[str]) -> None:
@@ -88,7 +87,7 @@ def load(path: str | os.PathLike[str]) -> Any:
         raise ValueError(
             f"{os.fspath(path)!r} is not a whole netCDF file: it may be truncated or damaged."
         ) from error
-    return as_result(migrated(groups, MIGRATIONS))
+    return as_result(migrated(groups))
 
 
 @contextmanager

@@ -5,6 +5,7 @@ from typing import Any
 import xarray as xr
 
 NEWEST_FORMAT = 2
+Groups = dict[str, xr.Dataset]
 
 
 def read_groups(result: Any) -> dict[str, xr.Dataset]:

@@ -1,15 +1,14 @@
 """What a result says of its noise: whether the tails are heavy, and which values are outliers."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from scipy.special import ndtri
 
+from .groups import Groups
 from .wording import label_texts, listing
-
-if TYPE_CHECKING:
-    from .views.base import View
 
 # The chance that normal noise would give any value the name of an outlier.
 _FALSE_ALARM = 0.05
@@ -45,17 +44,27 @@ class Departure(NamedTuple):
     where: list[Any]
 
 
-def heavy_tails(view: "View") -> list[Departure]:
+class Fitted(Protocol):
+    """As much of a view as is needed here."""
+
+    groups: Groups
+    observation_axes: int
+
+    def residuals(self) -> np.ndarray:
+        """Return the noise, with a row for each observation."""
+
+
+def heavy_tails(view: Fitted) -> list[Departure]:
     """Return the departure to Student's t, if the result's model allows it."""
-    data = view.group("constant_data")
+    data, drawn = view.groups["constant_data"], view.groups.get("posterior", xr.Dataset())
     if "tail_prior" not in data:
         return []
     tails = data["tail_weights"].values
-    if view.is_fit:
-        chances = view.group("noise")["probability"].values
-    elif "tail_index" in view.posterior:
-        drawn = view.posterior["tail_index"].values.ravel()
-        chances = np.bincount(drawn, minlength=len(tails)) / len(drawn)
+    if "noise" in view.groups:
+        chances = view.groups["noise"]["probability"].values
+    elif "tail_index" in drawn:
+        choices = drawn["tail_index"].values.ravel()
+        chances = np.bincount(choices, minlength=len(tails)) / len(choices)
     else:
         return []
     probability = min(float(chances[1:].sum()), 1.0)
@@ -74,10 +83,10 @@ def heavy_tails(view: "View") -> list[Departure]:
     ]
 
 
-def noise_in_words(view: "View") -> list[str]:
+def noise_in_words(departures: list[Departure]) -> list[str]:
     """Tell of each departure that is more likely than not."""
     lines = []
-    for each in view.departures():
+    for each in departures:
         if each.probability > 0.5:
             extent = f", about {each.size:.{2 if abs(each.size) < 10 else 4}g} {each.unit}"
             if each.share < 0.5:
@@ -92,12 +101,13 @@ def noise_in_words(view: "View") -> list[str]:
     return lines
 
 
-def outlier_mask(view: "View") -> np.ndarray:
+def outlier_mask(view: Fitted) -> np.ndarray:
     """Tell which observations have a value far beyond the spread of most residuals."""
     residuals = np.abs(view.residuals())
     spread = np.nanmedian(residuals, axis=0) / ndtri(0.75)
     # Many levels can fit half of the values closely.
-    sigma = view.group("candidates")["sigma"][0] if view.is_fit else view.posterior["sigma"]
+    groups = view.groups
+    sigma = groups["candidates"]["sigma"][0] if "best" in groups else groups["posterior"]["sigma"]
     spread = np.maximum(
         spread, sigma.mean([d for d in sigma.dims if d in ("chain", "draw")]).values
     )
@@ -105,9 +115,9 @@ def outlier_mask(view: "View") -> np.ndarray:
     return (residuals > limit * spread).any(axis=1)
 
 
-def outliers(view: "View") -> pd.Index:
+def outliers(view: Fitted) -> pd.Index:
     """Return the labels of the outliers."""
-    observed = view.observed
+    observed = view.groups["observed_data"]["obs"]
     axes = [observed.get_index(dim) for dim in observed.dims[: view.observation_axes]]
     return (axes[0] if len(axes) == 1 else pd.MultiIndex.from_product(axes))[outlier_mask(view)]
 

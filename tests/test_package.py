@@ -7,6 +7,7 @@ import re
 import subprocess
 import sys
 import tomllib
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -56,6 +57,27 @@ def test_imports_run_one_way(folder, allowed):
         if each.startswith("slabwise.")
     }
     assert inner | {folder} == allowed | {folder}
+
+
+def test_imports_have_no_circles():
+    def module_of(name):
+        return next(
+            each
+            for each in (
+                name,
+                f"{name}.__init__",
+                name.rpartition(".")[0],
+                f"{name.rpartition('.')[0]}.__init__",
+            )
+            if each in MODULES
+        )
+
+    graph = {
+        name: {module_of(each) for each in imports_of(name) if each.startswith("slabwise.")}
+        - {name}
+        for name in MODULES
+    }
+    assert set(TopologicalSorter(graph).static_order()) == set(MODULES)
 
 
 def test_compiled_kernels_know_nothing_of_pymc():

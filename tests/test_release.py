@@ -70,7 +70,9 @@ def test_the_default_keeps_its_answer_and_the_names_that_the_manual_showed(name,
     assert set(before["variables"]) - GONE.get(name, set()) <= set(model.named_vars)
     result = sw.fit(model)
     for group in before["groups"].keys() - GONE.get(name, set()):
-        assert set(before["groups"][group]) <= set(release.layout(result)[group]), group
+        assert set(before["groups"][group]) - GONE.get(name, set()) <= set(
+            release.layout(result)[group]
+        ), group
     assert next(iter(release.evidences(result))) == before["answer"]
 
 

@@ -77,7 +77,7 @@ def _as_text(result: Any, options: Namespace) -> str:
     return "\n".join(
         [
             *view.headline(),
-            *noise_in_words(view),
+            *noise_in_words(view.departures()),
             *(f"Check: {each['message']}" for each in _misfits(result, options)),
             "",
             f"Most probable structures ({basis}):",

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..migration import Groups
+from ..groups import Groups
 
 
 def shaded_image(groups: Groups) -> Groups:

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from ..migration import Groups
+from ..groups import Groups
 
 
 def with_covariance_switch(groups: Groups) -> Groups:

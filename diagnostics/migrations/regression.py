@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from ..migration import Groups
+from ..groups import Groups
 
 # By the data variable ``family``, in which 0 was normal noise.
 _RECORDS = {

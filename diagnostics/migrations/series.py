@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import xarray as xr
 
-from ..migration import Groups
+from ..groups import Groups
 
 _LIKELIHOODS = ["normal", "poisson", "negative_binomial", "bernoulli"]
 _VARIANCE_TERMS = [(0.0, 0, 0), (1, 0, 0), (1, 0, 1), (1, -1, 0)]

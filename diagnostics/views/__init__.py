@@ -3,22 +3,44 @@
 from typing import Any
 
 from ..groups import builder_of, read_groups
-from ..migration import migrated
+from ..migrations import migrated
 from ..samplers import require_own_step
 from .base import View
-from .entries import graphs, others, partitions, regression, series
+from .clusters import ClusterView
+from .convex import ConvexView
+from .covariance import VariableGroupsView
+from .disjunct import DisjunctView
+from .edges import EdgesView
+from .graphs import ImageView, NetworkView
+from .isotonic import IsotonicView
+from .products import ProductView
+from .regression import RegressionView
+from .series import SeriesView
+from .spiked import SpikedView
 from .terms import view_of_term
 
-__all__ = ["MIGRATIONS", "View", "view_of"]
+__all__ = ["View", "view_of"]
 
-_ENTRIES = series, graphs, regression, partitions, others
-_VIEWS: dict[str, type[View]] = {k: v for each in _ENTRIES for k, v in each.VIEWS.items()}
-MIGRATIONS = {k: v for each in _ENTRIES for k, v in each.MIGRATIONS.items()}
+_VIEWS: dict[str, type[View]] = {
+    "change_points": SeriesView,
+    "isotonic": IsotonicView,
+    "image_segments": ImageView,
+    "graph_sparsity": NetworkView,
+    "sparse_regression": RegressionView,
+    "disjunct_regression": DisjunctView,
+    "clustering": ClusterView,
+    "biclustering": ProductView,
+    "product_graph": ProductView,
+    "convex_biclustering": ConvexView,
+    "variable_clustering": VariableGroupsView,
+    "spiked_laplacian": SpikedView,
+    "spiked_laplacian/edges": EdgesView,
+}
 
 
 def view_of(result: Any, var_name: str | None = None) -> View:
     """Return the view that suits the result's model."""
-    groups = migrated(read_groups(result), MIGRATIONS)
+    groups = migrated(read_groups(result))
     builder = builder_of(groups)
     require_own_step(groups)
     if builder == "terms":

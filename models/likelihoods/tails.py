@@ -12,7 +12,6 @@ from ..distributions.normal_with_gaps import NormalWithGaps
 from ..distributions.student import CorrelatedStudent, Student, StudentRows
 from ..inputs.messages import warn
 from ..inputs.options import check_choice
-from ..noise_scale import Spikes
 
 LIKELIHOODS = ("auto", "normal", "student")
 #: The variables that a noise adds, which the user's labels may not name.
@@ -53,7 +52,6 @@ def add_observed(
     in_rows: bool = False,
     on_tree: bool = False,
     lone_is_cheap: bool = False,
-    spikes: Spikes = Spikes.UNKNOWN,
     unless: Any = None,
     **options: Any,
 ) -> None:
@@ -67,7 +65,6 @@ def add_observed(
     """
     model = pm.modelcontext(None)
     options |= {"observed": model["y"], "dims": model.named_vars_to_dims["y"]}
-    on_tree |= spikes != Spikes.UNKNOWN and not lone_is_cheap
     is_factor = in_rows and scale.ndim == 2
     if tails := add_tails(likelihood, in_rows, lone_is_cheap, on_tree=on_tree, unless=unless):
         student = CorrelatedStudent if is_factor else StudentRows if in_rows else Student

@@ -14,7 +14,7 @@ FAMILIES = {
         replicates.star_with_design: (150, 2000),
     },
     "series": {
-        series_replicates.series_with_every_departure: (60, 400),
+        series_replicates.series_with_every_departure: (150, 400),
         series_replicates.overdispersed_series: (60, 400),
     },
     "isotonic": {replicates.isotonic: (400, 5000)},

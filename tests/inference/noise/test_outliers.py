@@ -72,7 +72,8 @@ def test_the_outliers_are_named_by_their_labels_at_any_size(size, rng, tmp_path)
     assert diagnostics.best_structure(fit).labels.max() == 2
     assert heavy_tails(fit)["where"] == y.index[places].tolist()
     assert (
-        "6 outliers are treated as noise: 2020-01-01, 2020-01-21" in noise_in_words(view_of(fit))[1]
+        "6 outliers are treated as noise: 2020-01-01, 2020-01-21"
+        in noise_in_words(view_of(fit).departures())[1]
     )
 
 
@@ -107,7 +108,7 @@ def test_a_cell_is_named_by_its_row_and_column(rng):
     image[[2, 7, 11], [3, 9, 4]] = [300, -400, 900]
     fit = sw.fit(models.image_segments(image))
     assert heavy_tails(fit)["where"] == [(2, 3), (7, 9), (11, 4)]
-    assert noise_in_words(view_of(fit))[1].endswith("(2, 3), (7, 9), (11, 4).")
+    assert noise_in_words(view_of(fit).departures())[1].endswith("(2, 3), (7, 9), (11, 4).")
 
 
 @pytest.mark.parametrize("freedom", [1.4, 4])

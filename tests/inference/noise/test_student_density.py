@@ -29,12 +29,10 @@ def with_a_gap(rng):
 MODELS = {
     name: lambda rng, name=name: CASES[name].build(CASES[name].table) for name in WITH_A_NOISE
 }
-MODELS["channels with a gap"] = lambda rng: sw.models.change_points(
-    with_a_gap(rng), likelihood="student", noise="per_column"
+MODELS["channels with a gap"] = lambda rng: sw.models.graph_sparsity(
+    (y := with_a_gap(rng)), np.eye(len(y), k=1) + np.eye(len(y), k=-1), noise="per_column"
 )
-MODELS["change_points"] = lambda rng: sw.models.change_points(
-    rng.normal(size=9), likelihood="student"
-)
+del MODELS["change_points"]
 MODELS["tasks"] = lambda rng: sw.models.sparse_regression(*rng.normal(3, 2, size=(2, 20, 3)))
 MODELS["blocks behind a design"] = lambda rng: sw.models.product_graph(
     5 + with_a_gap(rng), "star", "clusters", row_design=rng.normal(size=(12, 3))

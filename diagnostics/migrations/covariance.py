@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from ..migration import Groups
+from ..groups import Groups
 
 
 def variable_groups(groups: Groups) -> Groups:

@@ -1,1 +1,0 @@
-"""The entries of each family of models."""
