@@ -1,7 +1,6 @@
 """Find the header among the rows of a file: below a title, in a comment, or in several rows."""
 
 import re
-from itertools import accumulate
 
 from .dates import period_of
 from .layout import Layout
@@ -158,9 +157,11 @@ def _is_name(cell: str) -> bool:
 
 
 def _joined(upper: list[str], lower: list[str]) -> list[str]:
-    spread: list[str] = list(accumulate(upper[1:], lambda before, name: name or before))
-    pairs = zip(spread, lower[1:], strict=True)
-    return [lower[0] or upper[0], *(" ".join(filter(None, pair)) for pair in pairs)]
+    names, group = [lower[0] or upper[0]], ""
+    for above, name in zip(upper[1:], lower[1:], strict=True):
+        group = above or group
+        names.append(f"{group} {name}".strip())
+    return names
 
 
 def _header_of_words(rows: list[list[str]], width: int) -> Header:

@@ -21,7 +21,7 @@ _SEPARATORS = ("\t", ";", ",", "|", WHITESPACE, ONE_COLUMN)
 _ENCODINGS = "ascii utf-8 utf-8-sig utf-16 utf-16-le utf-16-be utf-32 cp1252"
 SAMPLE_ROWS, _FEWEST_ROWS = 300, 30
 # In characters: room for a title or a footer at either end, and the blocks between the ends.
-_END, _BLOCK = 2**14, 2**19
+_END, _BLOCK = 2**14, 2**21
 # Measured on tall and on wide tables.
 _COPIES_OF_TEXT, _BYTES_PER_CELL = 5, 40
 COMMENT = re.compile(r"\s*(#(?!N/A|DIV/0|VALUE!|NUM!|REF!)|%|//|```|! |; (?!.*;))")
@@ -60,7 +60,7 @@ def open_text(raw: bytes) -> io.TextIOWrapper:
     text = io.TextIOWrapper(io.BytesIO(raw), found["encoding"] or "utf-8", errors="replace")
     start = text.read(_BLOCK)
     if "\0" in start or (not found["encoding"] and "\ufffd" in start):
-        raise ValueError("it is not text in UTF-8, UTF-16 or Windows-1252.")
+        raise ValueError("it has NUL bytes, or is not text in UTF-8, UTF-16 or Windows-1252.")
     if "1252" in text.encoding and (garbled := re.search(r"[^\0-\x7f]{3,}|Ã[^\0-\x7f]", start)):
         tell_of_guess(
             f"Names were read as Windows-1252, as in {garbled[0]!r}. If they look wrong, save the "
