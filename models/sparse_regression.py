@@ -47,10 +47,10 @@ def sparse_regression(
         reduced to its sufficient statistics, and the results then have no ``fitted``.
     y : array_like of shape (n,) or (n, tasks)
         The response. Tasks share their predictors.
-    likelihood : {"auto", "normal", "student", "bernoulli", "poisson", "negative_binomial"}
+    likelihood : {"auto", "normal", "student", "bernoulli", "poisson", "negative_binomial", "gamma"}
         ``"normal"`` is the paper's noise, and ``"student"`` has heavy tails, so that outliers do
-        not become structure. ``"auto"`` weighs those two by their evidence. The other three put
-        the coefficients on the scale of the log odds or the log rate. ``"bernoulli"`` also takes
+        not become structure. ``"auto"`` weighs those two by their evidence. The others put
+        the coefficients on the scale of the log odds or the log mean. ``"bernoulli"`` also takes
         two texts, of which the later in the alphabet, or among the categories, is 1.
     trials, exposure : float or array_like of shape (n,), optional
         The number of trials behind each count of successes, or what a count's mean is
