@@ -32,11 +32,12 @@ class Link(NamedTuple):
         data = groups["constant_data"]
         if "variance_function" not in data:
             return None
-        names = (str(data[dim].item()) for dim in ("likelihood_name", "link_name"))
+        name, link = (str(data[dim].item()) for dim in ("likelihood_name", "link_name"))
         sizes = data["trials" if "trials" in data else "exposure"].values
         sizes = sizes + np.zeros(groups["observed_data"]["obs"].shape)
         outcome = str(data["outcome"].values[1]) if "outcome" in data else None
-        return cls(*names, *data["variance_function"].values.ravel(), sizes, outcome)
+        of_mean, per_size, dispersed = data["variance_function"].values.ravel()
+        return cls(name, link, of_mean, per_size, dispersed, sizes, outcome)
 
     @property
     def scale_name(self) -> str:

@@ -111,9 +111,8 @@ class Selection:
 
 
 def _of_moments(rule: Any, X: np.ndarray) -> np.ndarray:
-    return rule(
-        Table(X.astype(float, copy=False), *map(pd.RangeIndex, X.shape), False, False).moments
-    )
+    rows, columns = map(pd.RangeIndex, X.shape)
+    return np.asarray(rule(Table(X.astype(float, copy=False), rows, columns, False, False).moments))
 
 
 def _eligible(moments: Moments) -> np.ndarray:

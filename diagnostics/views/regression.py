@@ -161,7 +161,7 @@ class RegressionView(ViewWithLink, ViewWithChannels):
             return super().intercept_for(coefficients)
         means = self.posterior[["intercept", "coefficients"]].mean(("chain", "draw"))
         change = data["X"].mean(row) * (means["coefficients"] - coefficients)
-        return means["intercept"] + change.sum(data["X"].dims[1])
+        return means["intercept"] + change.sum(data["X"].dims[1:])
 
     def label_indicators(self, values: np.ndarray) -> xr.DataArray:
         """Put the values on the predictors."""

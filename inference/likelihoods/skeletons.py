@@ -83,9 +83,8 @@ class FitWithLink(StructureFit):
         if not isinstance(self.structures, UnderLink):
             return super().columns(estimates)  # type: ignore[safe-super]
         scales = [_scales(each) for each in estimates]
-        return dict(
-            self.labelled({n: [each[n] for each in scales] for n in scales[0]}, "candidate")
-        )
+        table = self.labelled({n: [each[n] for each in scales] for n in scales[0]}, "candidate")
+        return {str(name): values for name, values in table.items()}
 
     def labelled(self, values: dict[str, Any], *leading: str) -> xr.Dataset:
         """Label those of the values that the model has. ``fitted`` is laid out as y is."""

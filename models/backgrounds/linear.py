@@ -29,6 +29,6 @@ def dependent_columns(centred: np.ndarray) -> np.ndarray:
     Flat priors give the effects of such columns no posterior.
     """
     lengths = np.zeros(centred.shape[1])
-    diagonal = np.abs(np.linalg.qr(centred, mode="r").diagonal())
+    diagonal = np.abs(np.diagonal(np.linalg.qr(centred, mode="r")))
     lengths[: len(diagonal)] = diagonal
     return lengths <= 1e-7 * np.linalg.norm(centred, axis=0)

@@ -132,8 +132,12 @@ class Likelihood(ABC):
             pm.Data(self.size_name, 1.0)  # One number, so that new rows need no sizes either.
         else:
             pm.Data(self.size_name, self.sizes.astype(float), dims=dims)
-        coords = {"likelihood_name": [self.name], "link_name": [self.link]}
-        model.add_coords(coords := coords | {"variance_term": VarianceFunction._fields})
+        coords = {
+            "likelihood_name": [self.name],
+            "link_name": [self.link],
+            "variance_term": list(VarianceFunction._fields),
+        }
+        model.add_coords(coords)
         pm.Data("variance_function", np.array([[self.variance_function]], float), dims=(*coords,))
 
     def add_observed(self, linear: Any) -> None:

@@ -18,7 +18,7 @@ from ..graph.design import Design
 from ..graph.path import follow_path
 from ..graph.problem import GraphProblem
 from .neighbours import Neighbours
-from .noises import ResponseNoise, Scatter
+from .noises import Covariance, Scatter, Variances
 from .solver import Estimates, Subsets
 
 # Work is counted in passes over one number, never in seconds, so that a fit is reproducible.
@@ -32,7 +32,7 @@ _PATH_LENGTH, _PATH_LENGTH_ALONE = 6, 12
 class ConjugateSubsets(Subsets):
     """An included effect is normal, with v1 times the noise's covariance."""
 
-    noise: ResponseNoise
+    noise: Variances | Covariance
     slab: SlabPrior
 
     most_enumerated = 10

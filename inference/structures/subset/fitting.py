@@ -1,5 +1,6 @@
 """Fit a regression, and label the answer."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from ...core.work import Work
 from ...likelihoods.skeletons import FitWithLink
 from ...noise.normal import Outcome
 from ...noise.reading import read_noise
-from .channels import weigh_channels
+from .noises import weigh_channels
 from .predictors import Predictors
 from .reading import read_disjunct, read_sparse
 from .step import DisjunctStep, SparseRegressionStep
@@ -92,10 +93,9 @@ class SparseRegressionFit(FitWithLink, SubsetFit):
 
     def read(self, *, refine: bool = True, spike_variances: Any = None) -> Any:
         """Read the model, and the options of the path."""
-        structures = read_sparse(self.reader, refine=refine)
-        if (path := checked_path(spike_variances, structures.slab.ceiling)) is None:
-            return structures
-        return read_sparse(self.reader, refine=refine, spike_variances=path)
+        structures: Any = read_sparse(self.reader)
+        path = checked_path(spike_variances, structures.slab.ceiling)
+        return replace(structures, refine=refine, spike_variances=path)
 
 
 class DisjunctFit(FitWithLink, SubsetFit):

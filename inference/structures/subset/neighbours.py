@@ -59,7 +59,7 @@ class Neighbours:
             self._chosen, -worths - terms.log_odds(count - 1), worths + terms.log_odds(count)
         )
 
-        self._swaps: list[list[int]] = []
+        self._swaps: list[np.ndarray] = []
         self._gains, is_single = [self._flip_gains], terms.sizes[terms.of_predictor] == 1
         outside = np.flatnonzero(is_single & (labels == 0))
         for row in np.flatnonzero(is_single[inside]):
@@ -86,7 +86,7 @@ class Neighbours:
             swap = move - len(self._chosen)
             yield self._flipped(move if swap < 0 else self._swaps[swap])
 
-    def _flipped(self, terms: np.ndarray | list[int]) -> np.ndarray:
+    def _flipped(self, terms: np.ndarray) -> np.ndarray:
         chosen = self._chosen.copy()
         chosen[terms] ^= True
         return self._terms.labels(chosen)

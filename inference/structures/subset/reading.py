@@ -11,14 +11,14 @@ from ...backgrounds.linear import LinearBackground, read_precision
 from ...core.centred_rows import is_reduced, read_centred
 from ...core.model_reader import ModelReader
 from ...core.priors import free_slab, read_noise_prior, read_slab_prior
+from ...core.switches import Switches
 from ...likelihoods.reading import free_dispersion, read_likelihood
 from ...likelihoods.scales import StudentSlab, free_spread, read_spread
 from ...likelihoods.structures import UNIT_NOISE
-from .channels import read_covariances
 from .conjugate import ConjugateSubsets
 from .disjunct.problem import Prior
 from .disjunct.subsets import DisjunctSubsets, with_delta
-from .noises import ResponseNoise, UnitNoise, Variances
+from .noises import Covariance, UnitNoise, Variances
 from .predictors import Predictors
 from .rows import Rows
 from .solver import Subsets
@@ -26,7 +26,7 @@ from .terms import Terms
 from .under_link import SubsetsUnderLink
 
 
-def read_sparse(reader: ModelReader, **options: Any) -> Subsets | SubsetsUnderLink:
+def read_sparse(reader: ModelReader) -> Subsets | SubsetsUnderLink:
     """Read the present data and hyperparameters of ``sparse_regression``."""
     likelihood = read_likelihood(reader)
     scales = free_spread(reader) if likelihood else free_slab(reader)
@@ -37,12 +37,12 @@ def read_sparse(reader: ModelReader, **options: Any) -> Subsets | SubsetsUnderLi
     parts = _read_parts(reader, likelihood, *counts)
     if likelihood:
         slab = read_spread(reader)
-        normal = ConjugateSubsets(*parts, UnitNoise(), slab)
-        return SubsetsUnderLink(likelihood, slab, normal, **options)
-    noise: ResponseNoise = Variances(read_noise_prior(reader, 1.0), parts[1].response.shape[1])
+        normal = ConjugateSubsets(*parts, UnitNoise(UNIT_NOISE, 1), slab)
+        return SubsetsUnderLink(likelihood, slab, normal)
+    noise: Any = Variances(read_noise_prior(reader, 1.0), parts[1].response.shape[1])
     if reader.has("noise_root"):
-        noise = read_covariances(reader)[0]
-    return ConjugateSubsets(*parts, noise, read_slab_prior(reader), **options)
+        noise = Covariance.read(reader, Switches(reader))[0]
+    return ConjugateSubsets(*parts, noise, read_slab_prior(reader))
 
 
 def read_disjunct(reader: ModelReader) -> Subsets | SubsetsUnderLink:
@@ -99,10 +99,9 @@ def _read_parts(
 
     forced, selectable, numbers = _read_roles(reader, width)
     of_forced = np.full(forced.sum(), read_precision(reader, "forced_effects"))
-    background = LinearBackground(
-        np.hstack([ones, design[:, forced]]), np.append(precision, of_forced)
-    )
-    if not of_forced.all() and (is_dependent := dependent_columns(background.design)[1:]).any():
+    fixed = np.hstack([ones, design[:, forced]])
+    background = LinearBackground(fixed, np.append(precision, of_forced))
+    if not of_forced.all() and (is_dependent := dependent_columns(fixed)[1:]).any():
         names = reader.labelled(forced, reader.dims("X")[1:]).to_series().index[forced]
         raise ValueError(
             f"always names {name_some(names[is_dependent])}, which the intercept and the other "

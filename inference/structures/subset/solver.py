@@ -80,9 +80,9 @@ class Subsets(Structures):
 
     def score(self, labels: np.ndarray) -> Score:
         """Score a subset. Its size counts the background's effects too."""
-        log_evidence, *found = self.evidence(labels)
-        size = np.count_nonzero(labels) + len(self.rows.background.precisions)
-        return Score(log_evidence, self.terms.log_prior(labels), size, *found)
+        log_evidence, estimates, converged = self.evidence(labels)
+        size = int(labels.sum()) + len(self.rows.background.precisions)
+        return Score(log_evidence, self.terms.log_prior(labels), size, estimates, converged)
 
     def everything(self) -> Iterable[np.ndarray] | None:
         """Return all subsets of few terms."""

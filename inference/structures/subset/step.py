@@ -12,16 +12,18 @@ from ...core.model_reader import ModelReader
 from ...core.priors import NoisePrior, SlabPrior
 from ...core.step import ModelStep, Point
 from ...core.structure_step import ResumableStep
+from ...core.switches import Switches
 from ...core.variances import Hyperpriors, Variances
 from ...core.work import Work
 from ...likelihoods.skeletons import StepWithLink
 from ...likelihoods.structures import UNIT_NOISE
-from .channels import draw_covariance, read_covariances, weigh_channels
+from ...noise.covariance import draw_covariance
 from .collapsed import CollapsedChain
 from .disjunct.chain import Chain, dispersed_start, start_with, state_at
 from .disjunct.gibbs import NOISE, SLAB, EffectsDraw, update_variances
+from .noises import Covariance, weigh_channels
 from .reading import read_disjunct, read_sparse
-from .terms import Terms
+from .solver import Subsets
 
 # A chain may start with no predictor if that is this close to the best, in nats. From further
 # down it could stay for ever in a mode that has no weight.
@@ -42,9 +44,10 @@ class SubsetStep(ResumableStep):
     """A subclass draws the subset with the background integrated out, and this step draws that."""
 
     _subsets: Any
+    _unweighted: Any
 
     @abstractmethod
-    def advance(self) -> Draw:
+    def advance(self, rng: np.random.Generator) -> Draw:
         """Advance the chain on all but the background."""
 
     def labelling(self) -> np.ndarray:
@@ -53,7 +56,7 @@ class SubsetStep(ResumableStep):
 
     def move(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Advance the chain, then draw what it integrates out."""
-        labels, effects, root, variances = self._draw = self.advance()
+        labels, effects, root, variances = self._draw = self.advance(self.rng)
         rows, terms, rng = self._subsets.rows, self._subsets.terms, self.rng
         self._of_background = means = rows.background_effects(effects)
         means += rows.background.spread @ rng.standard_normal(means.shape) @ root.T
@@ -71,10 +74,6 @@ class SubsetStep(ResumableStep):
         plain = self._unweighted
         self._subsets = plain if weights is None else plain.reweighted(weights)
 
-    def keep(self, subsets: Any) -> None:
-        """Take these for the subsets with equal weights."""
-        self._subsets = self._unweighted = subsets
-
 
 class SparseRegressionStep(StepWithLink, SubsetStep):
     """Adds, drops and swaps terms, with their effects integrated out.
@@ -86,19 +85,21 @@ class SparseRegressionStep(StepWithLink, SubsetStep):
 
     def read(self, reader: ModelReader) -> None:
         """Find the best subset. One draw compiles the kernel before any process is forked."""
-        subsets, given = read_sparse(reader), self._outcome
-        self._covariances = read_covariances(reader) if reader.has("noise_root") else []
-        if self._covariances:
-            # A fit's run is of one setting.
+        subsets: Any = read_sparse(reader)
+        given = self._outcome
+        self._covariances: list[Any] = []
+        if reader.has("noise_root"):
             self._outcome = given or weigh_channels(reader, subsets, self._noise, Work())[0].found
-            subsets = replace(subsets, noise=self._outcome.structures.noise)  # type: ignore[attr-defined,call-arg]
-            self._covariances = [subsets.noise] if given else self._covariances  # type: ignore[union-attr]
-        self.keep(subsets)
+            subsets = replace(subsets, noise=self._outcome.structures.noise)  # type: ignore[attr-defined]
+            # A fit's run keeps to one setting.
+            allowed = Covariance.read(reader, Switches(reader))
+            self._covariances = [subsets.noise] if given else allowed
+        self._subsets = self._unweighted = subsets
         candidates, self._outcome = self.fitted(subsets).solution.candidates, given
         best, nothing = candidates.best, candidates.visit(subsets.nothing, "no structure")
         self._nothing_is_a_rival = nothing.log_posterior > best.log_posterior - _RIVAL_MODE
         self.resume(best)
-        self._sweep(np.random.default_rng(0))
+        self.advance(np.random.default_rng(0))
 
     def begin(self, point: Point, best: Any) -> None:
         """Choose the first subset. A dispersed one has a few terms added at random."""
@@ -116,10 +117,6 @@ class SparseRegressionStep(StepWithLink, SubsetStep):
         """Set up a chain at a scored subset."""
         self._start_at(best.labels)
 
-    def advance(self) -> Draw:
-        """Sweep over the terms, and draw the variances."""
-        return self._sweep(self.rng)
-
     def _start_at(self, labels: np.ndarray) -> None:
         subsets, terms = self._subsets, self._subsets.terms
         _, _, self._root, slab = subsets.evidence(labels)[1]
@@ -127,25 +124,19 @@ class SparseRegressionStep(StepWithLink, SubsetStep):
         variances = Variances(noise, slab, -terms.log_odds(terms.count(labels)))
         self._chain = CollapsedChain(terms.bounds, labels, variances)
 
-    def _sweep(self, rng: np.random.Generator) -> Draw:
+    def advance(self, rng: np.random.Generator) -> Draw:
+        """Sweep over the terms, and draw the variances."""
         subsets, chain = self._subsets, self._chain
-        (columns, response, n_terms, _), priors = (
-            subsets.rows.regression,
-            (subsets.terms, subsets.slab),
-        )
+        columns, response, n_terms, _ = subsets.rows.regression
         if not self._covariances:
             noise = subsets.noise.prior
-            effects = chain.advance(
-                rng, columns, response, _hyperpriors(*priors, noise, n_terms, response)
-            )
+            effects = _sweep(rng, chain, subsets, response, noise, subsets.slab)
             variances, slab, _ = chain.variances
             values = {"noise_variance": variances[: len(noise.sums)], "slab_variance": slab}
             return Draw(chain.labels, effects, np.diag(np.sqrt(variances)), values)
         # Given the root, the whitened responses are independent, with a variance of 1.
         white = response @ whitening(self._root).T
-        effects = chain.advance(
-            rng, columns, white, _hyperpriors(*priors, UNIT_NOISE, n_terms, white)
-        )
+        effects = _sweep(rng, chain, subsets, white, UNIT_NOISE, subsets.slab)
         effects, slab = effects @ self._root[:, is_kept(self._root)].T, chain.variances.slab
         rows = np.vstack([response - columns.T @ effects, effects[chain.labels > 0] / slab**0.5])
         values = draw_covariance(self._covariances, rows, n_terms + int(chain.labels.sum()), rng)
@@ -165,7 +156,7 @@ class DisjunctStep(StepWithLink, SubsetStep):
 
     def read(self, reader: ModelReader) -> None:
         """Read the model once for all chains."""
-        self.keep(read_disjunct(reader))
+        self._subsets = self._unweighted = read_disjunct(reader)
         self._chain: Any = None
         if self._subsets.terms.is_grouped:
             return
@@ -188,12 +179,12 @@ class DisjunctStep(StepWithLink, SubsetStep):
         problem = self._subsets.problem
         self._chain = Chain(problem, start_with(problem, best.labels > 0, self.rng))
 
-    def advance(self) -> Draw:
+    def advance(self, rng: np.random.Generator) -> Draw:
         """Sweep over the predictors, or over whole terms."""
         if self._subsets.terms.is_grouped:
-            self._sweep_terms()
+            self._sweep_terms(rng)
         else:
-            self._chances = self._chain.advance(self.rng, self.tune)
+            self._chances = self._chain.advance(rng, self.tune)
         included, effects, _, variances = self._chain.state
         values = {"noise_variance": variances[NOISE], "slab_variance": variances[SLAB]}
         return Draw(included.astype(int), effects[:, None], variances[[[NOISE]]] ** 0.5, values)
@@ -202,9 +193,8 @@ class DisjunctStep(StepWithLink, SubsetStep):
         """Add the conditional probabilities."""
         (values, stats), predictors = super().move(), self._subsets.predictors
         if not self._subsets.terms.is_grouped:
-            stats["conditional_inclusion"] = (
-                predictors.spread_out(self._chances) + predictors.forced
-            )
+            chances = predictors.spread_out(self._chances)
+            stats["conditional_inclusion"] = chances + predictors.forced
         return values, stats
 
     def reweigh(self, weights: np.ndarray | None) -> None:
@@ -213,20 +203,16 @@ class DisjunctStep(StepWithLink, SubsetStep):
         if self._chain:
             self._chain.change_data(self._subsets.problem)
 
-    def _sweep_terms(self) -> None:
+    def _sweep_terms(self, rng: np.random.Generator) -> None:
         """At δ = 0 and with both variances given, the prior is the conjugate one."""
         problem, terms, state = self._subsets.problem, self._subsets.terms, self._chain.state
         labels, (noise, slab) = terms.labels(terms.touched(state.included)), state.variances
-        rate = terms.draw_rate(labels, self.rng)
+        rate, white = terms.draw_rate(labels, rng), problem.response[:, None] / noise**0.5
         given = Variances(np.ones(1), slab / noise, float(np.log1p(-rate) - np.log(rate)))
-        chain, white = (
-            CollapsedChain(terms.bounds, labels, given),
-            problem.response[:, None] / noise**0.5,
-        )
-        held = _hyperpriors(terms, SlabPrior(given.slab, True), UNIT_NOISE, problem.n_rows, white)
-        effects = noise**0.5 * chain.advance(self.rng, problem.columns, white, held)
+        chain, held = CollapsedChain(terms.bounds, labels, given), SlabPrior(given.slab, True)
+        effects = noise**0.5 * _sweep(rng, chain, self._subsets, white, UNIT_NOISE, held)
         self._chain.state = state = state_at(problem, chain.labels, effects[:, 0], (noise, slab))
-        update_variances(problem, state, self.rng)
+        update_variances(problem, state, rng)
 
     def _state(self, point: Point) -> EffectsDraw:
         problem, predictors = self._subsets.problem, self._subsets.predictors
@@ -240,10 +226,17 @@ class DisjunctStep(StepWithLink, SubsetStep):
         return state_at(problem, included, effects, variances)
 
 
-def _hyperpriors(
-    terms: Terms, slab: SlabPrior, noise: NoisePrior, n_terms: int, response: np.ndarray
-) -> Hyperpriors:
+def _sweep(
+    rng: np.random.Generator,
+    chain: CollapsedChain,
+    subsets: Subsets,
+    response: np.ndarray,
+    noise: NoisePrior,
+    slab: SlabPrior,
+) -> np.ndarray:
+    """Advance a chain on the subsets' predictors, with this response and these priors."""
+    (columns, _, n_terms, _), terms = subsets.rows.regression, subsets.terms
     of_noise = noise.count, noise.sums, np.full(response.shape[1], float(n_terms))
-    return Hyperpriors(
-        *of_noise, slab.scale, slab.is_fixed, terms.kept, terms.cut, float(len(terms))
-    )
+    of_terms = terms.kept, terms.cut, float(len(terms))
+    priors = Hyperpriors(*of_noise, slab.scale, slab.is_fixed, *of_terms)
+    return chain.advance(rng, columns, response, priors)

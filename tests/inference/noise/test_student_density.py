@@ -93,7 +93,7 @@ def test_the_objective_of_the_fit_and_of_the_step_is_the_models_logp(name, rng):
 
     def in_units(heights, squares, counts, scale):
         """Add the terms that the noise leaves to the structure."""
-        diagonal = np.diag(scale) if name == "clustering" else scale
+        diagonal = np.diag(scale) if name in ("clustering", "tasks") else scale
         constants = np.log(np.sqrt(2 * np.pi) * diagonal) * np.isfinite(model["y"].get_value())
         return heights - constants.sum()
 
