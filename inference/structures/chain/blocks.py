@@ -110,14 +110,6 @@ def summarise(rows: Rows, bounds: np.ndarray) -> Blocks:
     return Blocks(opening, continuing, first_times, last_times)
 
 
-def level_blocks(weights: np.ndarray, totals: np.ndarray) -> Blocks:
-    """Return blocks of flat pieces, less the squares within each, which all partitions share."""
-    moments, times = np.zeros((*weights.shape, ORIGIN + 1)), np.zeros(len(weights))
-    moments[..., COUNT], moments[..., UU] = weights > 0, weights
-    np.divide(totals, weights, out=moments[..., ORIGIN], where=weights > 0)
-    return Blocks(moments, moments, times, times)
-
-
 @kernel(forceinline=True)
 def _plus_row(
     sums: tuple[float, ...], weight: float, u: float, v: float, z: float, extra: float, log: float

@@ -14,7 +14,7 @@ from ....models.compiled import kernel
 from .blocks import CENTRE, DOUBT, FLAT, MEAN, WIDTH, Blocks, PiecePrior, extend, log_evidence
 
 # The most pieces that are followed at once. With it the work is at most linear in the blocks.
-_MOST_FOLLOWED = 300
+MOST_FOLLOWED = 300
 # A start is dropped when a new piece leads it by more than the new piece's parameters could cost.
 _HOPELESS, _HOPELESS_FOR_A_PARAMETER = 18.0, 7.0
 # A piece this far behind the leader is too faint for any sum to show.
@@ -33,7 +33,7 @@ class Trellis(NamedTuple):
 
 
 @kernel
-def _doubled(starts: np.ndarray, chances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def doubled(starts: np.ndarray, chances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Make room in a growing trellis."""
     more_starts, more_chances = np.empty(2 * len(starts), np.int64), np.empty(2 * len(starts))
     for place in range(len(starts)):
@@ -52,15 +52,15 @@ def forward(
     """
     opening, continuing, first_times, last_times = blocks
     size, n_channels, width = opening.shape
-    live, firsts = np.empty((_MOST_FOLLOWED, n_channels, width)), np.empty(_MOST_FOLLOWED, np.int64)
-    heights, shares, totals = np.empty(_MOST_FOLLOWED), np.empty(_MOST_FOLLOWED), np.empty(size + 1)
-    levels, coming = np.empty((_MOST_FOLLOWED, n_channels, DOUBT + 1)), np.empty((n_channels, 2))
+    live, firsts = np.empty((MOST_FOLLOWED, n_channels, width)), np.empty(MOST_FOLLOWED, np.int64)
+    heights, shares, totals = np.empty(MOST_FOLLOWED), np.empty(MOST_FOLLOWED), np.empty(size + 1)
+    levels, coming = np.empty((MOST_FOLLOWED, n_channels, DOUBT + 1)), np.empty((n_channels, 2))
     for channel in range(n_channels):
         coming[channel, CENTRE], coming[channel, WIDTH] = (
             0.0,
             FLAT if prior.is_linked else prior.slab,
         )
-    starts, chances = np.empty(size + _MOST_FOLLOWED, np.int64), np.empty(size + _MOST_FOLLOWED)
+    starts, chances = np.empty(size + MOST_FOLLOWED, np.int64), np.empty(size + MOST_FOLLOWED)
     offsets = np.empty(size + 1, np.int64)
     offsets[0] = 0
     n_parameters = n_channels * (1 + prior.has_slope + prior.has_variances)
@@ -84,7 +84,7 @@ def forward(
             weakest = piece if heights[piece] < heights[weakest] else weakest
         top, total, place = heights[leader], 0.0, offsets[block]
         if place + n_live > len(starts):
-            starts, chances = _doubled(starts, chances)
+            starts, chances = doubled(starts, chances)
         for piece in range(n_live):
             is_summed = piece == leader or (adds_up and heights[piece] > top - _FAINT)
             shares[piece] = math.exp(heights[piece] - top) if is_summed else 0.0
@@ -107,7 +107,7 @@ def forward(
         for piece in range(n_before):
             first = firsts[piece]
             stays = piece == leader or (heights[piece] > floor and block - first < reach[first])
-            if stays and (n_before < _MOST_FOLLOWED or piece != weakest):
+            if stays and (n_before < MOST_FOLLOWED or piece != weakest):
                 if piece > n_live:
                     firsts[n_live] = first
                     for channel in range(n_channels):

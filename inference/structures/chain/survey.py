@@ -11,8 +11,7 @@ import numpy as np
 
 from ....models.graphs.solvers import solve_on_chain
 from ...core.variances import Estimates, Hyperpriors
-from .blocks import PiecePrior, level_blocks
-from .recursion import forward
+from .filtering import filter_levels
 from .running import Series
 from .sums import Summer, refined_sums, sums_on
 
@@ -72,9 +71,8 @@ class _Chain:
 
     def summer(self) -> Summer:
         def trellis_on(pool: np.ndarray, log_odds: np.ndarray) -> Any:
-            blocks = level_blocks(*self._series.totals(pool[:-1], pool[1:]))
-            prior = PiecePrior(True, False, False, float(self._slab), np.array(self._noise))
-            return forward(blocks, prior, log_odds, np.full(len(pool), len(pool)), True)
+            weights, totals = self._series.totals(pool[:-1], pool[1:])
+            return filter_levels(weights, totals / np.sqrt(self._noise), self._slab, log_odds)
 
         return trellis_on
 

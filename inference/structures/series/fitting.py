@@ -19,10 +19,8 @@ from .proposals import Run
 from .reading import has_parts, read_series
 from .sampler import Sampler
 from .series import Form, Series
-from .weighing import SeriesSwitches, ranked, weigh_settings
+from .weighing import PARAMETERS_VARY_UP_TO, SeriesSwitches, ranked, weigh_settings
 
-# With more values than this, the parameters that the pieces share are as good as known.
-_PARAMETERS_VARY_UP_TO = 3_000
 # Laplace's method may be off by a factor of 2. That moves a probability by 0.05 if the leader has
 # less than the first of these. Each setting that has the second then gets a run of its own.
 _SURE, _WORTH_A_RUN = 0.8, 0.04
@@ -60,7 +58,7 @@ def _fit_with_parts(
             own = series.with_form(Form(**each.setting))
             fits[each.setting] = PapersFit(reader, own, refine, spike_variances)
         else:
-            varies = effort == 1 and series.y.size <= _PARAMETERS_VARY_UP_TO
+            varies = effort == 1 and series.y.size <= PARAMETERS_VARY_UP_TO
             n_states = int(np.clip(_VALUES_IN_STATES / series.y.size, _STATES, _STATES_IN_DOUBT))
             run = runs.get(each.setting) or (varies and Run(each.found, n_states))
             fits[each.setting] = SettingFit(reader, each.found, run.states if run else [], effort)
@@ -95,7 +93,7 @@ def _weigh(
     if not others and series.with_form(Form(**only)).is_the_papers:
         return [Weighed(only, np.nan, switches.log_prior(only), None, 1.0)], {}
     weighed, runs = weigh_settings(series, switches), {}
-    if weighed[0].probability < _SURE and series.y.size <= _PARAMETERS_VARY_UP_TO:
+    if weighed[0].probability < _SURE and series.y.size <= PARAMETERS_VARY_UP_TO:
         for each in (each for each in weighed if each.probability >= _WORTH_A_RUN):
             # The error of a run falls as the root of its length, and matters as its probability.
             share = min(3 * each.probability, 1.0)

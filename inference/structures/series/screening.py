@@ -13,7 +13,7 @@ from .weighing import SeriesSwitches, weigh_settings
 _SCREENED_FROM, _SAMPLE = 25_000, 4_000
 _BLOCKS_IN_A_PIECE = 50
 # A choice stays if a sample gives it this probability. With more data, a needless one only falls.
-_SHOWS = 0.25
+_SHOWS, _DISPROVED = 0.25, 1e-9
 
 
 def screened(series: Series, switches: SeriesSwitches) -> SeriesSwitches:
@@ -38,7 +38,10 @@ def screened(series: Series, switches: SeriesSwitches) -> SeriesSwitches:
     else:
         kept |= {name: {0, 1} for name in ("slope", "season")}
     for name in kept.keys() - {"likelihood"}:
-        kept[name] |= set(switches.choices(name)[:1])
+        # What a stretch proves, the whole series has too.
+        first = switches.choices(name)[0] if name in switches.log_priors else 0
+        is_disproved = sum(e.probability for e in near if e.setting[name] == first) < _DISPROVED
+        kept[name] = kept[name] - {first} if is_disproved else kept[name] | {first}
     return switches.narrowed(**{n: sorted(e & set(switches.choices(n))) for n, e in kept.items()})
 
 

@@ -29,7 +29,9 @@ _CLOSE = 1.5
 _HOPELESS = 25.0
 # A setting this far behind, in nats, needs only a rough evidence.
 _FAINT = 5.5
-_MOST_REDRAWN, _MANY_MORE = 4, 1.5
+_MOST_REDRAWN, _MANY_MORE = 4, 2.5
+#: With more values than this, the parameters that the pieces share are as good as known.
+PARAMETERS_VARY_UP_TO = 3_000
 # The tails' decay is integrated as if the widths were known, which loses about this.
 _OF_WIDTHS = 0.5
 
@@ -140,7 +142,8 @@ class _Solver:
 
     def _build_up(self, form: Form) -> Peak | None:
         """Add the forced parts one at a time."""
-        peak = self._visit(so_far := Form(form.likelihood, channels=min(form.channels, 1)), None)
+        so_far = form._replace(season=0, channels=min(form.channels, 1), variances=0, tails=0)
+        peak = self._visit(so_far, None)
         for name, choice in form._asdict().items():
             peak = self._visit(so_far := so_far._replace(**{name: choice}), peak)
         return peak
@@ -211,7 +214,7 @@ def _summed(sampler: Sampler) -> float:
     """
     peak, sums, rng = sampler.peak, sampler.sums, np.random.default_rng(0)
     series, found = peak.series, [peak.log_posterior - sums.log_chance(peak.state.bounds)]
-    for _ in range(_MOST_REDRAWN):
+    for _ in range(_MOST_REDRAWN * (series.y.size <= PARAMETERS_VARY_UP_TO)):
         if sums.probabilities().sum() < len(peak.state.bounds) - 2 + _MANY_MORE:
             break
         bounds = max((sums.draw(rng) for _ in range(2)), key=len)
