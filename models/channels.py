@@ -34,10 +34,10 @@ _SQUARE = "noise_row", "noise_column"
 
 
 class MeasuredNoise(NamedTuple):
-    """While ``is_on``, the noise's prior is as if ``count`` residuals had shown this ``root``."""
+    """While ``is_on``, the noise's prior is as if ``n_rows`` residuals had shown this ``root``."""
 
     is_on: Any
-    count: int
+    n_rows: int
     root: Any
 
 

@@ -102,9 +102,9 @@ class Priors:
         dims = column_dims if self.is_per_column() and column_dims else None
         count, sums = self._add_noise_prior(default_sums, dims, sources)
         if measured is not None:
-            variances = measured.count * (measured.root**2).sum(axis=1)
+            variances = measured.n_rows * (measured.root**2).sum(axis=1)
             sums = pt.switch(measured.is_on, variances if dims else variances.mean(), sums)
-            count = pt.switch(measured.is_on, measured.count, count)
+            count = pt.switch(measured.is_on, measured.n_rows, count)
         variance = Variance("noise_variance", alpha=count / 2, beta=sums / 2, dims=dims)
         return pm.Deterministic("sigma", pt.sqrt(variance), dims=dims)
 
@@ -133,18 +133,14 @@ class Priors:
             return check_positive_pair("cut_prior", self.cut_prior)
         return max(total / 4 if is_forest else float(total), 1.0), 1.0
 
-    def add_cut_counts(self, total: int, is_forest: bool) -> tuple[Any, Any]:
-        """Add the `cut_counts`."""
-        kept, cut = self.cut_counts(total, is_forest)
-        return pm.Data("kept_prior_count", kept), pm.Data("cut_prior_count", cut)
-
-    def add_cuts(self, graph: Graph, kind: str, node_dim: str, name: str = "labels") -> Any:
+    def add_cuts(self, graph: Graph, kind: str, node_dim: str) -> Any:
         """Add the partition, and return which edges it cuts."""
         require_room_for(graph)
         if check_choice("partition_prior", kind, ("auto", *KINDS)) == "auto" or graph.is_forest:
             kind = suitable_kind(graph)
-        counts = self.add_cut_counts(total_count(graph, kind), graph.is_forest)
-        labels = GraphPartition(name, graph, kind, *counts, dims=node_dim)
+        kept, cut = self.cut_counts(total_count(graph, kind), graph.is_forest)
+        counts = pm.Data("kept_prior_count", kept), pm.Data("cut_prior_count", cut)
+        labels = GraphPartition("labels", graph, kind, *counts, dims=node_dim)
         # As a NumPy array, PyTensor would inspect the index entry by entry.
         edges = labels.owner.inputs[-2]
         return pt.neq(labels[edges[:, 0]], labels[edges[:, 1]])

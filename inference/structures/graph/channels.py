@@ -4,7 +4,7 @@ Given the root of their covariance, the whitened columns are a problem of the pa
 """
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -135,7 +135,8 @@ class Channels:
         for _ in range(_MOST_ROUNDS):
             problem = self._integrated(setting.times(multiple), y, root)
             outcome = self._noise.solve(replace(self._partitions, problem=problem), work)
-            best, weighted = outcome.solution.candidates.best, outcome.structures.problem
+            best = outcome.solution.candidates.best
+            weighted = cast(Partitions, outcome.structures).problem
             scale = _scale(setting, multiple, weighted, best.labels, best.score)
             # Two nats for the multiple, and one for each correlation, change no proposal.
             is_settled = scale.log_shortfall + np.log(len(setting.multiples)) < 2

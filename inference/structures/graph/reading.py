@@ -100,7 +100,10 @@ def _read_observation(
     graph = replace(graph, conductances=conductances_of(reader.model["labels"]))
     if reader.has("edges") and not np.array_equal(reader.data("edges"), graph.edges):
         raise reader.refusal("'edges' was set to another graph")
-    level = {"grounding": grounding, "level_precision": _read_level_precision(reader)}
+    level: dict[str, Any] = {
+        "grounding": grounding,
+        "level_precision": _read_level_precision(reader),
+    }
     if reader.has("X"):
         X = reader.data("X").astype(float)
         require_shape(reader, X, (n_rows, graph.n_nodes))

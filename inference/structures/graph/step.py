@@ -1,6 +1,6 @@
 """The step method of the models on a graph."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -34,7 +34,8 @@ class GraphStep(ResumableStep):
     def read(self, reader: ModelReader) -> None:
         """Read the problem, and find its best structure."""
         self._channels: ChannelChain | None = None
-        problem = self._outcome.structures.problem if self._outcome else read_problem(reader)
+        fitted = self._outcome and cast(Partitions, self._outcome.structures)
+        problem = fitted.problem if fitted else read_problem(reader)
         if reader.has("noise_root") and not self._outcome:
             channels = Channels(reader, Partitions(problem), self._noise)
             _, self._outcome, scale = channels.with_partial_rows(
