@@ -55,9 +55,11 @@ class VariableGroupsView(View):
             found.append(Departure("independent groups", chance, scale, unit, 1.0, []))
         rows = self._values("effective_rows", ["factors", "independent"])
         if len(rows):
-            is_loose = rows < self.group("constant_data")["n"].item()
-            given = self.group("estimates")["misfit_probability"] if self.is_fit else is_loose
-            chance = (1 - self._forms["thesis"]) * float(given.mean())
+            if self.is_fit:
+                chance = self.group("estimates")["overall_misfit_probability"].item()
+            else:
+                is_loose = rows < self.group("constant_data")["n"].item()
+                chance = (1 - self._forms["thesis"]) * is_loose.mean()
             found.append(Departure("misfit", chance, _mean(rows), "effective rows", 1.0, []))
         return found
 

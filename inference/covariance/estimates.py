@@ -15,11 +15,13 @@ from .forms import MOST_FACTORS, FactorForm, Form, IndependentForm
 def estimates_group(
     reader: ModelReader, forms: Sequence[Form], ranked: list[Candidate], probabilities: np.ndarray
 ) -> dict[str, xr.Dataset]:
-    """Return each form's probability, and the rivals' parameters at the best partition."""
+    """Return each form's and misfit's probability, and the parameters at the best partition."""
     if not reader.is_data("form_prior"):
         return {}
     shares = probabilities @ [each.score.estimates.forms for each in ranked]
     group = xr.Dataset({"form_probability": reader.labelled(shares.clip(0, 1), ("form_name",))})
+    misfits = [each.score.estimates.misfit for each in ranked]
+    group["overall_misfit_probability"] = min(probabilities @ misfits, 1.0)
     blocks, by_form = forms[0].thesis.blocks(ranked[0].labels), []
     for form in forms:
         if isinstance(form, IndependentForm):

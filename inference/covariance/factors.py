@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 from scipy.optimize import minimize
-from scipy.special import betaln, expit, logit, logsumexp
+from scipy.special import betaln, expit, logit
 
 from ...models import group_forms as forms
 from .misfit import LooseProblem
@@ -48,11 +48,6 @@ class Peak(NamedTuple):
     rows: float
     by_step: np.ndarray
     converged: bool
-
-    @property
-    def log_evidence(self) -> float:
-        """The sum over the steps of misfit."""
-        return float(logsumexp(self.by_step))
 
 
 class FactorPosterior:

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
 from ...models.group_forms import FACTORS, INDEPENDENT, THESIS
 from ..core.candidates import Candidate, Score
@@ -21,7 +21,7 @@ from .misfit import LooseProblem
 from .moves import PartitionLandscape
 from .problem import Blocks, ScatterProblem, draw_blocks
 from .proposals import unit_diagonal
-from .solver import Scorer
+from .solver import Accuracy, Scorer
 
 #: A partition with more factors is not scored: their correlations grow as the square.
 MOST_FACTORS = 50
@@ -43,7 +43,7 @@ class Form(ABC):
         return self.thesis.scored(labels, *self.evidence(self.thesis.blocks(labels)))
 
     @abstractmethod
-    def evidence(self, blocks: Blocks) -> tuple[float, bool]:
+    def evidence(self, blocks: Blocks) -> tuple[float, Accuracy]:
         """Return the log evidence, and whether its iterations settled."""
 
     @abstractmethod
@@ -68,7 +68,7 @@ class ThesisForm(Form):
 
     index = THESIS
 
-    def evidence(self, blocks: Blocks) -> tuple[float, bool]:
+    def evidence(self, blocks: Blocks) -> tuple[float, Accuracy]:
         """Return the variational evidence, or at β = 0 the exact one."""
         return self.thesis.evidence(blocks)
 
@@ -117,9 +117,9 @@ class IndependentForm(Form):
         evidences -= distinct * d / 2 * np.log(scales)
         return evidences[:, which.ravel()] + self.data.log_terms - np.log(len(scales))
 
-    def evidence(self, blocks: Blocks) -> tuple[float, bool]:
+    def evidence(self, blocks: Blocks) -> tuple[float, Accuracy]:
         """Sum over the settings."""
-        return float(logsumexp(self.by_setting(blocks))), True
+        return self.data.summed(np.logaddexp.reduce(self.by_setting(blocks)))
 
     def around(self, candidate: Candidate) -> Neighbourhood:
         """Rank the moves at the candidate's best setting."""
@@ -157,12 +157,12 @@ class FactorForm(Form):
     index = FACTORS
     data: LooseProblem
 
-    def evidence(self, blocks: Blocks) -> tuple[float, bool]:
+    def evidence(self, blocks: Blocks) -> tuple[float, Accuracy]:
         """Use Laplace's method."""
         if np.count_nonzero(blocks.sizes > 1) > MOST_FACTORS:
-            return -np.inf, True
+            return -np.inf, Accuracy()
         peak = FactorPosterior(self.data, blocks.labels).peak()
-        return peak.log_evidence, peak.converged
+        return self.data.summed(peak.by_step, peak.converged)
 
     def around(self, candidate: Candidate) -> Neighbourhood:
         """Rank the moves by the factors' scores."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...models import group_forms as forms
 from .problem import ScatterProblem
+from .solver import Accuracy
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,12 @@ class LooseProblem:
         """
         deviance = self.rows * (discrepancy + self.problem.d * np.log(2 * np.pi))
         return self.log_terms - (deviance + n_integrated * np.log(self.rows)) / 2
+
+    def summed(self, by_step: np.ndarray, converged: bool = True) -> tuple[float, Accuracy]:
+        """Add up the log joint densities of the data and each step."""
+        total = float(np.logaddexp.reduce(by_step))
+        misfit = float(np.exp(by_step[self.rows < self.problem.n] - total).sum())
+        return total, Accuracy(converged, misfit=min(misfit, 1.0))
 
     def likeliest_rows(self, discrepancy: float, n_integrated: int) -> float:
         """Return the rows of the step with the highest weight."""

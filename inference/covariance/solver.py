@@ -27,10 +27,11 @@ STARTS, BUDGET = 3, 150
 
 
 class Accuracy(NamedTuple):
-    """Whether an evidence's iterations settled, and its Monte Carlo error."""
+    """Whether an evidence's iterations settled, its Monte Carlo error, and misfit's share of it."""
 
     converged: bool = True
     mcse: float = 0.0
+    misfit: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,21 +50,21 @@ class Scorer:
         """Return the posterior mode given the partition."""
         return (self.find_mode if self.problem.beta > 0 else basic_mode)(self.problem, blocks)
 
-    def evidence(self, blocks: Blocks) -> tuple[float, bool]:
+    def evidence(self, blocks: Blocks) -> tuple[float, Accuracy]:
         """Return the closed form at β = 0 or the variational evidence, and whether it settled."""
         if self.problem.beta == 0:
-            return basic_evidence(self.problem, blocks), True
+            return basic_evidence(self.problem, blocks), Accuracy()
         mode = self.mode(blocks)
-        return variational_evidence(self.problem, blocks, mode), mode.converged
+        return variational_evidence(self.problem, blocks, mode), Accuracy(mode.converged)
 
     def __call__(self, labels: np.ndarray) -> Score:
         """Return the score under the thesis's model."""
         return self.scored(labels, *self.evidence(self.blocks(labels)))
 
-    def scored(self, labels: np.ndarray, evidence: float, converged: bool) -> Score:
+    def scored(self, labels: np.ndarray, evidence: float, accuracy: Accuracy) -> Score:
         """Add the prior to an evidence."""
         log_prior = self.hypotheses.log_prior(labels)
-        return Score(evidence, log_prior, int(labels.max()) + 1, Accuracy(converged))
+        return Score(evidence, log_prior, int(labels.max()) + 1, accuracy)
 
 
 def solve(

@@ -26,24 +26,25 @@ _PATIENCE = 3
 
 
 class Shares(NamedTuple):
-    """The probability of each of `FORMS` given a partition, and the accuracy of the sum."""
+    """The probability of each of `FORMS` and of misfit given a partition, and the accuracy."""
 
     forms: np.ndarray
     converged: bool
     mcse: float
+    misfit: float
 
 
 def weighed(scores: dict[Form, Score]) -> Score:
     """Add up the evidence for one partition under some forms."""
-    terms, errors = np.full(len(FORMS), -np.inf), np.zeros(len(FORMS))
+    terms, parts = np.full(len(FORMS), -np.inf), np.zeros((len(FORMS), 2))
     for form, score in scores.items():
         terms[form.index] = form.log_prior + score.log_evidence
-        errors[form.index] = score.estimates.mcse
+        parts[form.index] = score.estimates.mcse, score.estimates.misfit
     total = float(logsumexp(terms))
     shares = np.exp(terms - total) if np.isfinite(total) else np.zeros(len(FORMS))
     converged = all(score.estimates.converged for score in scores.values())
     return score._replace(
-        log_evidence=total, estimates=Shares(shares, converged, float(shares @ errors))
+        log_evidence=total, estimates=Shares(shares, converged, *(shares @ parts).tolist())
     )
 
 
