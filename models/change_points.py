@@ -69,8 +69,8 @@ def change_points(
         The size of a change that does not matter, in the units of ``y`` or of each channel.
         ``"auto"`` is 0, except for a series that wanders and changes more than once. There it is
         the standard deviation about one line.
-    noise : {"shared", "per_column"}
-        ``"per_column"`` is the same as ``channel_scales=True``.
+    noise : {"shared", "auto", "per_column", "correlated"}
+        The last two are the same as ``channel_scales=True`` and ``correlation=True``.
     slab_variance : float, optional
         Fix :math:`v_1`, the variance of a jump over the noise variance. With a slope, variances or
         a link it is that of a level about the series' mean. By default it has a heavy-tailed prior.
@@ -112,7 +112,11 @@ def change_points(
         *(likelihood, times[-1] + 1, series.values.shape[1]),
         **{"slope": slope, "memory": memory, "season": season, "variances": variances},
         **{"skew": skew, "channel_scales": "auto" if scales is None else scales},
-        **{"correlation": correlation, "rounding": rounding, "tolerance": tolerance},
+        **{
+            "correlation": noise == "correlated" or correlation,
+            "rounding": rounding,
+            "tolerance": tolerance,
+        },
         noise_prior=noise_prior,
     )
     if likelihood in wishes.likelihoods[1:]:

@@ -11,6 +11,7 @@ from slabwise.case_studies.marked_series import cover, f1_score, marked_series
 from slabwise.inference.core import search
 from slabwise.inference.core.candidates import Candidates
 from slabwise.inference.structures.series import series
+from slabwise.models.likelihoods import WITH_LINK
 
 T = np.arange(300)
 CASES = {
@@ -82,10 +83,57 @@ def test_a_departure_can_be_forced_off_and_a_wrong_value_is_refused(rng):
         sw.models.change_points(y, season=1)
 
 
-def test_new_data_are_fitted(rng):
-    model = sw.models.change_points(rng.normal(T / 20))
-    pm.set_data({"y": rng.normal(T / 20 + 8 * (T >= 90))}, model)
-    assert sw.diagnostics.changes(sw.fit(model)).index.tolist() == [90]
+@pytest.mark.parametrize("name", ["AR(0.7)", "counts", "a season"])
+def test_new_data_get_the_answer_of_a_model_built_on_them(name, rng):
+    model, y = sw.models.change_points(1e3 * rng.normal(T / 20)), 1.0 * CASES[name][0](rng)
+    pm.set_data({"y": y}, model)
+    again, built = sw.fit(model), fit(y)
+    for group, variable in (
+        ("switches", "probability"),
+        ("marginals", "inclusion"),
+        ("best", "fitted"),
+    ):
+        np.testing.assert_allclose(again[group][variable], built[group][variable])
+
+
+@pytest.mark.parametrize("unit", [1, 0.1, 7])
+@pytest.mark.parametrize("start", [0, 5])
+def test_counts_that_grow_change_once_in_any_unit(start, unit):
+    counts = np.random.default_rng(3).poisson(np.exp(start + T / 100 + 0.7 * (T >= 200)))
+    result = fit(unit * counts)
+    (change,) = set(sw.diagnostics.changes(result).index)
+    assert abs(change - 200) <= 2
+    assert sw.diagnostics.assumptions(result).probability[["counts", "slope"]].min() > 0.9
+    assert sw.predict(result, 50)["mean"][-1] == pytest.approx(unit * np.exp(start + 4.19), rel=0.3)
+
+
+@pytest.mark.parametrize("likelihood", WITH_LINK)
+def test_every_link_takes_a_slope_and_a_season(likelihood, rng):
+    kind, linear = WITH_LINK[likelihood], T / 150 + np.sin(T * np.pi / 6) - 4 * (T >= 150) + 1
+    y = kind.draw(rng, kind.mean(linear), np.ones(300), 0.1)
+    result = fit(y, likelihood=likelihood, slope=True, season=12)
+    (change,) = set(sw.diagnostics.changes(result).index)
+    assert abs(change - 150) <= 5
+    assert np.corrcoef(sw.diagnostics.posterior_mean(result), kind.mean(linear))[0, 1] > 0.95
+
+
+def test_correlated_channels_in_other_units_change_only_where_one_does(rng):
+    y = rng.normal(size=(300, 1)) + 0.3 * rng.normal(size=(300, 4))
+    y[170:, 2] += 1
+    y[rng.random(y.shape) < 0.01] = np.nan
+    result = fit(y * [1, 1e3, 1e-2, 5])
+    (change,) = set(sw.diagnostics.changes(result).index)
+    assert abs(change - 170) <= 2
+    found = sw.diagnostics.assumptions(result).loc["correlated channels"]
+    assert (found.probability, found["size"]) == pytest.approx((1, 0.92), abs=0.03)
+    widths = sw.predict(result, 1).pipe(lambda each: each.upper - each.lower).values[0]
+    np.testing.assert_allclose(widths / [1, 1e3, 1e-2, 5], 3.43, rtol=0.25)
+
+
+@pytest.mark.parametrize("size", [60, 26_000])
+def test_a_forced_season_is_kept_where_the_data_have_none(size, rng):
+    found = sw.diagnostics.assumptions(fit(rng.normal(size=size), season=24)).loc["season"]
+    assert (found.probability, found["size"]) == (1, 24)
 
 
 @pytest.mark.parametrize("memory", [0, 0.8])

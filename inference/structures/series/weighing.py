@@ -21,6 +21,8 @@ from .working import for_cuts
 
 # Outliers can hide in pieces of up to this many points.
 _LONE = 3
+# Each piece that is tried as outliers costs several passes over the data.
+_MOST_DISSOLVED, _DISSOLVED_VALUES = 12, 200_000
 # In a longer series a needless part costs so much that two of them at once are negligible.
 _ALL_PAIRS_UP_TO = 40
 # Only a setting this close to the best, in nats, has its neighbours tried in such a series.
@@ -155,9 +157,10 @@ class _Solver:
             starts = self._starts(self._series.with_form(form), near)
             if not (form.memory or form.tails):
                 starts = sorted(starts, key=_height)[-1:]
-            self._peaks[form] = (
-                with_frequency(max(map(climb, starts), key=_height)) if starts else None
-            )
+            peak = max(map(climb, starts), key=_height, default=None)
+            if peak and form.tails and not (near and near.series.form.tails):
+                peak = _with_outliers(peak)
+            self._peaks[form] = peak and with_frequency(peak)
         return self._peaks[form]
 
     def _starts(self, series: Series, near: Peak | None) -> list[Peak]:
@@ -260,6 +263,17 @@ def _may_have_tails(peak: Peak) -> bool:
     squares[:, peak.state.bounds[1:-1]] = np.nan
     # The kurtosis of normal noise is 3, with a variance of 24/n.
     return bool(np.nanmean(squares**2) / np.nanmean(squares) ** 2 > 3 + np.sqrt(24 / squares.size))
+
+
+def _with_outliers(peak: Peak) -> Peak:
+    """Try each of the shortest pieces in turn as outliers, which no climb at its widths would."""
+    bounds, lengths = peak.state.bounds, np.diff(peak.state.bounds)
+    count = min(np.sum(lengths <= _LONE), _DISSOLVED_VALUES // peak.series.y.size, _MOST_DISSOLVED)
+    for piece in np.argsort(lengths, kind="stable")[:count]:
+        ends = bounds[piece : piece + 2]
+        left = np.union1d(np.setdiff1d(peak.state.bounds, ends), bounds[[0, -1]])
+        peak = max(peak, settle(peak.series, peak.state._replace(bounds=left)), key=_height)
+    return peak if len(peak.state.bounds) == len(bounds) else climb(peak)
 
 
 def _without_lone(peak: Peak) -> np.ndarray:
