@@ -13,11 +13,14 @@ from slabwise.inference.core.work import Work
 from slabwise.inference.families import FAMILIES
 from slabwise.inference.noise import evidence
 from slabwise.inference.noise.reading import read_noise
+from slabwise.inference.structures.graph.fitting import ImageFit
 from slabwise.models.distributions.student import CorrelatedStudent, Student, StudentRows
 
 ROOT = np.array([[2.0, 0], [1.5, 0.5]])
 QUICKLY = {"mode": "FAST_COMPILE"}
-WITH_A_NOISE = [name for name, family in FAMILIES.items() if hasattr(family.fit, "__self__")]
+# A series has tails of its own, and under Student's t it is a graph.
+FITS = {name: each.fit.__self__ for name, each in FAMILIES.items() if hasattr(each.fit, "__self__")}
+FITS["image_segments"] = ImageFit
 
 
 def with_a_gap(rng):
@@ -26,13 +29,10 @@ def with_a_gap(rng):
     return values
 
 
-MODELS = {
-    name: lambda rng, name=name: CASES[name].build(CASES[name].table) for name in WITH_A_NOISE
-}
+MODELS = {name: lambda rng, name=name: CASES[name].build(CASES[name].table) for name in FITS}
 MODELS["channels with a gap"] = lambda rng: sw.models.graph_sparsity(
     (y := with_a_gap(rng)), np.eye(len(y), k=1) + np.eye(len(y), k=-1), noise="per_column"
 )
-del MODELS["change_points"]
 MODELS["tasks"] = lambda rng: sw.models.sparse_regression(*rng.normal(3, 2, size=(2, 20, 3)))
 MODELS["blocks behind a design"] = lambda rng: sw.models.product_graph(
     5 + with_a_gap(rng), "star", "clusters", row_design=rng.normal(size=(12, 3))
@@ -87,6 +87,7 @@ def test_the_objective_of_the_fit_and_of_the_step_is_the_models_logp(name, rng):
     point = model.initial_point()
     for _ in range(3):
         point = step.step(point)[0]
+    step = getattr(step, "_step", step)  # An image's step holds that of its kind of regions.
     mean, scale, *_ = model["obs"].owner.op.dist_params(model["obs"].owner)
     outputs = [model.logp(model["obs"]), *model.replace_rvs_by_values([mean, scale])]
     at = model.compile_fn(outputs, inputs=model.value_vars, on_unused_input="ignore", **QUICKLY)
@@ -103,7 +104,7 @@ def test_the_objective_of_the_fit_and_of_the_step_is_the_models_logp(name, rng):
         assert in_units(height, *step.squares(), np.squeeze(scale)) == pytest.approx(logp)
 
     # The solver's residuals are those of the fitted values that it reports.
-    fit = family.fit.__self__(reader)
+    fit = FITS[reader.builder](reader)
     outcome = noise.solve(fit.structures, Work())
     fit.structures, best = outcome.structures, outcome.solution.candidates.best
     squares, counts, _ = fit.structures.residuals(best.labels, best.score.estimates)
