@@ -91,10 +91,13 @@ class Regression:
             sigma = pt.diag(sigma + pt.zeros(len(self.response.columns)))
         if not self.n_reduced:
             mean = intercept + effects
+            # This allows wild values among normal ones. Student's t alone would need tails so heavy
+            # that chance effects pass for predictors.
+            tails: dict[str, Any] = {"in_rows": mean.ndim > 1, "lone_is_cheap": True}
             if "noise_root" in model.named_vars:
-                add_observed_rows(self.likelihood, mean, sigma, in_rows=True)
+                add_observed_rows(self.likelihood, mean, sigma, **tails)
             else:
-                add_observed(self.likelihood, mean, sigma, in_rows=mean.ndim > 1, shape=mean.shape)
+                add_observed(self.likelihood, mean, sigma, shape=mean.shape, **tails)
             return
         # A rotation leaves independent rows as they are, and moves the intercept to the first.
         n_rows = pm.Data("n_rows", float(self.n_reduced))
