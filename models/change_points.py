@@ -109,14 +109,18 @@ def change_points(
     priors = Priors(noise, slab_variance, noise_prior, cut_prior)
     scales = priors.is_per_column(channel_scales)
     wishes = read_wishes(
-        *(likelihood, times[-1] + 1, series.values.shape[1]),
-        **{"slope": slope, "memory": memory, "season": season, "variances": variances},
-        **{"skew": skew, "channel_scales": "auto" if scales is None else scales},
-        **{
-            "correlation": noise == "correlated" or correlation,
-            "rounding": rounding,
-            "tolerance": tolerance,
-        },
+        likelihood,
+        span=times[-1] + 1,
+        n_channels=series.values.shape[1],
+        slope=slope,
+        memory=memory,
+        season=season,
+        variances=variances,
+        skew=skew,
+        channel_scales="auto" if scales is None else scales,
+        correlation=noise == "correlated" or correlation,
+        rounding=rounding,
+        tolerance=tolerance,
         noise_prior=noise_prior,
     )
     if likelihood in wishes.likelihoods[1:]:

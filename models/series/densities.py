@@ -198,9 +198,9 @@ def observed_logp(value: np.ndarray, mean: np.ndarray, *parameters: Any) -> np.n
     return np.where(np.isnan(value), faint_logp(mean / noise.sigma), logp.reshape(value.shape))
 
 
-def overlap_logp(_: Any, __: Any, y: np.ndarray, mean: np.ndarray, *parameters: Any) -> float:
+def overlap_logp(_: Any, __: Any, mean: np.ndarray, *parameters: Any) -> float:
     """Return the joint log density of the values, less the sum of `observed_logp`."""
-    noise = Noise(*parameters)
+    noise, y = Noise(*parameters[:-1]), parameters[-1]
     return (
         -sum(_hindsight(*each).sum() for each in _channels(y, mean, noise)) if noise.memory else 0
     )

@@ -98,12 +98,13 @@ def add_series(wishes: Wishes, priors: Priors, graph: Graph, times: np.ndarray) 
         code,
         unit,
     )
-    kernels = densities.observed_logp, densities.draw_observed
-    add_by_kernel("obs", *kernels, mean, *noise, observed=y, dims=dims)
+    add_by_kernel(
+        "obs", densities.observed_logp, densities.draw_observed, mean, *noise, observed=y, dims=dims
+    )
     if may["memory"]:
         # It is a potential, which as such would have PyMC warn at every predictive draw.
-        kernels = densities.overlap_logp, densities.draw_overlap
-        add_by_kernel("memory_overlap", *kernels, np.float64(0), y, mean, *noise)
+        overlap = densities.overlap_logp, densities.draw_overlap, np.float64(0)
+        add_by_kernel("memory_overlap", *overlap, mean, *noise, data=(y,))
     _add_tolerance(wishes.tolerance, (y - mean + trend, labels, elapsed, on["slope"]), memory, dims)
 
 

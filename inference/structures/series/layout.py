@@ -192,7 +192,8 @@ class SettingFit:
 
     def _estimates(self, parameters: list[dict[str, Any]]) -> xr.Dataset:
         """Keep the draws of the model's parameters, and of its last piece, for forecasts."""
-        reader, group = self._reader, {}
+        reader = self._reader
+        group: dict[str, Any] = {}
         for each in parameters * bool(self._series.form.season):
             unused = 2 * RUNGS[-1] - len(each["season_coefficients"])
             each["season_coefficients"] = np.pad(each["season_coefficients"], [(0, unused), (0, 0)])

@@ -35,7 +35,8 @@ def lines_of(series: Series, state: State, rng: Any = None, blocks: Blocks | Non
     """Draw the pieces' parameters or, without a generator, return typical ones."""
     blocks, bounds = blocks or series.blocks(state), state.bounds
     lines = solve_lines(blocks, series.piece_prior(state), rng or _UNUSED, rng is not None)
-    return Lines(*lines, (blocks.first_times + blocks.last_times) / 2, bounds[1:] - bounds[:-1])
+    middles = (blocks.first_times + blocks.last_times) / 2
+    return Lines(lines[0], lines[1], lines[2], middles, bounds[1:] - bounds[:-1])
 
 
 def linear_of(series: Series, state: State, lines: Lines) -> np.ndarray:

@@ -86,4 +86,4 @@ class PapersFit:
 def labelled(reader: ModelReader, values: np.ndarray, like: str, *first: str) -> xr.DataArray:
     """Label values as a variable of the model. One without an axis for channels takes the first."""
     dims = (*first, *reader.dims(like))
-    return reader.labelled(values[(..., *[0] * (values.ndim - len(dims)))], dims)
+    return reader.labelled(values[..., 0] if values.ndim > len(dims) else values, dims)

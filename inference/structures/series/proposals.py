@@ -65,11 +65,8 @@ class Proposal:
 
     def __init__(self, run: Run) -> None:
         self._sampler, self._series = run.sampler, run.sampler.series
-        states = run.states[:: 1 + len(run.states) // _MOST_MIXED]
-        states = [
-            (run.sampler.reference, run.sampler.sums),
-            *((e.state, sums) for e, sums in states),
-        ]
+        states = [(run.sampler.reference, run.sampler.sums)]
+        states += [(e.state, sums) for e, sums in run.states[:: 1 + len(run.states) // _MOST_MIXED]]
         self._sums, self._memories = [s for _, s in states], _NEARBY[[s.memory for s, _ in states]]
         self._shares = shares(self._series.size)
         counts = (self._shares[:, None] == [each.state.share for each in run.draws]).sum(axis=1)

@@ -42,18 +42,21 @@ def read_series(reader: ModelReader) -> tuple[Series, SeriesSwitches]:
 
     slab, sums = read_slab_prior(reader), reader.positive("noise_prior_sum")
     own_sums = reader.positive("channel_prior_sum") if reader.has("channel_prior_sum") else sums
+    has_dispersion, has_period = reader.has("dispersion_prior"), reader.is_data("season_period")
     priors = Priors(
-        *map(by_channel, ("level_centre", "season_scale", "unexplained_share")),
-        *(
-            float(reader.positive("noise_prior_count")),
-            float(sums.mean()),
-            own_sums * np.ones(len(y)),
-        ),
-        *(slab.scale, slab.is_fixed),
-        *(float(reader.positive(name)) for name in ("kept_prior_count", "cut_prior_count")),
-        np.array([["normal", *WITH_LINK].index(name) for name in names]),
-        LogNormal(*reader.data("dispersion_prior")) if reader.has("dispersion_prior") else None,
-        float(reader.positive("season_period")) if reader.is_data("season_period") else 0.0,
+        centres=by_channel("level_centre"),
+        spreads=by_channel("season_scale"),
+        unexplained=by_channel("unexplained_share"),
+        noise_count=float(reader.positive("noise_prior_count")),
+        shared_sum=float(sums.mean()),
+        own_sums=own_sums * np.ones(len(y)),
+        slab_scale=slab.scale,
+        slab_is_fixed=slab.is_fixed,
+        kept_count=float(reader.positive("kept_prior_count")),
+        cut_count=float(reader.positive("cut_prior_count")),
+        codes=np.array([["normal", *WITH_LINK].index(name) for name in names]),
+        dispersion=LogNormal(*reader.data("dispersion_prior")) if has_dispersion else None,
+        period=float(reader.positive("season_period")) if has_period else 0.0,
     )
     series = Series(y, times, by_channel("resolution"), unit, priors)
     return series, screened(series, switches)
