@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .links import Link
 from .switches import choice_probabilities
 
 #: Each departure's switch, and the first choice that has it.
@@ -93,9 +94,7 @@ class SeriesParts:
     def variances(self, means: np.ndarray, chosen: np.ndarray) -> np.ndarray:
         """Return the noise's variance about these means, in the chosen draws."""
         if self.has_link:
-            terms = self._data["variance_terms"].values[
-                1 + self._chances("likelihood")[1:].argmax()
-            ]
+            terms = self._variance_terms
             excess = terms[1] + (terms[2] and terms[2] * self.typical("dispersion"))
             return np.asarray(means * (terms[0] * self._data["count_unit"].item() + excess * means))
         posterior = self._groups["posterior"]
@@ -103,6 +102,20 @@ class SeriesParts:
             return np.asarray((posterior["sigma"].values ** 2).mean(axis=(0, 1)) + 0 * means)
         own = np.median(posterior["piece_variance"].values[chosen], axis=0)
         return np.asarray(own @ self.mixing.T**2 if self.has("correlated channels") else own)
+
+    def quantile_residuals(self, y: np.ndarray, fitted: np.ndarray) -> np.ndarray:
+        """Return residuals that are normal under the most probable likelihood with a link."""
+        (of_mean, per_size, dispersed), unit = self._variance_terms, self._data["count_unit"].item()
+        link = Link("", "", of_mean, per_size, dispersed, 1.0 * np.isfinite(y), None)
+        values = np.nan_to_num(y / unit)
+        means = (fitted / unit).clip(np.finfo(float).tiny, 1 if link.is_bounded else None)
+        dispersion = dispersed and self.typical("dispersion")
+        return link.residuals(values.round() if of_mean else values, means, dispersion)
+
+    @property
+    def _variance_terms(self) -> np.ndarray:
+        choice = 1 + self._chances("likelihood")[1:].argmax()
+        return np.asarray(self._data["variance_terms"].values[choice])
 
     @property
     def mixing(self) -> np.ndarray:

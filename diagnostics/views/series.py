@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
-from zlib import crc32
 
 import numpy as np
 import pandas as pd
@@ -101,16 +100,19 @@ class SeriesView(PartitionView):
         labels, trend = self.best_labels().astype(np.int64), self.posterior["trend"].values
         season = self.average_of_draws()["fitted"].values - trend.mean(axis=(0, 1))
         agrees = self.draws.ranks == 0 if self.draws.has_clear_mode else self.draws.ranks >= 0
-        values, has_slope = (
-            trend[agrees].mean(axis=0),
-            parts.choices("slope").values[agrees].mean() > 0.5,
-        )
+        values = trend[agrees].mean(axis=0)
+        has_slope = parts.choices("slope").values[agrees].mean() > 0.5
+        if parts.has_link:
+            # On the mean's scale the season depends on the level, so both come from the same draws.
+            season = self.mean_values(agrees).values - values
+        spread = np.sqrt(parts.variances(values + season, agrees))
         if parts.has("tolerance"):
             values = np.where(np.isnan(self.observed), values, self.observed.values - season)
-        if not (parts.has_link and has_slope) or parts.has("tolerance"):
+        if not (parts.has_link and (has_slope or parts.has("season"))) or parts.has("tolerance"):
             table, times = values.reshape(len(labels), -1), data["elapsed"].values * has_slope
             values = least_squares_lines(table, times, labels).reshape(values.shape)
-        spread = np.sqrt(parts.variances(values + season, agrees))
+            if not (has_slope or parts.has("season")):
+                spread = np.sqrt(parts.variances(values, agrees))
         best = {"fitted": values + season, "trend": values, "spread": spread}
         best = {name: self.observed.copy(data=each) for name, each in best.items()}
         return xr.Dataset({"labels": self.labelled_partition(labels), **best})
@@ -167,6 +169,10 @@ class SeriesView(PartitionView):
             return super().residuals()
         best, memory = self.best(), self.parts.memory
         fitted = (self.average() if self.parts.has("tolerance") else best)["fitted"].values
+        if self.parts.has_link:
+            return self.parts.quantile_residuals(self.observed.values, fitted).reshape(
+                len(fitted), -1
+            )
         table = (self.observed.values - fitted).reshape(len(self.times), -1)
         if memory:
             table = whitened(table, self.group("constant_data")["elapsed"].values, memory)
@@ -184,10 +190,11 @@ class SeriesView(PartitionView):
 
     def remedy(self, misfit: str) -> str:
         """Do not offer what the model has already."""
-        if self.parts.has(
-            {"memory": "memory", "drift": "slope", "spread": "variances"}.get(misfit, "")
-        ):
+        part = {"memory": "memory", "drift": "slope", "spread": "variances"}.get(misfit, "")
+        if self.parts.has(part):
             return "Set a tolerance, to keep only large changes."
+        if self.parts.has_link and misfit in ("memory", "size"):
+            return 'Try season=True if a pattern repeats, or likelihood="normal" with memory=True.'
         return super().remedy(misfit)
 
     def leftovers(self) -> Leftovers | None:
@@ -429,8 +436,3 @@ def _in_words(what: str, rows: pd.DataFrame, time: str) -> str:
     elif "channel" in rows:
         claim = claim.replace(what, f"{what} of {rows.channel.iloc[0]}")
     return f"{claim} from {time}: {before} before, {after} after"
-
-
-def checksum(y: np.ndarray) -> int:
-    """Return what a builder stores as ``weighed_checksum``."""
-    return crc32(np.ascontiguousarray(np.where(np.isnan(y), 0.0, y), float).data) >> 1

@@ -117,6 +117,20 @@ def test_every_link_takes_a_slope_and_a_season(likelihood, rng):
     assert np.corrcoef(sw.diagnostics.posterior_mean(result), kind.mean(linear))[0, 1] > 0.95
 
 
+@pytest.mark.parametrize("slope", [False, True])
+def test_a_season_in_nearly_certain_outcomes_is_no_misfit(slope, rng):
+    y = 1 * (rng.logistic(size=96) < 7.5 * (T[:96] >= 48) - 3.75 + 0.6 * np.sin(np.pi * T[:96] / 4))
+    model = sw.models.change_points(y, likelihood="bernoulli", season=8, slope=slope)
+    quiet = {"progressbar": False, "compute_convergence_checks": False}
+    for result in (
+        sw.fit(model),
+        pm.sample(100, tune=20, chains=1, model=model, random_seed=1, **quiet),
+    ):
+        best = sw.diagnostics.best_structure(result)
+        assert 0 < best.fitted.min() < best.fitted.max() < 1
+        assert not sw.diagnostics.check(result).misfits
+
+
 def test_correlated_channels_in_other_units_change_only_where_one_does(rng):
     y = rng.normal(size=(300, 1)) + 0.3 * rng.normal(size=(300, 4))
     y[170:, 2] += 1
