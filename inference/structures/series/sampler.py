@@ -27,14 +27,18 @@ from .seasons import SeasonProposal
 from .series import Series, State
 from .variances import best_logs, log_joint, walk_logs
 from .widths import WidthSampler, log_likelihood_with_tails
-from .working import for_cuts
+from .working import for_cuts, linearised
 
 # How many places a sweep offers around each change, and how many elsewhere.
 _NEAR, _ANYWHERE = 30.0, 30.0
 # A Metropolis step of this many posterior deviations mixes best.
 _STRIDE = 2.4
+# The least share of their weight that flattened working data keep.
+_FLATTEST = 0.05
 # The paper's model has sweeps so cheap that a short series takes several for each draw.
 _POINTS_SWEPT, _MOST_SWEEPS = 6_000, 12
+
+Move = Callable[[State, Any], State]
 
 
 class Draw(NamedTuple):
@@ -72,7 +76,7 @@ class Sampler:
 
     def __init__(self, peak: Peak) -> None:
         self.peak, self.series = peak, peak.series
-        #: The peak, with the working data that every move under a link uses.
+        #: The peak, with the working data that moves under a link start from.
         self.reference = for_cuts(peak.series, peak.state)
 
     @cached_property
@@ -97,19 +101,20 @@ class Sampler:
         series, state = self.series, draw.state
         if series.is_the_papers:
             return self._sweep_the_papers(state, rng)
-        moves: list[Callable[[State, Any], State]] = [self._new_bounds, self._new_variances]
+        moves: list[Move] = [self._new_bounds, self._new_variances]
         moves += [self._new_coefficients] * series.form.has_coefficients
         moves += [self._new_season] * bool(series.form.season and rng.random() < 0.5)
         if not series.likelihood:
             for move in moves:
                 state = move(state, rng)
             return self.start(state, rng)
-        height = log_correction(series, draw)
-        for move in moves:
-            blocks = series.blocks(state := move(draw.state, rng))
-            trial = Draw(state, lines_of(series, state, rng, blocks))
-            if accepts((reached := log_correction(series, trial, blocks)) - height, rng):
-                draw, height = trial, reached
+        suited = self.reference._replace(dispersion=state.dispersion)
+        working = (self._suited(suited) if series.is_dispersed else suited).working
+        # A link's likelihood has heavier tails than a normal, where a chain would otherwise stick.
+        flatter = working.copy()
+        flatter[0] *= _FLATTEST ** rng.random()
+        draw = self._corrected(draw, flatter, moves[:1], rng)
+        draw = self._corrected(draw, working, moves, rng)
         return self._new_dispersion(draw, rng) if series.is_dispersed else draw
 
     def draw_log_odds(self, state: State, rng: Any) -> float:
@@ -169,6 +174,20 @@ class Sampler:
         zeros = np.zeros(levels.T.shape)
         lines = Lines(levels.T, zeros, zeros + noise[:, None], zeros[0], bounds[1:] - bounds[:-1])
         return Draw(state._replace(bounds=bounds, logs=logs), lines)
+
+    def _suited(self, state: State) -> State:
+        return for_cuts(self.series, linearised(self.series, state, state.working[4]))
+
+    def _corrected(self, draw: Draw, working: np.ndarray, moves: list[Move], rng: Any) -> Draw:
+        """Make each move for these working data, and accept it by what they miss."""
+        series, draw = self.series, draw._replace(state=draw.state._replace(working=working))
+        height = log_correction(series, draw)
+        for move in moves:
+            blocks = series.blocks(state := move(draw.state, rng))
+            trial = Draw(state, lines_of(series, state, rng, blocks))
+            if accepts((reached := log_correction(series, trial, blocks)) - height, rng):
+                draw, height = trial, reached
+        return draw
 
     def _new_bounds(self, state: State, rng: Any) -> State:
         series, is_offered = self.series, rng.random(self.series.size + 1) < self._offered
