@@ -160,6 +160,8 @@ class _Solver:
             peak = max(map(climb, starts), key=_height, default=None)
             if peak and form.tails and not (near and near.series.form.tails):
                 peak = _with_outliers(peak)
+            if peak and form.tails and not (near and near.series.form.tails == form.tails):
+                peak = _with_best_share(peak)
             self._peaks[form] = peak and with_frequency(peak)
         return self._peaks[form]
 
@@ -263,6 +265,20 @@ def _may_have_tails(peak: Peak) -> bool:
     squares[:, peak.state.bounds[1:-1]] = np.nan
     # The kurtosis of normal noise is 3, with a variance of 24/n.
     return bool(np.nanmean(squares**2) / np.nanmean(squares) ** 2 > 3 + np.sqrt(24 / squares.size))
+
+
+def _with_best_share(peak: Peak) -> Peak:
+    """Walk along the shares of heavy tails. The scale adapts to each, so EM alone would stay."""
+    series, options, start = peak.series, shares(peak.series.size), peak
+    if series.y.size > _DISSOLVED_VALUES / _MOST_DISSOLVED or peak.state.share == options[0]:
+        return peak
+    for side in (2, -2):
+        while 0 < (at := options.searchsorted(peak.state.share) + side) < len(options):
+            trial = settle(series, with_share(series, peak.state, options[at]))
+            if _height(trial) <= _height(peak) or trial.state.share == peak.state.share:
+                break
+            peak = trial
+    return peak if peak is start else climb(peak)
 
 
 def _with_outliers(peak: Peak) -> Peak:
