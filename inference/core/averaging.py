@@ -14,8 +14,8 @@ from .switches import Weighed
 
 Groups = dict[str, xr.Dataset]
 
-# A setting less probable than this could move no probability by more, so it is not laid out.
-_LEAST_MIXED = 0.005
+# The least probable settings are not laid out while they could move no probability by more.
+_MOST_LEFT_OUT = 0.01
 _RUNS = ["run_label", "run_length"]
 
 
@@ -31,7 +31,8 @@ def averaged(
     ``best`` for a labelling that leads overall and in no one setting. ``indicators`` gives those of
     a labelling, and is needed only if some settings have ``marginals`` and others do not.
     """
-    kept = [each for each in weighed if each is weighed[0] or each.probability >= _LEAST_MIXED]
+    rests = np.cumsum([each.probability for each in reversed(weighed)])[::-1]
+    kept = weighed[: max(np.count_nonzero(rests > _MOST_LEFT_OUT), 1)]
     parts = [groups_of(each) for each in kept]
     # A group that cannot be mixed comes from the most probable setting that has it.
     groups = {name: group for part in reversed(parts) for name, group in part.items()}

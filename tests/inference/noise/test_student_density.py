@@ -33,6 +33,11 @@ MODELS = {name: lambda rng, name=name: CASES[name].build(CASES[name].table) for 
 MODELS["channels with a gap"] = lambda rng: sw.models.graph_sparsity(
     (y := with_a_gap(rng)), np.eye(len(y), k=1) + np.eye(len(y), k=-1), noise="per_column"
 )
+# Own shapes and rough blocks have densities of their own, which their chains' tests hold.
+MODELS["clustering"] = lambda rng: sw.models.clustering(CASES["clustering"].table, shapes="shared")
+MODELS["biclustering"] = lambda rng: sw.models.biclustering(
+    CASES["biclustering"].table, blocks="flat"
+)
 MODELS["tasks"] = lambda rng: sw.models.sparse_regression(*rng.normal(3, 2, size=(2, 20, 3)))
 MODELS["blocks behind a design"] = lambda rng: sw.models.product_graph(
     5 + with_a_gap(rng), "star", "clusters", row_design=rng.normal(size=(12, 3))
