@@ -36,6 +36,11 @@ def spreads(y: np.ndarray, noise_sums: np.ndarray) -> np.ndarray:
     return np.asarray(_by_channel(y, map(np.std, _rows(y))) + np.sqrt(np.abs(noise_sums)))
 
 
+def reach(y: np.ndarray) -> float:
+    """Return the widest range of a channel."""
+    return float(max(map(np.ptp, _rows(y))))
+
+
 def noise_sums(usual: Callable[..., np.ndarray], y: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """Return the ``usual`` guesses of the noise variance, or others where values were rounded."""
 

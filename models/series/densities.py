@@ -38,6 +38,7 @@ class Noise(NamedTuple):
     coupling: Any
     code: Any
     unit: Any
+    reach: Any = np.inf
 
 
 def kind_of(code: Any) -> type[Likelihood]:
@@ -212,7 +213,10 @@ def draw_overlap(*_: Any) -> float:
 
 
 def draw_observed(rng: Any, mean: np.ndarray, *parameters: Any) -> np.ndarray:
-    """Draw a series about its mean."""
+    """Draw a series about its mean.
+
+    No width exceeds the ``reach``. The data say nothing of wider ones, which would be absurd.
+    """
     noise = Noise(*parameters)
     if noise.code:
         sizes, kind = np.ones(mean.shape), kind_of(noise.code)
@@ -220,6 +224,7 @@ def draw_observed(rng: Any, mean: np.ndarray, *parameters: Any) -> np.ndarray:
     columns = []
     for _, variances, links, is_mixed, _, skew, share, decay in _channels(mean, mean, noise):
         widths = np.where(is_mixed, draw_widths(rng, len(mean), share, decay), 1.0)
+        widths = np.minimum(widths, np.maximum(noise.reach / np.sqrt(variances), WIDTHS[1]))
         spreads = widths * np.sqrt(variances)
         columns.append(colour(rng.normal(skew * (widths - 1), spreads), links))
     values = mean + _mixed(np.column_stack(columns), noise.coupling).reshape(mean.shape)

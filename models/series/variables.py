@@ -30,7 +30,7 @@ SERIES_NAMES = LINK_NAMES | frozenset(
     memory memory_index harmonic season_coefficients season_period season_scale
     season_rung season_harmonics spread lower upper season count_unit likelihood variance_terms
     channel_variance channel_prior_sum channel_coupling earlier_channel unexplained_share
-    setting""".split()  # noqa: SIM905
+    noise_reach setting""".split()  # noqa: SIM905
 )
 # Skew must earn ten to one over heavy tails. A covariance already pays for its many parameters.
 _ODDS = {"tails": (100, 10, 1), "channels": (10, 1, 1)}
@@ -97,6 +97,7 @@ def add_series(wishes: Wishes, priors: Priors, graph: Graph, times: np.ndarray) 
         coupling,
         code,
         unit,
+        follow("noise_reach", data_type.reach, "y") if may["tails"] else np.inf,
     )
     add_by_kernel(
         "obs", densities.observed_logp, densities.draw_observed, mean, *noise, observed=y, dims=dims

@@ -61,8 +61,8 @@ def test_both_kinds_of_monte_carlo_error_are_about_binomial(nile_draws):
 
 def test_check_notices_chains_that_disagree(nile_draws):
     apart = nile_draws.copy()
-    apart["posterior"]["labels"] = nile_draws["posterior"]["labels"].copy(deep=True)
-    apart["posterior"]["labels"].values[0] = 0
+    apart["posterior"]["coarse_labels"] = nile_draws["posterior"]["coarse_labels"].copy(deep=True)
+    apart["posterior"]["coarse_labels"].values[0] = 0
     verdict = diagnostics.check(apart)
     assert not verdict
     assert "disagree on number of pieces" in str(verdict)
