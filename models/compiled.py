@@ -4,14 +4,14 @@ import gc
 import re
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import cache, partial
+from contextlib import contextmanager, suppress
+from functools import cache, cached_property, partial
 from hashlib import blake2b
 from pathlib import Path
 from typing import Any
 
-from numba import njit
-from numba.core.caching import FunctionCache
+from numba import config, njit
+from numba.core import caching
 
 _RELATIVE_IMPORT = re.compile(r"^ *from (\.+)([\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 
@@ -25,8 +25,10 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     if function is None:
         return partial(kernel, **options)
     dispatcher = njit(no_cfunc_wrapper=True, **options)(function)
-    dispatcher._cache = _SourceCache(function)
-    dispatcher.compile = _collector_paused()(dispatcher.compile)
+    # Under NUMBA_DISABLE_JIT it is the plain function.
+    if hasattr(dispatcher, "_cache"):
+        dispatcher._cache = _SourceCache(function)
+        dispatcher.compile = _collector_paused()(dispatcher.compile)
     return dispatcher
 
 
@@ -42,15 +44,57 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-class _SourceCache(FunctionCache):
+class _SourceCache(caching.NullCache):
+    """Reads from each of numba's folders, and writes to the first that allows it, if any does.
+
+    numba itself uses one folder, which must be writable. A shared installation's is not.
+    """
+
     def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        self._cache_file._source_stamp = _source_digest(Path(function.__code__.co_filename))
+        # Now, since the files may be upgraded while this process lives.
+        _source_digest(Path(function.__code__.co_filename))
+        self._function = function
+
+    @cached_property
+    def _folders(self) -> list[Any]:
+        first = "UserProvidedCacheLocator" if config.CACHE_DIR else "InTreeCacheLocator"
+        kinds = filter(None, map(_cache_class, (first, "UserWideCacheLocator")))
+        return [kind(self._function) for kind in kinds]
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        if (compiled := super().load_overload(sig, target_context)) is None:
-            _announce_once()
-        return compiled
+        for folder in self._folders:
+            with suppress(OSError):
+                try:
+                    if (compiled := folder.load_overload(sig, target_context)) is not None:
+                        return compiled
+                except (AttributeError, ImportError):
+                    # numba unpickles a stale index, with the classes that it names, to date it.
+                    folder.flush()
+        _announce_once()
+        return None
+
+    def save_overload(self, sig: Any, compiled: Any) -> None:
+        for folder in self._folders:
+            with suppress(OSError):
+                return folder.save_overload(sig, compiled)
+
+
+@cache
+def _cache_class(locator: str) -> Any:
+    """Tie numba's cache to one folder and to our digest. Without the hooks, return None."""
+    base: Any = getattr(caching.FunctionCache, "_impl_class", None)
+    if not (hasattr(base, "_locator_classes") and hasattr(caching, locator)):
+        return None
+
+    class Locator(getattr(caching, locator)):  # type: ignore[misc]
+        @classmethod
+        def from_function(cls, function: Callable[..., Any], file: str) -> Any:
+            found = cls(function, file)
+            found.get_source_stamp = partial(_source_digest, Path(file))
+            return found
+
+    implementation = type("Implementation", (base,), {"_locator_classes": [Locator]})
+    return type("Cache", (caching.FunctionCache,), {"_impl_class": implementation})
 
 
 @cache
