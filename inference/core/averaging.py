@@ -32,7 +32,7 @@ def averaged(
     a labelling, and is needed only if some settings have ``marginals`` and others do not.
     """
     rests = np.cumsum([each.probability for each in reversed(weighed)])[::-1]
-    kept = weighed[: max(np.count_nonzero(rests > _MOST_LEFT_OUT), 1)]
+    kept = weighed[: max(int(np.count_nonzero(rests > _MOST_LEFT_OUT)), 1)]
     parts = [groups_of(each) for each in kept]
     # A group that cannot be mixed comes from the most probable setting that has it.
     groups = {name: group for part in reversed(parts) for name, group in part.items()}
