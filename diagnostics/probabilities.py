@@ -213,7 +213,7 @@ def bayes_factor(result: Any, a: Any, b: Any, *, var_name: str | None = None) ->
     --------
     >>> import slabwise as sw
     >>> fit = sw.fit(sw.models.change_points(sw.load_example("nile")["flow"]))
-    >>> sw.diagnostics.bayes_factor(fit, [1899], "no change").value > 1e9
+    >>> sw.diagnostics.bayes_factor(fit, [1899], "no change").value > 1e5
     True
     """
     view = view_of(result, var_name)

@@ -48,7 +48,7 @@ def test_a_border_on_a_map_is_found_across_a_gap(likelihood, rng):
     model = sw.models.graph_sparsity(y, graph, likelihood=likelihood, **keyword)
     options = {"chains": 1, "random_seed": 1, "quiet": True, "compute_convergence_checks": False}
     solve = (
-        sw.fit if likelihood == "poisson" else lambda m: pm.sample(100, tune=80, model=m, **options)
+        sw.fit if likelihood == "poisson" else lambda m: pm.sample(800, tune=80, model=m, **options)
     )
     result = solve(model)
     best = diagnostics.best_structure(result)

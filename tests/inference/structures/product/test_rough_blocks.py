@@ -118,6 +118,7 @@ def ranks(count, is_broken):
     return calibrate(replicate, count, rng)
 
 
+@pytest.mark.filterwarnings("ignore:Numba will use object mode")
 @pytest.mark.parametrize("count", [ENOUGH, pytest.param(200, marks=pytest.mark.study)])
 def test_the_ranks_are_uniform_unless_the_step_is_broken(count, monkeypatch):
     # A search for starts would take most of the time.
