@@ -23,8 +23,6 @@ NEW_DEFAULTS = {
 GONE = {"blobs": {"shapes"}}
 _OF_STUDENT = {"tail_index", "tail_prior", "tail_weight", "noise"}
 GONE |= dict.fromkeys(("series", "short series", "long series", "channels with gaps"), _OF_STUDENT)
-# Averaged over the switches, the last change moves by one point, to its true place.
-MOVED = {"series": "0x40 1x43 2x7 3x30 4x40"}
 
 
 def exported(path):
@@ -75,7 +73,7 @@ def test_the_default_keeps_its_answer_and_the_names_that_the_manual_showed(name,
         assert set(before["groups"][group]) - GONE.get(name, set()) <= set(
             release.layout(result)[group]
         ), group
-    assert next(iter(release.evidences(result))) == MOVED.get(name, before["answer"])
+    assert next(iter(release.evidences(result))) == before["answer"]
 
 
 @pytest.mark.parametrize(("name", "before"), PAPERS.items(), ids=PAPERS)

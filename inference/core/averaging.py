@@ -24,12 +24,16 @@ def averaged(
     groups_of: Callable[[Weighed[Any]], Groups],
     best_of: Callable[[Weighed[Any], np.ndarray], xr.Dataset],
     indicators: Callable[[np.ndarray], np.ndarray] | None = None,
+    *,
+    log_sum_of: Callable[[Weighed[Any]], float] | None = None,
 ) -> Groups:
     """Return the groups of a fit, with the doubt about its switches.
 
     ``groups_of`` lays out one setting, as if it were forced. ``best_of`` lays out the group
     ``best`` for a labelling that leads overall and in no one setting. ``indicators`` gives those of
     a labelling, and is needed only if some settings have ``marginals`` and others do not.
+    ``log_sum_of`` gives a setting's evidence on the scale of its candidates' own, if it is a sum
+    over all structures. That tells the candidates' share of it better than a short run does.
     """
     rests = np.cumsum([each.probability for each in reversed(weighed)])[::-1]
     kept = weighed[: max(int(np.count_nonzero(rests > _MOST_LEFT_OUT)), 1)]
@@ -45,8 +49,13 @@ def averaged(
     covered = shares * [_coverage(part) for part in parts]
     log_total = logsumexp([each.log_posterior for each in weighed])
     tables = [part["candidates"] for part in parts]
-    # A seeded run that met no candidate shows only that they hold less than a draw's worth.
-    held = np.maximum(covered, shares * 0.5 / MOST_DRAWS)
+    if log_sum_of:
+        sums = [logsumexp((table["log_evidence"] + table["log_prior"]).values) for table in tables]
+        logs = np.minimum(np.subtract(sums, list(map(log_sum_of, kept))), 0)
+    else:
+        # A seeded run that met no candidate shows only that they hold less than a draw's worth.
+        logs = np.log(np.maximum(covered / shares, 0.5 / MOST_DRAWS))
+    held = np.log(shares) + logs
     groups["candidates"], ranks, (source, place) = _mixed_candidates(tables, held, log_total)
     best = parts[source]["best"]
     if place:
@@ -116,7 +125,7 @@ def _weakest_basis(groups: Sequence[xr.Dataset]) -> str:
 
 
 def _mixed_candidates(
-    tables: list[xr.Dataset], covered: np.ndarray, log_total: float
+    tables: list[xr.Dataset], log_shares: np.ndarray, log_total: float
 ) -> tuple[xr.Dataset, list[np.ndarray], tuple[int, int]]:
     """Add up each structure over the settings. Its other columns are those of its best setting.
 
@@ -124,8 +133,8 @@ def _mixed_candidates(
     """
     heights = np.concatenate(
         [
-            log_softmax((table["log_evidence"] + table["log_prior"]).values) + np.log(share)
-            for table, share in zip(tables, covered, strict=True)
+            log_softmax((table["log_evidence"] + table["log_prior"]).values) + log_share
+            for table, log_share in zip(tables, log_shares, strict=True)
         ]
     )
     runs = [each for table in tables for each in _runs_of(table)]

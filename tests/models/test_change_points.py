@@ -73,6 +73,14 @@ def test_uneven_dates_are_used_as_they_are(rng):
     assert sw.predict(result, [later])["mean"].item() == pytest.approx(days[-1] / 2 + 50, abs=1)
 
 
+@pytest.mark.filterwarnings("ignore:The model does not suit")
+def test_an_improbable_setting_does_not_lead_where_no_structure_is_likely(rng):
+    y = rng.normal(T / 20)
+    default, papers = fit(y, slope=False, memory=False), fit(y, likelihood="normal")
+    assert 0.01 < sw.diagnostics.assumptions(default).probability.sum() < 0.05
+    np.testing.assert_array_equal(default["best"].labels, papers["best"].labels)
+
+
 def test_a_departure_can_be_forced_off_and_a_wrong_value_is_refused(rng):
     y = rng.normal(T / 20)
     with pytest.warns(UserWarning, match="slope=True"):

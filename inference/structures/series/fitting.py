@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ....models.inputs.messages import warn
+from ....models.series.lines import log_flat
 from ....models.threads import one_blas_thread
 from ...core.averaging import averaged
 from ...core.model_reader import ModelReader
@@ -64,6 +65,12 @@ def _fit_with_parts(
             fits[each.setting] = SettingFit(reader, each.found, run.states if run else [], effort)
         return fits[each.setting].groups(work)
 
+    def log_sum_of(each: Weighed[Any]) -> float:
+        """Give the flat first level the density 1 where the paper's candidates do."""
+        own = series.with_form(Form(**each.setting))
+        flat = log_flat(own.hyperpriors.noise_sums * own.units**2 * np.ones(len(own.y)))
+        return each.log_evidence - is_the_papers(each) * flat
+
     follows_path = not refine or checked_path(spike_variances) is not None
     if follows_path and not is_the_papers(weighed[0]):
         warn(
@@ -75,6 +82,7 @@ def _fit_with_parts(
         groups_of,
         lambda each, labels: fits[each.setting].best(labels),
         lambda labels: np.diff(labels) > 0,
+        log_sum_of=log_sum_of,
     )
     if not refine and is_the_papers(weighed[0]):
         # Only the path's structures are asked for.
