@@ -212,7 +212,7 @@ def _add_season(
     # On the scale of a link, a harmonic is a factor of e or so.
     scale = pt.switch(is_normal, scale, 1.0)
     coefficients = pm.Normal("season_coefficients", 0, scale, dims=("harmonic", *channels))
-    rung = pm.DiscreteUniform("season_rung", 0, len(RUNGS) - 1)
+    rung = pm.Categorical("season_rung", np.full(len(RUNGS), 1 / len(RUNGS)))
     count = switch * KernelOp(densities.count_of_harmonics, dtype="int64")(rung, period)
     return coefficients, period, pm.Deterministic("season_harmonics", count)
 
