@@ -87,7 +87,7 @@ class Channels:
         y = self.y
         if self._has_partial_gaps:
             y = np.where(np.isnan(y[:, is_kept(self._guess)]).any(axis=1, keepdims=True), np.nan, y)
-        n_rows = min(np.isfinite(y).any(axis=1).sum(), MOST_CONTRASTS) * _WORTH_OF_A_GUESS
+        n_rows = min(int(np.isfinite(y).any(axis=1).sum()), MOST_CONTRASTS) * _WORTH_OF_A_GUESS
 
         def promise(each: ChannelSetting) -> float:
             scatter = n_rows * each.prior.scatter(self._guess.T)

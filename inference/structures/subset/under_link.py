@@ -56,7 +56,7 @@ class SubsetsUnderLink(UnderLink):
         least = np.append(labels * working.delta * (1 + 1e-9), 0 * of_background) + _ALMOST_ZERO
         values[is_in] = np.copysign(np.maximum(np.abs(values), least), values)[is_in]
         log_evidence += rows.count * np.log(2 * np.pi) / 2
-        return Solved(linear, log_evidence, is_in.sum(), (values, estimates.slab_variance))
+        return Solved(linear, log_evidence, int(is_in.sum()), (values, estimates.slab_variance))
 
     def prior_and_size(self, labels: np.ndarray) -> tuple[float, int]:
         return self.normal.terms.log_prior(labels), int(labels.sum())
