@@ -8,6 +8,7 @@ import xarray as xr
 
 from ..criticism.leftovers import Leftovers
 from ..criticism.misfits import Misfit
+from ..groups import Groups
 from ..substitutes import substitute_sets
 from ..wording import listing
 from .base import View, canonical
@@ -17,8 +18,6 @@ from .series import SeriesView
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-Groups = dict[str, xr.Dataset]
 
 
 class TermView(View):

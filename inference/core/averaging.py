@@ -9,7 +9,6 @@ import xarray as xr
 from scipy.special import log_softmax, logsumexp, softmax
 
 from .candidates import key_of
-from .marginals import MOST_DRAWS
 from .switches import Weighed
 
 Groups = dict[str, xr.Dataset]
@@ -46,43 +45,54 @@ def averaged(
         return groups
 
     shares = softmax([each.log_posterior for each in kept])
-    covered = shares * [_coverage(part) for part in parts]
-    log_total = logsumexp([each.log_posterior for each in weighed])
-    tables = [part["candidates"] for part in parts]
+    coverages = np.array([_coverage(part) for part in parts])
     if log_sum_of:
-        sums = [logsumexp((table["log_evidence"] + table["log_prior"]).values) for table in tables]
-        logs = np.minimum(np.subtract(sums, list(map(log_sum_of, kept))), 0)
-    else:
-        # A seeded run that met no candidate shows only that they hold less than a draw's worth.
-        logs = np.log(np.maximum(covered / shares, 0.5 / MOST_DRAWS))
-    held = np.log(shares) + logs
-    groups["candidates"], ranks, (source, place) = _mixed_candidates(tables, held, log_total)
-    best = parts[source]["best"]
-    if place:
-        best = best_of(kept[source], np.repeat(*_runs_of(tables[source])[place]))
-    converged = min(part["best"].attrs["converged"] for part in parts)
-    groups["best"] = best.assign_attrs(converged=converged)
-    for part, rank in reversed(list(zip(parts, ranks, strict=True))):
-        if "path" in part and (path := part["path"])["candidate"].size:
-            groups["path"] = path.assign(
-                candidate=path["candidate"].copy(data=rank[path.candidate])
-            )
-    if "average" in groups:
-        groups["average"] = _mixed_means([part["average"] for part in parts], shares)
-    if "noise" in groups:
-        normal = groups["noise"].copy(data={"probability": _first_only(groups["noise"])})
-        groups["noise"] = _mixed_means([part.get("noise", normal) for part in parts], shares)
-    if "estimates" in groups and all(
-        "draw" in p.get("estimates", xr.Dataset()).dims for p in parts
-    ):
-        groups["estimates"] = _mixed_draws([part["estimates"] for part in parts], shares)
+        sums = [logsumexp(_heights(part["candidates"])) for part in parts]
+        coverages = np.exp(np.minimum(np.subtract(sums, list(map(log_sum_of, kept))), 0))
+    held = np.log(shares) + np.log(coverages.clip(np.finfo(float).tiny))
+    log_total = logsumexp([each.log_posterior for each in weighed])
+    groups |= _ranked_together(parts, held, log_total, lambda at, labels: best_of(kept[at], labels))
+    groups |= _mixed_values(parts, shares)
     if "marginals" in groups:
         groups.pop("ensemble", None)
         mixed = _mixed_marginals([_marginals_of(part, indicators) for part in parts], shares)
-        groups["marginals"] = mixed.assign_attrs(coverage=covered.sum())
+        groups["marginals"] = mixed.assign_attrs(coverage=shares @ coverages)
     elif "ensemble" in groups:
         mixed = _mixed_ensembles([_ensemble_of(part) for part in parts], shares)
-        groups["ensemble"] = mixed.assign_attrs(coverage=covered.sum())
+        groups["ensemble"] = mixed.assign_attrs(coverage=shares @ coverages)
+    return groups
+
+
+def _ranked_together(
+    parts: list[Groups],
+    log_shares: np.ndarray,
+    log_total: float,
+    best_of: Callable[[int, np.ndarray], xr.Dataset],
+) -> Groups:
+    """Return ``candidates``, and the groups that refer to their ranks: ``best`` and ``path``."""
+    tables = [part["candidates"] for part in parts]
+    candidates, ranks, (source, row) = _mixed_candidates(tables, log_shares, log_total)
+    best = parts[source]["best"]
+    if row:
+        best = best_of(source, np.repeat(*_runs_of(tables[source])[row]))
+    converged = min(part["best"].attrs["converged"] for part in parts)
+    groups = {"candidates": candidates, "best": best.assign_attrs(converged=converged)}
+    for part, rank in zip(parts, ranks, strict=True):
+        if "path" in part and (along := part["path"]["candidate"]).size:
+            return groups | {"path": part["path"].assign(candidate=along.copy(data=rank[along]))}
+    return groups
+
+
+def _mixed_values(parts: list[Groups], shares: np.ndarray) -> Groups:
+    """Return the groups that hold means or draws."""
+    groups = {}
+    if "average" in parts[0]:
+        groups["average"] = _mixed_means([part["average"] for part in parts], shares)
+    if noise := next((part["noise"] for part in parts if "noise" in part), None):
+        normal = noise.copy(data={"probability": np.eye(1, noise["probability"].size)[0]})
+        groups["noise"] = _mixed_means([part.get("noise", normal) for part in parts], shares)
+    if all("estimates" in part and "draw" in part["estimates"].dims for part in parts):
+        groups["estimates"] = _mixed_draws([part["estimates"] for part in parts], shares)
     return groups
 
 
@@ -99,6 +109,10 @@ def _switches_group(weighed: Sequence[Weighed[Any]]) -> xr.Dataset:
 def _coverage(part: Groups) -> float:
     """Return the share of one setting's posterior that its candidates hold, as far as is known."""
     return next((part[n].attrs["coverage"] for n in ("marginals", "ensemble") if n in part), 1.0)
+
+
+def _heights(table: xr.Dataset) -> np.ndarray:
+    return (table["log_evidence"] + table["log_prior"]).values
 
 
 def _runs_of(table: xr.Dataset) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -133,7 +147,7 @@ def _mixed_candidates(
     """
     heights = np.concatenate(
         [
-            log_softmax((table["log_evidence"] + table["log_prior"]).values) + log_share
+            log_softmax(_heights(table)) + log_share
             for table, log_share in zip(tables, log_shares, strict=True)
         ]
     )
@@ -166,10 +180,6 @@ def _mixed_means(groups: list[xr.Dataset], shares: np.ndarray) -> xr.Dataset:
     return (
         _stacked(groups, "setting").weighted(xr.DataArray(shares, dims="setting")).mean("setting")
     )
-
-
-def _first_only(noise: xr.Dataset) -> np.ndarray:
-    return np.eye(1, noise["probability"].size)[0]
 
 
 def _mixed_draws(groups: list[xr.Dataset], shares: np.ndarray) -> xr.Dataset:

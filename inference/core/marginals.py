@@ -38,10 +38,11 @@ def ensemble_of(weighted: Weighted, draws: Iterable[np.ndarray]) -> Ensemble:
             strays[key], counts[key] = drawn, counts[key] + 1
         if np.sqrt(counts.total() + 3) / 2 < _SMALL_ERROR * n_draws:
             break
-    coverage = 1 - counts.total() / n_draws
+    # A run that met no candidate shows only that they hold less than a draw's worth.
+    coverage = max(n_draws - counts.total(), 0.5) / n_draws
     return Ensemble(
         [(each, coverage * share) for each, share in weighted],
-        [(strays[key], count / n_draws) for key, count in counts.items()],
+        [(strays[key], (1 - coverage) * count / counts.total()) for key, count in counts.items()],
     )
 
 
