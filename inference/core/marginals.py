@@ -15,6 +15,7 @@ from .candidates import Candidate, Score, as_runs, candidates_group
 
 Weighted = list[tuple[Candidate, float]]
 
+# Independent, the most give a probability to 0.025, and the fewest to 0.08.
 MOST_DRAWS, FEWEST_DRAWS = 400, 40
 # A run ends early once the draws outside the candidates are too few to move a probability by this.
 _SMALL_ERROR = 0.015

@@ -11,6 +11,7 @@ from .candidates import NEGLIGIBLE_NATS, Candidate, Candidates, most_probable
 from .work import Work
 
 _MAX_ROUNDS = 500
+# Where no leap gains, a climb tries so many single steps. The second stage tries the rest.
 _STEPS_WHEN_STUCK = 4
 # A gain below this is a tie: it must not let rounding errors steer the search.
 _TIE = 1e-7

@@ -23,6 +23,7 @@ from .work import Work
 _LEAST_AVERAGED = 1e-12
 # So many of a run's draws are scored, to stand for all of them in an average.
 _MOST_STRAYS_AVERAGED = 40
+# No run is needed beside such a leader, if all its neighbours could add no more than the tail.
 _CLEAR_LEAD, _THIN_TAIL = 0.9, 0.05
 
 
