@@ -38,7 +38,8 @@ def new_model(builder: str) -> Iterator[pm.Model]:
             f"{builder.partition('/')[0]} returns a model of its own, and adds nothing to the one "
             "around it. For a part of that one, use slabwise.terms.pieces or .effects."
         )
-    with pm.Model(model=None) as model:
+    # A stack trace for each variable would take a quarter of the time.
+    with pm.Model(model=None) as model, pytensor.config.change_flags(traceback__limit=0):
         add_stamp(builder)
         yield model
     for variable in (*model.free_RVs, *map(defining, model.deterministics)):
