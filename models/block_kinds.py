@@ -27,9 +27,11 @@ from .switches import OFF_AND_ON, add_switch
 #: The choices of ``blocks_switch``. Shifted and rough blocks have their own variances, and a shift
 #: for each whole row and column. Rough ones also have an offset for each of their lines.
 FLAT, ADDITIVE, SHIFTED, ROUGH = range(4)
-# Each part has the usual odds. Additive blocks are one part. Shifted ones are three: the variances
-# and each side's shifts. Rough ones add each side's offsets.
-_ODDS = (OFF_AND_ON[1] / OFF_AND_ON[0]) ** np.array([0, 1, 3, 5])
+# Additivity, the blocks' variances and each side's offsets are parts with the usual odds. A side's
+# shifts can stand in for any clusters on it, and then leave no structure at all, so each must earn
+# a thousand to one.
+_PART, _SHIFTS = OFF_AND_ON[1] / OFF_AND_ON[0], 1e-3
+_ODDS = np.array([1, _PART, _PART * _SHIFTS**2, _PART**3 * _SHIFTS**2])
 ANY_KIND = tuple(_ODDS / _ODDS.sum())
 NOT_FLAT = 0.0, 0.0, 0.5, 0.5
 
@@ -78,8 +80,9 @@ def model_of_kinds(
             *first.structure,
             *second.structure,
         )
-        parameters = kind, centre, width, slab * spreads, *of_flat, *structure
-        signature = f"(),(),(),(j,k),{LEVELS_SIGNATURE}"
+        repaid = is_rough * follow("cost_refund", refund, "cluster_cost")
+        parameters = kind, repaid, centre, width, slab * spreads, *of_flat, *structure
+        signature = f"(),(),(),(),(j,k),{LEVELS_SIGNATURE}"
         levels = add_levels("levels", _levels_logp, _draw_levels, parameters, signature, pieces)
 
         of_offsets = pm.Data("offset_centre", -1.0), pm.Data("offset_width", 2.0)
@@ -102,6 +105,15 @@ def model_of_kinds(
         mean += shifts[0][:, None] + shifts[1]
         add_observed(likelihood, mean, noise, unless=is_shifted, shape=model["y"].shape)
     return model
+
+
+def refund(cost: np.ndarray, nats: float = 0.0) -> float:
+    """Return the log odds that rough blocks get back, which only a solver can find.
+
+    The cost is a wish for a short answer. Without a refund, it would hand a rough matrix to flat
+    blocks with many more clusters.
+    """
+    return nats
 
 
 def _add_spreads(rows: Any, columns: Any, pieces: tuple[str, str]) -> Any:
@@ -138,12 +150,12 @@ def _variance_floor(values: np.ndarray) -> float:
 
 def _levels_logp(value: Any, *parameters: Any) -> Any:
     """Give the flat kinds' common level the density that a normal of ``width`` has at its peak."""
-    *room, kind, centre, width, spreads = parameters[:6]
-    spread, _, rows, columns = parameters[6:10]
+    *room, kind, repaid, centre, width, spreads = parameters[:7]
+    spread, _, rows, columns = parameters[7:11]
     density_and_rank = KernelOp(_additive_log_density, ndim=1)(value / spread, rows, columns)
     additive = density_and_rank[0] - density_and_rank[1] * pt.log(spread)
-    flat = pt.switch(pt.eq(kind, FLAT), levels_logp(value, *room, *parameters[6:]), additive)
-    rough = pm.logp(pm.Normal.dist(centre, spreads), value).sum()
+    flat = pt.switch(pt.eq(kind, FLAT), levels_logp(value, *room, *parameters[7:]), additive)
+    rough = pm.logp(pm.Normal.dist(centre, spreads), value).sum() + repaid
     return pt.switch(kind >= SHIFTED, rough, flat - pt.log(np.sqrt(2 * np.pi) * width))
 
 
@@ -160,12 +172,12 @@ def _additive_log_density(levels: np.ndarray, rows: Any, columns: Any) -> tuple[
 
 
 def _draw_levels(*parameters: Any, rng: Any, size: Any) -> np.ndarray:
-    *room, kind, centre, _, spreads = parameters[:6]
+    *room, kind, _, centre, _, spreads = parameters[:7]
     if kind >= SHIFTED:
         return rng.normal(centre, spreads)
     if kind == FLAT:
-        return draw_levels(*room, *parameters[6:], rng=rng, size=size)
-    spread, _, rows, columns = parameters[6:10]
+        return draw_levels(*room, *parameters[7:], rng=rng, size=size)
+    spread, _, rows, columns = parameters[7:11]
     levels, sizes = np.zeros(spreads.shape), _sizes(rows, columns)
     effects = draw_field(effects_laplacian(sizes), 1, rng)[:, 0]
     levels[: len(sizes), : sizes.shape[1]] = spread * levels_of(effects, len(sizes))

@@ -189,7 +189,8 @@ def add_ratio(given: float | None, product: str, kinds: tuple[str, str]) -> Any:
     ratios = pm.Data("ratios", np.array(choices), dims="ratio_choice")
     if len(choices) == 1:
         return ratios[0]
-    return pm.Deterministic("ratio", ratios[pm.DiscreteUniform("ratio_index", 0, len(choices) - 1)])
+    index = pm.Categorical("ratio_index", np.full(len(choices), 1 / len(choices)))
+    return pm.Deterministic("ratio", ratios[index])
 
 
 def _spread_out(name: str, given: SideInput, labels: Any, levels: Any) -> Any:

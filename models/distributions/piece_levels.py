@@ -3,6 +3,7 @@
 Each variable has room for the most pieces that its labels allow. The room not in use holds 0.
 """
 
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -66,11 +67,24 @@ def add_levels(
         *room,
         *parameters,
         logp=logp,
-        random=draw,
+        dist=partial(_symbolic_draw, draw),
         support_point=_zeros,
         signature=f"(j),(k),{signature}->(j,k)",
         dims=dims,
     )
+
+
+def _symbolic_draw(draw: Any, *parameters: Any) -> Any:
+    drawn = KernelOp(_seeded(draw), ndim=2)(pm.Uniform.dist(), *parameters[:-1])
+    return pt.specify_shape(drawn, [room.type.shape[0] for room in parameters[:2]])
+
+
+@cache
+def _seeded(draw: Any) -> Any:
+    def seeded(uniform: Any, *parameters: Any) -> Any:
+        return draw(*parameters, rng=np.random.default_rng(int(uniform * 2**53)), size=None)
+
+    return seeded
 
 
 def _zeros(rv: Any, size: Any, row_room: Any, column_room: Any, *parameters: Any) -> Any:

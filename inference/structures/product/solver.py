@@ -112,6 +112,15 @@ class Products(Structures):
         rivals = (_best_afresh(self, candidates, summit, side) for side in (0, 1))
         return [summit, *filter(None, rivals)], budget
 
+    def swept(self, labels: np.ndarray) -> Candidate:
+        """Return the best that comes of choosing each side afresh in turn, without a search."""
+        candidates = Candidates(self.score)
+        size, best = 0, candidates.visit(labels, "sweep")
+        # A sweep offers a side only about twice the clusters that it has.
+        while best.score.size > 1.5 * size:
+            size, best = best.score.size, _sweep(self, candidates, best, Work())
+        return best
+
     def around(self, candidate: Candidate) -> ProductMoves:
         """Return the neighbourhood of a candidate."""
         return ProductMoves(self.landscape, candidate.labels, candidate.score.estimates)

@@ -12,9 +12,9 @@ from .solver import RoughProducts
 
 
 def read_rough(
-    reader: ModelReader, flat: Products, has_offsets: bool, is_priced: bool, log_normal: float
+    reader: ModelReader, flat: Products, has_offsets: bool, is_priced: bool, log_offset: float
 ) -> RoughProducts:
-    """Take the values from ``flat``. ``log_normal`` is the log prior of its having normal noise."""
+    """Take the values from ``flat``."""
     problem, centre = flat.problem, float(reader.data("level_centre"))
     if (cost := float(reader.data("cluster_cost"))) < 0:
         raise ValueError(f"The model's 'cluster_cost' must not be negative, but is {cost}.")
@@ -43,5 +43,5 @@ def read_rough(
         spike_variances=flat.spike_variances,
         matrix=matrix,
         log_unit=float(log_unit - problem.moments.n_values * np.log(problem.scale)),
-        log_normal=log_normal,
+        log_offset=log_offset,
     )

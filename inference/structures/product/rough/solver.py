@@ -16,11 +16,13 @@ from ..checkerboard_evidence import BlockEstimates
 from ..landscape import Landscape
 from ..solver import Products
 from .chain import RoughChain
-from .matrix import RoughMatrix
+from .matrix import Parts, RoughMatrix
 from .moves import RoughMoves
 from .shifts import without_margins
 
 _START_COUNTS = (2, 3, 5, 8, 12, 20)
+# A first look goes on for so many numbers of clusters beyond its best.
+_PATIENCE = 2
 # Work is counted in values read, never in seconds, so that a fit is reproducible.
 _SEARCH_WORK, _MOST_CLIMBS = 200_000, 4
 _RIVALS_PER_CLIMB = 32
@@ -30,13 +32,13 @@ _RIVALS_PER_CLIMB = 32
 class RoughProducts(Products):
     """The flat ``problem`` only proposes. The ``matrix`` scores, about the problem's centre.
 
-    ``log_unit`` puts its evidences on the scale of flat blocks', which are of normal noise with the
-    log probability ``log_normal``.
+    ``log_unit`` puts its evidences on the scale of flat blocks'. A chain's weights also have
+    ``log_offset``: any refund, less the log prior of the normal noise that these blocks always have.
     """
 
     matrix: RoughMatrix = field(kw_only=True)
     log_unit: float = field(kw_only=True)
-    log_normal: float = field(kw_only=True)
+    log_offset: float = field(kw_only=True)
 
     def score(self, labels: np.ndarray) -> Score:
         """Score the rows' labels followed by the columns'."""
@@ -49,18 +51,29 @@ class RoughProducts(Products):
         log_prior = self.matrix.log_prior(parts)
         return Score(float(log_evidence), log_prior, fit.levels.size, estimates, fit.converged)
 
+    def first_look(self) -> Candidates:
+        """Divide both sides ever more finely, for as long as that gains."""
+        candidates, n_worse = Candidates(self.score), 0
+        candidates.visit(self.nothing, "no structure")
+        for count in _START_COUNTS:
+            last = candidates.best
+            self.settled(candidates, self._divided(self.interactions, count))
+            n_worse = n_worse + 1 if candidates.best is last else 0
+            if n_worse == _PATIENCE:
+                break
+        return candidates
+
+    def settled(self, candidates: Candidates, labels: np.ndarray) -> Candidate:
+        """Score a labelling before and after its single lines have moved."""
+        near = self.around(candidates.visit(labels, "singular vectors"))
+        return candidates.visit(near.polished(near.parts), "singular vectors")
+
     def starts(self, candidates: Candidates, work: Work) -> tuple[list[Candidate], int]:
         """Polish the best of the path, and divisions of the singular vectors' scores."""
-        rough = [candidates.best.labels]
-        for count, scores in product(_START_COUNTS, (self.landscape.components, self.interactions)):
-            pairs = zip(scores, self.matrix.priors, strict=True)
-            parts = [divide(Points.unweighted(x), min(count, p.max_clusters)) for x, p in pairs]
-            rough.append(np.concatenate(parts))
-        starts = []
-        for labels in rough:
-            work.report("Starting from singular vectors")
-            near = self.around(candidates.visit(labels, "singular vectors"))
-            starts.append(candidates.visit(near.polished(near.parts), "singular vectors"))
+        work.report("Starting from singular vectors")
+        ladder = product(_START_COUNTS, (self.landscape.components, self.interactions))
+        rough = [candidates.best.labels, *(self._divided(x, count) for count, x in ladder)]
+        starts = [self.settled(candidates, labels) for labels in rough]
         starts = sorted(dict.fromkeys(starts), key=lambda each: -each.log_posterior)
         n_climbs = int(np.clip(_SEARCH_WORK / self.matrix.values.size, 1, _MOST_CLIMBS))
         return starts[:n_climbs], _RIVALS_PER_CLIMB * n_climbs
@@ -74,7 +87,7 @@ class RoughProducts(Products):
 
     def chain(self, solution: Solution) -> RoughChain:
         """Return the Markov chain."""
-        return RoughChain(self.matrix, self.log_unit - self.log_normal)
+        return RoughChain(self.matrix, self.log_unit + self.log_offset)
 
     def memberships(self, candidate: Candidate) -> list[np.ndarray]:
         """Return each line's log odds of each cluster, for both sides."""
@@ -89,6 +102,12 @@ class RoughProducts(Products):
         parts, fit = self.problem.parts(candidate.labels), candidate.score.estimates
         within = self.matrix.given_gaps(parts, fit.texture, fit.line_shifts).expected
         return within + np.add.outer(*fit.line_shifts)
+
+    def _divided(self, scores: Parts, count: int) -> np.ndarray:
+        pairs = zip(scores, self.matrix.priors, strict=True)
+        return np.concatenate(
+            [divide(Points.unweighted(x), min(count, prior.max_clusters)) for x, prior in pairs]
+        )
 
     @cached_property
     def interactions(self) -> tuple[np.ndarray, np.ndarray]:

@@ -118,7 +118,6 @@ def ranks(count, is_broken):
     return calibrate(replicate, count, rng)
 
 
-@pytest.mark.filterwarnings("ignore:Numba will use object mode")
 @pytest.mark.parametrize("count", [ENOUGH, pytest.param(200, marks=pytest.mark.study)])
 def test_the_ranks_are_uniform_unless_the_step_is_broken(count, monkeypatch):
     # A search for starts would take most of the time.
@@ -172,7 +171,8 @@ def test_shifted_lines_are_no_clusters(rng):
 
 def test_flat_blocks_keep_the_papers_model(rng):
     flat = uneven_checkerboard(2, 1.0, seed=0, shape=(40, 40))
-    for Y in (checkerboard(48, 0).Y, flat.Y, flat.mean, flat.mean + rng.standard_cauchy((40, 40))):
+    matrices = [checkerboard(24, seed).Y for seed in range(4)]
+    for Y in (*matrices, flat.Y, flat.mean, flat.mean + rng.standard_cauchy((40, 40))):
         told = sw.diagnostics.assumptions(sw.fit(sw.models.biclustering(Y)))
         assert told.loc["rough blocks", "probability"] < 0.5
     for options in ({"likelihood": "normal"}, {"blocks": "flat"}):
@@ -180,6 +180,27 @@ def test_flat_blocks_keep_the_papers_model(rng):
             "row_offsets"
             not in sw.models.biclustering(rough_checkerboard(rng), **options).named_vars
         )
+
+
+@pytest.mark.parametrize("outlier", [0, 1000])
+def test_a_first_look_does_not_pass_over_many_flat_clusters(outlier, rng):
+    Y = 3 * rng.normal(size=(20, 2))[np.arange(160) % 20][:, np.arange(60) % 2]
+    Y += rng.normal(size=Y.shape) + outlier * (rng.random(Y.shape) < 0.003)
+    told = sw.diagnostics.assumptions(sw.fit(sw.models.biclustering(Y)))
+    assert told.loc["rough blocks", "probability"] < 0.01
+
+
+def test_the_refund_in_logp_is_the_one_that_weighs_the_kinds(rng):
+    model = sw.models.biclustering(rough_checkerboard(rng), max_clusters=4)
+    logp, point = model.compile_logp(), model.initial_point()
+    rough = point | {"blocks_switch": 3}
+    before = logp(point), logp(rough)
+    refunded, nats = sw.fit(model)["switches"], model["cost_refund"].get_value()
+    assert nats == pytest.approx(3 * model["cluster_cost"].get_value(), abs=4)
+    np.testing.assert_allclose([logp(point), logp(rough) - nats], before, rtol=0, atol=1e-3)
+    pm.set_data({"cost_refund": 1.0}, model)
+    drop = refunded["log_evidence"][0] - sw.fit(model)["switches"]["log_evidence"][0]
+    assert drop.item() == pytest.approx(nats - 1)
 
 
 def test_a_cost_that_is_set_later_is_honoured(rng):
