@@ -33,7 +33,7 @@ class RoughProducts(Products):
     """The flat ``problem`` only proposes. The ``matrix`` scores, about the problem's centre.
 
     ``log_unit`` puts its evidences on the scale of flat blocks'. A chain's weights also have
-    ``log_offset``: any refund, less the log prior of the normal noise that these blocks always have.
+    ``log_offset``: any refund, less the log prior of these blocks' normal noise.
     """
 
     matrix: RoughMatrix = field(kw_only=True)
