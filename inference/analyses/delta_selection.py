@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _THESIS_DELTAS = np.array([0.8, 0.5, 0.05, 0.01, 0.001])
+# Under a link: from a factor of 1.5 in the odds or the rate down to 2%, by halves.
 _LINKED_DELTAS = np.array([0.4, 0.2, 0.1, 0.05, 0.02])
 
 

@@ -1,6 +1,5 @@
 """The step for effects with the disjunct prior under any likelihood."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,16 +11,18 @@ from pymc.step_methods.compound import Competence
 from ...models.building import builder_of
 from ...models.distributions.disjunct import DisjunctSpikeSlabRV
 from ..core.step import Point
-from .effect_moves import Effects
-from .part_step import ChosenByPyMC, PartStep
+from ..core.terms import Terms
+from .stand_ins import EffectsChain, TermChain
+from .subset_moves import EffectPrior
+from .term_steps import TermStep
 
 
-class EffectStep(PartStep):
+class EffectStep(TermStep):
     """Moves the effects of a `DisjunctSpikeSlab` between the spike and the slab, and within them.
 
     NUTS seldom crosses a jump in the density at ±δ, and cannot sample δ = 0, where the spike is a
     point. This step can. Give it to ``pm.sample``, which assigns NUTS to the rest of the model.
-    It moves one or two effects at a time, so centre the predictors.
+    ``pm.sample`` picks it by itself where δ is 0. Centred predictors mix faster.
 
     Parameters
     ----------
@@ -50,31 +51,33 @@ class EffectStep(PartStep):
     def __init__(
         self, variable: Any, *, model: pm.Model | None = None, rng: Any = None, blocked: bool = True
     ) -> None:
-        super().__init__(variable, model=model, rng=rng)
-        if self.model.rvs_to_transforms[variable] is not None:
-            raise ValueError(f"EffectStep needs {variable.name!r} to have no transform.")
-        self.vars, effects = [self.value], self.value.type()
-        self._read = self.compiled(
-            [pt.broadcast_to(each, self.value.shape).ravel() for each in self.parameters]
-        )
-        self._rest = self.compiled_rest((effects,), {self.value: effects})
+        super().__init__([variable], model=model, rng=rng)
 
-    def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
-        """Offer each effect a jump, a step and a swap."""
-        before = np.asarray(point[self.value.name])
-        inclusion, delta, slab, spike = self._read(point)
-        log_rest = partial(self._log_rest, point)
-        effects = Effects(before.ravel(), inclusion, delta, slab, spike, log_rest)
-        changes = effects.sweep(self.rng)
-        moved = {self.value.name: effects.values.reshape(before.shape)}
-        return point | moved, [{"structure_changes": changes}]
+    def new_chain(self) -> TermChain:
+        """Give the chain a flat prior on subsets, since each effect's own has its inclusion."""
+        if self.model.rvs_to_transforms[self.variable] is not None:
+            raise ValueError(f"EffectStep needs {self.variable.name!r} to have no transform.")
+        flat = [pt.broadcast_to(each, self.value.shape).ravel() for each in self.parameters]
+        self._read = self.compiled(flat)
+        self.spread_at(self.first_point())
+        size = len(self._prior.deltas)
+        terms = Terms(np.arange(size + 1), 1.0, 1.0, (np.zeros(size + 1),))
+        return EffectsChain(terms, lambda spread: self._prior)
 
-    def _log_rest(self, point: Point, values: np.ndarray) -> float:
-        return float(self._rest(point, values.reshape(np.shape(point[self.value.name])))[0])
+    def spread_at(self, point: Point) -> float:
+        """Read the prior, whose parameters may be random."""
+        inclusion, *shapes = (np.array(each, float) for each in self._read(point))
+        self._prior = prior = EffectPrior.truncated(*shapes)
+        with np.errstate(divide="ignore"):
+            prior.slab_heights[:] += np.log(inclusion)
+            prior.spike_heights[:] += np.log1p(-inclusion)
+        return float(prior.scales.min())
 
 
-class PointSpikeStep(ChosenByPyMC, EffectStep):
+class PointSpikeStep(EffectStep):
     """`EffectStep` where δ is 0, since NUTS would never draw a point, and include every effect."""
+
+    __init__ = TermStep.__init__  # type: ignore[assignment]
 
     @classmethod
     def competence(cls, var: Any, has_grad: bool = False) -> Competence:

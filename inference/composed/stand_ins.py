@@ -5,17 +5,15 @@ stand-in for its density. Many reversible moves under the stand-in make one prop
 density accepts it. Where the stand-in is poor, tuning makes the proposals shorter.
 """
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr
 
-from .group_moves import move_groups
+from ..core.terms import Terms
 from .piece_moves import Arcs, LevelPrior, move_pieces
-from .subset_moves import EffectPrior, Quadratic, move_effects
+from .subset_moves import EffectPrior, Quadratic, SubsetPrior, move_effects, move_group
 from .tabulated import OFFSETS, tabulate
 
 # For so many draws the reference follows the chain, which takes any proposal that fits better.
@@ -141,42 +139,33 @@ class PiecesChain(TermChain):
 class EffectsChain(TermChain):
     """Adds, drops and redraws effects, and trades them between correlated predictors.
 
-    Effects with the same number in ``terms`` enter and leave together. After them come any that
-    are always in, which are normal about 0 with the ``fixed_scales``. The prior is that of
-    `Effects` or, with a ``spike_sigma``, that of `DisjunctSpikeSlab`.
+    ``prior_at`` takes the spread. Any effects after those of the ``terms`` are always in.
     """
 
     # A proposal of any length redraws the few effects that are in, so a shorter one is hardly
     # taken more often, and costs as much to judge.
     _wanted_acceptance = 0.5
 
-    def __init__(
-        self,
-        delta: float,
-        counts: Any,
-        terms: np.ndarray,
-        fixed_scales: Any = (),
-        spike_sigma: float | None = None,
-    ) -> None:
-        self._spike_sigma = spike_sigma
-        self._delta, self._counts, self._fixed_scales = float(delta), counts, fixed_scales
-        if (size := len(terms) + len(fixed_scales)) > _MOST_EFFECTS:
+    def __init__(self, terms: Terms, prior_at: Callable[[float], EffectPrior]) -> None:
+        self._terms, self._prior_at, self._prior = terms, prior_at, prior_at(1.0)
+        if (size := len(self._prior.deltas)) > _MOST_EFFECTS:
             raise ValueError(
                 f"There are {size:,} effects, and under this likelihood at most "
                 f"{_MOST_EFFECTS:,} can be weighed. Screen the predictors first."
             )
-        sizes = np.bincount(terms)
-        self._groups = [np.flatnonzero(terms == term) for term in np.flatnonzero(sizes > 1)]
-        self._is_free = np.append(sizes[terms] == 1, np.zeros(len(fixed_scales), bool))
+        kinds = np.where(terms.sizes == 1, terms.kinds, -1)[terms.of_column]
+        kinds = np.append(kinds, np.full(size - len(kinds), -1))
+        self._subsets = SubsetPrior(kinds, terms.by_count)
+        self._groups = np.flatnonzero(terms.sizes > 1)
         super().__init__(200 + 8 * size, size)
 
     def structure(self, values: np.ndarray) -> np.ndarray:
         """Tell which effects matter."""
-        return np.abs(values) > self._delta * self._is_free
+        return np.abs(values) > self._prior.deltas
 
     def approximate(self, rest: Rest, spread: float, adapts: bool) -> None:
         """Take the gradient at the reference and, now and then in tuning, the curvature."""
-        slopes = np.nan_to_num(rest.gradient(self.reference))
+        self._prior, slopes = self._prior_at(spread), np.nan_to_num(rest.gradient(self.reference))
         if adapts and (self.count == 1 or np.sqrt(self.count) % 4 == 0):
             if rest.curvature:
                 curvature = rest.curvature(self.reference)
@@ -196,33 +185,16 @@ class EffectsChain(TermChain):
         """Move single effects or, in half of the proposals if there are any, whole groups."""
         curvature, present = self._model.curvature, np.flatnonzero(values)
         slopes = self._slopes_at_zero - values[present] @ curvature[present]
-        scales = np.append(
-            np.full(len(values) - len(self._fixed_scales), spread), self._fixed_scales
-        )
-        n_groups_in = sum(values[group[0]] != 0 for group in self._groups)
-        kept, cut = self._counts[0] + len(self._groups) - n_groups_in, self._counts[1] + n_groups_in
-        if self._groups and rng.random() < 0.5:
-            n_in = np.count_nonzero(values[self._is_free])
-            counts = kept + self._is_free.sum() - n_in, cut + n_in
-            chosen = rng.integers(len(self._groups), size=min(length, len(self._groups) + 1))
-            groups = [self._groups[each] for each in chosen]
-            return move_groups(values, slopes, curvature, groups, spread, counts, rng)
-        prior = EffectPrior(
-            scales, self._is_free, *self._shape(spread), kept + self._is_free.sum(), cut
-        )
-        chosen = self._places(length, rng)
-        return move_effects(values, slopes, self._model, prior, chosen, rng.integers(2**32))
-
-    def _shape(self, spread: float) -> tuple[float, float, float, float, float]:
-        """Return the fields of `EffectPrior` that shape the slab and the spike."""
-        delta, sigma, height = self._delta, self._spike_sigma, -math.log(2 * np.pi * spread**2) / 2
-        if not delta:
-            return 0.0, 0.0, height, 0.0, 0.0
-        if sigma is None:
-            return delta, delta, height, 0.0, -math.log(2 * delta)
-        height -= math.log(2) + float(log_ndtr(-delta / spread))
-        mass = math.sqrt(2 * np.pi) * sigma * math.erf(delta / sigma / math.sqrt(2))
-        return delta, 0.0, height, sigma**-2, -math.log(mass)
+        terms, counts = self._terms, self._terms.counts(self.structure(values))
+        if not len(self._groups) or rng.random() < 0.5:
+            priors, chosen = (self._prior, self._subsets, counts), self._places(length, rng)
+            return move_effects(values, slopes, self._model, *priors, chosen, rng.integers(2**32))
+        gain = 0.0
+        for term in rng.choice(self._groups, min(length, len(self._groups) + 1)):
+            group = slice(*terms.bounds[term : term + 2])
+            log_odds = terms.log_odds(values[: terms.bounds[-1]])[term]
+            gain += move_group(values, slopes, curvature, group, spread, log_odds, rng)
+        return gain
 
 
 def _differenced(gradient: Callable[..., np.ndarray], at: np.ndarray, nudge: float) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,10 @@ from ...models.building import builder_of
 from ...models.distributions.terms import EffectsRV, PiecesRV
 from ...models.inputs.options import check_positive
 from ..core.step import Point
+from ..core.terms import Terms
 from .part_step import ChosenByPyMC
 from .stand_ins import EffectsChain, PiecesChain, Rest, TermChain
+from .subset_moves import EffectPrior
 
 # Differences are taken over this share of the spread. Their error costs speed, and no accuracy.
 _NUDGE = 1e-4
@@ -27,8 +30,9 @@ class TermStep(ChosenByPyMC):
 
     def set_up(self) -> None:
         """Compile the rest's density and, if it has one, its gradient."""
-        self.vars, values = [self.value], self.value.type()
-        rest = graph_replace(self.rest(), {self.value: values}, strict=False)
+        self.vars, values, point = [self.value], pt.vector(), self.first_point()
+        shaped = values.reshape(np.shape(point[self.value.name]))
+        rest = graph_replace(self.rest(), {self.value: shaped}, strict=False)
         self._density = self.compiled([rest], (values,))
         self._gradient: Callable[..., Any] | None
         try:
@@ -37,11 +41,9 @@ class TermStep(ChosenByPyMC):
             self._gradient = None
         else:
             self._gradient = self.compiled([gradient], (values,))
-        self._spread = self.compiled(self.parameters[:1])
-        fixed = (each.eval(mode="FAST_COMPILE") for each in self.parameters[1:])
-        self.chain, self.tune = self.new_chain(*fixed), True
+        self.chain, self.tune = self.new_chain(), True
         # A draw compiles the kernels before any process is forked.
-        self.step(self.first_point())
+        self.step(point)
         self.reset_tuning()
 
     @classmethod
@@ -57,7 +59,8 @@ class TermStep(ChosenByPyMC):
 
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
         """Make one draw."""
-        old, spread = np.array(point[self.value.name], float), float(self._spread(point)[0])
+        given, spread = point[self.value.name], self.spread_at(point)
+        old = np.array(given, float).ravel()
 
         def density(at: np.ndarray) -> float:
             return float(self._density(point, at)[0])
@@ -70,11 +73,25 @@ class TermStep(ChosenByPyMC):
 
         new = self.chain.advance(old, spread, Rest(density, gradient), self.rng, self.tune)
         changes = np.count_nonzero(self.chain.structure(new) != self.chain.structure(old))
-        return point | {self.value.name: new}, [{"structure_changes": changes}]
+        return point | {self.value.name: new.reshape(np.shape(given))}, [
+            {"structure_changes": changes}
+        ]
+
+    def spread_at(self, point: Point) -> float:
+        """Return the scale of the values that differ."""
+        return float(self._spread(point)[0])
+
+    def constants(self) -> list[np.ndarray]:
+        """Return the distribution's parameters after its spread."""
+        return [each.eval(mode="FAST_COMPILE") for each in self.parameters[1:]]
+
+    @cached_property
+    def _spread(self) -> Callable[..., Any]:
+        return self.compiled(self.parameters[:1])
 
     @abstractmethod
-    def new_chain(self, *constants: Any) -> TermChain:
-        """Make the chain from the distribution's constants."""
+    def new_chain(self) -> TermChain:
+        """Make the chain."""
 
 
 class PiecesStep(TermStep):
@@ -82,9 +99,9 @@ class PiecesStep(TermStep):
 
     name, rv_type, distribution = "pieces", PiecesRV, "Pieces"
 
-    def new_chain(self, *constants: Any) -> TermChain:
+    def new_chain(self) -> TermChain:
         """Read the graph."""
-        vague, counts, edges, resistances, components = constants
+        vague, counts, edges, resistances, components = self.constants()
         return PiecesChain(vague, counts, edges, resistances, len(components))
 
 
@@ -93,8 +110,9 @@ class EffectsStep(TermStep):
 
     name, rv_type, distribution = "effects", EffectsRV, "Effects"
 
-    def new_chain(self, *constants: Any) -> TermChain:
+    def new_chain(self) -> TermChain:
         """Read δ, the prior's counts and the groups."""
-        delta, *others = constants
-        name = f"{self.variable.name}_delta"
-        return EffectsChain(check_positive(name, float(delta), zero=True), *others)
+        delta, counts, numbers = self.constants()
+        delta = check_positive(f"{self.variable.name}_delta", float(delta), zero=True)
+        terms = Terms(np.flatnonzero(np.diff(numbers, prepend=-1, append=-1)), *counts)
+        return EffectsChain(terms, partial(EffectPrior.shifted, np.full(len(numbers), delta)))

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ...models.threads import one_blas_thread
+from ..core.candidates import NEGLIGIBLE_NATS
 from ..core.marginals import Weighted, ensemble_group
 from ..core.model_reader import ModelReader
 from ..core.search import search
@@ -21,8 +22,6 @@ from .structures import State, UnderLink
 
 # So many of a run's frequent structures are scored, and so many of its draws are kept.
 _N_RIVALS, _N_KEPT = 30, 400
-# A chain may start with no structure if that is this close to the best, in nats.
-_RIVAL_MODE = 25.0
 
 
 class FitWithLink(StructureFit):
@@ -114,7 +113,7 @@ class StepWithLink(StructureStep):
         self._under_link = structures = self.read_under_link(reader)
         candidates = solve(structures, Work()).candidates
         best, nothing = candidates.best, candidates.visit(structures.nothing, "no structure")
-        is_rival = nothing.log_posterior > best.log_posterior - _RIVAL_MODE
+        is_rival = nothing.log_posterior > best.log_posterior - NEGLIGIBLE_NATS
         self._starts = [best.score.estimates, nothing.score.estimates][: 1 + is_rival]
         LinkChain(structures, self._starts[0], np.random.default_rng(0)).advance(True)
 
@@ -133,9 +132,8 @@ class StepWithLink(StructureStep):
             return super().draw()
         state = self._link_chain.advance(self.tune)
         log_prior = structures.prior_and_size(structures.labels(state.values))[0]
-        return structures.variables(state.values, self.rng) | _scales(state), {
-            "log_prior": log_prior
-        }
+        values = structures.variables(state.values, self.rng) | _scales(state)
+        return values, {"log_prior": log_prior}
 
 
 def _scales(state: State) -> dict[str, float]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core.candidates import Score
 from ..core.solver import Residuals, Structures
-from .densities import Densities
+from .student import Student
 
 #: A piece of up to this many observations is lone: an outlier can hide in it.
 LONE = 2
@@ -50,7 +50,7 @@ class WeighedFit(NamedTuple):
 
 
 def fit_under(
-    noise: Densities, working: Working, labels: np.ndarray, score: Score | None = None
+    noise: Student, working: Working, labels: np.ndarray, score: Score | None = None
 ) -> WeighedFit:
     """Fit a labelling under some weights, with its normal ``score`` there if that is known."""
     score = score or working.structures.score(labels)
@@ -110,19 +110,21 @@ def _condensed(
     )
 
 
-def next_weights(noise: Densities, fit: WeighedFit, choice: int | None) -> np.ndarray:
+def next_weights(noise: Student, fit: WeighedFit, choice: int | None) -> np.ndarray:
     """Take the E-step, for a choice of noise or else cautiously."""
     squares, counts, _ = fit.residuals
-    return noise.weights(choice, squares / fit.scales[fit.departure], counts)
+    return noise.weights(choice, squares / fit.scales[choice or fit.departure], counts)
 
 
-def settle(noise: Densities, plain: Structures, fit: WeighedFit) -> tuple[WeighedFit, bool]:
-    """Run EM on the weights of one labelling. Also returns whether it converged."""
-    last = -np.inf
+def settle(
+    noise: Student, plain: Structures, fit: WeighedFit, among: np.ndarray | None = None
+) -> tuple[WeighedFit, bool]:
+    """Run EM on the weights of one labelling, among some choices. Also returns if it converged."""
+    among, last = noise.departures if among is None else among, -np.inf
     for _ in range(_MOST_ITERATIONS):
-        weights = next_weights(noise, fit, fit.departure)
+        weights = next_weights(noise, fit, among[fit.by_choice[among].argmax()])
         fit = fit_under(noise, Working(plain.reweighted(weights), weights), fit.labels)
-        if abs(fit.log_posterior - last) < _SETTLED_NATS:
+        if abs((height := np.logaddexp.reduce(fit.by_choice[among])) - last) < _SETTLED_NATS:
             return fit, True
-        last = fit.log_posterior
+        last = height
     return fit, False

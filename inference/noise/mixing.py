@@ -6,16 +6,16 @@ from scipy.special import softmax
 from ..core.candidates import NEGLIGIBLE_NATS, Candidate, Candidates
 from ..core.solver import Solution
 from ..core.work import Work
-from .densities import Densities
 from .evidence import WeighedFit, Working, fit_under, settle
 from .normal import Mode, Outcome
+from .student import Student
 
 #: A kind of noise counts if it is this probable.
 WORTH_KEEPING = 0.05
 
 
 def mix(
-    noise: Densities, plain: Outcome, solution: Solution, fits: list[WeighedFit], work: Work
+    noise: Student, plain: Outcome, solution: Solution, fits: list[WeighedFit], work: Work
 ) -> Outcome:
     """Score the candidates of both searches, each with the choice of noise summed out."""
     leader, normal = fits[-1], plain.solution.candidates
@@ -30,6 +30,7 @@ def mix(
             each for each in normal.ranked(plain.solution.landmarks)[0] if each.key not in keys
         ]
 
+    kinds = [e for e in noise.kinds if leader.by_choice[e].max() + leader.score.log_prior > floor]
     candidates, details = Candidates(plain.structures.score), {}
 
     def add(candidate: Candidate, is_leading: bool) -> None:
@@ -37,9 +38,9 @@ def mix(
         allowed = (each for each in workings if each.structures.allows(labels))
         found = [fit_under(noise, each, labels, scores.get(id(each))) for each in allowed]
         if is_leading and found:
-            # Weights that suit one structure count against its rivals.
+            # Weights that suit one structure, or one kind of tails, count against its rivals.
             nearest = max(found, key=lambda fit: fit.log_posterior)
-            found.append(settle(noise, plain.structures, nearest)[0])
+            found += [settle(noise, plain.structures, nearest, kind)[0] for kind in kinds]
         options = [(fit.by_choice, fit.score, fit.working) for fit in found]
         if normal_matters:
             score = normal.visit(labels, candidate.origin).score

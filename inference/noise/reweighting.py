@@ -9,10 +9,10 @@ from ..core.candidates import NEGLIGIBLE_NATS, Candidates
 from ..core.search import search
 from ..core.solver import Solution, Structures, solve
 from ..core.work import Work
-from .densities import Densities
 from .evidence import LEFT_OUT, LONE, WeighedFit, Working, fit_under, next_weights, settle
 from .mixing import WORTH_KEEPING, mix
 from .normal import Outcome
+from .student import Student
 
 # A departure is looked into if it may be this probable.
 _WORTH_A_SEARCH = 0.3
@@ -22,13 +22,14 @@ _SMALL = 6
 _COST_OF_A_LONE_PIECE = 4.0
 # Where more are lone than this, they cannot all be outliers.
 _MOST_LONE = 0.25
+# These bound the time on data with many small pieces.
 _MOST_DISSOLVED, _MOST_UNMOVED = 30, 4
 # A departure that trails normal noise by this many nats is not worth scoring the rivals under.
 _HOPELESS = 6.0
 _MOST_SEARCHES, _LEAST_GAIN = 6, 0.1
 
 
-def solve_mixture(noise: Densities, plain: Outcome, work: Work) -> Outcome:
+def solve_mixture(noise: Student, plain: Outcome, work: Work) -> Outcome:
     """Return the outcome under normal noise, ``plain``, if the data fit it, or else the mixture."""
     if not len(noise.departures):
         return plain._replace(probabilities=np.exp(noise.log_prior))
@@ -41,7 +42,7 @@ def solve_mixture(noise: Densities, plain: Outcome, work: Work) -> Outcome:
         first, suspects = fit_under(noise, equal, plain.structures.nothing), np.zeros_like(suspects)
     hope = _COST_OF_A_LONE_PIECE * np.log(len(suspects)) * suspects.sum()
     if expit(logsumexp(first.by_choice[1:]) + hope - first.by_choice[0]) < _WORTH_A_SEARCH:
-        return screened
+        return _sharpened(noise, screened, normal, work)
     weights = np.where(suspects, LEFT_OUT, next_weights(noise, first, None))
     working = Working(plain.structures.reweighted(weights), weights)
     if not working.structures.allows(plain.structures.nothing):
@@ -66,7 +67,18 @@ def solve_mixture(noise: Densities, plain: Outcome, work: Work) -> Outcome:
     return mixed._replace(solution=mixed.solution._replace(converged=converged))
 
 
-def _too_large(noise: Densities, screened: Outcome) -> Outcome:
+def _sharpened(noise: Student, screened: Outcome, fit: WeighedFit, work: Work) -> Outcome:
+    """Weigh the tails at all the candidates, if cheap: the best alone flatters the normal."""
+    if screened.probabilities[0] > 1 - WORTH_KEEPING or not screened.structures.n_settled:
+        return screened
+    fits = [settle(noise, screened.structures, fit)[0]]
+    found = Candidates(fits[0].working.structures.score)
+    found.visit(fit.labels, "search", fits[0].score)
+    mixed = mix(noise, screened, Solution(found, []), fits, work)
+    return screened._replace(probabilities=mixed.probabilities)
+
+
+def _too_large(noise: Student, screened: Outcome) -> Outcome:
     cause = "This model has too many levels to give its observations unequal weights"
     if noise.log_prior[0] == -np.inf:
         raise ValueError(f'{cause}. Pass likelihood="normal".')
@@ -76,7 +88,7 @@ def _too_large(noise: Densities, screened: Outcome) -> Outcome:
 
 
 def _search(
-    noise: Densities, plain: Structures, working: Working, fits: list[WeighedFit], work: Work
+    noise: Student, plain: Structures, working: Working, fits: list[WeighedFit], work: Work
 ) -> tuple[Solution, list[WeighedFit], bool]:
     """Search and settle the best structure's weights in turn, until that gains nothing.
 
@@ -94,7 +106,7 @@ def _search(
     return solve(working.structures, work, [fit.labels]), fits, False
 
 
-def _dissolve(noise: Densities, plain: Structures, fit: WeighedFit, work: Work) -> WeighedFit:
+def _dissolve(noise: Student, plain: Structures, fit: WeighedFit, work: Work) -> WeighedFit:
     """Try each small piece in turn as outliers, which no search at its own weights would."""
     pieces, n_unmoved = fit.residuals.piece, 0
     is_small = fit.residuals.in_pieces_up_to(min(_SMALL, int(_MOST_LONE * len(pieces))))

@@ -1,6 +1,6 @@
 """Noise that is normal given a weight for each observation, and has a few choices of shape.
 
-Choice 0 is the normal itself. A subclass gives the densities and the weights of the others.
+Choice 0 is the normal itself.
 """
 
 from typing import Any
@@ -12,20 +12,20 @@ from ..core.model_reader import ModelReader
 from ..core.solver import Structures
 from ..core.step import Point
 from ..core.work import Work
-from .densities import Densities
 from .normal import Mode, Noise, NoiseChain, Outcome
 from .reweighting import solve_mixture
+from .student import Student
 
 # While tuning, a chain learns to leave the normal about once in this many times that it asks.
 _ASKS_PER_DEPARTURE, _LONGEST_INTERVAL = 50, 64
 
 
-class ScaleMixture(Densities, Noise):
+class ScaleMixture(Student, Noise):
     """Fits and samples any structure through the weights."""
 
     def __init__(self, reader: ModelReader) -> None:
         super().__init__(reader)
-        self._dims = reader.dims(self.prior_name)
+        self._dims = reader.dims("tail_prior")
         self.usual_mode = Mode(None, int(self.log_prior.argmax()))
 
     def solve(self, structures: Structures, work: Work) -> Outcome:
@@ -42,7 +42,7 @@ class ScaleMixture(Densities, Noise):
 
     def groups_of_draws(self, draws: list[dict[str, Any]]) -> dict[str, xr.Dataset]:
         """Return the same from a run's values."""
-        drawn = [each[self.choice_name] for each in draws]
+        drawn = [each["tail_index"] for each in draws]
         return self._groups(np.bincount(drawn, minlength=len(self.log_prior)) / len(drawn))
 
     def _groups(self, probabilities: np.ndarray) -> dict[str, xr.Dataset]:
@@ -51,7 +51,7 @@ class ScaleMixture(Densities, Noise):
 
     def chain(self, mode: Mode, point: Point) -> NoiseChain:
         """Start a chain in a mode, or at a choice that is not PyMC's default."""
-        given = int(point.get(self.choice_name, self.usual_mode.choice))
+        given = int(point.get("tail_index", self.usual_mode.choice))
         return _Chain(self, mode if given == self.usual_mode.choice else Mode(None, given))
 
 
@@ -68,7 +68,7 @@ class _Chain(NoiseChain):
 
     @property
     def values(self) -> dict[str, Any]:
-        return {self._noise.choice_name: self._choice}
+        return {"tail_index": self._choice}
 
     def is_due(self) -> bool:
         self._waited = (self._waited + 1) % self._interval

@@ -10,7 +10,6 @@ import numpy as np
 
 from ...models.compiled import kernel
 from ..core.model_reader import ModelReader
-from .scale_mixture import ScaleMixture
 
 # With these degrees of freedom a point counts for at most 4.5 nats: far too little for a piece of
 # its own, and enough for three or four in a row.
@@ -18,13 +17,18 @@ _CAUTIOUS_TAILS = 1.0, 8.0, 1.0
 _MOST_NEWTON_STEPS, _SETTLED_NATS = 40, 1e-3
 
 
-class Student(ScaleMixture):
-    """Each choice's tails are a row: the share of the observations, ν, and the width."""
+class Student:
+    """Each choice's tails are a row: the share of the observations, ν, and the width.
 
-    prior_name, choice_name = "tail_prior", "tail_index"
+    Choice 0 is the normal. ``squares`` and ``counts`` are those of `Residuals`.
+    """
 
     def __init__(self, reader: ModelReader) -> None:
-        super().__init__(reader)
+        self.log_prior = reader.log_chances("tail_prior")
+        #: The choices besides the normal that the prior allows.
+        self.departures = np.flatnonzero(np.isfinite(self.log_prior[1:])) + 1
+        #: How many values the prior of σ² is worth.
+        self.prior_count = reader.data("noise_prior_count") * reader.data("noise_prior_sum").size
         shares, weights, widths = map(reader.data, ("tail_shares", "tail_weights", "tail_widths"))
         is_valid = shares.shape == weights.shape == widths.shape == self.log_prior.shape
         if (
@@ -34,10 +38,13 @@ class Student(ScaleMixture):
             or np.min([shares, weights, widths], axis=0)[1:].min() <= 0
         ):
             raise reader.refusal("the tails' shares, weights or widths have been set out of range")
+        #: The departures that are Student's t throughout, and those with a share of wild values.
+        is_whole = shares[self.departures] == 1
+        self.kinds = [self.departures[each] for each in (is_whole, ~is_whole) if each.any()]
         self._tails = np.column_stack([shares, np.append(np.inf, 1 / weights[1:]), widths])
 
     def log_likelihoods(self, squares: np.ndarray, counts: np.ndarray) -> np.ndarray:
-        """Return the log density under each departure."""
+        """Return the log density under each departure, less the normal's constant."""
         return _log_likelihoods(squares, counts, self._tails[self.departures])
 
     def log_densities(self, choice: int, squares: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -47,13 +54,25 @@ class Student(ScaleMixture):
     def profile(
         self, squares: np.ndarray, counts: np.ndarray, copies: np.ndarray, more_squares: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the log density under each departure at its best scale, and those scales."""
+        """Return the log density under each departure at its best multiple of σ², and those.
+
+        Each observation stands for some ``copies``. ``more_squares`` is the sum of squares of the
+        model's other normal terms in σ, among which are the ``prior_count`` of its prior.
+        """
         return _profile(
-            squares, counts, copies, self._tails[self.departures], self.prior_count, more_squares
+            squares,
+            counts,
+            copies,
+            self._tails[self.departures],
+            float(self.prior_count),
+            more_squares,
         )
 
     def information(self, count: float) -> tuple[np.ndarray, np.ndarray]:
-        """Return that for ``count`` values. A wild one is plain to see, and its weight says all."""
+        """Return the Fisher information on a level and on σ, over what the weights suggest.
+
+        A wild value is plain to see, and its weight says all.
+        """
         shares, nu, _ = self._tails[self.departures].T
         lost = (shares == 1) / (nu + count + 2)
         return 1 - 2 * lost, 1 - (count + 2) * lost
@@ -61,7 +80,7 @@ class Student(ScaleMixture):
     def weights(
         self, choice: int | None, squares: np.ndarray, counts: np.ndarray, rng: Any = None
     ) -> np.ndarray:
-        """Return the mean of each weight's posterior, or a draw."""
+        """Return the mean of each weight's posterior, or a draw. With no choice, be cautious."""
         share, nu, width = tails = _CAUTIOUS_TAILS if choice is None else self._tails[choice]
         weights = (rng.chisquare(nu + counts) if rng else nu + counts) / (nu * width**2 + squares)
         if share == 1:

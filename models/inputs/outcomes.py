@@ -14,6 +14,7 @@ from .messages import name_some, warn
 from .options import check_choice
 from .tables import Table, as_frame, is_dask, parse_numbers, read_numbers
 
+# Fewer zeros and ones may well be small measurements.
 _FEWEST_TO_TELL = 20
 
 

@@ -20,6 +20,7 @@ NOISE_NAMES = frozenset(
     for name in ("choice", "prior", "index", "share", "shares", "weight", "weights", "widths")
 )
 
+# A Cauchy density spans a decade or two, so these cover any size of outlier.
 _WILD_WIDTHS = 10.0, 300.0, 10_000.0
 # Each choice's share of the observations that follow a t, its 1/ν, and its scale over σ: the
 # normal; Student's t, with ν from 32 down to 1 in half octaves; and a few wild values among normal.
@@ -30,14 +31,15 @@ _SHARES, _WEIGHTS, _WIDTHS = np.transpose(
         *((share, 1, width) for share in (0.001, 0.01, 0.03, 0.1) for width in _WILD_WIDTHS),
     ]
 ).copy()
+# Heavy tails must earn four to one, so that normal data keep the paper's answer.
 _PRIOR_OF_HEAVY_TAILS = 0.2
 # The most degrees of freedom under "auto", and the greatest share of wild values. Lighter tails
 # would cost time and hardly change an answer.
 _USUAL_RANGE = 8.0, 0.0
 # Where a piece of one point is cheap, it explains an outlier better than Student's t does.
 _RANGE_WITH_CHEAP_PIECES = 8.0, 0.1
-# On a chain or a tree a short piece is so costly that moderate tails, or frequent wild values,
-# would outbid true pieces of two points, such as Kim and Gao's.
+# On a tree the paper's prior expects a handful of cuts in all, and a short piece needs two. So
+# outliers must be as rare, or so heavy as to be plain, or they would outbid every such piece.
 _RANGE_ON_A_TREE = 2.0, 0.001
 # A t density can close in on a value that half of the data share, and call the rest outliers.
 _MOST_TIED, _FEWEST_TIES = 1 / 3, 4

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....models.compiled import kernel
+from ...core.terms import Terms
 from ...core.variances import Hyperpriors, Variances, draw_variances
 from ...kernels.choices import choose
 from ...kernels.vectors import add_multiple, dot
@@ -16,7 +17,7 @@ _PREDICTORS_PER_DRAW, _MOST_SWEEPS = 300, 12
 class _Data(NamedTuple):
     """A row of ``columns`` for each predictor, its sum of squares, and its product with y.
 
-    ``bounds`` are where the terms start, and where the last one ends.
+    The other fields are those of `Terms`.
     """
 
     columns: np.ndarray
@@ -24,6 +25,9 @@ class _Data(NamedTuple):
     squares: np.ndarray
     cross: np.ndarray
     bounds: np.ndarray
+    of_column: np.ndarray
+    kinds: np.ndarray
+    by_count: np.ndarray
 
 
 class _Subset(NamedTuple):
@@ -42,8 +46,8 @@ class _Subset(NamedTuple):
 class CollapsedChain:
     """One chain on the ``labels`` and the ``variances``."""
 
-    def __init__(self, bounds: np.ndarray, labels: np.ndarray, variances: Variances) -> None:
-        self._bounds, self.labels, self.variances = bounds, labels, variances
+    def __init__(self, terms: Terms, labels: np.ndarray, noise: np.ndarray, slab: float) -> None:
+        self._terms, self.labels, self.variances = terms, labels, Variances(noise, slab, 0.0)
         self._n_sweeps = int(np.clip(_PREDICTORS_PER_DRAW / (len(labels) + 1), 1, _MOST_SWEEPS))
         self._data: _Data | None = None
 
@@ -55,10 +59,11 @@ class CollapsedChain:
         priors: Hyperpriors,
     ) -> np.ndarray:
         """Make one draw, and return the effects."""
-        data = self._data
+        data, terms = self._data, self._terms
         if data is None or data.columns is not columns or data.response is not response:
             squares = np.einsum("ij,ij->i", columns, columns)
-            self._data = data = _Data(columns, response, squares, columns @ response, self._bounds)
+            prior = terms.bounds, terms.of_column, terms.kinds, terms.by_count
+            self._data = data = _Data(columns, response, squares, columns @ response, *prior)
         members = np.flatnonzero(self.labels)
         members, drawn, self.variances = _sweep(
             rng, data, priors, members, columns[members] @ columns.T, self.variances, self._n_sweeps
@@ -85,12 +90,7 @@ def _sweep(
         subset = _swap(rng, data, subset, variances)
         members, products = subset.members, subset.products
         coefficients, errors, jumps = _draw_coefficients(rng, data, subset, variances.noise)
-        n_terms = 0.0
-        for member in members:
-            n_terms += data.bounds[_term_of(data, member)] == member
-        variances = draw_variances(
-            rng, priors, variances.slab, errors, jumps, len(members), n_terms
-        )
+        variances = draw_variances(rng, priors, variances.slab, errors, jumps, len(members), 0.0)
     return members, coefficients, variances
 
 
@@ -119,23 +119,28 @@ def _add_and_drop(
     rng: np.random.Generator, data: _Data, subset: _Subset, variances: Variances
 ) -> _Subset:
     """Try to flip each term in turn. A term's members are next to one another, and in order."""
-    for term in range(len(data.bounds) - 1):
+    counts = _counts(data, subset)
+    for term, kind in enumerate(data.kinds):
         first, stop, place = data.bounds[term], data.bounds[term + 1], -1
         for position, member in enumerate(subset.members):
             if member == first:
                 place = position
         # Staying now and then keeps flips of even odds from cycling.
         threshold = np.inf if rng.random() < 0.1 else -rng.standard_exponential()
+        after = counts[kind] + (1 if place < 0 else -1)
+        threshold -= data.by_count[kind, after] - data.by_count[kind, counts[kind]]
         if place >= 0:
-            if variances.cut_penalty - _worth(subset, place, stop - first, variances) > threshold:
+            if -_worth(subset, place, stop - first, variances) > threshold:
                 subset = _solved(data, *_without(subset, place, stop - first), variances.slab)
+                counts[kind] = after
             continue
         if stop - first == 1:
             gain = _gain_of_adding(data, subset, first, variances)
         else:
             gain = _gain_of_group(data, subset, first, stop, variances)
-        if gain - variances.cut_penalty > threshold:
+        if gain > threshold:
             subset = _solved(data, *_with(data, subset, first, stop), variances.slab)
+            counts[kind] = after
     return subset
 
 
@@ -145,14 +150,16 @@ def _swap(rng: np.random.Generator, data: _Data, subset: _Subset, variances: Var
     if not len(subset.members):
         return subset
     place = int(rng.random() * len(subset.members))
-    term = _term_of(data, subset.members[place])
+    term = data.of_column[subset.members[place]]
     if data.bounds[term + 1] - data.bounds[term] > 1:
         return subset
     subset = _solved(data, *_without(subset, place, np.int64(1)), variances.slab)
-    gains = np.full(len(data.columns), -np.inf)
-    for term in range(len(data.bounds) - 1):
-        if data.bounds[term + 1] - data.bounds[term] == 1:
-            gains[data.bounds[term]] = _gain_of_adding(data, subset, data.bounds[term], variances)
+    gains, counts = np.full(len(data.columns), -np.inf), _counts(data, subset)
+    for term, kind in enumerate(data.kinds):
+        first = data.bounds[term]
+        if data.bounds[term + 1] - first == 1:
+            gains[first] = data.by_count[kind, counts[kind] + 1] - data.by_count[kind, counts[kind]]
+            gains[first] += _gain_of_adding(data, subset, first, variances)
     for member in subset.members:
         gains[member] = -np.inf
     successor = choose(rng, gains)
@@ -160,11 +167,13 @@ def _swap(rng: np.random.Generator, data: _Data, subset: _Subset, variances: Var
 
 
 @kernel
-def _term_of(data: _Data, predictor: int) -> int:
-    term = min(predictor, len(data.bounds) - 2)
-    while data.bounds[term] > predictor:
-        term -= 1
-    return term
+def _counts(data: _Data, subset: _Subset) -> np.ndarray:
+    """Count the terms of each kind that are in."""
+    counts = np.zeros(len(data.by_count), np.int64)
+    for member in subset.members:
+        term = data.of_column[member]
+        counts[data.kinds[term]] += data.bounds[term] == member
+    return counts
 
 
 @kernel

@@ -22,7 +22,7 @@ from .noises import Covariance, Scatter, Variances
 from .solver import Estimates, Subsets
 
 # Work is counted in passes over one number, never in seconds, so that a fit is reproducible.
-_SEARCH_WORK, _RUN_WORK, _LEAST_WORK_OF_A_DRAW = 1e7, 1.8e6, 6_000
+_SEARCH_WORK, _RUN_WORK, _LEAST_WORK_OF_A_DRAW = 1e7, 1.8e6, 1_500
 _BUDGET_BOUNDS = 16, 240
 # Each EM step is a factorisation, and the search makes up for a coarser path.
 _PATH_LENGTH, _PATH_LENGTH_ALONE = 6, 12

@@ -1,5 +1,6 @@
 """Fit a regression, and label the answer."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -21,6 +22,9 @@ from .predictors import Predictors
 from .reading import read_disjunct, read_sparse
 from .step import DisjunctStep, SparseRegressionStep
 from .under_link import SubsetsUnderLink
+
+# These leave a probability of one half with a standard error of 0.015.
+_MOST_DRAWS = 1_200
 
 
 class SubsetFit(StructureFit):
@@ -55,6 +59,11 @@ class SubsetFit(StructureFit):
     def draws_afforded(self, best: Candidate) -> float:
         """Count the work of a draw."""
         return float(self.structures.draws_afforded(best.score.size))
+
+    def seeded_draws(self, outcome: Outcome, n_draws: float) -> Iterator[np.ndarray]:
+        """Run for as long as is afforded, since many predictors may be in doubt at once."""
+        afforded = self.draws_afforded(outcome.solution.candidates.best)
+        return super().seeded_draws(outcome, min(afforded, _MOST_DRAWS))
 
     def columns(self, estimates: list[Any]) -> dict[str, Any]:
         """Return the noise's deviation in each response, and the slab's variance."""

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from .terms import Terms
+from ...core.terms import Terms
 
 _SWAPS_PER_PREDICTOR = 4
 #: Takes the likelihood exp(pull·β − precision·β²/2) of each of many effects, with a column of
@@ -54,13 +54,11 @@ class Neighbours:
             # Along the eigenvectors, a group's effects are independent.
             spectrum, basis = np.linalg.eigh(joint)
             worths[term] = log_factors(basis.T @ pull, spectrum.clip(0)).sum()
-        count = int(self._chosen.sum())
-        self._flip_gains = np.where(
-            self._chosen, -worths - terms.log_odds(count - 1), worths + terms.log_odds(count)
-        )
+        worths += terms.log_odds(labels)
+        self._flip_gains = np.where(self._chosen, -worths, worths)
 
         self._swaps: list[np.ndarray] = []
-        self._gains, is_single = [self._flip_gains], terms.sizes[terms.of_predictor] == 1
+        self._gains, is_single = [self._flip_gains], terms.sizes[terms.of_column] == 1
         outside = np.flatnonzero(is_single & (labels == 0))
         for row in np.flatnonzero(is_single[inside]):
             leaving, loading = inside[row], loadings[row, outside]
@@ -69,7 +67,7 @@ class Neighbours:
             promise = (freed_pulls**2).sum(axis=1) / (freed_precisions + 1 / slab)
             count = min(_SWAPS_PER_PREDICTOR, len(outside))
             rivals = np.sort(np.argpartition(-promise, count - 1)[:count]) if count else outside
-            self._swaps += [terms.of_predictor[[leaving, each]] for each in outside[rivals]]
+            self._swaps += [terms.of_column[[leaving, each]] for each in outside[rivals]]
             entering = log_factors(freed_pulls[rivals], freed_precisions[rivals])
             self._gains.append(entering - factors[leaving])
 

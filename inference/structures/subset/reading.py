@@ -12,6 +12,7 @@ from ...core.centred_rows import is_reduced, read_centred
 from ...core.model_reader import ModelReader
 from ...core.priors import free_slab, read_noise_prior, read_slab_prior
 from ...core.switches import Switches
+from ...core.terms import Terms
 from ...likelihoods.reading import free_dispersion, read_likelihood
 from ...likelihoods.scales import StudentSlab, free_spread, read_spread
 from ...likelihoods.structures import UNIT_NOISE
@@ -22,7 +23,6 @@ from .noises import Covariance, UnitNoise, Variances
 from .predictors import Predictors
 from .rows import Rows
 from .solver import Subsets
-from .terms import Terms
 from .under_link import SubsetsUnderLink
 
 

@@ -12,10 +12,10 @@ from ....models.channel_covariance import whitening
 from ...core.candidates import Candidate, Candidates, Score
 from ...core.marginals import Weighted
 from ...core.solver import Residuals, Structures
+from ...core.terms import Terms
 from ...core.work import Work
 from .predictors import Predictors
 from .rows import Rows
-from .terms import Terms
 
 # Under heavy tails, so many leading subsets get weights of their own, as far as this work allows.
 _MOST_SETTLED, _SETTLING_WORK = 32, 1e8

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....models.channel_covariance import is_kept, whitening
-from ...core.candidates import Candidate
+from ...core.candidates import NEGLIGIBLE_NATS, Candidate
 from ...core.model_reader import ModelReader
 from ...core.priors import NoisePrior, SlabPrior
 from ...core.step import ModelStep, Point
 from ...core.structure_step import ResumableStep
 from ...core.switches import Switches
-from ...core.variances import Hyperpriors, Variances
+from ...core.variances import Hyperpriors
 from ...core.work import Work
 from ...likelihoods.skeletons import StepWithLink
 from ...likelihoods.structures import UNIT_NOISE
@@ -25,9 +25,6 @@ from .noises import Covariance, weigh_channels
 from .reading import read_disjunct, read_sparse
 from .solver import Subsets
 
-# A chain may start with no predictor if that is this close to the best, in nats. From further
-# down it could stay for ever in a mode that has no weight.
-_RIVAL_MODE = 25.0
 _MOST_TERMS_ADDED = 10
 
 
@@ -97,7 +94,8 @@ class SparseRegressionStep(StepWithLink, SubsetStep):
         self._subsets = self._unweighted = subsets
         candidates, self._outcome = self.fitted(subsets).solution.candidates, given
         best, nothing = candidates.best, candidates.visit(subsets.nothing, "no structure")
-        self._nothing_is_a_rival = nothing.log_posterior > best.log_posterior - _RIVAL_MODE
+        # From further down, a chain could stay for ever in a mode that has no weight.
+        self._nothing_is_a_rival = nothing.log_posterior > best.log_posterior - NEGLIGIBLE_NATS
         self.resume(best)
         self.advance(np.random.default_rng(0))
 
@@ -118,11 +116,10 @@ class SparseRegressionStep(StepWithLink, SubsetStep):
         self._start_at(best.labels)
 
     def _start_at(self, labels: np.ndarray) -> None:
-        subsets, terms = self._subsets, self._subsets.terms
+        subsets = self._subsets
         _, _, self._root, slab = subsets.evidence(labels)[1]
         noise = np.ones(subsets.noise.width) if self._covariances else self._root.diagonal() ** 2
-        variances = Variances(noise, slab, -terms.log_odds(terms.count(labels)))
-        self._chain = CollapsedChain(terms.bounds, labels, variances)
+        self._chain = CollapsedChain(subsets.terms, labels, noise, slab)
 
     def advance(self, rng: np.random.Generator) -> Draw:
         """Sweep over the terms, and draw the variances."""
@@ -207,9 +204,8 @@ class DisjunctStep(StepWithLink, SubsetStep):
         """At δ = 0 and with both variances given, the prior is the conjugate one."""
         problem, terms, state = self._subsets.problem, self._subsets.terms, self._chain.state
         labels, (noise, slab) = terms.labels(terms.touched(state.included)), state.variances
-        rate, white = terms.draw_rate(labels, rng), problem.response[:, None] / noise**0.5
-        given = Variances(np.ones(1), slab / noise, float(np.log1p(-rate) - np.log(rate)))
-        chain, held = CollapsedChain(terms.bounds, labels, given), SlabPrior(given.slab, True)
+        white, held = problem.response[:, None] / noise**0.5, SlabPrior(slab / noise, True)
+        chain = CollapsedChain(terms, labels, np.ones(1), held.scale)
         effects = noise**0.5 * _sweep(rng, chain, self._subsets, white, UNIT_NOISE, held)
         self._chain.state = state = state_at(problem, chain.labels, effects[:, 0], (noise, slab))
         update_variances(problem, state, rng)
@@ -235,8 +231,8 @@ def _sweep(
     slab: SlabPrior,
 ) -> np.ndarray:
     """Advance a chain on the subsets' predictors, with this response and these priors."""
-    (columns, _, n_terms, _), terms = subsets.rows.regression, subsets.terms
+    columns, _, n_terms, _ = subsets.rows.regression
     of_noise = noise.count, noise.sums, np.full(response.shape[1], float(n_terms))
-    of_terms = terms.kept, terms.cut, float(len(terms))
-    priors = Hyperpriors(*of_noise, slab.scale, slab.is_fixed, *of_terms)
+    # The chain has the rate of inclusion integrated out, and needs no prior for it.
+    priors = Hyperpriors(*of_noise, slab.scale, slab.is_fixed, 1.0, 1.0, 0.0)
     return chain.advance(rng, columns, response, priors)

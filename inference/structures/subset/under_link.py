@@ -8,11 +8,11 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from ...composed.stand_ins import EffectsChain, Rest
+from ...composed.subset_moves import EffectPrior
 from ...core.candidates import Candidate, Candidates
 from ...core.work import Work
 from ...likelihoods.laplace import Solved
 from ...likelihoods.structures import UnderLink
-from .disjunct.subsets import DisjunctSubsets
 from .solver import Subsets
 
 # Each score takes several passes over the rows, and a run finds the rivals that a search leaves.
@@ -25,7 +25,7 @@ _ALMOST_ZERO = 1e-300
 class SubsetsUnderLink(UnderLink):
     """``normal`` has the predictors, the background and the prior, with noise of variance 1."""
 
-    normal: Subsets
+    normal: Any
 
     @property
     def nothing(self) -> np.ndarray:
@@ -70,11 +70,13 @@ class SubsetsUnderLink(UnderLink):
         return (np.abs(values[: self._width]) > self.normal.delta).astype(np.int64)
 
     def new_chain(self) -> EffectsChain:
-        normal, terms = self.normal, self.normal.terms
-        spike_sigma = normal.prior.spike_sigma if isinstance(normal, DisjunctSubsets) else None
-        fixed_scales = normal.rows.background.precisions**-0.5
-        counts = terms.kept, terms.cut
-        return EffectsChain(normal.delta, counts, terms.of_predictor, fixed_scales, spike_sigma)
+        return EffectsChain(self.normal.terms, self._prior_at)
+
+    def _prior_at(self, spread: float) -> EffectPrior:
+        normal, fixed_scales = self.normal, self.normal.rows.background.precisions**-0.5
+        deltas = np.append(np.full(self._width, normal.delta), 0 * fixed_scales)
+        scales = np.append(np.full(self._width, spread), fixed_scales)
+        return EffectPrior.truncated(deltas, scales, normal.delta and normal.prior.spike_sigma)
 
     def rest(self, dispersion: float) -> Rest:
         likelihood, linear, columns = self.likelihood, self.linear, self._columns

@@ -8,8 +8,7 @@ from scipy.special import beta, log_expit
 
 import slabwise as sw
 from slabwise.diagnostics.monte_carlo import standard_error
-from slabwise.inference.composed.effect_moves import Effects
-from slabwise.inference.kernels.truncated_normal import TruncatedNormal
+from slabwise.inference.composed import subset_moves
 from slabwise.models.distributions import DisjunctSpikeSlab
 
 _rng = np.random.default_rng(3)
@@ -55,13 +54,13 @@ def largest_z(included, weights):
 
 def error_of_sweeps(deltas, rng):
     rates, deltas = np.array([0.2, 0.6]), np.array(deltas)
-    effects, included = (
-        Effects(np.zeros(2), rates, deltas, SLAB, np.full(2, SPIKE), log_likelihood),
-        [],
-    )
-    for _ in range(5000):
-        effects.sweep(rng)
-        included.append(np.abs(effects.values) > deltas)
+    with pm.Model():
+        effects = DisjunctSpikeSlab("effects", rates, deltas, SLAB, SPIKE)
+        pm.Bernoulli("outcome", logit_p=X @ effects, observed=OUTCOME)
+        step, point, included = sw.EffectStep(effects, rng=rng), {"effects": np.zeros(2)}, []
+    for count in range(-100, 5000):
+        step.tune, point = count < 0, step.step(point)[0]
+        included += [np.abs(point["effects"]) > deltas] * (count >= 0)
     weights = {
         subset: evidence * np.where(subset, rates, 1 - rates).prod()
         for subset, evidence in subset_evidences(deltas).items()
@@ -69,16 +68,13 @@ def error_of_sweeps(deltas, rng):
     return largest_z(np.array(included)[None], weights)
 
 
-@pytest.mark.parametrize("deltas", [(0.0, 0.0), (0.5, 0.3)])
+@pytest.mark.parametrize("deltas", [(0.0, 0.0), (0.5, 0.3), (0.0, 0.3)])
 def test_subsets_are_as_frequent_as_integration_says(deltas, rng):
     assert error_of_sweeps(deltas, rng) < 4
 
 
 def test_a_slab_that_forgets_its_truncation_is_caught(rng, monkeypatch):
-    def of_the_peak_at_delta(normal):
-        return np.log(0.5) - normal.low**2 / (2 * normal.variance)
-
-    monkeypatch.setattr(TruncatedNormal, "log_mass", of_the_peak_at_delta)
+    monkeypatch.setattr(subset_moves, "log_ndtr", lambda edge: np.log(0.5) - edge**2 / 2)
     assert error_of_sweeps((0.5, 0.3), rng) > 5
 
 
