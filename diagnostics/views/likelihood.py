@@ -13,6 +13,7 @@ from .base import View
 
 # The variance over that of the likelihood matters from the first, and is gross from the second.
 _OVERDISPERSED, _GROSSLY = 1.5, 3.0
+_PARAMETERS = "coefficients", "intercept", "dispersion", "sigma", "tail_index"
 
 
 class ViewWithLink(View):
@@ -25,10 +26,10 @@ class ViewWithLink(View):
 
     @property
     def parameters(self) -> xr.Dataset:
-        """Draws of the coefficients and of any intercept and dispersion, by draw first."""
+        """Draws of the coefficients, and of whatever else a prediction needs, by draw first."""
         if self.is_fit:
             return self.group("estimates")
-        names = [n for n in ("coefficients", "intercept", "dispersion") if n in self.posterior]
+        names = [name for name in _PARAMETERS if name in self.posterior]
         return self.posterior[names].stack(sample=("chain", "draw")).transpose("sample", ...)
 
     def mean_at(self, linear: Any) -> Any:

@@ -11,6 +11,7 @@ import xarray as xr
 from ..criticism.leftovers import Leftovers
 from ..criticism.misfits import Misfit
 from ..links import Link
+from ..regression_draws import normal_draws
 from ..substitutes import substitute_sets
 from ..wording import label_texts, listing
 from .base import credible_band, positions_of
@@ -41,6 +42,12 @@ class RegressionView(ViewWithLink, ViewWithChannels):
         """The names of the predictors."""
         scales = self.group("constant_data")["predictor_scale"]
         return scales.get_index(scales.dims[0])
+
+    @cached_property
+    def parameters(self) -> xr.Dataset:
+        """Draws, by draw first. A fit that needed no run of the sampler has normal ones."""
+        is_held = not self.is_fit or "draw" in self.groups.get("estimates", xr.Dataset()).dims
+        return super().parameters if is_held else normal_draws(self.groups, self.ensemble)
 
     @property
     def scale_name(self) -> str:

@@ -1,7 +1,5 @@
 """Predictions for new rows, or for the future of a series."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,11 +16,9 @@ from ...models.inputs.outcomes import given_sizes, read_sizes
 from ...models.likelihoods import WITH_LINK
 from .forecast import forecast
 from .new_rows import read_new_rows
-from .regression_draws import draws_of, innovations
 
 _N_DRAWS, _ROWS_AT_ONCE = 2_000, 500
-#: Takes rows of predictors and their sizes. Returns their means, and draws along a first axis.
-Simulator = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+_TAILS = "shares", "weights", "widths"
 
 
 def predict(
@@ -82,15 +78,15 @@ def predict(
     sizes = read_sizes(1 if given is None else given, "trials or exposure", rows, "X")
     if not (sizes >= 0).all() or (link and link.is_bounded and (sizes % 1).any()):
         raise ValueError("exposure must not be negative or missing, and trials must also be whole.")
-    simulate: Simulator
-    if link:
-        simulate = partial(_linked, view, given is None, rng)
-    else:
-        simulate = partial(_normal, view, draws_of(view, _N_DRAWS, rng), rng)
     parts, ends = [], [0.5 - level / 2, 0.5 + level / 2]
     for start in range(0, len(sizes), _ROWS_AT_ONCE):
         batch = slice(start, start + _ROWS_AT_ONCE)
-        mean, values = simulate(rows.values[batch], sizes[batch])
+        means = _means(view, rows.values[batch])
+        if link and link.is_bounded and given is None:
+            mean, values = means.mean(axis=0), means
+        else:
+            mean = sizes[batch, None] * means.mean(axis=0)
+            values = _observations(view, means, sizes[batch, None], rng)
         parts.append([mean, *np.quantile(values, ends, 0, method="inverted_cdf")])
     tasks = [view.observed.get_index(dim) for dim in view.observed.dims[1:]]
     axes = [rows.rows.to_flat_index().rename(rows.rows.name or "observation"), *tasks]
@@ -99,17 +95,30 @@ def predict(
     return xr.Dataset({n: xr.DataArray(part, axes) for n, part in zip(names, table, strict=True)})
 
 
-def _normal(view: Any, draws: Any, rng: Any, X: np.ndarray, sizes: np.ndarray) -> Any:
-    means = draws.lines[:, :1] + np.tensordot(draws.lines[:, 1:], X, (1, 1)).swapaxes(1, 2)
-    return means.mean(axis=0), means + innovations(view, draws, len(X), rng)
+def _means(view: RegressionView, X: np.ndarray) -> np.ndarray:
+    """Return the mean at a size of 1, by draw, row and task."""
+    drawn, count = view.parameters, len(view.parameters["intercept"])
+    slopes = drawn["coefficients"].values.reshape(count, X.shape[1], -1)
+    linear = np.tensordot(slopes, X, (1, 1)).swapaxes(1, 2)
+    return np.asarray(view.mean_at(drawn["intercept"].values.reshape(count, 1, -1) + linear))
 
 
-def _linked(view: Any, is_single: bool, rng: Any, X: np.ndarray, sizes: np.ndarray) -> Any:
-    drawn = view.parameters
-    picks = np.arange(max(_N_DRAWS, drawn["intercept"].size)) % drawn["intercept"].size
-    means = view.mean_at(drawn["intercept"].values[:, None] + drawn["coefficients"].values @ X.T)
-    if view.link.is_bounded and is_single:
-        return means.mean(axis=0), means
-    dispersion = drawn["dispersion"].values[picks, None] if "dispersion" in drawn else 1.0
-    new = WITH_LINK[view.link.likelihood].draw(rng, means[picks], sizes, dispersion)
-    return sizes * means.mean(axis=0), new
+def _observations(view: RegressionView, means: np.ndarray, sizes: np.ndarray, rng: Any) -> Any:
+    """Draw at least `_N_DRAWS` about the means."""
+    picks, data = np.arange(max(_N_DRAWS, len(means))) % len(means), view.group("constant_data")
+
+    def drawn(name: str, default: Any) -> np.ndarray:
+        values = view.parameters.get(name, np.full(len(means), default))
+        return np.asarray(values)[picks].reshape(len(picks), 1, -1)
+
+    if view.link:
+        return WITH_LINK[view.link.likelihood].draw(
+            rng, means[picks], sizes, drawn("dispersion", 1)
+        )
+    noise = drawn("sigma", 1) * rng.standard_normal((len(picks), *means.shape[1:]))
+    if (choices := drawn("tail_index", 0)).any():
+        share, weight, width = (data[f"tail_{n}"].values[choices] for n in _TAILS)
+        freedom, shape = 1 / weight.clip(1e-9), (*noise.shape[:2], 1)
+        wide = width / np.sqrt(rng.chisquare(freedom, shape) / freedom)
+        noise *= np.where(rng.random(shape) < share, wide, 1.0)
+    return means[picks] + noise

@@ -51,7 +51,7 @@ def run(
     while left := min(most - len(states), _STRETCH):
         states += [chain.advance(tune=False) for _ in range(left)]
         parts += [chain.term.structure(each.values) for each in states[-left:]]
-        if n_draws is None and _largest_error(np.array(parts)) < _SMALL_ERROR:
+        if n_draws is None and largest_error(np.array(parts)) < _SMALL_ERROR:
             break
     return states
 
@@ -74,6 +74,7 @@ def central(states: list[State]) -> Iterator[np.ndarray]:
         yield half[((half - half.mean(axis=0)) ** 2).sum(axis=1).argmin()]
 
 
-def _largest_error(parts: np.ndarray) -> float:
+def largest_error(parts: np.ndarray) -> float:
+    """Return the greatest standard error among the means of some indicators, by batch means."""
     means = [batch.mean(axis=0) for batch in np.array_split(parts, _N_BATCHES)]
     return float(np.std(means, axis=0, ddof=1).max(initial=0) / np.sqrt(_N_BATCHES))

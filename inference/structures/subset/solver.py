@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from ....models.channel_covariance import whitening
-from ...core.candidates import Candidate, Candidates, Score
+from ...core.candidates import Candidate, Candidates, Score, most_probable
 from ...core.marginals import Weighted
 from ...core.solver import Residuals, Structures
 from ...core.terms import Terms
@@ -74,9 +74,14 @@ class Subsets(Structures):
 
     @property
     def n_settled(self) -> int:
-        """Count the work of weighing the rows anew, which is that of their products."""
+        """As many as the work allows."""
+        return min(int(_SETTLING_WORK / self.reweighing), _MOST_SETTLED)
+
+    @property
+    def reweighing(self) -> int:
+        """The work of weighing the rows anew, which is that of their products."""
         length, width = self.rows.design.shape
-        return min(int(_SETTLING_WORK / (length * width * min(length, width))), _MOST_SETTLED)
+        return int(length * width * min(length, width))
 
     def score(self, labels: np.ndarray) -> Score:
         """Score a subset. Its size counts the background's effects too."""
@@ -91,9 +96,10 @@ class Subsets(Structures):
         return (self.terms.labels(np.array(e)) for e in product((0, 1), repeat=len(self.terms)))
 
     def starts(self, candidates: Candidates, work: Work) -> tuple[list[Candidate], int]:
-        """Start from nothing and from the path's best."""
-        best = candidates.best
-        return [candidates.visit(self.nothing, "no structure"), best], self.budget(best.score.size)
+        """Start from nothing, and from the best other: many effects may show only together."""
+        nothing = candidates.visit(self.nothing, "no structure")
+        other = most_probable([each for each in candidates if each is not nothing] or [nothing])
+        return [nothing, other], self.budget(candidates.best.score.size)
 
     def reweighted(self, weights: np.ndarray | None) -> Self:
         """Weigh the rows."""

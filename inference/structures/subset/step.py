@@ -47,9 +47,12 @@ class SubsetStep(ResumableStep):
     def advance(self, rng: np.random.Generator) -> Draw:
         """Advance the chain on all but the background."""
 
-    def labelling(self) -> np.ndarray:
-        """Return the present subset."""
-        return self._draw.labels
+    def labelling(self) -> Any:
+        """Return the present subset, with the parameters that a fit keeps of it."""
+        labels, effects, root, _ = self._draw
+        values = self._subsets.predictors.parameters(effects, self._of_background)
+        values["sigma"] = np.linalg.norm(root, axis=1)
+        return labels, values | self._noise_chain.values
 
     def move(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Advance the chain, then draw what it integrates out."""
@@ -184,7 +187,9 @@ class DisjunctStep(StepWithLink, SubsetStep):
             self._chances = self._chain.advance(rng, self.tune)
         included, effects, _, variances = self._chain.state
         values = {"noise_variance": variances[NOISE], "slab_variance": variances[SLAB]}
-        return Draw(included.astype(int), effects[:, None], variances[[[NOISE]]] ** 0.5, values)
+        return Draw(
+            included.astype(np.int64), effects[:, None], variances[[[NOISE]]] ** 0.5, values
+        )
 
     def move(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Add the conditional probabilities."""

@@ -218,3 +218,21 @@ def test_a_copy_of_a_forced_predictor_adds_nothing(builder, rng):
     for result in (sw.fit(model), pm.sample(100, tune=50, model=model, **QUIET)):
         coefficients = diagnostics.best_structure(result).coefficients.values
         assert [coefficients[[0, 3]].sum(), coefficients[1]] == pytest.approx([1, 1], abs=0.4)
+
+
+def test_many_effects_that_show_only_together_are_found():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(500, 10_000))
+    fit = sw.fit(models.sparse_regression(X, rng.normal(X[:, :40].sum(axis=1) / 2)))
+    assert diagnostics.best_structure(fit).included[:40].all()
+
+
+@pytest.mark.parametrize("width", [6, 16])
+def test_with_the_tails_in_doubt_a_fit_is_near_a_long_run(width, rng):
+    X = rng.normal(0.7 * rng.normal(size=(60, 1)), size=(60, width))
+    model = models.sparse_regression(X, X[:, :4] @ [1, 0.4, 0.3, 0.3] + rng.standard_t(4, 60))
+    results = sw.fit(model), pm.sample(6_000, tune=100, model=model, **QUIET)
+    tails = [diagnostics.assumptions(each).probability["heavy tails"] for each in results]
+    assert 0.05 < tails[1] < 0.99
+    assert tails[0] == pytest.approx(tails[1], abs=0.05)
+    np.testing.assert_allclose(*map(diagnostics.inclusion_probabilities, results), atol=0.05)
