@@ -7,15 +7,15 @@ from ...models.likelihoods.base import LogNormal
 from ..core.model_reader import ModelReader
 
 
-def read_likelihood(reader: ModelReader) -> Likelihood | None:
+def read_likelihood(reader: ModelReader, n_axes: int = 1) -> Likelihood | None:
     """Return it with the present data, or None if the model has noise about its mean."""
     if not reader.has("variance_function"):
         return None
     kind = WITH_LINK[str(reader.model.coords["likelihood_name"][0])]
     y, sizes = reader.data("y").astype(float), reader.data(kind.size_name).astype(float)
-    if y.ndim != 1 or sizes.shape not in ((), y.shape):
+    if y.ndim != n_axes or sizes.shape not in ((), y.shape):
         raise reader.refusal(f"'y' has shape {y.shape}, and {kind.size_name!r} {sizes.shape}")
-    likelihood = kind(y, sizes + np.zeros_like(y))
+    likelihood = kind(y.ravel(), (sizes + np.zeros_like(y)).ravel())
     for rule in (rule for is_wrong, rule in likelihood.faults() if is_wrong.any()):
         raise reader.refusal(f"'y' was set to values that its likelihood cannot give ({rule})")
     if not np.isfinite(likelihood.overall_level):
