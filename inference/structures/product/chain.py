@@ -1,31 +1,29 @@
 """The Markov chain of a product: a sweep of a clustering's kind for each side in turn."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ....models.additive_blocks import additive_log_density
 from ....models.graphs.cluster_prior import ClusterPrior
-from ....models.graphs.products import levels_log_density
 from ...core.candidates import Candidate
 from ...core.metropolis import Proposal, metropolis
-from ...core.slab_integral import redraw_slab
-from ...kernels.choices import accepts
-from ..clusters.centre_prior import centres_log_prior
-from ..clusters.crossing import Chain, Offer, draw_slab
+from ...core.priors import SlabPrior
+from ...core.slab_integral import LogIntegrand, redraw_slab
 from ..clusters.points import Points
-from ..clusters.proposals import move_one, relabel, split_or_merge
+from ..clusters.proposals import move_one, split_or_merge
 from .block_evidence import Blocks, is_affordable, is_checkerboard, score_blocks
 from .checkerboard_evidence import BlockEstimates, Checkerboard
+from .crossing import Chain, Offer
 from .landscape import Landscape
 from .matrix import ProductMatrix
 from .moves import ProductMoves
 from .side_moves import as_items
 from .side_proposals import change_leaves, region_proposers
+from .wandering import wander
 
-_SPLITS_AND_MERGES = 3
 _SMALL_CHANGES = 6
 
 
@@ -38,8 +36,6 @@ class ProductState(NamedTuple):
 
 class ProductChain(Chain):
     """The chain of a product. The ``guides``, best first, shape the proposals."""
-
-    sweeps_per_tick = 2
 
     def __init__(self, landscape: Landscape, guides: list[Candidate]) -> None:
         self.problem: ProductMatrix = landscape.problem
@@ -55,6 +51,7 @@ class ProductChain(Chain):
     def reweigh(self, weights: np.ndarray | None) -> None:
         """Give the cells these weights, or equal ones."""
         self.problem = self.problem.reweighted(weights)
+        self._guide = replace(self._guide, landscape=Landscape(self.problem))
 
     def start(self, labels: np.ndarray, rng: np.random.Generator) -> ProductState:
         """Complete a state from its labels."""
@@ -65,16 +62,6 @@ class ProductChain(Chain):
         """Return the next state."""
         problem, values = self.problem, state.values
         parts = list(problem.parts(state.labels))
-        for side, factor in enumerate(problem.factors):
-            if (
-                isinstance(factor.prior, ClusterPrior)
-                and factor.design is None
-                and parts[side].any()
-            ):
-                parts[side] = self._relabel(parts, side, factor.prior, values, rng)
-        parts = [
-            each.side.canonical(part) for each, part in zip(problem.factors, parts, strict=True)
-        ]
         for side in (0, 1):
 
             def log_posterior(part: np.ndarray, side: int = side) -> float:
@@ -82,7 +69,7 @@ class ProductChain(Chain):
                 height = self._log_likelihoods(labels, values.ratio, np.log([values.slab_variance]))
                 return height[0] + problem.factors[side].log_prior(part)
 
-            proposers = self._proposers(side, parts[1 - side], rng)
+            proposers = self._proposers(side, parts[1 - side], values.slab_variance, rng)
             parts[side] = metropolis(parts[side], proposers, log_posterior, rng)
         return self._complete(np.concatenate(parts), values.slab_variance, rng)
 
@@ -98,7 +85,7 @@ class ProductChain(Chain):
         """All else is drawn from its posterior, so the weight is the labels' own."""
 
         def complete() -> ProductState:
-            slab = draw_slab(self.problem.slab, partial(self._log_likelihoods, labels, 1.0), rng)
+            slab = _draw_slab(self.problem.slab, partial(self._log_likelihoods, labels, 1.0), rng)
             return self._complete(labels, slab, rng)
 
         return self._log_posterior(labels), complete
@@ -112,22 +99,30 @@ class ProductChain(Chain):
         return score.log_evidence + score.log_prior
 
     def _proposers(
-        self, side: int, other: np.ndarray, rng: np.random.Generator
+        self, side: int, other: np.ndarray, slab: float, rng: np.random.Generator
     ) -> list[Callable[[np.ndarray], Proposal]]:
         factor = self.problem.factors[side]
         if factor.side.kind == "star":
             return [partial(change_leaves, appeal=self._appeals[side], rng=rng)] * _SMALL_CHANGES
         if factor.prior is None:
             return []
+        # An additive line has one level, whatever the other side's clusters.
+        other = other * (self.problem.product != "additive")
         points = self._guide.points(side, other) or Points.unweighted(
             self._landscape.components[side]
         )
         points = as_items(factor, points)
         if not isinstance(factor.prior, ClusterPrior):
             return region_proposers(factor.prior, points, rng) * (_SMALL_CHANGES // 3)
-        large = partial(split_or_merge, points=points, prior=factor.prior, rng=rng)
-        n_small = 0 if factor.design is None else _SMALL_CHANGES
-        return [*[large] * _SPLITS_AND_MERGES, *[partial(move_one, rng=rng)] * n_small]
+        # At the prior's scale, two levels differ by about the noise.
+        variance = self._guide.estimates.noise_variance * slab / self.problem.slab.scale / 2
+        mean = points.centres(np.zeros(len(points), np.int64))[0].mean()
+        common = {"points": Points(points.values - mean, points.weights), "prior": factor.prior}
+        return [
+            partial(wander, variance=variance, rng=rng, **common),
+            partial(split_or_merge, rng=rng, **common),
+            *[partial(move_one, rng=rng)] * (0 if factor.design is None else _SMALL_CHANGES),
+        ]
 
     def _log_likelihoods(
         self, labels: np.ndarray, ratio: float, log_slab: np.ndarray
@@ -140,40 +135,6 @@ class ProductChain(Chain):
             raise ValueError("The chain has reached a structure with too many blocks to score.")
         return Blocks(problem, labels, [ratio]).log_likelihoods(log_slab)[0]
 
-    def _relabel(
-        self,
-        parts: list[np.ndarray],
-        side: int,
-        prior: ClusterPrior,
-        values: BlockEstimates,
-        rng: np.random.Generator,
-    ) -> np.ndarray:
-        problem, other = self.problem, self.problem.factors[1 - side]
-        across = other.side.pieces(parts[1 - side])
-        levels = values.levels.T if side else values.levels
-        profiles = np.pad(levels, [(0, 0), (0, 1)])[:, across.of_node]
-        if other.design is not None:
-            profiles = profiles @ other.design.T
-        lines = Points(*(x.T if side else x for x in (problem.filled, problem.present)))
-        costs = lines.costs(profiles + values.intercept) / values.noise_variance
-        changed, log_ratio = relabel(parts[side], costs, prior.size_weight, rng)
-        if np.array_equal(changed, parts[side]):
-            return changed
-        standard = values.levels.ravel() / np.sqrt(values.noise_variance * values.slab_variance)
-
-        def log_prior(part: np.ndarray) -> float:
-            own = problem.factors[side].side.pieces(part)
-            rows, columns = (across, own) if side else (own, across)
-            sizes = np.outer(rows.sizes, columns.sizes)
-            if self._is_checkerboard:
-                return centres_log_prior(standard[:, None], sizes.ravel())
-            if problem.product == "additive":
-                return additive_log_density(standard.reshape(sizes.shape), sizes)[0]
-            return levels_log_density(standard, rows, columns, problem.product, values.ratio)[0]
-
-        is_accepted = accepts(log_ratio + log_prior(changed) - log_prior(parts[side]), rng)
-        return changed if is_accepted else parts[side]
-
     def _complete(self, labels: np.ndarray, slab: float, rng: np.random.Generator) -> ProductState:
         problem, noise = self.problem, self.problem.noise
         if self._is_checkerboard:
@@ -185,3 +146,16 @@ class ProductChain(Chain):
         blocks = Blocks(problem, labels)
         slab, choice = redraw_slab(problem.slab, slab, blocks.log_likelihoods, rng)
         return ProductState(labels, blocks.estimates(slab, choice, rng))
+
+
+def _draw_slab(prior: SlabPrior, log_likelihood: LogIntegrand, rng: np.random.Generator) -> float:
+    """Draw v1 given the labels alone, on a fine grid laid over a coarse one's mass."""
+    if prior.is_fixed:
+        return prior.scale
+    grid = np.log(prior.scale) + np.arange(-8.0, 60.0)
+    heights = log_likelihood(grid) + prior.log_density(grid)
+    mass = grid[heights > heights.max() - 15]
+    grid, step = np.linspace(mass[0] - 1, mass[-1] + 1, 300, retstep=True)
+    grid += step * rng.uniform(-0.5, 0.5)
+    heights = log_likelihood(grid) + prior.log_density(grid)
+    return float(np.exp(grid[(heights + rng.gumbel(size=len(grid))).argmax()]))

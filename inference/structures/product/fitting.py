@@ -1,6 +1,8 @@
 """Fit a biclustering or a product of graphs, and label the answer."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -9,14 +11,18 @@ import xarray as xr
 from ....models.graphs.cluster_prior import ClusterPrior, renumbered
 from ....models.inputs.messages import warn
 from ....models.product_priors import SIDE_NAMES
-from ...core.candidates import Candidate
+from ....models.threads import one_blas_thread
+from ...core import averaging
+from ...core.candidates import Candidate, Candidates
 from ...core.model_reader import ModelReader
-from ...core.structure_fit import Weighted, averaged, checked_path
+from ...core.structure_fit import StructureFit, Weighted, averaged, checked_path
+from ...core.switches import Switches, Weighed, weigh
 from ...core.work import Work
 from ...noise.normal import Noise, Outcome
+from ...noise.reading import read_noise
 from ..clusters.fitting import warn_at_limit
-from ..clusters.switching import Explain, SwitchingFit
 from .block_evidence import MAX_COUPLED_BLOCKS
+from .crossing import FIRST_DRAWS, Explanation, bridged
 from .kinds import Kinds
 from .reading import read_product
 from .rough.matrix import TEXTURE
@@ -26,15 +32,52 @@ from .step import ProductStep
 
 # The average of rough blocks takes a pass over the data for each of so many candidates.
 _MOST_AVERAGED = 8
-# Beside so probable a setting, the others hardly change any probability.
-_SURE = 0.995
+# The sum over candidates can be some nats off, so a rival this near the leader gets a bridge.
+_WORTH_A_BRIDGE = 8.0
+# Work is counted in values read, never in seconds, so that a fit is reproducible.
+_RUN_WORK, _WORK_OF_A_DRAW = 1e7, 4_000
+# A run is thinned to at most so many draws, which give a probability to 0.02.
+_MOST_KEPT = 800
+# However large the matrix, a line that is in doubt is drawn so often.
+_FEWEST_DRAWS = 100
+# With more cells than this, a faint split costs so much that none hides behind a clear leader.
+_MANY_CELLS = 10_000
 
 
-class ProductFit(SwitchingFit):
+class ProductFit(StructureFit):
     """A structure for each side."""
 
     step = ProductStep
     structures: Products
+    #: The probability of the kind of block that is being laid out.
+    share = 1.0
+
+    @classmethod
+    def run(cls, reader: ModelReader, work: Work, **options: Any) -> dict[str, xr.Dataset]:
+        """Return the groups of the result, averaged over the kinds of block."""
+        self, noise = cls(reader, **options), read_noise(reader)
+        weighed = Kinds(reader, self.structures, noise, work).weighed()
+        if self.structures.refine and self._most_draws >= FIRST_DRAWS:
+            work.report("Weighing the kinds of block")
+            with one_blas_thread():
+                better = {x.setting: self._sharpened(weighed[0], x, noise) for x in weighed}
+            weighed = weigh(Switches(reader), lambda setting, _: better[setting], exhaustive=True)
+
+        def groups_of(each: Weighed[Any]) -> dict[str, xr.Dataset]:
+            self.share = each.probability
+            return self.groups(each.found.outcome, noise, work)
+
+        def best_of(each: Weighed[Any], labels: np.ndarray) -> xr.Dataset:
+            self.structures = each.found.outcome.structures
+            best = Candidates(self.structures.score).visit(labels, "search")
+            return self.label_structure(best).merge(self.label_values([(best, 1.0)]))
+
+        groups = averaging.averaged(weighed, groups_of, best_of)
+        for name, factor in zip(SIDE_NAMES, self.structures.problem.factors, strict=True):
+            if isinstance(factor.prior, ClusterPrior):
+                labels = groups["best"][f"{name}_labels"].values
+                warn_at_limit(factor.prior, labels, f"{name} clusters")
+        return groups
 
     def read(self, *, refine: bool = True, spike_variances: Any = None) -> Products:
         """Read the model, and the options of the path."""
@@ -52,19 +95,34 @@ class ProductFit(SwitchingFit):
             self.path_parameter = None
         return products
 
-    def explainer(self, noise: Noise, work: Work) -> Explain:
-        """Return the solver of the kinds of block."""
-        return Kinds(self.reader, self.structures, noise, work)
-
-    def warn_of_limits(self, best: xr.Dataset) -> None:
-        """Warn if a side has as many clusters as it may."""
-        for name, factor in zip(SIDE_NAMES, self.structures.problem.factors, strict=True):
-            if isinstance(factor.prior, ClusterPrior):
-                warn_at_limit(factor.prior, best[f"{name}_labels"].values, f"{name} clusters")
+    @property
+    def has_diffuse_rivals(self) -> bool:  # type: ignore[override]
+        """Whether a side of a small matrix has clusters, which can overlap."""
+        problem = self.structures.problem
+        has_clusters = any(each.side.kind == "clusters" for each in problem.factors)
+        return has_clusters and problem.values.size < _MANY_CELLS
 
     def draws_afforded(self, best: Candidate) -> float:
-        """Only a mixture of settings needs to know what each one's candidates leave out."""
-        return super().draws_afforded(best) if self.share < _SURE else 0
+        """Give a kind of little weight a short run."""
+        return max(min(2 * self.share, 1) * self._most_draws, _FEWEST_DRAWS) * (self.share < 0.995)
+
+    def seeded_draws(self, outcome: Outcome, n_draws: float) -> Iterator[np.ndarray]:
+        """Use all the sweeps that are afforded, and thin them if they are many."""
+        sweeps = self.draws_afforded(outcome.solution.candidates.best)
+        run = self.step.run_on(self.reader, outcome, sweeps)
+        return islice(run, 0, None, int(sweeps // _MOST_KEPT) + 1)
+
+    @property
+    def _most_draws(self) -> float:
+        return _RUN_WORK / (_WORK_OF_A_DRAW + self.structures.problem.values.size)
+
+    def _sharpened(
+        self, leader: Weighed[Any], each: Weighed[Any], noise: Noise
+    ) -> tuple[float, Explanation | None]:
+        is_near = each.log_posterior > leader.log_posterior - _WORTH_A_BRIDGE
+        if each is leader or not (is_near and each.found):
+            return each.log_evidence, each.found
+        return bridged(leader, each, noise, self._most_draws), each.found
 
     def stored(self, candidate: Candidate) -> Candidate:
         """Count the blocks, also of a draw that was not scored."""

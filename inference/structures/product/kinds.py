@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -12,15 +13,15 @@ from ....models.threads import one_blas_thread
 from ...core.candidates import NEGLIGIBLE_NATS, Candidates
 from ...core.model_reader import ModelReader
 from ...core.solver import Solution, Structures, solve
-from ...core.switches import Setting, Switches
+from ...core.switches import Setting, Switches, Weighed, weigh
 from ...core.work import Work
 from ...noise.evidence import Working, fit_under, settle
 from ...noise.normal import Mode, Noise, Outcome
 from ...noise.scale_mixture import ScaleMixture
-from ..clusters.crossing import Explanation, Hint
+from .crossing import Explanation
 from .rough.reading import read_rough
 from .rough.solver import RoughProducts
-from .solver import Products
+from .solver import Hint, Products
 
 # A search adds some nats to a first look, and a kind that then trails by more has no weight.
 _IN_DOUBT = 12.0
@@ -39,6 +40,10 @@ class Kinds:
     flat: Products
     noise: Noise
     work: Work
+
+    def weighed(self) -> list[Weighed[Any]]:
+        """Return the kinds that the model allows, most probable first."""
+        return weigh(Switches(self.reader), lambda setting, _: self(setting), exhaustive=True)
 
     def __call__(self, setting: Setting) -> tuple[float, Explanation | None]:
         """Return a setting's log evidence, and its explanation."""

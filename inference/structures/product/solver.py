@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -13,13 +13,14 @@ from ...core.candidates import Candidate, Candidates, Score
 from ...core.search import search
 from ...core.solver import PathPoint, Residuals, Solution, Structures
 from ...core.work import Work
-from ..clusters.crossing import Chain, Hint
+from ...noise.normal import Outcome
 from ..clusters.em import follow_path
 from ..clusters.moves import divide
 from ..clusters.points import Points
 from .block_evidence import is_affordable, is_checkerboard, is_separable, score_blocks
 from .chain import ProductChain
 from .checkerboard_evidence import BlockEstimates
+from .crossing import Chain
 from .em import follow_product_path
 from .landscape import Landscape
 from .matrix import ProductMatrix
@@ -35,6 +36,19 @@ _PATIENCE = 4
 # Work is counted in values read, never in seconds, so that a fit is reproducible.
 _SEARCH_WORK = 100_000_000
 _LEAST_BUDGET, _MOST_BUDGET = 24, 160
+
+
+class Hint(NamedTuple):
+    """The path and the best labels of flat blocks, which another kind need not find again."""
+
+    path: list[PathPoint]
+    labels: np.ndarray
+
+    @classmethod
+    def of(cls, outcome: Outcome) -> "Hint":
+        """Take them from a solved kind."""
+        solution = outcome.solution
+        return cls([point for point, _ in solution.path], solution.candidates.best.labels)
 
 
 @dataclass(frozen=True, eq=False)

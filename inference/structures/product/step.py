@@ -1,18 +1,22 @@
 """The step method of biclustering and products of graphs."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy.special import softmax
 
 from ....models.block_kinds import SHIFTED
 from ....models.graphs.partition_prior import PartitionPrior
 from ....models.product_priors import SIDE_NAMES
+from ...core.candidates import NEGLIGIBLE_NATS, Candidate
 from ...core.model_reader import ModelReader
-from ...core.solver import Structures
 from ...core.step import Point
+from ...core.structure_step import ResumableStep
+from ...core.switches import Setting, Switches, Weighed, jump
 from ...core.work import Work
-from ..clusters.switching import Explain, SwitchingStep
 from .chain import ProductState
+from .crossing import Chain, Explanation
 from .kinds import Kinds
 from .matrix import ProductMatrix
 from .reading import read_product
@@ -22,15 +26,102 @@ from .rough.variables import rough_variables, unused_variables
 from .solver import Products
 
 MAX_LEVELS_IN_A_DRAW = 100_000
+# A leap to another kind of block costs as much as several sweeps.
+_SWEEPS_PER_LEAP = 4
+# A dispersed chain starts on the path, or at one of so many rivals of all ranks.
+_MOST_STARTS = 40
 
 
-class ProductStep(SwitchingStep):
+class ProductStep(ResumableStep):
     """Samples a model from `slabwise.models.biclustering` or `slabwise.models.product_graph`."""
 
     name = "graph_product"
 
-    def explainer(self, reader: ModelReader) -> Explain:
-        """Read the flat blocks, and the rough ones if the model has them."""
+    def read(self, reader: ModelReader) -> None:
+        """Read the model, and fit it to find starts and to shape the proposals."""
+        self._switches, self._turn = Switches(reader), 0
+        # A fit's own run keeps to its kind of block.
+        self._weighed: list[Weighed[Any]] = (
+            [Weighed(Setting(), 0.0, 0.0, Explanation(self._outcome), 1.0)]
+            if self._outcome
+            else self._kinds(reader).weighed()
+        )
+        floor = self._weighed[0].log_posterior - NEGLIGIBLE_NATS
+        self._found: dict[Setting, Explanation] = {
+            each.setting: each.found
+            for each in self._weighed
+            if each.found and each.log_posterior > floor
+        }
+        self._setting = self._weighed[0].setting
+
+    def start(self, point: Point) -> None:
+        """Start in the most probable setting or, if dispersed, in any by its probability."""
+        solved = [each for each in self._weighed if each.setting in self._found]
+        chances = softmax([each.log_posterior for each in solved])
+        which = self.rng.choice(len(chances), p=chances) if self.dispersed and solved[1:] else 0
+        self._setting, self._turn = solved[which].setting, 0
+        self._modes = self._found[self._setting].outcome.modes
+        super().start(point)
+
+    def begin(self, point: Point, best: Any) -> None:
+        """Keep the user's labels. PyMC's own are "no structure", from which a climb can be long."""
+        solution, structures, *_ = self._found[self._setting].outcome
+        labels = self._labels_at(point)
+        if self.dispersed:
+            rivals = solution.candidates.ranked()[0]
+            spread = rivals[:: 1 + len(rivals) // _MOST_STARTS]
+            # Other chains than those of flat blocks stay on a lower peak from the path.
+            path = solution.path if self._setting["blocks"] < SHIFTED else []
+            starts = [*spread, *(each for _, each in path)]
+            labels = starts[self.rng.integers(len(starts))].labels
+        elif np.array_equal(labels, structures.nothing):
+            labels = best
+        self._state = self._chain.start(labels, self.rng)
+
+    def resume(self, best: Candidate) -> None:
+        """Set up a chain at a scored structure."""
+        self._state = self._chain.start(best.labels, self.rng)
+
+    def labelling(self) -> np.ndarray:
+        """Return the present structure."""
+        return self._state.labels
+
+    def move(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Make one sweep, and perhaps a leap."""
+        self._state, self._turn = self._chain.sweep(self._state, self.rng), self._turn + 1
+        if self._outcome:
+            return {}, {}
+        if len(self._found) > 1 and self._turn % _SWEEPS_PER_LEAP == 0:
+            moved = jump(self._switches, self._weighed, self._setting, self._propose, self.rng)
+            if moved:
+                self._setting, self._state = moved[0], moved[1]()
+        values, log_prior = self._variables(self._chain, self._state)
+        return values | self._switches.values(self._setting), {"log_prior": log_prior}
+
+    def squares(self) -> tuple[np.ndarray, np.ndarray]:
+        """Measure the residuals of the last draw."""
+        return self._chain.squares(self._state)
+
+    def reweigh(self, weights: np.ndarray | None) -> None:
+        """Weigh the observations."""
+        self._weights = weights
+
+    def can_weigh(self) -> bool:
+        """Ask the chain."""
+        return self._chain.can_weigh(self._state)
+
+    @property
+    def _chain(self) -> Chain:
+        return self._found[self._setting].chain_under(self._weights)
+
+    def _propose(self, other: Setting) -> tuple[Callable[[], Any], float] | None:
+        if other not in self._found:
+            return None
+        here, there, keeps = self._found[self._setting], self._found[other], self.rng.random() < 0.5
+        offer = here.leap(self._state, there, self._weights, keeps, self.rng)
+        return offer and (offer[1], offer[0])
+
+    def _kinds(self, reader: ModelReader) -> Kinds:
         self._room = [len(reader.model.coords[dim]) for dim in reader.dims("levels")]
         if np.prod(self._room) > MAX_LEVELS_IN_A_DRAW:
             raise ValueError(
@@ -44,8 +135,7 @@ class ProductStep(SwitchingStep):
         )
         return Kinds(reader, flat, self._noise, Work())
 
-    def labels_at(self, point: Point, structures: Structures) -> np.ndarray:
-        """Return the rows' labels followed by the columns'."""
+    def _labels_at(self, point: Point) -> np.ndarray:
         return np.concatenate(
             [
                 factor.side.canonical(
@@ -55,11 +145,7 @@ class ProductStep(SwitchingStep):
             ]
         )
 
-    def starts_on_path(self) -> bool:
-        """Keep the path to flat blocks: other chains from there stay on a lower peak."""
-        return self._setting["blocks"] < SHIFTED
-
-    def variables(self, chain: Any, state: Any) -> tuple[dict[str, Any], float]:
+    def _variables(self, chain: Any, state: Any) -> tuple[dict[str, Any], float]:
         """Those that the present setting does not use come from their prior."""
         if self._rough is None:
             return self._flat_variables(self._problem, state)

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import betaln
 
 from ....core.metropolis import metropolis
-from ...clusters.crossing import Chain, Offer
 from ...clusters.proposals import split_or_merge
+from ..crossing import Chain, Offer
 from .kernels import block_sums, block_terms
 from .matrix import Parts, RoughFit, RoughMatrix, level_posterior, with_side
 from .moves import line_means

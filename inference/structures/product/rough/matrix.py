@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from .....models.graphs.cluster_prior import ClusterPrior, renumbered
+from ..wandering import log_counts
 from .kernels import (
     block_sums,
     block_terms,
@@ -216,7 +217,7 @@ class RoughMatrix:
             np.append(0, np.bincount(other).cumsum()),
             texture[_TURNED] if side else texture,
             self.floor,
-            self._log_counts[side],
+            log_counts(prior),
             np.zeros(shape) if rng is None else rng.gumbel(size=shape),
         )
 
@@ -249,13 +250,6 @@ class RoughMatrix:
     @cached_property
     def _jitter(self) -> np.ndarray:
         return np.random.default_rng(0).standard_normal(self.values.shape)
-
-    @cached_property
-    def _log_counts(self) -> list[np.ndarray]:
-        return [
-            np.array([0.0, *map(prior.log_count_term, range(1, prior.max_clusters + 1))])
-            for prior in self.priors
-        ]
 
     def _shifted(
         self,
