@@ -13,7 +13,7 @@ from scipy.linalg import lapack
 from ....models.additive_blocks import effects_gram, effects_laplacian, levels_of, margins
 from ....models.graphs.products import Pieces, block_laplacian, log_grounded_determinant
 from ...core.candidates import Score
-from ...core.priors import NoisePrior, SlabPrior
+from ...core.priors import SlabPrior
 from ...core.slab_integral import over_slab
 from .checkerboard_evidence import BlockEstimates, Checkerboard, block_means
 from .matrix import Factor, ProductMatrix
@@ -26,15 +26,20 @@ _ROUNDING = 1e-13
 
 def score_blocks(problem: ProductMatrix, labels: np.ndarray) -> Score:
     """Score the rows' labels followed by the columns'. The evidence is in the user's units."""
-    parts = problem.parts(labels)
-    if is_checkerboard(problem):
-        blocks: Checkerboard | Blocks = Checkerboard(problem.values, *parts, problem.weights)
-    else:
-        blocks = Blocks(problem, labels)
-    log_evidence, estimates = blocks.evidence(problem.noise, problem.slab)
+    blocks, parts = blocks_of(problem, labels), problem.parts(labels)
+    log_evidence, estimates = blocks.evidence(problem.slab)
     log_evidence -= blocks.degrees_of_freedom[0] * np.log(problem.scale)
     log_prior = sum(each.log_prior(part) for each, part in zip(problem.factors, parts, strict=True))
     return Score(float(log_evidence), float(log_prior), estimates.levels.size, estimates)
+
+
+def blocks_of(
+    problem: ProductMatrix, labels: np.ndarray, ratio: float | None = None
+) -> "Blocks | Checkerboard":
+    """Prepare a structure's evidence, for one value of c or for all of the problem's."""
+    if is_checkerboard(problem):
+        return Checkerboard(problem.values, *problem.parts(labels), problem.noise, problem.weights)
+    return Blocks(problem, labels, problem.ratios if ratio is None else np.array([ratio]))
 
 
 def is_checkerboard(problem: ProductMatrix) -> bool:
@@ -61,13 +66,10 @@ def is_affordable(problem: ProductMatrix, counts: list[int]) -> bool:
 
 
 class Blocks:
-    """One structure's levels, and its intercept and shift if it has them.
+    """One structure's levels, and its intercept and shift if it has them."""
 
-    ``ratios`` are the values of c to prepare for, and by default all of the problem's.
-    """
-
-    def __init__(self, problem: ProductMatrix, labels: np.ndarray, ratios: Any = None) -> None:
-        self._ratios = problem.ratios if ratios is None else ratios
+    def __init__(self, problem: ProductMatrix, labels: np.ndarray, ratios: np.ndarray) -> None:
+        self._ratios = ratios
         pairs = zip(problem.factors, problem.parts(labels), strict=True)
         self._pieces = rows, columns = [factor.side.pieces(part) for factor, part in pairs]
         self._problem, self.shape = problem, (len(rows.sizes), len(columns.sizes))
@@ -95,7 +97,7 @@ class Blocks:
             spectra = self._separable() if is_separable(problem) else self._coupled()
         self._systems = self._with_extras(spectra, counts, sums)
 
-    def evidence(self, noise: NoisePrior, slab: SlabPrior) -> tuple[float, BlockEstimates]:
+    def evidence(self, slab: SlabPrior) -> tuple[float, BlockEstimates]:
         """Return the log evidence, with the ratio summed out, and the estimates at its mode."""
 
         def log_likelihood(log_slab: np.ndarray) -> np.ndarray:

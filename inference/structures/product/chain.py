@@ -14,7 +14,7 @@ from ...core.priors import SlabPrior
 from ...core.slab_integral import LogIntegrand, redraw_slab
 from ..clusters.points import Points
 from ..clusters.proposals import move_one, split_or_merge
-from .block_evidence import Blocks, is_affordable, is_checkerboard, score_blocks
+from .block_evidence import Blocks, blocks_of, is_affordable, score_blocks
 from .checkerboard_evidence import BlockEstimates, Checkerboard
 from .crossing import Chain, Offer
 from .landscape import Landscape
@@ -25,6 +25,8 @@ from .side_proposals import change_leaves, region_proposers
 from .wandering import wander
 
 _SMALL_CHANGES = 6
+# A chain often meets a structure again, so it keeps factorisations of about so many numbers.
+_MOST_REMEMBERED = 500_000
 
 
 class ProductState(NamedTuple):
@@ -45,12 +47,12 @@ class ProductChain(Chain):
         self._appeals = [
             1 + part * len(part) / (part.sum() + 1) for part in self.problem.parts(is_doubtful)
         ]
-        self._is_checkerboard = is_checkerboard(self.problem)
+        self._recent: dict[tuple[bytes, float | None], Blocks | Checkerboard] = {}
         self._uneven = self.problem.reweighted(np.ones(self.problem.values.size))
 
     def reweigh(self, weights: np.ndarray | None) -> None:
         """Give the cells these weights, or equal ones."""
-        self.problem = self.problem.reweighted(weights)
+        self.problem, self._recent = self.problem.reweighted(weights), {}
         self._guide = replace(self._guide, landscape=Landscape(self.problem))
 
     def start(self, labels: np.ndarray, rng: np.random.Generator) -> ProductState:
@@ -127,24 +129,22 @@ class ProductChain(Chain):
     def _log_likelihoods(
         self, labels: np.ndarray, ratio: float, log_slab: np.ndarray
     ) -> np.ndarray:
+        return self._blocks(labels, ratio).log_likelihoods(log_slab)[0]
+
+    def _blocks(self, labels: np.ndarray, ratio: float | None = None) -> Blocks | Checkerboard:
         problem = self.problem
-        if self._is_checkerboard:
-            board = Checkerboard(problem.values, *problem.parts(labels), problem.weights)
-            return board.log_likelihood(problem.noise, log_slab)
-        if not is_affordable(problem, problem.shape_of(labels)):
-            raise ValueError("The chain has reached a structure with too many blocks to score.")
-        return Blocks(problem, labels, [ratio]).log_likelihoods(log_slab)[0]
+        key = labels.tobytes(), ratio if len(problem.ratios) > 1 else None
+        if key not in self._recent:
+            if not is_affordable(problem, shape := problem.shape_of(labels)):
+                raise ValueError("The chain has reached a structure with too many blocks to score.")
+            if len(self._recent) * (len(labels) + (shape[0] * shape[1]) ** 2) > _MOST_REMEMBERED:
+                self._recent.clear()
+            self._recent[key] = blocks_of(problem, labels, key[1])
+        return self._recent[key]
 
     def _complete(self, labels: np.ndarray, slab: float, rng: np.random.Generator) -> ProductState:
-        problem, noise = self.problem, self.problem.noise
-        if self._is_checkerboard:
-            board = Checkerboard(problem.values, *problem.parts(labels), problem.weights)
-            slab = redraw_slab(
-                problem.slab, slab, lambda x: board.log_likelihood(noise, x)[None], rng
-            )[0]
-            return ProductState(labels, board.draw(noise, slab, rng))
-        blocks = Blocks(problem, labels)
-        slab, choice = redraw_slab(problem.slab, slab, blocks.log_likelihoods, rng)
+        blocks = self._blocks(labels)
+        slab, choice = redraw_slab(self.problem.slab, slab, blocks.log_likelihoods, rng)
         return ProductState(labels, blocks.estimates(slab, choice, rng))
 
 

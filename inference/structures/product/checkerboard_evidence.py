@@ -71,9 +71,9 @@ def score_checkerboard(Y: np.ndarray, row_labels: np.ndarray, column_labels: np.
     if rows.shape + columns.shape != Y.shape:
         raise ValueError(f"Y has shape {Y.shape}, but the labels {rows.shape + columns.shape}.")
     centre = np.nanmean(Y)
-    blocks = Checkerboard(Y - centre, rows, columns)
     noise = NoisePrior(COUNT_IN_MATRIX, np.array([noise_sum_in_matrix(Y)]))
-    log_evidence, estimates = blocks.evidence(noise, SlabPrior(float(Y.size), False))
+    blocks = Checkerboard(Y - centre, rows, columns, noise)
+    log_evidence, estimates = blocks.evidence(SlabPrior(float(Y.size), False))
     log_prior = sum(
         ClusterPrior(len(labels), len(labels)).log_probability(np.bincount(labels))
         for labels in (rows, columns)
@@ -86,8 +86,14 @@ class Checkerboard:
     """The blocks of a centred matrix with gaps, under labels from 0, and any weights."""
 
     def __init__(
-        self, values: np.ndarray, rows: np.ndarray, columns: np.ndarray, weights: Any = None
+        self,
+        values: np.ndarray,
+        rows: np.ndarray,
+        columns: np.ndarray,
+        noise: NoisePrior,
+        weights: Any = None,
     ) -> None:
+        self._noise = noise
         sizes = np.outer(np.bincount(rows), np.bincount(columns)).astype(float)
         counts, means = block_means(values, weights, rows, columns, *sizes.shape)
         self.shape, self.sizes = sizes.shape, sizes.ravel()
@@ -98,32 +104,35 @@ class Checkerboard:
         copies, spreads = np.ones(sizes.size), np.zeros(sizes.size)
         self._each = self.sizes, self.counts, self.means, copies, spreads
 
-    def evidence(self, noise: NoisePrior, slab: SlabPrior) -> tuple[float, BlockEstimates]:
+    def evidence(self, slab: SlabPrior) -> tuple[float, BlockEstimates]:
         """Return the log evidence and the estimates."""
         kinds = self._kinds()
         log_evidence, variance = over_slab(
-            slab, lambda log_slab: self.log_likelihood(noise, log_slab, kinds), len(self.sizes) > 1
+            slab, lambda log_slab: self.log_likelihoods(log_slab, kinds)[0], len(self.sizes) > 1
         )
-        levels, _, between = _shrink(self._each, 1 / variance)
-        sigma_squared = noise.estimate(np.array([self.within + between]), self.degrees_of_freedom)
-        return log_evidence, BlockEstimates(levels.reshape(self.shape), sigma_squared[0], variance)
+        return log_evidence, self.estimates(variance)
 
-    def log_likelihood(
-        self, noise: NoisePrior, log_slab: np.ndarray, kinds: _Kinds | None = None
-    ) -> np.ndarray:
-        """Return the log density of the data for each log v1."""
+    def log_likelihoods(self, log_slab: np.ndarray, kinds: _Kinds | None = None) -> np.ndarray:
+        """Return the data's log density, in one row with a column for each v1."""
         occam, between = _terms(kinds or self._each, log_centre_trees(self.sizes), log_slab)
-        return occam + noise.log_integral(self.within + between[:, None], self.degrees_of_freedom)
+        squares = self.within + between[:, None]
+        return (occam + self._noise.log_integral(squares, self.degrees_of_freedom))[None]
 
-    def draw(
-        self, noise: NoisePrior, slab_variance: float, rng: np.random.Generator
+    def estimates(
+        self, slab_variance: float, choice: int = 0, rng: np.random.Generator | None = None
     ) -> BlockEstimates:
-        """Draw σ² and the levels, given v1."""
+        """Return the posterior means for one v1 or, given a generator, a draw."""
         levels, _, between = _shrink(self._each, 1 / slab_variance)
-        total = noise.sums[0] + self.within + between
-        variance = total / rng.chisquare(noise.count + self.degrees_of_freedom[0])
-        root = linalg.cholesky(np.diag(self.counts) + centre_laplacian(self.sizes) / slab_variance)
-        levels += linalg.solve_triangular(root, rng.normal(0, variance**0.5, len(levels)))
+        variance = self._noise.estimate(np.array([self.within + between]), self.degrees_of_freedom)[
+            0
+        ]
+        if rng is not None:
+            count = self._noise.count + self.degrees_of_freedom[0]
+            variance *= count / rng.chisquare(count)
+            root = linalg.cholesky(
+                np.diag(self.counts) + centre_laplacian(self.sizes) / slab_variance
+            )
+            levels += linalg.solve_triangular(root, rng.normal(0, variance**0.5, len(levels)))
         return BlockEstimates(levels.reshape(self.shape), variance, slab_variance)
 
     def _kinds(self) -> _Kinds:

@@ -19,7 +19,7 @@ from ..clusters.proposals import propose_split_or_merge, renumber
 # The items' values and weights, the centres' variance, `log_counts`, and the prior's size weight.
 _Model = tuple[np.ndarray, np.ndarray, float, np.ndarray, float]
 
-# The longest run reads about so many values, and then takes as long as an exact evidence.
+# The longest run reads about so many values, with three more for each label that it draws.
 _WORK = 4_000
 
 
@@ -35,7 +35,7 @@ def wander(
     Its length is random, since short runs are still accepted where the simpler model is poor.
     """
     weights = np.broadcast_to(points.weights, points.values.shape).copy()
-    rounds = 1 + rng.integers(max(_WORK // weights.size, 4))
+    rounds = 1 + rng.integers(max(_WORK // (weights.size + 3 * len(labels)), 4))
     model = points.values, weights, variance, log_counts(prior), prior.size_weight
     changed, log_ratio = _run(rng, labels.copy(), model, rounds)
     return None if np.array_equal(changed, labels) else (changed, log_ratio)
