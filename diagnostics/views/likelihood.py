@@ -28,7 +28,7 @@ class ViewWithLink(View):
     def parameters(self) -> xr.Dataset:
         """Draws of the coefficients, and of whatever else a prediction needs, by draw first."""
         if self.is_fit:
-            return self.group("estimates")
+            return self.groups.get("estimates", xr.Dataset())
         names = [name for name in _PARAMETERS if name in self.posterior]
         return self.posterior[names].stack(sample=("chain", "draw")).transpose("sample", ...)
 
