@@ -44,16 +44,16 @@ class SeriesParts:
 
     @cached_property
     def probabilities(self) -> dict[str, float]:
-        """Of each departure that the model allows."""
+        """Of each departure that the model allows, or NaN if a fit weighed no setting with it."""
         found = {}
         for name, (switch, first) in DEPARTURES.items():
             if self._allowed(switch)[first:].any():
-                found[name] = min(float(self._chances(switch)[first:].sum()), 1.0)
+                found[name] = self._total(switch, np.arange(len(self._chances(switch))) >= first)
         is_allowed, chances = self._allowed("likelihood"), self._chances("likelihood")
         for name, likelihoods in _OF_LIKELIHOODS.items():
             has = np.isin(self._data.get("likelihood", ["normal"])[: len(chances)], likelihoods)
             if (has & is_allowed).any():
-                found[name] = min(float(chances[has].sum()), 1.0)
+                found[name] = self._total("likelihood", has)
         if self.exist and np.any(self._data.get("resolution", 0)):
             found["rounding"] = float(self._chances("likelihood")[0])
         if "tolerance" in self._data:
@@ -162,6 +162,12 @@ class SeriesParts:
         """Return each choice's probability. A switch that the model lacks is off."""
         chances = choice_probabilities(self._groups, switch)
         return np.ones(1) if chances is None else chances
+
+    def _total(self, switch: str, is_among: np.ndarray) -> float:
+        weighed = self._groups.get("switches", xr.Dataset()).get(switch)
+        if weighed is not None and not is_among[weighed.values].any():
+            return np.nan
+        return min(float(self._chances(switch)[is_among].sum()), 1.0)
 
     def _allowed(self, switch: str) -> np.ndarray:
         return np.asarray(self._data.get(f"{switch}_switch_prior", self._chances(switch))) > 0

@@ -13,6 +13,7 @@ from ...models.graphs.graph import Graph
 from ..kernels.choices import accepts
 
 _EDGES_IN_A_SWEEP, _NODES_IN_A_SWEEP = 32, 8
+# The largest log odds with which a cut is proposed, so that every move can be undone.
 _SUREST = 4.0
 
 

@@ -12,6 +12,7 @@ from scipy.special import ndtri
 
 # Rounding matters once it makes this share of the neighbours equal.
 _MANY_TIES = 0.2
+# A staircase may step straight back once or twice. Rounded noise does so again and again.
 _FEWEST_FLICKERS = 3
 # So many noisy rows at the start spare a pass over all of them.
 _GLANCE = 1_000

@@ -96,7 +96,7 @@ def noise_scale(sigma: np.ndarray, mean: Any, dispersion: Any, coupling: Any, *l
 
 def tolerance_of(values: np.ndarray, labels: Any, times: Any, has_slope: Any, memory: Any) -> Any:
     """Return `usual_tolerance`."""
-    limits = usual_tolerance(_table(values).T, times, bounds_of(labels), bool(has_slope), memory)
+    limits = usual_tolerance(*_pieces(values, labels, times, has_slope), memory)
     return limits.reshape(values.shape[1:])
 
 
@@ -104,9 +104,12 @@ def coarse_labels(values: np.ndarray, labels: Any, times: Any, has_slope: Any, l
     """Join the pieces whose changes are within the tolerance."""
     if not limits.any():
         return labels.copy()
-    rows = _table(values).T
-    limits = limits * np.ones(len(rows))
-    return labels_of(coarsened(rows, times, bounds_of(labels), bool(has_slope), limits))
+    limits = limits * np.ones(values[0].size)
+    return labels_of(coarsened(*_pieces(values, labels, times, has_slope), limits))
+
+
+def _pieces(values: np.ndarray, labels: Any, times: Any, has_slope: Any) -> tuple[Any, ...]:
+    return _table(values).T.copy(), np.array(times), bounds_of(labels), bool(has_slope)
 
 
 def period_logp(value: np.ndarray, _: Any, span: Any) -> float:
@@ -161,10 +164,8 @@ def draw_trend(rng: Any, centre: np.ndarray, variance: Any, labels: Any, *rest: 
     times, has_slope, is_linked, _, coupling, code, unit = rest
     starts, _, spans, offsets = _places(labels, times)
     spreads = np.sqrt(_table(variance)[starts])
-    slopes, levels = (
-        has_slope * rng.normal(0, spreads * RISE**0.5 / (spans + 1)),
-        rng.normal(0, spreads),
-    )
+    slopes = has_slope * rng.normal(0, spreads * RISE**0.5 / (spans + 1))
+    levels = rng.normal(0, spreads)
     levels = levels.cumsum(axis=0) - levels[0] if is_linked else levels
     lines = _mixed(levels[labels] + slopes[labels] * offsets, coupling).reshape(centre.shape)
     linear = _linear(centre, code, unit) + lines
@@ -181,7 +182,7 @@ def innovations_logp(
     (skew, share, decay), innovations, blurs = tails, links.whiten(residuals), links.blurs(blur)
     logs = -(innovations**2 + blurs) / (2 * variances)
     if share:
-        given = float(skew), log_chances(share, decay), NO_UNIFORMS
+        given = float(skew), log_chances(share, decay), is_mixed, NO_UNIFORMS
         mixed = assign_widths(innovations, np.array(variances), blurs, *given)[0][4]
         logs = np.where(is_mixed, mixed, logs)
     return np.asarray(logs + np.log(links.root) - np.log(2 * np.pi * variances) / 2)
@@ -257,20 +258,9 @@ def _channels(value: np.ndarray, mean: np.ndarray, noise: Noise) -> Iterator[tup
     blurs, skews = np.broadcast_arrays(noise.resolution**2 / 12, noise.skew, residuals[0])[:2]
     for channel, variances in enumerate(_table(noise.variance).T):
         row = residuals[:, channel].copy()
-        links, is_mixed = (
-            links_of(row, times, float(noise.memory), bounds),
-            ~follows_a_change(row, bounds),
-        )
-        yield (
-            row,
-            variances,
-            links,
-            is_mixed,
-            blurs[channel],
-            skews[channel],
-            noise.share,
-            noise.decay,
-        )
+        links = links_of(row, times, float(noise.memory), bounds)
+        tails = skews[channel], noise.share, noise.decay
+        yield row, variances, links, ~follows_a_change(row, bounds), blurs[channel], *tails
 
 
 def _hindsight(

@@ -9,26 +9,44 @@ import math
 from functools import cache
 
 import numpy as np
+from scipy.special import log_softmax
 
 from ..compiled import kernel
 
+# The widest is ten million deviations.
 N_WIDTHS = 16
 WIDTHS = 3.0 ** np.arange(N_WIDTHS)
 #: The Beta prior of the decay: about a third of the values at each width go on.
 DECAY_PRIOR = 1.0, 2.0
-#: The prior of the `shares`, by the choice of tails. Wild values are rare, or else the whole noise
-#: has heavy tails, as skewed noise always does.
-SHARE_PRIORS = np.array([[7] + [1] * 7, [7] + [1] * 7, [0] + [2] * 7]) / 14
+#: The shares of wide values from which the whole noise has heavy tails, as skewed noise always has.
+#: The noise's scale depends on the share, so they lie close.
+HEAVY_SHARES = np.geomspace(0.28, 0.6, 7)
+N_RARE_SHARES = 8
+# Beyond about two wild values, each is a fifth as likely as the last. So their count adapts, but
+# ten pairs of equal values are dearer as outliers than as the pieces that they are in Kim and Gao.
+_FEWEST_WILD, _RATE_OF_WILD = 2, 4
 NO_UNIFORMS = np.empty(0)
 
 
 @cache
 def shares(n_points: int) -> np.ndarray:
-    """Return the choices for the share of wide values: about two in the series, or a good part.
+    """Return the choices for the share of wide values, from about two of the series to most."""
+    rare = np.geomspace(
+        min(_FEWEST_WILD / n_points, 0.1), HEAVY_SHARES[0], N_RARE_SHARES, endpoint=False
+    )
+    return np.append(rare, HEAVY_SHARES)
 
-    Those between are left out. They would outbid pieces of two points, such as Kim and Gao's.
+
+@cache
+def log_share_priors(n_points: int) -> np.ndarray:
+    """Return the log prior of the `shares`, by the choice of tails.
+
+    Half of it is for rare wild values, whose share is about exponential, as that of the changes is.
     """
-    return np.append(np.clip(2 / n_points, 0.001, 0.1), np.geomspace(0.28, 0.6, 7))
+    counts = n_points * shares(n_points)[:N_RARE_SHARES]
+    heavy = np.full(len(HEAVY_SHARES), -np.log(len(HEAVY_SHARES)))
+    either = np.append(log_softmax(np.log(counts) - _RATE_OF_WILD * counts), heavy) - np.log(2)
+    return np.array([either, either, np.append(np.full(N_RARE_SHARES, -np.inf), heavy)])
 
 
 def log_chances(share: float, decay: float) -> np.ndarray:
@@ -51,13 +69,14 @@ def assign_widths(
     blurs: np.ndarray,
     skew: float,
     logs: np.ndarray,
+    is_counted: np.ndarray,
     uniforms: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Weigh the widths of each innovation or, given ``uniforms``, draw one.
 
     Returns one channel of working data, with a fifth layer of log densities and a sixth of the
-    chances to be wide; each width's count; and the precision and the precision times the mean that
-    the data give the skew.
+    chances to be wide; and, of the innovations that are counted, each width's count, and the
+    precision and the precision times the mean that they give the skew.
     """
     layers, counts = np.zeros((6, len(innovations))), np.zeros(N_WIDTHS)
     terms, of_skew, peaks = np.empty(N_WIDTHS), np.zeros(2), logs - np.log(WIDTHS)
@@ -82,7 +101,7 @@ def assign_widths(
             part, excess = chance / WIDTHS[width] ** 2, WIDTHS[width] - 1
             weight, first, second = weight + part, first + part * excess, second + part * excess**2
             constant += chance * peaks[width]
-            counts[width] += chance
+            counts[width] += chance * is_counted[at]
         log_density, shift = top + math.log(total), skew * first / weight
         extra = skew**2 * (second - first**2 / weight)
         if not len(uniforms):
@@ -91,8 +110,8 @@ def assign_widths(
             constant = log_density + square / (2 * variances[at])
         layers[0, at], layers[1, at], layers[2, at] = weight, shift, extra
         layers[3, at], layers[4, at], layers[5, at] = constant, log_density, 1 - terms[0] / total
-        of_skew[0] += second / variances[at]
-        of_skew[1] += first * innovation / variances[at]
+        of_skew[0] += is_counted[at] * second / variances[at]
+        of_skew[1] += is_counted[at] * first * innovation / variances[at]
     return layers, counts, of_skew
 
 

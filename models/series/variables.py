@@ -20,7 +20,7 @@ from . import data_type, densities
 from .lines import LEVEL_OVER_JUMP
 from .memory import MEMORIES, MEMORY_PRIOR
 from .season import RUNGS
-from .tails import DECAY_PRIOR, SHARE_PRIORS, shares
+from .tails import DECAY_PRIOR, log_share_priors, shares
 from .wishes import OF_NOISE, USUAL_LIKELIHOODS, Wishes
 
 #: The variables and dimensions that the user's labels may not name.
@@ -85,20 +85,9 @@ def add_series(wishes: Wishes, priors: Priors, graph: Graph, times: np.ndarray) 
         kept = pt.constant(MEMORIES)[pm.Categorical("memory_index", MEMORY_PRIOR)]
         memory = pm.Deterministic("memory", on["memory"] * kept)
     tails = _add_tails(may["tails"], on["tails"], noise_sums, dims[1:])
-    noise = (
-        sigma,
-        variance,
-        labels,
-        elapsed,
-        memory,
-        resolution,
-        *tails,
-        dispersion,
-        coupling,
-        code,
-        unit,
-        follow("noise_reach", data_type.reach, "y") if may["tails"] else np.inf,
-    )
+    reach = follow("noise_reach", data_type.reach, "y") if may["tails"] else np.inf
+    of_link = dispersion, coupling, code, unit
+    noise = sigma, variance, labels, elapsed, memory, resolution, *tails, *of_link, reach
     add_by_kernel(
         "obs", densities.observed_logp, densities.draw_observed, mean, *noise, observed=y, dims=dims
     )
@@ -130,10 +119,8 @@ def _add_likelihood(names: tuple[str, ...]) -> tuple[Any, Any, Any]:
         unit = follow("count_unit", data_type.count_unit, "y")
         choice = add_switch("likelihood", None, data_type.likelihood_chances)
     else:
-        unit, choice = (
-            pm.Data("count_unit", float(len(kinds))),
-            add_switch("likelihood", len(kinds)),
-        )
+        unit = pm.Data("count_unit", float(len(kinds)))
+        choice = add_switch("likelihood", len(kinds))
     prior = next((kind.dispersion_prior for kind in kinds if kind.dispersion_prior), None)
     codes = pt.constant([["normal", *WITH_LINK].index(name) for name in names])
     return codes[choice], unit, prior.add("dispersion") if prior else pt.constant(1.0)
@@ -178,9 +165,8 @@ def _add_channels(
 
 
 def _noise_sums(priors: Priors, graph: Graph, y: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    return priors.noise_parameters(data_type.noise_sums(partial(noise_of_nodes, graph), y, steps))[
-        1
-    ]
+    guesses = data_type.noise_sums(partial(noise_of_nodes, graph), y, steps)
+    return priors.noise_parameters(guesses)[1]
 
 
 def _mean_of(rule: Any, *data: np.ndarray) -> Any:
@@ -223,9 +209,11 @@ def _add_tails(
     """Return the skew, the share of wide values, and its decay."""
     if not most:
         return 0.0, 0.0, 0.5
-    options = pt.constant(shares(len(pm.modelcontext(None)["elapsed"].get_value(borrow=True))))
-    index = pm.Categorical("tail_share_index", pt.constant(SHARE_PRIORS)[switch])
-    share = pm.Deterministic("tail_share", options[index])
+    size = len(pm.modelcontext(None)["elapsed"].get_value(borrow=True))
+    # Floats hold no smaller probability.
+    chances = np.exp(logs := log_share_priors(size)).clip(1e-300 * np.isfinite(logs))
+    index = pm.Categorical("tail_share_index", pt.constant(chances)[switch])
+    share = pm.Deterministic("tail_share", pt.constant(shares(size))[index])
     decay = pm.Beta("tail_decay", *DECAY_PRIOR)
     skew = pm.Normal("skew", 0, pt.sqrt(noise_sums), dims=channels or None) if most == 2 else 0.0
     return pt.eq(switch, 2) * skew, pt.gt(switch, 0) * share, decay

@@ -58,6 +58,23 @@ def test_the_nile_keeps_the_papers_model(nile, nile_fit):
     assert (sw.diagnostics.assumptions(nile_fit).probability < 0.5).all()
 
 
+def test_a_probability_is_computed_unless_a_sample_ruled_its_part_out(rng):
+    chances = sw.diagnostics.assumptions(fit(rng.normal(size=30_000))).probability
+    assert chances[["slope", "memory", "season"]].isna().all()
+    assert (
+        sw.diagnostics.assumptions(fit(rng.normal(size=900)))
+        .probability.between(0, 0.2, "right")
+        .all()
+    )
+
+
+@pytest.mark.parametrize(("share", "size"), [(0.05, 10), (0.2, 1e4)])
+def test_any_share_of_wild_values_is_noise(share, size, rng):
+    result = fit(rng.normal(3 * (T >= 150), np.where(rng.random(300) < share, size, 1)))
+    (change,) = sw.diagnostics.changes(result).index
+    assert abs(change - 150) <= 2
+
+
 def test_a_tolerance_leaves_out_small_changes(rng):
     y = rng.normal(1.0 * (T >= 100) + 10 * (T >= 200), 0.2)
     assert sw.diagnostics.changes(fit(y)).index.tolist() == [100, 200]

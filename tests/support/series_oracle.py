@@ -79,7 +79,9 @@ def _normal_evidences(y, times, data, on, partitions):
     widths, skews = np.ones((count, size, n_channels)), np.zeros((count, 1, n_channels))
     if on["tails"]:
         share = rng.choice(np.geomspace(0.28, 0.6, 7), (count, 1, 1))
-        share = np.where(rng.random(share.shape) < 0.5 * (on["tails"] == 1), 0.1, share)
+        rare = np.geomspace(0.1, 0.28, 9)[:-1]
+        rare = rng.choice(rare, share.shape, p=special.softmax(np.log(rare) - 4 * size * rare))
+        share = np.where(rng.random(share.shape) < 0.5 * (on["tails"] == 1), rare, share)
         steps = rng.geometric(1 - rng.beta(1, 2, share.shape), widths.shape).clip(0, 6)
         widths = 3.0 ** (steps * (rng.random(widths.shape) < share))
         skews = rng.normal(0, np.sqrt(sums), skews.shape) * (on["tails"] == 2)

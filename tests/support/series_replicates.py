@@ -5,7 +5,7 @@ import numpy as np
 import slabwise as sw
 from slabwise.models.series import densities
 from slabwise.models.series.memory import MEMORIES, MEMORY_PRIOR
-from slabwise.models.series.tails import shares
+from slabwise.models.series.tails import HEAVY_SHARES
 
 from .prior_replicates import draws_of_step
 
@@ -36,7 +36,7 @@ def _series(rng, is_broken, options, draw_values, watched):
 def series_with_every_departure(rng, is_broken):
     def draw(labels, centre):
         variance, index = 6 / rng.chisquare(6), rng.choice(22, p=MEMORY_PRIOR)
-        skew, share = rng.normal(0, 6**0.5), rng.choice(shares(_SIZE)[1:])
+        skew, share = rng.normal(0, 6**0.5), rng.choice(HEAVY_SHARES)
         variances = densities.draw_variances(rng, np.full(_SIZE, variance), labels, True)
         trend = densities.draw_trend(
             rng, centre, 2 * variances, labels, _TIMES, 1, 0, 6, _NO_COUPLING, 0, 1

@@ -1,6 +1,6 @@
-"""The evidence of a piece of a series, with its level, slope and variance integrated out.
+"""The evidence of a piece of a series, with its coefficients and its variance integrated out.
 
-Memory is removed by whitening, which leaves a regression of z on the columns u and v of the level
+Memory is removed by whitening, which leaves a regression of the values on the columns of the level
 and the slope. Its moments add. Each stretch keeps them about its own first time and value, because
 sums from the start of a long series would cancel.
 """
@@ -14,12 +14,15 @@ from ....models.compiled import kernel
 from ....models.series.lines import RISE, VARIANCE_COUNT
 from ....models.series.memory import link
 
-#: The places of the moments. LOG holds log densities that are free of the piece's parameters.
-COUNT, UU, UV, VV, UZ, VZ, ZZ, LOG, ORIGIN = range(9)
-#: The places of a level's prior mean and variance, and of its posterior's. Variances are over σ².
-CENTRE, WIDTH, MEAN, DOUBT = range(4)
+#: The columns. Kernels count them by a tuple's length, which numba knows and so unrolls the loops.
+COLUMNS = VALUE, LEVEL, SLOPE = 0, 1, 2
+#: The first places of the moments. LOG holds log densities that are free of the piece's parameters.
+COUNT, LOG, ORIGIN, PRODUCTS = range(4)
+#: The places of a level's prior mean and precision, and of its posterior mean and variance.
+CENTRE, TIE, MEAN, DOUBT = range(4)
 #: The variance that stands for a flat prior.
 FLAT = 1e30
+_SHAPE, _LOG_GAMMA_OF_SHAPE = VARIANCE_COUNT / 2, math.lgamma(VARIANCE_COUNT / 2)
 
 
 class Rows(NamedTuple):
@@ -27,7 +30,7 @@ class Rows(NamedTuple):
 
     ``working`` is empty, or its first four layers make another likelihood look normal: each
     innovation's weight, its shift, its extra square, and its log density's constant. If a piece
-    ``opens_plainly``, its first value has neither those nor a memory of the piece before.
+    ``opens_plainly``, its first value has none of those. All channels may share those of one.
     """
 
     values: np.ndarray
@@ -36,10 +39,11 @@ class Rows(NamedTuple):
     memory: float
     working: np.ndarray
     opens_plainly: bool
+    columns: tuple[int, ...] = COLUMNS
 
 
 class PiecePrior(NamedTuple):
-    """What the pieces share. ``scales`` has each channel's σ².
+    """What the pieces share. ``scales`` has each channel's σ², the unit of all other variances.
 
     Levels are independent about 0, unless each ``is_linked`` to the last by a jump, as the paper's.
     """
@@ -49,252 +53,201 @@ class PiecePrior(NamedTuple):
     has_variances: bool
     slab: float
     scales: np.ndarray
+    columns: tuple[int, ...] = COLUMNS
 
 
 class Blocks(NamedTuple):
-    """Moments by block and channel, where it opens a piece and where it continues one."""
+    """Moments by block and channel, and each block's first and last time."""
 
-    opening: np.ndarray
-    continuing: np.ndarray
+    moments: np.ndarray
     first_times: np.ndarray
     last_times: np.ndarray
 
-
-@kernel(error_model="numpy")
-def summarise(rows: Rows, bounds: np.ndarray) -> Blocks:
-    """Return the moments of the blocks between the bounds."""
-    values, times, working = rows.values, rows.times, rows.working
-    shape, is_weighted = (len(bounds) - 1, len(values), ORIGIN + 1), working.size > 0
-    opening, continuing = np.empty(shape), np.empty(shape)
-    for channel in range(len(values)):
-        last_time, last, blur = -np.inf, 0.0, rows.blur[channel]
-        for block in range(len(bounds) - 1):
-            start, origin = times[bounds[block]], np.nan
-            first = rest = head = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-            for at in range(bounds[block], bounds[block + 1]):
-                value, time = values[channel, at], times[at]
-                if math.isnan(value):
-                    continue
-                is_first = math.isnan(origin)
-                origin = value if is_first else origin
-                carried, precision = link(rows.memory, time - last_time)
-                v = time - start - (carried * (last_time - start) if carried else 0.0)
-                z = value - origin - carried * (last - origin)
-                weight, extra, log = precision, precision * blur * (1 + carried**2), 0.0
-                if is_weighted:
-                    weight *= working[0, channel, at]
-                    z -= working[1, channel, at] / math.sqrt(precision)
-                    extra = extra * working[0, channel, at] + working[2, channel, at]
-                    log = working[3, channel, at]
-                if precision != 1.0:
-                    log += math.log(precision) / 2
-                if is_first:
-                    first = head = _plus_row(first, weight, 1 - carried, v, z, extra, log)
-                    if last_time > -np.inf and rows.opens_plainly:
-                        precision = link(rows.memory, np.inf)[1]
-                        log = math.log(precision) / 2 if precision != 1.0 else 0.0
-                        head = _plus_row(
-                            rest, precision, 1.0, time - start, 0.0, precision * blur, log
-                        )
-                else:
-                    rest = _plus_row(rest, weight, 1 - carried, v, z, extra, log)
-                last_time, last = time, value
-            for place in range(ORIGIN):
-                opening[block, channel, place] = head[place] + rest[place]
-                continuing[block, channel, place] = first[place] + rest[place]
-            origin = 0.0 if math.isnan(origin) else origin
-            opening[block, channel, ORIGIN] = continuing[block, channel, ORIGIN] = origin
-    first_times, last_times = np.empty(shape[0]), np.empty(shape[0])
-    for block in range(shape[0]):
-        first_times[block], last_times[block] = times[bounds[block]], times[bounds[block + 1] - 1]
-    return Blocks(opening, continuing, first_times, last_times)
+    @classmethod
+    def of_totals(cls, weights: np.ndarray, totals: np.ndarray) -> "Blocks":
+        """Take each block's weight and weighted sum, which is all that a level sees of it."""
+        moments, times = np.zeros((*weights.shape, at(len(COLUMNS), 0))), np.zeros(len(weights))
+        moments[..., COUNT] = moments[..., at(LEVEL, LEVEL)] = weights
+        moments[..., ORIGIN] = totals / np.where(weights > 0, weights, 1)
+        return cls(moments, times, times)
 
 
 @kernel(forceinline=True)
-def _plus_row(
-    sums: tuple[float, ...], weight: float, u: float, v: float, z: float, extra: float, log: float
-) -> tuple[float, ...]:
-    return (
-        sums[COUNT] + 1,
-        sums[UU] + weight * u * u,
-        sums[UV] + weight * u * v,
-        sums[VV] + weight * v * v,
-        sums[UZ] + weight * u * z,
-        sums[VZ] + weight * v * z,
-        sums[ZZ] + weight * z * z + extra,
-        sums[LOG] + log,
+def at(first: int, second: int) -> int:
+    """Return the place of the product of two columns."""
+    row = max(first, second)
+    return PRODUCTS + row * (row + 1) // 2 + min(first, second)
+
+
+@kernel(error_model="numpy")
+def summarise(rows: Rows, bounds: np.ndarray, opens: bool) -> Blocks:
+    """Return the moments of the blocks between the bounds, where each ``opens`` a piece or not."""
+    values, times, working, size = rows.values, rows.times, rows.working, len(rows.columns)
+    moments = np.empty((len(bounds) - 1, len(values), at(size, 0)))
+    errors, sums = np.empty(size), np.empty(at(size, 0))
+    for channel in range(len(values)):
+        last_time, last, own = -np.inf, 0.0, min(channel, len(rows.blur) - 1)
+        for block in range(len(moments)):
+            start = times[bounds[block]]
+            for place in range(at(size, 0)):
+                sums[place] = 0.0
+            for point in range(bounds[block], bounds[block + 1]):
+                value, time = values[channel, point], times[point]
+                if math.isnan(value):
+                    continue
+                is_anew = opens and not sums[COUNT] and last_time > -np.inf
+                sums[ORIGIN] = origin = sums[ORIGIN] if sums[COUNT] else value
+                carried, weight = link(rows.memory, np.inf if is_anew else time - last_time)
+                errors[VALUE], errors[LEVEL] = (
+                    value - origin - carried * (last - origin),
+                    1 - carried,
+                )
+                errors[SLOPE] = time - start - (carried * (last_time - start) if carried else 0.0)
+                extra = weight * rows.blur[own] * (1 + carried**2)
+                if weight != 1.0:
+                    sums[LOG] += math.log(weight) / 2
+                if working.size and not (is_anew and rows.opens_plainly):
+                    errors[VALUE] -= working[1, own, point] / math.sqrt(weight)
+                    extra = extra * working[0, own, point] + working[2, own, point]
+                    weight *= working[0, own, point]
+                    sums[LOG] += working[3, own, point]
+                _add_products(sums, errors, weight, size)
+                sums[at(VALUE, VALUE)] += extra
+                sums[COUNT], last_time, last = sums[COUNT] + 1, time, value
+            for place in range(at(size, 0)):
+                moments[block, channel, place] = sums[place]
+    first_times, last_times = np.empty(len(moments)), np.empty(len(moments))
+    for block in range(len(moments)):
+        first_times[block], last_times[block] = times[bounds[block]], times[bounds[block + 1] - 1]
+    return Blocks(moments, first_times, last_times)
+
+
+@kernel(forceinline=True)
+def _add_products(sums: np.ndarray, row: np.ndarray, weight: float, size: int) -> None:
+    for first in range(size):
+        for second in range(size):
+            if second <= first:
+                sums[at(first, second)] += weight * row[first] * row[second]
+
+
+@kernel(forceinline=True)
+def _shift(sums: np.ndarray, column: int, amount: float, size: int) -> None:
+    """Add a constant to a column, before its whitening."""
+    sums[at(column, column)] += amount * (
+        2 * sums[at(column, LEVEL)] + amount * sums[at(LEVEL, LEVEL)]
     )
+    for other in range(size):
+        if other != column:
+            sums[at(column, other)] += amount * sums[at(LEVEL, other)]
 
 
-@kernel(inline="always")
+@kernel(forceinline=True)
+def load(sums: np.ndarray, moments: np.ndarray, block: int, channel: int, size: int) -> None:
+    """Copy the moments of one block and channel."""
+    for place in range(at(size, 0)):
+        sums[place] = moments[block, channel, place]
+
+
+@kernel(forceinline=True)
 def extend(
-    pieces: np.ndarray,
-    piece: int,
-    opening: np.ndarray,
-    continuing: np.ndarray,
-    block: int,
-    delay: float,
+    pieces: np.ndarray, piece: int, channel: int, sums: np.ndarray, delay: float, size: int
 ) -> None:
-    """Add a block to a piece, which began earlier by the delay."""
-    for channel in range(pieces.shape[1]):
-        source = continuing
-        if pieces[piece, channel, COUNT] == 0:
-            source = opening
-            pieces[piece, channel, ORIGIN] = opening[block, channel, ORIGIN]
-        lift = source[block, channel, ORIGIN] - pieces[piece, channel, ORIGIN]
-        uu, uv, uz = (
-            source[block, channel, UU],
-            source[block, channel, UV],
-            source[block, channel, UZ],
-        )
-        pieces[piece, channel, COUNT] += source[block, channel, COUNT]
-        pieces[piece, channel, UU] += uu
-        pieces[piece, channel, UV] += uv + delay * uu
-        pieces[piece, channel, VV] += source[block, channel, VV] + delay * (2 * uv + delay * uu)
-        pieces[piece, channel, UZ] += uz + lift * uu
-        pieces[piece, channel, VZ] += (
-            source[block, channel, VZ] + lift * uv + delay * (uz + lift * uu)
-        )
-        pieces[piece, channel, ZZ] += source[block, channel, ZZ] + lift * (2 * uz + lift * uu)
-        pieces[piece, channel, LOG] += source[block, channel, LOG]
+    """Add a block's ``sums`` to a piece that began earlier by the delay. Both take the result."""
+    origin = pieces[piece, channel, ORIGIN] if pieces[piece, channel, COUNT] else sums[ORIGIN]
+    _shift(sums, SLOPE, delay, size)
+    _shift(sums, VALUE, sums[ORIGIN] - origin, size)
+    for place in range(at(size, 0)):
+        sums[place] = origin if place == ORIGIN else sums[place] + pieces[piece, channel, place]
+        pieces[piece, channel, place] = sums[place]
 
 
 @kernel(forceinline=True, error_model="numpy")
-def _regress(
-    pieces: np.ndarray,
-    levels: np.ndarray,
-    piece: int,
-    channel: int,
-    length: float,
-    prior: PiecePrior,
-) -> tuple[float, float, float, float, float, float]:
-    """Solve for the level at the piece's middle, and then for the slope.
+def integrate(
+    sums: np.ndarray, length: float, centre: float, tie: float, scale: float, prior: PiecePrior
+) -> tuple[float, float, float]:
+    """Eliminate a piece's coefficients from its ``sums``, down to its level at its middle.
 
-    Returns the level's precision, its mean at slope 0, how it falls with the slope, the slope's
-    precision and its mean, and the sum of squares. Precisions are in units of the noise's.
+    Returns the log evidence, without the factors that all partitions share, and the level's mean
+    and variance. The sum of squares that is left stands in the place of the values' own.
     """
-    uu, uz = pieces[piece, channel, UU], pieces[piece, channel, UZ]
-    origin, half = pieces[piece, channel, ORIGIN], length / 2
-    apart, tie = origin - levels[piece, channel, CENTRE], 1 / levels[piece, channel, WIDTH]
-    of_level = uu + tie
-    level = (uz - apart * tie) / of_level
-    squares = pieces[piece, channel, ZZ] + apart**2 * tie - of_level * level**2
-    of_slope, slope, lean = 1.0, 0.0, 0.0
+    narrowing, size = 1.0, len(prior.columns)
     if prior.has_slope:
-        uv = pieces[piece, channel, UV] - half * uu
-        vv = pieces[piece, channel, VV] - half * (2 * uv + half * uu)
-        lean = uv / of_level
-        of_slope = max(vv - lean * uv, 0.0) + (length + 1) ** 2 / (RISE * prior.slab)
-        slope = (pieces[piece, channel, VZ] - half * uz - uv * level) / of_slope
-        squares -= of_slope * slope**2
-    return of_level, origin + level, lean, of_slope, slope, max(squares, 0.0)
-
-
-@kernel(forceinline=True, error_model="numpy")
-def log_evidence(
-    pieces: np.ndarray, levels: np.ndarray, piece: int, length: float, prior: PiecePrior
-) -> float:
-    """Return a piece's log evidence, without the factors that every partition shares.
-
-    ``levels`` gives the prior of its level, and takes the posterior.
-    """
-    total = 0.0
-    for channel in range(pieces.shape[1]):
-        count, scale = pieces[piece, channel, COUNT], prior.scales[channel]
-        of_level, level, _, of_slope, _, squares = _regress(
-            pieces, levels, piece, channel, length, prior
-        )
-        levels[piece, channel, MEAN], levels[piece, channel, DOUBT] = level, 1 / of_level
-        narrowing = of_level * levels[piece, channel, WIDTH]
-        if prior.has_slope:
-            narrowing *= of_slope * RISE * prior.slab / (length + 1) ** 2
-        total += pieces[piece, channel, LOG] - math.log(narrowing) / 2
-        if prior.has_variances:
-            shape = VARIANCE_COUNT / 2
-            total += (
-                math.lgamma(shape + count / 2) - math.lgamma(shape) - count * math.log(shape) / 2
-            )
-            total -= (shape + count / 2) * math.log(1 + squares / (VARIANCE_COUNT * scale))
-        else:
-            total -= squares / (2 * scale)
-    return total
+        _shift(sums, SLOPE, -length / 2, size)
+    for column in range(size - 1, LEVEL, -1):
+        if column > SLOPE or prior.has_slope:
+            width = prior.slab * (RISE / (length + 1) ** 2 if column == SLOPE else 1.0)
+            pivot = sums[at(column, column)] = max(sums[at(column, column)], 0.0) + 1 / width
+            narrowing, doubt = narrowing * pivot * width, 1 / pivot
+            for first in range(size):
+                for second in range(size):
+                    if second <= first < column:
+                        product = sums[at(column, first)] * sums[at(column, second)]
+                        sums[at(first, second)] -= doubt * product
+    apart, doubt = sums[ORIGIN] - centre, 1 / (max(sums[at(LEVEL, LEVEL)], 0.0) + tie)
+    pull = sums[at(LEVEL, VALUE)] - apart * tie
+    squares = max(sums[at(VALUE, VALUE)] + apart**2 * tie - doubt * pull**2, 0.0)
+    sums[at(VALUE, VALUE)], total = squares, sums[LOG] + math.log(tie * doubt / narrowing) / 2
+    if prior.has_variances:
+        shape = _SHAPE + sums[COUNT] / 2
+        total += math.lgamma(shape) - _LOG_GAMMA_OF_SHAPE - sums[COUNT] * math.log(_SHAPE) / 2
+        total -= shape * math.log(1 + squares / (VARIANCE_COUNT * scale))
+    else:
+        total -= squares / (2 * scale)
+    return total, sums[ORIGIN] + doubt * pull, doubt
 
 
 @kernel(error_model="numpy")
 def filtered(blocks: Blocks, prior: PiecePrior) -> tuple[float, np.ndarray]:
-    """Take each block as a piece. Returns their log evidence, and each level given those before.
+    """Take each block as a piece. Returns their log evidence, and what `integrate` leaves of each.
 
+    The level's mean and variance, given the pieces before, take the places of its own products.
     A flat first level has the density 1.
     """
-    pieces, total = blocks.opening, 0.0
-    levels = np.empty((len(pieces), pieces.shape[1], DOUBT + 1))
-    for piece in range(len(pieces)):
-        for channel in range(pieces.shape[1]):
-            centre, width = 0.0, FLAT if prior.is_linked else prior.slab
-            if prior.is_linked and piece:
-                centre = levels[piece - 1, channel, MEAN]
-                width = levels[piece - 1, channel, DOUBT] + prior.slab
-            levels[piece, channel, CENTRE], levels[piece, channel, WIDTH] = centre, width
-        length = blocks.last_times[piece] - blocks.first_times[piece]
-        total += log_evidence(pieces, levels, piece, length, prior)
-    for channel in range(pieces.shape[1]):
-        constant = math.log(2 * math.pi * prior.scales[channel]) / 2
+    left, total, size = np.empty_like(blocks.moments), 0.0, len(prior.columns)
+    for channel, scale in enumerate(prior.scales):
+        centre, width = 0.0, FLAT if prior.is_linked else prior.slab
+        constant = math.log(2 * math.pi * scale) / 2
         total += constant + math.log(FLAT) / 2 if prior.is_linked else 0.0
-        for piece in range(len(pieces)):
-            total -= pieces[piece, channel, COUNT] * constant
-    return total, levels
+        for piece in range(len(left)):
+            sums, length = (
+                left[piece, channel],
+                blocks.last_times[piece] - blocks.first_times[piece],
+            )
+            load(sums, blocks.moments, piece, channel, size)
+            own, mean, doubt = integrate(sums, length, centre, 1 / width, scale, prior)
+            sums[at(LEVEL, VALUE)], sums[at(LEVEL, LEVEL)] = mean, doubt
+            total += own - sums[COUNT] * constant
+            if prior.is_linked:
+                centre, width = mean, doubt + prior.slab
+    return total, left
 
 
 @kernel(error_model="numpy")
-def solve_lines(
-    blocks: Blocks, prior: PiecePrior, rng: np.random.Generator, draws: bool
-) -> np.ndarray:
-    """Return each piece's level at its middle, its slope and its variance, by channel and piece.
+def solve_lines(left: np.ndarray, prior: PiecePrior, chance: np.ndarray) -> np.ndarray:
+    """Return each piece's variance and its coefficients, by column, channel and piece.
 
-    They are drawn or, unless it ``draws``, typical of the posterior.
+    ``chance`` is laid out alike: a gamma over its mean for the variance, and standard normals.
     """
-    pieces, levels = blocks.opening, filtered(blocks, prior)[1]
-    lines = np.empty((3, pieces.shape[1], len(pieces)))
-    for channel in range(pieces.shape[1]):
-        for piece in range(len(pieces) - 1, -1, -1):
-            length = blocks.last_times[piece] - blocks.first_times[piece]
-            of_level, level, lean, of_slope, slope, squares = _regress(
-                pieces, levels, piece, channel, length, prior
-            )
-            variance = prior.scales[channel]
+    lines = np.zeros_like(chance)
+    for channel, scale in enumerate(prior.scales):
+        for piece in range(len(left) - 1, -1, -1):
+            sums, variance = left[piece, channel], scale
             if prior.has_variances:
-                shape = (VARIANCE_COUNT + pieces[piece, channel, COUNT]) / 2
-                variance = (VARIANCE_COUNT * variance + squares) / 2
-                variance /= rng.standard_gamma(shape) if draws else shape
-            if prior.is_linked and piece < len(pieces) - 1:
-                of_level += 1 / prior.slab
-                level += (lines[0, channel, piece + 1] - level) / (prior.slab * of_level)
-            if draws:
-                level += math.sqrt(variance / of_level) * rng.standard_normal()
-                slope += prior.has_slope * math.sqrt(variance / of_slope) * rng.standard_normal()
-            lines[0, channel, piece], lines[1, channel, piece] = level - lean * slope, slope
-            lines[2, channel, piece] = variance
+                variance = (VARIANCE_COUNT * scale + sums[at(VALUE, VALUE)]) / (
+                    (VARIANCE_COUNT + sums[COUNT]) * chance[VALUE, channel, piece]
+                )
+            level, doubt = sums[at(LEVEL, VALUE)], sums[at(LEVEL, LEVEL)]
+            if prior.is_linked and piece < len(left) - 1:
+                gain = doubt / (doubt + prior.slab)
+                level += gain * (lines[LEVEL, channel, piece + 1] - level)
+                doubt = gain * prior.slab
+            level += math.sqrt(variance * doubt) * chance[LEVEL, channel, piece]
+            lines[VALUE, channel, piece], lines[LEVEL, channel, piece] = variance, level
+            for column in range(SLOPE if prior.has_slope else SLOPE + 1, len(prior.columns)):
+                pivot, pull = sums[at(column, column)], sums[at(column, VALUE)]
+                pull -= sums[at(column, LEVEL)] * (level - sums[ORIGIN])
+                for other in range(SLOPE, column):
+                    pull -= sums[at(column, other)] * lines[other, channel, piece]
+                noise = math.sqrt(variance * pivot) * chance[column, channel, piece]
+                lines[column, channel, piece] = (pull + noise) / pivot
     return lines
-
-
-@kernel(error_model="numpy")
-def log_likelihood(
-    blocks: Blocks, levels: np.ndarray, slopes: np.ndarray, variances: np.ndarray
-) -> float:
-    """Return that of the rows, as the blocks hold them, about these lines."""
-    pieces, total = blocks.opening, 0.0
-    for piece in range(len(pieces)):
-        half = (blocks.last_times[piece] - blocks.first_times[piece]) / 2
-        for channel in range(pieces.shape[1]):
-            own, b, variance = (
-                pieces[piece, channel],
-                slopes[channel, piece],
-                variances[channel, piece],
-            )
-            a = levels[channel, piece] - b * half - own[ORIGIN]
-            squares = own[ZZ] + a * (a * own[UU] + 2 * (b * own[UV] - own[UZ]))
-            squares += b * (b * own[VV] - 2 * own[VZ])
-            total += (
-                own[LOG] - (squares / variance + own[COUNT] * math.log(2 * math.pi * variance)) / 2
-            )
-    return total

@@ -12,6 +12,7 @@ from .moves import Moves, Neighbours, merged
 from .running import Series
 from .segmentation import best_changes
 
+# A longer series has only its most telling places ranked, which saves time alone.
 _EVERY_PLACE_BELOW = 2_000
 # In a longer series there are so many single cuts that no bump would be among the rivals.
 _BUMPS_BELOW, _BUMP_LENGTHS = 200, np.array([1, 2, 3, 4, 5, 6, 8, 11, 16])

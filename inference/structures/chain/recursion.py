@@ -11,12 +11,25 @@ from typing import NamedTuple
 import numpy as np
 
 from ....models.compiled import kernel
-from .blocks import CENTRE, DOUBT, FLAT, MEAN, WIDTH, Blocks, PiecePrior, extend, log_evidence
+from .blocks import (
+    CENTRE,
+    COUNT,
+    DOUBT,
+    FLAT,
+    MEAN,
+    TIE,
+    Blocks,
+    PiecePrior,
+    extend,
+    integrate,
+    load,
+)
 
 # The most pieces that are followed at once. With it the work is at most linear in the blocks.
-MOST_FOLLOWED = 300
-# A start is dropped when a new piece leads it by more than the new piece's parameters could cost.
-_HOPELESS, _HOPELESS_FOR_A_PARAMETER = 18.0, 7.0
+_MOST_FOLLOWED = 300
+# A start is dropped when a new piece leads it by more than the new piece's parameters could cost,
+# at about half the log of a million for each, and in a sum by what no probability would show.
+_COST_OF_A_PARAMETER, _NEGLIGIBLE = 7.0, 12.0
 # A piece this far behind the leader is too faint for any sum to show.
 _FAINT = 30.0
 
@@ -32,59 +45,63 @@ class Trellis(NamedTuple):
     offsets: np.ndarray
 
 
-@kernel
-def doubled(starts: np.ndarray, chances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Make room in a growing trellis."""
-    more_starts, more_chances = np.empty(2 * len(starts), np.int64), np.empty(2 * len(starts))
-    for place in range(len(starts)):
-        more_starts[place], more_chances[place] = starts[place], chances[place]
-    return more_starts, more_chances
-
-
 @kernel(error_model="numpy")
 def forward(
-    blocks: Blocks, prior: PiecePrior, log_odds: np.ndarray, reach: np.ndarray, adds_up: bool
+    opening: Blocks,
+    continuing: Blocks,
+    prior: PiecePrior,
+    log_odds: np.ndarray,
+    reach: np.ndarray,
+    adds_up: bool,
 ) -> Trellis:
     """Sum over the partitions of ever more blocks or, unless it ``adds_up``, keep only the best.
 
     ``log_odds`` is the prior of a change before each block. A piece that starts there is followed
     for ``reach`` blocks, and further while it leads.
     """
-    opening, continuing, first_times, last_times = blocks
-    size, n_channels, width = opening.shape
-    live, firsts = np.empty((MOST_FOLLOWED, n_channels, width)), np.empty(MOST_FOLLOWED, np.int64)
-    heights, shares, totals = np.empty(MOST_FOLLOWED), np.empty(MOST_FOLLOWED), np.empty(size + 1)
-    levels, coming = np.empty((MOST_FOLLOWED, n_channels, DOUBT + 1)), np.empty((n_channels, 2))
+    (opened, first_times, last_times), continued, scales = opening, continuing.moments, prior.scales
+    (size, n_channels, width), n_columns, most = opened.shape, len(prior.columns), _MOST_FOLLOWED
+    live, levels = np.empty((most, n_channels, width)), np.empty((most, n_channels, DOUBT + 1))
+    firsts, heights, shares = np.empty(most, np.int64), np.empty(most), np.empty(most)
+    starts, chances = np.empty(8 * size + most, np.int64), np.empty(8 * size + most)
+    offsets, entries, sums = np.empty(size + 1, np.int64), np.empty(size + 1), np.empty(width)
+    coming, n_live = np.empty((n_channels, TIE + 1)), 0
+    offsets[0], entries[0] = 0, 0.0
     for channel in range(n_channels):
-        coming[channel, CENTRE], coming[channel, WIDTH] = (
-            0.0,
-            FLAT if prior.is_linked else prior.slab,
-        )
-    starts, chances = np.empty(size + MOST_FOLLOWED, np.int64), np.empty(size + MOST_FOLLOWED)
-    offsets = np.empty(size + 1, np.int64)
-    offsets[0] = 0
-    n_parameters = n_channels * (1 + prior.has_slope + prior.has_variances)
-    margin, n_live = _HOPELESS + _HOPELESS_FOR_A_PARAMETER * n_parameters, 0
+        coming[channel, CENTRE] = 0.0
+        coming[channel, TIE] = 1 / (FLAT if prior.is_linked else prior.slab)
+    n_parameters = n_channels * (n_columns - 2 + prior.has_slope + prior.has_variances)
+    margin = _COST_OF_A_PARAMETER * n_parameters + _NEGLIGIBLE * adds_up
     for block in range(size):
-        firsts[n_live] = block
-        for channel in range(n_channels):
-            levels[n_live, channel, CENTRE] = coming[channel, CENTRE]
-            levels[n_live, channel, WIDTH] = coming[channel, WIDTH]
-            for moment in range(width):
-                live[n_live, channel, moment] = 0.0
-        n_live, leader, weakest = n_live + 1, 0, 0
+        firsts[n_live], n_live = block, n_live + 1
         for piece in range(n_live):
-            first = firsts[piece]
-            extend(live, piece, opening, continuing, block, first_times[block] - first_times[first])
-            height = log_evidence(
-                live, levels, piece, last_times[block] - first_times[first], prior
-            )
-            heights[piece] = height + (totals[first] + log_odds[first] if first else 0.0)
-            leader = piece if heights[piece] > heights[leader] else leader
-            weakest = piece if heights[piece] < heights[weakest] else weakest
-        top, total, place = heights[leader], 0.0, offsets[block]
+            heights[piece] = entries[firsts[piece]]
+        for channel in range(n_channels):
+            levels[n_live - 1, channel, CENTRE] = coming[channel, CENTRE]
+            levels[n_live - 1, channel, TIE] = coming[channel, TIE]
+            for place in range(width):
+                live[n_live - 1, channel, place] = 0.0
+            for piece in range(n_live):
+                if live[piece, channel, COUNT]:
+                    load(sums, continued, block, channel, n_columns)
+                else:
+                    load(sums, opened, block, channel, n_columns)
+                began = first_times[firsts[piece]]
+                extend(live, piece, channel, sums, first_times[block] - began, n_columns)
+                centre, tie = levels[piece, channel, CENTRE], levels[piece, channel, TIE]
+                found = integrate(
+                    sums, last_times[block] - began, centre, tie, scales[channel], prior
+                )
+                heights[piece] += found[0]
+                levels[piece, channel, MEAN], levels[piece, channel, DOUBT] = found[1], found[2]
+        leader, top, lowest = 0, -np.inf, np.inf
+        for piece in range(n_live):
+            if heights[piece] > top:
+                leader, top = piece, heights[piece]
+            lowest = min(lowest, heights[piece])
+        total, place = 0.0, offsets[block]
         if place + n_live > len(starts):
-            starts, chances = doubled(starts, chances)
+            starts, chances = np.concatenate((starts, starts)), np.concatenate((chances, chances))
         for piece in range(n_live):
             is_summed = piece == leader or (adds_up and heights[piece] > top - _FAINT)
             shares[piece] = math.exp(heights[piece] - top) if is_summed else 0.0
@@ -100,22 +117,20 @@ def forward(
                 mean += shares[piece] * apart
                 square += shares[piece] * (apart * apart + levels[piece, channel, DOUBT])
             coming[channel, CENTRE] = origin + mean / total
-            coming[channel, WIDTH] = max(square / total - (mean / total) ** 2, 0.0) + prior.slab
-        offsets[block + 1], totals[block + 1] = place, top + math.log(total)
-        floor = top + min(log_odds[min(block + 1, size - 1)], 0.0) - margin
-        n_before, n_live = n_live, 0
-        for piece in range(n_before):
+            coming[channel, TIE] = 1 / (max(square / total - (mean / total) ** 2, 0.0) + prior.slab)
+        odds = log_odds[min(block + 1, size - 1)]
+        offsets[block + 1], entries[block + 1] = place, top + math.log(total) + odds
+        floor = max(top + min(odds, 0.0) - margin, lowest if n_live == most else -np.inf)
+        for piece in range(n_live - 1, -1, -1):
             first = firsts[piece]
-            stays = piece == leader or (heights[piece] > floor and block - first < reach[first])
-            if stays and (n_before < MOST_FOLLOWED or piece != weakest):
-                if piece > n_live:
-                    firsts[n_live] = first
-                    for channel in range(n_channels):
-                        levels[n_live, channel, CENTRE] = levels[piece, channel, CENTRE]
-                        levels[n_live, channel, WIDTH] = levels[piece, channel, WIDTH]
-                        for moment in range(width):
-                            live[n_live, channel, moment] = live[piece, channel, moment]
-                n_live += 1
+            if piece != leader and not (heights[piece] > floor and block - first < reach[first]):
+                n_live -= 1
+                firsts[piece] = firsts[n_live]
+                for channel in range(n_channels):
+                    levels[piece, channel, CENTRE] = levels[n_live, channel, CENTRE]
+                    levels[piece, channel, TIE] = levels[n_live, channel, TIE]
+                    for place in range(width):
+                        live[piece, channel, place] = live[n_live, channel, place]
     return Trellis(starts, chances, offsets)
 
 
@@ -132,6 +147,15 @@ def trace_back(trellis: Trellis, uniforms: np.ndarray) -> np.ndarray:
         count, stop = count - 1, starts[place]
         firsts[count] = stop
     return firsts[count:]
+
+
+@kernel
+def piece_counts(trellis: Trellis, uniforms: np.ndarray) -> np.ndarray:
+    """Return the number of pieces that `trace_back` gives for each row of uniforms."""
+    counts = np.empty(len(uniforms), np.int64)
+    for row in range(len(uniforms)):
+        counts[row] = len(trace_back(trellis, uniforms[row]))
+    return counts
 
 
 @kernel

@@ -3,20 +3,23 @@
 Far from any likely change, one place stands for its neighbours, so the work is linear.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .moves import merged
-from .recursion import Trellis, log_chance, start_probabilities, trace_back
+from .recursion import Trellis, log_chance, piece_counts, start_probabilities, trace_back
 
+# Up to this length every place is in the pool, at a cost of a few milliseconds.
 _ALL_SUMMED = 300
 # Beside a change the places lie ever further apart, and elsewhere on a grid over each piece.
 _OFFSETS = np.unique(np.rint(1.5 ** np.arange(60))).astype(np.int64)
 _GRID_PLACES, _MOST_IN_A_PIECE = 1_000, 40
 # A place that stands for several, and holds this probability, is divided.
 _WORTH_DIVIDING, _MOST_DIVISIONS, _PARTS = 0.02, 2, 16
+# The most sizes give their probabilities to 0.01. Each takes a uniform for every place.
+_MOST_SIZES, _FEWEST_SIZES, _UNIFORMS = 3_000, 20, 400_000
 
 #: Sums over the partitions whose bounds are in a pool, given the log odds of a change at each.
 Summer = Callable[[np.ndarray, np.ndarray], Trellis]
@@ -40,11 +43,22 @@ class Sums(NamedTuple):
         changes = rng.integers(self.edges[cells - 1], self.edges[cells])
         return np.concatenate([[0], changes, self.pool[-1:]])
 
+    def sizes(self, rng: Any, n_states: int) -> np.ndarray:
+        """Draw numbers of pieces, as this state's share of a sample."""
+        count = np.clip(_UNIFORMS // len(self.pool), _FEWEST_SIZES, _MOST_SIZES) // n_states + 1
+        return np.asarray(piece_counts(self.trellis, rng.random((count, len(self.pool)))))
+
     def log_chance(self, bounds: np.ndarray) -> float:
         """Return the log probability that `draw` gives these bounds."""
-        cells = self.edges.searchsorted(bounds[:-1], "right")
-        widths = self.edges[cells[1:]] - self.edges[cells[1:] - 1]
-        return log_chance(self.trellis, cells) - float(np.log(widths).sum())
+        return float(log_chances([self], bounds)[0])
+
+
+def log_chances(several: Sequence[Sums], bounds: np.ndarray) -> np.ndarray:
+    """Return `Sums.log_chance` under each of several sums on one pool."""
+    edges = several[0].edges
+    cells = edges.searchsorted(bounds[:-1], "right")
+    within = np.log(edges[cells[1:]] - edges[cells[1:] - 1]).sum()
+    return np.array([log_chance(each.trellis, cells) - within for each in several])
 
 
 def sums_on(summer: Summer, pool: np.ndarray, log_odds: float) -> Sums:

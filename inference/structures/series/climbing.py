@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ....models.series.memory import MEMORIES
-from ..chain.blocks import summarise
 from ..chain.moves import merged
-from ..chain.recursion import forward, trace_back
+from ..chain.recursion import trace_back
 from .coefficients import Coefficients
 from .lines import linear_of, lines_of
 from .series import Series, State
@@ -62,9 +61,10 @@ def climb(peak: Peak) -> Peak:
     return peak._replace(converged=gain < 1e-3 * peak.series.size)
 
 
-def settle(series: Series, state: State) -> Peak:
+def settle(series: Series, state: State, most_updates: int = _MOST_UPDATES) -> Peak:
     """Fit the parameters to given changes."""
     form, last, spread = series.form, -np.inf, 0.0
+    is_iterated = bool(form.has_coefficients or form.tails or form.likelihood)
     linear = np.zeros(series.y.shape)
     if form.likelihood and not state.working.size:
         state = linearised(series, state, linear)
@@ -72,8 +72,8 @@ def settle(series: Series, state: State) -> Peak:
         linear = state.working[4]
     if form.has_coefficients:
         state = Coefficients(series, state).update(state)
-    state, evidence = _settle_memory(series, state)
-    for _ in range(_MOST_UPDATES * bool(form.has_coefficients or form.tails or form.likelihood)):
+    state, of_parts = _settle_memory(series, state)[0] if is_iterated else state, 0.0
+    for _ in range(most_updates * is_iterated):
         lines, of_parts, step = lines_of(series, state), 0.0, np.zeros(1)
         if form.tails:
             state, of_parts = update_tails(series, state, lines)
@@ -94,6 +94,8 @@ def settle(series: Series, state: State) -> Peak:
         if is_close and abs(evidence - last) < _SETTLED_NATS * max(1, series.size / 1000):
             break
         last = evidence
+    state, evidence = _settle_memory(series, state, _FAINT_NATS)
+    evidence += of_parts
     if form.season and state.period % 1 and not series.priors.period:
         evidence += np.log(np.sqrt(2 * np.pi) * state.frequency_spread)
     return Peak(series, state, evidence, dispersion_spread=spread)
@@ -162,8 +164,11 @@ def _with_logs(series: Series, state: State) -> tuple[State, float]:
     return state._replace(logs=logs), evidence + series.log_constant
 
 
-def _settle_memory(series: Series, state: State) -> tuple[State, float]:
-    """Walk uphill on the memory's grid, in strides that grow while they gain, and sum nearby."""
+def _settle_memory(series: Series, state: State, faint: float = 0.0) -> tuple[State, float]:
+    """Walk uphill on the memory's grid, in strides that grow while they gain, and sum nearby.
+
+    The sum stops at memories that are ``faint`` nats below the best.
+    """
     seen: dict[int, tuple[State, float]] = {}
 
     def height(index: int) -> float:
@@ -185,20 +190,20 @@ def _settle_memory(series: Series, state: State) -> tuple[State, float]:
         state = seen[index][0]
     for side in (range(index, -1, -1), range(index, top + 1)) * bool(series.form.memory):
         for other in side:
-            if height(other) < height(index) - _FAINT_NATS:
+            if height(other) < height(index) - faint:
                 break
     return seen[index][0], float(np.logaddexp.reduce([each[1] for each in seen.values()]))
 
 
 def best_bounds(series: Series, state: State) -> np.ndarray:
     """Return the best changes, given the parameters, as the bounds of their pieces."""
-    rows, prior, size = series.rows(for_cuts(series, state)), series.piece_prior(state), series.size
+    state, size = for_cuts(series, state), series.size
     step, bounds = min(-(-size // _ALL_TRIED), _LONGEST_BLOCK), state.bounds
     log_odds = series.log_odds(max(len(bounds) - 2.5, 0.5))
 
     def best_among(pool: np.ndarray, reach: np.ndarray) -> np.ndarray:
         odds = np.full(len(pool) - 1, log_odds)
-        trellis = forward(summarise(rows, pool), prior, odds, reach, False)
+        trellis = series.trellis(state, pool, odds, reach)
         return np.append(pool[trace_back(trellis, np.zeros(len(odds)))], size)
 
     pool = merged(np.arange(0, size, step), bounds)

@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ....models.graphs.solvers import solve_on_chain
-from ....models.series.lines import RISE
 from ....models.series.memory import links_of
 from ....models.series.tails import follows_a_change
-from .lines import lines_of
+from ..chain.blocks import summarise
+from .lines import lines_of, solved
 from .series import COUPLED, Series, State
 
 
@@ -29,14 +28,14 @@ class Coefficients:
             np.ones(len(series.y)) if series.likelihood else series.priors.spreads / series.units
         )
         for channel, spread in enumerate(spreads):
-            parts = [spread * series.waves(state), series.values[channel, None]]
+            design = spread * series.waves(state)
             if n_earlier := channel * (series.form.channels == COUPLED):
-                parts.insert(1, series.predictors[:channel])
-            products = _products(series, state, channel, np.concatenate(parts), variances[channel])
-            sizes, axes = np.linalg.eigh(products[:-1, :-1])
+                design = np.concatenate([design, series.predictors[:channel]])
+            products, pulls = _products(series, state, channel, design, variances[channel])
+            sizes, axes = np.linalg.eigh(products)
             precisions = 1 + sizes.clip(0)
             self._scales.append(np.repeat([spread, 1.0], [self._n_waves, n_earlier]))
-            self._normals.append((products[-1, :-1] @ axes / precisions, axes, precisions))
+            self._normals.append((pulls @ axes / precisions, axes, precisions))
 
     def update(self, state: State, rng: Any = None) -> State:
         """Put in a draw or, without a generator, the mean."""
@@ -58,40 +57,24 @@ class Coefficients:
 
 
 def _products(
-    series: Series, state: State, channel: int, rows: np.ndarray, variances: np.ndarray
-) -> np.ndarray:
-    """Return the weighted products of the predictors and of the last row, less the lines' part."""
-    times, starts, lengths = series.times, state.bounds[:-1], np.diff(state.bounds)
-    is_gap, slab = np.isnan(series.values[channel]), np.exp(state.logs[0])
-    links = links_of(series.values[channel], times, series.memory(state), state.bounds)
-    weights = 1 / variances.repeat(lengths)
-    rows = links.whiten(rows) if series.form.memory else rows
-    if state.working.size:
-        factors, shifts = state.working[:2, channel]
-        if series.form.tails:
-            opens = follows_a_change(series.values[channel], state.bounds)
-            factors, shifts = (
-                np.where(opens, 1.0, factors),
-                np.where(opens, 0.0, shifts),
-            )
-        weights, rows[-1] = weights * factors, rows[-1] - shifts
-    weights[is_gap] = links.root[is_gap] = rows[:, is_gap] = 0.0
-    products, ones = (rows * weights) @ rows.T, links.root * (1 - links.carried)
-
-    def totals(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        return np.add.reduceat(first * (weights * second), starts, axis=-1)
-
-    of_level, with_level, ties = totals(ones, ones), totals(rows, ones), 1 / (slab * variances)
-    if series.form.is_linked:
-        solved = np.array([solve_on_chain(of_level, ties[1:], each)[0] for each in with_level])
-        return np.asarray(products - solved @ with_level.T)
-    of_level += ties
-    if series.form.slope:
-        first, last = times[starts], times[state.bounds[1:] - 1]
-        ramps = links.whiten(times - ((first + last) / 2).repeat(lengths))
-        lean = totals(ramps, ones) / of_level
-        of_slope = (totals(ramps, ramps) - lean**2 * of_level).clip(0)
-        of_slope += ties * (last - first + 1) ** 2 / RISE
-        with_slope = totals(rows, ramps) - lean * with_level
-        products -= with_slope / of_slope @ with_slope.T
-    return np.asarray(products - with_level / of_level @ with_level.T)
+    series: Series, state: State, channel: int, design: np.ndarray, variances: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Multiply what the lines leave of each predictor by all predictors, and by the values."""
+    values, bounds, own = series.values[channel], state.bounds, slice(channel, channel + 1)
+    working = state.working[:, own].copy() if state.working.size else np.ones((4, 1, series.size))
+    weights, shifts = working[0, 0].copy(), working[1, 0] * bool(state.working.size)
+    working[1] = 0.0
+    rows = series.rows(state)._replace(
+        values=design + 0 * values, blur=np.zeros(1), working=working
+    )
+    prior = series.piece_prior(state)._replace(scales=np.ones(len(design)))
+    left = design - solved(summarise(rows, bounds, True), prior, bounds).trend(series.times)
+    if series.form.tails:
+        opens = follows_a_change(values, bounds)
+        weights[opens], shifts[opens] = 1.0, 0.0
+    if series.form.memory:
+        links = links_of(values, series.times, rows.memory, bounds)
+        left, design, values = map(links.whiten, (left, design, values))
+    present = np.isfinite(values)
+    left = (left * (weights / variances.repeat(bounds[1:] - bounds[:-1])))[:, present]
+    return left @ design[:, present].T, left @ (values - shifts)[present]

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from ....models.inputs.messages import warn
-from ....models.series.lines import log_flat
 from ....models.threads import one_blas_thread
+from ...core.averaging import _switches_group as switches_group
 from ...core.averaging import averaged
 from ...core.model_reader import ModelReader
 from ...core.structure_fit import checked_path
@@ -26,7 +26,11 @@ from .weighing import PARAMETERS_VARY_UP_TO, SeriesSwitches, ranked, weigh_setti
 # less than the first of these. Each setting that has the second then gets a run of its own.
 _SURE, _WORTH_A_RUN = 0.8, 0.04
 # The shorter a series, the more its parameters vary, and the more states stand for them.
-_STATES, _STATES_IN_DOUBT, _VALUES_IN_STATES = 20, 120, 2_000
+_FEWEST_STATES, _MOST_STATES, _VALUES_IN_STATES = 16, 120, 1_500
+# A bridge over this many sweeps is within about 0.15 nats, and so a probability within 0.04.
+_SWEEPS_OF_A_BRIDGE = 160
+# Each setting scores the best partitions of the first, or a tie would go to the one that it met.
+_LEADERS = 3
 
 
 def fit_series(reader: ModelReader, work: Work, **options: Any) -> dict[str, xr.Dataset]:
@@ -47,6 +51,7 @@ def _fit_with_parts(
     series, switches = read_series(reader)
     weighed, runs = _weigh(series, switches)
     fits: dict[Setting, PapersFit | SettingFit] = {}
+    leaders: list[np.ndarray] = []
 
     def is_the_papers(each: Weighed[Any]) -> bool:
         is_plain = series.with_form(Form(**each.setting)).is_the_papers
@@ -57,19 +62,17 @@ def _fit_with_parts(
         effort = 1.0 if each is weighed[0] or each.setting in runs else each.probability
         if is_the_papers(each):
             own = series.with_form(Form(**each.setting))
-            fits[each.setting] = PapersFit(reader, own, refine, spike_variances)
+            fits[each.setting] = papers = PapersFit(reader, own, refine, spike_variances)
+            groups = papers.groups(work)
         else:
             varies = effort == 1 and series.y.size <= PARAMETERS_VARY_UP_TO
-            n_states = int(np.clip(_VALUES_IN_STATES / series.y.size, _STATES, _STATES_IN_DOUBT))
-            run = runs.get(each.setting) or (varies and Run(each.found, n_states))
-            fits[each.setting] = SettingFit(reader, each.found, run.states if run else [], effort)
-        return fits[each.setting].groups(work)
-
-    def log_sum_of(each: Weighed[Any]) -> float:
-        """Give the flat first level the density 1 where the paper's candidates do."""
-        own = series.with_form(Form(**each.setting))
-        flat = log_flat(own.hyperpriors.noise_sums * own.units**2 * np.ones(len(own.y)))
-        return each.log_evidence - is_the_papers(each) * flat
+            run = runs.get(each.setting) or (varies and Run(each.found, _n_states(series)))
+            fits[each.setting] = other = SettingFit(reader, each, run.states if run else [], effort)
+            groups = other.groups(leaders)
+        table = groups["candidates"]
+        lengths = np.split(table["run_length"].values, table["run_count"].values.cumsum()[:-1])
+        leaders.extend(np.append(0, e.cumsum()) for e in lengths[: _LEADERS * (not leaders)])
+        return groups
 
     follows_path = not refine or checked_path(spike_variances) is not None
     if follows_path and not is_the_papers(weighed[0]):
@@ -77,20 +80,29 @@ def _fit_with_parts(
             "This series departs from the paper's model, so it is not solved along a path, and "
             'refine and spike_variances do nothing. Build it with likelihood="normal" for those.'
         )
+    # A minor setting with the leader's changes would move no answer.
+    bounds = [each.found and each.found.peak.state.bounds.tobytes() for each in weighed]
+    minor = [
+        e.probability < _WORTH_A_RUN and b == bounds[0]
+        for e, b in zip(weighed, bounds, strict=True)
+    ]
     groups = averaged(
-        weighed,
+        [each for each, is_minor in zip(weighed, minor, strict=True) if not is_minor],
         groups_of,
         lambda each, labels: fits[each.setting].best(labels),
         lambda labels: np.diff(labels) > 0,
-        log_sum_of=log_sum_of,
     )
     if not refine and is_the_papers(weighed[0]):
         # Only the path's structures are asked for.
-        groups = groups_of(weighed[0]) | {"switches": groups["switches"]}
+        groups = groups_of(weighed[0])
     if sum(each.probability for each in weighed if is_the_papers(each)) > 1 - _SURE:
         # That setting has no band, and the others' would not hold its share.
         groups["average"] = groups["average"][["fitted"]]
-    return groups
+    return groups | {"switches": switches_group(weighed)}
+
+
+def _n_states(series: Series) -> int:
+    return int(np.clip(_VALUES_IN_STATES / series.y.size, _FEWEST_STATES, _MOST_STATES))
 
 
 def _weigh(
@@ -104,7 +116,8 @@ def _weigh(
     if weighed[0].probability < _SURE and series.y.size <= PARAMETERS_VARY_UP_TO:
         for each in (each for each in weighed if each.probability >= _WORTH_A_RUN):
             # The error of a run falls as the root of its length, and matters as its probability.
-            share = min(3 * each.probability, 1.0)
-            runs[each.setting] = Run(each.found, int(share * _STATES_IN_DOUBT))
+            count = int(min(3 * each.probability, 1.0) * _n_states(series)) + 1
+            sweeps = max(_SWEEPS_OF_A_BRIDGE // _n_states(series), 4)
+            runs[each.setting] = Run(each.found, count, sweeps)
             each.log_evidence = runs[each.setting].log_evidence()
     return ranked(weighed), runs

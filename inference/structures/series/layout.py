@@ -6,15 +6,17 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.special import logsumexp
 
+from ....models.series.densities import mixing
 from ....models.series.lines import bounds_of, labels_of
 from ....models.series.season import RUNGS
-from ....models.series.tolerance import Stretches
+from ....models.series.tolerance import piece_lines
 from ...core.candidates import Candidates, Score, candidates_group
 from ...core.marginals import marginals_group
 from ...core.model_reader import ModelReader
 from ...core.results import no_path
-from ...core.work import Work
+from ...core.switches import Weighed
 from ...kernels.choices import accepts
 from ..chain.sums import Sums
 from .climbing import Peak, settle
@@ -39,8 +41,13 @@ class SettingFit:
     """
 
     def __init__(
-        self, reader: ModelReader, sampler: Sampler, states: list[tuple[Draw, Sums]], effort: float
+        self,
+        reader: ModelReader,
+        weighed: Weighed[Sampler],
+        states: list[tuple[Draw, Sums]],
+        effort: float,
     ) -> None:
+        sampler, self._log_evidence = weighed.found, weighed.log_evidence
         self._reader, self._series, self._peak = reader, sampler.series, sampler.peak
         self._states, self._effort = states, effort
         if not states:
@@ -49,14 +56,11 @@ class SettingFit:
         self._tolerance = reader.data("tolerance") if reader.is_data("tolerance") else None
         self._rivals: dict[bytes, Peak] = {}
 
-    def groups(self, work: Work) -> dict[str, xr.Dataset]:
-        """Draw from the sums, and score the partitions that come most often."""
+    def groups(self, leaders: list[np.ndarray]) -> dict[str, xr.Dataset]:
+        """Draw from the sums, and score the ``leaders`` and the partitions that come most often."""
         series, reader, rng = self._series, self._reader, np.random.default_rng(0)
-        band, kept, parameters = (
-            _Band(trend_and_fitted(series, self._typical(self._peak))[1]),
-            [],
-            [],
-        )
+        band = _Band(trend_and_fitted(series, self._typical(self._peak))[1])
+        kept, parameters = [], []
         inclusion = np.mean([sums.probabilities() for _, sums in self._states], axis=0)
         frequent: Counter[bytes] = Counter()
         missed = np.zeros(series.size + 1)
@@ -77,21 +81,22 @@ class SettingFit:
             changes = np.concatenate([each[1:-1] for each in kept])
             inclusion = np.bincount(changes - 1, minlength=series.size - 1) / len(kept)
 
-        candidates = self._score_rivals(frequent)
+        candidates = self._score_rivals(frequent, leaders)
         ranked, probabilities = candidates.ranked(
             each for each in candidates if each.score.size == 1
         )
-        table, peaks = (
-            candidates_group(ranked, probabilities, "approximate"),
-            [e.score.estimates for e in ranked],
-        )
+        table = candidates_group(ranked, probabilities, "approximate")
+        peaks = [each.score.estimates for each in ranked]
         table["sigma"] = labelled(
             reader, np.array(list(map(self._sigma, peaks))), "sigma", "candidate"
         )
         table["slab_variance"] = "candidate", [np.exp(each.state.logs[0]) for each in peaks]
-        known = {each.bounds.tobytes() for each in ranked}
-        coverage = (sum(each.tobytes() in known for each in kept) + 0.5) / (len(kept) + 0.5)
+        coverage = np.exp(
+            min(logsumexp([each.log_posterior for each in ranked]) - self._log_evidence, 0)
+        )
         sizes, basis = [len(each) - 1 for each in kept], "seeded" if is_coarse else "summed"
+        if not (is_coarse or series.likelihood):
+            sizes = [n for _, sums in self._states for n in sums.sizes(rng, len(self._states))]
         return {
             "best": self.best(ranked[0].labels).assign_attrs(converged=int(self._peak.converged)),
             "average": xr.Dataset({k: labelled(reader, v, "y") for k, v in band.ends().items()}),
@@ -110,15 +115,10 @@ class SettingFit:
         best = xr.Dataset({"labels": labelled(reader, labels_of(bounds), "labels")})
         if self._coarse(draw.state, trend, fitted)[1].any():
             season = fitted - trend
-            trend = (
-                Stretches(series.y - season.T, series.times, bounds, bool(series.form.slope))
-                .lines()
-                .T
-            )
-            fitted, best["segments"] = (
-                trend + season,
-                best["labels"].copy(data=labels_of(draw.state.bounds)),
-            )
+            values = np.ascontiguousarray(series.y - season.T)
+            trend = piece_lines(values, series.times, bounds, bool(series.form.slope)).T
+            fitted = trend + season
+            best["segments"] = best["labels"].copy(data=labels_of(draw.state.bounds))
         parts = {"fitted": fitted, "trend": trend, "spread": spread}
         return best.assign({name: labelled(reader, each, "y") for name, each in parts.items()})
 
@@ -149,16 +149,16 @@ class SettingFit:
     def _ending(self, draw: Draw) -> dict[str, np.ndarray]:
         """Return what a forecast starts from."""
         series, (state, lines) = self._series, draw
-        times = series.times[-1] - lines.middles[-1] - np.arange(2)
-        last, before = as_means(series, state, lines.level[:, -1:] + lines.slope[:, -1:] * times)
+        last, before = as_means(series, state, lines.at([-1], series.times[-1] - np.arange(2)))
         variance = lines.variance[:, -1] * series.units**2
         return {"last_trend": last, "last_slope": last - before, "last_variance": variance}
 
-    def _score_rivals(self, frequent: Counter[bytes]) -> Candidates:
+    def _score_rivals(self, frequent: Counter[bytes], leaders: list[np.ndarray]) -> Candidates:
         """Score the peak, no change, and frequent draws. Those alike within a tolerance add up."""
         peak, series = self._peak, self._series
         count = int(self._effort * min(_SCORED_VALUES / series.y.size, _MOST_RIVALS))
         others = [peak.state.bounds[[0, -1]].tobytes(), *dict(frequent.most_common(count))]
+        others += [each.tobytes() for each in leaders]
         peaks = [peak]
         for key in (key for key in dict.fromkeys(others) if key != peak.state.bounds.tobytes()):
             peaks.append(
@@ -166,9 +166,8 @@ class SettingFit:
             )
         totals: dict[bytes, float] = {}
         for each in sorted(peaks, key=lambda each: -each.log_posterior):
-            key = self._coarse(each.state, *trend_and_fitted(series, self._typical(each)))[
-                0
-            ].tobytes()
+            parts = trend_and_fitted(series, self._typical(each))
+            key = self._coarse(each.state, *parts)[0].tobytes()
             self._rivals.setdefault(key, each)
             totals[key] = np.logaddexp(totals.get(key, -np.inf), each.log_posterior)
         candidates = Candidates(lambda labels: Score(0, 0, 0))
@@ -182,13 +181,14 @@ class SettingFit:
         return candidates
 
     def _sigma(self, peak: Peak) -> np.ndarray:
-        draw = self._typical(peak)
         if self._series.likelihood:
+            draw = self._typical(peak)
             variances = noise_variances(self._series, draw, trend_and_fitted(self._series, draw)[1])
             return np.asarray(np.sqrt(variances.mean(axis=0)))
-        scales = self._series.piece_prior(peak.state).scales[:, None] + 0 * draw.lines.variance
-        shared = draw._replace(lines=draw.lines._replace(variance=scales))
-        return np.asarray(np.sqrt(noise_variances(self._series, shared, scales)[0]))
+        variances = self._series.piece_prior(peak.state).scales
+        return np.asarray(
+            np.sqrt(mixing(peak.state.coupling) ** 2 @ variances) * self._series.units
+        )
 
     def _estimates(self, parameters: list[dict[str, Any]]) -> xr.Dataset:
         """Keep the draws of the model's parameters, and of its last piece, for forecasts."""

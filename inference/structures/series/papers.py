@@ -9,7 +9,6 @@ from ....models.graphs.graph import chain
 from ....models.graphs.partition_prior import PartitionPrior, suitable_kind
 from ....models.series.lines import bounds_of
 from ...core.candidates import Score, candidates_group
-from ...core.marginals import marginals_group
 from ...core.model_reader import ModelReader
 from ...core.priors import NoisePrior, SlabPrior
 from ...core.solver import solve
@@ -51,9 +50,11 @@ class PapersFit:
         table["slab_variance"] = "candidate", [each.slab_variance for each in estimates]
         priors = self._problem.hyperpriors(self._data.n_terms)
         found = survey_changes(self._data.series, best.bounds, estimates[0], priors)
-        means, doubts, noise = found.endings.swapaxes(0, 1)
-        last = np.random.default_rng(0).normal(means + self._data.centre, np.sqrt(doubts))
-        endings = {"last_trend": last * units, "last_variance": noise * units**2}
+        last, noise = found.endings.swapaxes(0, 1)
+        endings = {
+            "last_trend": (last + self._data.centre) * units,
+            "last_variance": noise * units**2,
+        }
         groups = {
             "best": self.best(best.labels, best.score).assign_attrs(
                 converged=int(solution.converged)
@@ -66,10 +67,7 @@ class PapersFit:
             "path": path_group(solution.path, ranked, "spike_variance"),
         }
         if self._partitions.refine and not solution.is_exhaustive:
-            n_visited = sum(found.drawn[each.run_lengths.tobytes()] for each in ranked)
-            marginals = marginals_group(found.inclusion, found.sizes, "summed")
-            coverage = (n_visited + 0.5) / (len(found.sizes) + 0.5)
-            groups["marginals"] = marginals.assign_attrs(coverage=coverage)
+            groups["marginals"] = found.marginals(probabilities[0])
         return groups
 
     def best(self, labels: np.ndarray, score: Score | None = None) -> xr.Dataset:

@@ -7,6 +7,7 @@ from scipy.optimize import minimize_scalar
 
 from ....models.series.season import FEWEST_CYCLES, RUNGS, harmonics
 
+# A median over this many on each side knows the spectrum's floor to about a quarter.
 _NEIGHBOURS = 21
 # Noise alone passes this, times the usual height of its tallest peak, in one series of ten or so.
 _LEAST_PEAK = 1.5
@@ -25,10 +26,8 @@ def likely_periods(innovations: np.ndarray, times: np.ndarray, must_find: bool) 
     for row in np.nan_to_num(innovations):
         power += np.abs(rfft(np.bincount(places, row), length)) ** 2
     floor = median_filter(power, 2 * _NEIGHBOURS + 1, mode="mirror") / np.log(2)
-    heights, lowest = (
-        power / (floor + 1e-12 * power.mean() + 1e-300),
-        int(FEWEST_CYCLES * length * step / span),
-    )
+    heights = power / (floor + 1e-12 * power.mean() + 1e-300)
+    lowest = int(FEWEST_CYCLES * length * step / span)
     heights[:lowest] = 0.0
     least = _LEAST_PEAK * np.log(len(power)) / np.sqrt(len(innovations))
     is_peak = heights >= min(least, heights.max() if must_find else np.inf)

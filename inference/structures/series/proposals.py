@@ -5,6 +5,7 @@ The proposal therefore draws them anew, from sums over all partitions. A draw's 
 posterior density over its proposal's, so the weights also give the setting's evidence.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,16 +13,15 @@ from scipy.optimize import brentq
 from scipy.special import betaln, expit, logit
 
 from ....models.series.memory import MEMORIES
-from ....models.series.tails import DECAY_PRIOR, SHARE_PRIORS, shares
+from ....models.series.tails import DECAY_PRIOR, log_share_priors, shares
 from ...kernels.heavy_proposal import draw_about, log_density_about
-from ..chain.sums import Sums, sums_on
+from ..chain.sums import Sums, log_chances, sums_on
 from .climbing import with_share
 from .lines import lines_of
-from .sampler import Draw, Sampler, log_correction, summer
+from .sampler import Draw, Sampler, log_correction
 from .series import SKEWED, State
 from .variances import best_logs
 
-_SWEEPS_FOR_A_STATE = 4
 # Each of a proposal's states costs a pass over the changes.
 _MOST_MIXED = 16
 # Fixed widths make the noise's scale seem better known than it is.
@@ -32,20 +32,18 @@ _NEARBY /= _NEARBY.sum(axis=1, keepdims=True)
 
 
 class Run:
-    """A seeded chain from the peak. Every few ``draws`` it keeps one, with its sums."""
+    """A seeded chain from the peak. Some of its ``draws`` are ``states``, with their sums."""
 
-    def __init__(self, sampler: Sampler, n_states: int) -> None:
+    def __init__(self, sampler: Sampler, n_states: int, sweeps_for_a_state: int = 4) -> None:
         series, rng = sampler.series, np.random.default_rng(0)
         self.sampler, self.draws = sampler, [sampler.start(sampler.reference, rng)]
         self.states: list[tuple[Draw, Sums]] = []
         for _ in range(n_states):
-            for _ in range(_SWEEPS_FOR_A_STATE):
+            for _ in range(sweeps_for_a_state):
                 self.draws.append(sampler.advance(self.draws[-1], rng))
             state = self.draws[-1].state
-            log_odds = sampler.draw_log_odds(state, rng)
-            self.states.append(
-                (self.draws[-1], sums_on(summer(series, state), sampler.sums.pool, log_odds))
-            )
+            given = sampler.sums.pool, sampler.draw_log_odds(state, rng)
+            self.states.append((self.draws[-1], sums_on(partial(series.trellis, state), *given)))
 
     def log_evidence(self) -> float:
         """Bridge between the chain and as many proposals (Meng and Wong, 1996)."""
@@ -70,7 +68,9 @@ class Proposal:
         self._sums, self._memories = [s for _, s in states], _NEARBY[[s.memory for s, _ in states]]
         self._shares = shares(self._series.size)
         counts = (self._shares[:, None] == [each.state.share for each in run.draws]).sum(axis=1)
-        self._of_shares = (counts + 4 * SHARE_PRIORS[self._series.form.tails]) / (counts.sum() + 4)
+        self._log_priors = log_share_priors(self._series.size)[self._series.form.tails]
+        self._of_shares = (counts + 4 * np.exp(self._log_priors) + 1e-9) / (counts.sum() + 4)
+        self._of_shares /= self._of_shares.sum()
         self._references: dict[float, State] = {}
         shapes = np.array([self._shapes_of(each.state) for each in run.draws])
         # A chain that has not moved yet shows no spread.
@@ -106,7 +106,7 @@ class Proposal:
         """Weigh a given draw, or else draw the coefficients, the variances and the lines."""
         series, sampler, reference = self._series, self._sampler, self._reference(state.share)
         state, start = state._replace(working=reference.working), reference.logs
-        chances = np.array([sums.log_chance(state.bounds) for sums in self._sums])
+        chances = log_chances(self._sums, state.bounds)
         chances += np.log(self._memories[:, state.memory]) * series.form.memory
         total = series.log_constant + series.log_prior(len(state.bounds) - 2)
         total -= np.logaddexp.reduce(chances) - np.log(len(chances))
@@ -126,9 +126,7 @@ class Proposal:
             state = state._replace(logs=draw_about(logs, spreads, rng))
         total -= log_density_about(*(each[spreads > 0] for each in (state.logs, logs, spreads)))
         draw = Draw(state, given.lines if given else lines_of(series, state, rng, blocks))
-        return draw, total + sampler.log_height(state, blocks) + log_correction(
-            series, draw, blocks
-        )
+        return draw, total + sampler.log_height(state, blocks) + log_correction(series, draw)
 
     def _shapes_of(self, state: State) -> np.ndarray:
         """Return the parameters of the tails, or the dispersion, without bounds."""
@@ -148,7 +146,7 @@ class Proposal:
             return 0.0
         (a, b), at = DECAY_PRIOR, self._shares.searchsorted(state.share)
         total = a * np.log(state.decay) + b * np.log1p(-state.decay) - betaln(a, b)
-        total += np.log(SHARE_PRIORS[self._series.form.tails][at] / self._of_shares[at])
+        total += self._log_priors[at] - np.log(self._of_shares[at])
         precisions = self._series.skew_precisions
         of_skew = (precisions * state.skew**2 + np.log(2 * np.pi / precisions)).sum() / 2
         return float(total - (tails == SKEWED) * of_skew)

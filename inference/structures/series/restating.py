@@ -8,12 +8,12 @@ from ....models.series.densities import coarse_labels, mixing, tolerance_of, var
 from ....models.series.lines import bounds_of, labels_of
 from ....models.series.memory import MEMORY_PRIOR
 from ....models.series.season import RUNGS, draw_period
-from ....models.series.tails import DECAY_PRIOR, SHARE_PRIORS, shares
+from ....models.series.tails import DECAY_PRIOR, log_share_priors, shares
 from .lines import linear_of
 from .sampler import Draw
 from .series import COUPLED, SKEWED, Series, State
 
-_MEMORIES_UP_TO, _SHARES_UP_TO = MEMORY_PRIOR.cumsum()[:-1], SHARE_PRIORS[0].cumsum()[:-1]
+_MEMORIES_UP_TO = MEMORY_PRIOR.cumsum()[:-1]
 
 
 def as_means(series: Series, state: State, linear: np.ndarray) -> np.ndarray:
@@ -27,9 +27,9 @@ def as_means(series: Series, state: State, linear: np.ndarray) -> np.ndarray:
 def trend_and_fitted(series: Series, draw: Draw) -> tuple[np.ndarray, np.ndarray]:
     """Return the mean without the season, and with it."""
     trend = as_means(series, draw.state, draw.lines.trend(series.times))
-    return trend, as_means(
-        series, draw.state, linear_of(series, *draw)
-    ) if series.form.season else trend
+    if not series.form.season:
+        return trend, trend
+    return trend, as_means(series, draw.state, linear_of(series, *draw))
 
 
 def noise_variances(series: Series, draw: Draw, means: np.ndarray) -> np.ndarray:
@@ -111,7 +111,7 @@ def _from_prior(series: Series, name: str, shape: tuple[int, ...], rng: Any) -> 
         case "season_rung":
             return int(len(RUNGS) * rng.random())
         case "tail_share_index":
-            return _SHARES_UP_TO.searchsorted(rng.random())
+            return np.exp(log_share_priors(series.size)[0, :-1]).cumsum().searchsorted(rng.random())
         case "tail_decay":
             return rng.beta(*DECAY_PRIOR)
         case "skew":

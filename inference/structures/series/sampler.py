@@ -6,7 +6,7 @@ for fixed working data, and is accepted by what they miss of the likelihood.
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,10 +16,10 @@ from ....models.series.memory import MEMORIES
 from ...core.variances import Variances
 from ...kernels.choices import accepts
 from ..chain import running
-from ..chain.blocks import Blocks, filtered, log_likelihood, summarise
-from ..chain.recursion import Trellis, forward, log_chance, trace_back
+from ..chain.blocks import COLUMNS, LEVEL, VALUE, Blocks, filtered, summarise
+from ..chain.recursion import log_chance, trace_back
 from ..chain.sampler import sweep_chain
-from ..chain.sums import Summer, Sums, refined_sums
+from ..chain.sums import Sums, refined_sums
 from .climbing import Peak
 from .coefficients import Coefficients
 from .lines import Lines, linear_of, lines_of
@@ -48,17 +48,7 @@ class Draw(NamedTuple):
     lines: Lines
 
 
-def summer(series: Series, state: State) -> Summer:
-    """Return the sums over partitions at these values of the shared parameters."""
-
-    def trellis_on(pool: np.ndarray, log_odds: np.ndarray) -> Trellis:
-        blocks, reach = summarise(series.rows(state), pool), np.full(len(pool), series.size)
-        return forward(blocks, series.piece_prior(state), log_odds, reach, True)
-
-    return trellis_on
-
-
-def log_correction(series: Series, draw: Draw, blocks: Blocks | None = None) -> float:
+def log_correction(series: Series, draw: Draw) -> float:
     """Return the log likelihood of a draw, less that of its working data."""
     state, lines = draw
     if series.likelihood:
@@ -68,7 +58,12 @@ def log_correction(series: Series, draw: Draw, blocks: Blocks | None = None) -> 
         exact = log_likelihood_with_tails(series, state, lines)
     else:
         return 0.0
-    return exact - float(log_likelihood(blocks or series.blocks(state), *lines[:3]))
+    rows, variances = series.rows(state), lines.variance.T
+    rows = rows._replace(values=rows.values - lines.trend(series.times))
+    sums = summarise(rows, state.bounds, True).moments
+    count, log, origin, squares, pull, weight = sums.transpose(2, 0, 1)[:6]
+    squares = squares + origin * (2 * pull + origin * weight)
+    return exact - (log - (squares / variances + count * np.log(2 * np.pi * variances)) / 2).sum()
 
 
 class Sampler:
@@ -83,7 +78,7 @@ class Sampler:
     def sums(self) -> Sums:
         """The sums over all partitions, at the peak's parameters."""
         series, state = self.series, self.reference
-        return refined_sums(summer(series, state), state.bounds, series.log_odds)
+        return refined_sums(partial(series.trellis, state), state.bounds, series.log_odds)
 
     def start(self, state: State, rng: Any) -> Draw:
         """Complete a state."""
@@ -171,8 +166,9 @@ class Sampler:
             rng, self._running, series.hyperpriors, labels_of(state.bounds), variances, n_sweeps
         )
         bounds, logs = bounds_of(labels), np.log([slab, *noise[: len(state.logs) - 1]])
-        zeros = np.zeros(levels.T.shape)
-        lines = Lines(levels.T, zeros, zeros + noise[:, None], zeros[0], bounds[1:] - bounds[:-1])
+        table = np.zeros((len(COLUMNS), *levels.T.shape))
+        table[VALUE], table[LEVEL] = noise[:, None], levels.T
+        lines = Lines(table, bounds[1:], bounds[1:] - bounds[:-1])
         return Draw(state._replace(bounds=bounds, logs=logs), lines)
 
     def _suited(self, state: State) -> State:
@@ -183,9 +179,8 @@ class Sampler:
         series, draw = self.series, draw._replace(state=draw.state._replace(working=working))
         height = log_correction(series, draw)
         for move in moves:
-            blocks = series.blocks(state := move(draw.state, rng))
-            trial = Draw(state, lines_of(series, state, rng, blocks))
-            if accepts((reached := log_correction(series, trial, blocks)) - height, rng):
+            trial = Draw(state := move(draw.state, rng), lines_of(series, state, rng))
+            if accepts((reached := log_correction(series, trial)) - height, rng):
                 draw, height = trial, reached
         return draw
 
@@ -194,7 +189,7 @@ class Sampler:
         is_offered[state.bounds] = True
         pool = np.flatnonzero(is_offered)
         odds = self.draw_log_odds(state, rng) - np.log(self._offered[pool[:-1]])
-        trellis = summer(series, state)(pool, odds)
+        trellis = series.trellis(state, pool, odds)
         firsts = trace_back(trellis, rng.random(len(pool)))
         trial = state._replace(bounds=np.append(pool[firsts], series.size))
         if not series.form.is_linked or np.array_equal(trial.bounds, state.bounds):

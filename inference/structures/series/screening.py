@@ -11,6 +11,7 @@ from .weighing import SeriesSwitches, weigh_settings
 
 # A series with more points is first looked at in two samples, each of so many.
 _SCREENED_FROM, _SAMPLE = 25_000, 4_000
+# With fewer means in a piece, its changes would pass for memory.
 _BLOCKS_IN_A_PIECE = 50
 # A choice stays if a sample gives it this probability. With more data, a needless one only falls.
 _SHOWS, _DISPROVED = 0.25, 1e-9

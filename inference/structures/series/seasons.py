@@ -19,10 +19,8 @@ class SeasonProposal:
 
     def __init__(self, peak: Peak) -> None:
         self._series, (self._period, self._rung) = peak.series, (peak.state.period, peak.state.rung)
-        self._spread, self._of_whole = (
-            0.0 if peak.series.priors.period else peak.state.frequency_spread,
-            1 - _SAME if self._period % 1 else _SAME,
-        )
+        self._spread = 0.0 if peak.series.priors.period else peak.state.frequency_spread
+        self._of_whole = 1 - _SAME if self._period % 1 else _SAME
 
     def draw(self, state: State, rng: Any) -> State:
         """Give a state another season, without coefficients."""

@@ -15,6 +15,7 @@ from ....models.series.memory import MEMORIES, MEMORY_PRIOR
 from ....models.series.season import RUNGS, harmonic_count, harmonics, log_period_prior
 from ...core.variances import Hyperpriors
 from ..chain.blocks import Blocks, PiecePrior, Rows, summarise
+from ..chain.recursion import Trellis, forward
 
 NO_WORKING = np.empty((0, 0, 0))
 SKEWED = COUPLED = 2
@@ -193,9 +194,14 @@ class Series:
     def with_form(self, form: Form) -> "Series":
         """Return the same data under another setting."""
         other = replace(self, form=form)
-        if (form.likelihood, not form.channels) == (self.form.likelihood, not self.form.channels):
+        if other.has_units_of(self):
             vars(other).update(values=self.values, counts=self.counts)
         return other
+
+    def has_units_of(self, other: "Series") -> bool:
+        """Tell whether two forms work with the same values."""
+        own, its = self.form, other.form
+        return own.likelihood == its.likelihood and bool(own.channels) == bool(its.channels)
 
     def start(self, bounds: np.ndarray) -> State:
         """Return a state from which to climb."""
@@ -231,12 +237,25 @@ class Series:
 
     def blocks(self, state: State) -> Blocks:
         """Return the moments of the state's pieces."""
-        return summarise(self.rows(state), state.bounds)
+        return summarise(self.rows(state), state.bounds, True)
+
+    def trellis(
+        self, state: State, pool: np.ndarray, log_odds: np.ndarray, reach: np.ndarray | None = None
+    ) -> Trellis:
+        """Sum over the partitions with bounds in a pool or, given a ``reach``, find the best."""
+        rows, adds_up = self.rows(state), reach is None
+        opening = summarise(rows, pool, True)
+        continuing = (
+            summarise(rows, pool, False) if self.form.memory or self.form.tails else opening
+        )
+        reach = np.full(len(pool), self.size) if reach is None else reach
+        return forward(opening, continuing, self.piece_prior(state), log_odds, reach, adds_up)
 
     def piece_prior(self, state: State) -> PiecePrior:
         """Return what the pieces share."""
         form, scales = self.form, np.exp(state.logs)
-        shared = np.ones(len(self.y)) * (1.0 if self.likelihood else scales[1:])
+        shared = np.ones(len(self.y)) if self.likelihood else scales[1:]
+        shared = shared.repeat(len(self.y) // len(shared))
         return PiecePrior(form.is_linked, bool(form.slope), bool(form.variances), scales[0], shared)
 
     @cached_property

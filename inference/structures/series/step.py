@@ -78,7 +78,11 @@ class SeriesStep(GraphStep):
         if not self._has_parts:
             return super().draw()
         rng = self.rng
-        if moved := jump(self._switches, self._weighed, self._setting, self._propose, rng):
+        # Where one setting leads by far, few jumps succeed, and each costs several sweeps.
+        tries = rng.random() < 1 / 3 + 4 * (1 - self._weighed[0].probability)
+        if moved := tries and jump(
+            self._switches, self._weighed, self._setting, self._propose, rng
+        ):
             self._setting, self._draw = moved[0], self._samplers[moved[0]].resume(moved[1], rng)
         sampler = self._samplers[self._setting]
         self._draw = sampler.advance(self._draw, rng)

@@ -1,20 +1,22 @@
 """Find the best changes under each setting that matters, and the setting's evidence."""
 
 from copy import copy
+from functools import cached_property, partial
+from itertools import product
 from typing import Self
 
 import numpy as np
 from scipy.special import softmax
 
 from ....models.series.season import RUNGS, harmonic_count
-from ....models.series.tails import shares
+from ....models.series.tails import HEAVY_SHARES, shares
 from ....models.series.wishes import OF_NOISE
 from ...core.switches import Setting, Switches, Weighed, weigh
 from ..chain.sums import sums_on
 from .climbing import Peak, best_bounds, climb, settle, with_frequency, with_share
 from .lines import lines_of
 from .periods import likely_periods
-from .sampler import Sampler, summer
+from .sampler import Sampler
 from .series import COUPLED, NO_WORKING, SKEWED, Form, Series, State
 from .widths import innovations_of
 from .working import for_cuts
@@ -25,13 +27,15 @@ _LONE = 3
 _MOST_DISSOLVED, _DISSOLVED_VALUES = 12, 200_000
 # In a longer series a needless part costs so much that two of them at once are negligible.
 _ALL_PAIRS_UP_TO = 40
-# Only a setting this close to the best, in nats, has its neighbours tried in such a series.
+# There a setting has its neighbours tried only if it is this close to the best, in nats, or if it
+# explains the series by another number of changes.
 _CLOSE = 1.5
 # Summing over the partitions adds less than this to a peak, and as much again for a few changes.
 _HOPELESS = 25.0
 # A setting this far behind, in nats, needs only a rough evidence.
 _FAINT = 5.5
-_MOST_REDRAWN, _MANY_MORE = 4, 2.5
+# A peak is not typical if this many more changes are expected. A few updates settle most of a gain.
+_MOST_REDRAWN, _MANY_MORE, _ROUGH_UPDATES = 4, 2.5, 2
 #: With more values than this, the parameters that the pieces share are as good as known.
 PARAMETERS_VARY_UP_TO = 3_000
 # The tails' decay is integrated as if the widths were known, which loses about this.
@@ -80,6 +84,7 @@ def weigh_settings(
     likelihoods, weighed = switches.choices("likelihood"), []
     if likelihoods[0] == 0:
         weighed += weigh(switches.narrowed(likelihood=[0]), solver.solve)
+        weighed += solver.estimate_the_rest(weighed)
     if links := [each for each in likelihoods[::-1] if each]:
         off = {name: [0] for name in OF_NOISE}
         weighed += weigh(switches.narrowed(likelihood=links, **off), solver.solve)
@@ -100,9 +105,8 @@ class _Solver:
         self._series, self._switches, self._is_thorough = series, switches, is_thorough
         self._peaks: dict[Form, Peak | None] = {}
         self._are_close: dict[Setting, bool] = {}
-        self._periods: list[float] | None = None
-        # The best log posterior, under noise and under a link.
-        self._tops = [-np.inf, -np.inf]
+        # The best log posterior and its number of bounds, under noise and under a link.
+        self._tops = [(-np.inf, 0)] * 2
 
     def solve(self, setting: Setting, near: Weighed[Sampler] | None) -> tuple[float, Sampler]:
         """Return a setting's evidence. One that is ruled out has the sampler of its neighbour."""
@@ -114,25 +118,46 @@ class _Solver:
         assert peak is not None
         sampler, log_prior = Sampler(peak), self._switches.log_prior(setting)
         evidence, bounds = peak.log_posterior, peak.state.bounds
-        deficit = max(self._tops) - evidence - log_prior
-        if near and np.array_equal(bounds, near.found.peak.state.bounds):
-            # The same changes have about the same rivals.
+        deficit = max(self._tops)[0] - evidence - log_prior
+        if near and len(bounds) == len(near.found.peak.state.bounds):
+            # Such changes have about the same rivals, and a few outliers add none.
             rivals = near.log_evidence - near.found.peak.log_posterior
-            if deficit - rivals > _FAINT:
+            is_alike = form == near.found.series.form._replace(tails=1)
+            if deficit - rivals > _FAINT or (is_alike and peak.state.share < HEAVY_SHARES[0]):
                 evidence, deficit = evidence + rivals, np.inf
         if deficit < _HOPELESS * max(len(bounds) / 5, 1):
             evidence = _summed(sampler) + _OF_WIDTHS * bool(form.tails)
-        self._tops[bool(form.likelihood)] = max(
-            self._tops[bool(form.likelihood)], evidence + log_prior
-        )
+        kind = bool(form.likelihood)
+        self._tops[kind] = max(self._tops[kind], (evidence + log_prior, len(bounds)))
         return evidence, sampler
+
+    def estimate_the_rest(self, weighed: list[Weighed[Sampler]]) -> list[Weighed[Sampler]]:
+        """Weigh each choice that cheap signs ruled out everywhere, at the best changes alone."""
+        best, solved = weighed[0], [each.setting for each in weighed if each.log_evidence > -np.inf]
+        peak, estimates = best.found.peak, []
+        for setting in self._switches.around(best.setting):
+            is_new = any(all(other[name] != setting[name] for other in solved) for name in setting)
+            if is_new and not setting["likelihood"]:
+                series = self._series.with_form(Form(**setting))
+                state = _carried(series, peak, peak.state.bounds)
+                if series.form.season > peak.series.form.season:
+                    state = series.with_season(state, self._periods(must_find=True)[0], 0)
+                rare_or_heavy = shares(series.size)[0], HEAVY_SHARES[0]
+                state = state._replace(share=rare_or_heavy[series.form.tails == SKEWED])
+                rough = settle(series, state, _ROUGH_UPDATES)
+                evidence = best.log_evidence + rough.log_posterior - peak.log_posterior
+                estimates.append(
+                    Weighed(setting, evidence, self._switches.log_prior(setting), Sampler(rough))
+                )
+        return estimates
 
     def _is_hopeless(self, form: Form, near: Weighed[Sampler]) -> bool:
         """Tell by cheap signs that a setting is not worth solving."""
         peak = near.found.peak
         if self._is_thorough:
             return False
-        is_close = near.log_posterior > self._tops[bool(form.likelihood)] - _CLOSE
+        top, n_bounds = self._tops[bool(form.likelihood)]
+        is_close = near.log_posterior > top - _CLOSE or len(peak.state.bounds) != n_bounds
         if not self._are_close.setdefault(near.setting, is_close):
             return True
         if form.tails and not peak.series.form.tails:
@@ -172,20 +197,21 @@ class _Solver:
             starts = [settle(series, series.start(choices[0]))]
             if not form.likelihood:
                 # With the noise that neighbours suggest, and not that of the whole series.
-                logs = (state := starts[0].state).logs
-                slab = logs[0] if series.priors.slab_is_fixed else max(*logs[1:], 0) + 1
-                state = state._replace(logs=np.append(slab, 0 * logs[1:]))
+                logs, state = starts[0].state.logs, series.start(choices[0])
+                state.logs[0] = logs[0] if series.priors.slab_is_fixed else max(*logs[1:], 0) + 1
                 starts.append(settle(series, state._replace(bounds=best_bounds(series, state))))
             return starts
         if len(near.state.bounds) > 2:
             choices.append(near.state.bounds)
             if form.tails and np.diff(near.state.bounds).min() <= _LONE:
-                choices.append(_without_lone(near))
+                # Join each short piece to the one before it.
+                firsts = near.state.bounds[:-1][np.diff(near.state.bounds) > _LONE]
+                choices.append(np.concatenate([[0], firsts[1:], [series.size]]))
         states = [_carried(series, near, bounds) for bounds in choices]
         if not form.season or near.series.form.season:
             if form.tails and not near.series.form.tails:
                 # From a normal's scale, most values would seem narrow, and the wide ones rare.
-                states.append(with_share(series, states[-1], shares(series.size)[1]))
+                states.append(with_share(series, states[-1], HEAVY_SHARES[0]))
             return [settle(series, state) for state in states]
         seasons = self._seasons()
         trials = [
@@ -194,21 +220,23 @@ class _Solver:
         return max(trials, key=lambda peaks: max(map(_height, peaks)), default=[])
 
     def _seasons(self) -> list[tuple[float, int]]:
-        """Return the periods and rungs to try. Changes can hide a season, so one line is fitted."""
-        if self._periods is None:
-            self._periods = [self._series.priors.period]
-            if not self._periods[0]:
-                series = self._series.with_form(Form(slope=1, memory=1, channels=1))
-                state = settle(series, series.start(np.array([0, series.size]))).state
-                values, variances, _ = innovations_of(series, state, lines_of(series, state))
-                must_find = 0 not in self._switches.choices("season")
-                values = (values / np.sqrt(variances)).clip(-4, 4)
-                self._periods = likely_periods(values, series.times, must_find)
-        rungs = range(len(RUNGS) - 1, -1, -1)
-        distinct = {
-            (p, harmonic_count(rung, p)): (p, rung) for p in self._periods for rung in rungs
-        }
-        return list(distinct.values())
+        """Return the periods and rungs to try, without two that have the same harmonics."""
+        periods = self._periods(must_find=0 not in self._switches.choices("season"))
+        pairs = product(periods, range(len(RUNGS) - 1, -1, -1))
+        return list({(p, harmonic_count(rung, p)): (p, rung) for p, rung in pairs}.values())
+
+    def _periods(self, must_find: bool) -> list[float]:
+        if period := self._series.priors.period:
+            return [period]
+        return likely_periods(self._innovations, self._series.times, must_find)
+
+    @cached_property
+    def _innovations(self) -> np.ndarray:
+        """Those about one line, since changes can hide a season."""
+        series = self._series.with_form(Form(slope=1, memory=1, channels=1))
+        state = settle(series, series.start(np.array([0, series.size]))).state
+        values, variances, *_ = innovations_of(series, state, lines_of(series, state))
+        return np.asarray((values / np.sqrt(variances)).clip(-4, 4))
 
 
 def _summed(sampler: Sampler) -> float:
@@ -225,7 +253,7 @@ def _summed(sampler: Sampler) -> float:
         bounds = max((sums.draw(rng) for _ in range(2)), key=len)
         peak = settle(series, peak.state._replace(bounds=bounds))
         state = for_cuts(series, peak.state)
-        sums = sums_on(summer(series, state), sums.pool, series.log_odds(len(bounds) - 2))
+        sums = sums_on(partial(series.trellis, state), sums.pool, series.log_odds(len(bounds) - 2))
         found.append(peak.log_posterior - sums.log_chance(bounds))
     return max(found)
 
@@ -240,10 +268,7 @@ def _carried(series: Series, near: Peak, bounds: np.ndarray) -> State:
     if form.season:
         names = "period", "frequency_spread", "rung", "season"
         start = start._replace(**{name: getattr(state, name) for name in names})
-    if (form.likelihood, not form.channels) != (
-        near.series.form.likelihood,
-        not near.series.form.channels,
-    ):
+    if not series.has_units_of(near.series):
         return start._replace(memory=state.memory, season=0 * start.season)
     return state._replace(
         bounds=bounds,
@@ -260,20 +285,19 @@ def _may_have_tails(peak: Peak) -> bool:
     if np.diff(peak.state.bounds).min() <= _LONE or peak.series.form.variances:
         return True
     lines = lines_of(peak.series, peak.state)
-    innovations, variances, _ = innovations_of(peak.series, peak.state, lines)
-    squares = innovations**2 / variances
-    squares[:, peak.state.bounds[1:-1]] = np.nan
+    innovations, variances, _, is_mixed = innovations_of(peak.series, peak.state, lines)
+    squares = (innovations**2 / variances)[is_mixed]
     # The kurtosis of normal noise is 3, with a variance of 24/n.
-    return bool(np.nanmean(squares**2) / np.nanmean(squares) ** 2 > 3 + np.sqrt(24 / squares.size))
+    return bool(np.mean(squares**2) > (3 + 2 * np.sqrt(24 / squares.size)) * np.mean(squares) ** 2)
 
 
 def _with_best_share(peak: Peak) -> Peak:
     """Walk along the shares of heavy tails. The scale adapts to each, so EM alone would stay."""
-    series, options, start = peak.series, shares(peak.series.size), peak
-    if series.y.size > _DISSOLVED_VALUES / _MOST_DISSOLVED or peak.state.share == options[0]:
+    series, options, start = peak.series, HEAVY_SHARES, peak
+    if series.y.size > _DISSOLVED_VALUES / _MOST_DISSOLVED or peak.state.share < options[0]:
         return peak
     for side in (2, -2):
-        while 0 < (at := options.searchsorted(peak.state.share) + side) < len(options):
+        while 0 <= (at := options.searchsorted(peak.state.share) + side) < len(options):
             trial = settle(series, with_share(series, peak.state, options[at]))
             if _height(trial) <= _height(peak) or trial.state.share == peak.state.share:
                 break
@@ -290,10 +314,3 @@ def _with_outliers(peak: Peak) -> Peak:
         left = np.union1d(np.setdiff1d(peak.state.bounds, ends), bounds[[0, -1]])
         peak = max(peak, settle(peak.series, peak.state._replace(bounds=left)), key=_height)
     return peak if len(peak.state.bounds) == len(bounds) else climb(peak)
-
-
-def _without_lone(peak: Peak) -> np.ndarray:
-    """Join each short piece to the one before it. The search drops a change that is left over."""
-    bounds = peak.state.bounds
-    starts = bounds[:-1][np.diff(bounds) > _LONE]
-    return np.concatenate([[0], starts[1:], bounds[-1:]])

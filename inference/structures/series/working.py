@@ -59,8 +59,7 @@ def for_cuts(series: Series, state: State) -> State:
     least, pieces = np.full(series.size, _OUT_OF_REACH), np.arange(len(bounds) - 1)
     for side in (-1, 1):
         beside = (pieces + side).clip(0, pieces[-1])
-        parts = {name: getattr(lines, name)[..., beside] for name in ("level", "slope", "middles")}
-        moves = linear_of(series, state, lines._replace(**parts)) - linear
+        moves = lines.at(lines.along(beside), series.times) - lines.trend(series.times)
         other = linear + moves.clip(-_LONGEST_MOVE, _LONGEST_MOVE)
         losses = (terms - likelihood.terms(other + series.origins, state.dispersion)).sum(axis=0)
         totals = np.append(0, losses.cumsum())

@@ -1,0 +1,178 @@
+"""A series' result as pieces along time: its labels, its best lines and its parameters."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..series_parts import SeriesParts, least_squares_lines
+from ..wording import label_texts, listing
+from .base import canonical, positions_of
+from .graphs import PartitionView
+
+_DRAWN_LEVELS = 1_000
+
+
+class SeriesPieces(PartitionView):
+    """A change is named by the first point after it.
+
+    Beyond the paper's model, ``fitted`` is the ``trend`` plus any season, and ``spread`` the scale
+    of the noise.
+    """
+
+    size_noun = "pieces"
+
+    @cached_property
+    def times(self) -> pd.Index:
+        """The series' index."""
+        return self.observed.get_index(self.observed.dims[0])
+
+    @cached_property
+    def edges(self) -> np.ndarray:
+        """The base graph's edges, as pairs of positions."""
+        positions = np.arange(len(self.times))
+        return np.column_stack([positions[:-1], positions[1:]])
+
+    def items(self) -> pd.Index:
+        """Return the series' index."""
+        return self.times
+
+    def label_indicators(self, values: np.ndarray) -> xr.DataArray:
+        """Put each change at the first point after it."""
+        return xr.DataArray(values, [self.times[1:]])
+
+    def describe(self, labels: np.ndarray) -> str:
+        """List the changes."""
+        changes = label_texts(self.times[1:][labels[1:] != labels[:-1]])
+        if not changes:
+            return "no change"
+        return f"change{'s' if len(changes) > 1 else ''} at {listing(changes)}"
+
+    def read_structure(self, structure: Any) -> np.ndarray:
+        """Take a label for each point, or a shorter list of the changes."""
+        if len(structure) == len(self.times):
+            return super().read_structure(structure)
+        starts = np.zeros(len(self.times), int)
+        starts[positions_of(structure, self.times)] = 1
+        return canonical(starts.cumsum())
+
+    @cached_property
+    def parts(self) -> SeriesParts:
+        """What the model has beyond the paper's."""
+        return SeriesParts(self.groups)
+
+    def drawn_labels(self) -> np.ndarray:
+        """Leave out the changes that are within a tolerance."""
+        return self.posterior.get("coarse_labels", self.posterior["labels"]).values
+
+    def best_of_draws(self) -> xr.Dataset:
+        """Return the line in each piece of the best partition, through the mean of the draws."""
+        parts, data = self.parts, self.group("constant_data")
+        shapes = "slope", "season", "memory", "variances", "tolerance"
+        if not (parts.exist and (parts.has_link or any(map(parts.has, shapes)))):
+            return super().best_of_draws()
+        labels, trend = self.best_labels().astype(np.int64), self.posterior["trend"].values
+        season = self.average_of_draws()["fitted"].values - trend.mean(axis=(0, 1))
+        agrees = self.draws.ranks == 0 if self.draws.has_clear_mode else self.draws.ranks >= 0
+        values = trend[agrees].mean(axis=0)
+        has_slope = parts.choices("slope").values[agrees].mean() > 0.5
+        if parts.has_link:
+            # On the mean's scale the season depends on the level, so both come from the same draws.
+            season = self.mean_values(agrees).values - values
+        spread = np.sqrt(parts.variances(values + season, agrees))
+        if parts.has("tolerance"):
+            values = np.where(np.isnan(self.observed), values, self.observed.values - season)
+        if not (parts.has_link and (has_slope or parts.has("season"))) or parts.has("tolerance"):
+            table, times = values.reshape(len(labels), -1), data["elapsed"].values * has_slope
+            values = least_squares_lines(table, times, labels).reshape(values.shape)
+            if not (has_slope or parts.has("season")):
+                spread = np.sqrt(parts.variances(values, agrees))
+        best = {"fitted": values + season, "trend": values, "spread": spread}
+        best = {name: self.observed.copy(data=each) for name, each in best.items()}
+        return xr.Dataset({"labels": self.labelled_partition(labels), **best})
+
+    def band(self) -> np.ndarray | None:
+        """Return the 90% band of the fitted values, if the result has one."""
+        if self.is_fit and "lower" in self.groups.get("average", ()):
+            return np.array([self.average()[end].values for end in ("lower", "upper")])
+        return super().band()
+
+    def monitored(self) -> dict[str, np.ndarray]:
+        """Add the switches that are in doubt, and the memory if it is likely."""
+        names = [f"{switch}_switch" for switch in self.parts.in_doubt]
+        names += ["memory"] * self.parts.has("memory")
+        return super().monitored() | {name: self.posterior[name].values for name in names}
+
+    @cached_property
+    def parameters(self) -> xr.Dataset:
+        """Draws of the last piece, and of what the pieces share, along ``draw``."""
+        if self.parts.exist:
+            return self.parts.draws
+        data, rng = self.group("constant_data"), np.random.default_rng(0)
+        if self.is_fit:
+            levels, variances = self._last_levels(rng)
+            chances = self.groups["noise"]["probability"].values if "tail_prior" in data else [1]
+            tails = rng.choice(len(chances), len(levels), p=np.divide(chances, sum(chances)))
+        else:
+            count = self.draws.ranks.size
+            levels = self.drawn_values(slice(-1, None)).values.reshape(count, -1)
+            variances = self.posterior["sigma"].values.reshape(count, -1) ** 2
+            tails = np.ravel(self.posterior.get("tail_index", 0))
+        pairs = {"last_trend": levels, "last_variance": variances + 0 * levels}
+        draws = xr.Dataset({name: (("draw", "channel"), each) for name, each in pairs.items()})
+        for name in ("tail_share", "tail_weight", "tail_width") if "tail_prior" in data else ():
+            draws[name] = "draw", data[f"{name}s"].values[tails]
+        return draws
+
+    def _last_levels(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """Draw the last level about its mean, as widely as the last piece's length allows."""
+        present = np.isfinite(self.observed.values).reshape(len(self.times), -1)
+        lengths = [np.sum(labels == labels[-1]) for labels in self.ensemble]
+        counts = present[::-1].cumsum(axis=0)[np.subtract(lengths, 1)].clip(1)
+        variance = self.group("candidates")["sigma"].values[0] ** 2
+        spread = np.sqrt(variance * (self.ensemble.probabilities @ (1 / counts)))
+        freedom = max(present.sum(axis=0).min() - self.size_of(self.best_labels()), 1)
+        scales = freedom / rng.chisquare(freedom, (_DRAWN_LEVELS, 1))
+        last = np.ravel(self.average()["fitted"].values[-1])
+        return rng.normal(last, spread * np.sqrt(scales)), variance * scales
+
+    @cached_property
+    def _elapsed(self) -> np.ndarray:
+        return np.asarray(self.group("constant_data").get("elapsed", range(len(self.times))))
+
+    @cached_property
+    def _has_lines(self) -> bool:
+        """Whether the best structure has more than the paper's levels."""
+        return "trend" in self.best()
+
+    @cached_property
+    def _changes(self) -> np.ndarray:
+        return np.flatnonzero(np.diff(self.best()["labels"].values)) + 1
+
+    @cached_property
+    def _fitted(self) -> np.ndarray:
+        return self.best()["fitted"].values.reshape(len(self.times), -1)
+
+    @cached_property
+    def _pieces(self) -> dict[str, np.ndarray]:
+        """What the best structure's pieces hold, by piece and then channel."""
+        best, times = self.best(), self._elapsed
+        bounds = np.concatenate([[0], self._changes, [len(times)]])
+        trend = best.get("trend", best["fitted"]).values.reshape(len(times), -1)
+        if self._has_lines:
+            spread = best["spread"].values.reshape(trend.shape)
+        else:
+            spread = (
+                np.nanstd(self.observed.values.reshape(trend.shape) - trend, axis=0) + 0 * trend
+            )
+        first, last, counts = trend[bounds[:-1]], trend[bounds[1:] - 1], np.diff(bounds)[:, None]
+        spans = (times[bounds[1:] - 1] - times[bounds[:-1]])[:, None]
+        return {
+            "count": counts + 0.0 * first,
+            "first": first,
+            "last": last,
+            "slope": (last - first) / np.where(spans > 0, spans, 1.0),
+            "spread": np.sqrt(np.add.reduceat(spread**2, bounds[:-1]) / counts),
+        }
