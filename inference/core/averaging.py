@@ -23,16 +23,12 @@ def averaged(
     groups_of: Callable[[Weighed[Any]], Groups],
     best_of: Callable[[Weighed[Any], np.ndarray], xr.Dataset],
     indicators: Callable[[np.ndarray], np.ndarray] | None = None,
-    *,
-    log_sum_of: Callable[[Weighed[Any]], float] | None = None,
 ) -> Groups:
     """Return the groups of a fit, with the doubt about its switches.
 
     ``groups_of`` lays out one setting, as if it were forced. ``best_of`` lays out the group
     ``best`` for a labelling that leads overall and in no one setting. ``indicators`` gives those of
     a labelling, and is needed only if some settings have ``marginals`` and others do not.
-    ``log_sum_of`` gives a setting's evidence on the scale of its candidates' own, if it is a sum
-    over all structures. That tells the candidates' share of it better than a short run does.
     """
     rests = np.cumsum([each.probability for each in reversed(weighed)])[::-1]
     kept = weighed[: max(int(np.count_nonzero(rests > _MOST_LEFT_OUT)), 1)]
@@ -46,9 +42,6 @@ def averaged(
 
     shares = softmax([each.log_posterior for each in kept])
     coverages = np.array([_coverage(part) for part in parts])
-    if log_sum_of:
-        sums = [logsumexp(_heights(part["candidates"])) for part in parts]
-        coverages = np.exp(np.minimum(np.subtract(sums, list(map(log_sum_of, kept))), 0))
     held = np.log(shares) + np.log(coverages.clip(np.finfo(float).tiny))
     log_total = logsumexp([each.log_posterior for each in weighed])
     groups |= _ranked_together(parts, held, log_total, lambda at, labels: best_of(kept[at], labels))
@@ -111,10 +104,6 @@ def _coverage(part: Groups) -> float:
     return next((part[n].attrs["coverage"] for n in ("marginals", "ensemble") if n in part), 1.0)
 
 
-def _heights(table: xr.Dataset) -> np.ndarray:
-    return (table["log_evidence"] + table["log_prior"]).values
-
-
 def _runs_of(table: xr.Dataset) -> list[tuple[np.ndarray, np.ndarray]]:
     stops = table["run_count"].values.cumsum()[:-1]
     return list(zip(*(np.split(table[name].values, stops) for name in _RUNS), strict=True))
@@ -147,7 +136,7 @@ def _mixed_candidates(
     """
     heights = np.concatenate(
         [
-            log_softmax(_heights(table)) + log_share
+            log_softmax((table["log_evidence"] + table["log_prior"]).values) + log_share
             for table, log_share in zip(tables, log_shares, strict=True)
         ]
     )
