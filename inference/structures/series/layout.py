@@ -25,10 +25,13 @@ from .papers import labelled
 from .restating import as_means, coarse_bounds, noise_variances, parameters_of, trend_and_fitted
 from .sampler import Draw, Sampler, log_correction
 from .series import State
+from .weighing import PARAMETERS_VARY_UP_TO
 
 # The draws and the rivals each cost a pass over the data. These bound the sum of the passes.
 _MOST_DRAWS, _FEWEST_DRAWS, _DRAWN_VALUES = 400, 10, 4e6
 _MOST_RIVALS, _SCORED_VALUES = 20, 1e5
+# Refusals add noise to each probability, which so many tries for a draw bring to about 0.015.
+_TRIES_UNDER_A_LINK = 3
 _NINETY = 1.645
 _ESTIMATED = """slab_variance dispersion memory season_coefficients season_period season_harmonics
 tail_share tail_decay skew channel_coupling tolerance"""
@@ -63,8 +66,9 @@ class SettingFit:
         kept, parameters = [], []
         inclusion = np.mean([sums.probabilities() for _, sums in self._states], axis=0)
         frequent: Counter[bytes] = Counter()
+        sizes: list[int] = []
         missed = np.zeros(series.size + 1)
-        for draw, proposed in self._draws(rng):
+        for draw in self._draws(rng, missed, sizes):
             trend, fitted = trend_and_fitted(series, draw)
             band.add(fitted)
             bounds, limits = self._coarse(draw.state, trend, fitted)
@@ -73,10 +77,8 @@ class SettingFit:
                 parameters_of(series, draw.state) | self._ending(draw) | {"tolerance": limits}
             )
             frequent[draw.state.bounds.tobytes()] += 1
-            missed[draw.state.bounds] += 1
-            missed[proposed] -= 1
         # The sums give the mean of the proposals, so only the refusals add noise.
-        inclusion += missed[1:-1] / len(kept)
+        inclusion += missed[1:-1] / len(sizes)
         if is_coarse := any(each["tolerance"].any() for each in parameters):
             changes = np.concatenate([each[1:-1] for each in kept])
             inclusion = np.bincount(changes - 1, minlength=series.size - 1) / len(kept)
@@ -94,8 +96,10 @@ class SettingFit:
         coverage = np.exp(
             min(logsumexp([each.log_posterior for each in ranked]) - self._log_evidence, 0)
         )
-        sizes, basis = [len(each) - 1 for each in kept], "seeded" if is_coarse else "summed"
-        if not (is_coarse or series.likelihood):
+        basis = "seeded" if is_coarse else "summed"
+        if is_coarse:
+            sizes = [len(each) - 1 for each in kept]
+        elif not series.likelihood:
             sizes = [n for _, sums in self._states for n in sums.sizes(rng, len(self._states))]
         return {
             "best": self.best(ranked[0].labels).assign_attrs(converged=int(self._peak.converged)),
@@ -122,19 +126,24 @@ class SettingFit:
         parts = {"fitted": fitted, "trend": trend, "spread": spread}
         return best.assign({name: labelled(reader, each, "y") for name, each in parts.items()})
 
-    def _draws(self, rng: Any) -> Iterator[tuple[Draw, np.ndarray]]:
-        """Yield draws, each with the bounds that the sums proposed, which a link may refuse."""
+    def _draws(self, rng: Any, missed: np.ndarray, sizes: list[int]) -> Iterator[Draw]:
+        """Yield draws. Of every try, note the size, and what a link's refusal did to the bounds."""
         series = self._series
-        most = self._effort * min(_DRAWN_VALUES / series.y.size, _MOST_DRAWS)
+        most = max(self._effort * min(_DRAWN_VALUES / series.y.size, _MOST_DRAWS), _FEWEST_DRAWS)
+        is_thinned = series.likelihood and series.y.size <= PARAMETERS_VARY_UP_TO
         for draw, sums in self._states:
             height = log_correction(series, draw) if series.likelihood else 0.0
-            for _ in range(max(int(max(most, _FEWEST_DRAWS)) // len(self._states), 1)):
-                state = draw.state._replace(bounds=sums.draw(rng))
-                trial = Draw(state, lines_of(series, state, rng))
-                reached = log_correction(series, trial) if series.likelihood else 0.0
-                if accepts(reached - height, rng):
-                    draw, height = trial, reached
-                yield draw, state.bounds
+            for _ in range(max(int(most) // len(self._states), 1)):
+                for _ in range(_TRIES_UNDER_A_LINK if is_thinned else 1):
+                    state = draw.state._replace(bounds=sums.draw(rng))
+                    trial = Draw(state, lines_of(series, state, rng))
+                    reached = log_correction(series, trial) if series.likelihood else 0.0
+                    if accepts(reached - height, rng):
+                        draw, height = trial, reached
+                    missed[draw.state.bounds] += 1
+                    missed[state.bounds] -= 1
+                    sizes.append(len(draw.state.bounds) - 1)
+                yield draw
 
     def _typical(self, peak: Peak) -> Draw:
         return Draw(peak.state, lines_of(self._series, peak.state))

@@ -57,7 +57,11 @@ def drawn(model, count):
 @pytest.mark.parametrize("name", TINY)
 def test_the_fit_and_the_sampler_agree_with_enumeration(name):
     model = tiny_model(name)
-    exact, draws, fit = oracle.posterior(model), drawn(model, 3_000), sw.fit(model)
+    exact, draws, fit = (
+        oracle.posterior(model),
+        drawn(model, 6_000 if "counts" in name else 3_000),
+        sw.fit(model),
+    )
     cuts, size = np.diff([each["labels"] for each in draws]), len(exact.sizes)
     sizes = sw.diagnostics.size_probabilities(fit).reindex(size=range(1, size + 1), fill_value=0)
     answers = [
