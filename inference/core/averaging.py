@@ -36,7 +36,7 @@ def averaged(
     # A group that cannot be mixed comes from the most probable setting that has it.
     groups = {name: group for part in reversed(parts) for name, group in part.items()}
     if weighed[0].setting:
-        groups["switches"] = _switches_group(weighed)
+        groups["switches"] = switches_group(weighed)
     if len(kept) == 1:
         return groups
 
@@ -89,7 +89,7 @@ def _mixed_values(parts: list[Groups], shares: np.ndarray) -> Groups:
     return groups
 
 
-def _switches_group(weighed: Sequence[Weighed[Any]]) -> xr.Dataset:
+def switches_group(weighed: Sequence[Weighed[Any]]) -> xr.Dataset:
     """Lay out the group ``switches``: a row for each setting that was weighed."""
     columns: dict[str, Any] = {
         "probability": [each.probability for each in weighed],

@@ -41,10 +41,14 @@ class Switches:
     def __init__(self, reader: ModelReader) -> None:
         free, forced = switch_names(reader.model)
         self.log_priors = {name: reader.log_chances(f"{name}{SUFFIX}_prior") for name in free}
+        self._allowed = {
+            name: np.flatnonzero(np.isfinite(logs)).tolist()
+            for name, logs in self.log_priors.items()
+        }
         #: The forced choices, with the first of the others that each prior allows: as a rule, off.
         self.simplest = Setting(
             {name: int(reader.data(name + SUFFIX)) for name in forced}
-            | {name: self._allowed(name)[0] for name in free}
+            | {name: self._allowed[name][0] for name in free}
         )
 
     def log_prior(self, setting: Setting) -> float:
@@ -54,11 +58,11 @@ class Switches:
     def around(self, setting: Setting) -> Iterator[Setting]:
         """Yield the settings that differ in one switch. Every setting has as many."""
         for name in self.log_priors:
-            yield from (setting.turned(name, c) for c in self._allowed(name) if c != setting[name])
+            yield from (setting.turned(name, c) for c in self._allowed[name] if c != setting[name])
 
     def everything(self) -> Iterator[Setting]:
         """Yield all the settings that the prior allows."""
-        for choices in product(*map(self._allowed, self.log_priors)):
+        for choices in product(*self._allowed.values()):
             yield Setting(self.simplest | dict(zip(self.log_priors, choices, strict=True)))
 
     def values(self, setting: Setting) -> dict[str, int]:
@@ -68,9 +72,6 @@ class Switches:
     def at(self, point: Mapping[str, Any]) -> Setting:
         """Undo `values`."""
         return Setting(self.simplest | {n: int(point[n + SUFFIX]) for n in self.log_priors})
-
-    def _allowed(self, name: str) -> list[int]:
-        return np.flatnonzero(np.isfinite(self.log_priors[name])).tolist()
 
 
 @dataclass(eq=False)
@@ -137,15 +138,17 @@ def jump(
     returns a state for it, and the log of its density times the chance of the reverse proposal,
     over the same for the present state. The switches' own prior is no part of that.
     """
-    if not (neighbours := list(switches.around(setting))):
+    if not switches.log_priors:
         return None
-    chances = {each.setting: each.probability for each in weighed}
     if rng.random() < _BLIND_SHARE:
+        neighbours = list(switches.around(setting)) or [setting]
         other = neighbours[rng.integers(len(neighbours))]
     else:
-        other = weighed[rng.choice(len(weighed), p=list(chances.values()))].setting
+        other = weighed[rng.choice(len(weighed), p=[e.probability for e in weighed])].setting
     if other == setting or (proposal := propose(other)) is None:
         return None
+    neighbours = list(switches.around(setting))
+    chances = {each.setting: each.probability for each in weighed}
     blind = _BLIND_SHARE / len(neighbours) * (other in neighbours)
     there, back = ((1 - _BLIND_SHARE) * chances.get(e, 0.0) + blind for e in (other, setting))
     log_ratio = proposal[1] + switches.log_prior(other) - switches.log_prior(setting)
