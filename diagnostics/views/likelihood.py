@@ -40,7 +40,7 @@ class ViewWithLink(View):
         """Under a link, return quantile residuals."""
         if not self.link:
             return super().residuals()
-        dispersion = float(np.median(self.parameters.get("dispersion", 1.0)))
+        dispersion = float(np.median(self.parameters["dispersion"])) if self.link.dispersed else 1.0
         fitted = self.best()["fitted"].values
         return self.link.residuals(self.observed.values, fitted, dispersion)[:, None]
 

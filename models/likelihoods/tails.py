@@ -118,17 +118,18 @@ def _prior(
 ) -> np.ndarray:
     """Return each choice's prior probability."""
     table, is_student = y.reshape(-1, y.shape[-1] if in_rows else 1), _SHARES == 1
+    # Wider wild values than the data's range could explain nothing, and would spoil predictions.
+    ranges = (np.fmax.reduce(table) - np.fmin.reduce(table)) / np.sqrt(noise_sums)
+    widest = np.fmax(_WILD_WIDTHS[0], 3 * ranges.max())
+    is_wild = (_SHARES > 0) & (most[1] >= _SHARES) & (widest >= _WIDTHS)
     if likelihood == "student":
         if _is_tied(table):
             warn(
                 "Over a third of the data have one value, so Student's t may take all the others "
                 'for outliers. Consider likelihood="normal".'
             )
+        is_student |= is_wild & (most == _RANGE_WITH_CHEAP_PIECES)
         return is_student / is_student.sum()
-    # Wider wild values than the data's range could explain nothing, and would spoil predictions.
-    ranges = (np.fmax.reduce(table) - np.fmin.reduce(table)) / np.sqrt(noise_sums)
-    widest = np.fmax(_WILD_WIDTHS[0], 3 * ranges.max())
-    is_wild = (_SHARES > 0) & (most[1] >= _SHARES) & (widest >= _WIDTHS)
     is_student &= most[0] * _WEIGHTS >= 1
     chance = 0.0 if _is_tied(table) else _PRIOR_OF_HEAVY_TAILS
     kinds = [kind / kind.sum() for kind in (is_student, is_wild) if kind.any()]
