@@ -56,20 +56,13 @@ class SeriesSwitches(Switches):
 
     def choices(self, name: str) -> list[int]:
         """Return those that a switch may take."""
-        if name not in self.log_priors:
-            return [self.simplest[name]]
-        return np.flatnonzero(np.isfinite(self.log_priors[name])).tolist()
+        return self._allowed.get(name, [self.simplest[name]])
 
     def narrowed(self, **choices: list[int]) -> Self:
         """Return the same priors, with some switches kept to these choices, the first to start."""
-        other = copy(self)
-        other.log_priors = dict(self.log_priors)
-        for name in choices.keys() & self.log_priors.keys():
-            logs = self.log_priors[name]
-            other.log_priors[name] = np.where(
-                np.isin(range(len(logs)), choices[name]), logs, -np.inf
-            )
-            other.simplest = other.simplest.turned(name, choices[name][0])
+        other, choices = copy(self), {n: each for n, each in choices.items() if n in self._allowed}
+        other._allowed = self._allowed | {name: sorted(each) for name, each in choices.items()}
+        other.simplest = Setting(self.simplest | {name: each[0] for name, each in choices.items()})
         return other
 
 
