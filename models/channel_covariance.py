@@ -6,7 +6,7 @@ and plays no part in any density.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -99,7 +99,7 @@ def guess_root(
     variances_along: Callable[[np.ndarray], np.ndarray],
     centred: bool = True,
 ) -> np.ndarray:
-    """Guess the root of the noise's covariance. Too few complete rows give a diagonal one.
+    """Guess the root of the noise's covariance. Few complete rows show only its main factors.
 
     ``contrasts`` are rows that hold little but noise, such as differences between neighbours.
     ``variances_along`` guesses the noise's variance in each column of ``mixed(values, matrix)``.
@@ -111,7 +111,7 @@ def guess_root(
         complete = complete - complete[0]
         complete -= complete.mean(axis=0)
     if min(len(complete), len(contrasts)) <= 2 * width or not complete.any():
-        return np.diag(np.sqrt(variances_along(np.eye(width))))
+        return _factor_root(contrasts, min(len(complete), len(contrasts)), variances_along)
     total = root_of(complete)
     kept = np.diagonal(total) > _ROUNDING * np.linalg.norm(total, axis=1)
     spread = root_of(total[kept].T)
@@ -122,6 +122,26 @@ def guess_root(
     root[np.ix_(kept, kept)] = own = root_of((spread @ axes * deviations).T)
     root[np.ix_(~kept, kept)] = total[~kept] @ np.linalg.pinv(inverse @ total[kept]) @ inverse @ own
     return np.tril(root)
+
+
+def _factor_root(
+    contrasts: np.ndarray, n_rows: int, variances_along: Callable[[np.ndarray], np.ndarray]
+) -> np.ndarray:
+    """Keep the principal axes that stand out from chance, and give the rest one variance."""
+    scales = np.sqrt(variances_along(np.eye(width := contrasts.shape[1])))
+    rows = contrasts[contrasts.any(axis=1)] / scales
+    # Directions alone, so that borders and outliers count for little.
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+    sizes, axes = np.linalg.eigh(rows.T @ rows)
+    # Independent columns reach this multiple of their mean eigenvalue (Marchenko and Pastur).
+    reach, n_rest = (1 + np.sqrt(width / max(n_rows, 1))) ** 2, width
+    while n_rest > width - n_rows // 2 and sizes[n_rest - 1] > reach * sizes[:n_rest].mean():
+        n_rest -= 1
+    if n_rest == width:
+        return np.diag(scales)
+    variances = variances_along(axes.T / scales)
+    variances[:n_rest] = variances[:n_rest].mean()
+    return root_of((scales[:, None] * axes * np.sqrt(variances)).T)
 
 
 def _main_axes(contrasts: np.ndarray) -> np.ndarray:
@@ -163,6 +183,18 @@ class ChannelPrior:
         sums = (guess**2).sum(axis=1)
         sums = sums if choice == OWN_SCALES else np.full(len(sums), sums.mean())
         return cls(choice, count, np.diag(np.sqrt(sums)))
+
+    def firmer(self, rows_per_channel: float) -> Self:
+        """Let a free covariance rest on more rows for each channel beyond a colour's three.
+
+        That suits a guess that has seen the rows. Otherwise a covariance's many entries would cost
+        more than false regions do. The mean precision stays.
+        """
+        if self.choice != CORRELATED:
+            return self
+        n_rows = rows_per_channel * max(len(self.whitening) - 3, 0)
+        growth = 1 + n_rows / (self.count + len(self.whitening) - 1)
+        return replace(self, count=self.count + n_rows, root=np.sqrt(growth) * self.root)
 
     @cached_property
     def whitening(self) -> np.ndarray:

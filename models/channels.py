@@ -29,8 +29,8 @@ from .graphs.graph import Graph
 from .likelihoods.tails import add_observed, add_tails
 from .switches import OFF_AND_ON, SUFFIX, add_switch
 
-CHANNEL_NAMES = frozenset(["noise_root", "noise_prior_root", "noise_row", "noise_column"])
 _SQUARE = "noise_row", "noise_column"
+CHANNEL_NAMES = frozenset(["noise_root", "noise_prior_root", "noise_prior_rows", *_SQUARE])
 
 
 class MeasuredNoise(NamedTuple):
@@ -66,6 +66,7 @@ def add_noise_root(
         switch,
         pm.Data("noise_prior_count", count),
         factor * prior_root,
+        pm.modelcontext(None).named_vars.get("noise_prior_rows", 0.0),
         *(measured or (0, 1, 0)),
     )
     start = pt.specify_shape(KernelOp(_start, 2)(*prior), prior_root.get_value().shape)
@@ -90,11 +91,11 @@ def _chances(y: np.ndarray, root: np.ndarray) -> np.ndarray:
     return np.array([off, on / 2, on / 2] if is_allowed else [off, on, 0])
 
 
-def _prior(choice: Any, count: Any, guess: Any, *measured: Any) -> ChannelPrior:
+def _prior(choice: Any, count: Any, guess: Any, n_rows: Any, *measured: Any) -> ChannelPrior:
     is_on, n_measured, root = measured
     if is_on:
         return ChannelPrior(OWN_SCALES, float(n_measured), np.sqrt(float(n_measured)) * root)
-    return ChannelPrior.of(int(choice), float(count), guess)
+    return ChannelPrior.of(int(choice), float(count), guess).firmer(float(n_rows))
 
 
 def _start(*parameters: Any) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Values or regression coefficients that are constant on connected regions of a graph."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,8 +15,8 @@ from .distributions.grounding import read_grounding
 from .inputs.labels import match_labels
 from .inputs.networks import read_base_graph
 from .inputs.options import check_positive, check_switch, refuse_beside
-from .inputs.outcomes import as_measurements, has_link, read_outcomes, warn_of_outcomes
-from .inputs.predictors import read_regression
+from .inputs.outcomes import Outcomes, as_measurements, has_link, read_outcomes, warn_of_outcomes
+from .inputs.predictors import match_rows, read_predictors, read_regression
 from .inputs.tables import read_numbers, require_some_values
 from .laplacian_priors import (
     RESERVED_NAMES,
@@ -27,7 +28,7 @@ from .laplacian_priors import (
 )
 from .likelihoods.base import LINK_NAMES
 from .likelihoods.scales import add_overall_level
-from .region_levels import add_exchangeable_levels
+from .region_levels import DESIGN_NAMES, add_exchangeable_levels, add_links_of_design, design_square
 from .response_noise import add_response_noise
 
 
@@ -139,35 +140,18 @@ def graph_sparsity(
         is_weighted = "auto" if partition_prior == "auto" and not has_link(likelihood) else True
     read_graph = partial(read_base_graph, graph, negative=negative, weighted=is_weighted)
     if has_link(likelihood):
-        refuse_beside(
-            f'likelihood="{likelihood}"',
-            X=X is not None,
-            grounding=grounding is not None,
-            level_precision=level_precision,
-            noise=noise not in ("auto", "shared"),
-            noise_prior=noise_prior,
-            partition_prior=partition_prior not in ("auto", "resistance"),
-        )
+        of_noise = {"grounding": grounding is not None, "level_precision": level_precision}
+        priors.refuse_beside_link(likelihood, partition_prior, **of_noise)
         outcomes = read_outcomes(y, likelihood, trials, exposure)
-        require_some_values(outcomes.table, "y")
-        base, nodes = read_graph(outcomes.table.rows, "y")
-        with new_model("graph_sparsity") as model:
-            node = add_dimension(nodes, "node", RESERVED_NAMES | LINK_NAMES)
-            pm.Data("edges", base.edges, dims=("edge", "end"))
-            observed = outcomes.add_data(node)
-            links = add_overall_level(observed) + add_exchangeable_levels(priors, base, node)
-            observed.add_observed(pm.Deterministic("coefficients", links, dims=node))
-        return model
+        return _under_link(outcomes, read_graph, X, intercept, missing, priors)
     y = as_measurements(y, likelihood, trials, exposure)
     if X is None:
         design, response = None, read_numbers(y, "y")
         require_some_values(response, "y")
         base, nodes = read_graph(response.rows, "y")
-        design_square = 1.0
     else:
         design, response = read_regression(X, y, missing)
         base, nodes = read_graph(design.columns, "X")
-        design_square = _mean_square(design.values, intercept)
     if isinstance(grounding, pd.Series):
         grounding = grounding.iloc[match_labels(nodes, "graph", grounding.index, "grounding")]
     grounding = read_grounding(grounding, base)
@@ -192,10 +176,9 @@ def graph_sparsity(
         else:
             sigma = add_response_noise(priors, 0, columns)
         kind = partition_prior if base.conductances is None else "resistance"
-        cut = priors.add_cuts(base, kind, node)
-        deviation = priors.add_deviation(
-            base, cut, sigma, (*columns, node), grounding, design_square
-        )
+        cut = priors.add_cuts(base, kind, node, has_outliers=likelihood == "student" and X is None)
+        square = 1.0 if design is None else design_square(design.values, intercept)
+        deviation = priors.add_deviation(base, cut, sigma, (*columns, node), grounding, square)
         values = (add_level(precision, sigma, base, columns) * grounding + deviation).T
         mean = pm.Deterministic("coefficients", values, dims=(node, *columns))
         if design is not None:
@@ -209,7 +192,27 @@ def graph_sparsity(
     return model
 
 
-def _mean_square(design: np.ndarray, intercept: bool) -> float:
-    if not (np.ptp(design, axis=0) if intercept else design).any():
-        raise ValueError("Every column of X is constant.")
-    return float(design.var(axis=0).mean() if intercept else np.mean(design**2))
+def _under_link(
+    outcomes: Outcomes, read_graph: Any, X: Any, intercept: bool, missing: str, priors: Priors
+) -> pm.Model:
+    if X is None:
+        require_some_values(outcomes.table, "y")
+        base, nodes = read_graph(outcomes.table.rows, "y")
+    else:
+        design, table = match_rows(read_predictors(X, "X"), outcomes.table, missing)
+        outcomes, (base, nodes) = replace(outcomes, table=table), read_graph(design.columns, "X")
+    with new_model("graph_sparsity") as model:
+        reserved = RESERVED_NAMES | LINK_NAMES | DESIGN_NAMES
+        row = node = add_dimension(nodes, "node", reserved)
+        if X is not None:
+            row = add_dimension(table.rows, "observation", reserved)
+        pm.Data("edges", base.edges, dims=("edge", "end"))
+        observed, deviation = outcomes.add_data(row), add_exchangeable_levels(priors, base, node)
+        if X is None:
+            links = add_overall_level(observed) + deviation
+            links = pm.Deterministic("coefficients", links, dims=node)
+        else:
+            X = pm.Data("X", design.values, dims=(row, node))
+            links = add_links_of_design(X, deviation, observed, intercept)
+        observed.add_observed(links)
+    return model

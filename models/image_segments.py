@@ -7,9 +7,11 @@ import pymc as pm
 
 from .building import add_dimension, data_with_gaps, new_model
 from .channels import add_observed_rows
-from .graphs.graph import grid
+from .graphs.graph import Graph, grid
 from .inputs.images import read_image
 from .inputs.options import check_positive, check_switch, refuse_beside
+from .inputs.outcomes import Outcomes, has_link
+from .inputs.tables import Table
 from .laplacian_priors import (
     RESERVED_NAMES,
     Priors,
@@ -19,7 +21,10 @@ from .laplacian_priors import (
     require_room_for,
     root_of_nodes,
 )
-from .likelihoods.tails import check_likelihood
+from .likelihoods import WITH_LINK
+from .likelihoods.base import LINK_NAMES
+from .likelihoods.scales import add_overall_level
+from .region_levels import add_exchangeable_levels
 from .shading.variables import SHADING_NAMES, SHORTEST_SIDE, add_shaded_deviation, add_shading
 
 
@@ -44,9 +49,10 @@ def image_segments(
     ----------
     image : array_like of shape (rows, columns) or (rows, columns, channels)
         Channels share their regions. NaN is a missing value.
-    likelihood : {"auto", "normal", "student"}
+    likelihood : {"auto", "normal", "student", "bernoulli", "poisson", "negative_binomial", "gamma"}
         The noise. ``"normal"`` is the paper's, and ``"student"`` has heavy tails, so that outliers
-        do not become structure. ``"auto"`` weighs the two by their evidence.
+        do not become structure. ``"auto"`` weighs the two by their evidence. The others are for
+        one channel of outcomes, counts or amounts, such as photons.
     shading : bool or "auto"
         Whether values may vary within a region. By default they may if flat regions leave a
         pattern, unless ``likelihood`` is ``"normal"`` or a prior of the flat regions is given.
@@ -95,11 +101,14 @@ def image_segments(
     pixels, row_labels, column_labels = read_image(image)
     graph = grid(len(row_labels), len(column_labels))
     shape = (len(row_labels), len(column_labels), *pixels.as_given.shape[1:])
-    is_papers = check_likelihood(likelihood) == "normal"
-    priors = Priors(noise, slab_variance, noise_prior, cut_prior)
-    priors = priors.for_columns(pixels.values.shape[1], is_papers)
+    priors, is_papers = Priors(noise, slab_variance, noise_prior, cut_prior), likelihood == "normal"
     require_room_for(graph)
     is_default = isinstance(tolerance, str) and tolerance == "auto"
+    if has_link(likelihood):
+        of_shading = {"shading": check_switch("shading", shading), "tolerance": not is_default}
+        priors.refuse_beside_link(likelihood, partition_prior, **of_shading)
+        return _under_link(pixels, (row_labels, column_labels), graph, likelihood, priors)
+    priors = priors.for_columns(pixels.values.shape[1], is_papers)
     contrast = None if is_default else check_positive("tolerance", tolerance)
     of_flat = {
         "slab_variance": slab_variance is not None,
@@ -128,11 +137,9 @@ def image_segments(
         measured = None if wish is False else add_shading(wish, graph, priors.noise, contrast)
         guesses = partial(noise_of_nodes, graph, n_axes=2), partial(root_of_nodes, graph)
         sigma, dims = priors.add_noise(*guesses, channels, measured), (*channels, "pixel")
-        field = graph, priors.add_cuts(graph, partition_prior, "pixel"), sigma, dims
-        if measured is None:
-            deviation = priors.add_deviation(*field)
-        else:
-            deviation = add_shaded_deviation(measured, priors.add_field(*field), dims)
+        cut = priors.add_cuts(graph, partition_prior, "pixel")
+        shaded = measured and partial(add_shaded_deviation, measured)
+        deviation = priors.add_deviation(graph, cut, sigma, dims, add=shaded)
         mean = (add_level(0.0, sigma, graph, channels) + deviation).T.reshape(shape)
         add_observed_rows(
             likelihood,
@@ -142,4 +149,20 @@ def image_segments(
             on_tree=graph.is_forest,
             lone_is_cheap=not graph.is_forest,
         )
+    return model
+
+
+def _under_link(
+    pixels: Table, axes: tuple[Any, ...], graph: Graph, likelihood: str, priors: Priors
+) -> pm.Model:
+    if (count := pixels.values.shape[1]) > 1:
+        raise ValueError(f'image has {count} channels, and likelihood="{likelihood}" takes one.')
+    flat, shape = Outcomes(WITH_LINK[likelihood], pixels, []).checked(), tuple(map(len, axes))
+    observed = type(flat)(flat.y.reshape(shape), flat.sizes.reshape(shape))
+    with new_model("image_segments") as model:
+        named = zip(axes, ("row", "column"), strict=True)
+        observed.add_data([add_dimension(*each, RESERVED_NAMES | LINK_NAMES) for each in named])
+        model.add_coord("pixel", length=graph.n_nodes)
+        links = add_overall_level(observed) + add_exchangeable_levels(priors, graph, "pixel")
+        observed.add_observed(links.reshape(shape))
     return model

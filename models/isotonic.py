@@ -1,5 +1,6 @@
 """A monotone step function with few steps."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,17 @@ from .building import add_dimension, data_with_gaps, new_model
 from .distributions.half_spike_slab import HalfSpikeSlabLaplacian
 from .graphs.graph import chain
 from .inputs.options import check_choice
-from .inputs.ordering import read_ordered_response
+from .inputs.ordering import read_ordered_response, read_single_column
+from .inputs.outcomes import as_measurements, has_link, read_outcomes
 from .laplacian_priors import RESERVED_NAMES, Priors, add_level, add_slab_variance, noise_of_nodes
+from .likelihoods.base import LINK_NAMES
+from .likelihoods.scales import add_overall_level
 from .likelihoods.tails import add_observed
 from .noise_scale import noise_sum_in_regression
+from .region_levels import add_exchangeable_levels, in_rising_order
 
 _RESERVED_NAMES = RESERVED_NAMES | {
+    *LINK_NAMES,
     *("position", "direction"),
     # A fit keeps the values of x beside its candidates.
     *("probability", "log_evidence", "log_prior", "origin"),
@@ -26,6 +32,8 @@ def isotonic(
     y: Any,
     *,
     likelihood: str = "auto",
+    trials: Any = None,
+    exposure: Any = None,
     x: Any = None,
     increasing: bool = True,
     slab_variance: float | None = None,
@@ -43,9 +51,13 @@ def isotonic(
     ----------
     y : array_like of shape (n,)
         The response. NaN is a missing value.
-    likelihood : {"auto", "normal", "student"}
+    likelihood : {"auto", "normal", "student", "bernoulli", "poisson", "negative_binomial", "gamma"}
         The noise. ``"normal"`` is the paper's, and ``"student"`` has heavy tails, so that outliers
-        do not become structure. ``"auto"`` weighs the two by their evidence.
+        do not become structure. ``"auto"`` weighs the two by their evidence. The others put
+        the steps on the scale of the log odds or the log mean.
+    trials, exposure : float or array_like of shape (n,), optional
+        The number of trials behind each count of successes, or what a count's mean is
+        proportional to.
     x : array_like of shape (n,), optional
         Numbers, dates or ordered categories, in any order. Rows with equal x share a level. Only
         the order of x counts, not its spacing. The default is the order of the rows.
@@ -88,17 +100,30 @@ def isotonic(
     if not isinstance(increasing, bool | np.bool_):
         raise TypeError(f"increasing must be True or False, not {increasing!r}.")
     check_choice("missing", missing, ("error", "drop"))
-    response, (distinct, positions) = read_ordered_response(y, x, missing)
-    values, graph = response.values[:, 0], chain(int(positions.max()) + 1)
     priors = Priors("shared", slab_variance, noise_prior, cut_prior)
+    if has_link(likelihood):
+        priors.refuse_beside_link(likelihood)
+        outcomes = read_outcomes(y, likelihood, trials, exposure)
+    else:
+        outcomes, y = None, as_measurements(y, likelihood, trials, exposure)
+    response, (distinct, positions) = read_ordered_response(
+        outcomes.table if outcomes else read_single_column(y, "y"), x, missing
+    )
+    graph = chain(int(positions.max()) + 1)
     with new_model("isotonic") as model:
         if distinct is None:
             row = node = add_dimension(response.rows, "x", _RESERVED_NAMES)
         else:
             row = add_dimension(response.rows, "observation", _RESERVED_NAMES)
             node = add_dimension(distinct, "x", _RESERVED_NAMES)
-        data_with_gaps("y", values, (row,))
         position = pm.Data("position", positions, dims=row)
+        direction = pm.Data("direction", 1.0 if increasing else -1.0)
+        if outcomes:
+            observed = replace(outcomes, table=response).add_data(row)
+            rise = in_rising_order(add_exchangeable_levels(priors, graph, node))
+            observed.add_observed(add_overall_level(observed) + direction * rise[position])
+            return model
+        data_with_gaps("y", response.values[:, 0], (row,))
         sigma = priors.add_sigma(_noise_sum, (), ("y", "position"))
         cut = priors.add_cuts(graph, "auto", node)
         deviation = HalfSpikeSlabLaplacian(
@@ -107,7 +132,6 @@ def isotonic(
             dims=node,
             default_transform=None,
         )
-        direction = pm.Data("direction", 1.0 if increasing else -1.0)
         curve = add_level(0.0, sigma, graph, ()) + direction * deviation
         mean = curve[position]
         add_observed(likelihood, mean, sigma, shape=mean.shape)

@@ -22,7 +22,13 @@ from .distributions.variance import Variance
 from .graphs.graph import Graph
 from .graphs.partition_prior import KINDS, suitable_kind, total_count
 from .inputs.limits import require_room_for_graph
-from .inputs.options import check_choice, check_positive, check_positive_pair, check_switch
+from .inputs.options import (
+    check_choice,
+    check_positive,
+    check_positive_pair,
+    check_switch,
+    refuse_beside,
+)
 from .inputs.tables import Table
 from .likelihoods.tails import NOISE_NAMES
 from .noise_scale import noise_sums_on_graph
@@ -51,6 +57,16 @@ class Priors:
         per_column = check_choice("noise", self.noise, NOISES) == "per_column"
         return per_column or check_switch("channel_scales", switch)
 
+    def refuse_beside_link(self, likelihood: str, kind: str = "auto", **others: Any) -> None:
+        """Refuse the keywords that describe noise, or another ``kind`` of prior on partitions."""
+        refuse_beside(
+            f'likelihood="{likelihood}"',
+            **others,
+            noise=self.noise not in ("auto", "shared"),
+            noise_prior=self.noise_prior,
+            partition_prior=kind not in ("auto", "resistance"),
+        )
+
     def for_columns(self, n_columns: int, has_one_scale: bool) -> Self:
         """Settle ``noise="auto"`` where there is nothing to weigh, or the user has said enough."""
         is_weighed = check_choice("noise", self.noise, NOISES) in ("auto", "correlated")
@@ -72,6 +88,7 @@ class Priors:
         count, sums = self.noise_parameters(np.ones(1))
         guess = default_root if self.noise_prior is None else partial(_given_root, sums.item())
         choice = CORRELATED if self.noise == "correlated" else None
+        pm.Data("noise_prior_rows", float(self.noise_prior is None))  # See `ChannelPrior.firmer`.
         return add_noise_root(choice, guess, column_dims, count, measured)
 
     def noise_parameters(self, default_sums: np.ndarray) -> tuple[float, np.ndarray]:
@@ -133,12 +150,18 @@ class Priors:
             return check_positive_pair("cut_prior", self.cut_prior)
         return max(total / 4 if is_forest else float(total), 1.0), 1.0
 
-    def add_cuts(self, graph: Graph, kind: str, node_dim: str) -> Any:
-        """Add the partition, and return which edges it cuts."""
+    def add_cuts(self, graph: Graph, kind: str, node_dim: str, has_outliers: bool = False) -> Any:
+        """Add the partition, and return which edges it cuts.
+
+        On a dense graph the prior expects a lone node, which nothing tells from an outlier. If the
+        noise ``has_outliers``, a lone node is made as rare as on a lattice: one in so many nodes.
+        """
         require_room_for(graph)
         if check_choice("partition_prior", kind, ("auto", *KINDS)) == "auto" or graph.is_forest:
             kind = suitable_kind(graph)
         kept, cut = self.cut_counts(total_count(graph, kind), graph.is_forest)
+        if has_outliers and kind == "spanning_tree" and self.cut_prior is None:
+            kept *= graph.n_nodes
         counts = pm.Data("kept_prior_count", kept), pm.Data("cut_prior_count", cut)
         labels = GraphPartition("labels", graph, kind, *counts, dims=node_dim)
         # As a NumPy array, PyTensor would inspect the index entry by entry.
@@ -153,42 +176,26 @@ class Priors:
         dims: tuple[str, ...],
         grounding: np.ndarray | None = None,
         design_square: float = 1.0,
+        add: Callable[..., Any] | None = None,
     ) -> Any:
         """Add θ (eq. 3) with its slab variance. Its last axis is the nodes.
 
-        ``design_square`` is the mean square of the design's entries.
+        ``design_square`` is the mean square of the design's entries. To give θ another density,
+        pass what will ``add`` it from the parameters of `deviation_logp`.
         """
-        if sigma.ndim == 2:
-            parameters = self.add_field(graph, cut, sigma, dims, grounding, design_square)
-            return add_by_kernel(
-                "deviation", deviation_logp, draw_deviation, *parameters, dims=dims
+        # With this scale a lone node's jump is about Cauchy, one sigma wide, on any graph.
+        scale = max(1.0, graph.n_edges / graph.n_nodes) / design_square
+        field = cut, pm.Data("spike_variance", 0.0), add_slab_variance(self.slab_variance, scale)
+        if sigma.ndim < 2 and add is None:
+            return SpikeSlabLaplacian(
+                "deviation", graph, *field, sigma, grounding, dims=dims, default_transform=None
             )
-        variances = self._add_variances(graph, design_square)
-        return SpikeSlabLaplacian(
-            "deviation", graph, cut, *variances, sigma, grounding, dims=dims, default_transform=None
-        )
-
-    def add_field(
-        self,
-        graph: Graph,
-        cut: Any,
-        sigma: Any,
-        dims: tuple[str, ...],
-        grounding: np.ndarray | None = None,
-        design_square: float = 1.0,
-    ) -> tuple[Any, ...]:
-        """Add what `add_deviation` does but θ, and return the parameters of `deviation_logp`."""
         width = len(pm.modelcontext(None).coords[dims[0]]) if dims[1:] else 1
         like = pt.zeros((width, graph.n_nodes)[-len(dims) :])
         root = sigma if sigma.ndim == 2 else pt.eye(width) * sigma
         structure = map(pt.constant, (graph.edges, read_grounding(grounding, graph)))
-        return like, cut, *self._add_variances(graph, design_square), root, *structure
-
-    def _add_variances(self, graph: Graph, design_square: float) -> tuple[Any, Any]:
-        # With this scale a lone node's jump is about Cauchy, one sigma wide, on any graph.
-        scale = max(1.0, graph.n_edges / graph.n_nodes) / design_square
-        slab = add_slab_variance(self.slab_variance, scale)
-        return pm.Data("spike_variance", 0.0), slab
+        add = add or partial(add_by_kernel, "deviation", deviation_logp, draw_deviation)
+        return add(like, *field, root, *structure, dims=dims)
 
 
 def _given_root(variance: float, y: np.ndarray) -> np.ndarray:

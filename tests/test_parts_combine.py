@@ -39,6 +39,14 @@ def on_ring(y, **options):
     return models.graph_sparsity(y, nx.circulant_graph(96, [1, 2]), **options)
 
 
+def on_design(y, **options):
+    return models.graph_sparsity(y, nx.path_graph(4), X.values, **options)
+
+
+def as_image(y, **options):
+    return models.image_segments(y.reshape(12, 8), **options)
+
+
 def sparse(y, **options):
     return models.sparse_regression(X, y, **options)
 
@@ -54,6 +62,10 @@ CELLS = {
     "changes, season": (change_points, STEP + WAVE, {"season": 8}, TIME >= 48),
     "changes, both": (change_points, STEP + WAVE + TIME / 96, BOTH, TIME >= 48),
     "regions": (on_ring, STEP, {}, TIME >= 48),
+    "regions of coefficients": (on_design, X.values @ [0, 0, 0.6, 0.6], {}, [0, 0, 1, 1]),
+    "image": (as_image, STEP, {}, TIME >= 48),
+    "steps": (models.isotonic, STEP, {}, TIME >= 48),
+    "steps down": (models.isotonic, -STEP, {"increasing": False, "x": TIME // 4}, TIME >= 48),
     "subset": (sparse, 0.8 * X.b.values, {}, [0, 1, 0, 0]),
     "subset, forced": (sparse, X.values @ [0, 0.8, 0, 0.5], {"always": ["d"]}, [0, 1, 0, 1]),
     "large effects": (disjunct, 0.8 * X.b.values, {}, [0, 1, 0, 0]),
@@ -68,12 +80,15 @@ def test_a_cell_fits_and_samples(cell, likelihood, rng):
     if build is change_points and sizes:
         # A series has no trials, but it may have channels.
         y, sizes = rng.binomial(1, expit(linear), (30, 96)).T, {}
+    if build is as_image and sizes:
+        # Nor has an image, so its outcomes must be nearly sure.
+        y, sizes = rng.binomial(1, expit(6 * linear)), {}
     model = build(y, likelihood=likelihood, **sizes, **background)
     quietly = {"progressbar": False, "compute_convergence_checks": False}
     draws = pm.sample(100, tune=50, chains=1, model=model, random_seed=1, **quietly)
     for result in (sw.fit(model), draws):
         (labels,) = structure(result).values()
-        assert labels == list(truth)
+        assert np.ravel(labels).tolist() == list(truth)
 
 
 @pytest.mark.parametrize("likelihood", WITH_LINK)

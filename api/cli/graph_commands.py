@@ -67,7 +67,7 @@ def _build_series(options: Namespace) -> Any:
 
 
 def _add_image(parser: ArgumentParser) -> None:
-    _add_noise(parser)
+    _add_noise(parser, takes_counts=True)
     meaning = "values may vary within a region (default: the data decide)"
     parser.add_argument("--shading", action=BooleanOptionalAction, default="auto", help=meaning)
     parser.add_argument(

@@ -20,7 +20,7 @@ def _add_arguments(parser: ArgumentParser) -> None:
         "--x", metavar="NAME", help="the column that orders it (default: the order of the rows)"
     )
     parser.add_argument("--decreasing", action="store_true", help="fit steps down, not up")
-    add_likelihood_argument(parser)
+    add_likelihood_argument(parser, takes_counts=True)
     add_missing_argument(parser)
     add_series_arguments(parser)
 

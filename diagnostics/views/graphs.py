@@ -110,7 +110,30 @@ class PartitionView(ViewWithChannels):
         return xr.Dataset({"fitted": self.observed.copy(data=fitted)})
 
 
-class ImageView(PartitionView):
+class RegionsView(ViewWithLink, PartitionView):
+    """Regions of an image or of any graph, whose values may have a link."""
+
+    def leftovers(self) -> Leftovers | None:
+        """Under a link, no outlier is restored."""
+        if not self.link:
+            return super().leftovers()
+        plain, pieces = View.leftovers(self), self.best()["labels"].values.ravel()
+        return plain and replace(plain, pieces=pieces, pairs=self.edges)
+
+    def average_of_draws(self) -> xr.Dataset:
+        """Under a link, average the fitted means, and not their links."""
+        average = super().average_of_draws()
+        if self.link:
+            means = self.link.mean_at(self.drawn_links()).mean(axis=(0, 1))
+            average["fitted"] = self.observed.copy(data=means.reshape(self.observed.shape))
+        return average
+
+    def drawn_links(self) -> np.ndarray:
+        """Return each observation's link, by chain and draw."""
+        return self.drawn_values().values
+
+
+class ImageView(RegionsView):
     """Results of ``image_segments``."""
 
     observation_axes = 2
@@ -168,6 +191,22 @@ class ImageView(PartitionView):
     def lone_outliers(self, labels: np.ndarray, fitted: np.ndarray) -> np.ndarray:
         """Return none if no region has a level of its own."""
         return np.zeros((2, 0), int) if self.is_shaded else super().lone_outliers(labels, fitted)
+
+    def drawn_parts(self) -> list[xr.DataArray]:
+        """Under a link the levels are about a constant."""
+        if self.link:
+            return [
+                self.posterior["deviation"] + self.group("constant_data")["overall_level"].item()
+            ]
+        return super().drawn_parts()
+
+    def labelled_values(self, values: xr.DataArray) -> xr.Dataset:
+        """Undo any link."""
+        return super().labelled_values(self.mean_at(values))
+
+    def residuals(self) -> np.ndarray:
+        """Return a row for each pixel."""
+        return super().residuals().reshape(len(self.items()), -1)
 
     def best_of_draws(self) -> xr.Dataset:
         """Give shaded regions the posterior mean."""
@@ -236,7 +275,7 @@ class ImageView(PartitionView):
         draw_boundary_probabilities(ax, self.edges, self.inclusion().values, self.observed)
 
 
-class NetworkView(ViewWithLink, PartitionView):
+class NetworkView(RegionsView):
     """Results of ``graph_sparsity``."""
 
     @cached_property
@@ -258,9 +297,6 @@ class NetworkView(ViewWithLink, PartitionView):
     def leftovers(self) -> Leftovers | None:
         """Return those of the nodes or, if there is a design, of its rows."""
         data = self.group("constant_data")
-        if self.link:
-            plain = View.leftovers(self)
-            return plain and replace(plain, pieces=self.best()["labels"].values, pairs=self.edges)
         if "X" not in data:
             return super().leftovers()
         plain, pieces = View.leftovers(self), pd.get_dummies(self.best()["labels"].values)
@@ -271,12 +307,11 @@ class NetworkView(ViewWithLink, PartitionView):
         """Return each draw's coefficients."""
         return [self.posterior["coefficients"]]
 
-    def average_of_draws(self) -> xr.Dataset:
-        """Under a link, average the fitted means, and not their links."""
-        average = super().average_of_draws()
-        if self.link:
-            average["fitted"] = self.mean_at(self.drawn_values()).mean(("chain", "draw"))
-        return average
+    def drawn_links(self) -> np.ndarray:
+        """Apply any design."""
+        if "X" not in self.group("constant_data"):
+            return super().drawn_links()
+        return self.with_design(self.posterior)["fitted"].transpose("chain", "draw", ...).values
 
     def labelled_values(self, values: xr.DataArray) -> xr.Dataset:
         """Turn the coefficients into the variables of a result."""
@@ -285,7 +320,16 @@ class NetworkView(ViewWithLink, PartitionView):
             return variables.assign(fitted=self.mean_at(values))
         if "intercept" in self.posterior:
             variables["intercept"] = self.intercept_for(values)
-        return self.with_design(variables)
+        variables = self.with_design(variables)
+        return variables.assign(fitted=self.mean_at(variables["fitted"]))
+
+    def intercept_for(self, coefficients: xr.DataArray) -> xr.DataArray:
+        """Under a link, keep the mean link at the centre of the design."""
+        if not self.link:
+            return super().intercept_for(coefficients)
+        means = self.posterior[["intercept", "coefficients"]].mean(("chain", "draw"))
+        centre = self.group("constant_data")["design_centre"]
+        return means["intercept"] - (centre * (coefficients - means["coefficients"])).sum()
 
     def label_indicators(self, values: np.ndarray) -> xr.DataArray:
         """Name each edge by its two nodes."""

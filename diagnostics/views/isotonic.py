@@ -12,13 +12,20 @@ import xarray as xr
 from ..criticism.leftovers import Leftovers
 from ..criticism.misfits import Misfit
 from .base import View, canonical
+from .likelihood import ViewWithLink
 from .series import SeriesView
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class IsotonicView(SeriesView):
+class _Steps(SeriesView):
+    def plain_misfits(self) -> Iterator[Misfit]:
+        """Judge the size alone, since the rows are in no order."""
+        return View.plain_misfits(self)
+
+
+class IsotonicView(ViewWithLink, _Steps):
     """A structure labels the distinct values of x. The best structure and the fit are by row."""
 
     remedies: ClassVar[dict[str, str]] = {
@@ -41,16 +48,33 @@ class IsotonicView(SeriesView):
     def curve(self) -> SeriesView:
         """The same result, as that of a series with one point for each value of x."""
         groups = dict(self.groups)
-        groups["observed_data"] = xr.Dataset({"obs": self._along_x(self.observed.values)})
+        groups["observed_data"] = xr.Dataset({"obs": self._along_x(self.rates.values)})
         if self.is_fit:
             best = self.best().data_vars.items()
             groups["best"] = xr.Dataset({name: self._along_x(rows.values) for name, rows in best})
         else:
-            direction = self.group("constant_data")["direction"].item()
-            groups["posterior"] = self.posterior.assign(
-                deviation=direction * self.posterior["deviation"]
-            )
+            groups["posterior"] = self._drawn_curves()
         return SeriesView(self.builder, groups)
+
+    @cached_property
+    def rates(self) -> xr.DataArray:
+        """The data on the scale of the fit: under a link, for one trial or unit of exposure."""
+        sizes = self.link.sizes if self.link else np.ones(1)
+        return self.observed / np.where(sizes > 0, sizes, np.nan)
+
+    def _drawn_curves(self) -> xr.Dataset:
+        """Restate the draws as a level and a deviation, on the scale of the mean."""
+        data, rise = self.group("constant_data"), self.posterior["deviation"]
+        if not self.link:
+            return self.posterior.assign(deviation=data["direction"].item() * rise)
+        labels = self.posterior["labels"].values
+        levels = np.sort(np.where(np.diff(labels, prepend=-1), rise, np.inf))
+        links = data["direction"].item() * np.take_along_axis(levels, labels, axis=-1)
+        means = rise.copy(data=self.mean_at(data["overall_level"].item() + links))
+        return self.posterior.assign(
+            deviation=means,
+            level=(0 * means[..., 0].drop_vars(rise.dims[-1])).expand_dims("component"),
+        )
 
     def summary_of_draws(self) -> np.ndarray:
         """Take the curve's, which has the same draws."""
@@ -79,10 +103,6 @@ class IsotonicView(SeriesView):
             places=self.positions[:, None],
             pairs=np.column_stack([order[:-1], order[1:]]),
         )
-
-    def plain_misfits(self) -> Iterator[Misfit]:
-        """Judge the size alone."""
-        return View.plain_misfits(self)
 
     def indicators(self, labels: np.ndarray) -> np.ndarray:
         """Tell where a labelling of the rows changes along x."""
@@ -114,7 +134,7 @@ class IsotonicView(SeriesView):
         from ..plots.monotone import draw_monotone
 
         curve = self.curve
-        draw_monotone(ax, curve.best()["fitted"], curve.band(), self.positions, self.observed)
+        draw_monotone(ax, curve.best()["fitted"], curve.band(), self.positions, self.rates)
 
     def _along_x(self, rows: np.ndarray) -> xr.DataArray:
         """Keep one row for each value of x. One that has no row takes the row before it."""

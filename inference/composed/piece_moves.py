@@ -32,13 +32,17 @@ class Arcs(NamedTuple):
 
 
 class LevelPrior(NamedTuple):
-    """As `Pieces` has it. ``kept`` includes the total amount, and the sums are about ``origin``."""
+    """As `Pieces` has it. ``kept`` includes the total amount, and the sums are about ``origin``.
+
+    If the levels ``must_rise``, the graph is a chain, and each of their orders gives one curve.
+    """
 
     spread: float
     vague: float
     kept: float
     cut: float
     origin: float
+    must_rise: bool = False
 
 
 @kernel(error_model="numpy")
@@ -100,6 +104,7 @@ def _log_prior(
     levels += count * (
         (total / count + prior.origin) ** 2 / of_mean + math.log(2 * np.pi * variance)
     )
+    levels -= 2 * math.lgamma(count + 1) if prior.must_rise else 0.0
     return math.lgamma(prior.kept - amount) + math.lgamma(prior.cut + amount) - levels / 2
 
 
@@ -138,6 +143,18 @@ def _flood(values: np.ndarray, arcs: Arcs, start: int, marks: np.ndarray, found:
 
 
 @kernel
+def _breaks_order(
+    prior: LevelPrior, values: np.ndarray, nodes: np.ndarray, low: float, high: float
+) -> bool:
+    """Tell whether a stretch that starts at ``low`` and ends at ``high`` would make a fall."""
+    if not prior.must_rise:
+        return False
+    before, after = nodes.min() - 1, nodes.max() + 1
+    is_below = before >= 0 and low < values[before]
+    return low > high or is_below or (after < len(values) and high > values[after])
+
+
+@kernel
 def _fill(array: np.ndarray, nodes: np.ndarray, value: float) -> None:
     for node in nodes:
         array[node] = value
@@ -159,6 +176,8 @@ def _redraw_level(
     _fill(marks, piece, _OUTSIDE)
     centre, scale = likely_level(table, piece, prior.spread)
     old, new = values[node], rng.logistic(centre, scale)
+    if _breaks_order(prior, values, piece, new, new):
+        return
     after, gain = _changed(prior, sums, (old, np.nan, new, np.nan), 0.0)
     gain += log_likelihood(table, piece, new) - log_likelihood(table, piece, old)
     if accepts(gain + log_proposal(old, centre, scale) - log_proposal(new, centre, scale), rng):
@@ -190,14 +209,16 @@ def _move_node(
             forth, more_cut = forth + arcs.chances[each], more_cut - arcs.resistances[each]
     if is_born and n_kin > 1 and more_cut > n_kin - 1e-9:
         return
+    room[0] = node
     if is_born or not n_kin:
-        room[0] = node
         centre, scale = likely_level(table, room[:1], prior.spread)
         new = rng.logistic(centre, scale) if is_born else new
         levels = (np.nan, np.nan, new, np.nan) if is_born else (old, np.nan, np.nan, np.nan)
         ratio = -log_proposal(new, centre, scale) if is_born else log_proposal(old, centre, scale)
     else:
         levels, ratio = (np.nan, np.nan, np.nan, np.nan), math.log(back / forth)
+    if _breaks_order(prior, values, room[:1], new, new):
+        return
     after, gain = _changed(prior, sums, levels, more_cut)
     gain += ratio + look_up(table, node, new)[0] - look_up(table, node, old)[0]
     if accepts(gain, rng) and can_leave(arcs.offsets, arcs.targets, values, node, marks, room):
@@ -258,6 +279,9 @@ def _split_or_merge(
     else:
         joint = rng.logistic(*of_whole)
         after, gain = _changed(prior, sums, (left, right, joint, np.nan), -amount)
+    low, high = ((left, right) if first < second else (right, left)) if is_split else (joint, joint)
+    if _breaks_order(prior, values, whole, low, high):
+        return
     apart = log_likelihood(table, one, left) - log_proposal(left, *of_one) - log_chance
     apart += log_likelihood(table, other, right) - log_proposal(right, *of_other)
     apart -= log_likelihood(table, whole, joint) - log_proposal(joint, *of_whole)

@@ -26,6 +26,7 @@ from .graph import Graph
 from .resistance import effective_resistances
 
 KINDS = ("edges", "resistance", "spanning_tree")
+# Above that of any lattice or map, and high enough for degrees to count the trees.
 _DENSE_MEAN_DEGREE = 16
 
 

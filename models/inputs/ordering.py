@@ -21,10 +21,15 @@ class Ordering(NamedTuple):
     positions: np.ndarray
 
 
-def read_ordered_response(y: Any, x: Any, missing: str) -> tuple[Table, Ordering]:
-    """Return y as one column in its own order, and the ordering of its rows."""
-    response = read_numbers(y, "y")
-    _require_one_column(response.values.shape, "y")
+def read_single_column(y: Any, name: str) -> Table:
+    """Read numbers, and refuse more than one column of them."""
+    response = read_numbers(y, name)
+    _require_one_column(response.values.shape, name)
+    return response
+
+
+def read_ordered_response(response: Table, x: Any, missing: str) -> tuple[Table, Ordering]:
+    """Return the response's rows that have an x, in their own order, and their ordering."""
     if x is None:
         _require_forward_rows(response.rows)
         ordering = Ordering(None, np.arange(len(response.rows)))
@@ -46,7 +51,8 @@ def _ordered_by(x: Any, response: Table, missing: str) -> tuple[Table, Ordering]
     elif is_labelled:
         response = replace(response, rows=column.index)
     gaps = np.where(column.isna(), np.nan, 0.0)[:, None]
-    complete = complete_rows({"x": replace(response, values=gaps, is_vector=True)}, missing)
+    of_x = replace(response, values=gaps, columns=response.columns[:1], is_vector=True)
+    complete = complete_rows({"x": of_x}, missing)
     positions, distinct = pd.factorize(column.iloc[complete], sort=True)
     if len(distinct) < 2:
         raise ValueError(f"x is {distinct[0]} in every row, so it puts y in no order.")

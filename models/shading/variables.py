@@ -41,7 +41,7 @@ def add_shading(wish: bool | None, graph: Graph, noise: str, tolerance: Any) -> 
     return MeasuredNoise(is_on, graph.n_nodes, root)
 
 
-def add_shaded_deviation(noise: MeasuredNoise, flat: tuple[Any, ...], dims: tuple[str, ...]) -> Any:
+def add_shaded_deviation(noise: MeasuredNoise, *flat: Any, dims: tuple[str, ...]) -> Any:
     """Add the values less their mean. ``flat`` are the parameters of `deviation_logp`."""
     model = pm.modelcontext(None)
     labels, n_rows = model["labels"], len(model["y"].get_value(borrow=True))

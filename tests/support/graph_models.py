@@ -2,6 +2,7 @@
 
 import networkx as nx
 import numpy as np
+from scipy.special import entr
 
 import slabwise as sw
 from slabwise.inference.core.model_reader import ModelReader
@@ -12,6 +13,23 @@ from slabwise.inference.structures.subset.reading import read_sparse
 def problem_of(model):
     reader = ModelReader(model)
     return read_sparse(reader).on_star() if reader.has("included") else read_problem(reader)
+
+
+def objective(problem, state, relaxation):
+    """Return the lower bound that EM raises (eq. 21), less a constant of the data and the graph."""
+    prior, noise, (spike, slab) = problem.partition_prior, problem.noise, relaxation
+    roughness = relaxation.precisions(state.cut) @ problem.graph.differences(state.nodes) ** 2
+    squares = problem.data.residual_squares(state.nodes) + roughness
+    counts = problem.data.n_terms + problem.graph.rank
+    variances = state.noise_variances[: len(noise.sums)]
+    normal_terms = (noise.count + noise.pool(counts) + 2) @ np.log(variances)
+    normal_terms += ((noise.sums + noise.pool(squares)) / variances).sum()
+    log_variances = np.log(spike) + state.cut * np.log(slab / spike)
+    return float(
+        -(normal_terms + state.nodes.shape[1] * prior.resistances @ log_variances) / 2
+        + prior.log_beta_term(prior.edge_weights[:, 1] @ state.cut)
+        + (entr(state.cut) + entr(1 - state.cut)).sum()
+    )
 
 
 def best_of(model, **options):

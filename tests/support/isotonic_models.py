@@ -6,7 +6,7 @@ import numpy as np
 
 import slabwise as sw
 from slabwise.inference.core.model_reader import ModelReader
-from slabwise.inference.structures.monotone.reading import read_problem
+from slabwise.inference.structures.monotone.problem import read_problem
 
 from .isotonic_oracle import enumerate_posterior
 

@@ -9,6 +9,7 @@ from ....models.graphs.contraction import edges_touching
 from .gains import Forecast
 from .node_values import NodeValues
 
+# The nodes on each side of a border that one cut may move. The search repeats it.
 _BAND_WIDTH = 4
 # The flow solver takes integers: this many units to a nat, and no more than it can add up.
 _UNITS = 200

@@ -70,7 +70,11 @@ class Channels:
         # Any other switch has been settled.
         free = self._switches.log_priors
         self._switches.log_priors = {name: free[name] for name in free.keys() & {"channels"}}
-        self.settings = {e.setting: e for e in ChannelSetting.read(reader, self._switches)}
+        n_rows = float(reader.data("noise_prior_rows")) if reader.has("noise_prior_rows") else 0.0
+        self.settings = {
+            each.setting: replace(each, prior=each.prior.firmer(n_rows))
+            for each in ChannelSetting.read(reader, self._switches)
+        }
         self._guess = guess = reader.data("noise_prior_root")
         self.y = reader.data("y", gaps=True).astype(float).reshape(-1, len(guess))
         has_covariance = any(each["channels"] == CORRELATED for each in self.settings)

@@ -14,7 +14,9 @@ from ....models.graphs.graph import Graph
 from .level_systems import JoinedSystem, LevelSystem, SpectralSystem
 from .subsets import Directions, Subsets
 
+# A score diagonalises a matrix of the pieces, which at this size takes half a second.
 MAX_PIECES = 1_000
+# The nodes' Gram matrix speeds up forecasts, and up to here takes at most 32 MB.
 _GRAM_UP_TO_NODES = 2_000
 # EM only proposes, so with this many entries it may round a variance by a twentieth.
 _LARGE_DESIGN, _NEAR_THE_SPIKE = 100_000, 1.05

@@ -7,7 +7,7 @@ is cut, and the paper's EM can never leave that point.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import digamma, entr
+from scipy.special import digamma
 
 from ....models.compiled import kernel
 from .problem import GraphProblem
@@ -63,34 +63,12 @@ def em_step(problem: GraphProblem, state: SoftCuts, relaxation: Relaxation) -> S
     )
     precisions = relaxation.precisions(cut)
     nodes = problem.data.smooth(precisions, state.nodes)
-    squares, counts = _normal_terms(problem, nodes, precisions)
+    squares = problem.data.residual_squares(nodes)
+    squares += precisions @ problem.graph.differences(nodes) ** 2
+    counts = problem.data.n_terms + problem.graph.rank
     noise = problem.noise
     mode = (noise.sums + noise.pool(squares)) / (noise.count + noise.pool(counts) + 2)
     return SoftCuts(nodes, cut, np.broadcast_to(mode, squares.shape))
-
-
-def objective(problem: GraphProblem, state: SoftCuts, relaxation: Relaxation) -> float:
-    """Return the lower bound that EM raises (eq. 21), less a constant of the data and the graph."""
-    prior, noise, (spike, slab) = problem.partition_prior, problem.noise, relaxation
-    squares, counts = _normal_terms(problem, state.nodes, relaxation.precisions(state.cut))
-    variances = state.noise_variances[: len(noise.sums)]
-    normal_terms = (noise.count + noise.pool(counts) + 2) @ np.log(variances)
-    normal_terms += ((noise.sums + noise.pool(squares)) / variances).sum()
-    log_variances = np.log(spike) + state.cut * np.log(slab / spike)
-    return float(
-        -(normal_terms + state.nodes.shape[1] * prior.resistances @ log_variances) / 2
-        + prior.log_beta_term(prior.edge_weights[:, 1] @ state.cut)
-        + (entr(state.cut) + entr(1 - state.cut)).sum()
-    )
-
-
-def _normal_terms(
-    problem: GraphProblem, nodes: np.ndarray, precisions: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return eq. 13 for each column, and how many normal terms it sums."""
-    roughness = precisions @ problem.graph.differences(nodes) ** 2
-    data = problem.data
-    return data.residual_squares(nodes) + roughness, data.n_terms + problem.graph.rank
 
 
 @kernel(fastmath=True)

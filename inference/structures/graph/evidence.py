@@ -66,11 +66,13 @@ def correlated_squares(
     assert isinstance(noise, CovariancePrior)
     assert problem.mixing is not None
     rows, response = normal_terms(problem, labels, levels, slab), problem.mixing.response
-    covariance = (noise.products + rows.T @ rows) / (noise.count + data.degrees_of_freedom[0])
+    precision = np.linalg.inv(noise.products + rows.T @ rows)
+    # The prior sets only the shape. A scale that it pulled away would pass for heavy tails.
+    precision *= data.degrees_of_freedom.sum() / max(np.sum(rows @ precision * rows), 1.0)
     if isinstance(data, Design):
         response = response[~np.isnan(response[:, 0])]
     residuals = np.nan_to_num(response - data.restore(levels[labels])[1])
-    return np.einsum("ij,ij->i", residuals @ np.linalg.inv(covariance), residuals)
+    return np.einsum("ij,ij->i", residuals @ precision, residuals)
 
 
 def score(problem: GraphProblem, labels: np.ndarray) -> Score:

@@ -132,10 +132,16 @@ class NetworkFit(FitWithLink, GraphFit):
         return super().read(**options)
 
 
-class ImageFit(GraphFit):
+class ImageFit(NetworkFit):
     """A graph whose nodes are pixels."""
 
     def label_structure(self, best: Candidate) -> xr.Dataset:
         """Label each row and column with its region."""
         image = best.labels.reshape(self.reader.data("y", gaps=True).shape[:2])
         return xr.Dataset({"labels": self.reader.labelled(image, self.reader.dims("y")[:2])})
+
+    def labelled(self, values: dict[str, Any], *leading: str) -> xr.Dataset:
+        """Lay fitted values out as the image is."""
+        if "fitted" in values:
+            values = values | {"fitted": values["fitted"].reshape(self.reader.data("y").shape)}
+        return super().labelled(values, *leading)

@@ -14,6 +14,7 @@ from .node_values import NodeValues
 from .problem import GraphProblem
 from .subsets import Subsets, regions_of, single_nodes
 
+# From the first, EM's path would take most of a fit's time. From the second, the ladders would.
 LARGE_FROM_NODES, _WIDE_FROM_NODES = 20_000, 2_000
 # Of the nodes on no boundary, so many are weighed as pieces of their own.
 _MOST_STRIKING = 1_000

@@ -16,6 +16,7 @@ from ..chain.running import Series
 from .level_systems import ChainSystem, JoinedSystem, LevelSystem, SparseSystem, SpectralSystem
 from .subsets import Directions, Subsets
 
+# Beyond this, a few sparse factorisations are faster than one eigendecomposition.
 _SPECTRAL_UP_TO_PIECES = 250
 _STEPS_PER_SOLVE = 25
 

@@ -10,8 +10,10 @@ from ...core.work import Work
 from .em import Relaxation, SoftCuts, run_em
 from .problem import GraphProblem
 
+# The path runs from where most edges are cut to where none is, below a slab that is all but flat.
 _RELATIVE_SPIKE_VARIANCES = 0.02, 10
 _RELATIVE_SLAB_VARIANCE = 1e4
+# A low quantile of the jumps still measures the noise where most edges are cut.
 _LOW_QUANTILE = 0.15
 
 

@@ -33,7 +33,7 @@ def read_problem(reader: ModelReader) -> GraphProblem:
         names = reader.labelled(components, reader.dims("labels")).to_series().index
         lost = name_some(names[np.isin(components, data.unobserved)])
         warn(f"No value is connected to the node {lost}: its fit is the median of y.")
-    return GraphProblem(*read_parts(reader, data, kind_of(reader.model["labels"]), scales), observe)
+    return GraphProblem(*read_parts(reader, data, scales), observe)
 
 
 def require_as_built(reader: ModelReader) -> None:
@@ -75,12 +75,12 @@ def read_response(reader: ModelReader) -> tuple[np.ndarray, np.ndarray]:
 
 
 def read_parts(
-    reader: ModelReader, data: Any, kind: str, scales: np.ndarray
+    reader: ModelReader, data: Any, scales: np.ndarray
 ) -> tuple[Any, PartitionPrior, NoisePrior, SlabPrior, np.ndarray]:
-    """Return the fields of a `GraphProblem`, given its data and its kind of prior on partitions."""
+    """Return the fields of a `GraphProblem`, given its data."""
     counts = (float(reader.positive(name)) for name in ("kept_prior_count", "cut_prior_count"))
     priors = read_noise_prior(reader, scales), read_slab_prior(reader)
-    prior = PartitionPrior(data.graph, kind, *counts)
+    prior = PartitionPrior(data.graph, kind_of(reader.model["labels"]), *counts)
     return data, prior, *priors, np.broadcast_to(scales, len(data.n_terms))
 
 

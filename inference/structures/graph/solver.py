@@ -25,6 +25,7 @@ from .node_values import NodeValues
 from .path import follow_path
 from .problem import GraphProblem
 
+# At most 1,024 partitions, which cost about as much as a search.
 ENUMERATE_UP_TO_EDGES = 10
 # EM's early partitions of a large graph are mostly noise, and each costs sparse factorisations.
 _PATH_MAX_PIECES = 3_000

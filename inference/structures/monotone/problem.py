@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...core.model_reader import ModelReader
 from ..graph.problem import GraphProblem
+from ..graph.reading import read_parts, read_response, require_exact_sparsity
 from .ordered_values import Groups, OrderedValues
 
 
@@ -27,3 +29,24 @@ class OrderedProblem(GraphProblem):
         noise = (self.noise.sums[0] + pieces.squares_about(levels)) / max(freedom, 1.0)
         slab = (self.slab.scale + jumps @ jumps / noise) / len(levels)
         return noise, self.slab.scale if self.slab.is_fixed else slab
+
+
+def read_problem(reader: ModelReader) -> OrderedProblem:
+    """Read the model's present data and hyperparameters."""
+    require_exact_sparsity(reader, ["labels", "level"])
+    (response, scales), n_nodes = read_response(reader), reader.model["labels"].type.shape[0]
+    positions, direction = read_positions(reader, len(response), n_nodes)
+    data = OrderedValues(response[:, 0], positions, n_nodes, direction)
+    return OrderedProblem(*read_parts(reader, data, scales))
+
+
+def read_positions(reader: ModelReader, n_rows: int, n_nodes: int) -> tuple[np.ndarray, float]:
+    """Return each row's node, and the direction."""
+    positions, direction = reader.data("position"), float(reader.data("direction"))
+    if positions.shape != (n_rows,):
+        raise reader.refusal(f"'y' has {n_rows} values, and 'position' {len(positions)}")
+    if positions.min() < 0 or positions.max() >= n_nodes:
+        raise reader.refusal(f"'position' has been set outside 0 to {n_nodes - 1}")
+    if abs(direction) != 1:
+        raise reader.refusal("'direction' is neither 1 nor -1")
+    return positions.astype(np.int64), direction

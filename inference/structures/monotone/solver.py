@@ -1,6 +1,6 @@
 """Propose monotone partitions, score them, and improve the best."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,13 +10,15 @@ from ...core.search import Neighbourhood
 from ...core.solver import PathPoint, Residuals
 from ...core.variances import Estimates
 from ...core.work import Work
+from ..chain.segmentation import best_changes
 from ..graph.path import follow_path
 from ..graph.solver import Partitions
 from .evidence import score
 from .moves import neighbours
 from .problem import OrderedProblem
-from .reduction import reduced_fits
 
+# The penalties for a piece, in noise variances, from about AIC's to well beyond BIC's.
+_PENALTIES = np.geomspace(3, 60, 10)
 # Smaller than for a free series, because the order has removed most of the noise from the jumps.
 _RELATIVE_SPIKE_VARIANCES = np.geomspace(1e-4, 1, 12)
 # Work is counted in passes over one node, never in seconds, so that a fit is reproducible.
@@ -61,3 +63,24 @@ class Staircases(Partitions):
         data = self.problem.data
         squares = data.squares(estimates.levels[labels], estimates.noise_variances[0])
         return Residuals(*squares, labels[data.positions])
+
+
+def reduced_fits(problem: OrderedProblem) -> Iterator[np.ndarray]:
+    """Yield the monotone least-squares partition at each of several penalties for a piece.
+
+    Such a partition cuts only where plain isotonic regression does, and any choice among those
+    cuts leaves the means in order.
+    """
+    nodes = problem.data.nodes
+    levels = nodes.isotonic_levels()
+    labels = np.concatenate([[0], np.cumsum(np.diff(levels) > 0)])
+    pools = nodes.pooled(labels)
+    noise = problem.rough_variances(pools)[0]
+    for penalty in _PENALTIES:
+        yield best_partition(pools.counts, pools.means / np.sqrt(noise), penalty)[labels]
+
+
+def best_partition(counts: np.ndarray, means: np.ndarray, penalty: float) -> np.ndarray:
+    """Minimise the sum of squares plus ``penalty`` for each piece."""
+    firsts = best_changes(counts, (counts * means)[:, None], penalty / 2, 0.0)
+    return np.searchsorted(firsts, np.arange(len(counts)), side="right") - 1

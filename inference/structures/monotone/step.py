@@ -8,15 +8,17 @@ from ...core.candidates import Candidate
 from ...core.model_reader import ModelReader
 from ...core.step import Point
 from ...core.structure_step import ResumableStep
+from ...likelihoods.skeletons import StepWithLink
 from .chain import Staircase, advance, dispersed_state
-from .reading import read_problem
+from .problem import read_problem
+from .under_link import read_steps
 
 # PyMC's own cost for a draw is about that of sweeping this many nodes.
 _NODES_PER_DRAW = 2_000
 _MOST_SWEEPS = 20
 
 
-class IsotonicStep(ResumableStep):
+class MonotoneStep(ResumableStep):
     """Adds, removes and shifts the steps of a monotone curve, and draws its levels and σ."""
 
     name = "isotonic"
@@ -77,3 +79,9 @@ class IsotonicStep(ResumableStep):
     def reweigh(self, weights: np.ndarray | None) -> None:
         """Weigh the rows."""
         self._problem = self._unweighted.reweighted(weights)
+
+
+class IsotonicStep(StepWithLink, MonotoneStep):
+    """The step of ``isotonic``, whose values may have a link."""
+
+    read_under_link = staticmethod(read_steps)

@@ -13,7 +13,7 @@ from ...core.structure_step import StructureStep
 from ...core.switches import Setting, Switches
 from ...noise.normal import Mode
 from ...noise.scale_mixture import ScaleMixture
-from ..graph.step import GraphStep
+from ..graph.step import NetworkStep
 from .field import FieldChain, NoiseScale
 from .first_look import has_outliers, rough_fit
 from .reading import Pixels, shaded_pixels
@@ -32,7 +32,7 @@ class ImageStep(ModelStep):
     def prepare(self, reader: ModelReader) -> None:
         """Choose the step that suits the image."""
         pixels = shaded_pixels(reader)
-        self._step = ShadedStep(reader, pixels) if pixels else GraphStep(model=reader.model)
+        self._step = ShadedStep(reader, pixels) if pixels else NetworkStep(model=reader.model)
 
     def start(self, point: Point) -> None:
         """Start that step's chain."""

@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 import pymc as pm
 import pytest
-from scipy import special, stats
+from scipy import linalg, special, stats
 from support import graph_oracle, linked_oracle
 
 import slabwise as sw
@@ -60,6 +60,45 @@ def test_a_border_on_a_map_is_found_across_a_gap(likelihood, rng):
     assert diagnostics.plot_structure(result).has_data()
 
 
-def test_a_design_is_refused():
-    with pytest.raises(ValueError, match="X= does not apply"):
-        sw.models.graph_sparsity([1, 2], nx.path_graph(2), np.eye(2), likelihood="poisson")
+def assert_agrees(model, graph, counts, log_evidences):
+    labellings, (first, second) = graph_oracle.partitions(graph), np.transpose(graph.edges)
+    priors = [graph_oracle.log_resistance_prior(graph, each, *counts) for each in labellings]
+    chances = special.softmax(np.add(log_evidences, priors))
+    exact, fit = chances @ [z[first] != z[second] for z in labellings], sw.fit(model)
+    assert 0.15 < np.median(exact) < 0.85
+    np.testing.assert_allclose(diagnostics.inclusion_probabilities(fit), exact, atol=0.04)
+
+
+def test_rising_levels_agree_with_draws_from_the_prior(rng):
+    graph, y = nx.path_graph(4), np.array([2, 6, 4, 11])
+
+    def log_evidence(labels):
+        spread, centre = 0.5 * np.exp(rng.normal(size=(200_000, 1))), rng.normal(size=(200_000, 1))
+        levels = np.sort(rng.normal(centre, spread, (200_000, labels.max() + 1))).clip(-50, 50)
+        weights = stats.norm.logpdf(centre[:, 0], 0, 5) - stats.norm.logpdf(centre[:, 0])
+        means = y.mean() * np.exp(levels[:, labels])
+        return special.logsumexp(weights + (y * np.log(means) - means).sum(axis=1))
+
+    model = sw.models.isotonic(y, likelihood="poisson")
+    assert_agrees(model, graph, (1, 1), list(map(log_evidence, graph_oracle.partitions(graph))))
+
+
+def test_a_design_agrees_with_integration(rng):
+    graph, X = nx.path_graph(3), 30 * (rng.normal(size=(20, 3)) + rng.normal(3, 1, (20, 1)))
+    standard = (X - X.mean(axis=0)) / np.sqrt(X.var(axis=0).mean())
+    y = rng.poisson(2 * np.exp(standard @ [0, 0.1, 0.5]))
+
+    def log_evidence(labels):
+        def log_density(points):
+            levels, spread = points[:, 2:], 0.5 * np.exp(points[:, :1].clip(-9, 9))
+            linear = np.log(y.mean()) + points[:, 1:2] + levels[:, labels] @ standard.T
+            rotated, count = levels @ linalg.helmert(levels.shape[1], full=True).T, levels.shape[1]
+            scales = np.sqrt(spread**2 + 25 * count * np.eye(1, count))
+            prior = stats.norm.logpdf(points[:, :2], 0, [1, 5]).sum(axis=1)
+            prior += stats.norm.logpdf(rotated, 0, scales).sum(axis=1)
+            return prior + stats.poisson.logpmf(y, np.exp(linear.clip(-50, 50))).sum(axis=1)
+
+        return linked_oracle.log_integral(log_density, labels.max() + 3, rng, 50_000)
+
+    model = sw.models.graph_sparsity(y, graph, X, likelihood="poisson")
+    assert_agrees(model, graph, (1, 1), list(map(log_evidence, graph_oracle.partitions(graph))))

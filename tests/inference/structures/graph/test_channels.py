@@ -237,3 +237,13 @@ def test_predictions_have_the_correlation(rng):
     new = pm.sample_posterior_predictive(draws, model, random_seed=0, progressbar=False)
     errors = new["posterior_predictive"]["obs"].values - draws["posterior"]["coefficients"].values
     assert np.corrcoef(errors.reshape(-1, 3).T).min() > 0.8
+
+
+@pytest.mark.parametrize(("n_factors", "loading"), [(0, 0), (1, 0.65), (1, 3), (3, 2)])
+def test_nearly_as_many_correlated_columns_as_nodes(n_factors, loading, rng):
+    half, graph = np.arange(40) // 20, grid(8, 5).edges
+    factors = rng.normal(size=(40, n_factors)) @ rng.choice([-loading, loading], (n_factors, 30))
+    y = np.outer(half, rng.normal(0, 2, 30)) + factors + rng.normal(size=(40, 30))
+    fit = sw.fit(sw.models.graph_sparsity(y, graph))
+    np.testing.assert_array_equal(labels_of(fit), half)
+    assert (choices_of(fit)[2] > 0.5) == (n_factors > 0)

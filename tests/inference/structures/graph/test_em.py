@@ -2,11 +2,11 @@ import networkx as nx
 import numpy as np
 import pymc as pm
 import pytest
-from support.graph_models import clear_cases, problem_of
+from support.graph_models import clear_cases, objective, problem_of
 
 import slabwise as sw
 from slabwise.inference.structures.graph.design import Design
-from slabwise.inference.structures.graph.em import Relaxation, SoftCuts, em_step, objective
+from slabwise.inference.structures.graph.em import Relaxation, SoftCuts, em_step
 from slabwise.models.graphs.graph import star
 
 

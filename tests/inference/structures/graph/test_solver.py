@@ -164,3 +164,12 @@ def test_a_colour_image_has_one_set_of_regions(rng):
     best = best_of(sw.models.image_segments(image))
     assert np.bincount(best.labels.values.ravel()).tolist() == [28, 56, 28, 56]
     assert best.fitted.shape == image.shape
+
+
+def test_heavy_tails_leave_no_outlier_a_region_of_a_dense_graph(rng):
+    y = rng.normal(np.repeat([0, 9], 25))
+    y[[4, 31, 40]] += [-20, 35, 60]
+    model = sw.models.graph_sparsity(y, nx.complete_graph(50), likelihood="student")
+    labels = best_of(model).labels.values
+    assert labels.max() == 1
+    np.testing.assert_array_equal(np.delete(labels, [4, 31, 40]), [0] * 24 + [1] * 23)

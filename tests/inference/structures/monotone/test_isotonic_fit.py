@@ -12,7 +12,7 @@ from support.isotonic_models import problem_of
 import slabwise as sw
 from slabwise.case_studies.monotone_signals import ramp, staircase
 from slabwise.inference.structures.monotone.evidence import score
-from slabwise.inference.structures.monotone.reduction import best_partition
+from slabwise.inference.structures.monotone.solver import best_partition
 
 
 def every_labelling(size):

@@ -2,10 +2,11 @@ import numpy as np
 import pymc as pm
 import pytest
 from scipy.optimize import lsq_linear
+from support.graph_models import objective
 from support.isotonic_models import problem_of, small_model
 
 import slabwise as sw
-from slabwise.inference.structures.graph.em import Relaxation, SoftCuts, em_step, objective
+from slabwise.inference.structures.graph.em import Relaxation, SoftCuts, em_step
 from slabwise.inference.structures.monotone.ordered_values import smoothed_isotonic
 
 
