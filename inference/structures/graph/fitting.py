@@ -9,7 +9,6 @@ import xarray as xr
 from ...core import averaging
 from ...core.candidates import Candidate, Candidates
 from ...core.centred_rows import read_centred
-from ...core.marginals import marginals_group
 from ...core.model_reader import ModelReader
 from ...core.structure_fit import StructureFit, Weighted, averaged, checked_path
 from ...core.switches import Weighed
@@ -97,14 +96,8 @@ class GraphFit(StructureFit):
         found = survey_changes(data.series, best.bounds, estimates, priors)
         score = best.score._replace(estimates=estimates._replace(levels=found.levels))
         mean = Candidate(np.arange(len(data.values)), np.ones(len(data.values), int), score, "sums")
-        n_visited = sum(found.drawn[each.run_lengths.tobytes()] for each, _ in weighted)
-        marginals = marginals_group(found.inclusion, found.sizes, "summed")
-        return {
-            "average": self.label_values([(mean, 1.0)]),
-            "marginals": marginals.assign_attrs(
-                coverage=(n_visited + 0.5) / (len(found.sizes) + 0.5)
-            ),
-        }
+        marginals = found.marginals(weighted[0][1])
+        return {"average": self.label_values([(mean, 1.0)]), "marginals": marginals}
 
     def draws_afforded(self, best: Candidate) -> float:
         """Count passes over the nodes, which on a graph with cycles grow with the pieces."""
