@@ -7,8 +7,7 @@ import xarray as xr
 
 from ....models.inputs.messages import warn
 from ....models.threads import one_blas_thread
-from ...core.averaging import switches_group as switches_group
-from ...core.averaging import averaged
+from ...core.averaging import averaged, switches_group
 from ...core.model_reader import ModelReader
 from ...core.structure_fit import checked_path
 from ...core.switches import Setting, Weighed
