@@ -66,10 +66,12 @@ class Channels:
     """A model's columns, and the priors of their covariance under each setting that it allows."""
 
     def __init__(self, reader: ModelReader, partitions: Partitions, noise: Noise) -> None:
-        self._partitions, self._noise, self._switches = partitions, noise, Switches(reader)
+        self._partitions, self._noise, switches = partitions, noise, Switches(reader)
         # Any other switch has been settled.
-        free = self._switches.log_priors
-        self._switches.log_priors = {name: free[name] for name in free.keys() & {"channels"}}
+        others = {
+            name: [switches.simplest[name]] for name in switches.log_priors.keys() - {"channels"}
+        }
+        self._switches = switches.narrowed(**others)
         n_rows = float(reader.data("noise_prior_rows")) if reader.has("noise_prior_rows") else 0.0
         self.settings = {
             each.setting: replace(each, prior=each.prior.firmer(n_rows))
