@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple, cast
 
 import numpy as np
+from scipy.special import softmax
 
 from ....models.channel_covariance import (
     CORRELATED,
@@ -23,7 +24,7 @@ from ....models.channel_covariance import (
 from ...core.candidates import Score
 from ...core.model_reader import ModelReader
 from ...core.priors import NoisePrior
-from ...core.switches import Setting, Switches, Weighed, weigh
+from ...core.switches import Setting, Switches, Weighed
 from ...core.work import Work
 from ...noise.covariance import ChannelSetting, draw_covariance
 from ...noise.normal import Noise, Outcome
@@ -68,15 +69,13 @@ class Channels:
     def __init__(self, reader: ModelReader, partitions: Partitions, noise: Noise) -> None:
         self._partitions, self._noise, switches = partitions, noise, Switches(reader)
         # Any other switch has been settled.
-        others = {
-            name: [switches.simplest[name]] for name in switches.log_priors.keys() - {"channels"}
-        }
-        self._switches = switches.narrowed(**others)
+        logs = switches.log_priors.get("channels", np.zeros(CORRELATED + 1))
         n_rows = float(reader.data("noise_prior_rows")) if reader.has("noise_prior_rows") else 0.0
-        self.settings = {
-            each.setting: replace(each, prior=each.prior.firmer(n_rows))
-            for each in ChannelSetting.read(reader, self._switches)
-        }
+        self.settings = {}
+        for each in ChannelSetting.read(reader, switches):
+            choice, prior = each.prior.choice, each.prior.firmer(n_rows)
+            setting = Setting(channels=choice)
+            self.settings[setting] = ChannelSetting(setting, logs[choice], prior, each.multiples)
         self._guess = guess = reader.data("noise_prior_root")
         self.y = reader.data("y", gaps=True).astype(float).reshape(-1, len(guess))
         has_covariance = any(each["channels"] == CORRELATED for each in self.settings)
@@ -110,15 +109,16 @@ class Channels:
             scale = _scale(each, multiple, problem, labels, score)
             return each.log_prior + score.log_evidence + scale.log_shortfall
 
-        floor = height(first) - _HOPELESS if len(self.settings) > 1 else 0.0
-
-        def solve(setting: Setting, near: Weighed[Solved] | None) -> tuple[float, Solved]:
-            if (each := self.settings[setting]) is not first and height(each) < floor:
-                return -np.inf, pilot
-            solved = pilot if each is first else self._solve(each, y, work)
-            return solved.outcome.log_evidence + solved.scale.log_shortfall, solved
-
-        return weigh(self._switches, solve, exhaustive=True)
+        floor, weighed = height(first) - _HOPELESS if len(self.settings) > 1 else 0.0, []
+        for each in self.settings.values():
+            solved, log_evidence = pilot, -np.inf
+            if each is first or height(each) >= floor:
+                solved = pilot if each is first else self._solve(each, y, work)
+                log_evidence = solved.outcome.log_evidence + solved.scale.log_shortfall
+            weighed.append(Weighed(each.setting, log_evidence, each.log_prior, solved))
+        for one, chance in zip(weighed, softmax([e.log_posterior for e in weighed]), strict=True):
+            one.probability = float(chance)
+        return sorted(weighed, key=lambda each: -each.log_posterior)
 
     def with_partial_rows(self, weighed: Weighed[Solved], work: Work) -> Solved:
         """Solve a setting again on all rows. Under a covariance, their gaps get one seeded draw."""
