@@ -1,6 +1,6 @@
 """PyMC models for Bayesian structure selection, with fast inference written for each.
 
-Build a model with `slabwise.models`, solve it with `fit`, and read the result with
+Build a model with `slabwise.models`, solve it with `fit`, and read the result with `summary` and
 `slabwise.diagnostics`.
 """
 
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import diagnostics, models, terms
+    from .diagnostics.summary import summary
     from .examples import load_example
     from .fitting import fit
     from .inference.analyses.beta_sensitivity import vary_beta
@@ -35,6 +36,7 @@ __all__ = [
     "sample",
     "save",
     "select_delta",
+    "summary",
     "terms",
     "vary_beta",
 ]
@@ -55,6 +57,7 @@ _HOME_OF = {
     "read_table": "reading",
     "sample": "sampling",
     "save": "saving",
+    "summary": "diagnostics.summary",
 }
 
 

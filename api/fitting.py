@@ -55,7 +55,7 @@ def fit(
     array([0, 0, 0, 1, 1, 1])
     """
     result = inference.fit(model, progressbar=progressbar, executor=executor, **options)
-    warn_of_gross(misfits(view_of(result)))
+    warn_of_gross(misfits(view_of(result), gross_only=True))
     return result
 
 

@@ -86,3 +86,50 @@ RIGHT: dict[str, Design] = {
     "variable_clustering": lambda rng, n: sw.models.variable_clustering(_factors(rng, n)),
     "spiked_laplacian": lambda rng, n: sw.models.spiked_laplacian(_communities(rng, n)),
 }
+
+
+def _ring(rng: np.random.Generator, n: int) -> np.ndarray:
+    angles = rng.uniform(0, 2 * np.pi, n)
+    return rng.normal(np.column_stack([np.cos(angles), np.sin(angles)]), 0.08)
+
+
+def _towns(rng: np.random.Generator, n: int) -> nx.Graph:
+    """Join the points of a square that are near each other: ten to each, on average."""
+    return nx.random_geometric_graph(n, np.sqrt(10 / np.pi / n), seed=int(rng.integers(2**31)))
+
+
+def _hill(rng: np.random.Generator, n: int) -> Any:
+    graph = _towns(rng, n)
+    places = np.array(list(nx.get_node_attributes(graph, "pos").values()))
+    heights = 8 * np.exp(-8 * ((places - 0.5) ** 2).sum(axis=1))
+    return sw.models.graph_sparsity(rng.normal(heights), graph)
+
+
+def _bent(rng: np.random.Generator, n: int) -> Any:
+    X = rng.normal(size=(n, 8))
+    return sw.models.sparse_regression(X, rng.normal(np.sin(3 * X[:, 0]) + X[:, 1], 0.3))
+
+
+#: Each builds a default model on data with a trouble that no part of it allows for.
+UNFORESEEN: dict[str, Design] = {
+    "a wave that quickens": lambda rng, n: sw.models.change_points(
+        rng.normal(3 * np.sin(60 * (np.arange(n) / n) ** 2))
+    ),
+    "a dose with a peak": lambda rng, n: sw.models.isotonic(
+        rng.normal(4 * np.sin(2.6 * np.arange(n) / n))
+    ),
+    "a woven image": lambda rng, n: sw.models.image_segments(
+        rng.normal(4 * (np.indices((48, 48))[1] % 6 < 3))
+    ),
+    "a hill on a map": _hill,
+    "a wavy response": _bent,
+    "rows on a ring": lambda rng, n: sw.models.clustering(_ring(rng, n)),
+    "rows that fill a square": lambda rng, n: sw.models.clustering(rng.random((2 * n, 2))),
+    "rows times columns": lambda rng, n: sw.models.biclustering(
+        rng.normal(np.outer(rng.normal(size=n // 3), rng.normal(size=30)))
+    ),
+    "variables in a chain": lambda rng, n: sw.models.variable_clustering(
+        lfilter([1], [1, -0.8], rng.normal(size=(n, 16)))
+    ),
+    "a network of neighbours": lambda rng, n: sw.models.spiked_laplacian(_towns(rng, n)),
+}

@@ -3,6 +3,7 @@
 Every function takes a result that is fresh or read back from disk, and needs no model.
 """
 
+from .answer import assumptions, best_structure, posterior_mean
 from .comparison import Discoveries, compare_partitions, discoveries
 from .convergence import Check, check
 from .credible import changes, credible_sets
@@ -24,12 +25,13 @@ from .probabilities import (
     model_probabilities,
     size_probabilities,
 )
-from .summaries import assumptions, best_structure, posterior_mean
+from .summary import Summary
 
 __all__ = [
     "BayesFactor",
     "Check",
     "Discoveries",
+    "Summary",
     "assumptions",
     "bayes_factor",
     "best_structure",

@@ -55,7 +55,9 @@ def check(result: Any, *, var_name: str | None = None) -> Check:
 
     The residuals are searched for memory, drift, curvature, heavy tails, skew and uneven spread. A
     pattern counts if it is large enough to matter, and beyond what data simulated from the fitted
-    model show. So do impossible fitted values, and a structure at its cap or as large as the data.
+    model show. So do impossible fitted values, and a structure at its cap or far finer than a
+    summary should be. So does one that repeats, or whose borders run where the data show no edge or
+    gap.
 
     Draws fail if an R-hat passes 1.05 or an effective sample size is under 100. An indicator
     passes regardless if its probability is known to 0.02. A fit fails if its solver stopped short.
@@ -81,7 +83,11 @@ def check(result: Any, *, var_name: str | None = None) -> Check:
     >>> sw.diagnostics.check(sw.fit(sw.models.change_points([1.1, 0.9, 1.0, 5.0, 5.2, 4.9])))
     The fit converged.
     """
-    view = view_of(result, var_name)
+    return check_of(view_of(result, var_name))
+
+
+def check_of(view: View) -> Check:
+    """Do what `check` does."""
     verdict, found = _convergence(view), tuple(misfits(view))
     messages = *verdict.messages, *(each.message for each in found)
     return Check(verdict.ok and not found, messages, verdict.table, verdict.ok, found)

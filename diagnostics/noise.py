@@ -12,6 +12,7 @@ from .wording import label_texts, listing
 
 # The chance that normal noise would give any value the name of an outlier.
 _FALSE_ALARM = 0.05
+_UNLIKELY = 0.05
 _CLAIMS = {
     "slope": "The pieces have slopes",
     "season": "There is a season",
@@ -83,8 +84,8 @@ def heavy_tails(view: Fitted) -> list[Departure]:
     ]
 
 
-def noise_in_words(departures: list[Departure]) -> list[str]:
-    """Tell of each departure that is more likely than not."""
+def assumptions_in_words(departures: list[Departure]) -> tuple[str, ...]:
+    """Tell of each departure that is more likely than not, and list the others."""
     lines = []
     for each in departures:
         if each.probability > 0.5:
@@ -98,7 +99,12 @@ def noise_in_words(departures: list[Departure]) -> list[str]:
         if each.where:
             count = "One outlier is" if len(each.where) == 1 else f"{len(each.where)} outliers are"
             lines.append(f"{count} treated as noise: {listing(_names(each.where))}.")
-    return lines
+    possible = [each for each in departures if _UNLIKELY <= each.probability <= 0.5]
+    if told := [f"{each.departure} ({each.probability:.2f})" for each in possible]:
+        lines.append(f"The answer allows for the chance of {listing(told, 'and')}.")
+    if told := [each.departure for each in departures if each.probability < _UNLIKELY]:
+        lines.append(f"Weighed, and unlikely: {', '.join(told)}.")
+    return tuple(lines)
 
 
 def outlier_mask(view: Fitted) -> np.ndarray:

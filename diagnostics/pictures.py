@@ -152,8 +152,8 @@ def plot_model_probabilities(
     from .plots.bars import draw_probabilities
 
     view, ax = view_of(result, var_name), axes_or_new(ax)
-    best = pd.Series(view.structures.probabilities[:top], view.descriptions[:top])
-    draw_probabilities(ax, best, f"probability ({BASES[view.structures.basis]})", most=top)
+    best = pd.Series(view.probabilities[:top], view.descriptions[:top])
+    draw_probabilities(ax, best, f"probability ({view.basis})", most=top)
     return ax
 
 

@@ -32,8 +32,8 @@ def model_probabilities(result: Any, *, var_name: str | None = None) -> pd.DataF
         ``structure`` in words, its ``size`` and its ``probability``. A fit adds ``log_evidence``,
         the log density of the data given the structure, and ``log_prior``. Draws add ``mcse``,
         the Monte Carlo error of the probability. The index is the rank. A fit lists only the
-        structures that it visited: ``attrs["coverage"]`` is the share of the posterior that they
-        hold, or NaN if that is not known.
+        structures that it visited, so their probabilities add up to ``attrs["coverage"]``. If that
+        is NaN, it is not known, and they are shares among themselves.
 
     See Also
     --------
@@ -46,7 +46,7 @@ def model_probabilities(result: Any, *, var_name: str | None = None) -> pd.DataF
     >>> fit = sw.fit(sw.models.change_points(sw.load_example("nile")["flow"]))
     >>> table = sw.diagnostics.model_probabilities(fit)
     >>> table.structure[0], table.attrs["probabilities"]
-    ('change at 1899', 'normalised over the candidates visited')
+    ('change at 1899', 'shares of the whole posterior')
     """
     view = view_of(result, var_name)
     structures = view.structures
@@ -54,10 +54,10 @@ def model_probabilities(result: Any, *, var_name: str | None = None) -> pd.DataF
         {
             "structure": view.descriptions,
             "size": structures.sizes,
-            "probability": structures.probabilities,
+            "probability": view.probabilities,
         }
     ).join(structures.columns())
-    table.attrs.update(probabilities=BASES[structures.basis], coverage=view.coverage)
+    table.attrs.update(probabilities=view.basis, coverage=view.coverage)
     return table.rename_axis("rank")
 
 

@@ -15,10 +15,13 @@ def label_texts(labels: pd.Index) -> list[str]:
     return list(labels.astype(str))
 
 
-def listing(texts: Sequence[str]) -> str:
-    """Join the first few, and count the rest."""
-    rest = f" and {len(texts) - _MOST_LISTED} more" if len(texts) > _MOST_LISTED else ""
-    return ", ".join(texts[:_MOST_LISTED]) + rest
+def listing(texts: Sequence[str], last: str = "") -> str:
+    """Join the first few, and count the rest. ``last`` is a word to put before the last of all."""
+    if len(texts) > _MOST_LISTED:
+        return f"{', '.join(texts[:_MOST_LISTED])} and {len(texts) - _MOST_LISTED} more"
+    if last and len(texts) > 1:
+        return f"{', '.join(texts[:-1])} {last} {texts[-1]}"
+    return ", ".join(texts)
 
 
 def describe_sizes(labels: np.ndarray, noun: str, items: str) -> str:

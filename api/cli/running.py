@@ -5,6 +5,7 @@ import re
 import sys
 from argparse import Namespace
 from contextlib import redirect_stdout
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +17,6 @@ from .command import Command
 from .terminal import printable, say
 
 _STRUCTURES_SHOWN = 5
-_CANDIDATES_NOTE = "Structures that were not visited have some probability too, so these run high."
-_COVERAGE_NOTE = "The structures that were visited hold about {:.2g}% of the probability."
 
 
 def run(command: Command, options: Namespace) -> None:
@@ -64,30 +63,10 @@ def _tags_for_files(names: list[str]) -> dict[str, str]:
 
 
 def _as_text(result: Any, options: Namespace) -> str:
-    from ..diagnostics import model_probabilities
-    from ..diagnostics.noise import noise_in_words
-    from ..diagnostics.views import view_of
+    from ..diagnostics.summary import summary
 
-    table = model_probabilities(result)
-    rows, view = table.head(_STRUCTURES_SHOWN), view_of(result)
-    basis, share = table.attrs["probabilities"], np.nan_to_num(view.coverage, nan=1.0)
-    notes = [_CANDIDATES_NOTE] if np.isnan(view.coverage) else []
-    if view.coverage < 0.995:
-        basis, notes = "among all structures", [_COVERAGE_NOTE.format(min(100 * share, 99))]
-    return "\n".join(
-        [
-            *view.headline(),
-            *noise_in_words(view.departures()),
-            *(f"Check: {each['message']}" for each in _misfits(result, options)),
-            "",
-            f"Most probable structures ({basis}):",
-            *(
-                f"  {view.told(share * row.probability, of_whole=True):>5}  {row.structure}"
-                for row in rows.itertuples()
-            ),
-            *notes,
-        ]
-    )
+    told = summary(result)
+    return str(replace(told, verdict=tuple(in_flags(line, options) for line in told.verdict)))
 
 
 def _as_object(result: Any, options: Namespace) -> dict[str, Any]:

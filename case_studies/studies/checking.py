@@ -1,8 +1,9 @@
 """Whether `check` objects when it should, and whether the probabilities of `fit` match real rates.
 
 First, data that break a model's assumptions are fitted with `likelihood="normal"`, on about 300
-observations. `check` should object to them all. Then each model gets data that meet its
-assumptions, and `check` should object to none.
+observations. `check` should object to them all, and to ten troubles that the default models have no
+part for, unless the answer has no structure. Then each model gets data that meet its assumptions,
+and `check` should object to none.
 
 For the probabilities, a structure is drawn from the prior, and data given it. A claim is one
 probability from the fit, such as that of a change at one point. The claims are sorted into fifths
@@ -17,7 +18,7 @@ from matplotlib.figure import Figure
 
 import slabwise as sw
 
-from ..misfits import RIGHT, WRONG
+from ..misfits import RIGHT, UNFORESEEN, WRONG
 from ..prior_truths import TRIALS, Trial
 from ..study import Report, Run
 from ._replicates import Scores, over_seeds, replicate
@@ -28,8 +29,13 @@ FIFTHS = ["0 to 0.2", "0.2 to 0.4", "0.4 to 0.6", "0.6 to 0.8", "0.8 to 1"]
 def objections(data: str, n: int, seed: int) -> Scores:
     """Tell whether `check` finds a misfit."""
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        fit = sw.fit((WRONG | RIGHT)[data](np.random.default_rng([seed, n]), n), progressbar=False)
-    return {"objections": int(bool(sw.diagnostics.check(fit).misfits))}
+        model = (WRONG | UNFORESEEN | RIGHT)[data](np.random.default_rng([seed, n]), n)
+        fit = sw.fit(model, progressbar=False)
+    objects = bool(sw.diagnostics.check(fit).misfits)
+    if data not in UNFORESEEN:
+        return {"objections": int(objects)}
+    is_plain = sw.diagnostics.model_probabilities(fit)["size"][0] == 1 and "response" not in data
+    return {"objections": int(objects), "no structure instead": int(is_plain and not objects)}
 
 
 def trial(job: tuple[str, int]) -> Trial:
@@ -50,6 +56,8 @@ def study(run: Run) -> Report:
     """Run the study."""
     few, many = range(run.size(10, quick=1)), range(run.size(20, quick=1))
     wrong = replicate(run, objections, data=list(WRONG)[: run.size(99, quick=3)], n=[300], seed=few)
+    troubles = list(UNFORESEEN)[: run.size(99, quick=1)]
+    unforeseen = replicate(run, objections, data=troubles, n=[300], seed=few)
     right = replicate(
         run, objections, data=list(RIGHT)[: run.size(99, quick=1)], n=[60, 1_000], seed=many
     )
@@ -75,6 +83,9 @@ def study(run: Run) -> Report:
     by_size = over_seeds(right).sum()["objections"].unstack("n").add_prefix("n = ")
     tables = {
         f"Objections where the model is wrong, out of {len(few)}": over_seeds(wrong)
+        .sum()
+        .droplevel("n"),
+        f"Troubles that no model foresaw, out of {len(few)}": over_seeds(unforeseen)
         .sum()
         .droplevel("n"),
         f"Objections where it is right, out of {len(many)}": by_size,

@@ -7,7 +7,8 @@ from itertools import tee
 import numpy as np
 
 from ..views.base import View
-from .leftovers import Leftovers
+from .guards import repetition
+from .leftovers import Leftovers, standardised
 from .misfits import Misfit
 from .patterns import patterns_of
 
@@ -15,8 +16,6 @@ _FEWEST_VALUES = 20
 _MOST_SIMULATIONS, _FEWEST_SIMULATIONS, _SIMULATED_VALUES = 200, 8, 300_000
 # A pattern must exceed every simulated one, and their mean by this many deviations.
 _BEYOND_CHANCE = 3.5
-# Only the tails are judged by values further out than this, in robust deviations.
-_CLIPPED_AT = 4.0
 _HARM = {
     "memory": "which the model can explain only as more {noun}",
     "drift": "so a gradual change is cut into steps",
@@ -25,34 +24,40 @@ _HARM = {
     "tails": "so outliers pull the fit, or pass for {noun}",
     "skew": "so values on the long side may pass for structure",
     "spread": "so the answer is too sure where the noise is large",
+    "repeats": "so a cycle or a texture is cut into {noun}",
+    "borders": "so the {noun} may be cuts through a continuum, which could lie anywhere",
 }
 
 
-def misfits(view: View) -> list[Misfit]:
+def misfits(view: View, *, gross_only: bool = False) -> list[Misfit]:
     """Return the misfits that matter, the gross ones first."""
-    found = [*view.plain_misfits(), *_in_residuals(view)]
+    leftovers = view.leftovers() if view.judges_residuals else None
+    found = list(view.plain_misfits())
+    if leftovers is not None and _has_noise(few := leftovers.thinned()):
+        found += _in_residuals(view, few)
+    else:
+        leftovers = None
+    if not gross_only and view.has_structure:
+        found += _unforeseen(view, leftovers)
     first: dict[str, Misfit] = {}
     for each in sorted(found, key=lambda each: not each.is_gross):
         first.setdefault(each.name, each)
-    return list(first.values())
+    return [each for each in first.values() if each.is_gross or not gross_only]
 
 
-def standardised(given: np.ndarray, clip: bool = False) -> np.ndarray:
-    """Give each column the mean 0 and the variance 1, and put 0 at gaps."""
-    is_present = np.isfinite(given)
-    counts, values = is_present.sum(axis=0).clip(1), np.where(is_present, given, 0.0)
-    for _ in range(2 * clip):
-        reach = _CLIPPED_AT * np.sqrt(np.pi / 2) * np.abs(values).sum(axis=0) / counts
-        values = values.clip(-reach, reach)
-    values = is_present * (values - values.sum(axis=0) / counts)
-    scales = np.sqrt((values**2).sum(axis=0) / counts)
-    return values / np.where(scales > 0, scales, 1.0)
+def _unforeseen(view: View, leftovers: Leftovers | None) -> Iterator[Misfit]:
+    """Judge the structure itself. None of this is gross, since sound data can look so too."""
+    findings = {
+        "repeats": repetition(leftovers) if leftovers else "",
+        "borders": view.doubt_about_borders(leftovers),
+    }
+    for name, finding in findings.items():
+        if finding and name not in view.excused():
+            harm = _HARM[name].format(noun=view.size_noun)
+            yield Misfit(name, False, f"{finding}, {harm}. {view.remedy(name)}")
 
 
-def _in_residuals(view: View) -> Iterator[Misfit]:
-    leftovers = view.leftovers() if view.judges_residuals else None
-    if leftovers is None or not _has_noise(leftovers := leftovers.thinned()):
-        return
+def _in_residuals(view: View, leftovers: Leftovers) -> Iterator[Misfit]:
     simulations = _simulations(leftovers)
     observed = cache(lambda clip: standardised(leftovers.values, clip))
     for pattern in patterns_of(leftovers):

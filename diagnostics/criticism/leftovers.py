@@ -11,6 +11,8 @@ from scipy import sparse
 
 # More values than this would not change the size of a misfit.
 _MOST_VALUES = 30_000
+# Only the tails are judged by values further out than this, in robust deviations.
+_CLIPPED_AT = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +103,18 @@ class Leftovers:
     def _membership(self) -> sparse.csc_array:
         size = len(self._codes)
         return sparse.csc_array((np.ones(size), self._codes, np.arange(size + 1)))
+
+
+def standardised(given: np.ndarray, clip: bool = False) -> np.ndarray:
+    """Give each column the mean 0 and the variance 1, and put 0 at gaps."""
+    is_present = np.isfinite(given)
+    counts, values = is_present.sum(axis=0).clip(1), np.where(is_present, given, 0.0)
+    for _ in range(2 * clip):
+        reach = _CLIPPED_AT * np.sqrt(np.pi / 2) * np.abs(values).sum(axis=0) / counts
+        values = values.clip(-reach, reach)
+    values = is_present * (values - values.sum(axis=0) / counts)
+    scales = np.sqrt((values**2).sum(axis=0) / counts)
+    return values / np.where(scales > 0, scales, 1.0)
 
 
 def _distinct(positions: np.ndarray) -> np.ndarray:

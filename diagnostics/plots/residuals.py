@@ -4,8 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.special import ndtri
 
-from ..criticism.judging import standardised
-from ..criticism.leftovers import Leftovers
+from ..criticism.leftovers import Leftovers, standardised
 from .style import DATA_COLOR, FIT_COLOR
 
 _BINS = 12

@@ -10,23 +10,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..criticism.guards import no_gaps, soft_borders
 from ..criticism.leftovers import Leftovers
 from ..criticism.misfits import Misfit
 from ..monte_carlo import batch_errors
 from ..noise import Departure, heavy_tails
 from ..partitions import most_central, sharing_probabilities
-from ..structures import CALIBRATED, DrawnStructures, ScoredStructures
+from ..structures import BASES, CALIBRATED, DrawnStructures, ScoredStructures
 from ..wording import make_distinct
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_FEWEST_JUDGED = 30
-_REMEDIES = {
-    "tails": 'Try likelihood="student".',
-    "skew": "Try the logarithm or the root of the values.",
-    "spread": "Try the logarithm or the root of the values.",
-}
+_FEWEST_JUDGED, _FEWEST_PARTS_JUDGED = 30, 20
 
 
 class View(ABC):
@@ -44,6 +40,8 @@ class View(ABC):
     largest_share = 1 / 3
     #: Whether patterns in the residuals count against the model.
     judges_residuals = True
+    #: What it means that no misfit was found.
+    without_misfits = "No misfit to the data was found."
 
     def __init__(self, builder: str, groups: dict[str, xr.Dataset]) -> None:
         self.builder, self.groups = builder, groups
@@ -89,10 +87,33 @@ class View(ABC):
             return float(self.groups[name].attrs["coverage"])
         return 1.0 if self.structures.basis in CALIBRATED else np.nan
 
-    def told(self, probability: float, of_whole: bool = False) -> str:
+    @property
+    def probabilities(self) -> np.ndarray:
+        """Each structure's share of the whole posterior or, if that is not known, of them all."""
+        return self.structures.probabilities * np.nan_to_num(self.coverage, nan=1.0)
+
+    @property
+    def basis(self) -> str:
+        """What `probabilities` are, in words."""
+        is_own = np.isnan(self.coverage) or self.structures.basis in CALIBRATED
+        return BASES[self.structures.basis] if is_own else "shares of the whole posterior"
+
+    def told(self, probability: float) -> str:
         """Put a probability into words. One that leaves out some structures is never certain."""
-        is_sure = self.coverage >= 0 if of_whole else self.marginal_basis in CALIBRATED
-        return f"{probability:.{2 + of_whole}f}" if is_sure or probability < 0.99 else "high"
+        if np.isnan(probability):
+            return "n/a"
+        is_sure = self.marginal_basis in CALIBRATED
+        return f"{probability:.2f}" if is_sure or probability < 0.99 else "high"
+
+    @property
+    def has_structure(self) -> bool:
+        """Whether the result has a best structure."""
+        return True
+
+    @property
+    def counted(self) -> tuple[str, int]:
+        """What an answer in words counts, and by how much a structure's size exceeds that count."""
+        return ("changes", 1) if self.size_noun == "pieces" else (self.size_noun, 0)
 
     @property
     def marginal_basis(self) -> str:
@@ -158,16 +179,33 @@ class View(ABC):
 
     def remedy(self, misfit: str) -> str:
         """Say what to try against a misfit."""
-        return (_REMEDIES | self.remedies).get(misfit, "Read the answer as a summary only.")
+        if misfit in self.remedies:
+            return self.remedies[misfit]
+        if misfit == "tails":
+            return 'Try likelihood="student".'
+        if misfit in ("skew", "spread") and (least := float(self.observed.min())) >= 0:
+            return f"Try the {'logarithm or the ' * (least > 0)}root of the values."
+        return "Read the answer as a summary only."
 
     def plain_misfits(self) -> Iterator[Misfit]:
         """Yield the misfits that need no residuals: of the structure's size, or of the values."""
         n_items = int(np.prod(self.observed.shape[: self.observation_axes]))
         size = self.size_of(self.best_labels())
-        if n_items >= _FEWEST_JUDGED and size > max(self.largest_share * n_items, 20):
-            finding = f"There are {size:,} {self.size_noun} for {n_items:,} observations"
-            harm = "so the structure repeats the data, and finds nothing in them"
-            yield Misfit("size", True, f"{finding}, {harm}. {self.remedy('size')}")
+        finding = f"There are {size:,} {self.size_noun} for {n_items:,} observations"
+        is_gross = size > self.largest_share * n_items
+        # Predictors may all matter. Parts that outnumber their own members several times do not.
+        is_fine = self.size_noun != "predictors" and size > 2 * np.sqrt(n_items)
+        if n_items >= _FEWEST_JUDGED and size > _FEWEST_PARTS_JUDGED and (is_gross or is_fine):
+            harm = "so the structure follows the data, and hardly sums them up"
+            yield Misfit("size", is_gross, f"{finding}, {harm}. {self.remedy('size')}")
+
+    def doubt_about_borders(self, leftovers: Leftovers | None) -> str:
+        """Say so, if the data show no edge or gap where the best structure has its borders."""
+        if leftovers is None or leftovers.pieces is None or leftovers.width:
+            return ""
+        if leftovers.pairs is not None:
+            return soft_borders(leftovers)
+        return no_gaps(leftovers.fitted + leftovers.values, leftovers.pieces)
 
     def two_values(self) -> Iterator[Misfit]:
         """Yield the misfit of normal noise for a response with only two values, if it has."""
@@ -176,7 +214,9 @@ class View(ABC):
         if len(distinct) == 2 and len(values) >= _FEWEST_JUDGED:
             finding = "The data take only the values {:g} and {:g}".format(*distinct)
             harm = "which normal noise cannot give, so its probabilities do not hold"
-            yield Misfit("two values", True, f"{finding}, {harm}. {self.remedy('two values')}")
+            recode = "Code them as 0 and 1. " * (distinct.tolist() != [0, 1])
+            message = f"{finding}, {harm}. {recode}{self.remedy('two values')}"
+            yield Misfit("two values", True, message)
 
     def at_cap(self, count: int, cap: int, keyword: str) -> Iterator[Misfit]:
         """Yield the misfit of a count that has reached its cap, if it has."""
@@ -237,6 +277,10 @@ class View(ABC):
         """Return what changes at each change of the best structure, and when."""
         raise ValueError(f"Only a series has changes, and this result is of {self.builder}.")
 
+    def coefficients(self, level: float) -> pd.DataFrame:
+        """Return each coefficient's probability, mean and interval."""
+        raise ValueError(f"This result of {self.builder} has no coefficients.")
+
     def coclustering(self, of: str | None) -> xr.DataArray:
         """Return the probability that two items share a label. ``of`` says which items."""
         if of is not None:
@@ -280,7 +324,7 @@ class View(ABC):
         )
 
     def headline(self) -> list[str]:
-        """Return the answer in a few lines, for the command line."""
+        """Return the answer in a few lines."""
         return [f"Best structure: {self.describe(self.best_labels())}."]
 
     def with_design(self, values: xr.Dataset) -> xr.Dataset:

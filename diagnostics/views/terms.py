@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 class TermView(View):
     """Its values stand in place of the data. The likelihood is unknown, so nothing is left over."""
 
+    without_misfits = "Whether your model suits the data is not judged: try a predictive check."
+
     def leftovers(self) -> Leftovers | None:
         """Return none."""
         return None

@@ -236,7 +236,8 @@ def test_real_series(tables):
 
 
 def test_checking(tables):
-    wrong, right, rates, sets = tables
+    wrong, unforeseen, right, rates, sets = tables
+    assert (unforeseen.sum(axis=1) >= 8).sum() >= 9
     assert wrong["objections"].min() >= 9
     assert right.max(axis=None) <= 1
     assert (rates["claimed"] - rates["true"]).abs().max() <= 0.05

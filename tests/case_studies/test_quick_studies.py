@@ -186,7 +186,8 @@ def test_real_series():
 
 
 def test_checking():
-    wrong, _, rates, sets = tables("checking")
+    wrong, unforeseen, _, rates, sets = tables("checking")
+    assert unforeseen.sum(axis=1).min() == 1
     assert wrong["objections"].min() == 1
     assert (rates["claimed"] - rates["true"]).abs().max() <= 0.15
     assert sets["share that hold the truth"].min() >= 0.88
