@@ -55,7 +55,7 @@ def changes(result: Any, *, level: float = 0.9, var_name: str | None = None) -> 
     result : arviz.InferenceData or xarray.DataTree
         Of ``change_points`` or ``isotonic``.
     level : float, default 0.9
-        The share of a change's probability that its interval holds.
+        The share of a change's probability that the intervals of its date and of its size hold.
     var_name : str, optional
         Which term, in a model of your own that has several.
 
@@ -65,7 +65,9 @@ def changes(result: Any, *, level: float = 0.9, var_name: str | None = None) -> 
         A row for each thing that changed, on the first point after the change. ``what`` is
         ``"level"``, ``"slope"``, ``"variance"`` or ``"rate"``, with its values ``before`` and
         ``after``, and its ``channel`` if there are several. A slope is per usual step between rows.
-        ``probability`` is that of a change from ``earliest`` to ``latest``.
+        ``probability`` is that of a change from ``earliest`` to ``latest``. The ``size`` lies from
+        ``lower`` to ``upper``, and its ``measure`` is a difference or, for a variance or a rate, a
+        ratio or an odds ratio. Under a link, a slope is on the link's scale.
 
     See Also
     --------

@@ -79,6 +79,11 @@ class SeriesParts:
         """Whether the likelihood more likely than not has a link."""
         return bool(self._chances("likelihood")[0] < 0.5)
 
+    @property
+    def link_name(self) -> str:
+        """That of the most probable likelihood with a link."""
+        return "logit" if self._variance_terms[1] < 0 else "log"
+
     def typical(self, name: str) -> float:
         """Return a variable's median where its part is on, or NaN if that is nowhere."""
         if name in self._data:

@@ -8,7 +8,8 @@ from .style import DATA_COLOR, FIT_COLOR, legend_label, plain, plain_all
 
 _MOST_TICKS = 8
 _MOST_IN_LEGEND = 10
-_STRIP = 0.15
+# Heights, as shares of the data's.
+_STRIP, _NOTE = 0.15, 0.08
 
 
 def draw_steps(
@@ -59,6 +60,20 @@ def draw_steps(
     ax.set_ylabel("coefficient" if data is None else "value")
     if len(names) <= _MOST_IN_LEGEND:
         ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+
+
+def draw_notes(ax: Axes, along: xr.DataArray, points: np.ndarray, texts: list[str]) -> None:
+    """Write a note above the series at each of some points, one below the other."""
+    places, (low, high) = horizontal_places(ax, along), ax.get_ylim()
+    line = _NOTE * (high - low)
+    ax.set_ylim(low, top := high + len(texts) * line)
+    for number, (point, text) in enumerate(zip(points, plain_all(texts, 60), strict=True)):
+        height, side = top - (number + 0.7) * line, 1 if point < len(places) / 2 else -1
+        ax.vlines(places[point], low, height, color=DATA_COLOR, linestyle=":", linewidth=0.8)
+        style = {"ha": "left" if side > 0 else "right", "va": "center", "fontsize": "small"}
+        ax.annotate(
+            text, (places[point], height), (3 * side, 0), textcoords="offset points", **style
+        )
 
 
 def draw_strip(ax: Axes, along: xr.DataArray, probabilities: np.ndarray) -> None:

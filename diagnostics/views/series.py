@@ -1,24 +1,25 @@
 """Results whose structure is the changes of a series."""
 
+from collections.abc import Iterator
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from ..change_sizes import differences
 from ..noise import outlier_mask
-from ..positions import interval_around, sets_of_positions, windows
+from ..positions import Cuts, Positions, positions_of_changes
 from ..wording import label_texts
 from .series_noise import SeriesNoise
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_CHANGES_TOLD = 12
-# A difference is told if it is this many standard errors, or if it is the clearest.
-_CLEAR = 3.0
+_MOST_CHANGES_TOLD, _MOST_SIZES_DRAWN = 12, 6
 # With this much memory, a jump is measured from the last value, and not from the line.
 _WALKING = 0.96
-_COLUMNS = ["earliest", "latest", "probability", "channel", "what", "before", "after"]
+_COLUMNS = "earliest latest probability channel what before after measure size lower upper"
 
 
 class SeriesView(SeriesNoise):
@@ -26,62 +27,48 @@ class SeriesView(SeriesNoise):
 
     def credible_sets(self, level: float) -> list[tuple[list[Any], float]]:
         """Gather the positions that each change may have."""
-        sets = sets_of_positions(self.inclusion().values, self._changes - 1, level)
-        return [(self.times[1:][members].tolist(), chance) for members, chance in sets]
+        sets = filter(None, (each.credible_set(level) for each in self._positions()))
+        return [(self.times[members + 1].tolist(), chance) for members, chance in sets]
 
     def changes(self, level: float) -> pd.DataFrame:
         """Return a row for each thing that changes at each change of the best structure."""
-        chances, changes, rows, index = self.inclusion().values, self._changes, [], []
-        spans = zip(changes - 1, windows(changes - 1, len(chances)), strict=True)
         channels = self.observed[self.observed.dims[1]].values if self.observed.ndim > 1 else [None]
-        for number, (peak, window) in enumerate(spans):
-            first, last, held = interval_around(chances, peak, window, level)
-            for channel, *told in self.differences(number, last - first + 1):
-                when = self.times[first + 1], self.times[last + 1], held
+        # Within a tolerance the best lines are a summary, which no draw has.
+        pieces = None if self.parts.has("tolerance") else self.drawn_pieces
+        pieces, walk, rows, index = pieces or self.pieces_about_best(), None, [], []
+        if self.parts.memory > _WALKING:
+            walk = (self.observed - self.best()["fitted"] + self.best()["trend"]).values
+            walk = walk.reshape(len(walk), -1)
+        best, drawn = (e.sides(self._elapsed, self.scale, walk) for e in (self._pieces, pieces))
+        cuts, bounds = pieces.cuts, np.append(self._pieces.starts, len(self.times))
+        middles = (bounds[:-1] + bounds[1:] - 1) // 2
+        found = zip(self._positions(), cuts.around(self._changes - 1), strict=False)
+        for number, (positions, (near, own)) in enumerate(found):
+            first, last, held = positions.interval(level)
+            when = self.times[first + 1], self.times[last + 1], held
+            # A draw has the sum of its steps between the middles of the two pieces.
+            is_between = (middles[number] <= cuts.places[near]) & (
+                cuts.places[near] < middles[number + 1]
+            )
+            steps = np.union1d(own, near[is_between])
+            starts = np.flatnonzero(np.diff(cuts.draws[steps], prepend=-1))
+            sizes = np.add.reduceat(drawn[:, 1, steps] - drawn[:, 0, steps], starts, axis=1)
+            for channel, *told in differences(best[:, :, number], sizes, self.scale, level):
                 rows.append((*when, channels[channel], *told))
-                index.append(peak + 1)
-        table = pd.DataFrame(rows, self.times[index], _COLUMNS)
+                index.append(self._changes[number])
+        table = pd.DataFrame(rows, self.times[index], _COLUMNS.split())
         return table if self.observed.ndim > 1 else table.drop(columns="channel")
 
-    def differences(self, number: int, doubt: int) -> list[tuple[int, str, float, float]]:
-        """Return the channel, the name and both values of what differs at one of the changes.
+    def _positions(self) -> Iterator[Positions]:
+        return positions_of_changes(self.inclusion().values, self._changes - 1, self._cuts)
 
-        ``doubt`` is the number of places where the change may lie.
-        """
-        memory, at = self.parts.memory, self._changes[number]
-        two = {name: values[number : number + 2] for name, values in self._pieces.items()}
-        count, variance, has_slope = two["count"], two["spread"] ** 2, self._pieces["slope"].any()
-        gap = np.diff(self._elapsed[at - 1 : at + 1])
-        levels = np.array([two["last"][0] + two["slope"][0] * gap, two["first"][1]])
-        if memory > _WALKING:
-            levels[0] += np.nan_to_num(
-                np.ravel(self.observed.values[at - 1]) - self._fitted[at - 1]
-            )
-        lingering = 1 / max(1 - memory, 1e-9) ** 2
-        of_level = np.minimum((1 + 3 * has_slope) * lingering / count, 1.0)
-        of_slope = np.minimum(12 * lingering / count**3, 1 / count)
-        tests = {"rate" if self.parts.has_link else "level": (levels, levels, variance * of_level)}
-        if has_slope:
-            # Lines that cross where the change may lie make a kink, and no jump.
-            jump, turn = levels[1] - levels[0], two["slope"][1] - two["slope"][0]
-            beyond = np.abs(jump) - doubt * gap * np.abs(turn)
-            tests["level"] = levels, np.outer([0, 1], beyond.clip(0)), variance * of_level
-            tests["slope"] = two["slope"], two["slope"], variance * of_slope
-        if self._has_lines and not self.parts.has_link:
-            tests["variance"] = variance, np.log(variance), 2 / count
-        scores = {
-            (channel, what): score
-            for what, (_, values, errors) in tests.items()
-            for channel, score in enumerate(
-                np.abs(values[1] - values[0]) / errors.sum(0).clip(1e-300) ** 0.5
-            )
-        }
-        least = min(_CLEAR, max(scores.values()))
-        return [
-            (channel, what, tests[what][0][0, channel], tests[what][0][1, channel])
-            for (channel, what), score in scores.items()
-            if score >= least
-        ]
+    @cached_property
+    def _cuts(self) -> Cuts:
+        if self.drawn_pieces and (self.marginal_basis != "exact" or "marginals" in self.groups):
+            return self.drawn_pieces.cuts
+        places = [np.flatnonzero(np.diff(labels)) for labels in self.ensemble]
+        draws = np.arange(len(places)).repeat(list(map(len, places)))
+        return Cuts(draws, np.concatenate(places), self.ensemble.probabilities)
 
     def headline(self) -> list[str]:
         """Tell of each change, its size and its date."""
@@ -101,12 +88,16 @@ class SeriesView(SeriesNoise):
 
     def plot_structure(self, ax: "Axes") -> None:
         """Draw the fit over the data, ring the outliers, and show where a change is likely."""
-        from ..plots.series import draw_steps, draw_strip
+        from ..plots.series import draw_notes, draw_steps, draw_strip
 
         rings = outlier_mask(self) if any(each.where for each in self.departures()) else None
         best = self.best()
         breaks = self._changes if "trend" in best else None
         draw_steps(ax, best["fitted"], self.observed, self.band(), rings, breaks)
+        if len(self._changes) <= _MOST_SIZES_DRAWN:
+            firsts = self.changes(0.9).loc[lambda table: ~table.index.duplicated()]
+            texts = [f"{row['what']}: {_size_in_words(row)}" for _, row in firsts.iterrows()]
+            draw_notes(ax, best["labels"], self._changes, texts)
         draw_strip(ax, best["labels"], self.inclusion().values)
 
     def plot_path(self, ax: "Axes") -> None:
@@ -129,4 +120,12 @@ def _in_words(what: str, rows: pd.DataFrame, time: str) -> str:
         claim = f"{what}s change"
     elif "channel" in rows:
         claim = claim.replace(what, f"{what} of {rows.channel.iloc[0]}")
-    return f"{claim} from {time}: {before} before, {after} after"
+    size = f", {_size_in_words(rows.iloc[0])}" * (len(rows) == 1)
+    return f"{claim} from {time}: {before} before, {after} after{size}"
+
+
+def _size_in_words(row: pd.Series) -> str:
+    sign = "+" * (row["measure"] == "difference")
+    size, lower, upper = (f"{float(f'{row[n]:.3g}'):{sign}g}" for n in ("size", "lower", "upper"))
+    name = {"difference": "", "ratio": "×"}.get(row["measure"], "odds ×")
+    return name + size + f" [90%: {lower} to {upper}]" * bool(np.isfinite(row["lower"]))

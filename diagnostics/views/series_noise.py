@@ -119,14 +119,16 @@ class SeriesNoise(SeriesPieces):
         parts, typical = self.parts, self.parts.typical
         match departure:
             case "slope" if self._has_lines:
-                return np.abs(self._pieces["slope"]).max() or np.nan, "a step, at its steepest"
+                return np.abs(
+                    self._pieces.slopes(self._elapsed, self.scale)
+                ).max() or np.nan, "a step, at its steepest"
             case "memory":
                 return typical("memory"), "of the last residual"
             case "season":
                 return typical("season_period"), "steps"
             case "variances" if self._has_lines and not parts.has_link:
-                spread = self._pieces["spread"]
-                ratio = (spread.max(axis=0) / spread.min(axis=0)).max() ** 2
+                variances = self._pieces.variances
+                ratio = (variances.max(axis=0) / variances.min(axis=0)).max()
                 return ratio if ratio > 1 + 1e-9 else np.nan, "times from least to most"
             case "heavy tails":
                 # Each width is three times the last, and holds the share tail_decay of its values.

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..change_sizes import SCALES, Pieces, Scale
 from ..series_parts import SeriesParts, least_squares_lines
 from ..wording import label_texts, listing
 from .base import canonical, positions_of
 from .graphs import PartitionView
 
-_DRAWN_LEVELS = 1_000
+_DRAWN_LEVELS, _DRAWN_PIECES = 1_000, 400
 
 
 class SeriesPieces(PartitionView):
@@ -156,23 +157,56 @@ class SeriesPieces(PartitionView):
         return self.best()["fitted"].values.reshape(len(self.times), -1)
 
     @cached_property
-    def _pieces(self) -> dict[str, np.ndarray]:
-        """What the best structure's pieces hold, by piece and then channel."""
-        best, times = self.best(), self._elapsed
-        bounds = np.concatenate([[0], self._changes, [len(times)]])
-        trend = best.get("trend", best["fitted"]).values.reshape(len(times), -1)
-        if self._has_lines:
-            spread = best["spread"].values.reshape(trend.shape)
-        else:
-            spread = (
-                np.nanstd(self.observed.values.reshape(trend.shape) - trend, axis=0) + 0 * trend
-            )
-        first, last, counts = trend[bounds[:-1]], trend[bounds[1:] - 1], np.diff(bounds)[:, None]
-        spans = (times[bounds[1:] - 1] - times[bounds[:-1]])[:, None]
-        return {
-            "count": counts + 0.0 * first,
-            "first": first,
-            "last": last,
-            "slope": (last - first) / np.where(spans > 0, spans, 1.0),
-            "spread": np.sqrt(np.add.reduceat(spread**2, bounds[:-1]) / counts),
-        }
+    def scale(self) -> Scale:
+        """That of the link, if the likelihood more likely than not has one."""
+        of_isotonic = self.group("constant_data").get("link_name", np.array("identity")).item()
+        return SCALES[self.parts.link_name if self.parts.has_link else of_isotonic]
+
+    @cached_property
+    def drawn_pieces(self) -> Pieces | None:
+        """Those of the draws, or of the sample that a fit kept, if it did."""
+        if self.is_fit:
+            kept = self.groups.get("estimates", xr.Dataset())
+            if "piece_start" not in kept:
+                return None
+            is_piece = np.isfinite(starts := kept["piece_start"].values)
+            tables = (kept[f"piece_{name}"].values for name in ("first", "last", "variance"))
+            columns = (each[is_piece].reshape(is_piece.sum(), -1) for each in tables)
+            return Pieces(starts[is_piece].astype(int), *columns)
+        labels = self.drawn_labels().reshape(-1, len(self.times))
+        trend = self.posterior["trend"] if self.parts.exist else self.drawn_values()
+        variances = (
+            self.posterior.get("piece_variance", 1.0) if self.parts.has("variances") else 1.0
+        )
+        tables = (e.reshape(*labels.shape, -1) for e in np.broadcast_arrays(trend, variances))
+        return Pieces.of(labels, *tables)
+
+    def pieces_about_best(self) -> Pieces:
+        """Draw the best pieces' parameters about their values, as widely as their lengths allow."""
+        best, rng, data = self._pieces, np.random.default_rng(0), self.group("constant_data")
+        counts = np.diff(best.starts, append=len(self.times))[:, None]
+        if "position" in data:
+            rows = np.bincount(data["position"], minlength=len(self.times))
+            counts = np.add.reduceat(rows, best.starts).clip(1)[:, None]
+        has_slope, lingering = (
+            (best.firsts != best.lasts).any(),
+            (1 + 1e-9 - self.parts.memory) ** -2,
+        )
+        errors = np.sqrt(best.variances * np.minimum(lingering / counts, 1))
+        level, tilt, wider = rng.standard_normal((3, _DRAWN_PIECES, *errors.shape))
+        ends = [
+            self.scale.shifted(end, errors * (level + side * has_slope * 3**0.5 * tilt))
+            for end, side in ((best.firsts, -1), (best.lasts, 1))
+        ]
+        tables = *ends, best.variances * np.exp(wider * np.sqrt(2 / counts))
+        return Pieces(np.tile(best.starts, _DRAWN_PIECES), *map(np.concatenate, tables))
+
+    @cached_property
+    def _pieces(self) -> Pieces:
+        best = self.best()
+        trend = best.get("trend", best["fitted"]).values.reshape(len(self.times), -1)
+        spread = np.nanstd(self.observed.values.reshape(trend.shape) - trend, axis=0) + 0 * trend
+        spread = best["spread"].values.reshape(trend.shape) if self._has_lines else spread
+        pieces = Pieces.of(best["labels"].values[None], trend[None], spread[None])
+        lengths = np.diff(pieces.starts, append=len(trend))[:, None]
+        return pieces._replace(variances=np.add.reduceat(spread**2, pieces.starts) / lengths)

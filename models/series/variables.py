@@ -30,7 +30,7 @@ SERIES_NAMES = LINK_NAMES | frozenset(
     memory memory_index harmonic season_coefficients season_period season_scale
     season_rung season_harmonics spread lower upper season count_unit likelihood variance_terms
     channel_variance channel_prior_sum channel_coupling earlier_channel unexplained_share
-    noise_reach setting""".split()  # noqa: SIM905
+    noise_reach setting piece""".split()  # noqa: SIM905
 )
 # Skew must earn ten to one over heavy tails. A covariance already pays for its many parameters.
 _ODDS = {"tails": (100, 10, 1), "channels": (10, 1, 1)}

@@ -5,6 +5,7 @@ import pandas as pd
 import pymc as pm
 import pytest
 from scipy.signal import lfilter
+from scipy.special import logit
 
 import slabwise as sw
 from slabwise.case_studies.marked_series import cover, f1_score, marked_series
@@ -73,6 +74,51 @@ def test_any_share_of_wild_values_is_noise(share, size, rng):
     result = fit(rng.normal(3 * (T >= 150), np.where(rng.random(300) < share, size, 1)))
     (change,) = sw.diagnostics.changes(result).index
     assert abs(change - 150) <= 2
+
+
+def test_a_set_holds_one_change_as_often_as_the_draws_say():
+    y = np.random.default_rng(5).normal(np.repeat([0, 1.6, 3.2], [40, 5, 40]))
+    model = sw.models.change_points(y, likelihood="normal", cut_prior=(10, 1))
+    quiet = {"progressbar": False, "compute_convergence_checks": False}
+    draws = pm.sample(3_000, tune=50, chains=1, model=model, random_seed=1, **quiet)
+    cuts = np.diff(draws["posterior"]["labels"].values[0], prepend=0) > 0
+    for result, error in ((draws, 1e-9), (sw.fit(model), 0.05)):
+        table = sw.diagnostics.changes(result)
+        runs = [
+            range(first, last + 1) for first, last in zip(table.earliest, table.latest, strict=True)
+        ]
+        sets = sw.diagnostics.credible_sets(result, level=0.7)
+        assert len(sets)
+        for members, claimed in [*sets.values, *zip(runs, table.probability, strict=True)]:
+            assert cuts[:, members].any(axis=1).mean() == pytest.approx(claimed, abs=error)
+        assert all((cuts[:, each].sum(axis=1) > 1).mean() < 0.25 for each in sets.members)
+
+
+@pytest.mark.parametrize("likelihood", ["normal", "poisson", "bernoulli"])
+def test_a_change_has_the_size_and_the_interval_of_a_regression_that_knows_its_date(
+    likelihood, rng
+):
+    after = np.arange(2_000) >= 1_000
+    y, link, weight, measure = {
+        "normal": (rng.normal(3 * after), lambda m: m, lambda m: 1, "difference"),
+        "poisson": (rng.poisson(10 + 10 * after), np.log, lambda m: m, "ratio"),
+        "bernoulli": (
+            rng.binomial(1, 0.1 + 0.8 * after),
+            logit,
+            lambda m: m * (1 - m),
+            "odds ratio",
+        ),
+    }[likelihood]
+    (row,) = sw.diagnostics.changes(fit(y, likelihood=likelihood)).to_dict("records")
+    means = np.array([y[~after].mean(), y[after].mean()])
+    error = np.sqrt((1 / (1_000 * weight(means) + 0 * means)).sum())
+    expected = np.diff(link(means)) + 1.645 * error * np.array([0, -1, 1])
+    told = np.array([row["size"], row["lower"], row["upper"]])
+    assert row["measure"] == measure
+    told = told if likelihood == "normal" else np.log(told)
+    assert told[0] == pytest.approx(expected[0], abs=error / 2)
+    # It is a little wider, since there may be further changes.
+    assert 0.9 < (told[2] - told[1]) / (expected[2] - expected[1]) < 1.5
 
 
 def test_a_tolerance_leaves_out_small_changes(rng):

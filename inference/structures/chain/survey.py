@@ -4,15 +4,15 @@ Given those, all partitions are summed. A seeded Gibbs chain moves them. The lon
 better they are known, and the fewer values are needed.
 """
 
-from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from ....models.series.lines import labels_of
+from ....models.series.lines import bounds_of, labels_of
 from ...core.marginals import marginals_group
 from ...core.variances import Estimates, Hyperpriors, Variances
+from ...kernels.choices import accepts
 from .blocks import COLUMNS, LEVEL, Blocks, PiecePrior, filtered, solve_lines
 from .recursion import Trellis, forward
 from .running import Series
@@ -24,26 +24,26 @@ _MOST_STATES, _VALUES_PASSED = 150, 20_000
 _MOST_DRAWS, _FEWEST_DRAWS, _DRAWN_CHANGES = 300, 20, 20_000
 # After so many sweeps, which are cheap, the next state is all but independent.
 _SWEEPS = 12
+# With fewer states, refusals would add more noise than they remove error.
+_CORRECTED_FROM = 50
 
 
 class Survey(NamedTuple):
     """The probability of each change, a sample of the number of pieces, and the mean levels.
 
-    ``chance`` is the probability of the best partition. ``drawn`` counts the sample's partitions,
-    by the bytes of their pieces' lengths. For each, ``endings`` has a last level and a σ².
+    ``chance`` is the probability of the best partition. ``drawn`` has a sample of the partitions'
+    bounds, each with its levels and the noise's variances.
     """
 
     inclusion: np.ndarray
     sizes: list[int]
     levels: np.ndarray
     chance: float
-    drawn: Counter[bytes]
-    endings: np.ndarray
-    counts: list[int]
+    drawn: list[tuple[np.ndarray, np.ndarray, np.ndarray]]
 
     def marginals(self, share_of_best: float) -> xr.Dataset:
         """Lay out the group ``marginals``, given the best partition's share of the candidates."""
-        group = marginals_group(self.inclusion, self.counts, "summed")
+        group = marginals_group(self.inclusion, self.sizes, "summed")
         return group.assign_attrs(coverage=min(self.chance / share_of_best, 1.0))
 
 
@@ -67,38 +67,44 @@ def survey_changes(
         kept = priors.kept_count + len(values) - 1 - n_changes
         return float(np.log((priors.cut_count + n_changes) / kept))
 
+    def log_weight(bounds: np.ndarray) -> float:
+        """Return a partition's posterior over its chance in the sums, which are nearly exact."""
+        if n_states < _CORRECTED_FROM:
+            return 0.0
+        weights, totals = series.totals(bounds[:-1], bounds[1:])
+        explained = (totals**2 / weights.clip(1e-300) / prior.scales).sum() / 2
+        evidence = filtered(Blocks.of_totals(weights, totals), prior)[0] + explained
+        return float(evidence - variances.cut_penalty * len(bounds) - sums.log_chance(bounds))
+
     variances = Variances(prior.scales, prior.slab, -log_odds(len(bounds) - 2))
     sums = refined_sums(summer, bounds, log_odds)
     n_states = int(np.clip(_VALUES_PASSED // values.size, 1, _MOST_STATES))
     n_draws = np.clip(_DRAWN_CHANGES // len(bounds), _FEWEST_DRAWS, _MOST_DRAWS) // n_states or 1
-    inclusion, chance, sizes, endings = np.zeros(len(values) - 1), 0.0, [], []
+    inclusion, chance, sizes, drawn = np.zeros(len(values) + 1), 0.0, [], []
     jumps = np.zeros(values.shape)
-    drawn: Counter[bytes] = Counter()
     for state in range(n_states):
-        inclusion += sums.probabilities() / n_states
+        inclusion[1:-1] += sums.probabilities() / n_states
         chance += np.exp(sums.log_chance(first)) / n_states
         sizes += sums.sizes(rng, n_states).tolist()
+        height = log_weight(bounds)
         for _ in range(n_draws):
-            means, levels = _levels(blocks_on(bounds := sums.draw(rng)), prior, rng)
+            if accepts((reached := log_weight(trial := sums.draw(rng))) - height, rng):
+                bounds, height = trial, reached
+            # The sums give the mean of the proposals, so only the refusals add noise.
+            inclusion[bounds] += 1 / (n_states * n_draws)
+            inclusion[trial] -= 1 / (n_states * n_draws)
+            means, levels = _levels(blocks_on(bounds), prior, rng)
             jumps[bounds[:-1]] += means
             jumps[bounds[1:-1]] -= means[:-1]
-            endings.append((levels[-1], prior.scales))
-            drawn[(bounds[1:] - bounds[:-1]).astype(np.int32).tobytes()] += 1
+            drawn.append((bounds, levels, prior.scales))
         if state < n_states - 1:
-            *_, variances = sweep_chain(rng, series, priors, labels_of(bounds), variances, _SWEEPS)
-            noise, slab, penalty = variances
-            prior = prior._replace(slab=min(slab, 1e100), scales=noise)
-            sums = sums_on(summer, sums.pool, -penalty)
-    means = jumps.cumsum(axis=0, out=jumps) / len(endings)
-    return Survey(
-        inclusion,
-        [len(key) // 4 for key in drawn.elements()],
-        means,
-        chance,
-        drawn,
-        np.array(endings),
-        sizes,
-    )
+            labels, _, variances = sweep_chain(
+                rng, series, priors, labels_of(bounds), variances, _SWEEPS
+            )
+            prior = prior._replace(slab=min(variances.slab, 1e100), scales=variances.noise)
+            sums, bounds = sums_on(summer, sums.pool, -variances.cut_penalty), bounds_of(labels)
+    means = jumps.cumsum(axis=0, out=jumps) / len(drawn)
+    return Survey(inclusion[1:-1], sizes, means, chance, drawn)
 
 
 def _levels(blocks: Blocks, prior: PiecePrior, rng: Any) -> tuple[np.ndarray, np.ndarray]:

@@ -12,9 +12,8 @@ from ...core.model_reader import ModelReader
 from ...core.structure_fit import checked_path
 from ...core.switches import Setting, Weighed
 from ...core.work import Work
-from ..graph.fitting import GraphFit
 from .layout import SettingFit
-from .papers import PapersFit
+from .papers import PapersFit, PlainFit
 from .proposals import Run
 from .reading import has_parts, read_series
 from .sampler import Sampler
@@ -30,12 +29,15 @@ _FEWEST_STATES, _MOST_STATES, _VALUES_IN_STATES = 16, 120, 1_500
 _SWEEPS_OF_A_BRIDGE = 160
 # Each setting scores the best partitions of the first, or a tie would go to the one that it met.
 _LEADERS = 3
+# Only a setting with this share of the first's probability adds partitions of its own. One that
+# fits with few changes would else supply the best, and contradict all the other answers.
+_RIVAL = 0.25
 
 
 def fit_series(reader: ModelReader, work: Work, **options: Any) -> dict[str, xr.Dataset]:
     """Return the groups of the result. With only the paper's variables, a series is any graph."""
     if not has_parts(reader):
-        return GraphFit.run(reader, work, **options)
+        return PlainFit.run(reader, work, **options)
     with one_blas_thread():
         groups = _fit_with_parts(reader, work, **options)
     if not groups["best"].attrs["converged"]:
@@ -67,7 +69,7 @@ def _fit_with_parts(
             varies = effort == 1 and series.y.size <= PARAMETERS_VARY_UP_TO
             run = runs.get(each.setting) or (varies and Run(each.found, _n_states(series)))
             fits[each.setting] = other = SettingFit(reader, each, run.states if run else [], effort)
-            groups = other.groups(leaders)
+            groups = other.groups(leaders, each.probability > _RIVAL * weighed[0].probability)
         table = groups["candidates"]
         lengths = np.split(table["run_length"].values, table["run_count"].values.cumsum()[:-1])
         leaders.extend(np.append(0, e.cumsum()) for e in lengths[: _LEADERS * (not leaders)])

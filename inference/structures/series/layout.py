@@ -21,7 +21,7 @@ from ...kernels.choices import accepts
 from ..chain.sums import Sums
 from .climbing import Peak, settle
 from .lines import lines_of
-from .papers import labelled
+from .papers import labelled, pieces_group
 from .restating import as_means, coarse_bounds, noise_variances, parameters_of, trend_and_fitted
 from .sampler import Draw, Sampler, log_correction
 from .series import State
@@ -59,8 +59,8 @@ class SettingFit:
         self._tolerance = reader.data("tolerance") if reader.is_data("tolerance") else None
         self._rivals: dict[bytes, Peak] = {}
 
-    def groups(self, leaders: list[np.ndarray]) -> dict[str, xr.Dataset]:
-        """Draw from the sums, and score the ``leaders`` and the partitions that come most often."""
+    def groups(self, leaders: list[np.ndarray], nominates: bool) -> dict[str, xr.Dataset]:
+        """Draw from the sums, and score the ``leaders`` and, if it ``nominates``, its own best."""
         series, reader, rng = self._series, self._reader, np.random.default_rng(0)
         band = _Band(trend_and_fitted(series, self._typical(self._peak))[1])
         kept, parameters = [], []
@@ -72,7 +72,8 @@ class SettingFit:
             trend, fitted = trend_and_fitted(series, draw)
             band.add(fitted)
             bounds, limits = self._coarse(draw.state, trend, fitted)
-            kept.append(bounds)
+            spread = noise_variances(series, draw, fitted)[bounds[:-1]]
+            kept.append((bounds[:-1], trend[bounds[:-1]], trend[bounds[1:] - 1], spread))
             parameters.append(
                 parameters_of(series, draw.state) | self._ending(draw) | {"tolerance": limits}
             )
@@ -80,10 +81,10 @@ class SettingFit:
         # The sums give the mean of the proposals, so only the refusals add noise.
         inclusion += missed[1:-1] / len(sizes)
         if is_coarse := any(each["tolerance"].any() for each in parameters):
-            changes = np.concatenate([each[1:-1] for each in kept])
+            changes = np.concatenate([each[0][1:] for each in kept])
             inclusion = np.bincount(changes - 1, minlength=series.size - 1) / len(kept)
 
-        candidates = self._score_rivals(frequent, leaders)
+        candidates = self._score_rivals(frequent if nominates else None, leaders)
         ranked, probabilities = candidates.ranked(
             each for each in candidates if each.score.size == 1
         )
@@ -98,7 +99,7 @@ class SettingFit:
         )
         basis = "seeded" if is_coarse else "summed"
         if is_coarse:
-            sizes = [len(each) - 1 for each in kept]
+            sizes = [len(each[0]) for each in kept]
         elif not series.likelihood:
             sizes = [n for _, sums in self._states for n in sums.sizes(rng, len(self._states))]
         return {
@@ -106,7 +107,7 @@ class SettingFit:
             "average": xr.Dataset({k: labelled(reader, v, "y") for k, v in band.ends().items()}),
             "candidates": table,
             "marginals": marginals_group(inclusion, sizes, basis).assign_attrs(coverage=coverage),
-            "estimates": self._estimates(parameters),
+            "estimates": self._estimates(parameters).merge(pieces_group(reader, kept)),
             "path": no_path(),
         }
 
@@ -162,17 +163,19 @@ class SettingFit:
         variance = lines.variance[:, -1] * series.units**2
         return {"last_trend": last, "last_slope": last - before, "last_variance": variance}
 
-    def _score_rivals(self, frequent: Counter[bytes], leaders: list[np.ndarray]) -> Candidates:
+    def _score_rivals(
+        self, frequent: Counter[bytes] | None, leaders: list[np.ndarray]
+    ) -> Candidates:
         """Score the peak, no change, and frequent draws. Those alike within a tolerance add up."""
         peak, series = self._peak, self._series
         count = int(self._effort * min(_SCORED_VALUES / series.y.size, _MOST_RIVALS))
-        others = [peak.state.bounds[[0, -1]].tobytes(), *dict(frequent.most_common(count))]
-        others += [each.tobytes() for each in leaders]
-        peaks = [peak]
-        for key in (key for key in dict.fromkeys(others) if key != peak.state.bounds.tobytes()):
-            peaks.append(
-                settle(series, peak.state._replace(bounds=np.frombuffer(key, np.int64).copy()))
-            )
+        keys, own = [each.tobytes() for each in leaders], peak.state.bounds.tobytes()
+        if frequent:
+            keys += [own, peak.state.bounds[[0, -1]].tobytes(), *dict(frequent.most_common(count))]
+        states = {
+            key: peak.state._replace(bounds=np.frombuffer(key, np.int64).copy()) for key in keys
+        }
+        peaks = [peak if key == own else settle(series, state) for key, state in states.items()]
         totals: dict[bytes, float] = {}
         for each in sorted(peaks, key=lambda each: -each.log_posterior):
             parts = trend_and_fitted(series, self._typical(each))

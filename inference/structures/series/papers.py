@@ -9,12 +9,15 @@ from ....models.graphs.graph import chain
 from ....models.graphs.partition_prior import PartitionPrior, suitable_kind
 from ....models.series.lines import bounds_of
 from ...core.candidates import Score, candidates_group
+from ...core.marginals import Weighted
 from ...core.model_reader import ModelReader
 from ...core.priors import NoisePrior, SlabPrior
 from ...core.solver import solve
 from ...core.structure_fit import checked_path, path_group
 from ...core.work import Work
-from ..chain.survey import survey_changes
+from ...noise.normal import Outcome
+from ..chain.survey import Survey, survey_changes
+from ..graph.fitting import GraphFit
 from ..graph.node_values import NodeValues
 from ..graph.problem import GraphProblem
 from ..graph.solver import Partitions
@@ -50,20 +53,13 @@ class PapersFit:
         table["slab_variance"] = "candidate", [each.slab_variance for each in estimates]
         priors = self._problem.hyperpriors(self._data.n_terms)
         found = survey_changes(self._data.series, best.bounds, estimates[0], priors)
-        last, noise = found.endings.swapaxes(0, 1)
-        endings = {
-            "last_trend": (last + self._data.centre) * units,
-            "last_variance": noise * units**2,
-        }
         groups = {
             "best": self.best(best.labels, best.score).assign_attrs(
                 converged=int(solution.converged)
             ),
             "candidates": table,
             "average": xr.Dataset({"fitted": self._fitted(found.levels)}),
-            "estimates": xr.Dataset(
-                {n: labelled(self._reader, e, "level_centre", "draw") for n, e in endings.items()}
-            ),
+            "estimates": _estimates(self._reader, self._problem, found),
             "path": path_group(solution.path, ranked, "spike_variance"),
         }
         if self._partitions.refine and not solution.is_exhaustive:
@@ -78,7 +74,51 @@ class PapersFit:
         return xr.Dataset({"labels": labelled(self._reader, labels, "labels"), "fitted": fitted})
 
     def _fitted(self, levels: np.ndarray) -> xr.DataArray:
-        return labelled(self._reader, (levels + self._data.centre) * self._problem.scales, "y")
+        return labelled(self._reader, _restated(self._problem, levels), "y")
+
+
+class PlainFit(GraphFit):
+    """A model with only the paper's variables is any graph's, but keeps its drawn pieces."""
+
+    def survey(self, outcome: Outcome, weighted: Weighted) -> dict[str, xr.Dataset]:
+        """Sum over all the partitions."""
+        problem, (best, share) = self.structures.problem, weighted[0]
+        priors = problem.hyperpriors(problem.data.n_terms)
+        found = survey_changes(problem.data.series, best.bounds, best.score.estimates, priors)
+        return {
+            "average": xr.Dataset(
+                {"fitted": labelled(self.reader, _restated(problem, found.levels), "y")}
+            ),
+            "marginals": found.marginals(share),
+            "estimates": _estimates(self.reader, problem, found),
+        }
+
+
+def _restated(problem: Any, levels: np.ndarray) -> np.ndarray:
+    return np.asarray((levels + problem.data.centre) * problem.scales)
+
+
+def _estimates(reader: ModelReader, problem: Any, found: Survey) -> xr.Dataset:
+    drawn = []
+    for bounds, levels, variances in found.drawn:
+        levels = _restated(problem, levels)
+        drawn.append((bounds[:-1], levels, levels, 0 * levels + variances * problem.scales**2))
+    group = pieces_group(reader, drawn)
+    last = group.isel(piece=group["piece_start"].count("piece") - 1).drop_vars("piece")
+    return group.assign(last_trend=last["piece_last"], last_variance=last["piece_variance"])
+
+
+def pieces_group(reader: ModelReader, drawn: list[tuple[np.ndarray, ...]]) -> xr.Dataset:
+    """Lay out each draw's pieces: their starts, first and last levels, and variances."""
+    counts, group = np.array([len(each[0]) for each in drawn]), {}
+    is_piece, channels = np.arange(counts.max()) < counts[:, None], reader.dims("y")[1:]
+    for name, values in zip(
+        ("start", "first", "last", "variance"), zip(*drawn, strict=True), strict=True
+    ):
+        table = np.full((*is_piece.shape, *values[0].shape[1 : 1 + len(channels)]), np.nan)
+        table[is_piece] = np.concatenate(values).reshape(-1, *table.shape[2:])
+        group[f"piece_{name}"] = reader.labelled(table, ("draw", "piece", *channels)[: table.ndim])
+    return xr.Dataset(group)
 
 
 def labelled(reader: ModelReader, values: np.ndarray, like: str, *first: str) -> xr.DataArray:

@@ -1,0 +1,121 @@
+"""What differs between two neighbouring pieces of a series, and by how much."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .positions import Cuts
+
+# With fewer draws than this, a normal's interval is steadier than their quantiles.
+_FEWEST_FOR_QUANTILES = 100
+# The chance that a change gets a row for something that did not change.
+_FALSE_ROW = 0.05
+
+
+class Scale(NamedTuple):
+    """One on which a change is a difference: the way there, the way back, and that of a size."""
+
+    measure: str
+    link: Callable[[Any], Any]
+    mean: Callable[[Any], Any]
+    size: Callable[[Any], Any]
+
+    def shifted(self, means: np.ndarray, amounts: np.ndarray) -> np.ndarray:
+        """Move means by about these amounts, without leaving their range."""
+        if self.measure == "difference":
+            return np.asarray(means + amounts)
+        steepness = np.maximum(means * (1 - means * (self.measure != "ratio")), 1e-100)
+        return np.asarray(self.mean(self.link(means) + (amounts / steepness).clip(-30, 30)))
+
+
+SCALES = {
+    "identity": Scale("difference", np.asarray, np.asarray, np.asarray),
+    "log": Scale("ratio", lambda mean: np.log(np.maximum(mean, 1e-300)), np.exp, np.exp),
+    "logit": Scale(
+        "odds ratio", lambda mean: special.logit(mean.clip(1e-15, 1 - 1e-15)), special.expit, np.exp
+    ),
+}
+
+
+class Pieces(NamedTuple):
+    """Those of a sample of partitions, in order. The last three run by piece and then channel.
+
+    ``firsts`` and ``lasts`` are a piece's level at its two ends.
+    """
+
+    starts: np.ndarray
+    firsts: np.ndarray
+    lasts: np.ndarray
+    variances: np.ndarray
+
+    @classmethod
+    def of(cls, labels: np.ndarray, levels: np.ndarray, variances: np.ndarray) -> "Pieces":
+        """Read arrays that run by draw and time, and then but for the labels by channel."""
+        draws, starts = np.diff(labels, prepend=-1).nonzero()
+        ends = levels[draws, starts], levels[draws, np.roll(starts, -1) - 1]
+        return cls(starts, *ends, variances[draws, starts])
+
+    @property
+    def cuts(self) -> Cuts:
+        """The changes, each at the place of its last point before."""
+        draws, follows = (self.starts == 0).cumsum() - 1, self.starts > 0
+        return Cuts(
+            draws[follows], self.starts[follows] - 1, np.full(draws[-1] + 1, 1 / (draws[-1] + 1))
+        )
+
+    def slopes(self, times: np.ndarray, scale: Scale) -> np.ndarray:
+        """Return each piece's rise in a usual step, on a scale."""
+        spans = (times[np.roll(self.starts, -1) - 1] - times[self.starts])[:, None]
+        return np.asarray(
+            (scale.link(self.lasts) - scale.link(self.firsts)) / np.where(spans, spans, 1)
+        )
+
+    def sides(self, times: np.ndarray, scale: Scale, walk: np.ndarray | None) -> np.ndarray:
+        """Return the level, the slope and the log variance, before and after each of the `cuts`.
+
+        The level before is carried on to the change, and from the values of any ``walk``.
+        """
+        after, slopes = np.flatnonzero(self.starts), self.slopes(times, scale)
+        before, at = after - 1, self.starts[after]
+        lasts = self.lasts[before]
+        lasts = lasts if walk is None else np.where(np.isnan(walk[at - 1]), lasts, walk[at - 1])
+        ahead = scale.link(lasts) + slopes[before] * (times[at] - times[at - 1])[:, None]
+        logs = SCALES["log"].link(self.variances)
+        pairs = (
+            [ahead, scale.link(self.firsts[after])],
+            slopes[[before, after]],
+            logs[[before, after]],
+        )
+        return np.array(pairs)
+
+
+def differences(
+    best: np.ndarray, draws: np.ndarray, scale: Scale, level: float
+) -> Iterator[tuple[Any, ...]]:
+    """Yield the channel, the name, both values and the size of what differs at one change.
+
+    ``best`` has the `Pieces.sides`, and ``draws`` their differences. A row is for each thing whose
+    draws are clear about its direction, or else the clearest.
+    """
+    sizes = best[:, 1] - best[:, 0]
+    count, tail = draws.shape[1], (1 - level) / 2
+    spreads = draws.std(axis=1, ddof=1) if count > 1 else np.full(sizes.shape, np.nan)
+    centres = draws.mean(axis=1) if count else sizes
+    if count >= _FEWEST_FOR_QUANTILES:
+        ends = np.quantile(draws, [tail, 1 - tail], axis=1)
+    else:
+        reach = special.stdtrit(count - 1, tail) * spreads * np.sqrt(1 + 1 / max(count, 1))
+        ends = np.array([centres + reach, centres - reach])
+    differs = np.abs(sizes) > 1e-9 * np.abs(best).max(axis=1)
+    # Under a link the variance follows the rate.
+    differs[2] &= scale is SCALES["identity"]
+    scores = differs * (1e-9 + np.nan_to_num(np.abs(centres) / spreads.clip(1e-100)))
+    least = min(-special.ndtri(_FALSE_ROW / 2 / max(differs.sum(), 1)), scores.max())
+    names = "level" if scale is SCALES["identity"] else "rate", "slope", "variance"
+    for thing, channel in np.argwhere(scores >= least)[: None if least else 1]:
+        own, size = (scale, SCALES["identity"], SCALES["log"])[thing], sizes[thing, channel]
+        lower, upper = ends[:, thing, channel]
+        told = own.size([size, np.minimum(lower, size), np.maximum(upper, size)])
+        yield channel, names[thing], *own.mean(best[thing, :, channel]), own.measure, *told
