@@ -40,6 +40,10 @@ class EdgesView(SpikedView):
     def _labels(self) -> xr.DataArray:
         return (self.group("best") if self.is_fit else self.posterior)["labels"]
 
+    @property
+    def _has_only_beliefs(self) -> bool:
+        return self.is_fit and "ensemble" not in self.groups
+
     @cached_property
     def _counts(self) -> sparse.csr_array:
         counts, size = self.group("constant_data")["edge_count"].values, len(self.nodes)
@@ -77,8 +81,8 @@ class EdgesView(SpikedView):
         return np.sort(1 - eigsh(self._affinity, _EIGENVALUES_SHOWN, **options)[0])
 
     def memberships(self, position: int) -> np.ndarray:
-        """Return a fit's beliefs."""
-        if not self.is_fit:
+        """Return the beliefs, if a fit has nothing better."""
+        if not self._has_only_beliefs:
             return super().memberships(position)
         estimates, labels = self.group("estimates"), self.best()["labels"].values[0]
         firsts = np.unique(labels, return_index=True)[1]
@@ -88,8 +92,8 @@ class EdgesView(SpikedView):
         return chances / chances.sum(axis=1, keepdims=True)
 
     def coclustering(self, of: str | None) -> xr.DataArray:
-        """Multiply a fit's beliefs."""
-        if not self.is_fit or of not in (None, "nodes", self.nodes.name, *self.graphs):
+        """Multiply the beliefs, if a fit has nothing better."""
+        if not self._has_only_beliefs or of not in (None, "nodes", self.nodes.name, *self.graphs):
             return super().coclustering(of)
         frame, chances = self.laplacian(0), self.memberships(0)
         together = (chances @ chances.T).clip(0, 1)

@@ -60,7 +60,7 @@ class SpikedView(View):
 
     def memberships(self, position: int) -> np.ndarray:
         """Match each structure's communities to those of the best that they overlap most."""
-        best, structures = self.best()["labels"].values[position].astype(int), self.structures
+        best, structures = self.best()["labels"].values[position].astype(int), self.ensemble
         chances, nodes = np.zeros((len(best), best.max() + 1)), np.arange(len(best))
         for weight, labelling in zip(structures.probabilities, structures, strict=True):
             labels = self.parts(labelling)[1][position]
@@ -126,7 +126,7 @@ class SpikedView(View):
 
     def coclustering(self, of: str | None) -> xr.DataArray:
         """Pair the ``"graphs"``, the ``"nodes"`` over all graphs, or the nodes of a named graph."""
-        structures = self.structures
+        structures = self.ensemble
         weights = structures.probabilities
         if of in ("graphs", self.graphs.name):
             groupings = (self.parts(labels)[0] for labels in structures)
@@ -143,11 +143,9 @@ class SpikedView(View):
 
     def size_probabilities(self) -> xr.DataArray:
         """Return the posterior of κ, for each graph if there are several."""
-        counts = (
-            np.array([self.parts(labels)[1].max(axis=1) for labels in self.structures], int) + 1
-        )
+        counts = np.array([self.parts(labels)[1].max(axis=1) for labels in self.ensemble], int) + 1
         sizes = pd.Index(np.unique(counts), name="size")
-        table = np.column_stack([self.structures.probabilities @ (counts == k) for k in sizes])
+        table = np.column_stack([self.ensemble.probabilities @ (counts == k) for k in sizes])
         chances = xr.DataArray(table.clip(0, 1), [self.graphs, sizes])
         return chances[0].drop_vars(self.graphs.name) if len(self.graphs) == 1 else chances
 

@@ -13,6 +13,7 @@ from ...models.inputs.messages import warn
 from ...models.inputs.options import check_choice, check_positive
 from ...models.threads import one_blas_thread
 from ..core.candidates import Candidate, Candidates, Score, candidates_group
+from ..core.marginals import ensemble_group, ensemble_of
 from ..core.model_reader import ModelReader
 from ..core.solver import Solution
 from ..core.work import Work
@@ -23,6 +24,7 @@ from .estimates import estimates_group
 from .form_reading import read_forms
 from .forms import Form
 from .newton import newton_mode
+from .partition_chain import PartitionChain
 from .problem import inverse
 from .solver import Accuracy
 from .weighing import search_forms, weighed
@@ -30,6 +32,8 @@ from .weighing import search_forms, weighed
 _MODE_FINDERS = {"newton": newton_mode, "admm": admm_mode}
 # Chib's estimate takes thousands of sweeps for each partition.
 _SHORTLIST = 8
+# Work is counted in the cube of the variables, never in seconds, so that a fit is reproducible.
+_RUN_WORK, _WORK_OF_AN_EVIDENCE, _MOST_DRAWS = 2e8, 2e5, 1_000
 
 
 def fit_variable_clustering(
@@ -43,7 +47,7 @@ def fit_variable_clustering(
     chib_draws: int = 10_000,
     chib_kappa: float | None = None,
 ) -> dict[str, xr.Dataset]:
-    """Return the groups ``best``, ``candidates``, ``mode``, ``path`` and any ``estimates``."""
+    """Return the groups ``best``, ``candidates``, ``mode``, ``path`` and any others."""
     check_choice("evidence", evidence, ("variational", "chib"))
     forms = read_forms(reader, _MODE_FINDERS[check_choice("mode", mode, _MODE_FINDERS)])
     scorer, has_rivals = forms[0].thesis, forms[-1].index != THESIS
@@ -65,7 +69,10 @@ def fit_variable_clustering(
         ranked, probabilities = solution.candidates.ranked(solution.landmarks)
         table = pd.DataFrame([criteria(problem, scorer.blocks(each.labels)) for each in ranked])
         best_mode = scorer.mode(scorer.blocks(ranked[0].labels))
-        estimates = estimates_group(reader, forms, ranked, probabilities)
+        others = estimates_group(reader, forms, ranked, probabilities)
+        if refine and method != "chib" and not solution.is_exhaustive:
+            work.report("Weighing the partitions that were not visited")
+            others["ensemble"] = _ensemble(forms, ranked, probabilities)
 
     basis = "approximate" if problem.beta or has_rivals else solution.basis
     candidates = candidates_group(ranked, probabilities, basis)
@@ -86,8 +93,16 @@ def fit_variable_clustering(
         "candidates": candidates,
         "mode": xr.Dataset(matrices, attrs={"iterations": best_mode.iterations}),
         "path": _path_group(solution, ranked),
-        **estimates,
+        **others,
     }
+
+
+def _ensemble(forms: list[Form], ranked: list[Candidate], probabilities: np.ndarray) -> xr.Dataset:
+    """Let a seeded run of the sampler tell what the candidates leave out."""
+    afforded = _RUN_WORK / (_WORK_OF_AN_EVIDENCE + forms[0].thesis.problem.d ** 3)
+    draws = PartitionChain(forms, ranked, probabilities).run(_MOST_DRAWS, afforded)
+    visited, strays = ensemble_of(list(zip(ranked, probabilities, strict=True)), draws)
+    return ensemble_group(visited + strays, sum(share for _, share in visited), "seeded")
 
 
 def warn_if_unsettled(search_converged: bool, scored: Iterable[Candidate]) -> bool:

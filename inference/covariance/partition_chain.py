@@ -1,6 +1,6 @@
 """Metropolis-Hastings over the partitions, on the evidence that a fit uses."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -8,6 +8,7 @@ from scipy.special import expit, log_expit
 
 from ...models.graphs.cluster_prior import renumbered
 from ..core.candidates import Candidate, Score
+from ..core.marginals import FEWEST_DRAWS
 from ..core.metropolis import Proposal, metropolis, propose_division
 from .forms import Form
 from .problem import Blocks
@@ -17,6 +18,8 @@ from .weighing import score_under
 # Forms that the fit gives less than this are not worth an evidence at every move.
 _LEAST_FORM = 1e-4
 _TRANSFERS = 2
+# A fit's own run keeps one sweep in so many, since one that meets no new partition costs little.
+_SWEEPS_PER_DRAW = 4
 # These moves are seldom accepted and each costs an evidence, so d sweeps try only so many.
 _DIVISIONS, _BLIND_TRANSFERS = 5.0, 1.0
 _MOST_REMEMBERED, _BYTES_FOR_CHANCES = 200_000, 5e7
@@ -53,10 +56,12 @@ class PartitionChain:
     def score(self, labels: np.ndarray) -> Score:
         """Return the score of a partition, which is worked out once."""
         key = labels.tobytes()
+        if key in self._fitted:
+            return self._fitted[key]
         if key not in self._scores:
             if len(self._scores) > _MOST_REMEMBERED:
                 self._scores.clear()
-            self._scores[key] = self._fitted.get(key) or score_under(self._forms, labels)
+            self._scores[key] = score_under(self._forms, labels)
         return self._scores[key]
 
     def advance(self, labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -70,6 +75,17 @@ class PartitionChain:
         proposers = [partial(move, rng=rng) for move in moves]
         inner = metropolis(self._hypotheses.restrict(labels), proposers, self._height, rng)
         return self._hypotheses.extend(inner)
+
+    def run(self, most_draws: int, most_scores: float) -> Iterator[np.ndarray]:
+        """Yield the draws of a seeded chain, until it has worked out so many new evidences."""
+        rng = np.random.default_rng(0)
+        labels = self.candidate(rng)
+        for count in range(most_draws):
+            for _ in range(_SWEEPS_PER_DRAW):
+                labels = self.advance(labels, rng)
+            yield labels
+            if len(self._scores) > most_scores and count >= FEWEST_DRAWS:
+                return
 
     def _height(self, labels: np.ndarray) -> float:
         score = self.score(self._hypotheses.extend(labels))

@@ -1,9 +1,12 @@
 """Fit a model of edges, and label the answer."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import xarray as xr
 from scipy.special import softmax
 
+from ....models.graphs.cluster_prior import renumbered
 from ....models.graphs.graph import Graph
 from ....models.graphs.planted import communities_of
 from ....models.inputs.messages import warn
@@ -11,10 +14,15 @@ from ....models.threads import one_blas_thread
 from ...core.candidates import NEGLIGIBLE_NATS, Candidate, Score, as_runs, candidates_group
 from ...core.model_reader import ModelReader
 from ...core.work import Work
+from ..ensemble import ensemble_by_run
 from .beliefs import Beliefs
 from .problem import EdgeProblem
 from .reading import read_edges
 from .search import search_blocks
+from .step import Sampler
+
+# Short cycles make the beliefs of a small network too sure. There a run takes under a second.
+_MOST_EDGES_DRAWN, _DRAWS = 3_000, 1_000
 
 
 def fit_edges(reader: ModelReader, work: Work) -> dict[str, xr.Dataset]:
@@ -37,11 +45,25 @@ def fit_edges(reader: ModelReader, work: Work) -> dict[str, xr.Dataset]:
         "labels": reader.labelled(ranked[0].labels[None, 1:], reader.dims("labels")),
         "group": reader.labelled([0], (graph,)),
     }
-    return {
+    groups = {
         "best": xr.Dataset(answer, attrs={"converged": int(best.converged)}),
         "estimates": _estimates(reader, problem, best),
         "candidates": candidates_group(ranked, chances, "approximate"),
     }
+    if len(problem.graph.ends) <= _MOST_EDGES_DRAWN:
+        work.report("Weighing the structures that were not visited")
+        groups["ensemble"] = ensemble_by_run(ranked, _seeded_draws(problem, best, components))
+    return groups
+
+
+def _seeded_draws(
+    problem: EdgeProblem, best: Beliefs, components: np.ndarray
+) -> Iterator[np.ndarray]:
+    sampler, blocks = Sampler.near(problem, best), renumbered(best.blocks)
+    rng = np.random.default_rng(0)
+    for _ in range(_DRAWS):
+        blocks = sampler.advance(blocks, rng)[0]
+        yield np.append(0, communities_of(blocks, components))
 
 
 def _estimates(reader: ModelReader, problem: EdgeProblem, best: Beliefs) -> xr.Dataset:

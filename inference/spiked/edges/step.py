@@ -10,6 +10,7 @@ from ...core.metropolis import Proposal, metropolis, propose_division
 from ...core.model_reader import ModelReader
 from ...core.step import ModelStep, Point
 from ...core.work import Work
+from .beliefs import Beliefs
 from .evidence import Tally
 from .moves import deal_nodes, move_nodes
 from .problem import EdgeProblem
@@ -34,6 +35,15 @@ class Sampler:
         logs = np.diff([problem.prior.log_probability(np.ones(count)) for count in counts])
         self._births = np.full(problem.most_blocks + 1, -np.inf)
         self._births[1 : len(logs) + 1] = logs
+
+    @classmethod
+    def near(cls, problem: EdgeProblem, best: Beliefs) -> "Sampler":
+        """Deal splits as suits a fit, or else two equal communities that can just be seen."""
+        faint = Tally(problem.graph.total * (1 + problem.least_gap) / 2, 0.5)
+        return cls(
+            problem,
+            problem.graph.forces(best.tally if best.count > 1 else faint, problem.least_gap),
+        )
 
     def advance(self, blocks: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, float]:
         """Return the next blocks, and a gap given them."""
@@ -83,13 +93,9 @@ class EdgeStep(ModelStep):
         """Find the starts. One draw compiles the kernels before any process is forked."""
         self._problem = problem = read_edges(reader)
         found = search_blocks(problem, Work())
-        floor, graph = found[0].log_posterior - _RIVAL_MODE, problem.graph
+        floor = found[0].log_posterior - _RIVAL_MODE
         self._starts = [renumbered(each.blocks) for each in found if each.log_posterior > floor]
-        # Without communities, splits are dealt as for two equal ones that can just be seen.
-        faint = Tally(graph.total * (1 + problem.least_gap) / 2, 0.5)
-        tally = found[0].tally if found[0].count > 1 else faint
-        pull, push = graph.forces(tally, problem.least_gap)
-        self._sampler = Sampler(problem, (pull, push))
+        self._sampler = Sampler.near(problem, found[0])
         self._sampler.advance(self._starts[0], np.random.default_rng(0))
 
     def start(self, point: Point) -> None:

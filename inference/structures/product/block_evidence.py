@@ -65,6 +65,16 @@ def is_affordable(problem: ProductMatrix, counts: list[int]) -> bool:
     return all(count <= MAX_PIECES for factor, count in pairs if factor.side.kind == "graph")
 
 
+def cost_of_factorising(problem: ProductMatrix, counts: list[int]) -> int:
+    """Return about the work of a score, beyond reading the data, with these pieces on each side."""
+    if is_checkerboard(problem) or problem.product == "additive":
+        return 0
+    if not is_separable(problem):
+        return len(problem.ratios) * (counts[0] * counts[1]) ** 3 // 2
+    pairs = zip(problem.factors, counts, strict=True)
+    return sum(count**3 for factor, count in pairs if factor.side.kind == "graph")
+
+
 class Blocks:
     """One structure's levels, and its intercept and shift if it has them."""
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....models.graphs.cluster_prior import ClusterPrior
+from ....models.graphs.partition_prior import PartitionPrior
 from ...core.candidates import Candidate
 from ...core.metropolis import Proposal, metropolis
 from ...core.priors import SlabPrior
@@ -21,7 +22,7 @@ from .landscape import Landscape
 from .matrix import ProductMatrix
 from .moves import ProductMoves
 from .side_moves import as_items
-from .side_proposals import change_leaves, region_proposers
+from .side_proposals import change_leaves, redraw_leaves, region_proposers
 from .wandering import wander
 
 _SMALL_CHANGES = 6
@@ -104,20 +105,28 @@ class ProductChain(Chain):
         self, side: int, other: np.ndarray, slab: float, rng: np.random.Generator
     ) -> list[Callable[[np.ndarray], Proposal]]:
         factor = self.problem.factors[side]
-        if factor.side.kind == "star":
-            return [partial(change_leaves, appeal=self._appeals[side], rng=rng)] * _SMALL_CHANGES
         if factor.prior is None:
             return []
+        noise = self._guide.estimates.noise_variance
+        # At the prior's scale, two levels differ by about the noise.
+        variance = noise * slab / self.problem.slab.scale / 2
         # An additive line has one level, whatever the other side's clusters.
         other = other * (self.problem.product != "additive")
-        points = self._guide.points(side, other) or Points.unweighted(
-            self._landscape.components[side]
-        )
+        points = self._guide.points(side, other)
+        if factor.side.kind == "star":
+            assert isinstance(factor.prior, PartitionPrior)
+            single = partial(change_leaves, appeal=self._appeals[side], rng=rng)
+            if factor.design is not None:
+                return [single] * _SMALL_CHANGES
+            # Beside an empty star, the data say nothing.
+            points = points or Points(np.zeros((factor.side.n_nodes, 1)), np.zeros((1, 1)))
+            variances = variance, noise * (self.problem.shift_variance or 0.0)
+            common = {"points": points, "variances": variances, "prior": factor.prior}
+            return [partial(redraw_leaves, rng=rng, **common), single] * 2
+        points = points or Points.unweighted(self._landscape.components[side])
         points = as_items(factor, points)
         if not isinstance(factor.prior, ClusterPrior):
             return region_proposers(factor.prior, points, rng) * (_SMALL_CHANGES // 3)
-        # At the prior's scale, two levels differ by about the noise.
-        variance = self._guide.estimates.noise_variance * slab / self.problem.slab.scale / 2
         mean = points.centres(np.zeros(len(points), np.int64))[0].mean()
         common = {"points": Points(points.values - mean, points.weights), "prior": factor.prior}
         return [

@@ -21,7 +21,7 @@ from ...core.work import Work
 from ...noise.normal import Noise, Outcome
 from ...noise.reading import read_noise
 from ..clusters.fitting import warn_at_limit
-from .block_evidence import MAX_COUPLED_BLOCKS
+from .block_evidence import MAX_COUPLED_BLOCKS, cost_of_factorising
 from .crossing import FIRST_DRAWS, Explanation, bridged
 from .kinds import Kinds
 from .reading import read_product
@@ -35,7 +35,7 @@ _MOST_AVERAGED = 8
 # The sum over candidates can be some nats off, so a rival this near the leader gets a bridge.
 _WORTH_A_BRIDGE = 8.0
 # Work is counted in values read, never in seconds, so that a fit is reproducible.
-_RUN_WORK, _WORK_OF_A_DRAW = 1e7, 4_000
+_RUN_WORK, _WORK_OF_A_DRAW, _FACTORISING_WORK = 1e7, 4_000, 2e8
 # A run is thinned to at most so many draws, which give a probability to 0.02.
 _MOST_KEPT = 800
 # However large the matrix, a line that is in doubt is drawn so often.
@@ -103,8 +103,11 @@ class ProductFit(StructureFit):
         return has_clusters and problem.values.size < _MANY_CELLS
 
     def draws_afforded(self, best: Candidate) -> float:
-        """Give a kind of little weight a short run."""
-        return max(min(2 * self.share, 1) * self._most_draws, _FEWEST_DRAWS) * (self.share < 0.995)
+        """Give a kind of little weight a short run, and also one with many coupled blocks."""
+        problem = self.structures.problem
+        cubic = cost_of_factorising(problem, problem.shape_of(best.labels))
+        afforded = max(min(2 * self.share, 1) * self._most_draws, _FEWEST_DRAWS)
+        return min(afforded, _FACTORISING_WORK / (1 + cubic))
 
     def seeded_draws(self, outcome: Outcome, n_draws: float) -> Iterator[np.ndarray]:
         """Use all the sweeps that are afforded, and thin them if they are many."""

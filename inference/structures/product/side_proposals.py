@@ -13,6 +13,8 @@ from ..clusters.points import Points
 from ..graph.sampled_graph import sampled_graph
 from ..graph.split_merge import propose_split_or_merge
 
+_TINY = 1e-300
+
 
 def change_leaves(labels: np.ndarray, appeal: np.ndarray, rng: np.random.Generator) -> Proposal:
     """Add a leaf by its ``appeal``, drop one at random, or do both."""
@@ -31,6 +33,36 @@ def change_leaves(labels: np.ndarray, appeal: np.ndarray, rng: np.random.Generat
         changed[dropped] = 0
         log_ratio += np.log(len(inside) * appeal[dropped] / appeal[changed == 0].sum())
     return changed, log_ratio
+
+
+def redraw_leaves(
+    labels: np.ndarray,
+    points: Points,
+    variances: tuple[float, float],
+    prior: PartitionPrior,
+    rng: np.random.Generator,
+) -> Proposal:
+    """Redraw all the leaves at once, as if their levels were independent about a common shift.
+
+    ``variances`` are those of a level and of the shift. This is a Gibbs step of that simpler model,
+    so Hastings' ratio is that model's own.
+    """
+    values, weights = points.values, np.broadcast_to(points.weights, points.values.shape)
+    loose = weights / (1 + variances[0] * weights)
+    gains = ((weights - loose) * values**2 - np.log1p(variances[0] * weights)).sum(axis=1) / 2
+    masses, pulls = loose.sum(axis=1), (loose * values).sum(axis=1)
+
+    def height(labels: np.ndarray) -> float:
+        stretch = 1 + variances[1] * masses @ labels
+        of_shift = variances[1] * (pulls @ labels) ** 2 / stretch - np.log(stretch)
+        return float(prior.log_beta_term(labels.sum()) + gains @ labels + of_shift / 2)
+
+    doubt = variances[1] / (1 + variances[1] * masses @ labels)
+    shift = rng.normal(doubt * pulls @ labels, np.sqrt(doubt))
+    kept, cut = rng.gamma(prior.beta_arguments(labels.sum())) + _TINY
+    odds = gains + shift * (pulls - shift * masses / 2) + np.log(cut / kept)
+    changed = (odds > rng.logistic(size=len(odds))).astype(np.int64)
+    return changed, height(labels) - height(changed)
 
 
 def region_proposers(

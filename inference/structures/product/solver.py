@@ -17,7 +17,7 @@ from ...noise.normal import Outcome
 from ..clusters.em import follow_path
 from ..clusters.moves import divide
 from ..clusters.points import Points
-from .block_evidence import is_affordable, is_checkerboard, is_separable, score_blocks
+from .block_evidence import cost_of_factorising, is_affordable, is_separable, score_blocks
 from .chain import ProductChain
 from .checkerboard_evidence import BlockEstimates
 from .crossing import Chain
@@ -115,9 +115,8 @@ class Products(Structures):
                 starts.append(candidates.visit(np.concatenate(rough), "singular vectors"))
         starts = [_sweep(self, candidates, start, work) for start in dict.fromkeys(starts)]
 
-        cost = problem.values.size
-        if not (is_checkerboard(problem) or is_separable(problem)):
-            cost += len(problem.ratios) * candidates.best.score.size**3 // 2
+        shape = problem.shape_of(candidates.best.labels)
+        cost = problem.values.size + cost_of_factorising(problem, shape)
         budget = int(np.clip(_SEARCH_WORK / cost, _LEAST_BUDGET, _MOST_BUDGET))
         starts = [candidates.best] if budget == _LEAST_BUDGET else starts
         search(candidates, self.around, starts, 0, work)

@@ -20,7 +20,7 @@ from ..clusters.proposals import propose_split_or_merge, renumber
 _Model = tuple[np.ndarray, np.ndarray, float, np.ndarray, float]
 
 # The longest run reads about so many values, with three more for each label that it draws.
-_WORK = 4_000
+_WORK = 6_000
 
 
 def wander(
