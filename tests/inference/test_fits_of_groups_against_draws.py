@@ -60,6 +60,8 @@ def test_groups_of_variables_agree_with_enumeration(rng):
     np.testing.assert_allclose(d.coclustering(fit), together(labels, chances), atol=0.05)
 
 
+# A rare further community has few effective draws, and also little probability.
+@pytest.mark.filterwarnings("ignore:There are few effective draws of the number of communities")
 @pytest.mark.parametrize("shape", [(2, 14, 0.8, 0.35), (3, 20, 0.35, 0.06)])
 def test_a_network_agrees_with_its_draws(shape):
     model = sw.models.spiked_laplacian(nx.planted_partition_graph(*shape, seed=1))
