@@ -27,12 +27,15 @@ _RESERVED_NAMES = {
 }
 # Normal noise that is clipped at 0, as in the paper, leaves half of the pairs joined.
 _SPARSE, _FEWEST_NODES_SPARSE, _USUAL_ROOM = 0.45, 20, 10
+# By the effective number of its weights, such noise fills 1/π of the pairs.
+_UNEVEN = 0.25
 
 
 def spiked_laplacian(
     graphs: Any,
     *,
     likelihood: str = "auto",
+    bipartite: bool = False,
     max_communities: int | None = None,
     negative: str = "error",
     max_groups: int = 20,
@@ -52,10 +55,16 @@ def spiked_laplacian(
     ----------
     graphs : graph, array of shape (graphs, nodes, nodes), or list or dict of graphs
         Each is a networkx graph, an adjacency matrix or a table of edges. Named nodes are aligned.
+        Repeated edges add up, and so do arrows in either direction.
     likelihood : {"auto", "normal", "edges"}
         ``"normal"`` is the paper's noise on a dense Laplacian. ``"edges"`` takes one graph's edges
-        for counts, whose noise follows their nodes' degrees. ``"auto"`` takes that for one sparse
-        graph, unless ``spikes``, ``partition``, ``degree_concentration`` or ``noise_prior`` is set.
+        for counts, whose noise follows their nodes' degrees. ``"auto"`` takes that for one graph
+        that is sparse or has very unequal weights, unless ``spikes``, ``partition``,
+        ``degree_concentration`` or ``noise_prior`` is set.
+    bipartite : bool, default False
+        The two columns of a table of edges name two kinds of node, such as users and films. Each
+        node is then named after its column, and a community holds both kinds. It takes one graph,
+        and the likelihood of its edges.
     max_communities : int, optional
         A cap, of which `slabwise.fit` warns if it binds. In the paper's model it is :math:`T`, the
         number of eigenvectors for each group. That is at most half the number of nodes, and by
@@ -110,10 +119,10 @@ def spiked_laplacian(
     check_choice("spikes", spikes, ("bulk", "paper"))
     check_choice("partition", partition, ("kmeans", "sign"))
     concentration = check_positive("concentration", concentration)
-    population = read_population(graphs, negative)
+    population = read_population(graphs, negative, bipartite)
     n_graphs, n_nodes = len(population.graphs), len(population.nodes)
     settings = spikes, partition, degree_concentration, noise_prior
-    if _takes_edges(likelihood, population, settings != ("bulk", "kmeans", None, None)):
+    if _takes_edges(likelihood, bipartite, population, settings != ("bulk", "kmeans", None, None)):
         return sparse_network(population, max_communities, _RESERVED_NAMES)
     require_room_for_laplacians(n_graphs, n_nodes)
     laplacians, roots = np.empty((n_graphs, n_nodes, n_nodes)), np.empty((n_graphs, n_nodes))
@@ -172,16 +181,26 @@ def spiked_laplacian(
     return model
 
 
-def _takes_edges(likelihood: str, population: Population, asks_for_the_papers: bool) -> bool:
+def _takes_edges(
+    likelihood: str, bipartite: bool, population: Population, asks_for_the_papers: bool
+) -> bool:
     first, size = population.adjacencies[0], len(population.nodes)
     is_possible = len(population.graphs) == 1 and first.data.min() > 0 and not asks_for_the_papers
-    if likelihood == "edges" and not is_possible:
+    if bipartite and likelihood == "normal":
+        raise ValueError('bipartite=True needs the likelihood "edges", and not "normal".')
+    if bipartite or likelihood == "edges":
+        if is_possible:
+            return True
+        asked = "bipartite=True" if bipartite else 'likelihood="edges"'
         raise ValueError(
-            'likelihood="edges" takes one graph without negative weights, and none of spikes, '
-            "partition, degree_concentration and noise_prior."
+            f"{asked} takes one graph without negative weights, and none of spikes, partition, "
+            "degree_concentration and noise_prior."
         )
-    is_sparse = size >= _FEWEST_NODES_SPARSE and first.nnz < _SPARSE * size * (size - 1)
-    return likelihood == "edges" or (likelihood == "auto" and is_possible and is_sparse)
+    weights, pairs = first.data / np.abs(first.data).max(), size * (size - 1)
+    is_sparse = (
+        first.nnz < _SPARSE * pairs or weights.sum() ** 2 < _UNEVEN * pairs * weights @ weights
+    )
+    return likelihood == "auto" and is_possible and size >= _FEWEST_NODES_SPARSE and is_sparse
 
 
 def _room_for_spikes(laplacian: np.ndarray, variance: float) -> int:

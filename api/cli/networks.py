@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import networkx as nx
@@ -23,7 +24,7 @@ def read_graph(
     as_text = len(nodes) > 0 and all(isinstance(node, str) for node in nodes)
     if isinstance(graph, nx.Graph):
         graph = nx.relabel_nodes(graph, str) if as_text else graph
-        if graph.is_directed() and not options.undirected:
+        if graph.is_directed() and not _takes_arrows(options):
             raise ValueError(f"The network in {title_of(source)} is directed. Pass --undirected.")
         if not by:
             return _from_networkx(graph, options, source)
@@ -39,6 +40,10 @@ def read_graph(
         if as_text and not is_unlabelled and set(graph.index) == set(graph.columns):
             graph = graph.rename(index=str, columns=str)
     return _symmetric(graph) if options.undirected else graph
+
+
+def _takes_arrows(options: Namespace) -> bool:
+    return options.undirected or "takes_arrows" in options
 
 
 def _is_matrix(table: pd.DataFrame, nodes: Sequence[Any]) -> bool:
@@ -57,7 +62,8 @@ def _symmetric(matrix: Any) -> Any:
 
 
 def _from_networkx(graph: Any, options: Namespace, source: str) -> Any:
-    if not (graph.size() and (options.weight or options.sum_repeats or graph.is_directed())):
+    is_flattened = graph.is_directed() and options.undirected
+    if not (graph.size() and (options.weight or options.sum_repeats or is_flattened)):
         tell_of_use(f"{title_of(source)}: {graph.size():,} edges on {len(graph):,} nodes")
         return graph
     from ..models.inputs.networks import read_network
@@ -72,7 +78,7 @@ def _from_networkx(graph: Any, options: Namespace, source: str) -> Any:
 def _from_edge_table(
     table: pd.DataFrame, options: Namespace, source: str, as_text: bool, by: str | None
 ) -> Any:
-    from ..models.inputs.edge_tables import direction_column, find_edge_columns
+    from ..models.inputs.edge_tables import direction_column, find_edge_columns, may_name_two_kinds
 
     keys = None
     if by:
@@ -87,7 +93,7 @@ def _from_edge_table(
             f"Among the columns {quote_some(table.columns, 20)}, name the two that hold the nodes "
             "source and target."
         )
-    if (direction := direction_column(table)) and not options.undirected:
+    if (direction := direction_column(table)) and not _takes_arrows(options):
         raise ValueError(
             f"The edges are directed, says the column {direction!r}. Pass --undirected."
         )
@@ -111,7 +117,14 @@ def _from_edge_table(
         tell_of_omission(f"the column{'s' * (unused.shape[1] > 1)} {quote_some(unused)}{way}")
     if keys is None and not options.sum_repeats and "by" in options:
         _tell_of_several_graphs(ends, unused)
-    finish = _summed if options.sum_repeats else pd.DataFrame
+    finish: Any = _summed if options.sum_repeats else pd.DataFrame
+    if getattr(options, "bipartite", False):
+        finish = partial(_with_names, ends.columns)
+    elif "bipartite" in options and may_name_two_kinds(ends):
+        tell_of_guess(
+            f"The columns {quote_some(ends.columns)} have labels in common, and each such label is "
+            "taken for one node. If they name two kinds of node, pass --bipartite."
+        )
     if keys is None:
         return finish(edges)
     graphs = {key: finish(rows) for key, rows in edges.groupby(keys, sort=False, observed=True)}
@@ -128,6 +141,10 @@ def _tell_of_several_graphs(ends: pd.DataFrame, unused: pd.DataFrame) -> None:
                     f"The edges repeat for each {name!r}, and were merged into one graph. To keep "
                     f"the graphs apart, pass --by {name!r}."
                 )
+
+
+def _with_names(kinds: pd.Index, edges: pd.DataFrame) -> pd.DataFrame:
+    return edges.rename(columns=dict(zip(("source", "target"), kinds, strict=True)))
 
 
 def _node_name(node: Any) -> str:

@@ -11,6 +11,10 @@ def _add_arguments(parser: ArgumentParser) -> None:
         "--by", metavar="NAME", help="in a list of edges, the column that names each edge's graph"
     )
     add_network_arguments(parser)
+    parser.set_defaults(takes_arrows=True)
+    parser.add_argument(
+        "--bipartite", action="store_true", help="the two columns of edges name two kinds of node"
+    )
     parser.add_argument(
         "--negative",
         choices=["error", "clip", "abs", "keep"],
@@ -40,6 +44,7 @@ def _build(options: Namespace) -> Any:
     return spiked_laplacian(
         graphs,
         likelihood=options.likelihood,
+        bipartite=options.bipartite,
         max_communities=options.max_communities,
         max_groups=options.max_groups,
         negative=options.negative,

@@ -69,6 +69,18 @@ def direction_column(frame: pd.DataFrame) -> Any:
     return None
 
 
+def may_name_two_kinds(ends: pd.DataFrame) -> bool:
+    """Tell whether two columns with labels in common may be, say, users and films.
+
+    Two kinds that are numbered alike pair some number with itself, or their names say "id".
+    """
+    names, (first, second) = [_words(name) for name in ends.columns], ends.to_numpy().T
+    if is_positional(ends.columns) or _named_ends(names):
+        return False
+    are_ids = all(name.endswith(" id") for name in names)
+    return bool(pd.Index(first).isin(second).any() if are_ids else (first == second).any())
+
+
 def _words(name: Any) -> str:
     """Spell FromNodeId, from_node_id and node1 alike, as words in lower case."""
     return " ".join(re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+|\d+", str(name))).lower()

@@ -68,32 +68,36 @@ def read_network(
     owner: str = "y",
     negative: str = "error",
     needs_weights: bool = True,
+    adds_up: bool = False,
 ) -> Network:
     """Read a weighted graph, and put it in the order of ``nodes``, which ``owner`` gave.
 
     Nodes numbered from 0 stand for positions. A graph with named nodes, beside data without
     labels, is taken in the graph's own order. With ``needs_weights``, a warning tells of what
-    could have been weights and is not used.
+    could have been weights and is not used. If it ``adds_up``, repeated edges and arrows in either
+    direction add their weights.
     """
     check_choice("negative", negative, ("error", "clip", "abs", "keep"))
     if isinstance(graph, Graph):
         adjacency, own_nodes = graph.adjacency.astype(float), None
     elif "networkx" in sys.modules and isinstance(graph, sys.modules["networkx"].Graph):
-        adjacency, own_nodes = _from_networkx(graph, name, needs_weights)
+        adjacency, own_nodes = _from_networkx(graph, name, needs_weights, adds_up)
     elif sparse.issparse(graph):
         adjacency, own_nodes = sparse.csr_array(graph, dtype=float, copy=True), None
     elif isinstance(graph, list | tuple) and not graph and nodes is not None:
         adjacency, own_nodes = sparse.csr_array((len(nodes),) * 2), None
     else:
-        adjacency, own_nodes = _from_table(graph, name, nodes, owner, needs_weights)
+        adjacency, own_nodes = _from_table(graph, name, nodes, owner, needs_weights, adds_up)
     if adjacency.ndim != 2 or adjacency.shape[0] != adjacency.shape[1]:
         raise ValueError(f"{name} has shape {adjacency.shape}, but an adjacency matrix is square.")
     network = _in_order(adjacency, own_nodes, name, nodes, owner)
     return Network(_checked_weights(network, name, negative), network.nodes)
 
 
-def _from_networkx(graph: Any, name: str, needs_weights: bool) -> tuple[sparse.csr_array, pd.Index]:
-    if graph.is_directed():
+def _from_networkx(
+    graph: Any, name: str, needs_weights: bool, adds_up: bool
+) -> tuple[sparse.csr_array, pd.Index]:
+    if graph.is_directed() and not adds_up:
         raise ValueError(f"{name} is directed. Symmetrise it with {name}.to_undirected().")
     nodes = pd.Index(list(graph), tupleize_cols=False)
     position = {node: place for place, node in enumerate(graph)}
@@ -108,9 +112,8 @@ def _from_networkx(graph: Any, name: str, needs_weights: bool) -> tuple[sparse.c
         _tell_of_unused("attribute", list(numeric))
     edges = list(graph.edges(data=weight or "weight", default=1.0))
     ends = np.array([(position[u], position[v]) for u, v, _ in edges], int).reshape(-1, 2)
-    if needs_weights:
-        _tell_of_repeats(ends, nodes)
-    return _from_edges(ends, np.array([edge[2] for edge in edges], float), len(nodes)), nodes
+    weights = np.array([edge[2] for edge in edges], float)
+    return _from_edges(ends, weights, nodes, needs_weights, adds_up), nodes
 
 
 def _tell_of_unused(kind: str, names: list[Any]) -> None:
@@ -134,8 +137,17 @@ def _tell_of_repeats(ends: np.ndarray, nodes: pd.Index) -> None:
         )
 
 
-def _from_edges(ends: np.ndarray, weights: np.ndarray, n_nodes: int) -> sparse.csr_array:
-    """Count an edge once however often it is listed, with the mean of its weights."""
+def _from_edges(
+    ends: np.ndarray, weights: np.ndarray, nodes: pd.Index, needs_weights: bool, adds_up: bool
+) -> sparse.csr_array:
+    """Add up the weights of an edge that is listed again, or else take their mean."""
+    n_nodes = len(nodes)
+    if adds_up:
+        arrows = sparse.csr_array((weights, tuple(ends.T)), shape=(n_nodes, n_nodes))
+        # A list that has every edge in both directions is no count of them.
+        return arrows + arrows.T if (arrows != arrows.T).nnz else arrows
+    if needs_weights:
+        _tell_of_repeats(ends, nodes)
     keys, edge = np.unique(ends.min(axis=1) * n_nodes + ends.max(axis=1), return_inverse=True)
     means = np.bincount(edge, weights) / np.bincount(edge)
     upper = sparse.csr_array((means, np.divmod(keys, n_nodes)), shape=(n_nodes, n_nodes))
@@ -143,11 +155,11 @@ def _from_edges(ends: np.ndarray, weights: np.ndarray, n_nodes: int) -> sparse.c
 
 
 def _from_table(
-    graph: Any, name: str, nodes: pd.Index | None, owner: str, needs_weights: bool
+    graph: Any, name: str, nodes: pd.Index | None, owner: str, needs_weights: bool, adds_up: bool
 ) -> tuple[sparse.csr_array, pd.Index | None]:
     frame = as_frame(graph, name, min_rows=1)[0]
     if columns := edge_columns_of(frame, nodes):
-        return _from_edge_table(frame, columns, name, nodes, owner, needs_weights)
+        return _from_edge_table(frame, columns, name, nodes, owner, needs_weights, adds_up)
     if len(frame) != frame.shape[1]:
         raise ValueError(
             f"{name} has shape {frame.shape}. Give a square adjacency matrix, or a table of edges "
@@ -188,8 +200,9 @@ def _from_edge_table(
     nodes: pd.Index | None,
     owner: str,
     needs_weights: bool,
+    adds_up: bool,
 ) -> tuple[sparse.csr_array, pd.Index]:
-    if column := direction_column(frame):
+    if (column := direction_column(frame)) and not adds_up:
         raise ValueError(
             f"{name} is directed, as its column {column!r} says. Symmetrise it by dropping that "
             "column."
@@ -216,9 +229,7 @@ def _from_edge_table(
     # A column that is empty, or the same for every edge, tells nothing.
     if unused := [frame.columns[at] for at in columns.unused if frame.iloc[:, at].nunique() > 1]:
         _tell_of_unused("column", unused)
-    if needs_weights:
-        _tell_of_repeats(ends.reshape(-1, 2), nodes)
-    return _from_edges(ends.reshape(-1, 2), weights, len(nodes)), nodes
+    return _from_edges(ends.reshape(-1, 2), weights, nodes, needs_weights, adds_up), nodes
 
 
 def _in_order(

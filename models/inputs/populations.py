@@ -9,10 +9,11 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
-from .edge_tables import find_edge_columns
+from .edge_tables import find_edge_columns, may_name_two_kinds
 from .labels import is_positional, require_unique
-from .messages import name_some
-from .networks import Network, read_network
+from .messages import name_some, warn
+from .networks import Network, edge_columns_of, read_network
+from .tables import as_frame
 
 MAX_NODES = 5_000
 MAX_ENTRIES = 250_000_000
@@ -27,10 +28,11 @@ class Population:
     nodes: pd.Index
 
 
-def read_population(graphs: Any, negative: str) -> Population:
+def read_population(graphs: Any, negative: str, bipartite: bool = False) -> Population:
     """Read a graph, an array of shape (graphs, nodes, nodes), or a list or dict of graphs.
 
     Named nodes are aligned by name. A table of edges may leave out nodes that others have.
+    Repeated edges and arrows add up.
     """
     members, labels = _members(graphs)
     if not members:
@@ -39,15 +41,16 @@ def read_population(graphs: Any, negative: str) -> Population:
     names = [f"graphs[{name_some([label])}]" for label in labels]
     if members[0] is graphs:
         names = ["graphs"]
+    members = [_with_kinds(*each, bipartite) for each in zip(members, names, strict=True)]
     nodes = _nodes_of_edge_tables(members, names, negative)
-    first = read_network(members[0], names[0], nodes, "graphs", negative)
+    first = read_network(members[0], names[0], nodes, "graphs", negative, adds_up=True)
     if len(first.nodes) < 3:
         raise ValueError(f"graphs has {len(first.nodes)} nodes, but communities need at least 3.")
     if len(members) > 1:
         require_room_for_laplacians(len(members), len(first.nodes))
     networks = [first]
     for member, name in zip(members[1:], names[1:], strict=True):
-        networks.append(read_network(member, name, first.nodes, names[0], negative))
+        networks.append(read_network(member, name, first.nodes, names[0], negative, adds_up=True))
         if not networks[-1].nodes.equals(first.nodes):
             raise ValueError(
                 f"{name} has the nodes {name_some(networks[-1].nodes, 3)}, but {names[0]} has "
@@ -55,6 +58,33 @@ def read_population(graphs: Any, negative: str) -> Population:
             )
     _require_edges(networks, names)
     return Population([network.adjacency for network in networks], labels, first.nodes)
+
+
+def _with_kinds(graph: Any, name: str, bipartite: bool) -> Any:
+    """Name each node of a table of edges by its column, or warn if that may have been meant."""
+    is_table = isinstance(graph, pd.DataFrame | np.ndarray | list | tuple)
+    if not (is_table if bipartite else isinstance(graph, pd.DataFrame)):
+        return graph
+    frame = as_frame(graph, name, min_rows=1)[0]
+    if (columns := edge_columns_of(frame, None)) is None:
+        if bipartite:
+            raise ValueError(f"bipartite=True needs a table of edges, and {name} is a matrix.")
+        return graph
+    ends = frame.iloc[:, columns.ends]
+    if not bipartite:
+        if may_name_two_kinds(ends):
+            warn(
+                f"The columns {name_some(ends.columns)} have labels in common, and each such label "
+                "is taken for one node. If they name two kinds of node, pass bipartite=True."
+            )
+        return graph
+    kinds, frame = (
+        ("source", "target") if is_positional(ends.columns) else ends.columns,
+        frame.copy(),
+    )
+    for kind, column in zip(kinds, ends.columns, strict=True):
+        frame[column] = frame[column].map(f"{kind} {{}}".format, na_action="ignore")
+    return frame
 
 
 def _members(graphs: Any) -> tuple[list[Any], pd.Index]:
@@ -97,7 +127,9 @@ def _nodes_of_edge_tables(members: list[Any], names: list[str], negative: str) -
     if len(members) == 1 or not all(map(lists_edges, members)):
         return None
     pairs = zip(members, names, strict=True)
-    first, *rest = (read_network(member, name, negative=negative).nodes for member, name in pairs)
+    first, *rest = (
+        read_network(member, name, negative=negative, adds_up=True).nodes for member, name in pairs
+    )
     nodes = first.append(rest).unique()
     return nodes.sort_values() if nodes.dtype.kind in "iu" else nodes
 

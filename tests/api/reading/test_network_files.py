@@ -114,12 +114,12 @@ def test_long_numbers_of_nodes_stay_apart(tmp_path):
     assert list(edges[0] - 1234567890123456780) == [edge[0] for edge in EDGES]
 
 
-def test_direction_is_refused_until_it_is_waived(tmp_path):
+def test_arrows_add_up_or_lose_their_direction(tmp_path):
     nx.write_gml(nx.DiGraph(list(GRAPH.edges(data=True))), tmp_path / "a.gml")
     write(tmp_path / "a.csv", listed("Source,Target,Type,Weight\n", "{0},{1},Directed,{2}"))
     for name in ("a.gml", "a.csv"):
-        with pytest.raises(ValueError, match=r"directed.*--undirected"):
-            matrix_of(tmp_path / name)
+        arrows = handed_over("spiked-laplacian", tmp_path / name, None).data
+        assert read_population(arrows, "error").adjacencies[0].sum() == MATRIX.sum()
         np.testing.assert_array_equal(matrix_of(tmp_path / name, "--undirected"), MATRIX)
     mmwrite(tmp_path / "a.mtx", np.triu(MATRIX))
     np.testing.assert_array_equal(matrix_of(tmp_path / "a.mtx", "--undirected"), MATRIX / 2)

@@ -65,7 +65,6 @@ def test_a_table_of_edges_may_leave_out_isolated_nodes(n_edges):
         ([W, -W], r"graphs\[1\] has negative weights"),
         ([W, np.triu(W)], "not symmetric"),
         ([W, W * np.nan], "weight nan"),
-        (nx.DiGraph([(0, 1), (1, 2)]), "directed"),
         ([sparse.diags_array([1.0, 1], offsets=[-1, 1], shape=(100_000,) * 2)] * 2, "5,000 nodes"),
     ],
 )
