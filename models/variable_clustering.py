@@ -10,7 +10,7 @@ from .building import add_dimension, new_model
 from .defaults import follow
 from .distributions.block_covariance import BlockInverseWishart, NormalScatter, VariablePartition
 from .distributions.inverse_wishart import InverseWishart
-from .inputs.covariances import read_dependence, read_partitions
+from .inputs.covariances import read_dependence, read_partitions, without_totals
 from .inputs.options import check_choice, check_positive
 from .partition_counts import KINDS
 from .rival_forms import NAMES, add_rival_forms
@@ -104,7 +104,10 @@ def variable_clustering(
             'beta and standardize=False belong to the thesis\'s model, not to likelihood="factors".'
         )
     has_rivals = likelihood != "normal" and not asks_for_thesis
-    correlation, scales, n, variables, varies = read_dependence(data, covariance, n, missing)
+    dependence = read_dependence(data, covariance, n, missing)
+    if has_rivals and partitions is None:
+        dependence = without_totals(dependence)
+    correlation, scales, n, variables, varies = dependence
     d = len(correlation)
     beta = default_beta(d) if beta is None else check_positive("beta", beta, zero=True)
     listed = (

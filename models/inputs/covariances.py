@@ -19,6 +19,9 @@ MAX_VARIABLES = 5_000
 MAX_ROWS = 10**12
 # What single precision leaves of symmetry, and of an eigenvalue that is zero in truth.
 _ROUNDING = 1e-6
+# Of a sum's variance, the other variables leave no more than rounding does. One alone leaves little
+# of a near copy, which belongs with it. With few rows to spare, they would fit any variable.
+_LEFT_OF_A_SUM, _LEFT_OF_A_COPY, _SPARE_ROWS, _RIDGE = 2e-3, 0.05, 10, 1e-8
 _CONSEQUENCE = "it is a group of its own"
 
 
@@ -44,6 +47,34 @@ def read_dependence(data: Any, covariance: Any, n: Any, missing: str) -> Depende
             "or correlation matrix, pass it as covariance=."
         )
     return _read_rows(data, missing)
+
+
+def without_totals(dependence: Dependence) -> Dependence:
+    """Leave out each variable that is a weighted sum of several others, as a total score is.
+
+    It adds nothing to them, and would tie all their groups together. Of those in such a sum, it is
+    the one that the others predict best.
+    """
+    correlation, scales, n, variables, varies = dependence
+    d = len(correlation)
+    if n < d + _SPARE_ROWS:
+        return dependence
+    precision, is_kept = np.linalg.inv(correlation + _RIDGE * np.eye(d)), np.ones(d, bool)
+    left_by_one = 1 - ((correlation - np.eye(d)) ** 2).max(axis=1)
+    while True:
+        left_by_all = n / (n - d) / precision.diagonal().clip(_RIDGE)
+        best = np.where(left_by_one > _LEFT_OF_A_COPY, left_by_all, np.inf).argmin()
+        if left_by_one[best] <= _LEFT_OF_A_COPY or left_by_all[best] > _LEFT_OF_A_SUM:
+            break
+        precision -= np.outer(precision[best], precision[best] / precision[best, best])
+        is_kept[best] = False
+    # Where most variables are sums, none is more of a total than the others.
+    if is_kept.all() or is_kept.mean() < 1 / 2:
+        return dependence
+    totals, varies = np.flatnonzero(varies)[~is_kept], varies.copy()
+    varies[totals] = False
+    warn(f"A weighted sum of other variables gives {name_some(variables[totals])}. Each stays apart.")
+    return Dependence(correlation[np.ix_(is_kept, is_kept)], scales[is_kept], n, variables, varies)
 
 
 def read_partitions(partitions: Any, variables: pd.Index) -> np.ndarray:

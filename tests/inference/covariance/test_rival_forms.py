@@ -252,3 +252,19 @@ def test_what_cannot_be_fitted_is_said(monkeypatch):
     model.set_data("form_prior", np.ones(3))
     with pytest.raises(ValueError, match="'form_prior' must be 3 probabilities"):
         sw.fit(model)
+
+
+def test_totals_are_left_out_and_their_scales_stay_whole(rng):
+    truth = np.arange(15) // 5
+    items = (rng.normal(size=(250, 3))[:, truth] + rng.normal(size=(250, 15))).round()
+    totals = items[:, :5].sum(axis=1), items.mean(axis=1).round(2), items[:, 5:10].sum(axis=1)
+    with pytest.warns(UserWarning, match="weighted sum of other variables gives 0, 1, 2"):
+        model = sw.models.variable_clustering(np.column_stack([*totals, items]))
+    labels = sw.diagnostics.best_structure(sw.fit(model)).labels.values
+    np.testing.assert_array_equal(labels, [0, 1, 2, *(3 + truth)])
+
+
+def test_near_copies_and_scarce_rows_make_no_totals(rng):
+    sensors = rng.normal(size=(200, 2)).repeat(6, axis=1) + 0.01 * rng.normal(size=(200, 12))
+    for table in (sensors, rng.normal(size=(13, 12)), rng.normal(size=(23, 12))):
+        assert sw.models.variable_clustering(table)["varies"].get_value().all()
