@@ -100,6 +100,8 @@ class ConvexView(ProductView):
 
     def headline(self) -> list[str]:
         """Give the checkerboard, gamma and the certificate."""
+        if not self.is_fit:
+            return [_NEVER_FUSED]
         facts = self.best().attrs
         return [
             *super().headline(),

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..criticism.guards import close_strangers
 from ..criticism.leftovers import Leftovers
 from ..criticism.misfits import Misfit
 from ..noise import Departure
@@ -138,6 +139,13 @@ class VariableGroupsView(View):
                 f"{between.max():.2f}, so the groups are far from independent. "
                 + self.remedy("dependence"),
             )
+
+    def doubt_about_borders(self, leftovers: Leftovers | None) -> str:
+        """Compare the correlations between groups with those within."""
+        constants, scatter = self.group("constant_data"), self.observed.values
+        correlations = scatter / np.sqrt(np.outer(scatter.diagonal(), scatter.diagonal()))
+        labels = self.best_labels()[constants["varies"].values > 0]
+        return close_strangers(correlations, labels, constants["n"].item())
 
     def monitored(self) -> dict[str, np.ndarray]:
         """Add the size of each covariance, which shows how the chains split the precision."""

@@ -73,6 +73,10 @@ class EdgesView(SpikedView):
         axes = [self.nodes, self.nodes.rename(f"other_{self.nodes.name}")]
         return xr.DataArray(np.eye(len(self.nodes)) - self._affinity.toarray(), axes)
 
+    def ties(self, position: int) -> sparse.csr_array:
+        """Return the edges as they count."""
+        return self._counts
+
     def spectrum(self, position: int) -> np.ndarray:
         """Return every eigenvalue or, of a large graph, the lowest."""
         if len(self.nodes) <= _MOST_NODES_DENSE:

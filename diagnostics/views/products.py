@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..criticism.guards import no_gaps
 from ..criticism.leftovers import Leftovers
 from ..criticism.misfits import Misfit
 from ..noise import Departure
@@ -167,10 +168,17 @@ class ProductView(View):
         if self.has_structure and all(side.kind != "none" for side in self.sides):
             yield from super().plain_misfits()
 
-    @property
-    def has_structure(self) -> bool:
-        """Whether the result has a best structure."""
-        return True
+    def doubt_about_borders(self, leftovers: Leftovers | None) -> str:
+        """Look for gaps between the rows' clusters, and between the columns'."""
+        if leftovers is None or leftovers.pieces is None:
+            return ""
+        table, labels = self.observed.values, self.best_labels()
+        findings = (
+            no_gaps(lines, side.pieces(labels))
+            for side, lines in zip(self.sides, (table, table.T), strict=True)
+            if side.kind == "clusters"
+        )
+        return next(filter(None, findings), "")
 
     def describe(self, labels: np.ndarray) -> str:
         """Describe the sides that have a structure."""

@@ -10,6 +10,7 @@ import xarray as xr
 from scipy import sparse
 
 from ..consensus import consensus_partition
+from ..criticism.guards import shared_leanings
 from ..criticism.leftovers import Leftovers
 from ..criticism.misfits import Misfit
 from ..partitions import sharing_probabilities
@@ -123,6 +124,14 @@ class SpikedView(View):
         if cap < len(self.nodes) // 2:
             for misfit in self.at_cap(spikes, cap, "max_communities"):
                 yield misfit._replace(is_gross=True)
+
+    def ties(self, position: int) -> sparse.csr_array:
+        """Return the weights of one graph's edges, in any units."""
+        return sparse.csr_array((-self.laplacian(position).values).clip(0))
+
+    def doubt_about_borders(self, leftovers: Leftovers | None) -> str:
+        """Judge the first graph, which stands for all."""
+        return shared_leanings(self.ties(0), self.best()["labels"].values[0])
 
     def coclustering(self, of: str | None) -> xr.DataArray:
         """Pair the ``"graphs"``, the ``"nodes"`` over all graphs, or the nodes of a named graph."""

@@ -73,7 +73,9 @@ def without_totals(dependence: Dependence) -> Dependence:
         return dependence
     totals, varies = np.flatnonzero(varies)[~is_kept], varies.copy()
     varies[totals] = False
-    warn(f"A weighted sum of other variables gives {name_some(variables[totals])}. Each stays apart.")
+    warn(
+        f"A weighted sum of other variables gives {name_some(variables[totals])}. Each stays apart."
+    )
     return Dependence(correlation[np.ix_(is_kept, is_kept)], scales[is_kept], n, variables, varies)
 
 
