@@ -14,7 +14,7 @@ from .leftovers import Leftovers, standardised
 _FEWEST_REPEATED, _FEWEST_PERIODS = 12, 6
 # In variances of the noise: what a step gains by the choice of its place alone, and the most by
 # which one that is sharp may hide others that are not. The ramps must also gain that much in all.
-_PLACE_GAIN, _CLEAR_GAIN = 3.0, 5.0
+_PLACE_GAIN, _CLEAR_GAIN = 3.0, 8.0
 # Two normal clusters that are 3 deviations apart have 0.64 of their peak density between them.
 _NO_DIP = 0.64
 # Slices of an even spread have the kurtosis 1.8, and those two clusters 2.6.

@@ -62,10 +62,10 @@ def test_an_unknown_structure_is_refused(nile_fit, structure, message):
 def test_the_table_is_ranked_says_what_it_is_and_holds_no_structure(nile_fit):
     table = diagnostics.model_probabilities(nile_fit)
     assert table.probability.is_monotonic_decreasing
-    assert table.probability.sum() == pytest.approx(1)
+    assert table.probability.sum() == pytest.approx(table.attrs["coverage"])
     assert table.structure.is_unique
     assert "no change" in set(table.structure)
-    assert table.attrs["probabilities"] == "normalised over the candidates visited"
+    assert table.attrs["probabilities"] == "shares of the whole posterior"
 
 
 def test_an_images_edges_name_their_pixels():

@@ -29,9 +29,19 @@ def _predictions(result):
     return {"mean": sw.predict(result, rows)["mean"]}
 
 
+def _structures(result):
+    """Take the shares among the candidates, which the first release listed."""
+    table = diagnostics.model_probabilities(result)
+    if (coverage := table.attrs["coverage"]) >= 0:
+        shares = result["candidates"]["probability"] if "best" in result else table.probability
+        np.testing.assert_allclose(table.probability, coverage * shares)
+        table["probability"] = np.asarray(shares)
+    return table[["probability", "size"]]
+
+
 _QUESTIONS = {
     "best": diagnostics.best_structure,
-    "structures": lambda result: diagnostics.model_probabilities(result)[["probability", "size"]],
+    "structures": _structures,
     "assumptions": lambda result: diagnostics.assumptions(result)[["probability", "size"]].T,
     "inclusion": lambda result: {"all": diagnostics.inclusion_probabilities(result)},
     "sizes": lambda result: {"all": diagnostics.size_probabilities(result)},
