@@ -117,7 +117,8 @@ def test_a_row_or_a_column_of_zeros_works(name, axis):
 def test_more_columns_than_rows_work(name, rng):
     table = pd.DataFrame(rng.normal(size=(6, 9))).add_prefix("c")
     result = fit(name, table)
-    assert sw.diagnostics.model_probabilities(result).probability.sum() == pytest.approx(1)
+    table = sw.diagnostics.model_probabilities(result)
+    assert table.probability.sum() == pytest.approx(np.nan_to_num(table.attrs["coverage"], nan=1))
     assert all(np.isfinite(values).all() for values in best_structure(result).values())
 
 

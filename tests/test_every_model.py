@@ -145,7 +145,8 @@ def test_draws_of_format_1_open_whole():
 def test_a_result_of_format_1_opens_whole(name):
     saved = sw.load(SAVED / f"format_1_{name}.nc")
     assert structure(saved) == structure(fit_of(name))
-    assert sw.diagnostics.model_probabilities(saved).probability.sum() == pytest.approx(1)
+    table = sw.diagnostics.model_probabilities(saved)
+    assert table.probability.sum() == pytest.approx(np.nan_to_num(table.attrs["coverage"], nan=1))
     assert sw.diagnostics.size_probabilities(saved).sum() > 0.99
     assert sw.diagnostics.check(saved).ok
     assert sw.diagnostics.assumptions(saved).empty

@@ -13,8 +13,6 @@ import slabwise as sw
 from slabwise import diagnostics, models
 from slabwise.case_studies.graph_signals import table_1_series
 from slabwise.case_studies.outliers import DESIGNS, noise_with_outliers
-from slabwise.diagnostics.noise import noise_in_words
-from slabwise.diagnostics.views import view_of
 
 STEPS = np.repeat([0.0, 3, 1], 60)
 
@@ -71,10 +69,7 @@ def test_the_outliers_are_named_by_their_labels_at_any_size(size, rng, tmp_path)
     fit = sw.load(tmp_path / "fit.nc")
     assert diagnostics.best_structure(fit).labels.max() == 2
     assert heavy_tails(fit)["where"] == y.index[places].tolist()
-    assert (
-        "6 outliers are treated as noise: 2020-01-01, 2020-01-21"
-        in noise_in_words(view_of(fit).departures())[1]
-    )
+    assert "6 outliers are treated as noise: 2020-01-01, 2020-01-21" in str(sw.summary(fit))
 
 
 @pytest.mark.parametrize("sigma", [0.1, 0.5])
@@ -108,7 +103,7 @@ def test_a_cell_is_named_by_its_row_and_column(rng):
     image[[2, 7, 11], [3, 9, 4]] = [300, -400, 900]
     fit = sw.fit(models.image_segments(image))
     assert heavy_tails(fit)["where"] == [(2, 3), (7, 9), (11, 4)]
-    assert noise_in_words(view_of(fit).departures())[1].endswith("(2, 3), (7, 9), (11, 4).")
+    assert "(2, 3), (7, 9), (11, 4)." in str(sw.summary(fit))
 
 
 @pytest.mark.parametrize("freedom", [1.4, 4])
