@@ -7,7 +7,7 @@ from .answer import assumptions, best_structure, posterior_mean
 from .comparison import Discoveries, compare_partitions, discoveries
 from .convergence import Check, check
 from .credible import changes, credible_sets
-from .memberships import memberships
+from .memberships import memberships, profiles
 from .network_pictures import plot_adjacency, plot_spectrum
 from .pictures import (
     plot_coclustering,
@@ -53,5 +53,6 @@ __all__ = [
     "plot_spectrum",
     "plot_structure",
     "posterior_mean",
+    "profiles",
     "size_probabilities",
 ]

@@ -1,4 +1,4 @@
-"""How surely each node of a network belongs to its community."""
+"""How surely each row or node belongs to its group, and what each cluster is like."""
 
 from typing import Any
 
@@ -7,25 +7,26 @@ import xarray as xr
 
 from .structures import BASES
 from .views import view_of
+from .views.clusters import ClusterView
 from .views.spiked import SpikedView
 
 
 def memberships(result: Any, graph: Any = None) -> xr.DataArray:
-    """Return the probability that each node is in each community of the best structure.
+    """Return the probability that each row or node is in each group of the best structure.
 
     A fit of a dense graph, or of several, weighs no doubt about single nodes. Use draws there.
 
     Parameters
     ----------
     result : arviz.InferenceData or xarray.DataTree
-        Of `slabwise.models.spiked_laplacian`.
+        Of `slabwise.models.clustering` or `slabwise.models.spiked_laplacian`.
     graph : optional
         The graph's name. The default is the first graph.
 
     Returns
     -------
     xarray.DataArray
-        By node and community. Each node's probabilities sum to 1.
+        By row and ``label``, or by node and ``community``. Each one's probabilities sum to 1.
 
     See Also
     --------
@@ -39,8 +40,46 @@ def memberships(result: Any, graph: Any = None) -> xr.DataArray:
     True
     """
     view = view_of(result)
+    if isinstance(view, ClusterView):
+        if graph is not None:
+            raise ValueError("A clustering has no graphs, so leave out 'graph'.")
+        chances = view.memberships(view.best_labels())
+        axes = [view.items(), pd.RangeIndex(chances.shape[1], name="label")]
+        return xr.DataArray(chances, axes, attrs={"probabilities": BASES[view.ensemble.basis]})
     if not isinstance(view, SpikedView):
-        raise ValueError(f"This needs a result of spiked_laplacian, not of {view.builder}.")
+        raise ValueError(
+            f"This needs a result of clustering or of spiked_laplacian, not of {view.builder}."
+        )
     chances = view.memberships(view.position_of(graph))
     axes = [view.nodes, pd.RangeIndex(chances.shape[1], name="community")]
     return xr.DataArray(chances, axes, attrs={"probabilities": BASES[view.structures.basis]})
+
+
+def profiles(result: Any) -> pd.DataFrame:
+    """Describe each cluster of the best structure by its own rows.
+
+    Parameters
+    ----------
+    result : arviz.InferenceData or xarray.DataTree
+        Of `slabwise.models.clustering`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By label: the number of ``rows``, the mean of each column of numbers, and the share of each
+        level of a column of text. Gaps are left out.
+
+    See Also
+    --------
+    inclusion_probabilities : Which columns tell the clusters apart.
+
+    Examples
+    --------
+    >>> import slabwise as sw
+    >>> fit = sw.fit(sw.models.clustering(sw.load_example("penguins").dropna()))
+    >>> sw.diagnostics.profiles(fit).shape
+    (3, 5)
+    """
+    if not isinstance(view := view_of(result), ClusterView):
+        raise ValueError(f"This needs a result of clustering, not of {view.builder}.")
+    return view.profiles()

@@ -15,6 +15,8 @@ from .structures.clusters.fitting import ClusteringFit
 from .structures.clusters.step import ClusteringStep
 from .structures.graph.fitting import NetworkFit
 from .structures.graph.step import NetworkStep
+from .structures.mixture.fitting import fit_mixture
+from .structures.mixture.step import MixtureStep
 from .structures.monotone.fitting import IsotonicFit
 from .structures.monotone.step import IsotonicStep
 from .structures.product.fitting import ProductFit
@@ -34,6 +36,7 @@ FAMILIES = {
     "sparse_regression": Family(SparseRegressionFit.run, SparseRegressionStep),
     "disjunct_regression": Family(DisjunctFit.run, DisjunctStep),
     "clustering": Family(ClusteringFit.run, ClusteringStep),
+    "clustering/mixture": Family(fit_mixture, MixtureStep),
     "biclustering": Family(ProductFit.run, ProductStep),
     "product_graph": Family(ProductFit.run, ProductStep),
     "convex_biclustering": Family(fit_convex, FusionStep),

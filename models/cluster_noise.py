@@ -23,10 +23,6 @@ def noise_sum_in_matrix(values: np.ndarray) -> float:
     )
 
 
-#: The rows of `guess_noise`.
-GUESS_PARTS = ("variance", "floor", "rounding_squares", "step")
-
-
 def guess_noise(values: np.ndarray) -> np.ndarray:
     """Return, for each column, its noise between nearest rows, and what b needs besides.
 

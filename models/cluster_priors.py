@@ -12,8 +12,9 @@ MOST_CLUSTERS = 1_000
 _NAMES = """centres cluster label levels shift shift_variance ratio ratios ratio_index
 ratio_choice product_kind noise_covariance bartlett_diagonal bartlett_lower bartlett_entry
 kept_and_cut medians rounding shape_choice shape_index shape_prior shape_prior_sum shape_freedoms
-shape_diagonal shape_lower skew_choice skew_index skew_prior skew_curves skew_part noise_guess
-guess_part diagonal_prior_sum level_width cluster_cost block_freedom block_variances
+shape_diagonal shape_lower skew_choice skew_index skew_prior skew_curves skew_part relevant joined
+location level level_counts level_column frequencies positions factor factor_scale factor_variance
+loadings grand_mean column_scale level_width cluster_cost block_freedom block_variances
 freedom_shape freedom_rate level_centre variance_floor offset_centre offset_width shift_scale"""
 _SIDE_NAMES = """labels kind edges edge piece design scale rate included cut_prior size offsets
 offset_variance shifts shift_variance"""

@@ -1,40 +1,38 @@
 """Which rows of a table belong together, and in how many clusters."""
 
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
-from .building import add_dimension, new_model
-from .cluster_noise import GUESS_PARTS, guess_noise
+from .building import add_dimension, data_with_gaps, new_model
+from .cluster_mixture import NORMAL_TAILS, add_mixture, read_mixed
+from .cluster_noise import guess_noise
 from .cluster_priors import RESERVED, read_cluster_prior
-from .cluster_shapes import DIAGONAL, FULL, OWN, add_covariance, add_shaped_rows
-from .computed_columns import fills_its_space, guess_with_blur
 from .defaults import follow
 from .distributions.cluster_labels import ClusterLabels
-from .distributions.piece_levels import cluster_centres
-from .distributions.shaped_rows import IndependentRows
+from .distributions.cluster_rows import IndependentRows
+from .distributions.piece_levels import cluster_centres, length_of
 from .distributions.variance import Variance
 from .inputs.options import check_choice, check_positive_pair
 from .inputs.predictors import column_scales, complete_rows
-from .inputs.tables import read_numbers
+from .inputs.tables import Table, read_numbers, require_some_values
 from .laplacian_priors import add_slab_variance
 from .likelihoods.tails import add_observed, add_tails, check_likelihood
-from .switches import OFF_AND_ON, add_switch
 
-_DEFAULT_MAX_CLUSTERS = 20
+# Under the paper's uniform prior the cap is part of the model. Otherwise it only gives each draw
+# its room, which is about so many numbers, and at most so many clusters.
+_PAPERS_MAX_CLUSTERS, _ROOM, _MOST_ROOM = 20, 5_000, 200
 # The prior's typical distance between two centres, in noise deviations.
 _SEPARATION = 4.0
-# Every draw holds every form that is weighed. With so many columns each takes about 0.4 MB.
-_MOST_COLUMNS_WEIGHED = {FULL: 200, OWN: 64}
-_MOST_COLUMNS_FOR_FULL = 2_000
-# So many rows for each column determine a full covariance. With likelihood="normal" nothing is
-# weighed, and that alone picks the covariance.
+# The default model factors a matrix of the columns' size for each cluster of each draw.
+_MOST_COLUMNS_MIXED, _MOST_COLUMNS_FOR_FULL = 200, 2_000
+# So many rows for each column determine a full covariance, where the paper's model has to pick.
 _ROWS_PER_COLUMN_FOR_FULL, _MOST_COLUMNS_PICKED_FULL = 5, 100
-_NORMAL_TAILS = 0.0, 0.0, 1.0
 
 
 def clustering(
@@ -44,36 +42,35 @@ def clustering(
     shapes: str = "auto",
     max_clusters: int | None = None,
     noise: str | None = None,
-    missing: str = "error",
+    missing: str = "auto",
     slab_variance: float | None = None,
     noise_prior: tuple[float, float] | None = None,
     partition_prior: str = "mixture",
 ) -> pm.Model:
-    r"""Model the rows of Y as scattered around the centres of an unknown number of clusters.
+    r"""Model the rows of Y as an unknown number of clusters, which some of its columns tell apart.
 
-    This is Kim and Gao's bipartite model of rows and latent centres (section 4) with a spike of
-    variance 0. Where the data ask for it, each cluster has a shape of its own.
+    The default is a mixture of latent normals and categories, whose components are joined where no
+    gap lies between them. ``likelihood="normal"``, ``shapes="shared"`` or a named ``noise`` gives
+    Kim and Gao's model of rows and latent centres (section 4), as do more than 200 columns.
 
     Parameters
     ----------
     Y : array_like of shape (n,) or (n, d)
-        A row for each item.
+        A row for each item. The default model takes text and gaps too.
     likelihood : {"auto", "normal", "student"}
         The noise. ``"normal"`` is the paper's, and ``"student"`` has heavy tails, so that outliers
-        do not become structure. ``"auto"`` weighs the two by their evidence.
+        do not become structure. ``"auto"`` weighs the two.
     shapes : {"auto", "shared", "own"}
-        ``"shared"`` is one covariance for all clusters. ``"own"`` gives each its own, shrunk
-        towards a common one, and lets columns be skewed. The default weighs the two, for up to 64
-        columns, unless ``likelihood`` is ``"normal"`` or ``noise`` rules out correlation.
+        ``"shared"`` is the paper's one covariance. ``"own"`` gives each component its own, shrunk
+        towards a common one. The default weighs that, for up to 64 columns.
     max_clusters : int, optional
-        The default is 20. `slabwise.fit` warns if the answer reaches it.
-    noise : {"auto", "full", "diagonal", "spherical"}, optional
-        The clusters' common covariance. The paper's is spherical, and needs columns in one unit.
-        The default, ``"auto"``, is full, weighed against diagonal where rows are scarce. With
-        ``likelihood="normal"`` the default is full given 5 rows for each of at most 100 columns,
-        and otherwise diagonal.
-    missing : {"error", "drop"}
-        What to do with rows that have a missing value.
+        By default there is room for 200, for fewer from 8 columns, and for 20 in the paper's model.
+        `slabwise.fit` warns if the answer reaches it.
+    noise : {"full", "diagonal", "spherical"}, optional
+        The covariance of the paper's model. Its own is spherical, and needs columns in one unit.
+        The default is full given 5 rows for each of at most 100 columns, and otherwise diagonal.
+    missing : {"auto", "error", "drop"}
+        What to do with rows that have a missing value. ``"auto"`` keeps them if the model can.
     slab_variance : float, optional
         Fix :math:`v_1`: two centres differ with about :math:`v_1 / n` times the noise covariance.
         By default it has a heavy-tailed prior and is integrated out.
@@ -105,135 +102,107 @@ def clustering(
     >>> sw.diagnostics.best_structure(sw.fit(sw.models.clustering(Y))).labels.values
     array([0, 1, 0, 1, 0, 1])
     """
-    table = read_numbers(Y, "Y")
-    table = table.take_rows(complete_rows({"Y": table}, missing))
-    if np.ptp(table.values, axis=0).any():
-        column_scales(table, "Y", "it cannot tell clusters apart")
+    check_choice("shapes", shapes, ("auto", "shared", "own"))
+    check_choice("noise", noise or "auto", ("auto", "full", "diagonal", "spherical"))
+    check_choice("missing", missing, ("auto", "error", "drop"))
+    if shapes == "own" and noise in ("diagonal", "spherical"):
+        raise ValueError('shapes="own" needs a full covariance. Pass noise="full" with it.')
+    table, unordered = read_mixed(Y)
+    is_named = check_likelihood(likelihood) == "normal" or noise not in (None, "auto")
+    is_wide = len(table.columns) > _MOST_COLUMNS_MIXED
+    is_papers = shapes == "shared" or (shapes == "auto" and (is_named or is_wide))
+    if is_papers and table.levels:
+        read_numbers(Y, "Y")
+    if is_papers or missing != "auto":
+        table = table.take_rows(complete_rows({"Y": table}, missing.replace("auto", "error")))
+    _name_constant_columns(table)
     n_rows, n_columns = table.values.shape
-    prior = read_cluster_prior(n_rows, max_clusters, _DEFAULT_MAX_CLUSTERS, partition_prior)
-    forms = _forms(check_likelihood(likelihood), shapes, noise, n_rows, n_columns)
-    count, given_sum = 1.0, None
+    if (noise == "full" or shapes == "own") and n_columns > _MOST_COLUMNS_FOR_FULL:
+        raise ValueError(
+            f"A full covariance takes at most {_MOST_COLUMNS_FOR_FULL:,} columns, and Y has "
+            f'{n_columns:,}. Use noise="diagonal".'
+        )
+    room = _PAPERS_MAX_CLUSTERS
+    if not is_papers and partition_prior != "uniform":
+        room = int(np.clip(2 * _ROOM // n_columns**2, room, _MOST_ROOM))
+    prior = read_cluster_prior(n_rows, max_clusters, room, partition_prior)
+    variances = (1.0, None)
     if noise_prior is not None:
-        count, given_sum = check_positive_pair("noise_prior", noise_prior)
-    is_full = n_columns > 1 and forms != [DIAGONAL]
+        variances = check_positive_pair("noise_prior", noise_prior)
 
-    with new_model("clustering") as model:
+    with new_model("clustering" if is_papers else "clustering/mixture") as model:
         row = add_dimension(table.rows, "observation", RESERVED)
         column = add_dimension(table.columns, "column", RESERVED)
         model.add_coord("cluster", range(prior.max_clusters))
-        dims = (row,) if table.is_vector else (row, column)
-        data = pm.Data("y", table.as_given, dims=dims)
-        form = _add_form(forms)
-        by_column = None if noise == "spherical" or n_columns == 1 else column
-        sums = _add_prior_sums(form, forms, given_sum, column, by_column)
-        prior_count = pm.Data("noise_prior_count", count)
-        if is_full:
-            root = add_covariance(
-                prior_count, sums, form > DIAGONAL if DIAGONAL in forms else 1, column
-            )
-        else:
-            variance = Variance("noise_variance", prior_count / 2, sums / 2, dims=by_column)
-            root = pm.Deterministic("sigma", pt.sqrt(variance), dims=by_column) * np.ones(n_columns)
+        data_with_gaps("y", table.as_given, (row,) if table.is_vector else (row, column))
         slab = add_slab_variance(slab_variance, _SEPARATION**2 * n_rows / n_columns)
         labels = ClusterLabels("labels", *astuple(prior), dims=row)
-        centres = cluster_centres(labels, root, slab, ("cluster", column))
-        if OWN in forms:
-            tails = add_tails(likelihood, not table.is_vector, True) or _NORMAL_TAILS
-            root = root if is_full else root[:, None]
-            add_shaped_rows(pt.eq(form, OWN), labels, centres, root, tails, column)
-        elif is_full or table.is_vector:
-            mean = centres[labels][:, 0] if table.is_vector else centres[labels]
-            add_observed(likelihood, mean, root, in_rows=is_full, lone_is_cheap=True)
+        if is_papers:
+            most = min(n_rows / _ROWS_PER_COLUMN_FOR_FULL, _MOST_COLUMNS_PICKED_FULL)
+            if noise in (None, "auto"):
+                noise = "full" if n_columns <= most else "diagonal"
+            _add_papers_rows(labels, slab, variances, likelihood, str(noise), column)
         else:
-            tails = add_tails(likelihood, True, True) or _NORMAL_TAILS
-            IndependentRows("obs", centres[labels], root, *tails, observed=data, dims=dims)
+            add_mixture(table, unordered, labels, slab, variances, likelihood, shapes, column)
     return model
 
 
-def _forms(likelihood: str, shapes: str, noise: str | None, n_rows: int, size: int) -> list[int]:
-    """List the forms of the covariance that the keywords allow. Spherical counts as diagonal."""
-    check_choice("shapes", shapes, ("auto", "shared", "own"))
-    if noise is None and likelihood == "normal" and shapes != "own":
-        most = min(n_rows / _ROWS_PER_COLUMN_FOR_FULL, _MOST_COLUMNS_PICKED_FULL)
-        noise = "full" if size <= most else "diagonal"
-    noise = check_choice("noise", noise or "auto", ("auto", "full", "diagonal", "spherical"))
-    may_correlate = noise in ("auto", "full") or size == 1
-    if (noise == "full" or shapes == "own") and size > _MOST_COLUMNS_FOR_FULL:
-        raise ValueError(
-            f"A full covariance takes at most {_MOST_COLUMNS_FOR_FULL:,} columns, and Y has "
-            f'{size:,}. Use noise="diagonal".'
-        )
-    if shapes == "own":
-        if not may_correlate:
-            raise ValueError('shapes="own" needs a full covariance. Pass noise="full" with it.')
-        return [OWN]
-    is_allowed = {
-        DIAGONAL: noise != "full" or size == 1,
-        FULL: size > 1
-        and (noise == "full" or (may_correlate and size <= _MOST_COLUMNS_WEIGHED[FULL])),
-        OWN: may_correlate
-        and shapes == "auto"
-        and likelihood != "normal"
-        and size <= _MOST_COLUMNS_WEIGHED[OWN],
-    }
-    return [form for form, allowed in is_allowed.items() if allowed]
+def _name_constant_columns(table: Table) -> None:
+    require_some_values(table, "Y")
+    ends = np.array([np.nanmin(table.values, axis=0), np.nanmax(table.values, axis=0)])
+    if np.ptp(ends, axis=0).any():
+        column_scales(replace(table, values=ends), "Y", "it cannot tell clusters apart")
 
 
-def _add_form(forms: list[int]) -> Any:
-    """Add ``covariance_switch``, unless the one form is a shared one."""
-    if len(forms) == 1:
-        return add_switch("covariance", OWN if OWN in forms else 0)
-    return add_switch("covariance", None, partial(_chances, forms))
+def _add_papers_rows(
+    labels: Any,
+    slab: Any,
+    noise_prior: tuple[float, float | None],
+    likelihood: str,
+    noise: str,
+    column: str,
+) -> None:
+    """Add one covariance for all clusters, the centres of eq. 43, and ``obs``."""
+    model = pm.modelcontext(None)
+    size, dims = length_of(model, column), model.named_vars_to_dims["y"]
+    is_full = noise == "full" and size > 1
+    by_column = None if noise == "spherical" or size == 1 else column
+    rule = partial(_prior_sums, noise_prior[1], is_full, by_column is None)
+    sums = follow("noise_prior_sum", rule, "y", dims=by_column)
+    count = pm.Data("noise_prior_count", noise_prior[0])
+    if is_full:
+        root = _add_inverse_wishart(count, sums, column)
+    else:
+        variance = Variance("noise_variance", count / 2, sums / 2, dims=by_column)
+        root = pm.Deterministic("sigma", pt.sqrt(variance), dims=by_column) * np.ones(size)
+    means = cluster_centres(labels, root, slab, ("cluster", column))[labels]
+    if is_full or not dims[1:]:
+        means = means if dims[1:] else means[:, 0]
+        add_observed(likelihood, means, root, in_rows=is_full, lone_is_cheap=True)
+    else:
+        tails = add_tails(likelihood, True, True) or NORMAL_TAILS
+        IndependentRows("obs", means, root, *tails, observed=model["y"], dims=dims)
 
 
-def _chances(forms: list[int], values: np.ndarray) -> np.ndarray:
-    """Return the prior of the forms. Own shapes are the departure.
-
-    Rows that leave a direction empty have no density. There own shapes would win by shrinking the
-    variance, most of all for one cluster. The diagonal form stands in for a full one that the rows
-    cannot determine, and fades as they can: among many columns, a row of clusters is a cheaper
-    account of one common factor than a full covariance is.
-    """
-    chances, scarcity = (
-        np.zeros(3),
-        1 - len(values) ** 2 / (_ROWS_PER_COLUMN_FOR_FULL * values.size),
-    )
-    chances[OWN] = OFF_AND_ON[1] * (OWN in forms and fills_its_space(values))
-    diagonal = (DIAGONAL in forms) * max(scarcity, 0) / 2 if FULL in forms else 1
-    chances[[DIAGONAL, FULL]] = (1 - chances[OWN]) * np.array([diagonal, 1 - diagonal])
-    return chances
+def _add_inverse_wishart(count: Any, sums: Any, column: str) -> Any:
+    """Add a covariance by Bartlett's decomposition, and return its Cholesky factor."""
+    model = pm.modelcontext(None)
+    size = length_of(model, column)
+    model.add_coord("bartlett_entry", range(size * (size - 1) // 2))
+    other = add_dimension(pd.Index(model.coords[column]), f"other_{column}", RESERVED)
+    diagonal = pm.ChiSquared("bartlett_diagonal", count + np.arange(size), dims=column)
+    lower = pm.Normal("bartlett_lower", dims="bartlett_entry")
+    # The standardised precision is factor' factor, so the covariance's root is lower triangular.
+    factor = pt.diag(pt.sqrt(diagonal))[np.tril_indices(size, -1)].set(lower)
+    root = pt.sqrt(sums)[:, None] * pt.linalg.solve_triangular(factor, np.eye(size), lower=True)
+    covariance = pm.Deterministic("noise_covariance", root @ root.T, dims=(column, other))
+    pm.Deterministic("sigma", pt.sqrt(pt.diagonal(covariance)), dims=column)
+    return root
 
 
-def _add_prior_sums(
-    form: Any, forms: list[int], given: float | None, column: str, by_column: str | None
-) -> Any:
-    """Add each form's b, and return that of the present one."""
-    pm.modelcontext(None).add_coord("guess_part", GUESS_PARTS)
-    rule = guess_with_blur if OWN in forms and given is None else guess_noise
-    follow("noise_guess", rule, "y", dims=("guess_part", column))
-
-    def add(name: str, of_form: int) -> Any:
-        rule = partial(_prior_sums, of_form, given, by_column is None)
-        return follow(name, rule, "noise_guess", dims=by_column)
-
-    sums = add("noise_prior_sum", min(forms[-1], FULL))
-    if DIAGONAL in forms and FULL in forms:
-        sums = pt.switch(pt.eq(form, DIAGONAL), add("diagonal_prior_sum", DIAGONAL), sums)
-    if OWN in forms:
-        follow("rounding", _steps, "noise_guess", dims=column)
-        sums = pt.switch(pt.eq(form, OWN), add("shape_prior_sum", OWN), sums)
-    return sums
-
-
-def _prior_sums(form: int, given: float | None, is_pooled: bool, guess: np.ndarray) -> np.ndarray:
+def _prior_sums(given: float | None, is_full: bool, is_pooled: bool, y: np.ndarray) -> np.ndarray:
     """Count as many earlier residuals as the prior has degrees of freedom, and the rounding."""
-    variances, floors, squares, steps = guess
-    sums = (1 if form == DIAGONAL else len(steps)) * variances + floors
-    sums = sums if given is None else np.full(len(steps), given)
-    # With shapes of their own, each cluster counts the rounding of its own rows.
-    sums = sums + (steps**2 / 12 if form == OWN else squares * (given is None))
+    variances, floors, squares, _ = guess_noise(y)
+    sums = (len(floors) if is_full else 1) * variances + floors + squares
+    sums = sums if given is None else np.full(len(floors), given)
     return sums.mean() if is_pooled else sums
-
-
-def _steps(guess: np.ndarray) -> np.ndarray:
-    return guess[GUESS_PARTS.index("step")]

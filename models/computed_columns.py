@@ -6,7 +6,7 @@ They put the rows on a thin, curved sheet, which normal clusters would tile with
 import numpy as np
 from scipy.spatial import KDTree
 
-from .cluster_noise import even_sample, guess_noise
+from .cluster_noise import even_sample
 
 # With fewer rows a quadratic would fit any column.
 _FEWEST_ROWS, _ROWS_PER_COLUMN = 50, 5
@@ -19,13 +19,9 @@ _BLUR = 30.0
 _EMPTY_DIRECTION = 1e-6
 
 
-def guess_with_blur(values: np.ndarray) -> np.ndarray:
-    """Return `guess_noise`, with each such column rounded so coarsely that no bend shows."""
-    guess, values = guess_noise(values), values.reshape(len(values), -1)
-    blurs = _BLUR * bends_of(values)
-    guess[2] += len(values) * blurs
-    guess[3] = np.where(blurs, np.sqrt(guess[3] ** 2 + 12 * blurs), guess[3])
-    return guess
+def rounding_of(values: np.ndarray) -> np.ndarray:
+    """Return for each column a rounding so coarse that no bend shows, or 0."""
+    return np.sqrt(12 * _BLUR * bends_of(values)) if values.size else np.zeros(values.shape[1])
 
 
 def fills_its_space(values: np.ndarray) -> bool:

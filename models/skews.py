@@ -13,19 +13,19 @@ STRAIGHT = len(_GAPS)
 SKEW_PRIOR = np.insert(np.full(2 * STRAIGHT, 0.25 / STRAIGHT), STRAIGHT, 0.5)
 
 
-def skew_curves(values: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    """Return the rates and the pivots of each choice and column, for values rounded to ``steps``.
+def skew_curves(values: np.ndarray) -> np.ndarray:
+    """Return the rates and the pivots of each choice and column.
 
     A curve has slope 1 at its pivot, which is placed so that its slopes at the values have the
     product 1. It then leaves the column's scale about as it is.
     """
     values = values.reshape(len(values), -1)
     rates, pivots = curves = np.zeros((2, len(SKEW_PRIOR), values.shape[1]))
-    for column in np.flatnonzero(np.ptp(values, axis=0)):
-        own = values[:, column]
+    for column in np.flatnonzero(np.nanmax(values, axis=0) > np.nanmin(values, axis=0)):
+        own = values[~np.isnan(values[:, column]), column]
         for side, end in ((1, own.min()), (-1, own.max())):
             heights = side * (own - end)
-            for rank, gap in enumerate(_GAPS * heights.std() + steps[column] / 2, start=1):
+            for rank, gap in enumerate(_GAPS * heights.std(), start=1):
                 reach, at = np.exp(np.log(heights + gap).mean()), (STRAIGHT + side * rank, column)
                 rates[at], pivots[at] = side / reach, end + side * (reach - gap)
     return curves

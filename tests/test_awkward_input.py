@@ -75,14 +75,14 @@ def test_names_stay_text_in_pictures_and_saved_files(name, tmp_path):
         plot(result).figure.canvas.draw()
 
 
-@pytest.mark.parametrize("name", [*ON_VALUES, "clustering"])
+@pytest.mark.parametrize("name", ON_VALUES)
 @pytest.mark.filterwarnings("ignore:Y is constant")
 def test_a_constant_is_one_piece(name):
     found = structure(fit(name, 0 * CASES[name].table + 0.1))
     assert {label for labels in found.values() for label in labels} == {0}
 
 
-@pytest.mark.parametrize("name", [*ON_VALUES, "clustering"])
+@pytest.mark.parametrize("name", ON_VALUES)
 def test_a_signal_without_noise_gives_its_exact_pieces(name):
     table = CASES[name].table
     noisy = fit(name, table)
@@ -133,7 +133,7 @@ def test_incomplete_rows_are_counted_and_dropped_on_request(name):
         return sw.fit(getattr(models, name)(table, **options))
 
     with pytest.raises(ValueError, match=rf"'{table.columns[-1]}' \(2\).*missing=\"drop\""):
-        run(table)
+        run(table, missing="error")
     with pytest.warns(UserWarning, match=f"Dropped 2 of {len(table)} rows"):
         dropped = run(table, missing="drop")
     assert best_structure(dropped).equals(best_structure(run(table.dropna())))

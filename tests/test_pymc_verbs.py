@@ -177,7 +177,7 @@ def series(**options):
 
 
 WITH_GAPS = {
-    **{name: case for name, case in CASES.items() if case.takes_gaps},
+    **{name: case for name, case in CASES.items() if case.takes_gaps and name != "clustering"},
     "convex_biclustering": CASES["convex_biclustering"]._replace(
         build=lambda table: sw.models.convex_biclustering(table, gamma=50)
     ),

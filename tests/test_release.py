@@ -16,6 +16,7 @@ PROMISED = json.loads((SAVED / "release_2.json").read_text())
 PAPERS = json.loads((SAVED / "release_1.json").read_text())["problems"]
 # Each of these has its upgrade step in the changelog.
 NEW_DEFAULTS = {
+    "slabwise.models.clustering": {"missing": ["KEYWORD_ONLY", "'auto'"]},
     "slabwise.models.sparse_regression": {"noise": ["KEYWORD_ONLY", "'auto'"]},
     "slabwise.models.graph_sparsity": {"noise": ["KEYWORD_ONLY", "'auto'"]},
     "slabwise.models.image_segments": {"noise": ["KEYWORD_ONLY", "'auto'"]},

@@ -7,7 +7,6 @@ from .command import (
     Command,
     add_column_argument,
     add_likelihood_argument,
-    add_missing_argument,
     add_network_arguments,
 )
 
@@ -21,12 +20,17 @@ def _add_common(parser: ArgumentParser, limit: str, **limit_options: Any) -> Non
 
 
 def _add_clustering(parser: ArgumentParser) -> None:
-    _add_common(parser, "the most clusters (default: 20)")
-    add_missing_argument(parser)
+    _add_common(parser, "the most clusters (default: as many as the data ask for)")
+    parser.add_argument(
+        "--missing",
+        choices=["auto", "error", "drop"],
+        default="auto",
+        help="what to do with rows that have a missing value (default: keep them if possible)",
+    )
     parser.add_argument(
         "--noise",
         choices=["auto", "full", "diagonal", "spherical"],
-        help="the clusters' shared covariance (default: the data say)",
+        help="the paper's model, with this shared covariance",
     )
     parser.add_argument(
         "--shapes",
@@ -141,7 +145,7 @@ def _build_product(options: Namespace) -> Any:
 COMMANDS = {
     "clustering": Command(
         "the clusters among the rows of a table",
-        "example:penguins --missing drop --plot penguins.png",
+        "example:penguins --plot penguins.png",
         _add_clustering,
         _build_clustering,
     ),

@@ -3,7 +3,7 @@
 from ..groups import NEWEST_FORMAT, Groups, builder_of
 from .covariance import variable_groups
 from .graphs import shaded_image
-from .partitions import with_blocks_switch, with_covariance_switch
+from .partitions import with_blocks_switch, with_shapes_switch
 from .regression import with_family_recorded
 from .series import with_parts, with_switches
 
@@ -15,7 +15,7 @@ _MIGRATIONS = {
     "graph_sparsity/linked": with_family_recorded,
     "sparse_regression/linked": with_family_recorded,
     "disjunct_regression/linked": with_family_recorded,
-    "clustering": with_covariance_switch,
+    "clustering": with_shapes_switch,
     "biclustering": with_blocks_switch,
     "biclustering/rough": with_blocks_switch,
     "variable_clustering": variable_groups,

@@ -6,21 +6,19 @@ import xarray as xr
 from ..groups import Groups
 
 
-def with_covariance_switch(groups: Groups) -> Groups:
-    """Own shapes were all but the first choice of ``shape_index``, beside a full covariance."""
+def with_shapes_switch(groups: Groups) -> Groups:
+    """Own shapes were all but the first choice of ``shape_index``."""
     data = groups["constant_data"]
     if "shape_prior" not in data:
         return groups
-    shared = float(data["shape_prior"][0])
     if "posterior" in groups:
-        is_own = groups["posterior"]["shape_index"] > 0
-        groups["posterior"]["covariance_switch"] = 1 + is_own.astype(int)
+        groups["posterior"]["shapes_switch"] = groups["posterior"]["shape_index"]
     elif "shapes" in groups:
         own = float(groups.pop("shapes")["probability"])
-        groups["switches"] = _switches("covariance", {1: 1 - own, 2: own})
+        groups["switches"] = _switches("shapes", {0: 1 - own, 1: own})
     else:
         return groups
-    data["covariance_switch_prior"] = "covariance_switch_choice", [0.0, shared, 1 - shared]
+    data["shapes_switch_prior"] = "shapes_switch_choice", data["shape_prior"].values
     return groups
 
 

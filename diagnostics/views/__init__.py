@@ -29,6 +29,7 @@ _VIEWS: dict[str, type[View]] = {
     "sparse_regression": RegressionView,
     "disjunct_regression": DisjunctView,
     "clustering": ClusterView,
+    "clustering/mixture": ClusterView,
     "biclustering": ProductView,
     "product_graph": ProductView,
     "convex_biclustering": ConvexView,

@@ -1,7 +1,8 @@
-"""Results whose structure is a partition of a table's rows, or of a matrix's rows and columns."""
+"""Results whose structure is a partition of a table's rows."""
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -11,17 +12,16 @@ import xarray as xr
 from ..criticism.leftovers import Leftovers
 from ..criticism.misfits import Misfit
 from ..criticism.rivals import is_one_skewed_group
+from ..monte_carlo import batch_errors
 from ..noise import Departure
-from ..switches import choice_probabilities, probability_on
+from ..switches import probability_on
 from ..wording import describe_sizes, label_texts, listing
-from .base import View
+from .base import View, canonical
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_CLUSTERS_TOLD = 20
-# The last choice of ``covariance_switch``, after the diagonal and the full.
-_OWN = 2
 
 
 class ClusterView(View):
@@ -29,44 +29,118 @@ class ClusterView(View):
 
     size_noun, trusts_the_mode = "clusters", False
     remedies: ClassVar[dict[str, str]] = dict.fromkeys(
-        ("skew", "spread"),
-        'One skewed or wide group may have been cut into several: try shapes="own", or the '
-        "columns' logarithms.",
+        ("skew", "spread", "borders"),
+        "One skewed or wide group may have been cut into several. The default model allows for "
+        "that, in up to 200 columns: leave out likelihood, shapes and noise.",
     )
+
+    @property
+    def is_mixture(self) -> bool:
+        """Whether a cluster is a union of components, and not one of the paper's normals."""
+        return "level_counts" in self.group("constant_data")
+
+    @property
+    def columns(self) -> pd.Index:
+        """The columns' labels."""
+        centres = (self.group("best") if self.is_fit else self.posterior)["centres"]
+        return centres.get_index(centres.dims[-1])
+
+    @cached_property
+    def levels(self) -> dict[int, list[str]]:
+        """The names of the levels of each column that was text, by its position."""
+        found: dict[int, list[str]] = {}
+        if "level_column" in (data := self.group("constant_data")):
+            for name, column in data["level_column"].to_series().items():
+                found.setdefault(column, []).append(name[len(str(self.columns[column])) + 1 :])
+        return found
+
+    @property
+    def own_shapes(self) -> float:
+        """The probability that the clusters differ in shape, or NaN if that was not weighed."""
+        chance = probability_on(self.groups, "shapes")
+        return np.nan if chance is None else chance
+
+    @property
+    def _is_category(self) -> np.ndarray:
+        return np.asarray(self.group("constant_data").get("level_counts", 0)) > 1
 
     def items(self) -> pd.Index:
         """Return the rows' labels."""
         return self.observed.get_index(self.observed.dims[0])
 
+    def drawn_labels(self) -> np.ndarray:
+        """Return each draw's clusters."""
+        labels = super().drawn_labels()
+        if not self.is_mixture:
+            return labels
+        return np.take_along_axis(self.posterior["joined"].values, labels, axis=2)
+
+    def best_labels(self) -> np.ndarray:
+        """Return the consensus, which need not be the most frequent partition."""
+        return self.best()["labels"].values if self.is_fit else super().best_labels()
+
+    def summary_of_draws(self) -> np.ndarray:
+        """Give each row the cluster of the central draw in which it is most often."""
+        central = super().summary_of_draws()
+        return canonical(self.memberships(central).argmax(axis=1)) if self.is_mixture else central
+
+    def memberships(self, best: np.ndarray) -> np.ndarray:
+        """Return the probability that each row's cluster is mostly each of the ``best``."""
+        chances, rows = np.zeros((len(best), best.max() + 1)), np.arange(len(best))
+        for labels, weight in zip(self.ensemble, self.ensemble.probabilities, strict=True):
+            chances[rows, matched(labels, best)[labels]] += weight
+        return chances.clip(0, 1)
+
     def coclustering(self, of: str | None) -> xr.DataArray:
         """Return the probability that two rows share a cluster."""
         return super().coclustering(None if of == "rows" else of)
 
-    @property
-    def own_shapes(self) -> float:
-        """The probability that the clusters differ in shape, or NaN if that was not weighed."""
-        chances = choice_probabilities(self.groups, "covariance")
-        return np.nan if chances is None else float(chances[_OWN:].sum())
+    def inclusion(self) -> xr.DataArray:
+        """Return the probability that there are clusters, and that each column tells them apart."""
+        if not self.is_mixture:
+            return super().inclusion()
+        if self.is_fit:
+            return self.average()["relevant"].rename(None)
+        drawn = self.posterior["relevant"] * self.posterior["joined"].any("cluster")
+        errors = batch_errors(drawn.values, lambda batch: batch.mean(axis=0))
+        return drawn.mean(("chain", "draw")).assign_coords(mcse=(drawn.dims[2:], errors))
+
+    def profiles(self) -> pd.DataFrame:
+        """Return each cluster's size, its mean of each number, and its share of each level."""
+        labels = self.best_labels()
+        values, found = self.observed.values.reshape(len(labels), -1), {}
+        for column, (name, own) in enumerate(zip(self.columns, values.T, strict=True)):
+            for code, level in enumerate(self.levels.get(column, [])):
+                found[f"{name}={level}"] = np.where(np.isnan(own), np.nan, own == code)
+            if column not in self.levels:
+                found[name] = own
+        table = pd.DataFrame(found).groupby(labels).mean().rename_axis("label")
+        table.insert(0, "rows", np.bincount(labels), allow_duplicates=True)
+        return table
+
+    def parameter_draws(self, most: int) -> Iterator[dict[str, np.ndarray]]:
+        """Yield the model's variables in an even sample of the draws, or in a fit's own."""
+        draws = self.group("estimates").expand_dims("chain") if self.is_fit else self.posterior
+        arrays = {str(name): each.values for name, each in draws.items()}
+        places = list(np.ndindex(arrays["labels"].shape[:2]))
+        for at in places[:: 1 + len(places) // most]:
+            yield {name: each[at] for name, each in arrays.items()}
 
     def departures(self) -> list[Departure]:
-        """Add the forms of the covariance. Residuals of unlike clusters name no outliers."""
+        """Add the shapes. Residuals of unlike clusters name no outliers."""
         found, chance = super().departures(), self.own_shapes
         if chance > 0.5:
             found = [each._replace(where=[]) for each in found]
-        data = self.group("constant_data")
-        if "diagonal_prior_sum" in data and data["covariance_switch_prior"][0] > 0:
-            correlated = probability_on(self.groups, "covariance") or 0.0
-            found.append(Departure("correlated columns", correlated, np.nan, "", np.nan, []))
-        if "shape_prior" in data and not np.isnan(chance):
-            found.append(Departure("own shapes", chance, np.nan, "", np.nan, []))
-        return found
+        return found + [Departure("own shapes", chance, np.nan, "", np.nan, [])] * (chance >= 0)
 
-    def excused(self) -> set[str]:
-        """Allow for what shapes of their own explain."""
-        return {"skew", "spread", "tails"} if self.own_shapes > 0.5 else set()
+    def residuals(self) -> np.ndarray:
+        """Count those of the categories as 0."""
+        return np.where(self._is_category, 0, super().residuals())
 
     def leftovers(self) -> Leftovers | None:
         """Whiten the residuals. Simulated rows go to their likeliest cluster, as real ones do."""
+        if self._takes_any_shape:
+            return None
         plain, labels = super().leftovers(), self.best()["labels"].values
         assert plain is not None
         spreads = np.sqrt((plain.values**2).mean(axis=0))
@@ -84,19 +158,19 @@ class ClusterView(View):
 
         return replace(plain, values=values * spreads, pieces=labels, refit=refit)
 
+    @property
+    def _takes_any_shape(self) -> bool:
+        return self.is_mixture or self.own_shapes > 0.5
+
     def plain_misfits(self) -> Iterator[Misfit]:
         """Add the cap, which a fit of the first release does not hold."""
         yield from super().plain_misfits()
-        cap = (
-            self.best().attrs.get("max_clusters", 0)
-            if self.is_fit
-            else self.posterior.sizes["cluster"]
-        )
-        if cap < len(self.observed):
-            yield from self.at_cap(self.size_of(self.best_labels()), cap, "max_clusters")
         labels = self.best_labels()
+        cap = self.best().attrs.get("max_clusters", 0)
+        if (cap := cap if self.is_fit else self.posterior.sizes["cluster"]) < len(labels):
+            yield from self.at_cap(self.size_of(labels), cap, "max_clusters")
         rows = self.observed.values.reshape(len(labels), -1)
-        if "skew" not in self.excused() and is_one_skewed_group(rows, labels):
+        if not self._takes_any_shape and is_one_skewed_group(rows, labels):
             finding = f"One skewed group fits better than these {self.size_of(labels)} clusters"
             yield Misfit("skew", True, f"{finding}. {self.remedy('skew')}")
 
@@ -105,7 +179,7 @@ class ClusterView(View):
         return describe_sizes(labels, "cluster", "rows")
 
     def best_of_draws(self) -> xr.Dataset:
-        """Return the central partition, with its clusters' means of the posterior mean."""
+        """Return the consensus, with its clusters' means of the posterior mean."""
         labels, average = self.best_labels(), self.average_of_draws()["fitted"]
         centres = pd.DataFrame(average.values).groupby(labels).mean().to_numpy()
         column = self.posterior["centres"].dims[-1]
@@ -119,26 +193,37 @@ class ClusterView(View):
         )
 
     def average_of_draws(self) -> xr.Dataset:
-        """Return each row's centre, averaged over the draws."""
+        """Return each row's centre over the draws, within the data's range. A category has none."""
         centres = self.posterior.get("medians", self.posterior["centres"]).values
-        labels = self.drawn_labels()
+        labels, observed = self.posterior["labels"].values, self.observed.values
         total = sum(centres[at][labels[at]] for at in np.ndindex(labels.shape[:2]))
-        mean = np.reshape(total / np.prod(labels.shape[:2]), self.observed.shape)
-        return xr.Dataset({"fitted": self.observed.copy(data=mean)})
+        mean = np.reshape(total / np.prod(labels.shape[:2]), observed.shape)
+        if self.is_mixture:
+            mean = mean.clip(np.nanmin(observed, axis=0), np.nanmax(observed, axis=0))
+        fitted = self.observed.copy(data=np.where(self._is_category, np.nan, mean))
+        return xr.Dataset({"fitted": fitted})
 
     def headline(self) -> list[str]:
-        """Give each cluster's size and centre."""
-        best = self.best()
-        sizes, centres = np.bincount(best["labels"].values), best["centres"]
-        names = label_texts(centres.get_index(centres.dims[1]))
-        count = f"{len(sizes)} cluster{'s' * (len(sizes) > 1)}"
-        lines = [f"The {sizes.sum()} rows form {count}. The centres in {listing(names)} are:"]
-        for size, centre in zip(sizes[:_MOST_CLUSTERS_TOLD], centres.values, strict=False):
-            lines.append(f"  {size:>6} rows at {listing([f'{value:.4g}' for value in centre])}")
+        """Give each cluster's size and profile."""
+        table = self.profiles()
+        count, names = f"{len(table)} cluster{'s' * (len(table) > 1)}", table.columns[1:]
+        means = f"The means of {listing(label_texts(names))} are:"
+        lines = [f"The {len(self.observed)} rows form {count}. {means}"]
+        for size, *profile in table.to_numpy()[:_MOST_CLUSTERS_TOLD]:
+            lines.append(f"  {size:>6.0f} rows at {listing([f'{value:.4g}' for value in profile])}")
         return lines
 
     def plot_structure(self, ax: "Axes") -> None:
         """Draw the clusters in the plane."""
         from ..plots.clusters import draw_clusters
 
-        draw_clusters(ax, self.observed, self.best_labels())
+        draw_clusters(ax, self.observed, self.best_labels(), self.levels)
+
+
+def matched(labels: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """Return, for each cluster, the one of the reference that holds most of its rows."""
+    width = int(reference.max()) + 1
+    cells = labels.astype(np.int64) * width + reference
+    return (
+        np.bincount(cells, minlength=(int(labels.max()) + 1) * width).reshape(-1, width).argmax(1)
+    )

@@ -8,6 +8,7 @@ import xarray as xr
 from ...diagnostics.credible import check_level
 from ...diagnostics.links import Link
 from ...diagnostics.views import view_of
+from ...diagnostics.views.clusters import ClusterView
 from ...diagnostics.views.isotonic import IsotonicView
 from ...diagnostics.views.regression import RegressionView
 from ...diagnostics.views.series import SeriesView
@@ -16,6 +17,7 @@ from ...models.inputs.outcomes import given_sizes, read_sizes
 from ...models.likelihoods import WITH_LINK
 from .forecast import forecast
 from .new_rows import read_new_rows
+from .placing import place
 
 _N_DRAWS, _ROWS_AT_ONCE = 2_000, 500
 _TAILS = "shares", "weights", "widths"
@@ -66,6 +68,8 @@ def predict(
     view, level = view_of(result), check_level(level)
     if isinstance(view, TermView):
         raise ValueError("Predict from a model of your own with pm.sample_posterior_predictive.")
+    if isinstance(view, ClusterView):
+        return place(view, X)
     link = Link.of(view.groups)
     given = given_sizes(link.likelihood if link else "normal", trials, exposure)
     if isinstance(view, SeriesView) and not isinstance(view, IsotonicView):

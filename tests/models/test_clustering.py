@@ -71,12 +71,10 @@ def test_degenerate_tables(noise):
     assert noise != "full" or found == oracle.first_appearance(data.row_labels)
 
 
-def test_dependent_columns_are_no_evidence_of_own_shapes():
-    Y = blobs(45, 3, seed=2).Y
-    assert sw.models.clustering(Y)["covariance_switch_prior"].get_value()[2] > 0
-    for extra in (Y[:, 0], Y.sum(axis=1)):
-        model = sw.models.clustering(np.column_stack([Y, extra]))
-        assert model["covariance_switch_prior"].get_value()[2] == 0
+def test_a_sum_of_other_columns_changes_nothing():
+    data = blobs(45, 3, seed=2)
+    for extra in (data.Y[:, 0], data.Y.sum(axis=1)):
+        assert labels_of(np.column_stack([data.Y, extra])) == labels_of(data.Y)
 
 
 def test_counts_and_wide_tables_of_noise_are_one_cluster(rng):
@@ -95,7 +93,9 @@ def test_missing_rows_are_refused_or_dropped():
     table = pd.DataFrame(blobs(20, 2, seed=0).Y, pd.Index(range(100, 120), name="id"), ["a", "b"])
     table.loc[103, "b"] = np.nan
     with pytest.raises(ValueError, match=r"column 'b' \(1\)"):
-        sw.models.clustering(table)
+        sw.models.clustering(table, missing="error")
+    with pytest.raises(ValueError, match=r"column 'b' \(1\)"):
+        sw.models.clustering(table, likelihood="normal")
     with pytest.warns(UserWarning, match="Dropped 1 of 20"):
         assert best(table, missing="drop").id.values.tolist() == table.dropna().index.tolist()
 

@@ -67,7 +67,7 @@ CASES = {
     "disjunct_regression": Case(
         _REGRESSION, _regression(models.disjunct_regression), (0, 1), False
     ),
-    "clustering": Case(_BLOCKS[:, 3:5], models.clustering, (0, 1), False),
+    "clustering": Case(_BLOCKS[:, 3:5], models.clustering, (0, 1)),
     "biclustering": Case(_BLOCKS, models.biclustering, (0, 1)),
     "product_graph": Case(_BLOCKS, lambda Y: models.product_graph(Y, "chain", "clusters"), (1,)),
     "convex_biclustering": Case(_BLOCKS, models.convex_biclustering, (0, 1)),

@@ -10,11 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from ...core.slab_integral import over_slab
 from ...kernels.choices import accepts
 from .centre_prior import centre_squares, centres_log_prior
 from .collapsed import CollapsedRows, change_clusters
-from .crossing import Chain, Offer, draw_slab
 from .evidence import Clusters, RowTable
 from .points import Points
 from .proposals import relabel, renumber, sizes_of
@@ -34,16 +32,9 @@ class RowState(NamedTuple):
         """Each row's cluster."""
         return self.clusters.labels
 
-    @property
-    def log_prior(self) -> float:
-        """That of the partition."""
-        return self.clusters.log_prior
 
-
-class RowChain(Chain):
+class RowChain:
     """The chain of a clustering. ``guide`` is a partition whose noise scales the proposals."""
-
-    sweeps_per_tick = 10
 
     def __init__(self, problem: RowTable, guide: np.ndarray) -> None:
         self.problem, self._points = problem, problem.measure(guide)
@@ -92,26 +83,6 @@ class RowChain(Chain):
     def squares(self, state: RowState) -> tuple[np.ndarray, np.ndarray]:
         """Measure the rows' residuals."""
         return self.problem.squares(state.centres.take(state.labels, 0), state.whitener)
-
-    def offer(self, labels: np.ndarray, rng: np.random.Generator) -> Offer:
-        """All else is drawn from its posterior, so the weight is the labels' own."""
-        clusters = Clusters(self.problem, labels)
-
-        def complete() -> RowState:
-            slab = draw_slab(self.problem.slab, clusters.log_likelihood, rng)
-            return self._complete(clusters, slab, rng)
-
-        return self._log_posterior(clusters), complete
-
-    def log_weight(self, state: RowState) -> float:
-        """Return the log posterior of the labels."""
-        return self._log_posterior(Clusters(self.problem, state.labels))
-
-    def _log_posterior(self, clusters: Clusters) -> float:
-        matters = len(clusters.sizes) > 1
-        return (
-            over_slab(self.problem.slab, clusters.log_likelihood, matters)[0] + clusters.log_prior
-        )
 
     def _relabelled(self, state: RowState, rng: np.random.Generator) -> np.ndarray:
         problem, labels = self.problem, state.labels

@@ -1,4 +1,4 @@
-"""Fit a clustering, and label the answer."""
+"""Fit the paper's clustering, and label the answer."""
 
 from typing import Any
 
@@ -8,21 +8,19 @@ import xarray as xr
 from ....models.graphs.cluster_prior import ClusterPrior
 from ....models.inputs.messages import warn
 from ...core.candidates import Candidate
-from ...core.marginals import FEWEST_DRAWS, MOST_DRAWS, ensemble_group, ensemble_of
-from ...core.structure_fit import Weighted, averaged, checked_path
-from ...core.work import Work
-from ...noise.normal import Noise, Outcome
-from .forms import Forms, OwnShapes
+from ...core.structure_fit import StructureFit, Weighted, averaged, checked_path
 from .reading import read_rows
 from .solver import Clusterings
 from .step import ClusteringStep
-from .switching import Explain, SwitchingFit
+
+# Work is counted in values read, never in seconds, so that a fit is reproducible.
+_RUN_WORK, _WORK_OF_A_DRAW = 1e6, 4_000
 
 
-class ClusteringFit(SwitchingFit):
+class ClusteringFit(StructureFit):
     """Partitions of the rows."""
 
-    step = ClusteringStep
+    step, has_diffuse_rivals = ClusteringStep, True
     structures: Clusterings
 
     def read(self, *, refine: bool = True, spike_variances: Any = None) -> Clusterings:
@@ -30,35 +28,21 @@ class ClusteringFit(SwitchingFit):
         path = checked_path(spike_variances)
         return Clusterings(read_rows(self.reader), refine=refine, spike_variances=path)
 
-    def explainer(self, noise: Noise, work: Work) -> Explain:
-        """Return the solver of the forms of the covariance."""
-        return Forms(self.reader, self.structures, noise, work)
-
-    def warn_of_limits(self, best: xr.Dataset) -> None:
-        """Warn if the answer has as many clusters as it may."""
-        warn_at_limit(self.structures.problem.prior, best["labels"].values, "clusters")
-
-    def survey(self, outcome: Outcome, weighted: Weighted) -> dict[str, xr.Dataset]:
-        """Trust only the run where shapes differ, since those candidates' evidences are rough."""
-        if not isinstance(outcome.structures, OwnShapes):
-            return super().survey(outcome, weighted)
-        if (n_draws := min(self.draws_afforded(weighted[0][0]), MOST_DRAWS)) < FEWEST_DRAWS:
-            return {}
-        drawn = ensemble_of([], self.seeded_draws(outcome, n_draws)).strays
-        known = {each.key for each, _ in weighted}
-        coverage = sum(share for each, share in drawn if each.key in known)
-        return {"ensemble": ensemble_group(drawn, coverage, "seeded")}
+    def draws_afforded(self, best: Candidate) -> float:
+        """Return how many draws take a fraction of a large fit's time."""
+        return _RUN_WORK / (_WORK_OF_A_DRAW + self.structures.problem.values.size)
 
     def label_structure(self, best: Candidate) -> xr.Dataset:
         """Return each row's cluster, and the centres."""
         reader, problem = self.reader, self.structures.problem
+        warn_at_limit(problem.prior, best.labels, "clusters")
         centres = problem.centre + problem.scales * best.score.estimates.levels
         return xr.Dataset(
             {
                 "labels": reader.labelled(best.labels, reader.dims("labels")),
                 "centres": reader.labelled(centres, ("label", reader.dims("centres")[1])),
             },
-            attrs={"max_clusters": problem.prior.max_clusters},
+            attrs={"max_clusters": problem.prior.max_clusters, "is_full": int(problem.is_full)},
         )
 
     def label_values(self, chosen: Weighted) -> xr.Dataset:

@@ -10,11 +10,9 @@ import numpy as np
 from ....models.cluster_noise import even_sample
 from ....models.graphs.cluster_prior import all_clusterings, renumbered
 from ...core.candidates import Candidate, Candidates, Score
-from ...core.solver import LEAST_TRUSTED, PathPoint, Residuals, Solution, Structures
+from ...core.solver import LEAST_TRUSTED, PathPoint, Residuals, Structures
 from ...core.variances import Estimates
 from ...core.work import Work
-from .chain import RowChain
-from .crossing import Hint
 from .em import follow_path
 from .evidence import Clusters, RowTable
 from .moves import ClusterMoves, divide, merge_down
@@ -37,7 +35,6 @@ class Clusterings(Structures):
     """The partitions of a table's rows."""
 
     problem: RowTable
-    hint: Hint | None = None
 
     @property
     def nothing(self) -> np.ndarray:
@@ -50,9 +47,6 @@ class Clusterings(Structures):
 
     def path(self, work: Work) -> Iterator[PathPoint]:
         """Follow the paper's EM on a sample of the rows."""
-        if self.hint:
-            yield from self.hint.path
-            return
         work.report("EM path")
         few = _Sample(self.problem, _PATH_SAMPLE)
         values = few.problem.values
@@ -69,10 +63,6 @@ class Clusterings(Structures):
         """Start from the path's best, and from the best of each family of k-means starts."""
         work.report("Merging centres")
         budget = int(np.clip(_SEARCH_WORK / self.problem.values.size, _LEAST_BUDGET, _MOST_BUDGET))
-        if self.hint:
-            candidates.visit(self.hint.labels, "search")
-            if budget < _MOST_BUDGET:
-                return [candidates.best], budget
         starts, sample = [candidates.best], _Sample(self.problem, _SAMPLE)
         nothing = candidates.visit(self.nothing, "no structure")
         for family in _families(sample.problem, self._n_centres):
@@ -98,15 +88,6 @@ class Clusterings(Structures):
             scatter = Clusters(problem, labels).squares(estimates.slab_variance)
             whitener = inverse_of_triangle(cholesky(scatter / problem.wishart_count))
         return Residuals(*problem.squares(estimates.levels[labels], whitener), labels)
-
-    def chain(self, solution: Solution) -> RowChain:
-        """Return the Markov chain."""
-        return RowChain(self.problem, solution.candidates.best.labels)
-
-    def memberships(self, candidate: Candidate) -> list[np.ndarray]:
-        """Return each row's log odds of each cluster."""
-        labels = candidate.labels
-        return [self.problem.measure(labels).log_odds(labels, self.problem.prior.size_weight)]
 
     @property
     def _n_centres(self) -> int:

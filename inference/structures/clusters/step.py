@@ -1,85 +1,70 @@
-"""The step method of clustering."""
+"""The step method of the paper's clustering."""
 
 from typing import Any
 
 import numpy as np
 
 from ....models.graphs.cluster_prior import renumbered
-from ....models.skews import STRAIGHT
+from ...core.candidates import Candidate
 from ...core.model_reader import ModelReader
-from ...core.solver import Structures
 from ...core.step import Point
-from ...core.work import Work
-from .evidence import RowTable
-from .forms import Forms
-from .reading import read_rows, read_shapes
-from .shape_chain import ShapeState
-from .shapes import ShapedTable
+from ...core.structure_step import ResumableStep
+from .chain import RowChain
+from .reading import read_rows
 from .solver import Clusterings
-from .switching import Explain, SwitchingStep
 from .triangles import below_diagonal
 
+_MOST_STARTS = 40
 
-class ClusteringStep(SwitchingStep):
-    """Samples a model from `slabwise.models.clustering`."""
+
+class ClusteringStep(ResumableStep):
+    """Samples the paper's model from `slabwise.models.clustering`."""
 
     name = "clustering"
 
-    def explainer(self, reader: ModelReader) -> Explain:
-        """Read the rows, and their shapes if the model has them."""
-        rows = read_rows(reader)
-        self._shapes = read_shapes(reader, rows) if reader.has("shape_prior") else None
-        self._has_factor = rows.is_full
-        return Forms(reader, Clusterings(rows), self._noise, Work())
+    def read(self, reader: ModelReader) -> None:
+        """Read the model, and fit it to find starts and to shape the proposals."""
+        solution, structures, *_ = self.fitted(Clusterings(read_rows(reader)))
+        assert isinstance(structures, Clusterings)
+        rivals = solution.candidates.ranked()[0]
+        self._chain = RowChain(structures.problem, rivals[0].labels)
+        self._starts = rivals[:: 1 + len(rivals) // _MOST_STARTS] + [e for _, e in solution.path]
 
-    def labels_at(self, point: Point, structures: Structures) -> np.ndarray:
-        """Return the rows' labels."""
-        return renumbered(point["labels"])
+    def begin(self, point: Point, best: Any) -> None:
+        """Keep the user's labels. PyMC's own are one cluster, from which a climb can be long."""
+        if self.dispersed:
+            best = self._starts[self.rng.integers(len(self._starts))].labels
+        elif point["labels"].any():
+            best = renumbered(point["labels"])
+        self._state = self._chain.start(best, self.rng)
 
-    def variables(self, chain: Any, state: Any) -> tuple[dict[str, Any], float]:
-        """Those that the present setting does not use come from their prior."""
-        if is_own := isinstance(state, ShapeState):
-            rows, sums, whitener = chain.problem.rows, chain.problem.sums, state.common.whitener
-            log_prior = rows.prior.log_probability(np.bincount(state.labels))
-        else:
-            rows, sums, whitener = chain.problem, chain.problem.noise.sums, state.whitener
-            log_prior = state.log_prior
+    def resume(self, best: Candidate) -> None:
+        """Set up a chain at a scored structure."""
+        self._state = self._chain.start(best.labels, self.rng)
+
+    def labelling(self) -> np.ndarray:
+        """Return the present structure."""
+        return self._state.labels
+
+    def move(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Make one sweep."""
+        rows = self._chain.problem
+        clusters, slab, centres, whitener = self._state = self._chain.sweep(self._state, self.rng)
         padded = np.zeros((rows.prior.max_clusters, len(rows.scales)))
-        padded[: len(state.centres)] = rows.centre + rows.scales * state.centres
-        values = {"labels": state.labels, "slab_variance": state.slab_variance, "centres": padded}
-        values |= self._common(rows, sums, whitener)
-        if self._shapes:
-            values |= _shape_variables(self._shapes, state if is_own else None, self.rng)
-        return values, log_prior
-
-    def _common(self, rows: RowTable, sums: np.ndarray, whitener: np.ndarray) -> dict[str, Any]:
-        """Take the inverse of the noise's factor or deviations. ``sums`` are the prior's b."""
-        if not self._has_factor:
-            return {"noise_variance": (rows.scales[: len(whitener)] / whitener.ravel()) ** 2}
-        factor, size = whitener * np.sqrt(sums), len(sums)
+        padded[: len(centres)] = rows.centre + rows.scales * centres
+        values = {"labels": clusters.labels, "slab_variance": slab, "centres": padded}
         if rows.is_full:
-            diagonal, below = factor.diagonal(), factor[below_diagonal(size)]
+            factor = whitener * np.sqrt(rows.noise.sums)
+            values["bartlett_diagonal"] = factor.diagonal() ** 2
+            values["bartlett_lower"] = factor[below_diagonal(len(factor))]
         else:
-            diagonal, below = factor, self.rng.standard_normal(size * (size - 1) // 2)
-        return {"bartlett_diagonal": diagonal**2, "bartlett_lower": below}
+            values["noise_variance"] = (rows.scales[: len(whitener)] / whitener) ** 2
+        return values, {"log_prior": clusters.log_prior}
 
+    def squares(self) -> tuple[np.ndarray, np.ndarray]:
+        """Measure the residuals of the last draw."""
+        return self._chain.squares(self._state)
 
-def _shape_variables(
-    table: ShapedTable, state: ShapeState | None, rng: np.random.Generator
-) -> dict[str, Any]:
-    size, most = len(table.sums), table.rows.prior.max_clusters
-    likeness = table.log_prior + rng.gumbel(size=len(table.log_prior))
-    shape = state.choices.shape if state else likeness.argmax()
-    nu = table.freedoms[shape]
-    diagonal = np.array([rng.chisquare(nu - fewer, most) for fewer in reversed(range(size))]).T
-    lower = rng.standard_normal((most, size * (size - 1) // 2))
-    if state:
-        factors = state.whiteners @ state.common.root * nu**0.5
-        diagonal[: len(factors)] = factors.diagonal(0, 1, 2) ** 2
-        lower[: len(factors)] = factors[:, below_diagonal(size)]
-    return {
-        "shape_index": shape,
-        "skew_index": state.choices.skews if state else np.full(size, STRAIGHT),
-        "shape_diagonal": np.ascontiguousarray(diagonal),
-        "shape_lower": lower,
-    }
+    def reweigh(self, weights: np.ndarray | None) -> None:
+        """Weigh the rows."""
+        self._chain.reweigh(weights)

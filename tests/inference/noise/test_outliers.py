@@ -38,6 +38,12 @@ def test_normal_noise_keeps_the_papers_answer(name):
         for options in ({}, {"likelihood": "normal"})
         for rng in [np.random.default_rng(0)]
     )
+    if name == "clustering":
+        # Its default is another mixture, whose centres are estimated from a run.
+        assert default["best"].labels.equals(papers["best"].labels)
+        xr.testing.assert_allclose(default["best"].fitted, papers["best"].fitted, atol=0.08)
+        assert heavy_tails(default).probability < 0.3
+        return
     # A series averages over its switches, so only its best structure is exactly the paper's.
     xr.testing.assert_allclose(default["best"].fitted, papers["best"].fitted)
     for group in ("best", "average", "candidates") * (name != "series"):

@@ -1,0 +1,143 @@
+"""Find the posterior's modes: settle a chain from each of a few starts, and weigh them."""
+
+from copy import copy
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ....models.cluster_noise import even_sample
+from ....models.graphs.cluster_prior import renumbered
+from ....models.skews import STRAIGHT
+from ...core.candidates import Candidates
+from ...core.priors import SlabPrior
+from ...core.work import Work
+from ...noise.normal import Mode
+from ...noise.scale_mixture import ScaleMixture
+from ..clusters.evidence import RowTable
+from ..clusters.moves import divide
+from ..clusters.points import Points
+from ..clusters.solver import Clusterings
+from .chain import MOST_SEARCHED, MixtureChain
+from .latents import Latents
+from .table import MixedTable
+
+_HELD_SWEEPS, _FREE_SWEEPS, _SWEEPS_WEIGHED = 6, 24, 4
+# Components merge more readily than they split, so one start has more than most tables need.
+_MANY = 10
+
+
+class Found(NamedTuple):
+    """A settled chain, and about how much of the log posterior lies around it."""
+
+    log_mass: float
+    chain: MixtureChain
+
+
+class Search:
+    """Seeded, and on the rows in an order that does not depend on the user's."""
+
+    def __init__(self, whole: MixedTable, work: Work, spike_variances: Any = None) -> None:
+        self.whole, self.rng, self._work = whole, np.random.default_rng(0), work
+        self.rows = even_sample(whole.keys, MOST_SEARCHED)
+        self.table = whole.take(self.rows)
+        self.nothing = self.held(np.zeros(len(self.rows), np.int64))
+        self._tails = Mode(self.nothing.labels, self.nothing.tail, self.nothing.tails.weights)
+        straight = self.nothing.latents.bent(np.full(len(whole.numbers), STRAIGHT))
+        assert straight
+        # Curves that suit one cluster can hide the true ones, or reveal them, so both are tried.
+        self._papers = [
+            Clusterings(self._papers_rows(each.values), spike_variances=spike_variances)
+            for each in (straight[0], self.nothing.latents)
+            if len(whole.numbers)
+        ]
+        self.path = [point for papers in self._papers[:1] for point in papers.path(work)]
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether all the rows are searched."""
+        return len(self.table) == len(self.whole)
+
+    def landmarks(self) -> dict[bytes, MixtureChain]:
+        """Return a chain that is held at one cluster and, unless rows are many, at the path's."""
+        found = {self.nothing.labels.tobytes(): self.nothing}
+        for _, labels, *_ in self.path if self.is_whole else []:
+            if labels.tobytes() not in found:
+                found[labels.tobytes()] = self.held(labels, self._tails)
+        return found
+
+    def resumed(self, found: MixtureChain, rng: np.random.Generator) -> MixtureChain:
+        """Go on with all rows. A sample's outlier may be one of a small cluster, so try both."""
+        chains = [self.on_all_rows(found, rng)]
+        if self.is_whole or not found.tail or self.whole.noise.usual_mode.choice:
+            return chains[0]
+        chains.append(self.on_all_rows(found, rng))
+        chains[1].tails = self.whole.noise.chain(Mode(None), {})
+        for chain in 2 * chains:
+            chain.sweep(tune=True)
+        return max(chains, key=MixtureChain.log_mass)
+
+    def on_all_rows(self, found: MixtureChain, rng: np.random.Generator) -> MixtureChain:
+        """Return a new chain like one that was found, where other rows join their likeliest."""
+        whole, chain = self.whole, copy(found)
+        latents = Latents.of(whole, found.latents.skews)
+        labels = found.log_odds(latents.values, whole.levels).argmax(axis=1)
+        labels[self.rows], latents.values[self.rows] = found.labels, found.latents.values
+        weights = None
+        if found.tail and isinstance(whole.noise, ScaleMixture):
+            white = latents.whitened(found.parameters, labels)
+            counts = np.full(len(white), 1.0 * white.shape[1])
+            weights = whole.noise.weights(found.tail, np.vecdot(white, white), counts)
+        chain.table, chain.rng, chain.latents = whole, rng, latents
+        chain.labels = renumbered(labels)
+        chain.tails = whole.noise.chain(Mode(None, found.tail, weights), {})
+        return chain
+
+    def held(self, labels: np.ndarray, tails: Mode | None = None) -> MixtureChain:
+        """Start a chain, and let all else adapt to its labels."""
+        mode = (tails or self.table.noise.usual_mode)._replace(labels=renumbered(labels))
+        chain = MixtureChain(self.table, mode, self.rng)
+        for _ in range(_HELD_SWEEPS):
+            chain.sweep(tune=True, holds_labels=True)
+        return chain
+
+    def modes(self) -> list[Found]:
+        """Return the settled chains, best first."""
+        values, table = self.nothing.latents.values, self.table
+        indicators = (table.levels[..., None] == np.arange(len(table.level_category))).any(axis=1)
+        points = np.hstack([values / values.std(axis=0).clip(1e-12), 2.0 * indicators])
+        many = divide(Points.unweighted(points), min(_MANY, table.prior.max_clusters))
+        starts = [self._tails, *map(self._liked_by, self._papers), Mode(many)]
+        distinct = {np.asarray(each.labels).tobytes(): each for each in reversed(starts)}
+        found = [self._settled(each) for each in distinct.values()]
+        # A start's skews and covariance suit its first labels, and are slow to follow the later.
+        best = max(found, key=lambda each: each.log_mass).chain
+        found.append(self._settled(Mode(best.clusters(), best.tail, best.tails.weights)))
+        return sorted(found, key=lambda each: -each.log_mass)
+
+    def _liked_by(self, papers: Clusterings) -> Mode:
+        """Return the best of the path and of k-means, under the paper's model."""
+        candidates = Candidates(papers.score)
+        candidates.visit_all([point.labels for point in self.path], "path", self._work)
+        papers.starts(candidates, self._work)
+        return self._tails._replace(labels=candidates.best.labels)
+
+    def _settled(self, start: Mode) -> Found:
+        assert start.labels is not None
+        self._work.report(f"Settling from {start.labels.max() + 1} clusters")
+        chain, masses = self.held(start.labels, start if start.choice else None), []
+        for remaining in reversed(range(_FREE_SWEEPS)):
+            chain.sweep(tune=True)
+            if remaining < _SWEEPS_WEIGHED:
+                masses.append(chain.log_mass())
+        return Found(float(np.mean(masses)), chain)
+
+    def _papers_rows(self, values: np.ndarray) -> RowTable:
+        table = self.table
+        (n_rows, size), centre = values.shape, values.mean(axis=0)
+        slab = SlabPrior(2 * n_rows * table.spread.scale, table.spread.is_fixed)
+        prior = replace(table.prior, max_clusters=min(table.prior.max_clusters, 2 * _MANY))
+        priors, is_full = (prior, table.factors.noise, slab), 1 < size <= n_rows / 5
+        return RowTable(
+            values - centre, centre, np.ones(size), *priors, is_full, self.nothing.tails.weights
+        )

@@ -1,0 +1,220 @@
+"""The default model of `clustering`: a mixture of latent normals and of categories."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+
+from .building import add_dimension
+from .cluster_noise import guess_noise
+from .cluster_priors import RESERVED
+from .computed_columns import rounding_of
+from .defaults import follow
+from .distributions import cluster_rows
+from .distributions.kernel_op import KernelOp
+from .distributions.piece_levels import add_levels, length_of
+from .distributions.variance import Variance
+from .inputs.predictors import find_levels, text_columns
+from .inputs.tables import Table, as_frame, frame_values
+from .latent_normals import Cells
+from .likelihoods.tails import add_tails
+from .skews import SKEW_PRIOR, STRAIGHT, skew_curves, skewed
+from .switches import OFF_AND_ON, add_switch
+
+NORMAL_TAILS = 0.0, 0.0, 1.0
+#: With so many degrees of freedom, every cluster has the common covariance.
+SHARED = 1e8
+#: The grand mean's prior is this many of each column's deviations wide, which is all but flat.
+GRAND_MEAN_WIDTH = 10.0
+# Otherwise a cluster's precision has these multiples of columns + 1.
+_FREEDOMS = 2.0 ** np.arange(7)
+#: A draw holds each cluster's shape, which with more columns would take over 0.4 MB.
+MOST_COLUMNS_SHAPED = 64
+# So many factors can give any covariance of 31 columns, and the leading axes of a larger one.
+_MOST_FACTORS = 30
+# A needless factor adds about this share to one column's variance. A Cauchy tail allows any.
+_FAINT_FACTOR = 0.1
+# A larger table of exact values gets no ``positions``, which would be most of each draw.
+_MOST_CELLS_SPARED = 10_000
+
+
+def read_mixed(Y: Any) -> tuple[Table, np.ndarray]:
+    """Return the table, with text as its levels' numbers, and each column's unordered levels.
+
+    Two levels, or an ordered categorical's, count as numbers, and so as no unordered levels.
+    """
+    frame, is_vector, is_labelled = as_frame(Y, "Y")
+    text = [] if all(dtype.kind in "iufb" for dtype in frame.dtypes) else text_columns(frame, "Y")
+    counts = {name: frame[name].value_counts(sort=False) for name in text}
+    levels, coded = find_levels(counts, frame.dtypes, "Y"), frame.copy(deep=False)
+    unordered = np.zeros(frame.shape[1], int)
+    for name, own in levels.items():
+        codes = own.get_indexer(frame[name].astype(object))
+        coded[name] = np.where(codes < 0, np.nan, codes)
+        if len(own) > 2 and not getattr(frame[name].dtype, "ordered", False):
+            unordered[frame.columns.get_loc(name)] = len(own)
+    values = frame_values(coded, "Y", is_vector)
+    return Table(
+        values, frame.index, frame.columns, is_vector, is_labelled, levels=levels
+    ), unordered
+
+
+def add_mixture(
+    table: Table,
+    unordered: np.ndarray,
+    labels: Any,
+    slab_variance: Any,
+    noise_prior: tuple[float, float | None],
+    likelihood: str,
+    shapes: str,
+    column: str,
+) -> None:
+    """Add all that follows from the labels to the current model, whose ``y`` holds the table."""
+    model = pm.modelcontext(None)
+    level_counts = follow("level_counts", partial(_level_counts, unordered), "y", dims=column)
+    relevant = cluster_rows.add_relevant(level_counts, column)
+    covariance = _add_covariance(relevant, level_counts, noise_prior, column)
+    roots = KernelOp(cluster_rows.cluster_roots, ndim=3)(
+        covariance, relevant, level_counts, *_add_shapes(shapes, relevant, level_counts, column)
+    )
+    location = follow("location", _medians, "y", dims=column)
+    scale = follow("column_scale", _scales, "y", "noise_prior_sum", dims=column)
+    grand_mean = pm.Normal("grand_mean", location, GRAND_MEAN_WIDTH * scale, dims=column)
+    grand_mean = pt.switch(level_counts, location, grand_mean)
+    # As in the paper's model, two centres differ with v1 / n times the covariance.
+    spread = slab_variance / (2 * len(table.values))
+    centres = add_levels(
+        "centres",
+        cluster_rows.centres_logp,
+        cluster_rows.draw_centres,
+        (roots, grand_mean, labels, relevant, level_counts, spread),
+        "(j,k,k),(k),(n),(k),(k),()",
+        ("cluster", column),
+    )
+    curves = _add_skews(column)
+    pm.Deterministic("medians", skewed(centres, curves[0], curves[1], pt), dims=("cluster", column))
+    rounding = follow("rounding", _rounding, "y", "level_counts", dims=column)
+    dims, at = model.named_vars_to_dims["y"], level_counts.get_value() == 0
+    if table.values.size <= _MOST_CELLS_SPARED or (
+        Cells.of(table.values[:, at], rounding.get_value()[at]).is_latent.any()
+    ):
+        positions = pm.Uniform("positions", dims=dims, default_transform=None)
+    else:
+        positions = pt.full(table.as_given.shape, 0.5)
+    parameters = labels, centres, roots, *_add_frequencies(table, relevant), level_counts
+    parameters += curves, rounding, positions
+    rows = (cluster_rows.MixedValues if table.is_vector else cluster_rows.MixedRows)(
+        "obs",
+        *(add_tails(likelihood, not table.is_vector, True) or NORMAL_TAILS),
+        *parameters,
+        observed=model["y"],
+        dims=dims,
+    )
+    clusters = KernelOp(cluster_rows.clusters_of, 1, "int16")(relevant, rows, *parameters)
+    pm.DiracDelta("joined", pt.specify_shape(clusters, length_of(model, "cluster")), dims="cluster")
+
+
+def _add_covariance(
+    relevant: Any, level_counts: Any, noise_prior: tuple[float, float | None], column: str
+) -> Any:
+    """Add the common covariance: each column's own noise, and factors that fade unless needed."""
+    model = pm.modelcontext(None)
+    size = length_of(model, column)
+    other = add_dimension(pd.Index(model.coords[column]), f"other_{column}", RESERVED)
+    model.add_coord("factor", range(np.clip(size - 1, 1, _MOST_FACTORS)))
+    sums = follow("noise_prior_sum", partial(_noise_sums, noise_prior[1]), "y", dims=column)
+    count = pm.Data("noise_prior_count", noise_prior[0])
+    deviations = pt.sqrt(Variance("noise_variance", count / 2, sums / 2, dims=column))
+    faint = pm.Data("factor_scale", _FAINT_FACTOR / size)
+    variances = pm.InverseGamma("factor_variance", 0.5, faint / 2, dims="factor")
+    loadings = pm.Normal("loadings", 0, pt.sqrt(variances), dims=(column, "factor"))
+    is_number = pt.eq(level_counts, 0)
+    are_alike = is_number[:, None] * is_number * pt.eq(relevant[:, None], relevant)
+    standard = np.eye(size) + pt.maximum(are_alike, np.eye(size)) * (loadings @ loadings.T)
+    covariance = deviations[:, None] * standard * deviations
+    pm.Deterministic("sigma", pt.sqrt(pt.diagonal(covariance)), dims=column)
+    return pm.Deterministic("noise_covariance", covariance, dims=(column, other))
+
+
+def _add_shapes(shapes: str, relevant: Any, level_counts: Any, column: str) -> tuple[Any, Any]:
+    """Add Bartlett's variables of each cluster's precision. Return them over its freedom."""
+    model = pm.modelcontext(None)
+    room, size = length_of(model, "cluster"), length_of(model, column)
+    n_lower = size * (size - 1) // 2
+    if shapes == "auto" and size > MOST_COLUMNS_SHAPED:
+        return pt.ones((room, size)), pt.zeros((room, n_lower))
+    off, on = OFF_AND_ON if shapes == "auto" else (0, 1)
+    choice = add_switch("shapes", None, [off, *[on / len(_FREEDOMS)] * len(_FREEDOMS)])
+    freedoms = np.append(SHARED, (size + 1) * _FREEDOMS)
+    freedom = pm.Data("shape_freedoms", freedoms, dims="shapes_switch_choice")[choice]
+    is_number = pt.eq(level_counts, 0)
+    ranks = pt.switch(relevant, *((is_number * pt.eq(relevant, e)).cumsum() for e in (1, 0)))
+    counts = freedom - is_number.sum() + is_number * ranks
+    diagonal = pm.ChiSquared("shape_diagonal", counts, dims=("cluster", column))
+    if not n_lower:
+        return diagonal / freedom, pt.zeros((room, 0))
+    model.add_coord("bartlett_entry", range(n_lower))
+    lower = pm.Normal("shape_lower", dims=("cluster", "bartlett_entry"))
+    return diagonal / freedom, lower / pt.sqrt(freedom)
+
+
+def _add_skews(column: str) -> Any:
+    """Add each column's choice of curve, and return the rates and the pivots."""
+    model = pm.modelcontext(None)
+    model.add_coord("skew_choice", range(-STRAIGHT, STRAIGHT + 1))
+    model.add_coord("skew_part", ["rate", "pivot"])
+    prior = pm.Data("skew_prior", SKEW_PRIOR, dims="skew_choice")
+    skews = pm.Categorical("skew_index", prior, dims=column)
+    curves = follow("skew_curves", skew_curves, "y", dims=("skew_part", "skew_choice", column))
+    return curves[:, skews, np.arange(length_of(model, column))]
+
+
+def _add_frequencies(table: Table, relevant: Any) -> tuple[Any, Any]:
+    """Add each cluster's weights of the levels, whose shares are uniform, and name the levels."""
+    model = pm.modelcontext(None)
+    if not table.levels:
+        return pt.zeros((length_of(model, "cluster"), 0)), pt.zeros(0, "int64")
+    pairs = [(name, level) for name, levels in table.levels.items() for level in levels]
+    model.add_coord("level", [f"{name}={level}" for name, level in pairs])
+    columns = pm.Data(
+        "level_column", table.columns.get_indexer([e for e, _ in pairs]), dims="level"
+    )
+    weights = pm.Exponential("frequencies", 1.0, dims=("cluster", "level"))
+    return pt.switch(relevant[columns], weights, weights[0]), columns
+
+
+def _level_counts(unordered: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Give a constant column one level, and so no part in the likelihood."""
+    values = values.reshape(len(values), -1)
+    return np.where(np.nanmax(values, axis=0) > np.nanmin(values, axis=0), unordered, 1)
+
+
+def _medians(values: np.ndarray) -> np.ndarray:
+    return np.nanmedian(values.reshape(len(values), -1), axis=0)
+
+
+def _scales(values: np.ndarray, sums: np.ndarray) -> np.ndarray:
+    values = values.reshape(len(values), -1)
+    return np.sqrt(np.nanvar(values - np.nanmin(values, axis=0), axis=0) + sums / len(values))
+
+
+def _filled(values: np.ndarray) -> np.ndarray:
+    values = values.reshape(len(values), -1)
+    return (
+        np.where(np.isnan(values), _medians(values), values) if np.isnan(values).any() else values
+    )
+
+
+def _noise_sums(given: float | None, values: np.ndarray) -> np.ndarray:
+    variances, floors, _, steps = guess_noise(_filled(values))
+    return variances + floors + steps**2 / 12 if given is None else np.full(len(steps), given)
+
+
+def _rounding(values: np.ndarray, level_counts: np.ndarray) -> np.ndarray:
+    rounding, numbers = np.zeros(len(level_counts)), values.reshape(len(values), -1)
+    numbers = numbers[:, level_counts == 0]
+    rounding[level_counts == 0] = rounding_of(numbers[~np.isnan(numbers).any(axis=1)])
+    return rounding
