@@ -19,7 +19,6 @@ _CLAIMS = {
     "variances": "Each piece has its own variance",
     "channel scales": "Each channel has its own scale",
     "correlated channels": "The channels' noise is correlated",
-    "correlated columns": "The columns are correlated within clusters",
     "additive blocks": "The blocks' levels are a row effect plus a column effect",
     "own shapes": "Each cluster has its own shape",
     "shading": "The regions are shaded",
