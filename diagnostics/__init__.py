@@ -4,6 +4,7 @@ Every function takes a result that is fresh or read back from disk, and needs no
 """
 
 from .answer import assumptions, best_structure, posterior_mean
+from .coefficients import coefficients, plot_effects
 from .comparison import Discoveries, compare_partitions, discoveries
 from .convergence import Check, check
 from .credible import changes, credible_sets
@@ -38,6 +39,7 @@ __all__ = [
     "changes",
     "check",
     "coclustering",
+    "coefficients",
     "compare_partitions",
     "credible_sets",
     "discoveries",
@@ -46,6 +48,7 @@ __all__ = [
     "model_probabilities",
     "plot_adjacency",
     "plot_coclustering",
+    "plot_effects",
     "plot_inclusion",
     "plot_model_probabilities",
     "plot_path",

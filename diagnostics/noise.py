@@ -15,6 +15,8 @@ _FALSE_ALARM = 0.05
 _UNLIKELY = 0.05
 _CLAIMS = {
     "slope": "The pieces have slopes",
+    "curves": "Some effects are curved",
+    "interactions": "Some predictors act together",
     "season": "There is a season",
     "variances": "Each piece has its own variance",
     "channel scales": "Each channel has its own scale",

@@ -13,10 +13,12 @@ _MOST_JOINT = 300
 _N_SUBSETS, _N_DRAWS, _MOST_NUMBERS = 200, 4_000, 10_000_000
 
 
-def normal_draws(groups: Groups, subsets: ScoredStructures | DrawnStructures) -> xr.Dataset:
+def normal_draws(
+    groups: Groups, subsets: ScoredStructures | DrawnStructures, owners: np.ndarray
+) -> xr.Dataset:
     """Draw subsets, and then effects about each one's ridge estimate.
 
-    ``subsets`` tell which predictors are in. The result's other groups give the rest.
+    ``subsets`` tell which predictors are in, and ``owners`` which of them each column stands for.
     """
     data, best, average = groups["constant_data"], groups["candidates"], groups["average"]
     best, rng = best.isel(candidate=0), np.random.default_rng(0)
@@ -29,10 +31,10 @@ def normal_draws(groups: Groups, subsets: ScoredStructures | DrawnStructures) ->
     sigmas = np.ravel(best["sigma"]) * np.ones(y.shape[1])
     chances = groups["noise"]["probability"].values if "noise" in groups else np.ones(1)
     if chances[0] < 0.5:
-        # A t with four degrees of freedom stands for any heavy tails.
-        residuals = y - groups["best"]["fitted"].values.reshape(y.shape)
-        roots = np.sqrt(5 / (4 + ((residuals / sigmas) ** 2).mean(axis=1, keepdims=True)))
-        design, y = design * roots, y * roots
+        # A t with four degrees of freedom stands for any heavy tails, about the fit that they gave.
+        fitted = average["fitted"].values.reshape(y.shape)
+        roots = np.sqrt(5 / (4 + (((y - fitted) / sigmas) ** 2).mean(axis=1, keepdims=True)))
+        design, y = design * roots, fitted * roots
     delta = float(data.get("delta", 0.0))
     slab = float(best["slab_variance"]) / (sigmas[0] ** 2 if "delta" in data else 1.0)
     spike = delta**2 / 3 / sigmas[0] ** 2
@@ -46,7 +48,7 @@ def normal_draws(groups: Groups, subsets: ScoredStructures | DrawnStructures) ->
         centres = (average["coefficients"].values * scales)[:, None]
         lines[:, 1:] = rng.normal(centres, sigmas / np.sqrt(n_rows + 1 / spike), lines[:, 1:].shape)
     for rank in np.unique(ranks):
-        is_in, rows = subsets.labels(rank) != 0, np.flatnonzero(ranks == rank)
+        is_in, rows = subsets.labels(rank)[owners] != 0, np.flatnonzero(ranks == rank)
         variances = np.where(is_in, slab, 0.0 if is_apart else spike)
         variances = np.append(np.inf, np.where(data.get("forced", 0), np.inf, variances))
         columns = design[:, (places := np.flatnonzero(variances))]

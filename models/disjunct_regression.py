@@ -25,6 +25,9 @@ THESIS_VARIANCE = 30.0
 # Under a link the slab is Student's t with a scale of 1, a factor of 2.7 in the odds or the rate.
 # With the thesis's one degree of freedom, the effect behind separated outcomes would have no mean.
 _SLAB_UNDER_LINK = 4.0, 4.0
+# By default the noise's prior adds at most a tenth to the squares that least squares leaves,
+# down to a floor for data without noise.
+_MOST_OF_RESIDUALS, _LEAST_OF_THESIS = 0.1, 1e-8
 _spike_sigma = KernelOp(nearest_sigma)
 
 
@@ -37,10 +40,10 @@ def disjunct_regression(
     trials: Any = None,
     exposure: Any = None,
     always: Any = None,
-    whole_categories: bool = False,
+    whole_categories: bool = True,
     noise_prior: tuple[float, float] | None = None,
     slab_prior: tuple[float, float] | None = None,
-    missing: str = "error",
+    missing: str = "auto",
 ) -> pm.Model:
     r"""Model y as linear in all predictors, of which some have an effect larger than ``delta``.
 
@@ -50,9 +53,10 @@ def disjunct_regression(
 
     Parameters
     ----------
-    X : array_like of shape (n, predictors)
-        A column of text or categories becomes indicator columns. A Dask array or data frame is
-        reduced to its sufficient statistics, and the results then have no ``fitted``.
+    X : array_like of shape (n, predictors), or str
+        A column of text is a category. A Dask array or data frame is reduced to its sufficient
+        statistics, and the results then have no ``fitted``. A formula, such as
+        ``"y ~ a * b + log(c) + (1 | site)"``, takes its table in place of ``y``.
     y : array_like of shape (n,)
         The response.
     delta : float
@@ -69,14 +73,17 @@ def disjunct_regression(
         proportional to.
     always : name or list of names, optional
         Columns of ``X`` that are in every model.
-    whole_categories : bool, default False
-        Let the indicators of a column of categories enter and leave together.
+    whole_categories : bool, default True
+        A category is one predictor, whose levels are exchangeable. Otherwise each level but the
+        first is a predictor, and is measured against the first.
     noise_prior, slab_prior : (count, sum), optional
         The variance of the noise, or of the slab, is InverseGamma(count / 2, sum / 2), with the sum
         in squared units of y. The defaults are the thesis's (1, 1) and (1, 100) for a response
-        scaled to variance 30.
-    missing : {"error", "drop"}, default "error"
-        What to do with rows that have a missing value.
+        scaled to variance 30. Unless ``likelihood="normal"``, the noise's sum is at most a tenth of
+        the squares that least squares leaves.
+    missing : {"auto", "error", "drop"}
+        ``"auto"`` fills a gap in a predictor from the rest of its row, and lets the gap itself have
+        an effect. The others refuse or drop incomplete rows.
 
     Returns
     -------
@@ -112,12 +119,10 @@ def disjunct_regression(
     elif len(columns := data.response.columns) != 1:
         raise ValueError(f"y has {len(columns)} columns, but must be a single column.")
     data = replace(data, response=replace(data.response, is_vector=True))
-    selection = Selection.read(data.design, always, whole_categories)
-    if delta and selection.is_grouped:
-        raise ValueError("whole_categories needs delta=0, since delta is for a single effect.")
+    selection = Selection.read(data.design, always, whole_categories, data.groupings, delta > 0)
 
     with new_model("disjunct_regression") as model:
-        row, predictor, _ = data.add_response()
+        row, predictor, _ = data.add_response(selection.design.columns)
         selection.add_data(row, predictor, is_centred=True)
         threshold, scale = pm.Data("delta", np.float64(delta)), model["predictor_scale"]
         if has_link:
@@ -126,7 +131,8 @@ def disjunct_regression(
         else:
             summary = partial(_mean_and_unit, data.n_reduced, likelihood != "normal", abs(delta))
             level = follow("response_mean", partial(_mean, summary), "y")
-            noise_variance = _add_variance("noise", noise_prior, partial(_squares, summary, 1))
+            noise_sum = partial(_noise_sum, summary, likelihood != "normal" and not data.n_reduced)
+            noise_variance = _add_variance("noise", noise_prior, noise_sum, ("y", "X"))
             sigma = pm.Deterministic("sigma", pt.sqrt(noise_variance))
             slab_sigma = pt.sqrt(_add_variance("slab", slab_prior, partial(_squares, summary, 100)))
             count, total = (float(model[f"slab_prior_{e}"].get_value()) for e in ("count", "sum"))
@@ -143,7 +149,7 @@ def disjunct_regression(
             dims=predictor,
         )
         if selection.forced.any():
-            effects = selection.with_forced(coefficients * scale, (), has_link)
+            effects = selection.with_forced(coefficients * scale, (), None if has_link else sigma)
             coefficients = pm.Deterministic("coefficients", effects / scale, dims=predictor)
         if has_link:
             data.add_outcomes(coefficients)
@@ -180,10 +186,22 @@ def _squares(summary: Any, multiple: float, y: np.ndarray) -> float:
     return float(multiple * summary(y)[1] ** 2)
 
 
-def _add_variance(name: str, prior: Any, default_sum: Any = None) -> Any:
+def _noise_sum(summary: Any, is_capped: bool, y: np.ndarray, X: np.ndarray) -> float:
+    """Return the thesis's sum. Beside a huge effect it would pass for noise, and hide others."""
+    total = _squares(summary, 1, y)
+    if not is_capped or len(X) != len(y) or len(X) < 2 * X.shape[1] + 2:
+        return total
+    centred = X - X.mean(axis=0)
+    centred /= np.linalg.norm(centred, axis=0).clip(1e-300)
+    effects = np.linalg.lstsq(centred.T @ centred, centred.T @ (y - y.mean()))[0]
+    squares = float(np.sum((y - y.mean() - centred @ effects) ** 2))
+    return float(np.clip(_MOST_OF_RESIDUALS * squares, _LEAST_OF_THESIS * total, total))
+
+
+def _add_variance(name: str, prior: Any, default_sum: Any = None, sources: Any = ("y",)) -> Any:
     """Add a variance with the given prior, or else with one count and a sum that follows y."""
     if prior is None:
-        count, total = 1.0, follow(f"{name}_prior_sum", default_sum, "y")
+        count, total = 1.0, follow(f"{name}_prior_sum", default_sum, *sources)
     else:
         count, given = check_positive_pair(f"{name}_prior", prior)
         total = pm.Data(f"{name}_prior_sum", np.float64(given))

@@ -4,20 +4,24 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.raise_op import CheckAndRaise
 
+from .bends import BEND_NAMES
 from .building import add_dimension
 from .channel_covariance import is_kept, whitened
 from .channels import add_observed_rows
 from .distributions.kernel_op import KernelOp
 from .distributions.refusals import only_summed
+from .inputs.formulas import Formulated, read_formula
+from .inputs.options import check_choice
 from .inputs.out_of_core import read_or_reduce_regression
 from .inputs.outcomes import Outcomes, as_measurements, has_link, read_outcomes, warn_of_outcomes
 from .inputs.predictors import match_rows, read_predictors
 from .inputs.reduction import ReducedTable
-from .inputs.tables import Table, is_dask
+from .inputs.tables import Table, is_dask, read_numbers
 from .laplacian_priors import RESERVED_NAMES, add_columns
 from .likelihoods.base import LINK_NAMES
 from .likelihoods.scales import LEVEL_SIGMA, add_overall_level
@@ -27,7 +31,7 @@ from .selection import SELECTION_NAMES
 _OWN_NAMES = """delta response_mean slab_prior_count slab_prior_sum median_model n_rows
     conditional_inclusion selected_coefficients noise_prior_index noise_prior_multiples
     noise_prior_choice""".split()  # noqa: SIM905
-_RESERVED_NAMES = RESERVED_NAMES | LINK_NAMES | SELECTION_NAMES | set(_OWN_NAMES)
+_RESERVED_NAMES = RESERVED_NAMES | LINK_NAMES | SELECTION_NAMES | BEND_NAMES | set(_OWN_NAMES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,14 +41,23 @@ class Regression:
     design: Table
     response: Table
     likelihood: str
-    outcomes: Outcomes | None = None
+    outcomes: Outcomes | None
+    formula: Formulated | None
 
     @classmethod
     def read(
         cls, X: Any, y: Any, likelihood: str, trials: Any, exposure: Any, missing: str
     ) -> Self:
         """Check the data against the likelihood."""
-        is_linked = has_link(likelihood)
+        is_linked, formula = has_link(likelihood), None
+        if isinstance(X, str):
+            table, formula = y, read_formula(X, y)
+            trials, exposure = (table[e] if isinstance(e, str) else e for e in (trials, exposure))
+            X, y = formula.X, formula.y
+        keeps_gaps = check_choice("missing", missing, ("auto", "error", "drop")) == "auto"
+        if keeps_gaps:
+            # A row without a response says nothing. Sums of squares cannot hold a row with a gap.
+            missing = "error" if is_dask(X) else "drop"
         if is_dask(X) and likelihood not in ("auto", "normal"):
             raise ValueError(
                 f'likelihood="{likelihood}" needs every row, and Dask data are reduced to their '
@@ -52,22 +65,35 @@ class Regression:
             )
         if is_linked:
             outcomes = read_outcomes(y, likelihood, trials, exposure)
-            design, table = match_rows(read_predictors(X, "X"), outcomes.table, missing)
-            return cls(design, table, likelihood, replace(outcomes, table=table))
+            design, table = match_rows(read_predictors(X, "X"), outcomes.table, missing, keeps_gaps)
+            return cls(design, table, likelihood, replace(outcomes, table=table), formula)
         y = as_measurements(y, likelihood, trials, exposure)
-        design, response = read_or_reduce_regression(X, y, missing)
-        warn_of_outcomes(response, likelihood)
-        return cls(design, response, likelihood)
+        if is_dask(X):
+            design, table = read_or_reduce_regression(X, y, missing)
+        else:
+            design, table = match_rows(
+                read_predictors(X, "X"), read_numbers(y, "y"), missing, keeps_gaps
+            )
+        warn_of_outcomes(table, likelihood)
+        return cls(design, table, likelihood, None, formula)
+
+    @property
+    def groupings(self) -> list[str]:
+        """The categories whose levels have random intercepts."""
+        return self.formula.groupings if self.formula else []
 
     @property
     def n_reduced(self) -> int:
         """How many rows were reduced to those of the tables, or 0 if none were."""
         return self.response.moments.n_rows if isinstance(self.response, ReducedTable) else 0
 
-    def add_response(self) -> tuple[str, str, tuple[str, ...]]:
+    def add_response(self, columns: pd.Index) -> tuple[str, str, tuple[str, ...]]:
         """Add ``y`` to the current model. Returns the dimensions of rows, predictors and tasks."""
         row = add_dimension(self.response.rows, "observation", _RESERVED_NAMES)
-        predictor = add_dimension(self.design.columns, "predictor", _RESERVED_NAMES)
+        predictor = add_dimension(columns, "predictor", _RESERVED_NAMES)
+        if self.formula:
+            pm.modelcontext(None).add_coord("formula", [self.formula.recipe])
+            pm.Data("formula_version", np.ones(1, int), dims="formula")
         if self.outcomes:
             add_overall_level(self.outcomes.add_data(row))
             return row, predictor, ()
@@ -75,22 +101,24 @@ class Regression:
         pm.Data("y", self.response.as_given, dims=(row, *tasks))
         return row, predictor, tasks
 
-    def add_outcomes(self, coefficients: Any) -> None:
+    def add_outcomes(self, coefficients: Any, bends: Any = 0.0) -> None:
         """Under a link, add the intercept and ``obs``."""
         assert self.outcomes
         model, likelihood = pm.modelcontext(None), self.outcomes.checked()
         centre = model["overall_level"] - model["predictor_mean"] @ coefficients
         intercept = pm.Normal("intercept", centre, pm.Data("level_sigma", LEVEL_SIGMA))
-        likelihood.add_observed(intercept + model["X"] @ coefficients)
+        likelihood.add_observed(intercept + model["X"] @ coefficients + bends)
 
-    def add_measurements(self, intercept: Any, coefficients: Any, sigma: Any) -> None:
+    def add_measurements(
+        self, intercept: Any, coefficients: Any, sigma: Any, bends: Any = 0.0
+    ) -> None:
         """Without a link, add ``obs``. The responses in one row are one observation."""
         model = pm.modelcontext(None)
         effects = model["X"] @ coefficients
         if effects.ndim > 1 and sigma.ndim < 2:
             sigma = pt.diag(sigma + pt.zeros(len(self.response.columns)))
         if not self.n_reduced:
-            mean = intercept + effects
+            mean = intercept + effects + bends
             # This allows wild values among normal ones. Student's t alone would need tails so heavy
             # that chance effects pass for predictors.
             tails: dict[str, Any] = {"in_rows": mean.ndim > 1, "lone_is_cheap": True}

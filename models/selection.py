@@ -1,6 +1,6 @@
 """What a regression chooses among: its predictors, some of them always in or in groups."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Self
@@ -10,55 +10,88 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
-from .backgrounds.linear import add_linear_effects
+from .backgrounds.linear import add_group_effects, add_linear_effects, add_scaled
+from .bends import KINDS, add_bends
 from .defaults import follow
+from .inputs.coding import GAP, LEVEL, NUMBER, Coded, coded
+from .inputs.labels import as_coordinate
 from .inputs.messages import name_some
-from .inputs.predictors import indicator_names, require_varying, scales_of, varying
+from .inputs.options import check_switch
+from .inputs.predictors import require_varying, scales_of, varying
 from .inputs.reduction import ReducedTable
 from .inputs.tables import Moments, Table
 
 #: The names that a selection adds to a model, which the user's labels may not take.
 SELECTION_NAMES = frozenset(
     """predictor_mean predictor_term term term_included forced forced_predictor forced_effects
-    forced_effects_sigma category_level category_name_length""".split()  # noqa: SIM905
+    forced_effects_sigma category_level category_name_length predictor_name
+    predictor_width predictor_role predictor_grouping grouping group_level group_sizes
+    group_variance group_prior_sum formula formula_version""".split()  # noqa: SIM905
 )
 
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """Which predictors are ``forced`` in, and the ``terms``: equal numbers enter together."""
+    """Which columns are ``forced`` in, and the ``terms``: equal numbers enter together.
 
-    design: Table
+    ``groupings`` numbers, from 1, the categories whose levels have random intercepts.
+    """
+
+    coded: Coded
     forced: np.ndarray
     terms: np.ndarray
+    groupings: np.ndarray
+    is_whole: bool
 
     @classmethod
-    def read(cls, design: Table, always: Any, whole_categories: bool) -> Self:
-        """Check the builders' keywords against the predictors."""
-        if not isinstance(whole_categories, bool | np.bool_):
-            raise TypeError(f"whole_categories must be True or False, not {whole_categories!r}.")
-        varies = require_varying(design, "X", "it is never selected")
-        of_category = {
-            name: design.columns.get_indexer(indicator_names(name, levels))
-            for name, levels in design.levels.items()
-        }
-        forced, terms = np.zeros(len(varies), bool), np.arange(len(varies))
+    def read(
+        cls,
+        design: Table,
+        always: Any,
+        is_whole: bool,
+        random: Sequence[str],
+        has_delta: bool = False,
+    ) -> Self:
+        """Check the builders' keywords. δ is for a single effect, so it joins no levels."""
+        if not isinstance(is_whole, bool | np.bool_):
+            raise TypeError(f"whole_categories must be True or False, not {is_whole!r}.")
         is_list = isinstance(always, Iterable) and not isinstance(always, str)
-        for name in always if is_list else [] if always is None else [always]:
+        always = list(always) if is_list else [] if always is None else [always]
+        # One indicator treats two levels alike, and a flat prior any number of them.
+        in_full = [
+            name
+            for name, levels in design.levels.items()
+            if len(levels) > 1
+            and (name in random or (is_whole and len(levels) > 2 and name not in always))
+        ]
+        design, names, owners, roles = found = coded(design, in_full)
+        varies = require_varying(design, "X", "it is never selected")
+        groupings = np.zeros(len(owners), int)
+        for number, name in enumerate((each for each in random if each in in_full), 1):
+            groupings[(owners == names.get_loc(name)) & (roles == LEVEL)] = number
+        forced = groupings > 0
+        for name in always:
             if isinstance(name, bool | np.bool_):
                 raise TypeError("always takes the names of columns of X, and not True or False.")
-            places = of_category.get(name, design.columns.get_indexer([name]))
-            if places.min() < 0:
+            is_named = (owners == names.get_indexer([name])) & (roles != GAP)
+            if not (places := is_named | design.columns.isin([name])).any():
                 raise ValueError(
                     f"always names {name!r}, which is no column of X. The columns are "
-                    f"{name_some(design.columns, 20)}."
+                    f"{name_some(names, 20)}."
                 )
             forced[places] = varies[places]
         if not (varies & ~forced).any():
             raise ValueError("always names every predictor that varies, so none is left to select.")
-        for places in of_category.values() if whole_categories else ():
-            terms[places] = places[0]
-        return cls(design, forced, pd.factorize(terms)[0])
+        is_joined = (
+            (roles == LEVEL) & (np.roll(roles, 1) == LEVEL) & (np.diff(owners, prepend=-1) == 0)
+        )
+        terms = np.cumsum(~(is_joined & (groupings == 0) & (not has_delta))) - 1
+        return cls(found, forced, terms, groupings, bool(is_whole))
+
+    @property
+    def design(self) -> Table:
+        """The columns."""
+        return self.coded.table
 
     @property
     def is_grouped(self) -> bool:
@@ -68,7 +101,11 @@ class Selection:
     def add_data(self, row: str, predictor: str, is_centred: bool) -> None:
         """Add ``X`` to the current model, with what standardises it and what groups its columns."""
         pm.Data("X", self.design.values, dims=(row, predictor))
-        rules = {"predictor_scale": scales_of, "eligible": _eligible}
+        model, (_, names, owners, roles) = pm.modelcontext(None), self.coded
+        rules = {
+            "predictor_scale": partial(_scales, np.where(roles == LEVEL, owners + 1, 0)),
+            "eligible": _eligible,
+        }
         for name, rule in (rules | {"predictor_mean": _means} if is_centred else rules).items():
             value = rule(self.design.moments)
             if isinstance(self.design, ReducedTable):
@@ -76,11 +113,17 @@ class Selection:
             else:
                 follow(name, partial(_of_moments, rule), "X", dims=predictor, value=value)
         if self.forced.any():
-            pm.modelcontext(None).add_coord("forced_predictor", np.flatnonzero(self.forced))
             pm.Data("forced", self.forced.astype(int), dims=predictor)
         if self.is_grouped:
-            pm.modelcontext(None).add_coord("term", range(self.terms[-1] + 1))
+            model.add_coord("term", range(self.terms[-1] + 1))
             pm.Data("predictor_term", self.terms, dims=predictor)
+        if self.groupings.any():
+            pm.Data("predictor_grouping", self.groupings, dims=predictor)
+        if roles.any():
+            pm.Data("predictor_role", roles, dims=predictor)
+        if self.is_whole and (self.design.levels or roles.any()):
+            model.add_coord("predictor_name", as_coordinate(names))
+            pm.Data("predictor_width", np.bincount(owners), dims="predictor_name")
         _add_categories(self.design)
 
     @property
@@ -102,12 +145,57 @@ class Selection:
         pm.Deterministic("included", chosen + forced, dims=predictor)
         return chosen
 
-    def with_forced(self, effects: Any, tasks: tuple[str, ...], has_link: bool) -> Any:
-        """Add the standardised effects of the forced predictors, along the last axis."""
-        if not self.forced.any():
-            return effects
-        forced = add_linear_effects("forced_effects", (*tasks, "forced_predictor"), has_link)
-        return pt.inc_subtensor(effects[..., np.flatnonzero(self.forced)], forced)
+    def with_forced(self, effects: Any, tasks: tuple[str, ...], sigma: Any) -> Any:
+        """Add the standardised effects of the forced columns, along the last axis.
+
+        ``sigma`` is None under a link.
+        """
+        model, (design, names, owners, _) = pm.modelcontext(None), self.coded
+        if len(places := np.flatnonzero(self.forced & (self.groupings == 0))):
+            model.add_coord("forced_predictor", places)
+            forced = add_linear_effects(
+                "forced_effects", (*tasks, "forced_predictor"), sigma is None
+            )
+            effects = pt.inc_subtensor(effects[..., places], forced)
+        if len(places := np.flatnonzero(self.groupings)):
+            groupings = self.groupings[places] - 1
+            model.add_coord("group_level", as_coordinate(design.columns[places]))
+            model.add_coord(
+                "grouping", names[owners[places][np.unique(groupings, return_index=True)[1]]]
+            )
+            effects = pt.inc_subtensor(
+                effects[..., places], add_group_effects(groupings, tasks, sigma)
+            )
+        return effects
+
+    def add_bends(
+        self, wishes: tuple[Any, Any], is_papers: bool, tasks: tuple[str, ...], sigma: Any
+    ) -> Any:
+        """Add the curves and the interactions that are wished for, and return their sum."""
+        checked = list(map(check_switch, KINDS, wishes))
+        if (is_reduced := isinstance(self.design, ReducedTable)) and any(checked):
+            raise ValueError(
+                "Curves and interactions need every row, and Dask data are reduced to their sums "
+                "of squares. Compute the data first, or add those columns to them."
+            )
+        checked = [bool(each) if is_papers or is_reduced else each for each in checked]
+        if checked == [False, False]:
+            return 0.0
+        model, (*_, owners, roles) = pm.modelcontext(None), self.coded
+        columns = add_bends(
+            checked, roles == NUMBER, (roles != GAP) & (self.groupings == 0), owners
+        )
+        spread = model["spread"] if sigma is None else pt.sqrt(model["slab_variance"])
+        effects = spread * add_scaled("bend_sizes", (*tasks, "bend_slot"), sigma).T
+        return columns @ pm.Deterministic("bend_effects", effects, dims=("bend_slot", *tasks))
+
+
+def _scales(categories: np.ndarray, moments: Moments) -> np.ndarray:
+    """Give the levels of a category one scale, at which together they vary as a column does."""
+    scales = scales_of(moments)
+    if len(scales) != len(categories):
+        return scales  # A solver refuses such data by name.
+    return np.where(categories, np.bincount(categories, scales**2)[categories] ** 0.5, scales)
 
 
 def _of_moments(rule: Any, X: np.ndarray) -> np.ndarray:

@@ -27,24 +27,27 @@ def sparse_regression(
     trials: Any = None,
     exposure: Any = None,
     always: Any = None,
-    whole_categories: bool = False,
+    whole_categories: bool = True,
+    curves: bool | str = "auto",
+    interactions: bool | str = "auto",
     noise: str = "auto",
     slab_variance: float | None = None,
     noise_prior: tuple[float, float] | None = None,
     cut_prior: tuple[float, float] | None = None,
-    missing: str = "error",
+    missing: str = "auto",
 ) -> pm.Model:
-    r"""Model y as linear in some of the predictors, with an intercept.
+    r"""Model y by some of the predictors, along straight lines unless the data object.
 
-    This is `graph_sparsity` on a star whose centre is held at 0 (Kim and Gao, Example 1), which
-    is the EMVS model of Ročková and George. The prior is on standardised predictors, and the
-    coefficients are reported in the user's units.
+    The lines are `graph_sparsity` on a star whose centre is held at 0 (Kim and Gao, Example 1),
+    which is the EMVS model of Ročková and George. The prior is on standardised predictors, and the
+    coefficients are reported in the user's units. Under a curve, one is the average slope.
 
     Parameters
     ----------
-    X : array_like of shape (n, predictors)
-        A column of text or categories becomes indicator columns. A Dask array or data frame is
-        reduced to its sufficient statistics, and the results then have no ``fitted``.
+    X : array_like of shape (n, predictors), or str
+        A column of text is a category. A Dask array or data frame is reduced to its sufficient
+        statistics, and the results then have no ``fitted``. A formula, such as
+        ``"y ~ a * b + log(c) + (1 | site)"``, takes its table in place of ``y``.
     y : array_like of shape (n,) or (n, tasks)
         The response. Tasks share their predictors.
     likelihood : {"auto", "normal", "student", "bernoulli", "poisson", "negative_binomial", "gamma"}
@@ -57,8 +60,12 @@ def sparse_regression(
         proportional to.
     always : name or list of names, optional
         Columns of ``X`` that are in every model.
-    whole_categories : bool, default False
-        Let the indicators of a column of categories enter and leave together.
+    whole_categories : bool, default True
+        A category is one predictor, whose levels are exchangeable. Otherwise each level but the
+        first is a predictor, and is measured against the first.
+    curves, interactions : bool or "auto"
+        Whether a predictor's effect may be curved, and whether two may act together. ``"auto"``
+        expects neither, and lets the data decide. It is False under ``likelihood="normal"``.
     noise : {"auto", "shared", "per_column", "correlated"}
         For several tasks: one noise variance, one for each, or a covariance. ``"auto"`` weighs
         those by their evidence, and is ``"shared"`` under ``likelihood="normal"`` or beside a
@@ -72,8 +79,9 @@ def sparse_regression(
     cut_prior : (float, float), optional
         :math:`(A, B)`: before the data, about :math:`B / (A + B)` of the predictors are included.
         By default B is 1, and A is a quarter of the number of predictors.
-    missing : {"error", "drop"}
-        What to do with rows that have a missing value.
+    missing : {"auto", "error", "drop"}
+        ``"auto"`` fills a gap in a predictor from the rest of its row, and lets the gap itself have
+        an effect. The others refuse or drop incomplete rows.
 
     Returns
     -------
@@ -103,11 +111,11 @@ def sparse_regression(
         is_given = {"noise": noise not in ("auto", "shared"), "noise_prior": noise_prior}
         refuse_beside(f'likelihood="{likelihood}"', **is_given)
     priors = priors.for_columns(len(data.response.columns), likelihood == "normal")
-    selection = Selection.read(data.design, always, whole_categories)
-    graph = star(len(data.design.columns))
+    selection = Selection.read(data.design, always, whole_categories, data.groupings)
+    graph = star(len(selection.design.columns))
 
     with new_model("sparse_regression") as model:
-        row, predictor, tasks = data.add_response()
+        row, predictor, tasks = data.add_response(selection.design.columns)
         selection.add_data(row, predictor, is_centred=has_link)
         sigma = None if has_link else add_response_noise(priors, data.n_reduced, tasks)
         rule = partial(_kept_count, priors, selection.forced, selection.terms)
@@ -124,14 +132,15 @@ def sparse_regression(
             deviation = SpikeSlabLaplacian("deviation", graph, included, *variances, **options)
         else:
             deviation = priors.add_deviation(graph, included, sigma, dims, centre)
-        effects = selection.with_forced(deviation[..., 1:], tasks, has_link)
+        effects = selection.with_forced(deviation[..., 1:], tasks, sigma)
         coefficients = pm.Deterministic(
             "coefficients", (effects / model["predictor_scale"]).T, dims=(predictor, *tasks)
         )
+        bends = selection.add_bends((curves, interactions), likelihood == "normal", tasks, sigma)
         if has_link:
-            data.add_outcomes(coefficients)
+            data.add_outcomes(coefficients, bends)
         else:
-            data.add_measurements(add_flat_level("intercept", tasks), coefficients, sigma)
+            data.add_measurements(add_flat_level("intercept", tasks), coefficients, sigma, bends)
     return model
 
 

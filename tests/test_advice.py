@@ -6,7 +6,6 @@ from pathlib import Path
 
 import dask.array as da
 import numpy as np
-import pandas as pd
 import pytest
 from support.advice import advised
 
@@ -22,7 +21,6 @@ WITH_GAP = np.where(np.eye(60, 3), np.nan, X)
 SIGNED = np.kron(np.eye(2), np.ones((5, 5))) - np.eye(10) - 0.1 * np.eye(10)[::-1]
 IMAGE = _rng.normal(np.kron(4 * np.eye(2), np.ones((8, 8))))
 LINE = _rng.normal(np.arange(100) / 5)
-LETTERS = pd.DataFrame({"a": X[:, 0], "kind": list("xyz") * 20})
 
 
 def fitted(builder, *data, **fixed):
@@ -42,15 +40,11 @@ MESSAGES = {
     "could be swapped": (read("day,y\n01/02/2020,1\n03/04/2020,2\n05/06/2020,4\n"), {}),
     "If it is a measurement": (read("y\n" + "1.5\n2.5\n" * 9 + "-999\n"), {}),
     "If it is one": (read("y\n" + "1.5\n2.5\n" * 9 + "9999\n"), {}),
-    "Fill them in": (fitted(models.sparse_regression, WITH_GAP, STEPS), {}),
+    "Fill them in": (fitted(models.sparse_regression, WITH_GAP, STEPS), {"missing": "error"}),
     "measurements of 0 and 1": (fitted(models.sparse_regression, X, 1 * (STEPS > 2)), {}),
     "Compute the data first": (
         fitted(models.sparse_regression, da.from_array(X), da.from_array(STEPS)),
         {"likelihood": "student"},
-    ),
-    "whole_categories": (
-        fitted(models.disjunct_regression, LETTERS, STEPS, whole_categories=True),
-        {"delta": 0.1},
     ),
     "take all the others for outliers": (
         fitted(models.sparse_regression, X, STEPS.clip(2)),

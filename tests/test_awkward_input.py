@@ -166,7 +166,7 @@ def test_text_becomes_indicators_and_identifiers_are_refused(name, kind):
     X, y = split(name)
     X["soil"] = pd.Series(["clay", "loam", "sand"] * 20, X.index, kind)
     chances = inclusion_probabilities(regression(name, X, y + 4 * (X.soil == "sand"))).to_series()
-    assert chances["soil=sand"] > 0.99 > chances["soil=loam"]
+    assert chances["soil"] > 0.99 > chances["c1"]
     with pytest.raises(ValueError, match=r"'plot'.*identifier"):
         regression(name, X.assign(plot=X.index), y)
 

@@ -90,6 +90,8 @@ def test_a_gap_is_filled_or_refused_and_the_callers_data_is_untouched(name):
         assert fitted.values.reshape(table.shape)[2, -1] == pytest.approx(
             case.values[2, -1], abs=1.5
         )
+    elif name.endswith("_regression"):
+        assert f"{table.columns[-1]} is missing" in case.build(table).coords["predictor"]
     else:
         with pytest.raises(ValueError, match=table.columns[-1]):
             case.build(table)

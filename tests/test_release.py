@@ -21,6 +21,9 @@ NEW_DEFAULTS = {
     "slabwise.models.graph_sparsity": {"noise": ["KEYWORD_ONLY", "'auto'"]},
     "slabwise.models.image_segments": {"noise": ["KEYWORD_ONLY", "'auto'"]},
 }
+_OF_TABLES = {"missing": ["KEYWORD_ONLY", "'auto'"], "whole_categories": ["KEYWORD_ONLY", "True"]}
+NEW_DEFAULTS["slabwise.models.sparse_regression"] |= _OF_TABLES
+NEW_DEFAULTS["slabwise.models.disjunct_regression"] = _OF_TABLES
 GONE = {"blobs": {"shapes"}}
 _OF_STUDENT = {"tail_index", "tail_prior", "tail_weight", "noise"}
 GONE |= dict.fromkeys(("series", "short series", "long series", "channels with gaps"), _OF_STUDENT)

@@ -1,7 +1,7 @@
 """What a command is, and the flags that commands share."""
 
 import re
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
@@ -32,13 +32,15 @@ def add_response_argument(parser: ArgumentParser, meaning: str) -> None:
     parser.add_argument("--response", metavar="NAME", action="append", help=meaning)
 
 
-def add_missing_argument(parser: ArgumentParser) -> None:
+def add_missing_argument(parser: ArgumentParser, *, keeps_gaps: bool = False) -> None:
     """Add ``--missing``."""
+    choices = ["auto"] * keeps_gaps + ["error", "drop"]
     parser.add_argument(
         "--missing",
-        choices=["error", "drop"],
-        default="error",
-        help="what to do with rows that have a missing value (default: error)",
+        choices=choices,
+        default=choices[0],
+        help="what to do with rows that have a missing value "
+        f"(default: {'auto, which keeps them' if keeps_gaps else 'error'})",
     )
 
 
@@ -96,5 +98,11 @@ def add_link_arguments(parser: ArgumentParser, *, selects: bool = True) -> None:
             "--always", metavar="NAME", action="append", help="a predictor that is in every model"
         )
         parser.add_argument(
-            "--whole-categories", action="store_true", help="select a category's levels together"
+            "--whole-categories",
+            action=BooleanOptionalAction,
+            default=True,
+            help="select a category's levels together",
+        )
+        parser.add_argument(
+            "--formula", help='in place of --response, such as "y ~ a * b + log(c) + (1 | site)"'
         )

@@ -32,7 +32,7 @@ def _add_arguments(parser: ArgumentParser) -> None:
     )
     add_likelihood_argument(parser, takes_counts=True)
     add_link_arguments(parser)
-    add_missing_argument(parser)
+    add_missing_argument(parser, keeps_gaps=True)
 
 
 def _build(options: Namespace) -> Any:
@@ -42,8 +42,7 @@ def _build(options: Namespace) -> Any:
     from .. import select_delta
     from ..models import disjunct_regression
 
-    delta = 0.0 if options.delta is None and options.whole_categories else options.delta
-    if delta is None:
+    if (delta := options.delta) is None:
         is_noise = options.likelihood in ("auto", "student")
         plain: dict[str, Any] = {"likelihood": "normal"} if is_noise else {}
         choice = select_delta(X, y, **keywords | plain)

@@ -87,7 +87,10 @@ def _build_image(options: Namespace) -> Any:
 
 def _add_regression(parser: ArgumentParser) -> None:
     add_response_argument(parser, "y, with the other columns as X; repeat it for several tasks")
-    add_missing_argument(parser)
+    add_missing_argument(parser, keeps_gaps=True)
+    for name in ("curves", "interactions"):
+        meaning = f"expect {name}, or rule them out (default: the data decide)"
+        parser.add_argument(f"--{name}", action=BooleanOptionalAction, help=meaning)
     _add_noise(parser, takes_counts=True)
     add_link_arguments(parser)
 
@@ -98,6 +101,8 @@ def _build_regression(options: Namespace) -> Any:
     X, y, keywords = read_selection(options)
     from ..models import sparse_regression
 
+    wishes = {name: getattr(options, name) for name in ("curves", "interactions")}
+    keywords |= {name: wish for name, wish in wishes.items() if wish is not None}
     return sparse_regression(X, y, noise=options.noise, **keywords)
 
 

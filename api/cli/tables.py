@@ -1,5 +1,6 @@
 """Read the input as a table, a regression or an image, and say what was used."""
 
+import re
 from argparse import Namespace
 from collections.abc import Iterable
 from typing import Any
@@ -101,13 +102,22 @@ def split_off_sizes(options: Namespace, table: Any) -> tuple[Any, dict[str, Any]
 
 
 def read_selection(options: Namespace) -> tuple[Any, Any, dict[str, Any]]:
-    """Return X, y, and the keywords that both regressions take."""
+    """Return X and y, or a formula and its table, and the keywords that both regressions take."""
+    keywords = {
+        name: getattr(options, name) for name in ("likelihood", "missing", "whole_categories")
+    }
+    if options.formula:
+        if options.response:
+            raise ValueError("--formula names the response, so leave out --response.")
+        tell_of_table(options.input, table := _with_time_as_numbers(read_input_table(options)))
+        table, sizes = split_off_sizes(options, table)
+        table = with_labels_if_named(table, re.findall(r"\w+", options.formula))
+        return options.formula, table, keywords | sizes | {"always": options.always}
     X, y = read_regression(options)
-    X, keywords = split_off_sizes(options, X)
+    X, sizes = split_off_sizes(options, X)
     if options.always:
         keywords["always"] = pd.DataFrame(choose_columns(X, options.always, "--always")).columns
-    names = "likelihood", "missing", "whole_categories"
-    return X, y, keywords | {name: getattr(options, name) for name in names}
+    return X, y, keywords | sizes
 
 
 def with_labels_if_named(table: Any, names: Iterable[str]) -> Any:

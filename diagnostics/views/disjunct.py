@@ -17,7 +17,8 @@ class DisjunctView(RegressionView):
     def inclusion(self) -> xr.DataArray:
         """Average the draws' conditional probabilities, which vary less than the indicators."""
         stats = self.groups.get("sample_stats", xr.Dataset())
-        if self.is_fit or "conditional_inclusion" not in stats:
+        is_by_predictor = len(self.columns) == len(self.predictors)
+        if self.is_fit or "conditional_inclusion" not in stats or not is_by_predictor:
             return super().inclusion()
         # The user may have dropped draws from the posterior alone.
         kept = {dim: self.posterior[dim] for dim in ("chain", "draw")}

@@ -8,13 +8,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..bends import KINDS, Bends
 from ..criticism.leftovers import Leftovers
 from ..criticism.misfits import Misfit
+from ..intervals import coefficient_table
 from ..links import Link
+from ..noise import Departure
 from ..regression_draws import normal_draws
 from ..substitutes import substitute_sets
 from ..wording import label_texts, listing
-from .base import credible_band, positions_of
+from .base import positions_of
 from .channels import ViewWithChannels
 from .likelihood import ViewWithLink
 
@@ -25,6 +28,8 @@ _MOST_PREDICTORS_TOLD = 20
 _MOST_MONITORED = 200
 _SET_LEVEL = 0.95
 _IMPOSSIBLE_SHARE = 0.05
+# The values of ``predictor_role`` for a level of a whole category, and for a sign of gaps.
+_LEVEL, _GAP = 1, 2
 
 
 class RegressionView(ViewWithLink, ViewWithChannels):
@@ -32,22 +37,119 @@ class RegressionView(ViewWithLink, ViewWithChannels):
 
     size_noun, largest_share = "predictors", 3 / 4
     remedies: ClassVar[dict[str, str]] = {
-        "curvature": "Add squares or splines of the predictors, or transform the response.",
+        "curvature": "Add squares or products of the predictors, or transform the response.",
         "two values": 'Try likelihood="bernoulli".',
         "impossible values": 'Try likelihood="poisson" or likelihood="negative_binomial".',
     }
 
     @cached_property
-    def predictors(self) -> pd.Index:
-        """The names of the predictors."""
+    def columns(self) -> pd.Index:
+        """The names of the coefficients. A category, or a predictor with gaps, has several."""
         scales = self.group("constant_data")["predictor_scale"]
         return scales.get_index(scales.dims[0])
+
+    @cached_property
+    def predictors(self) -> pd.Index:
+        """The names of the predictors."""
+        names = self.group("constant_data").indexes.get("predictor_name", self.columns)
+        return names.rename(self.columns.name)
+
+    @cached_property
+    def owners(self) -> np.ndarray:
+        """The predictor that each column stands for."""
+        widths = self.group("constant_data").get("predictor_width", 1)
+        return np.repeat(range(len(self.predictors)), np.asarray(widths))
+
+    def of_columns(self, name: str) -> np.ndarray:
+        """Return a data variable that is 0 for every column unless the result has it."""
+        return np.asarray(self.group("constant_data").get(name, np.zeros(len(self.columns), int)))
+
+    @cached_property
+    def bends(self) -> Bends | None:
+        """The curves and interactions of the `parameters`, if they have any."""
+        has_bends = "bends" in self.groups.get("estimates" if self.is_fit else "posterior", ())
+        return Bends(self.parameters, self.group("constant_data")) if has_bends else None
+
+    def links(self, X: np.ndarray) -> np.ndarray:
+        """Return the link of the mean at some rows, by draw, row and task."""
+        drawn, count = self.parameters, len(self.parameters["intercept"])
+        slopes = drawn["coefficients"].values.reshape(count, X.shape[1], -1)
+        links = np.tensordot(slopes, X, (1, 1))
+        if self.bends:
+            links += np.tensordot(self.bends.effects, self.bends.columns(X), (1, 1))
+        links = drawn["intercept"].values.reshape(count, 1, -1) + links.swapaxes(1, 2)
+        if self.is_fit and not (self.link or self.bends):
+            # The fit knows their mean better than they do.
+            mean = self.average()
+            slopes = mean["coefficients"].values.reshape(X.shape[1], -1)
+            links += mean["intercept"].values + X @ slopes - links.mean(axis=0)
+        return links
+
+    def centred_design(self) -> tuple[np.ndarray, np.ndarray, float]:
+        """Return the columns' means, rows that have their products about those, and their count."""
+        data = self.group("constant_data")
+        X, n_rows = data["X"].values, float(data.get("n_rows", len(data["X"])))
+        if "n_rows" in data:
+            return X[0] / n_rows**0.5, X[1:], n_rows
+        return X.mean(axis=0), X - X.mean(axis=0), n_rows
+
+    def rows_along(self, predictor: int) -> tuple[pd.Index, np.ndarray]:
+        """Return a predictor's values or levels, and rows that have them and else the means."""
+        data, (means, centred, n_rows) = self.group("constant_data"), self.centred_design()
+        places = np.flatnonzero(
+            (self.owners == predictor) & (self.of_columns("predictor_role") != _GAP)
+        )
+        name, levels = f"{self.predictors[predictor]}=", data.indexes.get("category_level", ())
+        if levels := [each for each in levels if each.startswith(name)]:
+            values = pd.Index([each.removeprefix(name) for each in levels])
+            own = np.array(levels)[:, None] == self.columns[places].to_numpy(str)
+        else:
+            ends = np.array([centred[:, places].min(), centred[:, places].max()])
+            if "n_rows" in data:
+                ends = np.array([-2, 2]) * np.linalg.norm(centred[:, places]) / n_rows**0.5
+            own = means[places] + np.linspace(*ends, 60)[:, None]
+            values = pd.Index(own[:, 0])
+        rows = np.tile(means, (len(values), 1))
+        rows[:, places] = own
+        return values, rows
+
+    def coefficients(self, level: float) -> pd.DataFrame:
+        """Summarise the draws. A level of a category is measured from the mean of its levels."""
+        drawn, roles = self.parameters["coefficients"], self.of_columns("predictor_role")
+        draws, data = drawn.values.reshape(*drawn.shape[:2], -1).copy(), self.group("constant_data")
+        delta, chances = float(data.get("delta", 0)), self.inclusion().values[self.owners]
+        is_level = (roles == _LEVEL) & (self.of_columns("predictor_grouping") == 0)
+        is_alone = (roles == _GAP) | (is_level & (delta > 0))
+        limits = delta / data["predictor_scale"].values[is_alone]
+        chances[is_alone] = (np.abs(draws[:, is_alone, 0]) > limits).mean(axis=0)
+        for owner in np.unique(self.owners[is_level & ~is_alone]):
+            levels = is_level & (self.owners == owner)
+            draws[:, levels] -= draws[:, levels].mean(axis=1, keepdims=True)
+        names = drawn[0].to_series().index
+        options = {"probability": chances.repeat(draws.shape[2]), "has_link": bool(self.link)}
+        return coefficient_table(draws.reshape(len(draws), -1), names, level, **options)
+
+    def departures(self) -> list[Departure]:
+        """Add the curves and the interactions, if the model may have them."""
+        if self.bends or "bends" in self.groups:
+            chances = (
+                self.bends.probabilities()
+                if self.bends
+                else self.groups["bends"]["probability"].values
+            )
+            totals = self.group("constant_data")["bend_table"].values[:, :2].sum(axis=0)
+            kinds = zip(KINDS, chances, totals, strict=True)
+            bends = [Departure(kind, float(p), np.nan, "", 1.0, []) for kind, p, n in kinds if n]
+            return [*super().departures(), *bends]
+        return super().departures()
 
     @cached_property
     def parameters(self) -> xr.Dataset:
         """Draws, by draw first. A fit that needed no run of the sampler has normal ones."""
         is_held = not self.is_fit or "draw" in self.groups.get("estimates", xr.Dataset()).dims
-        return super().parameters if is_held else normal_draws(self.groups, self.ensemble)
+        return (
+            super().parameters if is_held else normal_draws(self.groups, self.ensemble, self.owners)
+        )
 
     @property
     def scale_name(self) -> str:
@@ -59,8 +161,18 @@ class RegressionView(ViewWithLink, ViewWithChannels):
         return labels != 0
 
     def drawn_labels(self) -> np.ndarray:
-        """Return each draw's indicators."""
-        return self.posterior["included"].values
+        """Tell, for each draw, which predictors act in any way."""
+        return self._acting
+
+    @cached_property
+    def _acting(self) -> np.ndarray:
+        starts = self.owners.searchsorted(range(len(self.predictors)))
+        acting = np.logical_or.reduceat(self.posterior["included"].values != 0, starts, axis=-1)
+        if "bends" in self.posterior:
+            places = self.posterior["bends"].values[..., :2].astype(int)
+            chains, draws, *_ = at = np.nonzero(places >= 0)
+            acting[chains, draws, self.owners[places[at]]] = True
+        return acting.astype(np.int64)
 
     def size_of(self, labels: np.ndarray) -> int:
         """Count the included predictors."""
@@ -78,10 +190,7 @@ class RegressionView(ViewWithLink, ViewWithChannels):
 
     def credible_sets(self, level: float) -> list[tuple[list[Any], float]]:
         """Gather the predictors that stand in for one another."""
-        data = self.group("constant_data")
-        design = data["X"].values
-        # The first of the reduced rows holds the means, and the others are centred.
-        design = design[1:] if "n_rows" in data else design - design.mean(axis=0)
+        design = self.centred_design()[1][:, self.owners.searchsorted(range(len(self.predictors)))]
         included = np.array([labels != 0 for labels in self.ensemble])
         sets = substitute_sets(included, self.ensemble.probabilities, design, level)
         return [(self.predictors[members].tolist(), chance) for members, chance in sets]
@@ -90,7 +199,7 @@ class RegressionView(ViewWithLink, ViewWithChannels):
         """Add the predictors. Rows that were reduced have no residuals."""
         data = self.group("constant_data")
         plain = None if "n_rows" in data else super().leftovers()
-        chosen = data["X"].values[:, self.best_labels() != 0]
+        chosen = data["X"].values[:, self.best_labels()[self.owners] != 0]
         return plain and self.along_design(self.decorrelated(plain), chosen)
 
     def plain_misfits(self) -> Iterator[Misfit]:
@@ -110,7 +219,8 @@ class RegressionView(ViewWithLink, ViewWithChannels):
 
     def _separation(self, link: Link) -> Iterator[Misfit]:
         """Find a predictor, or the fit as a whole, on one side of which no outcome differs."""
-        y, chosen = self.observed.values, self.best_labels() != 0
+        y, chosen = self.observed.values, self.best_labels()[self.owners] != 0
+        chosen &= self.of_columns("predictor_grouping") == 0
         design = self.group("constant_data")["X"].values[:, chosen]
         columns = np.column_stack([design, design @ self.best()["coefficients"].values[chosen]])
         events, others = (
@@ -119,7 +229,7 @@ class RegressionView(ViewWithLink, ViewWithChannels):
         )
         is_above, is_below = events.min(0) >= others.max(0), events.max(0) <= others.min(0)
         if chosen.any() and (parts := is_above | is_below).any():
-            names = listing(label_texts(self.predictors[chosen][parts[:-1]])) or "the fit"
+            names = listing(label_texts(self.columns[chosen][parts[:-1]])) or "the fit"
             message = (
                 f"There is separation by {names}: on one side every row has the same outcome, so "
                 "only the prior keeps the effect finite. Trust its sign, and not its size."
@@ -132,8 +242,9 @@ class RegressionView(ViewWithLink, ViewWithChannels):
 
     def best_of_draws(self) -> xr.Dataset:
         """Average the coefficients over the draws that agree with the best subset."""
-        included = self.label_indicators(self.best_labels() != 0)
-        agrees = (self.posterior["included"] != 0) == included
+        best, drawn = self.best_labels()[self.owners], self.drawn_labels()[..., self.owners]
+        included = xr.DataArray(best != 0, [self.columns])
+        agrees = self.posterior["included"].copy(data=drawn == best)
         if self.draws.has_clear_mode:
             agrees = agrees.all(included.dims)
         coefficients = self.posterior["coefficients"].where(agrees).mean(("chain", "draw"))
@@ -145,16 +256,21 @@ class RegressionView(ViewWithLink, ViewWithChannels):
         means = self.posterior[["coefficients", "intercept"]].mean(("chain", "draw"))
         if not self.link:
             return self.with_design(means)
-        drawn, design = self.parameters, self.group("constant_data")["X"].values
-        pairs = zip(drawn["intercept"].values, drawn["coefficients"].values, strict=True)
-        total = sum(self.mean_at(intercept + design @ each) for intercept, each in pairs)
-        return means.assign(fitted=self.observed.copy(data=total / drawn["intercept"].size))
+        X = self.group("constant_data")["X"].values
+        parts = (self.links(rows)[..., 0] for rows in np.array_split(X, 1 + len(X) // 500))
+        fitted = np.concatenate([self.mean_at(each).mean(axis=0) for each in parts])
+        return means.assign(fitted=self.observed.copy(data=fitted))
 
     def with_design(self, values: xr.Dataset) -> xr.Dataset:
         """Add the fitted values, unless the rows were reduced."""
         if "n_rows" in self.group("constant_data"):
             return values
         values = super().with_design(values)
+        if self.bends:
+            bent = self.bends.columns(self.group("constant_data")["X"].values)
+            values["fitted"] += (bent @ self.bends.effects.mean(axis=0)).reshape(
+                self.observed.shape
+            )
         return values.assign(fitted=self.mean_at(values["fitted"]))
 
     def intercept_for(self, coefficients: xr.DataArray) -> xr.DataArray:
@@ -164,7 +280,7 @@ class RegressionView(ViewWithLink, ViewWithChannels):
         if "n_rows" in data:
             residuals = self.observed - xr.dot(data["X"], coefficients, dim=data["X"].dims[1:])
             return residuals.isel({row: 0}, drop=True) / data["n_rows"].item() ** 0.5
-        if not self.link and "forced" not in data:
+        if not (self.link or self.bends or "forced" in data):
             return super().intercept_for(coefficients)
         means = self.posterior[["intercept", "coefficients"]].mean(("chain", "draw"))
         change = data["X"].mean(row) * (means["coefficients"] - coefficients)
@@ -189,16 +305,21 @@ class RegressionView(ViewWithLink, ViewWithChannels):
 
     def headline(self) -> list[str]:
         """List the included predictors with their coefficients and probabilities."""
-        best, chances = self.best(), self.inclusion().values
-        included = np.flatnonzero(best["included"].values)
-        told = included[np.argsort(-chances[included], kind="stable")[:_MOST_PREDICTORS_TOLD]]
-        names = label_texts(self.predictors[told])
-        lines = [f"The best model has {len(included)} of the {len(self.predictors)} predictors."]
-        for position, name in zip(told, names, strict=True):
-            values = ", ".join(f"{x:.4g}" for x in np.atleast_1d(best["coefficients"][position]))
-            width = max(map(len, names))
-            chance = self.told(chances[position])
-            lines.append(f"  {name:<{width}}  {values:>10}  (probability {chance})")
+        table, n_included = self.coefficients(0.9), self.size_of(self.best_labels())
+        n_tasks = len(table) // len(self.columns)
+        chances = table["probability"].to_numpy()[::n_tasks]
+        is_told = (self.best_labels()[self.owners] != 0) & (
+            self.of_columns("predictor_grouping") == 0
+        )
+        is_told &= (self.of_columns("predictor_role") != _GAP) | (chances > 0.5)
+        told = np.flatnonzero(is_told)[np.argsort(-chances[is_told], kind="stable")][
+            :_MOST_PREDICTORS_TOLD
+        ]
+        lines = [f"The best model has {n_included} of the {len(self.predictors)} predictors."]
+        if len(told):
+            lines.append(f"What one unit adds to {self.scale_name}, with 90% intervals:")
+            rows = table.iloc[(told[:, None] * n_tasks + np.arange(n_tasks)).ravel()]
+            lines += self._rows_in_words(rows)
         for members, held in self.credible_sets(_SET_LEVEL):
             if len(members) > 1:
                 names = label_texts(pd.Index(members))
@@ -206,7 +327,32 @@ class RegressionView(ViewWithLink, ViewWithChannels):
                     f"One of these {len(names)} has an effect (probability {self.told(held)}), and "
                     f"the data cannot say which: {listing(names)}."
                 )
-        return lines + [f"The coefficients add to {self.scale_name}."] * bool(self.link)
+        return lines + list(self._remarks())
+
+    def _rows_in_words(self, rows: pd.DataFrame) -> list[str]:
+        parts = (label_texts(rows.index.get_level_values(at)) for at in range(rows.index.nlevels))
+        names, lines = [" on ".join(each) for each in zip(*parts, strict=True)], []
+        for name, row in zip(names, rows.itertuples(), strict=True):
+            size = f"{row.mean:>10.4g}  ({row.lower:.3g} to {row.upper:.3g})"
+            if self.link:
+                ends = f"{row.ratio_lower:.3g} to {row.ratio_upper:.3g}"
+                size += f", a ratio of {row.ratio:.3g} ({ends})"
+            chance = self.told(row.probability)
+            lines.append(f"  {name:<{max(map(len, names))}}  {size}, probability {chance}")
+        return lines
+
+    def _remarks(self) -> Iterator[str]:
+        data = self.group("constant_data")
+        if self.bends and any((likely := self.bends.likely(self.owners, self.predictors)).values()):
+            yield from (f"{k.capitalize()}: {listing(e)}." for k, e in likely.items() if e)
+            yield "A coefficient is then the average slope."
+        if len(grouped := np.unique(self.owners[self.of_columns("predictor_grouping") > 0])):
+            names = listing(label_texts(self.predictors[grouped]))
+            yield f"Each level of {names} has its own intercept."
+        if n_gaps := int(data["X"].values[:, self.of_columns("predictor_role") == _GAP].sum()):
+            yield f"Missing cells, each filled from the rest of its row: {n_gaps:,}."
+        if "n_rows" in data:
+            yield "Dask data are reduced to sums, so the effects are straight and the noise normal."
 
     def plot_structure(self, ax: "Axes") -> None:
         """Draw the included predictors' effects, on a common scale."""
@@ -214,12 +360,14 @@ class RegressionView(ViewWithLink, ViewWithChannels):
 
         best = self.best()
         scales = self.group("constant_data")["predictor_scale"]
-        chosen = {scales.dims[0]: best["included"].values.astype(bool)}
-        band = (
-            None
-            if self.is_fit
-            else credible_band((self.posterior["coefficients"] * scales).isel(chosen))
+        is_shown = best["included"].values.astype(bool) & (
+            self.of_columns("predictor_grouping") == 0
         )
+        chosen, ends = {scales.dims[0]: is_shown}, self.coefficients(0.9)[["lower", "upper"]]
+        band = (ends.to_numpy().reshape(len(scales), -1, 2) * scales.values[:, None, None])[
+            is_shown
+        ]
+        band = np.moveaxis(band, 2, 0)
         effects, rivals = (best["coefficients"] * scales).isel(chosen), {}
         for members, _ in self.credible_sets(_SET_LEVEL):
             for name in members if len(members) > 1 else ():
@@ -228,5 +376,5 @@ class RegressionView(ViewWithLink, ViewWithChannels):
         if rivals:
             names = [rivals.get(name, str(name)) for name in effects.get_index(scales.dims[0])]
             effects = effects.assign_coords({scales.dims[0]: names})
-        draw_effects(ax, effects, len(self.predictors), band)
+        draw_effects(ax, effects, len(self.columns), band)
         ax.set_xlabel(ax.get_xlabel().replace(" y ", f" {self.scale_name} "))

@@ -1,7 +1,7 @@
 """Choose δ for disjunct-support regression, by what a smaller model costs in prediction."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -95,7 +95,7 @@ def select_delta(
     Parameters
     ----------
     X : array_like of shape (n, predictors)
-        A column of text or categories becomes indicator columns. Dask data is read once.
+        Or a formula, with its table as ``y``. Dask data is read once.
     y : array_like of shape (n,)
         The response.
     tolerance : float, default 0.05
@@ -147,8 +147,8 @@ def select_delta(
             "one with a link."
         )
     reader = ModelReader(disjunct_regression(X, y, delta=0, **options))
-    if reader.has("predictor_term"):
-        raise ValueError("whole_categories needs delta=0, so there is no delta to choose.")
+    if reader.has("predictor_grouping"):
+        raise ValueError("select_delta takes no group intercepts. Pass a delta of your own.")
     plan = _plan(reader)
     grid = np.unique([0.0, *np.ravel(plan.deltas if deltas is None else deltas).astype(float)])[
         ::-1
@@ -195,6 +195,9 @@ class _Plan(NamedTuple):
 def _plan(reader: ModelReader) -> _Plan:
     subsets: Any = read_disjunct(reader)
     if reader.has("variance_function"):
+        # δ is for a single effect, so the levels of a category part.
+        terms = replace(subsets.normal.terms, bounds=np.arange(len(subsets.nothing) + 1))
+        subsets = replace(subsets, normal=replace(subsets.normal, terms=terms))
         at_delta, predictors = partial(with_delta_of, subsets), subsets.normal.predictors
         return _Plan(_LINKED_DELTAS, at_delta, assess_under_link, predictors, np.nan)
     problem, (_, deviations, n_rows) = subsets.problem, read_centred(reader, "y")

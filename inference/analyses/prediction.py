@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.special import ndtri
 
 from ...diagnostics.credible import check_level
 from ...diagnostics.links import Link
@@ -18,6 +19,7 @@ from ...models.likelihoods import WITH_LINK
 from .forecast import forecast
 from .new_rows import read_new_rows
 from .placing import place
+from .smearing import Smearing
 
 _N_DRAWS, _ROWS_AT_ONCE = 2_000, 500
 _TAILS = "shares", "weights", "widths"
@@ -36,7 +38,7 @@ def predict(
     result : arviz.InferenceData or xarray.DataTree
         A fit or draws of a regression or of ``change_points``, fresh or read back from disk.
     X : array_like or int
-        New rows, whose columns are matched by name, and whose categories are coded as in training.
+        New rows, whose columns are matched by name. A gap or an unseen level widens the interval.
         For ``change_points``, how many steps to forecast, or the later dates or labels.
     level : float, default 0.9
         The probability that a new observation lies between ``lower`` and ``upper``. For single
@@ -78,16 +80,28 @@ def predict(
         raise ValueError(
             f"{view.builder} has no new rows to predict. Use posterior_mean for its fit."
         )
-    rows, rng = read_new_rows(X, view.group("constant_data")), np.random.default_rng(0)
+    (rows, doubts), rng = read_new_rows(X, view), np.random.default_rng(0)
     sizes = read_sizes(1 if given is None else given, "trials or exposure", rows, "X")
     if not (sizes >= 0).all() or (link and link.is_bounded and (sizes % 1).any()):
         raise ValueError("exposure must not be negative or missing, and trials must also be whole.")
+    count, smearings = len(view.parameters["intercept"]), Smearing.of_tasks(view)
+    shakes = rng.permutation(ndtri((np.arange(count) + 0.5) / count))[:, None, None]
     parts, ends = [], [0.5 - level / 2, 0.5 + level / 2]
     for start in range(0, len(sizes), _ROWS_AT_ONCE):
         batch = slice(start, start + _ROWS_AT_ONCE)
-        means = _means(view, rows.values[batch])
+        means = view.mean_at(view.links(rows.values[batch]) + shakes * doubts[batch])
         if link and link.is_bounded and given is None:
             mean, values = means.mean(axis=0), means
+        elif smearings:
+            pairs, rows_now = (
+                zip(smearings, np.moveaxis(means, 2, 0), strict=True),
+                rows.values[batch],
+            )
+            found = [
+                (e.mean(own.mean(axis=0), rows_now), e.draw(_repeated(own), rng))
+                for e, own in pairs
+            ]
+            mean, values = (np.stack(each, axis=-1) for each in zip(*found, strict=True))
         else:
             mean = sizes[batch, None] * means.mean(axis=0)
             values = _observations(view, means, sizes[batch, None], rng)
@@ -99,30 +113,25 @@ def predict(
     return xr.Dataset({n: xr.DataArray(part, axes) for n, part in zip(names, table, strict=True)})
 
 
-def _means(view: RegressionView, X: np.ndarray) -> np.ndarray:
-    """Return the mean at a size of 1, by draw, row and task."""
-    drawn, count = view.parameters, len(view.parameters["intercept"])
-    slopes = drawn["coefficients"].values.reshape(count, X.shape[1], -1)
-    linear = np.tensordot(slopes, X, (1, 1)).swapaxes(1, 2)
-    return np.asarray(view.mean_at(drawn["intercept"].values.reshape(count, 1, -1) + linear))
+def _repeated(draws: np.ndarray) -> np.ndarray:
+    """Repeat draws until there are `_N_DRAWS`."""
+    return draws[np.arange(max(_N_DRAWS, len(draws))) % len(draws)]
 
 
 def _observations(view: RegressionView, means: np.ndarray, sizes: np.ndarray, rng: Any) -> Any:
-    """Draw at least `_N_DRAWS` about the means."""
-    picks, data = np.arange(max(_N_DRAWS, len(means))) % len(means), view.group("constant_data")
+    """Draw from the likelihood about the means."""
+    count, means, data = len(means), _repeated(means), view.group("constant_data")
 
     def drawn(name: str, default: Any) -> np.ndarray:
-        values = view.parameters.get(name, np.full(len(means), default))
-        return np.asarray(values)[picks].reshape(len(picks), 1, -1)
+        values = np.asarray(view.parameters.get(name, np.full(count, default)))
+        return _repeated(values).reshape(len(means), 1, -1)
 
     if view.link:
-        return WITH_LINK[view.link.likelihood].draw(
-            rng, means[picks], sizes, drawn("dispersion", 1)
-        )
-    noise = drawn("sigma", 1) * rng.standard_normal((len(picks), *means.shape[1:]))
+        return WITH_LINK[view.link.likelihood].draw(rng, means, sizes, drawn("dispersion", 1))
+    noise = drawn("sigma", 1) * rng.standard_normal(means.shape)
     if (choices := drawn("tail_index", 0)).any():
         share, weight, width = (data[f"tail_{n}"].values[choices] for n in _TAILS)
         freedom, shape = 1 / weight.clip(1e-9), (*noise.shape[:2], 1)
         wide = width / np.sqrt(rng.chisquare(freedom, shape) / freedom)
         noise *= np.where(rng.random(shape) < share, wide, 1.0)
-    return means[picks] + noise
+    return means + noise

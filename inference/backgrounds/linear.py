@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from ...models.channel_covariance import is_kept, whitening
 from ..core.model_reader import ModelReader
 
 
@@ -69,6 +70,13 @@ class LinearBackground:
         basis, triangle = np.linalg.qr(rows)
         signs = np.copysign(1, triangle.diagonal())
         return basis * signs, np.linalg.inv(triangle) * signs
+
+
+def unscaled(effects: np.ndarray, root: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Undo `add_scaled` for effects with a column for each task. A task that is a copy is free."""
+    values = rng.standard_normal(effects.shape[::-1])
+    values[is_kept(root)] = whitening(root) @ effects.T
+    return values
 
 
 def read_precision(reader: ModelReader, name: str) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ...models.threads import one_blas_thread
-from ..core.candidates import NEGLIGIBLE_NATS
+from ..core.candidates import NEGLIGIBLE_NATS, Candidates
 from ..core.marginals import Weighted, ensemble_group
 from ..core.model_reader import ModelReader
 from ..core.search import search
@@ -32,12 +32,16 @@ class FitWithLink(StructureFit):
     """
 
     def solve(self, noise: Noise, work: Work) -> Outcome:
-        """Search, run a chain from the best structure, and climb again from what it drew."""
-        if not isinstance(structures := self.structures, UnderLink):
+        """Under a link, add a run to the search."""
+        if not isinstance(self.structures, UnderLink):
             return super().solve(noise, work)
+        return self.with_run(noise.solve(self.structures, work), work)
+
+    def with_run(self, outcome: Outcome, work: Work) -> Outcome:
+        """Run a chain from the best structure, and climb again from what it drew."""
+        structures: Any = outcome.structures
         if not structures.refine or structures.spike_variances is not None:
             raise ValueError("refine and spike_variances are for EM's path, and a link has none.")
-        outcome = noise.solve(structures, work)
         candidates = outcome.solution.candidates
         work.report("Weighing the structures")
         with one_blas_thread():
@@ -105,13 +109,18 @@ class StepWithLink(StructureStep):
     def read_under_link(reader: ModelReader) -> UnderLink:
         """Read a model that has a link."""
 
+    def solved_under_link(self, reader: ModelReader) -> tuple[UnderLink, Candidates]:
+        """Return the structures that a chain moves among, and the best of them."""
+        structures = self.read_under_link(reader)
+        return structures, solve(structures, Work()).candidates
+
     def prepare(self, reader: ModelReader) -> None:
         """Find the starts. One draw compiles the kernels before any process is forked."""
         self._under_link = None
         if not reader.has("variance_function"):
             return super().prepare(reader)
-        self._under_link = structures = self.read_under_link(reader)
-        candidates = solve(structures, Work()).candidates
+        structures, candidates = self.solved_under_link(reader)
+        self._under_link = structures
         best, nothing = candidates.best, candidates.visit(structures.nothing, "no structure")
         is_rival = nothing.log_posterior > best.log_posterior - NEGLIGIBLE_NATS
         self._starts = [best.score.estimates, nothing.score.estimates][: 1 + is_rival]
@@ -133,7 +142,7 @@ class StepWithLink(StructureStep):
         state = self._link_chain.advance(self.tune)
         log_prior = structures.prior_and_size(structures.labels(state.values))[0]
         values = structures.variables(state.values, self.rng) | _scales(state)
-        return values, {"log_prior": log_prior}
+        return values | structures.scaled_variables(state, self.rng), {"log_prior": log_prior}
 
 
 def _scales(state: State) -> dict[str, float]:

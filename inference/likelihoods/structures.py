@@ -85,6 +85,10 @@ class UnderLink(Structures):
     def labels_at(self, point: dict[str, np.ndarray]) -> np.ndarray | None:
         """Return the structure that the free variables state, unless that is PyMC's own start."""
 
+    def scaled_variables(self, state: State, rng: np.random.Generator) -> dict[str, Any]:
+        """Return any free variables that depend on the slab's variance too."""
+        return {}
+
     def score(self, labels: np.ndarray) -> Score:
         """Use Laplace's method, from the mode of the last centre of the search."""
         near = self._centre[:1] and (

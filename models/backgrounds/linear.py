@@ -10,6 +10,9 @@ from ..distributions.flat_level import FlatLevel
 #: Under a link, a standardised effect's prior deviation (Gelman, Jakulin, Pittau and Su, 2008).
 #: A flat prior would leave separated outcomes without a posterior.
 EFFECT_SIGMA = 2.5
+# The variance of group intercepts is this over a χ², in units of the noise's or of the link. So it
+# may be all but nothing, and has so heavy a tail that it may be anything.
+_GROUP_PRIOR_SUM = 0.01
 
 
 def add_linear_effects(name: str, dims: tuple[str, ...], has_link: bool) -> Any:
@@ -21,6 +24,21 @@ def add_linear_effects(name: str, dims: tuple[str, ...], has_link: bool) -> Any:
     if has_link:
         return pm.Normal(name, 0, pm.Data(f"{name}_sigma", EFFECT_SIGMA), dims=dims)
     return FlatLevel(name, 0.0, dims=dims)
+
+
+def add_group_effects(groupings: np.ndarray, tasks: tuple[str, ...], sigma: Any) -> Any:
+    """Add random intercepts, along the last axis. Each of their ``groupings`` has its variance."""
+    total = pm.Data("group_prior_sum", _GROUP_PRIOR_SUM)
+    variances = pm.InverseGamma("group_variance", 0.5, total / 2, dims="grouping")
+    return add_scaled("group_sizes", (*tasks, "group_level"), sigma) * variances[groupings] ** 0.5
+
+
+def add_scaled(name: str, dims: tuple[str, ...], sigma: Any) -> Any:
+    """Add standard normal values, and return them with the covariance of any noise."""
+    values = pm.Normal(name, dims=dims)
+    if sigma is None:
+        return values
+    return sigma @ values if sigma.ndim == 2 else sigma[..., None] * values
 
 
 def dependent_columns(centred: np.ndarray) -> np.ndarray:

@@ -25,8 +25,10 @@ def read_regression(X: Any, y: Any, missing: str) -> tuple[Table, Table]:
     return match_rows(read_predictors(X, "X"), read_numbers(y, "y"), missing)
 
 
-def match_rows(design: Table, response: Table, missing: str) -> tuple[Table, Table]:
-    """Put X in y's order, and keep the complete rows of both."""
+def match_rows(
+    design: Table, response: Table, missing: str, keeps_gaps: bool = False
+) -> tuple[Table, Table]:
+    """Put X in y's order, and keep the complete rows of both or, with ``keeps_gaps``, of y."""
     if design.is_labelled and response.is_labelled:
         design = design.take_rows(match_labels(response.rows, "y", design.rows, "X"))
     elif len(design.rows) != len(response.rows):
@@ -36,7 +38,9 @@ def match_rows(design: Table, response: Table, missing: str) -> tuple[Table, Tab
         )
     elif design.is_labelled:
         response = replace(response, rows=design.rows)
-    complete = complete_rows({"X": design, "y": response}, missing)
+    complete = complete_rows(
+        {"y": response} if keeps_gaps else {"X": design, "y": response}, missing
+    )
     return design.take_rows(complete), response.take_rows(complete)
 
 

@@ -83,10 +83,10 @@ def test_duplicates_share_and_constants_are_left_out(delta):
 
 def test_categories_and_missing_values():
     site = pd.Series(np.where(np.arange(200) % 2, "north", "south"))
-    assert inclusion(X.assign(site=site), Y + 6 * (site == "south"))["site=south"] > 0.99
+    assert inclusion(X.assign(site=site), Y + 6 * (site == "south"))["site"] > 0.99
     holed = X.assign(x2=X.x2.mask(X.index < 3))
     with pytest.raises(ValueError, match=r"X column 'x2' \(3\)"):
-        inclusion(holed, Y)
+        inclusion(holed, Y, missing="error")
     with pytest.warns(UserWarning, match="Dropped 3 of 200"):
         assert inclusion(holed, Y, missing="drop").equals(inclusion(X[3:], Y[3:]))
 

@@ -30,12 +30,17 @@ def log_integral(log_density, size, rng, n_points=20_000):
     return special.logsumexp(log_density(points) - wide.logpdf(points)) - np.log(n_points)
 
 
+def standardised(block):
+    """The columns of a term share their scale."""
+    block = np.asarray(block, float).reshape(len(block), -1)
+    return (block - block.mean(axis=0)) / block.var(axis=0, ddof=1).sum() ** 0.5
+
+
 def log_evidence(likelihood, columns, y, rng, forced=None):
     """The parameters are the level, the log spread, the log dispersion, and the effects."""
     n_free, of_dispersion = columns.shape[1], (-2, 3) if likelihood == "gamma" else (-1, 2)
     overall = (special.logit if likelihood == "bernoulli" else np.log)(y.mean())
-    design = columns if forced is None else np.column_stack([columns, forced])
-    design = (design - design.mean(axis=0)) / design.std(axis=0, ddof=1)
+    design = columns if forced is None else np.column_stack([columns, standardised(forced)])
 
     def log_joint(points):
         level, spread, dispersion = points[:, :3].T
@@ -58,7 +63,7 @@ def subsets(likelihood, terms, y, rng, forced=None):
     evidences = [
         log_evidence(likelihood, np.hstack([np.empty((len(y), 0)), *blocks]), y, rng, forced)
         for row in chosen
-        for blocks in [[term for term, is_in in zip(terms, row, strict=True) if is_in]]
+        for blocks in [[standardised(e) for e, is_in in zip(terms, row, strict=True) if is_in]]
     ]
     sizes = chosen.sum(axis=1)
     priors = special.betaln(kept + len(terms) - sizes, 1 + sizes)

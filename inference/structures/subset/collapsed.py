@@ -58,18 +58,18 @@ class CollapsedChain:
         response: np.ndarray,
         priors: Hyperpriors,
     ) -> np.ndarray:
-        """Make one draw, and return the effects."""
+        """Make one draw, and return the effects and their conditional means, along a first axis."""
         data, terms = self._data, self._terms
         if data is None or data.columns is not columns or data.response is not response:
             squares = np.einsum("ij,ij->i", columns, columns)
             prior = terms.bounds, terms.of_column, terms.kinds, terms.by_count
             self._data = data = _Data(columns, response, squares, columns @ response, *prior)
         members = np.flatnonzero(self.labels)
-        members, drawn, self.variances = _sweep(
+        members, drawn, means, self.variances = _sweep(
             rng, data, priors, members, columns[members] @ columns.T, self.variances, self._n_sweeps
         )
-        self.labels, effects = np.zeros_like(self.labels), np.zeros(data.cross.shape)
-        self.labels[members], effects[members] = 1, drawn
+        self.labels, effects = np.zeros_like(self.labels), np.zeros((2, *data.cross.shape))
+        self.labels[members], effects[:, members] = 1, (drawn, means)
         return effects
 
 
@@ -82,7 +82,7 @@ def _sweep(
     products: np.ndarray,
     variances: Variances,
     n_sweeps: int,
-) -> tuple[np.ndarray, np.ndarray, Variances]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, Variances]:
     for _ in range(n_sweeps):
         subset = _add_and_drop(
             rng, data, _solved(data, members, products, variances.slab), variances
@@ -91,7 +91,7 @@ def _sweep(
         members, products = subset.members, subset.products
         coefficients, errors, jumps = _draw_coefficients(rng, data, subset, variances.noise)
         variances = draw_variances(rng, priors, variances.slab, errors, jumps, len(members), 0.0)
-    return members, coefficients, variances
+    return members, coefficients, subset.means, variances
 
 
 @kernel

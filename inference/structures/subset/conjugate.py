@@ -66,7 +66,9 @@ class ConjugateSubsets(Subsets):
         return GraphProblem(data, prior, noise, self.slab, np.ones(response.shape[1]))
 
     def path(self, work: Work) -> Iterator[PathPoint]:
-        """Follow the paper's EM. A term is in if any of its predictors is."""
+        """Follow the paper's EM. A term is in if any of its predictors is. It knows no bends."""
+        if self.predictors.bends:
+            return
         problem, terms = self.on_star(), self.terms
         if not (data := problem.data).precision > 0:
             return

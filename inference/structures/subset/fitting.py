@@ -8,86 +8,188 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.special import logsumexp
 
+from ....models.bends import KINDS
 from ....models.threads import one_blas_thread
 from ...core.averaging import averaged
 from ...core.candidates import Candidate, Candidates, Score, as_runs
 from ...core.centred_rows import is_reduced
 from ...core.marginals import ensemble_group
 from ...core.model_reader import ModelReader
-from ...core.structure_fit import StructureFit, Weighted, checked_path
+from ...core.solver import Solution
+from ...core.structure_fit import Weighted, checked_path
 from ...core.switches import Weighed
 from ...core.work import Work
 from ...likelihoods.chain import largest_error
 from ...likelihoods.skeletons import FitWithLink
 from ...noise.normal import Noise, Outcome
 from ...noise.reading import read_noise
-from .noises import weigh_channels
+from .parts import normal_of, solve_regression
 from .predictors import Predictors
 from .reading import read_disjunct, read_sparse
 from .step import DisjunctStep, SparseRegressionStep
 from .under_link import SubsetsUnderLink
 
 # A run ends after any stretch that leaves each probability with so small a standard error.
-_STRETCH, _SMALL_ERROR, _MOST_DRAWS = 400, 0.015, 4_000
+_STRETCH, _SMALL_ERROR, _MOST_DRAWS = 400, 0.01, 4_000
 # Weighing the rows anew for each draw may take a second in all, and fewer draws are not worth it.
 _REWEIGHING_WORK, _FEWEST_DRAWS = 2e10, 200
-_MOST_KEPT = 1_000
+_MOST_KEPT, _MOST_WITH_BENDS = 1_200, 1_600
+# So many of a run's frequent answers become candidates.
+_N_RIVALS = 30
 
 
-class SubsetFit(StructureFit):
-    """A candidate's labels are those of the predictors that can be selected: 0 if left out."""
+class SubsetFit(FitWithLink):
+    """A solver's labels are those of its columns, and a result's those of the user's predictors.
+
+    The evidences of the paper's subsets are summed. With heavy tails or any other part they are too
+    rough or too many for that, and a seeded run gives the probabilities and the averages.
+    """
 
     structures: Any
 
+    @classmethod
+    def run(cls, reader: ModelReader, work: Work, **options: Any) -> dict[str, xr.Dataset]:
+        """Return the groups of the result, averaged over the choices for the responses' noise."""
+        self, noise = cls(reader, **options), read_noise(reader)
+        weighed, chances = solve_regression(reader, self.structures, noise, work)
+
+        def best_of(setting: Weighed[Outcome], stored: np.ndarray) -> xr.Dataset:
+            self.structures, ranked = setting.found.structures, self._ranked[id(setting.found)]
+            best = next(e for e in ranked if np.array_equal(self.stored(e).labels, stored))
+            return self.label_structure(best).merge(self.label_values([(best, 1.0)]))
+
+        self._ranked: dict[int, list[Candidate]] = {}
+        groups = averaged(weighed, lambda each: self.groups(each.found, noise, work), best_of)
+        if chances is not None and not self._predictors.bends:
+            groups["bends"] = xr.Dataset(
+                {"probability": ("bend_kind", chances)}, {"bend_kind": list(KINDS)}
+            )
+        return groups
+
     def groups(self, outcome: Outcome, noise: Noise, work: Work) -> dict[str, xr.Dataset]:
-        """Under heavy tails the evidences are too rough to sum, so a seeded run gives the rest."""
-        self.structures, self._run = outcome.structures, []
-        if any(mode.choice for mode in outcome.modes) and not outcome.solution.is_exhaustive:
-            afforded = self.draws_afforded(outcome.solution.candidates.best)
-            count = min(4 * afforded, _REWEIGHING_WORK / self.structures.reweighing, _MOST_DRAWS)
-            if count >= _FEWEST_DRAWS and self.structures.refine:
-                work.report("Weighing the structures")
-                self._run = _until_precise(super().seeded_draws(outcome, count))
-        groups = super().groups(outcome, noise, work)
-        return groups | self._groups_of_run(outcome) if self._run else groups
+        """Lay out one setting of the noise."""
+        self.structures, self._run, key = outcome.structures, [], id(outcome)
+        if isinstance(self.structures, SubsetsUnderLink):
+            outcome = self.with_run(outcome, work)
+            drawn = [self.structures.labels(each.values) for each in self._states]
+        else:
+            self._run = self._seeded_run(outcome, work)
+            drawn = [each[0] for each in self._run]
+        answers = [self._predictors.acting(each) for each in drawn]
+        if self._has_many_forms:
+            outcome = outcome._replace(solution=self._merged(outcome.solution, drawn, answers))
+        self._ranked[key] = outcome.solution.candidates.ranked(outcome.solution.landmarks)[0]
+        groups = super().groups(outcome, noise, work) | self._groups_of_run()
+        if (
+            outcome.solution.is_exhaustive
+            and not self._has_many_forms
+            and not len(self._predictors.groupings)
+        ):
+            return groups  # The run gave only the sizes of the effects.
+        groups["average"] = groups["average"].drop_dims("bend_slot", errors="ignore")
+        return groups | ({"ensemble": self._ensemble(self._ranked[key], answers)} if drawn else {})
 
     def survey(self, outcome: Outcome, weighted: Weighted) -> dict[str, xr.Dataset]:
         """Leave it to the run, if there is one."""
         return {} if self._run else super().survey(outcome, weighted)
 
-    def _groups_of_run(self, outcome: Outcome) -> dict[str, xr.Dataset]:
-        labels, values = zip(*self._run, strict=True)
-        counts = Counter(each.tobytes() for each in labels)
-        drawn = [
-            (Candidate(*as_runs(np.frombuffer(key, np.int64)), Score(0, 0, 0), "sampler"), count)
-            for key, count in counts.items()
+    @property
+    def _has_many_forms(self) -> bool:
+        """Whether a predictor can act in several ways."""
+        predictors, terms = self._predictors, normal_of(self.structures).terms
+        owners = predictors.owners[predictors.selectable]
+        is_shared = np.isin(owners, predictors.owners[predictors.forced]).any()
+        return bool(is_shared or len(terms) > len(np.unique(owners)))
+
+    def _seeded_run(self, outcome: Outcome, work: Work) -> list[Any]:
+        afforded = self.draws_afforded(outcome.solution.candidates.best)
+        afforded = min(4 * afforded, _MOST_WITH_BENDS if self._predictors.bends else np.inf)
+        is_heavy, has_groups = any(e.choice for e in outcome.modes), len(self._predictors.groupings)
+        if is_heavy or has_groups:
+            afforded = min(afforded, _REWEIGHING_WORK / self.structures.reweighing)
+        is_worthwhile = afforded >= _FEWEST_DRAWS
+        if not (
+            self._has_many_forms
+            or has_groups
+            or (is_heavy and is_worthwhile and self.structures.refine)
+        ):
+            return []
+        work.report("Weighing the structures")
+        draws, run = super().seeded_draws(outcome, np.clip(afforded, _STRETCH, _MOST_DRAWS)), []
+        with one_blas_thread():
+            while stretch := list(islice(draws, _STRETCH)):
+                run += stretch
+                answers = np.array([self._predictors.acting(each[0]) for each in run])
+                if len(run) > _STRETCH and largest_error(answers) < _SMALL_ERROR:
+                    break
+        return run
+
+    def _merged(self, solution: Solution, drawn: list[Any], answers: list[Any]) -> Solution:
+        """Keep the best form of each answer, with the probability of all its forms in the run."""
+
+        def key_of(candidate: Candidate) -> bytes:
+            return self._predictors.acting(candidate.labels).tobytes()
+
+        forms: dict[bytes, list[Candidate]] = {}
+        for each in solution.candidates.ranked(solution.landmarks)[0]:
+            forms.setdefault(key_of(each), []).append(each)
+        total = logsumexp([each.log_posterior for each in solution.candidates])
+        keys, merged = [each.tobytes() for each in answers], Candidates(self.structures.score)
+        counts, scored = Counter(keys), Candidates(self.structures.score)
+        for key in (key for key, _ in counts.most_common(_N_RIVALS) if key not in forms):
+            forms[key] = [scored.visit(drawn[keys.index(key)], "sampler")]
+        leaders = {}
+        for key, (best, *others) in forms.items():
+            height = total + np.log((counts[key] or 0.5) / len(keys))
+            if not counts[key]:
+                height = min(height, logsumexp([each.log_posterior for each in (best, *others)]))
+            score = best.score._replace(log_evidence=height - best.score.log_prior)
+            leaders[key] = merged.visit(best.labels, best.origin, score)
+        return solution._replace(
+            candidates=merged,
+            landmarks=[leaders[key_of(each)] for each in solution.landmarks],
+            path=[(point, leaders[key_of(each)]) for point, each in solution.path],
+            is_approximate=True,
+        )
+
+    def _ensemble(self, ranked: list[Candidate], answers: list[np.ndarray]) -> xr.Dataset:
+        counts = Counter(each.tobytes() for each in answers)
+        n_known = sum(counts[self._predictors.acting(each.labels).tobytes()] for each in ranked)
+        members = [
+            (_as_stored(np.frombuffer(key, bool), Score(0, 0, 0), "sampler"), count / len(answers))
+            for key, count in counts.most_common()
         ]
-        known = {each.key for each in outcome.solution.candidates.ranked()[0]}
-        coverage = (sum(n for each, n in drawn if each.key in known) + 0.5) / (len(labels) + 0.5)
-        stored = [(self.stored(each), count / len(labels)) for each, count in drawn]
-        draws = {name: np.array([each[name] for each in values]) for name in values[0]}
-        step = -(-len(values) // _MOST_KEPT)
-        means = {name: draws[name].mean(axis=0) for name in ("coefficients", "intercept")}
-        means["fitted"] = means["intercept"] + self.reader.data("X") @ means["coefficients"]
+        return ensemble_group(members, (n_known + 0.5) / (len(answers) + 0.5), "seeded")
+
+    def _groups_of_run(self) -> dict[str, xr.Dataset]:
+        if not (run := self._run):
+            return {}
+        pairs = [pair for each in run for pair in each[1]]
+        means = (sum(each[part] for each in pairs) / len(pairs) for part in (0, 1))
+        kept = [
+            self._predictors.parameters(*pair) | noise
+            for _, both, noise in run[:: -(-len(run) // _MOST_KEPT)]
+            for pair in both
+        ]
+        draws = {name: np.array([each[name] for each in kept]) for name in kept[0]}
         return {
-            "average": self._labelled(means),
-            "ensemble": ensemble_group(stored, coverage, "seeded"),
-            "estimates": self._labelled({n: each[::step] for n, each in draws.items()}, "draw"),
+            "average": self._labelled(self.structures.values_at(*means)),
+            "estimates": self._labelled(draws, "draw"),
         }
 
     def label_structure(self, best: Candidate) -> xr.Dataset:
-        """Tell which predictors are included."""
-        included, reader = self._predictors.included(best.labels), self.reader
-        return xr.Dataset({"included": reader.labelled(included, reader.dims("included"))})
+        """Tell which columns stand for a predictor that acts."""
+        included = self._predictors.acting(best.labels)[self._predictors.owners]
+        return xr.Dataset(
+            {"included": self.reader.labelled(included, self.reader.dims("included"))}
+        )
 
     def stored(self, candidate: Candidate) -> Candidate:
-        """Restate a candidate as a 1 for each of the user's predictors that is included."""
-        runs = candidate.run_labels, candidate.run_lengths
-        if not self._predictors.selectable.all():
-            runs = as_runs(self._predictors.included(candidate.labels))
-        score = candidate.score._replace(size=int(runs[0] @ runs[1]))
-        return Candidate(*runs, score, candidate.origin)
+        """Restate a candidate as a 1 for each of the user's predictors that acts."""
+        acting = self._predictors.acting(candidate.labels)
+        return _as_stored(acting, candidate.score, candidate.origin)
 
     def label_values(self, chosen: Weighted) -> xr.Dataset:
         """Return the fitted values, the coefficients and the intercept."""
@@ -115,6 +217,8 @@ class SubsetFit(StructureFit):
 
     def columns(self, estimates: list[Any]) -> dict[str, Any]:
         """Return the noise's deviation in each response, and the slab's variance."""
+        if isinstance(self.structures, SubsetsUnderLink):
+            return super().columns(estimates)
         sigmas = np.array([np.linalg.norm(each.root, axis=1) for each in estimates])
         dims = self.reader.dims("sigma")
         return {
@@ -124,39 +228,17 @@ class SubsetFit(StructureFit):
 
     @property
     def _predictors(self) -> Predictors:
-        is_linked = isinstance(self.structures, SubsetsUnderLink)
-        return (self.structures.normal if is_linked else self.structures).predictors
+        return normal_of(self.structures).predictors  # type: ignore[no-any-return]
 
 
-def _until_precise(draws: Iterator[Any]) -> list[Any]:
-    run: list[Any] = []
-    with one_blas_thread():
-        while stretch := list(islice(draws, _STRETCH)):
-            run += stretch
-            if largest_error(np.array([labels for labels, _ in run])) < _SMALL_ERROR:
-                break
-    return run
+def _as_stored(acting: np.ndarray, score: Score, origin: str) -> Candidate:
+    return Candidate(*as_runs(acting), score._replace(size=int(acting.sum())), origin)
 
 
-class SparseRegressionFit(FitWithLink, SubsetFit):
+class SparseRegressionFit(SubsetFit):
     """Subsets under Kim and Gao's prior."""
 
     step = SparseRegressionStep
-
-    @classmethod
-    def run(cls, reader: ModelReader, work: Work, **options: Any) -> dict[str, xr.Dataset]:
-        """Return the groups of the result, averaged over the choices for the responses' noise."""
-        if not reader.has("noise_root"):
-            return super().run(reader, work, **options)
-        self, noise = cls(reader, **options), read_noise(reader)
-
-        def best_of(weighed: Weighed[Outcome], stored: np.ndarray) -> xr.Dataset:
-            self.structures, labels = weighed.found.structures, stored[self._predictors.selectable]
-            best = Candidates(self.structures.score).visit(labels, "search")
-            return self.label_structure(best).merge(self.label_values([(best, 1.0)]))
-
-        weighed = weigh_channels(reader, self.structures, noise, work)
-        return averaged(weighed, lambda each: self.groups(each.found, noise, work), best_of)
 
     def read(self, *, refine: bool = True, spike_variances: Any = None) -> Any:
         """Read the model, and the options of the path."""
@@ -165,7 +247,7 @@ class SparseRegressionFit(FitWithLink, SubsetFit):
         return replace(structures, refine=refine, spike_variances=path)
 
 
-class DisjunctFit(FitWithLink, SubsetFit):
+class DisjunctFit(SubsetFit):
     """Subsets under Andrade's prior, scored by a corrected variational bound."""
 
     step = DisjunctStep

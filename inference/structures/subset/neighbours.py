@@ -55,10 +55,10 @@ class Neighbours:
             spectrum, basis = np.linalg.eigh(joint)
             worths[term] = log_factors(basis.T @ pull, spectrum.clip(0)).sum()
         worths += terms.log_odds(labels)
-        self._flip_gains = np.where(self._chosen, -worths, worths)
+        self.flip_gains = np.where(self._chosen, -worths, worths)
 
         self._swaps: list[np.ndarray] = []
-        self._gains, is_single = [self._flip_gains], terms.sizes[terms.of_column] == 1
+        self._gains, is_single = [self.flip_gains], terms.sizes[terms.of_column] == 1
         outside = np.flatnonzero(is_single & (labels == 0))
         for row in np.flatnonzero(is_single[inside]):
             leaving, loading = inside[row], loadings[row, outside]
@@ -73,7 +73,7 @@ class Neighbours:
 
     def leaps(self) -> Iterator[np.ndarray]:
         """Yield the subset with every promising flip made, and then with ever fewer of them."""
-        order, count = np.argsort(-self._flip_gains, kind="stable"), (self._flip_gains > 0).sum()
+        order, count = np.argsort(-self.flip_gains, kind="stable"), (self.flip_gains > 0).sum()
         while count > 1:
             yield self._flipped(order[:count])
             count //= 4

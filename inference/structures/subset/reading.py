@@ -7,6 +7,7 @@ import numpy as np
 from ....models.backgrounds.linear import dependent_columns
 from ....models.inputs.messages import name_some
 from ....models.likelihoods import Likelihood
+from ...backgrounds.groups import Groupings
 from ...backgrounds.linear import LinearBackground, read_precision
 from ...core.centred_rows import is_reduced, read_centred
 from ...core.model_reader import ModelReader
@@ -65,7 +66,9 @@ def read_disjunct(reader: ModelReader) -> Subsets | SubsetsUnderLink:
 def _require_unchanged(
     reader: ModelReader, likelihood: Likelihood | None, free: list[str], deterministic: list[str]
 ) -> None:
-    free += ["inclusion_rate", "intercept", *["forced_effects"] * reader.has("forced")]
+    free += ["inclusion_rate", "intercept", *["forced_effects"] * reader.has("forced_effects")]
+    free += ["group_variance", "group_sizes"] * reader.has("predictor_grouping")
+    free += ["bend_rate", "bend_gaps", "bend_sizes"] * reader.has("bend_table")
     free += ["term_included" if reader.has("predictor_term") else "included"]
     of_noise = ["noise_root", *["noise_prior_index"] * reader.has("noise_prior_multiples")]
     of_noise = of_noise if reader.has("noise_prior_root") else ["noise_variance"]
@@ -97,27 +100,40 @@ def _read_parts(
         design += ones * (means - (means := reader.data("predictor_mean")))
     design /= scales
 
-    forced, selectable, numbers = _read_roles(reader, width)
-    of_forced = np.full(forced.sum(), read_precision(reader, "forced_effects"))
+    forced, selectable, numbers, groupings = _read_roles(reader, width)
+    of_forced = np.where(groupings[forced], 1.0, read_precision(reader, "forced_effects"))
     fixed = np.hstack([ones, design[:, forced]])
     background = LinearBackground(fixed, np.append(precision, of_forced))
-    if not of_forced.all() and (is_dependent := dependent_columns(fixed)[1:]).any():
-        names = reader.labelled(forced, reader.dims("X")[1:]).to_series().index[forced]
+    if (is_dependent := dependent_columns(fixed[:, np.append(True, of_forced == 0)])[1:]).any():
+        names = reader.labelled(forced, reader.dims("X")[1:]).to_series().index
+        names = names[forced][of_forced == 0]
         raise ValueError(
             f"always names {name_some(names[is_dependent])}, which the intercept and the other "
             "forced predictors already determine, so its effect has no posterior. Leave it out."
         )
     bounds = np.flatnonzero(np.diff(numbers[selectable], prepend=-1, append=-1))
+    widths = (
+        reader.data("predictor_width") if reader.has("predictor_width") else np.ones(width, int)
+    )
+    prior_sum = float(reader.positive("group_prior_sum")) if groupings.any() else np.nan
+    roles = (
+        np.repeat(range(len(widths)), widths),
+        Groupings(np.append(0, groupings[forced]), prior_sum),
+    )
     return (
-        Predictors(selectable, forced, numbers, means, scales, np.atleast_1d(origin)),
+        Predictors(selectable, forced, numbers, means, scales, np.atleast_1d(origin), *roles),
         Rows(design if selectable.all() else design[:, selectable], response, background, count),
         Terms(bounds, kept, cut),
     )
 
 
-def _read_roles(reader: ModelReader, width: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return which predictors are forced, which can be selected, and their terms."""
-    forced = np.isin(np.arange(width), reader.model.coords.get("forced_predictor", ()))
+def _read_roles(reader: ModelReader, width: int) -> tuple[np.ndarray, ...]:
+    """Return which columns are forced, which can be selected, their terms and their groupings."""
+    is_grouped = reader.has("predictor_grouping")
+    groupings = reader.data("predictor_grouping") if is_grouped else np.zeros(width, int)
+    forced = np.isin(np.arange(width), reader.model.coords.get("forced_predictor", ())) | (
+        groupings > 0
+    )
     if reader.has("forced") and not np.array_equal(reader.data("forced"), forced):
         raise reader.refusal("'forced' was set to other predictors")
     numbers = reader.data("predictor_term") if reader.has("predictor_term") else np.arange(width)
@@ -126,7 +142,7 @@ def _read_roles(reader: ModelReader, width: int) -> tuple[np.ndarray, np.ndarray
         raise reader.refusal("'predictor_term' must number the terms in order")
     if not (selectable := (reader.data("eligible") > 0) & ~forced).any():
         raise reader.refusal("no predictor that varies is left to select")
-    return forced, selectable, numbers
+    return forced, selectable, numbers, groupings
 
 
 def _length(reader: ModelReader, dim: str) -> int:

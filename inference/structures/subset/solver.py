@@ -74,7 +74,9 @@ class Subsets(Structures):
 
     @property
     def n_settled(self) -> int:
-        """As many as the work allows."""
+        """As many as the work allows. With bends, a run ranks the subsets."""
+        if self.predictors.bends:
+            return 0
         return min(int(_SETTLING_WORK / self.reweighing), _MOST_SETTLED)
 
     @property
@@ -105,6 +107,11 @@ class Subsets(Structures):
         """Weigh the rows."""
         return replace(self, rows=self.rows.reweighted(weights))
 
+    def with_variances(self, variances: np.ndarray) -> Self:
+        """Give the group intercepts other variances."""
+        background = self.predictors.groupings.applied(self.rows.background, variances)
+        return replace(self, rows=replace(self.rows, background=background))
+
     def residuals(self, labels: np.ndarray, estimates: Estimates) -> Residuals:
         """Return the residuals of a scored subset."""
         rows, effects = self.rows, estimates.all_effects(len(labels))
@@ -113,9 +120,12 @@ class Subsets(Structures):
 
     def averages(self, chosen: Weighted) -> dict[str, Any]:
         """Return the fitted values, the coefficients and the intercept, averaged over subsets."""
-        rows, effects = self.rows, np.zeros((len(self.nothing), self.rows.response.shape[1]))
+        effects = np.zeros((len(self.nothing), self.rows.response.shape[1]))
         for candidate, weight in chosen:
             effects[candidate.score.estimates.places] += weight * candidate.score.estimates.effects
-        of_background = rows.background_effects(effects)
-        fitted = self.predictors.origin + rows.fitted(effects, of_background)
+        return self.values_at(effects, self.rows.background_effects(effects))
+
+    def values_at(self, effects: np.ndarray, of_background: np.ndarray) -> dict[str, Any]:
+        """Return the fitted values and the parameters, in the user's units."""
+        fitted = self.predictors.origin + self.rows.fitted(effects, of_background)
         return {"fitted": fitted, **self.predictors.parameters(effects, of_background)}

@@ -1,7 +1,6 @@
 """The step methods of the regressions."""
 
 from abc import abstractmethod
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,10 +17,12 @@ from ...core.work import Work
 from ...likelihoods.skeletons import StepWithLink
 from ...likelihoods.structures import UNIT_NOISE
 from ...noise.covariance import draw_covariance
+from ...noise.normal import Noise
 from .collapsed import CollapsedChain
 from .disjunct.chain import Chain, dispersed_start, start_with, state_at
 from .disjunct.gibbs import NOISE, SLAB, EffectsDraw, update_variances
-from .noises import Covariance, weigh_channels
+from .noises import Covariance
+from .parts import solve_regression
 from .reading import read_disjunct, read_sparse
 from .solver import Subsets
 
@@ -29,12 +30,16 @@ _MOST_TERMS_ADDED = 10
 
 
 class Draw(NamedTuple):
-    """A subset, its effects, the root of the noise's covariance, and the model's variances."""
+    """A subset, its effects, the root of the noise's covariance, and the model's variances.
+
+    If the effects were normal given the rest, ``means`` is what they were drawn about.
+    """
 
     labels: np.ndarray
     effects: np.ndarray
     root: np.ndarray
     variances: dict[str, Any]
+    means: np.ndarray | None = None
 
 
 class SubsetStep(ResumableStep):
@@ -48,19 +53,30 @@ class SubsetStep(ResumableStep):
         """Advance the chain on all but the background."""
 
     def labelling(self) -> Any:
-        """Return the present subset, with the parameters that a fit keeps of it."""
-        labels, effects, root, _ = self._draw
-        values = self._subsets.predictors.parameters(effects, self._of_background)
-        values["sigma"] = np.linalg.norm(root, axis=1)
-        return labels, values | self._noise_chain.values
+        """Return the present subset, the effects with those of the background, and the noise.
+
+        Normal effects come with their mirror image, which takes their noise out of an average.
+        """
+        labels, effects, root, _, means = self._draw
+        pairs = [(effects, self._of_background)]
+        if means is not None:
+            pairs.append((2 * means - effects, 2 * self._centre - self._of_background))
+        return labels, pairs, {"sigma": np.linalg.norm(root, axis=1), **self._noise_chain.values}
 
     def move(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Advance the chain, then draw what it integrates out."""
-        labels, effects, root, variances = self._draw = self.advance(self.rng)
+        labels, effects, root, variances, centre = self._draw = self.advance(self.rng)
         rows, terms, rng = self._subsets.rows, self._subsets.terms, self.rng
+        self._centre = None if centre is None else rows.background_effects(centre)
         self._of_background = means = rows.background_effects(effects)
         means += rows.background.spread @ rng.standard_normal(means.shape) @ root.T
-        values = self._subsets.predictors.variables(labels, effects, means) | variances
+        predictors, slab = self._subsets.predictors, variances["slab_variance"]
+        values = predictors.variables(labels, effects, means) | variances
+        if not self._outcome or len(predictors.groupings):  # Only groups matter to a fit's run.
+            values |= predictors.scaled_variables(effects, means, root, slab, rng)
+        if len(predictors.groupings):
+            self._unweighted = self._unweighted.with_variances(values["group_variance"])
+            self.reweigh(rows.background.weights)
         rate = terms.draw_rate(labels, rng)
         return values | {"inclusion_rate": rate}, {"log_prior": terms.log_prior(labels)}
 
@@ -85,12 +101,12 @@ class SparseRegressionStep(StepWithLink, SubsetStep):
 
     def read(self, reader: ModelReader) -> None:
         """Find the best subset. One draw compiles the kernel before any process is forked."""
-        subsets: Any = read_sparse(reader)
-        given = self._outcome
+        if not (given := self._outcome):
+            solved = solve_regression(reader, read_sparse(reader), self._noise, Work(), True)
+            self._outcome = solved.weighed[0].found
+        subsets: Any = self._outcome.structures.reweighted(None)  # type: ignore[union-attr, arg-type]
         self._covariances: list[Any] = []
         if reader.has("noise_root"):
-            self._outcome = given or weigh_channels(reader, subsets, self._noise, Work())[0].found
-            subsets = replace(subsets, noise=self._outcome.structures.noise)  # type: ignore[attr-defined]
             # A fit's run keeps to one setting.
             allowed = Covariance.read(reader, Switches(reader))
             self._covariances = [subsets.noise] if given else allowed
@@ -102,6 +118,13 @@ class SparseRegressionStep(StepWithLink, SubsetStep):
         self.resume(best)
         self.advance(np.random.default_rng(0))
 
+    def solved_under_link(self, reader: ModelReader) -> Any:
+        """Add the bends."""
+        found = (
+            solve_regression(reader, read_sparse(reader), Noise(), Work(), True).weighed[0].found
+        )
+        return found.structures, found.solution.candidates
+
     def begin(self, point: Point, best: Any) -> None:
         """Choose the first subset. A dispersed one has a few terms added at random."""
         terms, labels = self._subsets.terms, self._subsets.predictors.labels_at(point)
@@ -110,7 +133,9 @@ class SparseRegressionStep(StepWithLink, SubsetStep):
             labels = 0 * best if from_nothing else best
         if self.dispersed:
             chosen = terms.touched(labels)
-            chosen[self.rng.integers(len(terms), size=_MOST_TERMS_ADDED)] = True
+            chosen[
+                self.rng.integers(np.count_nonzero(terms.kinds == 0), size=_MOST_TERMS_ADDED)
+            ] = True
             labels = terms.labels(chosen)
         self._start_at(labels)
 
@@ -130,18 +155,18 @@ class SparseRegressionStep(StepWithLink, SubsetStep):
         columns, response, n_terms, _ = subsets.rows.regression
         if not self._covariances:
             noise = subsets.noise.prior
-            effects = _sweep(rng, chain, subsets, response, noise, subsets.slab)
+            effects, means = _sweep(rng, chain, subsets, response, noise, subsets.slab)
             variances, slab, _ = chain.variances
             values = {"noise_variance": variances[: len(noise.sums)], "slab_variance": slab}
-            return Draw(chain.labels, effects, np.diag(np.sqrt(variances)), values)
+            return Draw(chain.labels, effects, np.diag(np.sqrt(variances)), values, means)
         # Given the root, the whitened responses are independent, with a variance of 1.
         white = response @ whitening(self._root).T
-        effects = _sweep(rng, chain, subsets, white, UNIT_NOISE, subsets.slab)
-        effects, slab = effects @ self._root[:, is_kept(self._root)].T, chain.variances.slab
+        both = _sweep(rng, chain, subsets, white, UNIT_NOISE, subsets.slab)
+        (effects, means), slab = both @ self._root[:, is_kept(self._root)].T, chain.variances.slab
         rows = np.vstack([response - columns.T @ effects, effects[chain.labels > 0] / slab**0.5])
         values = draw_covariance(self._covariances, rows, n_terms + int(chain.labels.sum()), rng)
         self._root = values["noise_root"]
-        return Draw(chain.labels, effects, self._root, values | {"slab_variance": slab})
+        return Draw(chain.labels, effects, self._root, values | {"slab_variance": slab}, means)
 
 
 class DisjunctStep(StepWithLink, SubsetStep):
@@ -187,9 +212,8 @@ class DisjunctStep(StepWithLink, SubsetStep):
             self._chances = self._chain.advance(rng, self.tune)
         included, effects, _, variances = self._chain.state
         values = {"noise_variance": variances[NOISE], "slab_variance": variances[SLAB]}
-        return Draw(
-            included.astype(np.int64), effects[:, None], variances[[[NOISE]]] ** 0.5, values
-        )
+        root = variances[[[NOISE]]] ** 0.5
+        return Draw(included.astype(np.int64), effects[:, None].copy(), root, values)
 
     def move(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Add the conditional probabilities."""
@@ -211,7 +235,7 @@ class DisjunctStep(StepWithLink, SubsetStep):
         labels, (noise, slab) = terms.labels(terms.touched(state.included)), state.variances
         white, held = problem.response[:, None] / noise**0.5, SlabPrior(slab / noise, True)
         chain = CollapsedChain(terms, labels, np.ones(1), held.scale)
-        effects = noise**0.5 * _sweep(rng, chain, self._subsets, white, UNIT_NOISE, held)
+        effects = noise**0.5 * _sweep(rng, chain, self._subsets, white, UNIT_NOISE, held)[0]
         self._chain.state = state = state_at(problem, chain.labels, effects[:, 0], (noise, slab))
         update_variances(problem, state, rng)
 

@@ -12,7 +12,7 @@ from ...composed.subset_moves import EffectPrior
 from ...core.candidates import Candidate, Candidates
 from ...core.work import Work
 from ...likelihoods.laplace import Solved
-from ...likelihoods.structures import UnderLink
+from ...likelihoods.structures import State, UnderLink
 from .solver import Subsets
 
 # Each score takes several passes over the rows, and a run finds the rivals that a search leaves.
@@ -70,13 +70,7 @@ class SubsetsUnderLink(UnderLink):
         return (np.abs(values[: self._width]) > self.normal.delta).astype(np.int64)
 
     def new_chain(self) -> EffectsChain:
-        return EffectsChain(self.normal.terms, self._prior_at)
-
-    def _prior_at(self, spread: float) -> EffectPrior:
-        normal, fixed_scales = self.normal, self.normal.rows.background.precisions**-0.5
-        deltas = np.append(np.full(self._width, normal.delta), 0 * fixed_scales)
-        scales = np.append(np.full(self._width, spread), fixed_scales)
-        return EffectPrior.truncated(deltas, scales, normal.delta and normal.prior.spike_sigma)
+        return _Chain(self.normal)
 
     def rest(self, dispersion: float) -> Rest:
         likelihood, linear, columns = self.likelihood, self.linear, self._columns
@@ -104,16 +98,20 @@ class SubsetsUnderLink(UnderLink):
 
     def parameters(self, values: np.ndarray) -> dict[str, Any]:
         found = self.normal.predictors.parameters(*np.split(values[:, None], [self._width]))
-        return {name: each[..., 0] for name, each in found.items()}
+        return {name: each if name == "bends" else each[..., 0] for name, each in found.items()}
 
     def variables(self, values: np.ndarray, rng: np.random.Generator) -> dict[str, Any]:
         labels, parts = self.labels(values), np.split(values[:, None], [self._width])
         rate = self.normal.terms.draw_rate(labels, rng)
         return self.normal.predictors.variables(labels, *parts) | {"inclusion_rate": rate}
 
+    def scaled_variables(self, state: State, rng: np.random.Generator) -> dict[str, Any]:
+        parts, predictors = np.split(state.values[:, None], [self._width]), self.normal.predictors
+        return predictors.scaled_variables(*parts, np.eye(1), state.slab_variance, rng)
+
     def labels_at(self, point: dict[str, np.ndarray]) -> np.ndarray | None:
         labels = self.normal.predictors.labels_at(point)
-        return labels if 0 < labels.sum() < len(labels) else None
+        return labels if 0 < labels.sum() < self.normal.predictors.selectable.sum() else None
 
     @property
     def _width(self) -> int:
@@ -124,3 +122,25 @@ class SubsetsUnderLink(UnderLink):
         """A row for each value."""
         rows = self.normal.rows
         return np.ascontiguousarray(np.vstack([rows.design.T, rows.background.design.T]))
+
+
+class _Chain(EffectsChain):
+    """Also draws the variances of group intercepts."""
+
+    def __init__(self, normal: Any) -> None:
+        self._normal, self._background = normal, normal.rows.background
+        super().__init__(normal.terms, self._prior_of)
+
+    def advance(
+        self, values: np.ndarray, spread: float, rest: Rest, rng: np.random.Generator, tune: bool
+    ) -> np.ndarray:
+        if len(groupings := self._normal.predictors.groupings):
+            variances = groupings.draw(values[-len(groupings.numbers) :, None], rng)
+            self._background = groupings.applied(self._background, variances)
+        return super().advance(values, spread, rest, rng, tune)
+
+    def _prior_of(self, spread: float) -> EffectPrior:
+        normal, fixed_scales = self._normal, self._background.precisions**-0.5
+        deltas = np.append(np.full(len(normal.nothing), normal.delta), 0 * fixed_scales)
+        scales = np.append(np.full(len(normal.nothing), spread), fixed_scales)
+        return EffectPrior.truncated(deltas, scales, normal.delta and normal.prior.spike_sigma)

@@ -48,10 +48,8 @@ def test_what_is_wrong_with_new_rows_is_named(rng):
     one = sw.predict(fit, X[X.kind == "r"].iloc[:1])["mean"]
     assert one.item() == pytest.approx(sw.predict(fit, X)["mean"].sel(observation=one.observation))
     for new, cause in [
-        (X.assign(kind="z"), "'kind' has the value 'z'"),
         (X.drop(columns="b"), "lacks the column 'b'"),
         (X.drop(columns="kind"), "lacks the column 'kind'"),
-        (X.assign(a=np.nan), "missing in X column 'a'"),
     ]:
         with pytest.raises(ValueError, match=cause):
             sw.predict(fit, new)

@@ -23,6 +23,7 @@ from slabwise.models.distributions.spike_matching import matching_sigma
 from slabwise.models.likelihoods import WITH_LINK
 
 LINKED = list(WITH_LINK)
+STRAIGHT = {"curves": False, "interactions": False}
 QUIET = {"chains": 1, "random_seed": 1, "quiet": True, "compute_convergence_checks": False}
 
 
@@ -35,7 +36,7 @@ def test_probabilities_and_evidences_agree_with_enumeration(likelihood, rng):
     X = rng.normal(rng.normal(size=(50, 1)), size=(50, 3))
     y = simulated(likelihood, X @ [0.5 if likelihood == "bernoulli" else 0.25, 0, 0], rng)
     chosen, evidences, chances = oracle.subsets(likelihood, np.hsplit(X, 3), y, rng)
-    fit = sw.fit(models.sparse_regression(X, y, likelihood=likelihood))
+    fit = sw.fit(models.sparse_regression(X, y, likelihood=likelihood, **STRAIGHT))
     np.testing.assert_allclose(
         diagnostics.inclusion_probabilities(fit), chances @ chosen, atol=0.03
     )
@@ -50,12 +51,12 @@ def test_forced_predictors_and_whole_categories_agree_with_enumeration(likelihoo
     X = pd.DataFrame({"age": rng.normal(size=45), "dose": rng.normal(size=45)})
     X["site"] = np.tile(list("abc"), 15)
     y = simulated(likelihood, (0.6 * (X.site == "b") + 0.2 * X.dose + 0.5 * X.age).values, rng)
-    terms = [X[["dose"]].to_numpy(), pd.get_dummies(X.site).to_numpy(float)[:, 1:]]
+    terms = [X[["dose"]].to_numpy(), pd.get_dummies(X.site).to_numpy(float)]
     chosen, _, chances = oracle.subsets(likelihood, terms, y, rng, X.age)
-    options = {"likelihood": likelihood, "always": "age", "whole_categories": True}
+    options = {"likelihood": likelihood, "always": "age", **STRAIGHT}
     dose, site = chances @ chosen
     found = diagnostics.inclusion_probabilities(sw.fit(models.sparse_regression(X, y, **options)))
-    np.testing.assert_allclose(found, [1, dose, site, site], atol=0.03)
+    np.testing.assert_allclose(found, [1, dose, site], atol=0.03)
 
 
 @pytest.mark.parametrize(

@@ -25,6 +25,8 @@ def inclusion(X, y):
 def test_missing_predictors_are_refused_or_dropped(X, y):
     X.loc[[3, 4], "c"] = y[9] = np.nan
     with pytest.raises(ValueError, match=r"X column 'c' \(2\), y \(1\).*missing=\"drop\""):
+        sw.models.sparse_regression(X, y, missing="error")
+    with pytest.warns(UserWarning, match="Dropped 1 of 60 rows"):
         sw.models.sparse_regression(X, y)
     with pytest.warns(UserWarning, match="Dropped 3 of 60 rows"):
         model = sw.models.sparse_regression(X, y, missing="drop")

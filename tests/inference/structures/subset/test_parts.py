@@ -13,8 +13,8 @@ import slabwise as sw
 from slabwise import diagnostics, models
 
 QUIET = {"chains": 1, "random_seed": 1, "quiet": True, "compute_convergence_checks": False}
-PARTS = {"always": "age", "whole_categories": True}
-TERMS = {"dose": [1], "site": [2, 3], "pulse": [4]}
+PARTS = {"always": "age"}
+TERMS = {"dose": [1], "site": [2, 3, 4], "pulse": [5]}
 SUBSETS = np.array(list(product([0, 1], repeat=3)))
 
 
@@ -24,7 +24,10 @@ def clinic(rng, n):
     X["site"], X["pulse"] = np.resize(list("abc"), n), X.dose + X.age + rng.normal(size=n)
     columns = np.column_stack([X.age, X.dose, X.site == "b", X.site == "c", X.pulse])
     standard = (columns - columns.mean(axis=0)) / columns.std(axis=0, ddof=1)
-    return X, standard, standard @ [5, 1.6, 1.8, 0, 0] / n**0.5
+    levels = pd.get_dummies(X.site).astype(float)
+    levels = (levels - levels.mean()) / levels.var().sum() ** 0.5
+    exchangeable = np.column_stack([standard[:, :2], levels, standard[:, 4]])
+    return X, exchangeable, standard @ [5, 1.6, 1.8, 0, 0] / n**0.5
 
 
 def chosen_columns(subset):
@@ -45,7 +48,7 @@ def beside_flat_effects(standard, Y, subset, slab):
 def inclusion_of(log_evidences, kept=1):
     sizes = SUBSETS.sum(axis=1)
     chances = special.softmax(log_evidences + special.betaln(kept + 3 - sizes, 1 + sizes))
-    return np.append(1, (chances @ SUBSETS)[[0, 1, 1, 2]])
+    return np.append(1, chances @ SUBSETS)
 
 
 def agree(model, expected, of_fit=1e-6, n_draws=2500):
@@ -78,7 +81,9 @@ def test_the_parts_agree_with_enumeration_beside_several_responses(noise, rng):
 def test_the_switch_on_the_responses_noise_agrees_with_enumeration(rng):
     X, standard, mean = clinic(rng, 30)
     Y = rng.multivariate_normal([0, 0], [[1, 0.45], [0.45, 2]], 30) + mean[:, None]
-    model = models.sparse_regression(X, Y, **PARTS, slab_variance=0.3)
+    model = models.sparse_regression(
+        X, Y, **PARTS, slab_variance=0.3, curves=False, interactions=False
+    )
     pm.set_data({"tail_prior": np.eye(len(model.coords["tail_choice"]))[0]}, model)
     guess, table = np.cov(Y.T, bias=True), []
     forms = np.eye(2) * guess.trace() / 2, np.diag(guess.diagonal()), guess
@@ -134,9 +139,9 @@ def test_disjunct_terms_agree_with_integration(rng):
 @pytest.mark.parametrize("delta", [None, 0, 0.1])
 @pytest.mark.parametrize("likelihood", ["auto", "student"])
 def test_the_parts_work_beside_outliers(delta, likelihood, rng):
-    (X, standard, _), truth = clinic(rng, 150), [1e4, 0.9, 0.7, 0.7, 0]
+    (X, standard, _), truth = clinic(rng, 150), [1e4, 0.9, -1.2, 0.6, 0.6, 0]
     y = rng.normal(standard @ truth) + 80 * (np.arange(150) < 3)
-    options = {"always": "age", "whole_categories": not delta, "likelihood": likelihood}
+    options = {"always": "age", "likelihood": likelihood}
     if delta is None:
         model = models.sparse_regression(X, y, **options)
     else:
@@ -144,8 +149,9 @@ def test_the_parts_work_beside_outliers(delta, likelihood, rng):
         model = models.disjunct_regression(X, y, delta=delta, **options, **priors)
     for result in (sw.fit(model), pm.sample(200, tune=100, model=model, **QUIET)):
         best = diagnostics.best_structure(result)
-        assert best.included[:4].all()
-        effects = best.coefficients * result["constant_data"]["predictor_scale"]
+        assert best.included[:5].all()
+        effects = (best.coefficients * result["constant_data"]["predictor_scale"]).values
+        effects[2:5] -= effects[2:5].mean()
         np.testing.assert_allclose(effects, truth, atol=0.45)
         assert diagnostics.assumptions(result)["where"].iloc[0] == [0, 1, 2]
         new = sw.predict(result, X)
