@@ -28,7 +28,7 @@ def test_outliers_are_not_structure(name, rng):
     fit = sw.fit(design.build(rng, lambda shape: noise_with_outliers(rng, shape, 0.03, are_equal)))
     assert design.is_right(diagnostics.best_structure(fit))
     assert heavy_tails(fit).probability > 0.9
-    assert diagnostics.model_probabilities(fit).attrs["probabilities"] == "an approximation"
+    assert fit["candidates"].attrs["basis"] == "approximate"
 
 
 @pytest.mark.parametrize("name", DESIGNS)

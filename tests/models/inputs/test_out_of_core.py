@@ -173,7 +173,7 @@ def test_rows_that_do_not_match_are_refused(table):
 def test_gaps_and_infinity_are_treated_as_in_memory(name, table):
     def message_of(data):
         with pytest.raises(ValueError, match="column 'c'") as caught:
-            BUILDERS[name](*data)
+            BUILDERS[name](*data, missing="error")
         return str(caught.value)
 
     table.loc[25:70, "c"] = np.nan
@@ -196,7 +196,7 @@ def test_text_and_constants_are_treated_as_in_memory(table, monkeypatch):
     for data in (lazy(table), split(table)):
         with pytest.warns(UserWarning, match="constant in column 'b'"):
             models.append(sw.models.sparse_regression(*data))
-    assert models[0].coords["predictor"][4:] == ("soil=loam", "soil=sand", "size=big")
+    assert models[0].coords["predictor"][4:] == ("soil=clay", "soil=loam", "soil=sand", "size=big")
     assert_same_fit(*models)
     monkeypatch.setattr(out_of_core, "MAX_LEVELS", 20)
     with pytest.raises(ValueError, match=r"'plot'.*identifier"):
