@@ -10,7 +10,12 @@ from .building import add_dimension, new_model
 from .defaults import follow
 from .distributions.block_covariance import BlockInverseWishart, NormalScatter, VariablePartition
 from .distributions.inverse_wishart import InverseWishart
-from .inputs.covariances import read_dependence, read_partitions, without_totals
+from .inputs.covariances import (
+    read_dependence,
+    read_partitions,
+    with_latent_normals,
+    without_totals,
+)
 from .inputs.options import check_choice, check_positive
 from .partition_counts import KINDS
 from .rival_forms import NAMES, add_rival_forms
@@ -32,7 +37,7 @@ def variable_clustering(
     standardize: bool = True,
     partitions: Any = None,
     partition_prior: str = "size",
-    missing: str = "error",
+    missing: str = "auto",
     likelihood: str = "auto",
 ) -> pm.Model:
     r"""Model the variables as groups that are nearly independent, or that each share a factor.
@@ -64,8 +69,9 @@ def variable_clustering(
     partition_prior : {"size", "uniform"}, default "size"
         Without ``partitions``: equal probability for each number of groups, or for each
         partition, as in the thesis.
-    missing : {"error", "drop"}, default "error"
-        Refuse rows of ``data`` that hold NaN, or leave them out.
+    missing : {"auto", "error", "drop"}, default "auto"
+        Refuse rows of ``data`` that hold NaN, or leave them out. ``"auto"`` uses each pair of
+        values that is present, but refuses gaps in Dask data and under the thesis's model alone.
     likelihood : {"auto", "normal", "factors"}, default "auto"
         ``"normal"`` is the thesis's model alone, and ``"factors"`` the factors alone. ``"auto"``
         lets the data choose, unless ``beta`` or ``standardize=False`` asks for the thesis's.
@@ -104,10 +110,14 @@ def variable_clustering(
             'beta and standardize=False belong to the thesis\'s model, not to likelihood="factors".'
         )
     has_rivals = likelihood != "normal" and not asks_for_thesis
+    if check_choice("missing", missing, ("auto", "error", "drop")) == "auto" and not has_rivals:
+        missing = "error"
     dependence = read_dependence(data, covariance, n, missing)
     if has_rivals and partitions is None:
         dependence = without_totals(dependence)
-    correlation, scales, n, variables, varies = dependence
+    if has_rivals:
+        dependence = with_latent_normals(dependence)
+    correlation, scales, n, variables, varies, _ = dependence
     d = len(correlation)
     beta = default_beta(d) if beta is None else check_positive("beta", beta, zero=True)
     listed = (

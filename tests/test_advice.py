@@ -65,6 +65,12 @@ MESSAGES = {
         partial(models.clustering, _rng.normal(size=(8, 2001))),
         {"noise": "full"},
     ),
+    "If they name two kinds": (
+        fitted(
+            models.spiked_laplacian, pd.DataFrame(np.argwhere(IMAGE > 2), columns=["user", "film"])
+        ),
+        {},
+    ),
     "Say what they mean": (fitted(models.spiked_laplacian, SIGNED), {}),
     "columns that are collinear": (
         fitted(models.product_graph, IMAGE, column_graph="chain", row_design=np.ones((16, 2))),

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
-from .command import Command, add_column_argument, add_missing_argument
+from .command import Command, add_column_argument
 
 
 def _add_arguments(parser: ArgumentParser) -> None:
@@ -25,7 +25,12 @@ def _add_arguments(parser: ArgumentParser) -> None:
         help="the thesis's model, or a factor for each group (default: auto, which lets the data "
         "say, unless --beta or --no-standardize is given)",
     )
-    add_missing_argument(parser)
+    parser.add_argument(
+        "--missing",
+        choices=["auto", "error", "drop"],
+        default="auto",
+        help="what to do with rows that have a missing value (default: use each pair of values)",
+    )
 
 
 def _read_covariance(options: Namespace) -> Any:

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 _KINDS = ("none", "graph", "star", "clusters")
 # The choices of ``blocks_switch``, after the paper's flat blocks.
 _ADDITIVE, _SHIFTED, _ROUGH = 1, 2, 3
+_MOST_TOLD = 8
 
 
 class LabelledSide(NamedTuple):
@@ -111,10 +112,12 @@ class ProductView(View):
         return not (self.is_rough or (offsets is not None and offsets[0].notnull()))
 
     def remedy(self, misfit: str) -> str:
-        """Rough blocks have a cost for their clusters."""
-        return (
-            "Raise cluster_cost." if self.is_rough and misfit == "size" else super().remedy(misfit)
-        )
+        """Rough blocks have a cost for their clusters, and variances of their own."""
+        if self.is_rough and misfit == "size":
+            return "Raise cluster_cost."
+        if self.kinds is not None and not self.is_rough and misfit == "spread":
+            return 'Try blocks="rough", which gives each block its own variance.'
+        return super().remedy(misfit)
 
     def coclustering(self, of: str | None) -> xr.DataArray:
         """Return the probability that two rows, or two columns, share a label."""
@@ -248,10 +251,19 @@ class ProductView(View):
         return values.assign(fitted=values["fitted"] + total / kinds.size)
 
     def headline(self) -> list[str]:
-        """Give each side's structure."""
-        labels = self.best_labels()
-        told = (side.describe(labels) for side in self.sides if side.kind != "none")
-        return ["Best structure:", *(f"  {text}" for text in told)]
+        """Give each side's structure, with the members of its clusters if they have names."""
+        labels, lines = self.best_labels(), ["Best structure:"]
+        for side in (side for side in self.sides if side.kind != "none"):
+            own = labels[side.place]
+            lines.append(f"  {side.describe(labels)}")
+            if (
+                side.kind == "clusters"
+                and side.nodes.dtype.kind == "O"
+                and 0 < own.max() < _MOST_TOLD
+            ):
+                members = (label_texts(side.nodes[own == label]) for label in np.unique(own))
+                lines += [f"    {label}: {listing(names)}" for label, names in enumerate(members)]
+        return lines
 
     def plot_structure(self, ax: "Axes") -> None:
         """Draw the data, or the coefficients if there is a design, with the blocks outlined."""

@@ -1,17 +1,19 @@
 """Reduce rows or a covariance matrix to what a model of dependence needs, and read partitions."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .blocks import without_rows
+from .correlations import behind_thresholds, made_positive, pairwise
 from .labels import is_positional, match_labels, require_unique
 from .messages import name_some, warn
 from .options import check_positive
 from .out_of_core import reduce_inputs
-from .predictors import column_scales, complete_rows
+from .predictors import column_scales, complete_rows, require_varying
 from .tables import Table, as_frame, frame_values, is_dask, read_numbers
 
 MAX_VARIABLES = 5_000
@@ -22,21 +24,27 @@ _ROUNDING = 1e-6
 # Of a sum's variance, the other variables leave no more than rounding does. One alone leaves little
 # of a near copy, which belongs with it. With few rows to spare, they would fit any variable.
 _LEFT_OF_A_SUM, _LEFT_OF_A_COPY, _SPARE_ROWS, _RIDGE = 2e-3, 0.05, 10, 1e-8
+# Two points always lie on a line.
+_FEWEST_PAIRS = 3
 _CONSEQUENCE = "it is a group of its own"
 
 
 class Dependence(NamedTuple):
-    """The correlations and the standard deviations (divisor n) of the variables that vary."""
+    """The correlations and the standard deviations (divisor n) of the variables that vary.
+
+    ``shares`` has that of the higher value for each that is known to take two, and otherwise NaN.
+    """
 
     correlation: np.ndarray
     scales: np.ndarray
     n: int
     variables: pd.Index
     varies: np.ndarray
+    shares: np.ndarray
 
 
 def read_dependence(data: Any, covariance: Any, n: Any, missing: str) -> Dependence:
-    """Read either rows, or a covariance with its number of rows."""
+    """Read either rows, or a covariance with its number of rows. ``"auto"`` keeps gaps."""
     if (data is None) == (covariance is None):
         raise ValueError("Give either data, or covariance with n.")
     if covariance is not None:
@@ -55,7 +63,7 @@ def without_totals(dependence: Dependence) -> Dependence:
     It adds nothing to them, and would tie all their groups together. Of those in such a sum, it is
     the one that the others predict best.
     """
-    correlation, scales, n, variables, varies = dependence
+    correlation, scales, n, variables, varies, shares = dependence
     d = len(correlation)
     if n < d + _SPARE_ROWS:
         return dependence
@@ -76,7 +84,16 @@ def without_totals(dependence: Dependence) -> Dependence:
     warn(
         f"A weighted sum of other variables gives {name_some(variables[totals])}. Each stays apart."
     )
-    return Dependence(correlation[np.ix_(is_kept, is_kept)], scales[is_kept], n, variables, varies)
+    kept = correlation[np.ix_(is_kept, is_kept)]
+    return Dependence(kept, scales[is_kept], n, variables, varies, shares[is_kept])
+
+
+def with_latent_normals(dependence: Dependence) -> Dependence:
+    """Read each variable that takes two values as a normal one that is cut at a threshold."""
+    if np.isnan(dependence.shares).all():
+        return dependence
+    latent, n = behind_thresholds(dependence.correlation, dependence.shares, dependence.n)
+    return dependence._replace(correlation=made_positive(latent), n=max(round(n), 2))
 
 
 def read_partitions(partitions: Any, variables: pd.Index) -> np.ndarray:
@@ -138,18 +155,21 @@ def _read_rows(data: Any, missing: str) -> Dependence:
     if is_dask(data):
         variables = pd.DataFrame(without_rows(data, "data")).columns
         _check_variables(variables, "data", f"(n, {len(variables)})")
-        (table,) = reduce_inputs({"data": data}, missing)
-        deviations = table.values[1:]
+        (table,) = reduce_inputs({"data": data}, missing.replace("auto", "error"))
+        deviations, shares = table.values[1:], np.full(len(variables), np.nan)
     else:
-        table = _read_complete_rows(data, missing)
-        deviations = table.values - table.moments.means
+        table = _read_table(data)
+        if missing == "auto" and np.isnan(table.values).any():
+            return _read_pairs(table)
+        table = table.take_rows(complete_rows({"data": table}, missing.replace("auto", "error")))
+        deviations, shares = table.values - table.moments.means, _shares_of_higher(table.values)
     scales, varies = column_scales(table, "data", _CONSEQUENCE)
     n, rows = table.moments.n_rows, deviations[:, varies] / scales[varies]
-    correlation = rows.T @ rows / (n - 1)
-    return Dependence(correlation, scales[varies] * np.sqrt(1 - 1 / n), n, table.columns, varies)
+    correlation, scales = rows.T @ rows / (n - 1), scales[varies] * np.sqrt(1 - 1 / n)
+    return Dependence(correlation, scales, n, table.columns, varies, shares[varies])
 
 
-def _read_complete_rows(data: Any, missing: str) -> Table:
+def _read_table(data: Any) -> Table:
     table = read_numbers(data, "data")
     _check_variables(table.columns, "data", table.as_given.shape)
     values = table.values
@@ -158,7 +178,30 @@ def _read_complete_rows(data: Any, missing: str) -> Table:
             "data is square and symmetric, yet is read as rows of observations. Pass a covariance "
             "or correlation matrix as covariance=, with n."
         )
-    return table.take_rows(complete_rows({"data": table}, missing))
+    return table
+
+
+def _read_pairs(table: Table) -> Dependence:
+    """Use each pair of values that is present. The rows count as the pairs' harmonic mean."""
+    lowest = np.fmin.reduce(table.values)
+    filled = np.nan_to_num(np.where(np.isnan(table.values), lowest, table.values))
+    varies = require_varying(replace(table, values=filled), "data", _CONSEQUENCE)
+    values = (table.values - lowest)[:, varies]
+    scales = np.nanstd(values, axis=0)
+    correlation, counts = pairwise((values - np.nanmean(values, axis=0)) / scales)
+    for pair in np.argwhere(np.triu(counts < _FEWEST_PAIRS, 1))[:1]:
+        raise ValueError(
+            f"The columns {name_some(table.columns[varies][pair])} of data have fewer than "
+            f"{_FEWEST_PAIRS} rows in common. Leave one of them out."
+        )
+    n, shares = round(1 / np.mean(1 / counts)), _shares_of_higher(values)
+    return Dependence(made_positive(correlation), scales, n, table.columns, varies, shares)
+
+
+def _shares_of_higher(values: np.ndarray) -> np.ndarray:
+    higher, lower = ((values == each.reduce(values)).sum(axis=0) for each in (np.fmax, np.fmin))
+    counts = len(values) - np.isnan(values).sum(axis=0)
+    return np.where(higher + lower == counts, higher / counts, np.nan)
 
 
 def _read_count(n: Any) -> int:
@@ -207,7 +250,7 @@ def _read_covariance(covariance: Any, n: int) -> Dependence:
     correlation = _without_negative_rounding((matrix + matrix.T)[inner] / (2 * bounds[inner]))
     if not varies.all():
         warn(f"covariance gives zero variance to {name_some(names[~varies])}: {_CONSEQUENCE}.")
-    return Dependence(correlation, scales[varies], n, names, varies)
+    return Dependence(correlation, scales[varies], n, names, varies, np.full(varies.sum(), np.nan))
 
 
 def _without_negative_rounding(correlation: np.ndarray) -> np.ndarray:
