@@ -167,9 +167,13 @@ class ProductView(View):
         return np.broadcast_to(kinds, self._drawn.shape[:2])
 
     def plain_misfits(self) -> Iterator[Misfit]:
-        """Judge the size only if both sides have a structure."""
+        """Judge the size only if both sides have a structure, and its fineness on each side."""
         if self.has_structure and all(side.kind != "none" for side in self.sides):
-            yield from super().plain_misfits()
+            pieces = (side.pieces(self.best_labels()) for side in self.sides)
+            is_fine = any(each.max() + 1 > 2 * np.sqrt(len(each)) for each in pieces)
+            for misfit in super().plain_misfits():
+                if misfit.name != "size" or misfit.is_gross or is_fine:
+                    yield misfit
 
     def doubt_about_borders(self, leftovers: Leftovers | None) -> str:
         """Look for gaps between the rows' clusters, and between the columns'."""

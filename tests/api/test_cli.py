@@ -135,7 +135,7 @@ def test_no_control_character_reaches_the_terminal(tmp_path, capsys):
 @pytest.mark.parametrize(
     ("line", "content", "advice"),
     [
-        ("variable-clustering", "a,b\n1,2\n3,\n4,5\n", "pass --missing drop to"),
+        ("variable-clustering --beta 0", "a,b\n1,2\n3,\n4,5\n", "pass --missing drop to"),
         ("change-points", "a\n1\noops\n3\n4\n", "with --na."),
         ("spiked-laplacian", "from,to,weight\na,b,1\nb,c,-1\n", "with --negative clip, abs or"),
         ("spiked-laplacian", ",a,b,c\na,0,1,0\nb,0,0,1\nc,1,0,0\n", "Pass --undirected."),
