@@ -143,7 +143,7 @@ def test_no_control_character_reaches_the_terminal(tmp_path, capsys):
 )
 def test_advice_names_flags(line, content, advice, tmp_path, capsys):
     (tmp_path / "a.csv").write_text(content)
-    assert main([line, str(tmp_path / "a.csv")]) == 2
+    assert main([*line.split(), str(tmp_path / "a.csv")]) == 2
     assert advice in capsys.readouterr().err
 
 
