@@ -121,17 +121,19 @@ class ProductChain(Chain):
             # Beside an empty star, the data say nothing.
             points = points or Points(np.zeros((factor.side.n_nodes, 1)), np.zeros((1, 1)))
             variances = variance, noise * (self.problem.shift_variance or 0.0)
-            common = {"points": points, "variances": variances, "prior": factor.prior}
-            return [partial(redraw_leaves, rng=rng, **common), single] * 2
+            together = partial(
+                redraw_leaves, points=points, variances=variances, prior=factor.prior, rng=rng
+            )
+            return [together, single] * 2
         points = points or Points.unweighted(self._landscape.components[side])
         points = as_items(factor, points)
         if not isinstance(factor.prior, ClusterPrior):
             return region_proposers(factor.prior, points, rng) * (_SMALL_CHANGES // 3)
         mean = points.centres(np.zeros(len(points), np.int64))[0].mean()
-        common = {"points": Points(points.values - mean, points.weights), "prior": factor.prior}
+        points, prior = Points(points.values - mean, points.weights), factor.prior
         return [
-            partial(wander, variance=variance, rng=rng, **common),
-            partial(split_or_merge, rng=rng, **common),
+            partial(wander, points=points, variance=variance, prior=prior, rng=rng),
+            partial(split_or_merge, points=points, prior=prior, rng=rng),
             *[partial(move_one, rng=rng)] * (0 if factor.design is None else _SMALL_CHANGES),
         ]
 

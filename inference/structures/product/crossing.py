@@ -79,8 +79,6 @@ class Explanation:
     def log_evidence(self) -> float:
         """The sum over the candidates or, if that is more, over the labellings near the best."""
         outcome = self.outcome
-        if outcome.solution.is_exhaustive:
-            return outcome.log_evidence
         near = np.logaddexp.reduce([mass for mass, _ in self._nearby]) + outcome.log_shortfall
         return max(outcome.log_evidence, float(near))
 

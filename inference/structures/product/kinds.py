@@ -131,7 +131,8 @@ class Kinds:
         if isinstance(noise, ScaleMixture) and len(noise.departures):
             # Gross outliers mislead a sweep, so it is made again under their weights.
             working = settle(noise, flat, fit_under(noise, Working(flat), flat.nothing))[0].working
-            labels = flat.reweighted(working.weights).swept(labels).labels
+            assert isinstance(working.structures, Products)
+            labels = working.structures.swept(labels).labels
             fit = settle(noise, flat, fit_under(noise, working, labels))[0]
             yield fit.log_posterior + max(_lead_of_additive(fit.working.structures, labels), 0.0)
 
