@@ -23,6 +23,7 @@ _CLAIMS = {
     "correlated channels": "The channels' noise is correlated",
     "additive blocks": "The blocks' levels are a row effect plus a column effect",
     "own shapes": "Each cluster has its own shape",
+    "smooth background": "A smooth surface lies under the regions",
     "shading": "The regions are shaded",
     "factors": "Each group has a factor, and the factors may be correlated",
     "misfit": "That holds only roughly",

@@ -13,11 +13,11 @@ from .channels import add_observed_rows
 from .distributions.flat_level import add_flat_level
 from .distributions.grounding import read_grounding
 from .inputs.labels import match_labels
-from .inputs.networks import read_base_graph
+from .inputs.maps import read_map
 from .inputs.options import check_positive, check_switch, refuse_beside
 from .inputs.outcomes import Outcomes, as_measurements, has_link, read_outcomes, warn_of_outcomes
 from .inputs.predictors import match_rows, read_predictors, read_regression
-from .inputs.tables import read_numbers, require_some_values
+from .inputs.tables import read_numbers
 from .laplacian_priors import (
     RESERVED_NAMES,
     Priors,
@@ -28,16 +28,22 @@ from .laplacian_priors import (
 )
 from .likelihoods.base import LINK_NAMES
 from .likelihoods.scales import add_overall_level
+from .region_background import BACKGROUND_NAMES, add_layout
 from .region_levels import DESIGN_NAMES, add_exchangeable_levels, add_links_of_design, design_square
 from .response_noise import add_response_noise
+
+_NAMES = RESERVED_NAMES | BACKGROUND_NAMES
 
 
 def graph_sparsity(
     y: Any,
-    graph: Any,
+    graph: Any = None,
     X: Any = None,
     *,
     likelihood: str = "auto",
+    covariates: Any = None,
+    positions: Any = None,
+    smooth: bool | str = "auto",
     trials: Any = None,
     exposure: Any = None,
     intercept: bool = True,
@@ -63,9 +69,10 @@ def graph_sparsity(
     y : array_like of shape (n,) or (n, columns)
         Without ``X``, the value at each node, with NaN where it is missing. With ``X``, the
         response. Columns share their regions.
-    graph : networkx graph, adjacency matrix or table of edges
+    graph : networkx graph, adjacency matrix, table of edges or libpysal graph
         The base graph. Its nodes are matched by label to the rows of ``y``, or to the columns of
-        ``X``. Regions never span two of its connected components.
+        ``X``. Regions never span two of its connected components. Without it, each node is
+        joined to the six nearest by their ``positions``.
     X : array_like of shape (n, n_nodes), optional
         A design with a column for each node. It is not standardised, since neighbours are to
         have equal coefficients in the user's units.
@@ -74,6 +81,14 @@ def graph_sparsity(
         not become structure. ``"auto"`` weighs those two by their evidence. The others put
         the coefficients on the scale of the log odds or the log mean. ``"bernoulli"`` also takes
         two texts, of which the later in the alphabet, or among the categories, is 1.
+    covariates : array_like of shape (n_nodes, n_covariates), optional
+        Predictors whose effects are the same in every region. Text becomes indicators.
+    positions : array_like of shape (n_nodes, n_axes), or dict, optional
+        Coordinates in one to three axes with the same units. The nodes are drawn there.
+    smooth : bool or "auto"
+        Whether a broad, smooth surface lies under the regions, so that a gradient is not cut
+        into terraces. By default the data decide, if there are ``positions`` or the graph
+        spreads out as a map does, unless ``likelihood`` is ``"normal"``.
     trials, exposure : float or array_like of shape (n,), optional
         The number of trials behind each count of successes, or what a count's mean is
         proportional to.
@@ -97,12 +112,13 @@ def graph_sparsity(
         :math:`(A, B)` of the Beta prior on the share of edges kept. By default :math:`B = 1`,
         and :math:`A` is the number of edges in a spanning forest, or a quarter of it on a graph
         without cycles.
-    partition_prior : {"auto", "resistance", "spanning_tree", "edges"}
+    partition_prior : {"auto", "borders", "resistance", "spanning_tree", "edges"}
         How cuts are counted on a graph with cycles. ``"auto"`` takes ``"spanning_tree"`` on dense
-        graphs and ``"resistance"`` on others. ``"edges"`` is the paper's.
+        graphs, ``"borders"`` on maps and ``"resistance"`` on others. It takes the last on maps too
+        under ``likelihood="normal"`` or a ``cut_prior``. ``"edges"`` is the paper's.
     weighted : bool or "auto"
         Whether a boundary costs less across weak edges than across strong ones. That takes the
-        ``"resistance"`` prior, and a graph with cycles. By default it does, except under
+        ``"resistance"`` or ``"borders"`` prior, and cycles. By default it does, except under
         ``likelihood="normal"``, under another ``partition_prior``, or on a dense graph.
     missing : {"error", "drop"}
         With ``X``, what to do with rows that have a missing value.
@@ -132,26 +148,26 @@ def graph_sparsity(
     array([0, 0, 0, 0, 1, 1, 1, 1])
     """
     priors = Priors(noise, slab_variance, noise_prior, cut_prior)
-    takes_weights = partition_prior in ("auto", "resistance")
+    takes_weights = partition_prior in ("auto", "resistance", "borders")
     is_weighted: bool | str | None = check_switch("weighted", weighted)
     if is_weighted:
         refuse_beside("weighted=True", partition_prior=not takes_weights)
     elif is_weighted is None and takes_weights and likelihood != "normal":
         is_weighted = "auto" if partition_prior == "auto" and not has_link(likelihood) else True
-    read_graph = partial(read_base_graph, graph, negative=negative, weighted=is_weighted)
+    has_own_level = {"grounding": grounding is not None, "level_precision": level_precision}
+    wish = check_switch("smooth", smooth)
+    if wish or covariates is not None:
+        refuse_beside("smooth=True" if wish else "covariates=", X=X is not None, **has_own_level)
+    elif likelihood == "normal" or X is not None or any(has_own_level.values()):
+        wish = False
+    read_nodes = partial(read_map, graph, positions, covariates, wish, negative, is_weighted)
     if has_link(likelihood):
-        of_noise = {"grounding": grounding is not None, "level_precision": level_precision}
-        priors.refuse_beside_link(likelihood, partition_prior, **of_noise)
+        priors.refuse_beside_link(likelihood, partition_prior, **has_own_level)
         outcomes = read_outcomes(y, likelihood, trials, exposure)
-        return _under_link(outcomes, read_graph, X, intercept, missing, priors)
+        return _under_link(outcomes, read_nodes, X, intercept, missing, priors, partition_prior)
     y = as_measurements(y, likelihood, trials, exposure)
-    if X is None:
-        design, response = None, read_numbers(y, "y")
-        require_some_values(response, "y")
-        base, nodes = read_graph(response.rows, "y")
-    else:
-        design, response = read_regression(X, y, missing)
-        base, nodes = read_graph(design.columns, "X")
+    design, response = (None, read_numbers(y, "y")) if X is None else read_regression(X, y, missing)
+    base, nodes, *_ = layout = read_nodes(response, design)
     if isinstance(grounding, pd.Series):
         grounding = grounding.iloc[match_labels(nodes, "graph", grounding.index, "grounding")]
     grounding = read_grounding(grounding, base)
@@ -163,24 +179,23 @@ def graph_sparsity(
     is_centred = precision == 0 and bool((grounding == 1).all())
 
     with new_model("graph_sparsity") as model:
-        row = node = add_dimension(nodes, "node", RESERVED_NAMES)
+        row = node = add_dimension(nodes, "node", _NAMES)
         if design is not None:
-            row = add_dimension(response.rows, "observation", RESERVED_NAMES)
+            row = add_dimension(response.rows, "observation", _NAMES)
         columns = add_columns(response, "column")
         data_with_gaps("y", response.as_given, (row, *columns))
-        # Results carry the graph through this copy of it.
-        pm.Data("edges", base.edges, dims=("edge", "end"))
         if design is None:
             root = partial(root_of_nodes, base, centred=is_centred)
             sigma = priors.add_noise(partial(noise_of_nodes, base), root, columns)
         else:
             sigma = add_response_noise(priors, 0, columns)
-        kind = partition_prior if base.conductances is None else "resistance"
+        kind = priors.kind_of_cuts(base, partition_prior, likelihood)
         cut = priors.add_cuts(base, kind, node, has_outliers=likelihood == "student" and X is None)
         square = 1.0 if design is None else design_square(design.values, intercept)
         deviation = priors.add_deviation(base, cut, sigma, (*columns, node), grounding, square)
         values = (add_level(precision, sigma, base, columns) * grounding + deviation).T
         mean = pm.Deterministic("coefficients", values, dims=(node, *columns))
+        mean += add_layout(layout, sigma, (node, *columns))
         if design is not None:
             mean = pm.Data("X", design.values, dims=(row, node)) @ mean
             if intercept:
@@ -193,26 +208,31 @@ def graph_sparsity(
 
 
 def _under_link(
-    outcomes: Outcomes, read_graph: Any, X: Any, intercept: bool, missing: str, priors: Priors
+    outcomes: Outcomes,
+    read_nodes: Any,
+    X: Any,
+    intercept: bool,
+    missing: str,
+    priors: Priors,
+    kind: str,
 ) -> pm.Model:
-    if X is None:
-        require_some_values(outcomes.table, "y")
-        base, nodes = read_graph(outcomes.table.rows, "y")
-    else:
-        design, table = match_rows(read_predictors(X, "X"), outcomes.table, missing)
-        outcomes, (base, nodes) = replace(outcomes, table=table), read_graph(design.columns, "X")
+    design, table = None, outcomes.table
+    if X is not None:
+        design, table = match_rows(read_predictors(X, "X"), table, missing)
+    base, nodes, *_ = layout = read_nodes(table, design)
     with new_model("graph_sparsity") as model:
-        reserved = RESERVED_NAMES | LINK_NAMES | DESIGN_NAMES
+        reserved = _NAMES | LINK_NAMES | DESIGN_NAMES
         row = node = add_dimension(nodes, "node", reserved)
         if X is not None:
             row = add_dimension(table.rows, "observation", reserved)
-        pm.Data("edges", base.edges, dims=("edge", "end"))
-        observed, deviation = outcomes.add_data(row), add_exchangeable_levels(priors, base, node)
-        if X is None:
+        observed = replace(outcomes, table=table).add_data(row)
+        kind = priors.kind_of_cuts(base, kind, outcomes.kind.name)
+        deviation = add_exchangeable_levels(priors, base, node, kind)
+        if design is None:
             links = add_overall_level(observed) + deviation
             links = pm.Deterministic("coefficients", links, dims=node)
         else:
             X = pm.Data("X", design.values, dims=(row, node))
             links = add_links_of_design(X, deviation, observed, intercept)
-        observed.add_observed(links)
+        observed.add_observed(links + add_layout(layout, None, (node,)))
     return model

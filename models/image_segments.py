@@ -1,9 +1,11 @@
 """Regions of constant colour in an image."""
 
+import math
 from functools import partial
 from typing import Any
 
 import pymc as pm
+import pytensor.tensor as pt
 
 from .building import add_dimension, data_with_gaps, new_model
 from .channels import add_observed_rows
@@ -24,6 +26,7 @@ from .laplacian_priors import (
 from .likelihoods import WITH_LINK
 from .likelihoods.base import LINK_NAMES
 from .likelihoods.scales import add_overall_level
+from .region_background import BACKGROUND_NAMES, add_surface
 from .region_levels import add_exchangeable_levels
 from .shading.variables import SHADING_NAMES, SHORTEST_SIDE, add_shaded_deviation, add_shading
 
@@ -32,13 +35,14 @@ def image_segments(
     image: Any,
     *,
     likelihood: str = "auto",
+    channel_axis: int | str | None = "auto",
     shading: bool | str = "auto",
     tolerance: float | str = "auto",
     noise: str = "auto",
     slab_variance: float | None = None,
     noise_prior: tuple[float, float] | None = None,
     cut_prior: tuple[float, float] | None = None,
-    partition_prior: str = "resistance",
+    partition_prior: str = "auto",
 ) -> pm.Model:
     r"""Model an image as connected regions of one colour, flat or shaded, plus independent noise.
 
@@ -48,14 +52,18 @@ def image_segments(
     Parameters
     ----------
     image : array_like of shape (rows, columns) or (rows, columns, channels)
-        Channels share their regions. NaN is a missing value.
+        Or a volume: see ``channel_axis``. Channels share their regions. NaN is a missing value.
     likelihood : {"auto", "normal", "student", "bernoulli", "poisson", "negative_binomial", "gamma"}
         The noise. ``"normal"`` is the paper's, and ``"student"`` has heavy tails, so that outliers
         do not become structure. ``"auto"`` weighs the two by their evidence. The others are for
         one channel of outcomes, counts or amounts, such as photons.
+    channel_axis : int or None, optional
+        The axis of the channels, which results have last. With None, three axes are a volume. By
+        default a third axis holds channels, and may have at most four.
     shading : bool or "auto"
-        Whether values may vary within a region. By default they may if flat regions leave a
-        pattern, unless ``likelihood`` is ``"normal"`` or a prior of the flat regions is given.
+        Whether values may vary within a region. By default the data decide whether a smooth
+        surface lies under the regions, and they are shaded pixel by pixel if that leaves a pattern.
+        ``likelihood="normal"``, or a prior of the flat regions, turns both off.
     tolerance : float or "auto"
         The least contrast between two shaded regions, in the image's units. Lower it for more
         regions. The default is three quarters of the image's standard deviation. To give one
@@ -72,9 +80,10 @@ def image_segments(
     cut_prior : (float, float), optional
         :math:`(A, B)`: before the data, about :math:`B / (A + B)` of the edges are cut.
         By default A is the number of pixels less one, and B is 1.
-    partition_prior : {"resistance", "spanning_tree", "edges", "auto"}
-        How a boundary is charged. ``"resistance"`` suits a grid. ``"edges"`` is the paper's, and
-        favours cutting everything.
+    partition_prior : {"auto", "borders", "resistance", "spanning_tree", "edges"}
+        How a boundary is charged. ``"auto"`` is ``"borders"``, or ``"resistance"`` under
+        ``likelihood="normal"`` or a ``cut_prior``. ``"edges"`` is the paper's, and favours cutting
+        everything.
 
     Returns
     -------
@@ -98,52 +107,56 @@ def image_segments(
     >>> int(best.labels.sum())
     36
     """
-    pixels, row_labels, column_labels = read_image(image)
-    graph = grid(len(row_labels), len(column_labels))
-    shape = (len(row_labels), len(column_labels), *pixels.as_given.shape[1:])
+    pixels, axes = read_image(image, channel_axis)
+    graph = grid(*(sides := tuple(map(len, axes))))
+    shape = (*sides, *pixels.as_given.shape[1:])
     priors, is_papers = Priors(noise, slab_variance, noise_prior, cut_prior), likelihood == "normal"
     require_room_for(graph)
+    kind = priors.kind_of_cuts(graph, partition_prior, likelihood)
     is_default = isinstance(tolerance, str) and tolerance == "auto"
+    wish = check_switch("shading", shading)
     if has_link(likelihood):
-        of_shading = {"shading": check_switch("shading", shading), "tolerance": not is_default}
-        priors.refuse_beside_link(likelihood, partition_prior, **of_shading)
-        return _under_link(pixels, (row_labels, column_labels), graph, likelihood, priors)
+        priors.refuse_beside_link(
+            likelihood, partition_prior, shading=wish, tolerance=not is_default
+        )
+        return _under_link(pixels, axes, graph, likelihood, priors, kind, wish is None)
     priors = priors.for_columns(pixels.values.shape[1], is_papers)
     contrast = None if is_default else check_positive("tolerance", tolerance)
     of_flat = {
         "slab_variance": slab_variance is not None,
         "noise_prior": noise_prior is not None,
         "cut_prior": cut_prior is not None,
-        "partition_prior": partition_prior != "resistance",
+        "partition_prior": partition_prior not in ("auto", "resistance"),
     }
-    is_narrow = min(shape[:2]) < SHORTEST_SIDE
-    if (wish := check_switch("shading", shading)) is None:
-        wish = False if is_papers or is_narrow or any(of_flat.values()) else bool(contrast) or None
+    is_open = wish is None and not (is_papers or any(of_flat.values()))
+    can_shade = len(sides) == 2 and min(sides) >= SHORTEST_SIDE
+    if wish is None:
+        wish = is_open and can_shade and (bool(contrast) or None)
     if wish:
         refuse_beside("shading=True", **of_flat)
-        if is_narrow:
+        if not can_shade:
             raise ValueError(
-                f"Shading needs an image of at least {SHORTEST_SIDE} rows and columns."
+                f"Shading needs a flat image of at least {SHORTEST_SIDE} rows and columns."
             )
     elif contrast:
         raise ValueError("tolerance= is for shaded regions, and these are flat. Pass shading=True.")
 
     with new_model("image_segments") as model:
-        row = add_dimension(row_labels, "row", RESERVED_NAMES | SHADING_NAMES)
-        column = add_dimension(column_labels, "column", RESERVED_NAMES | SHADING_NAMES)
+        places = _add_axes(axes, SHADING_NAMES)
         channels = add_columns(pixels, "channel")
-        model.add_coord("pixel", length=graph.n_nodes)
-        data_with_gaps("y", pixels.values.reshape(shape), (row, column, *channels))
+        data_with_gaps("y", pixels.values.reshape(shape), (*places, *channels))
         measured = None if wish is False else add_shading(wish, graph, priors.noise, contrast)
-        guesses = partial(noise_of_nodes, graph, n_axes=2), partial(root_of_nodes, graph)
+        guesses = partial(noise_of_nodes, graph, n_axes=len(sides)), partial(root_of_nodes, graph)
         sigma, dims = priors.add_noise(*guesses, channels, measured), (*channels, "pixel")
-        cut = priors.add_cuts(graph, partition_prior, "pixel")
+        cut = priors.add_cuts(graph, kind, "pixel")
         shaded = measured and partial(add_shaded_deviation, measured)
         deviation = priors.add_deviation(graph, cut, sigma, dims, add=shaded)
-        mean = (add_level(0.0, sigma, graph, channels) + deviation).T.reshape(shape)
+        mean = (add_level(0.0, sigma, graph, channels) + deviation).T
+        if is_open and not wish:
+            mean += add_surface(sides, sigma, channels, measured and pt.eq(measured.is_on, 0))
         add_observed_rows(
             likelihood,
-            mean,
+            mean.reshape(shape),
             sigma,
             in_rows=bool(channels),
             on_tree=graph.is_forest,
@@ -153,16 +166,32 @@ def image_segments(
 
 
 def _under_link(
-    pixels: Table, axes: tuple[Any, ...], graph: Graph, likelihood: str, priors: Priors
+    pixels: Table,
+    axes: list[Any],
+    graph: Graph,
+    likelihood: str,
+    priors: Priors,
+    kind: str,
+    is_open: bool,
 ) -> pm.Model:
     if (count := pixels.values.shape[1]) > 1:
         raise ValueError(f'image has {count} channels, and likelihood="{likelihood}" takes one.')
     flat, shape = Outcomes(WITH_LINK[likelihood], pixels, []).checked(), tuple(map(len, axes))
     observed = type(flat)(flat.y.reshape(shape), flat.sizes.reshape(shape))
     with new_model("image_segments") as model:
-        named = zip(axes, ("row", "column"), strict=True)
-        observed.add_data([add_dimension(*each, RESERVED_NAMES | LINK_NAMES) for each in named])
-        model.add_coord("pixel", length=graph.n_nodes)
-        links = add_overall_level(observed) + add_exchangeable_levels(priors, graph, "pixel")
+        observed.add_data(_add_axes(axes, LINK_NAMES))
+        links = add_overall_level(observed) + add_exchangeable_levels(priors, graph, "pixel", kind)
+        if is_open:
+            links += add_surface(shape, None, ())
         observed.add_observed(links.reshape(shape))
     return model
+
+
+def _add_axes(axes: list[Any], more_reserved: frozenset[str]) -> tuple[str, ...]:
+    """Add the image's dimensions, and that of its pixels in a row."""
+    reserved, names = RESERVED_NAMES | BACKGROUND_NAMES | more_reserved, ("plane", "row", "column")
+    dims = tuple(
+        add_dimension(*each, reserved) for each in zip(axes, names[-len(axes) :], strict=True)
+    )
+    pm.modelcontext(None).add_coord("pixel", length=math.prod(map(len, axes)))
+    return dims

@@ -20,7 +20,7 @@ from .distributions.grounding import read_grounding
 from .distributions.spike_slab_laplacian import SpikeSlabLaplacian
 from .distributions.variance import Variance
 from .graphs.graph import Graph
-from .graphs.partition_prior import KINDS, suitable_kind, total_count
+from .graphs.partition_prior import KINDS, has_short_borders, suitable_kind, total_count
 from .inputs.limits import require_room_for_graph
 from .inputs.options import (
     check_choice,
@@ -64,7 +64,7 @@ class Priors:
             **others,
             noise=self.noise not in ("auto", "shared"),
             noise_prior=self.noise_prior,
-            partition_prior=kind not in ("auto", "resistance"),
+            partition_prior=kind not in ("auto", "resistance", "borders"),
         )
 
     def for_columns(self, n_columns: int, has_one_scale: bool) -> Self:
@@ -149,6 +149,15 @@ class Priors:
         if self.cut_prior is not None:
             return check_positive_pair("cut_prior", self.cut_prior)
         return max(total / 4 if is_forest else float(total), 1.0), 1.0
+
+    def kind_of_cuts(self, graph: Graph, kind: str, likelihood: str) -> str:
+        """Settle ``partition_prior="auto"`` where the graph's density alone does not."""
+        if kind != "auto":
+            return kind
+        is_open = likelihood != "normal" and self.cut_prior is None
+        if is_open and has_short_borders(graph) and suitable_kind(graph) == "resistance":
+            return "borders"
+        return "auto" if graph.conductances is None else "resistance"
 
     def add_cuts(self, graph: Graph, kind: str, node_dim: str, has_outliers: bool = False) -> Any:
         """Add the partition, and return which edges it cuts.

@@ -19,7 +19,9 @@ from .likelihoods.scales import LEVEL_SIGMA, add_overall_level, add_spread
 DESIGN_NAMES = frozenset(["design_centre", "design_scale"])
 
 
-def add_exchangeable_levels(priors: Priors, graph: Graph, node: str) -> Any:
+def add_exchangeable_levels(
+    priors: Priors, graph: Graph, node: str, kind: str = "resistance"
+) -> Any:
     """Add the partition and return each node's deviation from the overall level.
 
     The levels share one normal prior. Under the paper's, each component has a flat level, and an
@@ -27,7 +29,8 @@ def add_exchangeable_levels(priors: Priors, graph: Graph, node: str) -> Any:
     """
     if not graph.n_edges:
         raise ValueError("The graph has no edge, so there are no regions to find.")
-    prior = PartitionPrior(graph, "resistance", *priors.cut_counts(graph.rank, graph.is_forest))
+    kind = "borders" if kind == "borders" and not graph.is_forest else "resistance"
+    prior = PartitionPrior(graph, kind, *priors.cut_counts(graph.rank, graph.is_forest))
     spread = add_spread(priors.slab_variance)
     deviation = Pieces("deviation", spread, LEVEL_SIGMA, prior, dims=node)
     labels = KernelOp(_pieces_of, 1, "int32")(deviation, pt.constant(graph.edges))

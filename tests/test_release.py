@@ -18,8 +18,14 @@ PAPERS = json.loads((SAVED / "release_1.json").read_text())["problems"]
 NEW_DEFAULTS = {
     "slabwise.models.clustering": {"missing": ["KEYWORD_ONLY", "'auto'"]},
     "slabwise.models.sparse_regression": {"noise": ["KEYWORD_ONLY", "'auto'"]},
-    "slabwise.models.graph_sparsity": {"noise": ["KEYWORD_ONLY", "'auto'"]},
-    "slabwise.models.image_segments": {"noise": ["KEYWORD_ONLY", "'auto'"]},
+    "slabwise.models.graph_sparsity": {
+        "noise": ["KEYWORD_ONLY", "'auto'"],
+        "graph": ["POSITIONAL_OR_KEYWORD", "None"],
+    },
+    "slabwise.models.image_segments": {
+        "noise": ["KEYWORD_ONLY", "'auto'"],
+        "partition_prior": ["KEYWORD_ONLY", "'auto'"],
+    },
 }
 _OF_TABLES = {"missing": ["KEYWORD_ONLY", "'auto'"], "whole_categories": ["KEYWORD_ONLY", "True"]}
 NEW_DEFAULTS["slabwise.models.sparse_regression"] |= _OF_TABLES

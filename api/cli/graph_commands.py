@@ -21,6 +21,10 @@ _SWITCHES = {
     "skew": "the noise has a long tail on one side",
     "channel_scales": "each channel has its own noise",
 }
+_OF_NODES = {
+    "covariate": "a column with the same effect in every region",
+    "position": "a column of coordinates, which can stand in for --graph",
+}
 _AMOUNTS = {"season": ("PERIOD", "a pattern repeats"), "rounding": ("STEP", "values were rounded")}
 
 
@@ -68,6 +72,8 @@ def _build_series(options: Namespace) -> Any:
 
 def _add_image(parser: ArgumentParser) -> None:
     _add_noise(parser, takes_counts=True)
+    parser.add_argument("--channel-axis", metavar="AXIS", type=int, help="the axis of the channels")
+    parser.add_argument("--volume", action="store_true", help="three axes are a volume, not colour")
     meaning = "values may vary within a region (default: the data decide)"
     parser.add_argument("--shading", action=BooleanOptionalAction, default="auto", help=meaning)
     parser.add_argument(
@@ -82,7 +88,10 @@ def _build_image(options: Namespace) -> Any:
     from ..models import image_segments
 
     given = {n: getattr(options, n) for n in ("likelihood", "noise", "shading", "tolerance")}
-    return image_segments(image, **{name: each for name, each in given.items() if each is not None})
+    given = {name: each for name, each in given.items() if each is not None}
+    if options.volume or options.channel_axis is not None:
+        given["channel_axis"] = options.channel_axis
+    return image_segments(image, **given)
 
 
 def _add_regression(parser: ArgumentParser) -> None:
@@ -107,9 +116,13 @@ def _build_regression(options: Namespace) -> Any:
 
 
 def _add_graph(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--graph", metavar="FILE", required=True, help="a list of edges, or an adjacency matrix"
-    )
+    parser.add_argument("--graph", metavar="FILE", help="a list of edges, or an adjacency matrix")
+    for name, meaning in _OF_NODES.items():
+        parser.add_argument(
+            f"--{name}", metavar="NAME", action="append", help=f"{meaning}; repeat it"
+        )
+    meaning = "a smooth surface lies under the regions (default: the data decide)"
+    parser.add_argument("--smooth", action=BooleanOptionalAction, default="auto", help=meaning)
     parser.add_argument("--node", metavar="NAME", help="the column that names each row's node")
     add_column_argument(parser, "the value at each node; repeat it for several")
     add_response_argument(parser, "y of a regression, whose other columns are the nodes")
@@ -120,23 +133,39 @@ def _add_graph(parser: ArgumentParser) -> None:
 
 
 def _build_graph(options: Namespace) -> Any:
+    from pandas import DataFrame
+
     from .names import choose_columns
     from .networks import read_graph
     from .tables import read_input_table, read_regression, split_off_sizes, tell_of_table
 
     if options.response and (options.column or options.node):
         raise ValueError("--response makes the columns the nodes. Leave out --column and --node.")
+    if not (options.graph or options.position):
+        raise ValueError("Give --graph, or each --position from which to make one.")
+    if options.response and (options.covariate or options.position):
+        raise ValueError(
+            "--response makes the columns the nodes. Leave out --covariate and --position."
+        )
     if options.response:
         X, y = read_regression(options, time_predicts=False)
         X, sizes = split_off_sizes(options, X)
     else:
         table, sizes = split_off_sizes(options, _by_node(read_input_table(options), options.node))
+        for name in (name for name in _OF_NODES if getattr(options, name)):
+            sizes[f"{name}s"] = DataFrame(
+                choose_columns(table, getattr(options, name), f"--{name}")
+            )
+        table = table.drop(columns=[c for name in _OF_NODES for c in sizes.get(f"{name}s", ())])
         X, y = None, choose_columns(table, options.column, "--column")
         tell_of_table(options.input, y, table.columns)
-    graph = read_graph(options, options.graph, y.index if X is None else X.columns)
+    nodes = y.index if X is None else X.columns
+    graph = options.graph and read_graph(options, options.graph, nodes)
     from ..models import graph_sparsity
 
-    keywords = {name: getattr(options, name) for name in ("likelihood", "noise", "missing")}
+    keywords = {
+        name: getattr(options, name) for name in ("likelihood", "noise", "missing", "smooth")
+    }
     return graph_sparsity(y, graph, X, **keywords, **sizes)
 
 

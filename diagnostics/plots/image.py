@@ -9,14 +9,14 @@ from matplotlib.ticker import MaxNLocator
 from .style import plain
 
 
-def draw_image(ax: Axes, image: xr.DataArray) -> None:
+def draw_image(ax: Axes, image: xr.DataArray, name: str = "fitted value") -> None:
     """Show three channels as colour, and any other number by their mean."""
     values = image.values.reshape(*image.shape[:2], -1)
     if values.shape[2] == 3:
         is_unit = values.min() >= 0 and values.max() <= 1
         ax.imshow(values if is_unit else (values - values.min()) / (np.ptp(values) or 1))
     else:
-        meaning = "fitted value" if values.shape[2] == 1 else "fitted value, mean of the channels"
+        meaning = name if values.shape[2] == 1 else f"{name}, mean of the channels"
         ax.figure.colorbar(ax.imshow(values.mean(axis=2)), ax=ax, label=meaning)
     _label_axes(ax, image)
 

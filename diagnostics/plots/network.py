@@ -16,33 +16,42 @@ _MOST_NAMED_NODES = 40
 _PIVOTS = 50
 
 
-def draw_regions(ax: Axes, edges: np.ndarray, is_cut: np.ndarray, values: xr.DataArray) -> None:
+def draw_regions(
+    ax: Axes,
+    edges: np.ndarray,
+    is_cut: np.ndarray,
+    values: xr.DataArray,
+    name: str,
+    places: np.ndarray | None,
+) -> None:
     """Colour the nodes by their values, and mark the cut edges."""
     # Weak springs on the cut edges draw the regions apart.
-    places = _lay_out(edges, len(values), np.where(is_cut, 0.1, 1.0))
+    places = _lay_out(ax, edges, len(values), np.where(is_cut, 0.1, 1.0), places)
     alpha = float(np.clip(30 / np.sqrt(len(edges) + 1), 0.05, 0.9))
-    for chosen, color, name in ((~is_cut, DATA_COLOR, "kept"), (is_cut, ACCENT_COLOR, "cut")):
+    for chosen, color, kind in ((~is_cut, DATA_COLOR, "kept"), (is_cut, ACCENT_COLOR, "cut")):
         lines = list(places[edges[chosen]])
         ax.add_collection(
             LineCollection(lines, colors=color, linewidths=0.7, alpha=alpha, rasterized=True)
         )
-        ax.plot([], [], color=color, label=f"{name} edge")
+        ax.plot([], [], color=color, label=f"{kind} edge")
     colors = values.values.reshape(len(values), -1).mean(axis=1)
     dots = ax.scatter(
         places[:, 0], places[:, 1], c=colors, s=np.clip(6000 / len(values), 4, 120), zorder=2
     )
-    ax.figure.colorbar(
-        dots, ax=ax, label="fitted value" + ", mean of the columns" * (values.ndim > 1)
-    )
+    ax.figure.colorbar(dots, ax=ax, label=name + ", mean of the columns" * (values.ndim > 1))
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2, frameon=False)
     _finish(ax, places, values.get_index(values.dims[0]))
 
 
 def draw_cut_probabilities(
-    ax: Axes, edges: np.ndarray, probabilities: np.ndarray, nodes: pd.Index
+    ax: Axes,
+    edges: np.ndarray,
+    probabilities: np.ndarray,
+    nodes: pd.Index,
+    places: np.ndarray | None,
 ) -> None:
     """Colour the edges by their probability of being cut."""
-    places = _lay_out(edges, len(nodes), 1 - 0.9 * probabilities)
+    places = _lay_out(ax, edges, len(nodes), 1 - 0.9 * probabilities, places)
     order = np.argsort(probabilities)
     lines = LineCollection(list(places[edges[order]]), cmap="coolwarm", rasterized=True)
     lines.set(
@@ -58,15 +67,26 @@ def draw_cut_probabilities(
     _finish(ax, places, nodes)
 
 
-def _lay_out(edges: np.ndarray, n_nodes: int, strengths: np.ndarray) -> np.ndarray:
+def _lay_out(
+    ax: Axes, edges: np.ndarray, n_nodes: int, strengths: np.ndarray, given: np.ndarray | None
+) -> np.ndarray:
+    if given is not None:
+        ax.set_aspect("equal")
+        return given
     adjacency = sparse.csr_array((strengths, tuple(edges.T.astype(np.int32))), shape=(n_nodes,) * 2)
-    if n_nodes < _SPRINGS_BELOW_NODES:
-        return np.array(
-            list(nx.spring_layout(nx.from_scipy_sparse_array(adjacency), seed=0).values())
-        )
-    # Springs take quadratic time, so scale the distances to a few pivots instead.
-    rng = np.random.default_rng(0)
-    pivots = rng.choice(n_nodes, _PIVOTS, replace=False)
+    places = _by_pivots(adjacency)
+    if n_nodes >= _SPRINGS_BELOW_NODES:
+        return places
+    # From a random start, springs would leave a lattice in a tangle.
+    start = dict(enumerate(places / (np.abs(places).max() or 1.0)))
+    network = nx.from_scipy_sparse_array(adjacency)
+    return np.array(list(nx.spring_layout(network, pos=start, seed=0).values()))
+
+
+def _by_pivots(adjacency: sparse.csr_array) -> np.ndarray:
+    """Scale the distances to a few nodes, in linear time."""
+    rng, n_nodes = np.random.default_rng(0), adjacency.shape[0]
+    pivots = rng.choice(n_nodes, min(_PIVOTS, n_nodes), replace=False)
     hops = shortest_path(adjacency, directed=False, unweighted=True, indices=pivots).T
     squares = np.minimum(hops, hops[np.isfinite(hops)].max() + 1) ** 2
     squares -= squares.mean(axis=0)
@@ -75,9 +95,8 @@ def _lay_out(edges: np.ndarray, n_nodes: int, strengths: np.ndarray) -> np.ndarr
     )
     places = left[:, :2] * np.sqrt(sizes[:2])
     # Nodes at equal distances from every pivot would hide each other.
-    return (
-        places + rng.normal(size=places.shape) * places.std(axis=0) / hops[np.isfinite(hops)].max()
-    )
+    jitter = places.std() / (1 + hops[np.isfinite(hops)].max()) / 2
+    return places + rng.normal(0, jitter, places.shape)
 
 
 def _finish(ax: Axes, places: np.ndarray, nodes: pd.Index) -> None:

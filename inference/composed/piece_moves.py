@@ -35,6 +35,7 @@ class LevelPrior(NamedTuple):
     """As `Pieces` has it. ``kept`` includes the total amount, and the sums are about ``origin``.
 
     If the levels ``must_rise``, the graph is a chain, and each of their orders gives one curve.
+    With a ``price`` for the amount, the Beta term counts the levels.
     """
 
     spread: float
@@ -43,6 +44,7 @@ class LevelPrior(NamedTuple):
     cut: float
     origin: float
     must_rise: bool = False
+    price: float = 0.0
 
 
 @kernel(error_model="numpy")
@@ -105,7 +107,9 @@ def _log_prior(
         (total / count + prior.origin) ** 2 / of_mean + math.log(2 * np.pi * variance)
     )
     levels -= 2 * math.lgamma(count + 1) if prior.must_rise else 0.0
-    return math.lgamma(prior.kept - amount) + math.lgamma(prior.cut + amount) - levels / 2
+    counted = count if prior.price else amount
+    cuts = math.lgamma(prior.kept - counted) + math.lgamma(prior.cut + counted)
+    return cuts - prior.price * (amount - counted) - levels / 2
 
 
 @kernel(error_model="numpy")
@@ -249,10 +253,8 @@ def _split_or_merge(
     first, second = arcs.sources[arc], arcs.targets[arc]
     if is_split != (values[first] == values[second]):
         return
-    graph, stiffness = (
-        (arcs.offsets, arcs.targets, arcs.resistances),
-        math.log(prior.kept / (prior.cut + 4)),
-    )
+    graph = arcs.offsets, arcs.targets, arcs.resistances
+    stiffness = prior.price if prior.price else math.log(prior.kept / (prior.cut + 4))
     sides, log_chance = grow_sides(rng, *graph, values, first, second, guide, stiffness, False)
     if log_chance == -np.inf:
         return

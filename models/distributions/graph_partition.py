@@ -57,7 +57,7 @@ class GraphPartition(pm.Discrete):
     ----------
     graph : networkx graph, adjacency matrix or table of edges
         Which nodes are neighbours.
-    kind : {"resistance", "edges", "spanning_tree"}
+    kind : {"resistance", "borders", "edges", "spanning_tree"}
         How the amount that is cut is counted, as ``partition_prior`` of ``graph_sparsity``.
     kept_count, cut_count : tensor_like
         The share of the graph that is kept has the prior Beta(``kept_count``, ``cut_count``).
@@ -78,7 +78,7 @@ class GraphPartition(pm.Discrete):
     def dist(cls, graph: Any, kind: str, kept_count: Any, cut_count: Any, **kwargs: Any) -> Any:
         """Create the distribution outside a model."""
         if not isinstance(graph, Graph):
-            graph = read_base_graph(graph, weighted=kind == "resistance" or None)[0]
+            graph = read_base_graph(graph, weighted=kind in ("resistance", "borders") or None)[0]
         check_choice("kind", kind, KINDS)
         weights = np.empty(0) if graph.conductances is None else graph.conductances
         structure = map(pt.constant, (weights, KINDS.index(kind), graph.edges, graph.components))

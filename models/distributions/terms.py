@@ -16,7 +16,7 @@ from .symbolic import DrawnRV
 
 def _draw_pieces(seed: Any, spread: Any, vague: Any, counts: Any, edges: Any, *rest: Any) -> Any:
     rng, graph = np.random.default_rng(seed), Graph(len(rest[-1]), np.array(edges))
-    labels = PartitionPrior(graph, "resistance", *counts).draw(rng)
+    labels = PartitionPrior(graph, "resistance", *counts[:2]).draw(rng)
     return rng.normal(rng.normal(0, vague), spread, labels.max() + 1)[labels]
 
 
@@ -54,7 +54,8 @@ class PiecesRV(DrawnRV):
 class Pieces(pm.Continuous):
     """Levels within ``spread`` of a centre, which is within ``vague`` of 0, on connected pieces.
 
-    ``counts`` are A and B of the partition's prior, which counts each cut edge's resistance.
+    ``counts`` are A and B of the partition's prior, which counts each cut edge's resistance. With
+    a price as the third it counts the pieces, and the rest of that resistance costs so much a unit.
     """
 
     rv_type = PiecesRV
@@ -63,7 +64,7 @@ class Pieces(pm.Continuous):
     @classmethod
     def dist(cls, spread: Any, vague: float, prior: PartitionPrior, **kwargs: Any) -> Any:
         """Create the distribution outside a model."""
-        counts, graph = np.array([prior.kept_count, prior.cut_count]), prior.graph
+        counts, graph = np.array([prior.kept_count, prior.cut_count, prior.price]), prior.graph
         constants = np.float64(vague), counts, graph.edges, prior.resistances, graph.components
         return super().dist([spread, *map(pt.constant, constants)], **kwargs)
 
@@ -73,7 +74,7 @@ class Pieces(pm.Continuous):
 
     def logp(value: Any, spread: Any, vague: Any, counts: Any, *graph: Any) -> Any:
         """Return the density of the distinct levels. With cycles it lacks a constant."""
-        edges, resistances, _ = graph
+        edges, resistances, components = graph
         amount = (resistances * pt.neq(value[edges[:, 0]], value[edges[:, 1]])).sum()
         ordered = pt.sort(value)
         is_first = pt.concatenate([[1.0], pt.neq(ordered[1:], ordered[:-1])])
@@ -82,7 +83,8 @@ class Pieces(pm.Continuous):
         squares, of_mean = (is_first * (ordered - mean) ** 2).sum(), spread**2 + count * vague**2
         levels = squares / spread**2 + count * mean**2 / of_mean + count * np.log(2 * np.pi)
         levels += 2 * (count - 1) * pt.log(spread) + pt.log(of_mean)
-        cuts = _log_beta_term(counts, resistances.sum(), amount)
+        counted = pt.switch(counts[2] > 0, count - components.max() - 1, amount)
+        cuts = _log_beta_term(counts, resistances.sum(), counted) - counts[2] * (amount - counted)
         return cuts - levels / 2 + without_gradient(value)
 
 

@@ -180,11 +180,12 @@ def star(n_leaves: int) -> Graph:
     return Graph(n_leaves + 1, np.column_stack([np.zeros_like(leaves), leaves]))
 
 
-def grid(n_rows: int, n_columns: int) -> Graph:
-    """Join the pixels, numbered row by row: first the edges across, then the edges down."""
-    nodes = np.arange(n_rows * n_columns).reshape(n_rows, n_columns)
-    edges = np.empty((2 * nodes.size - n_rows - n_columns, 2), np.int64)
-    across, down = np.split(edges, [nodes.size - n_rows])
-    across[:, 0], down[:, 0] = nodes[:, :-1].ravel(), nodes[:-1].ravel()
-    across[:, 1], down[:, 1] = across[:, 0] + 1, nodes[1:].ravel()
+def grid(*shape: int) -> Graph:
+    """Join the pixels, numbered row by row: first the edges along the last axis, and so on."""
+    nodes = np.arange(np.prod(shape)).reshape(shape)
+    counts = [nodes.size - nodes.size // side for side in shape[::-1]]
+    edges = np.empty((sum(counts), 2), np.int64)
+    for axis, along in enumerate(np.split(edges, np.cumsum(counts)[:-1]), 1):
+        along[:, 0] = nodes[(..., slice(-1), *[slice(None)] * (axis - 1))].ravel()
+        along[:, 1] = along[:, 0] + nodes.strides[-axis] // nodes.itemsize
     return Graph(nodes.size, edges)

@@ -15,14 +15,29 @@ _SORT_CHAIN_BELOW = 20_000
 # A full sort would scatter the visits to more regions than the cache holds, so costs are graded.
 _GRADE_FROM_REGIONS, _GRADES = 100_000, 8
 _LEAST_WEIGHT = 1e-6
+# A cell joins this many nodes or smaller cells, so its mean has under a third of their noise.
+_CELL = 12
 
 
 class Rung(NamedTuple):
-    """A graph of regions and its boundaries. ``fusions`` lead to it from single nodes."""
+    """A graph of regions and its boundaries. ``fusions`` lead to it from single nodes.
+
+    Each region has a label ``within``, and ``totals``: its weight and then its weighted sums.
+    """
 
     graph: Graph
     boundaries: np.ndarray
-    fusions: tuple[np.ndarray, ...]
+    totals: np.ndarray
+    within: np.ndarray
+    fusions: tuple[np.ndarray, ...] = ()
+
+    def fused(self, labels: np.ndarray) -> "Rung":
+        """Join the regions that share a label."""
+        graph, boundaries = self.graph.contracted(labels, self.boundaries)
+        within = np.empty(graph.n_nodes, np.int64)
+        within[labels] = self.within
+        totals = totals_by_label(labels, self.totals, graph.n_nodes)
+        return Rung(graph, boundaries, totals, within, (*self.fusions, labels))
 
     def regions(self) -> np.ndarray:
         """Return each node's region."""
@@ -40,13 +55,34 @@ def climb_ladder(
     ``values`` are in units of the noise, with the column ``weights`` as their precision. A region
     never spans two labels of ``within``, and on the last rung the regions are those labels.
     """
-    rung = Rung(prior.graph, prior.edge_weights, ())
+    return _climb(_lowest_rung(prior, values, weights, within), prior.counts_pieces)
+
+
+def ladders_of_cells(
+    prior: PartitionPrior, values: np.ndarray, weights: np.ndarray, within: np.ndarray
+) -> Iterator[Iterator[Rung]]:
+    """Yield ladders that start from ever larger cells, which are drawn without the values."""
+    rung = _lowest_rung(prior, values, weights, within)
+    while (count := rung.graph.n_nodes) >= _CELL**2:
+        adjacency = rung.graph.adjacency
+        rung = rung.fused(_cells(adjacency.indptr, adjacency.indices, rung.within))
+        if 2 * rung.graph.n_nodes > count:
+            return
+        yield _climb(rung, prior.counts_pieces)
+
+
+def _lowest_rung(
+    prior: PartitionPrior, values: np.ndarray, weights: np.ndarray, within: np.ndarray
+) -> Rung:
     weights = weights + _LEAST_WEIGHT * weights.mean()
-    totals = np.hstack([weights, weights * values])
+    return Rung(prior.graph, prior.edge_weights, np.hstack([weights, weights * values]), within)
+
+
+def _climb(rung: Rung, counts_pieces: bool) -> Iterator[Rung]:
     while True:
         yield rung
-        graph, boundaries = rung.graph, rung.boundaries
-        lengths = np.ones(graph.n_edges) if prior.counts_pieces else boundaries[:, 1].copy()
+        graph, boundaries, totals, within, _ = rung
+        lengths = np.ones(graph.n_edges) if counts_pieces else boundaries[:, 1].copy()
         costs, least = _fusion_costs(graph.edges, lengths, totals, within)
         least = least[np.isfinite(least)]
         if not len(least):
@@ -63,12 +99,24 @@ def climb_ladder(
         elif not graph.is_chain and threshold > 0:
             grades = (_GRADES * np.sqrt(costs[order] / threshold)).astype(np.int64)
             order = order[group_by_label(grades, _GRADES + 1)[0]]
-        fused = _fuse(graph.edges, lengths, totals.copy(), order, threshold)
-        rung = Rung(*graph.contracted(fused, boundaries), (*rung.fusions, fused))
-        totals = totals_by_label(fused, totals, rung.graph.n_nodes)
-        coarser = np.empty(rung.graph.n_nodes, np.int64)
-        coarser[fused] = within
-        within = coarser
+        rung = rung.fused(_fuse(graph.edges, lengths, totals.copy(), order, threshold))
+
+
+@kernel
+def _cells(offsets: np.ndarray, neighbours: np.ndarray, within: np.ndarray) -> np.ndarray:
+    """Grow a cell breadth first from each node that has none yet."""
+    cells, members, count = np.full(len(within), -1), np.empty(_CELL, np.int64), 0
+    for seed in range(len(within)):
+        if cells[seed] < 0:
+            cells[seed], members[0], done, size = count, seed, 0, 1
+            while done < size < _CELL:
+                for place in range(offsets[members[done]], offsets[members[done] + 1]):
+                    other = neighbours[place]
+                    if size < _CELL and cells[other] < 0 and within[other] == within[seed]:
+                        cells[other], members[size], size = count, other, size + 1
+                done += 1
+            count += 1
+    return cells
 
 
 @kernel(inline="always")

@@ -7,16 +7,21 @@ Each kind counts how much of the graph is cut, and puts the paper's Beta term on
     cycles.
 ``resistance``
     Every edge counts as its effective resistance, times any weight. For lattices and sparse graphs.
+``borders``
+    The pieces count, and each further unit of resistance that is cut has a fixed price. For
+    lattices and maps. ``resistance`` charges all along a border for its place in the graph, so a
+    long one in a large graph costs several times what its shape does.
 ``spanning_tree``
     Draw a uniform spanning tree and cut some of its edges. For dense graphs, because it also pays
     for the number of partitions. The trees inside each piece are counted from its degrees, which
     is exact on a complete graph and keeps every move local.
 
-On a forest ``edges`` and ``resistance`` are the same prior, and it sums to 1.
+On a forest all but ``spanning_tree`` are the same prior, and it sums to 1.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.special import betaln
@@ -25,7 +30,7 @@ from .contraction import is_inside
 from .graph import Graph
 from .resistance import effective_resistances
 
-KINDS = ("edges", "resistance", "spanning_tree")
+KINDS = ("edges", "resistance", "spanning_tree", "borders")
 # Above that of any lattice or map, and high enough for degrees to count the trees.
 _DENSE_MEAN_DEGREE = 16
 
@@ -40,6 +45,15 @@ def suitable_kind(graph: Graph) -> str:
     is_even = graph.degrees[graph.degrees > 0].min(initial=graph.n_nodes) >= mean_degree / 4
     is_dense = is_even and mean_degree >= min(_DENSE_MEAN_DEGREE, 0.75 * (graph.n_nodes - 1))
     return "spanning_tree" if is_dense and not graph.is_forest else "resistance"
+
+
+def has_short_borders(graph: Graph) -> bool:
+    """Tell whether a graph with cycles is as sparse as a map, also around its hubs."""
+    return not graph.is_forest and _degree_at_an_edge(graph) < _DENSE_MEAN_DEGREE
+
+
+def _degree_at_an_edge(graph: Graph) -> float:
+    return float(graph.degrees @ graph.degrees / graph.degrees.sum())
 
 
 def total_count(graph: Graph, kind: str) -> int:
@@ -74,8 +88,22 @@ class PartitionPrior:
 
     @property
     def counts_pieces(self) -> bool:
-        """Whether the count is of pieces, and not of the boundaries between them."""
+        """Whether pieces are weighed by their trees, and their boundaries have no price."""
         return self.kind == "spanning_tree"
+
+    @cached_property
+    def price(self) -> float:
+        """What a unit of resistance costs outside the Beta term.
+
+        With the degree d, at most (e d)^k connected sets of k nodes hold a given one. The log of
+        e d is a fifth above the price at which a square lattice would shatter.
+        """
+        is_priced = self.kind == "borders"
+        return 1 + np.log(max(_degree_at_an_edge(self.graph), 4)) if is_priced else 0.0
+
+    def counted(self, length: Any, n_jumps: Any) -> Any:
+        """Return what the Beta term counts, of boundaries that are so long and add these pieces."""
+        return n_jumps if self.counts_pieces or self.price else length
 
     def beta_arguments(self, cut: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
         """Return the parameters of the posterior of the share kept, given the count cut."""
@@ -94,11 +122,12 @@ class PartitionPrior:
 
     def amount_cut(self, pieces: Graph, boundaries: np.ndarray) -> float:
         """Return the count, from the contraction of ``edge_weights``."""
-        return pieces.rank if self.counts_pieces else float(boundaries[:, 1].sum())
+        return float(self.counted(boundaries[:, 1].sum(), pieces.rank))
 
     def log_probability(self, labels: np.ndarray, pieces: Graph, boundaries: np.ndarray) -> float:
         """Return the log prior of a partition, given its contraction of ``edge_weights``."""
         log_prior = float(self.log_beta_term(self.amount_cut(pieces, boundaries)))
+        log_prior -= self.price * (boundaries[:, 1].sum() - pieces.rank)
         if self.counts_pieces:
             log_prior += pieces.log_spanning_trees(boundaries[:, 0])
             log_prior += self._log_trees_inside(labels) - self._log_trees_uncut

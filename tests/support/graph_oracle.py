@@ -66,14 +66,29 @@ def integrate_slab(log_evidence_at, scale):
     return np.logaddexp(special.logsumexp(values, b=11.5 * weights), tail)
 
 
-def log_resistance_prior(graph, labels, kept_count, cut_count):
+def resistance_cut(graph, labels):
     inverse = np.linalg.pinv(nx.laplacian_matrix(graph, range(len(graph))).toarray())
     resistance = {
         (i, j): weight * (inverse[i, i] + inverse[j, j] - 2 * inverse[i, j])
         for i, j, weight in graph.edges(data="weight", default=1)
     }
-    cut = sum(r for (i, j), r in resistance.items() if labels[i] != labels[j])
-    kept = sum(resistance.values()) - cut
+    return sum(r for (i, j), r in resistance.items() if labels[i] != labels[j])
+
+
+def log_resistance_prior(graph, labels, kept_count, cut_count):
+    return log_beta_term(graph, resistance_cut(graph, labels), kept_count, cut_count)
+
+
+def log_borders_prior(graph, labels, kept_count, cut_count):
+    degrees, count = np.array(graph.degree)[:, 1], labels.max() + 1
+    count -= nx.number_connected_components(graph)
+    price = np.log(np.e * max(np.average(degrees, weights=degrees), 4))
+    of_length = price * (resistance_cut(graph, labels) - count)
+    return log_beta_term(graph, count, kept_count, cut_count) - of_length
+
+
+def log_beta_term(graph, cut, kept_count, cut_count):
+    kept = len(graph) - nx.number_connected_components(graph) - cut
     return special.betaln(kept_count + kept, cut_count + cut) - special.betaln(
         kept_count, cut_count
     )

@@ -1,7 +1,7 @@
 """Normal effects beside the regions, and the posterior of ever more of them."""
 
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -28,6 +28,18 @@ class Background:
         """Return the first choice that holds all the effects which are not 0."""
         return int(self.sizes.searchsorted(len(np.trim_zeros(effects, "b"))))
 
+    def variables(
+        self, effects: np.ndarray, choice: int, rng: np.random.Generator
+    ) -> dict[str, Any]:
+        """Return the switch and the weights, from effects in units of the noise, with a row each.
+
+        The weights of terms that are left out follow their prior.
+        """
+        first, size = self.sizes[0], self.sizes[choice]
+        weights = rng.standard_normal((*effects.shape[1:], len(self.precisions) - first))
+        weights[..., : size - first] = effects[first:size].T * np.sqrt(self.precisions[first:size])
+        return {"smooth_switch": choice, "smooth_weights": weights}
+
     def log_constants(self, n_columns: int = 1) -> np.ndarray:
         """Return each choice's log prior, with the constant of its effects' density."""
         logs = np.log(np.where(self.precisions > 0, self.precisions, 1)) / 2
@@ -46,6 +58,9 @@ class NestedNormals:
         self._logs = np.log(self._root.diagonal())
         #: The log integral over the first 0, 1, 2 and so on.
         self.log_integrals = np.append(0, np.cumsum(self._white**2 / 2 - self._logs))
+
+    def __len__(self) -> int:
+        return len(self._white)
 
     def draw(self, size: int, rng: np.random.Generator) -> np.ndarray:
         """Draw so many."""

@@ -1,5 +1,7 @@
 """Redraw all the boundaries at once, by a minimum cut in a band around them."""
 
+from typing import cast
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
@@ -7,7 +9,7 @@ from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 from ....models.compiled import kernel
 from ....models.graphs.contraction import edges_touching
 from .gains import Forecast
-from .node_values import NodeValues
+from .node_values import NodeResiduals
 
 # The nodes on each side of a border that one cut may move. The search repeats it.
 _BAND_WIDTH = 4
@@ -16,9 +18,10 @@ _UNITS = 200
 _MAX_CAPACITY = 1e6
 
 
-def redraw_boundaries(forecast: Forecast, data: NodeValues) -> np.ndarray:
+def redraw_boundaries(forecast: Forecast) -> np.ndarray:
     """Let each node near a boundary keep its label or take the nearest other, levels fixed."""
-    labels, graph = forecast.labels, data.graph
+    labels, data = forecast.labels, cast(NodeResiduals, forecast.residuals).data
+    graph = data.graph
     adjacency = graph.adjacency
     rival = _nearest_other_piece(graph.edges, labels, adjacency.indptr, adjacency.indices)
     is_near = rival != labels
@@ -34,7 +37,7 @@ def redraw_boundaries(forecast: Forecast, data: NodeValues) -> np.ndarray:
     touching = edges_touching(graph.edges, is_near)
     first, second = graph.edges[touching].T
     cut_penalties = forecast.problem.partition_prior.edge_weights[touching, 1]
-    cut_penalties = cut_penalties * max(float(forecast.cost_of_cutting(1.0)), 0.0)
+    cut_penalties = cut_penalties * max(float(forecast.cost(1.0)), 0.0)
     # cost[a][b] is the edge's penalty when its ends make the choices a and b.
     cost = [[cut_penalties * (a != b) for b in choices_at(second)] for a in choices_at(first)]
     coupling = (cost[0][1] + cost[1][0] - cost[0][0] - cost[1][1]).clip(0) / 2

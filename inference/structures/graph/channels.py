@@ -7,7 +7,6 @@ from dataclasses import replace
 from typing import Any, NamedTuple, cast
 
 import numpy as np
-from scipy.special import softmax
 
 from ....models.channel_covariance import (
     CORRELATED,
@@ -60,7 +59,7 @@ class Solved(NamedTuple):
 
     problem: GraphProblem
     outcome: Outcome
-    scale: Scale
+    scale: Scale = Scale(np.empty((0, 0)), 1.0, 0.0)
 
 
 class Channels:
@@ -75,10 +74,10 @@ class Channels:
         for each in ChannelSetting.read(reader, switches):
             choice, prior = each.prior.choice, each.prior.firmer(n_rows)
             setting = Setting(channels=choice)
-            self.settings[setting] = ChannelSetting(setting, logs[choice], prior, each.multiples)
+            self.settings[choice] = ChannelSetting(setting, logs[choice], prior, each.multiples)
         self._guess = guess = reader.data("noise_prior_root")
         self.y = reader.data("y", gaps=True).astype(float).reshape(-1, len(guess))
-        has_covariance = any(each["channels"] == CORRELATED for each in self.settings)
+        has_covariance = CORRELATED in self.settings
         self._has_partial_gaps = has_covariance and has_partial_gaps(self.y, guess)
         self._offsets = offsets(self.y, guess) * (reader.has("intercept") or not reader.has("X"))
         # Where the guess is y's own covariance, the search starts with one row's worth of it.
@@ -116,20 +115,18 @@ class Channels:
                 solved = pilot if each is first else self._solve(each, y, work)
                 log_evidence = solved.outcome.log_evidence + solved.scale.log_shortfall
             weighed.append(Weighed(each.setting, log_evidence, each.log_prior, solved))
-        for one, chance in zip(weighed, softmax([e.log_posterior for e in weighed]), strict=True):
-            one.probability = float(chance)
-        return sorted(weighed, key=lambda each: -each.log_posterior)
+        return weighed
 
-    def with_partial_rows(self, weighed: Weighed[Solved], work: Work) -> Solved:
+    def with_partial_rows(self, setting: Setting, solved: Solved, work: Work) -> Solved:
         """Solve a setting again on all rows. Under a covariance, their gaps get one seeded draw."""
-        (problem, outcome, scale), y = weighed.found, self.y
+        (problem, outcome, scale), y = solved, self.y
         if not self._has_partial_gaps:
-            return weighed.found
-        if weighed.setting["channels"] == CORRELATED:
+            return solved
+        if setting["channels"] == CORRELATED:
             best = outcome.solution.candidates.best
             fitted = problem.restore(best.score.estimates.levels[best.labels])[1]
             y = fitted + filled(y - fitted, scale.root, np.random.default_rng(0))
-        return self._solve(self.settings[weighed.setting], y, work)
+        return self._solve(self.settings[setting["channels"]], y, work)
 
     def held(self, root: np.ndarray, y: np.ndarray) -> GraphProblem:
         """Return the problem in which the root is known."""
@@ -172,7 +169,8 @@ class Channels:
         assert problem.observe is not None
         mixing = Mixing(whitened(y, root), root[:, kept], self._offsets)
         data, scales = problem.observe(mixing.response), np.diagonal(root)[kept]
-        return replace(problem, data=data, noise=noise, scales=scales, mixing=mixing)
+        problem = replace(problem, data=data, noise=noise, scales=scales, mixing=mixing)
+        return problem.under(problem.choice)
 
 
 def _terms(problem: GraphProblem, labels: np.ndarray, score: Score) -> tuple[np.ndarray, int]:
@@ -219,7 +217,7 @@ class ChannelChain:
         rows, data = problem.unscaled(normal_terms(problem, *state)), problem.data
         n = len(levels) - problem.graph.n_components
         if isinstance(data, NodeValues):
-            n += int(data.present.any(axis=1).sum())
+            n += int(data.present.any(axis=1).sum()) - data.n_flat
         else:
             n += int(data.degrees_of_freedom[0])
         if self._has_gaps:

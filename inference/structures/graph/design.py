@@ -150,7 +150,11 @@ class Design:
 
     def residual_squares(self, nodes: np.ndarray) -> np.ndarray:
         """Return each column's residual sum of squares."""
-        return ((self.response - self.columns.T @ nodes) ** 2).sum(axis=0)
+        return (self.normal_rows(nodes) ** 2).sum(axis=0)
+
+    def normal_rows(self, nodes: np.ndarray) -> np.ndarray:
+        """Return rows that have the noise's covariance: the residuals."""
+        return self.response - self.columns.T @ nodes
 
     def level_system(self, labels: np.ndarray, pieces: Graph, weights: np.ndarray) -> JoinedSystem:
         """Set up the levels of a partition, whose contracted graph has the given weights."""

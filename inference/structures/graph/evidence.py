@@ -11,7 +11,6 @@ from ...core.priors import NoisePrior
 from ...core.slab_integral import over_slab
 from ...core.variances import Estimates
 from .design import Design
-from .node_values import NodeValues
 from .problem import GraphProblem
 
 # With this many jumps the posterior of log v1 is so near to normal that Laplace's method errs by
@@ -47,11 +46,7 @@ def normal_terms(
     problem: GraphProblem, labels: np.ndarray, levels: np.ndarray, slab_variance: float
 ) -> np.ndarray:
     """Return the rows that have the noise's covariance: weighted residuals, and then jumps."""
-    data, nodes = problem.data, levels.take(labels, axis=0)
-    if isinstance(data, NodeValues):
-        residuals = np.sqrt(data.present) * (data.values - nodes)
-    else:
-        residuals = data.response - data.columns.T @ nodes
+    residuals = problem.data.normal_rows(levels.take(labels, axis=0))
     ends = labels[problem.graph.edges[~is_inside(problem.graph.edges, labels)]]
     return np.vstack(
         [residuals, (levels[ends[:, 0]] - levels[ends[:, 1]]) / np.sqrt(slab_variance)]

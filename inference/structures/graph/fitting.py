@@ -7,8 +7,10 @@ import numpy as np
 import xarray as xr
 
 from ...core import averaging
+from ...core.averaging import Groups
 from ...core.candidates import Candidate, Candidates
 from ...core.centred_rows import read_centred
+from ...core.marginals import MOST_DRAWS
 from ...core.model_reader import ModelReader
 from ...core.structure_fit import StructureFit, Weighted, averaged, checked_path
 from ...core.switches import Weighed
@@ -17,16 +19,20 @@ from ...likelihoods.skeletons import FitWithLink
 from ...noise.normal import Outcome
 from ...noise.reading import read_noise
 from ..chain.survey import survey_changes
-from .channels import Channels, Solved
 from .evidence import CovariancePrior
-from .large_moves import is_large
 from .node_values import NodeValues
 from .reading import read_problem
+from .settings import Found, weigh_settings
 from .solver import Partitions
 from .step import GraphStep
-from .under_link import read_regions
+from .under_link import RegionsUnderLink, read_regions
+from .wandering import survey_borders
 
-_RUN_WORK, _LEAST_WORK_OF_A_DRAW = 1.8e6, 6_000
+# The passes over one node that a seeded run may make, and those that any draw is worth.
+_RUN_WORK, _LEAST_WORK_OF_A_DRAW = 2.4e6, 6_000
+# From about this many regions, their dense matrix takes most of a draw's time.
+_MANY_REGIONS = 12
+_SURVEYS = "marginals", "ensemble"
 
 
 class GraphFit(StructureFit):
@@ -37,27 +43,37 @@ class GraphFit(StructureFit):
 
     @classmethod
     def run(cls, reader: ModelReader, work: Work, **options: Any) -> dict[str, xr.Dataset]:
-        """Return the groups of the result, averaged over the choices for the columns' noise."""
-        if not reader.has("noise_root"):
+        """Return the groups of the result, averaged over the settings of the switches."""
+        if reader.has("variance_function"):
             return super().run(reader, work, **options)
         self, noise, fits = cls(reader, **options), read_noise(reader), {}
-        channels = Channels(reader, self.structures, noise)
+        parts: list[dict[str, xr.Dataset]] = []
 
-        def groups_of(weighed: Weighed[Solved]) -> dict[str, xr.Dataset]:
+        def groups_of(weighed: Weighed[Found]) -> dict[str, xr.Dataset]:
             fit = fits[weighed] = copy(self)
-            fit.problem, outcome, _ = channels.with_partial_rows(weighed, work)
-            is_rough = isinstance(fit.problem.noise, CovariancePrior) or reader.has("X")
+            fit.problem, outcome, _ = weighed.found.completed(weighed.setting, work)
+            is_rough = isinstance(fit.problem.noise, CovariancePrior) or (
+                reader.has("X") and reader.has("noise_root")
+            )
             solution = (
                 outcome.solution._replace(is_approximate=True) if is_rough else outcome.solution
             )
-            return fit.groups(outcome._replace(solution=solution), noise, work)
+            parts.append(fit.groups(outcome._replace(solution=solution), noise, work))
+            if reader.has("effects"):
+                parts[-1]["estimates"] = fit.drawn_effects(solution.candidates.best)
+            return parts[-1]
 
-        def best_of(weighed: Weighed[Solved], labels: np.ndarray) -> xr.Dataset:
+        def best_of(weighed: Weighed[Found], labels: np.ndarray) -> xr.Dataset:
             fit = fits[weighed]
             best = Candidates(fit.structures.score).visit(labels.astype(np.int64), "search")
             return fit.label_structure(best).merge(fit.label_values([(best, 1.0)]))
 
-        return averaging.averaged(channels.weighed(work), groups_of, best_of)
+        def is_cut(labels: np.ndarray) -> np.ndarray:
+            return self.problem.graph.differences(labels) != 0
+
+        weighed = weigh_settings(reader, self.structures, noise, work)
+        groups = averaging.averaged(weighed, groups_of, best_of, is_cut)
+        return _led_by(parts[0], weighed[0].probability, groups)
 
     def read(self, *, refine: bool = True, spike_variances: Any = None) -> Partitions:
         """Read the model, and the options of the path."""
@@ -71,15 +87,24 @@ class GraphFit(StructureFit):
 
     def label_values(self, chosen: Weighted) -> xr.Dataset:
         """Return the fitted values and whichever coefficients and intercept the model has."""
+        return self._values_at(averaged(chosen, lambda e: e.score.estimates.levels[e.labels]))
+
+    def _values_at(self, nodes: np.ndarray) -> xr.Dataset:
         reader, shape = self.reader, self.reader.data("y", gaps=True).shape
-        nodes = averaged(chosen, lambda each: each.score.estimates.levels[each.labels])
         problem = self.structures.problem
         on_nodes, fitted = problem.restore(nodes)
-        fitted = fitted if reader.has("X") else on_nodes
+        # A design that stands in for the identity has no rows for the gaps.
+        fitted = fitted if reader.has("X") or isinstance(problem.data, NodeValues) else on_nodes
         values = xr.Dataset({"fitted": reader.labelled(fitted.reshape(shape), reader.dims("y"))})
         if reader.has("coefficients"):
             coefficients = on_nodes.reshape(-1, *shape[1:])
             values["coefficients"] = reader.labelled(coefficients, reader.dims("coefficients"))
+        if reader.has("effects"):
+            count = len(reader.data("covariate_centre"))
+            effects = problem.unscaled(problem.data.offset(problem.data.restore(nodes)[0])[:count])
+            values["effects"] = reader.labelled(
+                effects.reshape(-1, *shape[1:]), reader.dims("effects")
+            )
         if reader.has("intercept"):
             means = read_centred(reader, "y").means - read_centred(reader, "X").means @ coefficients
             offset = problem.unscaled(problem.data.offset(problem.data.restore(nodes)[0]))
@@ -88,23 +113,42 @@ class GraphFit(StructureFit):
         return values
 
     def survey(self, outcome: Outcome, weighted: Weighted) -> dict[str, xr.Dataset]:
-        """Sum over all the partitions of a series."""
-        problem, best = self.structures.problem, weighted[0][0]
-        if not (problem.graph.is_chain and isinstance(data := problem.data, NodeValues)):
+        """Sum over all the partitions of a series, and let a wide graph's borders wander."""
+        problem, (best, share) = self.structures.problem, weighted[0]
+        if problem.is_series and isinstance(data := problem.data, NodeValues):
+            priors = problem.hyperpriors(data.n_terms)
+            found = survey_changes(data.series, best.bounds, best.score.estimates, priors)
+            levels, marginals = found.levels, found.marginals(share)
+        elif problem.has_borders and self.draws_afforded(best) < MOST_DRAWS / 2:
+            levels, marginals = survey_borders(problem, weighted)
+        else:
             return super().survey(outcome._replace(structures=Partitions(self.problem)), weighted)
-        estimates, priors = best.score.estimates, problem.hyperpriors(data.n_terms)
-        found = survey_changes(data.series, best.bounds, estimates, priors)
-        score = best.score._replace(estimates=estimates._replace(levels=found.levels))
-        mean = Candidate(np.arange(len(data.values)), np.ones(len(data.values), int), score, "sums")
-        marginals = found.marginals(weighted[0][1])
-        return {"average": self.label_values([(mean, 1.0)]), "marginals": marginals}
+        return {"average": self._values_at(levels), "marginals": marginals}
+
+    def drawn_effects(self, best: Candidate) -> xr.Dataset:
+        """Draw the covariates' effects, given the best regions and their variances."""
+        problem, rng, (_, noise, slab) = (
+            self.structures.problem,
+            np.random.default_rng(0),
+            best.score.estimates,
+        )
+        size, count = best.score.size, len(self.reader.data("covariate_centre"))
+        columns = problem.posteriors(best.labels, noise, slab)
+        drawn = [
+            [each.draw(len(each), rng)[size : size + count] for each in columns]
+            for _ in range(MOST_DRAWS)
+        ]
+        effects = problem.unscaled(np.swapaxes(drawn, 1, 2) * np.sqrt(noise))
+        dims = "draw", *self.reader.dims("effects")
+        return xr.Dataset(
+            {"effects": self.reader.labelled(effects if dims[2:] else effects[..., 0], dims)}
+        )
 
     def draws_afforded(self, best: Candidate) -> float:
-        """Count passes over the nodes, which on a graph with cycles grow with the pieces."""
-        problem, size = self.problem, best.score.size
-        if is_large(problem) or not problem.graph.n_edges:
+        """Count passes over the nodes, and the work of the regions."""
+        if not self.problem.graph.n_edges:
             return 0
-        work = problem.data.work_per_score * size**2 / 2
+        work = self.problem.data.work_per_score * (1 + (best.score.size / _MANY_REGIONS) ** 2)
         return _RUN_WORK / max(work, _LEAST_WORK_OF_A_DRAW)
 
     def columns(self, estimates: list[Any]) -> dict[str, Any]:
@@ -113,6 +157,21 @@ class GraphFit(StructureFit):
             return self.variance_columns(estimates, self.problem.scales)
         own = [e._replace(noise_variances=mixing.matrix**2 @ e.noise_variances) for e in estimates]
         return self.variance_columns(own, np.ones(1))
+
+
+def _led_by(leader: Groups, share: float, groups: Groups) -> Groups:
+    """Keep to the leading setting's candidates, if the best of all has another number of regions.
+
+    No one outline of likely regions is as probable as an unlikely lack of them.
+    """
+    if groups["candidates"]["size"][0] == leader["candidates"]["size"][0]:
+        return groups
+    coverage = next((leader[n].attrs["coverage"] for n in _SURVEYS if n in leader), 1.0)
+    own = {name: leader[name] for name in ("best", "candidates", "path")}
+    surveys = {
+        n: groups[n].assign_attrs(coverage=share * coverage) for n in _SURVEYS if n in groups
+    }
+    return groups | own | surveys if surveys else groups
 
 
 class NetworkFit(FitWithLink, GraphFit):
@@ -124,14 +183,29 @@ class NetworkFit(FitWithLink, GraphFit):
             return read_regions(self.reader, **options)
         return super().read(**options)
 
+    def survey(self, outcome: Outcome, weighted: Weighted) -> dict[str, xr.Dataset]:
+        """Under a link, take the switch's probabilities from the run."""
+        groups, regions = super().survey(outcome, weighted), self.structures
+        if isinstance(regions, RegionsUnderLink) and self.reader.has("smooth_counts"):
+            drawn = [regions.choice_at(each.values) for each in self._states]
+            shares = np.bincount(drawn, minlength=len(regions.background.sizes)) / len(drawn)
+            table = {
+                "probability": shares,
+                "log_evidence": shares * np.nan,
+                "smooth": np.arange(len(shares)),
+            }
+            groups["switches"] = xr.Dataset({name: ("setting", e) for name, e in table.items()})
+        return groups
+
 
 class ImageFit(NetworkFit):
     """A graph whose nodes are pixels."""
 
     def label_structure(self, best: Candidate) -> xr.Dataset:
         """Label each row and column with its region."""
-        image = best.labels.reshape(self.reader.data("y", gaps=True).shape[:2])
-        return xr.Dataset({"labels": self.reader.labelled(image, self.reader.dims("y")[:2])})
+        dims = [dim for dim in self.reader.dims("y") if dim not in self.reader.dims("deviation")]
+        image = best.labels.reshape(self.reader.data("y", gaps=True).shape[: len(dims)])
+        return xr.Dataset({"labels": self.reader.labelled(image, tuple(dims))})
 
     def labelled(self, values: dict[str, Any], *leading: str) -> xr.Dataset:
         """Lay fitted values out as the image is."""

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -40,11 +41,13 @@ class Forecast:
         """Each column's standard deviation."""
         return np.sqrt(self.estimates.noise_variances)
 
-    def cost_of_cutting(self, more: np.ndarray | float) -> np.ndarray:
-        """Return the fall in the Beta term from cutting this much more, by the midpoint rule."""
+    def cost(self, length: Any, n_pieces: Any = 0) -> np.ndarray:
+        """Return what more boundary and more pieces cost, with the Beta term at their midpoint."""
         prior = self.problem.partition_prior
+        more = prior.counted(length, n_pieces)
         kept, cut = prior.beta_arguments(prior.amount_cut(*self.contraction) + np.divide(more, 2))
-        return more * np.log((kept - 0.5).clip(0.25) / (cut - 0.5).clip(0.25))
+        of_beta = more * np.log((kept - 0.5).clip(0.25) / (cut - 0.5).clip(0.25))
+        return of_beta + prior.price * (length - n_pieces)
 
     def gains(self, subsets: Subsets) -> tuple[np.ndarray, np.ndarray]:
         """Return the gain of freeing each subset, and of giving each mover to its target."""
@@ -66,10 +69,7 @@ class Forecast:
         gains = (gains - len(self.noise) * np.log1p(signal)) / 2
         if self.problem.partition_prior.counts_pieces:
             gains += self._trees_freed(subsets) + np.log(subsets.degree.clip(1))
-            gains -= self.cost_of_cutting(1.0)
-        else:
-            gains -= self.cost_of_cutting(counted)
-        return np.where(edges > 0, gains, -np.inf)
+        return np.where(edges > 0, gains - self.cost(counted, 1), -np.inf)
 
     def _transfer_gains(self, subsets: Subsets, directions: Directions) -> np.ndarray:
         mover, levels = subsets.mover, self.residuals.levels / self.noise
@@ -91,9 +91,8 @@ class Forecast:
         is_whole = subsets.inner_boundary[mover, 0] == 0
         gains = np.where(is_whole, merged, moved) / 2
         if self.problem.partition_prior.counts_pieces:
-            gains += self._trees_transferred(subsets)
-            return gains - is_whole * (self.cost_of_cutting(-1.0) + np.log(subsets.degree[mover]))
-        return gains - self.cost_of_cutting(subsets.inner_boundary[mover, 1] - counted)
+            gains += self._trees_transferred(subsets) - is_whole * np.log(subsets.degree[mover])
+        return gains - self.cost(subsets.inner_boundary[mover, 1] - counted, -1.0 * is_whole)
 
     @cached_property
     def _sizes_and_degrees(self) -> tuple[np.ndarray, np.ndarray]:

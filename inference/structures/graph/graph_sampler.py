@@ -11,6 +11,7 @@ from .sampled_graph import (
     SampledGraph,
     boundary_matrix,
     collapse,
+    counted,
     jump_squares,
     residual_squares,
 )
@@ -40,6 +41,7 @@ def sweep_graph(
         between, amount = boundary_matrix(graph, labels, len(levels))
         squares = residual_squares(graph, labels, levels)
         n_jumps = len(levels) - n_components
+        amount = counted(graph, amount, n_jumps)
         variances = draw_variances(
             rng, priors, variances.slab, squares, jump_squares(between, levels), n_jumps, amount
         )

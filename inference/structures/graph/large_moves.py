@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ....models.graphs.contraction import is_inside
+from .coarse import coarse_splits
 from .moves import Neighbours
 from .node_values import NodeValues
 from .problem import GraphProblem
@@ -30,18 +31,17 @@ def is_large(problem: GraphProblem) -> bool:
 
 def is_wide_graph(problem: GraphProblem) -> bool:
     """Tell whether a ladder in each piece costs many times what the other moves do."""
-    graph, is_direct = problem.graph, isinstance(problem.data, NodeValues)
-    has_bands = not (graph.is_forest or problem.partition_prior.counts_pieces)
-    return is_direct and has_bands and graph.n_nodes >= _WIDE_FROM_NODES
+    return problem.has_borders and problem.graph.n_nodes >= _WIDE_FROM_NODES
 
 
 class LargeNeighbours(Neighbours):
     """Merges and redrawn boundaries, and single nodes only once those have nothing to give."""
 
     def leaps(self) -> Iterator[np.ndarray]:
-        """Yield the cheap leaps, then batches of single nodes, and last the ladder's moves."""
-        yield from super().leaps()
+        """Yield the cheap leaps, then batches of single nodes, and last the splits."""
+        yield from self.near_leaps()
         yield from self._with_nodes.batches()
+        yield from self._made(*coarse_splits(self.forecast))
         if not is_large(self.forecast.problem):
             yield from Neighbours(self.forecast).batches()
 
@@ -69,7 +69,7 @@ class _NodeNeighbours(Neighbours):
         forecast, prior = self.forecast, self.forecast.problem.partition_prior
         pulls, weights = forecast.residuals.pulls, forecast.residuals.node_weights[:, 0]
         promise = pulls**2 @ (0.5 / forecast.noise**2) / (weights + 1e-9)
-        promise -= prior.node_counts * forecast.cost_of_cutting(1.0)
+        promise -= prior.node_counts * forecast.cost(1.0)
         is_chosen = promise >= min(np.partition(promise, -_MOST_STRIKING)[-_MOST_STRIKING], 0)
         is_chosen[prior.graph.edges[~is_inside(prior.graph.edges, forecast.labels)]] = True
         return is_chosen

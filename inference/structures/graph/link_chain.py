@@ -24,7 +24,9 @@ class RegionsChain(PiecesChain):
 
     def __init__(self, regions: Any, must_rise: bool = False) -> None:
         prior, graph = regions.prior, regions.prior.graph
-        counts = prior.kept_count, prior.cut_count
+        # Under a price the moves count all the levels, and the prior those beyond the components.
+        first = graph.n_components * bool(prior.price)
+        counts = prior.kept_count + first, prior.cut_count - first
         super().__init__(regions.vague, counts, graph.edges, prior.resistances, graph.n_nodes)
         self._regions, self._must_rise = regions, must_rise
         self._n_large = _LARGE_MOVES * min(1, _NODES_FOR_ALL_OF_THEM / graph.n_nodes)
@@ -43,9 +45,8 @@ class RegionsChain(PiecesChain):
 
     def move(self, values: np.ndarray, spread: float, length: int, rng: Any) -> float:
         """Move the pieces."""
-        prior = LevelPrior(
-            spread, self._vague, *self._counts, self.reference.mean(), must_rise=self._must_rise
-        )
+        shape = self.reference.mean(), self._must_rise, float(self._regions.prior.price)
+        prior = LevelPrior(spread, self._vague, *self._counts, *shape)
         share = max(self._n_large / self.moves, 1 / (length + 1))
         chosen = self._places(length, rng)
         return move_pieces(values, self._arcs, self._table, prior, chosen, share, rng)
@@ -86,6 +87,6 @@ class RegionsChain(PiecesChain):
         was = background.choice_of(effects)
         old = np.append(levels[pieces], effects)[: sizes[was]]
         there = proposal(old)
-        new = there[0].draw(sizes[choice := choose(rng, there[1])], rng)
+        new = there[0].draw(sizes[choice := choose(rng, there[1].copy())], rng)
         log_ratio = log_weight(new, choice, *there) - log_weight(old, was, *proposal(new))
         return restated(new) if accepts(log_ratio, rng) else values

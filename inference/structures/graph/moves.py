@@ -9,8 +9,8 @@ import numpy as np
 from ....models.compiled import kernel
 from ....models.graphs.ladder import climb_ladder
 from .boundary_cut import redraw_boundaries
+from .coarse import coarse_splits
 from .gains import Forecast
-from .node_values import NodeValues
 from .subsets import Subsets, ends_of_pieces, regions_of
 
 _NEW_PIECE = -1
@@ -37,12 +37,16 @@ class Neighbours:
         self.forecast, self._problem, self._labels = forecast, forecast.problem, forecast.labels
 
     def leaps(self) -> Iterator[np.ndarray]:
-        """Yield batches of moves and, on a sparse graph with cycles, redrawn boundaries."""
+        """Yield the near leaps and then, where boundaries have a length, large faint splits."""
+        yield from self.near_leaps()
+        if self._problem.has_borders:
+            yield from self._made(*coarse_splits(self.forecast))
+
+    def near_leaps(self) -> Iterator[np.ndarray]:
+        """Yield batches of moves, and then redrawn boundaries."""
         yield from self.batches()
-        prior, data = self._problem.partition_prior, self._problem.data
-        has_bands = not (prior.graph.is_forest or prior.counts_pieces)
-        if isinstance(data, NodeValues) and has_bands and self.forecast.contraction[0].n_edges:
-            yield from self._made(redraw_boundaries(self.forecast, data))
+        if self._problem.has_borders and self.forecast.contraction[0].n_edges:
+            yield from self._made(redraw_boundaries(self.forecast))
 
     def batches(self) -> Iterator[np.ndarray]:
         """Yield all promising moves that do not collide, then the better half, and so on."""
@@ -71,10 +75,10 @@ class Neighbours:
             labels[nodes] = len(labels) + move if is_new else moves.target[move]
         return labels
 
-    def _made(self, labels: np.ndarray) -> Iterator[np.ndarray]:
-        labels = self._problem.graph.connected_pieces(labels)
-        if labels.max() < self._problem.data.max_pieces:
-            yield labels
+    def _made(self, *labellings: np.ndarray) -> Iterator[np.ndarray]:
+        for labels in map(self._problem.graph.connected_pieces, labellings):
+            if labels.max() < self._problem.data.max_pieces:
+                yield labels
 
     @cached_property
     def moves(self) -> Moves:

@@ -33,17 +33,11 @@ def move_nodes(
     capacity: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Visit every node. Returns labels, of which some may be unused, and their levels."""
-    offsets, neighbours, counted, is_dense = (
-        graph.offsets,
-        graph.neighbours,
-        graph.counted,
-        graph.counts_pieces,
-    )
-    (noise, slab, cut_penalty), n_columns, has_design = (
-        variances,
-        levels.shape[1],
-        len(graph.columns) > 0,
-    )
+    offsets, neighbours, counted = graph.offsets, graph.neighbours, graph.counted
+    is_dense, has_design, n_columns = graph.counts_pieces, len(graph.columns) > 0, levels.shape[1]
+    noise, slab, cut_penalty = variances
+    of_length = graph.price if graph.price else cut_penalty
+    of_piece = cut_penalty - graph.price if is_dense or graph.price else 0.0
     residuals, used = residuals_of(graph, labels, levels), len(levels)
     labels, levels = labels.copy(), _padded(levels, capacity)
     between, degrees = boundary_matrix(graph, labels, capacity)[0], inner_degrees(graph, labels)
@@ -55,11 +49,8 @@ def move_nodes(
     logs = np.zeros(most_degree + 3)
     for count in range(1, len(logs)):
         logs[count] = np.log(count)
-    touching, affinity, options = (
-        np.zeros(capacity, np.int64),
-        np.zeros(capacity),
-        np.empty(capacity + 1, np.int64),
-    )
+    touching, options = np.zeros(capacity, np.int64), np.empty(capacity + 1, np.int64)
+    affinity = np.zeros(capacity)
     log_weights, target, around = np.empty(capacity + 1), np.empty(n_columns), np.empty(n_columns)
     marks, queue = np.zeros(len(labels), np.int64), np.empty(len(labels), np.int64)
 
@@ -77,10 +68,10 @@ def move_nodes(
                 others = degrees[neighbours[place]] - (piece == own)
                 affinity[piece] += logs[others + 2] - logs[others + 1]
             else:
-                affinity[piece] += cut_penalty * counted[place]
+                affinity[piece] += of_length * counted[place]
         options[n_options] = _ALONE
         # A piece of its own multiplies the count of trees by about the node's degree.
-        log_weights[n_options] = power * logs[degree] - cut_penalty * is_dense
+        log_weights[n_options] = power * logs[degree] - of_piece
         for option in range(n_options):
             piece = options[option]
             log_weights[option] = affinity[piece]
@@ -115,12 +106,8 @@ def move_nodes(
             new_trees = log_trees(between, max(used, new + 1))
             surprise = new_trees - trees - logs[degree] * (int(is_alone) - int(was_alone))
             if accepts(power * surprise, rng):
-                trees, used, labels[node], degrees[node] = (
-                    new_trees,
-                    max(used, new + 1),
-                    new,
-                    touching[new],
-                )
+                trees, used = new_trees, max(used, new + 1)
+                labels[node], degrees[node] = new, touching[new]
                 reach[own] -= 1 + 2 * touching[own]
                 reach[new] += 1 + 2 * touching[new]
                 for neighbour in neighbours[offsets[node] : offsets[node + 1]]:

@@ -36,7 +36,7 @@ class NodeValues:
 
     log_constant = 0.0
     precision = 1.0
-    work_per_piece = 0
+    work_per_piece = n_flat = 0
 
     def __init__(self, values: np.ndarray, graph: Graph) -> None:
         self.graph = graph
@@ -56,6 +56,15 @@ class NodeValues:
         self.node_weights = self.present.mean(axis=1, keepdims=True)
         self.max_pieces = graph.n_nodes
         self.work_per_score = graph.n_nodes * values.shape[1] + graph.n_edges
+
+    @property
+    def plain(self) -> "NodeValues":
+        """The values beside no background."""
+        return self
+
+    def normal_rows(self, nodes: np.ndarray) -> np.ndarray:
+        """Return rows that have the noise's covariance: the weighted residuals."""
+        return np.sqrt(self.present) * (self.values - nodes)
 
     def reweighted(self, weights: np.ndarray) -> Self:
         """Give each node's values a weight."""

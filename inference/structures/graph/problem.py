@@ -10,6 +10,8 @@ from ....models.graphs.graph import Graph
 from ....models.graphs.partition_prior import PartitionPrior, total_count
 from ...core.priors import NoisePrior, SlabPrior
 from ...core.variances import Hyperpriors
+from .adjusted import AdjustedValues, adjusted
+from .background import Background, NestedNormals
 from .design import Design
 from .node_values import NodeValues
 
@@ -27,7 +29,8 @@ class GraphProblem:
     """The data and the priors. The response is divided by ``scales``, one for each column.
 
     Where columns were whitened together, ``mixing`` undoes that, and ``scales`` is its diagonal.
-    ``observe`` makes ``data`` from another response.
+    ``observe`` makes ``data`` from another response. ``data`` has the effects of one ``choice`` of
+    any ``background``.
     """
 
     data: NodeValues | Design
@@ -36,12 +39,31 @@ class GraphProblem:
     slab: SlabPrior
     scales: np.ndarray
     observe: Callable[[np.ndarray], NodeValues | Design] | None = None
+    background: Background | None = None
+    choice: int = 0
     mixing: Mixing | None = None
+
+    def under(self, choice: int) -> Self:
+        """Return the problem beside that choice of the background."""
+        if self.background is None or not isinstance(self.data, NodeValues):
+            return self
+        return replace(self, data=adjusted(self.data, self.background, choice), choice=choice)
+
+    @property
+    def is_series(self) -> bool:
+        """Whether the nodes are in a row, and each is observed with nothing beside its level."""
+        return self.graph.is_chain and type(self.data) is NodeValues
 
     @property
     def graph(self) -> Graph:
         """The base graph."""
         return self.partition_prior.graph
+
+    @property
+    def has_borders(self) -> bool:
+        """Whether nodes are observed directly, and the prior charges for a boundary's length."""
+        is_priced = not (self.graph.is_forest or self.partition_prior.counts_pieces)
+        return is_priced and isinstance(self.data, NodeValues)
 
     def unscaled(self, rows: np.ndarray) -> np.ndarray:
         """Return differences of values in the user's units."""
@@ -64,6 +86,13 @@ class GraphProblem:
         noise, slab, prior = self.noise, self.slab, self.partition_prior
         counts = prior.kept_count, prior.cut_count, float(total_count(self.graph, prior.kind))
         return Hyperpriors(noise.count, noise.sums, n_terms, slab.scale, slab.is_fixed, *counts)
+
+    def posteriors(self, labels: np.ndarray, noise: np.ndarray, slab: float) -> list[NestedNormals]:
+        """Return each column's posterior of the levels and then the effects, in units of its σ."""
+        assert isinstance(self.data, AdjustedValues)
+        pieces, boundaries = self.graph.contracted(labels, self.partition_prior.edge_weights)
+        laplacian = pieces.dense_laplacian(boundaries[:, 0] / slab)
+        return self.data.posteriors(labels, laplacian, np.sqrt(noise))
 
     def cut_penalties(self, n_cuts: int) -> np.ndarray:
         """On a forest, return what the log prior pays for the last of so many cuts and the next."""

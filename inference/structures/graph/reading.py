@@ -2,19 +2,22 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 from pytensor.tensor import TensorConstant
 
+from ....models.backgrounds.linear import EFFECT_SIGMA
 from ....models.distributions.graph_partition import conductances_of, kind_of
 from ....models.distributions.spike_slab_laplacian import graph_of
 from ....models.graphs.graph import Graph
 from ....models.graphs.partition_prior import PartitionPrior
 from ....models.inputs.messages import name_some, warn
+from ....models.region_background import smooth_terms
 from ...core.model_reader import ModelReader
 from ...core.priors import NoisePrior, SlabPrior, free_slab, read_noise_prior, read_slab_prior
+from .background import Background
 from .design import Design
 from .node_values import NodeValues
 from .problem import GraphProblem
@@ -33,16 +36,39 @@ def read_problem(reader: ModelReader) -> GraphProblem:
         names = reader.labelled(components, reader.dims("labels")).to_series().index
         lost = name_some(names[np.isin(components, data.unobserved)])
         warn(f"No value is connected to the node {lost}: its fit is the median of y.")
-    return GraphProblem(*read_parts(reader, data, scales), observe)
+    problem = GraphProblem(*read_parts(reader, data, scales), observe, read_background(reader))
+    return problem.under(0)
+
+
+def read_background(reader: ModelReader) -> Background | None:
+    """Return the covariates and then the smooth terms, if the model has either."""
+    designs, precisions, sizes, log_priors = [], [], np.zeros(1, int), np.zeros(1)
+    if reader.has("covariates"):
+        values, centre = reader.data("covariates"), reader.data("covariate_centre")
+        require_shape(reader, values, (len(reader.data("y", gaps=True)), len(centre)), "covariates")
+        scales = reader.positive("covariate_scale") if reader.has("covariate_scale") else 0 * centre
+        designs.append(values - centre)
+        precisions.append((scales / EFFECT_SIGMA) ** 2)
+    if reader.has("smooth_counts"):
+        designs.append(smooth_terms(reader.model))
+        precisions.append(np.full(designs[-1].shape[1], reader.positive("smooth_scale") ** -2))
+        sizes, log_priors = reader.data("smooth_counts"), reader.log_chances("smooth_switch_prior")
+    if not designs:
+        return None
+    design, precision = reduce(partial(np.append, axis=1), designs), np.concatenate(precisions)
+    return Background(design, precision, sizes + len(precision) - sizes[-1], log_priors)
+
+
+def of_background(reader: ModelReader) -> list[str]:
+    """Name the free variables of a background."""
+    return list(filter(reader.has, ("effects", "smooth_weights")))
 
 
 def require_as_built(reader: ModelReader) -> None:
     """Refuse a model on a graph whose random variables were changed."""
     of_shading = ["shading_variance", "border_odds"] * reader.has("shading_root")
-    require_exact_sparsity(
-        reader,
-        ["labels", *filter(reader.has, ("level", "intercept", "noise_prior_index")), *of_shading],
-    )
+    optional = filter(reader.has, ("level", "intercept", "noise_prior_index"))
+    require_exact_sparsity(reader, ["labels", *optional, *of_shading, *of_background(reader)])
 
 
 def require_exact_sparsity(reader: ModelReader, free: list[str]) -> None:
@@ -115,10 +141,12 @@ def _read_observation(
     return partial(NodeValues, graph=graph)
 
 
-def require_shape(reader: ModelReader, X: np.ndarray, shape: tuple[int, int]) -> None:
+def require_shape(
+    reader: ModelReader, X: np.ndarray, shape: tuple[int, int], name: str = "X"
+) -> None:
     """Refuse a design that was set to another shape."""
     if X.shape != shape:
-        raise reader.refusal(f"'X' has shape {X.shape}, where 'y' needs {shape}")
+        raise reader.refusal(f"{name!r} has shape {X.shape}, where 'y' needs {shape}")
 
 
 def _read_level_precision(reader: ModelReader) -> float:

@@ -27,6 +27,7 @@ class SampledGraph(NamedTuple):
     counted: np.ndarray
     components: np.ndarray
     counts_pieces: bool
+    price: float
     columns: np.ndarray
     response: np.ndarray
     weights: np.ndarray
@@ -39,16 +40,17 @@ def sampled_graph(prior: PartitionPrior, *arrays: np.ndarray) -> SampledGraph:
     graph = prior.graph
     laid_out: list[Any] = list(map(np.ascontiguousarray, arrays))
     both_ways = np.concatenate([graph.edges, graph.edges[:, ::-1]])
-    counted = sparse.csr_array(
+    lengths = sparse.csr_array(
         (np.tile(prior.edge_weights[:, 1], 2), tuple(both_ways.T)), shape=(graph.n_nodes,) * 2
     )
     return SampledGraph(
         graph.edges,
-        counted.indptr.astype(np.int64),
-        counted.indices.astype(np.int64),
-        counted.data,
+        lengths.indptr.astype(np.int64),
+        lengths.indices.astype(np.int64),
+        lengths.data,
         graph.components,
         prior.counts_pieces,
+        float(prior.price),
         *laid_out,
     )
 
@@ -69,7 +71,13 @@ def boundary_matrix(graph: SampledGraph, labels: np.ndarray, size: int) -> tuple
             if labels[graph.neighbours[place]] != piece:
                 between[piece, labels[graph.neighbours[place]]] += 1
                 amount += graph.counted[place] / 2
-    return between, 1.0 * (labels.max() - graph.components.max()) if graph.counts_pieces else amount
+    return between, amount
+
+
+@kernel
+def counted(graph: SampledGraph, amount: float, n_jumps: int) -> float:
+    """Return `PartitionPrior.counted`."""
+    return 1.0 * n_jumps if graph.counts_pieces or graph.price else amount
 
 
 @kernel
@@ -158,7 +166,9 @@ def collapse(
     shared, counts, cross = _normal_equations(graph, labels, between, variances.slab)
     means, levels = np.zeros((size, n_columns)), np.zeros((size, n_columns))
     whitened, noise = np.zeros(size), np.zeros(size)
-    score = power_of_trees(graph) * log_trees(between, size) - variances.cut_penalty * amount
+    count = counted(graph, amount, size - 1 - graph.components.max())
+    score = power_of_trees(graph) * log_trees(between, size) - variances.cut_penalty * count
+    score -= graph.price * (amount - count)
     score -= n_columns * size * np.log(variances.slab) / 2
     for column in range(n_columns):
         precision = shared.copy()

@@ -5,8 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ....models.graphs.partition_prior import PartitionPrior
 from ...core.variances import Variances
+from ...kernels.choices import choose
 from ..chain.sampler import sweep_chain
+from .adjusted import AdjustedValues
+from .design import Design
 from .evidence import score
 from .graph_sampler import sweep_graph
 from .node_values import NodeValues
@@ -16,6 +20,8 @@ from .sampled_graph import sampled_graph
 # A draw costs PyMC about as much as this many passes over a node, so small problems sweep often.
 _WORK_PER_DRAW = 6_000
 _MOST_SWEEPS = 12
+# To weigh the background costs about half a draw, and its choice is seldom in doubt.
+_DRAWS_FOR_EACH_SWITCH = 3
 # The boundaries between pieces are a dense matrix, and each draw factorises one like it.
 _MOST_JUMPS = 3_000
 
@@ -29,21 +35,30 @@ class ChainState(NamedTuple):
 
 
 class Sampler:
-    """Advances states of one problem."""
+    """Advances states of one problem.
 
-    def __init__(self, problem: GraphProblem) -> None:
+    The kernels see the values less the background. Its ``effects`` are drawn between their sweeps
+    and, if it ``switches``, so is its choice. ``problem`` has the present one.
+    """
+
+    def __init__(self, problem: GraphProblem, switches: bool = False) -> None:
         self.problem = self._unweighted = problem
         self.weights: np.ndarray | None = None
+        self.effects = np.zeros((0, len(problem.scales)))
+        self._switches, self._count = switches, 0
         data = problem.data
         is_direct = isinstance(data, NodeValues)
         self._priors = problem.hyperpriors(data.n_terms if is_direct else data.degrees_of_freedom)
-        self._kernel, self._data, work = _choose_kernel(problem)
+        self._kernel, self._data, work = _choose_kernel(problem.partition_prior, data)
         self._n_sweeps = int(np.clip(_WORK_PER_DRAW / work, 1, _MOST_SWEEPS))
+        self._widest: GraphProblem | None = None
 
-    def reweigh(self, weights: np.ndarray | None) -> None:
-        """Give the observations these weights, or equal ones."""
-        self.problem, self.weights = self._unweighted.reweighted(weights), weights
-        self._data = _choose_kernel(self.problem, self._data)[1]
+    def reweigh(self, weights: np.ndarray | None, choice: int | None = None) -> None:
+        """Give the observations these weights, or equal ones, and perhaps go to another choice."""
+        choice, problem = self.problem.choice if choice is None else choice, self._unweighted
+        problem = problem if choice == problem.choice else problem.under(choice)
+        self.problem, self.weights, self._widest = problem.reweighted(weights), weights, None
+        self._data = _choose_kernel(problem.partition_prior, self.problem.data, self._data)[1]
 
     def observe(self, problem: GraphProblem) -> None:
         """Go on with another response, under the same weights and priors."""
@@ -64,11 +79,37 @@ class Sampler:
 
     def advance(self, rng: np.random.Generator, state: ChainState) -> ChainState:
         """Make one draw."""
-        drawn = self._kernel(
-            rng, self._data, self._priors, state.labels, state.variances, self._n_sweeps
-        )
-        self._make_room(drawn[0])
-        return ChainState(*drawn)
+        self._count += 1
+        if self._switches and self._count % _DRAWS_FOR_EACH_SWITCH == 0:
+            self._draw_choice(rng, state)
+        problem, seen, priors = self.problem, self._data, self._priors
+        self.effects = self.effects[:0]
+        if isinstance(data := problem.data, AdjustedValues):
+            columns = problem.posteriors(state.labels, *state.variances[:2])
+            drawn = [each.draw(len(each), rng) for each in columns]
+            self.effects = np.transpose(drawn)[len(state.levels) :] * np.sqrt(state.variances.noise)
+            seen = _choose_kernel(problem.partition_prior, data.less(self.effects), seen)[1]
+            # The effects' prior scales with the noise, so they are terms of its variance.
+            priors = priors._replace(
+                noise_sums=priors.noise_sums
+                + problem.noise.pool(data.precisions @ self.effects**2),
+                n_terms=priors.n_terms + np.count_nonzero(data.precisions),
+            )
+        moved = self._kernel(rng, seen, priors, state.labels, state.variances, self._n_sweeps)
+        self._make_room(moved[0])
+        return ChainState(*moved)
+
+    def _draw_choice(self, rng: np.random.Generator, state: ChainState) -> None:
+        """Draw it with the levels and the effects integrated out."""
+        background = self.problem.background
+        assert background is not None
+        widest = self._widest = self._widest or self.problem.under(len(background.sizes) - 1)
+        columns = widest.posteriors(state.labels, *state.variances[:2])
+        heights = sum(each.log_integrals[len(state.levels) + background.sizes] for each in columns)
+        choice = choose(rng, heights + background.log_constants(len(columns)))
+        if choice != self.problem.choice:
+            self.reweigh(self.weights, choice)
+            self._widest = widest
 
     def _make_room(self, labels: np.ndarray) -> None:
         if self._kernel is not sweep_graph:
@@ -84,10 +125,10 @@ class Sampler:
 
 
 def _choose_kernel(
-    problem: GraphProblem, last: Any = None
+    prior: PartitionPrior, data: NodeValues | Design, last: Any = None
 ) -> tuple[Callable[..., Any], Any, float]:
     """Return the kernel, its data, and the work of one sweep. ``last`` lends its graph."""
-    graph, data, prior = problem.graph, problem.data, problem.partition_prior
+    graph = prior.graph
     if isinstance(data, NodeValues):
         if graph.is_chain:
             return sweep_chain, data.series, graph.n_nodes
@@ -102,5 +143,5 @@ def _choose_kernel(
         columns, response, weights = map(np.ascontiguousarray, arrays)
         sampled = last._replace(columns=columns, response=response, weights=weights)
         return sweep_graph, sampled, data.work_per_score
-    guide = data.rough_values() if graph.n_edges else np.zeros((graph.n_nodes, len(problem.scales)))
+    guide = data.rough_values() if graph.n_edges else np.zeros((graph.n_nodes, len(data.n_terms)))
     return sweep_graph, sampled_graph(prior, *arrays, guide), data.work_per_score

@@ -16,6 +16,7 @@ from ...core.solver import PathPoint, Residuals, Structures
 from ...core.variances import Estimates
 from ...core.work import Work
 from ..chain.forecast import SeriesNeighbours
+from .adjusted import AdjustedValues
 from .design import Design
 from .evidence import CovariancePrior, correlated_squares, score
 from .gains import Forecast
@@ -40,9 +41,10 @@ _LEAST_BUDGET, _MOST_BUDGET, _BUDGET_OF_A_SERIES = 16, 240, 72
 
 @dataclass(frozen=True, eq=False)
 class Partitions(Structures):
-    """The partitions of a graph into connected pieces."""
+    """The partitions of a graph into connected pieces. A search also tries those ``known``."""
 
     problem: GraphProblem
+    known: tuple[np.ndarray, ...] = ()
 
     @property
     def nothing(self) -> np.ndarray:
@@ -55,14 +57,19 @@ class Partitions(Structures):
 
     def path(self, work: Work) -> Iterable[PathPoint]:
         """Follow the paper's EM. On a large graph it would take most of the time, to no gain."""
-        problem, graph = self.problem, self.problem.graph
+        problem, graph = self._at_rest, self.problem.graph
         if graph.n_edges == 0 or self._is_large:
             return []
         # With a design each EM step is a factorisation, and the search makes up for a coarser path.
         n_points = 6 if self.refine and isinstance(problem.data, Design) else 12
-        most_pieces = min(problem.data.max_pieces, graph.n_components + _PATH_MAX_PIECES)
+        most_pieces = min(self.problem.data.max_pieces, graph.n_components + _PATH_MAX_PIECES)
         points = follow_path(problem, self._rough_values, self.spike_variances, work, n_points)
         return (point for point in points if point.labels.max() < most_pieces)
+
+    def allows(self, labels: np.ndarray) -> bool:
+        """Tell whether a partition has few enough pieces to be scored."""
+        data = self.problem.data
+        return not isinstance(data, AdjustedValues) or labels.max() < data.max_pieces
 
     def everything(self) -> Iterable[np.ndarray] | None:
         """Return all partitions of a graph with few edges."""
@@ -71,7 +78,7 @@ class Partitions(Structures):
     def starts(self, candidates: Candidates, work: Work) -> tuple[list[Candidate], int]:
         """Start from the path's best, from nothing, and from the best rung of the ladder."""
         data, is_chain = self.problem.data, self.problem.graph.is_chain
-        is_series = is_chain and isinstance(data, NodeValues)
+        is_series = self.problem.is_series
         work.report("Fusing similar neighbours")
         starts = [candidates.best, candidates.visit(self.nothing, "no structure")]
         rungs = _ladder(self.problem, self._rough_values, starts[0])
@@ -80,8 +87,9 @@ class Partitions(Structures):
             most = _LEAST_POOL + 5 * scored[-1].score.size
             finest = [rung for rung in rungs if rung.graph.n_nodes <= most][-1]
             self._pool[:] = as_runs(finest.regions())[1].cumsum().tolist()
+        known = [candidates.visit(each, "search") for each in filter(self.allows, self.known)]
         if self._is_large:
-            return [most_probable(scored[1:]) if is_chain else scored[-1]], _LEAST_BUDGET
+            return [most_probable(scored[1:]) if is_chain else scored[-1], *known], _LEAST_BUDGET
         per_piece = _WORK_PER_PIECE // (40 if is_chain else 1) + data.work_per_piece
         cost = data.work_per_score + per_piece * candidates.best.score.size
         if cost > _WORK_FOR_ONE_START:
@@ -91,12 +99,12 @@ class Partitions(Structures):
         else:
             starts.append(most_probable(scored))
         most = _BUDGET_OF_A_SERIES if is_chain and not data.work_per_piece else _MOST_BUDGET
-        return starts, int(np.clip(_SEARCH_WORK / cost, _LEAST_BUDGET, most))
+        return starts + known, int(np.clip(_SEARCH_WORK / cost, _LEAST_BUDGET, most))
 
     def around(self, candidate: Candidate) -> Neighbourhood:
         """Return the neighbourhood of a candidate."""
         problem, estimates = self.problem, candidate.score.estimates
-        if problem.graph.is_chain and isinstance(data := problem.data, NodeValues):
+        if problem.is_series and isinstance(data := problem.data, NodeValues):
             penalties = problem.cut_penalties(candidate.score.size - 1)
             pool = np.array(self._pool, int)
             return SeriesNeighbours(data.series, candidate.bounds, estimates, penalties, pool)
@@ -123,8 +131,16 @@ class Partitions(Structures):
         return self.refine and self.spike_variances is None and is_large(self.problem)
 
     @cached_property
+    def _at_rest(self) -> GraphProblem:
+        """The problem less any background, as that is without regions."""
+        if not isinstance(data := self.problem.data, AdjustedValues):
+            return self.problem
+        levels = self.score(self.nothing).estimates.levels[self.nothing]
+        return replace(self.problem, data=data.given(levels))
+
+    @cached_property
     def _rough_values(self) -> np.ndarray:
-        return self.problem.data.rough_values()
+        return self._at_rest.data.rough_values()
 
     @cached_property
     def _pool(self) -> list[int]:

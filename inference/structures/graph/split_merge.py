@@ -20,7 +20,8 @@ def propose_split_or_merge(
         return labels, -np.inf
     first, second = graph.edges[eligible[int(rng.random() * len(eligible))]]
     arcs = graph.offsets, graph.neighbours, graph.counted
-    guide, prior = Guide(graph.guide, graph.weights, variances.noise), variances.cut_penalty
+    guide = Guide(graph.guide, graph.weights, variances.noise)
+    prior = graph.price if graph.price else variances.cut_penalty
     sides, log_chance = grow_sides(
         rng, *arcs, labels, first, second, guide, prior, graph.counts_pieces
     )

@@ -4,6 +4,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from ....models.channel_covariance import is_kept
 from ...core.candidates import Candidate
 from ...core.centred_rows import read_centred
 from ...core.model_reader import ModelReader
@@ -11,9 +12,10 @@ from ...core.step import Point
 from ...core.structure_step import ResumableStep
 from ...core.work import Work
 from ...likelihoods.skeletons import StepWithLink
-from .channels import ChannelChain, Channels
+from .channels import ChannelChain
 from .reading import read_problem, read_structure
 from .sampler import Sampler
+from .settings import weigh_settings
 from .solver import Partitions
 from .under_link import read_regions
 
@@ -34,16 +36,18 @@ class GraphStep(ResumableStep):
     def read(self, reader: ModelReader) -> None:
         """Read the problem, and find its best structure."""
         self._channels: ChannelChain | None = None
-        fitted = self._outcome and cast(Partitions, self._outcome.structures)
-        problem = fitted.problem if fitted else read_problem(reader)
-        if reader.has("noise_root") and not self._outcome:
-            channels = Channels(reader, Partitions(problem), self._noise)
-            _, self._outcome, scale = channels.with_partial_rows(
-                channels.weighed(Work())[0], Work()
-            )
-            self._channels = ChannelChain(channels, scale.root)
-            problem = self._channels.start()
-        self._problem, self._sampler = problem, Sampler(problem)
+        is_whole = self._outcome is None
+        if self._outcome is None:
+            partitions, work = Partitions(read_problem(reader)), Work()
+            first, *_ = weigh_settings(reader, partitions, self._noise, work)
+            problem, self._outcome, scale = first.found.completed(first.setting, work)
+            if first.found.channels:
+                self._channels = ChannelChain(first.found.channels, scale.root)
+                problem = self._channels.start()
+        else:
+            problem = cast(Partitions, self._outcome.structures).problem
+        self._problem, self._first_choice = problem, problem.choice
+        self._sampler = Sampler(problem, is_whole and reader.has("smooth_counts"))
         candidates = self.fitted(Partitions(problem)).solution.candidates
         best, nothing = candidates.best, candidates.visit(problem.graph.components, "no structure")
         self._nothing_is_a_rival = nothing.log_posterior > best.log_posterior - _RIVAL_MODE
@@ -62,6 +66,7 @@ class GraphStep(ResumableStep):
         if self._channels:
             self._problem = self._channels.start()
             self._sampler.observe(self._problem)
+        self._sampler.reweigh(self._sampler.weights, self._first_choice)
         if self.dispersed or labels.max() < graph.n_components:
             from_nothing = self.dispersed and self._nothing_is_a_rival and self.rng.random() < 0.5
             labels = graph.components if from_nothing else best
@@ -87,16 +92,27 @@ class GraphStep(ResumableStep):
             state = *self._state[:2], self._state.variances.slab
             self._problem = channels.advance(self.rng, sampler.problem, state, sampler.weights)
             sampler.observe(self._problem)
-        problem, prior = sampler.problem, self._problem.partition_prior
         labels, levels, variances = self._state = sampler.advance(self.rng, self._state)
-        sigma = np.sqrt(variances.noise)
+        problem, prior, sigma = (
+            sampler.problem,
+            self._problem.partition_prior,
+            np.sqrt(variances.noise),
+        )
         self._parts = problem.data.draw_parts(self.rng, levels[labels], sigma)
         deviation, level = map(problem.unscaled, self._parts)
         level += problem.offsets * (self._response_mean is None)
         values: dict[str, Any] = {"labels": labels, "deviation": deviation.T, "level": level.T}
-        self._offset = np.zeros(len(sigma))
+        self._offset = sampler.effects if problem.background else np.zeros(len(sigma))
         values["noise_variance"] = (variances.noise * problem.scales**2)[: len(problem.noise.sums)]
         values |= {"slab_variance": variances.slab, **(channels.values if channels else {})}
+        if background := problem.background:
+            values["effects"] = problem.unscaled(sampler.effects[: background.sizes[0]])
+            values |= background.variables(sampler.effects / sigma, problem.choice, self.rng)
+            if channels:
+                # A channel that repeats others has no noise of its own, so its weights are free.
+                is_own, own = is_kept(values["noise_root"]), values["smooth_weights"]
+                values["smooth_weights"] = self.rng.standard_normal((len(is_own), own.shape[1]))
+                values["smooth_weights"][is_own] = own
         if self._response_mean is not None:
             on_nodes = self._on_nodes()
             self._offset = problem.data.offset(on_nodes, self.rng.normal(0, sigma))
@@ -107,8 +123,8 @@ class GraphStep(ResumableStep):
 
     def squares(self) -> tuple[np.ndarray, np.ndarray]:
         """Measure the residuals of the last draw."""
-        noise = self._state.variances.noise
-        return self._problem.data.squares(self._on_nodes(), self._offset, noise)
+        data, noise = self._sampler.problem.data, self._state.variances.noise
+        return data.squares(self._on_nodes(), self._offset, noise)
 
     def reweigh(self, weights: np.ndarray | None) -> None:
         """Weigh the nodes' values, or the rows of a design."""

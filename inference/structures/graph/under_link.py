@@ -1,8 +1,8 @@
 """Regions of a graph under a link. The values are the nodes' deviations, and then any effects."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from scipy.special import logsumexp
@@ -20,13 +20,13 @@ from ...core.work import Work
 from ...likelihoods.laplace import Solved
 from ...likelihoods.reading import free_dispersion, read_likelihood
 from ...likelihoods.scales import free_spread, read_spread
-from ...likelihoods.structures import UNIT_NOISE, UnderLink
+from ...likelihoods.structures import UNIT_NOISE, State, UnderLink
 from .background import Background
 from .design import Design
 from .link_chain import RegionsChain
 from .node_values import NodeValues
 from .problem import GraphProblem
-from .reading import require_shape
+from .reading import of_background, read_background, require_shape
 from .solver import Partitions
 
 # A run finds the rivals that a search leaves.
@@ -67,6 +67,10 @@ class RegionsUnderLink(UnderLink):
         """Return the nodes' deviations and the effects."""
         return values[: self.prior.graph.n_nodes], values[self.prior.graph.n_nodes :]
 
+    def choice_at(self, values: np.ndarray) -> int:
+        """Return the background's choice."""
+        return self.background.choice_of(self.parts(values)[1])
+
     def on_rows(self, nodes: np.ndarray) -> np.ndarray:
         """Return what values on the nodes add to the observations' links."""
         return nodes
@@ -88,14 +92,25 @@ class RegionsUnderLink(UnderLink):
 
     def starts(self, candidates: Candidates, work: Work) -> tuple[list[Candidate], int]:
         """Solve the working data at the best partition so far, until that gains nothing."""
-        starts = [candidates.best]
+        choices = np.flatnonzero(np.isfinite(self.background.log_priors)).tolist()
         for _ in range(_MOST_ROUNDS):
             best = candidates.best
-            found = solve(self.about(best.score.estimates), work, [best.labels]).candidates.best
-            starts.append(candidates.visit(found.labels, "search"))
+            for choice in choices:
+                normal = self.about(best.score.estimates, choice)
+                last = candidates.visit(
+                    solve(normal, work, [best.labels]).candidates.best.labels, "search"
+                )
             if candidates.best is best:
                 break
-        return [candidates.best, starts[-1]], _BUDGET
+            choices = [self.choice_at(candidates.best.score.estimates.values)]
+        return [candidates.best, last], _BUDGET
+
+    def about(self, state: State, choice: int | None = None) -> Partitions:
+        """Return the nearest normal partitions, beside a choice of background or the state's."""
+        normal = cast(Partitions, super().about(state))
+        problem = replace(normal.problem, background=self.background)
+        choice = self.choice_at(state.values) if choice is None else choice
+        return replace(normal, problem=problem.under(choice))
 
     def on_working_data(self, targets: np.ndarray, weights: np.ndarray) -> Partitions:
         graph, is_seen = self.prior.graph, weights > 0
@@ -171,10 +186,13 @@ class RegionsUnderLink(UnderLink):
         return of_slab, count - 1
 
     def parameters(self, values: np.ndarray) -> dict[str, Any]:
-        return {"coefficients": self.origin + self.parts(values)[0]}
+        nodes, effects = self.parts(values)
+        return {"coefficients": self.origin + nodes, "effects": effects[: self.background.sizes[0]]}
 
     def variables(self, values: np.ndarray, rng: np.random.Generator) -> dict[str, Any]:
-        return {"deviation": self.parts(values)[0]}
+        nodes, effects = self.parts(values)
+        smooth = self.background.variables(effects, self.choice_at(values), rng)
+        return {"deviation": nodes, "effects": effects[: self.background.sizes[0]], **smooth}
 
     def labels_at(self, point: dict[str, np.ndarray]) -> np.ndarray | None:
         labels = self.labels(point["deviation"])
@@ -223,7 +241,7 @@ class DesignUnderLink(RegionsUnderLink):
 
 def read_levels(reader: ModelReader) -> tuple[Any, SlabPrior, PartitionPrior, float, float]:
     """Return the first fields of `RegionsUnderLink`, and refuse a model that was changed."""
-    free = ["deviation", *free_spread(reader), *free_dispersion(reader)]
+    free = ["deviation", *free_spread(reader), *free_dispersion(reader), *of_background(reader)]
     reader.require_unchanged(
         [*free, *filter(reader.has, ["intercept"])], [*filter(reader.has, ["coefficients"])]
     )
@@ -232,7 +250,8 @@ def read_levels(reader: ModelReader) -> tuple[Any, SlabPrior, PartitionPrior, fl
     vague, counts, edges, resistances, components = constants
     if reader.has("edges") and not np.array_equal(reader.data("edges"), edges):
         raise reader.refusal("'edges' was set to another graph")
-    prior = PartitionPrior(Graph(len(components), np.array(edges)), "resistance", *counts)
+    kind = "borders" if counts[2] else "resistance"
+    prior = PartitionPrior(Graph(len(components), np.array(edges)), kind, *counts[:2])
     # The model's own, which carry the weights of the edges.
     vars(prior)["resistances"] = np.array(resistances)
     origin = float(reader.data("overall_level")) if reader.has("overall_level") else 0.0
@@ -247,7 +266,7 @@ def read_regions(reader: ModelReader, **options: Any) -> RegionsUnderLink:
     if not reader.has("X"):
         if n_rows != n_nodes:
             raise reader.refusal(f"'y' has shape {reader.data('y').shape}, unlike the graph")
-        return RegionsUnderLink(*first, background, **options)
+        return RegionsUnderLink(*first, read_background(reader) or background, **options)
     require_shape(reader, X := reader.data("X"), (n_rows, n_nodes))
     centre, scale = reader.data("design_centre"), float(reader.positive("design_scale"))
     return DesignUnderLink(*first, background, (X - centre) / scale, centre, scale, **options)

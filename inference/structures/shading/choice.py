@@ -1,17 +1,31 @@
 """Whether an image is shaded. It is given in units of its noise."""
 
+from itertools import chain
+
 import numpy as np
 from scipy import ndimage
 
 from ....models.graphs.contraction import totals_by_label
 from ....models.graphs.graph import grid
-from ....models.graphs.ladder import climb_ladder
+from ....models.graphs.ladder import Rung, climb_ladder, ladders_of_cells
 from ....models.graphs.partition_prior import PartitionPrior
+from ...core.priors import NoisePrior, SlabPrior
+from ...core.solver import solve
+from ...core.work import Work
+from ..graph.adjusted import AdjustedValues
+from ..graph.background import Background
+from ..graph.node_values import NodeValues
+from ..graph.problem import GraphProblem
+from ..graph.solver import Partitions
 from .first_look import has_outliers, rough_fit, tiles_of, without_outliers
 
+# These many pixels give a surface to under a percent of the noise's variance. More regions than
+# these in them are a texture.
+_SIDE_OF_A_THUMBNAIL, _MOST_REGIONS = 64, 30
 _SIDE_TESTED, _TILES_TESTED = 96, 4
 # A greedy fit misplaces borders by a pixel or two, so they are cheap and their surroundings unread.
 _COST_OF_A_BORDER, _LEAST_SHARE_INSIDE = 0.5, 0.05
+_NOISELESS = 1e-3
 _OFFSETS = (0, 1), (1, 0), (1, 1), (0, 2), (2, 0)
 # Shading must stand out by this many standard errors, and hold this share of the variance.
 _BEYOND_CHANCE, _LEAST_SHARE = 6.0, 0.02
@@ -27,17 +41,42 @@ def is_shaded(image: np.ndarray) -> bool:
     products, slopes = np.zeros((2, 2)), np.zeros(3)
     for labels, residuals in map(_flat_fit, tiles):
         freedom = max(np.isfinite(residuals).sum() - labels.max() - 1, 1)
-        if (deviation := np.sqrt(np.nansum(residuals**2) / freedom)) > 1e-3:
+        if (deviation := np.sqrt(np.nansum(residuals**2) / freedom)) > _NOISELESS:
             products += _products(labels, residuals / deviation)
             slopes += _slopes(labels, residuals / deviation)
+    explained, n_slopes, n_values = slopes
+    least = max(_BEYOND_CHANCE * np.sqrt(2 * n_slopes + 8), _LEAST_SHARE * n_values)
+    return _are_alike(products) or bool(explained - n_slopes > least)
+
+
+def is_shaded_beside(image: np.ndarray, background: Background) -> bool:
+    """Tell the same, given the smooth surface that goes with a thumbnail's few best regions."""
+    strides = -(-np.array(image.shape[:2]) // _SIDE_OF_A_THUMBNAIL)
+    kept = np.s_[:: strides[0], :: strides[1]]
+    terms, small = background.design.reshape(*image.shape[:2], -1), image[kept]
+    if has_outliers(image):
+        small = without_outliers(image)[kept]
+    graph, values = grid(*small.shape[:2]), small.reshape(-1, image.shape[2])
+    if np.isnan(values).all(axis=0).any():
+        return True
+    design = terms[kept].reshape(graph.n_nodes, -1)
+    data = AdjustedValues(NodeValues(values, graph), design, background.precisions)
+    data.max_pieces = _MOST_REGIONS
+    priors = PartitionPrior(graph, "borders", graph.rank, 1.0), NoisePrior(1.0, np.ones(1))
+    problem = GraphProblem(data, *priors, SlabPrior(2.0, False), np.ones(image.shape[2]))
+    best = solve(Partitions(problem), Work()).candidates.best
+    nodes, labels = best.score.estimates.levels[best.labels], best.labels.reshape(small.shape[:2])
+    residuals = (values - data.restore(nodes)[1]).mean(axis=1).reshape(labels.shape)
+    size = np.sqrt(np.nansum(residuals**2) / max(np.isfinite(residuals).sum(), 1))
+    if size > _NOISELESS and _are_alike(_products(labels, residuals / size)):
+        return True
+    return is_shaded(image - terms @ data.offset(nodes + data.centre))
+
+
+def _are_alike(products: np.ndarray) -> bool:
     everywhere, inside = products
     total, count = inside if inside[1] > _LEAST_SHARE_INSIDE * everywhere[1] else everywhere
-    explained, n_slopes, n_values = slopes
-    return bool(
-        total > max(_BEYOND_CHANCE * np.sqrt(count), _LEAST_SHARE * count)
-        or explained - n_slopes
-        > max(_BEYOND_CHANCE * np.sqrt(2 * n_slopes + 8), _LEAST_SHARE * n_values)
-    )
+    return bool(total > max(_BEYOND_CHANCE * np.sqrt(count), _LEAST_SHARE * count))
 
 
 def _is_inside(labels: np.ndarray, width: int) -> np.ndarray:
@@ -80,7 +119,10 @@ def _flat_fit(tile: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     present = 1.0 * ~np.isnan(values).any(axis=1, keepdims=True)
     if not present.all():
         values = np.where(np.isnan(tile), rough_fit(tile, True), tile).reshape(values.shape)
-    values, prior = np.nan_to_num(values), PartitionPrior(graph, "edges", 1.0, 1.0)
+    values, prior = (
+        np.nan_to_num(values - np.nanmean(values, axis=0)),
+        PartitionPrior(graph, "edges", 1.0, 1.0),
+    )
 
     def residuals_of(labels: np.ndarray) -> np.ndarray:
         counts = np.bincount(labels, present[:, 0]).clip(1)
@@ -89,15 +131,18 @@ def _flat_fit(tile: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         )
         return present * (values - means[labels])
 
-    def cost(labels: np.ndarray, border: float) -> float:
-        count, squares = present.sum() * values.shape[1], (residuals_of(labels) ** 2).sum()
-        levels = (labels.max() + 1) * (1 + values.shape[1]) / 2 * np.log(graph.n_nodes)
-        return float(count / 2 * np.log1p(squares) + _COST_OF_A_BORDER * border + levels)
+    def cost(rung: Rung) -> float:
+        squares = total - (rung.totals[:, 1:] ** 2).sum(axis=1) @ (1 / rung.totals[:, 0])
+        levels = rung.graph.n_nodes * (1 + values.shape[1]) / 2 * np.log(graph.n_nodes)
+        border = _COST_OF_A_BORDER * rung.boundaries[:, 0].sum()
+        return float(
+            present.sum() * values.shape[1] / 2 * np.log1p(max(squares, 0)) + border + levels
+        )
 
-    rungs = climb_ladder(prior, values, np.ones_like(present), graph.components)
+    total = np.sum(values**2)
+    given = prior, values, np.ones_like(present), graph.components
+    rungs = chain(climb_ladder(*given), *ladders_of_cells(*given))
     coarse = [rung for rung in rungs if rung.graph.n_nodes <= graph.n_nodes / 4]
-    labels = min(
-        coarse, key=lambda rung: cost(rung.regions(), rung.boundaries[:, 0].sum())
-    ).regions()
+    labels = min(coarse, key=cost).regions()
     residuals = np.where(present[:, 0], residuals_of(labels).mean(axis=1), np.nan)
     return labels.reshape(tile.shape[:2]), residuals.reshape(tile.shape[:2])

@@ -5,8 +5,8 @@ import numpy as np
 from ....models.channel_covariance import whitened
 from ...core.model_reader import ModelReader
 from ...core.switches import Switches
-from ..graph.reading import read_structure, require_as_built
-from .choice import is_shaded
+from ..graph.reading import read_background, read_structure, require_as_built
+from .choice import is_shaded, is_shaded_beside
 
 
 class Pixels:
@@ -30,12 +30,19 @@ class Pixels:
 def shaded_pixels(reader: ModelReader) -> Pixels | None:
     """Return the image if its regions are shaded, and None if they are flat.
 
-    The two cannot be weighed by evidence. The field's prior has a constant that is not known, and
-    the paper's price of a border is so high that any smooth field would outbid true flat regions.
-    So where the prior allows both, the regions are flat unless they leave a pattern.
+    The two cannot be weighed by evidence, since the field's prior has a constant that is not known.
+    So where the prior allows both, the regions are flat unless they leave a pattern that the
+    model's smooth surface cannot take up.
     """
     allowed = {setting["shading"] for setting in Switches(reader).everything()}
     if allowed == {0}:
         return None
     pixels = Pixels(reader)
-    return pixels if allowed == {1} or is_shaded(pixels.values) else None
+    if allowed == {1}:
+        return pixels
+    if not is_shaded(pixels.values):
+        return None
+    background = read_background(reader)
+    if background is None or np.isinf(background.log_priors[-1]):
+        return pixels
+    return pixels if is_shaded_beside(pixels.values, background) else None

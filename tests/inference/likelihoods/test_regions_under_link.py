@@ -28,7 +28,7 @@ def test_a_fit_agrees_with_enumeration(rng):
 
     labellings, (first, second) = graph_oracle.partitions(graph), np.transpose(graph.edges)
     evidences = np.array([log_evidence(each) for each in labellings])
-    priors = [graph_oracle.log_resistance_prior(graph, each, 3, 1) for each in labellings]
+    priors = [graph_oracle.log_borders_prior(graph, each, 3, 1) for each in labellings]
     exact = special.softmax(evidences + priors) @ [z[first] != z[second] for z in labellings]
     fit = sw.fit(sw.models.graph_sparsity(y, graph, likelihood="poisson", exposure=exposure))
     np.testing.assert_allclose(diagnostics.inclusion_probabilities(fit), exact, atol=0.03)

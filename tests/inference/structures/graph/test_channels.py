@@ -176,7 +176,7 @@ def with_one_noise(rng):
 @pytest.mark.parametrize("image", [many_columns, rounded, tinted, with_one_noise])
 def test_directions_with_little_noise_give_no_false_regions(image, rng):
     for _ in range(3):
-        labels = labels_of(sw.fit(sw.models.image_segments(image(rng))))
+        labels = labels_of(sw.fit(sw.models.image_segments(image(rng), channel_axis=-1)))
         assert labels.max() == 1
         assert np.mean(labels == SQUARE) > 0.98
 

@@ -18,6 +18,8 @@ CASES = {
     "chain": (nx.path_graph(6), False, oracle.log_resistance_prior),
     "house": (nx.house_graph(), False, oracle.log_resistance_prior),
     "disconnected": (TWO_PARTS, False, oracle.log_resistance_prior),
+    "borders": (nx.house_graph(), False, oracle.log_borders_prior),
+    "disconnected borders": (TWO_PARTS, False, oracle.log_borders_prior),
     "complete": (nx.complete_graph(4), False, oracle.log_spanning_tree_prior),
     "star with design": (nx.star_graph(4), True, oracle.log_resistance_prior),
     "ring with design": (nx.cycle_graph(5), True, oracle.log_resistance_prior),
@@ -46,6 +48,7 @@ def enumerated_case(name, slab_variance=None):
         slab_variance=slab_variance,
         noise_prior=NOISE,
         cut_prior=CUTS,
+        partition_prior="borders" if "borders" in name else "auto",
     )
     labellings, seen = oracle.partitions(graph), y[~np.isnan(y[:, 0])]
 
@@ -85,7 +88,7 @@ def test_that_comparison_notices_a_wrong_prior():
     assert largest_z([state.labels for state in run(sampler, 6000)], labellings, probabilities) > 6
 
 
-@pytest.mark.parametrize("name", ["house", "complete", "ring with design"])
+@pytest.mark.parametrize("name", ["house", "borders", "complete", "ring with design"])
 def test_splits_and_merges_alone_keep_the_posterior(name):
     sampler, labellings, _ = enumerated_case(name, 3.0)
     rng, graph, variances = (

@@ -22,7 +22,8 @@ KINDS = np.array(list(product([0, 1], repeat=GRAPH.n_edges)))
 LAPLACIANS = np.array([GRAPH.dense_laplacian(1 / np.take(SHADING, each)) for each in KINDS])
 ROWS, COLUMNS = np.indices((40, 48))
 DISC = np.hypot(ROWS - 20, COLUMNS - 22) < 11
-LIT = 9.0 * DISC + COLUMNS / 5
+# No quadratic follows this light.
+LIT = 9.0 * DISC + COLUMNS / 5 + np.sin(COLUMNS / 3) * np.cos(ROWS / 4)
 
 
 def chain_on(y, shading=SHADING):
@@ -142,6 +143,14 @@ def test_a_disc_in_uneven_light_is_two_regions(spoil, rng):
 def test_flat_images_keep_the_papers_model(strength, side):
     images = (ring_image(strength, seed, side).y for seed in range(5))
     assert not any(is_shaded(sw.models.image_segments(image)) for image in images)
+
+
+def test_gently_uneven_light_has_real_probabilities(rng):
+    fit = sw.fit(sw.models.image_segments(rng.normal(3 * DISC + COLUMNS / 5)))
+    labels = diagnostics.best_structure(fit).labels.values
+    assert adjusted_rand_score(labels.ravel(), DISC.ravel()) > 0.95
+    assert diagnostics.assumptions(fit).probability["smooth background"] > 0.99
+    assert diagnostics.size_probabilities(fit).sel(size=2) > 0.7
 
 
 def test_keywords_choose_the_model(rng):

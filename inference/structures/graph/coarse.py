@@ -1,0 +1,44 @@
+"""Search from coarse to fine for large, faint regions, which no fusion of single nodes finds."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from ....models.graphs.ladder import Rung, ladders_of_cells
+from .boundary_cut import redraw_boundaries
+from .gains import Forecast
+from .node_values import NodeResiduals
+
+# A border along cells is ragged and misses the true one, so it is judged at this share of its cost.
+_HOPE = 0.5
+# Each minimum cut moves a border by a few nodes.
+_MOST_REDRAWS = 12
+
+
+def coarse_splits(forecast: Forecast) -> Iterator[np.ndarray]:
+    """Split the pieces where cells of many nodes show a difference, and then refine the borders."""
+    residuals = cast(NodeResiduals, forecast.residuals)
+    labels, prior = forecast.labels, forecast.problem.partition_prior
+    values, (pieces, boundaries) = residuals.targets / forecast.noise, forecast.contraction
+
+    def promise(rung: Rung) -> float:
+        squares = (rung.totals[:, 1:] ** 2).sum(axis=1) @ (1 / rung.totals[:, 0])
+        length, more = rung.boundaries[:, 1].sum() - boundaries[:, 1].sum(), rung.graph.n_nodes
+        more -= pieces.n_nodes
+        # Noise alone gives each new level a square of 1 in each column, and its choice as much.
+        return squares / 2 - more * values.shape[1] - float(forecast.cost(_HOPE * length, more))
+
+    plain = replace(forecast.problem, data=residuals.data)
+    for rungs in ladders_of_cells(prior, values, residuals.node_weights, labels):
+        if (best := max(rungs, key=promise)).graph.n_nodes == pieces.n_nodes:
+            continue
+        split = best.regions()
+        for _ in range(_MOST_REDRAWS):
+            levels = np.zeros((split.max() + 1, values.shape[1]))
+            near = Forecast(plain, split, forecast.estimates._replace(levels=levels))
+            last, split = split, prior.graph.connected_pieces(redraw_boundaries(near))
+            if np.array_equal(last, split) or split.max() < prior.graph.n_components:
+                break
+        yield split
