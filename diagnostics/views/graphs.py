@@ -1,6 +1,7 @@
 """Results whose structure is a partition of a graph into connected pieces."""
 
 from abc import abstractmethod
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, reduce
 from operator import add
@@ -13,6 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtri
 
 from ..criticism.leftovers import Leftovers
+from ..criticism.misfits import Misfit
 from ..noise import Departure
 from ..switches import probability_on
 from ..wording import describe_sizes, label_texts
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
 # The prior expects a lone node or two. More are outliers, which the residuals no longer show.
 _MOST_LONE_NODES = 6
 _MOST_REGIONS_TOLD = 5
+_TRY_POISSON = 'Try likelihood="poisson".'
 # The builders refuse to shade an image with a shorter side, or to smooth fewer nodes.
 _SHORTEST_SHADED, _FEWEST_SMOOTHED = 8, 25
 _NORMAL_QUANTILES = ndtri(np.linspace(0, 1, 1001).clip(1e-4, 1 - 1e-4))
@@ -170,7 +173,9 @@ class RegionsView(ViewWithLink, PartitionView):
                 told = (
                     f"{best.get('coefficients', best['fitted']).values.ravel()[inside].mean():.4g}"
                 )
-            first = f", with {label_texts(items[inside][:1])[0]}" * (self.observation_axes == 1)
+            first = f", holding node {label_texts(items[inside][:1])[0]}" * (
+                self.observation_axes == 1
+            )
             lines.append(f"Region {region} (size {sizes[region]:,}{first}) has the {noun} {told}.")
         return lines
 
@@ -189,19 +194,31 @@ class RegionsView(ViewWithLink, PartitionView):
         error = self.group("candidates")["sigma"].values[0].item() / np.sqrt(count)
         return self.best()["fitted"].values.ravel()[inside][0] + error * _NORMAL_QUANTILES
 
+    def plain_misfits(self) -> Iterator[Misfit]:
+        """Add low counts under noise of one size, if neighbours differ as Poisson counts do."""
+        yield from super().plain_misfits()
+        if self.link or not self._has_counts or "X" in self.group("constant_data"):
+            return
+        first, second = self.observed.values.ravel()[self.edges.T]
+        is_seen = first + second > 0
+        # Each has the mean 1 within a region. The cap keeps borders from counting for much.
+        ratios = ((first - second)[is_seen] ** 2 / (first + second)[is_seen]).clip(0, 9)
+        is_poisson = len(ratios) >= 100 and abs(np.log(ratios.mean() + 1e-9)) < np.log(4 / 3)
+        if is_poisson and self.observed.max() > 1 and self.size_of(self.best_labels()) > 2:
+            finding = "The values are low counts, whose noise grows with their level"
+            yield Misfit("counts", True, f"{finding}, so it passes for regions. {_TRY_POISSON}")
+
     def remedy(self, misfit: str) -> str:
         """Point counts to their likelihood, since their spread follows their level."""
-        is_count = (
-            not self.link and self._has_counts and self.observed.ndim == self.observation_axes
-        )
-        if is_count and misfit in ("skew", "spread", "size", "tails"):
-            return 'Try likelihood="poisson".'
+        if not self.link and self._has_counts and misfit in ("skew", "spread", "size", "tails"):
+            return _TRY_POISSON
         return super().remedy(misfit)
 
     @cached_property
     def _has_counts(self) -> bool:
         values = self.observed.values[np.isfinite(self.observed.values)]
-        return bool(values.min() == 0 and not (values % 1).any())
+        is_single = self.observed.ndim == self.observation_axes
+        return bool(is_single and values.min() == 0 and not (values % 1).any())
 
     @property
     def has_flat_regions(self) -> bool:

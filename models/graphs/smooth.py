@@ -17,7 +17,7 @@ from .graph import DENSE_IS_FASTER_BELOW, Graph
 # graph their counts are those of a plane.
 _HIGHEST_DEGREE, _MOST_TERMS = 5, 20
 # With fewer steps across it, a graph's first eigenvectors mark its communities, and are not smooth.
-_FEWEST_STEPS = 12
+_FEWEST_STEPS = 14
 
 
 def term_counts(n_axes: int) -> tuple[int, int]:

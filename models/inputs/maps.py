@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
@@ -52,6 +51,8 @@ def read_map(
             raise ValueError("Give a graph, or the positions from which to make one.")
         graph = nearest_neighbours(read_positions(positions, nodes, is_named))
     elif isinstance(neighbours := getattr(graph, "neighbors", None), Mapping):
+        import networkx as nx
+
         # From libpysal, whose weights are often shares of a row, and so differ both ways.
         graph = nx.Graph({node: list(others) for node, others in neighbours.items()})
     base, nodes = read_base_graph(graph, nodes, owner, negative, weighted)

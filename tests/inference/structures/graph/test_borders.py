@@ -96,6 +96,11 @@ def test_a_volume_may_have_channels_along_any_axis(rng):
             assert diagnostics.plot_inclusion(result).has_data()
 
 
+def test_low_counts_under_the_default_are_objected_to(rng):
+    with pytest.warns(UserWarning, match='low counts.*likelihood="poisson"'):
+        sw.fit(sw.models.image_segments(rng.poisson(0.2 + 2 * disc(48))))
+
+
 def test_photon_counts_are_drawn_as_rates(rng):
     model = sw.models.image_segments(rng.poisson(0.3 + 3 * disc(20)), likelihood="poisson")
     assert diagnostics.best_structure(fit := sw.fit(model)).labels.max() == 1

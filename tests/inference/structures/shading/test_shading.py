@@ -23,7 +23,7 @@ LAPLACIANS = np.array([GRAPH.dense_laplacian(1 / np.take(SHADING, each)) for eac
 ROWS, COLUMNS = np.indices((40, 48))
 DISC = np.hypot(ROWS - 20, COLUMNS - 22) < 11
 # No quadratic follows this light.
-LIT = 9.0 * DISC + COLUMNS / 5 + np.sin(COLUMNS / 3) * np.cos(ROWS / 4)
+LIT = 9.0 * DISC + COLUMNS / 40 + 0.9 * np.sin(COLUMNS / 3) * np.cos(ROWS / 3)
 
 
 def chain_on(y, shading=SHADING):
