@@ -105,15 +105,18 @@ def add_mixture(
     else:
         positions = pt.full(table.as_given.shape, 0.5)
     parameters = labels, centres, roots, *_add_frequencies(table, relevant), level_counts
-    parameters += curves, rounding, positions
+    of_cells = curves, rounding, positions
     rows = (cluster_rows.MixedValues if table.is_vector else cluster_rows.MixedRows)(
         "obs",
         *(add_tails(likelihood, not table.is_vector, True) or NORMAL_TAILS),
         *parameters,
+        *of_cells,
         observed=model["y"],
         dims=dims,
     )
-    clusters = KernelOp(cluster_rows.clusters_of, 1, "int16")(relevant, rows, *parameters)
+    clusters = KernelOp(cluster_rows.clusters_of, 1, "int16")(
+        relevant, rows, *parameters, *of_cells
+    )
     pm.DiracDelta("joined", pt.specify_shape(clusters, length_of(model, "cluster")), dims="cluster")
 
 

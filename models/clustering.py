@@ -126,7 +126,7 @@ def clustering(
     if not is_papers and partition_prior != "uniform":
         room = int(np.clip(2 * _ROOM // n_columns**2, room, _MOST_ROOM))
     prior = read_cluster_prior(n_rows, max_clusters, room, partition_prior)
-    variances = (1.0, None)
+    variances: tuple[float, float | None] = (1.0, None)
     if noise_prior is not None:
         variances = check_positive_pair("noise_prior", noise_prior)
 

@@ -204,14 +204,30 @@ class ClusterView(View):
         return xr.Dataset({"fitted": fitted})
 
     def headline(self) -> list[str]:
-        """Give each cluster's size and profile."""
-        table = self.profiles()
-        count, names = f"{len(table)} cluster{'s' * (len(table) > 1)}", table.columns[1:]
-        means = f"The means of {listing(label_texts(names))} are:"
-        lines = [f"The {len(self.observed)} rows form {count}. {means}"]
-        for size, *profile in table.to_numpy()[:_MOST_CLUSTERS_TOLD]:
-            lines.append(f"  {size:>6.0f} rows at {listing([f'{value:.4g}' for value in profile])}")
+        """Give each cluster's size, and its profile in the columns that tell the clusters apart."""
+        count = self.size_of(labels := self.best_labels())
+        line = f"The {len(labels):,} rows form {count} cluster{'s' * (count > 1)}"
+        if count == 1:
+            return [f"{line}."]
+        names, telling = label_texts(self.columns), list(range(len(self.columns)))
+        if self.is_mixture and len(sure := np.flatnonzero(self.inclusion() > 0.5)):
+            line += f", told apart by {listing([names[each] for each in sure])}"
+            telling = sure.tolist()
+        values = self.observed.values.reshape(len(labels), -1)
+        lines = [f"{line}. Their means{' and commonest levels' * bool(self.levels)} are:"]
+        for label, size in enumerate(np.bincount(labels)[:_MOST_CLUSTERS_TOLD]):
+            rows = values[labels == label]
+            told = [f"{names[at]} {self._typical(at, rows[:, at])}" for at in telling]
+            lines.append(f"  {size:>6,} rows: {listing(told)}")
         return lines
+
+    def _typical(self, column: int, values: np.ndarray) -> str:
+        if not len(values := values[~np.isnan(values)]):
+            return "missing"
+        if column not in self.levels:
+            return f"{values.mean():.4g}"
+        shares = np.bincount(values.astype(int)) / len(values)
+        return f"{label_texts(pd.Index(self.levels[column]))[shares.argmax()]} ({shares.max():.0%})"
 
     def plot_structure(self, ax: "Axes") -> None:
         """Draw the clusters in the plane."""

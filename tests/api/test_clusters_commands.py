@@ -34,6 +34,6 @@ def test_the_commands_find_the_two_groups(line, key, capsys):
 
 def test_the_answer_is_in_words(capsys):
     assert main(["clustering", "y.csv", "--column", "x"]) == 0
-    assert capsys.readouterr().out.startswith("The 10 rows form 2 clusters.")
+    assert capsys.readouterr().out.startswith("The 10 rows form 2 clusters")
     assert main(["product-graph", "y.csv", "--row-graph", "chain", "--column-graph", "star"]) == 0
     assert "rows change at e\n  2 of 3 columns (8, x)" in capsys.readouterr().out

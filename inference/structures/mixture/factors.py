@@ -25,18 +25,18 @@ class FactorPrior(NamedTuple):
     """The noise's prior, the number of factors, and s in their variances' InvGamma(1/2, s/2)."""
 
     noise: NoisePrior
-    count: int
+    size: int
     scale: float
 
     def guess(self, scatter: np.ndarray, n_rows: float) -> Factors:
         """Return a start: the principal axes that stand out from those of noise."""
         size, scatter = len(scatter), (scatter + np.diag(self.noise.sums)) / (n_rows + 1)
-        noise, loadings = scatter.diagonal(), np.zeros((size, self.count))
+        noise, loadings = scatter.diagonal(), np.zeros((size, self.size))
         if n_rows > 2 * size:
             noise = np.minimum(n_rows / (n_rows - size) / np.linalg.inv(scatter).diagonal(), noise)
         values, axes = np.linalg.eigh(scatter / np.sqrt(np.outer(noise, noise)))
         # Marchenko and Pastur's edge.
-        kept = np.flatnonzero(values > (1 + (size / n_rows) ** 0.5) ** 2)[::-1][: self.count]
+        kept = np.flatnonzero(values > (1 + (size / n_rows) ** 0.5) ** 2)[::-1][: self.size]
         loadings[:, : len(kept)] = axes[:, kept] * np.sqrt(values[kept] - 1)
         noise = scatter.diagonal() / (1 + (loadings**2).sum(axis=1))
         return Factors(noise, loadings, self.scale + (loadings**2).sum(axis=0) / max(size, 1))
@@ -56,8 +56,8 @@ class FactorPrior(NamedTuple):
             # The rows are turned so that all but the first few are 0.
             values, axes = np.linalg.eigh(scatter[part][:, part] / deviations / deviations[:, None])
             rows = (axes * np.sqrt(np.maximum(values, 0))).T[-n_rows:]
-            root = np.linalg.inv(np.linalg.cholesky(own.T @ own + np.eye(self.count)))
-            scores = rng.standard_normal((n_rows, self.count))
+            root = np.linalg.inv(np.linalg.cholesky(own.T @ own + np.eye(self.size)))
+            scores = rng.standard_normal((n_rows, self.size))
             scores[: len(rows)] += rows @ own @ root.T
             scores = scores @ root
             root = np.linalg.inv(np.linalg.cholesky(scores.T @ scores + np.diag(1 / old.variances)))
@@ -68,7 +68,7 @@ class FactorPrior(NamedTuple):
             pulls *= (deviations / np.sqrt(noise[part]))[:, None]
             loadings[part] = (pulls + rng.standard_normal(pulls.shape)) @ root
         sums = self.scale + (loadings**2).sum(axis=0)
-        return Factors(noise, loadings, sums / rng.chisquare(1 + len(noise), self.count))
+        return Factors(noise, loadings, sums / rng.chisquare(1 + len(noise), self.size))
 
     def log_occam(self, factors: Factors, n_rows: float) -> float:
         """Approximate the log of the posterior's volume over the prior's, as Laplace would."""

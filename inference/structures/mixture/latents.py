@@ -10,6 +10,7 @@ from ....models.skews import STRAIGHT
 from .groups import Parameters
 from .table import MixedTable
 
+# A floor or a ceiling counts as one value in a first guess, so more of them say little of a skew.
 _MOST_OPEN = 0.1
 
 
@@ -38,7 +39,6 @@ class Latents:
     def guessed(cls, table: MixedTable, labels: np.ndarray, weights: np.ndarray) -> "Latents":
         """Start on curves under which the rows are about normal within their clusters."""
         plain, count = cls.of(table, np.full(len(table.numbers), STRAIGHT)), labels.max() + 1
-        # A floor or a ceiling counts here as one value, so many of them say little of a skew.
         is_open = np.isinf(table.cells).sum(axis=0)
         is_shown, is_free = is_open < 2, (is_open == 1).mean(axis=0) < _MOST_OPEN
         pulls, bank, terms = is_shown * weights[:, None], [], table.log_skew_prior.copy()

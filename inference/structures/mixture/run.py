@@ -12,8 +12,10 @@ from .chain import MOST_SEARCHED, MixtureChain
 
 # A run doubles until its probabilities have this standard error, or it has read so many values.
 _SMALL_ERROR, _RUN_WORK, _WORK_OF_A_SWEEP = 0.018, 8e6, 3_000
+# With very many rows a few draws agree on all but the borders.
 _FEWEST_OF_MANY_ROWS, _FIRST_DRAWS, _BATCHES = 5, 80, 10
 _MOST_STATES = 40
+# The consensuses of a settled run's two halves agree on this share of the rows.
 _SETTLED = 0.8
 
 
@@ -27,7 +29,8 @@ class Run:
         afforded = max(
             afforded, FEWEST_DRAWS if len(table) <= MOST_SEARCHED else _FEWEST_OF_MANY_ROWS
         )
-        draws, stride, length = [], 1, min(_FIRST_DRAWS, afforded)
+        stride, length = 1, min(_FIRST_DRAWS, afforded)
+        draws: list[tuple[np.ndarray, int, int, np.ndarray]] = []
         self.states: list[MixtureChain] = []
         for _ in range(length // 4):
             chain.sweep(tune=True, holds_labels=holds_labels)

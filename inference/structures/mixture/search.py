@@ -22,6 +22,7 @@ from .chain import MOST_SEARCHED, MixtureChain
 from .latents import Latents
 from .table import MixedTable
 
+# A start's skews and latent values settle in a few sweeps, and its labels in a few dozen.
 _HELD_SWEEPS, _FREE_SWEEPS, _SWEEPS_WEIGHED = 6, 24, 4
 # Components merge more readily than they split, so one start has more than most tables need.
 _MANY = 10
