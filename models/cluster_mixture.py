@@ -106,7 +106,7 @@ def add_mixture(
         positions = pt.full(table.as_given.shape, 0.5)
     parameters = labels, centres, roots, *_add_frequencies(table, relevant), level_counts
     of_cells = curves, rounding, positions
-    rows = (cluster_rows.MixedValues if table.is_vector else cluster_rows.MixedRows)(
+    (cluster_rows.MixedValues if table.is_vector else cluster_rows.MixedRows)(
         "obs",
         *(add_tails(likelihood, not table.is_vector, True) or NORMAL_TAILS),
         *parameters,
@@ -114,8 +114,11 @@ def add_mixture(
         observed=model["y"],
         dims=dims,
     )
+    # ``joined`` needs a copy of the data: PyMC takes ``y`` and ``obs`` to change in predictions.
+    is_gap = follow("is_gap", _gaps, "y", dims=dims)
+    seen = pt.switch(is_gap, np.nan, follow("seen", np.nan_to_num, "y", dims=dims))
     clusters = KernelOp(cluster_rows.clusters_of, 1, "int16")(
-        relevant, rows, *parameters, *of_cells
+        relevant, seen, *parameters, *of_cells
     )
     pm.DiracDelta("joined", pt.specify_shape(clusters, length_of(model, "cluster")), dims="cluster")
 
@@ -193,6 +196,10 @@ def _level_counts(unordered: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Give a constant column one level, and so no part in the likelihood."""
     values = values.reshape(len(values), -1)
     return np.where(np.nanmax(values, axis=0) > np.nanmin(values, axis=0), unordered, 1)
+
+
+def _gaps(values: np.ndarray) -> np.ndarray:
+    return np.isnan(values).astype(np.int8)
 
 
 def _medians(values: np.ndarray) -> np.ndarray:

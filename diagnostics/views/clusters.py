@@ -209,7 +209,8 @@ class ClusterView(View):
         line = f"The {len(labels):,} rows form {count} cluster{'s' * (count > 1)}"
         if count == 1:
             return [f"{line}."]
-        names, telling = label_texts(self.columns), list(range(len(self.columns)))
+        names = [f"column {e}" if e.isdigit() else e for e in label_texts(self.columns)]
+        telling = list(range(len(names)))
         if self.is_mixture and len(sure := np.flatnonzero(self.inclusion() > 0.5)):
             line += f", told apart by {listing([names[each] for each in sure])}"
             telling = sure.tolist()
@@ -217,7 +218,7 @@ class ClusterView(View):
         lines = [f"{line}. Their means{' and commonest levels' * bool(self.levels)} are:"]
         for label, size in enumerate(np.bincount(labels)[:_MOST_CLUSTERS_TOLD]):
             rows = values[labels == label]
-            told = [f"{names[at]} {self._typical(at, rows[:, at])}" for at in telling]
+            told = [f"{names[at]} = {self._typical(at, rows[:, at])}" for at in telling]
             lines.append(f"  {size:>6,} rows: {listing(told)}")
         return lines
 
