@@ -40,22 +40,29 @@ SCALES = {
 
 
 class Pieces(NamedTuple):
-    """Those of a sample of partitions, in order. The last three run by piece and then channel.
+    """Those of a sample of partitions, in order. The last four run by piece and then channel.
 
-    ``firsts`` and ``lasts`` are a piece's level at its two ends.
+    ``firsts`` and ``lasts`` are a piece's level at its two ends. ``walks`` has how far a random
+    walk has strayed from that at its end, on the link's scale.
     """
 
     starts: np.ndarray
     firsts: np.ndarray
     lasts: np.ndarray
     variances: np.ndarray
+    walks: np.ndarray
 
     @classmethod
-    def of(cls, labels: np.ndarray, levels: np.ndarray, variances: np.ndarray) -> "Pieces":
+    def of(cls, labels: np.ndarray, levels: np.ndarray, variances: Any, walks: Any) -> "Pieces":
         """Read arrays that run by draw and time, and then but for the labels by channel."""
         draws, starts = np.diff(labels, prepend=-1).nonzero()
-        ends = levels[draws, starts], levels[draws, np.roll(starts, -1) - 1]
-        return cls(starts, *ends, variances[draws, starts])
+        first, last = (draws, starts), (draws, np.roll(starts, -1) - 1)
+        tables = (
+            each.reshape(*labels.shape, -1)
+            for each in np.broadcast_arrays(levels, variances, walks)
+        )
+        levels, variances, walks = tables
+        return cls(starts, levels[first], levels[last], variances[first], walks[last])
 
     @property
     def cuts(self) -> Cuts:
@@ -72,16 +79,15 @@ class Pieces(NamedTuple):
             (scale.link(self.lasts) - scale.link(self.firsts)) / np.where(spans, spans, 1)
         )
 
-    def sides(self, times: np.ndarray, scale: Scale, walk: np.ndarray | None) -> np.ndarray:
+    def sides(self, times: np.ndarray, scale: Scale) -> np.ndarray:
         """Return the level, the slope and the log variance, before and after each of the `cuts`.
 
-        The level before is carried on to the change, and from the values of any ``walk``.
+        The level before is carried on to the change.
         """
         after, slopes = np.flatnonzero(self.starts), self.slopes(times, scale)
         before, at = after - 1, self.starts[after]
-        lasts = self.lasts[before]
-        lasts = lasts if walk is None else np.where(np.isnan(walk[at - 1]), lasts, walk[at - 1])
-        ahead = scale.link(lasts) + slopes[before] * (times[at] - times[at - 1])[:, None]
+        ahead = scale.link(self.lasts[before]) + self.walks[before]
+        ahead += slopes[before] * (times[at] - times[at - 1])[:, None]
         logs = SCALES["log"].link(self.variances)
         pairs = (
             [ahead, scale.link(self.firsts[after])],

@@ -18,6 +18,8 @@ _CLAIMS = {
     "curves": "Some effects are curved",
     "interactions": "Some predictors act together",
     "season": "There is a season",
+    "second season": "There is a second season",
+    "drift": "The level wanders beneath the noise",
     "variances": "Each piece has its own variance",
     "channel scales": "Each channel has its own scale",
     "correlated channels": "The channels' noise is correlated",

@@ -13,10 +13,12 @@ from .switches import choice_probabilities
 DEPARTURES = {
     "slope": ("slope", 1),
     "memory": ("memory", 1),
+    "drift": ("drift", 1),
     "variances": ("variances", 1),
     "heavy tails": ("tails", 1),
     "skew": ("tails", 2),
     "season": ("season", 1),
+    "second season": ("season", 2),
     "channel scales": ("channels", 1),
     "correlated channels": ("channels", 2),
 }
@@ -31,6 +33,8 @@ _VARIABLES = {
     "heavy tails": ["tail_share", "tail_decay"],
     "skew": ["skew"],
     "season": ["season_coefficients", "season_period", "season_harmonics"],
+    "second season": ["season_coefficients_2", "season_period_2", "season_harmonics_2"],
+    "drift": ["drift_memory", "drift_variance"],
     "correlated channels": ["channel_coupling"],
 }
 
@@ -49,6 +53,13 @@ class SeriesParts:
         for name, (switch, first) in DEPARTURES.items():
             if self._allowed(switch)[first:].any():
                 found[name] = self._total(switch, np.arange(len(self._chances(switch))) >= first)
+        if "memory" in found:
+            # A drift is memory with noise on top, and the data often cannot tell the two apart.
+            found["memory"] = min(
+                np.nansum([found["memory"], found.get("drift", 0)]) or found["memory"], 1.0
+            )
+        if not found.get("season", 0) > 0.5:
+            found.pop("second season", None)
         is_allowed, chances = self._allowed("likelihood"), self._chances("likelihood")
         for name, likelihoods in _OF_LIKELIHOODS.items():
             has = np.isin(self._data.get("likelihood", ["normal"])[: len(chances)], likelihoods)
@@ -66,6 +77,20 @@ class SeriesParts:
     def has(self, departure: str) -> bool:
         """Tell whether a departure is more likely than not."""
         return self.probabilities.get(departure, 0.0) > 0.5
+
+    @property
+    def has_background(self) -> bool:
+        """Whether the mean is more than the lines."""
+        return self.has("season") or self.has("drift") or "covariate_scale" in self._data
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """Each value's exposure or trials, shaped to divide the data, and NaN where that is 0."""
+        names = [name for name in ("exposure", "trials") if self.exist and name in self._data]
+        sizes = self._data[names[0]].values if names else np.ones(1)
+        return np.where(sizes > 0, sizes, np.nan).reshape(
+            -1, *[1] * (self._groups["observed_data"]["obs"].ndim - 1)
+        )
 
     @property
     def in_doubt(self) -> list[str]:
@@ -94,14 +119,18 @@ class SeriesParts:
     @property
     def memory(self) -> float:
         """The share of its last value that the noise most likely keeps."""
-        return self.typical("memory") if self.has("memory") else 0.0
+        return self.typical("memory") if self._chances("memory")[1:].sum() > 0.5 else 0.0
 
     def variances(self, means: np.ndarray, chosen: np.ndarray) -> np.ndarray:
         """Return the noise's variance about these means, in the chosen draws."""
         if self.has_link:
             terms = self._variance_terms
-            excess = terms[1] + (terms[2] and terms[2] * self.typical("dispersion"))
-            return np.asarray(means * (terms[0] * self._data["count_unit"].item() + excess * means))
+            own = (terms[0] * self._data["count_unit"].item() + terms[1] * means) / np.nan_to_num(
+                self.sizes, nan=1
+            )
+            return np.asarray(
+                means * (own + means * (terms[2] and terms[2] * self.typical("dispersion")))
+            )
         posterior = self._groups["posterior"]
         if not self.has("variances"):
             return np.asarray((posterior["sigma"].values ** 2).mean(axis=(0, 1)) + 0 * means)
@@ -111,7 +140,7 @@ class SeriesParts:
     def quantile_residuals(self, y: np.ndarray, fitted: np.ndarray) -> np.ndarray:
         """Return residuals that are normal under the most probable likelihood with a link."""
         (of_mean, per_size, dispersed), unit = self._variance_terms, self._data["count_unit"].item()
-        link = Link("", "", of_mean, per_size, dispersed, 1.0 * np.isfinite(y), None)
+        link = Link("", "", of_mean, per_size, dispersed, np.nan_to_num(self.sizes + 0 * y), None)
         values = np.nan_to_num(y / unit)
         means = (fitted / unit).clip(np.finfo(float).tiny, 1 if link.is_bounded else None)
         dispersion = dispersed and self.typical("dispersion")
@@ -157,6 +186,7 @@ class SeriesParts:
             own = shared["channel_variance"].where(self.choices("channels") > 0, own)
         variance = end.get("piece_variance", own) + 0 * end["trend"]
         last = xr.Dataset({"last_trend": end["trend"], "last_variance": variance})
+        last = last.assign(last_drift=end["drift"]) if "drift" in end else last
         slope = end["trend"].diff(time) * (end["labels"].diff(time) == 0) / times[-2:].diff(time)
         shared = shared.assign(last.isel({time: -1}, drop=True))
         shared = shared.assign(last_slope=slope.squeeze(time, True), likelihood_switch=likelihood)

@@ -1,5 +1,6 @@
 """Changes in the level, the slope, the variance or the rate of a series."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,6 +13,8 @@ from .inputs.tables import read_numbers, require_some_values
 from .inputs.times import in_time_order, in_usual_steps
 from .laplacian_priors import RESERVED_NAMES, Priors, add_level, noise_of_nodes
 from .likelihoods.tails import add_observed
+from .series.beside import read_beside
+from .series.season import calendar_periods
 from .series.variables import SERIES_NAMES, add_series
 from .series.wishes import read_wishes, require_possible
 
@@ -19,10 +22,14 @@ from .series.wishes import read_wishes, require_possible
 def change_points(
     y: Any,
     *,
+    covariates: Any = None,
+    exposure: Any = None,
+    trials: Any = None,
     likelihood: str = "auto",
     slope: bool | str = "auto",
     memory: bool | str = "auto",
-    season: bool | float | str = "auto",
+    drift: bool | str = "auto",
+    season: bool | float | Sequence[float] | str = "auto",
     variances: bool | str = "auto",
     skew: bool | str = "auto",
     channel_scales: bool | str = "auto",
@@ -46,6 +53,12 @@ def change_points(
         The series, in order. One that is labelled by dates or years is sorted by them. Dates and
         ordered numbers may be unevenly spaced. Channels share their change points. NaN is a missing
         value.
+    covariates : array_like of shape (n, p), optional
+        Predictors whose effects stay the same, so that their steps are no changes. Text becomes
+        indicators. Labelled rows are matched to those of ``y``.
+    exposure, trials : float or array_like of shape (n,), optional
+        What the mean of counts grows with, or the trials among which they are successes. What
+        changes is then a rate.
     likelihood : {"auto", "normal", "student", "poisson", "negative_binomial", "bernoulli"}
         ``"normal"`` is the paper's model, and ``"student"`` adds heavy tails. The others have a
         link, on whose scale a slope and a season lie. Only ``"auto"`` leaves parts open.
@@ -53,8 +66,12 @@ def change_points(
         Each piece is a line.
     memory : bool or "auto"
         The noise keeps a share of its last value: AR(1), up to a random walk.
-    season : bool, float or "auto"
-        A pattern that repeats. A number is its period, in usual steps between rows.
+    drift : bool or "auto"
+        The level wanders beneath the noise: AR(1), up to a random walk. Counts can have it too.
+        ``memory=False`` turns it off, unless it is forced.
+    season : bool, float, sequence of float or "auto"
+        Patterns that repeat. Numbers are their periods, in usual steps between rows. Otherwise up
+        to two are sought, and dates suggest the day, the week and the year.
     variances : bool or "auto"
         Each piece has its own variance.
     skew : bool or "auto"
@@ -103,7 +120,10 @@ def change_points(
     >>> sw.diagnostics.model_probabilities(fit).structure[0]
     'change at 1899'
     """
-    series = in_time_order(read_numbers(y, "y"), "y")
+    series = in_time_order(given := read_numbers(y, "y"), "y")
+    beside = read_beside(given, likelihood, covariates, trials=trials, exposure=exposure)
+    if series is not given:
+        beside = beside.take_rows(given.rows.get_indexer(series.rows))
     require_some_values(series, "y")
     graph, times = chain(len(series.rows)), in_usual_steps(series.rows)
     priors = Priors(noise, slab_variance, noise_prior, cut_prior)
@@ -112,8 +132,10 @@ def change_points(
         likelihood,
         span=times[-1] + 1,
         n_channels=series.values.shape[1],
+        beside=beside,
         slope=slope,
         memory=memory,
+        drift=drift,
         season=season,
         variances=variances,
         skew=skew,
@@ -123,15 +145,17 @@ def change_points(
         tolerance=tolerance,
         noise_prior=noise_prior,
     )
-    if likelihood in wishes.likelihoods[1:]:
-        require_possible(likelihood, series.values)
+    if likelihood in wishes.likelihoods[1:] or beside.sizes:
+        sizes = (each[:, None] for each in beside.sizes.values())
+        require_possible(wishes.likelihoods[1], series.values, 1.0, *sizes)
     with new_model("change_points") as model:
         reserved = RESERVED_NAMES | SERIES_NAMES
         time = add_dimension(series.rows, "time", reserved)
         channels = () if series.is_vector else (add_dimension(series.columns, "channel", reserved),)
         data_with_gaps("y", series.as_given, (time, *channels))
         if likelihood == "auto" or not wishes.are_the_papers:
-            add_series(wishes, priors, graph, times)
+            beside.add_data(time, reserved)
+            add_series(wishes, priors, graph, times, calendar_periods(series.rows, times))
         else:
             # With every part forced off, only the paper's own variables are left.
             priors = replace(priors, noise="per_column" if scales else "shared")

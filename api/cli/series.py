@@ -72,6 +72,23 @@ def model_each_series(
     return {name: build(*arguments) for name, (arguments, _) in groups.items()}
 
 
+def build_beside(options: Namespace, build: Callable[..., Any]) -> Any:
+    """Do as `model_each_series`, and pass on the columns that are named as covariates or sizes."""
+    beside = {"covariates": options.covariate or []}
+    beside |= {name: [getattr(options, name)] for name in ("exposure", "trials")}
+    if not (beside := {key: names for key, names in beside.items() if any(names)}):
+        return model_each_series(options, options.column, build)
+    if not options.column:
+        raise ValueError("Name the series with --column, to tell it from the columns beside it.")
+
+    def build_one(table: Any) -> Any:
+        given = {key: choose_columns(table, names, f"--{key}") for key, names in beside.items()}
+        return build(choose_columns(table, options.column, "--column"), **given)
+
+    others = [name for names in beside.values() for name in names]
+    return model_each_series(options, [*options.column, *others], build_one)
+
+
 def _n_values(y: Any) -> int:
     return int(pd.DataFrame(y).count().min())
 

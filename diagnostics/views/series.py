@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..change_sizes import differences
+from ..intervals import coefficient_table
 from ..noise import outlier_mask
 from ..positions import Cuts, Positions, positions_of_changes
 from ..wording import label_texts
@@ -17,8 +18,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_CHANGES_TOLD, _MOST_SIZES_DRAWN = 12, 6
-# With this much memory, a jump is measured from the last value, and not from the line.
-_WALKING = 0.96
 _COLUMNS = "earliest latest probability channel what before after measure size lower upper"
 
 
@@ -35,11 +34,8 @@ class SeriesView(SeriesNoise):
         channels = self.observed[self.observed.dims[1]].values if self.observed.ndim > 1 else [None]
         # Within a tolerance the best lines are a summary, which no draw has.
         pieces = None if self.parts.has("tolerance") else self.drawn_pieces
-        pieces, walk, rows, index = pieces or self.pieces_about_best(), None, [], []
-        if self.parts.memory > _WALKING:
-            walk = (self.observed - self.best()["fitted"] + self.best()["trend"]).values
-            walk = walk.reshape(len(walk), -1)
-        best, drawn = (e.sides(self._elapsed, self.scale, walk) for e in (self._pieces, pieces))
+        pieces, rows, index = pieces or self.pieces_about_best(), [], []
+        best, drawn = (each.sides(self._elapsed, self.scale) for each in (self._pieces, pieces))
         cuts, bounds = pieces.cuts, np.append(self._pieces.starts, len(self.times))
         middles = (bounds[:-1] + bounds[1:] - 1) // 2
         found = zip(self._positions(), cuts.around(self._changes - 1), strict=False)
@@ -58,6 +54,20 @@ class SeriesView(SeriesNoise):
                 index.append(self._changes[number])
         table = pd.DataFrame(rows, self.times[index], _COLUMNS.split())
         return table if self.observed.ndim > 1 else table.drop(columns="channel")
+
+    def coefficients(self, level: float) -> pd.DataFrame:
+        """Return the covariates' effects, which are in every model."""
+        if not (self.parts.exist and "covariate_effects" in self.parameters):
+            return super().coefficients(level)
+        # Effects on a link's scale and on the mean's have no average.
+        drawn = self.parameters.isel(
+            draw=(self.parameters["likelihood_switch"] > 0) == self.parts.has_link
+        )
+        effects = drawn["covariate_effects"]
+        if self.parts.has("correlated channels"):
+            effects = effects.copy(data=effects.values @ self.parts.mixing.T)
+        names, draws = effects[0].to_series().index, effects.values.reshape(len(effects), -1)
+        return coefficient_table(draws, names, level, has_link=self.parts.has_link)
 
     def _positions(self) -> Iterator[Positions]:
         return positions_of_changes(self.inclusion().values, self._changes - 1, self._cuts)
@@ -84,7 +94,15 @@ class SeriesView(SeriesNoise):
             lines.append(f"The {'; the '.join(parts)} ({when}).")
         if len(self._changes) > len(told):
             lines.append(f"There are {len(self._changes) - len(told)} more changes.")
-        return lines or ["Nothing changes." if self._has_lines else "The level does not change."]
+        lines = lines or ["Nothing changes." if self._has_lines else "The level does not change."]
+        if "covariate_scale" in self.group("constant_data"):
+            table = self.coefficients(0.9)[["mean", "lower", "upper"]][:_MOST_CHANGES_TOLD]
+            for name, sizes in zip(table.index, self.scale.size(table.to_numpy()), strict=True):
+                unit = " in ".join(map(str, name)) if isinstance(name, tuple) else name
+                lines.append(
+                    f"For each unit of {unit}: {_size_in_words(self.scale.measure, *sizes)}."
+                )
+        return lines
 
     def plot_structure(self, ax: "Axes") -> None:
         """Draw the fit over the data, ring the outliers, and show where a change is likely."""
@@ -93,10 +111,10 @@ class SeriesView(SeriesNoise):
         rings = outlier_mask(self) if any(each.where for each in self.departures()) else None
         best = self.best()
         breaks = self._changes if "trend" in best else None
-        draw_steps(ax, best["fitted"], self.observed, self.band(), rings, breaks)
+        draw_steps(ax, best["fitted"], self.rates, self.band(), rings, breaks)
         if len(self._changes) <= _MOST_SIZES_DRAWN:
             firsts = self.changes(0.9).loc[lambda table: ~table.index.duplicated()]
-            texts = [f"{row['what']}: {_size_in_words(row)}" for _, row in firsts.iterrows()]
+            texts = [f"{row['what']}: {_size_in_words(*row[-4:])}" for _, row in firsts.iterrows()]
             draw_notes(ax, best["labels"], self._changes, texts)
         draw_strip(ax, best["labels"], self.inclusion().values)
 
@@ -120,12 +138,12 @@ def _in_words(what: str, rows: pd.DataFrame, time: str) -> str:
         claim = f"{what}s change"
     elif "channel" in rows:
         claim = claim.replace(what, f"{what} of {rows.channel.iloc[0]}")
-    size = f", {_size_in_words(rows.iloc[0])}" * (len(rows) == 1)
+    size = f", {_size_in_words(*rows.iloc[0, -4:])}" * (len(rows) == 1)
     return f"{claim} from {time}: {before} before, {after} after{size}"
 
 
-def _size_in_words(row: pd.Series) -> str:
-    sign = "+" * (row["measure"] == "difference")
-    size, lower, upper = (f"{float(f'{row[n]:.3g}'):{sign}g}" for n in ("size", "lower", "upper"))
-    name = {"difference": "", "ratio": "×"}.get(row["measure"], "odds ×")
-    return name + size + f" [90%: {lower} to {upper}]" * bool(np.isfinite(row["lower"]))
+def _size_in_words(measure: str, *ends: float) -> str:
+    sign = "+" * (measure == "difference")
+    size, lower, upper = (f"{float(f'{each:.3g}'):{sign}g}" for each in ends)
+    name = {"difference": "", "ratio": "×"}.get(measure, "odds ×")
+    return name + size + f" [90%: {lower} to {upper}]" * bool(np.isfinite(ends[1]))

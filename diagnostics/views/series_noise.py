@@ -16,19 +16,21 @@ from .series_pieces import SeriesPieces
 
 # Two values that alternate more often than this are outcomes, and no clean steps.
 _MOST_CLEAN_STEPS = 12
+_CURES = {
+    "memory": ("memory", "drift", "season"),
+    "drift": ("slope", "drift"),
+    "size": ("slope", "memory", "drift"),
+    "repeats": ("season",),
+    "borders": ("slope", "drift"),
+    "skew": ("skew",),
+    "spread": ("variances",),
+}
 
 
 class SeriesNoise(SeriesPieces):
     """The residuals, the misfits and the departures."""
 
-    remedies: ClassVar[dict[str, str]] = {
-        "memory": "Try memory=True, or season=True if a pattern repeats.",
-        "drift": "Try slope=True.",
-        "skew": "Try skew=True, or the logarithm of the values.",
-        "spread": "Try variances=True.",
-        "size": "Try slope=True and memory=True, or a tolerance.",
-        "two values": 'Try likelihood="bernoulli".',
-    }
+    remedies: ClassVar[dict[str, str]] = {"two values": 'Try likelihood="bernoulli".'}
 
     def residuals(self) -> np.ndarray:
         """Remove the memory, and bring the pieces to one scale. A piece's first value has none."""
@@ -56,13 +58,19 @@ class SeriesNoise(SeriesPieces):
         return names | ({"drift", "spread"} if parts.has("tolerance") else set())
 
     def remedy(self, misfit: str) -> str:
-        """Do not offer what the model has already."""
-        part = {"memory": "memory", "drift": "slope", "spread": "variances"}.get(misfit, "")
-        if self.parts.has(part):
-            return "Set a tolerance, to keep only large changes."
-        if self.parts.has_link and misfit in ("memory", "size"):
-            return 'Try season=True if a pattern repeats, or likelihood="normal" with memory=True.'
-        return super().remedy(misfit)
+        """Offer the parts that the model lacks, and that its likelihood takes."""
+        if misfit in self.remedies or misfit not in _CURES:
+            return super().remedy(misfit)
+        parts = self.parts
+        ruled_out = {"memory", "variances", "skew"} if parts.has_link else set()
+        ruled_out |= {"memory", "drift"} if parts.has("memory") or parts.has("drift") else set()
+        if cures := [
+            f"{e}=True" for e in _CURES[misfit] if e not in ruled_out and not parts.has(e)
+        ]:
+            return f"Try {' or '.join(cures)}."
+        if misfit in ("skew", "spread"):
+            return super().remedy(misfit)
+        return "Set a wider tolerance, to keep only large changes."
 
     def leftovers(self) -> Leftovers | None:
         """Add each point's position."""
@@ -92,14 +100,14 @@ class SeriesNoise(SeriesPieces):
         is_rough = flips.sum() > min(len(self._changes), _MOST_CLEAN_STEPS)
         if is_rough and "two values" not in self.excused():
             yield from self.two_values()
-        steps = self.observed.values.reshape(self._fitted.shape), self._fitted, len(self._changes)
+        steps = self.rates.values.reshape(self._fitted.shape), self._fitted, len(self._changes)
         finding = f"as well as these {len(self._changes):,} changes"
         is_flat = "drift" not in self.excused() and not self._has_lines
         if is_flat and is_a_staircase(*steps):
             message = f"A smooth curve fits {finding}, so a gradual change is cut into steps."
             is_gross = len(self._changes) >= MANY_STAIRS
             yield Misfit("drift", is_gross, f"{message} {self.remedy('drift')}")
-        if is_cut_by_memory(*steps, has_memory=self.parts.has("memory")):
+        if is_cut_by_memory(*steps, has_memory=self.parts.has("memory") or self.parts.has("drift")):
             message = f"The last value predicts {finding}, so memory is cut into steps."
             yield Misfit("memory", True, f"{message} {self.remedy('memory')}")
 
@@ -119,11 +127,15 @@ class SeriesNoise(SeriesPieces):
         parts, typical = self.parts, self.parts.typical
         match departure:
             case "slope" if self._has_lines:
-                return np.abs(
-                    self._pieces.slopes(self._elapsed, self.scale)
-                ).max() or np.nan, "a step, at its steepest"
+                slopes = self._pieces.slopes(self._elapsed, self.scale)
+                return np.abs(slopes).max() or np.nan, "a step, at its steepest"
+            case "drift":
+                unit = "on the link's scale" if parts.has_link else "noise deviations"
+                return typical("drift_variance") ** 0.5, f"{unit} a step"
+            case "second season":
+                return typical("season_period_2"), "steps"
             case "memory":
-                return typical("memory"), "of the last residual"
+                return np.nan if parts.has("drift") else typical("memory"), "of the last residual"
             case "season":
                 return typical("season_period"), "steps"
             case "variances" if self._has_lines and not parts.has_link:

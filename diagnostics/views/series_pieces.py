@@ -14,13 +14,15 @@ from .base import canonical, positions_of
 from .graphs import PartitionView
 
 _DRAWN_LEVELS, _DRAWN_PIECES = 1_000, 400
+# With this much memory, a jump is measured from the last value, and not from the line.
+_WALKING = 0.96
 
 
 class SeriesPieces(PartitionView):
     """A change is named by the first point after it.
 
-    Beyond the paper's model, ``fitted`` is the ``trend`` plus any season, and ``spread`` the scale
-    of the noise.
+    Beyond the paper's model, ``fitted`` is the ``trend`` plus any drift, covariates and seasons,
+    and ``spread`` the scale of the noise. All are for one trial or unit of exposure.
     """
 
     size_noun = "pieces"
@@ -64,6 +66,11 @@ class SeriesPieces(PartitionView):
         """What the model has beyond the paper's."""
         return SeriesParts(self.groups)
 
+    @cached_property
+    def rates(self) -> xr.DataArray:
+        """The data on the scale of the fit."""
+        return self.observed / self.parts.sizes
+
     def drawn_labels(self) -> np.ndarray:
         """Leave out the changes that are within a tolerance."""
         return self.posterior.get("coarse_labels", self.posterior["labels"]).values
@@ -71,8 +78,10 @@ class SeriesPieces(PartitionView):
     def best_of_draws(self) -> xr.Dataset:
         """Return the line in each piece of the best partition, through the mean of the draws."""
         parts, data = self.parts, self.group("constant_data")
-        shapes = "slope", "season", "memory", "variances", "tolerance"
-        if not (parts.exist and (parts.has_link or any(map(parts.has, shapes)))):
+        shapes = "slope", "memory", "variances", "tolerance"
+        if not (
+            parts.exist and (parts.has_link or parts.has_background or any(map(parts.has, shapes)))
+        ):
             return super().best_of_draws()
         labels, trend = self.best_labels().astype(np.int64), self.posterior["trend"].values
         season = self.average_of_draws()["fitted"].values - trend.mean(axis=(0, 1))
@@ -84,13 +93,15 @@ class SeriesPieces(PartitionView):
             season = self.mean_values(agrees).values - values
         spread = np.sqrt(parts.variances(values + season, agrees))
         if parts.has("tolerance"):
-            values = np.where(np.isnan(self.observed), values, self.observed.values - season)
-        if not (parts.has_link and (has_slope or parts.has("season"))) or parts.has("tolerance"):
+            values = np.where(np.isnan(self.rates), values, self.rates.values - season)
+        if not (parts.has_link and (has_slope or parts.has_background)) or parts.has("tolerance"):
             table, times = values.reshape(len(labels), -1), data["elapsed"].values * has_slope
             values = least_squares_lines(table, times, labels).reshape(values.shape)
-            if not (has_slope or parts.has("season")):
+            if not (has_slope or parts.has_background):
                 spread = np.sqrt(parts.variances(values, agrees))
         best = {"fitted": values + season, "trend": values, "spread": spread}
+        if parts.has("drift"):
+            best["drift"] = self.posterior["drift"].values[agrees].mean(axis=0)
         best = {name: self.observed.copy(data=each) for name, each in best.items()}
         return xr.Dataset({"labels": self.labelled_partition(labels), **best})
 
@@ -103,7 +114,7 @@ class SeriesPieces(PartitionView):
     def monitored(self) -> dict[str, np.ndarray]:
         """Add the switches that are in doubt, and the memory if it is likely."""
         names = [f"{switch}_switch" for switch in self.parts.in_doubt]
-        names += ["memory"] * self.parts.has("memory")
+        names += ["memory"] * bool(self.parts.memory)
         return super().monitored() | {name: self.posterior[name].values for name in names}
 
     @cached_property
@@ -170,16 +181,20 @@ class SeriesPieces(PartitionView):
             if "piece_start" not in kept:
                 return None
             is_piece = np.isfinite(starts := kept["piece_start"].values)
-            tables = (kept[f"piece_{name}"].values for name in ("first", "last", "variance"))
+            tables = (
+                kept[f"piece_{name}"].values for name in ("first", "last", "variance", "walk")
+            )
             columns = (each[is_piece].reshape(is_piece.sum(), -1) for each in tables)
             return Pieces(starts[is_piece].astype(int), *columns)
-        labels = self.drawn_labels().reshape(-1, len(self.times))
-        trend = self.posterior["trend"] if self.parts.exist else self.drawn_values()
-        variances = (
-            self.posterior.get("piece_variance", 1.0) if self.parts.has("variances") else 1.0
-        )
-        tables = (e.reshape(*labels.shape, -1) for e in np.broadcast_arrays(trend, variances))
-        return Pieces.of(labels, *tables)
+        posterior, parts, walks = self.posterior, self.parts, xr.DataArray(0.0)
+        trend = posterior["trend"] if parts.exist else self.drawn_values()
+        variances = posterior.get("piece_variance", 1.0) if parts.has("variances") else 1.0
+        if (is_walk := posterior.get("memory", walks) > _WALKING).any():
+            walks = is_walk * (self.observed.values - self.drawn_values()).fillna(0)
+        if (is_walk := posterior.get("drift_memory", 0 * is_walk) > _WALKING).any():
+            walks = walks + is_walk * posterior["drift"]
+        walks = walks.transpose(*trend.dims, missing_dims="ignore")
+        return Pieces.of(self.drawn_labels().reshape(-1, len(self.times)), trend, variances, walks)
 
     def pieces_about_best(self) -> Pieces:
         """Draw the best pieces' parameters about their values, as widely as their lengths allow."""
@@ -188,17 +203,15 @@ class SeriesPieces(PartitionView):
         if "position" in data:
             rows = np.bincount(data["position"], minlength=len(self.times))
             counts = np.add.reduceat(rows, best.starts).clip(1)[:, None]
-        has_slope, lingering = (
-            (best.firsts != best.lasts).any(),
-            (1 + 1e-9 - self.parts.memory) ** -2,
-        )
+        has_slope = (best.firsts != best.lasts).any()
+        lingering = (1 + 1e-9 - self.parts.memory) ** -2
         errors = np.sqrt(best.variances * np.minimum(lingering / counts, 1))
         level, tilt, wider = rng.standard_normal((3, _DRAWN_PIECES, *errors.shape))
         ends = [
             self.scale.shifted(end, errors * (level + side * has_slope * 3**0.5 * tilt))
             for end, side in ((best.firsts, -1), (best.lasts, 1))
         ]
-        tables = *ends, best.variances * np.exp(wider * np.sqrt(2 / counts))
+        tables = *ends, best.variances * np.exp(wider * np.sqrt(2 / counts)), best.walks + 0 * wider
         return Pieces(np.tile(best.starts, _DRAWN_PIECES), *map(np.concatenate, tables))
 
     @cached_property
@@ -207,6 +220,11 @@ class SeriesPieces(PartitionView):
         trend = best.get("trend", best["fitted"]).values.reshape(len(self.times), -1)
         spread = np.nanstd(self.observed.values.reshape(trend.shape) - trend, axis=0) + 0 * trend
         spread = best["spread"].values.reshape(trend.shape) if self._has_lines else spread
-        pieces = Pieces.of(best["labels"].values[None], trend[None], spread[None])
+        walks: Any = 0.0
+        if self.parts.memory > _WALKING:
+            walks = np.nan_to_num(self.observed.values.reshape(trend.shape) - self._fitted)
+        elif "drift" in best and self.parts.typical("drift_memory") > _WALKING:
+            walks = best["drift"].values.reshape(trend.shape)
+        pieces = Pieces.of(best["labels"].values[None], trend, 1.0, walks)
         lengths = np.diff(pieces.starts, append=len(trend))[:, None]
         return pieces._replace(variances=np.add.reduceat(spread**2, pieces.starts) / lengths)

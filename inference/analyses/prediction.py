@@ -39,7 +39,7 @@ def predict(
         A fit or draws of a regression or of ``change_points``, fresh or read back from disk.
     X : array_like or int
         New rows, whose columns are matched by name. A gap or an unseen level widens the interval.
-        For ``change_points``, how many steps to forecast, or the later dates or labels.
+        For ``change_points``, the number of steps, the later labels, or the future covariates.
     level : float, default 0.9
         The probability that a new observation lies between ``lower`` and ``upper``. For single
         outcomes, without ``trials``, it is that their probability does.
@@ -72,10 +72,10 @@ def predict(
         raise ValueError("Predict from a model of your own with pm.sample_posterior_predictive.")
     if isinstance(view, ClusterView):
         return place(view, X)
+    if isinstance(view, SeriesView) and not isinstance(view, IsotonicView):
+        return forecast(view, X, level, trials=trials, exposure=exposure)
     link = Link.of(view.groups)
     given = given_sizes(link.likelihood if link else "normal", trials, exposure)
-    if isinstance(view, SeriesView) and not isinstance(view, IsotonicView):
-        return forecast(view, X, level)
     if not isinstance(view, RegressionView):
         raise ValueError(
             f"{view.builder} has no new rows to predict. Use posterior_mean for its fit."

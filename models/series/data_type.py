@@ -5,6 +5,7 @@ Each rule takes ``y`` by time and then any channel, and returns a value for each
 
 from collections.abc import Callable, Iterator
 from math import remainder
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,14 +23,15 @@ _MOST_STEPS = 1e6
 _SMALL_COUNT = 30
 
 
-def centres(y: np.ndarray, unit: np.ndarray) -> np.ndarray:
-    """Return the means. Half an event keeps a channel of all or no events off the edge."""
+def centres(y: np.ndarray, unit: np.ndarray, sizes: Any = 1.0) -> np.ndarray:
+    """Return the means at a size of 1. Half an event keeps all or no events off the edge."""
 
     def centre(row: np.ndarray) -> float:
-        is_on_edge = unit and row[0] in (0, unit) and (row == row[0]).all()
-        return float((row.sum() + unit / 2) / (len(row) + 1) if is_on_edge else row.mean())
+        total, size = np.nansum(row), np.nansum(sizes * np.isfinite(row)) or 1.0
+        is_on_edge = unit and total in (0, unit * size)
+        return float((total + unit / 2) / (size + 1) if is_on_edge else total / size)
 
-    return _by_channel(y, map(centre, _rows(y)))
+    return _by_channel(y, map(centre, y.reshape(len(y), -1).T))
 
 
 def spreads(y: np.ndarray, noise_sums: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ from ..gaps import faint_logp
 from ..likelihoods import WITH_LINK, Likelihood
 from .lines import RISE, VARIANCE_COUNT, bounds_of, labels_of, log_flat
 from .memory import Links, colour, links_of
-from .season import draw_period, harmonic_count, harmonics, log_period_prior
+from .season import draw_period, harmonics, is_exact, log_period_prior
 from .tails import NO_UNIFORMS, WIDTHS, assign_widths, follows_a_change, log_chances
 from .tolerance import coarsened, usual_tolerance
 
@@ -39,6 +39,7 @@ class Noise(NamedTuple):
     code: Any
     unit: Any
     reach: Any = np.inf
+    sizes: Any = 1.0
 
 
 def kind_of(code: Any) -> type[Likelihood]:
@@ -46,16 +47,19 @@ def kind_of(code: Any) -> type[Likelihood]:
     return list(WITH_LINK.values())[int(code) - 1]
 
 
-def with_values(kind: type[Likelihood], y: np.ndarray, unit: Any) -> Likelihood:
+def with_values(kind: type[Likelihood], y: np.ndarray, unit: Any, sizes: Any = 1.0) -> Likelihood:
     """Return a likelihood of values in their unit. A gap has the size 0."""
     values = np.nan_to_num(y)
-    return kind(values if unit == 1 else np.rint(values / unit), 1.0 * ~np.isnan(y))
+    return kind(values if unit == 1 else np.rint(values / unit), np.where(np.isnan(y), 0.0, sizes))
 
 
-def variance_at(mean: Any, dispersion: Any, code: Any, unit: Any) -> Any:
-    """Return the variance that a likelihood with a link has."""
-    of_mean, per_size, dispersed = kind_of(code).variance_function
-    return mean * (unit * of_mean + mean * (per_size + dispersed * dispersion))
+def variance_at(mean: Any, dispersion: Any, code: Any, unit: Any, sizes: Any = 1.0) -> Any:
+    """Return the variance that a likelihood with a link gives a value over its size."""
+    (of_mean, per_size, dispersed), sizes = (
+        kind_of(code).variance_function,
+        np.where(sizes, sizes, 1),
+    )
+    return mean * ((unit * of_mean + mean * per_size) / sizes + mean * dispersed * dispersion)
 
 
 def mixing(coupling: np.ndarray) -> np.ndarray:
@@ -71,19 +75,40 @@ def filled(table: np.ndarray, times: np.ndarray) -> np.ndarray:
     return np.column_stack([np.interp(times, times[~gaps], row[~gaps]) for row, gaps in pairs])
 
 
-def fitted_values(trend: np.ndarray, times: Any, season: Any, period: Any, *rest: Any) -> Any:
-    """Add the season to the trend, on the scale of any link."""
-    count, coupling, code, unit = rest
-    if not count:
-        return trend.copy()
-    waves = harmonics(times, float(period), int(count)).T @ _table(season)[: 2 * count]
-    linear = _linear(trend, code, unit) + _mixed(waves, coupling).reshape(trend.shape)
+def fitted_values(trend: np.ndarray, drift: Any, effects: Any, *rest: Any) -> Any:
+    """Add the drift, the covariates' effects and the seasons to the trend, on any link's scale.
+
+    Each season is given by its coefficients, its period and its number of harmonics.
+    """
+    times, coupling, code, unit, *seasons = rest
+    own = np.zeros(_table(trend).shape) + (_table(effects) if effects.ndim else 0)
+    for season, period, count in zip(*[iter(seasons)] * 3, strict=True):
+        if count:
+            own += harmonics(times, float(period), int(count)).T @ _table(season)[: 2 * count]
+    linear = _linear(trend, code, unit) + drift + _mixed(own, coupling).reshape(trend.shape)
     return unit * kind_of(code).mean(linear) if code else linear
 
 
-def count_of_harmonics(rung: Any, period: Any) -> int:
-    """Return `harmonic_count`."""
-    return harmonic_count(int(rung), float(period))
+def drift_logp(value: np.ndarray, _: Any, variance: Any, *rest: Any) -> Any:
+    """Return the log density of a drift that starts anew in each piece. Off, it is 0."""
+    if not variance.any():
+        return np.where(value, -np.inf, 0.0)
+    links = _drift_links(*rest[:-1])
+    steps = links.whiten(_unmixed(_table(value), rest[-1]).T).T
+    return (_normal_logp(steps, _table(variance)) + np.log(links.root)[:, None]).reshape(
+        value.shape
+    )
+
+
+def draw_drift(rng: Any, _: Any, variance: Any, *rest: Any) -> Any:
+    """Draw from `drift_logp`."""
+    links, steps = _drift_links(*rest[:-1]), rng.normal(0, np.sqrt(_table(variance)))
+    own = np.column_stack([colour(each.copy(), links) for each in steps.T])
+    return _mixed(own, rest[-1]).reshape(variance.shape)
+
+
+def _drift_links(labels: Any, times: Any, memory: Any) -> Links:
+    return links_of(np.zeros(len(times)), np.array(times), float(memory), bounds_of(labels))
 
 
 def noise_scale(sigma: np.ndarray, mean: Any, dispersion: Any, coupling: Any, *link: Any) -> Any:
@@ -112,14 +137,15 @@ def _pieces(values: np.ndarray, labels: Any, times: Any, has_slope: Any) -> tupl
     return _table(values).T.copy(), np.array(times), bounds_of(labels), bool(has_slope)
 
 
-def period_logp(value: np.ndarray, _: Any, span: Any) -> float:
+def period_logp(value: np.ndarray, _: Any, span: Any, calendar: Any) -> float:
     """Return `log_period_prior`, with the density of a period and not of its frequency."""
-    return float(log_period_prior(float(value), span) - 2 * np.log(value) * bool(value % 1))
+    total = log_period_prior(float(value), span, calendar)
+    return total if is_exact(float(value), calendar) else float(total - 2 * np.log(value))
 
 
-def period_draw(rng: Any, _: Any, span: Any) -> float:
+def period_draw(rng: Any, _: Any, span: Any, calendar: Any) -> float:
     """Return `draw_period`."""
-    return draw_period(rng, span)
+    return draw_period(rng, span, calendar)
 
 
 def variances_logp(value: np.ndarray, centre: np.ndarray, labels: Any, is_on: Any) -> np.ndarray:
@@ -220,7 +246,7 @@ def draw_observed(rng: Any, mean: np.ndarray, *parameters: Any) -> np.ndarray:
     """
     noise = Noise(*parameters)
     if noise.code:
-        sizes, kind = np.ones(mean.shape), kind_of(noise.code)
+        sizes, kind = noise.sizes + 0 * mean, kind_of(noise.code)
         return np.asarray(noise.unit * kind.draw(rng, mean / noise.unit, sizes, noise.dispersion))
     columns = []
     for _, variances, links, is_mixed, _, skew, share, decay in _channels(mean, mean, noise):
@@ -241,11 +267,15 @@ def draw_widths(rng: Any, shape: Any, share: Any, decay: Any) -> np.ndarray:
 
 def _link_logp(value: np.ndarray, mean: np.ndarray, noise: Noise) -> np.ndarray:
     kind, unit, dispersion = kind_of(noise.code), noise.unit, float(noise.dispersion)
-    distinct, which = np.unique(value, return_inverse=True)
+    pairs, which = np.unique(value + 1j * noise.sizes, return_inverse=True)
     constants = np.array(
-        [with_values(kind, y, unit).constant(dispersion) for y in distinct[:, None]]
+        [
+            with_values(kind, each.real, unit, each.imag).constant(dispersion)
+            for each in pairs[:, None]
+        ]
     )
-    terms = with_values(kind, value, unit).terms(_linear(mean, noise.code, unit), dispersion)
+    linear = _linear(mean, noise.code, unit)
+    terms = with_values(kind, value, unit, noise.sizes).terms(linear, dispersion)
     return np.asarray(terms + constants[which].reshape(value.shape) - np.log(unit))
 
 

@@ -1,6 +1,7 @@
-"""Noise in which each residual keeps a share of the one before: AR(1), at any spacing."""
+"""AR(1) at any spacing: in the noise itself, which is memory, or beneath it, which is a drift."""
 
-from typing import NamedTuple
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,28 @@ from ..compiled import kernel
 MEMORIES = np.concatenate([np.arange(1, 20) / 20, [0.975, 0.99, 1.0]])
 #: Random walks are common enough, in prices and totals, to have a quarter of the prior.
 MEMORY_PRIOR = np.append(np.full(len(MEMORIES) - 1, 0.75 / (len(MEMORIES) - 1)), 0.25)
+#: A drift keeps half or more, or it would be more noise. It is a random walk half of the time.
+DRIFT_MEMORY_PRIOR = np.append((MEMORIES[:-1] >= 0.5) / np.sum(MEMORIES[:-1] >= 0.5), 1) / 2
+N_DRIFTS = 24
+#: With this much memory, a jump is measured from the last value, and not from the line.
+WALKING = 0.96
+# A drift with more of the variance than this is all the noise, which is memory.
+_LARGEST_DRIFT = 8.0
+
+
+@cache
+def drifts(n_points: int) -> np.ndarray:
+    """Return the choices for the variance of a drift's step: over σ², and on a link's scale.
+
+    They are equally probable. The least moves a random walk by a third of σ over the whole series.
+    """
+    variances = np.geomspace(0.1 / n_points, _LARGEST_DRIFT, N_DRIFTS)
+    return np.array([variances, variances / _LARGEST_DRIFT])
+
+
+def wandering(memory: Any, drift: Any) -> Any:
+    """Return about how much of its last value the sum of a drift and noise keeps."""
+    return memory * drift / (1 + drift)
 
 
 class Links(NamedTuple):

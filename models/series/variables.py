@@ -7,6 +7,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from ..backgrounds.linear import EFFECT_SIGMA
 from ..defaults import follow
 from ..distributions.by_kernel import add_by_kernel
 from ..distributions.kernel_op import KernelOp
@@ -18,8 +19,8 @@ from ..likelihoods.base import LINK_NAMES
 from ..switches import OFF_AND_ON, add_switch
 from . import data_type, densities
 from .lines import LEVEL_OVER_JUMP
-from .memory import MEMORIES, MEMORY_PRIOR
-from .season import RUNGS
+from .memory import DRIFT_MEMORY_PRIOR, MEMORIES, MEMORY_PRIOR, N_DRIFTS, drifts, wandering
+from .season import RUNGS, numbered
 from .tails import DECAY_PRIOR, log_share_priors, shares
 from .wishes import OF_NOISE, USUAL_LIKELIHOODS, Wishes
 
@@ -30,14 +31,20 @@ SERIES_NAMES = LINK_NAMES | frozenset(
     memory memory_index harmonic season_coefficients season_period season_scale
     season_rung season_harmonics spread lower upper season count_unit likelihood variance_terms
     channel_variance channel_prior_sum channel_coupling earlier_channel unexplained_share
-    noise_reach setting piece""".split()  # noqa: SIM905
+    noise_reach setting piece
+    drift drift_index drift_memory drift_variance calendar_period
+    calendar X
+    covariate_mean covariate_scale covariate_effects category_level category_code""".split()  # noqa: SIM905
 )
 # Skew must earn ten to one over heavy tails. A covariance already pays for its many parameters.
-_ODDS = {"tails": (100, 10, 1), "channels": (10, 1, 1)}
+# A second season is as much less probable than one as that is than none.
+_ODDS = {"tails": (100, 10, 1), "season": (100, 10, 1), "channels": (10, 1, 1)}
 
 
-def add_series(wishes: Wishes, priors: Priors, graph: Graph, times: np.ndarray) -> None:
-    """Add every variable, to a model that has ``y``."""
+def add_series(
+    wishes: Wishes, priors: Priors, graph: Graph, times: np.ndarray, calendar: np.ndarray
+) -> None:
+    """Add every variable, to a model that has ``y`` and the columns beside it."""
     model = pm.modelcontext(None)
     y, dims = model["y"], model.named_vars_to_dims["y"]
     shape = y.get_value(borrow=True).shape
@@ -45,7 +52,13 @@ def add_series(wishes: Wishes, priors: Priors, graph: Graph, times: np.ndarray) 
     labels, elapsed = model["labels"], pm.Data("elapsed", times, dims=dims[0])
     code, unit, dispersion = _add_likelihood(wishes.likelihoods)
     is_normal = pt.eq(code, 0)
-    on = {name: _add_switch(name, each, is_normal) for name, each in wishes.choices.items()}
+    on = {"drift": _add_switch("drift", wishes.choices["drift"], None)}
+    conditions = dict.fromkeys(OF_NOISE, is_normal) | {"memory": is_normal & pt.eq(on["drift"], 0)}
+    on |= {
+        n: _add_switch(n, e, conditions.get(n)) for n, e in wishes.choices.items() if n != "drift"
+    }
+    size_names = [name for name in ("exposure", "trials") if name in model]
+    sizes = pt.shape_padright(model[size_names[0]], len(dims) - 1) if size_names else 1.0
     may = {name: max(each) for name, each in wishes.choices.items()}
 
     resolution = _add_resolution(wishes.rounding, shape, dims[1:])
@@ -59,18 +72,29 @@ def add_series(wishes: Wishes, priors: Priors, graph: Graph, times: np.ndarray) 
 
     is_linked = is_normal * pt.eq(on["slope"] + on["variances"], 0)
     slab = _add_slab(priors, pt.switch(is_normal - is_linked.astype(int), LEVEL_OVER_JUMP, 1.0))
-    centre = follow("level_centre", data_type.centres, "y", "count_unit", dims=dims[1:] or None)
+    centre = follow(
+        "level_centre", data_type.centres, "y", "count_unit", *size_names, dims=dims[1:] or None
+    )
     trend = mean = add_by_kernel(
         *("trend", densities.trend_logp, densities.draw_trend, pt.broadcast_to(centre, shape)),
         *(slab * pt.switch(is_normal, variance, 1.0), labels, elapsed, on["slope"], is_linked),
         *(noise_sums, coupling, code, unit),
         dims=dims,
     )
-    if may["season"]:
-        season = _add_season(wishes.period, times[-1] + 1, on["season"], is_normal, dims[1:])
-        mean = KernelOp(densities.fitted_values, len(dims))(
-            trend, elapsed, *season, coupling, code, unit
-        )
+    memory, drift, wanders = _add_memory(may, on, is_normal, variance, coupling, dims)
+    effects, seasons = 0.0, []
+    if may["season"] or may["covariates"]:
+        sums = "channel_prior_sum" if "channel_prior_sum" in model else "noise_prior_sum"
+        scale = follow("season_scale", data_type.spreads, "y", sums, dims=dims[1:] or None)
+        # On the scale of a link, a harmonic is a factor of e or so.
+        scale = pt.switch(is_normal, scale, 1.0)
+        effects = _add_covariates(scale, dims[1:]) if may["covariates"] else effects
+        for number in range(may["season"]):
+            period = _add_period(number, wishes.periods, times[-1] + 1, calendar)
+            seasons += _add_season(number, period, on["season"], scale, dims[1:])
+    if may["season"] or may["covariates"] or may["drift"]:
+        parts = drift, effects, elapsed, coupling, code, unit, *seasons
+        mean = KernelOp(densities.fitted_values, len(dims))(trend, *parts)
     model.add_coord("component", [0])
     level = mean.mean(axis=0)
     pm.Deterministic("level", level[..., None], dims=(*dims[1:], "component"))
@@ -80,14 +104,10 @@ def add_series(wishes: Wishes, priors: Priors, graph: Graph, times: np.ndarray) 
     )
     sigma = pm.Deterministic("sigma", sigma, dims=dims[1:] if own_sigma.ndim else None)
 
-    memory = pt.constant(0.0)
-    if may["memory"]:
-        kept = pt.constant(MEMORIES)[pm.Categorical("memory_index", MEMORY_PRIOR)]
-        memory = pm.Deterministic("memory", on["memory"] * kept)
     tails = _add_tails(may["tails"], on["tails"], noise_sums, dims[1:])
     reach = follow("noise_reach", data_type.reach, "y") if may["tails"] else np.inf
     of_link = dispersion, coupling, code, unit
-    noise = sigma, variance, labels, elapsed, memory, resolution, *tails, *of_link, reach
+    noise = sigma, variance, labels, elapsed, memory, resolution, *tails, *of_link, reach, sizes
     add_by_kernel(
         "obs", densities.observed_logp, densities.draw_observed, mean, *noise, observed=y, dims=dims
     )
@@ -95,18 +115,19 @@ def add_series(wishes: Wishes, priors: Priors, graph: Graph, times: np.ndarray) 
         # It is a potential, which as such would have PyMC warn at every predictive draw.
         overlap = densities.overlap_logp, densities.draw_overlap, np.float64(0)
         add_by_kernel("memory_overlap", *overlap, mean, *noise, data=(y,))
-    _add_tolerance(wishes.tolerance, (y - mean + trend, labels, elapsed, on["slope"]), memory, dims)
+    values = y / sizes - mean + trend + is_normal * drift
+    _add_tolerance(wishes.tolerance, (values, labels, elapsed, on["slope"]), wanders, dims)
 
 
-def _add_switch(name: str, choices: list[int], is_normal: Any) -> Any:
+def _add_switch(name: str, choices: list[int], only_if: Any) -> Any:
     if len(choices) == 1:
         return add_switch(name, choices[0])
     odds = np.array(_ODDS.get(name, OFF_AND_ON))
     odds = odds * np.isin(range(len(odds)), choices)
-    if name not in OF_NOISE:
+    if only_if is None:
         return add_switch(name, None, odds / odds.sum())
     rule = partial(data_type.chances_of_noise, odds / odds.sum())
-    return add_switch(name, None, rule, only_if=is_normal)
+    return add_switch(name, None, rule, only_if=only_if)
 
 
 def _add_likelihood(names: tuple[str, ...]) -> tuple[Any, Any, Any]:
@@ -119,8 +140,8 @@ def _add_likelihood(names: tuple[str, ...]) -> tuple[Any, Any, Any]:
         unit = follow("count_unit", data_type.count_unit, "y")
         choice = add_switch("likelihood", None, data_type.likelihood_chances)
     else:
-        unit = pm.Data("count_unit", float(len(kinds)))
-        choice = add_switch("likelihood", len(kinds))
+        unit = pm.Data("count_unit", float(bool(kinds)))
+        choice = add_switch("likelihood", len(kinds) if len(kinds) < 2 else None, (0, *OFF_AND_ON))
     prior = next((kind.dispersion_prior for kind in kinds if kind.dispersion_prior), None)
     codes = pt.constant([["normal", *WITH_LINK].index(name) for name in names])
     return codes[choice], unit, prior.add("dispersion") if prior else pt.constant(1.0)
@@ -181,26 +202,63 @@ def _add_slab(priors: Priors, factor: Any) -> Any:
     return pm.InverseGamma("slab_variance", 0.5, factor * pm.Data("slab_scale", scale) / 2)
 
 
-def _add_season(
-    given: float | None, span: float, switch: Any, is_normal: Any, channels: tuple[str, ...]
+def _add_memory(
+    may: dict[str, int], on: dict[str, Any], is_normal: Any, variance: Any, coupling: Any, dims: Any
 ) -> tuple[Any, Any, Any]:
-    """Return the coefficients, the period, and how many harmonics are in use."""
+    """Return the noise's memory, the drift, and how much the two together wander."""
+    model, memory = pm.modelcontext(None), pt.constant(0.0)
+    if not (may["memory"] or may["drift"]):
+        return memory, 0.0, 0.0
+    chances = pt.switch(on["drift"], DRIFT_MEMORY_PRIOR, MEMORY_PRIOR)
+    kept = pt.constant(MEMORIES)[pm.Categorical("memory_index", chances)]
+    memory = pm.Deterministic("memory", on["memory"] * kept) if may["memory"] else memory
+    if not may["drift"]:
+        return memory, 0.0, memory
+    index = pm.Categorical("drift_index", np.full(N_DRIFTS, 1 / N_DRIFTS))
+    of_noise, of_link = map(pt.constant, drifts(len(model["elapsed"].get_value(borrow=True))))
+    size = on["drift"] * pt.switch(is_normal, of_noise[index], of_link[index])
+    size, kept = (
+        pm.Deterministic("drift_variance", size),
+        pm.Deterministic("drift_memory", on["drift"] * kept),
+    )
+    steps = size * pt.switch(is_normal, variance, 1.0)
+    given = pt.zeros_like(steps), steps, model["labels"], model["elapsed"], kept, coupling
+    drift = add_by_kernel("drift", densities.drift_logp, densities.draw_drift, *given, dims=dims)
+    return memory, drift, memory + is_normal * wandering(kept, size)
+
+
+def _add_covariates(scale: Any, channels: tuple[str, ...]) -> Any:
+    """Return what the covariates add. At their means that is 0."""
     model = pm.modelcontext(None)
-    if given is None:
-        period = add_by_kernel(
-            "season_period", densities.period_logp, densities.period_draw, np.float64(2), span
-        )
-    else:
-        period = pm.Data("season_period", given)
-    model.add_coord("harmonic", range(2 * RUNGS[-1]))
-    sums = "channel_prior_sum" if "channel_prior_sum" in model else "noise_prior_sum"
-    scale = follow("season_scale", data_type.spreads, "y", sums, dims=channels or None)
-    # On the scale of a link, a harmonic is a factor of e or so.
-    scale = pt.switch(is_normal, scale, 1.0)
-    coefficients = pm.Normal("season_coefficients", 0, scale, dims=("harmonic", *channels))
-    rung = pm.Categorical("season_rung", np.full(len(RUNGS), 1 / len(RUNGS)))
-    count = switch * KernelOp(densities.count_of_harmonics, dtype="int64")(rung, period)
-    return coefficients, period, pm.Deterministic("season_harmonics", count)
+    spreads = EFFECT_SIGMA * scale / pt.shape_padright(model["covariate_scale"], len(channels))
+    dims = model.named_vars_to_dims["X"][1], *channels
+    effects = pm.Normal("covariate_effects", 0, spreads, dims=dims)
+    return pt.dot(model["X"] - model["covariate_mean"], effects)
+
+
+def _add_period(number: int, given: tuple[float, ...], span: float, calendar: np.ndarray) -> Any:
+    name, model = numbered("period", number), pm.modelcontext(None)
+    if given:
+        return pm.Data(name, given[number])
+    if len(calendar) and not number:
+        pm.Data("calendar_period", calendar, dims="calendar")
+    known = model["calendar_period"] if len(calendar) else calendar
+    return add_by_kernel(
+        name, densities.period_logp, densities.period_draw, np.float64(2), span, known
+    )
+
+
+def _add_season(number: int, period: Any, switch: Any, scale: Any, channels: Any) -> list[Any]:
+    """Return the coefficients, the period, and how many harmonics are in use."""
+    pm.modelcontext(None).add_coord("harmonic", range(2 * RUNGS[-1]))
+    coefficients = pm.Normal(
+        numbered("coefficients", number), 0, scale, dims=("harmonic", *channels)
+    )
+    rung = pm.Categorical(numbered("rung", number), np.full(len(RUNGS), 1 / len(RUNGS)))
+    count = pt.minimum(pt.constant(RUNGS)[rung], period // 2).astype("int64") * pt.gt(
+        switch, number
+    )
+    return [coefficients, period, pm.Deterministic(numbered("harmonics", number), count)]
 
 
 def _add_tails(

@@ -7,8 +7,9 @@ import numpy as np
 from ..inputs.options import check_positive, check_switch
 from ..inputs.outcomes import has_link
 from ..likelihoods import WITH_LINK
+from .beside import Beside
 from .densities import with_values
-from .season import FEWEST_CYCLES
+from .season import FEWEST_CYCLES, MOST_SOUGHT
 
 #: The switches that shape noise about the mean. A likelihood with a link has its own variance.
 OF_NOISE = "memory", "variances", "tails", "channels"
@@ -21,7 +22,7 @@ class Wishes(NamedTuple):
 
     choices: dict[str, list[int]]
     likelihoods: tuple[str, ...]
-    period: float | None
+    periods: tuple[float, ...]
     rounding: float | bool | None
     tolerance: np.ndarray | None
 
@@ -34,17 +35,24 @@ class Wishes(NamedTuple):
         return is_plain and is_exact and self.likelihoods == ("normal",)
 
 
-def read_wishes(likelihood: str, span: float, n_channels: int, **given: Any) -> Wishes:
+def read_wishes(
+    likelihood: str, span: float, n_channels: int, beside: Beside, **given: Any
+) -> Wishes:
     """Check the keywords. Only ``likelihood="auto"`` leaves a part that is not forced open."""
     is_linked, is_auto = has_link(likelihood), likelihood == "auto"
-    period, rounding, tolerance = None, given.pop("rounding"), given.pop("tolerance")
+    is_linked = is_linked or bool(beside.sizes)
+    periods: tuple[float, ...] = ()
+    rounding, tolerance = given.pop("rounding"), given.pop("tolerance")
     has_noise_prior = given.pop("noise_prior") is not None
     if not isinstance(given["season"], str | bool | np.bool_):
-        period, given["season"] = check_positive("season", given["season"]), True
-        if not 2 <= period <= span:
+        periods = tuple(
+            check_positive("season", each) for each in np.ravel(given["season"]).tolist()
+        )
+        given["season"] = bool(periods)
+        for period in (each for each in periods if not 2 <= each <= span):
             raise ValueError(f"season must be from 2 to {span:g} steps, not {period:g}.")
     on = {name: check_switch(name, value) for name, value in given.items()}
-    if period is None and span <= 2 * FEWEST_CYCLES:
+    if not periods and span <= 2 * FEWEST_CYCLES:
         if on["season"]:
             raise ValueError("y is too short to show a period. Give it in steps, as in season=4.")
         on["season"] = False
@@ -55,36 +63,49 @@ def read_wishes(likelihood: str, span: float, n_channels: int, **given: Any) -> 
     of_noise = [name for name in ("memory", "variances", "skew", "correlation") if on[name]]
     if is_linked and of_noise:
         raise ValueError(
-            f"With likelihood={likelihood!r} the values are independent, and their mean sets their "
-            f"variance, so {of_noise[0]} must be off. Leave the likelihood at 'auto' for it."
+            f"With {next(iter(beside.sizes), f'likelihood={likelihood!r}')} the mean of the values "
+            f"sets their variance, so {of_noise[0]} must be off. For a rate that wanders, pass "
+            "drift=True."
         )
+    if on["memory"] and on["drift"]:
+        raise ValueError("A drift is memory with further noise on top, so force only one of them.")
+    # Either rules the other out, and a level that is steady has neither.
+    on["drift"] = on["drift"] or (on["drift"] if on["memory"] is None else False)
+    on["memory"] = False if on["drift"] else on["memory"]
     if on["correlation"] and on["channel_scales"] is False:
         raise ValueError(
             "Correlated channels each have their own scale, so leave channel_scales on."
         )
     if not is_auto:
         on, rounding = {name: bool(value) for name, value in on.items()}, rounding or False
-    choices = {name: _choices(on[name]) for name in ("slope", "season", "memory", "variances")}
+    choices = {name: _choices(on[name]) for name in ("slope", "memory", "drift", "variances")}
+    choices["season"] = [len(periods)] if periods else _choices(on["season"])
+    if not periods and on["season"] is not False:
+        choices["season"] += range(2, MOST_SOUGHT + 1)
+    choices["covariates"] = [int(beside.design is not None)]
     tails = None if is_auto else likelihood == "student"
     choices["tails"] = _choices(tails, on["skew"])
     choices["channels"] = [0]
     if n_channels > 1 and not is_linked:
         choices["channels"] = _choices(on["channel_scales"], on["correlation"])
+    if is_linked:
+        choices |= {name: [0] for name in OF_NOISE}
     may_count = (
         is_auto and not (has_noise_prior or rounding) and all(0 in choices[n] for n in OF_NOISE)
     )
     likelihoods = USUAL_LIKELIHOODS if may_count else ("normal", *[likelihood] * is_linked)
+    if is_auto and beside.sizes:
+        likelihoods = ("normal", "bernoulli") if "trials" in beside.sizes else USUAL_LIKELIHOODS[:3]
     limits = _tolerance(tolerance, n_channels, is_auto and 1 in choices["memory"])
-    return Wishes(choices, likelihoods, period, False if is_linked else rounding, limits)
+    return Wishes(choices, likelihoods, periods, False if is_linked else rounding, limits)
 
 
-def require_possible(likelihood: str, y: np.ndarray, unit: float = 1.0) -> None:
+def require_possible(likelihood: str, y: np.ndarray, unit: float = 1.0, sizes: Any = 1.0) -> None:
     """Refuse values that a likelihood with a link cannot give."""
-    for is_wrong, rule in with_values(WITH_LINK[likelihood], y, unit).faults():
+    for is_wrong, rule in with_values(WITH_LINK[likelihood], y, unit, sizes).faults():
         for value in y[is_wrong & ~np.isnan(y)][:1]:
-            rule = rule.partition(", or at most its")[0]
             raise ValueError(
-                f'With likelihood="{likelihood}", {rule}, but it has the value {value:g}.'
+                f'With likelihood="{likelihood}", {rule}, but y has the value {value:g}.'
             )
 
 

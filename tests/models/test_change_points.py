@@ -5,7 +5,7 @@ import pandas as pd
 import pymc as pm
 import pytest
 from scipy.signal import lfilter
-from scipy.special import logit
+from scipy.special import expit, logit
 
 import slabwise as sw
 from slabwise.case_studies.marked_series import cover, f1_score, marked_series
@@ -119,6 +119,87 @@ def test_a_change_has_the_size_and_the_interval_of_a_regression_that_knows_its_d
     assert told[0] == pytest.approx(expected[0], abs=error / 2)
     # It is a little wider, since there may be further changes.
     assert 0.9 < (told[2] - told[1]) / (expected[2] - expected[1]) < 1.5
+
+
+@pytest.mark.parametrize("counts", [False, True])
+def test_a_level_that_wanders_beneath_noise_changes_only_where_it_jumps(counts, rng):
+    walk = rng.normal(size=600).cumsum() + 25 * (np.arange(600) >= 400)
+    y = rng.poisson(np.exp(4 + 0.05 * walk)) if counts else rng.normal(walk, 2.5)
+    result = fit(y, exposure=1) if counts else fit(y)
+    (row,) = sw.diagnostics.changes(result, level=0.99).itertuples()
+    assert row.Index == 400
+    assert row.lower < (np.exp(1.25) if counts else 25) < row.upper
+    assert sw.diagnostics.assumptions(result).probability["drift"] > 0.9
+    widths = sw.predict(result, 100).pipe(lambda each: each.upper - each.lower).values
+    assert widths[-1] > 2 * widths[0]
+
+
+@pytest.mark.parametrize("how", ["dated", "undated", "given"])
+def test_two_seasons_are_found_and_forecast(how, rng):
+    t = np.arange(24 * 7 * 7)
+    truth = 3 * (t % 24 > 14) + 2 * np.sin(2 * np.pi * t / 168) + 2 * (t >= 500)
+    y = pd.Series(rng.normal(truth), pd.date_range("2021", periods=len(t), freq="h"))[:-168]
+    result = fit(
+        y.values if how == "undated" else y, season=[24, 168] if how == "given" else "auto"
+    )
+    (change,) = np.flatnonzero(np.diff(result["best"].labels)) + 1
+    assert abs(change - 500) <= 2
+    periods = sw.diagnostics.assumptions(result)["size"][["season", "second season"]]
+    assert sorted(periods) == pytest.approx([24, 168], rel=0.01)
+    assert np.std(sw.predict(result, 168)["mean"].values - truth[-168:]) < 0.3
+
+
+@pytest.mark.parametrize("sizes", [None, "exposure", "trials"])
+def test_a_covariates_step_is_no_change(sizes, rng):
+    index = pd.date_range("2000", periods=310, freq="MS")
+    X = pd.DataFrame({"price": rng.normal(np.arange(310) >= 80, 0.3)}, index)
+    X["shift"] = rng.choice(["day", "night"], 310)
+    linear = -0.8 * X.price + 0.5 * (X["shift"] == "night") + 0.7 * (np.arange(310) >= 200)
+    size = pd.Series(rng.integers(20, 200, 310), index)
+    mean = {None: linear, "exposure": size * np.exp(linear), "trials": size * expit(linear)}[sizes]
+    y = {
+        None: lambda: rng.normal(mean, 0.2),
+        "exposure": lambda: rng.poisson(mean),
+        "trials": lambda: rng.binomial(size, mean / size),
+    }[sizes]()
+    old, new = ({sizes: each} if sizes else {} for each in (size[:300], size[300:]))
+    # The rows are matched by their dates.
+    result = fit(pd.Series(y, index)[:300][::-1], covariates=X[:300], **old)
+    assert sw.diagnostics.changes(result).index.tolist() == [index[200]]
+    effects = sw.diagnostics.coefficients(result, level=0.99)
+    assert ((effects.lower < [-0.8, 0.5]) & (effects.upper > [-0.8, 0.5])).all()
+    assert (effects.upper - effects.lower).max() < 0.3
+    assert "For each unit of price" in str(sw.summary(result))
+    assert sw.diagnostics.check(result).ok
+    future = sw.predict(result, X[300:], **new)["mean"].to_series()
+    pd.testing.assert_series_equal(
+        future,
+        mean[300:],
+        rtol=0.1,
+        atol=0.1,
+        check_names=False,
+        check_freq=False,
+        check_index_type=False,
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"covariates": np.ones((9, 1))}, "9 rows"),
+        ({"covariates": np.where(T == 5, np.nan, T)}, "missing in covariates"),
+        ({"exposure": -T}, "exposure must not be"),
+        ({"trials": 2}, "at most its trials"),
+        ({"exposure": 1, "trials": 9}, "goes only with"),
+        ({"exposure": 1, "likelihood": "normal"}, "goes only with"),
+        ({"exposure": 1, "memory": True}, "drift=True"),
+        ({"drift": True, "memory": True}, "only one"),
+        ({"season": [7, 1]}, "from 2 to"),
+    ],
+)
+def test_parts_that_do_not_fit_together_are_refused(options, message):
+    with pytest.raises(ValueError, match=message):
+        sw.models.change_points(T % 5, **options)
 
 
 def test_a_tolerance_leaves_out_small_changes(rng):

@@ -12,7 +12,7 @@ from scipy import special, stats
 MEMORIES = np.array([*np.arange(1, 20) / 20, 0.975, 0.99, 1.0])
 MEMORY_PRIOR = [0.75 / 21] * 21 + [0.25]
 CUT_PRIOR = 6.0, 2.0
-SWITCHES = "likelihood", "slope", "memory", "season", "variances", "tails", "channels"
+SWITCHES = "likelihood", "slope", "memory", "season", "variances", "tails", "channels", "drift"
 _N_DRAWS, _N_DRAWS_OF_RATES = 2_000, 20_000
 
 
@@ -41,11 +41,25 @@ class _Prior:
             count
         )
         self.waves, self.is_used = np.zeros((len(times), 0)), np.zeros((count, 0))
+        kept = self.rng.choice([*MEMORIES[9:-1], *[1.0] * 12], count)
+        steps = self.rng.choice(np.geomspace(0.1 / len(times), 8, 24), (count, 1, 1))
+        self.drift = kept, on["drift"] * steps / (8 if on["likelihood"] else 1)
         if on["season"]:
             multiples = np.arange(1, data["season_period"] // 2 + 1)
             angles = 2 * np.pi * np.outer(times, multiples) / data["season_period"]
             self.waves = np.hstack([np.cos(angles), np.sin(angles)])
             self.is_used = np.tile(multiples, 2) <= self.rng.choice([1, 2, 4, 12], (count, 1))
+        if "X" in data:
+            self.waves = np.hstack([self.waves, 2.5 * stats.zscore(data["X"])])
+            self.is_used = np.hstack([self.is_used, np.ones((count, data["X"].shape[1]))])
+
+    def drift_root(self, bounds):
+        """Return a root of the drift's covariance over σ², for each draw."""
+        root, (kept, steps) = np.zeros((self.count, bounds[-1], bounds[-1])), self.drift
+        for start, stop in pairwise(bounds) if self.on["drift"] else ():
+            own = memory_covariance(self.times[start:stop], kept)
+            root[:, start:stop, start:stop] = np.sqrt(steps) * np.linalg.cholesky(own)
+        return root
 
     def line_design(self, bounds):
         """Return columns with independent coefficients of variance v1 σ², and each one's piece."""
@@ -109,6 +123,7 @@ def _normal_evidences(y, times, data, on, partitions):
                 * prior.is_used[:, None]
                 * np.resize(data.get("season_scale", 0), n_channels)[channel],
             ]
+            factors += [prior.drift_root(bounds) * (spreads / wide)[:, None]] * on["drift"]
             if on["channels"] == 2:
                 earlier = centred[:, :channel] * np.sqrt(own_sums[channel] / own_sums[:channel])
                 factors.append(earlier + np.zeros((count, 1, 1)))
@@ -133,6 +148,8 @@ def _link_evidences(y, times, data, on, partitions):
     prior, name = _Prior(data, times, on, _N_DRAWS_OF_RATES), data["likelihoods"][on["likelihood"]]
     rng, y, logs = prior.rng, y[:, 0], []
     season = (rng.normal(size=prior.is_used.shape) * prior.is_used) @ prior.waves.T
+    sizes = data.get("exposure", data.get("trials", np.ones(len(y))))
+    rate = y.sum() / sizes.sum()
     shape = 1 / rng.lognormal(-1, 2, (prior.count, 1))
     for bounds in partitions:
         design = prior.line_design(bounds)[0]
@@ -141,13 +158,14 @@ def _link_evidences(y, times, data, on, partitions):
             * rng.normal(size=(prior.count, design.shape[1]))
             @ design.T
         )
+        lines += (prior.drift_root(bounds) @ rng.normal(size=(prior.count, len(y), 1)))[..., 0]
         odds = np.exp((lines + season).clip(-30, 30))
         if name == "bernoulli":
-            terms = stats.bernoulli.logpmf(y, 1 / (1 + (1 / y.mean() - 1) / odds))
+            terms = stats.binom.logpmf(y, sizes, 1 / (1 + (1 / rate - 1) / odds))
         elif name == "poisson":
-            terms = stats.poisson.logpmf(y, y.mean() * odds)
+            terms = stats.poisson.logpmf(y, sizes * rate * odds)
         else:
-            terms = stats.nbinom.logpmf(y, shape, shape / (shape + y.mean() * odds))
+            terms = stats.nbinom.logpmf(y, shape, shape / (shape + sizes * rate * odds))
         logs.append(special.logsumexp(terms.sum(axis=1)) - np.log(prior.count))
     return np.array(logs)
 
@@ -169,9 +187,11 @@ def posterior(model):
     for choices in product(*map(np.flatnonzero, priors)):
         on = dict(zip(SWITCHES, choices, strict=True))
         chances = [prior[choice] for prior, choice in zip(priors, choices, strict=True)]
-        if on["likelihood"] and (on["memory"] or any(choices[4:])):
+        if (on["likelihood"] and (on["memory"] or any(choices[4:7]))) or (
+            on["memory"] and on["drift"]
+        ):
             continue
-        chances = np.take(chances, [0, 1, 3]) if on["likelihood"] else chances
+        chances = np.delete(chances, [2, 4, 5, 6] if on["likelihood"] else [2] * on["drift"])
         evidences = (_link_evidences if on["likelihood"] else _normal_evidences)(
             y, times, data, on, partitions
         )

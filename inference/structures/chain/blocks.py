@@ -3,6 +3,9 @@
 Memory is removed by whitening, which leaves a regression of the values on the columns of the level
 and the slope. Its moments add. Each stretch keeps them about its own first time and value, because
 sums from the start of a long series would cancel.
+
+A drift is removed by a Kalman filter. A block then has two more columns: that of the drift before
+it, and one whose products say what the drift is at its end, and whose square is the doubt of that.
 """
 
 import math
@@ -31,6 +34,7 @@ class Rows(NamedTuple):
     ``working`` is empty, or its first four layers make another likelihood look normal: each
     innovation's weight, its shift, its extra square, and its log density's constant. If a piece
     ``opens_plainly``, its first value has none of those. All channels may share those of one.
+    With a ``drift``, which is the variance of its step, the ``memory`` is the drift's.
     """
 
     values: np.ndarray
@@ -39,6 +43,7 @@ class Rows(NamedTuple):
     memory: float
     working: np.ndarray
     opens_plainly: bool
+    drift: float = 0.0
     columns: tuple[int, ...] = COLUMNS
 
 
@@ -83,38 +88,57 @@ def at(first: int, second: int) -> int:
 def summarise(rows: Rows, bounds: np.ndarray, opens: bool) -> Blocks:
     """Return the moments of the blocks between the bounds, where each ``opens`` a piece or not."""
     values, times, working, size = rows.values, rows.times, rows.working, len(rows.columns)
-    moments = np.empty((len(bounds) - 1, len(values), at(size, 0)))
-    errors, sums = np.empty(size), np.empty(at(size, 0))
+    moments = np.empty((len(bounds) - 1, len(values), at(size + 2 if rows.drift else size, 0)))
+    errors, kept, sums = np.empty(size + 1), np.zeros(size + 1), np.empty(moments.shape[2])
     for channel in range(len(values)):
-        last_time, last, own = -np.inf, 0.0, min(channel, len(rows.blur) - 1)
+        last_time, origin, start, own = -np.inf, 0.0, 0.0, min(channel, len(rows.blur) - 1)
         for block in range(len(moments)):
-            start = times[bounds[block]]
-            for place in range(at(size, 0)):
-                sums[place] = 0.0
+            kept[SLOPE], start = kept[SLOPE] + start - times[bounds[block]], times[bounds[block]]
+            sums[:], doubt = 0.0, 0.0
+            if rows.drift:
+                kept[:], kept[size] = 0.0, -1.0
             for point in range(bounds[block], bounds[block + 1]):
                 value, time = values[channel, point], times[point]
                 if math.isnan(value):
                     continue
                 is_anew = opens and not sums[COUNT] and last_time > -np.inf
-                sums[ORIGIN] = origin = sums[ORIGIN] if sums[COUNT] else value
                 carried, weight = link(rows.memory, np.inf if is_anew else time - last_time)
-                errors[VALUE], errors[LEVEL] = (
-                    value - origin - carried * (last - origin),
-                    1 - carried,
-                )
-                errors[SLOPE] = time - start - (carried * (last_time - start) if carried else 0.0)
-                extra = weight * rows.blur[own] * (1 + carried**2)
+                if not sums[COUNT]:
+                    kept[VALUE] += 0.0 if rows.drift else origin - value
+                    origin = value
+                errors[VALUE], errors[LEVEL], errors[SLOPE] = value - origin, 1.0, time - start
+                factor, shift, extra = 1.0, 0.0, 0.0
+                if working.size and not (is_anew and rows.opens_plainly):
+                    factor, shift = working[0, own, point], working[1, own, point]
+                    extra, sums[LOG] = working[2, own, point], sums[LOG] + working[3, own, point]
+                if rows.drift:
+                    steps = 1 + time - start if rows.memory == 1 and not carried else 1 / weight
+                    errors[VALUE], errors[size] = errors[VALUE] - shift, 0.0
+                    doubt = carried**2 * doubt + rows.drift * steps
+                    share = 1 / (1 + factor * doubt)
+                    for column in range(size + 1):
+                        errors[column] -= carried * kept[column]
+                        kept[column] = carried * kept[column] + (1 - share) * errors[column]
+                    _add_products(sums, errors, factor * share, size + 1)
+                    doubt, weight, extra = doubt * share, share, extra + factor * rows.blur[own]
+                else:
+                    for column in range(size):
+                        errors[column], kept[column] = (
+                            errors[column] - carried * kept[column],
+                            errors[column],
+                        )
+                    errors[VALUE] -= shift / math.sqrt(weight) if shift else 0.0
+                    _add_products(sums, errors, factor * weight, size)
+                    extra += factor * weight * rows.blur[own] * (1 + carried**2)
                 if weight != 1.0:
                     sums[LOG] += math.log(weight) / 2
-                if working.size and not (is_anew and rows.opens_plainly):
-                    errors[VALUE] -= working[1, own, point] / math.sqrt(weight)
-                    extra = extra * working[0, own, point] + working[2, own, point]
-                    weight *= working[0, own, point]
-                    sums[LOG] += working[3, own, point]
-                _add_products(sums, errors, weight, size)
                 sums[at(VALUE, VALUE)] += extra
-                sums[COUNT], last_time, last = sums[COUNT] + 1, time, value
-            for place in range(at(size, 0)):
+                sums[COUNT], sums[ORIGIN], last_time = sums[COUNT] + 1, origin, time
+            if rows.drift:
+                for column in range(size + 1):
+                    sums[at(size + 1, column)] = kept[column]
+                sums[at(size + 1, size + 1)] = doubt
+            for place in range(len(sums)):
                 moments[block, channel, place] = sums[place]
     first_times, last_times = np.empty(len(moments)), np.empty(len(moments))
     for block in range(len(moments)):
@@ -131,14 +155,14 @@ def _add_products(sums: np.ndarray, row: np.ndarray, weight: float, size: int) -
 
 
 @kernel(forceinline=True)
-def _shift(sums: np.ndarray, column: int, amount: float, size: int) -> None:
-    """Add a constant to a column, before its whitening."""
+def _shift(sums: np.ndarray, column: int, amount: float, size: int, along: int) -> None:
+    """Add a multiple of one column to another. Along the level's, that is a constant."""
     sums[at(column, column)] += amount * (
-        2 * sums[at(column, LEVEL)] + amount * sums[at(LEVEL, LEVEL)]
+        2 * sums[at(column, along)] + amount * sums[at(along, along)]
     )
     for other in range(size):
         if other != column:
-            sums[at(column, other)] += amount * sums[at(LEVEL, other)]
+            sums[at(column, other)] += amount * sums[at(along, other)]
 
 
 @kernel(forceinline=True)
@@ -146,6 +170,9 @@ def load(sums: np.ndarray, moments: np.ndarray, block: int, channel: int, size: 
     """Copy the moments of one block and channel."""
     for place in range(at(size, 0)):
         sums[place] = moments[block, channel, place]
+    if len(sums) > at(size, 0):
+        for place in range(at(size, 0), at(size + 2, 0)):
+            sums[place] = moments[block, channel, place]
 
 
 @kernel(forceinline=True)
@@ -154,11 +181,34 @@ def extend(
 ) -> None:
     """Add a block's ``sums`` to a piece that began earlier by the delay. Both take the result."""
     origin = pieces[piece, channel, ORIGIN] if pieces[piece, channel, COUNT] else sums[ORIGIN]
-    _shift(sums, SLOPE, delay, size)
-    _shift(sums, VALUE, sums[ORIGIN] - origin, size)
+    if len(sums) > at(size, 0):
+        _shift(sums, SLOPE, delay, size + 2, LEVEL)
+        _shift(sums, VALUE, sums[ORIGIN] - origin, size + 2, LEVEL)
+        _carry_drift(pieces, piece, channel, sums, size)
+    else:
+        _shift(sums, SLOPE, delay, size, LEVEL)
+        _shift(sums, VALUE, sums[ORIGIN] - origin, size, LEVEL)
     for place in range(at(size, 0)):
         sums[place] = origin if place == ORIGIN else sums[place] + pieces[piece, channel, place]
         pieces[piece, channel, place] = sums[place]
+
+
+@kernel(forceinline=True, error_model="numpy")
+def _carry_drift(pieces: np.ndarray, piece: int, channel: int, sums: np.ndarray, size: int) -> None:
+    """Integrate the drift at a piece's end out of the next block, and note that at the block's."""
+    before, end = size, size + 1
+    for column in range(size):
+        _shift(sums, column, -pieces[piece, channel, at(end, column)], size + 2, before)
+    doubt = pieces[piece, channel, at(end, end)]
+    share = 1 / (1 + doubt * sums[at(before, before)])
+    sums[LOG], doubt = sums[LOG] + math.log(share) / 2, doubt * share
+    for first in range(size):
+        pull = doubt * sums[at(before, first)]
+        pieces[piece, channel, at(end, first)] = sums[at(end, first)] - pull * sums[at(end, before)]
+        for second in range(size):
+            if second <= first:
+                sums[at(first, second)] -= pull * sums[at(before, second)]
+    pieces[piece, channel, at(end, end)] = sums[at(end, end)] + doubt * sums[at(end, before)] ** 2
 
 
 @kernel(forceinline=True, error_model="numpy")
@@ -172,7 +222,7 @@ def integrate(
     """
     narrowing, size = 1.0, len(prior.columns)
     if prior.has_slope:
-        _shift(sums, SLOPE, -length / 2, size)
+        _shift(sums, SLOPE, -length / 2, size, LEVEL)
     for column in range(size - 1, LEVEL, -1):
         if column > SLOPE or prior.has_slope:
             width = prior.slab * (RISE / (length + 1) ** 2 if column == SLOPE else 1.0)

@@ -20,6 +20,8 @@ _GRID_PLACES, _MOST_IN_A_PIECE = 1_000, 40
 _WORTH_DIVIDING, _MOST_DIVISIONS, _PARTS = 0.02, 2, 16
 # The most sizes give their probabilities to 0.01. Each takes a uniform for every place.
 _MOST_SIZES, _FEWEST_SIZES, _UNIFORMS = 3_000, 20, 400_000
+#: With fewer states, refusing some draws by their excess would add more noise than it removes.
+CORRECTED_FROM = 50
 
 #: Sums over the partitions whose bounds are in a pool, given the log odds of a change at each.
 Summer = Callable[[np.ndarray, np.ndarray], Trellis]
@@ -31,6 +33,7 @@ class Sums(NamedTuple):
     pool: np.ndarray
     edges: np.ndarray
     trellis: Trellis
+    log_odds: float
 
     def probabilities(self) -> np.ndarray:
         """Return the probability of a change before each point but the first."""
@@ -47,6 +50,10 @@ class Sums(NamedTuple):
         """Draw numbers of pieces, as this state's share of a sample."""
         count = np.clip(_UNIFORMS // len(self.pool), _FEWEST_SIZES, _MOST_SIZES) // n_states + 1
         return np.asarray(piece_counts(self.trellis, rng.random((count, len(self.pool)))))
+
+    def log_excess(self, bounds: np.ndarray, log_evidence: float) -> float:
+        """Return a partition's log posterior over its chance. Linked levels make that vary."""
+        return log_evidence + self.log_odds * len(bounds) - self.log_chance(bounds)
 
     def log_chance(self, bounds: np.ndarray) -> float:
         """Return the log probability that `draw` gives these bounds."""
@@ -65,7 +72,7 @@ def sums_on(summer: Summer, pool: np.ndarray, log_odds: float) -> Sums:
     """Sum over the changes in a pool, which holds both ends and at least one more place."""
     edges = np.concatenate([[1], (pool[1:-2] + pool[2:-1] + 1) // 2, pool[-1:]])
     odds = log_odds + np.log(np.concatenate([[1], edges[1:] - edges[:-1]]))
-    return Sums(pool, edges, summer(pool, odds))
+    return Sums(pool, edges, summer(pool, odds), log_odds)
 
 
 def refined_sums(summer: Summer, bounds: np.ndarray, odds_given: Callable[[float], float]) -> Sums:

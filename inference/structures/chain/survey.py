@@ -17,15 +17,13 @@ from .blocks import COLUMNS, LEVEL, Blocks, PiecePrior, filtered, solve_lines
 from .recursion import Trellis, forward
 from .running import Series
 from .sampler import sweep_chain
-from .sums import refined_sums, sums_on
+from .sums import CORRECTED_FROM, refined_sums, sums_on
 
 # Each state costs a pass over the values, and each draw one over the changes. These bound the sums.
 _MOST_STATES, _VALUES_PASSED = 150, 20_000
 _MOST_DRAWS, _FEWEST_DRAWS, _DRAWN_CHANGES = 300, 20, 20_000
 # After so many sweeps, which are cheap, the next state is all but independent.
 _SWEEPS = 12
-# With fewer states, refusals would add more noise than they remove error.
-_CORRECTED_FROM = 50
 
 
 class Survey(NamedTuple):
@@ -69,12 +67,12 @@ def survey_changes(
 
     def log_weight(bounds: np.ndarray) -> float:
         """Return a partition's posterior over its chance in the sums, which are nearly exact."""
-        if n_states < _CORRECTED_FROM:
+        if n_states < CORRECTED_FROM:
             return 0.0
         weights, totals = series.totals(bounds[:-1], bounds[1:])
         explained = (totals**2 / weights.clip(1e-300) / prior.scales).sum() / 2
         evidence = filtered(Blocks.of_totals(weights, totals), prior)[0] + explained
-        return float(evidence - variances.cut_penalty * len(bounds) - sums.log_chance(bounds))
+        return sums.log_excess(bounds, evidence)
 
     variances = Variances(prior.scales, prior.slab, -log_odds(len(bounds) - 2))
     sums = refined_sums(summer, bounds, log_odds)

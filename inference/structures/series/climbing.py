@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....models.series.memory import MEMORIES
+from ....models.series.memory import MEMORIES, N_DRIFTS
 from ..chain.moves import merged
 from ..chain.recursion import trace_back
 from .coefficients import Coefficients
@@ -96,8 +96,8 @@ def settle(series: Series, state: State, most_updates: int = _MOST_UPDATES) -> P
         last = evidence
     state, evidence = _settle_memory(series, state, _FAINT_NATS)
     evidence += of_parts
-    if form.season and state.period % 1 and not series.priors.period:
-        evidence += np.log(np.sqrt(2 * np.pi) * state.frequency_spread)
+    for each in state.seasons:
+        evidence += 0 if series.is_exact(each.period) else np.log(np.sqrt(2 * np.pi) * each.spread)
     return Peak(series, state, evidence, dispersion_spread=spread)
 
 
@@ -110,31 +110,34 @@ def with_share(series: Series, state: State, share: float) -> State:
     return state
 
 
-def with_frequency(peak: Peak) -> Peak:
-    """Fit the spread of a season's frequency and, unless the period is whole, its value."""
-    series, state = peak.series, peak.state
-    if not series.form.season or series.priors.period:
-        return peak
+def with_frequencies(peak: Peak) -> Peak:
+    """Fit the spread of each season's frequency and, unless the period is exact, its value."""
+    for number in range(0 if peak.series.priors.periods else peak.series.form.season):
+        peak = _with_frequency(peak, number)
+    return peak
 
-    def at(frequency: float) -> State:
-        return state._replace(period=1 / frequency)
+
+def _with_frequency(peak: Peak, number: int) -> Peak:
+    series, state, own = peak.series, peak.state, peak.state.seasons[number]
+
+    def at(**changes: float) -> State:
+        seasons = list(state.seasons)
+        seasons[number] = own._replace(**changes)
+        return series.with_seasons(state, *seasons)
 
     def height(frequency: float) -> float:
-        trial = (posterior := Coefficients(series, at(frequency), variances)).update(at(frequency))
+        posterior = Coefficients(series, trial := at(period=1 / frequency), variances)
+        trial = posterior.update(trial)
         return _with_logs(series, trial)[1] + posterior.log_prior_over_density(trial)
 
-    variances, span = lines_of(series, state).variance, series.times[-1] + 1
+    variances, span, start = lines_of(series, state).variance, series.times[-1] + 1, 1 / own.period
     # The harmonics' phases hardly drift over the series at this distance.
-    frequency, spread = _newton(
-        height, 1 / state.period, 0.05 / span / state.season.shape[1], 1 / span
-    )
-    state = state._replace(frequency_spread=spread)
-    if not state.period % 1:
-        return peak._replace(state=state)
-    if np.isfinite(series.log_prior_of_shared(at(frequency))) and height(frequency) > height(
-        1 / state.period
-    ):
-        state = Coefficients(series, at(frequency), variances).update(at(frequency))
+    frequency, spread = _newton(height, start, 0.025 / span / own.n_harmonics, 1 / span)
+    if series.is_exact(own.period):
+        return peak._replace(state=state._replace(seasons=at(spread=spread).seasons))
+    is_allowed = np.isfinite(series.log_prior_of_shared(at(period=1 / frequency)))
+    period = 1 / frequency if is_allowed and height(frequency) > height(start) else own.period
+    state = Coefficients(series, trial := at(period=period, spread=spread), variances).update(trial)
     return settle(series, state)._replace(converged=peak.converged)
 
 
@@ -165,34 +168,45 @@ def _with_logs(series: Series, state: State) -> tuple[State, float]:
 
 
 def _settle_memory(series: Series, state: State, faint: float = 0.0) -> tuple[State, float]:
-    """Walk uphill on the memory's grid, in strides that grow while they gain, and sum nearby.
+    """Walk uphill on the grid of the memory and the drift, in strides that grow while they gain.
 
-    The sum stops at memories that are ``faint`` nats below the best.
+    The evidence is summed along each axis, as far as places that are ``faint`` nats below the best.
     """
-    seen: dict[int, tuple[State, float]] = {}
+    seen: dict[tuple[int, int], tuple[State, float]] = {}
+    tops, form = (len(MEMORIES) - 1, N_DRIFTS - 1), series.form
 
-    def height(index: int) -> float:
-        if index not in seen:
-            trial, evidence = _with_logs(series, state._replace(memory=index))
-            seen[index] = trial, evidence + series.log_prior_of_shared(trial)
-        return seen[index][1]
+    def height(place: tuple[int, int]) -> float:
+        if place not in seen:
+            trial = state._replace(memory=place[0], drift=place[1])
+            log_prior = series.log_prior_of_shared(trial)
+            trial, evidence = _with_logs(series, trial) if log_prior > -np.inf else (trial, 0.0)
+            seen[place] = trial, evidence + log_prior
+        return seen[place][1]
 
-    index, stride, top = state.memory, 1, len(MEMORIES) - 1
-    height(index)
-    while series.form.memory:
-        best = max((index, max(index - stride, 0), min(index + stride, top)), key=height)
-        if best == index and stride == 1:
-            # The prior's atom at the end of the grid can make a second peak.
-            best = max(index, top, key=height) if top - index < 6 else index
-            if best == index:
-                break
-        index, stride = best, 2 * stride if best != index else stride // 2
-        state = seen[index][0]
-    for side in (range(index, -1, -1), range(index, top + 1)) * bool(series.form.memory):
-        for other in side:
-            if height(other) < height(index) - faint:
-                break
-    return seen[index][0], float(np.logaddexp.reduce([each[1] for each in seen.values()]))
+    def moved(way: tuple[int, int], stride: int) -> tuple[int, int]:
+        memory, drift = place[0] + stride * way[0], place[1] + stride * way[1]
+        return min(max(memory, 0), tops[0]), min(max(drift, 0), tops[1])
+
+    # A drift with more memory needs smaller steps, so its ridge runs along the third way.
+    ways = [(1, 0), (0, 1), (1, -1)][: 3 * form.drift + form.memory]
+    place, stride = (state.memory, state.drift), 1
+    while ways and stride:
+        around = [place, *(moved(way, side * stride) for way in ways for side in (-1, 1))]
+        # The prior's atom at the end of the grid can make a second peak.
+        best = max(
+            around + [(tops[0], place[1])] * (stride == 1 and tops[0] - place[0] < 6), key=height
+        )
+        place, stride, state = best, 2 * stride if best != place else stride // 2, seen[best][0]
+    total = top = height(place)
+    for way in ways[:2]:
+        line = {place}
+        for side in (-1, 1):
+            stride = side
+            while (other := moved(way, stride)) not in line:
+                line.add(other)
+                stride += side * (height(other) > top - faint)
+        total += np.logaddexp.reduce(list(map(height, line))) - top
+    return seen[place][0], float(total)
 
 
 def best_bounds(series: Series, state: State) -> np.ndarray:

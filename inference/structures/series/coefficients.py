@@ -1,4 +1,4 @@
-"""The regression that all pieces share: on a season's harmonics, and on earlier channels.
+"""The regression that all pieces share: on covariates, harmonics and earlier channels.
 
 The pieces' lines are integrated out, since a line and a coefficient can stand in for each other.
 """
@@ -9,7 +9,6 @@ import numpy as np
 
 from ....models.series.memory import links_of
 from ....models.series.tails import follows_a_change
-from ..chain.blocks import summarise
 from .lines import lines_of, solved
 from .series import COUPLED, Series, State
 
@@ -18,7 +17,7 @@ class Coefficients:
     """Their normal posterior, given the rest of a state and each piece's ``variances``."""
 
     def __init__(self, series: Series, state: State, variances: np.ndarray | None = None) -> None:
-        self._n_waves = state.season.shape[1]
+        self._n_shared = state.effects.shape[1]
         if variances is None:
             variances = lines_of(series, state).variance
         # Each is of coefficients over their prior deviations: means, axes, and precisions on those.
@@ -28,29 +27,32 @@ class Coefficients:
             np.ones(len(series.y)) if series.likelihood else series.priors.spreads / series.units
         )
         for channel, spread in enumerate(spreads):
-            design = spread * series.waves(state)
+            design = spread * series.design(state)
             if n_earlier := channel * (series.form.channels == COUPLED):
                 design = np.concatenate([design, series.predictors[:channel]])
             products, pulls = _products(series, state, channel, design, variances[channel])
             sizes, axes = np.linalg.eigh(products)
             precisions = 1 + sizes.clip(0)
-            self._scales.append(np.repeat([spread, 1.0], [self._n_waves, n_earlier]))
+            self._scales.append(np.repeat([spread, 1.0], [self._n_shared, n_earlier]))
             self._normals.append((pulls @ axes / precisions, axes, precisions))
 
     def update(self, state: State, rng: Any = None) -> State:
         """Put in a draw or, without a generator, the mean."""
-        season, coupling, n_waves = state.season.copy(), state.coupling.copy(), self._n_waves
+        effects, coupling, n_shared = state.effects.copy(), state.coupling.copy(), self._n_shared
         for channel, (means, axes, precisions) in enumerate(self._normals):
             along = means + rng.standard_normal(len(means)) / np.sqrt(precisions) if rng else means
             own = self._scales[channel] * (axes @ along)
-            season[channel], coupling[channel, : len(own) - n_waves] = own[:n_waves], own[n_waves:]
-        return state._replace(season=season, coupling=coupling)
+            effects[channel], coupling[channel, : len(own) - n_shared] = (
+                own[:n_shared],
+                own[n_shared:],
+            )
+        return state._replace(effects=effects, coupling=coupling)
 
     def log_prior_over_density(self, state: State) -> float:
         """Return what turns the evidence at a state's coefficients into the integral over them."""
         total = 0.0
         for channel, (means, axes, precisions) in enumerate(self._normals):
-            own = np.append(state.season[channel], state.coupling[channel])[: len(means)]
+            own = np.append(state.effects[channel], state.coupling[channel])[: len(means)]
             along = own / self._scales[channel] @ axes
             total += (precisions * (along - means) ** 2 - along**2 - np.log(precisions)).sum() / 2
         return total
@@ -68,7 +70,8 @@ def _products(
         values=design + 0 * values, blur=np.zeros(1), working=working
     )
     prior = series.piece_prior(state)._replace(scales=np.ones(len(design)))
-    left = design - solved(summarise(rows, bounds, True), prior, bounds).trend(series.times)
+    lines = solved(rows, prior, bounds)
+    left = design - lines.trend(series.times) - lines.drift
     if series.form.tails:
         opens = follows_a_change(values, bounds)
         weights[opens], shifts[opens] = 1.0, 0.0

@@ -24,7 +24,7 @@ from .weighing import PARAMETERS_VARY_UP_TO, SeriesSwitches, ranked, weigh_setti
 # less than the first of these. Each setting that has the second then gets a run of its own.
 _SURE, _WORTH_A_RUN = 0.8, 0.04
 # The shorter a series, the more its parameters vary, and the more states stand for them.
-_FEWEST_STATES, _MOST_STATES, _VALUES_IN_STATES = 16, 120, 1_500
+_FEWEST_STATES, _MOST_STATES, _VALUES_IN_STATES = 16, 250, 1_500
 # A bridge over this many sweeps is within about 0.15 nats, and so a probability within 0.04.
 _SWEEPS_OF_A_BRIDGE = 160
 # Each setting scores the best partitions of the first, or a tie would go to the one that it met.

@@ -10,7 +10,7 @@ from scipy.special import logsumexp
 
 from ....models.series.densities import mixing
 from ....models.series.lines import bounds_of, labels_of
-from ....models.series.season import RUNGS
+from ....models.series.memory import WALKING
 from ....models.series.tolerance import piece_lines
 from ...core.candidates import Candidates, Score, candidates_group
 from ...core.marginals import marginals_group
@@ -18,13 +18,21 @@ from ...core.model_reader import ModelReader
 from ...core.results import no_path
 from ...core.switches import Weighed
 from ...kernels.choices import accepts
-from ..chain.sums import Sums
+from ..chain.blocks import filtered
+from ..chain.sums import CORRECTED_FROM, Sums
 from .climbing import Peak, settle
 from .lines import lines_of
 from .papers import labelled, pieces_group
-from .restating import as_means, coarse_bounds, noise_variances, parameters_of, trend_and_fitted
+from .restating import (
+    as_means,
+    coarse_bounds,
+    drift_of,
+    noise_variances,
+    parameters_of,
+    rates_of,
+    trend_and_fitted,
+)
 from .sampler import Draw, Sampler, log_correction
-from .series import State
 from .weighing import PARAMETERS_VARY_UP_TO
 
 # The draws and the rivals each cost a pass over the data. These bound the sum of the passes.
@@ -33,8 +41,8 @@ _MOST_RIVALS, _SCORED_VALUES = 20, 1e5
 # Refusals add noise to each probability, which so many tries for a draw bring to about 0.015.
 _TRIES_UNDER_A_LINK = 3
 _NINETY = 1.645
-_ESTIMATED = """slab_variance dispersion memory season_coefficients season_period season_harmonics
-tail_share tail_decay skew channel_coupling tolerance"""
+# These only count the places on a grid, or come by piece.
+_NOT_KEPT = "_index", "_rung", "noise_variance", "channel_variance"
 
 
 class SettingFit:
@@ -71,9 +79,17 @@ class SettingFit:
         for draw in self._draws(rng, missed, sizes):
             trend, fitted = trend_and_fitted(series, draw)
             band.add(fitted)
-            bounds, limits = self._coarse(draw.state, trend, fitted)
-            spread = noise_variances(series, draw, fitted)[bounds[:-1]]
-            kept.append((bounds[:-1], trend[bounds[:-1]], trend[bounds[1:] - 1], spread))
+            bounds, limits = self._coarse(draw, trend, fitted)
+            spread, lasts = noise_variances(series, draw, fitted)[bounds[:-1]], bounds[1:] - 1
+            kept.append(
+                (
+                    bounds[:-1],
+                    trend[bounds[:-1]],
+                    trend[lasts],
+                    spread,
+                    self._walk(draw, fitted)[lasts],
+                )
+            )
             parameters.append(
                 parameters_of(series, draw.state) | self._ending(draw) | {"tolerance": limits}
             )
@@ -118,28 +134,37 @@ class SettingFit:
         trend, fitted = trend_and_fitted(series, draw)
         spread = np.sqrt(noise_variances(series, draw, fitted))
         best = xr.Dataset({"labels": labelled(reader, labels_of(bounds), "labels")})
-        if self._coarse(draw.state, trend, fitted)[1].any():
+        if self._coarse(draw, trend, fitted)[1].any():
             season = fitted - trend
-            values = np.ascontiguousarray(series.y - season.T)
+            values = (rates_of(series) - season).T.copy()
             trend = piece_lines(values, series.times, bounds, bool(series.form.slope)).T
             fitted = trend + season
             best["segments"] = best["labels"].copy(data=labels_of(draw.state.bounds))
         parts = {"fitted": fitted, "trend": trend, "spread": spread}
+        parts |= {"drift": drift_of(series, draw)} if series.form.drift else {}
         return best.assign({name: labelled(reader, each, "y") for name, each in parts.items()})
 
     def _draws(self, rng: Any, missed: np.ndarray, sizes: list[int]) -> Iterator[Draw]:
-        """Yield draws. Of every try, note the size, and what a link's refusal did to the bounds."""
+        """Yield draws. Of every try, note the size, and what a refusal did to the bounds."""
         series = self._series
         most = max(self._effort * min(_DRAWN_VALUES / series.y.size, _MOST_DRAWS), _FEWEST_DRAWS)
         is_thinned = series.likelihood and series.y.size <= PARAMETERS_VARY_UP_TO
+        # Every draw of a long drift would be refused, so there the normal that fits it stands.
+        is_corrected = is_thinned or (series.likelihood and not series.form.drift)
+
+        def log_weight(draw: Draw, sums: Sums) -> float:
+            if series.form.is_linked and len(self._states) >= CORRECTED_FROM:
+                evidence = filtered(series.blocks(draw.state), series.piece_prior(draw.state))[0]
+                return sums.log_excess(draw.state.bounds, evidence)
+            return log_correction(series, draw) if is_corrected else 0.0
+
         for draw, sums in self._states:
-            height = log_correction(series, draw) if series.likelihood else 0.0
-            for _ in range(max(int(most) // len(self._states), 1)):
+            height = log_weight(draw, sums)
+            for _ in range(-(-int(most) // len(self._states))):
                 for _ in range(_TRIES_UNDER_A_LINK if is_thinned else 1):
                     state = draw.state._replace(bounds=sums.draw(rng))
                     trial = Draw(state, lines_of(series, state, rng))
-                    reached = log_correction(series, trial) if series.likelihood else 0.0
-                    if accepts(reached - height, rng):
+                    if accepts((reached := log_weight(trial, sums)) - height, rng):
                         draw, height = trial, reached
                     missed[draw.state.bounds] += 1
                     missed[state.bounds] -= 1
@@ -149,19 +174,29 @@ class SettingFit:
     def _typical(self, peak: Peak) -> Draw:
         return Draw(peak.state, lines_of(self._series, peak.state))
 
-    def _coarse(self, state: State, trend: Any, fitted: Any) -> tuple[np.ndarray, np.ndarray]:
-        series = self._series
-        if self._tolerance is None and not (series.form.memory and self._reader.has("tolerance")):
+    def _coarse(self, draw: Draw, trend: Any, fitted: Any) -> tuple[np.ndarray, np.ndarray]:
+        series, state = self._series, draw.state
+        if self._tolerance is None and not (series.memory(state) and self._reader.has("tolerance")):
             return state.bounds, np.zeros(len(series.y))
-        bounds, limits = coarse_bounds(series, state, series.y.T - fitted + trend, self._tolerance)
+        values = rates_of(series) - fitted + trend
+        values += drift_of(series, draw) if series.form.drift and not series.likelihood else 0
+        bounds, limits = coarse_bounds(series, state, values, self._tolerance)
         return bounds, limits * np.ones(len(series.y))
+
+    def _walk(self, draw: Draw, fitted: np.ndarray) -> np.ndarray:
+        """Return how far a random walk has strayed from the lines, or 0 without one."""
+        series = self._series
+        if series.memory(draw.state) < WALKING:
+            return np.broadcast_to(0.0, fitted.shape)
+        return drift_of(series, draw) if series.form.drift else np.nan_to_num(series.y.T - fitted)
 
     def _ending(self, draw: Draw) -> dict[str, np.ndarray]:
         """Return what a forecast starts from."""
         series, (state, lines) = self._series, draw
         last, before = as_means(series, state, lines.at([-1], series.times[-1] - np.arange(2)))
         variance = lines.variance[:, -1] * series.units**2
-        return {"last_trend": last, "last_slope": last - before, "last_variance": variance}
+        drift = {"last_drift": drift_of(series, draw)[-1]} if series.form.drift else {}
+        return drift | {"last_trend": last, "last_slope": last - before, "last_variance": variance}
 
     def _score_rivals(
         self, frequent: Counter[bytes] | None, leaders: list[np.ndarray]
@@ -178,8 +213,8 @@ class SettingFit:
         peaks = [peak if key == own else settle(series, state) for key, state in states.items()]
         totals: dict[bytes, float] = {}
         for each in sorted(peaks, key=lambda each: -each.log_posterior):
-            parts = trend_and_fitted(series, self._typical(each))
-            key = self._coarse(each.state, *parts)[0].tobytes()
+            draw = self._typical(each)
+            key = self._coarse(draw, *trend_and_fitted(series, draw))[0].tobytes()
             self._rivals.setdefault(key, each)
             totals[key] = np.logaddexp(totals.get(key, -np.inf), each.log_posterior)
         candidates = Candidates(lambda labels: Score(0, 0, 0))
@@ -206,14 +241,12 @@ class SettingFit:
         """Keep the draws of the model's parameters, and of its last piece, for forecasts."""
         reader = self._reader
         group: dict[str, Any] = {}
-        for each in parameters * bool(self._series.form.season):
-            unused = 2 * RUNGS[-1] - len(each["season_coefficients"])
-            each["season_coefficients"] = np.pad(each["season_coefficients"], [(0, unused), (0, 0)])
         for name in parameters[0]:
-            is_ending = name.startswith("last_")
-            if is_ending or (
-                name in _ESTIMATED.split() and reader.has(name) and not reader.is_data(name)
-            ):
+            is_ending, is_kept = (
+                name.startswith("last_"),
+                not any(each in name for each in _NOT_KEPT),
+            )
+            if is_ending or (is_kept and reader.has(name) and not reader.is_data(name)):
                 values = np.array([each[name] for each in parameters])
                 group[name] = labelled(
                     reader, values, "level_centre" if is_ending else name, "draw"

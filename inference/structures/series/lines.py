@@ -5,16 +5,33 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....models.series.lines import VARIANCE_COUNT
-from ..chain.blocks import COUNT, LEVEL, SLOPE, VALUE, Blocks, PiecePrior, filtered, solve_lines
+from ..chain.blocks import (
+    COUNT,
+    LEVEL,
+    SLOPE,
+    VALUE,
+    Blocks,
+    PiecePrior,
+    Rows,
+    filtered,
+    solve_lines,
+    summarise,
+)
+from ..chain.drift import smooth
 from .series import Series, State
 
 
 class Lines(NamedTuple):
-    """The ``table`` has the variance, the level at the middle and the slope of each piece."""
+    """The ``table`` has the variance, the level at the middle and the slope of each piece.
+
+    Any ``drift`` runs by channel and time, as does its ``doubt``: the variance about a typical one.
+    """
 
     table: np.ndarray
     middles: np.ndarray
     lengths: np.ndarray
+    drift: Any = 0.0
+    doubt: Any = 0.0
 
     @property
     def variance(self) -> np.ndarray:
@@ -40,11 +57,14 @@ class Lines(NamedTuple):
 
 def lines_of(series: Series, state: State, rng: Any = None, blocks: Blocks | None = None) -> Lines:
     """Draw the pieces' parameters or, without a generator, return typical ones."""
-    return solved(blocks or series.blocks(state), series.piece_prior(state), state.bounds, rng)
+    return solved(series.rows(state), series.piece_prior(state), state.bounds, rng, blocks)
 
 
-def solved(blocks: Blocks, prior: PiecePrior, bounds: np.ndarray, rng: Any = None) -> Lines:
+def solved(
+    rows: Rows, prior: PiecePrior, bounds: np.ndarray, rng: Any = None, blocks: Blocks | None = None
+) -> Lines:
     """Do as `lines_of` for any rows."""
+    blocks = blocks or summarise(rows, bounds, True)
     shape = len(prior.columns), len(prior.scales), len(bounds) - 1
     chance = rng.standard_normal(shape) if rng else np.zeros(shape)
     chance[VALUE] = 1.0
@@ -53,10 +73,19 @@ def solved(blocks: Blocks, prior: PiecePrior, bounds: np.ndarray, rng: Any = Non
         chance[VALUE] = rng.standard_gamma(halves) / halves
     table = solve_lines(filtered(blocks, prior)[1], prior, chance)
     middles = (blocks.first_times + blocks.last_times) / 2
-    return Lines(table, middles, bounds[1:] - bounds[:-1])
+    lines = Lines(table, middles, bounds[1:] - bounds[:-1])
+    if not rows.drift:
+        return lines
+    variances, rows = (
+        lines.along(lines.variance),
+        rows._replace(values=rows.values - lines.trend(rows.times)),
+    )
+    chance = np.sqrt(variances) * rng.standard_normal(variances.shape) if rng else 0 * variances
+    drift, doubt = smooth(rows, bounds, chance)
+    return lines._replace(drift=drift, doubt=0.0 if rng else doubt * variances)
 
 
 def linear_of(series: Series, state: State, lines: Lines) -> np.ndarray:
-    """Return the lines plus the season."""
-    trend = lines.trend(series.times)
-    return trend + state.season @ series.waves(state) if series.form.season else trend
+    """Return the lines plus the drift, the covariates' effects and the seasons."""
+    own = lines.trend(series.times) + lines.drift
+    return np.asarray(own + state.effects @ series.design(state) if state.effects.size else own)

@@ -102,18 +102,20 @@ def _estimates(reader: ModelReader, problem: Any, found: Survey) -> xr.Dataset:
     drawn = []
     for bounds, levels, variances in found.drawn:
         levels = _restated(problem, levels)
-        drawn.append((bounds[:-1], levels, levels, 0 * levels + variances * problem.scales**2))
+        drawn.append(
+            (bounds[:-1], levels, levels, 0 * levels + variances * problem.scales**2, 0 * levels)
+        )
     group = pieces_group(reader, drawn)
     last = group.isel(piece=group["piece_start"].count("piece") - 1).drop_vars("piece")
     return group.assign(last_trend=last["piece_last"], last_variance=last["piece_variance"])
 
 
 def pieces_group(reader: ModelReader, drawn: list[tuple[np.ndarray, ...]]) -> xr.Dataset:
-    """Lay out each draw's pieces: their starts, first and last levels, and variances."""
+    """Lay out each draw's pieces: their starts, first and last levels, variances and walks."""
     counts, group = np.array([len(each[0]) for each in drawn]), {}
     is_piece, channels = np.arange(counts.max()) < counts[:, None], reader.dims("y")[1:]
     for name, values in zip(
-        ("start", "first", "last", "variance"), zip(*drawn, strict=True), strict=True
+        ("start", "first", "last", "variance", "walk"), zip(*drawn, strict=True), strict=True
     ):
         table = np.full((*is_piece.shape, *values[0].shape[1 : 1 + len(channels)]), np.nan)
         table[is_piece] = np.concatenate(values).reshape(-1, *table.shape[2:])

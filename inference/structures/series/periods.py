@@ -11,12 +11,17 @@ from ....models.series.season import FEWEST_CYCLES, RUNGS, harmonics
 _NEIGHBOURS = 21
 # Noise alone passes this, times the usual height of its tallest peak, in one series of ten or so.
 _LEAST_PEAK = 1.5
+# Noise alone passes this at a given period in one series of twenty.
+_SHOWS = 3.0
 
 
-def likely_periods(innovations: np.ndarray, times: np.ndarray, must_find: bool) -> list[float]:
+def likely_periods(
+    innovations: np.ndarray, times: np.ndarray, calendar: np.ndarray, must_find: bool
+) -> list[float]:
     """Return periods to try, from the peak of the spectrum that stands out most from its sides.
 
-    The peak may be a harmonic, so its multiples come too if they have a peak of their own.
+    The peak may be a harmonic, so its multiples come too if they have a peak of their own. So do
+    the ``calendar``'s periods that show at all.
     """
     span = times[-1] - times[0] + 1
     step = max(1.0, span / (4 * len(times)))
@@ -28,11 +33,16 @@ def likely_periods(innovations: np.ndarray, times: np.ndarray, must_find: bool) 
     floor = median_filter(power, 2 * _NEIGHBOURS + 1, mode="mirror") / np.log(2)
     heights = power / (floor + 1e-12 * power.mean() + 1e-300)
     lowest = int(FEWEST_CYCLES * length * step / span)
+    dated = [
+        each
+        for each in calendar.tolist()
+        if heights[min(round(length * step / each), len(power) - 1)] > _SHOWS
+    ]
     heights[:lowest] = 0.0
     least = _LEAST_PEAK * np.log(len(power)) / np.sqrt(len(innovations))
     is_peak = heights >= min(least, heights.max() if must_find else np.inf)
     if not is_peak.any():
-        return []
+        return dated
     # Of the peaks, the strongest is most likely the fundamental.
     peak = int(np.where(is_peak, power, 0)[1:].argmax()) + 1
     period = _refined(
@@ -43,11 +53,15 @@ def likely_periods(innovations: np.ndarray, times: np.ndarray, must_find: bool) 
         at = round(peak / multiple)
         if at >= lowest and heights[at - 1 : at + 2].max() > np.log(len(power)):
             periods.append(multiple * period)
-    # A whole number of steps is taken if it would drift by under a quarter of a cycle.
-    return [
-        float(round(each)) if abs(round(each) - each) * span / each < period / 4 else each
-        for each in np.clip(periods, 2, span // FEWEST_CYCLES).tolist()
-    ]
+    for each in np.clip(periods, 2, span // FEWEST_CYCLES).tolist():
+        # An exact period is taken if it would drift by under a quarter of a cycle.
+        exact = [
+            e
+            for e in (*calendar.tolist(), float(round(each)))
+            if abs(e - each) * span / each < period / 4
+        ]
+        dated.append(exact[0] if exact else each)
+    return list(dict.fromkeys(dated))
 
 
 def _refined(rows: np.ndarray, times: np.ndarray, frequency: float, reach: float) -> float:

@@ -12,8 +12,9 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import betaln, expit, logit
 
-from ....models.series.memory import MEMORIES
+from ....models.series.memory import MEMORIES, N_DRIFTS
 from ....models.series.tails import DECAY_PRIOR, log_share_priors, shares
+from ...kernels.choices import choose
 from ...kernels.heavy_proposal import draw_about, log_density_about
 from ..chain.sums import Sums, log_chances, sums_on
 from .climbing import with_share
@@ -26,16 +27,20 @@ from .variances import best_logs
 _MOST_MIXED = 16
 # Fixed widths make the noise's scale seem better known than it is.
 _WIDER_WITH_TAILS = 1.6
-# The chance of a memory, by its place and by that of a state's own. None is out of reach.
-_NEARBY = 0.6 ** np.abs(np.subtract.outer(*[np.arange(len(MEMORIES))] * 2)) + 0.01
-_NEARBY /= _NEARBY.sum(axis=1, keepdims=True)
+
+
+def _nearby(own: list[int], size: int) -> np.ndarray:
+    """Return the chances of the places on a grid, near each of these. None is out of reach."""
+    chances = 0.6 ** np.abs(np.subtract.outer(own, np.arange(size))) + 0.01
+    return np.asarray(chances / chances.sum(axis=1, keepdims=True))
 
 
 class Run:
     """A seeded chain from the peak. Some of its ``draws`` are ``states``, with their sums."""
 
     def __init__(self, sampler: Sampler, n_states: int, sweeps_for_a_state: int = 4) -> None:
-        series, rng = sampler.series, np.random.default_rng(0)
+        # Each setting has its own seed, so that their errors average out.
+        series, rng = sampler.series, np.random.default_rng(sampler.series.form)
         self.sampler, self.draws = sampler, [sampler.start(sampler.reference, rng)]
         self.states: list[tuple[Draw, Sums]] = []
         for _ in range(n_states):
@@ -65,7 +70,16 @@ class Proposal:
         self._sampler, self._series = run.sampler, run.sampler.series
         states = [(run.sampler.reference, run.sampler.sums)]
         states += [(e.state, sums) for e, sums in run.states[:: 1 + len(run.states) // _MOST_MIXED]]
-        self._sums, self._memories = [s for _, s in states], _NEARBY[[s.memory for s, _ in states]]
+        form, self._sums = self._series.form, [sums for _, sums in states]
+        sizes = {
+            "memory": len(MEMORIES) * (form.memory + form.drift),
+            "drift": N_DRIFTS * form.drift,
+        }
+        self._grids = {
+            n: _nearby([getattr(e, n) for e, _ in states], size)
+            for n, size in sizes.items()
+            if size
+        }
         self._shares = shares(self._series.size)
         counts = (self._shares[:, None] == [each.state.share for each in run.draws]).sum(axis=1)
         self._log_priors = log_share_priors(self._series.size)[self._series.form.tails]
@@ -80,8 +94,8 @@ class Proposal:
         """Return a draw and its log weight, or None if the prior rules it out."""
         series, which = self._series, rng.integers(len(self._sums))
         state = self._sampler.reference._replace(bounds=self._sums[which].draw(rng))
-        if series.form.memory:
-            state = state._replace(memory=rng.choice(len(MEMORIES), p=self._memories[which]))
+        for name, chances in self._grids.items():
+            state = state._replace(**{name: choose(rng, np.log(chances[which]))})
         if series.form.tails:
             state = state._replace(share=rng.choice(self._shares, p=self._of_shares))
         if series.form.season:
@@ -107,7 +121,7 @@ class Proposal:
         series, sampler, reference = self._series, self._sampler, self._reference(state.share)
         state, start = state._replace(working=reference.working), reference.logs
         chances = log_chances(self._sums, state.bounds)
-        chances += np.log(self._memories[:, state.memory]) * series.form.memory
+        chances += sum(np.log(each[:, getattr(state, name)]) for name, each in self._grids.items())
         total = series.log_constant + series.log_prior(len(state.bounds) - 2)
         total -= np.logaddexp.reduce(chances) - np.log(len(chances))
         total += self._log_prior_of_tails(state) - log_density_about(

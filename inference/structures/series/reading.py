@@ -1,9 +1,12 @@
 """Turn the PyMC model of a series into a `Series` and its switches."""
 
+from itertools import count, takewhile
+
 import numpy as np
 
 from ....models.likelihoods import WITH_LINK
 from ....models.likelihoods.base import LogNormal
+from ....models.series.season import numbered
 from ....models.series.wishes import require_possible
 from ...core.model_reader import ModelReader
 from ...core.priors import free_slab, read_slab_prior
@@ -11,7 +14,7 @@ from .screening import screened
 from .series import Priors, Series
 from .weighing import SeriesSwitches
 
-_OPTIONAL = """memory_index memory_overlap season_coefficients season_rung piece_variance
+_OPTIONAL = """memory_index memory_overlap piece_variance drift drift_index covariate_effects
 tail_share_index tail_decay skew channel_variance channel_coupling dispersion"""
 
 
@@ -33,16 +36,29 @@ def read_series(reader: ModelReader) -> tuple[Series, SeriesSwitches]:
         raise reader.refusal("a column of 'y' has no values")
     if reader.has("channel_coupling") and len(reader.model.coords["earlier_channel"]) != len(y):
         raise reader.refusal("'y' was given another number of columns")
+    sizes = next(
+        (reader.data(name, gaps=True) for name in ("exposure", "trials") if reader.has(name)), 1.0
+    )
+    covariates = np.empty((len(times), 0))
+    if reader.has("X"):
+        covariates = (reader.data("X") - reader.data("covariate_mean")) / reader.positive(
+            "covariate_scale"
+        )
+    if len(covariates) != len(times) or np.size(sizes) not in (1, len(times)):
+        raise reader.refusal("'y' and the columns beside it differ in length")
     names, unit = reader.model.coords["likelihood"], float(reader.data("count_unit"))
     for choice in filter(None, switches.choices("likelihood")):
-        require_possible(names[choice], y, unit)
+        require_possible(names[choice], y, unit, sizes)
 
     def by_channel(name: str) -> np.ndarray:
         return np.resize(reader.data(name) if reader.has(name) else 0.0, len(y)).astype(float)
 
     slab, sums = read_slab_prior(reader), reader.positive("noise_prior_sum")
     own_sums = reader.positive("channel_prior_sum") if reader.has("channel_prior_sum") else sums
-    has_dispersion, has_period = reader.has("dispersion_prior"), reader.is_data("season_period")
+    has_dispersion, periods = (
+        reader.has("dispersion_prior"),
+        filter(reader.is_data, _of_seasons(reader, "period")),
+    )
     priors = Priors(
         centres=by_channel("level_centre"),
         spreads=by_channel("season_scale"),
@@ -56,17 +72,26 @@ def read_series(reader: ModelReader) -> tuple[Series, SeriesSwitches]:
         cut_count=float(reader.positive("cut_prior_count")),
         codes=np.array([["normal", *WITH_LINK].index(name) for name in names]),
         dispersion=LogNormal(*reader.data("dispersion_prior")) if has_dispersion else None,
-        period=float(reader.positive("season_period")) if has_period else 0.0,
+        covariate_scales=reader.data("covariate_scale") if reader.has("X") else np.empty(0),
+        periods=tuple(float(reader.positive(name)) for name in periods),
+        calendar=reader.data("calendar_period") if reader.has("calendar_period") else np.empty(0),
     )
-    series = Series(y, times, by_channel("resolution"), unit, priors)
+    series = Series(y, times, by_channel("resolution"), unit, sizes, covariates.T.copy(), priors)
     return series, screened(series, switches)
+
+
+def _of_seasons(reader: ModelReader, *parts: str) -> list[str]:
+    numbers = takewhile(lambda number: reader.has(numbered("harmonics", number)), count())
+    return [numbered(part, number) for number in numbers for part in parts]
 
 
 def _require_unchanged(reader: ModelReader) -> None:
     free = ["trend", "labels", "noise_variance", *free_slab(reader)]
     free += filter(reader.has, _OPTIONAL.split())
-    free += ["season_period"] * (
-        reader.has("season_period") and not reader.is_data("season_period")
+    free += (
+        name
+        for name in _of_seasons(reader, "coefficients", "rung", "period")
+        if not reader.is_data(name)
     )
     reader.require_unchanged(free, ["sigma", "level", "deviation"])
     if reader.data("spike_variance") != 0:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....models.series.lines import bounds_of, labels_of
-from ....models.series.memory import MEMORIES
+from ....models.series.memory import MEMORIES, N_DRIFTS
 from ...core.variances import Variances
 from ...kernels.choices import accepts
 from ..chain import running
@@ -59,7 +59,11 @@ def log_correction(series: Series, draw: Draw) -> float:
     else:
         return 0.0
     rows, variances = series.rows(state), lines.variance.T
-    rows = rows._replace(values=rows.values - lines.trend(series.times))
+    residuals, memory = (
+        rows.values - lines.trend(series.times) - lines.drift,
+        rows.memory * series.form.memory,
+    )
+    rows = rows._replace(values=residuals, memory=memory, drift=0.0)
     sums = summarise(rows, state.bounds, True).moments
     count, log, origin, squares, pull, weight = sums.transpose(2, 0, 1)[:6]
     squares = squares + origin * (2 * pull + origin * weight)
@@ -108,7 +112,7 @@ class Sampler:
         # A link's likelihood has heavier tails than a normal, where a chain would otherwise stick.
         flatter = working.copy()
         flatter[0] *= _FLATTEST ** rng.random()
-        draw = self._corrected(draw, flatter, moves[:1], rng)
+        draw = draw if series.form.drift else self._corrected(draw, flatter, moves[:1], rng)
         draw = self._corrected(draw, working, moves, rng)
         return self._new_dispersion(draw, rng) if series.is_dispersed else draw
 
@@ -122,7 +126,7 @@ class Sampler:
     def coefficients_at(self, state: State) -> Coefficients:
         """Return a proposal that depends on no coefficients of the state."""
         series, peak = self.series, self.reference
-        fixed = {name: getattr(peak, name) for name in ("season", "coupling", "period")}
+        fixed = {name: getattr(peak, name) for name in ("effects", "coupling", "seasons")}
         return Coefficients(series, state, lines_of(series, state._replace(**fixed)).variance)
 
     def log_height(self, state: State, blocks: Blocks | None = None) -> float:
@@ -192,10 +196,12 @@ class Sampler:
         trellis = series.trellis(state, pool, odds)
         firsts = trace_back(trellis, rng.random(len(pool)))
         trial = state._replace(bounds=np.append(pool[firsts], series.size))
-        if not series.form.is_linked or np.array_equal(trial.bounds, state.bounds):
+        if not (series.form.is_linked or series.form.drift) or np.array_equal(
+            trial.bounds, state.bounds
+        ):
             return trial
 
-        # The recursion is only close to exact for linked levels.
+        # The recursion is only close to exact for linked levels, and for a drift among gaps.
         def log_weight(each: State) -> float:
             own = pool.searchsorted(each.bounds[:-1])
             evidence = filtered(series.blocks(each), series.piece_prior(each))[0]
@@ -204,16 +210,19 @@ class Sampler:
         return trial if accepts(log_weight(trial) - log_weight(state), rng) else state
 
     def _new_variances(self, state: State, rng: Any) -> State:
-        """Move the variances and the memory, with the lines integrated out."""
+        """Move the variances, the memory and the drift, with the lines integrated out."""
         series = self.series
         given = series.blocks(state), series.piece_prior(state), series.hyperpriors, state.logs
         logs, height = walk_logs(*given, self._strides, rng)
         state = state._replace(logs=logs)
         height += series.log_prior_of_shared(state)
-        for _ in range(2 * series.form.memory):
-            index = state.memory + (2 * (rng.random() < 0.5) - 1) * rng.geometric(0.4)
-            if 0 <= index < len(MEMORIES):
-                reached = self.log_height(trial := state._replace(memory=int(index)))
+        for name in ["memory"] * 2 * series.form.memory + [
+            "memory",
+            "drift",
+        ] * 2 * series.form.drift:
+            index = getattr(state, name) + (2 * (rng.random() < 0.5) - 1) * rng.geometric(0.4)
+            if 0 <= index < (len(MEMORIES) if name == "memory" else N_DRIFTS):
+                reached = self.log_height(trial := state._replace(**{name: int(index)}))
                 if accepts(reached - height, rng):
                     state, height = trial, reached
         return state
@@ -231,7 +240,7 @@ class Sampler:
     def _new_season(self, state: State, rng: Any) -> State:
         """Propose a period and a rung, with coefficients to suit them."""
         trial = self.seasons.draw(state, rng)
-        if (trial.period, trial.rung) == (state.period, state.rung):
+        if trial.seasons == state.seasons:
             return state
         if not np.isfinite(self.series.log_prior_of_shared(trial)):
             return state

@@ -37,7 +37,10 @@ def screened(series: Series, switches: SeriesSwitches) -> SeriesSwitches:
         kept = {name: each | _shown(far, name) for name, each in kept.items()}
         kept["tails"] = kept.get("tails", set()) | ({1} if _has_a_spike(series) else set())
     else:
-        kept |= {name: {0, 1} for name in ("slope", "season")}
+        kept |= {name: {0, 1} for name in ("slope", "season", "drift")}
+    if any(kept.get("season", ())):
+        # One sample may show one season, and the other another.
+        kept["season"] |= {1, 2}
     for name in kept.keys() - {"likelihood"}:
         # What a stretch proves, the whole series has too.
         first = switches.choices(name)[0] if name in switches.log_priors else 0
@@ -65,8 +68,12 @@ def _weigh_sample(series: Series, switches: SeriesSwitches, width: int) -> list[
         shared_sum=priors.shared_sum / width,
         own_sums=priors.own_sums / width,
         kept_count=priors.kept_count * _SAMPLE / series.size,
-        period=priors.period and max(priors.period / width, 2.0),
+        periods=tuple(max(each / width, 2.0) for each in priors.periods),
+        calendar=priors.calendar[priors.calendar >= 2 * width] / width,
     )
+    covariates = series.covariates[:, stretch].reshape(-1, _SAMPLE, width).mean(axis=2)
+    sizes = series.sizes[stretch] if np.ndim(series.sizes) else series.sizes
+    series = replace(series, sizes=sizes, covariates=covariates)
     sample = replace(
         series, y=y, times=times - times[0], priors=priors, resolutions=series.resolutions / width
     )

@@ -1,4 +1,4 @@
-"""Propose a season's period and its number of harmonics, near those of a peak."""
+"""Propose each season's period and its number of harmonics, near those of a peak."""
 
 import math
 from typing import Any
@@ -8,36 +8,45 @@ import numpy as np
 from ....models.series.season import RUNGS
 from ...kernels.heavy_proposal import draw_about, log_density_about
 from .climbing import Peak
-from .series import State
+from .series import Season, State
 
-# The chance to propose the peak's own rung, and a period that is whole if the peak's is.
+# The chance to propose the peak's own rung, and a period that is exact if the peak's is.
 _SAME = 0.7
 
 
 class SeasonProposal:
-    """An independent proposal. A period that is not whole has the density of its frequency."""
+    """An independent proposal. A period that is not exact has the density of its frequency."""
 
     def __init__(self, peak: Peak) -> None:
-        self._series, (self._period, self._rung) = peak.series, (peak.state.period, peak.state.rung)
-        self._spread = 0.0 if peak.series.priors.period else peak.state.frequency_spread
-        self._of_whole = 1 - _SAME if self._period % 1 else _SAME
+        self._series, self._seasons = peak.series, peak.state.seasons
 
     def draw(self, state: State, rng: Any) -> State:
-        """Give a state another season, without coefficients."""
-        rung = self._rung if rng.random() < _SAME else int(rng.integers(len(RUNGS)))
-        period = self._series.priors.period or float(round(self._period))
-        if self._spread and rng.random() > self._of_whole:
-            period = 1 / float(draw_about(1 / self._period, self._spread, rng))
-        if period < 2:
-            return state._replace(period=period)  # The prior rules it out.
-        return self._series.with_season(state, period, rung)
+        """Give a state other seasons, without coefficients."""
+        seasons = []
+        for own in self._seasons:
+            rung = own.rung if rng.random() < _SAME else int(rng.integers(len(RUNGS)))
+            period, chance = self._nearest_exact(own)
+            if rng.random() > chance:
+                period = 1 / float(draw_about(1 / own.period, own.spread, rng))
+            # The prior rules out a period below 2.
+            seasons.append(Season(max(period, 1.5), rung, own.spread))
+        return self._series.with_seasons(state, *seasons)
 
     def log_density(self, state: State) -> float:
-        """Return that of a state's season."""
-        total = math.log((1 - _SAME) / len(RUNGS) + _SAME * (state.rung == self._rung))
-        if not self._spread:
-            return total
-        if state.period % 1:
-            of_frequency = log_density_about(1 / state.period, 1 / self._period, self._spread)
-            return total + math.log(1 - self._of_whole) + of_frequency
-        return total + math.log(self._of_whole) if state.period == round(self._period) else -np.inf
+        """Return that of a state's seasons."""
+        total = 0.0
+        for own, (period, rung, _) in zip(self._seasons, state.seasons, strict=True):
+            total += math.log((1 - _SAME) / len(RUNGS) + _SAME * (rung == own.rung))
+            exact, chance = self._nearest_exact(own)
+            if self._series.is_exact(period):
+                total += math.log(chance) if period == exact else -np.inf
+            else:
+                total += math.log(1 - chance)
+                total += log_density_about(1 / period, 1 / own.period, own.spread)
+        return total
+
+    def _nearest_exact(self, own: Season) -> tuple[float, float]:
+        """Return that period, and the chance to propose it."""
+        if self._series.is_exact(own.period):
+            return own.period, 1.0 if self._series.priors.periods else _SAME
+        return float(round(own.period)), 1 - _SAME

@@ -1,18 +1,20 @@
 """A series under one setting of its switches, and the values of its parameters."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import betaln
 
+from ....models.backgrounds.linear import EFFECT_SIGMA
 from ....models.likelihoods import Likelihood
 from ....models.likelihoods.base import LogNormal
 from ....models.series.densities import filled, kind_of, with_values
 from ....models.series.lines import LEVEL_OVER_JUMP, log_flat
-from ....models.series.memory import MEMORIES, MEMORY_PRIOR
-from ....models.series.season import RUNGS, harmonic_count, harmonics, log_period_prior
+from ....models.series.memory import DRIFT_MEMORY_PRIOR, MEMORIES, MEMORY_PRIOR, N_DRIFTS, drifts
+from ....models.series.season import RUNGS, harmonic_count, harmonics, is_exact, log_period_prior
 from ...core.variances import Hyperpriors
 from ..chain.blocks import Blocks, PiecePrior, Rows, summarise
 from ..chain.recursion import Trellis, forward
@@ -29,6 +31,8 @@ class Form(NamedTuple):
     likelihood: int = 0
     slope: int = 0
     memory: int = 0
+    drift: int = 0
+    covariates: int = 0
     season: int = 0
     channels: int = 0
     variances: int = 0
@@ -41,26 +45,38 @@ class Form(NamedTuple):
 
     @property
     def has_coefficients(self) -> bool:
-        """Whether the pieces share a regression, on harmonics or on earlier channels."""
-        return bool(self.season) or self.channels == COUPLED
+        """Whether the pieces share a regression, on covariates, harmonics or earlier channels."""
+        return bool(self.season or self.covariates) or self.channels == COUPLED
+
+
+class Season(NamedTuple):
+    """The ``spread`` is the posterior deviation of 1 / ``period``, or a guess of it."""
+
+    period: float
+    rung: int
+    spread: float = 0.0
+
+    @property
+    def n_harmonics(self) -> int:
+        """Each has two coefficients."""
+        return harmonic_count(self.rung, self.period)
 
 
 class State(NamedTuple):
     """All but the pieces' own parameters. Arrays run by channel.
 
-    ``logs`` holds log v1, and then each log σ². ``memory`` and ``rung`` are indices.
-    The ``frequency_spread`` is the posterior deviation of 1 / ``period``, or a guess of it.
+    ``logs`` holds log v1, and then each log σ². ``memory`` and ``drift`` are indices.
+    The ``effects`` are those of the `Series.design`.
     """
 
     bounds: np.ndarray
     logs: np.ndarray
-    season: np.ndarray
+    effects: np.ndarray
     coupling: np.ndarray
     skew: np.ndarray
     memory: int = len(MEMORIES) // 2
-    period: float = 0.0
-    frequency_spread: float = 0.0
-    rung: int = 0
+    drift: int = N_DRIFTS // 2
+    seasons: tuple[Season, ...] = ()
     share: float = 0.1
     decay: float = 0.3
     dispersion: float = 1.0
@@ -80,8 +96,8 @@ class Priors(NamedTuple):
         The share of each channel's b that is left under a coupling.
     codes : ndarray
         The likelihood that each choice of its switch stands for.
-    period : float
-        One that was given, or 0.
+    periods, calendar
+        Those that were given, and those that the dates suggest.
     """
 
     centres: np.ndarray
@@ -96,7 +112,9 @@ class Priors(NamedTuple):
     cut_count: float
     codes: np.ndarray
     dispersion: LogNormal | None
-    period: float
+    periods: tuple[float, ...]
+    calendar: np.ndarray
+    covariate_scales: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,13 +122,15 @@ class Series:
     """Arrays run by channel, and then by time, which is in usual steps.
 
     ``resolutions`` has the step to which each channel was rounded, or 0. Counts are multiples of
-    the ``count_unit``.
+    the ``count_unit``, and have ``sizes``. The ``covariates`` are standardised.
     """
 
     y: np.ndarray
     times: np.ndarray
     resolutions: np.ndarray
     count_unit: float
+    sizes: Any
+    covariates: np.ndarray
     priors: Priors
     form: Form = Form()  # noqa: RUF009
 
@@ -132,7 +152,11 @@ class Series:
     @cached_property
     def likelihood(self) -> Likelihood | None:
         """The one with a link, if the form has it."""
-        return with_values(kind_of(self.code), self.y, self.count_unit) if self.code else None
+        return (
+            with_values(kind_of(self.code), self.y, self.count_unit, self.sizes)
+            if self.code
+            else None
+        )
 
     @property
     def is_dispersed(self) -> bool:
@@ -207,33 +231,53 @@ class Series:
         """Return a state from which to climb."""
         logs, count = np.zeros(1 + len(self.noise_sums)), len(self.y)
         logs[0] = np.log(self.hyperpriors.slab_scale)
-        state = State(bounds, logs, np.zeros((count, 0)), np.zeros((count, count)), np.zeros(count))
+        state = State(
+            bounds,
+            logs,
+            np.zeros((count, len(self.covariates))),
+            np.zeros((count, count)),
+            np.zeros(count),
+        )
         return state._replace(dispersion=self.likelihood.usual_dispersion if self.likelihood else 1)
 
-    def with_season(self, state: State, period: float, rung: int) -> State:
-        """Give a state another season, whose coefficients are 0."""
-        season = np.zeros((len(self.y), 2 * harmonic_count(rung, period)))
-        spread = state.frequency_spread or _USUAL_DRIFT / (self.times[-1] + 1)
-        return state._replace(period=period, frequency_spread=spread, rung=rung, season=season)
+    def with_seasons(self, state: State, *seasons: Season) -> State:
+        """Give a state other seasons, and the effects 0."""
+        guess = _USUAL_DRIFT / (self.times[-1] + 1)
+        seasons = tuple(each._replace(spread=each.spread or guess) for each in seasons)
+        size = len(self.covariates) + 2 * sum(each.n_harmonics for each in seasons)
+        return state._replace(seasons=seasons, effects=np.zeros((len(self.y), size)))
 
-    def waves(self, state: State) -> np.ndarray:
-        """Return the season's harmonics."""
-        key = state.period or 1.0, state.season.shape[1] // 2
-        if vars(self).get("_waves", [None])[0] != key:
-            vars(self)["_waves"] = key, harmonics(self.times, *key)
-        return np.asarray(vars(self)["_waves"][1])
+    def is_exact(self, period: float) -> bool:
+        """Tell whether a period was given, or has a probability and not a density."""
+        return bool(self.priors.periods) or is_exact(period, self.priors.calendar)
+
+    def design(self, state: State) -> np.ndarray:
+        """Return the covariates and the seasons' harmonics, whose effects all have one prior."""
+        key = [(each.period, each.n_harmonics) for each in state.seasons]
+        if vars(self).get("_design", [None])[0] != key:
+            waves = (harmonics(self.times, *each) for each in key)
+            vars(self)["_design"] = key, np.concatenate([EFFECT_SIGMA * self.covariates, *waves])
+        return np.asarray(vars(self)["_design"][1])
 
     def memory(self, state: State) -> float:
-        """Return the share of its last value that the noise keeps."""
-        return float(MEMORIES[state.memory]) if self.form.memory else 0.0
+        """Return the share of its last value that the noise keeps, or else the drift."""
+        return float(MEMORIES[state.memory]) if self.form.memory or self.form.drift else 0.0
+
+    def drift(self, state: State) -> float:
+        """Return the variance of the drift's step, over σ² or on the link's scale."""
+        return (
+            float(drifts(self.size)[int(bool(self.code)), state.drift]) if self.form.drift else 0.0
+        )
 
     def rows(self, state: State) -> Rows:
         """Return the data as the pieces see them."""
-        values = self.values - state.season @ self.waves(state) if self.form.season else self.values
+        values = (
+            self.values - state.effects @ self.design(state) if state.effects.size else self.values
+        )
         if self.form.channels == COUPLED:
             values = values - state.coupling @ self.predictors
-        opening = not self.likelihood
-        return Rows(values, self.times, self.blur, self.memory(state), state.working, opening)
+        noise = self.blur, self.memory(state), state.working, not self.likelihood, self.drift(state)
+        return Rows(values, self.times, *noise)
 
     def blocks(self, state: State) -> Blocks:
         """Return the moments of the state's pieces."""
@@ -245,9 +289,7 @@ class Series:
         """Sum over the partitions with bounds in a pool or, given a ``reach``, find the best."""
         rows, adds_up = self.rows(state), reach is None
         opening = summarise(rows, pool, True)
-        continuing = (
-            summarise(rows, pool, False) if self.form.memory or self.form.tails else opening
-        )
+        continuing = summarise(rows, pool, False) if rows.memory or self.form.tails else opening
         reach = np.full(len(pool), self.size) if reach is None else reach
         return forward(opening, continuing, self.piece_prior(state), log_odds, reach, adds_up)
 
@@ -267,11 +309,17 @@ class Series:
         return float(self.form.is_linked * flat - self.counts @ np.log(self.units))
 
     def log_prior_of_shared(self, state: State) -> float:
-        """Return that of the memory, of the season's shape, and of the log dispersion."""
-        total = np.log(MEMORY_PRIOR[state.memory]) if self.form.memory else 0.0
-        if self.form.season:
-            total -= np.log(len(RUNGS))
-            total += 0 if self.priors.period else log_period_prior(state.period, self.times[-1] + 1)
+        """Return that of the memory or the drift, of the seasons' shapes, and of the dispersion."""
+        total = math.log(MEMORY_PRIOR[state.memory]) if self.form.memory else 0.0
+        if self.form.drift:
+            chance = DRIFT_MEMORY_PRIOR[state.memory] / N_DRIFTS
+            total += math.log(chance) if chance else -np.inf
+        for count, each in enumerate(state.seasons, 1):
+            total -= math.log(len(RUNGS))
+            if not self.priors.periods:
+                # The seasons may come in any order, and a state stands for all.
+                total += math.log(count)
+                total += log_period_prior(each.period, self.times[-1] + 1, self.priors.calendar)
         if self.is_dispersed and self.priors.dispersion:
             total += self.priors.dispersion.log_density(np.log(state.dispersion))
         return float(total)

@@ -1,23 +1,26 @@
 """Find the best changes under each setting that matters, and the setting's evidence."""
 
+from collections.abc import Callable, Iterator
 from copy import copy
-from functools import cached_property, partial
+from dataclasses import replace
+from functools import partial
 from itertools import product
 from typing import Self
 
 import numpy as np
 from scipy.special import softmax
 
-from ....models.series.season import RUNGS, harmonic_count
+from ....models.series.memory import MEMORIES, N_DRIFTS
+from ....models.series.season import RUNGS
 from ....models.series.tails import HEAVY_SHARES, shares
 from ....models.series.wishes import OF_NOISE
 from ...core.switches import Setting, Switches, Weighed, weigh
 from ..chain.sums import sums_on
-from .climbing import Peak, best_bounds, climb, settle, with_frequency, with_share
+from .climbing import Peak, best_bounds, climb, settle, with_frequencies, with_share
 from .lines import lines_of
 from .periods import likely_periods
 from .sampler import Sampler
-from .series import COUPLED, NO_WORKING, SKEWED, Form, Series, State
+from .series import COUPLED, NO_WORKING, SKEWED, Form, Season, Series, State
 from .widths import innovations_of
 from .working import for_cuts
 
@@ -43,16 +46,26 @@ _OF_WIDTHS = 0.5
 
 
 class SeriesSwitches(Switches):
-    """Under a link, the switches of the noise are off."""
+    """Under a link, the switches of the noise are off. So is the memory under a drift."""
+
+    #: Takes a setting and a solved neighbour. From another it may still be worth solving.
+    passes_over: Callable[[Setting, Setting], bool] | None = None
 
     def log_prior(self, setting: Setting) -> float:
         """Return that of a setting."""
-        if not setting["likelihood"]:
-            return super().log_prior(setting)
-        if any(setting[name] for name in OF_NOISE):
+        off = OF_NOISE if setting["likelihood"] else ("memory",) * setting["drift"]
+        if any(setting[name] for name in off):
             return -np.inf
-        others = (name for name in self.log_priors if name not in OF_NOISE)
+        others = (name for name in self.log_priors if name not in off)
         return float(sum(self.log_priors[name][setting[name]] for name in others))
+
+    def around(self, setting: Setting) -> Iterator[Setting]:
+        """Have memory and a drift replace each other, and leave out what a search passes over."""
+        for other in super().around(setting):
+            if other["memory"] and other["drift"]:
+                other = other.turned("memory" if setting["memory"] else "drift", 0)
+            if not (self.passes_over and self.passes_over(other, setting)):
+                yield other
 
     def choices(self, name: str) -> list[int]:
         """Return those that a switch may take."""
@@ -76,11 +89,12 @@ def weigh_settings(
     solver = _Solver(series, switches, is_thorough or series.size <= _ALL_PAIRS_UP_TO)
     likelihoods, weighed = switches.choices("likelihood"), []
     if likelihoods[0] == 0:
-        weighed += weigh(switches.narrowed(likelihood=[0]), solver.solve)
+        weighed += solver.search(switches.narrowed(likelihood=[0]))
         weighed += solver.estimate_the_rest(weighed)
     if links := [each for each in likelihoods[::-1] if each]:
         off = {name: [0] for name in OF_NOISE}
-        weighed += weigh(switches.narrowed(likelihood=links, **off), solver.solve)
+        weighed += solver.search(switches.narrowed(likelihood=links, **off))
+        weighed += solver.estimate_the_rest(weighed) if likelihoods[0] else []
     return ranked([each for each in weighed if each.log_posterior > -np.inf])
 
 
@@ -97,16 +111,22 @@ class _Solver:
     def __init__(self, series: Series, switches: SeriesSwitches, is_thorough: bool) -> None:
         self._series, self._switches, self._is_thorough = series, switches, is_thorough
         self._peaks: dict[Form, Peak | None] = {}
-        self._are_close: dict[Setting, bool] = {}
+        self._posteriors: dict[Setting, float] = {}
+        self._innovations: dict[tuple[float, ...], np.ndarray] = {}
         # The best log posterior and its number of bounds, under noise and under a link.
         self._tops = [(-np.inf, 0)] * 2
 
-    def solve(self, setting: Setting, near: Weighed[Sampler] | None) -> tuple[float, Sampler]:
-        """Return a setting's evidence. One that is ruled out has the sampler of its neighbour."""
+    def search(self, switches: SeriesSwitches) -> list[Weighed[Sampler]]:
+        """Weigh the settings near the best."""
+        switches.passes_over = self._is_hopeless
+        return weigh(switches, self._solve)
+
+    def _solve(self, setting: Setting, near: Weighed[Sampler] | None) -> tuple[float, Sampler]:
+        """Return a setting's evidence. Without a period to try, that is 0."""
         form = Form(**setting)
         if near is None:
             peak = self._build_up(form)
-        elif self._is_hopeless(form, near) or not (peak := self._visit(form, near.found.peak)):
+        elif not (peak := self._visit(form, near.found.peak)):
             return -np.inf, near.found
         assert peak is not None
         sampler, log_prior = Sampler(peak), self._switches.log_prior(setting)
@@ -122,6 +142,7 @@ class _Solver:
             evidence = _summed(sampler) + _OF_WIDTHS * bool(form.tails)
         kind = bool(form.likelihood)
         self._tops[kind] = max(self._tops[kind], (evidence + log_prior, len(bounds)))
+        self._posteriors[setting] = evidence + log_prior
         return evidence, sampler
 
     def estimate_the_rest(self, weighed: list[Weighed[Sampler]]) -> list[Weighed[Sampler]]:
@@ -130,11 +151,14 @@ class _Solver:
         peak, estimates = best.found.peak, []
         for setting in self._switches.around(best.setting):
             is_new = any(all(other[name] != setting[name] for other in solved) for name in setting)
-            if is_new and not setting["likelihood"]:
+            is_next = setting["season"] <= len(seasons := peak.state.seasons) + 1
+            is_new = is_new and self._switches.log_prior(setting) > -np.inf
+            if is_new and is_next and setting["likelihood"] == best.setting["likelihood"]:
                 series = self._series.with_form(Form(**setting))
                 state = _carried(series, peak, peak.state.bounds)
-                if series.form.season > peak.series.form.season:
-                    state = series.with_season(state, self._periods(must_find=True)[0], 0)
+                if series.form.season > len(seasons):
+                    added = Season(self._periods(seasons, must_find=True)[0], 0)
+                    state = series.with_seasons(state, *seasons, added)
                 rare_or_heavy = shares(series.size)[0], HEAVY_SHARES[0]
                 state = state._replace(share=rare_or_heavy[series.form.tails == SKEWED])
                 rough = settle(series, state, _ROUGH_UPDATES)
@@ -144,14 +168,17 @@ class _Solver:
                 )
         return estimates
 
-    def _is_hopeless(self, form: Form, near: Weighed[Sampler]) -> bool:
+    def _is_hopeless(self, setting: Setting, near: Setting) -> bool:
         """Tell by cheap signs that a setting is not worth solving."""
-        peak = near.found.peak
+        form, peak = Form(**setting), self._peaks[Form(**near)]
+        assert peak is not None
+        if form.season > peak.series.form.season + 1:
+            return True
         if self._is_thorough:
             return False
         top, n_bounds = self._tops[bool(form.likelihood)]
-        is_close = near.log_posterior > top - _CLOSE or len(peak.state.bounds) != n_bounds
-        if not self._are_close.setdefault(near.setting, is_close):
+        is_close = self._posteriors[near] > top - _CLOSE or len(peak.state.bounds) != n_bounds
+        if not is_close:
             return True
         if form.tails and not peak.series.form.tails:
             if form.tails == SKEWED and 1 in self._switches.choices("tails"):
@@ -172,6 +199,8 @@ class _Solver:
         if form not in self._peaks:
             if form.tails == SKEWED and near and not near.series.form.tails:
                 near = self._visit(form._replace(tails=1), near)
+            if near and form.season > near.series.form.season + 1:
+                near = self._visit(form._replace(season=form.season - 1), near)
             starts = self._starts(self._series.with_form(form), near)
             if not (form.memory or form.tails):
                 starts = sorted(starts, key=_height)[-1:]
@@ -180,7 +209,9 @@ class _Solver:
                 peak = _with_outliers(peak)
             if peak and form.tails and not (near and near.series.form.tails == form.tails):
                 peak = _with_best_share(peak)
-            self._peaks[form] = peak and with_frequency(peak)
+            if peak and near and form.season > near.series.form.season:
+                peak = _with_best_rungs(peak)
+            self._peaks[form] = peak and with_frequencies(peak)
         return self._peaks[form]
 
     def _starts(self, series: Series, near: Peak | None) -> list[Peak]:
@@ -201,35 +232,47 @@ class _Solver:
                 firsts = near.state.bounds[:-1][np.diff(near.state.bounds) > _LONE]
                 choices.append(np.concatenate([[0], firsts[1:], [series.size]]))
         states = [_carried(series, near, bounds) for bounds in choices]
-        if not form.season or near.series.form.season:
+        if form.season <= len(known := near.state.seasons):
             if form.tails and not near.series.form.tails:
                 # From a normal's scale, most values would seem narrow, and the wide ones rare.
                 states.append(with_share(series, states[-1], HEAVY_SHARES[0]))
             return [settle(series, state) for state in states]
-        seasons = self._seasons()
+        seasons = self._seasons(known)
         trials = [
-            [settle(series, series.with_season(e, *each)) for e in states] for each in seasons
+            [settle(series, series.with_seasons(e, *known, new)) for e in states] for new in seasons
         ]
         return max(trials, key=lambda peaks: max(map(_height, peaks)), default=[])
 
-    def _seasons(self) -> list[tuple[float, int]]:
-        """Return the periods and rungs to try, without two that have the same harmonics."""
-        periods = self._periods(must_find=0 not in self._switches.choices("season"))
-        pairs = product(periods, range(len(RUNGS) - 1, -1, -1))
-        return list({(p, harmonic_count(rung, p)): (p, rung) for p, rung in pairs}.values())
+    def _seasons(self, known: tuple[Season, ...]) -> list[Season]:
+        """Return those to try beside the known ones, without two that have the same harmonics."""
+        periods = self._periods(known, must_find=self._switches.choices("season")[0] > len(known))
+        seasons = (Season(*each) for each in product(periods, range(len(RUNGS) - 1, -1, -1)))
+        return list({(each.period, each.n_harmonics): each for each in seasons}.values())
 
-    def _periods(self, must_find: bool) -> list[float]:
-        if period := self._series.priors.period:
-            return [period]
-        return likely_periods(self._innovations, self._series.times, must_find)
-
-    @cached_property
-    def _innovations(self) -> np.ndarray:
-        """Those about one line, since changes can hide a season."""
-        series = self._series.with_form(Form(slope=1, memory=1, channels=1))
-        state = settle(series, series.start(np.array([0, series.size]))).state
-        values, variances, *_ = innovations_of(series, state, lines_of(series, state))
-        return np.asarray((values / np.sqrt(variances)).clip(-4, 4))
+    def _periods(self, known: tuple[Season, ...], must_find: bool) -> list[float]:
+        """Look in the innovations about one line, since changes can hide a season."""
+        series, priors = self._series, self._series.priors
+        if priors.periods:
+            return [priors.periods[len(known)]]
+        if (key := tuple(round(each.period, 1) for each in known)) not in self._innovations:
+            typical = np.mean(series.sizes)
+            y = series.y * typical / np.where(series.sizes, series.sizes, np.nan)
+            form = Form(
+                slope=1,
+                memory=1,
+                covariates=len(series.covariates) > 0,
+                season=len(known),
+                channels=1,
+            )
+            series = replace(
+                series, y=y, priors=priors._replace(centres=typical * priors.centres), form=form
+            )
+            state = settle(
+                series, series.with_seasons(series.start(np.array([0, series.size])), *known)
+            ).state
+            values, variances, *_ = innovations_of(series, state, lines_of(series, state))
+            self._innovations[key] = (values / np.sqrt(variances)).clip(-4, 4)
+        return likely_periods(self._innovations[key], series.times, priors.calendar, must_find)
 
 
 def _summed(sampler: Sampler) -> float:
@@ -257,16 +300,20 @@ def _height(peak: Peak) -> float:
 
 def _carried(series: Series, near: Peak, bounds: np.ndarray) -> State:
     """Start from what a neighbouring form has fitted, as far as it applies."""
-    start, form, state = series.start(bounds), series.form, near.state
-    if form.season:
-        names = "period", "frequency_spread", "rung", "season"
-        start = start._replace(**{name: getattr(state, name) for name in names})
+    form, state, was = series.form, near.state, near.series.form
+    start = series.with_seasons(series.start(bounds), *state.seasons[: form.season])
+    if form.drift and not was.drift:
+        # Memory suggests a drift that is most of the noise, and else a faint random walk is likely.
+        memory = max(state.memory, start.memory) if was.memory else len(MEMORIES) - 1
+        state = state._replace(
+            memory=memory, drift=3 * N_DRIFTS // 4 if was.memory else start.drift
+        )
     if not series.has_units_of(near.series):
-        return start._replace(memory=state.memory, season=0 * start.season)
+        return start._replace(memory=state.memory, drift=state.drift)
     return state._replace(
         bounds=bounds,
-        period=start.period,
-        season=start.season,
+        seasons=start.seasons,
+        effects=state.effects[:, : start.effects.shape[1]],
         coupling=state.coupling * (form.channels == COUPLED),
         skew=state.skew * (form.tails == SKEWED),
         working=state.working if form.tails or form.likelihood else NO_WORKING,
@@ -282,6 +329,17 @@ def _may_have_tails(peak: Peak) -> bool:
     squares = (innovations**2 / variances)[is_mixed]
     # The kurtosis of normal noise is 3, with a variance of 24/n.
     return bool(np.mean(squares**2) > (3 + 2 * np.sqrt(24 / squares.size)) * np.mean(squares) ** 2)
+
+
+def _with_best_rungs(peak: Peak) -> Peak:
+    """Try more harmonics for each season. They may pay now that more of the series is explained."""
+    series, start = peak.series, peak
+    for number, own in enumerate(peak.state.seasons):
+        finer = (own._replace(rung=rung) for rung in range(len(RUNGS) - 1, own.rung, -1))
+        for other in {each.n_harmonics: each for each in finer}.values():
+            seasons = *peak.state.seasons[:number], other, *peak.state.seasons[number + 1 :]
+            peak = max(peak, settle(series, series.with_seasons(peak.state, *seasons)), key=_height)
+    return peak if peak is start else climb(peak)
 
 
 def _with_best_share(peak: Peak) -> Peak:

@@ -51,17 +51,22 @@ class Innovations(NamedTuple):
 def innovations_of(series: Series, state: State, lines: Lines) -> Innovations:
     """Return the innovations about these lines."""
     rows, blurs, is_mixed = series.rows(state), np.empty(series.y.shape), np.isfinite(series.y)
-    residuals, variances = rows.values - lines.trend(series.times), lines.along(lines.variance)
+    residuals, variances = (
+        rows.values - lines.trend(series.times) - lines.drift,
+        lines.along(lines.variance),
+    )
     for channel, row in enumerate(residuals):
-        links = links_of(row, series.times, rows.memory, _NO_STARTS)
+        links = links_of(row, series.times, rows.memory * series.form.memory, _NO_STARTS)
         firsts = follows_a_change(row, state.bounds).nonzero()[0]
         pieces = state.bounds.searchsorted(links.previous[firsts], "right") - 1
         ahead = lines.at(pieces, series.times[firsts])[channel]
         ahead += links.carried[firsts] * row[links.previous[firsts]]
+        if series.form.drift:
+            ahead += rows.memory * lines.drift[channel, links.previous[firsts]]
         residuals[channel], blurs[channel] = links.whiten(row), links.blurs(series.blur[channel])
         residuals[channel, firsts] = links.root[firsts] * (rows.values[channel, firsts] - ahead)
         variances[channel, firsts], is_mixed[channel, firsts] = lines.variance[channel, pieces], 0
-    return Innovations(residuals, variances, blurs, is_mixed)
+    return Innovations(residuals, variances, blurs + lines.doubt, is_mixed)
 
 
 def update_tails(
@@ -97,9 +102,12 @@ def _share_heights(series: Series, state: State, wide: np.ndarray) -> np.ndarray
 def log_likelihood_with_tails(series: Series, state: State, lines: Lines) -> float:
     """Return that about these lines, with the widths summed out."""
     rows, total = series.rows(state), 0.0
-    residuals, variances = rows.values - lines.trend(series.times), lines.along(lines.variance)
+    residuals, variances = (
+        rows.values - lines.trend(series.times) - lines.drift,
+        lines.along(lines.variance),
+    )
     for row, own, blur, skew in zip(residuals, variances, series.blur, state.skew, strict=True):
-        links = links_of(row, series.times, rows.memory, state.bounds)
+        links = links_of(row, series.times, rows.memory * series.form.memory, state.bounds)
         noise = ~follows_a_change(row, state.bounds), blur, skew, state.share, state.decay
         total += np.nansum(innovations_logp(row, own, links, *noise))
     return total

@@ -37,7 +37,8 @@ def linearised(series: Series, state: State, linear: np.ndarray, rivals: Any = N
 
     # This move takes a count that is too high to its own best link.
     own = through(np.copysign(np.log1p(np.abs(targets - links)), slopes))
-    chosen = np.maximum(weights, own)
+    # A drift moves each link a little, which is what the curvature judges best.
+    chosen = weights if series.form.drift else np.maximum(weights, own)
     if rivals is not None:
         other = through(np.nan_to_num(rivals - linear))
         is_met = ~np.isnan(rivals) & (other > 0) & (own < _STANDS_OUT * weights)
@@ -51,7 +52,7 @@ def linearised(series: Series, state: State, linear: np.ndarray, rivals: Any = N
 def for_cuts(series: Series, state: State) -> State:
     """Make the working data exact for moving each change to the places that it may reach."""
     likelihood, bounds = series.likelihood, state.bounds
-    if likelihood is None or len(bounds) == 2:
+    if likelihood is None or len(bounds) == 2 or series.form.drift:
         return state
     lines = lines_of(series, state)
     linear, rivals = linear_of(series, state, lines), np.full(series.y.shape, np.nan)

@@ -13,6 +13,7 @@ from slabwise.diagnostics.switches import choice_probabilities
 from slabwise.inference.structures.series.step import SeriesStep
 
 UNEVEN = pd.Series([0.2, -0.5, 0.9, 3.8, 2.9, 4.6], [0.0, 1, 2, 4, 5, 8])
+PRICE = [[0.3], [1.0], [0.0], [0.8], [2.0], [1.1]]
 NOISE = {"noise_prior": (4, 4)}
 # Each has the data, the keywords, and even priors for the switches that are open.
 TINY = {
@@ -30,6 +31,18 @@ TINY = {
     ),
     "counts or not": ([0, 1, 0, 5, 3, 9], {}, {"likelihood": [1, 1, 1, 0], "slope": [1, 1]}),
     "seasonal counts": ([4, 1, 0, 3, 12, 5], {"likelihood": "poisson", "season": 4}, {}),
+    "drift or memory": (
+        UNEVEN,
+        {"covariates": PRICE, **NOISE},
+        {"drift": [1, 1], "memory": [1, 1]},
+    ),
+    "drift and tails": ([0.2, -0.5, 6.0, 0.4, 1.9], NOISE, {"drift": [1, 1], "tails": [1, 1, 0]}),
+    "drifting counts": ([2, 1, 4, 9, 3, 14], {"exposure": [1, 1, 2, 3, 0.5, 2]}, {"drift": [1, 1]}),
+    "counts among trials": (
+        [1, 0, 3, 7, 2, 8],
+        {"trials": [4, 2, 6, 9, 3, 8], "covariates": PRICE},
+        {},
+    ),
     "zeros and ones": ([0, 1, 0, 1, 1, 1], {}, {"slope": [1, 1]}),
 }
 
@@ -59,7 +72,7 @@ def test_the_fit_and_the_sampler_agree_with_enumeration(name):
     model = tiny_model(name)
     exact, draws, fit = (
         oracle.posterior(model),
-        drawn(model, 6_000 if "counts" in name else 3_000),
+        drawn(model, 6_000 if "counts" in name or "drift" in name else 3_000),
         sw.fit(model),
     )
     cuts, size = np.diff([each["labels"] for each in draws]), len(exact.sizes)
@@ -123,9 +136,10 @@ def test_with_memory_each_value_is_given_all_the_others(likelihood):
     [
         {"slope": True, "memory": True, "season": 6, "variances": True, "skew": True},
         {"likelihood": "negative_binomial"},
+        {"exposure": 1, "drift": True, "season": [4, 6]},
         {},
     ],
-    ids=["every departure", "counts", "the default"],
+    ids=["every departure", "counts", "a drift and two seasons", "the default"],
 )
 def test_pymcs_own_verbs_work(options, rng, tmp_path):
     y = rng.poisson(np.repeat([4, 40], 30)).astype(float)
