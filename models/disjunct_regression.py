@@ -41,6 +41,7 @@ def disjunct_regression(
     exposure: Any = None,
     always: Any = None,
     whole_categories: bool = True,
+    memory: bool | str = "auto",
     noise_prior: tuple[float, float] | None = None,
     slab_prior: tuple[float, float] | None = None,
     missing: str = "auto",
@@ -76,6 +77,9 @@ def disjunct_regression(
     whole_categories : bool, default True
         A category is one predictor, whose levels are exchangeable. Otherwise each level but the
         first is a predictor, and is measured against the first.
+    memory : bool or "auto"
+        Whether the noise is autocorrelated. ``"auto"`` lets the data decide where the rows are
+        labelled by dates, unless ``likelihood="normal"``. True takes other rows as they come.
     noise_prior, slab_prior : (count, sum), optional
         The variance of the noise, or of the slab, is InverseGamma(count / 2, sum / 2), with the sum
         in squared units of y. The defaults are the thesis's (1, 1) and (1, 100) for a response
@@ -120,6 +124,7 @@ def disjunct_regression(
         raise ValueError(f"y has {len(columns)} columns, but must be a single column.")
     data = replace(data, response=replace(data.response, is_vector=True))
     selection = Selection.read(data.design, always, whole_categories, data.groupings, delta > 0)
+    has_memory = data.checked_memory(memory)
 
     with new_model("disjunct_regression") as model:
         row, predictor, _ = data.add_response(selection.design.columns)
@@ -156,7 +161,9 @@ def disjunct_regression(
         else:
             # One observation's worth, at the means: the rest has the posterior of centred data.
             centre = level - model["predictor_mean"] @ coefficients
-            data.add_measurements(pm.Normal("intercept", centre, sigma), coefficients, sigma)
+            data.add_measurements(
+                pm.Normal("intercept", centre, sigma), coefficients, sigma, has_memory
+            )
     return model
 
 

@@ -16,7 +16,7 @@ from .channels import add_observed_rows
 from .distributions.kernel_op import KernelOp
 from .distributions.refusals import only_summed
 from .inputs.formulas import Formulated, read_formula
-from .inputs.options import check_choice
+from .inputs.options import check_choice, check_switch
 from .inputs.out_of_core import read_or_reduce_regression
 from .inputs.outcomes import Outcomes, as_measurements, has_link, read_outcomes, warn_of_outcomes
 from .inputs.predictors import match_rows, read_predictors
@@ -26,12 +26,15 @@ from .laplacian_priors import RESERVED_NAMES, add_columns
 from .likelihoods.base import LINK_NAMES
 from .likelihoods.scales import LEVEL_SIGMA, add_overall_level
 from .likelihoods.tails import add_observed
+from .response_memory import MEMORY_NAMES, add_observed_with_memory, is_timed
 from .selection import SELECTION_NAMES
 
 _OWN_NAMES = """delta response_mean slab_prior_count slab_prior_sum median_model n_rows
     conditional_inclusion selected_coefficients noise_prior_index noise_prior_multiples
     noise_prior_choice""".split()  # noqa: SIM905
-_RESERVED_NAMES = RESERVED_NAMES | LINK_NAMES | SELECTION_NAMES | BEND_NAMES | set(_OWN_NAMES)
+_RESERVED_NAMES = (
+    RESERVED_NAMES | LINK_NAMES | SELECTION_NAMES | BEND_NAMES | MEMORY_NAMES | set(_OWN_NAMES)
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +90,14 @@ class Regression:
         """How many rows were reduced to those of the tables, or 0 if none were."""
         return self.response.moments.n_rows if isinstance(self.response, ReducedTable) else 0
 
+    def checked_memory(self, wish: Any) -> bool | None:
+        """Tell whether the noise is autocorrelated, or None if the data are to say."""
+        is_possible = not (self.outcomes or self.n_reduced) and self.response.is_vector
+        if (wish := check_switch("memory", wish)) and not is_possible:
+            raise ValueError("memory=True needs one response, in memory, with noise and no link.")
+        is_open = is_possible and self.likelihood != "normal" and is_timed(self.response.rows)
+        return wish if is_open else bool(wish)
+
     def add_response(self, columns: pd.Index) -> tuple[str, str, tuple[str, ...]]:
         """Add ``y`` to the current model. Returns the dimensions of rows, predictors and tasks."""
         row = add_dimension(self.response.rows, "observation", _RESERVED_NAMES)
@@ -110,7 +121,7 @@ class Regression:
         likelihood.add_observed(intercept + model["X"] @ coefficients + bends)
 
     def add_measurements(
-        self, intercept: Any, coefficients: Any, sigma: Any, bends: Any = 0.0
+        self, intercept: Any, coefficients: Any, sigma: Any, memory: bool | None, bends: Any = 0.0
     ) -> None:
         """Without a link, add ``obs``. The responses in one row are one observation."""
         model = pm.modelcontext(None)
@@ -122,7 +133,11 @@ class Regression:
             # This allows wild values among normal ones. Student's t alone would need tails so heavy
             # that chance effects pass for predictors.
             tails: dict[str, Any] = {"in_rows": mean.ndim > 1, "lone_is_cheap": True}
-            if "noise_root" in model.named_vars:
+            if memory is not False:
+                add_observed_with_memory(
+                    self.likelihood, mean, sigma, self.response.rows, bool(memory)
+                )
+            elif "noise_root" in model.named_vars:
                 add_observed_rows(self.likelihood, mean, sigma, **tails)
             else:
                 add_observed(self.likelihood, mean, sigma, shape=mean.shape, **tails)

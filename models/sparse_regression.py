@@ -30,6 +30,7 @@ def sparse_regression(
     whole_categories: bool = True,
     curves: bool | str = "auto",
     interactions: bool | str = "auto",
+    memory: bool | str = "auto",
     noise: str = "auto",
     slab_variance: float | None = None,
     noise_prior: tuple[float, float] | None = None,
@@ -66,6 +67,9 @@ def sparse_regression(
     curves, interactions : bool or "auto"
         Whether a predictor's effect may be curved, and whether two may act together. ``"auto"``
         expects neither, and lets the data decide. It is False under ``likelihood="normal"``.
+    memory : bool or "auto"
+        Whether the noise is autocorrelated. ``"auto"`` lets the data decide where the rows are
+        labelled by dates, unless ``likelihood="normal"``. True takes other rows as they come.
     noise : {"auto", "shared", "per_column", "correlated"}
         For several tasks: one noise variance, one for each, or a covariance. ``"auto"`` weighs
         those by their evidence, and is ``"shared"`` under ``likelihood="normal"`` or beside a
@@ -112,6 +116,7 @@ def sparse_regression(
         refuse_beside(f'likelihood="{likelihood}"', **is_given)
     priors = priors.for_columns(len(data.response.columns), likelihood == "normal")
     selection = Selection.read(data.design, always, whole_categories, data.groupings)
+    has_memory = data.checked_memory(memory)
     graph = star(len(selection.design.columns))
 
     with new_model("sparse_regression") as model:
@@ -140,7 +145,9 @@ def sparse_regression(
         if has_link:
             data.add_outcomes(coefficients, bends)
         else:
-            data.add_measurements(add_flat_level("intercept", tasks), coefficients, sigma, bends)
+            data.add_measurements(
+                add_flat_level("intercept", tasks), coefficients, sigma, has_memory, bends
+            )
     return model
 
 

@@ -104,5 +104,10 @@ def add_link_arguments(parser: ArgumentParser, *, selects: bool = True) -> None:
             help="select a category's levels together",
         )
         parser.add_argument(
+            "--memory",
+            action=BooleanOptionalAction,
+            help="autocorrelated noise (default: the data decide, if dates label the rows)",
+        )
+        parser.add_argument(
             "--formula", help='in place of --response, such as "y ~ a * b + log(c) + (1 | site)"'
         )

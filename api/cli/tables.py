@@ -106,6 +106,7 @@ def read_selection(options: Namespace) -> tuple[Any, Any, dict[str, Any]]:
     keywords = {
         name: getattr(options, name) for name in ("likelihood", "missing", "whole_categories")
     }
+    keywords |= {} if options.memory is None else {"memory": options.memory}
     if options.formula:
         if options.response:
             raise ValueError("--formula names the response, so leave out --response.")

@@ -13,7 +13,8 @@ from .base import View
 
 # The variance over that of the likelihood matters from the first, and is gross from the second.
 _OVERDISPERSED, _GROSSLY = 1.5, 3.0
-_PARAMETERS = "coefficients intercept dispersion sigma tail_index bends bend_effects".split()  # noqa: SIM905
+_PARAMETERS = """coefficients intercept dispersion sigma tail_index memory_index bends
+    bend_effects""".split()  # noqa: SIM905
 
 
 class ViewWithLink(View):

@@ -130,18 +130,41 @@ class RegressionView(ViewWithLink, ViewWithChannels):
         return coefficient_table(draws.reshape(len(draws), -1), names, level, **options)
 
     def departures(self) -> list[Departure]:
-        """Add the curves and the interactions, if the model may have them."""
+        """Add the memory, the curves and the interactions, if the model may have them."""
+        found, data = super().departures(), self.group("constant_data")
+        if "memory_prior" in data:
+            found.append(Departure("memory", *self._memory, "as autocorrelation", 1.0, []))
         if self.bends or "bends" in self.groups:
             chances = (
                 self.bends.probabilities()
                 if self.bends
                 else self.groups["bends"]["probability"].values
             )
-            totals = self.group("constant_data")["bend_table"].values[:, :2].sum(axis=0)
-            kinds = zip(KINDS, chances, totals, strict=True)
-            bends = [Departure(kind, float(p), np.nan, "", 1.0, []) for kind, p, n in kinds if n]
-            return [*super().departures(), *bends]
-        return super().departures()
+            kinds = zip(KINDS, chances, data["bend_table"].values[:, :2].sum(axis=0), strict=True)
+            found += [Departure(kind, float(p), np.nan, "", 1.0, []) for kind, p, n in kinds if n]
+        return found
+
+    @cached_property
+    def _memory(self) -> tuple[float, float]:
+        """The probability that the noise is autocorrelated, and by how much if it is."""
+        values = self.group("constant_data")["memory_values"].values
+        if "memory" in self.groups:
+            chances = self.groups["memory"]["probability"].values
+        else:
+            drawn = self.parameters["memory_index"].values
+            chances = np.bincount(drawn, minlength=len(values)) / len(drawn)
+        chance = min(float(chances[1:].sum()), 1.0)
+        return chance, float(chances @ values) / (chance or np.nan)
+
+    def residuals(self) -> np.ndarray:
+        """Where the noise has memory, return its innovations."""
+        values, rows = super().residuals(), self.observed.get_index(self.observed.dims[0])
+        if "memory_prior" in self.group("constant_data") and self._memory[0] > 0.5:
+            is_timed = rows.dtype.kind == "M" and rows.is_unique
+            order, memory = rows.argsort() if is_timed else np.arange(len(rows)), self._memory[1]
+            values[order[1:]] -= memory * values[order[:-1]]
+            values[order[0]] *= np.sqrt(1 - memory**2)
+        return values
 
     @cached_property
     def parameters(self) -> xr.Dataset:

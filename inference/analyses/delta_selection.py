@@ -147,8 +147,8 @@ def select_delta(
             "one with a link."
         )
     reader = ModelReader(disjunct_regression(X, y, delta=0, **options))
-    if reader.has("predictor_grouping"):
-        raise ValueError("select_delta takes no group intercepts. Pass a delta of your own.")
+    if reader.has("predictor_grouping") or reader.has("memory_prior"):
+        raise ValueError("select_delta takes no groups or memory. Pass a delta of your own.")
     plan = _plan(reader)
     grid = np.unique([0.0, *np.ravel(plan.deltas if deltas is None else deltas).astype(float)])[
         ::-1

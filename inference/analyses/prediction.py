@@ -129,6 +129,8 @@ def _observations(view: RegressionView, means: np.ndarray, sizes: np.ndarray, rn
     if view.link:
         return WITH_LINK[view.link.likelihood].draw(rng, means, sizes, drawn("dispersion", 1))
     noise = drawn("sigma", 1) * rng.standard_normal(means.shape)
+    if "memory_values" in data:
+        noise /= np.sqrt(1 - data["memory_values"].values[drawn("memory_index", 0)] ** 2)
     if (choices := drawn("tail_index", 0)).any():
         share, weight, width = (data[f"tail_{n}"].values[choices] for n in _TAILS)
         freedom, shape = 1 / weight.clip(1e-9), (*noise.shape[:2], 1)

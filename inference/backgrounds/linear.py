@@ -8,6 +8,7 @@ import numpy as np
 
 from ...models.channel_covariance import is_kept, whitening
 from ..core.model_reader import ModelReader
+from .memory import Filter
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,11 +16,13 @@ class LinearBackground:
     """Effects about 0. Their ``precisions`` are relative to the noise's, and 0 is a flat prior.
 
     ``design`` has a row for each observation. Without ``weights``, each has the weight 1.
+    Under a ``filter``, the weights are those of the innovations.
     """
 
     design: np.ndarray
     precisions: np.ndarray
     weights: np.ndarray | None = None
+    filter: Filter | None = None
 
     def reweighted(self, weights: np.ndarray | None) -> Self:
         """Give the observations other weights."""
@@ -37,7 +40,8 @@ class LinearBackground:
         Each flat prior also leaves the root of 2π times the noise's variance.
         """
         proper = self.precisions[self.precisions > 0]
-        return float(np.log(proper).sum() / 2 + np.log(self.spread.diagonal()).sum())
+        log_jacobian = self.filter.log_jacobian if self.filter else 0.0
+        return float(np.log(proper).sum() / 2 + np.log(self.spread.diagonal()).sum() + log_jacobian)
 
     @property
     def spread(self) -> np.ndarray:
@@ -57,10 +61,14 @@ class LinearBackground:
         """Return their posterior means for each column of what the structure leaves."""
         return self.spread @ (self._factors[0].T @ self._as_rows(residuals))
 
+    def innovations(self, columns: np.ndarray) -> np.ndarray:
+        """Remove any autocorrelation."""
+        return self.filter(columns) if self.filter else columns
+
     def _as_rows(self, columns: np.ndarray) -> np.ndarray:
         rows = np.zeros((len(columns) + len(self.precisions) - self.n_flat, columns.shape[1]))
         roots = 1.0 if self.weights is None else np.sqrt(self.weights)[:, None]
-        np.multiply(roots, columns, out=rows[: len(columns)])
+        np.multiply(roots, self.innovations(columns), out=rows[: len(columns)])
         return rows
 
     @cached_property

@@ -10,7 +10,6 @@ import numpy as np
 import xarray as xr
 from scipy.special import logsumexp
 
-from ....models.bends import KINDS
 from ....models.threads import one_blas_thread
 from ...core.averaging import averaged
 from ...core.candidates import Candidate, Candidates, Score, as_runs
@@ -53,7 +52,7 @@ class SubsetFit(FitWithLink):
     def run(cls, reader: ModelReader, work: Work, **options: Any) -> dict[str, xr.Dataset]:
         """Return the groups of the result, averaged over the choices for the responses' noise."""
         self, noise = cls(reader, **options), read_noise(reader)
-        weighed, chances = solve_regression(reader, self.structures, noise, work)
+        weighed, left_out = solve_regression(reader, self.structures, noise, work)
 
         def best_of(setting: Weighed[Outcome], stored: np.ndarray) -> xr.Dataset:
             self.structures, ranked = setting.found.structures, self._ranked[id(setting.found)]
@@ -61,12 +60,9 @@ class SubsetFit(FitWithLink):
             return self.label_structure(best).merge(self.label_values([(best, 1.0)]))
 
         self._ranked: dict[int, list[Candidate]] = {}
-        groups = averaged(weighed, lambda each: self.groups(each.found, noise, work), best_of)
-        if chances is not None and not self._predictors.bends:
-            groups["bends"] = xr.Dataset(
-                {"probability": ("bend_kind", chances)}, {"bend_kind": list(KINDS)}
-            )
-        return groups
+        return (
+            averaged(weighed, lambda each: self.groups(each.found, noise, work), best_of) | left_out
+        )
 
     def groups(self, outcome: Outcome, noise: Noise, work: Work) -> dict[str, xr.Dataset]:
         """Lay out one setting of the noise."""
@@ -78,15 +74,11 @@ class SubsetFit(FitWithLink):
             self._run = self._seeded_run(outcome, work)
             drawn = [each[0] for each in self._run]
         answers = [self._predictors.acting(each) for each in drawn]
-        if self._has_many_forms:
+        if is_merged := self._has_many_forms or self._has_variances:
             outcome = outcome._replace(solution=self._merged(outcome.solution, drawn, answers))
         self._ranked[key] = outcome.solution.candidates.ranked(outcome.solution.landmarks)[0]
         groups = super().groups(outcome, noise, work) | self._groups_of_run()
-        if (
-            outcome.solution.is_exhaustive
-            and not self._has_many_forms
-            and not len(self._predictors.groupings)
-        ):
+        if outcome.solution.is_exhaustive and not is_merged:
             return groups  # The run gave only the sizes of the effects.
         groups["average"] = groups["average"].drop_dims("bend_slot", errors="ignore")
         return groups | ({"ensemble": self._ensemble(self._ranked[key], answers)} if drawn else {})
@@ -103,16 +95,22 @@ class SubsetFit(FitWithLink):
         is_shared = np.isin(owners, predictors.owners[predictors.forced]).any()
         return bool(is_shared or len(terms) > len(np.unique(owners)))
 
+    @property
+    def _has_variances(self) -> bool:
+        """Whether the search held the variance of group intercepts, or the memory, at a guess."""
+        has_memory = normal_of(self.structures).rows.background.filter is not None
+        return has_memory or len(self._predictors.groupings) > 0
+
     def _seeded_run(self, outcome: Outcome, work: Work) -> list[Any]:
         afforded = self.draws_afforded(outcome.solution.candidates.best)
         afforded = min(4 * afforded, _MOST_WITH_BENDS if self._predictors.bends else np.inf)
-        is_heavy, has_groups = any(e.choice for e in outcome.modes), len(self._predictors.groupings)
-        if is_heavy or has_groups:
+        is_heavy = any(mode.choice for mode in outcome.modes)
+        if is_heavy or self._has_variances:
             afforded = min(afforded, _REWEIGHING_WORK / self.structures.reweighing)
         is_worthwhile = afforded >= _FEWEST_DRAWS
         if not (
             self._has_many_forms
-            or has_groups
+            or self._has_variances
             or (is_heavy and is_worthwhile and self.structures.refine)
         ):
             return []

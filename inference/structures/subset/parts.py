@@ -5,8 +5,9 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 from scipy.optimize import minimize_scalar
-from scipy.special import expit, logsumexp
+from scipy.special import expit, logsumexp, softmax
 
 from ....models.bends import KINDS
 from ....models.channel_covariance import whitened
@@ -30,10 +31,10 @@ _LOG_VARIANCES = -8.0, 20.0
 
 
 class Solved(NamedTuple):
-    """The settings of the noise, best first, and the chance of each kind of bend, if screened."""
+    """The settings of the noise, best first, and the groups of the parts that were left out."""
 
     weighed: list[Weighed[Outcome]]
-    chances: np.ndarray | None
+    left_out: dict[str, xr.Dataset]
 
 
 def solve_regression(
@@ -41,11 +42,23 @@ def solve_regression(
 ) -> Solved:
     """Where no bend matters the answer has none, unless it ``keeps_bends``, as a sampler must."""
     solve = partial(_weigh, reader, noise, work)
-    weighed, chances, is_linked = solve(plain), None, isinstance(plain, SubsetsUnderLink)
+    weighed, is_linked = solve(plain), isinstance(plain, SubsetsUnderLink)
+    left_out = {}
     first, best = weighed[0].found.structures, weighed[0].found.solution.candidates.best
     working = first.about(best.score.estimates) if is_linked else first
     normal = given = normal_of(plain)
     with one_blas_thread():
+        if memory := normal.predictors.memory:
+            heights = [
+                working.with_memory(at).evidence(best.labels)[0]
+                for at in range(len(memory.filters))
+            ]
+            if (chances := softmax(memory.log_prior + heights))[0] < 1 - WORTH_KEEPING:
+                normal, working = (
+                    e.with_memory(1 + chances[1:].argmax()) for e in (normal, working)
+                )
+            else:
+                left_out["memory"] = xr.Dataset({"probability": ("memory_choice", chances)})
         if len(normal.predictors.groupings):
             variances = _best_variances(working, best.labels)
             normal, working = (each.with_variances(variances) for each in (normal, working))
@@ -55,9 +68,11 @@ def solve_regression(
             if (matters := chances.max() > WORTH_KEEPING) or keeps_bends:
                 count = np.clip((_WORK / normal.rows.count) ** 0.5, _FEWEST_BENDS, _MOST_BENDS)
                 normal = with_bends(normal, *screen.best(int(count) if matters else _FEWEST_BENDS))
+            else:
+                left_out["bends"] = xr.Dataset({"probability": ("bend_kind", chances)})
     if normal is not given:
         weighed = solve(replace(plain, normal=normal) if is_linked else normal)
-    return Solved(weighed, chances)
+    return Solved(weighed, left_out)
 
 
 def normal_of(structures: Any) -> Any:
@@ -95,6 +110,10 @@ def _screen(reader: ModelReader, working: Subsets, labels: np.ndarray) -> Screen
     effects = estimates.all_effects(labels.sum())
     residuals = rows.response - rows.fitted(effects, rows.background_effects(effects))
     weights = np.ones(rows.count) if rows.background.weights is None else rows.background.weights
+    if there := rows.background.filter:
+        # A column's product with these is that of its innovations with theirs.
+        back = there._replace(order=there.order[::-1])
+        residuals = back(weights[:, None] * there(residuals)) / weights[:, None]
     is_in = working.predictors.included(labels)
     return Screen(reader, whitened(residuals, estimates.root), weights, is_in)
 

@@ -9,6 +9,7 @@ import numpy as np
 from ....models.channel_covariance import whitened
 from ...backgrounds.groups import Groupings
 from ...backgrounds.linear import unscaled
+from ...backgrounds.memory import Memory
 from .bends import Bends
 
 
@@ -30,6 +31,7 @@ class Predictors:
     origin: np.ndarray
     owners: np.ndarray
     groupings: Groupings
+    memory: Memory | None
     bends: Bends | None = None
 
     def included(self, labels: np.ndarray) -> np.ndarray:

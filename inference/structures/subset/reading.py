@@ -7,8 +7,10 @@ import numpy as np
 from ....models.backgrounds.linear import dependent_columns
 from ....models.inputs.messages import name_some
 from ....models.likelihoods import Likelihood
+from ....models.response_memory import order_of
 from ...backgrounds.groups import Groupings
 from ...backgrounds.linear import LinearBackground, read_precision
+from ...backgrounds.memory import Filter, Memory
 from ...core.centred_rows import is_reduced, read_centred
 from ...core.model_reader import ModelReader
 from ...core.priors import free_slab, read_noise_prior, read_slab_prior
@@ -68,6 +70,7 @@ def _require_unchanged(
 ) -> None:
     free += ["inclusion_rate", "intercept", *["forced_effects"] * reader.has("forced_effects")]
     free += ["group_variance", "group_sizes"] * reader.has("predictor_grouping")
+    free += ["memory_index"] * reader.has("memory_prior")
     free += ["bend_rate", "bend_gaps", "bend_sizes"] * reader.has("bend_table")
     free += ["term_included" if reader.has("predictor_term") else "included"]
     of_noise = ["noise_root", *["noise_prior_index"] * reader.has("noise_prior_multiples")]
@@ -121,10 +124,29 @@ def _read_parts(
         Groupings(np.append(0, groupings[forced]), prior_sum),
     )
     return (
-        Predictors(selectable, forced, numbers, means, scales, np.atleast_1d(origin), *roles),
+        Predictors(
+            selectable,
+            forced,
+            numbers,
+            means,
+            scales,
+            np.atleast_1d(origin),
+            *roles,
+            _read_memory(reader),
+        ),
         Rows(design if selectable.all() else design[:, selectable], response, background, count),
         Terms(bounds, kept, cut),
     )
+
+
+def _read_memory(reader: ModelReader) -> Memory | None:
+    if not reader.has("memory_prior"):
+        return None
+    values, log_prior = reader.data("memory_values"), reader.log_chances("memory_prior")
+    if values.shape != log_prior.shape or values[0] or np.abs(values).max() >= 1:
+        raise reader.refusal("'memory_values' must start at 0, and stay between -1 and 1")
+    order = order_of(reader.labelled(reader.data("y"), reader.dims("y")).to_series().index)
+    return Memory([Filter(order, each) for each in values], log_prior)
 
 
 def _read_roles(reader: ModelReader, width: int) -> tuple[np.ndarray, ...]:

@@ -68,6 +68,7 @@ class Rows:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return each row's squared residuals in units of the noise, and their number."""
         residuals = (self.response - self.fitted(effects, of_background)) @ whitening.T
+        residuals = self.background.innovations(residuals)
         return (residuals**2).sum(axis=1), np.full(len(residuals), float(len(whitening)))
 
     @cached_property

@@ -112,6 +112,12 @@ class Subsets(Structures):
         background = self.predictors.groupings.applied(self.rows.background, variances)
         return replace(self, rows=replace(self.rows, background=background))
 
+    def with_memory(self, choice: int) -> Self:
+        """Give the noise one of its choices of autocorrelation."""
+        assert self.predictors.memory
+        background = replace(self.rows.background, filter=self.predictors.memory.filters[choice])
+        return replace(self, rows=replace(self.rows, background=background))
+
     def residuals(self, labels: np.ndarray, estimates: Estimates) -> Residuals:
         """Return the residuals of a scored subset."""
         rows, effects = self.rows, estimates.all_effects(len(labels))

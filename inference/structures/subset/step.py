@@ -1,6 +1,8 @@
 """The step methods of the regressions."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,6 +49,7 @@ class SubsetStep(ResumableStep):
 
     _subsets: Any
     _unweighted: Any
+    _memory: Mapping[str, int] = MappingProxyType({})
 
     @abstractmethod
     def advance(self, rng: np.random.Generator) -> Draw:
@@ -61,7 +64,8 @@ class SubsetStep(ResumableStep):
         pairs = [(effects, self._of_background)]
         if means is not None:
             pairs.append((2 * means - effects, 2 * self._centre - self._of_background))
-        return labels, pairs, {"sigma": np.linalg.norm(root, axis=1), **self._noise_chain.values}
+        noise = {"sigma": np.linalg.norm(root, axis=1), **self._memory}
+        return labels, pairs, noise | self._noise_chain.values
 
     def move(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Advance the chain, then draw what it integrates out."""
@@ -74,6 +78,15 @@ class SubsetStep(ResumableStep):
         values = predictors.variables(labels, effects, means) | variances
         if not self._outcome or len(predictors.groupings):  # Only groups matter to a fit's run.
             values |= predictors.scaled_variables(effects, means, root, slab, rng)
+        # Where a fit found no memory, its run keeps to none.
+        if predictors.memory and (rows.background.filter or not self._outcome):
+            white = (rows.response - rows.fitted(effects, means)) / root
+            self._memory = {
+                "memory_index": predictors.memory.draw(white, rows.background.weights, rng)
+            }
+            self._unweighted = self._unweighted.with_memory(self._memory["memory_index"])
+            self.reweigh(rows.background.weights)
+            values |= self._memory
         if len(predictors.groupings):
             self._unweighted = self._unweighted.with_variances(values["group_variance"])
             self.reweigh(rows.background.weights)
@@ -181,7 +194,10 @@ class DisjunctStep(StepWithLink, SubsetStep):
 
     def read(self, reader: ModelReader) -> None:
         """Read the model once for all chains."""
-        self._subsets = self._unweighted = read_disjunct(reader)
+        given: Any = self._outcome and self._outcome.structures
+        self._subsets = self._unweighted = (
+            given.reweighted(None) if given else read_disjunct(reader)
+        )
         self._chain: Any = None
         if self._subsets.terms.is_grouped:
             return

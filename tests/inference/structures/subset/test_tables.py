@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
-from scipy import special, stats
+from scipy import linalg, signal, special, stats
 
 import slabwise as sw
 from slabwise import diagnostics, models
@@ -154,6 +154,60 @@ def test_the_traits_of_groups_do_not_pass_for_predictors(build, likelihood, rng)
             new = sw.predict(result, table.assign(site=99))
         widths = [float((e["upper"] - e["lower"]).mean()) for e in (new, sw.predict(result, table))]
         assert widths[0] > 1.3 * widths[1]
+
+
+def test_memory_agrees_with_enumeration_in_any_order_of_the_rows(rng):
+    X = numbers(rng, 30, "ab").cumsum().set_axis(pd.date_range("2020", periods=30))
+    y = pd.Series(signal.lfilter([1], [1, -0.5], rng.normal(size=30)), X.index) + 0.2 * X.a
+    model = models.sparse_regression(X, y.sample(frac=1, random_state=0), **PAPERS, memory=True)
+    values, z = model["memory_values"].get_value(), ((X - X.mean()) / X.std()).values
+    pm.set_data({"memory_prior": (prior := np.append(0.5, np.full(16, 1 / 32)))}, model)
+    noises = [linalg.toeplitz(each ** np.arange(30)) / (1 - each**2) for each in values]
+    subsets = np.array(list(product([0, 1], repeat=2)))
+    logs = [
+        [
+            log_evidence(y, 0.3 * z * e @ z.T + each - np.eye(30)) + log_chance(e, 1, 1)
+            for each in noises
+        ]
+        for e in subsets
+    ]
+    joint = special.softmax(logs + np.log(prior))
+    expected = *joint.sum(axis=1) @ subsets, joint[:, 1:].sum()
+    for result in (results := both(model, 3_000)):
+        found = (
+            diagnostics.inclusion_probabilities(result),
+            diagnostics.assumptions(result).probability,
+        )
+        np.testing.assert_allclose(np.concatenate(found), expected, atol=0.04)
+    few = results[1].isel(draw=slice(1))
+    pm.compute_log_likelihood(few, model=model, progressbar=False)
+    drawn = few["posterior"].isel(chain=0, draw=0)
+    mean = drawn["intercept"].item() + X @ drawn["coefficients"].values
+    noise = stats.multivariate_normal(
+        mean, drawn["sigma"].item() ** 2 * noises[drawn["memory_index"].item()]
+    )
+    assert few["log_likelihood"]["obs"].sum().item() == pytest.approx(noise.logpdf(y))
+
+
+@pytest.mark.parametrize("build", BUILDERS)
+def test_slow_predictors_do_not_pass_for_causes_of_slow_noise(build, rng):
+    slow = signal.lfilter([1], [1, -0.92], rng.normal(size=(11, 250)))
+    X = pd.DataFrame(slow[1:].T, pd.period_range("1990", periods=250, freq="M"))
+    fit, draws = both(model := build(X, X[0] + slow[0]))
+    for result in (fit, draws):
+        assert selected(result) == {0}
+        assert diagnostics.assumptions(result).loc["memory", "size"] == pytest.approx(
+            0.92, abs=0.07
+        )
+        new = sw.predict(result, X)
+        assert (new["upper"] - new["lower"]).mean() > 2.5 * slow[0].std()
+        assert not diagnostics.check(result).misfits
+    pm.set_data({"X": X[:200]}, model, coords={"observation": range(200)})
+    again = pm.sample_posterior_predictive(
+        draws, model, predictions=True, random_seed=1, progressbar=False
+    )
+    noise = again["predictions"]["obs"].values[0] - X[0].values[:200]
+    assert stats.spearmanr(noise[:, 1:].ravel(), noise[:, :-1].ravel())[0] > 0.8
 
 
 @pytest.mark.parametrize("is_lazy", [False, True])
