@@ -45,7 +45,7 @@ def add_bends(
     """
     model, (curves, pairs) = pm.modelcontext(None), (wish is not False for wish in wishes)
     knots = [f"{name}_{place}" for name in ("knot", "tilt") for place in range(N_KNOTS)]
-    coords = {"kind": KINDS, "field": FIELDS, "heading": [*_HEADINGS, *knots]}
+    coords: dict[str, Any] = {"kind": KINDS, "field": FIELDS, "heading": [*_HEADINGS, *knots]}
     coords |= {"place": range(N_SLOTS), "slot": range(len(KINDS) * N_SLOTS)}
     model.add_coords({f"bend_{name}": list(labels) for name, labels in coords.items()})
     rule = partial(_table, may_curve & curves, may_pair & pairs, owners)

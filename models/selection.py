@@ -102,7 +102,7 @@ class Selection:
         """Add ``X`` to the current model, with what standardises it and what groups its columns."""
         pm.Data("X", self.design.values, dims=(row, predictor))
         model, (_, names, owners, roles) = pm.modelcontext(None), self.coded
-        rules = {
+        rules: dict[str, Any] = {
             "predictor_scale": partial(_scales, np.where(roles == LEVEL, owners + 1, 0)),
             "eligible": _eligible,
         }

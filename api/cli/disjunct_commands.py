@@ -45,7 +45,8 @@ def _build(options: Namespace) -> Any:
     if (delta := options.delta) is None:
         is_noise = options.likelihood in ("auto", "student")
         plain: dict[str, Any] = {"likelihood": "normal"} if is_noise else {}
-        choice = select_delta(X, y, **keywords | plain | {"memory": False})
+        plain["memory"] = False
+        choice = select_delta(X, y, **keywords | plain)
         print(printable(str(choice)), end="\n\n", file=sys.stderr)
         delta = choice.delta
     return disjunct_regression(X, y, delta=delta, **keywords)

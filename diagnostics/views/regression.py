@@ -74,7 +74,7 @@ class RegressionView(ViewWithLink, ViewWithChannels):
         """Return the link of the mean at some rows, by draw, row and task."""
         drawn, count = self.parameters, len(self.parameters["intercept"])
         slopes = drawn["coefficients"].values.reshape(count, X.shape[1], -1)
-        links = np.tensordot(slopes, X, (1, 1))
+        links: Any = np.tensordot(slopes, X, (1, 1))
         if self.bends:
             links += np.tensordot(self.bends.effects, self.bends.columns(X), (1, 1))
         links = drawn["intercept"].values.reshape(count, 1, -1) + links.swapaxes(1, 2)
@@ -107,7 +107,7 @@ class RegressionView(ViewWithLink, ViewWithChannels):
             ends = np.array([centred[:, places].min(), centred[:, places].max()])
             if "n_rows" in data:
                 ends = np.array([-2, 2]) * np.linalg.norm(centred[:, places]) / n_rows**0.5
-            own = means[places] + np.linspace(*ends, 60)[:, None]
+            own = means[places] + np.linspace(ends[0], ends[1], 60)[:, None]
             values = pd.Index(own[:, 0])
         rows = np.tile(means, (len(values), 1))
         rows[:, places] = own

@@ -81,7 +81,7 @@ class TermStep(ChosenByPyMC):
         """Return the scale of the values that differ."""
         return float(self._spread(point)[0])
 
-    def constants(self) -> list[np.ndarray]:
+    def constants(self) -> list[Any]:
         """Return the distribution's parameters after its spread."""
         return [each.eval(mode="FAST_COMPILE") for each in self.parameters[1:]]
 

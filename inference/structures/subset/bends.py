@@ -133,7 +133,7 @@ class Screen:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the position and the promise of each pair that has a parent."""
         is_partner, own = self._table[:, IS_PARTNER] > 0, z[:, parents].T
-        pulls = sum(((own * each) @ z) ** 2 for each in self._pulls.T)
+        pulls: Any = sum(((own * each) @ z) ** 2 for each in self._pulls.T)
         promise = self._ratio(pulls, own * self._weights @ z, own**2 * self._weights @ squares)
         columns, ranks = np.arange(len(counts)), is_partner.cumsum() - 1
         later, earlier = (pick(parents[:, None], columns) for pick in (np.maximum, np.minimum))

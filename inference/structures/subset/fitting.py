@@ -47,6 +47,8 @@ class SubsetFit(FitWithLink):
     """
 
     structures: Any
+    #: The candidates of each outcome that was laid out, by its identity.
+    _ranked: dict[int, list[Candidate]]
 
     @classmethod
     def run(cls, reader: ModelReader, work: Work, **options: Any) -> dict[str, xr.Dataset]:
@@ -59,7 +61,7 @@ class SubsetFit(FitWithLink):
             best = next(e for e in ranked if np.array_equal(self.stored(e).labels, stored))
             return self.label_structure(best).merge(self.label_values([(best, 1.0)]))
 
-        self._ranked: dict[int, list[Candidate]] = {}
+        self._ranked = {}
         return (
             averaged(weighed, lambda each: self.groups(each.found, noise, work), best_of) | left_out
         )

@@ -44,7 +44,8 @@ def solve_regression(
     solve = partial(_weigh, reader, noise, work)
     weighed, is_linked = solve(plain), isinstance(plain, SubsetsUnderLink)
     left_out = {}
-    first, best = weighed[0].found.structures, weighed[0].found.solution.candidates.best
+    first: Any = weighed[0].found.structures
+    best = weighed[0].found.solution.candidates.best
     working = first.about(best.score.estimates) if is_linked else first
     normal = given = normal_of(plain)
     with one_blas_thread():

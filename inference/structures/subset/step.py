@@ -62,7 +62,7 @@ class SubsetStep(ResumableStep):
         """
         labels, effects, root, _, means = self._draw
         pairs = [(effects, self._of_background)]
-        if means is not None:
+        if means is not None and self._centre is not None:
             pairs.append((2 * means - effects, 2 * self._centre - self._of_background))
         noise = {"sigma": np.linalg.norm(root, axis=1), **self._memory}
         return labels, pairs, noise | self._noise_chain.values
