@@ -51,8 +51,13 @@ def score(model: str, outliers: str, seed: int) -> Scores:
 def study(run: Run) -> Report:
     """Run the study."""
     models = run.size(list(DESIGNS), quick=["series", "sparse regression"])
-    wild = replicate(
-        run, score, model=models, outliers=list(NOISES)[1:], seed=range(run.size(10, quick=1))
+    # Two subsets are often all but tied, so ten problems say little of a regression.
+    seeds = {
+        name: range(run.size(40 if name == "sparse regression" else 10, quick=1)) for name in models
+    }
+    wild = pd.concat(
+        replicate(run, score, model=[name], outliers=list(NOISES)[1:], seed=seeds[name])
+        for name in models
     )
     plain = replicate(
         run, score, model=models, outliers=["none"], seed=range(run.size(20, quick=1))

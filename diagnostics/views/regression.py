@@ -77,7 +77,8 @@ class RegressionView(ViewWithLink, ViewWithChannels):
         links: Any = np.tensordot(slopes, X, (1, 1))
         if self.bends:
             links += np.tensordot(self.bends.effects, self.bends.columns(X), (1, 1))
-        links = drawn["intercept"].values.reshape(count, 1, -1) + links.swapaxes(1, 2)
+        links = links.swapaxes(1, 2)
+        links += drawn["intercept"].values.reshape(count, 1, -1)
         if self.is_fit and not (self.link or self.bends):
             # The fit knows their mean better than they do.
             mean = self.average()
@@ -96,9 +97,9 @@ class RegressionView(ViewWithLink, ViewWithChannels):
     def rows_along(self, predictor: int) -> tuple[pd.Index, np.ndarray]:
         """Return a predictor's values or levels, and rows that have them and else the means."""
         data, (means, centred, n_rows) = self.group("constant_data"), self.centred_design()
-        places = np.flatnonzero(
-            (self.owners == predictor) & (self.of_columns("predictor_role") != _GAP)
-        )
+        places = np.flatnonzero(self.owners == predictor)
+        if len(places) > 1:
+            places = places[self.of_columns("predictor_role")[places] != _GAP]
         name, levels = f"{self.predictors[predictor]}=", data.indexes.get("category_level", ())
         if levels := [each for each in levels if each.startswith(name)]:
             values = pd.Index([each.removeprefix(name) for each in levels])
