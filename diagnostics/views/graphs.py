@@ -15,6 +15,7 @@ from scipy.special import ndtri
 
 from ..criticism.leftovers import Leftovers
 from ..criticism.misfits import Misfit
+from ..intervals import coefficient_table
 from ..noise import Departure
 from ..switches import probability_on
 from ..wording import describe_sizes, label_texts
@@ -443,17 +444,13 @@ class NetworkView(RegionsView):
 
     def coefficients(self, level: float) -> pd.DataFrame:
         """Return the covariates' effects, which are in every model."""
-        holder = self.groups.get("estimates", {}) if self.is_fit else self.posterior
+        holder = self.groups.get("estimates", xr.Dataset()) if self.is_fit else self.posterior
         if "effects" not in holder:
             return super().coefficients(level)
-        drawn, dims = holder["effects"], [d for d in ("chain", "draw") if d in holder.dims]
-        lower, upper = drawn.quantile([(1 - level) / 2, (1 + level) / 2], dims)
-        columns = {"mean": drawn.mean(dims), "lower": lower, "upper": upper}
-        table = pd.DataFrame({name: each.to_series() for name, each in columns.items()})
-        if self.link:
-            table[["ratio", "ratio_lower", "ratio_upper"]] = np.exp(table.to_numpy())
-        table.insert(0, "probability", 1.0)
-        return table
+        drawn = holder["effects"]
+        names = drawn.isel(chain=0, draw=0, missing_dims="ignore").to_series().index
+        rows = drawn.values.reshape(-1, len(names))
+        return coefficient_table(rows, names, level, has_link=bool(self.link))
 
     def headline(self) -> list[str]:
         """Add the effects of any covariates."""

@@ -73,7 +73,7 @@ class IsotonicView(ViewWithLink, _Steps):
         means = rise.copy(data=self.mean_at(data["overall_level"].item() + links))
         return self.posterior.assign(
             deviation=means,
-            level=(0 * means[..., 0].drop_vars(rise.dims[-1])).expand_dims("component"),
+            level=(0 * means[..., 0].drop_vars([rise.dims[-1]])).expand_dims("component"),
         )
 
     def summary_of_draws(self) -> np.ndarray:

@@ -186,6 +186,6 @@ def grid(*shape: int) -> Graph:
     counts = [nodes.size - nodes.size // side for side in shape[::-1]]
     edges = np.empty((sum(counts), 2), np.int64)
     for axis, along in enumerate(np.split(edges, np.cumsum(counts)[:-1]), 1):
-        along[:, 0] = nodes[(..., slice(-1), *[slice(None)] * (axis - 1))].ravel()
+        along[:, 0] = nodes.swapaxes(0, -axis)[:-1].swapaxes(0, -axis).ravel()
         along[:, 1] = along[:, 0] + nodes.strides[-axis] // nodes.itemsize
     return Graph(nodes.size, edges)

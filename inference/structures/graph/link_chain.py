@@ -38,7 +38,7 @@ class RegionsChain(PiecesChain):
         nodes, effects = self._regions.parts(values)
         if not self.count:
             self.reference = nodes
-        slopes = rest.gradient(np.append(self.reference, effects))
+        slopes: Any = rest.gradient(np.append(self.reference, effects))
         given = Rest(lambda nodes: rest.density(np.append(nodes, effects)), slopes)
         values = np.append(super().advance(nodes, spread, given, rng, tune), effects)
         return self._redraw(values, spread**2, rest, rng) if len(effects) else values

@@ -63,8 +63,8 @@ def weigh_settings(
                 Weighed(Setting(each.setting | named), *figures, Found(each.found, channels))
             )
     _add_entropies(weighed)
-    for each, probability in zip(weighed, softmax([e.log_posterior for e in weighed]), strict=True):
-        each.probability = float(probability)
+    for one, probability in zip(weighed, softmax([e.log_posterior for e in weighed]), strict=True):
+        one.probability = float(probability)
     return sorted(weighed, key=lambda each: -each.log_posterior)
 
 

@@ -98,7 +98,7 @@ def survey_borders(problem: GraphProblem, weighted: Weighted) -> tuple[np.ndarra
     unlisted = max(_lone_births(problem, best).sum() - sizes[best.score.size + 1 :].sum() / same, 0)
     more = np.arange(int(unlisted + 5 * unlisted**0.5) + 2)
     sizes = np.convolve(sizes, softmax(xlogy(more, unlisted) - gammaln(more + 1)))
-    marginals = marginals_group(inclusion, np.flatnonzero(sizes), "seeded")
+    marginals = marginals_group(inclusion, np.flatnonzero(sizes).tolist(), "seeded")
     coverage = min(same * np.exp(-entropy - unlisted) / share, 1.0)
     marginals["size_probability"] = "size", sizes[sizes > 0]
     return levels, marginals.assign_attrs(coverage=coverage)
