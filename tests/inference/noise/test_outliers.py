@@ -33,9 +33,11 @@ def test_outliers_are_not_structure(name, rng):
 
 @pytest.mark.parametrize("name", DESIGNS)
 def test_normal_noise_keeps_the_papers_answer(name):
+    # Apart from its noise, an image's default has another price of borders, and a surface.
+    alike = {"partition_prior": "resistance", "shading": False} if name == "image" else {}
     default, papers = (
         sw.fit(DESIGNS[name].build(rng, lambda shape, rng=rng: rng.normal(size=shape), **options))
-        for options in ({}, {"likelihood": "normal"})
+        for options in (alike, alike | {"likelihood": "normal"})
         for rng in [np.random.default_rng(0)]
     )
     if name == "clustering":
