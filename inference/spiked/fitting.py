@@ -25,7 +25,7 @@ from .sweep import sweep
 
 # Work is counted in products, never in seconds, so that a fit is reproducible. The fewest sweeps
 # take about half as long as EM does. A run is thinned to the most draws.
-_RUN_WORK, _WORK_OF_A_SWEEP, _FEWEST_SWEEPS, _MOST_DRAWS = 1.5e9, 2e5, 16, 1_000
+_RUN_WORK, _WORK_OF_A_SWEEP, _FEWEST_SWEEPS, _MOST_DRAWS = 8e8, 1e5, 16, 1_000
 
 
 def fit_spiked(reader: ModelReader, work: Work) -> dict[str, xr.Dataset]:
