@@ -28,7 +28,7 @@ _RESERVED_NAMES = {
 # Normal noise that is clipped at 0, as in the paper, leaves half of the pairs joined.
 _SPARSE, _FEWEST_NODES_SPARSE, _USUAL_ROOM = 0.45, 20, 10
 # By the effective number of its weights, such noise fills 1/π of the pairs, or a quarter beside the
-# paper's communities. Below this share, a few large weights hide communities from the paper's model.
+# paper's communities. Below this share, a few large weights hide communities from its model.
 _UNEVEN = 0.2
 
 

@@ -65,7 +65,7 @@ def test_groups_of_variables_agree_with_enumeration(rng):
 @pytest.mark.parametrize("shape", [(2, 14, 0.8, 0.35), (3, 20, 0.35, 0.06)])
 def test_a_network_agrees_with_its_draws(shape):
     model = sw.models.spiked_laplacian(nx.planted_partition_graph(*shape, seed=1))
-    draws = sw.sample(model, 3_000, tune=100, chains=2, cores=1, random_seed=1, progressbar=False)
+    draws = sw.sample(model, 8_000, tune=100, chains=2, cores=1, random_seed=1, progressbar=False)
     fit, drawn = sw.fit(model), d.memberships(draws).values.max(axis=-1)
     assert drawn.min() < 0.8
     np.testing.assert_allclose(d.memberships(fit).values.max(axis=-1), drawn, atol=0.05)
