@@ -92,6 +92,8 @@ def test_a_gap_is_filled_or_refused_and_the_callers_data_is_untouched(name):
         )
     elif name.endswith("_regression"):
         assert f"{table.columns[-1]} is missing" in case.build(table).coords["predictor"]
+    elif name == "variable_clustering":
+        assert case.build(table)["n"].get_value() in (len(table) - 1, len(table))
     else:
         with pytest.raises(ValueError, match=table.columns[-1]):
             case.build(table)

@@ -17,6 +17,7 @@ PAPERS = json.loads((SAVED / "release_1.json").read_text())["problems"]
 # Each of these has its upgrade step in the changelog.
 NEW_DEFAULTS = {
     "slabwise.models.clustering": {"missing": ["KEYWORD_ONLY", "'auto'"]},
+    "slabwise.models.variable_clustering": {"missing": ["KEYWORD_ONLY", "'auto'"]},
     "slabwise.models.sparse_regression": {"noise": ["KEYWORD_ONLY", "'auto'"]},
     "slabwise.models.graph_sparsity": {
         "noise": ["KEYWORD_ONLY", "'auto'"],

@@ -60,12 +60,13 @@ def test_groups_of_variables_agree_with_enumeration(rng):
     np.testing.assert_allclose(d.coclustering(fit), together(labels, chances), atol=0.05)
 
 
-# A rare further community has few effective draws, and also little probability.
+# One small dense graph is no case here: its chains mix too slowly to be a reference.
 @pytest.mark.filterwarnings("ignore:There are few effective draws of the number of communities")
-@pytest.mark.parametrize("shape", [(2, 14, 0.8, 0.35), (3, 20, 0.35, 0.06)])
-def test_a_network_agrees_with_its_draws(shape):
-    model = sw.models.spiked_laplacian(nx.planted_partition_graph(*shape, seed=1))
-    draws = sw.sample(model, 8_000, tune=100, chains=2, cores=1, random_seed=1, progressbar=False)
+@pytest.mark.parametrize(("shape", "count"), [((2, 12, 0.75, 0.42), 4), ((3, 20, 0.35, 0.06), 1)])
+def test_networks_agree_with_their_draws(shape, count):
+    graphs = [nx.planted_partition_graph(*shape, seed=1 + each) for each in range(count)]
+    model = sw.models.spiked_laplacian(graphs)
+    draws = sw.sample(model, 4_000, tune=100, chains=2, cores=1, random_seed=1, progressbar=False)
     fit, drawn = sw.fit(model), d.memberships(draws).values.max(axis=-1)
     assert drawn.min() < 0.8
     np.testing.assert_allclose(d.memberships(fit).values.max(axis=-1), drawn, atol=0.05)
