@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -28,11 +28,6 @@ class ClusterView(View):
     """Results of ``clustering``."""
 
     size_noun, trusts_the_mode = "clusters", False
-    remedies: ClassVar[dict[str, str]] = dict.fromkeys(
-        ("skew", "spread", "borders"),
-        "One skewed or wide group may have been cut into several. The default model allows for "
-        "that, in up to 200 columns: leave out likelihood, shapes and noise.",
-    )
 
     @property
     def is_mixture(self) -> bool:
@@ -173,6 +168,16 @@ class ClusterView(View):
         if not self._takes_any_shape and is_one_skewed_group(rows, labels):
             finding = f"One skewed group fits better than these {self.size_of(labels)} clusters"
             yield Misfit("skew", True, f"{finding}. {self.remedy('skew')}")
+
+    def remedy(self, misfit: str) -> str:
+        """Advise the default model, and against skew whatever the values allow."""
+        if misfit not in ("skew", "spread", "borders"):
+            return super().remedy(misfit)
+        logs = ", or take logarithms" * bool(misfit != "borders" and self.observed.min() > 0)
+        return (
+            "One skewed or wide group may have been cut into several. The default model allows for "
+            f"that, in up to 200 columns: leave out likelihood, shapes and noise{logs}."
+        )
 
     def describe(self, labels: np.ndarray) -> str:
         """Give the sizes of the clusters."""
