@@ -17,6 +17,7 @@ from .command import (
 _SWITCHES = {
     "slope": "each piece is a line",
     "memory": "the noise keeps a share of its last value",
+    "drift": "the level wanders beneath the noise",
     "variances": "each piece has its own variance",
     "skew": "the noise has a long tail on one side",
     "channel_scales": "each channel has its own noise",
@@ -25,7 +26,10 @@ _OF_NODES = {
     "covariate": "a column with the same effect in every region",
     "position": "a column of coordinates, which can stand in for --graph",
 }
-_AMOUNTS = {"season": ("PERIOD", "a pattern repeats"), "rounding": ("STEP", "values were rounded")}
+_AMOUNTS = {
+    "season": ("PERIOD", "a pattern repeats; several periods as in 7,365.25"),
+    "rounding": ("STEP", "values were rounded"),
+}
 
 
 def _add_noise(parser: ArgumentParser, takes_counts: bool = False) -> None:
@@ -39,17 +43,25 @@ def _add_noise(parser: ArgumentParser, takes_counts: bool = False) -> None:
     )
 
 
+def _numbers(text: str) -> list[float]:
+    return [float(each) for each in text.split(",")]
+
+
 def _add_series(parser: ArgumentParser) -> None:
     add_column_argument(parser, "the series; repeat it for channels that change together")
     add_series_arguments(parser)
     _add_noise(parser, takes_counts=True)
+    add_link_arguments(parser, selects=False)
+    meaning = "a column whose effect stays the same; repeat it for several"
+    parser.add_argument("--covariate", metavar="NAME", action="append", help=meaning)
     group = parser.add_argument_group("departures, each of which the data decide by default")
     for name, meaning in _SWITCHES.items():
         flag = f"--{name.replace('_', '-')}"
         group.add_argument(flag, action=BooleanOptionalAction, default="auto", help=meaning)
     for name, (amount, meaning) in _AMOUNTS.items():
+        kind = _numbers if name == "season" else float
         group.add_argument(
-            f"--{name}", metavar=amount, type=float, nargs="?", const=True, help=meaning
+            f"--{name}", metavar=amount, type=kind, nargs="?", const=True, help=meaning
         )
         group.add_argument(f"--no-{name}", dest=name, action="store_const", const=False)
     group.add_argument(
@@ -58,16 +70,18 @@ def _add_series(parser: ArgumentParser) -> None:
 
 
 def _build_series(options: Namespace) -> Any:
-    from .series import model_each_series
+    from .series import build_beside
 
-    def build(y: Any) -> Any:
+    def build(y: Any, **beside: Any) -> Any:
         from ..models import change_points
 
         names = "likelihood", "noise", "tolerance", *_SWITCHES, *_AMOUNTS
         given = {name: getattr(options, name) for name in names}
-        return change_points(y, **{name: each for name, each in given.items() if each is not None})
+        return change_points(
+            y, **beside, **{name: each for name, each in given.items() if each is not None}
+        )
 
-    return model_each_series(options, options.column, build)
+    return build_beside(options, build)
 
 
 def _add_image(parser: ArgumentParser) -> None:
