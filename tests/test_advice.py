@@ -61,6 +61,7 @@ MESSAGES = {
         {},
     ),
     "these are flat": (fitted(models.image_segments, IMAGE, tolerance=1), {"shading": False}),
+    "too long to be colour": (fitted(models.image_segments, IMAGE.reshape(4, 4, 16)), {}),
     "needs a full covariance": (fitted(models.clustering, X, shapes="own"), {"noise": "diagonal"}),
     "A full covariance takes at most": (
         partial(models.clustering, _rng.normal(size=(8, 2001))),

@@ -142,7 +142,9 @@ def close_strangers(correlations: np.ndarray, labels: np.ndarray, n_rows: float)
     own = (closeness * is_same).max(axis=1)
     error = np.sqrt(2 * np.log(len(labels)) / n_rows) * (1 - closeness**2)
     is_close = closeness - error / 2 > 0.8 * np.sqrt(np.outer(own, own))
-    if not (is_close & ~is_same & np.outer(own > 0, own > 0)).any():
+    touching = labels[(is_close & ~is_same & np.outer(own > 0, own > 0)).any(axis=1)]
+    # One item that bridges two scales leaves the other borders clear.
+    if 2 * len(set(touching)) <= len(set(labels[own > 0])):
         return ""
     return "Variables of different groups are about as correlated as those of one"
 
