@@ -19,6 +19,7 @@ _CLAIMS = {
     "interactions": "Some predictors act together",
     "season": "There is a season",
     "second season": "There is a second season",
+    "growing season": "The season and the noise grow with the level",
     "drift": "The level wanders beneath the noise",
     "variances": "Each piece has its own variance",
     "channel scales": "Each channel has its own scale",

@@ -25,6 +25,7 @@ DEPARTURES = {
 _OF_LIKELIHOODS = {
     "counts": ("poisson", "negative_binomial"),
     "overdispersion": ("negative_binomial",),
+    "growing season": ("gamma",),
     "zeros and ones": ("bernoulli",),
 }
 # The variables that mean something only under a departure.
@@ -58,13 +59,13 @@ class SeriesParts:
             found["memory"] = min(
                 np.nansum([found["memory"], found.get("drift", 0)]) or found["memory"], 1.0
             )
-        if not found.get("season", 0) > 0.5:
-            found.pop("second season", None)
         is_allowed, chances = self._allowed("likelihood"), self._chances("likelihood")
         for name, likelihoods in _OF_LIKELIHOODS.items():
             has = np.isin(self._data.get("likelihood", ["normal"])[: len(chances)], likelihoods)
             if (has & is_allowed).any():
                 found[name] = self._total("likelihood", has)
+        for name in ("second season", "growing season") * (not found.get("season", 0) > 0.5):
+            found.pop(name, None)
         if self.exist and np.any(self._data.get("resolution", 0)):
             found["rounding"] = float(self._chances("likelihood")[0])
         if "tolerance" in self._data:
@@ -125,9 +126,9 @@ class SeriesParts:
         """Return the noise's variance about these means, in the chosen draws."""
         if self.has_link:
             terms = self._variance_terms
-            own = (terms[0] * self._data["count_unit"].item() + terms[1] * means) / np.nan_to_num(
-                self.sizes, nan=1
-            )
+            own = (
+                terms[0] * (self._data["count_unit"].item() or 1) + terms[1] * means
+            ) / np.nan_to_num(self.sizes, nan=1)
             return np.asarray(
                 means * (own + means * (terms[2] and terms[2] * self.typical("dispersion")))
             )
@@ -139,7 +140,10 @@ class SeriesParts:
 
     def quantile_residuals(self, y: np.ndarray, fitted: np.ndarray) -> np.ndarray:
         """Return residuals that are normal under the most probable likelihood with a link."""
-        (of_mean, per_size, dispersed), unit = self._variance_terms, self._data["count_unit"].item()
+        (of_mean, per_size, dispersed), unit = (
+            self._variance_terms,
+            (self._data["count_unit"].item() or 1),
+        )
         link = Link("", "", of_mean, per_size, dispersed, np.nan_to_num(self.sizes + 0 * y), None)
         values = np.nan_to_num(y / unit)
         means = (fitted / unit).clip(np.finfo(float).tiny, 1 if link.is_bounded else None)

@@ -54,7 +54,7 @@ class _Paths:
 
     def __init__(self, draws: xr.Dataset, data: xr.Dataset, end: float, rng: Any) -> None:
         self._draws = draws.isel(draw=rng.integers(draws.sizes["draw"], size=_N_PATHS))
-        self._data, self._end, self._unit = data, end, float(data.get("count_unit", 1))
+        self._data, self._end, self._unit = data, end, float(data.get("count_unit", 1)) or 1.0
         self._shape, self._drift = self.get("last_trend").shape, self.get("last_drift")
         choices, names = self.get("likelihood_switch")[:, 0], np.ravel(data.get("likelihood", []))
         self._links = [

@@ -101,13 +101,12 @@ def count_unit(y: np.ndarray) -> float:
     return 0.0
 
 
-def likelihood_chances(y: np.ndarray) -> np.ndarray:
-    """Return the prior of normal noise, Poisson, negative binomial and Bernoulli values."""
-    if not ((unit := count_unit(y)) and _may_be_counts(y / unit)):
-        return np.array([1.0, 0, 0, 0])
-    return (
-        np.array([0.0, 0, 0, 1]) if np.nanmax(y) < 1.5 * unit else np.array([100, 10, 1, 0]) / 111
-    )
+def likelihood_chances(count: int, y: np.ndarray) -> np.ndarray:
+    """Return the prior of so many of normal noise, Poisson, negative binomial, Bernoulli, gamma."""
+    odds = np.array([100.0, 0, 0, 0, np.nanmin(y, initial=np.inf) > 0])
+    if (unit := count_unit(y)) and _may_be_counts(y / unit):
+        odds = np.eye(5)[3] if np.nanmax(y) < 1.5 * unit else odds + np.array([0, 10, 1, 0, 0])
+    return np.asarray(odds[:count] / odds[:count].sum())
 
 
 def chances_of_noise(chances: np.ndarray, y: np.ndarray) -> np.ndarray:

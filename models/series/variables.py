@@ -22,7 +22,7 @@ from .lines import LEVEL_OVER_JUMP
 from .memory import DRIFT_MEMORY_PRIOR, MEMORIES, MEMORY_PRIOR, N_DRIFTS, drifts, wandering
 from .season import RUNGS, numbered
 from .tails import DECAY_PRIOR, log_share_priors, shares
-from .wishes import OF_NOISE, USUAL_LIKELIHOODS, Wishes
+from .wishes import GROWING, OF_NOISE, USUAL_LIKELIHOODS, Wishes
 
 #: The variables and dimensions that the user's labels may not name.
 SERIES_NAMES = LINK_NAMES | frozenset(
@@ -54,8 +54,10 @@ def add_series(
     is_normal = pt.eq(code, 0)
     on = {"drift": _add_switch("drift", wishes.choices["drift"], None)}
     conditions = dict.fromkeys(OF_NOISE, is_normal) | {"memory": is_normal & pt.eq(on["drift"], 0)}
+    if len(wishes.likelihoods) > GROWING and wishes.choices["season"][0] == 0:
+        on["season"] = _add_season_switch(pt.eq(model["likelihood_switch"], GROWING))
     on |= {
-        n: _add_switch(n, e, conditions.get(n)) for n, e in wishes.choices.items() if n != "drift"
+        n: _add_switch(n, e, conditions.get(n)) for n, e in wishes.choices.items() if n not in on
     }
     size_names = [name for name in ("exposure", "trials") if name in model]
     sizes = pt.shape_padright(model[size_names[0]], len(dims) - 1) if size_names else 1.0
@@ -130,15 +132,24 @@ def _add_switch(name: str, choices: list[int], only_if: Any) -> Any:
     return add_switch(name, None, rule, only_if=only_if)
 
 
+def _add_season_switch(is_needed: Any) -> Any:
+    """Add one that is open, but not off where a season ``is_needed``."""
+    odds = np.array(_ODDS["season"])
+    prior = pm.Data("season_switch_prior", odds / odds.sum(), dims="season_switch_choice")
+    prior = prior * pt.switch(is_needed, np.arange(len(odds)) > 0, 1)
+    return pm.Categorical("season_switch", prior / prior.sum())
+
+
 def _add_likelihood(names: tuple[str, ...]) -> tuple[Any, Any, Any]:
     """Return the likelihood's code, the unit of its values, and its dispersion."""
     model, kinds = pm.modelcontext(None), [WITH_LINK[name] for name in names[1:]]
     model.add_coords({"likelihood": names, "variance_term": ("mean", "per_size", "dispersed")})
     terms = np.array([(0, 0, 0), *(kind.variance_function for kind in kinds)], float)
     pm.Data("variance_terms", terms, dims=("likelihood", "variance_term"))
-    if names == USUAL_LIKELIHOODS:
+    if names[:GROWING] == USUAL_LIKELIHOODS:
         unit = follow("count_unit", data_type.count_unit, "y")
-        choice = add_switch("likelihood", None, data_type.likelihood_chances)
+        choice = add_switch("likelihood", None, partial(data_type.likelihood_chances, len(names)))
+        unit = pt.switch(unit, unit, 1.0)
     else:
         unit = pm.Data("count_unit", float(bool(kinds)))
         choice = add_switch("likelihood", len(kinds) if len(kinds) < 2 else None, (0, *OFF_AND_ON))

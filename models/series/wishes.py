@@ -15,6 +15,8 @@ from .season import FEWEST_CYCLES, MOST_SOUGHT
 OF_NOISE = "memory", "variances", "tails", "channels"
 #: The likelihoods among which ``"auto"`` chooses.
 USUAL_LIKELIHOODS = "normal", "poisson", "negative_binomial", "bernoulli"
+#: With a season it may also make this choice, under which the season grows with the level.
+GROWING = len(USUAL_LIKELIHOODS)
 
 
 class Wishes(NamedTuple):
@@ -93,7 +95,11 @@ def read_wishes(
     may_count = (
         is_auto and not (has_noise_prior or rounding) and all(0 in choices[n] for n in OF_NOISE)
     )
-    likelihoods = USUAL_LIKELIHOODS if may_count else ("normal", *[likelihood] * is_linked)
+    likelihoods: tuple[str, ...] = (
+        USUAL_LIKELIHOODS if may_count else ("normal", *[likelihood] * is_linked)
+    )
+    if may_count and max(choices["season"]):
+        likelihoods += ("gamma",)
     if is_auto and beside.sizes:
         likelihoods = ("normal", "bernoulli") if "trials" in beside.sizes else USUAL_LIKELIHOODS[:3]
     limits = _tolerance(tolerance, n_channels, is_auto and 1 in choices["memory"])

@@ -202,6 +202,16 @@ def test_parts_that_do_not_fit_together_are_refused(options, message):
         sw.models.change_points(T % 5, **options)
 
 
+@pytest.mark.parametrize("unit", [1, 1e-6])
+def test_a_season_that_grows_with_the_level_changes_only_where_the_level_does(unit, rng):
+    truth = unit * np.exp(T[:204] / 70 + 0.4 * (T[:204] % 12 > 8) - 0.3 * (T[:204] >= 110))
+    result = fit((truth * rng.lognormal(0, 0.04, 204))[:192])
+    (row,) = sw.diagnostics.changes(result).to_dict("records")
+    assert (row["earliest"], row["size"]) == pytest.approx((110, np.exp(-0.3)), abs=0.03)
+    assert sw.diagnostics.assumptions(result).probability["growing season"] > 0.9
+    np.testing.assert_allclose(sw.predict(result, 12)["mean"], truth[192:], rtol=0.06)
+
+
 def test_a_tolerance_leaves_out_small_changes(rng):
     y = rng.normal(1.0 * (T >= 100) + 10 * (T >= 200), 0.2)
     assert sw.diagnostics.changes(fit(y)).index.tolist() == [100, 200]

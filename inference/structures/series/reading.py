@@ -46,7 +46,7 @@ def read_series(reader: ModelReader) -> tuple[Series, SeriesSwitches]:
         )
     if len(covariates) != len(times) or np.size(sizes) not in (1, len(times)):
         raise reader.refusal("'y' and the columns beside it differ in length")
-    names, unit = reader.model.coords["likelihood"], float(reader.data("count_unit"))
+    names, unit = reader.model.coords["likelihood"], float(reader.data("count_unit")) or 1.0
     for choice in filter(None, switches.choices("likelihood")):
         require_possible(names[choice], y, unit, sizes)
 

@@ -13,7 +13,7 @@ from scipy.special import softmax
 from ....models.series.memory import MEMORIES, N_DRIFTS
 from ....models.series.season import RUNGS
 from ....models.series.tails import HEAVY_SHARES, shares
-from ....models.series.wishes import OF_NOISE
+from ....models.series.wishes import GROWING, OF_NOISE
 from ...core.switches import Setting, Switches, Weighed, weigh
 from ..chain.sums import sums_on
 from .climbing import Peak, best_bounds, climb, settle, with_frequencies, with_share
@@ -57,7 +57,12 @@ class SeriesSwitches(Switches):
         if any(setting[name] for name in off):
             return -np.inf
         others = (name for name in self.log_priors if name not in off)
-        return float(sum(self.log_priors[name][setting[name]] for name in others))
+        total = sum(self.log_priors[name][setting[name]] for name in others)
+        if setting["likelihood"] == GROWING and "season" in self.log_priors:
+            total -= (
+                np.logaddexp.reduce(self.log_priors["season"][1:]) if setting["season"] else np.inf
+            )
+        return float(total)
 
     def around(self, setting: Setting) -> Iterator[Setting]:
         """Have memory and a drift replace each other, and leave out what a search passes over."""
@@ -91,10 +96,14 @@ def weigh_settings(
     if likelihoods[0] == 0:
         weighed += solver.search(switches.narrowed(likelihood=[0]))
         weighed += solver.estimate_the_rest(weighed)
-    if links := [each for each in likelihoods[::-1] if each]:
-        off = {name: [0] for name in OF_NOISE}
+    off = {name: [0] for name in OF_NOISE}
+    if links := [each for each in likelihoods[::-1] if 0 < each < GROWING]:
         weighed += solver.search(switches.narrowed(likelihood=links, **off))
         weighed += solver.estimate_the_rest(weighed) if likelihoods[0] else []
+    # A season that grows shows as a season under the other likelihoods too.
+    if GROWING in likelihoods and (not weighed or ranked(weighed)[0].setting["season"]):
+        seasons = [each for each in switches.choices("season") if each]
+        weighed += solver.search(switches.narrowed(likelihood=[GROWING], season=seasons, **off))
     return ranked([each for each in weighed if each.log_posterior > -np.inf])
 
 
@@ -113,12 +122,13 @@ class _Solver:
         self._peaks: dict[Form, Peak | None] = {}
         self._posteriors: dict[Setting, float] = {}
         self._innovations: dict[tuple[float, ...], np.ndarray] = {}
-        # The best log posterior and its number of bounds, under noise and under a link.
-        self._tops = [(-np.inf, 0)] * 2
+        # The best log posterior and its number of bounds, in each of the searches.
+        self._tops = [(-np.inf, 0)]
 
     def search(self, switches: SeriesSwitches) -> list[Weighed[Sampler]]:
         """Weigh the settings near the best."""
         switches.passes_over = self._is_hopeless
+        self._tops.append((-np.inf, 0))
         return weigh(switches, self._solve)
 
     def _solve(self, setting: Setting, near: Weighed[Sampler] | None) -> tuple[float, Sampler]:
@@ -140,8 +150,7 @@ class _Solver:
                 evidence, deficit = evidence + rivals, np.inf
         if deficit < _HOPELESS * max(len(bounds) / 5, 1):
             evidence = _summed(sampler) + _OF_WIDTHS * bool(form.tails)
-        kind = bool(form.likelihood)
-        self._tops[kind] = max(self._tops[kind], (evidence + log_prior, len(bounds)))
+        self._tops[-1] = max(self._tops[-1], (evidence + log_prior, len(bounds)))
         self._posteriors[setting] = evidence + log_prior
         return evidence, sampler
 
@@ -176,7 +185,7 @@ class _Solver:
             return True
         if self._is_thorough:
             return False
-        top, n_bounds = self._tops[bool(form.likelihood)]
+        top, n_bounds = self._tops[-1]
         is_close = self._posteriors[near] > top - _CLOSE or len(peak.state.bounds) != n_bounds
         if not is_close:
             return True
