@@ -53,7 +53,7 @@ class Pieces(NamedTuple):
     walks: np.ndarray
 
     @classmethod
-    def of(cls, labels: np.ndarray, levels: np.ndarray, variances: Any, walks: Any) -> "Pieces":
+    def of(cls, labels: np.ndarray, levels: Any, variances: Any, walks: Any) -> "Pieces":
         """Read arrays that run by draw and time, and then but for the labels by channel."""
         draws, starts = np.diff(labels, prepend=-1).nonzero()
         first, last = (draws, starts), (draws, np.roll(starts, -1) - 1)

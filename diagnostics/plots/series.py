@@ -1,5 +1,7 @@
 """Values along an index."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -70,7 +72,11 @@ def draw_notes(ax: Axes, along: xr.DataArray, points: np.ndarray, texts: list[st
     for number, (point, text) in enumerate(zip(points, plain_all(texts, 60), strict=True)):
         height, side = top - (number + 0.7) * line, 1 if point < len(places) / 2 else -1
         ax.vlines(places[point], low, height, color=DATA_COLOR, linestyle=":", linewidth=0.8)
-        style = {"ha": "left" if side > 0 else "right", "va": "center", "fontsize": "small"}
+        style: dict[str, Any] = {
+            "ha": "left" if side > 0 else "right",
+            "va": "center",
+            "fontsize": "small",
+        }
         ax.annotate(
             text, (places[point], height), (3 * side, 0), textcoords="offset points", **style
         )

@@ -133,7 +133,9 @@ def coarse_labels(values: np.ndarray, labels: Any, times: Any, has_slope: Any, l
     return labels_of(coarsened(*_pieces(values, labels, times, has_slope), limits))
 
 
-def _pieces(values: np.ndarray, labels: Any, times: Any, has_slope: Any) -> tuple[Any, ...]:
+def _pieces(
+    values: np.ndarray, labels: Any, times: Any, has_slope: Any
+) -> tuple[Any, Any, Any, bool]:
     return _table(values).T.copy(), np.array(times), bounds_of(labels), bool(has_slope)
 
 

@@ -67,7 +67,7 @@ def read_wishes(
         raise ValueError(
             f"With {next(iter(beside.sizes), f'likelihood={likelihood!r}')} the mean of the values "
             f"sets their variance, so {of_noise[0]} must be off. For a rate that wanders, pass "
-            "drift=True."
+            f"{of_noise[0]}=False and drift=True."
         )
     if on["memory"] and on["drift"]:
         raise ValueError("A drift is memory with further noise on top, so force only one of them.")

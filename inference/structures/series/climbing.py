@@ -1,7 +1,7 @@
 """The best changes of a series under one form: the changes and the parameters, each in turn."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -120,7 +120,7 @@ def with_frequencies(peak: Peak) -> Peak:
 def _with_frequency(peak: Peak, number: int) -> Peak:
     series, state, own = peak.series, peak.state, peak.state.seasons[number]
 
-    def at(**changes: float) -> State:
+    def at(**changes: Any) -> State:
         seasons = list(state.seasons)
         seasons[number] = own._replace(**changes)
         return series.with_seasons(state, *seasons)

@@ -83,6 +83,7 @@ class PlainFit(GraphFit):
     def survey(self, outcome: Outcome, weighted: Weighted) -> dict[str, xr.Dataset]:
         """Sum over all the partitions."""
         problem, (best, share) = self.structures.problem, weighted[0]
+        assert isinstance(problem.data, NodeValues)
         priors = problem.hyperpriors(problem.data.n_terms)
         found = survey_changes(problem.data.series, best.bounds, best.score.estimates, priors)
         return {
@@ -110,7 +111,7 @@ def _estimates(reader: ModelReader, problem: Any, found: Survey) -> xr.Dataset:
     return group.assign(last_trend=last["piece_last"], last_variance=last["piece_variance"])
 
 
-def pieces_group(reader: ModelReader, drawn: list[tuple[np.ndarray, ...]]) -> xr.Dataset:
+def pieces_group(reader: ModelReader, drawn: list[Any]) -> xr.Dataset:
     """Lay out each draw's pieces: their starts, first and last levels, variances and walks."""
     counts, group = np.array([len(each[0]) for each in drawn]), {}
     is_piece, channels = np.arange(counts.max()) < counts[:, None], reader.dims("y")[1:]

@@ -1,5 +1,7 @@
 """The search for a season's period."""
 
+from math import gcd
+
 import numpy as np
 from scipy.fft import next_fast_len, rfft
 from scipy.ndimage import median_filter
@@ -20,7 +22,7 @@ def likely_periods(
 ) -> list[float]:
     """Return periods to try, from the peak of the spectrum that stands out most from its sides.
 
-    The peak may be a harmonic, so its multiples come too if they have a peak of their own. So do
+    The peak may be a harmonic, so its multiples come too if they have peaks of their own. So do
     the ``calendar``'s periods that show at all.
     """
     span = times[-1] - times[0] + 1
@@ -50,8 +52,10 @@ def likely_periods(
     )
     periods = [period]
     for multiple in range(2, RUNGS[-1] // 2 + 1):
-        at = round(peak / multiple)
-        if at >= lowest and heights[at - 1 : at + 2].max() > np.log(len(power)):
+        # Those of its harmonics that no shorter period has.
+        own = [round(peak * k / multiple) for k in range(1, 2 * multiple) if gcd(k, multiple) == 1]
+        tallest = max(heights[at - 1 : at + 2].max(initial=0) for at in own)
+        if own[0] >= lowest and tallest > np.log(len(power) * len(own)):
             periods.append(multiple * period)
     for each in np.clip(periods, 2, span // FEWEST_CYCLES).tolist():
         # An exact period is taken if it would drift by under a quarter of a cycle.

@@ -222,7 +222,8 @@ class Sampler:
         ] * 2 * series.form.drift:
             index = getattr(state, name) + (2 * (rng.random() < 0.5) - 1) * rng.geometric(0.4)
             if 0 <= index < (len(MEMORIES) if name == "memory" else N_DRIFTS):
-                reached = self.log_height(trial := state._replace(**{name: int(index)}))
+                turned: dict[str, Any] = {name: int(index)}
+                reached = self.log_height(trial := state._replace(**turned))
                 if accepts(reached - height, rng):
                     state, height = trial, reached
         return state

@@ -100,8 +100,7 @@ def weigh_settings(
     if links := [each for each in likelihoods[::-1] if 0 < each < GROWING]:
         weighed += solver.search(switches.narrowed(likelihood=links, **off))
         weighed += solver.estimate_the_rest(weighed) if likelihoods[0] else []
-    # A season that grows shows as a season under the other likelihoods too.
-    if GROWING in likelihoods and (not weighed or ranked(weighed)[0].setting["season"]):
+    if GROWING in likelihoods and solver.shows_a_season():
         seasons = [each for each in switches.choices("season") if each]
         weighed += solver.search(switches.narrowed(likelihood=[GROWING], season=seasons, **off))
     return ranked([each for each in weighed if each.log_posterior > -np.inf])
@@ -176,6 +175,10 @@ class _Solver:
                     Weighed(setting, evidence, self._switches.log_prior(setting), Sampler(rough))
                 )
         return estimates
+
+    def shows_a_season(self) -> bool:
+        """Tell whether there is a period to try."""
+        return bool(self._seasons(()))
 
     def _is_hopeless(self, setting: Setting, near: Setting) -> bool:
         """Tell by cheap signs that a setting is not worth solving."""
