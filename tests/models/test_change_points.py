@@ -9,6 +9,7 @@ from scipy.special import expit, logit
 
 import slabwise as sw
 from slabwise.case_studies.marked_series import cover, f1_score, marked_series
+from slabwise.cli import main
 from slabwise.inference.core import search
 from slabwise.inference.core.candidates import Candidates
 from slabwise.inference.structures.series import series
@@ -349,3 +350,16 @@ def test_no_scale_offset_tie_or_gap_makes_a_fit_exceed_its_work(seed, monkeypatc
 def test_the_scores_of_no_change_are_the_published_ones(data_folder):
     scores = [(f1_score([], m), cover([], m, len(y))) for y, m in marked_series().values()]
     assert np.mean(scores, axis=0) == pytest.approx([0.674, 0.582], abs=5e-4)
+
+
+def test_the_command_takes_the_columns_beside_a_series(rng, tmp_path, capsys):
+    table = pd.DataFrame({"price": rng.normal(T >= 80, 0.3), "kms": rng.uniform(1, 3, 300)})
+    linear = 4 - 0.5 * table.price + 0.3 * np.sin(T * np.pi / 6) - 0.4 * (T >= 200)
+    table.assign(hurt=rng.poisson(table.kms * np.exp(linear))).to_csv(
+        tmp_path / "a.csv", index=False
+    )
+    flags = "--column hurt --exposure kms --covariate price --season 12,7 --no-drift"
+    main(["change-points", str(tmp_path / "a.csv"), *flags.split()])
+    first, second = capsys.readouterr().out.splitlines()[:2]
+    assert first.startswith("The rate drops from 200")
+    assert second.startswith("For each unit of price: ×0.6")
