@@ -73,7 +73,7 @@ class RegressionView(ViewWithLink, ViewWithChannels):
     def links(self, X: np.ndarray) -> np.ndarray:
         """Return the link of the mean at some rows, by draw, row and task."""
         drawn, count = self.parameters, len(self.parameters["intercept"])
-        slopes = drawn["coefficients"].values.reshape(count, X.shape[1], -1)
+        slopes: Any = drawn["coefficients"].values.reshape(count, X.shape[1], -1)
         links: Any = np.tensordot(slopes, X, (1, 1))
         if self.bends:
             links += np.tensordot(self.bends.effects, self.bends.columns(X), (1, 1))
