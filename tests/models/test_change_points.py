@@ -213,6 +213,12 @@ def test_a_season_that_grows_with_the_level_changes_only_where_the_level_does(un
     np.testing.assert_allclose(sw.predict(result, 12)["mean"], truth[192:], rtol=0.06)
 
 
+def test_a_jump_between_the_places_of_a_long_series_grid_is_not_left_to_the_drift(rng):
+    y = rng.normal(0.1 * rng.normal(size=40_000).cumsum() + 4 * (np.arange(40_000) >= 16_016))
+    (change,) = set(sw.diagnostics.changes(fit(y)).index)
+    assert abs(change - 16_016) <= 2
+
+
 def test_a_tolerance_leaves_out_small_changes(rng):
     y = rng.normal(1.0 * (T >= 100) + 10 * (T >= 200), 0.2)
     assert sw.diagnostics.changes(fit(y)).index.tolist() == [100, 200]

@@ -221,6 +221,10 @@ def best_bounds(series: Series, state: State) -> np.ndarray:
         return np.append(pool[trace_back(trellis, np.zeros(len(odds)))], size)
 
     pool = merged(np.arange(0, size, step), bounds)
+    if series.form.drift and step > 1:
+        # A drift takes up a jump within a few points, so the grid misses it. It is steepest there.
+        steepness = np.abs(np.diff(lines_of(series, state).drift)).sum(axis=0)
+        pool = merged(pool, 1 + np.argpartition(-steepness, count := len(pool) // 10)[:count])
     numbers = np.arange(len(pool))
     reach = 2 * _STARTS_PER_OCTAVE * (numbers & -numbers)
     reach[np.searchsorted(pool, bounds)] = size
