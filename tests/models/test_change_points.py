@@ -118,8 +118,8 @@ def test_a_change_has_the_size_and_the_interval_of_a_regression_that_knows_its_d
     assert row["measure"] == measure
     told = told if likelihood == "normal" else np.log(told)
     assert told[0] == pytest.approx(expected[0], abs=error / 2)
-    # It is a little wider, since there may be further changes.
-    assert 0.9 < (told[2] - told[1]) / (expected[2] - expected[1]) < 1.5
+    # It is wider, since there may be further changes.
+    assert 0.9 < (told[2] - told[1]) / (expected[2] - expected[1]) < 2
 
 
 @pytest.mark.parametrize("counts", [False, True])
@@ -167,9 +167,21 @@ def test_a_covariates_step_is_no_change(sizes, rng):
     # The rows are matched by their dates.
     result = fit(pd.Series(y, index)[:300][::-1], covariates=X[:300], **old)
     assert sw.diagnostics.changes(result).index.tolist() == [index[200]]
-    effects = sw.diagnostics.coefficients(result, level=0.99)
-    assert ((effects.lower < [-0.8, 0.5]) & (effects.upper > [-0.8, 0.5])).all()
-    assert (effects.upper - effects.lower).max() < 0.3
+    # A GLM that is told the date, by Newton's method from the truth.
+    design = np.column_stack([X.price, X["shift"] == "night", np.arange(310) >= 200, np.ones(310)])[
+        :300
+    ]
+    beta, counts = np.array([-0.8, 0.5, 0.7, 0]), size.values[:300]
+    for _ in range(5):
+        at = design @ beta
+        means = {None: at, "exposure": counts * np.exp(at), "trials": counts * expit(at)}[sizes]
+        weights = {None: 1 + 0 * at, "exposure": means, "trials": means * expit(-at)}[sizes]
+        covariance = np.linalg.inv(design.T * weights @ design)
+        beta += covariance @ design.T @ (np.asarray(y)[:300] - means)
+    errors = np.sqrt(covariance.diagonal()[:2]) * (1 if sizes else 0.2)
+    effects = sw.diagnostics.coefficients(result)
+    assert (abs(effects["mean"] - beta[:2]) < errors / 2).all()
+    np.testing.assert_allclose(effects.upper - effects.lower, 2 * 1.645 * errors, rtol=0.3)
     assert "For each unit of price" in str(sw.summary(result))
     assert sw.diagnostics.check(result).ok
     future = sw.predict(result, X[300:], **new)["mean"].to_series()

@@ -21,6 +21,7 @@ from ...kernels.choices import accepts
 from ..chain.blocks import filtered
 from ..chain.sums import CORRECTED_FROM, Sums
 from .climbing import Peak, settle
+from .coefficients import Coefficients
 from .lines import lines_of
 from .papers import labelled, pieces_group
 from .restating import (
@@ -169,7 +170,19 @@ class SettingFit:
                     missed[draw.state.bounds] += 1
                     missed[state.bounds] -= 1
                     sizes.append(len(draw.state.bounds) - 1)
-                yield draw
+                yield (
+                    self._with_new_effects(draw, is_corrected, rng)
+                    if series.form.covariates
+                    else draw
+                )
+
+    def _with_new_effects(self, draw: Draw, is_corrected: Any, rng: Any) -> Draw:
+        """Draw the covariates' effects anew, since the states are too few for their intervals."""
+        series = self._series
+        state = Coefficients(series, draw.state).update(draw.state, rng)
+        trial = Draw(state, lines_of(series, state, rng))
+        gain = log_correction(series, trial) - log_correction(series, draw) if is_corrected else 0.0
+        return trial if accepts(gain, rng) else draw
 
     def _typical(self, peak: Peak) -> Draw:
         return Draw(peak.state, lines_of(self._series, peak.state))
