@@ -105,9 +105,9 @@ def _hill(rng: np.random.Generator, n: int) -> Any:
     return sw.models.graph_sparsity(rng.normal(heights), graph)
 
 
-def _bent(rng: np.random.Generator, n: int) -> Any:
+def _threefold(rng: np.random.Generator, n: int) -> Any:
     X = rng.normal(size=(n, 8))
-    return sw.models.sparse_regression(X, rng.normal(np.sin(3 * X[:, 0]) + X[:, 1], 0.3))
+    return sw.models.sparse_regression(X, rng.normal(X[:, :3].prod(axis=1), 0.3))
 
 
 #: Each builds a default model on data with a trouble that no part of it allows for.
@@ -122,7 +122,7 @@ UNFORESEEN: dict[str, Design] = {
         rng.normal(4 * (np.indices((48, 48))[1] % 6 < 3))
     ),
     "a hill on a map": _hill,
-    "a wavy response": _bent,
+    "a response to three predictors at once": _threefold,
     "rows on a ring": lambda rng, n: sw.models.clustering(_ring(rng, n)),
     "rows that fill a square": lambda rng, n: sw.models.clustering(rng.random((2 * n, 2))),
     "rows times columns": lambda rng, n: sw.models.biclustering(

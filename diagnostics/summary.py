@@ -12,7 +12,7 @@ from .noise import assumptions_in_words
 from .views import View, view_of
 from .wording import listing
 
-_STRUCTURES_SHOWN = 5
+_STRUCTURES_SHOWN, _LEAST_SHOWN = 5, 0.001
 # Sizes are listed until they hold this much.
 _SIZES_HOLD = 0.9
 
@@ -48,8 +48,8 @@ class Summary:
         )
 
     def _sections(self) -> dict[str, list[str]]:
-        chances, names = self.structures["probability"], self.structures["structure"]
-        table = [f"  {_figure(p):>6}  {name}" for p, name in zip(chances, names, strict=True)]
+        rows = self.structures.itertuples()
+        table = [f"  {row.probability:.3f}  {row.structure}" for row in rows]
         sections = {
             "": list(self.answer),
             "How sure": [*self.certainty, *table],
@@ -88,13 +88,16 @@ def summary(result: Any, *, var_name: str | None = None) -> Summary:
     view = view_of(result, var_name)
     structures, certainty = pd.DataFrame(columns=["structure", "probability"]), []
     if view.has_structure:
-        shown = slice(_STRUCTURES_SHOWN)
-        structures = pd.DataFrame(
-            {"structure": view.descriptions[shown], "probability": view.probabilities[shown]}
-        )
-        certainty = [*_sizes_in_words(view), f"Most probable structures ({view.basis}):"]
+        shown = np.flatnonzero(view.probabilities[:_STRUCTURES_SHOWN] >= _LEAST_SHOWN)
+        names = [view.descriptions[rank] for rank in shown]
+        structures = pd.DataFrame({"structure": names, "probability": view.probabilities[shown]})
+        certainty = _sizes_in_words(view)
+        if names:
+            certainty.append(f"Most probable structures ({view.basis}):")
+        elif view.probabilities[0] < _LEAST_SHOWN:
+            certainty.append(f"No one structure has a probability of {_LEAST_SHOWN}.")
     assumed, check = assumptions_in_words(view.departures()), check_of(view)
-    verdict = check.messages if check.misfits else (*check.messages, view.without_misfits)
+    verdict = check.messages if check.misfits else (*check.messages, view.without_misfits())
     return Summary(tuple(view.headline()), tuple(certainty), structures, assumed, verdict)
 
 
@@ -113,12 +116,6 @@ def _sizes_in_words(view: View) -> list[str]:
     told = [f"{size:,} (probability {view.told(p)})" for size, p in likely.iloc[:1].items()]
     told += [f"{size:,} ({view.told(p)})" for size, p in likely.iloc[1:].items()]
     return [f"The number of {noun} is {listing(told, 'or')}."]
-
-
-def _figure(probability: float) -> str:
-    if np.isnan(probability):
-        return "n/a"
-    return "<0.001" if probability < 5e-4 else f"{probability:.3f}"
 
 
 def _under(title: str, lines: list[str]) -> list[str]:

@@ -52,6 +52,10 @@ MESSAGES = {
         {"likelihood": "student"},
     ),
     "too short to show a period": (fitted(models.change_points, STEPS[:5]), {"season": True}),
+    "must be off": (
+        fitted(models.change_points, np.arange(30) % 5, likelihood="poisson"),
+        {"memory": True},
+    ),
     "follows no path": (
         lambda **options: sw.diagnostics.plot_path(fitted(models.change_points, LINE)(**options)),
         {},

@@ -140,11 +140,14 @@ def close_strangers(correlations: np.ndarray, labels: np.ndarray, n_rows: float)
     closeness = np.abs(correlations) * (1 - np.eye(len(labels)))
     is_same = labels[:, None] == labels
     own = (closeness * is_same).max(axis=1)
+    is_grouped = own > 0
+    # A weak item is as close to many. Only a tie as strong as its group's usual ones counts.
+    own = np.maximum(own, ndimage.median(own, labels, labels))
     error = np.sqrt(2 * np.log(len(labels)) / n_rows) * (1 - closeness**2)
     is_close = closeness - error / 2 > 0.8 * np.sqrt(np.outer(own, own))
-    touching = labels[(is_close & ~is_same & np.outer(own > 0, own > 0)).any(axis=1)]
+    touching = labels[(is_close & ~is_same & np.outer(is_grouped, is_grouped)).any(axis=1)]
     # One item that bridges two scales leaves the other borders clear.
-    if 2 * len(set(touching)) <= len(set(labels[own > 0])):
+    if 2 * len(set(touching)) <= len(set(labels[is_grouped])):
         return ""
     return "Variables of different groups are about as correlated as those of one"
 

@@ -40,8 +40,6 @@ class View(ABC):
     largest_share = 1 / 3
     #: Whether patterns in the residuals count against the model.
     judges_residuals = True
-    #: What it means that no misfit was found.
-    without_misfits = "No misfit to the data was found."
 
     def __init__(self, builder: str, groups: dict[str, xr.Dataset]) -> None:
         self.builder, self.groups = builder, groups
@@ -172,6 +170,12 @@ class View(ABC):
             e.departure == "heavy tails" and e.probability > 0.5 for e in self.departures()
         )
         return Leftovers(values, fitted, is_heavy=is_heavy)
+
+    def without_misfits(self) -> str:
+        """Say what it means that no misfit was found."""
+        if self.judges_residuals and self.leftovers() is not None:
+            return "No misfit to the data was found."
+        return "No misfit was found in the structure. Residuals were not examined."
 
     def excused(self) -> set[str]:
         """Name the patterns in the residuals that the model allows for."""

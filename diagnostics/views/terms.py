@@ -23,7 +23,9 @@ if TYPE_CHECKING:
 class TermView(View):
     """Its values stand in place of the data. The likelihood is unknown, so nothing is left over."""
 
-    without_misfits = "Whether your model suits the data is not judged: try a predictive check."
+    def without_misfits(self) -> str:
+        """Say that nothing was judged."""
+        return "Whether your model suits the data is not judged: try a predictive check."
 
     def leftovers(self) -> Leftovers | None:
         """Return none."""
