@@ -27,11 +27,10 @@ _REWORDED = (
     (r", or pass plain arrays to match them by position", "", ""),
     (r"Label (\w+) by node", r"Name the column of nodes with --node", "node"),
     (r" Pass thin=1 to keep them all\.", "", ""),
-    (r"\b(slope|memory|season|variances|skew)=True", r"--\1", "slope"),
     (r"(use|Try) change_points", r"\1 change-points", ""),
     (r"with numpy\.moveaxis", "in the file", ""),
 )
-_KEYWORD = re.compile(r'(?<=\s)([a-z_]+)=(?:"(\w+)"|([\d.]*\d)|(?=[\s.,]))')
+_KEYWORD = re.compile(r'(?<=\s)([a-z_]+)=(?:"(\w+)"|([\d.]*\d)|True|(?=[\s.,]))')
 
 
 def in_flags(message: str, options: Namespace) -> str:

@@ -76,7 +76,10 @@ def toys() -> dict[str, list[Callable[[], pm.Model]]]:
             *_with_tails(partial(models.disjunct_regression, X, delta=0.2), y),
             partial(models.disjunct_regression, X, counts, delta=0.1, likelihood="poisson"),
         ],
-        "clustering": [*_with_tails(models.clustering, blocks[:, 4:8])],
+        "clustering": [
+            *_with_tails(models.clustering, blocks[:, 4:8]),
+            *_with_tails(partial(models.clustering, shapes="shared"), blocks[:, 4:8]),
+        ],
         "biclustering": [
             *_with_tails(models.biclustering, blocks),
             partial(

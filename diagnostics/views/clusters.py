@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..criticism.guards import no_gaps
 from ..criticism.leftovers import Leftovers
 from ..criticism.misfits import Misfit
 from ..criticism.rivals import is_one_skewed_group
@@ -169,9 +170,18 @@ class ClusterView(View):
             finding = f"One skewed group fits better than these {self.size_of(labels)} clusters"
             yield Misfit("skew", True, f"{finding}. {self.remedy('skew')}")
 
+    def doubt_about_borders(self, leftovers: Leftovers | None) -> str:
+        """Look for gaps along the columns that tell the clusters apart, if all are measurements."""
+        if not self.is_mixture:
+            return super().doubt_about_borders(leftovers)
+        labels, is_telling = self.best_labels(), self.inclusion().values > 0.5
+        rows = self.observed.values.reshape(len(labels), -1)[:, is_telling]
+        n_values = pd.DataFrame(rows).nunique()
+        return no_gaps(rows, labels) if n_values.min() > np.sqrt(len(rows)) else ""
+
     def remedy(self, misfit: str) -> str:
         """Advise the default model, and against skew whatever the values allow."""
-        if misfit not in ("skew", "spread", "borders"):
+        if self.is_mixture or misfit not in ("skew", "spread", "borders"):
             return super().remedy(misfit)
         logs = ", or take logarithms" * bool(misfit != "borders" and self.observed.min() > 0)
         return (

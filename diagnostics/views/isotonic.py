@@ -24,6 +24,10 @@ class _Steps(SeriesView):
         """Judge the size alone, since the rows are in no order."""
         return View.plain_misfits(self)
 
+    def remedy(self, misfit: str) -> str:
+        """Offer none of the parts of a series."""
+        return View.remedy(self, misfit)
+
 
 class IsotonicView(ViewWithLink, _Steps):
     """A structure labels the distinct values of x. The best structure and the fit are by row."""

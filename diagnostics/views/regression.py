@@ -373,7 +373,8 @@ class RegressionView(ViewWithLink, ViewWithChannels):
         if len(grouped := np.unique(self.owners[self.of_columns("predictor_grouping") > 0])):
             names = listing(label_texts(self.predictors[grouped]))
             yield f"Each level of {names} has its own intercept."
-        if n_gaps := int(data["X"].values[:, self.of_columns("predictor_role") == _GAP].sum()):
+        if (is_gap := self.of_columns("predictor_role") == _GAP).any():
+            n_gaps = int(data["X"].values[:, is_gap].sum())
             yield f"Missing cells, each filled from the rest of its row: {n_gaps:,}."
         if "n_rows" in data:
             yield "Dask data are reduced to sums, so the effects are straight and the noise normal."

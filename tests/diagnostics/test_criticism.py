@@ -81,7 +81,7 @@ def test_the_command_line_prints_a_misfit_and_takes_its_remedy(rng, tmp_path, ca
     )
     command = ["change-points", str(path), "--likelihood", "normal"]
     main(command)
-    assert "Try --slope." in capsys.readouterr().out
+    assert "Try --slope or --drift." in capsys.readouterr().out
     main([*command, "--json"])
     assert "drift" in [each["name"] for each in json.loads(capsys.readouterr().out)["misfits"]]
     main([*command, "--slope", "--json"])

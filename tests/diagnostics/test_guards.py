@@ -28,6 +28,11 @@ def on_a_grid(y, pieces):
     return Leftovers(residuals, values - residuals, pieces, places, pairs)
 
 
+def on_a_ring(rng):
+    angles = rng.uniform(0, 2 * np.pi, 600)
+    return rng.normal(np.column_stack([np.cos(angles), np.sin(angles)]), 0.08)
+
+
 @pytest.mark.parametrize("shape", [(400,), (10, 120)])
 def test_a_wave_repeats_and_uneven_steps_do_not(shape, rng):
     times = np.indices(shape)[-1]
@@ -77,7 +82,7 @@ def test_a_chain_of_variables_has_close_strangers_and_factors_do_not(rng):
             ),
             {"size", "repeats"},
         ),
-        (lambda rng: sw.models.clustering(rng.random((400, 2))), {"borders"}),
+        (lambda rng: sw.models.clustering(on_a_ring(rng), likelihood="normal"), {"borders"}),
         (
             lambda rng: sw.models.spiked_laplacian(nx.watts_strogatz_graph(200, 10, 0.02, seed=1)),
             {"borders"},
@@ -86,3 +91,9 @@ def test_a_chain_of_variables_has_close_strangers_and_factors_do_not(rng):
 )
 def test_check_reports_them(build, names, rng):
     assert names <= {each.name for each in sw.diagnostics.check(sw.fit(build(rng))).misfits}
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_an_even_spread_is_one_cluster_or_is_questioned(seed):
+    fit = sw.fit(sw.models.clustering(np.random.default_rng(seed).random((400, 2))))
+    assert sw.diagnostics.best_structure(fit).labels.max() == 0 or not sw.diagnostics.check(fit)

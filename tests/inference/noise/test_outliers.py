@@ -33,8 +33,9 @@ def test_outliers_are_not_structure(name, rng):
 
 @pytest.mark.parametrize("name", DESIGNS)
 def test_normal_noise_keeps_the_papers_answer(name):
-    # Apart from its noise, an image's default has another price of borders, and a surface.
-    alike = {"partition_prior": "resistance", "shading": False} if name == "image" else {}
+    # Apart from their noise, these defaults have another price of borders, and a surface.
+    flat = {"image": {"shading": False}, "ring": {"smooth": False}}
+    alike = {"partition_prior": "resistance", **flat[name]} if name in flat else {}
     default, papers = (
         sw.fit(DESIGNS[name].build(rng, lambda shape, rng=rng: rng.normal(size=shape), **options))
         for options in (alike, alike | {"likelihood": "normal"})

@@ -146,4 +146,6 @@ def test_the_fits_probabilities_are_near_those_of_enumeration(name, rng):
     case = oracle.CASES[name]
     exact, fit = oracle.posterior(case, rng), sw.fit(case.model())
     heavy = sum(chance for (_, place), chance in exact.items() if place)
-    assert sw.diagnostics.assumptions(fit).probability.item() == pytest.approx(heavy, abs=0.15)
+    assert sw.diagnostics.assumptions(fit).probability["heavy tails"] == pytest.approx(
+        heavy, abs=0.15
+    )

@@ -91,9 +91,9 @@ def test_the_number_of_communities_grows_and_a_cap_is_reported():
 def test_a_dense_graph_gets_room_for_its_spikes_or_a_warning(rng):
     noise = np.triu(rng.uniform(0, 0.1, (130, 130)), 1)
     weights = np.kron(np.eye(13), np.ones((10, 10))) + noise + noise.T
-    assert labels_of(weights).max() == 12
+    assert labels_of(weights).max() == labels_of(weights, likelihood="normal").max() == 12
     with pytest.warns(UserWarning, match="Raise max_communities"):
-        labels_of(weights, max_communities=6)
+        labels_of(weights, max_communities=6, likelihood="normal")
 
 
 @pytest.mark.parametrize("n_copies", [1, 2, 5])

@@ -45,8 +45,10 @@ def test_noise_has_no_structure(n_graphs):
     fit = sw.fit(
         sw.models.spiked_laplacian([random_graph(s).adjacency[0] for s in range(n_graphs)])
     )
-    top = sw.diagnostics.model_probabilities(fit).iloc[0]
-    assert (top["size"], top.probability > 0.9) == (1, True)
+    table = sw.diagnostics.model_probabilities(fit)
+    assert sw.diagnostics.size_probabilities(fit).sel(size=1).min() > 0.9
+    assert table["size"][0] == 1
+    assert table.probability[0] > 0.9 * table.probability.sum()
     assert not sw.diagnostics.best_structure(fit).group.any()
 
 

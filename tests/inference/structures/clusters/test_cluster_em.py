@@ -37,7 +37,8 @@ def test_the_papers_toy_passes_through_its_two_pairs():
 
 def test_the_path_alone_finds_distant_clusters():
     data = blobs(90, 3, seed=1)
-    fit = sw.fit(sw.models.clustering(data.Y), refine=False, spike_variances=[1, 10, 100])
+    model = sw.models.clustering(data.Y, shapes="shared")
+    fit = sw.fit(model, refine=False, spike_variances=[1, 10, 100])
     assert set(fit["candidates"]["origin"].values) == {"path", "no structure"}
     assert fit["path"]["spike_variance"].values[0] == 1
     labels = sw.diagnostics.best_structure(fit).labels
