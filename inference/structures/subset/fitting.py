@@ -34,7 +34,7 @@ from .under_link import SubsetsUnderLink
 _STRETCH, _SMALL_ERROR, _MOST_DRAWS = 400, 0.01, 4_000
 # Weighing the rows anew for each draw may take a second in all, and fewer draws are not worth it.
 _REWEIGHING_WORK, _FEWEST_DRAWS = 2e10, 200
-_MOST_KEPT, _MOST_WITH_BENDS = 1_200, 1_600
+_MOST_KEPT, _MOST_WITH_BENDS = 1_200, 2_400
 # So many of a run's frequent answers become candidates.
 _N_RIVALS = 30
 
