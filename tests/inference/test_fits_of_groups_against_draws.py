@@ -2,7 +2,6 @@
 
 from itertools import product
 
-import networkx as nx
 import numpy as np
 import pytest
 from scipy.special import softmax
@@ -60,11 +59,19 @@ def test_groups_of_variables_agree_with_enumeration(rng):
     np.testing.assert_allclose(d.coclustering(fit), together(labels, chances), atol=0.05)
 
 
+def planted(count, size, within, between, seed):
+    """Draw the ties here, since networkx's draws change with its version."""
+    labels = np.arange(count * size) // size
+    chances = np.where(labels[:, None] == labels, within, between)
+    ties = np.triu(np.random.default_rng(seed).random(chances.shape) < chances, 1)
+    return 1.0 * (ties + ties.T)
+
+
 # One small dense graph is no case here: its chains mix too slowly to be a reference.
 @pytest.mark.filterwarnings("ignore:There are few effective draws of the number of communities")
-@pytest.mark.parametrize(("shape", "count"), [((2, 12, 0.75, 0.42), 4), ((3, 20, 0.35, 0.06), 1)])
+@pytest.mark.parametrize(("shape", "count"), [((2, 12, 0.75, 0.44), 4), ((3, 20, 0.35, 0.06), 1)])
 def test_networks_agree_with_their_draws(shape, count):
-    graphs = [nx.planted_partition_graph(*shape, seed=1 + each) for each in range(count)]
+    graphs = [planted(*shape, seed=1 + each) for each in range(count)]
     model = sw.models.spiked_laplacian(graphs)
     draws = sw.sample(model, 4_000, tune=100, chains=2, cores=1, random_seed=1, progressbar=False)
     fit, drawn = sw.fit(model), d.memberships(draws).values.max(axis=-1)
