@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
-from scipy.signal import lfilter
+import scipy
 
 from .distributions.kernel_op import KernelOp
 from .distributions.student import Student
@@ -72,5 +72,5 @@ def _remembered(innovations: np.ndarray, memory: np.ndarray, order: np.ndarray) 
     order = order if len(order) == len(innovations) else np.arange(len(innovations))
     steps, noise = innovations[order], np.empty(len(order))
     steps[0] /= np.sqrt(1 - memory.item() ** 2)
-    noise[order] = lfilter([1], [1, -memory.item()], steps)
+    noise[order] = scipy.signal.lfilter([1], [1, -memory.item()], steps)
     return noise

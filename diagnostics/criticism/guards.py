@@ -4,9 +4,9 @@ Each function returns what it found, in words, or nothing.
 """
 
 import numpy as np
-from scipy import fft, ndimage, sparse
+import scipy
+from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
-from scipy.spatial.distance import cdist
 
 from .leftovers import Leftovers, standardised
 
@@ -38,14 +38,14 @@ def repetition(leftovers: Leftovers) -> str:
         rarer = np.minimum((lines > 0).sum(axis=1), (lines < 0).sum(axis=1))
         if not len(lines := lines[2 * rarer >= _FEWEST_REPEATED]):
             continue
-        power = (np.abs(fft.rfft(lines, 2 * length)) ** 2).sum(axis=0)
+        power = (np.abs(scipy.fft.rfft(lines, 2 * length)) ** 2).sum(axis=0)
         # A change may be found a point early or late.
-        matches = ndimage.convolve1d(fft.irfft(power), np.ones(3))[
+        matches = scipy.ndimage.convolve1d(scipy.fft.irfft(power), np.ones(3))[
             3 : length // _FEWEST_PERIODS + 1
         ]
         if len(matches) and matches.max() > np.abs(lines).sum() / 2:
             lag = np.argmax(matches > 0.9 * matches.max()) + 3
-            lag += np.argmax(fft.irfft(power)[lag : lag + 3])
+            lag += np.argmax(scipy.fft.irfft(power)[lag : lag + 3])
             return f"Most of the borders recur every {lag} steps"
     return ""
 
@@ -66,7 +66,7 @@ def soft_borders(leftovers: Leftovers) -> str:
     )
     depths = np.where(nearest < 0, 0, depths) + 0.5
     other = np.where(nearest < 0, np.arange(size), across[nearest.clip(0)])
-    reach = ndimage.maximum(depths, pieces, np.arange(pieces.max() + 1))[pieces] + 0.5
+    reach = scipy.ndimage.maximum(depths, pieces, np.arange(pieces.max() + 1))[pieces] + 0.5
 
     noise, levels = standardised(leftovers.values, clip=True), _levels(leftovers)
     is_present = np.isfinite(leftovers.values)
@@ -91,7 +91,9 @@ def no_gaps(rows: np.ndarray, labels: np.ndarray) -> str:
     noise, centres = _whitened(noise, centres)
     # Each row draws its own centre towards itself, which opens a gap where the columns are many.
     pulls = (noise**2).sum(axis=1) / (sizes[labels] - 1).clip(1)
-    nearest = large[np.argsort(cdist(centres[large], centres[large]), axis=1)[:, 1]]
+    nearest = large[
+        np.argsort(scipy.spatial.distance.cdist(centres[large], centres[large]), axis=1)[:, 1]
+    ]
     between, peaks, scores = 0, 0, []
     for pair in {(min(pair), max(pair)) for pair in zip(large, nearest, strict=True)}:
         sides = []
@@ -142,7 +144,7 @@ def close_strangers(correlations: np.ndarray, labels: np.ndarray, n_rows: float)
     own = (closeness * is_same).max(axis=1)
     is_grouped = own > 0
     # A weak item is as close to many. Only a tie as strong as its group's usual ones counts.
-    own = np.maximum(own, ndimage.median(own, labels, labels))
+    own = np.maximum(own, scipy.ndimage.median(own, labels, labels))
     error = np.sqrt(2 * np.log(len(labels)) / n_rows) * (1 - closeness**2)
     is_close = closeness - error / 2 > 0.8 * np.sqrt(np.outer(own, own))
     touching = labels[(is_close & ~is_same & np.outer(is_grouped, is_grouped)).any(axis=1)]

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 import xarray as xr
 from scipy.special import logsumexp, softmax
-from scipy.stats import multivariate_normal
 
 from ...diagnostics.views.clusters import ClusterView, matched
 from ...models.distributions.cluster_rows import cluster_roots, parts_of, row_terms
@@ -72,7 +72,7 @@ def _by_centres(view: ClusterView, values: np.ndarray) -> np.ndarray:
     if not data["noise_prior_sum"].dims:
         scatter = scatter.diagonal().mean() * np.eye(len(scatter))
     scales = np.sqrt(scatter.diagonal())
-    noise = multivariate_normal(
+    noise = scipy.stats.multivariate_normal(
         cov=scatter / np.outer(scales, scales) / len(residuals), allow_singular=True
     )
     heights = [

@@ -1,8 +1,8 @@
 """Correlations that are estimated a pair at a time: beside gaps, or behind answers of yes or no."""
 
 import numpy as np
+import scipy
 from scipy.special import ndtri
-from scipy.stats import norm
 
 # Steps of the angle whose sine is the correlation. They leave an error of about 0.001.
 _STEPS = 100
@@ -30,7 +30,7 @@ def behind_thresholds(
     """
     at = np.flatnonzero(~np.isnan(shares))
     p, gains = shares[at], np.ones(len(shares))
-    gains[at] = np.sqrt(p * (1 - p)) / norm.pdf(ndtri(p))
+    gains[at] = np.sqrt(p * (1 - p)) / scipy.stats.norm.pdf(ndtri(p))
     latent = correlation * np.outer(gains, gains)
     both = np.outer(p, p) + correlation[np.ix_(at, at)] * np.sqrt(np.outer(*[p * (1 - p)] * 2))
     # Half a row in each cell of a pair's table keeps an empty cell from giving a correlation of 1.

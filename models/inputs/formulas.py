@@ -9,8 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from formulaic import Formula  # type: ignore[import-untyped]
-from formulaic.errors import FormulaicError  # type: ignore[import-untyped]
 
 from .messages import name_some
 from .tables import as_frame, is_dask
@@ -42,6 +40,10 @@ class Formulated(NamedTuple):
 
 def read_formula(formula: str, table: Any) -> Formulated:
     """Evaluate a formula such as ``"y ~ a * b + log(c) + (1 | site)"``."""
+    # Few programs have a formula, and the import is slow.
+    from formulaic import Formula  # type: ignore[import-untyped]
+    from formulaic.errors import FormulaicError  # type: ignore[import-untyped]
+
     frame, groupings = _named_columns(table), _GROUPING.findall(formula)
     names = [each.strip("`") for each in groupings]
     available = {"__formulaic_variables_available__": [e for e in frame if e not in names]}
