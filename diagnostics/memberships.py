@@ -14,8 +14,6 @@ from .views.spiked import SpikedView
 def memberships(result: Any, graph: Any = None) -> xr.DataArray:
     """Return the probability that each row or node is in each group of the best structure.
 
-    A fit of a dense graph, or of several, weighs no doubt about single nodes. Use draws there.
-
     Parameters
     ----------
     result : arviz.InferenceData or xarray.DataTree

@@ -39,6 +39,24 @@ def sharing_probabilities(
     return xr.DataArray(total.clip(0, 1, out=total), [items, other])
 
 
+def matched(labels: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """Return, for each group, the one of the reference that holds most of its items."""
+    width = int(reference.max()) + 1
+    cells = labels.astype(np.int64) * width + reference
+    shared = np.bincount(cells, minlength=(int(labels.max()) + 1) * width)
+    return shared.reshape(-1, width).argmax(axis=1)
+
+
+def membership_probabilities(
+    labellings: Iterable[np.ndarray], weights: np.ndarray, best: np.ndarray
+) -> np.ndarray:
+    """Return the probability that each item's group is `matched` to each of the ``best``."""
+    chances, items = np.zeros((len(best), best.max() + 1)), np.arange(len(best))
+    for labels, weight in zip(labellings, weights, strict=True):
+        chances[items, matched(labels, best)[labels]] += weight
+    return chances.clip(0, 1)
+
+
 def most_central(labellings: np.ndarray) -> int:
     """Return the row, of an even sample, with the least variation of information to the others.
 

@@ -15,6 +15,7 @@ from ..criticism.misfits import Misfit
 from ..criticism.rivals import is_one_skewed_group
 from ..monte_carlo import batch_errors
 from ..noise import Departure
+from ..partitions import membership_probabilities
 from ..switches import probability_on
 from ..wording import describe_sizes, label_texts, listing
 from .base import View, canonical
@@ -82,10 +83,7 @@ class ClusterView(View):
 
     def memberships(self, best: np.ndarray) -> np.ndarray:
         """Return the probability that each row's cluster is mostly each of the ``best``."""
-        chances, rows = np.zeros((len(best), best.max() + 1)), np.arange(len(best))
-        for labels, weight in zip(self.ensemble, self.ensemble.probabilities, strict=True):
-            chances[rows, matched(labels, best)[labels]] += weight
-        return chances.clip(0, 1)
+        return membership_probabilities(self.ensemble, self.ensemble.probabilities, best)
 
     def coclustering(self, of: str | None) -> xr.DataArray:
         """Return the probability that two rows share a cluster."""
@@ -250,12 +248,3 @@ class ClusterView(View):
         from ..plots.clusters import draw_clusters
 
         draw_clusters(ax, self.observed, self.best_labels(), self.levels)
-
-
-def matched(labels: np.ndarray, reference: np.ndarray) -> np.ndarray:
-    """Return, for each cluster, the one of the reference that holds most of its rows."""
-    width = int(reference.max()) + 1
-    cells = labels.astype(np.int64) * width + reference
-    return (
-        np.bincount(cells, minlength=(int(labels.max()) + 1) * width).reshape(-1, width).argmax(1)
-    )

@@ -9,7 +9,8 @@ import scipy
 import xarray as xr
 from scipy.special import logsumexp, softmax
 
-from ...diagnostics.views.clusters import ClusterView, matched
+from ...diagnostics.partitions import matched
+from ...diagnostics.views.clusters import ClusterView
 from ...models.distributions.cluster_rows import cluster_roots, parts_of, row_terms
 from ...models.inputs.labels import require_unique
 from ...models.inputs.messages import name_some
