@@ -109,7 +109,7 @@ def run_em(
         if abs(estimate.log_posterior - previous) < tolerance * problem.n_graphs:
             return estimate
         previous = estimate.log_posterior
-        _update_scales(problem, state, fits)
+        _update_scales(problem, state, diagonals, fits)
         for atom, step in enumerate(steps):
             _improve_frame(problem, state, atom, step)
         for frame, fit in zip(state.dictionary, fits, strict=False):
@@ -143,8 +143,10 @@ def _start(problem: LaplacianProblem, group: np.ndarray) -> tuple[SpikedDraw, np
         frame = orthonormalized(np.column_stack([first, vectors[:, order[: n_vectors - 1]]]))
         state.dictionary[atom] = frame
         state.gaps[members] = problem.quotients(diagonals, members, frame)
+    quotients = state.gaps.copy()
     state.gaps[:, 1:] = state.gaps[:, 1:].clip(0)
-    state.scales = state.scales._replace(noise_variance=_noise_variance(problem, state, 0))
+    squares = residual_squares(problem, state, diagonals, quotients)
+    state.scales = state.scales._replace(noise_variance=_noise_variance(problem, squares, 0))
     return state, diagonals
 
 
@@ -213,15 +215,19 @@ def _log_base(problem: LaplacianProblem, state: SpikedDraw, diagonals: np.ndarra
     return float(total)
 
 
-def _update_scales(problem: LaplacianProblem, state: SpikedDraw, fits: list[GroupFit]) -> None:
-    n_fitted = float(np.count_nonzero(state.gaps))
+def _update_scales(
+    problem: LaplacianProblem, state: SpikedDraw, diagonals: np.ndarray, fits: list[GroupFit]
+) -> None:
+    n_fitted, quotients = float(np.count_nonzero(state.gaps)), np.empty_like(state.gaps)
     for fit in fits:
+        quotients[fit.members] = fit.quotients
         # A weak eigenvector absorbs more noise than it has coordinates.
         later = np.arange(1, fit.width)
         n_fitted += (problem.n_nodes - 1 - later) @ (1 + fit.strengths[later] ** -2 / 2)
     shape, scale = problem.variance_prior
+    left = residual_squares(problem, state, diagonals, quotients)
     state.scales = state.scales._replace(
-        noise_variance=_noise_variance(problem, state, n_fitted),
+        noise_variance=_noise_variance(problem, left, n_fitted),
         spike_rate=(state.spike.sum() + 1) / (state.spike.size + 2),
         **{
             name: (scale + squares / 2) / (shape + count / 2)
@@ -230,10 +236,10 @@ def _update_scales(problem: LaplacianProblem, state: SpikedDraw, fits: list[Grou
     )
 
 
-def _noise_variance(problem: LaplacianProblem, state: SpikedDraw, n_fitted: float) -> float:
+def _noise_variance(problem: LaplacianProblem, squares: float, n_fitted: float) -> float:
     shape, scale = problem.noise_prior
     freedom = max(problem.n_entries - n_fitted, 1)
-    return (2 * scale + residual_squares(problem, state)) / (2 * shape + freedom)
+    return (2 * scale + squares) / (2 * shape + freedom)
 
 
 def _improve_frame(

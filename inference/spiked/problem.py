@@ -125,16 +125,16 @@ def members_by_atom(group: np.ndarray) -> list[tuple[int, np.ndarray]]:
     return [(int(atom), np.flatnonzero(group == atom)) for atom in np.unique(group)]
 
 
-def residual_squares(problem: LaplacianProblem, state: SpikedDraw) -> float:
-    """Return the sum of squared residuals above the diagonals, without forming them."""
-    # The likelihood depends on no eigenvector beyond the last that has a gap.
-    width = max(np.flatnonzero(state.gaps.any(axis=0)).tolist(), default=0) + 1
-    diagonals, gaps = state.mean_diagonals(), state.gaps[:, :width]
-    everyone, frames = np.arange(problem.n_graphs), state.dictionary[:, :, :width].copy()
-    quotients = problem.quotients_in(diagonals, everyone, frames, state.group)
-    # With the diagonal at its mean, the residuals there vanish.
-    total = problem.energy + np.vdot(diagonals, diagonals) + np.vdot(gaps, gaps - 2 * quotients)
-    return max(float(total) / 2, 0.0)
+def residual_squares(
+    problem: LaplacianProblem, state: SpikedDraw, diagonals: np.ndarray, quotients: np.ndarray
+) -> float:
+    """Return the sum of squared residuals above the diagonals, without forming them.
+
+    ``quotients`` are each graph's in its own atom, with any ``diagonals``, whose share drops out.
+    """
+    means, gaps = state.mean_diagonals(), state.gaps
+    of_diagonals = np.vdot(means, 2 * diagonals - means)
+    return max(float(problem.energy + of_diagonals + np.vdot(gaps, gaps - 2 * quotients)) / 2, 0.0)
 
 
 def spreads(problem: LaplacianProblem, state: SpikedDraw) -> dict[str, tuple[float, int, float]]:

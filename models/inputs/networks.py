@@ -188,7 +188,7 @@ def edge_columns_of(frame: pd.DataFrame, nodes: pd.Index | None) -> EdgeColumns 
 
 def _lists_edges(frame: pd.DataFrame, nodes: pd.Index | None) -> bool:
     """Tell two or three edges from the adjacency matrix of two or three nodes."""
-    has_text = not all(pd.api.types.is_numeric_dtype(dtype) for dtype in frame.dtypes)
+    has_text = not all(map(pd.api.types.is_numeric_dtype, set(frame.dtypes)))
     has_header = not is_positional(frame.columns)
     return has_text or has_header or (nodes is not None and len(nodes) != len(frame))
 

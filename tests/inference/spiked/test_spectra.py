@@ -50,9 +50,11 @@ def test_the_solvers_objective_is_the_models_log_density(spikes, rng):
 
     likelihood, frames, *_ = terms_at()
     normaliser = problem.n_entries * np.log(2 * np.pi * variance)
-    assert -(normaliser + residual_squares(problem, state) / variance) / 2 == pytest.approx(
-        likelihood.sum()
-    )
+    everyone = np.arange(problem.n_graphs)
+    diagonals = np.add.outer(everyone, np.arange(problem.n_nodes) / 7)
+    quotients = problem.quotients_in(diagonals, everyone, state.dictionary, state.group)
+    squares = residual_squares(problem, state, diagonals, quotients)
+    assert -(normaliser + squares / variance) / 2 == pytest.approx(likelihood.sum())
     assert np.ptp([problem.log_frame_prior(U) for U in state.dictionary] - frames) < 1e-6
 
     # Graph 0, with a diagonal filled in, summed over its indicator and a grid of its eigenvalue.
