@@ -29,7 +29,8 @@ def repetition(leftovers: Leftovers) -> str:
     if places is None or pairs is None or pieces is None or pieces.max() < _FEWEST_REPEATED // 2:
         return ""
     first, second = pairs[pieces[pairs[:, 0]] != pieces[pairs[:, 1]]].T
-    signs = np.sign(_levels(leftovers)[second, 0] - _levels(leftovers)[first, 0])
+    levels = _levels(leftovers)[:, 0]
+    signs = np.sign(levels[second] - levels[first])
     for axis, length in enumerate(shape := places.max(axis=0) + 1):
         along = places[first, axis] != places[second, axis]
         jumps = np.zeros(shape)
@@ -38,14 +39,12 @@ def repetition(leftovers: Leftovers) -> str:
         rarer = np.minimum((lines > 0).sum(axis=1), (lines < 0).sum(axis=1))
         if not len(lines := lines[2 * rarer >= _FEWEST_REPEATED]):
             continue
-        power = (np.abs(scipy.fft.rfft(lines, 2 * length)) ** 2).sum(axis=0)
+        by_lag = scipy.fft.irfft((np.abs(scipy.fft.rfft(lines, 2 * length)) ** 2).sum(axis=0))
         # A change may be found a point early or late.
-        matches = scipy.ndimage.convolve1d(scipy.fft.irfft(power), np.ones(3))[
-            3 : length // _FEWEST_PERIODS + 1
-        ]
+        matches = scipy.ndimage.convolve1d(by_lag, np.ones(3))[3 : length // _FEWEST_PERIODS + 1]
         if len(matches) and matches.max() > np.abs(lines).sum() / 2:
             lag = np.argmax(matches > 0.9 * matches.max()) + 3
-            lag += np.argmax(scipy.fft.irfft(power)[lag : lag + 3])
+            lag += np.argmax(by_lag[lag : lag + 3])
             return f"Most of the borders recur every {lag} steps"
     return ""
 

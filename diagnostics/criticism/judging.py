@@ -6,7 +6,7 @@ from itertools import tee
 
 import numpy as np
 
-from ..views.base import View
+from ..views.judged import Judged
 from .guards import repetition
 from .leftovers import Leftovers, standardised
 from .misfits import Misfit
@@ -29,10 +29,9 @@ _HARM = {
 }
 
 
-def misfits(view: View, *, gross_only: bool = False) -> list[Misfit]:
+def misfits(view: Judged, *, gross_only: bool = False) -> list[Misfit]:
     """Return the misfits that matter, the gross ones first."""
-    leftovers = view.leftovers() if view.judges_residuals else None
-    found = list(view.plain_misfits())
+    leftovers, found = view.examined, list(view.plain_misfits())
     if leftovers is not None and _has_noise(few := leftovers.thinned()):
         found += _in_residuals(view, few)
     else:
@@ -45,7 +44,7 @@ def misfits(view: View, *, gross_only: bool = False) -> list[Misfit]:
     return [each for each in first.values() if each.is_gross or not gross_only]
 
 
-def _unforeseen(view: View, leftovers: Leftovers | None) -> Iterator[Misfit]:
+def _unforeseen(view: Judged, leftovers: Leftovers | None) -> Iterator[Misfit]:
     """Judge the structure itself. None of this is gross, since sound data can look so too."""
     findings = {
         "repeats": repetition(leftovers) if leftovers else "",
@@ -57,7 +56,7 @@ def _unforeseen(view: View, leftovers: Leftovers | None) -> Iterator[Misfit]:
             yield Misfit(name, False, f"{finding}, {harm}. {view.remedy(name)}")
 
 
-def _in_residuals(view: View, leftovers: Leftovers) -> Iterator[Misfit]:
+def _in_residuals(view: Judged, leftovers: Leftovers) -> Iterator[Misfit]:
     simulations = _simulations(leftovers)
     observed = cache(lambda clip: standardised(leftovers.values, clip))
     for pattern in patterns_of(leftovers):

@@ -35,7 +35,7 @@ _LEVEL, _GAP = 1, 2
 class RegressionView(ViewWithLink, ViewWithChannels):
     """Results of the regressions."""
 
-    size_noun, largest_share = "predictors", 3 / 4
+    size_noun, largest_share, has_members = "predictors", 3 / 4, False
     remedies: ClassVar[dict[str, str]] = {
         "curvature": "Add squares or products of the predictors, or transform the response.",
         "two values": 'Try likelihood="bernoulli".',
