@@ -13,7 +13,7 @@ from ..consensus import consensus_partition
 from ..criticism.guards import shared_leanings
 from ..criticism.leftovers import Leftovers
 from ..criticism.misfits import Misfit
-from ..partitions import sharing_probabilities
+from ..partitions import membership_probabilities, sharing_probabilities
 from ..wording import describe_sizes, label_texts, listing
 from .base import View, canonical, positions_of
 
@@ -61,13 +61,9 @@ class SpikedView(View):
 
     def memberships(self, position: int) -> np.ndarray:
         """Match each structure's communities to those of the best that they overlap most."""
-        best, structures = self.best()["labels"].values[position].astype(int), self.ensemble
-        chances, nodes = np.zeros((len(best), best.max() + 1)), np.arange(len(best))
-        for weight, labelling in zip(structures.probabilities, structures, strict=True):
-            labels = self.parts(labelling)[1][position]
-            overlaps = sparse.csr_array((np.ones(len(best)), (labels, best)))
-            chances[nodes, overlaps.argmax(axis=1)[labels]] += weight
-        return chances.clip(0, 1)
+        labellings = (self.parts(each)[1][position] for each in self.ensemble)
+        best = self.best()["labels"].values[position]
+        return membership_probabilities(labellings, self.ensemble.probabilities, best)
 
     def parameter(self, name: str) -> np.ndarray:
         """Return an even sample of a parameter's draws, or its estimate, along a first axis."""
