@@ -248,3 +248,7 @@ class ClusterView(View):
         from ..plots.clusters import draw_clusters
 
         draw_clusters(ax, self.observed, self.best_labels(), self.levels)
+
+
+class MixtureView(ClusterView):
+    """Results of the default ``clustering``, in which a cluster is a union of components."""
