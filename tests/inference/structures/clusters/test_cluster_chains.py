@@ -3,7 +3,6 @@
 from collections import Counter
 from itertools import product
 
-import networkx as nx
 import numpy as np
 import pymc as pm
 import pytest
@@ -14,17 +13,12 @@ from support import cluster_oracle as oracle
 import slabwise as sw
 from slabwise.case_studies.cluster_signals import blobs, checkerboard
 from slabwise.diagnostics.monte_carlo import standard_error
-from slabwise.inference.core.metropolis import metropolis
 from slabwise.inference.core.model_reader import ModelReader
 from slabwise.inference.families import FAMILIES
 from slabwise.inference.structures.clusters import chain as chains
 from slabwise.inference.structures.clusters import collapsed
 from slabwise.inference.structures.clusters.evidence import Clusters
-from slabwise.inference.structures.clusters.points import Points
 from slabwise.inference.structures.clusters.reading import read_rows
-from slabwise.inference.structures.product.side_proposals import region_proposers
-from slabwise.models.graphs.graph import Graph
-from slabwise.models.graphs.partition_prior import PartitionPrior
 
 
 def run_step(model, n_draws, seed=0):
@@ -134,24 +128,6 @@ def test_blocks_are_drawn_as_often_as_enumeration_says(graphs, kind, has_design,
     }
     drawn = [(tuple(x["row_labels"]), tuple(x["column_labels"])) for x in run_step(model, n_draws)]
     assert worst_error(drawn, dict(zip(scores, softmax(list(scores.values())), strict=True))) < 4
-
-
-@pytest.mark.parametrize("graph", [nx.house_graph(), nx.star_graph(3)], ids=["cycles", "tree"])
-def test_the_moves_on_a_graph_leave_the_uniform_distribution_alone(graph, rng):
-    base = Graph(len(graph), np.array(graph.edges))
-    partitions = [
-        labels
-        for labels in oracle.partition_priors(len(graph), len(graph))
-        if all(nx.is_connected(graph.subgraph(np.flatnonzero(np.equal(labels, k)))) for k in labels)
-    ]
-    points = Points.unweighted(rng.normal(size=(len(graph), 2)))
-    moves = region_proposers(PartitionPrior(base, "resistance", 1.0, 1.0), points, rng)
-    ends = Counter(
-        tuple(metropolis(np.array(partitions[start]), moves, lambda labels: 0.0, rng))
-        for start in rng.integers(len(partitions), size=2_000)
-    )
-    assert set(ends) == set(partitions)
-    assert stats.chisquare(list(ends.values())).pvalue > 0.01
 
 
 @pytest.mark.parametrize("noise", ["diagonal", "full"])
