@@ -265,8 +265,7 @@ def test_responses(tables):
     _, means, support = tables
     assert means.loc[0, "predictors"] < means.loc[0, "lasso's predictors"]
     assert support.min(axis=None) >= 0.9
-    loss = means.loc[0, "loss over the lasso's"]
-    known_miss(loss <= 1, "heavy tails cost 9% in squared error on Boston")
+    assert means.loc[0, "loss over the lasso's"] <= 1
 
 
 def test_photographs(tables):
