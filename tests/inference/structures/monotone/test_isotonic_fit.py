@@ -12,7 +12,6 @@ from support.isotonic_models import problem_of
 import slabwise as sw
 from slabwise.case_studies.monotone_signals import ramp, staircase
 from slabwise.inference.structures.monotone.evidence import score
-from slabwise.inference.structures.monotone.solver import best_partition
 
 
 def every_labelling(size):
@@ -46,16 +45,12 @@ def test_the_search_finds_the_best_of_all_partitions(seed):
     assert structure_of(model) == best.tolist()
 
 
-def test_the_reduction_is_the_penalised_least_squares(rng):
-    for penalty in (0.05, 0.5, 3.0):
-        counts, means = rng.integers(1, 9, 9) * 1.0, np.sort(rng.normal(size=9))
-
-        def cost(labels, counts=counts, means=means, penalty=penalty):
-            levels = np.bincount(labels, counts * means) / np.bincount(labels, counts)
-            return counts @ (means - levels[labels]) ** 2 + penalty * len(levels)
-
-        expected = min(every_labelling(9), key=cost)
-        np.testing.assert_array_equal(best_partition(counts, means, penalty), expected)
+@pytest.mark.filterwarnings("ignore:.*Check the direction")
+def test_falls_do_not_distract_the_search_from_a_rise(rng):
+    rise = np.repeat([0, 1], 300)
+    y = rng.normal(4 * rise + np.resize(np.repeat([3, -3], 10), 600))
+    best = best_of(sw.models.isotonic(y, likelihood="normal")).labels.values
+    assert best[300] > best[299]
 
 
 def test_a_long_staircase_scores_no_worse_than_its_truth():
