@@ -6,11 +6,10 @@ v1 and a column for each column of data. ``levels`` returns the minimiser at one
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
 from ....models.compiled import kernel
 from ....models.graphs.graph import Graph, factorize, log_determinant
@@ -140,18 +139,8 @@ class SparseSystem:
         """Return the posterior mean of the levels."""
         return self._solve(slab_variance)[0]
 
-    @cached_property
-    def _laplacian(self) -> tuple[sparse.csc_array, np.ndarray]:
-        """The Laplacian, and where its diagonal is stored."""
-        matrix = self.pieces.laplacian(self.weights)
-        columns = np.arange(self.pieces.n_nodes).repeat(np.diff(matrix.indptr))
-        return matrix, np.flatnonzero(matrix.indices == columns)
-
     def _solve(self, slab_variance: float) -> tuple[np.ndarray, float]:
-        matrix, on_diagonal = self._laplacian
-        entries = matrix.data / slab_variance
-        entries[on_diagonal] += self.counts
-        factors = factorize(sparse.csc_array((entries, matrix.indices, matrix.indptr)))
+        factors = factorize(self.pieces.laplacian(self.weights / slab_variance, self.counts))
         return factors.solve(self.counts[:, None] * self.means), log_determinant(factors)
 
 

@@ -1,23 +1,41 @@
 """The neighbours of a partition: split a piece, merge two, or move a boundary."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ....models.compiled import kernel
+from ....models.graphs.contraction import is_inside
 from ....models.graphs.ladder import climb_ladder
 from .boundary_cut import redraw_boundaries
 from .coarse import coarse_splits
 from .gains import Forecast
-from .subsets import Subsets, ends_of_pieces, regions_of
+from .node_values import NodeValues
+from .problem import GraphProblem
+from .subsets import Subsets, ends_of_pieces, regions_of, single_nodes
 
+# From the first, EM's path would take most of a fit's time. From the second, the ladders would.
+_LARGE_FROM_NODES, _WIDE_FROM_NODES = 20_000, 2_000
 _NEW_PIECE = -1
 # From each family of subsets, keep the moves that promise a gain and this many more.
 _RUNNERS_UP = 200
 # Use a rung of the ladder when it has at most this share of the last used rung's regions.
 _COARSENING = 0.6
+# Of a wide graph's nodes that are on no boundary, so many are weighed as pieces of their own.
+_MOST_STRIKING = 1_000
+
+
+def is_wide_graph(problem: GraphProblem) -> bool:
+    """Tell whether a ladder in each piece costs many times what the other moves do."""
+    return problem.has_borders and problem.graph.n_nodes >= _WIDE_FROM_NODES
+
+
+def is_large(problem: GraphProblem) -> bool:
+    """Tell whether a search can afford only to work down from too many pieces."""
+    is_row = problem.graph.is_chain and isinstance(problem.data, NodeValues)
+    return (is_row or problem.has_borders) and problem.graph.n_nodes >= _LARGE_FROM_NODES
 
 
 class Moves(NamedTuple):
@@ -34,41 +52,40 @@ class Neighbours:
     """The partitions near one, most promising first."""
 
     def __init__(self, forecast: Forecast) -> None:
-        self.forecast, self._problem, self._labels = forecast, forecast.problem, forecast.labels
+        self._forecast, self._problem, self._labels = forecast, forecast.problem, forecast.labels
+        self._is_wide = is_wide_graph(self._problem)
 
     def leaps(self) -> Iterator[np.ndarray]:
-        """Yield the near leaps and then, where boundaries have a length, large faint splits."""
-        yield from self.near_leaps()
-        if self._problem.has_borders:
-            yield from self._made(*coarse_splits(self.forecast))
-
-    def near_leaps(self) -> Iterator[np.ndarray]:
-        """Yield batches of moves, and then redrawn boundaries."""
-        yield from self.batches()
-        if self._problem.has_borders and self.forecast.contraction[0].n_edges:
-            yield from self._made(redraw_boundaries(self.forecast))
-
-    def batches(self) -> Iterator[np.ndarray]:
-        """Yield all promising moves that do not collide, then the better half, and so on."""
-        moves, adjacency = self.moves, self._problem.graph.adjacency
-        # On a dense graph every move touches every other, and touching does little harm.
-        is_dense = self._problem.partition_prior.counts_pieces
-        offsets = np.zeros_like(adjacency.indptr) if is_dense else adjacency.indptr
-        n_promising = (moves.gain > 0).sum()
-        batch = _compatible(
-            moves.members, moves.start, moves.stop, n_promising, offsets, adjacency.indices
-        )
-        while len(batch):
-            yield from self._made(self._applied(batch))
-            batch = batch[: len(batch) // 2]
+        """Yield batches of moves, redrawn boundaries and large faint splits, cheapest first."""
+        forecast, problem = self._forecast, self._problem
+        yield from self._batches(self._ranked([]) if self._is_wide else self._moves)
+        if problem.has_borders and forecast.contraction[0].n_edges:
+            yield from self._made(redraw_boundaries(forecast))
+        if self._is_wide:
+            yield from self._batches(self._moves)
+        if problem.has_borders:
+            yield from self._made(*coarse_splits(forecast))
+        if self._is_wide and not is_large(problem):
+            yield from self._batches(self._ranked(self._parts_of_pieces()))
 
     def steps(self) -> Iterator[np.ndarray]:
         """Yield single moves."""
-        for move in range(len(self.moves.gain)):
-            yield from self._made(self._applied(np.array([move])))
+        for move in range(len(self._moves.gain)):
+            yield from self._made(self._applied(self._moves, [move]))
 
-    def _applied(self, batch: np.ndarray) -> np.ndarray:
-        labels, moves = self._labels.copy(), self.moves
+    def _batches(self, moves: Moves) -> Iterator[np.ndarray]:
+        """Yield all promising moves that do not collide, then the better half, and so on."""
+        adjacency = self._problem.graph.adjacency
+        # On a dense graph every move touches every other, and touching does little harm.
+        is_dense = self._problem.partition_prior.counts_pieces
+        offsets = np.zeros_like(adjacency.indptr) if is_dense else adjacency.indptr
+        batch = _compatible(*moves[:3], (moves.gain > 0).sum(), offsets, adjacency.indices)
+        while len(batch):
+            yield from self._made(self._applied(moves, batch))
+            batch = batch[: len(batch) // 2]
+
+    def _applied(self, moves: Moves, batch: Iterable[int]) -> np.ndarray:
+        labels = self._labels.copy()
         for move in batch:
             is_new = moves.target[move] == _NEW_PIECE
             nodes = moves.members[moves.start[move] : moves.stop[move]]
@@ -81,9 +98,13 @@ class Neighbours:
                 yield labels
 
     @cached_property
-    def moves(self) -> Moves:
-        """The single moves worth knowing of, best first."""
-        found = [self._promising(subsets) for subsets in self.families()]
+    def _moves(self) -> Moves:
+        return self._ranked([self._likely_nodes()] if self._is_wide else self._parts_of_pieces())
+
+    def _ranked(self, families: Iterable[Subsets]) -> Moves:
+        """Return the moves worth knowing of, of these subsets and of whole pieces, best first."""
+        pieces = regions_of(self._labels, self._labels, *self._forecast.contraction)
+        found = [*map(self._promising, families), self._promising(pieces)]
         offsets = np.cumsum([0, *(len(moves.members) for moves in found[:-1])])
         shifted = (
             moves._replace(start=moves.start + offset, stop=moves.stop + offset)
@@ -100,9 +121,9 @@ class Neighbours:
         is_repeat[1:] = (signature[order[1:]] == signature[order[:-1]]).all(axis=1)
         return Moves(members, *(column[order[~is_repeat]] for column in columns))
 
-    def families(self) -> Iterator[Subsets]:
-        """Yield the subsets that may move."""
-        forecast, labels = self.forecast, self._labels
+    def _parts_of_pieces(self) -> Iterator[Subsets]:
+        """Yield the rungs of a ladder inside the pieces and, on a chain, their ends."""
+        forecast, labels = self._forecast, self._labels
         prior, residuals = self._problem.partition_prior, forecast.residuals
         if prior.graph.is_chain:
             yield ends_of_pieces(labels, np.flatnonzero(labels[1:] == labels[:-1]) + 1)
@@ -114,10 +135,19 @@ class Neighbours:
                 yield regions_of(labels, rung.regions(), rung.graph, rung.boundaries)
             if prior.graph.is_star:
                 break
-        yield regions_of(labels, labels, *forecast.contraction)
+
+    def _likely_nodes(self) -> Subsets:
+        """Return the nodes on a boundary, and those that stand out most from their piece."""
+        forecast, prior = self._forecast, self._problem.partition_prior
+        pulls, weights = forecast.residuals.pulls, forecast.residuals.node_weights[:, 0]
+        promise = pulls**2 @ (0.5 / forecast.noise**2) / (weights + 1e-9)
+        promise -= prior.node_counts * forecast.cost(1.0)
+        is_chosen = promise >= min(np.partition(promise, -_MOST_STRIKING)[-_MOST_STRIKING], 0)
+        is_chosen[prior.graph.edges[~is_inside(prior.graph.edges, self._labels)]] = True
+        return single_nodes(self._labels, is_chosen, prior.graph, prior.edge_weights)
 
     def _promising(self, subsets: Subsets) -> Moves:
-        split_gains, transfer_gains = self.forecast.gains(subsets)
+        split_gains, transfer_gains = self._forecast.gains(subsets)
         sizes, piece_sizes = subsets.stop - subsets.start, np.bincount(self._labels)
         # Of the two ways to write a merge, keep the one that moves the smaller piece.
         is_whole = subsets.inner_boundary[subsets.mover, 0] == 0
@@ -130,7 +160,7 @@ class Neighbours:
         target = np.concatenate(
             [np.full(count - len(transfers), _NEW_PIECE), subsets.target[transfers]]
         )
-        members = subsets.members().astype(np.int32)
+        members = subsets.members.astype(np.int32)
         return Moves(members, subsets.start[subset], subsets.stop[subset], target, gains[chosen])
 
 

@@ -168,9 +168,6 @@ class NodeValues:
         self, rng: np.random.Generator, nodes: np.ndarray, sigma: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return θ and α. The nodes' values fix both, so nothing is left to draw."""
-        if self.graph.n_components == 1:
-            level = nodes.mean(axis=0, keepdims=True)
-            return nodes - level, level + self.centre
         components = self.graph.components
         level = totals_by_label(components, nodes, self.graph.n_components)
         level /= np.bincount(components)[:, None]

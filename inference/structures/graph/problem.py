@@ -77,9 +77,8 @@ class GraphProblem:
     def restore(self, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the coefficients and the fitted values in the user's units."""
         coefficients, fitted = map(self.unscaled, self.data.restore(nodes))
-        return coefficients + self.offsets * isinstance(
-            self.data, NodeValues
-        ), fitted + self.offsets
+        is_direct = isinstance(self.data, NodeValues)
+        return coefficients + self.offsets * is_direct, fitted + self.offsets
 
     def hyperpriors(self, n_terms: np.ndarray) -> Hyperpriors:
         """Return the priors as the samplers' kernels take them."""

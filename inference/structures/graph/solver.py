@@ -20,8 +20,7 @@ from .adjusted import AdjustedValues
 from .design import Design
 from .evidence import CovariancePrior, correlated_squares, score
 from .gains import Forecast
-from .large_moves import LargeNeighbours, is_large, is_wide_graph
-from .moves import Neighbours
+from .moves import Neighbours, is_large, is_wide_graph
 from .node_values import NodeValues
 from .path import follow_path
 from .problem import GraphProblem
@@ -108,8 +107,7 @@ class Partitions(Structures):
             penalties = problem.cut_penalties(candidate.score.size - 1)
             pool = np.array(self._pool, int)
             return SeriesNeighbours(data.series, candidate.bounds, estimates, penalties, pool)
-        forecast = Forecast(problem, candidate.labels, estimates)
-        return LargeNeighbours(forecast) if is_wide_graph(problem) else Neighbours(forecast)
+        return Neighbours(Forecast(problem, candidate.labels, estimates))
 
     def reweighted(self, weights: np.ndarray) -> Self:
         """Weigh the nodes' values, or the rows of a design."""

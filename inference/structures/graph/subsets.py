@@ -1,7 +1,8 @@
 """Families of connected subsets of the pieces. A move frees one, or gives it to a neighbour."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from ....models.graphs.graph import Graph
 
 @dataclass(frozen=True, eq=False)
 class Subsets:
-    """Subset k is ``members()[start[k]:stop[k]]``, and lies in ``piece[k]``.
+    """Subset k is ``members[start[k]:stop[k]]``, and lies in ``piece[k]``.
 
     Boundaries have two columns: the number of edges, and what the prior counts them as.
 
@@ -26,7 +27,7 @@ class Subsets:
         Each subset that touches another piece, that piece, and the boundary between them.
     """
 
-    members: Callable[[], np.ndarray]
+    members: np.ndarray
     start: np.ndarray
     stop: np.ndarray
     piece: np.ndarray
@@ -55,35 +56,13 @@ def regions_of(
     labels: np.ndarray, regions: np.ndarray, graph: Graph, boundaries: np.ndarray
 ) -> Subsets:
     """Take the regions on one rung of the ladder. ``graph`` joins those that touch."""
-    n_regions = graph.n_nodes
-    piece = np.empty(n_regions, np.int64)
+    count = graph.n_nodes
+    piece = np.empty(count, np.int64)
     piece[regions] = labels
-    is_inner = piece[graph.edges[:, 0]] == piece[graph.edges[:, 1]]
-    inner = sum(
-        totals_by_label(np.where(is_inner, end, -1), boundaries, n_regions) for end in graph.edges.T
-    )
-    # Contract the far end of each crossing edge to its piece, which is numbered after the regions.
-    crossing = np.concatenate([graph.edges[~is_inner], graph.edges[~is_inner, ::-1]])
-    crossing[:, 1] = n_regions + piece[crossing[:, 1]]
-    n_both = n_regions + int(piece.max()) + 1
-    pairs, outer = contract(
-        crossing, np.tile(boundaries[~is_inner], (2, 1)), np.arange(n_both), n_both
-    )
-    sizes = np.bincount(regions)
-    stop = np.cumsum(sizes)
-    is_single = n_regions == len(regions)
-    return Subsets(
-        members=lambda: group_by_label(regions, n_regions)[0],
-        start=stop - sizes,
-        stop=stop,
-        piece=piece,
-        total=lambda values: values if is_single else totals_by_label(regions, values, n_regions),
-        inner_boundary=np.asarray(inner),
-        degree=graph.node_totals(boundaries[:, 0]),
-        mover=pairs[:, 0],
-        target=pairs[:, 1] - n_regions,
-        target_boundary=outer,
-    )
+    alone = single_nodes(piece, np.ones(count, bool), graph, boundaries)
+    members, offsets = group_by_label(regions, count)
+    total = partial(totals_by_label, regions, n_labels=count)
+    return replace(alone, members=members, start=offsets[:-1], stop=offsets[1:], total=total)
 
 
 def single_nodes(
@@ -94,12 +73,13 @@ def single_nodes(
     ends = np.concatenate([graph.edges[edges], graph.edges[edges, ::-1]])
     is_outward = is_chosen[ends[:, 0]]
     (near, far), weights = ends[is_outward].T, np.tile(weights[edges], (2, 1))[is_outward]
-    subset, is_inner = np.searchsorted(nodes, near), labels[near] == labels[far]
+    subset, is_inner = (is_chosen.cumsum() - 1)[near], labels[near] == labels[far]
+    # Contract the far end of each crossing edge to its piece, which is numbered after the nodes.
     crossing = np.column_stack([subset, len(nodes) + labels[far]])[~is_inner]
     n_both = len(nodes) + int(labels.max()) + 1
     pairs, outer = contract(crossing, weights[~is_inner], np.arange(n_both), n_both)
     return Subsets(
-        members=lambda: nodes,
+        members=nodes,
         start=np.arange(len(nodes)),
         stop=np.arange(len(nodes)) + 1,
         piece=labels[nodes],
@@ -128,7 +108,7 @@ def ends_of_pieces(labels: np.ndarray, kept: np.ndarray) -> Subsets:
         return running[np.searchsorted(marks, stop)] - running[np.searchsorted(marks, start)]
 
     return Subsets(
-        members=lambda: np.arange(len(labels)),
+        members=np.arange(len(labels)),
         start=start,
         stop=stop,
         piece=labels[start],

@@ -11,7 +11,7 @@ from support.graph_models import best_of, clear_cases, problem_of, structure_of
 import slabwise as sw
 from slabwise.case_studies.graph_signals import ring_image
 from slabwise.inference.core import search
-from slabwise.inference.structures.graph import em, evidence, large_moves, solver, subsets
+from slabwise.inference.structures.graph import em, evidence, moves, solver, subsets
 from slabwise.inference.structures.graph.boundary_cut import _source_side
 from slabwise.models.graphs.graph import grid
 
@@ -118,25 +118,31 @@ def test_the_minimum_cut_is_the_minimum(rng):
     assert energy(~_source_side(lean, ends, coupling)) == pytest.approx(energy(sides).min())
 
 
-def test_chosen_nodes_are_the_same_subsets_as_on_the_lowest_rung(rng):
+def test_subsets_know_their_boundaries(rng):
     graph = grid(7, 9)
     labels = graph.connected_pieces(rng.integers(3, size=63))
-    weights, is_chosen = rng.random((graph.n_edges, 2)), rng.random(63) < 0.5
-    chosen = subsets.single_nodes(labels, is_chosen, graph, weights)
-    every = subsets.regions_of(labels, np.arange(63), graph, weights)
-    for name in ("piece", "inner_boundary", "degree"):
-        np.testing.assert_allclose(getattr(chosen, name), getattr(every, name)[is_chosen])
-    moves = is_chosen[every.mover]
-    np.testing.assert_array_equal(chosen.members()[chosen.mover], every.mover[moves])
-    np.testing.assert_array_equal(chosen.target, every.target[moves])
-    np.testing.assert_allclose(chosen.target_boundary, every.target_boundary[moves])
+    regions = graph.connected_pieces(2 * labels + rng.integers(2, size=63))
+    weights = rng.random((graph.n_edges, 2))
+    for family in (
+        subsets.single_nodes(labels, rng.random(63) < 0.5, graph, weights),
+        subsets.regions_of(labels, regions, *graph.contracted(regions, weights)),
+    ):
+        for at, (start, stop) in enumerate(zip(family.start, family.stop, strict=True)):
+            is_in = np.isin(graph.edges, family.members[start:stop])
+            leaving = is_in.sum(axis=1) == 1
+            expected = np.zeros((labels.max() + 1, 2))
+            np.add.at(expected, labels[graph.edges[leaving][~is_in[leaving]]], weights[leaving])
+            found, is_own = np.zeros_like(expected), family.mover == at
+            found[family.target[is_own]] = family.target_boundary[is_own]
+            found[family.piece[at]] = family.inner_boundary[at]
+            np.testing.assert_allclose(found, expected)
 
 
 def test_the_quick_moves_of_a_wide_graph_find_a_patch_and_a_lone_node(rng):
     truth = np.zeros((45, 45))
     truth[20:], truth[5:8, 5:8], truth[30, 30] = 8, -8, 30
     model = sw.models.image_segments(rng.normal(truth), likelihood="normal")
-    assert large_moves.is_wide_graph(problem_of(model))
+    assert moves.is_wide_graph(problem_of(model))
     np.testing.assert_allclose(best_of(model).fitted, truth, atol=3)
 
 
