@@ -107,7 +107,7 @@ def can_leave(
 ) -> bool:
     """Tell whether the node's neighbours in its piece still reach each other without it.
 
-    ``marks`` are 0 before and after, and ``queue`` is room for all the nodes.
+    ``marks`` are 0 before and after. The search gives up once it has filled the ``queue``.
     """
     missing = -1
     for place in range(offsets[node], offsets[node + 1]):
@@ -119,7 +119,7 @@ def can_leave(
     while head < tail and missing:
         for place in range(offsets[queue[head]], offsets[queue[head] + 1]):
             other = neighbours[place]
-            if labels[other] == labels[node] and marks[other] != _SEEN:
+            if labels[other] == labels[node] and marks[other] != _SEEN and tail < len(queue):
                 missing -= marks[other] == _WANTED
                 marks[other], queue[tail], tail = _SEEN, other, tail + 1
         head += 1

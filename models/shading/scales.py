@@ -59,5 +59,7 @@ def _windows(y: np.ndarray, most: int) -> np.ndarray:
     """Return windows, by channel and then by pixel. A stride could fall in step with a pattern."""
     windows = sliding_window_view(y.reshape(*y.shape[:2], -1), (3, 3), axis=(0, 1))
     count = windows.shape[0] * windows.shape[1]
-    chosen = np.arange(count) if count <= most else np.random.default_rng(0).choice(count, most)
-    return windows[np.divmod(np.sort(chosen), windows.shape[1])].reshape(len(chosen), -1, 9)
+    if count > most:
+        chosen = np.sort(np.random.default_rng(0).choice(count, most))
+        windows = windows[np.divmod(chosen, windows.shape[1])]
+    return windows.reshape(min(count, most), -1, 9)
