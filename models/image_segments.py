@@ -153,7 +153,8 @@ def image_segments(
         deviation = priors.add_deviation(graph, cut, sigma, dims, add=shaded)
         mean = (add_level(0.0, sigma, graph, channels) + deviation).T
         if is_open and not wish:
-            mean += add_surface(sides, sigma, channels, measured and pt.eq(measured.is_on, 0))
+            is_flat = measured and pt.eq(measured.is_on, 0)
+            mean += add_surface(graph, sides, sigma, channels, is_flat)
         add_observed_rows(
             likelihood,
             mean.reshape(shape),
@@ -182,7 +183,7 @@ def _under_link(
         observed.add_data(_add_axes(axes, LINK_NAMES))
         links = add_overall_level(observed) + add_exchangeable_levels(priors, graph, "pixel", kind)
         if is_open:
-            links += add_surface(shape, None, ())
+            links += add_surface(graph, shape, None, ())
         observed.add_observed(links.reshape(shape))
     return model
 

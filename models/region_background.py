@@ -13,6 +13,8 @@ from .building import add_dimension
 from .defaults import follow
 from .distributions.flat_level import FlatLevel
 from .distributions.kernel_op import KernelOp
+from .graphs.graph import Graph
+from .graphs.partition_prior import border_price
 from .graphs.smooth import term_counts, terms_of_graph, terms_of_grid, terms_of_points
 from .inputs.maps import Layout
 from .inputs.tables import Table
@@ -27,47 +29,51 @@ _BASES = terms_of_graph, terms_of_grid, terms_of_points
 _NODES_PER_TERM = 5
 # Under a link, a surface's first terms are as large as a typical jump: a factor of 1.6.
 _SCALE_UNDER_LINK = 0.5
+# A smaller probability would round to 0, and rule its choice out.
+_MOST_NATS = 700.0
 
 
 class Surface(NamedTuple):
     """``terms`` of the ``inputs`` is a basis, of which each choice has one of the ``counts``.
 
-    The ``wish`` is a switch's.
+    ``odds`` are those of the choices, given that there is a surface. The ``wish`` is a switch's.
     """
 
     wish: bool | None
     n_nodes: int
-    counts: tuple[int, ...]
     terms: Callable[..., np.ndarray]
     inputs: tuple[Any, ...]
+    counts: tuple[int, ...]
+    odds: tuple[float, ...] = (1.0, 1.0)
 
 
 def add_layout(layout: Layout, sigma: Any, dims: tuple[str, ...]) -> Any:
     """Add a graph's edges and positions, which results carry, and return its background."""
     graph, _, positions, covariates, wish = layout
     pm.Data("edges", graph.edges, dims=("edge", "end"))
-    surface = Surface(
-        wish, graph.n_nodes, term_counts(2), terms_of_graph, (graph.edges, graph.n_nodes)
-    )
-    if positions is not None:
+    if positions is None:
+        basis, counts = (terms_of_graph, (graph.edges, graph.n_nodes)), term_counts(2)
+    else:
         points = pm.Data("positions", positions, dims=(dims[0], "axis"))
-        surface = Surface(
-            wish, graph.n_nodes, term_counts(positions.shape[1]), terms_of_points, (points,)
-        )
+        basis, counts = (terms_of_points, (points,)), term_counts(positions.shape[1])
+    surface = Surface(wish, graph.n_nodes, *basis, counts)
     linear = covariates and add_covariates(covariates, dims[0], dims[1:], sigma is None)
     return add_background([linear, add_smooth(surface, sigma, dims[1:])], dims)
 
 
 def add_surface(
-    shape: tuple[int, ...], sigma: Any, columns: tuple[str, ...], only_if: Any = None
+    graph: Graph, shape: tuple[int, ...], sigma: Any, columns: tuple[str, ...], only_if: Any = None
 ) -> Any:
-    """Return an image's background, which draws hold in single precision since they are large.
+    """Return an image's background, a plane or a quadratic. Draws hold it in single precision.
 
-    It is gentle: a wavy one would outbid large faint regions, and an image has shading for that.
+    The prior on regions charges a border by its length, so a bowl that cost a few nats would outbid
+    any nested regions that step its way. It is charged as they are, for the two borders across the
+    image that would outline it. Light that curves too little to pay that seldom pays for a border.
     """
-    surface = Surface(
-        None, int(np.prod(shape)), term_counts(len(shape))[:1], terms_of_grid, (np.array(shape),)
-    )
+    n_across = graph.n_nodes / max(shape)
+    cost = 2 * n_across * border_price(graph) * graph.rank / max(graph.n_edges, 1)
+    counts, odds = (len(shape), term_counts(len(shape))[0]), (1, np.exp(-min(cost, _MOST_NATS)))
+    surface = Surface(None, graph.n_nodes, terms_of_grid, (np.array(shape),), counts, odds)
     smooth = add_smooth(surface, sigma, columns, only_if)
     return add_background([smooth], ("pixel", *columns), "float32")
 
@@ -83,7 +89,8 @@ def add_smooth(surface: Surface, sigma: Any, columns: tuple[str, ...], only_if: 
         raise ValueError(f"smooth=True needs at least {_NODES_PER_TERM * counts[0]} nodes.")
     if surface.wish is False or not fits.any():
         return None
-    chances = np.append(0 if surface.wish else off, on * fits / fits.sum())
+    odds = fits * surface.odds
+    chances = np.append(0 if surface.wish else off, on * odds / odds.sum())
     choice = add_switch("smooth", None, chances / chances.sum(), only_if=only_if)
     count = pm.Data("smooth_counts", np.append(0, counts), dims="smooth_switch_choice")[choice]
     pm.modelcontext(None).add_coord("smooth_term", range(counts[-1]))

@@ -48,6 +48,6 @@ def study(run: Run) -> Report:
     return Report(
         {"Accuracy": table},
         figure,
-        f"Weak rings can pass for a smooth surface: at κ = {weakest.name}, "
-        f"{weakest['power']:.0%} of the true edges are cut.",
+        "Weak signals give regions in roughly the right places, but not their exact boundaries: "
+        f"at κ = {weakest.name}, {weakest['FDP']:.0%} of the cut edges are false.",
     )

@@ -52,8 +52,17 @@ def has_short_borders(graph: Graph) -> bool:
     return not graph.is_forest and _degree_at_an_edge(graph) < _DENSE_MEAN_DEGREE
 
 
+def border_price(graph: Graph) -> float:
+    """Return what the prior ``borders`` charges for each unit of resistance that is cut.
+
+    With the degree d, at most (e d)^k connected sets of k nodes hold a given one. The log of e d is
+    a fifth above the price at which a square lattice would shatter.
+    """
+    return float(1 + np.log(max(_degree_at_an_edge(graph), 4)))
+
+
 def _degree_at_an_edge(graph: Graph) -> float:
-    return float(graph.degrees @ graph.degrees / graph.degrees.sum())
+    return float(graph.degrees @ graph.degrees / max(graph.degrees.sum(), 1))
 
 
 def total_count(graph: Graph, kind: str) -> int:
@@ -93,13 +102,8 @@ class PartitionPrior:
 
     @cached_property
     def price(self) -> float:
-        """What a unit of resistance costs outside the Beta term.
-
-        With the degree d, at most (e d)^k connected sets of k nodes hold a given one. The log of
-        e d is a fifth above the price at which a square lattice would shatter.
-        """
-        is_priced = self.kind == "borders"
-        return 1 + np.log(max(_degree_at_an_edge(self.graph), 4)) if is_priced else 0.0
+        """What a unit of resistance costs outside the Beta term."""
+        return border_price(self.graph) if self.kind == "borders" else 0.0
 
     def counted(self, length: Any, n_jumps: Any) -> Any:
         """Return what the Beta term counts, of boundaries that are so long and add these pieces."""
