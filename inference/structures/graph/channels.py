@@ -55,11 +55,19 @@ class Scale(NamedTuple):
 
 
 class Solved(NamedTuple):
-    """A setting's problem, without weights, its outcome, and the scale at its best partition."""
+    """A setting's problem, without weights, and its outcome.
+
+    If the model weighs its ``channels``, ``scale`` is theirs at the best partition.
+    """
 
     problem: GraphProblem
     outcome: Outcome
     scale: Scale = Scale(np.empty((0, 0)), 1.0, 0.0)
+    channels: "Channels | None" = None
+
+    def completed(self, setting: Setting, work: Work) -> "Solved":
+        """Take in the rows that could not weigh the settings."""
+        return self.channels.with_partial_rows(setting, self, work) if self.channels else self
 
 
 class Channels:
@@ -114,12 +122,12 @@ class Channels:
             if each is first or height(each) >= floor:
                 solved = pilot if each is first else self._solve(each, y, work)
                 log_evidence = solved.outcome.log_evidence + solved.scale.log_shortfall
-            weighed.append(Weighed(each.setting, log_evidence, each.log_prior, solved))
+            weighed.append(Weighed(Setting(each.setting), log_evidence, each.log_prior, solved))
         return weighed
 
     def with_partial_rows(self, setting: Setting, solved: Solved, work: Work) -> Solved:
         """Solve a setting again on all rows. Under a covariance, their gaps get one seeded draw."""
-        (problem, outcome, scale), y = solved, self.y
+        (problem, outcome, scale, _), y = solved, self.y
         if not self._has_partial_gaps:
             return solved
         if setting["channels"] == CORRELATED:
@@ -151,7 +159,7 @@ class Channels:
             if is_settled:
                 break
             multiple = scale.multiple
-        return Solved(problem, outcome, scale)
+        return Solved(problem, outcome, scale, self)
 
     def _integrated(
         self, prior: ChannelPrior, y: np.ndarray, root: np.ndarray | None = None

@@ -1,6 +1,7 @@
 """Fit a model on a graph, and label the answer."""
 
 from copy import copy
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -16,13 +17,14 @@ from ...core.structure_fit import StructureFit, Weighted, averaged, checked_path
 from ...core.switches import Weighed
 from ...core.work import Work
 from ...likelihoods.skeletons import FitWithLink
-from ...noise.normal import Outcome
+from ...noise.normal import Noise, Outcome
 from ...noise.reading import read_noise
 from ..chain.survey import survey_changes
+from .channels import Solved
 from .evidence import CovariancePrior
 from .node_values import NodeValues
 from .reading import read_problem
-from .settings import Found, weigh_settings
+from .settings import weigh_settings
 from .solver import Partitions
 from .step import GraphStep
 from .under_link import RegionsUnderLink, read_regions
@@ -47,23 +49,15 @@ class GraphFit(StructureFit):
         if reader.has("variance_function"):
             return super().run(reader, work, **options)
         self, noise, fits = cls(reader, **options), read_noise(reader), {}
-        parts: list[dict[str, xr.Dataset]] = []
 
-        def groups_of(weighed: Weighed[Found]) -> dict[str, xr.Dataset]:
+        @cache
+        def groups_of(weighed: Weighed[Solved]) -> Groups:
             fit = fits[weighed] = copy(self)
-            fit.problem, outcome, _ = weighed.found.completed(weighed.setting, work)
-            is_rough = isinstance(fit.problem.noise, CovariancePrior) or (
-                reader.has("X") and reader.has("noise_root")
+            return fit.groups_of_setting(
+                weighed.found.completed(weighed.setting, work), noise, work
             )
-            solution = (
-                outcome.solution._replace(is_approximate=True) if is_rough else outcome.solution
-            )
-            parts.append(fit.groups(outcome._replace(solution=solution), noise, work))
-            if reader.has("effects"):
-                parts[-1]["estimates"] = fit.drawn_effects(solution.candidates.best)
-            return parts[-1]
 
-        def best_of(weighed: Weighed[Found], labels: np.ndarray) -> xr.Dataset:
+        def best_of(weighed: Weighed[Solved], labels: np.ndarray) -> xr.Dataset:
             fit = fits[weighed]
             best = Candidates(fit.structures.score).visit(labels.astype(np.int64), "search")
             return fit.label_structure(best).merge(fit.label_values([(best, 1.0)]))
@@ -71,9 +65,22 @@ class GraphFit(StructureFit):
         def is_cut(labels: np.ndarray) -> np.ndarray:
             return self.problem.graph.differences(labels) != 0
 
-        weighed = weigh_settings(reader, self.structures, noise, work)
+        weighed = weigh_settings(
+            reader, self.structures, noise, work, lambda each: _coverage(groups_of(each))
+        )
         groups = averaging.averaged(weighed, groups_of, best_of, is_cut)
-        return _led_by(parts[0], weighed[0].probability, groups)
+        return _led_by(groups_of(weighed[0]), weighed[0].probability, groups)
+
+    def groups_of_setting(self, solved: Solved, noise: Noise, work: Work) -> Groups:
+        """Lay out one setting, as if it were forced."""
+        reader, self.problem, outcome = self.reader, solved.problem, solved.outcome
+        has_rough_scale = reader.has("X") and reader.has("noise_root")
+        if has_rough_scale or isinstance(self.problem.noise, CovariancePrior):
+            outcome = outcome._replace(solution=outcome.solution._replace(is_approximate=True))
+        groups = self.groups(outcome, noise, work)
+        if reader.has("effects"):
+            groups["estimates"] = self.drawn_effects(outcome.solution.candidates.best)
+        return groups
 
     def read(self, *, refine: bool = True, spike_variances: Any = None) -> Partitions:
         """Read the model, and the options of the path."""
@@ -127,11 +134,8 @@ class GraphFit(StructureFit):
 
     def drawn_effects(self, best: Candidate) -> xr.Dataset:
         """Draw the covariates' effects, given the best regions and their variances."""
-        problem, rng, (_, noise, slab) = (
-            self.structures.problem,
-            np.random.default_rng(0),
-            best.score.estimates,
-        )
+        problem, (_, noise, slab) = self.structures.problem, best.score.estimates
+        rng = np.random.default_rng(0)
         size, count = best.score.size, len(self.reader.data("covariate_centre"))
         columns = problem.posteriors(best.labels, noise, slab)
         drawn = [
@@ -166,16 +170,23 @@ def _led_by(leader: Groups, share: float, groups: Groups) -> Groups:
     """
     if groups["candidates"]["size"][0] == leader["candidates"]["size"][0]:
         return groups
-    coverage = next((leader[n].attrs["coverage"] for n in _SURVEYS if n in leader), 1.0)
-    own = {name: leader[name] for name in ("best", "candidates", "path")}
-    surveys = {
-        n: groups[n].assign_attrs(coverage=share * coverage) for n in _SURVEYS if n in groups
-    }
+    coverage, own = (
+        share * _coverage(leader),
+        {n: leader[n] for n in ("best", "candidates", "path")},
+    )
+    surveys = {n: groups[n].assign_attrs(coverage=coverage) for n in _SURVEYS if n in groups}
     return groups | own | surveys if surveys else groups
+
+
+def _coverage(groups: Groups) -> float:
+    return next((groups[name].attrs["coverage"] for name in _SURVEYS if name in groups), 1.0)
 
 
 class NetworkFit(FitWithLink, GraphFit):
     """The fit of ``graph_sparsity``, whose values may have a link."""
+
+    # A faint region has countless outlines, of which a search scores a few.
+    has_diffuse_rivals = True
 
     def read(self, **options: Any) -> Any:
         """Read the model, and the options of the path."""

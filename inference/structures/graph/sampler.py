@@ -1,6 +1,6 @@
 """A Markov chain on the posterior that `solve` scores, with the kernel that suits the graph."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from .evidence import score
 from .graph_sampler import sweep_graph
 from .node_values import NodeValues
 from .problem import GraphProblem
-from .sampled_graph import sampled_graph
+from .sampled_graph import collapse, sampled_graph
 
 # A draw costs PyMC about as much as this many passes over a node, so small problems sweep often.
 _WORK_PER_DRAW = 6_000
@@ -37,15 +37,16 @@ class ChainState(NamedTuple):
 class Sampler:
     """Advances states of one problem.
 
-    The kernels see the values less the background. Its ``effects`` are drawn between their sweeps
-    and, if it ``switches``, so is its choice. ``problem`` has the present one.
+    The kernels see the values less the background, whose ``effects`` are drawn between their
+    sweeps. Given ``modes``, the best partitions under its choices, so is its choice. ``problem``
+    has the present one.
     """
 
-    def __init__(self, problem: GraphProblem, switches: bool = False) -> None:
+    def __init__(self, problem: GraphProblem, modes: Sequence[np.ndarray] = ()) -> None:
         self.problem = self._unweighted = problem
         self.weights: np.ndarray | None = None
         self.effects = np.zeros((0, len(problem.scales)))
-        self._switches, self._count = switches, 0
+        self._modes, self._count = {each.tobytes(): each for each in modes}, 0
         data = problem.data
         is_direct = isinstance(data, NodeValues)
         self._priors = problem.hyperpriors(data.n_terms if is_direct else data.degrees_of_freedom)
@@ -79,15 +80,15 @@ class Sampler:
 
     def advance(self, rng: np.random.Generator, state: ChainState) -> ChainState:
         """Make one draw."""
-        self._count += 1
-        if self._switches and self._count % _DRAWS_FOR_EACH_SWITCH == 0:
-            self._draw_choice(rng, state)
+        self._count, (labels, _, variances) = self._count + 1, state
+        if self._modes and self._count % _DRAWS_FOR_EACH_SWITCH == 0:
+            labels = self._draw_choice(rng, labels, variances)
         problem, seen, priors = self.problem, self._data, self._priors
         self.effects = self.effects[:0]
         if isinstance(data := problem.data, AdjustedValues):
-            columns = problem.posteriors(state.labels, *state.variances[:2])
+            columns = problem.posteriors(labels, *variances[:2])
             drawn = [each.draw(len(each), rng) for each in columns]
-            self.effects = np.transpose(drawn)[len(state.levels) :] * np.sqrt(state.variances.noise)
+            self.effects = np.transpose(drawn)[labels.max() + 1 :] * np.sqrt(variances.noise)
             seen = _choose_kernel(problem.partition_prior, data.less(self.effects), seen)[1]
             # The effects' prior scales with the noise, so they are terms of its variance.
             priors = priors._replace(
@@ -95,21 +96,35 @@ class Sampler:
                 + problem.noise.pool(data.precisions @ self.effects**2),
                 n_terms=priors.n_terms + np.count_nonzero(data.precisions),
             )
-        moved = self._kernel(rng, seen, priors, state.labels, state.variances, self._n_sweeps)
+        moved = self._kernel(rng, seen, priors, labels, variances, self._n_sweeps)
         self._make_room(moved[0])
         return ChainState(*moved)
 
-    def _draw_choice(self, rng: np.random.Generator, state: ChainState) -> None:
-        """Draw it with the levels and the effects integrated out."""
+    def _draw_choice(
+        self, rng: np.random.Generator, labels: np.ndarray, variances: Variances
+    ) -> np.ndarray:
+        """Draw it with the levels and the effects integrated out, and return the partition.
+
+        Between regions and a surface in their place lie only poor states. So at one of the modes,
+        the partition is drawn too, from among them.
+        """
         background = self.problem.background
         assert background is not None
         widest = self._widest = self._widest or self.problem.under(len(background.sizes) - 1)
-        columns = widest.posteriors(state.labels, *state.variances[:2])
-        heights = sum(each.log_integrals[len(state.levels) + background.sizes] for each in columns)
-        choice = choose(rng, heights + background.log_constants(len(columns)))
+        may_leap = self._kernel is sweep_graph and labels.tobytes() in self._modes
+        options = list(self._modes.values()) if may_leap else [labels]
+        heights = np.tile(background.log_constants(len(variances.noise)), (len(options), 1))
+        for row, each in zip(heights, options, strict=True):
+            for column in widest.posteriors(each, *variances[:2]):
+                logs = column.log_integrals[each.max() + 1 :]
+                row += logs[background.sizes] - logs[0]
+            if len(options) > 1:
+                row += collapse(rng, self._data, each, variances).log_posterior
+        option, choice = divmod(choose(rng, heights.ravel()), heights.shape[1])
         if choice != self.problem.choice:
             self.reweigh(self.weights, choice)
             self._widest = widest
+        return options[option]
 
     def _make_room(self, labels: np.ndarray) -> None:
         if self._kernel is not sweep_graph:

@@ -1,7 +1,8 @@
 """Weigh the settings of a model on a graph: its smooth background, and its columns' noise."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple, cast
+from typing import cast
 
 import numpy as np
 from scipy.special import softmax
@@ -9,7 +10,7 @@ from scipy.special import softmax
 from ...core.model_reader import ModelReader
 from ...core.switches import Setting, Weighed
 from ...core.work import Work
-from ...noise.normal import Noise
+from ...noise.normal import Noise, Outcome
 from .channels import Channels, Solved
 from .solver import Partitions
 from .wandering import wander
@@ -18,80 +19,90 @@ from .wandering import wander
 _FAINT = 7.0
 # unless its terms explain this many standard errors more than noise would give them.
 _BEYOND_CHANCE = 2.5
-
-
-class Found(NamedTuple):
-    """What a setting's search found, and the columns' noise if the model weighs that."""
-
-    solved: Solved
-    channels: Channels | None
-
-    def completed(self, setting: Setting, work: Work) -> Solved:
-        """Take in the rows that could not weigh the settings."""
-        if self.channels is None:
-            return self.solved
-        return self.channels.with_partial_rows(setting, self.solved, work)
+# A run's share of visits is a fair count down to this. Of 400 draws, it is then good to a fifth.
+_WELL_COUNTED = 0.05
+# A setting with a hundredth of the leader's probability is not worth a run.
+_OUT_OF_THE_RUNNING = float(np.log(100))
 
 
 def weigh_settings(
-    reader: ModelReader, partitions: Partitions, noise: Noise, work: Work
-) -> list[Weighed[Found]]:
-    """Return the settings, most probable first. Those that no search could save have none."""
-    background, weighed = partitions.problem.background, list[Weighed[Found]]()
-    log_priors = np.zeros(1) if background is None else background.log_priors
-    for choice in np.flatnonzero(np.isfinite(log_priors)).tolist():
-        named = {"smooth": choice} if len(log_priors) > 1 else {}
-        own = replace(partitions, problem=partitions.problem.under(choice))
-        if weighed:
-            leader = max(weighed, key=lambda each: each.log_posterior)
-            gain, is_promising = _first_look(leader.found.solved, choice)
-            more = log_priors[choice] - log_priors[leader.setting["smooth"]]
-            if gain + more < -_FAINT and not is_promising:
-                figures = leader.log_evidence + gain, leader.log_prior + more
-                weighed.append(Weighed(Setting(leader.setting | named), *figures, leader.found))
-                continue
-            own = replace(own, known=(leader.found.solved.outcome.solution.candidates.best.labels,))
-        if reader.has("noise_root"):
-            channels = Channels(reader, own, noise)
-            solved = channels.weighed(work)
-        else:
-            channels, outcome = None, noise.solve(own, work)
-            solved = [Weighed(Setting(), outcome.log_evidence, 0.0, Solved(own.problem, outcome))]
-        for each in solved:
-            figures = each.log_evidence, each.log_prior + log_priors[choice]
-            weighed.append(
-                Weighed(Setting(each.setting | named), *figures, Found(each.found, channels))
-            )
-    _add_entropies(weighed)
+    reader: ModelReader,
+    partitions: Partitions,
+    noise: Noise,
+    work: Work,
+    coverage_of: Callable[[Weighed[Solved]], float] | None = None,
+) -> list[Weighed[Solved]]:
+    """Return the settings, most probable first.
+
+    A search sums over its candidates alone. Where settings are close, ``coverage_of`` tells what
+    share of each one's posterior that is.
+    """
+    weighed = _searched(reader, partitions, noise, work)
+    missed = _entropies(weighed)
+    heights = {each: each.log_posterior + missed[each] for each in weighed}
+    close = [e for e in weighed if heights[e] > max(heights.values()) - _OUT_OF_THE_RUNNING]
+    if coverage_of and len(close) > 1 and min(shares := [*map(coverage_of, close)]) > _WELL_COUNTED:
+        missed.update(zip(close, -np.log(shares), strict=True))
+    for each in weighed:
+        each.log_evidence += missed[each]
     for one, probability in zip(weighed, softmax([e.log_posterior for e in weighed]), strict=True):
         one.probability = float(probability)
     return sorted(weighed, key=lambda each: -each.log_posterior)
 
 
-def _add_entropies(weighed: list[Weighed[Found]]) -> None:
-    """Count the outlines that a search leaves out, if the settings differ in their regions.
+def _searched(
+    reader: ModelReader, partitions: Partitions, noise: Noise, work: Work
+) -> list[Weighed[Solved]]:
+    """Search under each setting. One that no search could save takes the leader's partitions."""
+    background, weighed = partitions.problem.background, list[Weighed[Solved]]()
+    log_priors = np.zeros(1) if background is None else background.log_priors
+    for choice in np.flatnonzero(np.isfinite(log_priors)).tolist():
+        named, own = {"smooth": choice} if len(log_priors) > 1 else {}, partitions
+        if weighed:
+            leader = max(weighed, key=lambda each: each.log_posterior)
+            gain, is_promising = _first_look(leader.found.outcome, choice)
+            more = log_priors[choice] - log_priors[leader.setting["smooth"]]
+            if gain + more < -_FAINT and not is_promising:
+                figures = leader.log_evidence + gain, leader.log_prior + more
+                weighed.append(Weighed(Setting(leader.setting | named), *figures, leader.found))
+                continue
+            own = replace(own, known=(leader.found.outcome.solution.candidates.best.labels,))
+        own = replace(own, problem=own.problem.under(choice))
+        if reader.has("noise_root"):
+            solved = Channels(reader, own, noise).weighed(work)
+        else:
+            outcome = noise.solve(own, work)
+            solved = [Weighed(Setting(), outcome.log_evidence, 0.0, Solved(own.problem, outcome))]
+        for each in solved:
+            each.setting.update(named)
+            each.log_prior += log_priors[choice]
+        weighed += solved
+    return weighed
+
+
+def _entropies(weighed: list[Weighed[Solved]]) -> dict[Weighed[Solved], float]:
+    """Count the outlines that each search leaves out, if the settings differ in their regions.
 
     Faint regions have countless outlines, and would otherwise lose to a smooth surface.
     """
-    outcomes = {id(each.found.solved.outcome): each.found.solved.outcome for each in weighed}
-    if len({each.solution.candidates.best.score.size for each in outcomes.values()}) == 1:
-        return
-    missed = dict.fromkeys(outcomes, 0.0)
-    for key, outcome in outcomes.items():
-        problem, found = cast(Partitions, outcome.structures).problem, outcome.solution.candidates
-        if problem.has_borders and not outcome.solution.is_exhaustive:
-            alike = [
-                each.log_posterior for each in found if each.score.size == found.best.score.size
-            ]
-            listed = np.logaddexp.reduce(alike) - found.best.log_posterior
-            missed[key] = max(wander(problem, found.best).entropy - listed, 0.0)
-    for each in weighed:
-        each.log_evidence += missed[id(each.found.solved.outcome)]
+    outcomes = {id(each.found.outcome): each.found.outcome for each in weighed}
+    sizes = {each.solution.candidates.best.score.size for each in outcomes.values()}
+    missed = {key: _entropy(each) if len(sizes) > 1 else 0.0 for key, each in outcomes.items()}
+    return {each: missed[id(each.found.outcome)] for each in weighed}
 
 
-def _first_look(leader: Solved, choice: int) -> tuple[float, bool]:
+def _entropy(outcome: Outcome) -> float:
+    problem, found = cast(Partitions, outcome.structures).problem, outcome.solution.candidates
+    if outcome.solution.is_exhaustive or not problem.has_borders:
+        return 0.0
+    alike = [each.log_posterior for each in found if each.score.size == found.best.score.size]
+    listed = np.logaddexp.reduce(alike) - found.best.log_posterior
+    return float(max(wander(problem, found.best).entropy - listed, 0.0))
+
+
+def _first_look(leader: Outcome, choice: int) -> tuple[float, bool]:
     """Return a choice's gain at the leader's partition or at none, and whether to search anyway."""
-    present, labels = cast(Partitions, leader.outcome.structures), leader.outcome.modes[0].labels
+    present, labels = cast(Partitions, leader.structures), leader.modes[0].labels
     problem, other = present.problem, Partitions(present.problem.under(choice))
     assert labels is not None
     assert problem.background is not None

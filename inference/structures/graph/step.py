@@ -36,18 +36,20 @@ class GraphStep(ResumableStep):
     def read(self, reader: ModelReader) -> None:
         """Read the problem, and find its best structure."""
         self._channels: ChannelChain | None = None
-        is_whole = self._outcome is None
+        modes: list[np.ndarray] = []
         if self._outcome is None:
             partitions, work = Partitions(read_problem(reader)), Work()
-            first, *_ = weigh_settings(reader, partitions, self._noise, work)
-            problem, self._outcome, scale = first.found.completed(first.setting, work)
-            if first.found.channels:
-                self._channels = ChannelChain(first.found.channels, scale.root)
+            first, *_ = weighed = weigh_settings(reader, partitions, self._noise, work)
+            if reader.has("smooth_counts"):
+                modes = [each.found.outcome.solution.candidates.best.labels for each in weighed]
+            problem, self._outcome, scale, channels = first.found.completed(first.setting, work)
+            if channels:
+                self._channels = ChannelChain(channels, scale.root)
                 problem = self._channels.start()
         else:
             problem = cast(Partitions, self._outcome.structures).problem
         self._problem, self._first_choice = problem, problem.choice
-        self._sampler = Sampler(problem, is_whole and reader.has("smooth_counts"))
+        self._sampler = Sampler(problem, modes)
         candidates = self.fitted(Partitions(problem)).solution.candidates
         best, nothing = candidates.best, candidates.visit(problem.graph.components, "no structure")
         self._nothing_is_a_rival = nothing.log_posterior > best.log_posterior - _RIVAL_MODE
@@ -93,11 +95,7 @@ class GraphStep(ResumableStep):
             self._problem = channels.advance(self.rng, sampler.problem, state, sampler.weights)
             sampler.observe(self._problem)
         labels, levels, variances = self._state = sampler.advance(self.rng, self._state)
-        problem, prior, sigma = (
-            sampler.problem,
-            self._problem.partition_prior,
-            np.sqrt(variances.noise),
-        )
+        problem, sigma = sampler.problem, np.sqrt(variances.noise)
         self._parts = problem.data.draw_parts(self.rng, levels[labels], sigma)
         deviation, level = map(problem.unscaled, self._parts)
         level += problem.offsets * (self._response_mean is None)
@@ -118,6 +116,7 @@ class GraphStep(ResumableStep):
             self._offset = problem.data.offset(on_nodes, self.rng.normal(0, sigma))
             effects = self._design_mean @ on_nodes
             values["intercept"] = self._response_mean + problem.unscaled(self._offset - effects)
+        prior = problem.partition_prior
         contraction = prior.graph.contracted(labels, prior.edge_weights)
         return values, {"log_prior": prior.log_probability(labels, *contraction)}
 

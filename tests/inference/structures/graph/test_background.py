@@ -1,5 +1,6 @@
 """Covariates, positions and the smooth surface."""
 
+from itertools import combinations
 from types import SimpleNamespace
 
 import networkx as nx
@@ -65,6 +66,36 @@ def test_a_switch_in_doubt_has_its_exact_probability(rng):
     assert chance_of_surface(draws) == pytest.approx(0.4, abs=0.05)
     means = [diagnostics.posterior_mean(each) for each in (fit, draws)]
     np.testing.assert_allclose(*means, atol=0.08)
+
+
+def test_regions_and_a_surface_in_their_place_share_the_posterior(rng):
+    """On a ring, a prior that allows two regions at most leaves few enough partitions to sum."""
+    ring, turns = nx.cycle_graph(26), np.linspace(0, 2 * np.pi, 26, endpoint=False)
+    places, y = np.column_stack([np.cos(turns), np.sin(turns)]), rng.normal(4.0 * (turns < 3))
+    priors = {"cut_prior": (1e4, 1), "partition_prior": "borders", "likelihood": "normal"}
+    model = sw.models.graph_sparsity(y, ring, positions=places, smooth=True, **priors)
+    arcs = [(0, 0), *combinations(range(1, 27), 2)]
+    labellings = [1 * np.isin(range(26), range(*each)) for each in arcs]
+    problems = [problem_of(model).under(choice) for choice in (0, 1)]
+    logs = [special.logsumexp([sum(score(p, z)[:2]) for z in labellings]) for p in problems]
+    pm.set_data({"smooth_switch_prior": [*special.softmax(np.log([0.6, 0.4]) - logs), 0]}, model)
+    assert chance_of_surface(sw.fit(model)) == pytest.approx(0.4, abs=0.05)
+    draws = pm.sample(3000, tune=20, model=model, **QUIETLY)
+    assert chance_of_surface(draws) == pytest.approx(0.4, abs=0.05)
+
+
+@pytest.mark.parametrize("light", ["plane", "bowl", "steps"])
+def test_an_images_surface_does_not_outbid_nested_regions(light, rng):
+    rows, columns = np.indices((24, 24))
+    radii = np.hypot(rows - 4, columns - 8)
+    means = {"plane": 0.2 * rows, "bowl": radii**2 / 50, "steps": 2.0 * (radii // 6)}[light]
+    fit = sw.fit(sw.models.image_segments(rng.normal(means)))
+    labels = diagnostics.best_structure(fit).labels.values.ravel()
+    if light == "steps":
+        assert adjusted_rand_score(means.ravel(), labels) > 0.7
+    else:
+        assert labels.max() == 0
+        assert chance_of_surface(fit) > 0.99
 
 
 def test_under_a_link_it_agrees_with_integration(rng):
