@@ -11,7 +11,7 @@ from ..change_sizes import SCALES, Pieces, Scale
 from ..series_parts import SeriesParts, least_squares_lines
 from ..wording import label_texts, listing
 from .base import canonical, positions_of
-from .graphs import PartitionView
+from .pieces import PartitionView
 
 _DRAWN_LEVELS, _DRAWN_PIECES = 1_000, 400
 # With this much memory, a jump is measured from the last value, and not from the line.

@@ -19,6 +19,9 @@ from ...models.series.memory import link
 from ...models.series.season import numbered
 
 _N_PATHS = 4_000
+# A last piece of a point or two can have any slope, and would rule the mean, above all under a log.
+# So this share of the paths on each side counts only as far out as the next.
+_WILD_SHARE = 0.025
 
 
 def forecast(view: SeriesView, ahead: Any, level: float, **given_sizes: Any) -> xr.Dataset:
@@ -41,7 +44,10 @@ def forecast(view: SeriesView, ahead: Any, level: float, **given_sizes: Any) -> 
         expected = carried * expected + paths.mean_innovation
         values = paths.with_counts(mean + residuals, mean, sizes[step], rng)
         ends = np.quantile(values, [0.5 - level / 2, 0.5 + level / 2], 0, method="inverted_cdf")
-        rows.append([sizes[step] * (mean + expected).mean(axis=0), *ends])
+        centres = mean + expected
+        if paths.get("last_slope").any():
+            centres = centres.clip(*np.quantile(centres, [_WILD_SHARE, 1 - _WILD_SHARE], 0))
+        rows.append([sizes[step] * centres.mean(axis=0), *ends])
         before = np.full(len(lasts), time)
     axes = [labels, *map(view.observed.get_index, view.observed.dims[1:])]
     parts = np.swapaxes(rows, 0, 1).reshape(3, *map(len, axes))

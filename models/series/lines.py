@@ -28,6 +28,12 @@ def bounds_of(labels: np.ndarray) -> np.ndarray:
     return np.concatenate([[0], np.flatnonzero(labels[1:] != labels[:-1]) + 1, [len(labels)]])
 
 
+def merged(*places: np.ndarray) -> np.ndarray:
+    """Return each of the places once, in order. ``np.unique`` would hash them, which is slower."""
+    ordered = np.sort(np.concatenate(places))
+    return np.concatenate([ordered[:1], ordered[1:][ordered[1:] > ordered[:-1]]])
+
+
 def labels_of(bounds: np.ndarray) -> np.ndarray:
     """Undo `bounds_of`."""
     return np.arange(len(bounds) - 1).repeat(bounds[1:] - bounds[:-1])

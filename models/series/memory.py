@@ -44,7 +44,7 @@ class Links(NamedTuple):
 
     def whiten(self, residuals: np.ndarray) -> np.ndarray:
         """Return the innovations, along the last axis. They are NaN at gaps."""
-        return self.root * (residuals - self.carried * residuals[..., self.previous])
+        return self.root * (residuals - self.carried * residuals.take(self.previous, -1))
 
     def blurs(self, blur: float) -> np.ndarray:
         """Return the variance that rounding each value adds to each innovation."""

@@ -19,8 +19,8 @@ def numbered(name: str, season: int) -> str:
 
 def harmonics(times: np.ndarray, period: float, count: int) -> np.ndarray:
     """Return a row for the cosine, and then for the sine, of each multiple of the frequency."""
-    angles = 2 * np.pi * np.outer(np.arange(1, count + 1), times % period / period)
-    return np.stack([np.cos(angles), np.sin(angles)], axis=1).reshape(2 * count, len(times))
+    turns = np.exp(2j * np.pi / period * (times % period))[None].repeat(count, 0).cumprod(axis=0)
+    return np.concatenate([turns.real, turns.imag], axis=1).reshape(2 * count, len(times))
 
 
 def harmonic_count(rung: int, period: float) -> int:

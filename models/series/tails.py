@@ -115,6 +115,21 @@ def assign_widths(
     return layers, counts, of_skew
 
 
+@kernel
+def log_share_ratios(wide: np.ndarray, share: float, others: np.ndarray) -> np.ndarray:
+    """Return other shares' log likelihood ratios, from the values' chances to be wide under one."""
+    logs, products = np.zeros(len(others)), np.ones(len(others))
+    for at, chance in enumerate(wide):
+        if_narrow, if_wide = (1 - chance) / (1 - share), chance / share
+        for choice in range(len(others)):
+            products[choice] *= if_narrow + others[choice] * (if_wide - if_narrow)
+        # Logs are dear, and so many factors fit in a float.
+        if at % 32 == 31 or at == len(wide) - 1:
+            for choice in range(len(others)):
+                logs[choice], products[choice] = logs[choice] + math.log(products[choice]), 1.0
+    return logs
+
+
 def follows_a_change(row: np.ndarray, bounds: np.ndarray) -> np.ndarray:
     """Tell which values are the first of their piece, but not of the series."""
     present, is_first = np.flatnonzero(~np.isnan(row)), np.zeros(len(row), bool)

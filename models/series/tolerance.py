@@ -60,11 +60,8 @@ def _is_tolerable(lines: np.ndarray, times: np.ndarray, run: np.ndarray, has_slo
     Its distance is the size of a step at the run's middle with the same mean square.
     """
     for row in lines:
-        found, squares, count = (
-            _explained(row[run[0] : run[-1]], times[run[0] : run[-1]], has_slope),
-            0.0,
-            0,
-        )
+        found = _explained(row[run[0] : run[-1]], times[run[0] : run[-1]], has_slope)
+        squares, count = 0.0, 0
         for point in range(run[0], run[-1]):
             apart = abs(row[point] - found[-2] - found[-1] * (times[point] - found[-3]))
             if apart > _TALLEST_IGNORED:
@@ -92,7 +89,7 @@ def coarsened(
     if len(bounds) == 2 or not limits.any():
         return bounds
     lines = piece_lines(values, times, bounds, has_slope) + 0 * values
-    lines = (lines - np.nanmean(lines, axis=1, keepdims=True)) / limits.clip(1e-100)[:, None]
+    lines = (lines - np.fmin.reduce(lines, axis=1, keepdims=True)) / limits.clip(1e-100)[:, None]
     cuts, runs = [], [(0, len(bounds) - 1, 0)]
     while runs:
         first, last, depth = runs.pop()

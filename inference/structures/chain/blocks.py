@@ -1,11 +1,10 @@
-"""The evidence of a piece of a series, with its coefficients and its variance integrated out.
+"""The evidence of a piece of a series, with its line and its variance integrated out.
 
 Memory is removed by whitening, which leaves a regression of the values on the columns of the level
-and the slope. Its moments add. Each stretch keeps them about its own first time and value, because
-sums from the start of a long series would cancel.
+and the slope. Its moments add. Each block keeps them about its own first time and value, because
+sums from the start of a long series would cancel. Arrays of them run by block and then channel.
 
-A drift is removed by a Kalman filter. A block then has two more columns: that of the drift before
-it, and one whose products say what the drift is at its end, and whose square is the doubt of that.
+A drift is removed by a Kalman filter. A block then has one more column, for the drift before it.
 """
 
 import math
@@ -17,12 +16,18 @@ from ....models.compiled import kernel
 from ....models.series.lines import RISE, VARIANCE_COUNT
 from ....models.series.memory import link
 
-#: The columns. Kernels count them by a tuple's length, which numba knows and so unrolls the loops.
-COLUMNS = VALUE, LEVEL, SLOPE = 0, 1, 2
-#: The first places of the moments. LOG holds log densities that are free of the piece's parameters.
-COUNT, LOG, ORIGIN, PRODUCTS = range(4)
-#: The places of a level's prior mean and precision, and of its posterior mean and variance.
-CENTRE, TIE, MEAN, DOUBT = range(4)
+#: An entry for the values, for the level and for the slope.
+Row = tuple[float, float, float]
+#: The lower triangle of their products, row by row.
+Products = tuple[float, float, float, float, float, float]
+
+#: The places of the moments. LOG holds log densities that are free of the piece's parameters.
+COUNT, LOG, ORIGIN, FIRST_TIME, LAST_TIME, PRODUCTS = range(6)
+# With a drift, three rows follow. One has the products with the drift before the block, and one the
+# drift at its end. The last has the former's square, its share in the latter, and that one's doubt.
+_BEFORE, _END, _BETWEEN, _WIDTH_WITH_DRIFT = range(PRODUCTS + 6, PRODUCTS + 16, 3)
+#: The rows of a table of the pieces' parameters.
+VARIANCE, LEVEL, SLOPE = range(3)
 #: The variance that stands for a flat prior.
 FLAT = 1e30
 _SHAPE, _LOG_GAMMA_OF_SHAPE = VARIANCE_COUNT / 2, math.lgamma(VARIANCE_COUNT / 2)
@@ -40,11 +45,10 @@ class Rows(NamedTuple):
     values: np.ndarray
     times: np.ndarray
     blur: np.ndarray
-    memory: float
     working: np.ndarray
     opens_plainly: bool
-    drift: float = 0.0
-    columns: tuple[int, ...] = COLUMNS
+    memory: float
+    drift: float
 
 
 class PiecePrior(NamedTuple):
@@ -58,246 +62,241 @@ class PiecePrior(NamedTuple):
     has_variances: bool
     slab: float
     scales: np.ndarray
-    columns: tuple[int, ...] = COLUMNS
 
 
-class Blocks(NamedTuple):
-    """Moments by block and channel, and each block's first and last time."""
-
-    moments: np.ndarray
-    first_times: np.ndarray
-    last_times: np.ndarray
-
-    @classmethod
-    def of_totals(cls, weights: np.ndarray, totals: np.ndarray) -> "Blocks":
-        """Take each block's weight and weighted sum, which is all that a level sees of it."""
-        moments, times = np.zeros((*weights.shape, at(len(COLUMNS), 0))), np.zeros(len(weights))
-        moments[..., COUNT] = moments[..., at(LEVEL, LEVEL)] = weights
-        moments[..., ORIGIN] = totals / np.where(weights > 0, weights, 1)
-        return cls(moments, times, times)
-
-
-@kernel(forceinline=True)
-def at(first: int, second: int) -> int:
-    """Return the place of the product of two columns."""
-    row = max(first, second)
-    return PRODUCTS + row * (row + 1) // 2 + min(first, second)
+def blocks_of_totals(weights: np.ndarray, totals: np.ndarray) -> np.ndarray:
+    """Take each block's weight and weighted sum, which is all that a level sees of it."""
+    blocks = np.zeros((*weights.shape, _BEFORE))
+    blocks[..., COUNT] = blocks[..., PRODUCTS + 2] = weights
+    blocks[..., ORIGIN] = totals / np.where(weights > 0, weights, 1)
+    return blocks
 
 
 @kernel(error_model="numpy")
-def summarise(rows: Rows, bounds: np.ndarray, opens: bool) -> Blocks:
+def summarise(rows: Rows, bounds: np.ndarray, opens: bool) -> np.ndarray:
     """Return the moments of the blocks between the bounds, where each ``opens`` a piece or not."""
-    values, times, working, size = rows.values, rows.times, rows.working, len(rows.columns)
-    moments = np.empty((len(bounds) - 1, len(values), at(size + 2 if rows.drift else size, 0)))
-    errors, kept, sums = np.empty(size + 1), np.zeros(size + 1), np.empty(moments.shape[2])
+    values, times, blur, working, opens_plainly, memory, drift = rows
+    blocks = np.empty((len(bounds) - 1, len(values), _WIDTH_WITH_DRIFT if drift else _BEFORE))
     for channel in range(len(values)):
-        last_time, origin, start, own = -np.inf, 0.0, 0.0, min(channel, len(rows.blur) - 1)
-        for block in range(len(moments)):
-            kept[SLOPE], start = kept[SLOPE] + start - times[bounds[block]], times[bounds[block]]
-            sums[:], doubt = 0.0, 0.0
-            if rows.drift:
-                kept[:], kept[size] = 0.0, -1.0
+        own, last_time, last_value = min(channel, len(blur) - 1), -np.inf, 0.0
+        for block in range(len(blocks)):
+            start, count, log, origin, extra, narrowing = (
+                times[bounds[block]],
+                0.0,
+                0.0,
+                0.0,
+                0.0,
+                1.0,
+            )
+            products, before, end = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0), (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
+            square, lasting, doubt = 0.0, -1.0, 0.0
             for point in range(bounds[block], bounds[block + 1]):
                 value, time = values[channel, point], times[point]
                 if math.isnan(value):
                     continue
-                is_anew = opens and not sums[COUNT] and last_time > -np.inf
-                carried, weight = link(rows.memory, np.inf if is_anew else time - last_time)
-                if not sums[COUNT]:
-                    kept[VALUE] += 0.0 if rows.drift else origin - value
-                    origin = value
-                errors[VALUE], errors[LEVEL], errors[SLOPE] = value - origin, 1.0, time - start
-                factor, shift, extra = 1.0, 0.0, 0.0
-                if working.size and not (is_anew and rows.opens_plainly):
+                is_anew = opens and not count and last_time > -np.inf
+                carried, weight = link(memory, np.inf if is_anew else time - last_time)
+                origin, factor, shift = origin if count else value, 1.0, 0.0
+                if working.size and not (is_anew and opens_plainly):
                     factor, shift = working[0, own, point], working[1, own, point]
-                    extra, sums[LOG] = working[2, own, point], sums[LOG] + working[3, own, point]
-                if rows.drift:
-                    steps = 1 + time - start if rows.memory == 1 and not carried else 1 / weight
-                    errors[VALUE], errors[size] = errors[VALUE] - shift, 0.0
-                    doubt = carried**2 * doubt + rows.drift * steps
-                    share = 1 / (1 + factor * doubt)
-                    for column in range(size + 1):
-                        errors[column] -= carried * kept[column]
-                        kept[column] = carried * kept[column] + (1 - share) * errors[column]
-                    _add_products(sums, errors, factor * share, size + 1)
-                    doubt, weight, extra = doubt * share, share, extra + factor * rows.blur[own]
+                    extra, log = extra + working[2, own, point], log + working[3, own, point]
+                if drift:
+                    steps = 1 + time - start if memory == 1 and not carried else 1 / weight
+                    doubt = carried**2 * doubt + drift * steps
+                    seen, weight = (
+                        (value - origin - shift, 1.0, time - start),
+                        1 / (1 + factor * doubt),
+                    )
+                    row, strayed = _plus(seen, -carried, end), -carried * lasting
+                    end, lasting, doubt = (
+                        _plus(seen, -weight, row),
+                        -weight * strayed,
+                        weight * doubt,
+                    )
+                    before = _plus(before, factor * weight * strayed, row)
+                    square, extra = (
+                        square + factor * weight * strayed**2,
+                        extra + factor * blur[own],
+                    )
                 else:
-                    for column in range(size):
-                        errors[column], kept[column] = (
-                            errors[column] - carried * kept[column],
-                            errors[column],
-                        )
-                    errors[VALUE] -= shift / math.sqrt(weight) if shift else 0.0
-                    _add_products(sums, errors, factor * weight, size)
-                    extra += factor * weight * rows.blur[own] * (1 + carried**2)
-                if weight != 1.0:
-                    sums[LOG] += math.log(weight) / 2
-                sums[at(VALUE, VALUE)] += extra
-                sums[COUNT], sums[ORIGIN], last_time = sums[COUNT] + 1, origin, time
-            if rows.drift:
-                for column in range(size + 1):
-                    sums[at(size + 1, column)] = kept[column]
-                sums[at(size + 1, size + 1)] = doubt
-            for place in range(len(sums)):
-                moments[block, channel, place] = sums[place]
-    first_times, last_times = np.empty(len(moments)), np.empty(len(moments))
-    for block in range(len(moments)):
-        first_times[block], last_times[block] = times[bounds[block]], times[bounds[block + 1] - 1]
-    return Blocks(moments, first_times, last_times)
+                    shift = shift / math.sqrt(weight) if shift else 0.0
+                    row = value - origin - shift, 1.0, time - start
+                    if carried:
+                        row = _plus(row, -carried, (last_value - origin, 1.0, last_time - start))
+                    extra += factor * weight * blur[own] * (1 + carried**2)
+                products = _plus_outer(products, factor * weight, row, row)
+                count, narrowing, last_time, last_value = count + 1, narrowing * weight, time, value
+                if not 1e-100 < narrowing < 1e100:
+                    log, narrowing = log + math.log(narrowing) / 2, 1.0
+            _put(blocks, block, channel, COUNT, (count, log + math.log(narrowing) / 2, origin))
+            blocks[block, channel, FIRST_TIME] = start
+            blocks[block, channel, LAST_TIME] = times[bounds[block + 1] - 1]
+            _put(blocks, block, channel, PRODUCTS, (products[0] + extra, products[1], products[2]))
+            _put(blocks, block, channel, PRODUCTS + 3, products[3:])
+            if drift:
+                _put(blocks, block, channel, _BEFORE, before)
+                _put(blocks, block, channel, _END, end)
+                _put(blocks, block, channel, _BETWEEN, (square, lasting, doubt))
+    return blocks
 
 
 @kernel(forceinline=True)
-def _add_products(sums: np.ndarray, row: np.ndarray, weight: float, size: int) -> None:
-    for first in range(size):
-        for second in range(size):
-            if second <= first:
-                sums[at(first, second)] += weight * row[first] * row[second]
-
-
-@kernel(forceinline=True)
-def _shift(sums: np.ndarray, column: int, amount: float, size: int, along: int) -> None:
-    """Add a multiple of one column to another. Along the level's, that is a constant."""
-    sums[at(column, column)] += amount * (
-        2 * sums[at(column, along)] + amount * sums[at(along, along)]
+def _get(blocks: np.ndarray, block: int, channel: int, at: int) -> Row:
+    return (
+        blocks[block, channel, at],
+        blocks[block, channel, at + 1],
+        blocks[block, channel, at + 2],
     )
-    for other in range(size):
-        if other != column:
-            sums[at(column, other)] += amount * sums[at(along, other)]
 
 
 @kernel(forceinline=True)
-def load(sums: np.ndarray, moments: np.ndarray, block: int, channel: int, size: int) -> None:
-    """Copy the moments of one block and channel."""
-    for place in range(at(size, 0)):
-        sums[place] = moments[block, channel, place]
-    if len(sums) > at(size, 0):
-        for place in range(at(size, 0), at(size + 2, 0)):
-            sums[place] = moments[block, channel, place]
+def _put(blocks: np.ndarray, block: int, channel: int, at: int, row: Row) -> None:
+    blocks[block, channel, at], blocks[block, channel, at + 1], blocks[block, channel, at + 2] = row
 
 
 @kernel(forceinline=True)
-def extend(
-    pieces: np.ndarray, piece: int, channel: int, sums: np.ndarray, delay: float, size: int
-) -> None:
-    """Add a block's ``sums`` to a piece that began earlier by the delay. Both take the result."""
-    origin = pieces[piece, channel, ORIGIN] if pieces[piece, channel, COUNT] else sums[ORIGIN]
-    if len(sums) > at(size, 0):
-        _shift(sums, SLOPE, delay, size + 2, LEVEL)
-        _shift(sums, VALUE, sums[ORIGIN] - origin, size + 2, LEVEL)
-        _carry_drift(pieces, piece, channel, sums, size)
-    else:
-        _shift(sums, SLOPE, delay, size, LEVEL)
-        _shift(sums, VALUE, sums[ORIGIN] - origin, size, LEVEL)
-    for place in range(at(size, 0)):
-        sums[place] = origin if place == ORIGIN else sums[place] + pieces[piece, channel, place]
-        pieces[piece, channel, place] = sums[place]
+def _plus(row: Row, weight: float, other: Row) -> Row:
+    return row[0] + weight * other[0], row[1] + weight * other[1], row[2] + weight * other[2]
+
+
+@kernel(forceinline=True)
+def _plus_outer(products: Products, weight: float, a: Row, b: Row) -> Products:
+    """Add a multiple of the symmetric part of an outer product."""
+    return (
+        products[0] + weight * a[0] * b[0],
+        products[1] + weight * (a[1] * b[0] + a[0] * b[1]) / 2,
+        products[2] + weight * a[1] * b[1],
+        products[3] + weight * (a[2] * b[0] + a[0] * b[2]) / 2,
+        products[4] + weight * (a[2] * b[1] + a[1] * b[2]) / 2,
+        products[5] + weight * a[2] * b[2],
+    )
+
+
+@kernel(forceinline=True)
+def _products(blocks: np.ndarray, block: int, channel: int, rise: float, delay: float) -> Products:
+    """Return a block's, about an origin that is lower by the rise and earlier by the delay."""
+    vv, lv, ll = _get(blocks, block, channel, PRODUCTS)
+    sv, sl, ss = _get(blocks, block, channel, PRODUCTS + 3)
+    sv, ss, sl = sv + delay * lv, ss + delay * (2 * sl + delay * ll), sl + delay * ll
+    return vv + rise * (2 * lv + rise * ll), lv + rise * ll, ll, sv + rise * sl, sl, ss
 
 
 @kernel(forceinline=True, error_model="numpy")
-def _carry_drift(pieces: np.ndarray, piece: int, channel: int, sums: np.ndarray, size: int) -> None:
-    """Integrate the drift at a piece's end out of the next block, and note that at the block's."""
-    before, end = size, size + 1
-    for column in range(size):
-        _shift(sums, column, -pieces[piece, channel, at(end, column)], size + 2, before)
-    doubt = pieces[piece, channel, at(end, end)]
-    share = 1 / (1 + doubt * sums[at(before, before)])
-    sums[LOG], doubt = sums[LOG] + math.log(share) / 2, doubt * share
-    for first in range(size):
-        pull = doubt * sums[at(before, first)]
-        pieces[piece, channel, at(end, first)] = sums[at(end, first)] - pull * sums[at(end, before)]
-        for second in range(size):
-            if second <= first:
-                sums[at(first, second)] -= pull * sums[at(before, second)]
-    pieces[piece, channel, at(end, end)] = sums[at(end, end)] + doubt * sums[at(end, before)] ** 2
+def extend(pieces: np.ndarray, piece: int, channel: int, blocks: np.ndarray, block: int) -> None:
+    """Add a block to the piece before it, which starts as zeros but for its first time."""
+    count, log, origin = _get(pieces, piece, channel, COUNT)
+    added, own_log, own_origin = _get(blocks, block, channel, COUNT)
+    origin = origin if count else own_origin
+    rise = own_origin - origin
+    delay = blocks[block, channel, FIRST_TIME] - pieces[piece, channel, FIRST_TIME]
+    products = _products(blocks, block, channel, rise, delay)
+    if blocks.shape[2] > _BEFORE:
+        # The drift before the block is that at the piece's end, and is integrated out.
+        held, unsure = _get(pieces, piece, channel, _END), pieces[piece, channel, _BETWEEN + 2]
+        before, end = _get(blocks, block, channel, _BEFORE), _get(blocks, block, channel, _END)
+        square, lasting, doubt = _get(blocks, block, channel, _BETWEEN)
+        before, end = (
+            _plus(before, before[1], (rise, 0.0, delay)),
+            _plus(end, end[1], (rise, 0.0, delay)),
+        )
+        products = _plus_outer(products, -2.0, held, _plus(before, -square / 2, held))
+        before, share = _plus(before, -square, held), 1 / (1 + unsure * square)
+        log, unsure = log + math.log(share) / 2, unsure * share
+        products = _plus_outer(products, -unsure, before, before)
+        _put(pieces, piece, channel, _END, _plus(end, -lasting, _plus(held, unsure, before)))
+        pieces[piece, channel, _BETWEEN + 2] = doubt + unsure * lasting**2
+    _put(pieces, piece, channel, COUNT, (count + added, log + own_log, origin))
+    pieces[piece, channel, LAST_TIME] = blocks[block, channel, LAST_TIME]
+    for place in range(6):
+        pieces[piece, channel, PRODUCTS + place] += products[place]
+
+
+@kernel(forceinline=True, error_model="numpy")
+def _slope(pieces: np.ndarray, piece: int, channel: int, slab: float) -> tuple[Row, float]:
+    """Return the slope's products about the piece's middle, with its prior's precision and that."""
+    length = pieces[piece, channel, LAST_TIME] - pieces[piece, channel, FIRST_TIME]
+    sv, sl, ss = _products(pieces, piece, channel, 0.0, -length / 2)[3:]
+    tie = (length + 1) ** 2 * (1 / (slab * RISE))
+    return (sv, sl, max(ss, 0.0) + tie), tie
 
 
 @kernel(forceinline=True, error_model="numpy")
 def integrate(
-    sums: np.ndarray, length: float, centre: float, tie: float, scale: float, prior: PiecePrior
-) -> tuple[float, float, float]:
-    """Eliminate a piece's coefficients from its ``sums``, down to its level at its middle.
+    pieces: np.ndarray,
+    piece: int,
+    channel: int,
+    centre: float,
+    tie: float,
+    scale: float,
+    prior: PiecePrior,
+) -> tuple[float, Row]:
+    """Integrate out a piece's line, whose level has this prior mean and precision.
 
-    Returns the log evidence, without the factors that all partitions share, and the level's mean
-    and variance. The sum of squares that is left stands in the place of the values' own.
+    Returns the log evidence, without the factors that all partitions share; and the mean and the
+    variance of the level at its middle, and the sum of squares that is left.
     """
-    narrowing, size = 1.0, len(prior.columns)
+    count, total, origin = _get(pieces, piece, channel, COUNT)
+    (vv, lv, ll), narrowing = _get(pieces, piece, channel, PRODUCTS), tie
     if prior.has_slope:
-        _shift(sums, SLOPE, -length / 2, size, LEVEL)
-    for column in range(size - 1, LEVEL, -1):
-        if column > SLOPE or prior.has_slope:
-            width = prior.slab * (RISE / (length + 1) ** 2 if column == SLOPE else 1.0)
-            pivot = sums[at(column, column)] = max(sums[at(column, column)], 0.0) + 1 / width
-            narrowing, doubt = narrowing * pivot * width, 1 / pivot
-            for first in range(size):
-                for second in range(size):
-                    if second <= first < column:
-                        product = sums[at(column, first)] * sums[at(column, second)]
-                        sums[at(first, second)] -= doubt * product
-    apart, doubt = sums[ORIGIN] - centre, 1 / (max(sums[at(LEVEL, LEVEL)], 0.0) + tie)
-    pull = sums[at(LEVEL, VALUE)] - apart * tie
-    squares = max(sums[at(VALUE, VALUE)] + apart**2 * tie - doubt * pull**2, 0.0)
-    sums[at(VALUE, VALUE)], total = squares, sums[LOG] + math.log(tie * doubt / narrowing) / 2
+        (sv, sl, ss), own_tie = _slope(pieces, piece, channel, prior.slab)
+        doubt = 1 / ss
+        vv, lv, ll = vv - doubt * sv * sv, lv - doubt * sv * sl, ll - doubt * sl * sl
+        narrowing *= own_tie * doubt
+    apart, doubt = origin - centre, 1 / (max(ll, 0.0) + tie)
+    pull = lv - apart * tie
+    squares = max(vv + apart**2 * tie - doubt * pull**2, 0.0)
+    total += math.log(narrowing * doubt) / 2
     if prior.has_variances:
-        shape = _SHAPE + sums[COUNT] / 2
-        total += math.lgamma(shape) - _LOG_GAMMA_OF_SHAPE - sums[COUNT] * math.log(_SHAPE) / 2
+        shape = _SHAPE + count / 2
+        total += math.lgamma(shape) - _LOG_GAMMA_OF_SHAPE - count * math.log(_SHAPE) / 2
         total -= shape * math.log(1 + squares / (VARIANCE_COUNT * scale))
     else:
-        total -= squares / (2 * scale)
-    return total, sums[ORIGIN] + doubt * pull, doubt
+        total -= squares * (0.5 / scale)
+    return total, (origin + doubt * pull, doubt, squares)
 
 
 @kernel(error_model="numpy")
-def filtered(blocks: Blocks, prior: PiecePrior) -> tuple[float, np.ndarray]:
-    """Take each block as a piece. Returns their log evidence, and what `integrate` leaves of each.
+def filtered(pieces: np.ndarray, prior: PiecePrior) -> tuple[float, np.ndarray]:
+    """Return the pieces' log evidence, and what `integrate` leaves of each, given those before.
 
-    The level's mean and variance, given the pieces before, take the places of its own products.
     A flat first level has the density 1.
     """
-    left, total, size = np.empty_like(blocks.moments), 0.0, len(prior.columns)
+    left, total = np.empty((len(pieces), len(prior.scales), 3)), 0.0
     for channel, scale in enumerate(prior.scales):
         centre, width = 0.0, FLAT if prior.is_linked else prior.slab
         constant = math.log(2 * math.pi * scale) / 2
         total += constant + math.log(FLAT) / 2 if prior.is_linked else 0.0
-        for piece in range(len(left)):
-            sums, length = (
-                left[piece, channel],
-                blocks.last_times[piece] - blocks.first_times[piece],
-            )
-            load(sums, blocks.moments, piece, channel, size)
-            own, mean, doubt = integrate(sums, length, centre, 1 / width, scale, prior)
-            sums[at(LEVEL, VALUE)], sums[at(LEVEL, LEVEL)] = mean, doubt
-            total += own - sums[COUNT] * constant
+        for piece in range(len(pieces)):
+            own, level = integrate(pieces, piece, channel, centre, 1 / width, scale, prior)
+            _put(left, piece, channel, 0, level)
+            total += own - pieces[piece, channel, COUNT] * constant
             if prior.is_linked:
-                centre, width = mean, doubt + prior.slab
+                centre, width = level[0], level[1] + prior.slab
     return total, left
 
 
 @kernel(error_model="numpy")
-def solve_lines(left: np.ndarray, prior: PiecePrior, chance: np.ndarray) -> np.ndarray:
-    """Return each piece's variance and its coefficients, by column, channel and piece.
+def solve_lines(pieces: np.ndarray, prior: PiecePrior, chance: np.ndarray) -> np.ndarray:
+    """Return a table of the variances, the levels and the slopes, by channel and then piece.
 
     ``chance`` is laid out alike: a gamma over its mean for the variance, and standard normals.
     """
-    lines = np.zeros_like(chance)
+    table, left = np.zeros(chance.shape), filtered(pieces, prior)[1]
     for channel, scale in enumerate(prior.scales):
-        for piece in range(len(left) - 1, -1, -1):
-            sums, variance = left[piece, channel], scale
+        for piece in range(len(pieces) - 1, -1, -1):
+            (level, doubt, squares), variance = _get(left, piece, channel, 0), scale
+            count, _, origin = _get(pieces, piece, channel, COUNT)
             if prior.has_variances:
-                variance = (VARIANCE_COUNT * scale + sums[at(VALUE, VALUE)]) / (
-                    (VARIANCE_COUNT + sums[COUNT]) * chance[VALUE, channel, piece]
-                )
-            level, doubt = sums[at(LEVEL, VALUE)], sums[at(LEVEL, LEVEL)]
-            if prior.is_linked and piece < len(left) - 1:
+                variance = (VARIANCE_COUNT * scale + squares) / (VARIANCE_COUNT + count)
+                variance /= chance[VARIANCE, channel, piece]
+            if prior.is_linked and piece < len(pieces) - 1:
                 gain = doubt / (doubt + prior.slab)
-                level += gain * (lines[LEVEL, channel, piece + 1] - level)
+                level += gain * (table[LEVEL, channel, piece + 1] - level)
                 doubt = gain * prior.slab
             level += math.sqrt(variance * doubt) * chance[LEVEL, channel, piece]
-            lines[VALUE, channel, piece], lines[LEVEL, channel, piece] = variance, level
-            for column in range(SLOPE if prior.has_slope else SLOPE + 1, len(prior.columns)):
-                pivot, pull = sums[at(column, column)], sums[at(column, VALUE)]
-                pull -= sums[at(column, LEVEL)] * (level - sums[ORIGIN])
-                for other in range(SLOPE, column):
-                    pull -= sums[at(column, other)] * lines[other, channel, piece]
-                noise = math.sqrt(variance * pivot) * chance[column, channel, piece]
-                lines[column, channel, piece] = (pull + noise) / pivot
-    return lines
+            table[VARIANCE, channel, piece], table[LEVEL, channel, piece] = variance, level
+            if prior.has_slope:
+                sv, sl, ss = _slope(pieces, piece, channel, prior.slab)[0]
+                noise = math.sqrt(variance * ss) * chance[SLOPE, channel, piece]
+                table[SLOPE, channel, piece] = (sv - sl * (level - origin) + noise) / ss
+    return table

@@ -33,26 +33,18 @@ def smooth(rows: Rows, bounds: np.ndarray, chance: np.ndarray) -> tuple[np.ndarr
                     doubt, is_plain, has_begun = doubt / (1 + weight * doubt), False, True
                     mean += weight * doubt * (values[channel, point] - shift - mean)
                 means[channel, point], doubts[channel, point] = mean, doubt
-            piece_of = slice(start, stop)
-            known = means[channel, piece_of], doubts[channel, piece_of], chance[channel, piece_of]
-            _pass_back(*known, times[piece_of], rows.memory, rows.drift)
+            mean += math.sqrt(doubt) * chance[channel, stop - 1]
+            means[channel, stop - 1] = mean
+            for point in range(stop - 2, start - 1, -1):
+                carried, precision = link(rows.memory, times[point + 1] - times[point])
+                known, own_doubt = means[channel, point], doubts[channel, point]
+                share = own_doubt / (carried**2 * own_doubt * precision + rows.drift)
+                gain, left = carried * share * precision, share * rows.drift
+                mean = (
+                    known
+                    + gain * (mean - carried * known)
+                    + math.sqrt(left) * chance[channel, point]
+                )
+                doubt = left + gain**2 * doubt
+                means[channel, point], doubts[channel, point] = mean, doubt
     return means, doubts
-
-
-@kernel(error_model="numpy")
-def _pass_back(
-    means: np.ndarray,
-    doubts: np.ndarray,
-    chance: np.ndarray,
-    times: np.ndarray,
-    memory: float,
-    drift: float,
-) -> None:
-    means[-1] += math.sqrt(doubts[-1]) * chance[-1]
-    for point in range(len(means) - 2, -1, -1):
-        carried, precision = link(memory, times[point + 1] - times[point])
-        ahead = carried**2 * doubts[point] + drift / precision
-        gain, left = carried * doubts[point] / ahead, doubts[point] * drift / precision / ahead
-        means[point] += gain * (means[point + 1] - carried * means[point])
-        means[point] += math.sqrt(left) * chance[point]
-        doubts[point] = left + gain**2 * doubts[point + 1]

@@ -6,16 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from ....models.compiled import kernel
-from ....models.series.lines import labels_of
+from ....models.series.lines import labels_of, merged
 from ...core.variances import Estimates
-from .moves import Moves, Neighbours, merged
 from .running import Series
-from .segmentation import best_changes
 
 # A longer series has only its most telling places ranked, which saves time alone.
 _EVERY_PLACE_BELOW = 2_000
 # In a longer series there are so many single cuts that no bump would be among the rivals.
 _BUMPS_BELOW, _BUMP_LENGTHS = 200, np.array([1, 2, 3, 4, 5, 6, 8, 11, 16])
+# No search tries more single steps.
+_MOST_STEPS = 400
 _TINY = 1e-9
 
 
@@ -44,19 +44,40 @@ class SeriesNeighbours:
             self._places = merged(bounds, _telling_places(*running, bounds, levels, self._sigma))
 
     def leaps(self) -> Iterator[np.ndarray]:
-        """Yield the best segmentation, and then batches of moves."""
-        places = merged(self._places, self._pool)
-        counts, sums = self._totals(places[:-1], places[1:])
-        firsts = best_changes(counts.mean(axis=1), sums, self._penalties[1], self._slab)
-        yield labels_of(np.append(places[firsts], places[-1]))
-        yield from self._neighbours.leaps()
+        """Yield the best segmentation, all promising moves on separate pieces, half of those..."""
+        places, series = merged(self._places, self._pool), self._series
+        counts, sums = (
+            series.running_counts[places].mean(axis=1),
+            series.running_values[places] / self._sigma,
+        )
+        yield labels_of(places[_best_bounds(counts, sums, self._penalties[1], self._slab)])
+        firsts, lasts, _, gains = self._moves
+        batch: list[int] = []
+        changed: set[int] = set()
+        for move, (first, last) in enumerate(np.column_stack([firsts, lasts])[gains > 0].tolist()):
+            if first not in changed and last - 1 not in changed:
+                changed |= {first, last - 1}
+                batch.append(move)
+        while len(batch) > 1:
+            yield self._applied(batch)
+            batch = batch[: len(batch) // 2]
 
     def steps(self) -> Iterator[np.ndarray]:
-        """Yield single moves."""
-        return self._neighbours.steps()
+        """Yield single moves: add, remove or shift a cut, or set a bump apart."""
+        return (self._applied([move]) for move in range(len(self._moves[0])))
+
+    def _applied(self, batch: list[int]) -> np.ndarray:
+        first, last, added = (each[batch] for each in self._moves[:3])
+        is_kept = np.ones(len(self._bounds), bool)
+        is_kept[first + 1] = last - first == 1
+        return labels_of(merged(self._bounds[is_kept], added.ravel()))
 
     @cached_property
-    def _neighbours(self) -> Neighbours:
+    def _moves(self) -> tuple[np.ndarray, ...]:
+        """The best first: each puts two places between a first and a last bound, for a gain.
+
+        Piece k runs from bound k to bound k + 1. To add a bound that stays anyway is to add none.
+        """
         bounds, (of_last, of_next) = self._bounds, self._penalties
         piece = np.searchsorted(bounds, self._places, "right") - 1
         is_inside = bounds[piece] < self._places
@@ -80,22 +101,55 @@ class SeriesNeighbours:
             gains = of_split[split] + self._worth(start, stop, bounds[own + 1]) - of_next
             kinds.append((own, own + 1, start, stop, gains))
         first, last, *added, gains = map(np.concatenate, zip(*kinds, strict=True))
-        return Neighbours(bounds, Moves(first, last, np.column_stack(added), gains))
+        n_kept = min(max(np.count_nonzero(gains > 0), _MOST_STEPS), len(gains))
+        kept = np.flatnonzero(gains >= np.partition(gains, -n_kept)[-n_kept])
+        order = kept[np.argsort(-gains[kept].round(9), kind="stable")]
+        return first[order], last[order], np.column_stack(added)[order], gains[order]
 
     def _worth(self, start: np.ndarray, cut: np.ndarray, stop: np.ndarray) -> np.ndarray:
         """Return the log evidence for a cut between two bounds, were nothing beyond them."""
-        (left, left_sum), (right, right_sum) = self._totals(start, cut), self._totals(cut, stop)
+        (left, left_sum), (right, right_sum) = map(self._series.totals, (start, cut), (cut, stop))
         information = left * right / (left + right + _TINY)
-        squares = information * (left_sum / (left + _TINY) - right_sum / (right + _TINY)) ** 2
-        signal = information * self._slab
+        jumps = (left_sum / (left + _TINY) - right_sum / (right + _TINY)) / self._sigma
+        squares, signal = information * jumps**2, information * self._slab
         if len(self._bounds) == 2:
             # The first jump sets v1 to suit itself, so allow at least the variance that it asks.
             signal = np.maximum(signal, squares.mean(axis=1, keepdims=True))
         return (squares * signal / (1 + signal) - np.log1p(signal)).sum(axis=1) / 2
 
-    def _totals(self, start: np.ndarray, stop: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        counts, sums = self._series.totals(start, stop)
-        return counts, sums / self._sigma
+
+@kernel(error_model="numpy")
+def _best_bounds(counts: np.ndarray, sums: np.ndarray, penalty: float, slab: float) -> np.ndarray:
+    """Choose among places by PELT, given the running totals there, in units of the noise.
+
+    A piece gains what its mean explains, and pays the ``penalty`` and the Occam factor that it
+    would have without neighbours.
+    """
+    size, n_columns = sums.shape
+    best, best_start = np.zeros(size), np.zeros(size, np.int64)
+    starts, scores, n_alive = np.zeros(size, np.int64), np.empty(size), 1
+    for stop in range(1, size):
+        best[stop] = -np.inf
+        for place in range(n_alive):
+            start, squares = starts[place], 0.0
+            weight = counts[stop] - counts[start] + 1e-12
+            for column in range(n_columns):
+                squares += (sums[stop, column] - sums[start, column]) ** 2
+            scores[place] = best[start] + squares / weight / 2
+            if scores[place] - penalty > best[stop]:
+                score = scores[place] - penalty - n_columns * np.log1p(slab * weight) / 2
+                if score > best[stop]:
+                    best[stop], best_start[stop] = score, start
+        # A start that is behind even before it pays can never catch up.
+        n_before, n_alive = n_alive, 0
+        for place in range(n_before):
+            if scores[place] > best[stop]:
+                starts[n_alive], n_alive = starts[place], n_alive + 1
+        starts[n_alive], n_alive = stop, n_alive + 1
+    count, starts[-1] = size - 1, size - 1
+    while starts[count] > 0:
+        starts[count - 1], count = best_start[starts[count]], count - 1
+    return starts[count:]
 
 
 @kernel(error_model="numpy")

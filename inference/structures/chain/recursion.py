@@ -11,19 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....models.compiled import kernel
-from .blocks import (
-    CENTRE,
-    COUNT,
-    DOUBT,
-    FLAT,
-    MEAN,
-    TIE,
-    Blocks,
-    PiecePrior,
-    extend,
-    integrate,
-    load,
-)
+from .blocks import COUNT, FIRST_TIME, FLAT, PiecePrior, extend, integrate
 
 # The most pieces that are followed at once. With it the work is at most linear in the blocks.
 _MOST_FOLLOWED = 300
@@ -32,6 +20,8 @@ _MOST_FOLLOWED = 300
 _COST_OF_A_PARAMETER, _NEGLIGIBLE = 7.0, 12.0
 # A piece this far behind the leader is too faint for any sum to show.
 _FAINT = 30.0
+# The places of a level's prior mean and precision, and of its posterior mean and variance.
+CENTRE, TIE, MEAN, DOUBT = range(4)
 
 
 class Trellis(NamedTuple):
@@ -47,30 +37,25 @@ class Trellis(NamedTuple):
 
 @kernel(error_model="numpy")
 def forward(
-    opening: Blocks,
-    continuing: Blocks,
-    prior: PiecePrior,
-    log_odds: np.ndarray,
-    reach: np.ndarray,
-    adds_up: bool,
+    blocks: np.ndarray, prior: PiecePrior, log_odds: np.ndarray, reach: np.ndarray, adds_up: bool
 ) -> Trellis:
     """Sum over the partitions of ever more blocks or, unless it ``adds_up``, keep only the best.
 
     ``log_odds`` is the prior of a change before each block. A piece that starts there is followed
-    for ``reach`` blocks, and further while it leads.
+    for ``reach`` blocks, and further while it leads. Blocks that differ by whether they open a
+    piece come twice: all as they open one, and then all as they continue one.
     """
-    (opened, first_times, last_times), continued, scales = opening, continuing.moments, prior.scales
-    (size, n_channels, width), n_columns, most = opened.shape, len(prior.columns), _MOST_FOLLOWED
+    size, (n_channels, width), most = len(log_odds), blocks.shape[1:], _MOST_FOLLOWED
     live, levels = np.empty((most, n_channels, width)), np.empty((most, n_channels, DOUBT + 1))
     firsts, heights, shares = np.empty(most, np.int64), np.empty(most), np.empty(most)
     starts, chances = np.empty(8 * size + most, np.int64), np.empty(8 * size + most)
-    offsets, entries, sums = np.empty(size + 1, np.int64), np.empty(size + 1), np.empty(width)
+    offsets, entries = np.empty(size + 1, np.int64), np.empty(size + 1)
     coming, n_live = np.empty((n_channels, TIE + 1)), 0
     offsets[0], entries[0] = 0, 0.0
     for channel in range(n_channels):
         coming[channel, CENTRE] = 0.0
         coming[channel, TIE] = 1 / (FLAT if prior.is_linked else prior.slab)
-    n_parameters = n_channels * (n_columns - 2 + prior.has_slope + prior.has_variances)
+    n_parameters = n_channels * (1 + prior.has_slope + prior.has_variances)
     margin = _COST_OF_A_PARAMETER * n_parameters + _NEGLIGIBLE * adds_up
     for block in range(size):
         firsts[n_live], n_live = block, n_live + 1
@@ -81,19 +66,15 @@ def forward(
             levels[n_live - 1, channel, TIE] = coming[channel, TIE]
             for place in range(width):
                 live[n_live - 1, channel, place] = 0.0
+            live[n_live - 1, channel, FIRST_TIME] = blocks[block, channel, FIRST_TIME]
+            scale = prior.scales[channel]
             for piece in range(n_live):
-                if live[piece, channel, COUNT]:
-                    load(sums, continued, block, channel, n_columns)
-                else:
-                    load(sums, opened, block, channel, n_columns)
-                began = first_times[firsts[piece]]
-                extend(live, piece, channel, sums, first_times[block] - began, n_columns)
+                row = block + len(blocks) - size if live[piece, channel, COUNT] else block
+                extend(live, piece, channel, blocks, row)
                 centre, tie = levels[piece, channel, CENTRE], levels[piece, channel, TIE]
-                found = integrate(
-                    sums, last_times[block] - began, centre, tie, scales[channel], prior
-                )
-                heights[piece] += found[0]
-                levels[piece, channel, MEAN], levels[piece, channel, DOUBT] = found[1], found[2]
+                own, (mean, doubt, _) = integrate(live, piece, channel, centre, tie, scale, prior)
+                heights[piece] += own
+                levels[piece, channel, MEAN], levels[piece, channel, DOUBT] = mean, doubt
         leader, top, lowest = 0, -np.inf, np.inf
         for piece in range(n_live):
             if heights[piece] > top:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .moves import merged
+from ....models.series.lines import merged
 from .recursion import Trellis, log_chance, piece_counts, start_probabilities, trace_back
 
 # Up to this length every place is in the pool, at a cost of a few milliseconds.

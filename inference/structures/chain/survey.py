@@ -4,7 +4,7 @@ Given those, all partitions are summed. A seeded Gibbs chain moves them. The lon
 better they are known, and the fewer values are needed.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -13,7 +13,7 @@ from ....models.series.lines import bounds_of, labels_of
 from ...core.marginals import marginals_group
 from ...core.variances import Estimates, Hyperpriors, Variances
 from ...kernels.choices import accepts
-from .blocks import COLUMNS, LEVEL, Blocks, PiecePrior, filtered, solve_lines
+from .blocks import LEVEL, PiecePrior, blocks_of_totals, filtered, solve_lines
 from .recursion import Trellis, forward
 from .running import Series
 from .sampler import sweep_chain
@@ -54,12 +54,11 @@ def survey_changes(
         True, False, False, float(best.slab_variance), best.noise_variances + 0 * values[0]
     )
 
-    def blocks_on(pool: np.ndarray) -> Blocks:
-        return Blocks.of_totals(*series.totals(pool[:-1], pool[1:]))
+    def blocks_on(pool: np.ndarray) -> np.ndarray:
+        return blocks_of_totals(*series.totals(pool[:-1], pool[1:]))
 
     def summer(pool: np.ndarray, log_odds: np.ndarray) -> Trellis:
-        blocks = blocks_on(pool)
-        return forward(blocks, blocks, prior, log_odds, np.full(len(pool), len(values)), True)
+        return forward(blocks_on(pool), prior, log_odds, np.full(len(pool), len(values)), True)
 
     def log_odds(n_changes: float) -> float:
         kept = priors.kept_count + len(values) - 1 - n_changes
@@ -71,7 +70,7 @@ def survey_changes(
             return 0.0
         weights, totals = series.totals(bounds[:-1], bounds[1:])
         explained = (totals**2 / weights.clip(1e-300) / prior.scales).sum() / 2
-        evidence = filtered(Blocks.of_totals(weights, totals), prior)[0] + explained
+        evidence = filtered(blocks_of_totals(weights, totals), prior)[0] + explained
         return sums.log_excess(bounds, evidence)
 
     variances = Variances(prior.scales, prior.slab, -log_odds(len(bounds) - 2))
@@ -91,7 +90,11 @@ def survey_changes(
             # The sums give the mean of the proposals, so only the refusals add noise.
             inclusion[bounds] += 1 / (n_states * n_draws)
             inclusion[trial] -= 1 / (n_states * n_draws)
-            means, levels = _levels(blocks_on(bounds), prior, rng)
+            blocks, normals = (
+                blocks_on(bounds),
+                rng.standard_normal((3, values.shape[1], len(bounds) - 1)),
+            )
+            means, levels = (solve_lines(blocks, prior, e)[LEVEL].T for e in (0 * normals, normals))
             jumps[bounds[:-1]] += means
             jumps[bounds[1:-1]] -= means[:-1]
             drawn.append((bounds, levels, prior.scales))
@@ -103,12 +106,3 @@ def survey_changes(
             sums, bounds = sums_on(summer, sums.pool, -variances.cut_penalty), bounds_of(labels)
     means = jumps.cumsum(axis=0, out=jumps) / len(drawn)
     return Survey(inclusion[1:-1], sizes, means, chance, drawn)
-
-
-def _levels(blocks: Blocks, prior: PiecePrior, rng: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Return the posterior mean of the pieces' levels, and a draw."""
-    left = filtered(blocks, prior)[1]
-    normals = rng.standard_normal((len(COLUMNS), len(prior.scales), len(left)))
-    return solve_lines(left, prior, 0 * normals)[LEVEL].T, solve_lines(left, prior, normals)[
-        LEVEL
-    ].T

@@ -1,14 +1,16 @@
 """The best changes of a series under one form: the changes and the parameters, each in turn."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ....models.series.lines import merged
 from ....models.series.memory import MEMORIES, N_DRIFTS
-from ..chain.moves import merged
+from ..chain.blocks import Rows, summarise
 from ..chain.recursion import trace_back
-from .coefficients import Coefficients
+from .coefficients import with_coefficients
 from .lines import linear_of, lines_of
 from .series import Series, State
 from .variances import best_logs
@@ -28,6 +30,10 @@ _REWEIGHINGS = 6
 _LONGEST_STEP = 3.0
 # A memory this far below the best adds too little to their sum to be tried.
 _FAINT_NATS = 2.5
+# From this index on, the prior's atom at a random walk can make a second peak.
+_NEAR_A_WALK = MEMORIES.searchsorted(0.85)
+
+Place = tuple[int, int]
 
 
 class Peak(NamedTuple):
@@ -63,42 +69,34 @@ def climb(peak: Peak) -> Peak:
 
 def settle(series: Series, state: State, most_updates: int = _MOST_UPDATES) -> Peak:
     """Fit the parameters to given changes."""
-    form, last, spread = series.form, -np.inf, 0.0
-    is_iterated = bool(form.has_coefficients or form.tails or form.likelihood)
-    linear = np.zeros(series.y.shape)
+    form, spread, of_parts = series.form, 0.0, 0.0
     if form.likelihood and not state.working.size:
-        state = linearised(series, state, linear)
-    elif form.likelihood:
-        linear = state.working[4]
+        state = linearised(series, state, np.zeros(series.y.shape))
     if form.has_coefficients:
-        state = Coefficients(series, state).update(state)
-    state, of_parts = _settle_memory(series, state)[0] if is_iterated else state, 0.0
-    for _ in range(most_updates * is_iterated):
-        lines, of_parts, step = lines_of(series, state), 0.0, np.zeros(1)
+        state, of_parts = with_coefficients(series, state)
+    grid, has_working = _Grid(series, state), bool(form.tails or form.likelihood)
+    last = -np.inf if has_working else grid.top + of_parts
+    for _ in range(most_updates * (has_working or form.has_coefficients)):
+        state, of_parts, is_close = grid.state, 0.0, True
         if form.tails:
-            state, of_parts = update_tails(series, state, lines)
+            state, of_parts = update_tails(series, state, lines_of(series, state))
         if form.likelihood:
-            step = linear_of(series, state, lines) - linear
-            linear = linear + step.clip(-_LONGEST_STEP, _LONGEST_STEP)
+            step = linear_of(series, state, lines_of(series, state)) - state.working[4]
+            linear = state.working[4] + step.clip(-_LONGEST_STEP, _LONGEST_STEP)
             if series.is_dispersed:
                 state, spread = _settle_dispersion(series, state, linear)
                 of_parts = np.log(np.sqrt(2 * np.pi) * spread)
-            state = linearised(series, state, linear)
+            state, is_close = linearised(series, state, linear), np.abs(step).max() < _LONGEST_STEP
         if form.has_coefficients:
-            posterior = Coefficients(series, state)
-            state = posterior.update(state)
-            of_parts += posterior.log_prior_over_density(state)
-        state, evidence = _settle_memory(series, state)
-        evidence += of_parts
-        is_close = np.abs(step).max() < _LONGEST_STEP
-        if is_close and abs(evidence - last) < _SETTLED_NATS * max(1, series.size / 1000):
+            state, of_coefficients = with_coefficients(series, state)
+            of_parts += of_coefficients
+        grid = _Grid(series, state)
+        gain, last = grid.top + of_parts - last, grid.top + of_parts
+        if is_close and abs(gain) < _SETTLED_NATS * max(1, series.size / 1000):
             break
-        last = evidence
-    state, evidence = _settle_memory(series, state, _FAINT_NATS)
-    evidence += of_parts
     for each in state.seasons:
-        evidence += 0 if series.is_exact(each.period) else np.log(np.sqrt(2 * np.pi) * each.spread)
-    return Peak(series, state, evidence, dispersion_spread=spread)
+        of_parts += 0 if series.is_exact(each.period) else np.log(np.sqrt(2 * np.pi) * each.spread)
+    return Peak(series, grid.state, grid.summed() + of_parts, dispersion_spread=spread)
 
 
 def with_share(series: Series, state: State, share: float) -> State:
@@ -125,20 +123,20 @@ def _with_frequency(peak: Peak, number: int) -> Peak:
         seasons[number] = own._replace(**changes)
         return series.with_seasons(state, *seasons)
 
+    @cache
     def height(frequency: float) -> float:
-        posterior = Coefficients(series, trial := at(period=1 / frequency), variances)
-        trial = posterior.update(trial)
-        return _with_logs(series, trial)[1] + posterior.log_prior_over_density(trial)
+        trial, of_coefficients = with_coefficients(series, at(period=1 / frequency), state)
+        return _with_logs(series, trial)[1] + of_coefficients
 
-    variances, span, start = lines_of(series, state).variance, series.times[-1] + 1, 1 / own.period
+    span, start = series.times[-1] + 1, 1 / own.period
     # The harmonics' phases hardly drift over the series at this distance.
     frequency, spread = _newton(height, start, 0.025 / span / own.n_harmonics, 1 / span)
     if series.is_exact(own.period):
         return peak._replace(state=state._replace(seasons=at(spread=spread).seasons))
     is_allowed = np.isfinite(series.log_prior_of_shared(at(period=1 / frequency)))
     period = 1 / frequency if is_allowed and height(frequency) > height(start) else own.period
-    state = Coefficients(series, trial := at(period=period, spread=spread), variances).update(trial)
-    return settle(series, state)._replace(converged=peak.converged)
+    fitted = with_coefficients(series, at(period=period, spread=spread), state)[0]
+    return settle(series, fitted)._replace(converged=peak.converged)
 
 
 def _newton(
@@ -161,52 +159,62 @@ def _settle_dispersion(series: Series, state: State, linear: np.ndarray) -> tupl
 
 
 def _with_logs(series: Series, state: State) -> tuple[State, float]:
-    """Fit the variances. Also returns the evidence, given the other shared parameters."""
-    given = series.piece_prior(state), series.hyperpriors, state.logs
-    logs, evidence, _ = best_logs(series.blocks(state), *given)
-    return state._replace(logs=logs), evidence + series.log_constant
+    """Fit the variances. Also returns the log evidence, up to a constant of the form."""
+    logs, evidence, _ = best_logs(*series.collapsed(state))
+    return state._replace(logs=logs), evidence
 
 
-def _settle_memory(series: Series, state: State, faint: float = 0.0) -> tuple[State, float]:
-    """Walk uphill on the grid of the memory and the drift, in strides that grow while they gain.
+class _Grid:
+    """The evidence by the indices of the memory and the drift, with the variances fitted to each.
 
-    The evidence is summed along each axis, as far as places that are ``faint`` nats below the best.
+    It walks uphill from a state to the best ``state``, whose log evidence is the ``top``.
     """
-    seen: dict[tuple[int, int], tuple[State, float]] = {}
-    tops, form = (len(MEMORIES) - 1, N_DRIFTS - 1), series.form
 
-    def height(place: tuple[int, int]) -> float:
-        if place not in seen:
-            trial = state._replace(memory=place[0], drift=place[1])
-            log_prior = series.log_prior_of_shared(trial)
-            trial, evidence = _with_logs(series, trial) if log_prior > -np.inf else (trial, 0.0)
-            seen[place] = trial, evidence + log_prior
-        return seen[place][1]
+    def __init__(self, series: Series, state: State) -> None:
+        self._series, self._start = series, state
+        self._rows, self._prior = series.rows(state), series.piece_prior(state)
+        self._seen: dict[Place, tuple[float, np.ndarray]] = {}
+        # A drift with more memory needs smaller steps, so its ridge runs along the third way.
+        self._ways = [(1, 0), (0, 1), (1, -1)][: 3 * series.form.drift + series.form.memory]
+        self._place, self._logs, stride = (state.memory, state.drift), state.logs, 1
+        while stride:
+            places = [self._moved(way, side * stride) for way in self._ways for side in (-1, 1)]
+            if places and stride == 1 and self._place[0] >= _NEAR_A_WALK:
+                places += [(each, self._place[1]) for each in (_NEAR_A_WALK, len(MEMORIES) - 1)]
+            best = max([self._place, *places], key=self._height)
+            stride = 2 * stride if best != self._place else stride // 2
+            self._place, self._logs = best, self._seen[best][1]
+        self.state = state._replace(memory=best[0], drift=best[1], logs=self._logs)
+        self.top = self._height(best) + series.log_constant + series.log_prior_of_shared(self.state)
+        self.top -= series.log_memory_priors[best[0]]
 
-    def moved(way: tuple[int, int], stride: int) -> tuple[int, int]:
-        memory, drift = place[0] + stride * way[0], place[1] + stride * way[1]
-        return min(max(memory, 0), tops[0]), min(max(drift, 0), tops[1])
+    def summed(self) -> float:
+        """Return the log evidence, summed along each axis as far as it adds much."""
+        total, top, priors = self.top, self._height(self._place), self._series.log_memory_priors
+        for way in self._ways[:2]:
+            line = {self._place}
+            for side in (-1, 1):
+                stride = side
+                while (other := self._moved(way, stride)) not in line:
+                    line.add(other)
+                    # Beside the prior's atom, each place is faint, but not all of them together.
+                    loss = top - self._height(other) + priors[other[0]] - priors[self._place[0]]
+                    stride += side * (loss < _FAINT_NATS)
+            total += np.logaddexp.reduce(list(map(self._height, line))) - top
+        return float(total)
 
-    # A drift with more memory needs smaller steps, so its ridge runs along the third way.
-    ways = [(1, 0), (0, 1), (1, -1)][: 3 * form.drift + form.memory]
-    place, stride = (state.memory, state.drift), 1
-    while ways and stride:
-        around = [place, *(moved(way, side * stride) for way in ways for side in (-1, 1))]
-        # The prior's atom at the end of the grid can make a second peak.
-        best = max(
-            around + [(tops[0], place[1])] * (stride == 1 and tops[0] - place[0] < 6), key=height
-        )
-        place, stride, state = best, 2 * stride if best != place else stride // 2, seen[best][0]
-    total = top = height(place)
-    for way in ways[:2]:
-        line = {place}
-        for side in (-1, 1):
-            stride = side
-            while (other := moved(way, stride)) not in line:
-                line.add(other)
-                stride += side * (height(other) > top - faint)
-        total += np.logaddexp.reduce(list(map(height, line))) - top
-    return seen[place][0], float(total)
+    def _height(self, place: Place) -> float:
+        if place not in self._seen:
+            series, (memory, drift) = self._series, place
+            rows = Rows(*self._rows[:-2], series.memories[memory], series.drifts[drift])
+            blocks = summarise(rows, self._start.bounds, True)
+            logs, evidence, _ = best_logs(blocks, self._prior, series.hyperpriors, self._logs)
+            self._seen[place] = evidence + series.log_memory_priors[memory], logs
+        return self._seen[place][0]
+
+    def _moved(self, way: Place, stride: int) -> Place:
+        memory, drift = self._place[0] + stride * way[0], self._place[1] + stride * way[1]
+        return min(max(memory, 0), len(MEMORIES) - 1), min(max(drift, 0), N_DRIFTS - 1)
 
 
 def best_bounds(series: Series, state: State) -> np.ndarray:

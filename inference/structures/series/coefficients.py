@@ -9,23 +9,21 @@ import numpy as np
 
 from ....models.series.memory import links_of
 from ....models.series.tails import follows_a_change
-from .lines import lines_of, solved
+from .lines import Lines, lines_of
 from .series import COUPLED, Series, State
 
 
 class Coefficients:
-    """Their normal posterior, given the rest of a state and each piece's ``variances``."""
+    """Their normal posterior, given the rest of a state, or the variances ``at`` another."""
 
-    def __init__(self, series: Series, state: State, variances: np.ndarray | None = None) -> None:
-        self._n_shared = state.effects.shape[1]
-        if variances is None:
-            variances = lines_of(series, state).variance
+    def __init__(self, series: Series, state: State, at: State | None = None) -> None:
+        self._n_shared, variances = state.effects.shape[1], series.piece_prior(state).scales
+        if series.form.variances:
+            variances = (lines := lines_of(series, at or state)).along(lines.variance)
         # Each is of coefficients over their prior deviations: means, axes, and precisions on those.
         self._scales: list[np.ndarray] = []
         self._normals: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
-        spreads = (
-            np.ones(len(series.y)) if series.likelihood else series.priors.spreads / series.units
-        )
+        spreads = series.units if series.likelihood else series.priors.spreads / series.units
         for channel, spread in enumerate(spreads):
             design = spread * series.design(state)
             if n_earlier := channel * (series.form.channels == COUPLED):
@@ -33,7 +31,7 @@ class Coefficients:
             products, pulls = _products(series, state, channel, design, variances[channel])
             sizes, axes = np.linalg.eigh(products)
             precisions = 1 + sizes.clip(0)
-            self._scales.append(np.repeat([spread, 1.0], [self._n_shared, n_earlier]))
+            self._scales.append(np.array([spread] * self._n_shared + [1.0] * n_earlier))
             self._normals.append((pulls @ axes / precisions, axes, precisions))
 
     def update(self, state: State, rng: Any = None) -> State:
@@ -42,10 +40,8 @@ class Coefficients:
         for channel, (means, axes, precisions) in enumerate(self._normals):
             along = means + rng.standard_normal(len(means)) / np.sqrt(precisions) if rng else means
             own = self._scales[channel] * (axes @ along)
-            effects[channel], coupling[channel, : len(own) - n_shared] = (
-                own[:n_shared],
-                own[n_shared:],
-            )
+            effects[channel], earlier = own[:n_shared], own[n_shared:]
+            coupling[channel, : len(earlier)] = earlier
         return state._replace(effects=effects, coupling=coupling)
 
     def log_prior_over_density(self, state: State) -> float:
@@ -58,26 +54,35 @@ class Coefficients:
         return total
 
 
+def with_coefficients(series: Series, state: State, at: State | None = None) -> tuple[State, float]:
+    """Put in their mean. Also returns `Coefficients.log_prior_over_density` there."""
+    posterior = Coefficients(series, state, at)
+    return (state := posterior.update(state)), posterior.log_prior_over_density(state)
+
+
 def _products(
     series: Series, state: State, channel: int, design: np.ndarray, variances: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Multiply what the lines leave of each predictor by all predictors, and by the values."""
-    values, bounds, own = series.values[channel], state.bounds, slice(channel, channel + 1)
-    working = state.working[:, own].copy() if state.working.size else np.ones((4, 1, series.size))
-    weights, shifts = working[0, 0].copy(), working[1, 0] * bool(state.working.size)
-    working[1] = 0.0
-    rows = series.rows(state)._replace(
-        values=design + 0 * values, blur=np.zeros(1), working=working
+    values, bounds, rows = series.values[channel], state.bounds, series.rows(state)
+    working, weights, shifts = (
+        state.working[:, channel : channel + 1].copy(),
+        np.ones(1),
+        np.zeros(1),
     )
-    prior = series.piece_prior(state)._replace(scales=np.ones(len(design)))
-    lines = solved(rows, prior, bounds)
-    left = design - lines.trend(series.times) - lines.drift
+    if working.size:
+        (weights, shifts), working[1] = working[:2, 0].copy(), 0.0
     if series.form.tails:
         opens = follows_a_change(values, bounds)
-        weights[opens], shifts[opens] = 1.0, 0.0
+        weights, shifts = np.where(opens, 1.0, weights), np.where(opens, 0.0, shifts)
+    rows = rows._replace(values=design + 0 * values, blur=np.zeros(1), working=working)
+    prior = series.piece_prior(state)._replace(has_variances=False, scales=np.ones(len(design)))
+    left, both = Lines(rows, prior, bounds).residuals, np.concatenate([design, values[None]])
     if series.form.memory:
         links = links_of(values, series.times, rows.memory, bounds)
-        left, design, values = map(links.whiten, (left, design, values))
-    present = np.isfinite(values)
-    left = (left * (weights / variances.repeat(bounds[1:] - bounds[:-1])))[:, present]
-    return left @ design[:, present].T, left @ (values - shifts)[present]
+        left, both = links.whiten(left), links.whiten(both)
+    both[-1] -= shifts
+    left *= weights / variances
+    gaps = np.isnan(values).nonzero()[0]
+    left[:, gaps] = both[:, gaps] = 0.0
+    return (products := left @ both.T)[:, :-1], products[:, -1]

@@ -24,9 +24,9 @@ from .weighing import PARAMETERS_VARY_UP_TO, SeriesSwitches, ranked, weigh_setti
 # less than the first of these. Each setting that has the second then gets a run of its own.
 _SURE, _WORTH_A_RUN = 0.8, 0.04
 # The shorter a series, the more its parameters vary, and the more states stand for them.
-_FEWEST_STATES, _MOST_STATES, _VALUES_IN_STATES = 16, 250, 1_500
-# A bridge over this many sweeps is within about 0.15 nats, and so a probability within 0.04.
-_SWEEPS_OF_A_BRIDGE = 160
+_FEWEST_STATES, _MOST_STATES, _VALUES_IN_STATES = 16, 500, 4_000
+# The fewest sweeps. With the second a bridge is within 0.15 nats, and so a probability within 0.04.
+_SWEEPS_OF_A_RUN, _SWEEPS_OF_A_BRIDGE = 64, 160
 # Each setting scores the best partitions of the first, or a tie would go to the one that it met.
 _LEADERS = 3
 # Only a setting with this share of the first's probability adds partitions of its own. One that
@@ -39,10 +39,7 @@ def fit_series(reader: ModelReader, work: Work, **options: Any) -> dict[str, xr.
     if not has_parts(reader):
         return PlainFit.run(reader, work, **options)
     with one_blas_thread():
-        groups = _fit_with_parts(reader, work, **options)
-    if not groups["best"].attrs["converged"]:
-        warn("The fit stopped at its limit of iterations, so a better structure may be near.")
-    return groups
+        return _fit_with_parts(reader, work, **options)
 
 
 def _fit_with_parts(
@@ -63,13 +60,21 @@ def _fit_with_parts(
         effort = 1.0 if each is weighed[0] or each.setting in runs else each.probability
         if is_the_papers(each):
             own = series.with_form(Form(**each.setting))
-            fits[each.setting] = papers = PapersFit(reader, own, refine, spike_variances)
-            groups = papers.groups(work)
+            fits[each.setting] = papers = PapersFit(
+                reader, series=own, refine=refine, spike_variances=spike_variances
+            )
+            groups = papers.solved(work)
         else:
             varies = effort == 1 and series.y.size <= PARAMETERS_VARY_UP_TO
-            run = runs.get(each.setting) or (varies and Run(each.found, _n_states(series)))
+            run = runs.get(each.setting) or (
+                varies and Run(each.found, _n_states(series), _SWEEPS_OF_A_RUN)
+            )
             fits[each.setting] = other = SettingFit(reader, each, run.states if run else [], effort)
             groups = other.groups(leaders, each.probability > _RIVAL * weighed[0].probability)
+            if not each.found.peak.converged:
+                warn(
+                    "The fit stopped at its limit of iterations, so a better structure may be near."
+                )
         table = groups["candidates"]
         lengths = np.split(table["run_length"].values, table["run_count"].values.cumsum()[:-1])
         leaders.extend(np.append(0, e.cumsum()) for e in lengths[: _LEADERS * (not leaders)])
@@ -115,10 +120,14 @@ def _weigh(
         return [Weighed(only, np.nan, switches.log_prior(only), None, 1.0)], {}
     weighed, runs = weigh_settings(series, switches), {}
     if weighed[0].probability < _SURE and series.y.size <= PARAMETERS_VARY_UP_TO:
+        errors = {}
         for each in (each for each in weighed if each.probability >= _WORTH_A_RUN):
             # The error of a run falls as the root of its length, and matters as its probability.
-            count = int(min(3 * each.probability, 1.0) * _n_states(series)) + 1
-            sweeps = max(_SWEEPS_OF_A_BRIDGE // _n_states(series), 4)
-            runs[each.setting] = Run(each.found, count, sweeps)
-            each.log_evidence = runs[each.setting].log_evidence()
+            effort = min(3 * each.probability, 1.0)
+            counts = (int(effort * n) + 1 for n in (_n_states(series), _SWEEPS_OF_A_BRIDGE))
+            runs[each.setting] = Run(each.found, *counts)
+            errors[each] = runs[each.setting].log_evidence() - each.log_evidence
+        for each in weighed:
+            # The others most likely err as the leader does.
+            each.log_evidence += errors.get(each, errors.get(weighed[0], 0.0))
     return ranked(weighed), runs

@@ -18,19 +18,19 @@ _SHOWS = 3.0
 
 
 def likely_periods(
-    innovations: np.ndarray, times: np.ndarray, calendar: np.ndarray, must_find: bool
-) -> list[float]:
+    innovations: np.ndarray, times: np.ndarray, calendar: np.ndarray
+) -> tuple[list[float], bool]:
     """Return periods to try, from the peak of the spectrum that stands out most from its sides.
 
     The peak may be a harmonic, so its multiples come too if they have peaks of their own. So do
-    the ``calendar``'s periods that show at all.
+    the ``calendar``'s periods that show at all. Also tells whether any stands out from noise.
     """
     span = times[-1] - times[0] + 1
     step = max(1.0, span / (4 * len(times)))
     places = np.rint((times - times[0]) / step).astype(int)
     length = next_fast_len(2 * (places[-1] + 1))
     power = np.zeros(length // 2 + 1)
-    for row in np.nan_to_num(innovations):
+    for row in (innovations := np.nan_to_num(innovations)):
         power += np.abs(rfft(np.bincount(places, row), length)) ** 2
     floor = median_filter(power, 2 * _NEIGHBOURS + 1, mode="mirror") / np.log(2)
     heights = power / (floor + 1e-12 * power.mean() + 1e-300)
@@ -42,14 +42,12 @@ def likely_periods(
     ]
     heights[:lowest] = 0.0
     least = _LEAST_PEAK * np.log(len(power)) / np.sqrt(len(innovations))
-    is_peak = heights >= min(least, heights.max() if must_find else np.inf)
-    if not is_peak.any():
-        return dated
+    if not (shows := heights.max() >= least) and dated:
+        return dated, True
+    is_peak = heights >= min(least, heights.max())
     # Of the peaks, the strongest is most likely the fundamental.
     peak = int(np.where(is_peak, power, 0)[1:].argmax()) + 1
-    period = _refined(
-        np.nan_to_num(innovations), times, peak / (length * step), 1 / (length * step)
-    )
+    period = _refined(innovations, times, peak / (length * step), 1 / (length * step))
     periods = [period]
     for multiple in range(2, RUNGS[-1] // 2 + 1):
         # Those of its harmonics that no shorter period has.
@@ -59,13 +57,13 @@ def likely_periods(
             periods.append(multiple * period)
     for each in np.clip(periods, 2, span // FEWEST_CYCLES).tolist():
         # An exact period is taken if it would drift by under a quarter of a cycle.
-        exact = [
+        exact = (
             e
             for e in (*calendar.tolist(), float(round(each)))
-            if abs(e - each) * span / each < period / 4
-        ]
-        dated.append(exact[0] if exact else each)
-    return list(dict.fromkeys(dated))
+            if abs(e - each) * span < each * period / 4
+        )
+        dated.append(next(exact, each))
+    return list(dict.fromkeys(dated)), bool(shows)
 
 
 def _refined(rows: np.ndarray, times: np.ndarray, frequency: float, reach: float) -> float:

@@ -21,7 +21,7 @@ from .climbing import with_share
 from .lines import lines_of
 from .sampler import Draw, Sampler, log_correction
 from .series import SKEWED, State
-from .variances import best_logs
+from .variances import best_logs, log_joint
 
 # Each of a proposal's states costs a pass over the changes.
 _MOST_MIXED = 16
@@ -38,13 +38,13 @@ def _nearby(own: list[int], size: int) -> np.ndarray:
 class Run:
     """A seeded chain from the peak. Some of its ``draws`` are ``states``, with their sums."""
 
-    def __init__(self, sampler: Sampler, n_states: int, sweeps_for_a_state: int = 4) -> None:
+    def __init__(self, sampler: Sampler, n_states: int, fewest_sweeps: int) -> None:
         # Each setting has its own seed, so that their errors average out.
         series, rng = sampler.series, np.random.default_rng(sampler.series.form)
         self.sampler, self.draws = sampler, [sampler.start(sampler.reference, rng)]
         self.states: list[tuple[Draw, Sums]] = []
         for _ in range(n_states):
-            for _ in range(sweeps_for_a_state):
+            for _ in range(max(fewest_sweeps // n_states, 2)):
                 self.draws.append(sampler.advance(self.draws[-1], rng))
             state = self.draws[-1].state
             given = sampler.sums.pool, sampler.draw_log_odds(state, rng)
@@ -71,15 +71,8 @@ class Proposal:
         states = [(run.sampler.reference, run.sampler.sums)]
         states += [(e.state, sums) for e, sums in run.states[:: 1 + len(run.states) // _MOST_MIXED]]
         form, self._sums = self._series.form, [sums for _, sums in states]
-        sizes = {
-            "memory": len(MEMORIES) * (form.memory + form.drift),
-            "drift": N_DRIFTS * form.drift,
-        }
-        self._grids = {
-            n: _nearby([getattr(e, n) for e, _ in states], size)
-            for n, size in sizes.items()
-            if size
-        }
+        sizes = [("memory", len(MEMORIES)), ("drift", N_DRIFTS)][: form.memory + 2 * form.drift]
+        self._grids = {n: _nearby([getattr(e, n) for e, _ in states], size) for n, size in sizes}
         self._shares = shares(self._series.size)
         counts = (self._shares[:, None] == [each.state.share for each in run.draws]).sum(axis=1)
         self._log_priors = log_share_priors(self._series.size)[self._series.form.tails]
@@ -124,23 +117,23 @@ class Proposal:
         chances += sum(np.log(each[:, getattr(state, name)]) for name, each in self._grids.items())
         total = series.log_constant + series.log_prior(len(state.bounds) - 2)
         total -= np.logaddexp.reduce(chances) - np.log(len(chances))
-        total += self._log_prior_of_tails(state) - log_density_about(
-            self._shapes_of(state), *self._about
-        )
+        if (shapes := self._shapes_of(state)).size:
+            total += self._log_prior_of_tails(state) - log_density_about(shapes, *self._about)
         if series.form.season:
             total -= sampler.seasons.log_density(state)
         if series.form.has_coefficients:
             posterior = sampler.coefficients_at(state._replace(logs=start))
             state = state if given else posterior.update(state, rng)
             total += posterior.log_prior_over_density(state)
-        blocks = series.blocks(state)
-        logs, _, spreads = best_logs(blocks, series.piece_prior(state), series.hyperpriors, start)
+        given_changes = series.collapsed(state)[:-1]
+        logs, _, spreads = best_logs(*given_changes, start)
         spreads *= _WIDER_WITH_TAILS if series.form.tails else 1
         if not given:
             state = state._replace(logs=draw_about(logs, spreads, rng))
         total -= log_density_about(*(each[spreads > 0] for each in (state.logs, logs, spreads)))
-        draw = Draw(state, given.lines if given else lines_of(series, state, rng, blocks))
-        return draw, total + sampler.log_height(state, blocks) + log_correction(series, draw)
+        total += log_joint(*given_changes, state.logs) + series.log_prior_of_shared(state)
+        draw = Draw(state, given.lines if given else lines_of(series, state, rng))
+        return draw, total + log_correction(series, draw)
 
     def _shapes_of(self, state: State) -> np.ndarray:
         """Return the parameters of the tails, or the dispersion, without bounds."""

@@ -1,72 +1,103 @@
 """A draw as the model's variables: in the user's units, by time and then channel."""
 
-import re
 from typing import Any
 
 import numpy as np
 
 from ....models.backgrounds.linear import EFFECT_SIGMA
-from ....models.series.densities import coarse_labels, mixing, tolerance_of, variance_at
-from ....models.series.lines import bounds_of, labels_of
-from ....models.series.memory import MEMORY_PRIOR, N_DRIFTS, wandering
+from ....models.series.densities import mixing, variance_at
+from ....models.series.lines import labels_of
+from ....models.series.memory import MEMORY_PRIOR, N_DRIFTS, WALKING, wandering
 from ....models.series.season import RUNGS, draw_period, numbered
 from ....models.series.tails import DECAY_PRIOR, log_share_priors, shares
+from ....models.series.tolerance import coarsened, usual_tolerance
 from .lines import linear_of
 from .sampler import Draw
 from .series import COUPLED, SKEWED, Series, State
 
 _MEMORIES_UP_TO = MEMORY_PRIOR.cumsum()[:-1]
-_NUMBER = re.compile(r"_\d+$")
 
 
-def as_means(series: Series, state: State, linear: np.ndarray) -> np.ndarray:
-    """Undo the coupling, the scaling, the centring and any link, of values that run by channel."""
-    if series.form.channels == COUPLED:
-        linear = mixing(state.coupling) @ linear
-    linear = linear * series.units[:, None] + series.origins
-    return (series.count_unit * series.likelihood.mean(linear) if series.likelihood else linear).T
+class Restated:
+    """The ``trend`` is the mean of the lines alone, and ``fitted`` of all, at a size of 1.
 
+    The ``drift`` is on the link's scale, if there is one.
+    """
 
-def trend_and_fitted(series: Series, draw: Draw) -> tuple[np.ndarray, np.ndarray]:
-    """Return the mean of the lines alone, and that with all the rest, at a size of 1."""
-    trend = as_means(series, draw.state, draw.lines.trend(series.times))
-    if not (draw.state.effects.size or series.form.drift):
-        return trend, trend
-    return trend, as_means(series, draw.state, linear_of(series, *draw))
+    def __init__(self, series: Series, draw: Draw) -> None:
+        self.series, (self.state, self.lines), form = series, draw, series.form
+        self._mixing = mixing(self.state.coupling) if form.channels == COUPLED else None
+        self.trend = self.fitted = self._as_means(self.lines.trend)
+        if self.state.effects.size or form.drift:
+            self.fitted = self._as_means(linear_of(series, *draw))
+        self.drift = self._unscaled(self.lines.drift) if form.drift else np.zeros(self.trend.shape)
 
+    def variances(self) -> np.ndarray:
+        """Return that of each value's noise, or of its innovation."""
+        series, own = self.series, self.lines.variance
+        if series.likelihood:
+            of_link = self.state.dispersion, series.code, series.count_unit
+            return np.asarray(variance_at(self.fitted, *of_link, np.reshape(series.sizes, (-1, 1))))
+        own = own if self._mixing is None else self._mixing**2 @ own
+        return self.lines.along(own).T * series.units**2
 
-def drift_of(series: Series, draw: Draw) -> np.ndarray:
-    """Return the drift, in the user's units or on the link's scale."""
-    own = draw.lines.drift + np.zeros(series.y.shape)
-    return np.asarray((mixing(draw.state.coupling) @ own).T * series.units)
+    def sigma(self) -> np.ndarray:
+        """Return the scale of the noise that the pieces share, or its mean under a link."""
+        if self.series.likelihood:
+            return np.asarray(np.sqrt(self.variances().mean(axis=0)))
+        variances = mixing(self.state.coupling) ** 2 @ self.series.piece_prior(self.state).scales
+        return np.asarray(np.sqrt(variances) * self.series.units)
 
+    def without_background(self) -> np.ndarray:
+        """Return the values over their sizes, by channel, less all that is fitted but the trend."""
+        return np.asarray(self.series.rates - (self.fitted - self.trend).T, order="C")
 
-def rates_of(series: Series) -> np.ndarray:
-    """Return the values over their sizes."""
-    return np.asarray((series.y / np.where(series.sizes, series.sizes, np.nan)).T)
-
-
-def noise_variances(series: Series, draw: Draw, means: np.ndarray) -> np.ndarray:
-    """Return the variance of each value's noise, or of its innovation."""
-    if series.likelihood:
-        return np.asarray(
-            variance_at(
-                means, draw.state.dispersion, series.code, series.count_unit, np.c_[series.sizes]
-            )
+    def coarse(self, limits: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+        """Return the bounds that matter, and the tolerance. None asks for the usual one."""
+        series, state = self.series, self.state
+        memory = series.memories[state.memory] * (not series.likelihood)
+        if not (memory if limits is None else limits.any()):
+            return state.bounds, np.zeros(len(series.y))
+        values = self.without_background() + self.drift.T * (not series.likelihood)
+        pieces = np.ascontiguousarray(values), series.times, state.bounds, bool(series.form.slope)
+        memory = wandering(memory, series.drifts[state.drift]) if series.form.drift else memory
+        limits = (
+            usual_tolerance(*pieces, memory) if limits is None else limits * np.ones(len(values))
         )
-    own = mixing(draw.state.coupling) ** 2 @ draw.lines.variance
-    return draw.lines.along(own).T * series.units**2
+        return coarsened(*pieces, limits), limits
 
+    def pieces(self, bounds: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Return their starts, first and last levels, variances, and how far a walk has strayed."""
+        series, firsts, lasts = self.series, bounds[:-1], bounds[1:] - 1
+        walks = self.drift[lasts] * (is_walk := series.memories[self.state.memory] > WALKING)
+        if is_walk and series.form.memory:
+            walks = np.where(np.isnan(walks := series.y.T[lasts] - self.fitted[lasts]), 0.0, walks)
+        return firsts, self.trend[firsts], self.trend[lasts], self.variances()[firsts], walks
 
-def coarse_bounds(
-    series: Series, state: State, values: np.ndarray, given: np.ndarray | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the bounds that matter in ``values``, and the tolerance, unless that is given."""
-    pieces = values, labels_of(state.bounds), series.times, series.form.slope
-    memory = series.memory(state) * (not series.likelihood)
-    memory = wandering(memory, series.drift(state)) if series.form.drift else memory
-    limits = tolerance_of(*pieces, memory) if given is None else given
-    return bounds_of(coarse_labels(*pieces, limits)), limits
+    def ending(self) -> dict[str, np.ndarray]:
+        """Return what a forecast starts from."""
+        series, last = self.series, self.trend[-1]
+        before = (
+            self._as_means(self.lines.at([-1], series.times[-1] - 1))[0]
+            if series.form.slope
+            else last
+        )
+        variance = self.lines.variance[:, -1] * series.units**2
+        drift = {"last_drift": self.drift[-1].copy()} if series.form.drift else {}
+        return drift | {
+            "last_trend": last.copy(),
+            "last_slope": last - before,
+            "last_variance": variance,
+        }
+
+    def _unscaled(self, own: np.ndarray) -> np.ndarray:
+        return np.asarray(
+            (own if self._mixing is None else self._mixing @ own).T * self.series.units
+        )
+
+    def _as_means(self, own: np.ndarray) -> np.ndarray:
+        series, linear = self.series, self._unscaled(own) + self.series.origins.T
+        return series.count_unit * series.likelihood.mean(linear) if series.likelihood else linear
 
 
 def parameters_of(series: Series, state: State) -> dict[str, Any]:
@@ -74,21 +105,19 @@ def parameters_of(series: Series, state: State) -> dict[str, Any]:
     form, scales, units = series.form, np.exp(state.logs), series.units
     found: dict[str, Any] = {"slab_variance": scales[0]}
     if not series.likelihood:
-        found["channel_variance" if form.channels else "noise_variance"] = (
-            scales[1:] * series.noise_sums
-        )
+        name = "channel_variance" if form.channels else "noise_variance"
+        found[name] = scales[1:] * series.noise_sums
     if series.is_dispersed:
         found["dispersion"] = state.dispersion
     if form.memory:
-        found |= {"memory_index": state.memory, "memory": series.memory(state)}
+        found |= {"memory_index": state.memory, "memory": series.memories[state.memory]}
     if form.drift:
-        found |= {"memory_index": state.memory, "drift_memory": series.memory(state)}
-        found |= {"drift_index": state.drift, "drift_variance": series.drift(state)}
+        found |= {"memory_index": state.memory, "drift_memory": series.memories[state.memory]}
+        found |= {"drift_index": state.drift, "drift_variance": series.drifts[state.drift]}
     effects, start = state.effects.T * units, len(series.covariates)
     if form.covariates:
-        found["covariate_effects"] = (
-            EFFECT_SIGMA * effects[:start] / series.priors.covariate_scales[:, None]
-        )
+        scales = series.priors.covariate_scales[:, None]
+        found["covariate_effects"] = EFFECT_SIGMA * effects[:start] / scales
     for number, season in enumerate(state.seasons):
         own = np.zeros((2 * RUNGS[-1], len(units)))
         own[: 2 * season.n_harmonics] = effects[start : (start := start + 2 * season.n_harmonics)]
@@ -111,21 +140,24 @@ def variables_of(series: Series, draw: Draw, shapes: dict[str, Any], rng: Any) -
         found["noise_variance"] = found["channel_variance"]
     for name, shape in shapes.items():
         if name not in found:
-            found[name] = _from_prior(series, _NUMBER.sub("", name), shape, rng)
+            found[name] = _from_prior(series, name, shape, rng)
         elif name == "channel_coupling" or name.startswith("season_coefficients"):
             own = found[name].reshape(shape)
-            found[name] = np.where(own, own, _from_prior(series, _NUMBER.sub("", name), shape, rng))
-    found["drift"] = drift_of(series, draw) if series.form.drift else np.zeros(series.y.shape)
-    variances = lines.along(lines.variance).T * series.units**2
-    if series.likelihood:
-        variances = variances * found["noise_variance"]
-    trend = as_means(series, state, lines.trend(series.times))
-    return found | {"labels": labels_of(state.bounds), "trend": trend, "piece_variance": variances}
+            found[name] = np.where(own, own, _from_prior(series, name, shape, rng))
+    restated, variances = Restated(series, draw), lines.along(lines.variance).T * series.units**2
+    found["piece_variance"] = (
+        variances * found["noise_variance"] if series.likelihood else variances
+    )
+    return found | {
+        "labels": labels_of(state.bounds),
+        "trend": restated.trend,
+        "drift": restated.drift,
+    }
 
 
 def _from_prior(series: Series, name: str, shape: tuple[int, ...], rng: Any) -> Any:
     priors = series.priors
-    match name:
+    match name.rstrip("_0123456789"):
         case "noise_variance" | "channel_variance":
             sums = priors.own_sums if shape else priors.shared_sum
             return sums / np.maximum(rng.chisquare(priors.noise_count, shape), 1e-100)
@@ -150,7 +182,5 @@ def _from_prior(series: Series, name: str, shape: tuple[int, ...], rng: Any) -> 
             left = priors.unexplained if series.form.channels == COUPLED else 1.0
             return rng.standard_normal(shape) * np.sqrt(sums * left)
         case "channel_coupling":
-            return rng.standard_normal(shape) * np.sqrt(
-                np.outer(priors.own_sums, 1 / priors.own_sums)
-            )
+            return rng.standard_normal(shape) * np.sqrt(priors.own_sums[:, None] / priors.own_sums)
     return 0.0

@@ -16,7 +16,7 @@ from ....models.series.memory import MEMORIES, N_DRIFTS
 from ...core.variances import Variances
 from ...kernels.choices import accepts
 from ..chain import running
-from ..chain.blocks import COLUMNS, LEVEL, VALUE, Blocks, filtered, summarise
+from ..chain.blocks import COUNT, PRODUCTS, filtered, summarise
 from ..chain.recursion import log_chance, trace_back
 from ..chain.sampler import sweep_chain
 from ..chain.sums import Sums, refined_sums
@@ -59,13 +59,9 @@ def log_correction(series: Series, draw: Draw) -> float:
     else:
         return 0.0
     rows, variances = series.rows(state), lines.variance.T
-    residuals, memory = (
-        rows.values - lines.trend(series.times) - lines.drift,
-        rows.memory * series.form.memory,
-    )
-    rows = rows._replace(values=residuals, memory=memory, drift=0.0)
-    sums = summarise(rows, state.bounds, True).moments
-    count, log, origin, squares, pull, weight = sums.transpose(2, 0, 1)[:6]
+    rows = rows._replace(values=lines.residuals, memory=rows.memory * series.form.memory, drift=0.0)
+    blocks = summarise(rows, state.bounds, True).transpose(2, 0, 1)
+    (count, log, origin), (squares, pull, weight) = blocks[COUNT:][:3], blocks[PRODUCTS:][:3]
     squares = squares + origin * (2 * pull + origin * weight)
     return exact - (log - (squares / variances + count * np.log(2 * np.pi * variances)) / 2).sum()
 
@@ -99,7 +95,7 @@ class Sampler:
         """Draw the changes, the shared parameters, the lines and the tails in turn."""
         series, state = self.series, draw.state
         if series.is_the_papers:
-            return self._sweep_the_papers(state, rng)
+            return self.start(self._sweep_the_papers(state, rng), rng)
         moves: list[Move] = [self._new_bounds, self._new_variances]
         moves += [self._new_coefficients] * series.form.has_coefficients
         moves += [self._new_season] * bool(series.form.season and rng.random() < 0.5)
@@ -125,17 +121,14 @@ class Sampler:
 
     def coefficients_at(self, state: State) -> Coefficients:
         """Return a proposal that depends on no coefficients of the state."""
-        series, peak = self.series, self.reference
-        fixed = {name: getattr(peak, name) for name in ("effects", "coupling", "seasons")}
-        return Coefficients(series, state, lines_of(series, state._replace(**fixed)).variance)
+        fixed = {name: getattr(self.reference, name) for name in ("effects", "coupling", "seasons")}
+        return Coefficients(self.series, state, state._replace(**fixed))
 
-    def log_height(self, state: State, blocks: Blocks | None = None) -> float:
+    def log_height(self, state: State) -> float:
         """Return the log posterior given the changes, without the coefficients' prior."""
-        series = self.series
-        given = series.piece_prior(state), series.hyperpriors, state.logs
-        return float(
-            log_joint(blocks or series.blocks(state), *given)
-        ) + series.log_prior_of_shared(state)
+        return float(log_joint(*self.series.collapsed(state))) + self.series.log_prior_of_shared(
+            state
+        )
 
     @cached_property
     def seasons(self) -> SeasonProposal:
@@ -149,9 +142,7 @@ class Sampler:
 
     @cached_property
     def _strides(self) -> np.ndarray:
-        series, state = self.series, self.reference
-        given = series.piece_prior(state), series.hyperpriors, state.logs
-        return np.asarray(_STRIDE * best_logs(series.blocks(state), *given)[2])
+        return np.asarray(_STRIDE * best_logs(*self.series.collapsed(self.reference))[2])
 
     @cached_property
     def _widths(self) -> WidthSampler:
@@ -162,18 +153,15 @@ class Sampler:
         values = self.series.values.T
         return running.Series.of(np.nan_to_num(values), 1.0 * np.isfinite(values))
 
-    def _sweep_the_papers(self, state: State, rng: Any) -> Draw:
+    def _sweep_the_papers(self, state: State, rng: Any) -> State:
         series, prior = self.series, self.series.piece_prior(state)
         variances = Variances(prior.scales, float(prior.slab), -self.draw_log_odds(state, rng))
         n_sweeps = min(max(_POINTS_SWEPT // series.size, 1), _MOST_SWEEPS)
-        labels, levels, (noise, slab, _) = sweep_chain(
+        labels, _, (noise, slab, _) = sweep_chain(
             rng, self._running, series.hyperpriors, labels_of(state.bounds), variances, n_sweeps
         )
-        bounds, logs = bounds_of(labels), np.log([slab, *noise[: len(state.logs) - 1]])
-        table = np.zeros((len(COLUMNS), *levels.T.shape))
-        table[VALUE], table[LEVEL] = noise[:, None], levels.T
-        lines = Lines(table, bounds[1:], bounds[1:] - bounds[:-1])
-        return Draw(state._replace(bounds=bounds, logs=logs), lines)
+        logs = np.log([slab, *noise[: len(state.logs) - 1]])
+        return state._replace(bounds=bounds_of(labels), logs=logs)
 
     def _suited(self, state: State) -> State:
         return for_cuts(self.series, linearised(self.series, state, state.working[4]))
@@ -196,15 +184,14 @@ class Sampler:
         trellis = series.trellis(state, pool, odds)
         firsts = trace_back(trellis, rng.random(len(pool)))
         trial = state._replace(bounds=np.append(pool[firsts], series.size))
-        if not (series.form.is_linked or series.form.drift) or np.array_equal(
-            trial.bounds, state.bounds
-        ):
+        is_exact = not (series.form.is_linked or series.form.drift)
+        if is_exact or np.array_equal(trial.bounds, state.bounds):
             return trial
 
         # The recursion is only close to exact for linked levels, and for a drift among gaps.
         def log_weight(each: State) -> float:
             own = pool.searchsorted(each.bounds[:-1])
-            evidence = filtered(series.blocks(each), series.piece_prior(each))[0]
+            evidence = filtered(*series.collapsed(each)[:2])[0]
             return float(evidence + odds[own].sum() - log_chance(trellis, own))
 
         return trial if accepts(log_weight(trial) - log_weight(state), rng) else state
@@ -212,18 +199,24 @@ class Sampler:
     def _new_variances(self, state: State, rng: Any) -> State:
         """Move the variances, the memory and the drift, with the lines integrated out."""
         series = self.series
-        given = series.blocks(state), series.piece_prior(state), series.hyperpriors, state.logs
-        logs, height = walk_logs(*given, self._strides, rng)
+        logs, height = walk_logs(*series.collapsed(state), self._strides, rng)
         state = state._replace(logs=logs)
         height += series.log_prior_of_shared(state)
-        for name in ["memory"] * 2 * series.form.memory + [
-            "memory",
-            "drift",
-        ] * 2 * series.form.drift:
-            index = getattr(state, name) + (2 * (rng.random() < 0.5) - 1) * rng.geometric(0.4)
-            if 0 <= index < (len(MEMORIES) if name == "memory" else N_DRIFTS):
-                turned: dict[str, Any] = {name: int(index)}
-                reached = self.log_height(trial := state._replace(**turned))
+        # A drift's last step may go anywhere, since a faint walk is far from a rough drift.
+        for way in [(1, 0)] * 2 * series.form.memory + [
+            (1, 0),
+            (0, 1),
+            (1, -1),
+            None,
+        ] * series.form.drift:
+            stride = (1 if rng.random() < 0.5 else -1) * rng.geometric(0.4)
+            memory, drift = (
+                rng.integers((len(MEMORIES), N_DRIFTS))
+                if way is None
+                else (state.memory + stride * way[0], state.drift + stride * way[1])
+            )
+            if 0 <= memory < len(MEMORIES) and 0 <= drift < N_DRIFTS:
+                reached = self.log_height(trial := state._replace(memory=memory, drift=drift))
                 if accepts(reached - height, rng):
                     state, height = trial, reached
         return state

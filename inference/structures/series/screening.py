@@ -46,7 +46,8 @@ def screened(series: Series, switches: SeriesSwitches) -> SeriesSwitches:
         first = switches.choices(name)[0] if name in switches.log_priors else 0
         is_disproved = sum(e.probability for e in near if e.setting[name] == first) < _DISPROVED
         kept[name] = kept[name] - {first} if is_disproved else kept[name] | {first}
-    return switches.narrowed(**{n: sorted(e & set(switches.choices(n))) for n, e in kept.items()})
+    kept = {name: each & set(switches.choices(name)) for name, each in kept.items()}
+    return switches.narrowed(**kept).started_at(near[0].setting)
 
 
 def _shown(weighed: list[Weighed[Sampler]], name: str) -> set[int]:

@@ -16,13 +16,13 @@ from ....models.series.lines import LEVEL_OVER_JUMP, log_flat
 from ....models.series.memory import DRIFT_MEMORY_PRIOR, MEMORIES, MEMORY_PRIOR, N_DRIFTS, drifts
 from ....models.series.season import RUNGS, harmonic_count, harmonics, is_exact, log_period_prior
 from ...core.variances import Hyperpriors
-from ..chain.blocks import Blocks, PiecePrior, Rows, summarise
+from ..chain.blocks import PiecePrior, Rows, summarise
 from ..chain.recursion import Trellis, forward
 
 NO_WORKING = np.empty((0, 0, 0))
 SKEWED = COUPLED = 2
 # The share of a cycle by which a clear season's phase is in doubt, over the whole series.
-_USUAL_DRIFT = 0.03
+_PHASE_DOUBT = 0.03
 
 
 class Form(NamedTuple):
@@ -152,11 +152,8 @@ class Series:
     @cached_property
     def likelihood(self) -> Likelihood | None:
         """The one with a link, if the form has it."""
-        return (
-            with_values(kind_of(self.code), self.y, self.count_unit, self.sizes)
-            if self.code
-            else None
-        )
+        given = self.y, self.count_unit, self.sizes
+        return with_values(kind_of(self.code), *given) if self.code else None
 
     @property
     def is_dispersed(self) -> bool:
@@ -186,8 +183,13 @@ class Series:
         return 0 * self.y if self.likelihood else (self.y - self.origins) / self.units[:, None]
 
     @cached_property
+    def rates(self) -> np.ndarray:
+        """The data over their sizes."""
+        return np.asarray(self.y / np.where(self.sizes, self.sizes, np.nan))
+
+    @cached_property
     def predictors(self) -> np.ndarray:
-        """Those values without gaps."""
+        """The `values` without gaps."""
         return np.ascontiguousarray(filled(self.values.T, self.times).T)
 
     @cached_property
@@ -231,18 +233,13 @@ class Series:
         """Return a state from which to climb."""
         logs, count = np.zeros(1 + len(self.noise_sums)), len(self.y)
         logs[0] = np.log(self.hyperpriors.slab_scale)
-        state = State(
-            bounds,
-            logs,
-            np.zeros((count, len(self.covariates))),
-            np.zeros((count, count)),
-            np.zeros(count),
-        )
-        return state._replace(dispersion=self.likelihood.usual_dispersion if self.likelihood else 1)
+        effects, coupling = np.zeros((count, len(self.covariates))), np.zeros((count, count))
+        dispersion = self.likelihood.usual_dispersion if self.likelihood else 1.0
+        return State(bounds, logs, effects, coupling, np.zeros(count), dispersion=dispersion)
 
     def with_seasons(self, state: State, *seasons: Season) -> State:
         """Give a state other seasons, and the effects 0."""
-        guess = _USUAL_DRIFT / (self.times[-1] + 1)
+        guess = _PHASE_DOUBT / (self.times[-1] + 1)
         seasons = tuple(each._replace(spread=each.spread or guess) for each in seasons)
         size = len(self.covariates) + 2 * sum(each.n_harmonics for each in seasons)
         return state._replace(seasons=seasons, effects=np.zeros((len(self.y), size)))
@@ -259,44 +256,54 @@ class Series:
             vars(self)["_design"] = key, np.concatenate([EFFECT_SIGMA * self.covariates, *waves])
         return np.asarray(vars(self)["_design"][1])
 
-    def memory(self, state: State) -> float:
-        """Return the share of its last value that the noise keeps, or else the drift."""
-        return float(MEMORIES[state.memory]) if self.form.memory or self.form.drift else 0.0
+    @cached_property
+    def memories(self) -> list[float]:
+        """By index, the share of its last value that the noise keeps, or else the drift."""
+        return list(MEMORIES * (self.form.memory + self.form.drift))
 
-    def drift(self, state: State) -> float:
-        """Return the variance of the drift's step, over σ² or on the link's scale."""
-        return (
-            float(drifts(self.size)[int(bool(self.code)), state.drift]) if self.form.drift else 0.0
+    @cached_property
+    def log_memory_priors(self) -> list[float]:
+        """By that index, its log prior, with that of any drift's."""
+        chances = (
+            DRIFT_MEMORY_PRIOR / N_DRIFTS if self.form.drift else MEMORY_PRIOR**self.form.memory
         )
+        return [math.log(each) if each else -np.inf for each in chances]
+
+    @cached_property
+    def drifts(self) -> list[float]:
+        """By index, the variance of the drift's step, over σ² or on the link's scale."""
+        return list(drifts(self.size)[int(bool(self.code))] * self.form.drift)
 
     def rows(self, state: State) -> Rows:
         """Return the data as the pieces see them."""
-        values = (
-            self.values - state.effects @ self.design(state) if state.effects.size else self.values
-        )
+        values = self.values
+        if state.effects.size:
+            values = values - state.effects @ self.design(state)
         if self.form.channels == COUPLED:
             values = values - state.coupling @ self.predictors
-        noise = self.blur, self.memory(state), state.working, not self.likelihood, self.drift(state)
-        return Rows(values, self.times, *noise)
+        wandering = self.memories[state.memory], self.drifts[state.drift]
+        return Rows(values, self.times, self.blur, state.working, not self.likelihood, *wandering)
 
-    def blocks(self, state: State) -> Blocks:
-        """Return the moments of the state's pieces."""
-        return summarise(self.rows(state), state.bounds, True)
+    def collapsed(self, state: State) -> tuple[np.ndarray, PiecePrior, Hyperpriors, np.ndarray]:
+        """Return what `log_joint` takes: the pieces' moments, their priors, and the logs."""
+        blocks = summarise(self.rows(state), state.bounds, True)
+        return blocks, self.piece_prior(state), self.hyperpriors, state.logs
 
     def trellis(
         self, state: State, pool: np.ndarray, log_odds: np.ndarray, reach: np.ndarray | None = None
     ) -> Trellis:
         """Sum over the partitions with bounds in a pool or, given a ``reach``, find the best."""
         rows, adds_up = self.rows(state), reach is None
-        opening = summarise(rows, pool, True)
-        continuing = summarise(rows, pool, False) if rows.memory or self.form.tails else opening
+        blocks = summarise(rows, pool, True)
+        if rows.memory or self.form.tails:
+            blocks = np.concatenate([blocks, summarise(rows, pool, False)])
         reach = np.full(len(pool), self.size) if reach is None else reach
-        return forward(opening, continuing, self.piece_prior(state), log_odds, reach, adds_up)
+        return forward(blocks, self.piece_prior(state), log_odds, reach, adds_up)
 
     def piece_prior(self, state: State) -> PiecePrior:
         """Return what the pieces share."""
         form, scales = self.form, np.exp(state.logs)
-        shared = np.ones(len(self.y)) if self.likelihood else scales[1:]
+        shared = np.ones(1) if self.likelihood else scales[1:]
         shared = shared.repeat(len(self.y) // len(shared))
         return PiecePrior(form.is_linked, bool(form.slope), bool(form.variances), scales[0], shared)
 
@@ -310,10 +317,7 @@ class Series:
 
     def log_prior_of_shared(self, state: State) -> float:
         """Return that of the memory or the drift, of the seasons' shapes, and of the dispersion."""
-        total = math.log(MEMORY_PRIOR[state.memory]) if self.form.memory else 0.0
-        if self.form.drift:
-            chance = DRIFT_MEMORY_PRIOR[state.memory] / N_DRIFTS
-            total += math.log(chance) if chance else -np.inf
+        total = self.log_memory_priors[state.memory]
         for count, each in enumerate(state.seasons, 1):
             total -= math.log(len(RUNGS))
             if not self.priors.periods:

@@ -44,8 +44,9 @@ class SeriesStep(GraphStep):
         )
         self._weighed = ranked([each for each in weighed if each.probability >= _LEAST_PROPOSED])
         self._samplers = {each.setting: each.found for each in self._weighed}
+        n_states = _STATES_OF_A_PROPOSAL if len(self._samplers) > 1 else 1
         self._proposals = {
-            setting: Proposal(Run(sampler, _STATES_OF_A_PROPOSAL if len(self._samplers) > 1 else 1))
+            setting: Proposal(Run(sampler, n_states, 4 * n_states))
             for setting, sampler in self._samplers.items()
             if len(self._samplers) > 1 or not sampler.series.is_the_papers
         }

@@ -9,20 +9,22 @@ import numpy as np
 
 from ....models.compiled import kernel
 from ...core.variances import Hyperpriors
-from ..chain.blocks import Blocks, PiecePrior, filtered
+from ..chain.blocks import PiecePrior, filtered
 
 _MOST_NEWTON_STEPS, _LONGEST_STEP, _NUDGE = 60, 2.0, 0.01
+# Newton's error squares, so a round that gains less than this leaves next to nothing.
+_LAST_GAIN = 0.02
 
 
 @kernel(error_model="numpy")
-def log_joint(blocks: Blocks, prior: PiecePrior, priors: Hyperpriors, logs: np.ndarray) -> float:
+def log_joint(
+    blocks: np.ndarray, prior: PiecePrior, priors: Hyperpriors, logs: np.ndarray
+) -> float:
     """Return the pieces' evidence at other ``logs``, times the prior density of those."""
     scales, slab, shape = np.empty(len(prior.scales)), math.exp(logs[0]), priors.noise_count / 2
     for channel in range(len(scales)):
         scales[channel] = math.exp(logs[min(1 + channel, len(logs) - 1)]) if len(logs) > 1 else 1.0
-    prior = PiecePrior(
-        prior.is_linked, prior.has_slope, prior.has_variances, slab, scales, prior.columns
-    )
+    prior = PiecePrior(prior.is_linked, prior.has_slope, prior.has_variances, slab, scales)
     total = filtered(blocks, prior)[0]
     if not priors.slab_is_fixed:
         relative = slab / priors.slab_scale
@@ -35,7 +37,7 @@ def log_joint(blocks: Blocks, prior: PiecePrior, priors: Hyperpriors, logs: np.n
 
 @kernel(error_model="numpy")
 def best_logs(
-    blocks: Blocks, prior: PiecePrior, priors: Hyperpriors, logs: np.ndarray
+    blocks: np.ndarray, prior: PiecePrior, priors: Hyperpriors, logs: np.ndarray
 ) -> tuple[np.ndarray, float, np.ndarray]:
     """Return the best ``logs``, the log of the integral over them by Laplace, and their spreads."""
     logs, spreads = logs.copy(), np.zeros(len(logs))
@@ -60,7 +62,7 @@ def best_logs(
                     height = trial
                     break
                 logs[at], step = old, step / 3
-        if height < before + 1e-3:
+        if height < before + _LAST_GAIN:
             break
     for spread in spreads:
         height += math.log(math.sqrt(2 * math.pi) * spread) if spread > 0 else 0.0
@@ -69,7 +71,7 @@ def best_logs(
 
 @kernel(error_model="numpy")
 def walk_logs(
-    blocks: Blocks,
+    blocks: np.ndarray,
     prior: PiecePrior,
     priors: Hyperpriors,
     logs: np.ndarray,

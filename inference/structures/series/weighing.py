@@ -1,6 +1,6 @@
 """Find the best changes under each setting that matters, and the setting's evidence."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from copy import copy
 from dataclasses import replace
 from functools import partial
@@ -8,6 +8,7 @@ from itertools import product
 from typing import Self
 
 import numpy as np
+from scipy.optimize import nnls
 from scipy.special import softmax
 
 from ....models.series.memory import MEMORIES, N_DRIFTS
@@ -15,34 +16,40 @@ from ....models.series.season import RUNGS
 from ....models.series.tails import HEAVY_SHARES, shares
 from ....models.series.wishes import GROWING, OF_NOISE
 from ...core.switches import Setting, Switches, Weighed, weigh
-from ..chain.sums import sums_on
 from .climbing import Peak, best_bounds, climb, settle, with_frequencies, with_share
 from .lines import lines_of
 from .periods import likely_periods
 from .sampler import Sampler
 from .series import COUPLED, NO_WORKING, SKEWED, Form, Season, Series, State
 from .widths import innovations_of
-from .working import for_cuts
 
 # Outliers can hide in pieces of up to this many points.
 _LONE = 3
-# Each piece that is tried as outliers costs several passes over the data.
-_MOST_DISSOLVED, _DISSOLVED_VALUES = 12, 200_000
+# Each piece that is tried as outliers costs several passes over the data, as does each start.
+_MOST_DISSOLVED, _TRIED_UP_TO = 12, 16_000
 # In a longer series a needless part costs so much that two of them at once are negligible.
 _ALL_PAIRS_UP_TO = 40
-# There a setting has its neighbours tried only if it is this close to the best, in nats, or if it
+# There a setting has parts added only if it is this close to the best, in nats, or if it
 # explains the series by another number of changes.
 _CLOSE = 1.5
-# Summing over the partitions adds less than this to a peak, and as much again for a few changes.
-_HOPELESS = 25.0
-# A setting this far behind, in nats, needs only a rough evidence.
+# A setting this far behind, in nats, needs only a rough evidence, and the search moves on from it.
 _FAINT = 5.5
+# Summing over the partitions adds to a peak up to this much for each change: a log of its places.
+_OF_A_CHANGE = 5.0
+# One more part seldom makes up so many nats, once a likelihood has those that another needs.
+_OUT_OF_REACH = 30.0
+# A search turns the switches in this order, the cheap ones first, since it leaves at a clear gain.
+_ORDER = "likelihood", "channels", "slope", "memory", "variances", "season", "drift", "tails"
 # A peak is not typical if this many more changes are expected. A few updates settle most of a gain.
-_MOST_REDRAWN, _MANY_MORE, _ROUGH_UPDATES = 4, 2.5, 2
+_MOST_REDRAWN, _MANY_MORE, _ROUGH_UPDATES = 4, 1.0, 2
 #: With more values than this, the parameters that the pieces share are as good as known.
 PARAMETERS_VARY_UP_TO = 3_000
 # The tails' decay is integrated as if the widths were known, which loses about this.
 _OF_WIDTHS = 0.5
+# Another climb to the same peak may end higher by less than this.
+_GAIN = 0.2
+
+Edit = Callable[[State], State]
 
 
 class SeriesSwitches(Switches):
@@ -66,21 +73,31 @@ class SeriesSwitches(Switches):
 
     def around(self, setting: Setting) -> Iterator[Setting]:
         """Have memory and a drift replace each other, and leave out what a search passes over."""
-        for other in super().around(setting):
-            if other["memory"] and other["drift"]:
-                other = other.turned("memory" if setting["memory"] else "drift", 0)
-            if not (self.passes_over and self.passes_over(other, setting)):
-                yield other
+        for name in _ORDER:
+            for choice in (each for each in self.choices(name) if each != setting[name]):
+                other = setting.turned(name, choice)
+                if other["memory"] and other["drift"]:
+                    other = other.turned("memory" if setting["memory"] else "drift", 0)
+                if not (self.passes_over and self.passes_over(other, setting)):
+                    yield other
 
     def choices(self, name: str) -> list[int]:
         """Return those that a switch may take."""
         return self._allowed.get(name, [self.simplest[name]])
 
-    def narrowed(self, **choices: list[int]) -> Self:
-        """Return the same priors, with some switches kept to these choices, the first to start."""
-        other, choices = copy(self), {n: each for n, each in choices.items() if n in self._allowed}
-        other._allowed = self._allowed | {name: sorted(each) for name, each in choices.items()}
-        other.simplest = Setting(self.simplest | {name: each[0] for name, each in choices.items()})
+    def narrowed(self, **choices: Collection[int]) -> Self:
+        """Return the same priors, with some switches kept to these choices."""
+        other = copy(self)
+        other._allowed = {name: sorted(choices.get(name, e)) for name, e in self._allowed.items()}
+        other.simplest = Setting(self.simplest | {n: each[0] for n, each in other._allowed.items()})
+        return other.started_at(self.simplest)
+
+    def started_at(self, choices: Mapping[str, int]) -> Self:
+        """Return the same switches, whose search starts at these choices as far as they allow."""
+        other, allowed = copy(self), self._allowed
+        other.simplest = Setting(
+            self.simplest | {n: c for n, c in choices.items() if c in allowed.get(n, ())}
+        )
         return other
 
 
@@ -92,18 +109,21 @@ def weigh_settings(
     Noise and links explain a series so differently that each has a search of its own.
     """
     solver = _Solver(series, switches, is_thorough or series.size <= _ALL_PAIRS_UP_TO)
-    likelihoods, weighed = switches.choices("likelihood"), []
+    likelihoods = switches.choices("likelihood")
     if likelihoods[0] == 0:
-        weighed += solver.search(switches.narrowed(likelihood=[0]))
-        weighed += solver.estimate_the_rest(weighed)
+        solver.search(switches.narrowed(likelihood=[0]))
     off = {name: [0] for name in OF_NOISE}
-    if links := [each for each in likelihoods[::-1] if 0 < each < GROWING]:
-        weighed += solver.search(switches.narrowed(likelihood=links, **off))
-        weighed += solver.estimate_the_rest(weighed) if likelihoods[0] else []
-    if GROWING in likelihoods and solver.shows_a_season():
+    if links := [each for each in likelihoods if 0 < each < GROWING]:
+        linked = switches.narrowed(likelihood=links, **off)
+        solver.search(linked.started_at({"likelihood": links[-1]}))
+    if GROWING in likelihoods and solver.likely_periods(()):
+        # A season that grows does so beside a trend, and needs the parts that it needs in noise.
+        best = ranked([*solver.solved.values()])[0].setting if solver.solved else switches.simplest
         seasons = [each for each in switches.choices("season") if each]
-        weighed += solver.search(switches.narrowed(likelihood=[GROWING], season=seasons, **off))
-    return ranked([each for each in weighed if each.log_posterior > -np.inf])
+        growing = switches.narrowed(likelihood=[GROWING], season=seasons, **off)
+        start = {"slope": 1, "drift": best["memory"] or best["drift"], "season": best["season"]}
+        solver.search(growing.started_at(start), _OUT_OF_REACH)
+    return ranked(list(solver.solved.values()))
 
 
 def ranked(weighed: list[Weighed[Sampler]]) -> list[Weighed[Sampler]]:
@@ -118,113 +138,126 @@ def ranked(weighed: list[Weighed[Sampler]]) -> list[Weighed[Sampler]]:
 class _Solver:
     def __init__(self, series: Series, switches: SeriesSwitches, is_thorough: bool) -> None:
         self._series, self._switches, self._is_thorough = series, switches, is_thorough
-        self._peaks: dict[Form, Peak | None] = {}
-        self._posteriors: dict[Setting, float] = {}
-        self._innovations: dict[tuple[float, ...], np.ndarray] = {}
-        # The best log posterior and its number of bounds, in each of the searches.
-        self._tops = [(-np.inf, 0)]
+        self._peaks: dict[Form, Peak] = {}
+        self.solved: dict[Setting, Weighed[Sampler]] = {}
+        # Each form with each partition from which it has climbed.
+        self._tried: set[tuple[Form, bytes]] = set()
+        self._periods: dict[tuple[float, ...], tuple[list[float], bool]] = {}
+        # The best setting of each of the searches.
+        self._leaders: list[Weighed[Sampler]] = []
 
-    def search(self, switches: SeriesSwitches) -> list[Weighed[Sampler]]:
-        """Weigh the settings near the best."""
-        switches.passes_over = self._is_hopeless
-        self._tops.append((-np.inf, 0))
-        return weigh(switches, self._solve)
+    def search(self, switches: SeriesSwitches, reach: float = np.inf) -> None:
+        """Weigh the settings near the best, and again from the best until that stays.
+
+        It ends at once if it starts further behind the other searches than its ``reach``.
+        """
+        switches.passes_over = self._passes_over
+        peak = self._build_up(Form(**switches.simplest))
+        self._leaders.append(self._weighed(switches.simplest, [peak], None))
+        if self._leaders[-1].log_posterior < max(e.log_posterior for e in self._leaders) - reach:
+            return
+        while (best := weigh(switches, self._solve)[0].setting) != switches.simplest:
+            switches.simplest = best
 
     def _solve(self, setting: Setting, near: Weighed[Sampler] | None) -> tuple[float, Sampler]:
-        """Return a setting's evidence. Without a period to try, that is 0."""
-        form = Form(**setting)
-        if near is None:
-            peak = self._build_up(form)
-        elif not (peak := self._visit(form, near.found.peak)):
-            return -np.inf, near.found
-        assert peak is not None
-        sampler, log_prior = Sampler(peak), self._switches.log_prior(setting)
-        evidence, bounds = peak.log_posterior, peak.state.bounds
-        deficit = max(self._tops)[0] - evidence - log_prior
-        if near and len(bounds) == len(near.found.peak.state.bounds):
+        """Try a neighbour's changes, also under a setting that was reached by way of others."""
+        form, own = Form(**setting), self.solved.get(setting)
+        if near and (key := (form, near.found.peak.state.bounds.tobytes())) not in self._tried:
+            self._tried.add(key)
+            known = near.found.peak
+            peak = self._peaks.get(form) or self._glance(form, known) or self._visit(form, known)
+            peaks = _with_rival(peak, known.state.bounds)
+            self._peaks[form] = peaks[0]
+            if not own or peaks[0] is not peak:
+                own = self._weighed(setting, peaks, near)
+                self._leaders[-1] = max(self._leaders[-1], own, key=lambda each: each.log_posterior)
+        assert own is not None
+        return own.log_evidence, own.found
+
+    def _weighed(
+        self, setting: Setting, peaks: list[Peak], near: Weighed[Sampler] | None
+    ) -> Weighed[Sampler]:
+        """Sum over the partitions, unless the neighbour's sum will do."""
+        peak, log_prior = peaks[0], self._switches.log_prior(setting)
+        of_widths = _OF_WIDTHS * bool(setting["tails"])
+        own = self.solved[setting] = Weighed(setting, np.nan, log_prior, Sampler(peak))
+        if near:
             # Such changes have about the same rivals, and a few outliers add none.
-            rivals = near.log_evidence - near.found.peak.log_posterior
-            is_alike = form == near.found.series.form._replace(tails=1)
-            if deficit - rivals > _FAINT or (is_alike and peak.state.share < HEAVY_SHARES[0]):
-                evidence, deficit = evidence + rivals, np.inf
-        if deficit < _HOPELESS * max(len(bounds) / 5, 1):
-            evidence = _summed(sampler) + _OF_WIDTHS * bool(form.tails)
-        self._tops[-1] = max(self._tops[-1], (evidence + log_prior, len(bounds)))
-        self._posteriors[setting] = evidence + log_prior
-        return evidence, sampler
+            known, top = near.found.peak, max(each.log_posterior for each in self._leaders)
+            rivals = (
+                near.log_evidence - known.log_posterior - _OF_WIDTHS * bool(near.setting["tails"])
+            )
+            own.log_evidence = of_widths + peak.log_posterior + rivals
+            n_more = abs(len(peak.state.bounds) - len(known.state.bounds))
+            is_alike = peak.series.form == known.series.form._replace(tails=1) and not n_more
+            is_faint = own.log_posterior + _OF_A_CHANGE * n_more < top - _FAINT
+            if is_faint or (is_alike and peak.state.share < HEAVY_SHARES[0]):
+                return own
+        own.log_evidence = of_widths + _summed([own.found, *map(Sampler, peaks[1:])])
+        return own
 
-    def estimate_the_rest(self, weighed: list[Weighed[Sampler]]) -> list[Weighed[Sampler]]:
-        """Weigh each choice that cheap signs ruled out everywhere, at the best changes alone."""
-        best, solved = weighed[0], [each.setting for each in weighed if each.log_evidence > -np.inf]
-        peak, estimates = best.found.peak, []
-        for setting in self._switches.around(best.setting):
-            is_new = any(all(other[name] != setting[name] for other in solved) for name in setting)
-            is_next = setting["season"] <= len(seasons := peak.state.seasons) + 1
-            is_new = is_new and self._switches.log_prior(setting) > -np.inf
-            if is_new and is_next and setting["likelihood"] == best.setting["likelihood"]:
-                series = self._series.with_form(Form(**setting))
-                state = _carried(series, peak, peak.state.bounds)
-                if series.form.season > len(seasons):
-                    added = Season(self._periods(seasons, must_find=True)[0], 0)
-                    state = series.with_seasons(state, *seasons, added)
-                rare_or_heavy = shares(series.size)[0], HEAVY_SHARES[0]
-                state = state._replace(share=rare_or_heavy[series.form.tails == SKEWED])
-                rough = settle(series, state, _ROUGH_UPDATES)
-                evidence = best.log_evidence + rough.log_posterior - peak.log_posterior
-                estimates.append(
-                    Weighed(setting, evidence, self._switches.log_prior(setting), Sampler(rough))
-                )
-        return estimates
+    def _passes_over(self, setting: Setting, near: Setting) -> bool:
+        """Tell whether a setting is better reached from another neighbour, if from any."""
+        own, leader = self.solved[near], self._leaders[-1]
+        is_rival = len(own.found.peak.state.bounds) != len(leader.found.peak.state.bounds)
+        is_simpler = sum(setting.values()) < sum(near.values())
+        margin = _FAINT if self._is_thorough or is_rival or is_simpler else _CLOSE
+        return (
+            own.log_posterior < leader.log_posterior - margin
+            or setting["season"] > near["season"] + 1
+        )
 
-    def shows_a_season(self) -> bool:
-        """Tell whether there is a period to try."""
-        return bool(self._seasons(()))
+    def _glance(self, form: Form, near: Peak) -> Peak | None:
+        """Weigh a costly part at a neighbour's changes alone. Returns None if it may be needed."""
+        series, was, known = self._series.with_form(form), near.series.form, near.state.seasons
+        state = _carried(series, near, near.state.bounds)
+        if form.season > was.season and not self.likely_periods(known):
+            added = Season(self.likely_periods(known, must_find=True)[0], 0)
+            return settle(series, series.with_seasons(state, *known, added), _ROUGH_UPDATES)
+        if was.tails or not form.tails or self._is_thorough:
+            return None
+        if form.tails == SKEWED:
+            even = self._peaks.get(form._replace(tails=1))
+            if even is None or even.log_posterior > near.log_posterior:
+                return None
+            return settle(series, state._replace(share=HEAVY_SHARES[0]), _ROUGH_UPDATES)
+        # Outliers can hide in short pieces, and in wide ones.
+        if form.variances or np.diff(state.bounds).min() <= _LONE:
+            return None
+        rough = settle(series, state._replace(share=shares(series.size)[0]), _ROUGH_UPDATES)
+        return rough if rough.log_posterior < near.log_posterior else None
 
-    def _is_hopeless(self, setting: Setting, near: Setting) -> bool:
-        """Tell by cheap signs that a setting is not worth solving."""
-        form, peak = Form(**setting), self._peaks[Form(**near)]
-        assert peak is not None
-        if form.season > peak.series.form.season + 1:
-            return True
-        if self._is_thorough:
-            return False
-        top, n_bounds = self._tops[-1]
-        is_close = self._posteriors[near] > top - _CLOSE or len(peak.state.bounds) != n_bounds
-        if not is_close:
-            return True
-        if form.tails and not peak.series.form.tails:
-            if form.tails == SKEWED and 1 in self._switches.choices("tails"):
-                even = self._peaks.get(form._replace(tails=1))
-                return even is None or even.log_posterior < peak.log_posterior - _CLOSE
-            return peak.series.size > 10 * _ALL_PAIRS_UP_TO and not _may_have_tails(peak)
-        return False
-
-    def _build_up(self, form: Form) -> Peak | None:
+    def _build_up(self, form: Form) -> Peak:
         """Add the forced parts one at a time."""
-        so_far = form._replace(season=0, channels=min(form.channels, 1), variances=0, tails=0)
+        so_far = form._replace(memory=0, season=0, variances=0, tails=0)
+        so_far = so_far._replace(channels=min(form.channels, 1))
         peak = self._visit(so_far, None)
         for name, choice in form._asdict().items():
-            peak = self._visit(so_far := so_far._replace(**{name: choice}), peak)
+            while (own := getattr(so_far, name)) < choice:
+                peak = self._visit(so_far := so_far._replace(**{name: own + 1}), peak)
         return peak
 
-    def _visit(self, form: Form, near: Peak | None) -> Peak | None:
-        if form not in self._peaks:
-            if form.tails == SKEWED and near and not near.series.form.tails:
-                near = self._visit(form._replace(tails=1), near)
-            if near and form.season > near.series.form.season + 1:
-                near = self._visit(form._replace(season=form.season - 1), near)
-            starts = self._starts(self._series.with_form(form), near)
-            if not (form.memory or form.tails):
-                starts = sorted(starts, key=_height)[-1:]
-            peak = max(map(climb, starts), key=_height, default=None)
-            if peak and form.tails and not (near and near.series.form.tails):
-                peak = _with_outliers(peak)
-            if peak and form.tails and not (near and near.series.form.tails == form.tails):
-                peak = _with_best_share(peak)
-            if peak and near and form.season > near.series.form.season:
-                peak = _with_best_rungs(peak)
-            self._peaks[form] = peak and with_frequencies(peak)
-        return self._peaks[form]
+    def _visit(self, form: Form, near: Peak | None) -> Peak:
+        if form in self._peaks:
+            return self._peaks[form]
+        if form.tails == SKEWED and near and not near.series.form.tails:
+            near = self._visit(form._replace(tails=1), near)
+        series, was = self._series.with_form(form), near.series.form if near else Form()
+        starts = self._starts(series, near)
+        # These can each stand in for changes, so the best start need not end best.
+        if not (form.memory or ((form.tails or form.drift) and series.y.size <= _TRIED_UP_TO)):
+            starts = [max(starts, key=_height)]
+        peak = max(map(climb, starts), key=_height)
+        if form.tails and not was.tails:
+            peak = _improved(peak, _as_outliers(peak))
+        if form.tails not in (0, was.tails):
+            peak = _improved(peak, _other_shares(peak))
+        if is_new := form.season > was.season:
+            peak = _improved(peak, _more_harmonics(peak))
+        if is_new or not all(series.is_exact(each.period) for each in peak.state.seasons):
+            peak = with_frequencies(peak)
+        self._peaks[form] = peak
+        return peak
 
     def _starts(self, series: Series, near: Peak | None) -> list[Peak]:
         """Start from no change, and from a neighbour's changes."""
@@ -249,61 +282,68 @@ class _Solver:
                 # From a normal's scale, most values would seem narrow, and the wide ones rare.
                 states.append(with_share(series, states[-1], HEAVY_SHARES[0]))
             return [settle(series, state) for state in states]
-        seasons = self._seasons(known)
-        trials = [
-            [settle(series, series.with_seasons(e, *known, new)) for e in states] for new in seasons
-        ]
-        return max(trials, key=lambda peaks: max(map(_height, peaks)), default=[])
-
-    def _seasons(self, known: tuple[Season, ...]) -> list[Season]:
-        """Return those to try beside the known ones, without two that have the same harmonics."""
-        periods = self._periods(known, must_find=self._switches.choices("season")[0] > len(known))
+        periods = self.likely_periods(known, must_find=True)
         seasons = (Season(*each) for each in product(periods, range(len(RUNGS) - 1, -1, -1)))
-        return list({(each.period, each.n_harmonics): each for each in seasons}.values())
+        trials = [
+            [settle(series, series.with_seasons(each, *known, new)) for each in states]
+            for new in {(each.period, each.n_harmonics): each for each in seasons}.values()
+        ]
+        return max(trials, key=lambda peaks: max(map(_height, peaks)))
 
-    def _periods(self, known: tuple[Season, ...], must_find: bool) -> list[float]:
-        """Look in the innovations about one line, since changes can hide a season."""
+    def likely_periods(self, known: tuple[Season, ...], must_find: bool = False) -> list[float]:
+        """Return those to try beside the known seasons. They are sought about one line."""
         series, priors = self._series, self._series.priors
         if priors.periods:
             return [priors.periods[len(known)]]
-        if (key := tuple(round(each.period, 1) for each in known)) not in self._innovations:
-            typical = np.mean(series.sizes)
-            y = series.y * typical / np.where(series.sizes, series.sizes, np.nan)
-            form = Form(
-                slope=1,
-                memory=1,
-                covariates=len(series.covariates) > 0,
-                season=len(known),
-                channels=1,
-            )
-            series = replace(
-                series, y=y, priors=priors._replace(centres=typical * priors.centres), form=form
-            )
-            state = settle(
-                series, series.with_seasons(series.start(np.array([0, series.size])), *known)
-            ).state
+        if (key := tuple(round(each.period, 1) for each in known)) not in self._periods:
+            typical, covariates = np.mean(series.sizes), len(series.covariates) > 0
+            form = Form(slope=1, memory=1, covariates=covariates, season=len(known), channels=1)
+            priors = priors._replace(centres=typical * priors.centres)
+            series = replace(series, y=typical * series.rates, priors=priors, form=form)
+            start = series.with_seasons(series.start(np.array([0, series.size])), *known)
+            state = settle(series, start).state
             values, variances, *_ = innovations_of(series, state, lines_of(series, state))
-            self._innovations[key] = (values / np.sqrt(variances)).clip(-4, 4)
-        return likely_periods(self._innovations[key], series.times, priors.calendar, must_find)
+            innovations = (values / np.sqrt(variances)).clip(-4, 4)
+            self._periods[key] = likely_periods(innovations, series.times, priors.calendar)
+        periods, shows = self._periods[key]
+        return periods * (shows or must_find)
 
 
-def _summed(sampler: Sampler) -> float:
+def _with_rival(peak: Peak, bounds: np.ndarray) -> list[Peak]:
+    """Try other changes under a peak's form. Returns the better peak, and any close rival."""
+    if peak.series.y.size > _TRIED_UP_TO or np.array_equal(bounds, peak.state.bounds):
+        return [peak]
+    rival = settle(peak.series, peak.state._replace(bounds=bounds))
+    if _height(rival) < _height(peak) - _FAINT:
+        return [peak]
+    if _height(higher := climb(rival)) < _height(peak) + _GAIN:
+        return [peak, rival]
+    return [higher, peak] if _height(peak) > _height(higher) - _FAINT else [higher]
+
+
+def _summed(samplers: list[Sampler]) -> float:
     """Return a partition's posterior density over its probability, which is the evidence (Chib).
 
-    That probability is taken at the parameters that suit the partition. Where many changes are in
-    doubt those of the peak are not typical, so it is taken again at partitions that are drawn.
+    That probability is a mean over the parameters, and those of one peak are not typical where
+    rivals suit others, or where many changes are in doubt. So each rival and a few draws add their
+    own parameters, with the shares under which all these partitions give the same evidence.
     """
-    peak, sums, rng = sampler.peak, sampler.sums, np.random.default_rng(0)
-    series, found = peak.series, [peak.log_posterior - sums.log_chance(peak.state.bounds)]
-    for _ in range(_MOST_REDRAWN * (series.y.size <= PARAMETERS_VARY_UP_TO)):
-        if sums.probabilities().sum() < len(peak.state.bounds) - 2 + _MANY_MORE:
+    last, rng = samplers[0], np.random.default_rng(0)
+    for _ in range(_MOST_REDRAWN * (last.series.y.size <= PARAMETERS_VARY_UP_TO)):
+        if last.sums.probabilities().sum() < len(last.peak.state.bounds) - 2 + _MANY_MORE:
             break
-        bounds = max((sums.draw(rng) for _ in range(2)), key=len)
-        peak = settle(series, peak.state._replace(bounds=bounds))
-        state = for_cuts(series, peak.state)
-        sums = sums_on(partial(series.trellis, state), sums.pool, series.log_odds(len(bounds) - 2))
-        found.append(peak.log_posterior - sums.log_chance(bounds))
-    return max(found)
+        bounds = max((last.sums.draw(rng) for _ in range(2)), key=len)
+        samplers.append(
+            last := Sampler(settle(last.series, last.peak.state._replace(bounds=bounds)))
+        )
+    peaks = [each.peak for each in samplers]
+    logs = np.array(
+        [[s.sums.log_chance(e.state.bounds) - _height(e) for s in samplers] for e in peaks]
+    )
+    # Each partition gives a lower bound. One that is far below the others would only mislead.
+    least = -logs.max(axis=1)
+    ratios = np.exp(logs[least > least.max() - _CLOSE] + least.max())
+    return float(least.max() + np.log(max(nnls(ratios, np.ones(len(ratios)))[0].sum(), 1.0)))
 
 
 def _height(peak: Peak) -> float:
@@ -317,9 +357,8 @@ def _carried(series: Series, near: Peak, bounds: np.ndarray) -> State:
     if form.drift and not was.drift:
         # Memory suggests a drift that is most of the noise, and else a faint random walk is likely.
         memory = max(state.memory, start.memory) if was.memory else len(MEMORIES) - 1
-        state = state._replace(
-            memory=memory, drift=3 * N_DRIFTS // 4 if was.memory else start.drift
-        )
+        drift = 3 * N_DRIFTS // 4 if was.memory else start.drift
+        state = state._replace(memory=memory, drift=drift)
     if not series.has_units_of(near.series):
         return start._replace(memory=state.memory, drift=state.drift)
     return state._replace(
@@ -332,48 +371,41 @@ def _carried(series: Series, near: Peak, bounds: np.ndarray) -> State:
     )
 
 
-def _may_have_tails(peak: Peak) -> bool:
-    """Look for tails in the innovations, and for outliers that hide in short pieces."""
-    if np.diff(peak.state.bounds).min() <= _LONE or peak.series.form.variances:
-        return True
-    lines = lines_of(peak.series, peak.state)
-    innovations, variances, _, is_mixed = innovations_of(peak.series, peak.state, lines)
-    squares = (innovations**2 / variances)[is_mixed]
-    # The kurtosis of normal noise is 3, with a variance of 24/n.
-    return bool(np.mean(squares**2) > (3 + 2 * np.sqrt(24 / squares.size)) * np.mean(squares) ** 2)
+def _improved(peak: Peak, edits: Iterable[Edit]) -> Peak:
+    """Keep each edit that gains, and climb again if any does. No climb alone would make them."""
+    start = peak
+    for edit in edits:
+        peak = max(peak, settle(peak.series, edit(peak.state)), key=_height)
+    return peak if peak is start else climb(peak)
 
 
-def _with_best_rungs(peak: Peak) -> Peak:
-    """Try more harmonics for each season. They may pay now that more of the series is explained."""
-    series, start = peak.series, peak
+def _more_harmonics(peak: Peak) -> Iterator[Edit]:
+    """Give each season finer rungs. They may pay now that more of the series is explained."""
+
+    def edit(number: int, season: Season, state: State) -> State:
+        seasons = *state.seasons[:number], season, *state.seasons[number + 1 :]
+        return peak.series.with_seasons(state, *seasons)
+
     for number, own in enumerate(peak.state.seasons):
         finer = (own._replace(rung=rung) for rung in range(len(RUNGS) - 1, own.rung, -1))
-        for other in {each.n_harmonics: each for each in finer}.values():
-            seasons = *peak.state.seasons[:number], other, *peak.state.seasons[number + 1 :]
-            peak = max(peak, settle(series, series.with_seasons(peak.state, *seasons)), key=_height)
-    return peak if peak is start else climb(peak)
+        yield from (partial(edit, number, e) for e in {e.n_harmonics: e for e in finer}.values())
 
 
-def _with_best_share(peak: Peak) -> Peak:
-    """Walk along the shares of heavy tails. The scale adapts to each, so EM alone would stay."""
-    series, options, start = peak.series, HEAVY_SHARES, peak
-    if series.y.size > _DISSOLVED_VALUES / _MOST_DISSOLVED or peak.state.share < options[0]:
-        return peak
-    for side in (2, -2):
-        while 0 <= (at := options.searchsorted(peak.state.share) + side) < len(options):
-            trial = settle(series, with_share(series, peak.state, options[at]))
-            if _height(trial) <= _height(peak) or trial.state.share == peak.state.share:
-                break
-            peak = trial
-    return peak if peak is start else climb(peak)
+def _other_shares(peak: Peak) -> list[Edit]:
+    """Give heavy tails other shares of wide values. The scale adapts to each, so EM would stay."""
+    is_tried = peak.series.y.size <= _TRIED_UP_TO and peak.state.share >= HEAVY_SHARES[0]
+    others = [each for each in HEAVY_SHARES[::3] if is_tried and each != peak.state.share]
+    return [partial(with_share, peak.series, share=each) for each in others]
 
 
-def _with_outliers(peak: Peak) -> Peak:
-    """Try each of the shortest pieces in turn as outliers, which no climb at its widths would."""
+def _as_outliers(peak: Peak) -> list[Edit]:
+    """Take each of the shortest pieces in turn for outliers."""
     bounds, lengths = peak.state.bounds, np.diff(peak.state.bounds)
-    count = min(np.sum(lengths <= _LONE), _DISSOLVED_VALUES // peak.series.y.size, _MOST_DISSOLVED)
-    for piece in np.argsort(lengths, kind="stable")[:count]:
-        ends = bounds[piece : piece + 2]
-        left = np.union1d(np.setdiff1d(peak.state.bounds, ends), bounds[[0, -1]])
-        peak = max(peak, settle(peak.series, peak.state._replace(bounds=left)), key=_height)
-    return peak if len(peak.state.bounds) == len(bounds) else climb(peak)
+
+    def edit(piece: int, state: State) -> State:
+        left = np.setdiff1d(state.bounds, bounds[piece : piece + 2])
+        return state._replace(bounds=np.union1d(left, bounds[[0, -1]]))
+
+    most = int(_MOST_DISSOLVED * min(_TRIED_UP_TO / peak.series.y.size, 1))
+    count = min(np.sum(lengths <= _LONE), most)
+    return [partial(edit, piece) for piece in np.argsort(lengths, kind="stable")[:count]]

@@ -16,6 +16,7 @@ from ....models.series.tails import (
     follows_a_change,
     log_chances,
     log_share_priors,
+    log_share_ratios,
     shares,
 )
 from ...kernels.choices import choose
@@ -51,11 +52,8 @@ class Innovations(NamedTuple):
 def innovations_of(series: Series, state: State, lines: Lines) -> Innovations:
     """Return the innovations about these lines."""
     rows, blurs, is_mixed = series.rows(state), np.empty(series.y.shape), np.isfinite(series.y)
-    residuals, variances = (
-        rows.values - lines.trend(series.times) - lines.drift,
-        lines.along(lines.variance),
-    )
-    for channel, row in enumerate(residuals):
+    residuals, variances = np.empty(series.y.shape), lines.along(lines.variance)
+    for channel, row in enumerate(lines.residuals):
         links = links_of(row, series.times, rows.memory * series.form.memory, _NO_STARTS)
         firsts = follows_a_change(row, state.bounds).nonzero()[0]
         pieces = state.bounds.searchsorted(links.previous[firsts], "right") - 1
@@ -94,20 +92,16 @@ def update_tails(
 
 def _share_heights(series: Series, state: State, wide: np.ndarray) -> np.ndarray:
     """Return each share's log posterior, from the values' chances to be wide under the state's."""
-    narrow, wide = (1 - wide) / (1 - state.share), wide / state.share
-    heights = np.log(narrow + shares(series.size)[:, None] * (wide - narrow)).sum(axis=1)
+    heights = log_share_ratios(wide, state.share, shares(series.size))
     return np.asarray(heights + log_share_priors(series.size)[series.form.tails])
 
 
 def log_likelihood_with_tails(series: Series, state: State, lines: Lines) -> float:
     """Return that about these lines, with the widths summed out."""
-    rows, total = series.rows(state), 0.0
-    residuals, variances = (
-        rows.values - lines.trend(series.times) - lines.drift,
-        lines.along(lines.variance),
-    )
-    for row, own, blur, skew in zip(residuals, variances, series.blur, state.skew, strict=True):
-        links = links_of(row, series.times, rows.memory * series.form.memory, state.bounds)
+    memory, total = series.memories[state.memory] * series.form.memory, 0.0
+    channels = lines.residuals, lines.along(lines.variance), series.blur, state.skew
+    for row, own, blur, skew in zip(*channels, strict=True):
+        links = links_of(row, series.times, memory, state.bounds)
         noise = ~follows_a_change(row, state.bounds), blur, skew, state.share, state.decay
         total += np.nansum(innovations_logp(row, own, links, *noise))
     return total
