@@ -17,8 +17,12 @@ _HOPE = 0.5
 _MOST_REDRAWS = 12
 
 
-def coarse_splits(forecast: Forecast) -> Iterator[np.ndarray]:
-    """Split the pieces where cells of many nodes show a difference, and then refine the borders."""
+def coarse_splits(forecast: Forecast, is_thorough: bool) -> Iterator[np.ndarray]:
+    """Split the pieces where cells of many nodes show a difference, and then refine the borders.
+
+    A region of few cells shows only once refined, so a thorough search refines the best split of
+    each ladder even if it promises no gain.
+    """
     residuals = cast(NodeResiduals, forecast.residuals)
     labels, prior = forecast.labels, forecast.problem.partition_prior
     values, (pieces, boundaries) = residuals.targets / forecast.noise, forecast.contraction
@@ -32,7 +36,9 @@ def coarse_splits(forecast: Forecast) -> Iterator[np.ndarray]:
 
     plain = replace(forecast.problem, data=residuals.data)
     for rungs in ladders_of_cells(prior, values, residuals.node_weights, labels):
-        if (best := max(rungs, key=promise)).graph.n_nodes == pieces.n_nodes:
+        tried = (each for each in rungs if each.graph.n_nodes >= pieces.n_nodes + is_thorough)
+        best = max(tried, key=promise, default=None)
+        if best is None or best.graph.n_nodes == pieces.n_nodes:
             continue
         split = best.regions()
         for _ in range(_MOST_REDRAWS):

@@ -12,6 +12,8 @@ from support.graph_models import best_of, problem_of
 import slabwise as sw
 from slabwise import diagnostics
 from slabwise.inference.core.candidates import Candidates
+from slabwise.inference.core.solver import solve
+from slabwise.inference.core.work import Work
 from slabwise.inference.structures.graph.solver import Partitions
 from slabwise.inference.structures.graph.wandering import wander
 
@@ -29,6 +31,18 @@ def test_a_large_faint_region_is_found_however_the_image_is_turned(side, contras
         labels = turn(best_of(sw.models.image_segments(turn(y))).labels.values)
         assert labels.max() == 1
         assert adjusted_rand_score(labels.ravel(), disc(side).ravel()) > 0.85
+
+
+def test_the_search_finds_a_faint_region_of_few_cells(rng):
+    shortfalls, truth = [], disc(20)
+    for _ in range(8):
+        model = sw.models.image_segments(rng.normal(1.4 * truth), shading=False)
+        alone, told = (
+            solve(Partitions(problem_of(model)), Work(), known).candidates.best.log_posterior
+            for known in ([], [1 * truth.ravel()])
+        )
+        shortfalls.append(told - alone)
+    assert np.mean(shortfalls) < 1.5
 
 
 def test_wandering_borders_agree_with_enumeration(rng):
