@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
 from ....models.compiled import kernel
 from ....models.graphs.contraction import edges_touching
+from ....models.graphs.graph import Graph
 from .gains import Forecast
 from .node_values import NodeResiduals
 
@@ -22,8 +23,7 @@ def redraw_boundaries(forecast: Forecast) -> np.ndarray:
     """Let each node near a boundary keep its label or take the nearest other, levels fixed."""
     labels, data = forecast.labels, cast(NodeResiduals, forecast.residuals).data
     graph = data.graph
-    adjacency = graph.adjacency
-    rival = _nearest_other_piece(graph.edges, labels, adjacency.indptr, adjacency.indices)
+    rival = nearest_other_piece(graph, labels, _BAND_WIDTH)
     is_near = rival != labels
     band = np.flatnonzero(is_near)
 
@@ -54,11 +54,15 @@ def redraw_boundaries(forecast: Forecast) -> np.ndarray:
     return redrawn
 
 
+def nearest_other_piece(graph: Graph, labels: np.ndarray, width: int) -> np.ndarray:
+    """Return the label across the nearest boundary, or a node's own if none is within ``width``."""
+    return _spread(graph.edges, labels, graph.adjacency.indptr, graph.adjacency.indices, width)
+
+
 @kernel
-def _nearest_other_piece(
-    edges: np.ndarray, labels: np.ndarray, offsets: np.ndarray, neighbours: np.ndarray
+def _spread(
+    edges: np.ndarray, labels: np.ndarray, offsets: np.ndarray, neighbours: np.ndarray, width: int
 ) -> np.ndarray:
-    """Return the label across the nearest boundary, or a node's own where none is near."""
     rival, reached, count = labels.copy(), np.empty(len(labels), np.int64), 0
     for edge in range(len(edges)):
         if labels[edges[edge, 0]] != labels[edges[edge, 1]]:
@@ -69,7 +73,7 @@ def _nearest_other_piece(
                     count += 1
                 rival[near] = labels[edges[edge, 1 - end]]
     stop = 0
-    for _ in range(1, _BAND_WIDTH):
+    for _ in range(1, width):
         start, stop = stop, count
         for position in range(start, stop):
             node = reached[position]

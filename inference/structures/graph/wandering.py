@@ -12,16 +12,19 @@ import xarray as xr
 from scipy.special import gammaln, softmax, xlogy
 
 from ....models.compiled import kernel
-from ....models.graphs.contraction import group_by_label, is_inside
+from ....models.graphs.contraction import edges_touching, group_by_label, is_inside
 from ...core.candidates import Candidate
 from ...core.marginals import Weighted, marginals_group
 from ...kernels.growth import can_leave
+from .boundary_cut import nearest_other_piece
 from .gains import Forecast
 from .node_values import NodeResiduals
 from .problem import GraphProblem
 
 # A run makes as many sweeps as pass over this many cut edges, between two limits.
 _WORK, _FEWEST_SWEEPS, _MOST_SWEEPS = 2.4e5, 40, 20_000
+# Even a border that is barely worth its price seldom strays by so many nodes.
+_BAND_WIDTH = 8
 # With fewer visits to the best partition, its share comes from the colder runs.
 _ENOUGH_VISITS = 50
 # A less probable candidate is not worth a pass over the edges.
@@ -57,21 +60,17 @@ class _Field(NamedTuple):
 
 def wander(problem: GraphProblem, best: Candidate) -> Borders:
     """Run from the best partition, and integrate over the temperature for the entropy."""
-    labels, graph, levels = best.labels, problem.graph, best.score.estimates.levels
-    is_cut = ~is_inside(graph.edges, labels)
-    if not is_cut.any():
-        return Borders(np.zeros(graph.n_edges), levels[labels], 0.0)
-    forecast = Forecast(problem, labels, best.score.estimates)
-    data, nodes = cast(NodeResiduals, forecast.residuals).data, graph.edges.ravel()
-    ends, offsets = group_by_label(nodes, graph.n_nodes)
-    costs = problem.partition_prior.edge_weights[:, 1] * forecast.cost(1.0)
-    arrays = map(np.ascontiguousarray, (data.values, data.present / forecast.noise**2, levels))
-    field = _Field(offsets, nodes.take(ends ^ 1), ends >> 1, costs, *arrays)
-    n_strangers = np.bincount(graph.edges[is_cut].ravel(), minlength=graph.n_nodes).astype(np.int32)
-    run = partial(_run, np.random.default_rng(0), field, labels, n_strangers)
-    n_sweeps = int(np.clip(_WORK / is_cut.sum(), _FEWEST_SWEEPS, _MOST_SWEEPS))
+    labels, graph = best.labels, problem.graph
+    inclusion, levels = 1.0 * ~is_inside(graph.edges, labels), best.score.estimates.levels[labels]
+    if not (length := inclusion.sum()):
+        return Borders(inclusion, levels, 0.0)
+    band, edges, field = _band(problem, best)
+    run = partial(_run, np.random.default_rng(0), field, labels[band])
+    n_sweeps = int(np.clip(_WORK / length, _FEWEST_SWEEPS, _MOST_SWEEPS))
 
     more_cut, shifts, _, n_visits = run(1.0, n_sweeps)
+    inclusion[edges] += more_cut
+    levels[band] += shifts
     entropy = math.log(n_sweeps / max(n_visits, _ENOUGH_VISITS))
     if n_visits < _ENOUGH_VISITS:
         points, weights = np.polynomial.legendre.leggauss(3)
@@ -79,7 +78,23 @@ def wander(problem: GraphProblem, best: Candidate) -> Borders:
         energies = np.array([run(each, n_sweeps // 10)[2] for each in temperatures])
         lowest = min(energies.min(), 0.0)
         entropy = max(weights / 2 @ ((energies - lowest) / temperatures**2) - lowest, entropy, 0.0)
-    return Borders(is_cut + more_cut, levels.take(labels, axis=0) + shifts, entropy)
+    return Borders(inclusion, levels, entropy)
+
+
+def _band(problem: GraphProblem, best: Candidate) -> tuple[np.ndarray, np.ndarray, _Field]:
+    """Return the nodes and the edges near the borders, and lay them out as a graph of their own."""
+    labels, graph, estimates = best.labels, problem.graph, best.score.estimates
+    edges = edges_touching(graph.edges, nearest_other_piece(graph, labels, _BAND_WIDTH) != labels)
+    ends = graph.edges.take(edges, axis=0).ravel()
+    is_reached = np.bincount(ends, minlength=graph.n_nodes) > 0
+    band, ends = np.flatnonzero(is_reached), (is_reached.cumsum() - 1)[ends]
+    order, offsets = group_by_label(ends, len(band))
+    forecast = Forecast(problem, labels, estimates)
+    costs = problem.partition_prior.edge_weights[edges, 1] * forecast.cost(1.0)
+    data = cast(NodeResiduals, forecast.residuals).data
+    arrays = data.values[band], data.present[band] / forecast.noise**2, estimates.levels
+    field = _Field(offsets, ends[order ^ 1], order >> 1, costs, *map(np.ascontiguousarray, arrays))
+    return band, edges, field
 
 
 def survey_borders(problem: GraphProblem, weighted: Weighted) -> tuple[np.ndarray, xr.Dataset]:
@@ -121,19 +136,17 @@ def _lone_births(problem: GraphProblem, best: Candidate) -> np.ndarray:
 
 @kernel(error_model="numpy")
 def _run(
-    rng: np.random.Generator,
-    field: _Field,
-    start: np.ndarray,
-    n_strangers: np.ndarray,
-    temperature: float,
-    n_sweeps: int,
+    rng: np.random.Generator, field: _Field, start: np.ndarray, temperature: float, n_sweeps: int
 ) -> tuple[np.ndarray, np.ndarray, float, int]:
     """Offer each node the piece of one of its strangers: its neighbours in other pieces.
 
     Returns the mean changes in the cuts, the levels and the energy, and the visits to the start.
     """
     offsets, neighbours, edges, costs, values, precisions, levels = field
-    labels, n_strangers = start.copy(), n_strangers.copy()
+    labels, n_strangers = start.copy(), np.zeros(len(start), np.int32)
+    for node, piece in enumerate(labels):
+        for place in range(offsets[node], offsets[node + 1]):
+            n_strangers[node] += labels[neighbours[place]] != piece
     marks, queue = np.zeros(len(labels), np.int8), np.empty(_NEAR, np.int64)
     more_cut, shifts = np.zeros(len(costs)), np.zeros(values.shape)
     energy, n_moved, n_visits = 0.0, 0, 0
