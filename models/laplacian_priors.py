@@ -106,39 +106,31 @@ class Priors:
 
     def add_sigma(
         self,
-        default_sums: np.ndarray | Callable[..., np.ndarray],
+        default_sums: Callable[..., np.ndarray],
         column_dims: tuple[str, ...],
         sources: tuple[str, ...] = ("y",),
         measured: MeasuredNoise | None = None,
     ) -> Any:
         """Add the noise variance (eq. 6), and return its root.
 
-        ``default_sums`` has b for each column. If the data set it, pass the rule that takes the
-        data variables ``sources`` and returns it, so that b follows ``pm.set_data``.
+        ``default_sums`` takes the data variables ``sources`` and returns b for each column, so that
+        b follows ``pm.set_data``.
         """
         dims = column_dims if self.is_per_column() and column_dims else None
-        count, sums = self._add_noise_prior(default_sums, dims, sources)
+        shape = [len(pm.modelcontext(None).coords[dim]) for dim in dims or ()]
+        given_count, given_sums = self.noise_parameters(np.ones(shape))
+        count = pm.Data("noise_prior_count", given_count)
+        if self.noise_prior is None:
+            rule = default_sums if dims else partial(_mean_of, default_sums)
+            sums = follow("noise_prior_sum", rule, *sources, dims=dims)
+        else:
+            sums = pm.Data("noise_prior_sum", given_sums, dims=dims)
         if measured is not None:
             variances = measured.n_rows * (measured.root**2).sum(axis=1)
             sums = pt.switch(measured.is_on, variances if dims else variances.mean(), sums)
             count = pt.switch(measured.is_on, measured.n_rows, count)
         variance = Variance("noise_variance", alpha=count / 2, beta=sums / 2, dims=dims)
         return pm.Deterministic("sigma", pt.sqrt(variance), dims=dims)
-
-    def _add_noise_prior(
-        self, default: Any, dims: Any, sources: tuple[str, ...]
-    ) -> tuple[Any, Any]:
-        if callable(default) and self.noise_prior is None:
-            rule = default if dims else partial(_mean_of, default)
-            return pm.Data("noise_prior_count", 1.0), follow(
-                "noise_prior_sum", rule, *sources, dims=dims
-            )
-        if callable(default):
-            default = np.ones(len(pm.modelcontext(None).coords[dims[0]]) if dims else 1)
-        count, sums = self.noise_parameters(default)
-        return pm.Data("noise_prior_count", count), pm.Data(
-            "noise_prior_sum", sums if dims else sums.mean(), dims=dims
-        )
 
     def cut_counts(self, total: int, is_forest: bool) -> tuple[float, float]:
         """Return the paper's A and B (eq. 5), for a count that is ``total`` when all is cut.

@@ -11,7 +11,8 @@ from .convex import ConvexView
 from .covariance import VariableGroupsView
 from .disjunct import DisjunctView
 from .edges import EdgesView
-from .graphs import ImageView, NetworkView
+from .graphs import NetworkView
+from .images import ImageView
 from .isotonic import IsotonicView
 from .products import ProductView
 from .regression import RegressionView

@@ -19,10 +19,8 @@ def regions_of(field: np.ndarray, tolerance: float) -> np.ndarray:
     """
     graph, values = grid(*field.shape[:2]), field.reshape(-1, field.shape[2])
     totals = np.column_stack([np.ones(len(values)), values])
-    edges, borders = (
-        graph.edges,
-        np.column_stack([np.ones(graph.n_edges), graph.differences(values)]),
-    )
+    edges = graph.edges
+    borders = np.column_stack([np.ones(len(edges)), graph.differences(values)])
     speck, fusions = min(_SPECK, _LARGEST_SHARE_OF_A_SPECK * len(values)), []
     while True:
         contrasts, is_faintest = _contrasts(edges, borders, totals, speck)

@@ -116,11 +116,6 @@ class Design:
         elif self.graph.is_star and self._free_columns.size >= _LARGE_DESIGN:
             variances = 1 / self.graph.node_totals(precisions)[free]
             nodes[free] = self._smooth_few(variances)
-        elif self.graph.is_star:
-            # The prior is diagonal, so the n×n matrix is a product that BLAS does in half the time.
-            deviations = self.graph.node_totals(precisions)[free, None] ** -0.5
-            root = deviations * self._free_columns
-            nodes[free] = deviations * (root @ _solve_with_identity(root.T @ root, self.response))
         else:
             spread = self.graph.factorize_grounded(precisions).solve(self._free_columns)
             nodes[free] = spread @ _solve_with_identity(

@@ -101,10 +101,7 @@ def _slopes(labels: np.ndarray, residuals: np.ndarray) -> tuple[float, int, int]
     is_read = _is_inside(labels, 3) & np.isfinite(residuals)
     regions, places = labels[is_read], np.argwhere(is_read).astype(float)
     count = labels.max() + 1
-    centres = totals_by_label(regions, places, count) / np.bincount(regions, None, count)[
-        :, None
-    ].clip(1)
-    places -= centres[regions]
+    places -= totals_by_label(regions, places, count)[regions] / np.bincount(regions)[regions, None]
     pulls = totals_by_label(regions, places * residuals[is_read][:, None], count)
     squares = totals_by_label(regions, (places[:, :, None] * places[:, None]).reshape(-1, 4), count)
     spreads, axes = np.linalg.eigh(squares.reshape(-1, 2, 2))
@@ -119,17 +116,7 @@ def _flat_fit(tile: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     present = 1.0 * ~np.isnan(values).any(axis=1, keepdims=True)
     if not present.all():
         values = np.where(np.isnan(tile), rough_fit(tile, True), tile).reshape(values.shape)
-    values, prior = (
-        np.nan_to_num(values - np.nanmean(values, axis=0)),
-        PartitionPrior(graph, "edges", 1.0, 1.0),
-    )
-
-    def residuals_of(labels: np.ndarray) -> np.ndarray:
-        counts = np.bincount(labels, present[:, 0]).clip(1)
-        means = np.column_stack(
-            [np.bincount(labels, each) / counts for each in (present * values).T]
-        )
-        return present * (values - means[labels])
+    values = np.nan_to_num(values - np.nanmean(values, axis=0))
 
     def cost(rung: Rung) -> float:
         squares = total - (rung.totals[:, 1:] ** 2).sum(axis=1) @ (1 / rung.totals[:, 0])
@@ -140,9 +127,16 @@ def _flat_fit(tile: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         )
 
     total = np.sum(values**2)
-    given = prior, values, np.ones_like(present), graph.components
+    given = (
+        PartitionPrior(graph, "edges", 1.0, 1.0),
+        values,
+        np.ones_like(present),
+        graph.components,
+    )
     rungs = chain(climb_ladder(*given), *ladders_of_cells(*given))
     coarse = [rung for rung in rungs if rung.graph.n_nodes <= graph.n_nodes / 4]
     labels = min(coarse, key=cost).regions()
-    residuals = np.where(present[:, 0], residuals_of(labels).mean(axis=1), np.nan)
+    grey, is_seen = values.mean(axis=1), present[:, 0]
+    means = np.bincount(labels, is_seen * grey) / np.bincount(labels, is_seen).clip(1)
+    residuals = np.where(is_seen, grey - means[labels], np.nan)
     return labels.reshape(tile.shape[:2]), residuals.reshape(tile.shape[:2])

@@ -43,11 +43,8 @@ def tuned_shading(image: np.ndarray, is_wary: bool, is_shared: bool) -> Shading:
         if not (_STIFFEST <= shading.spike < shading.slab / 5 < 1e4 and -2 <= place[2] <= 4):
             return np.inf
         chain = FieldChain(seen, start, shading, noise)
-        chain.height, rng, means = (
-            len(tiles[0]),
-            np.random.default_rng(1),
-            np.zeros((3, *seen.shape)),
-        )
+        chain.height = len(tiles[0])
+        rng, means = np.random.default_rng(1), np.zeros((3, *seen.shape))
         for part in np.arange(3).repeat(_SWEEPS):
             chain.sweep(rng)
             means[part] += chain.expected / _SWEEPS
