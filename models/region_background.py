@@ -52,11 +52,12 @@ def add_layout(layout: Layout, sigma: Any, dims: tuple[str, ...]) -> Any:
     graph, _, positions, covariates, wish = layout
     pm.Data("edges", graph.edges, dims=("edge", "end"))
     if positions is None:
-        basis, counts = (terms_of_graph, (graph.edges, graph.n_nodes)), term_counts(2)
+        inputs = graph.edges, graph.n_nodes
+        surface = Surface(wish, graph.n_nodes, terms_of_graph, inputs, term_counts(2))
     else:
         points = pm.Data("positions", positions, dims=(dims[0], "axis"))
-        basis, counts = (terms_of_points, (points,)), term_counts(positions.shape[1])
-    surface = Surface(wish, graph.n_nodes, *basis, counts)
+        counts = term_counts(positions.shape[1])
+        surface = Surface(wish, graph.n_nodes, terms_of_points, (points,), counts)
     linear = covariates and add_covariates(covariates, dims[0], dims[1:], sigma is None)
     return add_background([linear, add_smooth(surface, sigma, dims[1:])], dims)
 
