@@ -6,14 +6,12 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from .additive_blocks import additive_log_density, effects_laplacian, levels_of
 from .building import new_model
 from .defaults import follow
 from .distributions.kernel_op import KernelOp
 from .distributions.piece_levels import (
     LEVELS_SIGNATURE,
     add_levels,
-    draw_field,
     draw_levels,
     levels_logp,
 )
@@ -39,6 +37,8 @@ NOT_FLAT = 0.0, 0.0, 0.5, 0.5
 _SHIFT_SCALE = 1e-3
 # A cluster costs this many nats for each row and each column, as the offsets that it brings do.
 _COST_PER_LINE = 0.2
+# As a share of the largest level, this much interaction is a rounding error.
+_ROUNDING = 1e-9
 # As shares of the variance: against rounding errors, and for values that all are the same.
 _LEAST_FLOOR, _FLOOR_OF_TIES = 1e-10, 0.05
 
@@ -159,16 +159,18 @@ def _levels_logp(value: Any, *parameters: Any) -> Any:
     return pt.switch(kind >= SHIFTED, rough, flat - pt.log(np.sqrt(2 * np.pi) * width))
 
 
-def _sizes(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    return np.outer(np.bincount(rows), np.bincount(columns)).astype(float)
-
-
 def _additive_log_density(levels: np.ndarray, rows: Any, columns: Any) -> tuple[float, int]:
-    sizes = _sizes(rows, columns)
-    used = levels[: len(sizes), : sizes.shape[1]]
-    if np.count_nonzero(used) != np.count_nonzero(levels):
+    """Return that of levels over σ √v1, and how many are not flat.
+
+    The effects are independent, and two differ by as much as two of the paper's levels do.
+    """
+    used, precision = levels[: rows.max() + 1, : columns.max() + 1], 2 * len(rows) * len(columns)
+    effects, rank = (used[:, 0], used[0]), sum(used.shape) - 2
+    rest = np.abs(used - np.add.outer(*effects) + used[0, 0]).max()
+    if np.count_nonzero(used) != np.count_nonzero(levels) or rest > _ROUNDING * np.abs(used).max():
         return -np.inf, 0
-    return additive_log_density(used, sizes)
+    squares = precision * sum(len(each) * each.var() for each in effects)
+    return (rank * np.log(precision / (2 * np.pi)) - np.log(used.size) - squares) / 2, rank
 
 
 def _draw_levels(*parameters: Any, rng: Any, size: Any) -> np.ndarray:
@@ -178,7 +180,7 @@ def _draw_levels(*parameters: Any, rng: Any, size: Any) -> np.ndarray:
     if kind == FLAT:
         return draw_levels(*room, *parameters[7:], rng=rng, size=size)
     spread, _, rows, columns = parameters[7:11]
-    levels, sizes = np.zeros(spreads.shape), _sizes(rows, columns)
-    effects = draw_field(effects_laplacian(sizes), 1, rng)[:, 0]
-    levels[: len(sizes), : sizes.shape[1]] = spread * levels_of(effects, len(sizes))
+    levels, spread = np.zeros(spreads.shape), spread / np.sqrt(2 * len(rows) * len(columns))
+    used = np.add.outer(*(rng.normal(0, spread, part.max() + 1) for part in (rows, columns)))
+    levels[: len(used), : used.shape[1]] = used - used.mean()
     return levels

@@ -10,69 +10,31 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from ....models.additive_blocks import effects_gram, effects_laplacian, levels_of, margins
 from ....models.graphs.products import Pieces, block_laplacian, log_grounded_determinant
 from ...core.candidates import Score
 from ...core.priors import SlabPrior
 from ...core.slab_integral import over_slab
-from .checkerboard_evidence import BlockEstimates, Checkerboard, block_means
+from .checkerboard_evidence import BlockEstimates, Checkerboard, block_means, noise_variance
 from .matrix import Factor, ProductMatrix
 from .ridge import Ridge, Spectrum
 
-MAX_COUPLED_BLOCKS = 1_500
-MAX_PIECES = 1_500
 _ROUNDING = 1e-13
 
 
 def score_blocks(problem: ProductMatrix, labels: np.ndarray) -> Score:
     """Score the rows' labels followed by the columns'. The evidence is in the user's units."""
-    blocks, parts = blocks_of(problem, labels), problem.parts(labels)
+    blocks = blocks_of(problem, labels)
     log_evidence, estimates = blocks.evidence(problem.slab)
     log_evidence -= blocks.degrees_of_freedom[0] * np.log(problem.scale)
-    log_prior = sum(each.log_prior(part) for each, part in zip(problem.factors, parts, strict=True))
-    return Score(float(log_evidence), float(log_prior), estimates.levels.size, estimates)
+    return Score(float(log_evidence), problem.log_prior(labels), estimates.levels.size, estimates)
 
 
-def blocks_of(
-    problem: ProductMatrix, labels: np.ndarray, ratio: float | None = None
-) -> "Blocks | Checkerboard":
-    """Prepare a structure's evidence, for one value of c or for all of the problem's."""
-    if is_checkerboard(problem):
-        return Checkerboard(problem.values, *problem.parts(labels), problem.noise, problem.weights)
-    return Blocks(problem, labels, problem.ratios if ratio is None else np.array([ratio]))
-
-
-def is_checkerboard(problem: ProductMatrix) -> bool:
-    """Tell whether `Checkerboard` applies."""
-    return problem.is_biclustering and problem.product == "kronecker"
-
-
-def is_separable(problem: ProductMatrix) -> bool:
-    """Tell whether the basis is the product of a basis for each side."""
-    is_plain = (
-        each.design is None or each.side.kind in ("none", "star") for each in problem.factors
-    )
-    return problem.product == "cartesian" and not problem.is_uneven and all(is_plain)
-
-
-def is_affordable(problem: ProductMatrix, counts: list[int]) -> bool:
-    """Tell whether a structure with this many pieces on each side can be scored."""
-    if is_checkerboard(problem) or problem.product == "additive":
-        return True
-    if not is_separable(problem):
-        return counts[0] * counts[1] <= MAX_COUPLED_BLOCKS
-    pairs = zip(problem.factors, counts, strict=True)
-    return all(count <= MAX_PIECES for factor, count in pairs if factor.side.kind == "graph")
-
-
-def cost_of_factorising(problem: ProductMatrix, counts: list[int]) -> int:
-    """Return about the work of a score, beyond reading the data, with these pieces on each side."""
-    if is_checkerboard(problem) or problem.product == "additive":
-        return 0
-    if not is_separable(problem):
-        return len(problem.ratios) * (counts[0] * counts[1]) ** 3 // 2
-    pairs = zip(problem.factors, counts, strict=True)
-    return sum(count**3 for factor, count in pairs if factor.side.kind == "graph")
+def blocks_of(problem: ProductMatrix, labels: np.ndarray) -> "Blocks | Checkerboard":
+    """Prepare a structure's evidence."""
+    if not problem.is_checkerboard:
+        return Blocks(problem, labels, problem.ratios)
+    parts = problem.parts(labels)
+    return Checkerboard(problem.values, parts, problem.noise, problem.weights, problem.odds)
 
 
 class Blocks:
@@ -101,10 +63,7 @@ class Blocks:
             )
             sums = counts * means
         self._counts = counts
-        if problem.product == "additive":
-            spectra = self._additive()
-        else:
-            spectra = self._separable() if is_separable(problem) else self._coupled()
+        spectra = self._separable() if problem.is_separable else self._coupled()
         self._systems = self._with_extras(spectra, counts, sums)
 
     def evidence(self, slab: SlabPrior) -> tuple[float, BlockEstimates]:
@@ -128,11 +87,8 @@ class Blocks:
     ) -> BlockEstimates:
         """Return the posterior means for one v1 and ratio or, given a generator, a draw."""
         problem, system = self._problem, self._systems[choice]
-        squares = system.terms(np.log([slab_variance]))[1]
-        variance = problem.noise.estimate(squares, self.degrees_of_freedom)[0]
-        if rng is not None:
-            count = problem.noise.count + self.degrees_of_freedom[0]
-            variance *= count / rng.chisquare(count)
+        squares = system.terms(np.log([slab_variance]))[1, 0]
+        variance = noise_variance(problem.noise, squares, self.degrees_of_freedom[0], rng)
         levels, extras = system.solve(
             slab_variance, np.zeros if rng is None else lambda n: rng.normal(0, variance**0.5, n)
         )
@@ -185,23 +141,13 @@ class Blocks:
         def restore(vector: np.ndarray) -> np.ndarray:
             return first @ vector.reshape(self.shape) @ second.T
 
-        information, spectra = np.outer(rows[0], columns[0]).ravel(), []
+        information = self._counts if self._problem.is_diagonal else np.outer(rows[0], columns[0])
+        spectra = []
         for ratio in self._ratios:
             ties = np.add.outer(rows[1], columns[1] / ratio).ravel()
             log_constant = (np.log(ties[ties > 0]).sum() - log_free) / 2
-            spectra.append(Spectrum(information, ties, log_constant, project, restore))
+            spectra.append(Spectrum(information.ravel(), ties, log_constant, project, restore))
         return spectra
-
-    def _additive(self) -> list[Spectrum]:
-        laplacian = effects_laplacian(np.outer(*(each.sizes for each in self._pieces)))
-        log_trees = np.linalg.slogdet(laplacian[1:, 1:])[1]
-        of_effects = self._diagonalise(effects_gram(self._counts), laplacian, log_trees)
-        return [
-            of_effects._replace(
-                project=lambda matrix: of_effects.project(margins(matrix)),
-                restore=lambda vector: levels_of(of_effects.restore(vector), self.shape[0]),
-            )
-        ]
 
     def _coupled(self) -> list[Spectrum]:
         gram = self._design_gram() if self._problem.has_design else np.diag(self._counts.ravel())

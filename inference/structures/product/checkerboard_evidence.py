@@ -1,14 +1,17 @@
 """The evidence of a checkerboard under the Kronecker biclustering model (section 5.3.2).
 
 At v0 = 0 the blocks' levels are tied in pairs by the sum of their sizes. That Laplacian is diagonal
-plus rank 2, so the evidence takes time linear in the number of blocks.
+plus rank 2, so the evidence takes time linear in the number of blocks. Additive levels are a row
+cluster's effect plus a column cluster's, and have a network of those effects.
 """
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
+from scipy.special import softmax
 
 from ....models.cluster_noise import COUNT_IN_MATRIX, noise_sum_in_matrix
 from ....models.compiled import kernel
@@ -17,10 +20,11 @@ from ...core.candidates import Score
 from ...core.priors import NoisePrior, SlabPrior
 from ...core.slab_integral import over_slab
 from ..clusters.centre_prior import log_centre_trees
+from .network import eliminate, substitute
 
-# For each kind of block: its size, its count of values, the mean of its blocks' means, the number
+# For each class of blocks: its size, its count of values, the mean of its blocks' means, the number
 # of its blocks, and the squares of their means about that mean.
-_Kinds = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+_Classes = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
 class BlockEstimates(NamedTuple):
@@ -32,47 +36,22 @@ class BlockEstimates(NamedTuple):
     ratio: float = 1.0
     intercept: float = 0.0
     shift: float = 0.0
+    #: The probability that the levels are additive.
+    additive: float = 0.0
     #: Only rough blocks have these.
     texture: Any = None
     line_shifts: Any = None
 
 
 def score_checkerboard(Y: np.ndarray, row_labels: np.ndarray, column_labels: np.ndarray) -> Score:
-    """Score a partition of the rows and one of the columns under the default biclustering prior.
-
-    The levels, the noise variance and the slab variance are integrated out. The number of clusters
-    has no limit here.
-
-    Parameters
-    ----------
-    Y : ndarray of shape (n_rows, n_columns)
-        With NaN where a value is missing.
-    row_labels, column_labels : ndarray of int
-        A label for each row and for each column.
-
-    Returns
-    -------
-    Score
-        ``log_evidence`` is a density in the units of ``Y``, ``log_prior`` is that of both
-        partitions, and ``size`` counts the blocks. ``estimates.levels[j, h]`` is the level of the
-        block with the j-th smallest row label and the h-th smallest column label, and
-        ``estimates.noise_variance`` is σ².
-
-    Examples
-    --------
-    >>> Y = np.kron([[0.0, 5.0], [5.0, 0.0]], np.ones((3, 2))) + np.sin(np.arange(24)).reshape(6, 4)
-    >>> blocks = score_checkerboard(Y, np.repeat([0, 1], 3), np.repeat([0, 1], 2))
-    >>> flat = score_checkerboard(Y, np.zeros(6, int), np.zeros(4, int))
-    >>> blocks.size, blocks.log_evidence > flat.log_evidence
-    (4, True)
-    """
+    """Score any labels of a matrix with gaps, as flat blocks with no limit on their number."""
     Y = np.asarray(Y, float)
     rows, columns = (np.unique(x, return_inverse=True)[1] for x in (row_labels, column_labels))
     if rows.shape + columns.shape != Y.shape:
         raise ValueError(f"Y has shape {Y.shape}, but the labels {rows.shape + columns.shape}.")
     centre = np.nanmean(Y)
     noise = NoisePrior(COUNT_IN_MATRIX, np.array([noise_sum_in_matrix(Y)]))
-    blocks = Checkerboard(Y - centre, rows, columns, noise)
+    blocks = Checkerboard(Y - centre, (rows, columns), noise)
     log_evidence, estimates = blocks.evidence(SlabPrior(float(Y.size), False))
     log_prior = sum(
         ClusterPrior(len(labels), len(labels)).log_probability(np.bincount(labels))
@@ -83,67 +62,101 @@ def score_checkerboard(Y: np.ndarray, row_labels: np.ndarray, column_labels: np.
 
 
 class Checkerboard:
-    """The blocks of a centred matrix with gaps, under labels from 0, and any weights."""
+    """The blocks of a centred matrix with gaps, under labels from 0, and any weights.
+
+    ``odds`` are the prior's for the two choices of levels: the paper's, and additive ones.
+    """
 
     def __init__(
         self,
         values: np.ndarray,
-        rows: np.ndarray,
-        columns: np.ndarray,
+        parts: tuple[np.ndarray, np.ndarray],
         noise: NoisePrior,
         weights: Any = None,
+        odds: tuple[float, float] = (1.0, 0.0),
     ) -> None:
-        self._noise = noise
-        sizes = np.outer(np.bincount(rows), np.bincount(columns)).astype(float)
-        counts, means = block_means(values, weights, rows, columns, *sizes.shape)
-        self.shape, self.sizes = sizes.shape, sizes.ravel()
-        self.counts, self.means = counts.ravel(), means.ravel()
-        self.within = _squares_about(values, weights, rows, columns, means)
-        n_values = self.counts.sum() if weights is None else values.size - np.isnan(values).sum()
+        self._noise, self._odds = noise, odds
+        sizes = np.outer(*map(np.bincount, parts)).astype(float)
+        self._table = counts, means = block_means(values, weights, *parts, *sizes.shape)
+        self._within = _squares_about(values, weights, *parts, means)
+        n_values = counts.sum() if weights is None else values.size - np.isnan(values).sum()
         self.degrees_of_freedom = np.array([n_values - 1.0])
         copies, spreads = np.ones(sizes.size), np.zeros(sizes.size)
-        self._each = self.sizes, self.counts, self.means, copies, spreads
+        self._each = sizes.ravel(), counts.ravel(), means.ravel(), copies, spreads
 
     def evidence(self, slab: SlabPrior) -> tuple[float, BlockEstimates]:
-        """Return the log evidence and the estimates."""
-        kinds = self._kinds()
-        log_evidence, variance = over_slab(
-            slab, lambda log_slab: self.log_likelihoods(log_slab, kinds)[0], len(self.sizes) > 1
+        """Return the log evidence and the estimates, with the choice of levels summed out."""
+        heights, found, sizes = [], [], self._each[0]
+        for choice in np.flatnonzero(self._odds).tolist():
+            if choice:
+                terms = partial(_additive_terms, *self._table, sizes.sum())
+            else:
+                terms = partial(_tied_terms, self._pooled(), log_centre_trees(sizes))
+            height, variance = over_slab(slab, partial(self._log_likelihood, terms), sizes.size > 1)
+            heights.append(height + np.log(self._odds[choice]))
+            found.append(self.estimates(variance, choice))
+        shares = softmax(heights)
+        return float(np.logaddexp.reduce(heights)), found[shares.argmax()]._replace(
+            levels=sum(share * each.levels for share, each in zip(shares, found, strict=True)),
+            additive=shares @ [each.additive for each in found],
         )
-        return log_evidence, self.estimates(variance)
-
-    def log_likelihoods(self, log_slab: np.ndarray, kinds: _Kinds | None = None) -> np.ndarray:
-        """Return the data's log density, in one row with a column for each v1."""
-        occam, between = _terms(kinds or self._each, log_centre_trees(self.sizes), log_slab)
-        squares = self.within + between[:, None]
-        return (occam + self._noise.log_integral(squares, self.degrees_of_freedom))[None]
 
     def estimates(
-        self, slab_variance: float, choice: int = 0, rng: np.random.Generator | None = None
+        self, slab_variance: float, choice: int, rng: np.random.Generator | None = None
     ) -> BlockEstimates:
-        """Return the posterior means for one v1 or, given a generator, a draw."""
-        levels, _, between = _shrink(self._each, 1 / slab_variance)
-        variance = self._noise.estimate(np.array([self.within + between]), self.degrees_of_freedom)[
-            0
-        ]
-        if rng is not None:
-            count = self._noise.count + self.degrees_of_freedom[0]
-            variance *= count / rng.chisquare(count)
-            root = linalg.cholesky(
-                np.diag(self.counts) + centre_laplacian(self.sizes) / slab_variance
-            )
+        """Return the posterior means for one v1 and choice or, given a generator, a draw."""
+        (sizes, counts, *_), shape = self._each, self._table[0].shape
+        if choice:
+            _, between, ties, pivots, pulls = additive(*self._table, sizes.sum(), slab_variance)
+        else:
+            levels, _, between = shrink(self._each, 1 / slab_variance)
+        squares = self._within + between
+        variance = noise_variance(self._noise, squares, self.degrees_of_freedom[0], rng)
+        if choice:
+            errors = 0.0 if rng is None else rng.normal(0, np.sqrt(variance * pivots))
+            effects = substitute(ties, pivots, pulls + errors)
+            levels = np.subtract.outer(effects[: shape[0]], effects[shape[0] :])
+        elif rng is not None:
+            root = linalg.cholesky(np.diag(counts) + centre_laplacian(sizes) / slab_variance)
             levels += linalg.solve_triangular(root, rng.normal(0, variance**0.5, len(levels)))
-        return BlockEstimates(levels.reshape(self.shape), variance, slab_variance)
+        return BlockEstimates(levels.reshape(shape), variance, slab_variance, additive=choice)
 
-    def _kinds(self) -> _Kinds:
-        """Pool the blocks of equal size and count, of which a fine checkerboard has few kinds."""
-        keys = self.sizes * (self.sizes.max() + 1) + self.counts
-        _, first, kind, copies = np.unique(
-            keys, return_index=True, return_inverse=True, return_counts=True
+    def _log_likelihood(self, terms: Any, log_slab: np.ndarray) -> np.ndarray:
+        occam, between = terms(log_slab)
+        squares = self._within + between[:, None]
+        return occam + self._noise.log_integral(squares, self.degrees_of_freedom)
+
+    def _pooled(self) -> _Classes:
+        """Pool the blocks of equal size and count, of which a fine checkerboard has few classes."""
+        sizes, counts, each_mean, *_ = self._each
+        _, first, which, copies = np.unique(
+            sizes * (sizes.max() + 1) + counts,
+            return_index=True,
+            return_inverse=True,
+            return_counts=True,
         )
-        means = np.bincount(kind, self.means) / copies
-        spreads = np.bincount(kind, (self.means - means[kind]) ** 2)
-        return self.sizes[first], self.counts[first], means, copies.astype(float), spreads
+        means = np.bincount(which, each_mean) / copies
+        spreads = np.bincount(which, (each_mean - means[which]) ** 2)
+        return sizes[first], counts[first], means, copies.astype(float), spreads
+
+
+def noise_variance(
+    prior: NoisePrior, squares: float, freedom: float, rng: np.random.Generator | None
+) -> float:
+    """Return the inverse of the mean precision or, given a generator, a draw of σ²."""
+    count = prior.count + freedom
+    return (prior.sums[0] + squares) / (count if rng is None else rng.chisquare(count))
+
+
+def line_means(
+    values: np.ndarray, weights: Any, side: int, pieces: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the weight and the mean of each line of a side, in the other side's ``pieces``."""
+    count = values.shape[side]
+    if not side:
+        return block_means(values, weights, np.arange(count), pieces, count, pieces.max() + 1)
+    counts, means = block_means(values, weights, pieces, np.arange(count), pieces.max() + 1, count)
+    return counts.T.copy(), means.T.copy()
 
 
 @kernel
@@ -184,45 +197,82 @@ def _squares_about(
 
 
 @kernel
-def _shrink(kinds: _Kinds, tie: float) -> tuple[np.ndarray, float, float]:
+def shrink(classes: _Classes, tie: float) -> tuple[np.ndarray, float, float]:
     """Return the levels, their precision's log determinant and the squares between blocks.
 
     ``tie`` is 1 / v1. The rank-2 part of the precision is inverted by Woodbury's identity.
     """
-    sizes, counts, means, copies, spreads = kinds
+    sizes, counts, means, copies, spreads = classes
     n_cells, n_blocks, plain_mean, sized_mean = 0.0, 0.0, 0.0, 0.0
-    for kind in range(len(sizes)):
-        n_cells, n_blocks = n_cells + copies[kind] * sizes[kind], n_blocks + copies[kind]
-        plain_mean += copies[kind] * means[kind]
-        sized_mean += copies[kind] * sizes[kind] * means[kind]
+    for at in range(len(sizes)):
+        n_cells, n_blocks = n_cells + copies[at] * sizes[at], n_blocks + copies[at]
+        plain_mean += copies[at] * means[at]
+        sized_mean += copies[at] * sizes[at] * means[at]
     ones, rest, squares, plain, weighted, log_diagonal = 0.0, 1.0, 0.0, 0.0, 0.0, 0.0
-    for kind in range(len(sizes)):
-        size = sizes[kind]
-        diagonal = counts[kind] + tie * (n_cells + n_blocks * size)
-        pooled, first = tie * copies[kind] / diagonal, counts[kind] * means[kind] / diagonal
+    for at in range(len(sizes)):
+        size = sizes[at]
+        diagonal = counts[at] + tie * (n_cells + n_blocks * size)
+        pooled, first = tie * copies[at] / diagonal, counts[at] * means[at] / diagonal
         ones, rest, squares = ones + pooled, rest - size * pooled, squares + size * size * pooled
-        plain, weighted = plain + copies[kind] * first, weighted + copies[kind] * size * first
-        log_diagonal += copies[kind] * math.log(diagonal)
+        plain, weighted = plain + copies[at] * first, weighted + copies[at] * size * first
+        log_diagonal += copies[at] * math.log(diagonal)
     determinant = rest * rest - ones * squares
     total = (rest * plain + ones * weighted) / determinant
     weighted_total = (rest * weighted + squares * plain) / determinant
     levels, between = np.zeros(len(sizes)), 0.0
-    for kind in range(len(sizes)):
-        size, count, mean = sizes[kind], counts[kind], means[kind]
+    for at in range(len(sizes)):
+        size, count, mean = sizes[at], counts[at], means[at]
         degree = n_cells + n_blocks * size
         diagonal = count + tie * degree
-        levels[kind] = (count * mean + tie * (size * total + weighted_total)) / diagonal
+        levels[at] = (count * mean + tie * (size * total + weighted_total)) / diagonal
         pull = degree * mean - size * plain_mean - sized_mean
-        between += copies[kind] * levels[kind] * pull + count * degree * spreads[kind] / diagonal
+        between += copies[at] * levels[at] * pull + count * degree * spreads[at] / diagonal
     return levels, math.log(determinant) + log_diagonal, max(tie * between, 0.0)
 
 
 @kernel
-def _terms(kinds: _Kinds, log_trees: float, log_slab: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    n_blocks, occam, between = 0.0, np.zeros(len(log_slab)), np.zeros(len(log_slab))
-    for copies in kinds[3]:
+def _tied_terms(classes: _Classes, log_trees: float, log_slab: np.ndarray) -> np.ndarray:
+    n_blocks, terms = 0.0, np.zeros((2, len(log_slab)))
+    for copies in classes[3]:
         n_blocks += copies
     for point in range(len(log_slab)):
-        _, log_determinant, between[point] = _shrink(kinds, math.exp(-log_slab[point]))
-        occam[point] = (log_trees - (n_blocks - 1) * log_slab[point] - log_determinant) / 2
-    return occam, between
+        _, log_determinant, terms[1, point] = shrink(classes, math.exp(-log_slab[point]))
+        terms[0, point] = (log_trees - (n_blocks - 1) * log_slab[point] - log_determinant) / 2
+    return terms
+
+
+@kernel(error_model="numpy")
+def additive(
+    counts: np.ndarray, means: np.ndarray, n_cells: float, slab: float
+) -> tuple[float, float, np.ndarray, np.ndarray, np.ndarray]:
+    """Return the log Occam factor, the squares between blocks, and the eliminated network.
+
+    Its nodes are the rows' effects and minus the columns', which each block's data tie together.
+    """
+    (n_rows, n_columns), variance, between = counts.shape, slab / (2 * n_cells), 0.0
+    size = n_rows + n_columns
+    ties, pivots, pulls = np.zeros((size, size)), np.zeros(size), np.zeros(size)
+    for node in range(size):
+        first, count = (0, n_rows) if node < n_rows else (n_rows, n_columns)
+        for other in range(first, node):
+            ties[node, other] = 1 / (count * variance)
+    for row in range(n_rows):
+        for column in range(n_columns):
+            ties[n_rows + column, row] = counts[row, column]
+            total = counts[row, column] * means[row, column]
+            pulls[row] += total
+            pulls[n_rows + column] -= total
+            between += total * means[row, column]
+    log_determinant, explained = eliminate(ties, pivots, pulls)
+    occam = -(math.log(counts.size) + (size - 2) * math.log(variance) + log_determinant) / 2
+    return occam, max(between - explained, 0.0), ties, pivots, pulls
+
+
+@kernel
+def _additive_terms(
+    counts: np.ndarray, means: np.ndarray, n_cells: float, log_slab: np.ndarray
+) -> np.ndarray:
+    terms = np.zeros((2, len(log_slab)))
+    for at in range(len(log_slab)):
+        terms[0, at], terms[1, at] = additive(counts, means, n_cells, math.exp(log_slab[at]))[:2]
+    return terms

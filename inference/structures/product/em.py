@@ -158,13 +158,12 @@ def follow_product_path(
     even = [np.full(side.ends.shape[1], 0.5) for side in (ties.rows, ties.columns)]
     start = SoftProduct(np.zeros((ties.rows.n_nodes, ties.columns.n_nodes)), 0.0, 1.0, even)
     start = RelaxedProduct(problem, ties, _FIRST_SPIKE * unit, np.inf).maximise(start)
-    uncut = np.concatenate([factor.side.uncut for factor in problem.factors])
     for position, spike in enumerate(spike_variances, start=1):
         work.report(f"EM path: {position} of {len(spike_variances)}")
         model = RelaxedProduct(problem, ties, spike, slab)
         state, iterations, converged = _run(model, start)
         yield (point := PathPoint(float(spike), model.labels(state), iterations, converged))
-        if np.array_equal(point.labels, uncut):
+        if np.array_equal(point.labels, problem.uncut):
             return
 
 

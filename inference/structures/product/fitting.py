@@ -2,28 +2,27 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from ....models.block_kinds import ADDITIVE, FLAT
 from ....models.graphs.cluster_prior import ClusterPrior, renumbered
 from ....models.inputs.messages import warn
 from ....models.product_priors import SIDE_NAMES
-from ....models.threads import one_blas_thread
 from ...core import averaging
 from ...core.candidates import Candidate, Candidates
 from ...core.model_reader import ModelReader
 from ...core.structure_fit import StructureFit, Weighted, averaged, checked_path
-from ...core.switches import Switches, Weighed, weigh
+from ...core.switches import Setting, Weighed
 from ...core.work import Work
-from ...noise.normal import Noise, Outcome
+from ...noise.normal import Outcome
 from ...noise.reading import read_noise
 from ..clusters.fitting import warn_at_limit
-from .block_evidence import MAX_COUPLED_BLOCKS, cost_of_factorising
-from .crossing import FIRST_DRAWS, Explanation, bridged
+from .chain import is_compiled
 from .kinds import Kinds
+from .matrix import MOST_COUPLED
 from .reading import read_product
 from .rough.matrix import TEXTURE
 from .rough.solver import RoughProducts
@@ -32,14 +31,14 @@ from .step import ProductStep
 
 # The average of rough blocks takes a pass over the data for each of so many candidates.
 _MOST_AVERAGED = 8
-# The sum over candidates can be some nats off, so a rival this near the leader gets a bridge.
-_WORTH_A_BRIDGE = 8.0
-# Work is counted in values read, never in seconds, so that a fit is reproducible.
-_RUN_WORK, _WORK_OF_A_DRAW, _FACTORISING_WORK = 1e7, 4_000, 2e8
-# A run is thinned to at most so many draws, which give a probability to 0.02.
-_MOST_KEPT = 800
+# A search's evidence can be some nats off, so that of a rival this near the leader is measured.
+_IN_DOUBT = 5.0
+# Independent, a compiled chain's draws give a probability to 0.015. The others take longer.
+_COMPILED_DRAWS, _OTHER_DRAWS = 1_200, 500
 # However large the matrix, a line that is in doubt is drawn so often.
 _FEWEST_DRAWS = 100
+# Work is counted in values read, never in seconds, so that a fit is reproducible.
+_FACTORISING_WORK = 2e8
 # With more cells than this, a faint split costs so much that none hides behind a clear leader.
 _MANY_CELLS = 10_000
 
@@ -49,30 +48,36 @@ class ProductFit(StructureFit):
 
     step = ProductStep
     structures: Products
-    #: The probability of the kind of block that is being laid out.
-    share = 1.0
+    #: Half the usual, since draws are cheap and neighbouring ones are alike.
+    run_error = 0.007
 
     @classmethod
     def run(cls, reader: ModelReader, work: Work, **options: Any) -> dict[str, xr.Dataset]:
         """Return the groups of the result, averaged over the kinds of block."""
         self, noise = cls(reader, **options), read_noise(reader)
-        weighed = Kinds(reader, self.structures, noise, work).weighed()
-        if self.structures.refine and self._most_draws >= FIRST_DRAWS:
-            work.report("Weighing the kinds of block")
-            with one_blas_thread():
-                better = {x.setting: self._sharpened(weighed[0], x, noise) for x in weighed}
-            weighed = weigh(Switches(reader), lambda setting, _: better[setting], exhaustive=True)
+        kinds = Kinds(reader, self.structures, noise, work)
+        laid_out: dict[Setting, dict[str, xr.Dataset]] = {}
 
         def groups_of(each: Weighed[Any]) -> dict[str, xr.Dataset]:
-            self.share = each.probability
-            return self.groups(each.found.outcome, noise, work)
+            if each.setting not in laid_out:
+                laid_out[each.setting] = self.groups(each.found, noise, work)
+            return laid_out[each.setting]
 
         def best_of(each: Weighed[Any], labels: np.ndarray) -> xr.Dataset:
-            self.structures = each.found.outcome.structures
+            self.structures = each.found.structures
             best = Candidates(self.structures.score).visit(labels, "search")
             return self.label_structure(best).merge(self.label_values([(best, 1.0)]))
 
-        groups = averaging.averaged(weighed, groups_of, best_of)
+        weighed = kinds.weighed()
+        floor = weighed[0].log_posterior - _IN_DOUBT
+        rivals = [each for each in weighed if each.found and each.log_posterior > floor]
+        for each in rivals if len(rivals) > 1 and self.structures.refine else []:
+            kinds.log_evidences[each.setting["blocks"]] = _measured(each, groups_of(each))
+        groups = averaging.averaged(kinds.weighed(), groups_of, best_of)
+        if {FLAT, ADDITIVE} <= kinds.log_priors.keys():
+            flat = laid_out.get(kinds.switches.simplest)
+            kinds.set_apart(flat["average"].attrs.pop("additive", 0.0) if flat else None)
+            groups["switches"] = averaging.switches_group(kinds.weighed())
         for name, factor in zip(SIDE_NAMES, self.structures.problem.factors, strict=True):
             if isinstance(factor.prior, ClusterPrior):
                 labels = groups["best"][f"{name}_labels"].values
@@ -97,35 +102,22 @@ class ProductFit(StructureFit):
 
     @property
     def has_diffuse_rivals(self) -> bool:  # type: ignore[override]
-        """Whether a side of a small matrix has clusters, which can overlap."""
-        problem = self.structures.problem
-        has_clusters = any(each.side.kind == "clusters" for each in problem.factors)
-        return has_clusters and problem.values.size < _MANY_CELLS
+        """Whether the matrix is small."""
+        return self.structures.problem.values.size < _MANY_CELLS
 
     def draws_afforded(self, best: Candidate) -> float:
-        """Give a kind of little weight a short run, and also one with many coupled blocks."""
-        problem = self.structures.problem
-        cubic = cost_of_factorising(problem, problem.shape_of(best.labels))
-        afforded = max(min(2 * self.share, 1) * self._most_draws, _FEWEST_DRAWS)
+        """Give a large matrix a short run, and also many coupled blocks."""
+        problem, is_rough = self.structures.problem, isinstance(self.structures, RoughProducts)
+        is_quick = not is_rough and is_compiled(problem, best.labels)
+        most = _COMPILED_DRAWS if is_quick else _OTHER_DRAWS
+        afforded = max(most / (1 + problem.values.size / _MANY_CELLS), _FEWEST_DRAWS)
+        cubic = 0 if is_quick else problem.cost_of_factorising(best.labels)
         return min(afforded, _FACTORISING_WORK / (1 + cubic))
 
     def seeded_draws(self, outcome: Outcome, n_draws: float) -> Iterator[np.ndarray]:
-        """Use all the sweeps that are afforded, and thin them if they are many."""
-        sweeps = self.draws_afforded(outcome.solution.candidates.best)
-        run = self.step.run_on(self.reader, outcome, sweeps)
-        return islice(run, 0, None, int(sweeps // _MOST_KEPT) + 1)
-
-    @property
-    def _most_draws(self) -> float:
-        return _RUN_WORK / (_WORK_OF_A_DRAW + self.structures.problem.values.size)
-
-    def _sharpened(
-        self, leader: Weighed[Any], each: Weighed[Any], noise: Noise
-    ) -> tuple[float, Explanation | None]:
-        is_near = each.log_posterior > leader.log_posterior - _WORTH_A_BRIDGE
-        if each is leader or not (is_near and each.found):
-            return each.log_evidence, each.found
-        return bridged(leader, each, noise, self._most_draws), each.found
+        """Use all the draws that are afforded."""
+        afforded = self.draws_afforded(outcome.solution.candidates.best)
+        return self.step.run_on(self.reader, outcome, afforded)
 
     def stored(self, candidate: Candidate) -> Candidate:
         """Count the blocks, also of a draw that was not scored."""
@@ -134,21 +126,20 @@ class ProductFit(StructureFit):
 
     def survey(self, outcome: Outcome, weighted: Weighted) -> dict[str, xr.Dataset]:
         """Add the shifts and the offsets to the average of rough blocks."""
-        groups, rough = super().survey(outcome, weighted), self.structures
+        groups, rough, reader = super().survey(outcome, weighted), self.structures, self.reader
         if not isinstance(rough, RoughProducts):
             return groups
         leading = weighted[:_MOST_AVERAGED]
         mean = averaged(leading, rough.expected) / sum(weight for _, weight in leading)
         fitted = rough.problem.centre + rough.problem.scale * mean
-        return groups | {
-            "average": xr.Dataset({"fitted": self.reader.labelled(fitted, self.reader.dims("y"))})
-        }
+        groups["average"] = xr.Dataset({"fitted": reader.labelled(fitted, reader.dims("y"))})
+        return groups
 
     def label_structure(self, best: Candidate) -> xr.Dataset:
         """Label each side's nodes with their pieces."""
-        if self.structures.landscape.passed_over:
+        if self.structures.problem.passed_over:
             warn(
-                f"Structures with more than {MAX_COUPLED_BLOCKS:,} blocks were passed over, so a "
+                f"Structures with more than {MOST_COUPLED:,} blocks were passed over, so a "
                 "better one may exist. A Cartesian product without gaps allows that many pieces on "
                 "each side."
             )
@@ -166,12 +157,13 @@ class ProductFit(StructureFit):
         reader, problem = self.reader, self.structures.problem
         theta, intercept = np.zeros([each.side.n_nodes for each in problem.factors]), 0.0
         for each, weight in chosen:
-            theta += (
-                weight * problem.scale * problem.coefficients(each.labels, each.score.estimates)
-            )
-            intercept += weight * problem.scale * each.score.estimates.intercept
+            estimates, share = each.score.estimates, weight * problem.scale
+            theta += share * problem.coefficients(each.labels, estimates)
+            intercept += share * estimates.intercept
         fitted = problem.centre + (intercept + problem.through_designs(theta))
         values = xr.Dataset({"fitted": reader.labelled(fitted, reader.dims("y"))})
+        if all(problem.odds):
+            values.attrs["additive"] = sum(p * each.score.estimates.additive for each, p in chosen)
         if problem.has_design:
             scales = [
                 reader.data(f"{name}_scale") if reader.has(f"{name}_scale") else np.ones(1)
@@ -198,6 +190,17 @@ class ProductFit(StructureFit):
             textures = np.transpose([each.texture for each in estimates])
             columns |= dict(zip(TEXTURE[2:], textures[2:], strict=True))
         return {name: ("candidate", column) for name, column in columns.items()}
+
+
+def _measured(kind: Weighed[Any], groups: dict[str, xr.Dataset]) -> float:
+    """Return a kind's log evidence: its candidates', over their share of its seeded run."""
+    outcome, coverage = kind.found, groups["ensemble"].attrs["coverage"]
+    # A run that seldom meets a candidate gives only a bound.
+    height = outcome.log_evidence - np.log(coverage)
+    height = max(height, kind.log_evidence) if coverage * _FEWEST_DRAWS < 1 else height
+    if isinstance(outcome.structures, RoughProducts):
+        height += outcome.structures.log_error(outcome.solution.candidates.best)
+    return height
 
 
 def _node_dims(reader: ModelReader) -> tuple[str, ...]:

@@ -1,9 +1,8 @@
-"""Solve a product under each kind of block."""
+"""Solve a product under each kind of block that has some hope."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from typing import Any
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,16 +11,14 @@ from ....models.defaults import improve
 from ....models.threads import one_blas_thread
 from ...core.candidates import NEGLIGIBLE_NATS, Candidates
 from ...core.model_reader import ModelReader
-from ...core.solver import Solution, Structures, solve
-from ...core.switches import Setting, Switches, Weighed, weigh
+from ...core.solver import Structures, solve
+from ...core.switches import Switches, Weighed, weigh
 from ...core.work import Work
 from ...noise.evidence import Working, fit_under, settle
 from ...noise.normal import Mode, Noise, Outcome
 from ...noise.scale_mixture import ScaleMixture
-from .crossing import Explanation
-from .rough.reading import read_rough
-from .rough.solver import RoughProducts
-from .solver import Hint, Products
+from .rough.solver import read_rough
+from .solver import Products
 
 # A search adds some nats to a first look, and a kind that then trails by more has no weight.
 _IN_DOUBT = 12.0
@@ -29,153 +26,126 @@ _IN_DOUBT = 12.0
 _GAIN_PER_LINE = 0.25
 
 
-@dataclass(eq=False)
 class Kinds:
-    """``flat`` has the paper's blocks, and the user's options.
+    """The kinds of block that a model allows. ``flat`` has the paper's, and the user's options.
 
-    A kind is searched only if a first look leaves it some hope against the others.
+    Flat and additive blocks are solved as one, since each score sums over the two. Their evidence
+    stands under the first of them.
     """
 
-    reader: ModelReader
-    flat: Products
-    noise: Noise
-    work: Work
-
-    def weighed(self) -> list[Weighed[Any]]:
-        """Return the kinds that the model allows, most probable first."""
-        return weigh(Switches(self.reader), lambda setting, _: self(setting), exhaustive=True)
-
-    def __call__(self, setting: Setting) -> tuple[float, Explanation | None]:
-        """Return a setting's log evidence, and its explanation."""
-        kind = setting["blocks"]
+    def __init__(self, reader: ModelReader, flat: Products, noise: Noise, work: Work) -> None:
+        self.reader, self.noise, self.work = reader, noise, work
+        self.switches = switches = Switches(reader)
+        self.log_priors = logs = {x["blocks"]: switches.log_prior(x) for x in switches.everything()}
+        first = min(logs)
+        plain, additive = (np.exp(logs.get(x, -np.inf) - logs[first]) for x in (FLAT, ADDITIVE))
+        self.flat = _with_odds(flat, (plain, additive))
+        self.log_evidences = {first: 0.0}
+        self.outcomes: dict[int, Outcome] = {}
         with one_blas_thread():
-            if len(self._log_priors) == 1:
-                return 0.0, self._flat if kind == FLAT else self._solved(kind)
-            return self._weigh_flat(kind) if kind < SHIFTED else self._weigh_rough(kind)
+            if max(logs) >= SHIFTED and len(logs) > 1:
+                self._compare(first)
+            else:
+                self.outcomes[first] = self._solved(first, [])
 
-    def _weigh_flat(self, kind: int) -> tuple[float, Explanation | None]:
-        if self._hopeless_flat is not None:
-            return self._hopeless_flat, None
-        if kind == FLAT:
-            return self._flat.log_evidence, self._flat
-        solution, flat, *_ = self._flat.outcome
-        lead = _lead_of_additive(flat, solution.candidates.best.labels)
-        if lead < -NEGLIGIBLE_NATS:
-            return self._flat.log_evidence + lead, None
-        return self._additive.log_evidence, self._additive
+    def weighed(self) -> list[Weighed[Outcome | None]]:
+        """Return the kinds, most probable first. One that was not searched has found nothing."""
+        return weigh(
+            self.switches,
+            lambda setting, _: (
+                self.log_evidences.get(setting["blocks"], -np.inf),
+                self.outcomes.get(setting["blocks"]),
+            ),
+            exhaustive=True,
+        )
 
-    def _weigh_rough(self, kind: int) -> tuple[float, Explanation | None]:
-        """Refund to rough blocks the evidence that the cost of their clusters takes away."""
-        heights = self._heights
-        lead = heights[kind] - max(height for other, height in heights.items() if other != kind)
-        fair, found = heights[kind] - self._log_priors[kind], None
-        if abs(lead) < _IN_DOUBT or (kind == SHIFTED and lead > 0):
-            found = self._solved(kind, is_priced=False)
-            fair = found.log_evidence
-        if kind == SHIFTED:
-            return fair, found
-        self._refund(0.0)
-        if lead + self.reader.data("cost_refund") < -_IN_DOUBT:
-            return fair, None
-        priced = self._solved(ROUGH).outcome
-        self._refund(max(fair - Explanation(priced).log_evidence, 0.0))
-        nats = float(self.reader.data("cost_refund"))
-        rough = priced.structures
-        assert isinstance(rough, RoughProducts)
-        rough = replace(rough, log_offset=rough.log_offset + nats)
-        refunded = Explanation(priced._replace(structures=rough, log_shortfall=nats))
-        return refunded.log_evidence, refunded
+    def set_apart(self, additive: float | None) -> None:
+        """Give additive blocks this share of the flat ones' probability, or else their prior's."""
+        odds = self.flat.problem.odds[1]
+        share = odds / (1 + odds) if additive is None else min(additive, 1.0)
+        with np.errstate(divide="ignore"):
+            logs = self.log_evidences[FLAT] + np.log([1 - share, share / odds])
+        self.log_evidences[FLAT], self.log_evidences[ADDITIVE] = logs
 
-    def _refund(self, nats: float) -> None:
-        improve(self.reader.model, "cost_refund", partial(refund, nats=nats))
-
-    @cached_property
-    def _log_priors(self) -> dict[int, float]:
-        switches = Switches(self.reader)
-        return {each["blocks"]: switches.log_prior(each) for each in switches.everything()}
-
-    @cached_property
-    def _flat(self) -> Explanation:
-        return Explanation(self.noise.solve(self.flat, self.work))
-
-    @cached_property
-    def _additive(self) -> Explanation:
-        additive = replace(_additive(self.flat), hint=Hint.of(self._flat.outcome))
-        return Explanation(self.noise.solve(additive, self.work))
-
-    @cached_property
-    def _first_look(self) -> Candidates:
-        """Partitions that suit rough blocks whose clusters are free."""
+    def _compare(self, first: int) -> None:
+        """Look at each kind with free clusters, and search those that are near the best."""
         self.work.report("Weighing rough blocks")
-        return self._rough(ROUGH, is_priced=False).first_look()
+        evidences, logs = self.log_evidences, self.log_priors
+        look = read_rough(self.reader, self.flat, ROUGH, is_priced=False).first_look()
+        known = [look.labels]
+        floor = look.log_posterior - NEGLIGIBLE_NATS - _GAIN_PER_LINE * len(look.labels)
+        for height in self._looks_at_flat(look.labels) if first < SHIFTED else []:
+            evidences[first] = height
+            if height > floor:
+                known.append(self._search(first, known))
+                break
+        for kind in sorted(logs.keys() & {SHIFTED, ROUGH}):
+            free = read_rough(self.reader, self.flat, kind, is_priced=False)
+            best = free.settled(Candidates(free.score), known)
+            evidences[kind] = best.log_posterior + free.doubt(best)
+            known.append(best.labels)
+        given = self._refund(0.0)
+        for kind in sorted(evidences.keys() - self.outcomes.keys(), reverse=True):
+            bar = max(evidences[each] + logs[each] for each in evidences) - _IN_DOUBT
+            if evidences[kind] + logs[kind] + given * (kind == ROUGH) > bar:
+                # Free clusters are too fine a start for those that have a cost.
+                self._search(kind, [] if kind == ROUGH else known)
 
-    @cached_property
-    def _hopeless_flat(self) -> float | None:
-        """The log evidence of flat blocks, if it is too low for a search to make up."""
-        if max(self._log_priors) < SHIFTED:
-            return None
-        rival = self._first_look.best
-        floor = rival.log_posterior - NEGLIGIBLE_NATS - _GAIN_PER_LINE * len(rival.labels)
-        highest = -np.inf
-        for height in self._looks_at_flat(rival.labels):
-            if (highest := max(highest, height)) > floor:
-                return None
-        return highest
+    def _search(self, kind: int, known: list[np.ndarray]) -> np.ndarray:
+        """Record a kind's outcome and its evidence, and return its best labels."""
+        outcome = self._solved(kind, known)
+        best, structures = outcome.solution.candidates.best, outcome.structures
+        assert isinstance(structures, Products)
+        near = best.log_posterior + structures.doubt(best) + outcome.log_shortfall
+        height = max(outcome.log_evidence, near)
+        if kind == ROUGH:
+            # They get back what the cost of their clusters took from the evidence of the look.
+            nats = self._refund(max(self.log_evidences[kind] - height, 0.0))
+            outcome, height = outcome._replace(log_shortfall=nats), height + nats
+        self.outcomes[kind], self.log_evidences[kind] = outcome, height
+        return best.labels
+
+    def _solved(self, kind: int, known: list[np.ndarray]) -> Outcome:
+        if kind < SHIFTED:
+            return self._solved_flat(known)
+        rough = read_rough(self.reader, self.flat, kind, is_priced=True)
+        solution = solve(rough, self.work, known)._replace(is_approximate=True)
+        # Blocks with their own variances have no heavy tails.
+        n_choices = len(self.noise.log_prior) if isinstance(self.noise, ScaleMixture) else 1
+        modes = [Mode(solution.candidates.best.labels)]
+        return Outcome(solution, rough, modes, np.eye(1, n_choices)[0])
+
+    def _solved_flat(self, known: list[np.ndarray]) -> Outcome:
+        """Leave out additive levels where they have no hope. The answer is then the paper's."""
+
+        def may_add(flat: Structures, labels: np.ndarray) -> bool:
+            score = _with_odds(flat, self.flat.problem.odds).score(labels)
+            return score.estimates.additive > np.exp(-NEGLIGIBLE_NATS)
+
+        if known and not may_add(self.flat, known[0]):
+            outcome = self.noise.solve(_with_odds(self.flat, (1.0, 0.0)), self.work)
+            if not may_add(outcome.structures, outcome.solution.candidates.best.labels):
+                return outcome
+        return self.noise.solve(self.flat, self.work)
 
     def _looks_at_flat(self, labels: np.ndarray) -> Iterator[float]:
         """Yield log posteriors from these labels on, each of which takes longer to find."""
         flat, noise = self.flat, self.noise
         yield Candidates(flat.score).visit(labels, "search").log_posterior
-        best = flat.swept(labels)
-        yield best.log_posterior + max(_lead_of_additive(flat, best.labels), 0.0)
+        yield (height := flat.swept(labels).log_posterior)
         if isinstance(noise, ScaleMixture) and len(noise.departures):
             # Gross outliers mislead a sweep, so it is made again under their weights.
             working = settle(noise, flat, fit_under(noise, Working(flat), flat.nothing))[0].working
             assert isinstance(working.structures, Products)
-            labels = working.structures.swept(labels).labels
-            fit = settle(noise, flat, fit_under(noise, working, labels))[0]
-            yield fit.log_posterior + max(_lead_of_additive(fit.working.structures, labels), 0.0)
+            fit = fit_under(noise, working, working.structures.swept(labels).labels)
+            yield max(height, settle(noise, flat, fit)[0].log_posterior)
 
-    @cached_property
-    def _heights(self) -> dict[int, float]:
-        """Each kind's log posterior, which for the last two is that of a first look."""
-        logs, known = self._log_priors, [self._first_look.best.labels]
-        weighed = {kind: self._weigh_flat(kind) for kind in logs if kind < SHIFTED}
-        heights = {kind: height for kind, (height, _) in weighed.items()}
-        known += [Hint.of(found.outcome).labels for _, found in weighed.values() if found]
-        for kind in sorted(logs.keys() - weighed.keys()):
-            rough = self._rough(kind, is_priced=False)
-            looked = Candidates(rough.score)
-            for labels in known:
-                rough.settled(looked, labels)
-            known.append(looked.best.labels)
-            heights[kind] = self._explained(Solution(looked, []), rough).log_evidence
-        return {kind: height + logs[kind] for kind, height in heights.items()}
-
-    def _solved(self, kind: int, is_priced: bool = True) -> Explanation:
-        if kind == ADDITIVE:
-            return self._additive
-        rough = self._rough(kind, is_priced)
-        if "_flat" in vars(self):
-            rough = replace(rough, hint=Hint.of(self._flat.outcome))
-        known = [] if is_priced else [self._first_look.best.labels]
-        return self._explained(solve(rough, self.work, known), rough)
-
-    def _rough(self, kind: int, is_priced: bool) -> RoughProducts:
-        log_normal = self.noise.log_prior[0] if isinstance(self.noise, ScaleMixture) else 0.0
-        return read_rough(self.reader, self.flat, kind == ROUGH, is_priced, -log_normal)
-
-    def _explained(self, solution: Solution, rough: RoughProducts) -> Explanation:
-        """Blocks with their own variances have no heavy tails."""
-        n_choices = len(self.noise.log_prior) if isinstance(self.noise, ScaleMixture) else 1
-        modes, normal = [Mode(solution.candidates.best.labels)], np.eye(1, n_choices)[0]
-        return Explanation(Outcome(solution._replace(is_approximate=True), rough, modes, normal))
+    def _refund(self, nats: float) -> float:
+        """Set the model's refund, unless the user has, and return it."""
+        improve(self.reader.model, "cost_refund", partial(refund, nats=nats))
+        return float(self.reader.data("cost_refund"))
 
 
-def _lead_of_additive(flat: Structures, labels: np.ndarray) -> float:
-    return _additive(flat).score(labels).log_evidence - flat.score(labels).log_evidence
-
-
-def _additive(flat: Structures) -> Products:
+def _with_odds(flat: Structures, odds: tuple[float, float]) -> Products:
     assert isinstance(flat, Products)
-    return replace(flat, problem=replace(flat.problem, product="additive"))
+    return replace(flat, problem=replace(flat.problem, odds=odds))

@@ -1,10 +1,11 @@
 """A model on a product of graphs, as plain arrays."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from scipy import linalg
 
 from ....models.graphs.cluster_prior import ClusterPrior
 from ....models.graphs.partition_prior import PartitionPrior
@@ -14,7 +15,13 @@ from ...core.priors import NoisePrior, SlabPrior
 from ...core.solver import LEAST_TRUSTED
 from .checkerboard_evidence import BlockEstimates
 
-Labels = tuple[np.ndarray, np.ndarray]
+#: The rows' labels and the columns', or another array for each side.
+Parts = tuple[np.ndarray, np.ndarray]
+
+#: A dense factorisation of so many levels takes about a second.
+MOST_COUPLED = 1_500
+# As many as the clusters that a side has by default.
+_MOST_COMPONENTS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +48,12 @@ class Factor:
         return pieces.membership if self.design is None else self.design @ pieces.membership
 
 
+@cache
+def log_counts(prior: ClusterPrior) -> np.ndarray:
+    """Return the prior's term for each number of clusters, from 0 to the most."""
+    return np.array([0.0, *map(prior.log_count_term, range(1, prior.max_clusters + 1))])
+
+
 class Moments(NamedTuple):
     """The number of values, and the weighted sums of 1, of the values and of their squares."""
 
@@ -55,7 +68,7 @@ class ProductMatrix:
     """The data are ``centre + scale * values``, with NaN in the gaps.
 
     Two stars have a ``shift_variance``: that of the common level of their block, over σ².
-    ``weights`` has one for each cell, unless they are equal.
+    ``weights`` has one for each cell, unless they are equal. ``odds`` are a `Checkerboard`'s.
     """
 
     values: np.ndarray
@@ -69,6 +82,7 @@ class ProductMatrix:
     has_intercept: bool = False
     shift_variance: float | None = None
     weights: np.ndarray | None = None
+    odds: tuple[float, float] = (1.0, 0.0)
 
     def reweighted(self, weights: np.ndarray | None) -> Self:
         """Return the problem with a weight for each cell, row by row, or with equal ones."""
@@ -121,7 +135,74 @@ class ProductMatrix:
         """Whether the rows and the columns themselves are clustered."""
         return not self.has_design and all(each.side.kind == "clusters" for each in self.factors)
 
-    def parts(self, labels: np.ndarray) -> Labels:
+    @property
+    def is_checkerboard(self) -> bool:
+        """Whether `Checkerboard` gives the evidence."""
+        return self.is_biclustering and self.product == "kronecker"
+
+    @property
+    def is_diagonal(self) -> bool:
+        """Whether no block is tied to another, or shares a cell with it."""
+        return not self.has_design and all(x.side.kind in ("none", "star") for x in self.factors)
+
+    @property
+    def is_separable(self) -> bool:
+        """Whether the levels' basis is the product of a basis for each side."""
+        is_plain = (x.design is None or x.side.kind in ("none", "star") for x in self.factors)
+        is_even = self.is_diagonal or not self.is_uneven
+        return self.product == "cartesian" and is_even and all(is_plain)
+
+    @cached_property
+    def components(self) -> Parts:
+        """Each side's scores on the singular vectors that stand out, in units of the noise.
+
+        They show a side's structure when nothing is known of the other's.
+        """
+        filled = np.nan_to_num(self.trusted)
+        is_wide = filled.shape[0] < filled.shape[1]
+        tall = filled.T if is_wide else filled
+        squares, right = linalg.eigh(tall.T @ tall)
+        sizes, right = np.sqrt(squares[::-1].clip(0)), right[:, ::-1]
+        noise = max(np.median(sizes[1:]) / np.sqrt(len(tall)), 1e-4)
+        edge = noise * np.sqrt(tall.shape).sum()
+        rank = int(np.clip(np.sum(sizes > edge), 1, _MOST_COMPONENTS))
+        scores = tall @ right[:, :rank] / noise, right[:, :rank] * sizes[:rank] / noise
+        return (scores[1], scores[0]) if is_wide else scores
+
+    @cached_property
+    def passed_over(self) -> set[tuple[int, ...]]:
+        """The shapes that `allows` has refused."""
+        return set()
+
+    def allows(self, labels: np.ndarray) -> bool:
+        """Tell whether a structure can be scored."""
+        if is_refused := max(self._coupled(labels), default=0) > MOST_COUPLED:
+            self.passed_over.add(tuple(self.shape_of(labels)))
+        return not is_refused
+
+    def cost_of_factorising(self, labels: np.ndarray) -> float:
+        """Return about the work of a score, beyond reading the data."""
+        repeats = 1 if self.is_separable else len(self.ratios) / 2
+        return repeats * sum(size**3 for size in self._coupled(labels))
+
+    def _coupled(self, labels: np.ndarray) -> list[int]:
+        """Return the sizes of the dense systems that a score factorises."""
+        if self.is_checkerboard:
+            return []
+        counts = self.shape_of(labels)
+        of_graphs = [n for n, x in zip(counts, self.factors, strict=True) if x.side.kind == "graph"]
+        return of_graphs if self.is_separable else [counts[0] * counts[1]]
+
+    @property
+    def uncut(self) -> np.ndarray:
+        """The labels of "no structure"."""
+        return np.concatenate([factor.side.uncut for factor in self.factors])
+
+    def log_prior(self, labels: np.ndarray) -> float:
+        """Return that of both sides' structures."""
+        return float(sum(map(Factor.log_prior, self.factors, self.parts(labels))))
+
+    def parts(self, labels: np.ndarray) -> Parts:
         """Take a labelling apart: the rows' labels come first."""
         n_rows = self.factors[0].side.n_nodes
         return labels[:n_rows], labels[n_rows:]

@@ -11,8 +11,7 @@ from ....models.graphs.products import PRODUCTS, SIDE_KINDS, Side
 from ....models.product_priors import SIDE_NAMES
 from ...core.model_reader import ModelReader
 from ...core.priors import free_slab, read_noise_prior, read_slab_prior
-from .block_evidence import MAX_COUPLED_BLOCKS, is_affordable
-from .matrix import Factor, ProductMatrix
+from .matrix import MOST_COUPLED, Factor, ProductMatrix
 
 _OF_ROUGH_BLOCKS = ["block_freedom", "block_variances"] + [
     f"{side}_{name}"
@@ -51,11 +50,11 @@ def read_product(reader: ModelReader) -> ProductMatrix:
         reader.has("intercept"),
         float(reader.positive("shift_variance")) if reader.has("shift_variance") else None,
     )
-    counts = [max(int(factor.side.uncut.max()) + 1, 1) for factor in problem.factors]
-    if not is_affordable(problem, counts):
+    if not problem.allows(problem.uncut):
+        counts = problem.shape_of(problem.uncut)
         raise ValueError(
             f"With nothing cut this model has {counts[0]:,} × {counts[1]:,} blocks, and the limit "
-            f"is {MAX_COUPLED_BLOCKS:,}. Fill the gaps in Y, or give each side a connected graph."
+            f"is {MOST_COUPLED:,}. Fill the gaps in Y, or give each side a connected graph."
         )
     return problem
 

@@ -43,7 +43,7 @@ class SideMoves:
     labels: np.ndarray
     is_shifted: bool = False
 
-    def rough(self) -> np.ndarray:
+    def start(self) -> np.ndarray:
         """Return a start that errs on the side of too much structure."""
         return self.labels
 
@@ -65,7 +65,7 @@ class SideMoves:
 
 
 class _Clustered(SideMoves):
-    def rough(self) -> np.ndarray:
+    def start(self) -> np.ndarray:
         return divide(self._items, min(self._prior.max_clusters, _ROUGH_CLUSTERS))
 
     def afresh(self) -> Iterator[np.ndarray]:
@@ -95,7 +95,7 @@ class _Clustered(SideMoves):
 
 
 class _Starred(SideMoves):
-    def rough(self) -> np.ndarray:
+    def start(self) -> np.ndarray:
         seeds = self._strongest(_SHARES_INCLUDED[0])
         settled = self._settle(seeds)
         return settled if settled.any() else seeds
@@ -139,7 +139,7 @@ class _Starred(SideMoves):
 class _OnGraph(SideMoves):
     """Hands the side to the solver of the graph models."""
 
-    def rough(self) -> np.ndarray:
+    def start(self) -> np.ndarray:
         return next(self.afresh())
 
     def afresh(self) -> Iterator[np.ndarray]:

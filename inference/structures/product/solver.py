@@ -3,52 +3,36 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
+from scipy.special import log_softmax
 
 from ....models.cluster_noise import even_sample
 from ....models.graphs.cluster_prior import ClusterPrior, renumbered
 from ...core.candidates import Candidate, Candidates, Score
 from ...core.search import search
-from ...core.solver import PathPoint, Residuals, Solution, Structures
+from ...core.solver import PathPoint, Residuals, Structures
 from ...core.work import Work
-from ...noise.normal import Outcome
 from ..clusters.em import follow_path
 from ..clusters.moves import divide
 from ..clusters.points import Points
-from .block_evidence import cost_of_factorising, is_affordable, is_separable, score_blocks
-from .chain import ProductChain
+from .block_evidence import score_blocks
 from .checkerboard_evidence import BlockEstimates
-from .crossing import Chain
 from .em import follow_product_path
-from .landscape import Landscape
 from .matrix import ProductMatrix
-from .moves import ProductMoves
+from .moves import ProductMoves, blind_moves
 
 _PATH_RATIOS = (0.2, 1.0, 5.0)
 # The path runs on a sample of the lines. The search that follows uses them all.
 _PATH_LINES, _PATH_CENTRES = 120, 12
 MAX_PATH_NODES = 3_000
 _PATH_ENTRIES, _PATH_BLOCKS = 20_000, 200
-_SWEEPS = 6
-_PATIENCE = 4
+# Each side is chosen afresh up to three times, from offers that end after so many worse ones.
+_SWEEPS, _PATIENCE = 6, 4
 # Work is counted in values read, never in seconds, so that a fit is reproducible.
 _SEARCH_WORK = 100_000_000
 _LEAST_BUDGET, _MOST_BUDGET = 24, 160
-
-
-class Hint(NamedTuple):
-    """The path and the best labels of flat blocks, which another kind need not find again."""
-
-    path: list[PathPoint]
-    labels: np.ndarray
-
-    @classmethod
-    def of(cls, outcome: Outcome) -> "Hint":
-        """Take them from a solved kind."""
-        solution = outcome.solution
-        return cls([point for point, _ in solution.path], solution.candidates.best.labels)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,12 +40,11 @@ class Products(Structures):
     """The structures of both sides."""
 
     problem: ProductMatrix
-    hint: Hint | None = None
 
     @property
     def nothing(self) -> np.ndarray:
         """Nothing cut on either side."""
-        return np.concatenate([factor.side.uncut for factor in self.problem.factors])
+        return self.problem.uncut
 
     def score(self, labels: np.ndarray) -> Score:
         """Score the rows' labels followed by the columns', exactly."""
@@ -69,10 +52,8 @@ class Products(Structures):
 
     def path(self, work: Work) -> Iterable[PathPoint]:
         """Follow a biclustering's EM for several ratios c, or that of the whole product."""
-        if self.hint:
-            return self.hint.path
         if self.problem.is_biclustering:
-            return _paths(self.landscape, self.spike_variances, work)
+            return _paths(self.problem, self.spike_variances, work)
         if not self.has_path:
             return []
         points = follow_product_path(self.problem, self.spike_variances, work)
@@ -95,34 +76,30 @@ class Products(Structures):
         return self.wants_path or max(entries, self.problem.values.size) <= _PATH_ENTRIES
 
     def _is_worth_scoring(self, labels: np.ndarray) -> bool:
-        if self.wants_path:
-            return self.allows(labels)
-        counts = self.problem.shape_of(labels)
-        is_cheap = is_separable(self.problem) or counts[0] * counts[1] <= _PATH_BLOCKS
-        return is_cheap and is_affordable(self.problem, counts)
+        is_cheap = (
+            self.problem.is_separable or np.prod(self.problem.shape_of(labels)) <= _PATH_BLOCKS
+        )
+        return bool(self.wants_path or is_cheap) and self.allows(labels)
 
     def starts(self, candidates: Candidates, work: Work) -> tuple[list[Candidate], int]:
         """Climb from the singular vectors, and start from that summit and its rivals."""
-        if self.hint:
-            return [candidates.best, candidates.visit(self.hint.labels, "search")], _MOST_BUDGET
         problem, starts, uncut = self.problem, [candidates.best], self.problem.parts(self.nothing)
         if not problem.is_biclustering:
             starts.insert(0, candidates.visit(self.nothing, "no structure"))
-        for rank in (None, 1)[: 1 + (self.landscape.components[0].shape[1] > 1)]:
+        for rank in (None, 1)[: 1 + (problem.components[0].shape[1] > 1)]:
             work.report("Starting from singular vectors")
-            rough = [self.landscape.blind_moves(side, uncut[side], rank).rough() for side in (0, 1)]
-            if self.allows(np.concatenate(rough)):
-                starts.append(candidates.visit(np.concatenate(rough), "singular vectors"))
-        starts = [_sweep(self, candidates, start, work) for start in dict.fromkeys(starts)]
+            fine = [blind_moves(problem, side, uncut[side], rank).start() for side in (0, 1)]
+            if self.allows(labels := np.concatenate(fine)):
+                starts.append(candidates.visit(labels, "singular vectors"))
+        starts = [self._sweep(candidates, start, work) for start in dict.fromkeys(starts)]
 
-        shape = problem.shape_of(candidates.best.labels)
-        cost = problem.values.size + cost_of_factorising(problem, shape)
+        cost = problem.values.size + problem.cost_of_factorising(candidates.best.labels)
         budget = int(np.clip(_SEARCH_WORK / cost, _LEAST_BUDGET, _MOST_BUDGET))
         starts = [candidates.best] if budget == _LEAST_BUDGET else starts
         search(candidates, self.around, starts, 0, work)
         # A summit of one side may be far from the best for the other side as it now stands.
         summit = candidates.best
-        rivals = (_best_afresh(self, candidates, summit, side) for side in (0, 1))
+        rivals = (self._best_afresh(candidates, summit, side) for side in (0, 1))
         return [summit, *filter(None, rivals)], budget
 
     def swept(self, labels: np.ndarray) -> Candidate:
@@ -131,12 +108,12 @@ class Products(Structures):
         size, best = 0, candidates.visit(labels, "sweep")
         # A sweep offers a side only about twice the clusters that it has.
         while best.score.size > 1.5 * size:
-            size, best = best.score.size, _sweep(self, candidates, best, Work())
+            size, best = best.score.size, self._sweep(candidates, best, Work())
         return best
 
     def around(self, candidate: Candidate) -> ProductMoves:
         """Return the neighbourhood of a candidate."""
-        return ProductMoves(self.landscape, candidate.labels, candidate.score.estimates)
+        return ProductMoves(self.problem, candidate.labels, candidate.score.estimates)
 
     def reweighted(self, weights: np.ndarray) -> Self:
         """Weigh the cells."""
@@ -152,55 +129,53 @@ class Products(Structures):
 
     def allows(self, labels: np.ndarray) -> bool:
         """Tell whether a structure can be scored."""
-        return self.landscape.allows(labels)
+        return self.problem.allows(labels)
 
-    def chain(self, solution: Solution) -> Chain:
-        """Return the Markov chain."""
-        return ProductChain(self.landscape, solution.candidates.ranked()[0])
+    def doubt(self, candidate: Candidate) -> float:
+        """Return the log of the mass near a biclustering over its own, if lines move singly."""
+        odds = map(self.around(candidate).log_odds, (0, 1))
+        return -sum(log_softmax(each, axis=1).max(axis=1).sum() for each in odds)
 
-    def memberships(self, candidate: Candidate) -> list[np.ndarray]:
-        """Return each line's log odds of each cluster, for both sides of a biclustering."""
-        near, parts = self.around(candidate), self.problem.parts(candidate.labels)
-        points = [near.points(side, parts[1 - side]) for side in (0, 1)]
-        return [each.log_odds(part, 1.0) for each, part in zip(points, parts, strict=True) if each]
+    def _sweep(self, candidates: Candidates, current: Candidate, work: Work) -> Candidate:
+        """Choose each side afresh in turn, given the other, until neither changes."""
+        for sweep in range(_SWEEPS):
+            work.report(f"Choosing each side in turn: {current.score.size} blocks")
+            found = self._best_afresh(candidates, current, sweep % 2)
+            if found is not None and found.log_posterior > current.log_posterior:
+                current = found
+            elif sweep:
+                break
+        return current
+
+    def _best_afresh(
+        self, candidates: Candidates, current: Candidate, side: int
+    ) -> Candidate | None:
+        """Score one side's new structures until the score has clearly turned down."""
+        key = side, self.problem.parts(current.labels)[1 - side].tobytes()
+        if solved := self._solved_sides.get(key):
+            return candidates.visit(solved.labels, "sweep", solved.score)
+        best, n_worse = None, 0
+        for labels in self.around(current).afresh(side):
+            found = candidates.visit(labels, "sweep")
+            n_worse += 1
+            if best is None or found.log_posterior > best.log_posterior:
+                best, n_worse = found, 0
+            if n_worse == _PATIENCE:
+                break
+        if self.problem.factors[side].side.kind == "graph":
+            self._solved_sides[key] = best
+        return best
 
     @cached_property
-    def landscape(self) -> Landscape:
-        """What does not depend on the structure."""
-        return Landscape(self.problem)
-
-
-def _sweep(products: Products, candidates: Candidates, current: Candidate, work: Work) -> Candidate:
-    """Choose each side afresh in turn, given the other, until neither changes."""
-    for sweep in range(_SWEEPS):
-        work.report(f"Choosing each side in turn: {current.score.size} blocks")
-        found = _best_afresh(products, candidates, current, sweep % 2)
-        if found is not None and found.log_posterior > current.log_posterior:
-            current = found
-        elif sweep:
-            break
-    return current
-
-
-def _best_afresh(
-    products: Products, candidates: Candidates, current: Candidate, side: int
-) -> Candidate | None:
-    """Score one side's new structures until the score has clearly turned down."""
-    best, n_worse = None, 0
-    for labels in products.around(current).afresh(side):
-        found = candidates.visit(labels, "sweep")
-        n_worse += 1
-        if best is None or found.log_posterior > best.log_posterior:
-            best, n_worse = found, 0
-        if n_worse == _PATIENCE:
-            break
-    return best
+    def _solved_sides(self) -> dict[tuple[int, bytes], Candidate | None]:
+        """The graph solver's answers so far, by side and by the other side's labels."""
+        return {}
 
 
 def _paths(
-    landscape: Landscape, spike_variances: np.ndarray | None, work: Work
+    problem: ProductMatrix, spike_variances: np.ndarray | None, work: Work
 ) -> Iterator[PathPoint]:
-    problem, scores = landscape.problem, landscape.components
+    scores = problem.components
     # The sign of a singular vector is arbitrary, and must not choose the sample.
     samples = [even_sample(np.abs(each[:, :1]), _PATH_LINES) for each in scores]
     start = []
@@ -218,17 +193,15 @@ def _paths(
             values, problem.noise, tuple(start), spike_variances, problem.product, ratio
         ):
             parts = np.split(point.labels, [len(samples[0])])
-            labels = np.concatenate([_extend(landscape, side, samples, parts) for side in (0, 1)])
-            if landscape.allows(labels):
+            labels = np.concatenate(list(map(_extend, scores, samples, parts)))
+            if problem.allows(labels):
                 yield point._replace(labels=labels)
 
 
-def _extend(
-    landscape: Landscape, side: int, samples: list[np.ndarray], parts: list[np.ndarray]
-) -> np.ndarray:
+def _extend(scores: np.ndarray, sample: np.ndarray, labels: np.ndarray) -> np.ndarray:
     """Give each line outside the sample the label of its nearest centre."""
-    known = np.full(len(landscape.components[side]), -1)
-    known[samples[side]] = parts[side]
+    known = np.full(len(scores), -1)
+    known[sample] = labels
     if known.min() < 0:
-        return Points.unweighted(landscape.components[side]).settle(known, 0.0, rounds=1)
+        return Points.unweighted(scores).settle(known, 0.0, rounds=1)
     return renumbered(known)

@@ -6,11 +6,14 @@ for contrasts between rows, for those between columns, and for the rest. So four
 A ``texture`` holds σ², v1, the rows' and the columns' offset variance, and the degrees of freedom.
 """
 
-from math import exp, lgamma, log, log1p
+from math import exp, lgamma, log, log1p, sqrt
+from typing import Any
 
 import numpy as np
 
 from .....models.compiled import kernel
+from ...clusters.proposals import sizes_of
+from ..network import eliminate, substitute
 
 _NO_VARIANCE = 1e-100
 
@@ -18,7 +21,7 @@ _NO_VARIANCE = 1e-100
 @kernel
 def block_sums(values: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """Return each block's n, m, sum, and the squares of its cells, row sums and column sums."""
-    sums = np.zeros((_count(rows), _count(columns), 6))
+    sums = np.zeros((len(sizes_of(rows)), len(sizes_of(columns)), 6))
     down, across = np.zeros((len(sums), len(columns))), np.zeros(sums.shape[1])
     for row, own in enumerate(rows):
         for column, other in enumerate(columns):
@@ -51,13 +54,14 @@ def block_terms(sums: np.ndarray, texture: np.ndarray) -> np.ndarray:
     return terms
 
 
-@kernel
-def log_density(terms: np.ndarray, sizes: np.ndarray, texture: np.ndarray, floor: float) -> float:
-    """Return that of a list of blocks. Their ``sizes`` count the gaps too."""
-    freedom = texture[4]
+@kernel(error_model="numpy")
+def log_density(sums: np.ndarray, texture: np.ndarray, floor: float) -> float:
+    """Return that of a list of complete blocks."""
+    terms, freedom = block_terms(sums, texture), texture[4]
     total = -len(terms) * lgamma(freedom / 2)
     for block in range(len(terms)):
-        count, prior_sum = terms[block, 0], freedom * texture[0] + floor * sizes[block]
+        count = terms[block, 0]
+        prior_sum = freedom * texture[0] + floor * count
         total += _log_constant(count, terms[block, 2], freedom, prior_sum)
         total -= (freedom + count) / 2 * log1p(terms[block, 1] / prior_sum)
     return total
@@ -65,84 +69,74 @@ def log_density(terms: np.ndarray, sizes: np.ndarray, texture: np.ndarray, floor
 
 @kernel(error_model="numpy")
 def log_posteriors(
-    sums: np.ndarray, logs: np.ndarray, is_free: np.ndarray, prior: np.ndarray, floor: float
+    sums: np.ndarray, logs: np.ndarray, has_offsets: bool, prior: Any, floor: float
 ) -> np.ndarray:
     """Return the joint density of complete blocks and of each row of log textures.
 
-    ``prior`` holds `TexturePrior.coefficients`. A number that is not free is 0.
+    ``prior`` is a `TexturePrior`.
     """
-    totals, texture, sizes = np.zeros(len(logs)), np.zeros(len(is_free)), np.zeros(len(sums))
-    for block in range(len(sums)):
-        sizes[block] = sums[block, 0] * sums[block, 1]
+    count, total, centre, width, shape, rate = prior
+    heights, texture = np.zeros(len(logs)), np.zeros(5)
     for at in range(len(logs)):
-        for number in range(len(texture)):
-            if is_free[number]:
-                x, by = logs[at, number], prior[number]
-                value = texture[number] = exp(x)
-                totals[at] += by[0] + by[1] * x + by[2] * x * x + by[3] * value + by[4] / value
-        totals[at] += log_density(block_terms(sums, texture), sizes, texture, floor)
-    return totals
+        height = _log_gamma(-logs[at, 0], count / 2, total / 2)
+        height += _log_gamma(-logs[at, 1], 0.5, 0.5) + _log_gamma(logs[at, 4], shape, rate)
+        texture[0], texture[1], texture[4] = exp(logs[at, 0]), exp(logs[at, 1]), exp(logs[at, 4])
+        for side in range(2, 4 if has_offsets else 2):
+            texture[side] = exp(logs[at, side])
+            height -= (((logs[at, side] - centre) / width) ** 2 + log(2 * np.pi * width**2)) / 2
+        heights[at] = height + log_density(sums, texture, floor)
+    return heights
 
 
-@kernel
-def terms_with_gaps(block: np.ndarray, texture: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
-    """Return one block's `block_terms`, its level, and each cell's expected value.
+@kernel(error_model="numpy")
+def condition(
+    values: np.ndarray, rows: Any, columns: Any, texture: np.ndarray, floor: float, rng: Any
+) -> tuple[float, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Return the log density of the values that are present, and the fields of `Effects`.
 
-    The rows' offsets are eliminated, which leaves a system in the level and the columns' offsets.
+    Those are posterior means, or a draw unless ``rng`` is None. Each side is an order and its ends,
+    as in `sweep_rows`. A block's network has its level, minus each column's offset, and the level
+    plus each row's offset.
     """
-    n, m = block.shape
-    design, pulls, shares = np.zeros((n, m + 1)), np.zeros(m + 1), np.zeros(n)
-    gram, totals, terms = np.zeros((m + 1, m + 1)), np.zeros(n), np.zeros(3)
-    for row in range(n):
+    (row_order, row_ends), (column_order, column_ends) = rows, columns
+    shape, freedom, height = (len(row_ends) - 1, len(column_ends) - 1), texture[4], 0.0
+    by_row, by_column = max(texture[2], _NO_VARIANCE), max(texture[3], _NO_VARIANCE)
+    variances, levels = np.zeros(shape), np.zeros(shape)
+    of_rows, of_columns = np.zeros((len(values), shape[1])), np.zeros((shape[0], values.shape[1]))
+    for block in range(levels.size):
+        own, other = divmod(block, shape[1])
+        down = row_order[row_ends[own] : row_ends[own + 1]]
+        across = column_order[column_ends[other] : column_ends[other + 1]]
+        n, m, count, squares = len(down), len(across), 0.0, 0.0
+        ties, ground, pulls = np.zeros((1 + m + n, 1 + m)), np.zeros(1 + m + n), np.zeros(1 + m + n)
+        for node in range(1 + m):
+            ground[node] = 1 / (by_column if node else texture[1])
+        for row in range(n):
+            ties[1 + m + row, 0] = 1 / by_row
+            for column in range(m):
+                value = values[down[row], across[column]]
+                if not np.isnan(value):
+                    ties[1 + m + row, 1 + column] = 1.0
+                    pulls[1 + m + row] += value
+                    pulls[1 + column] -= value
+                    count, squares = count + 1, squares + value * value
+        log_determinant, explained = eliminate(ties, ground, pulls)
+        log_determinant += log(texture[1]) + n * log(by_row) + m * log(by_column)
+        squares, prior_sum = max(squares - explained, 0.0), freedom * texture[0] + floor * n * m
+        height += _log_constant(count, log_determinant, freedom, prior_sum) - lgamma(freedom / 2)
+        height -= (freedom + count) / 2 * log1p(squares / prior_sum)
+        variances[own, other] = (prior_sum + squares) / (freedom + count)
+        if rng is not None:
+            variances[own, other] = (prior_sum + squares) / rng.chisquare(freedom + count)
+            for node in range(len(pulls)):
+                pulls[node] += sqrt(variances[own, other] * ground[node]) * rng.standard_normal()
+        nodes = substitute(ties, ground, pulls)
+        levels[own, other] = nodes[0]
+        for row in range(n):
+            of_rows[down[row], other] = nodes[1 + m + row] - nodes[0]
         for column in range(m):
-            value = block[row, column]
-            if not np.isnan(value):
-                design[row, column] = 1
-                design[row, m] += 1
-                totals[row] += value
-                terms[1] += value**2
-                pulls[column] += value
-                gram[column, column] += 1
-                gram[m, column] += 1
-        count = design[row, m]
-        shares[row] = texture[2] / (1 + texture[2] * count)
-        terms[0] += count
-        terms[1] -= shares[row] * totals[row] ** 2
-        terms[2] += np.log1p(texture[2] * count)
-        gram[m, m] += count
-        pulls[m] += totals[row]
-        for one in range(m + 1):
-            pulls[one] -= shares[row] * totals[row] * design[row, one]
-            for other in range(one + 1):
-                gram[one, other] -= shares[row] * design[row, one] * design[row, other]
-    # Cholesky's steps by hand: LAPACK's wrappers take many seconds to compile.
-    for one in range(m + 1):
-        variance = texture[1] if one == m else max(texture[3], _NO_VARIANCE)
-        gram[one, one] = max(gram[one, one], 0.0) + 1 / variance
-        for other in range(one + 1):
-            rest = gram[one, other]
-            for earlier in range(other):
-                rest -= gram[one, earlier] * gram[other, earlier]
-            if other < one:
-                gram[one, other] = rest / gram[other, other]
-                pulls[one] -= gram[one, other] * pulls[other]
-            else:
-                gram[one, one] = np.sqrt(max(rest, 1 / variance))
-        pulls[one] /= gram[one, one]
-        terms[1] -= pulls[one] ** 2
-        terms[2] += np.log(variance * gram[one, one] ** 2)
-    terms[1] = max(terms[1], 0.0)
-    for one in range(m, -1, -1):
-        for later in range(one + 1, m + 1):
-            pulls[one] -= gram[later, one] * pulls[later]
-        pulls[one] /= gram[one, one]
-    expected = np.zeros((n, m))
-    for row in range(n):
-        for one in range(m + 1):
-            totals[row] -= design[row, one] * pulls[one]
-        for column in range(m):
-            expected[row, column] = pulls[m] + pulls[column] + shares[row] * totals[row]
-    return terms, float(pulls[m]), expected
+            of_columns[own, across[column]] = -nodes[1 + column]
+    return height, variances, levels, of_rows, of_columns
 
 
 @kernel(fastmath={"reassoc", "contract"}, error_model="numpy")
@@ -215,14 +209,6 @@ def sweep_rows(
         now[best] = _refresh(sums[best], sizes[best], ends, texture, floor, forms)
         labels[row] = best
     return labels, odds
-
-
-@kernel
-def _count(labels: np.ndarray) -> int:
-    count = 0
-    for label in labels:
-        count = max(count, label + 1)
-    return count
 
 
 @kernel(fastmath={"reassoc", "contract"})
@@ -299,6 +285,12 @@ def _form(n: float, m: float, texture: np.ndarray) -> tuple[float, float, float,
         texture[3] / of_columns,
         (n - 1) * np.log(of_rows) + (m - 1) * np.log(of_columns) + np.log(of_mean),
     )
+
+
+@kernel
+def _log_gamma(log_value: float, shape: float, rate: float) -> float:
+    """Return the log density of a gamma variable's log."""
+    return shape * (log(rate) + log_value) - rate * exp(log_value) - lgamma(shape)
 
 
 @kernel

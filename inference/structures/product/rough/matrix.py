@@ -6,22 +6,13 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln
 
 from .....models.graphs.cluster_prior import ClusterPrior, renumbered
-from ..wandering import log_counts
-from .kernels import (
-    block_sums,
-    block_terms,
-    log_density,
-    log_posteriors,
-    sweep_rows,
-    terms_with_gaps,
-)
+from ...clusters.points import Points
+from ..checkerboard_evidence import line_means
+from ..matrix import Parts, log_counts
+from .kernels import block_sums, block_terms, condition, log_density, log_posteriors, sweep_rows
 from .shifts import ShiftPosterior, line_contrasts
-
-#: The rows' labels and the columns', or another array for each side.
-Parts = tuple[np.ndarray, np.ndarray]
 
 #: The variables that make a texture, in its order.
 TEXTURE = (
@@ -32,9 +23,13 @@ TEXTURE = (
     "block_freedom",
 )
 _TURNED = [0, 1, 3, 2, 4]
-_POLISHES, _FILLS, _MOST_ROUNDS, _NEWTON_STEPS = 6, 3, 100, 40
+# The gaps are filled anew in the first rounds, and then held so that the rounds can settle.
+_FILLS = 3
+# A fit that meets one of these limits has not converged.
+_MOST_ROUNDS, _NEWTON_STEPS = 100, 40
 # EM on the shifts ends once a round gains fewer nats than this.
 _GAIN = 0.1
+# Newton's method takes differences over this width, and the best of several strides.
 _WIDTH, _SETTLED_NATS, _LEAST_CURVATURE = 1e-2, 1e-3, 1e-2
 _STRIDES = 0.5 ** np.arange(-1, 7)
 
@@ -52,46 +47,42 @@ class TexturePrior(NamedTuple):
     freedom_shape: float
     freedom_rate: float
 
-    def coefficients(self) -> np.ndarray:
-        """Return those of 1, x, x², exp(x) and exp(-x) in the log density of each number's log."""
-        table = np.zeros((5, 5))
-        for number, sign, shape, rate in (
-            (0, -1, self.noise_count / 2, self.noise_sum / 2),
-            (1, -1, 0.5, 0.5),
-            (4, 1, self.freedom_shape, self.freedom_rate),
-        ):
-            table[number, :2] = shape * np.log(rate) - gammaln(shape), sign * shape
-            table[number, 3 if sign > 0 else 4] = -rate
-        centre, variance = self.offset_centre, self.offset_width**2
-        constant = -(centre**2 / variance + np.log(2 * np.pi * variance)) / 2
-        table[2:4, :3] = constant, centre / variance, -0.5 / variance
-        return table
-
 
 class RoughFit(NamedTuple):
     """One pair of partitions at its most probable texture.
 
-    ``filled`` has no gaps, and its ``shifts`` are taken out. The free numbers' logs have about
-    the covariance ``root @ root.T``.
+    The free numbers' logs have about the covariance ``root @ root.T``.
     """
 
     log_evidence: float
     texture: np.ndarray
     levels: np.ndarray
-    shifts: Parts
-    filled: np.ndarray
     converged: bool
     root: np.ndarray
     shift_posteriors: list[ShiftPosterior]
 
+    @property
+    def shifts(self) -> Parts:
+        """Their posterior means."""
+        return self.shift_posteriors[0].means, self.shift_posteriors[1].means
 
-class Present(NamedTuple):
-    """What the present values say. ``filled`` has ``expected`` and fixed noise in the gaps."""
 
-    log_density: float
+class Effects(NamedTuple):
+    """Each block's variance and level, and each line's offset in each of its blocks."""
+
+    variances: np.ndarray
     levels: np.ndarray
-    expected: np.ndarray
-    filled: np.ndarray
+    row_offsets: np.ndarray
+    column_offsets: np.ndarray
+
+    def turned(self) -> "Effects":
+        """Return the effects of the transposed matrix."""
+        return Effects(self.variances.T, self.levels.T, self.column_offsets.T, self.row_offsets.T)
+
+    def of_cells(self, parts: Parts) -> np.ndarray:
+        """Return each cell's level plus its offsets."""
+        rows, columns = parts
+        return (self.levels[rows] + self.row_offsets)[:, columns] + self.column_offsets[rows]
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,14 +100,9 @@ class RoughMatrix:
     has_offsets: bool = True
 
     @cached_property
-    def gaps(self) -> np.ndarray:
-        """Which cells are missing."""
-        return np.isnan(self.values)
-
-    @cached_property
     def has_gaps(self) -> bool:
-        """Whether any is."""
-        return bool(self.gaps.any())
+        """Whether any cell is missing."""
+        return bool(np.isnan(self.values).any())
 
     def log_prior(self, parts: Parts) -> float:
         """Return the log prior of both partitions."""
@@ -125,13 +111,12 @@ class RoughMatrix:
 
     def log_likelihood(self, filled: np.ndarray, parts: Parts, texture: np.ndarray) -> float:
         """Return the log density of complete values."""
-        sums = block_sums(filled, *parts).reshape(-1, 6)
-        sizes = sums[:, 0] * sums[:, 1]
-        return float(log_density(block_terms(sums, texture), sizes, texture, self.floor))
+        return log_density(block_sums(filled, *parts).reshape(-1, 6), texture, self.floor)
 
     def log_posteriors(self, sums: np.ndarray, logs: np.ndarray) -> np.ndarray:
         """Return the joint density of complete blocks and of each row of log textures."""
-        return log_posteriors(sums, logs, self.is_free, self._prior_coefficients, self.floor)
+        prior = tuple(self.texture_prior)
+        return log_posteriors(sums.reshape(-1, 6), logs, self.has_offsets, prior, self.floor)
 
     def fit(self, parts: Parts) -> RoughFit:
         """Integrate the shifts out by a variational bound, and the texture by Laplace's method.
@@ -143,61 +128,60 @@ class RoughMatrix:
         for count in range(_MOST_ROUNDS):
             if is_new := count < (_FILLS if self.has_gaps else 1):
                 if self.has_gaps:
-                    filled = self.given_gaps(parts, texture, shifts).filled + np.add.outer(*shifts)
+                    filled = self.filled(parts, texture, shifts) + np.add.outer(*shifts)
                 plain = block_sums(filled, *parts)
                 contrasts = line_contrasts(filled, *parts), line_contrasts(filled.T, *parts[::-1])
             if not count:
                 sums, texture = plain, np.exp(logs := self._guess(plain.reshape(-1, 6)))
             sides, sums = self._shifted(parts, contrasts, plain, sums, texture, not count)
             shifts = sides[0].means, sides[1].means
-            logs, root, converged = self._peak(sums.reshape(-1, 6), logs)
+            logs, root, converged = self._peak(sums, logs)
             texture, last = np.exp(logs) * self.is_free, height
-            height = self.log_posteriors(sums.reshape(-1, 6), logs[None])[0]
+            height = self.log_posteriors(sums, logs[None])[0]
             height -= sides[0].cost + sides[1].cost
             if not is_new and height < last + _GAIN:
                 break
         else:
             converged = False
         height += np.linalg.slogdet(np.sqrt(2 * np.pi) * root)[1]
-        levels, filled = level_posterior(sums, texture)[0], filled - np.add.outer(*shifts)
+        n, m, total = np.moveaxis(sums[..., :3], -1, 0)
+        levels = total / (n * m + (1 + m * texture[2] + n * texture[3]) / texture[1])
         if self.has_gaps:
-            present = self.given_gaps(parts, texture, shifts)
-            height += present.log_density - self.log_likelihood(filled, parts, texture)
-            levels, filled = present.levels, present.filled
-        return RoughFit(float(height), texture, levels, shifts, filled, converged, root, sides)
+            of_present, effects = self.effects(parts, texture, shifts)
+            height += of_present - self.log_likelihood(
+                filled - np.add.outer(*shifts), parts, texture
+            )
+            levels = effects.levels
+        return RoughFit(float(height), texture, levels, converged, root, sides)
+
+    def effects(
+        self,
+        parts: Parts,
+        texture: np.ndarray,
+        shifts: Parts,
+        rng: np.random.Generator | None = None,
+    ) -> tuple[float, Effects]:
+        """Return the present values' log density, and the effects' means or a draw of them."""
+        values, (rows, columns) = self.values - np.add.outer(*shifts), map(_grouped, parts)
+        # The cost is quadratic in the columns.
+        if len(values) >= values.shape[1]:
+            height, *found = condition(values, rows, columns, texture, self.floor, rng)
+            return height, Effects(*found)
+        height, *found = condition(
+            values.T.copy(), columns, rows, texture[_TURNED], self.floor, rng
+        )
+        return height, Effects(*found).turned()
 
     def filled(self, parts: Parts, texture: np.ndarray, shifts: Parts) -> np.ndarray:
-        """Return the ``filled`` of the fit that has this texture and these shifts."""
-        if self.has_gaps:
-            return self.given_gaps(parts, texture, shifts).filled
-        return self.values - np.add.outer(*shifts)
+        """Return the values less their shifts, with their means and fixed noise in the gaps."""
+        if not self.has_gaps:
+            return self.values - np.add.outer(*shifts)
+        return self.fill(parts, shifts, self.effects(parts, texture, shifts)[1], self._jitter)
 
-    def given_gaps(self, parts: Parts, texture: np.ndarray, shifts: Parts) -> Present:
-        """Condition on the values that are present, less their shifts."""
-        values = self.values - np.add.outer(*shifts)
-        rows, columns = ([np.flatnonzero(p == k) for k in range(p.max() + 1)] for p in parts)
-        levels, expected = np.empty((len(rows), len(columns))), np.empty(self.values.shape)
-        terms = np.empty((*levels.shape, 3))
-        for at in np.ndindex(levels.shape):
-            cells = rows[at[0]][:, None], columns[at[1]]
-            block = values[cells]
-            if len(block) >= block.shape[1]:
-                terms[at], levels[at], expected[cells] = terms_with_gaps(block, texture)
-            else:
-                terms[at], levels[at], turned = terms_with_gaps(block.T.copy(), texture[_TURNED])
-                expected[cells] = turned.T
-        sizes = np.outer(*map(np.bincount, parts)).astype(float)
-        height = log_density(terms.reshape(-1, 3), sizes.ravel(), texture, self.floor)
-        spreads = np.sqrt(np.divide(*self.variance_posterior(terms, sizes, texture)))
-        filled = np.where(self.gaps, expected + spreads[np.ix_(*parts)] * self._jitter, values)
-        return Present(float(height), levels, expected, filled)
-
-    def variance_posterior(
-        self, terms: np.ndarray, sizes: np.ndarray, texture: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the sum of squares and the count of each block's inverse gamma."""
-        prior_sums = texture[4] * texture[0] + self.floor * sizes
-        return prior_sums + terms[..., 1], texture[4] + terms[..., 0]
+    def fill(self, parts: Parts, shifts: Parts, effects: Effects, noise: np.ndarray) -> np.ndarray:
+        """Do the same with these effects and this standard normal noise."""
+        drawn = effects.of_cells(parts) + np.sqrt(effects.variances)[np.ix_(*parts)] * noise
+        return np.where(np.isnan(self.values), drawn, self.values - np.add.outer(*shifts))
 
     def sweep(
         self,
@@ -209,36 +193,21 @@ class RoughMatrix:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return a side's labels after a Gibbs sweep, or a greedy one, and the moves' log odds."""
         prior = self.priors[side]
-        shape, other = (prior.n_items, prior.max_clusters), parts[1 - side]
+        shape = prior.n_items, prior.max_clusters
         return sweep_rows(
             np.ascontiguousarray(filled.T if side else filled),
             parts[side],
-            np.argsort(other, kind="stable"),
-            np.append(0, np.bincount(other).cumsum()),
+            *_grouped(parts[1 - side]),
             texture[_TURNED] if side else texture,
             self.floor,
             log_counts(prior),
             np.zeros(shape) if rng is None else rng.gumbel(size=shape),
         )
 
-    def polished(self, filled: np.ndarray, parts: Parts, texture: np.ndarray) -> Parts:
-        """Move single lines for as long as that gains."""
-        for _ in range(_POLISHES):
-            last = parts
-            for side in (0, 1):
-                parts = with_side(parts, side, self.sweep(filled, parts, side, texture)[0])
-            if all(map(np.array_equal, last, parts)):
-                break
-        return parts
-
     @cached_property
     def is_free(self) -> np.ndarray:
         """1 for each number of a texture that is not held at 0."""
         return np.array([1.0, 1, self.has_offsets, self.has_offsets, 1])
-
-    @cached_property
-    def _prior_coefficients(self) -> np.ndarray:
-        return self.texture_prior.coefficients()
 
     @cached_property
     def _stencil(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -265,7 +234,9 @@ class RoughMatrix:
         # At first the shifts are still in the sums, and must not count as noise.
         wide = texture * np.where(is_first, [1, 1, 1e6, 1e6, 1], 1)
         terms = block_terms(last.reshape(-1, 6), wide).reshape(*n.shape, 3)
-        variances = np.divide(*self.variance_posterior(terms, n * m, texture))
+        variances = (texture[4] * texture[0] + self.floor * n * m + terms[..., 1]) / (
+            texture[4] + n * m
+        )
         of_rows, of_columns = 1 / (texture[2] + 1 / m), 1 / (texture[3] + 1 / n)
         rows = ShiftPosterior(contrasts[0], parts[0], m, of_rows / variances, scale)
         columns = ShiftPosterior(contrasts[1], parts[1], n.T, (of_columns / variances).T, scale)
@@ -308,9 +279,11 @@ def with_side(parts: Parts, side: int, labels: np.ndarray) -> Parts:
     return (parts[0], renumbered(labels)) if side else (renumbered(labels), parts[1])
 
 
-def level_posterior(sums: np.ndarray, texture: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the mean of each complete block's level, and its variance over the block's own."""
-    n, m, total = np.moveaxis(sums[..., :3], -1, 0)
-    inflation = 1 + m * texture[2] + n * texture[3]
-    variances = 1 / (n * m / inflation + 1 / texture[1])
-    return variances * total / inflation, variances
+def line_points(filled: np.ndarray, side: int, other: np.ndarray, texture: np.ndarray) -> Points:
+    """Sum up each of a side's lines by its means in the other side's clusters."""
+    counts, means = line_means(np.ascontiguousarray(filled), None, side, other)
+    return Points(means, 1 / (texture[0] * (texture[2 + side] + 1 / counts[:1])))
+
+
+def _grouped(labels: np.ndarray) -> Parts:
+    return np.argsort(labels, kind="stable"), np.append(0, np.bincount(labels).cumsum())

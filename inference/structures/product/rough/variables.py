@@ -5,76 +5,55 @@ from typing import Any
 import numpy as np
 
 from .....models.product_priors import SIDE_NAMES
-from .chain import Effects, RoughState
-from .matrix import TEXTURE, Parts, RoughMatrix
+from ..matrix import Parts
+from .chain import RoughState
+from .matrix import TEXTURE
+from .solver import RoughProducts
 
 # A prior draw with few degrees of freedom can underflow.
 _LEAST_CHI_SQUARE = 1e-100
 
 
 def rough_variables(
-    matrix: RoughMatrix, state: RoughState, centre: float, scale: float, rng: np.random.Generator
+    rough: RoughProducts,
+    parts: Parts,
+    noise_variance: float,
+    state: RoughState | None,
+    rng: np.random.Generator,
 ) -> dict[str, Any]:
-    """Return all the variables, for data that are ``centre + scale * matrix.values``."""
-    texture, used = state.texture.copy(), state.effects
-    if not matrix.has_offsets:
-        texture[2:4] = _offset_variances(matrix, rng)
-    variances = _block_variances(matrix, state.parts, texture, rng)
-    variances[: len(used.levels), : used.levels.shape[1]] = used.variances
-    effects = _effects(variances, state.parts, texture, rng)
-    for padded, drawn in list(zip(effects, used, strict=True))[1 : 4 if matrix.has_offsets else 2]:
-        padded[: len(drawn), : drawn.shape[1]] = drawn
-    return _named(texture, effects, state.shifts, state.shift_variances, scale) | {
-        "noise_variance": scale**2 * texture[0],
-        "slab_variance": texture[1],
-        "levels": centre + scale * effects.levels,
-        **{f"{name}_labels": part for name, part in zip(SIDE_NAMES, state.parts, strict=True)},
-    }
-
-
-def unused_variables(
-    matrix: RoughMatrix, parts: Parts, noise_variance: float, scale: float, rng: np.random.Generator
-) -> dict[str, Any]:
-    """Return those that flat blocks have no use for."""
-    prior = matrix.texture_prior
+    """Return all the variables, in the user's units. Flat blocks have no ``state``."""
+    matrix, prior, scale = rough.matrix, rough.matrix.texture_prior, rough.problem.scale
+    ratios = rng.lognormal(prior.offset_centre, prior.offset_width, 2)
     freedom = rng.gamma(prior.freedom_shape, 1 / prior.freedom_rate)
-    texture = np.array([noise_variance, 0.0, *_offset_variances(matrix, rng), freedom])
-    effects = _effects(_block_variances(matrix, parts, texture, rng), parts, texture, rng)
-    variances = matrix.shift_scale / rng.chisquare(1, 2)
-    shifts = [rng.normal(0, v**0.5, len(part)) for v, part in zip(variances, parts, strict=True)]
-    return _named(texture, effects, shifts, variances, scale)
+    texture = np.array([noise_variance, 1.0, *ratios, freedom])
+    of_shifts: Any = matrix.shift_scale / rng.chisquare(1, 2)
+    shifts: Any = [rng.normal(0, v**0.5, len(x)) for v, x in zip(of_shifts, parts, strict=True)]
+    used: tuple[np.ndarray, ...] = ()
+    if state:
+        texture = np.where(matrix.is_free, state.texture, texture)
+        shifts, of_shifts = state.shifts, state.shift_variances
+        used = state.effects[: 4 if matrix.has_offsets else 2]
 
+    def padded(at: int, from_prior: np.ndarray) -> np.ndarray:
+        if at < len(used):
+            from_prior[: len(used[at]), : used[at].shape[1]] = used[at]
+        return from_prior
 
-def _offset_variances(matrix: RoughMatrix, rng: np.random.Generator) -> np.ndarray:
-    return rng.lognormal(matrix.texture_prior.offset_centre, matrix.texture_prior.offset_width, 2)
-
-
-def _block_variances(
-    matrix: RoughMatrix, parts: Parts, texture: np.ndarray, rng: np.random.Generator
-) -> np.ndarray:
     pairs = zip(parts, matrix.priors, strict=True)
-    sizes = np.outer(*(np.bincount(part, minlength=prior.max_clusters) for part, prior in pairs))
+    sizes = np.outer(*(np.bincount(part, minlength=each.max_clusters) for part, each in pairs))
     chi_squares = rng.chisquare(texture[4], sizes.shape).clip(_LEAST_CHI_SQUARE)
-    return (texture[4] * texture[0] + matrix.floor * sizes) / chi_squares
-
-
-def _effects(
-    variances: np.ndarray, parts: Parts, texture: np.ndarray, rng: np.random.Generator
-) -> Effects:
-    spreads = np.sqrt(variances)
-    pairs = zip((spreads, spreads[parts[0]], spreads[:, parts[1]]), texture[1:4], strict=True)
-    return Effects(
-        variances, *(v**0.5 * each * rng.standard_normal(each.shape) for each, v in pairs)
+    variances = padded(0, (texture[4] * texture[0] + matrix.floor * sizes) / chi_squares)
+    levels, *offsets = (
+        scale * padded(at, np.sqrt(texture[at] * each) * rng.standard_normal(each.shape))
+        for at, each in enumerate((variances, variances[parts[0]], variances[:, parts[1]]), 1)
     )
-
-
-def _named(
-    texture: np.ndarray, effects: Effects, shifts: Any, shift_variances: Any, scale: float
-) -> dict[str, Any]:
-    values = dict(zip(TEXTURE[2:], texture[2:], strict=True))
-    values["block_variances"] = scale**2 * effects.variances
+    values = dict(zip(TEXTURE, texture, strict=True)) | {
+        "noise_variance": scale**2 * texture[0],
+        "block_variances": scale**2 * variances,
+        "levels": rough.problem.centre + levels,
+    }
     for side, name in enumerate(SIDE_NAMES):
-        values[f"{name}_offsets"] = scale * effects[2 + side]
+        values[f"{name}_labels"], values[f"{name}_offsets"] = parts[side], offsets[side]
         values[f"{name}_shifts"] = scale * shifts[side]
-        values[f"{name}_shift_variance"] = scale**2 * shift_variances[side]
+        values[f"{name}_shift_variance"] = scale**2 * of_shifts[side]
     return values

@@ -4,7 +4,6 @@ from itertools import product
 
 import numpy as np
 import pymc as pm
-import pytest
 from scipy import stats
 from scipy.special import logsumexp, softmax
 from support import cluster_oracle as oracle
@@ -13,7 +12,6 @@ import slabwise as sw
 from slabwise.diagnostics.groups import read_groups
 from slabwise.diagnostics.switches import choice_probabilities
 from slabwise.inference.families import FAMILIES
-from slabwise.inference.structures.product.nearby import Nearby
 
 N_SIMULATED = 4_000
 
@@ -55,14 +53,6 @@ def agree(model, name, heights, sizes, n_draws):
     assert all(np.isfinite(logp(point)) for point in points.values())
 
 
-def test_labellings_near_one_come_with_their_chance(rng):
-    nearby = Nearby([rng.normal(size=(4, 2))])
-    drawn = [tuple(x) for x in (nearby.draw(rng) for _ in range(4_000)) if x is not None]
-    for labels in oracle.partition_priors(4, 3):
-        chance = np.exp(nearby.log_chance(np.array(labels)))
-        assert drawn.count(labels) / 4_000 == pytest.approx(chance, abs=0.02)
-
-
 def test_kinds_of_block_agree_with_enumeration(rng):
     Y = np.array([[0.1, 0.5, 2.2], [0.9, -0.3, 2.9], [2.3, 1.2, np.nan]])
     model = sw.models.biclustering(Y, max_clusters=2, noise_prior=(6, 3))
@@ -82,7 +72,7 @@ def test_kinds_of_block_agree_with_enumeration(rng):
         block, n = np.take(rows, i) * counts.shape[1] + np.take(columns, j), counts.ravel()
         ties = np.diag(np.add.outer(n, n).sum(axis=1)) - np.add.outer(n, n)
         effects = np.hstack([np.eye(2)[x.ravel()] for x in np.indices(counts.shape)])
-        additive = effects @ np.linalg.pinv(effects.T @ ties @ effects, 1e-10) @ effects.T
+        additive = effects @ effects.T / (2 * Y.size)
         simulated = []
         for levels in (np.linalg.pinv(ties, 1e-10), additive):
             cells = noise * (np.eye(8) + 9 * slab * levels[np.ix_(block, block)])

@@ -55,8 +55,9 @@ def test_a_block_is_a_multivariate_t_with_or_without_gaps(rng):
     found = matrix_of(values).log_likelihood(values, PARTS, TEXTURE)
     assert found == pytest.approx(dense_log_density(values, PARTS))
     values[[0, 3, 4, 1], [1, 2, 4, 0]] = np.nan
-    present = matrix_of(values).given_gaps(PARTS, TEXTURE, (np.zeros(6), np.zeros(5)))
-    assert present.log_density == pytest.approx(dense_log_density(values, PARTS))
+    for each, parts in ((values, PARTS), (values.T, PARTS[::-1])):
+        found = matrix_of(each).effects(parts, TEXTURE, tuple(map(np.zeros, each.shape)))[0]
+        assert found == pytest.approx(dense_log_density(each, parts))
 
 
 @pytest.mark.parametrize("side", [0, 1])
