@@ -11,7 +11,6 @@ from ..criticism.leftovers import Leftovers
 from ..intervals import coefficient_table
 from ..wording import describe_sizes
 from .base import View
-from .pieces import PartitionView as PartitionView
 from .pieces import mean_of_draws
 from .regions import RegionsView
 
