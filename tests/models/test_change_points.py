@@ -231,6 +231,18 @@ def test_a_jump_between_the_places_of_a_long_series_grid_is_not_left_to_the_drif
     assert abs(change - 16_016) <= 2
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_setting_has_one_evidence_whichever_way_the_search_reaches_it(seed):
+    rng, t = np.random.default_rng(seed), T[:100]
+    y = lfilter([1], [1, -0.45], rng.normal(size=100)) + 2 * (t > 40) + 1.5 * np.sin(t * np.pi / 6)
+    off = dict.fromkeys(("slope", "drift", "variances", "skew"), False)
+    searched = fit(y, **off)["switches"].to_dataframe()
+    forced = fit(y, memory=True, season=True, **off)["switches"].to_dataframe()
+    which = "memory == 1 and season == 1 and tails == 0"
+    first, second = (each.query(which).log_evidence.item() for each in (searched, forced))
+    assert first == pytest.approx(second, abs=1)
+
+
 def test_a_tolerance_leaves_out_small_changes(rng):
     y = rng.normal(1.0 * (T >= 100) + 10 * (T >= 200), 0.2)
     assert sw.diagnostics.changes(fit(y)).index.tolist() == [100, 200]

@@ -57,7 +57,7 @@ def _fit_with_parts(
 
     def groups_of(each: Weighed[Sampler]) -> dict[str, xr.Dataset]:
         work.report("Summing over the changes")
-        effort = 1.0 if each is weighed[0] or each.setting in runs else each.probability
+        effort = each.probability / weighed[0].probability
         if is_the_papers(each):
             own = series.with_form(Form(**each.setting))
             fits[each.setting] = papers = PapersFit(
@@ -65,12 +65,12 @@ def _fit_with_parts(
             )
             groups = papers.solved(work)
         else:
-            varies = effort == 1 and series.y.size <= PARAMETERS_VARY_UP_TO
+            varies = each is weighed[0] and series.y.size <= PARAMETERS_VARY_UP_TO
             run = runs.get(each.setting) or (
                 varies and Run(each.found, _n_states(series), _SWEEPS_OF_A_RUN)
             )
             fits[each.setting] = other = SettingFit(reader, each, run.states if run else [], effort)
-            groups = other.groups(leaders, each.probability > _RIVAL * weighed[0].probability)
+            groups = other.groups(leaders, effort > _RIVAL)
             if not each.found.peak.converged:
                 warn(
                     "The fit stopped at its limit of iterations, so a better structure may be near."

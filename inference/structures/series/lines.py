@@ -1,6 +1,7 @@
 """The pieces' own parameters."""
 
-from typing import Any
+from copy import copy
+from typing import Any, Self
 
 import numpy as np
 
@@ -47,6 +48,13 @@ class Lines:
     @property
     def _middles(self) -> np.ndarray:
         return np.asarray(self._times[self._bounds[:-1]] + self._times[self._bounds[1:] - 1]) / 2
+
+    def stretched(self, factor: float) -> Self:
+        """Multiply the levels and the slopes."""
+        other = copy(self)
+        other._table, other.trend = factor * self._table, factor * self.trend
+        other.residuals = self.residuals + (self.trend - other.trend)
+        return other
 
     def along(self, by_piece: np.ndarray) -> np.ndarray:
         """Repeat the pieces' values for their points."""

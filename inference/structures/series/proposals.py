@@ -25,6 +25,8 @@ from .variances import best_logs, log_joint
 
 # Each of a proposal's states costs a pass over the changes.
 _MOST_MIXED = 16
+# The fewest sweeps between two states: of noise, and under a link, where a move may be refused.
+_SWEEPS_APART = 2, 5
 # Fixed widths make the noise's scale seem better known than it is.
 _WIDER_WITH_TAILS = 1.6
 
@@ -44,7 +46,7 @@ class Run:
         self.sampler, self.draws = sampler, [sampler.start(sampler.reference, rng)]
         self.states: list[tuple[Draw, Sums]] = []
         for _ in range(n_states):
-            for _ in range(max(fewest_sweeps // n_states, 2)):
+            for _ in range(max(fewest_sweeps // n_states, _SWEEPS_APART[bool(series.likelihood)])):
                 self.draws.append(sampler.advance(self.draws[-1], rng))
             state = self.draws[-1].state
             given = sampler.sums.pool, sampler.draw_log_odds(state, rng)

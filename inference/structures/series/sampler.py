@@ -13,6 +13,7 @@ import numpy as np
 
 from ....models.series.lines import bounds_of, labels_of
 from ....models.series.memory import MEMORIES, N_DRIFTS
+from ...core.priors import SlabPrior
 from ...core.variances import Variances
 from ...kernels.choices import accepts
 from ..chain import running
@@ -110,7 +111,7 @@ class Sampler:
         flatter[0] *= _FLATTEST ** rng.random()
         draw = draw if series.form.drift else self._corrected(draw, flatter, moves[:1], rng)
         draw = self._corrected(draw, working, moves, rng)
-        return self._new_dispersion(draw, rng) if series.is_dispersed else draw
+        return self._new_scales(draw, rng)
 
     def draw_log_odds(self, state: State, rng: Any) -> float:
         """Draw the log odds of a change at a point."""
@@ -247,15 +248,30 @@ class Sampler:
         trial = (posterior := self.coefficients_at(trial)).update(trial, rng)
         return trial if accepts(log_weight(trial, posterior) - old, rng) else state
 
-    def _new_dispersion(self, draw: Draw, rng: Any) -> Draw:
-        series, state = self.series, draw.state
-        assert series.likelihood is not None
-        links = linear_of(series, *draw) + series.origins
-        step = _STRIDE * self.peak.dispersion_spread * rng.standard_normal()
-        trial = state._replace(dispersion=state.dispersion * np.exp(step))
-        old, new = (
-            series.likelihood.log_likelihood(links, each.dispersion)
-            + series.log_prior_of_shared(each)
-            for each in (state, trial)
+    def _new_scales(self, draw: Draw, rng: Any) -> Draw:
+        """Move any dispersion. Stretch the lines with v1, since a link has long flat tails."""
+        series, slab = (
+            self.series,
+            SlabPrior(self.series.priors.slab_scale, self.series.priors.slab_is_fixed),
         )
-        return draw._replace(state=trial) if accepts(new - old, rng) else draw
+
+        def height(each: Draw) -> float:
+            assert series.likelihood is not None
+            links, state = linear_of(series, *each) + series.origins, each.state
+            total = series.likelihood.log_likelihood(links, state.dispersion)
+            return float(
+                total + series.log_prior_of_shared(state) + slab.log_density(state.logs[0])
+            )
+
+        def better(trial: Draw) -> Draw:
+            return trial if accepts(height(trial) - height(draw), rng) else draw
+
+        if series.is_dispersed:
+            factor = np.exp(_STRIDE * self.peak.dispersion_spread * rng.standard_normal())
+            draw = better(
+                Draw(draw.state._replace(dispersion=factor * draw.state.dispersion), draw.lines)
+            )
+        if not slab.is_fixed:
+            logs = draw.state.logs + 2 * (step := rng.standard_normal())
+            draw = better(Draw(draw.state._replace(logs=logs), draw.lines.stretched(np.exp(step))))
+        return draw
