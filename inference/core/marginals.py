@@ -17,8 +17,6 @@ Weighted = list[tuple[Candidate, float]]
 
 # Independent, the most give a probability to 0.025, and the fewest to 0.08.
 MOST_DRAWS, FEWEST_DRAWS = 400, 40
-# A run ends early once the draws outside the candidates are too few to move a probability by this.
-_SMALL_ERROR = 0.015
 
 
 class Ensemble(NamedTuple):
@@ -28,8 +26,11 @@ class Ensemble(NamedTuple):
     strays: Weighted
 
 
-def ensemble_of(weighted: Weighted, draws: Iterable[np.ndarray]) -> Ensemble:
-    """Share the posterior between the candidates and the draws that are none of them."""
+def ensemble_of(weighted: Weighted, draws: Iterable[np.ndarray], error: float = 0.015) -> Ensemble:
+    """Share the posterior between the candidates and the draws that are none of them.
+
+    The run ends early once those are too few to move a probability by ``error``.
+    """
     known = {each.key for each, _ in weighted}
     strays: dict[bytes, Candidate] = {}
     counts: Counter[bytes] = Counter()
@@ -37,7 +38,7 @@ def ensemble_of(weighted: Weighted, draws: Iterable[np.ndarray]) -> Ensemble:
         drawn = Candidate(*as_runs(labels), Score(0, 0, int(labels.max()) + 1), "sampler")
         if (key := drawn.key) not in known:
             strays[key], counts[key] = drawn, counts[key] + 1
-        if np.sqrt(counts.total() + 3) / 2 < _SMALL_ERROR * n_draws:
+        if np.sqrt(counts.total() + 3) / 2 < error * n_draws:
             break
     # A run that met no candidate shows only that they hold less than a draw's worth.
     coverage = max(n_draws - counts.total(), 0.5) / n_draws

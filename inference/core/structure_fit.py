@@ -37,6 +37,8 @@ class StructureFit(ABC):
     step: ClassVar[type[ResumableStep] | None] = None
     #: Whether countless faint rivals can outweigh a clear leader, as overlapping clusters do.
     has_diffuse_rivals: ClassVar[bool] = False
+    #: The standard error at which that run may end early.
+    run_error: ClassVar[float] = 0.015
 
     def __init__(self, reader: ModelReader, **options: Any) -> None:
         self.reader = reader
@@ -80,7 +82,8 @@ class StructureFit(ABC):
             return {}
         visited, strays = weighted, weighted[:0]
         if not (is_clear := not self.has_diffuse_rivals and _leaves_little_out(weighted)):
-            visited, strays = ensemble_of(weighted, self.seeded_draws(outcome, n_draws))
+            draws = self.seeded_draws(outcome, n_draws)
+            visited, strays = ensemble_of(weighted, draws, self.run_error)
         coverage = sum(share for _, share in visited)
         stored = [(self.stored(each), share) for each, share in visited + strays]
         few = strays[:: 1 + len(strays) // _MOST_STRAYS_AVERAGED]
