@@ -1,14 +1,26 @@
 """A distribution whose log density and draws are NumPy functions."""
 
 from collections.abc import Callable
-from functools import cache, partial
+from copy import copy
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.distributions.distribution import SymbolicRandomVariable, _support_point
+from pymc.distributions.shape_utils import convert_dims
+from pymc.logprob.abstract import _logprob
+from pymc.pytensorf import normalize_rng_param
 
-from .kernel_op import KernelOp
+from .kernel_op import KernelOp, draw_and_advance
+
+
+class KernelRV(SymbolicRandomVariable):
+    """Takes a generator and the parameters. ``pm.CustomDist`` would take ten times as long."""
+
+    log_density: Callable[..., Any]
+    data: tuple[Any, ...]
 
 
 def add_by_kernel(
@@ -17,7 +29,8 @@ def add_by_kernel(
     draw: Callable[..., Any],
     *parameters: Any,
     data: tuple[Any, ...] = (),
-    **options: Any,
+    dims: Any = None,
+    observed: Any = None,
 ) -> Any:
     """Add a variable that has the shape of its first parameter, and starts there.
 
@@ -26,27 +39,35 @@ def add_by_kernel(
     since PyMC takes observed data for changed, and would warn of it at every predictive draw.
     """
     tensors = [pt.as_tensor(each) for each in parameters]
-    return pm.CustomDist(
-        name,
-        *tensors,
-        dist=partial(_symbolic_draw, draw),
-        logp=partial(_symbolic_logp, logp, data),
-        support_point=_first_parameter,
-        class_name=name.title().replace("_", ""),
-        **options,
+    op = copy(_drawing(draw, *(each.type for each in tensors)))
+    op.log_density, op.data = logp, data
+    op._print_name = (title := name.title().replace("_", "")), f"\\operatorname{{{title}}}"
+    variable = op(normalize_rng_param(None), *tensors)
+    return pm.modelcontext(None).register_rv(
+        variable, name, dims=convert_dims(dims), observed=observed
     )
 
 
-def _symbolic_draw(draw: Callable[..., Any], like: Any, *rest: Any) -> Any:
-    drawn = KernelOp(_seeded(draw), like.ndim)(pm.Uniform.dist(), like, *rest[:-1])
-    return pt.specify_shape(drawn, like.shape)
+@lru_cache
+def _drawing(draw: Callable[..., Any], *types: Any) -> KernelRV:
+    rng, inputs = normalize_rng_param(None).type(), [each() for each in types]
+    next_rng, uniform = draw_and_advance(pm.Uniform, rng)
+    drawn = KernelOp(_seeded(draw), inputs[0].ndim)(uniform, *inputs)
+    return KernelRV(
+        inputs=[rng, *inputs],
+        outputs=[next_rng, pt.specify_shape(drawn, inputs[0].shape)],
+        extended_signature=f"[rng]{',()' * len(types)}->[rng],()",
+    )
 
 
-def _symbolic_logp(logp: Callable[..., Any], data: Any, value: Any, *parameters: Any) -> Any:
-    return pt.specify_shape(KernelOp(logp, value.ndim)(value, *parameters, *data), value.shape)
+@_logprob.register(KernelRV)
+def _logp(op: KernelRV, values: Any, rng: Any, *parameters: Any, **options: Any) -> Any:
+    logp = KernelOp(op.log_density, values[0].ndim)(*values, *parameters, *op.data)
+    return pt.specify_shape(logp, values[0].shape)
 
 
-def _first_parameter(rv: Any, size: Any, like: Any, *rest: Any) -> Any:
+@_support_point.register(KernelRV)
+def _first_parameter(op: KernelRV, variable: Any, rng: Any, like: Any, *rest: Any) -> Any:
     return like
 
 
