@@ -101,7 +101,7 @@ class SeriesNeighbours:
             gains = of_split[split] + self._worth(start, stop, bounds[own + 1]) - of_next
             kinds.append((own, own + 1, start, stop, gains))
         first, last, *added, gains = map(np.concatenate, zip(*kinds, strict=True))
-        n_kept = min(max(np.count_nonzero(gains > 0), _MOST_STEPS), len(gains))
+        n_kept = min(max(int((gains > 0).sum()), _MOST_STEPS), len(gains))
         kept = np.flatnonzero(gains >= np.partition(gains, -n_kept)[-n_kept])
         order = kept[np.argsort(-gains[kept].round(9), kind="stable")]
         return first[order], last[order], np.column_stack(added)[order], gains[order]

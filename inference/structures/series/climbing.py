@@ -31,7 +31,7 @@ _LONGEST_STEP = 3.0
 # A memory this far below the best adds too little to their sum to be tried.
 _FAINT_NATS = 2.5
 # From this index on, the prior's atom at a random walk can make a second peak.
-_NEAR_A_WALK = MEMORIES.searchsorted(0.85)
+_NEAR_A_WALK = int(MEMORIES.searchsorted(0.85))
 
 Place = tuple[int, int]
 

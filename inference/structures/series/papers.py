@@ -99,7 +99,8 @@ def dataset(
     reader: ModelReader, variables: dict[str, tuple[str, Any]], *first: str, along_time: bool = True
 ) -> xr.Dataset:
     """Label each array as the variable named with it. One without channels takes the first."""
-    laid_out, sizes = {}, {}
+    laid_out = {}
+    sizes: dict[str, int] = {}
     for name, (like, values) in variables.items():
         dims, values = (*first, *reader.dims(like)[not along_time :]), np.asarray(values)
         laid_out[name] = dims, values[..., 0] if values.ndim > len(dims) else values
