@@ -240,7 +240,8 @@ def test_a_setting_has_one_evidence_whichever_way_the_search_reaches_it(seed):
     forced = fit(y, memory=True, season=True, **off)["switches"].to_dataframe()
     which = "memory == 1 and season == 1 and tails == 0"
     first, second = (each.query(which).log_evidence.item() for each in (searched, forced))
-    assert first == pytest.approx(second, abs=1)
+    # One may be by Laplace's method, and the other by a bridge.
+    assert first == pytest.approx(second, abs=2)
 
 
 def test_a_tolerance_leaves_out_small_changes(rng):

@@ -190,6 +190,8 @@ class _Solver:
             own.log_evidence = of_widths + peak.log_posterior + rivals
             n_more = abs(len(peak.state.bounds) - len(known.state.bounds))
             is_alike = peak.series.form == known.series.form._replace(tails=1) and not n_more
+            # Without any change, v1 suits none, so a first one may be likelier than it seems.
+            n_more = n_more or len(peak.state.bounds) == 2
             is_faint = own.log_posterior + _OF_A_CHANGE * n_more < top - _FAINT
             if is_faint or (is_alike and peak.state.share < HEAVY_SHARES[0]):
                 return own
