@@ -26,8 +26,8 @@ from .switches import OFF_AND_ON, add_switch
 #: for each whole row and column. Rough ones also have an offset for each of their lines.
 FLAT, ADDITIVE, SHIFTED, ROUGH = range(4)
 # Additivity, the blocks' variances and each side's offsets are parts with the usual odds. A side's
-# shifts can stand in for any clusters on it, and then leave no structure at all, so each must earn
-# a thousand to one.
+# shifts can stand in for any clusters on it, and then leave no structure at all. A small matrix
+# cannot tell the two apart, so the prior decides: each side's must earn a thousand to one.
 _PART, _SHIFTS = OFF_AND_ON[1] / OFF_AND_ON[0], 1e-3
 _ODDS = np.array([1, _PART, _PART * _SHIFTS**2, _PART**3 * _SHIFTS**2])
 ANY_KIND = tuple(_ODDS / _ODDS.sum())

@@ -35,6 +35,13 @@ def test_a_raised_block_is_located():
     assert np.mean((found.fitted.values - 100 - data.mean) ** 2) < 0.002
 
 
+def test_two_stars_with_gaps_have_no_limit_on_their_blocks():
+    data = raised_block(seed=0, side=100, block=45, height=3.0)
+    found = best(np.where(np.eye(100), np.nan, data.Y), "star", "star", likelihood="normal")
+    np.testing.assert_array_equal(found.row_included, data.row_labels)
+    np.testing.assert_array_equal(found.column_included, data.column_labels)
+
+
 def test_sparse_clustering_finds_the_clusters_and_their_columns(rng):
     truth, Y = np.arange(60) % 3, rng.normal(size=(60, 80))
     Y[:, :6] += 2.5 * np.tile([[1, 0, -1], [0, -1, 1], [-1, 1, 0]], 2)[truth]

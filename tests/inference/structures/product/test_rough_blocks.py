@@ -204,6 +204,15 @@ def test_the_refund_in_logp_is_the_one_that_weighs_the_kinds(rng):
     assert drop.item() == pytest.approx(nats - 1)
 
 
+@pytest.mark.filterwarnings("ignore:The model does not suit", "ignore:.*which is max_clusters")
+def test_a_small_refund_hands_the_matrix_to_a_kind_that_had_no_hope(rng):
+    model = sw.models.biclustering(rough_checkerboard(rng), max_clusters=4)
+    pm.set_data({"cluster_cost": 1e4, "cost_refund": 1.0}, model)
+    fit = sw.fit(model)
+    assert fit["switches"]["blocks"][0] < 3
+    assert min(max(each) for each in labels_of(fit)) > 0
+
+
 def test_a_cost_that_is_set_later_is_honoured(rng):
     model = sw.models.biclustering(rough_checkerboard(rng), cluster_cost=1.0)
     pm.set_data({"cluster_cost": 1e4}, model)
