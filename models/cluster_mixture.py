@@ -25,17 +25,17 @@ from .skews import SKEW_PRIOR, STRAIGHT, skew_curves, skewed
 from .switches import OFF_AND_ON, add_switch
 
 NORMAL_TAILS = 0.0, 0.0, 1.0
-#: With so many degrees of freedom, every cluster has the common covariance.
-SHARED = 1e8
-#: The grand mean's prior is this many of each column's deviations wide, which is all but flat.
-GRAND_MEAN_WIDTH = 10.0
-# Otherwise a cluster's precision has these multiples of columns + 1.
-_FREEDOMS = 2.0 ** np.arange(7)
-#: A draw holds each cluster's shape, which with more columns would take over 0.4 MB.
-MOST_COLUMNS_SHAPED = 64
+#: The grand mean's prior is this many deviations of the noise wide, which is all but flat.
+GRAND_MEAN_WIDTH = 100.0
+# A shape's degrees of freedom, as multiples of the relevant columns + 1. The first is no shape.
+_FREEDOMS = np.append(0, 2.0 ** np.arange(7))
+# A draw holds each component's shape, which with more columns would take over 0.4 MB.
+_MOST_COLUMNS_SHAPED = 64
+# Nor does a wider table's draw hold ``noise_covariance``, which its loadings imply.
+_MOST_COLUMNS_RECORDED = 100
 # So many factors can give any covariance of 31 columns, and the leading axes of a larger one.
 _MOST_FACTORS = 30
-# A needless factor adds about this share to one column's variance. A Cauchy tail allows any.
+# A needless factor or line adds about this share to one column's variance. The tail is Cauchy's.
 _FAINT_FACTOR = 0.1
 # A larger table of exact values gets no ``positions``, which would be most of each draw.
 _MOST_CELLS_SPARED = 10_000
@@ -76,22 +76,22 @@ def add_mixture(
     model = pm.modelcontext(None)
     level_counts = follow("level_counts", partial(_level_counts, unordered), "y", dims=column)
     relevant = cluster_rows.add_relevant(level_counts, column)
-    covariance = _add_covariance(relevant, level_counts, noise_prior, column)
-    roots = KernelOp(cluster_rows.cluster_roots, ndim=3)(
-        covariance, relevant, level_counts, *_add_shapes(shapes, relevant, level_counts, column)
+    is_shaped = relevant * pt.eq(level_counts, 0)
+    covariances = (
+        *_add_covariance(relevant, level_counts, noise_prior, column),
+        _add_shapes(shapes, is_shaped, column),
+        relevant,
+        level_counts,
     )
     location = follow("location", _medians, "y", dims=column)
-    scale = follow("column_scale", _scales, "y", "noise_prior_sum", dims=column)
-    grand_mean = pm.Normal("grand_mean", location, GRAND_MEAN_WIDTH * scale, dims=column)
-    grand_mean = pt.switch(level_counts, location, grand_mean)
     # As in the paper's model, two centres differ with v1 / n times the covariance.
     spread = slab_variance / (2 * len(table.values))
     centres = add_levels(
         "centres",
         cluster_rows.centres_logp,
         cluster_rows.draw_centres,
-        (roots, grand_mean, labels, relevant, level_counts, spread),
-        "(j,k,k),(k),(n),(k),(k),()",
+        (location, _add_line(relevant, column), spread, labels, *covariances),
+        "(k),(j,k),(),(n),(k),(k,q),(j,s,s),(k),(k)",
         ("cluster", column),
     )
     curves = _add_skews(column)
@@ -104,67 +104,75 @@ def add_mixture(
         positions = pm.Uniform("positions", dims=dims, default_transform=None)
     else:
         positions = pt.full(table.as_given.shape, 0.5)
-    parameters = labels, centres, roots, *_add_frequencies(table, relevant), level_counts
-    of_cells = curves, rounding, positions
+    of_cells = *_add_frequencies(table, relevant), curves, rounding, positions
+    parameters = labels, centres, *covariances, *of_cells
     (cluster_rows.MixedValues if table.is_vector else cluster_rows.MixedRows)(
         "obs",
         *(add_tails(likelihood, not table.is_vector, True) or NORMAL_TAILS),
         *parameters,
-        *of_cells,
         observed=model["y"],
         dims=dims,
     )
     # ``joined`` needs a copy of the data: PyMC takes ``y`` and ``obs`` to change in predictions.
     is_gap = follow("is_gap", _gaps, "y", dims=dims)
     seen = pt.switch(is_gap, np.nan, follow("seen", np.nan_to_num, "y", dims=dims))
-    clusters = KernelOp(cluster_rows.clusters_of, 1, "int16")(
-        relevant, seen, *parameters, *of_cells
-    )
+    clusters = KernelOp(cluster_rows.clusters_of, 1, "int16")(seen, *parameters)
     pm.DiracDelta("joined", pt.specify_shape(clusters, length_of(model, "cluster")), dims="cluster")
 
 
 def _add_covariance(
     relevant: Any, level_counts: Any, noise_prior: tuple[float, float | None], column: str
-) -> Any:
+) -> tuple[Any, Any]:
     """Add the common covariance: each column's own noise, and factors that fade unless needed."""
     model = pm.modelcontext(None)
     size = length_of(model, column)
-    other = add_dimension(pd.Index(model.coords[column]), f"other_{column}", RESERVED)
     model.add_coord("factor", range(np.clip(size - 1, 1, _MOST_FACTORS)))
     sums = follow("noise_prior_sum", partial(_noise_sums, noise_prior[1]), "y", dims=column)
     count = pm.Data("noise_prior_count", noise_prior[0])
-    deviations = pt.sqrt(Variance("noise_variance", count / 2, sums / 2, dims=column))
+    noise = Variance("noise_variance", count / 2, sums / 2, dims=column)
     faint = pm.Data("factor_scale", _FAINT_FACTOR / size)
     variances = pm.InverseGamma("factor_variance", 0.5, faint / 2, dims="factor")
     loadings = pm.Normal("loadings", 0, pt.sqrt(variances), dims=(column, "factor"))
-    is_number = pt.eq(level_counts, 0)
-    are_alike = is_number[:, None] * is_number * pt.eq(relevant[:, None], relevant)
-    standard = np.eye(size) + pt.maximum(are_alike, np.eye(size)) * (loadings @ loadings.T)
-    covariance = deviations[:, None] * standard * deviations
-    pm.Deterministic("sigma", pt.sqrt(pt.diagonal(covariance)), dims=column)
-    return pm.Deterministic("noise_covariance", covariance, dims=(column, other))
+    pm.Deterministic("sigma", pt.sqrt(noise * (1 + (loadings**2).sum(axis=1))), dims=column)
+    if size <= _MOST_COLUMNS_RECORDED:
+        other = add_dimension(pd.Index(model.coords[column]), f"other_{column}", RESERVED)
+        sides = pt.switch(level_counts, 2 + np.arange(size), relevant)
+        standard = np.eye(size) + pt.eq(sides[:, None], sides) * (loadings @ loadings.T)
+        covariance = pt.sqrt(noise[:, None] * noise) * standard
+        pm.Deterministic("noise_covariance", covariance, dims=(column, other))
+    return noise, loadings
 
 
-def _add_shapes(shapes: str, relevant: Any, level_counts: Any, column: str) -> tuple[Any, Any]:
-    """Add Bartlett's variables of each cluster's precision. Return them over its freedom."""
+def _add_line(relevant: Any, column: str) -> Any:
+    """Add a line through the grand mean, and return each centre's whitened mean on it.
+
+    Without it, centres that lie far apart in one direction would pay for as much room in all.
+    """
+    variance = pm.InverseGamma("line_variance", 0.5, pm.modelcontext(None)["factor_scale"] / 2)
+    direction = pt.sqrt(variance) * relevant * pm.Normal("standard_line", dims=column)
+    grand_mean = GRAND_MEAN_WIDTH * pm.Normal("standard_mean", dims=column)
+    return grand_mean + pm.Normal("line_place", dims="cluster")[:, None] * direction
+
+
+def _add_shapes(shapes: str, is_shaped: Any, column: str) -> Any:
+    """Add Bartlett's variables of each component's precision, and return the shapes."""
     model = pm.modelcontext(None)
     room, size = length_of(model, "cluster"), length_of(model, column)
-    n_lower = size * (size - 1) // 2
-    if shapes == "auto" and size > MOST_COLUMNS_SHAPED:
-        return pt.ones((room, size)), pt.zeros((room, n_lower))
+    if shapes == "auto" and size > _MOST_COLUMNS_SHAPED:
+        return pt.zeros((room, 0, 0))
     off, on = OFF_AND_ON if shapes == "auto" else (0, 1)
-    choice = add_switch("shapes", None, [off, *[on / len(_FREEDOMS)] * len(_FREEDOMS)])
-    freedoms = np.append(SHARED, (size + 1) * _FREEDOMS)
-    freedom = pm.Data("shape_freedoms", freedoms, dims="shapes_switch_choice")[choice]
-    is_number = pt.eq(level_counts, 0)
-    ranks = pt.switch(relevant, *((is_number * pt.eq(relevant, e)).cumsum() for e in (1, 0)))
-    counts = freedom - is_number.sum() + is_number * ranks
-    diagonal = pm.ChiSquared("shape_diagonal", counts, dims=("cluster", column))
-    if not n_lower:
-        return diagonal / freedom, pt.zeros((room, 0))
-    model.add_coord("bartlett_entry", range(n_lower))
-    lower = pm.Normal("shape_lower", dims=("cluster", "bartlett_entry"))
-    return diagonal / freedom, lower / pt.sqrt(freedom)
+    shaped = np.count_nonzero(_FREEDOMS)
+    choice = add_switch("shapes", None, [off, *[on / shaped] * shaped])
+    multiple = pm.Data("shape_freedoms", _FREEDOMS, dims="shapes_switch_choice")[choice]
+    freedom, later = multiple * (is_shaped.sum() + 1), is_shaped.sum() - is_shaped.cumsum()
+    diagonal = pm.ChiSquared(
+        "shape_diagonal", pt.maximum(freedom - later, 2), dims=("cluster", column)
+    )
+    lower = pt.zeros((room, 0))
+    if size > 1:
+        model.add_coord("bartlett_entry", range(size * (size - 1) // 2))
+        lower = pm.Normal("shape_lower", dims=("cluster", "bartlett_entry"))
+    return KernelOp(cluster_rows.shapes_of, ndim=3)(diagonal, lower, freedom, is_shaped)
 
 
 def _add_skews(column: str) -> Any:
@@ -204,11 +212,6 @@ def _gaps(values: np.ndarray) -> np.ndarray:
 
 def _medians(values: np.ndarray) -> np.ndarray:
     return np.nanmedian(values.reshape(len(values), -1), axis=0)
-
-
-def _scales(values: np.ndarray, sums: np.ndarray) -> np.ndarray:
-    values = values.reshape(len(values), -1)
-    return np.sqrt(np.nanvar(values - np.nanmin(values, axis=0), axis=0) + sums / len(values))
 
 
 def _filled(values: np.ndarray) -> np.ndarray:

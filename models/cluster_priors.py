@@ -14,7 +14,8 @@ ratio_choice product_kind noise_covariance bartlett_diagonal bartlett_lower bart
 kept_and_cut medians rounding shape_choice shape_index shape_prior shape_prior_sum shape_freedoms
 shape_diagonal shape_lower skew_choice skew_index skew_prior skew_curves skew_part relevant joined
 location level level_counts level_column frequencies positions factor factor_scale factor_variance
-loadings seen is_gap grand_mean column_scale level_width cluster_cost block_freedom block_variances
+loadings seen is_gap level_width cluster_cost block_freedom block_variances
+standard_mean standard_line line_place line_variance
 freedom_shape freedom_rate level_centre variance_floor offset_centre offset_width shift_scale"""
 _SIDE_NAMES = """labels kind edges edge piece design scale rate included cut_prior size offsets
 offset_variance shifts shift_variance"""

@@ -29,8 +29,8 @@ from .likelihoods.tails import add_observed, add_tails, check_likelihood
 _PAPERS_MAX_CLUSTERS, _ROOM, _MOST_ROOM = 20, 5_000, 200
 # The prior's typical distance between two centres, in noise deviations.
 _SEPARATION = 4.0
-# The default model factors a matrix of the columns' size for each cluster of each draw.
-_MOST_COLUMNS_MIXED, _MOST_COLUMNS_FOR_FULL = 200, 2_000
+# A full covariance costs the cube of the columns.
+_MOST_COLUMNS_FOR_FULL = 2_000
 # So many rows for each column determine a full covariance, where the paper's model has to pick.
 _ROWS_PER_COLUMN_FOR_FULL, _MOST_COLUMNS_PICKED_FULL = 5, 100
 
@@ -51,7 +51,7 @@ def clustering(
 
     The default is a mixture of latent normals and categories, whose components are joined where no
     gap lies between them. ``likelihood="normal"``, ``shapes="shared"`` or a named ``noise`` gives
-    Kim and Gao's model of rows and latent centres (section 4), as do more than 200 columns.
+    Kim and Gao's model of rows and latent centres (section 4).
 
     Parameters
     ----------
@@ -109,8 +109,7 @@ def clustering(
         raise ValueError('shapes="own" needs a full covariance. Pass noise="full" with it.')
     table, unordered = read_mixed(Y)
     is_named = check_likelihood(likelihood) == "normal" or noise not in (None, "auto")
-    is_wide = len(table.columns) > _MOST_COLUMNS_MIXED
-    is_papers = shapes == "shared" or (shapes == "auto" and (is_named or is_wide))
+    is_papers = shapes == "shared" or (shapes == "auto" and is_named)
     if is_papers and table.levels:
         read_numbers(Y, "Y")
     if is_papers or missing != "auto":

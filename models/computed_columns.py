@@ -24,24 +24,14 @@ def rounding_of(values: np.ndarray) -> np.ndarray:
     return np.sqrt(12 * _BLUR * bends_of(values)) if values.size else np.zeros(values.shape[1])
 
 
-def fills_its_space(values: np.ndarray) -> bool:
-    """Say whether the rows span all the columns, none of which is then a sum of others."""
-    values = values.reshape(len(values), -1)
-    ranges = np.ptp(values, axis=0)
-    if not ranges.all() or len(values) <= len(ranges):
-        return False
-    spreads = np.linalg.svd((values - values.mean(axis=0)) / ranges, compute_uv=False)
-    return bool(spreads[-1] > _EMPTY_DIRECTION * spreads[0])
-
-
 def bends_of(values: np.ndarray) -> np.ndarray:
     """Return for each column the variance of its bend, or 0 if it is not computed."""
     sample, bends = values[even_sample(values, _MOST_ROWS)], np.zeros(values.shape[1])
-    if len(sample) < max(_FEWEST_ROWS, _ROWS_PER_COLUMN * len(bends)) or not fills_its_space(
-        sample
-    ):
+    if len(sample) < max(_FEWEST_ROWS, _ROWS_PER_COLUMN * len(bends)) or not sample.std(0).all():
         return bends
     standard, free = (sample - sample.mean(axis=0)) / sample.std(axis=0), list(range(len(bends)))
+    if np.linalg.matrix_rank(standard, rtol=_EMPTY_DIRECTION) < len(bends):
+        return bends
     nearest = KDTree(standard).query(standard, 2)[1][:, 1]
     while len(free) > 2 and (found := _most_bent(standard[:, free], nearest)):
         bends[free.pop(found[0])] = found[1]

@@ -3,12 +3,15 @@
 That one device reads ordered answers, 0/1, rounding, floors, ceilings and gaps (Hoff, 2007).
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr, ndtri_exp
 
-from .skews import straightened
+from .compiled import kernel
+from .components import Normals
+
+_LOG_ROOT_2PI = math.log(2 * math.pi) / 2
 
 
 class Cells(NamedTuple):
@@ -46,14 +49,9 @@ class Cells(NamedTuple):
 
     def straightened(self, rates: np.ndarray, pivots: np.ndarray) -> tuple["Cells", np.ndarray]:
         """Return the cells on the columns' curves, and each exact cell's log slope there."""
-        bounds, log_slopes = np.array(self), np.zeros(self.lower.shape)
-        if len(at := np.flatnonzero(rates)):
-            # A bound at or beyond a curve's pole lies at the end of the straightened scale.
-            with np.errstate(divide="ignore", invalid="ignore"):
-                curved, slopes = straightened(bounds[..., at], rates[at], pivots[at])
-                log_slopes[:, at] = np.where(curved[0] == curved[1], np.log(slopes[0]), 0)
-            bounds[..., at] = np.where(np.isnan(curved), np.copysign(np.inf, -rates[at]), curved)
-        return Cells(*bounds), log_slopes
+        arrays = map(np.ascontiguousarray, (*self, rates, pivots))
+        lower, upper, log_slopes = _straightened(*arrays)
+        return Cells(lower, upper), log_slopes
 
 
 def _is_noiseless(values: np.ndarray) -> bool:
@@ -65,46 +63,130 @@ def _is_noiseless(values: np.ndarray) -> bool:
     return bool(repeats.min() > 1 and len(repeats) == max(len(np.unique(e)) for e in values.T))
 
 
-class Between:
-    """Standard normals that are cut to intervals, in logs so that the far tails are exact."""
+@kernel(error_model="numpy")
+def _straightened(
+    lower: np.ndarray, upper: np.ndarray, rates: np.ndarray, pivots: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    lower, upper, log_slopes = lower.copy(), upper.copy(), np.zeros(lower.shape)
+    for row in range(len(lower)):
+        for column in range(len(rates)):
+            rate, pivot, at = rates[column], pivots[column], (row, column)
+            if rate:
+                # A bound beyond a curve's pole lies at the end of the straightened scale.
+                low = high = math.log1p(max(rate * (lower[at] - pivot), -1.0))
+                if lower[at] == upper[at]:
+                    log_slopes[at] = -low
+                else:
+                    high = math.log1p(max(rate * (upper[at] - pivot), -1.0))
+                lower[at], upper[at] = pivot + low / rate, pivot + high / rate
+    return lower, upper, log_slopes
 
-    def __init__(self, lower: np.ndarray, upper: np.ndarray) -> None:
-        # The lower tail keeps its precision, so an interval in the upper one is mirrored.
-        self._sign = sign = np.where(lower > -upper, -1.0, 1.0)
-        self._low, self._high = np.sort([sign * lower, sign * upper], axis=0)
-        self._below, top = log_ndtr(self._low), log_ndtr(self._high)
-        #: The log probability of each interval.
-        self.log_mass = top + np.log(np.maximum(-np.expm1(self._below - top), 1e-300))
 
-    def value_at(self, positions: np.ndarray) -> np.ndarray:
-        """Turn uniforms into draws."""
-        value = ndtri_exp(np.logaddexp(self._below, np.log(positions) + self.log_mass).clip(max=0))
-        return self._sign * np.minimum(np.maximum(value, self._low), self._high)
+class Walk(NamedTuple):
+    """Normal rows, filled in column by column with each latent cell at its uniform position.
 
-    def position_of(self, values: np.ndarray) -> np.ndarray:
-        """Undo `value_at`."""
-        logs = log_ndtr(self._sign * values)
-        shares = -np.expm1(self._below - logs) * np.exp(np.minimum(logs - self.log_mass, 700))
-        return shares.clip(1e-12, 1 - 1e-12)
+    The mean of a row's weight over the positions is its probability (the GHK simulator). Its
+    ``log_spans`` are what it gains where a latent cell's mass replaces its density.
+    """
+
+    values: np.ndarray
+    positions: np.ndarray
+    squares: np.ndarray
+    log_weights: np.ndarray
+    log_spans: np.ndarray
 
 
 def walk(
-    cells: Cells, means: np.ndarray, roots: np.ndarray, labels: np.ndarray, positions: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Fill in normal rows column by column, each latent cell at its uniform position.
+    cells: Cells,
+    normals: Normals,
+    labels: np.ndarray,
+    weights: np.ndarray,
+    *,
+    positions: np.ndarray | None = None,
+    values: np.ndarray | None = None,
+) -> Walk:
+    """Go from the ``positions`` to the values, or back. ``weights`` multiply the precisions."""
+    is_back, unknown = positions is None, np.zeros(cells.lower.shape)
+    ends = [np.array(unknown if e is None else e, order="C") for e in (values, positions)]
+    arrays = map(np.ascontiguousarray, (*cells, *normals[:2], *normals.root, weights))
+    return Walk(*ends, *_walk(*ends, is_back, labels.astype(np.int64), *arrays))
 
-    A row has the Cholesky factor ``roots[label]``. Returns the standardised rows, and each one's
-    log weight, whose mean over the positions is its probability (the GHK simulator).
-    """
-    white, is_latent = np.zeros(means.shape), cells.is_latent
-    log_weights = np.zeros(means.shape)
-    for column in range(means.shape[1]):
-        row, at = roots[labels, column, : column + 1], is_latent[:, column]
-        mean = means[:, column] + np.vecdot(row[:, :-1], white[:, :column])
-        white[:, column] = lower = (cells.lower[:, column] - mean) / row[:, -1]
-        log_weights[:, column] = -(lower**2 + np.log(2 * np.pi)) / 2 - np.log(row[:, -1])
-        if at.any():
-            between = Between(lower[at], (cells.upper[at, column] - mean[at]) / row[at, -1])
-            white[at, column] = between.value_at(positions[at, column])
-            log_weights[at, column] = between.log_mass
-    return white, log_weights.sum(axis=1)
+
+@kernel(error_model="numpy", fastmath={"reassoc", "contract"})
+def _walk(
+    values: np.ndarray,
+    positions: np.ndarray,
+    is_back: bool,
+    labels: np.ndarray,
+    lower: np.ndarray,
+    upper: np.ndarray,
+    centres: np.ndarray,
+    shapes: np.ndarray,
+    diagonal: np.ndarray,
+    loadings: np.ndarray,
+    gains: np.ndarray,
+    weights: np.ndarray,
+) -> np.ndarray:
+    terms, white = np.zeros((3, len(labels))), np.empty(len(diagonal))
+    scores = np.empty(loadings.shape[1])
+    for row in range(len(labels)):
+        scores[:], label, root_weight = 0.0, labels[row], math.sqrt(weights[row])
+        for column in range(len(diagonal)):
+            at, expected, pull, scale = (row, column), centres[label, column], 0.0, diagonal[column]
+            for factor in range(len(scores)):
+                expected += loadings[column, factor] * scores[factor]
+            if shapes.size:
+                scale /= shapes[label, column, column]
+                for earlier in range(column):
+                    pull += shapes[label, column, earlier] * white[earlier]
+            mean, scale = expected - scale * pull, scale / root_weight
+            value = (values[at] - mean) / scale
+            low, high, log_mass = (lower[at] - mean) / scale, (upper[at] - mean) / scale, 0.0
+            is_latent = lower[at] < upper[at]
+            if is_latent:
+                value, positions[at], log_mass = _within(low, high, value, positions[at], is_back)
+                values[at] = mean + scale * value
+            else:
+                value, values[at] = low, lower[at]
+            log_density = -value * value / 2 - _LOG_ROOT_2PI - math.log(scale)
+            terms[0, row] += value * value
+            terms[1, row] += log_mass if is_latent else log_density
+            terms[2, row] += log_mass - log_density if is_latent else 0.0
+            white[column] = (values[at] - expected) / diagonal[column]
+            for factor in range(len(scores)):
+                scores[factor] += gains[column, factor] * white[column]
+    return terms
+
+
+@kernel(error_model="numpy")
+def _within(
+    low: float, high: float, value: float, position: float, is_back: bool
+) -> tuple[float, float, float]:
+    """Return a standard normal's value and position in an interval, and that one's log mass."""
+    # The lower tail keeps its precision, so an interval in the upper one is mirrored.
+    sign, low, high = (-1.0, -high, -low) if low > -high else (1.0, low, high)
+    below, top = _log_cdf(low), _log_cdf(high)
+    log_mass = top + math.log(max(-math.expm1(below - top), 1e-300))
+    if is_back:
+        reached = _log_cdf(sign * value)
+        position = -math.expm1(below - reached) * math.exp(min(reached - log_mass, 700.0))
+        return value, min(max(position, 1e-12), 1 - 1e-12), log_mass
+    target, side = min(np.logaddexp(below, math.log(position) + log_mass), -1e-300), 1.0
+    if target > -math.log(2):
+        target, side = math.log(-math.expm1(target)), -1.0
+    # Abramowitz and Stegun's 26.2.22, which two of Newton's steps take to eleven digits.
+    depth = math.sqrt(-2 * target)
+    value = (2.30753 + 0.27061 * depth) / (1 + depth * (0.99229 + 0.04481 * depth)) - depth
+    for _ in range(2):
+        reached = _log_cdf(value)
+        value += (target - reached) * math.exp(reached + value * value / 2 + _LOG_ROOT_2PI)
+    return sign * min(max(side * value, low), high), position, log_mass
+
+
+@kernel(error_model="numpy")
+def _log_cdf(value: float) -> float:
+    if value > -35:
+        return math.log(math.erfc(-value / math.sqrt(2)) / 2)
+    # Here erfc nears underflow, and the asymptotic series is exact enough.
+    square = value * value
+    return math.log((1 - (1 - 3 / square) / square) / -value) - square / 2 - _LOG_ROOT_2PI

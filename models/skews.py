@@ -21,25 +21,20 @@ def skew_curves(values: np.ndarray) -> np.ndarray:
     """
     values = values.reshape(len(values), -1)
     rates, pivots = curves = np.zeros((2, len(SKEW_PRIOR), values.shape[1]))
-    for column in np.flatnonzero(np.nanmax(values, axis=0) > np.nanmin(values, axis=0)):
-        own = values[~np.isnan(values[:, column]), column]
-        for side, end in ((1, own.min()), (-1, own.max())):
-            heights = side * (own - end)
-            for rank, gap in enumerate(_GAPS * heights.std(), start=1):
-                reach, at = np.exp(np.log(heights + gap).mean()), (STRAIGHT + side * rank, column)
-                rates[at], pivots[at] = side / reach, end + side * (reach - gap)
+    varies = np.nanmax(values, axis=0) > np.nanmin(values, axis=0)
+    for side in (1, -1):
+        end = np.nanmin(own := side * values[:, varies], axis=0)
+        for rank, gap in enumerate(np.outer(_GAPS, np.nanstd(own - end, axis=0)), start=1):
+            reach, at = np.exp(np.nanmean(np.log(own - end + gap), axis=0)), STRAIGHT + side * rank
+            rates[at, varies], pivots[at, varies] = side / reach, side * (end + reach - gap)
     return curves
 
 
-def straightened(values: Any, rates: Any, pivots: Any, math: Any = np) -> tuple[Any, Any]:
-    """Return the values on the curves, and the slopes there. ``math`` may be PyTensor's."""
-    is_bent, stretches = math.abs(rates) > 0, rates * (values - pivots)
-    curves = pivots + math.log1p(stretches) / math.where(is_bent, rates, 1.0)
-    return math.where(is_bent, curves, values), 1 / (1 + stretches)
-
-
 def skewed(values: Any, rates: Any, pivots: Any, math: Any = np) -> Any:
-    """Undo `straightened`."""
+    """Take values back from their curves, pivot + log(1 + rate (y - pivot)) / rate.
+
+    ``math`` may be PyTensor's.
+    """
     is_bent = math.abs(rates) > 0
     # Heavy tails reach where the exponential overflows.
     stretches = math.expm1(math.minimum(rates * (values - pivots), 100.0))

@@ -6,7 +6,7 @@ from ..groups import builder_of, read_groups
 from ..migrations import migrated
 from ..samplers import require_own_step
 from .base import View
-from .clusters import ClusterView
+from .clusters import MixtureView, PaperView
 from .convex import ConvexView
 from .covariance import VariableGroupsView
 from .disjunct import DisjunctView
@@ -29,8 +29,8 @@ _VIEWS: dict[str, type[View]] = {
     "graph_sparsity": NetworkView,
     "sparse_regression": RegressionView,
     "disjunct_regression": DisjunctView,
-    "clustering": ClusterView,
-    "clustering/mixture": ClusterView,
+    "clustering": PaperView,
+    "clustering/mixture": MixtureView,
     "biclustering": ProductView,
     "product_graph": ProductView,
     "convex_biclustering": ConvexView,

@@ -10,8 +10,8 @@ import xarray as xr
 from scipy.special import logsumexp, softmax
 
 from ...diagnostics.partitions import matched
-from ...diagnostics.views.clusters import ClusterView
-from ...models.distributions.cluster_rows import cluster_roots, parts_of, row_terms
+from ...diagnostics.views.clusters import ClusterView, MixtureView
+from ...models.distributions.cluster_rows import Mixture, shapes_of
 from ...models.inputs.labels import require_unique
 from ...models.inputs.messages import name_some
 from ...models.inputs.tables import as_frame, frame_values
@@ -24,7 +24,7 @@ _MOST_DRAWS, _FILLINGS = 40, 16
 def place(view: ClusterView, rows: Any) -> xr.Dataset:
     """Return each row's probability of each cluster of the best structure, and its likeliest."""
     values, index = _read(view, rows)
-    if view.is_mixture:
+    if isinstance(view, MixtureView):
         chances = np.mean(list(_by_draws(view, values)), axis=0)
     else:
         chances = _by_centres(view, values)
@@ -82,7 +82,7 @@ def _by_centres(view: ClusterView, values: np.ndarray) -> np.ndarray:
     return softmax(np.transpose(heights) + np.log(np.bincount(best["labels"].values)), axis=1)
 
 
-def _by_draws(view: ClusterView, values: np.ndarray) -> Iterator[np.ndarray]:
+def _by_draws(view: MixtureView, values: np.ndarray) -> Iterator[np.ndarray]:
     """Yield the rows' chances under each of some draws of the parameters."""
     data = {name: each.values for name, each in view.group("constant_data").items()}
     best, counts, rng = view.best_labels(), data["level_counts"], np.random.default_rng(0)
@@ -99,14 +99,13 @@ def _by_draws(view: ClusterView, values: np.ndarray) -> Iterator[np.ndarray]:
         rows = np.where(curves[0] < 0, np.minimum(rows, np.nanmax(seen, axis=0)), rows)
         rows = np.tile(rows, (len(sizes) * fillings, 1))
         weights = draw.get("frequencies", np.zeros((len(sizes), 0)))
-        squares, size, heights = row_terms(
-            rows,
+        mixture = Mixture(
             np.arange(len(sizes)).repeat(fillings * len(values)),
-            draw["centres"],
-            _roots(draw, data, len(sizes)),
-            np.where(relevant[of], weights, weights[0]),
-            *(of, counts, curves, data["rounding"], 1 - rng.random(rows.shape), seen),
+            *(draw["centres"], draw["noise_variance"], draw["loadings"], _shapes(draw, data)),
+            *(relevant, counts, np.where(relevant[of], weights, weights[0]), of),
+            *(curves, data["rounding"], 1 - rng.random(rows.shape)),
         )
+        squares, size, heights = mixture.terms(rows, seen)
         heights += _log_densities(squares, size, draw, data)
         heights = logsumexp(heights.reshape(len(sizes), fillings, -1), axis=1).T + np.log(sizes)
         joined = draw["joined"][: len(sizes)]
@@ -114,16 +113,13 @@ def _by_draws(view: ClusterView, values: np.ndarray) -> Iterator[np.ndarray]:
         yield softmax(heights, axis=1) @ np.eye(best.max() + 1)[homes]
 
 
-def _roots(draw: dict[str, np.ndarray], data: dict[Any, np.ndarray], count: int) -> np.ndarray:
-    relevant, counts, loadings = draw["relevant"] > 0, data["level_counts"], draw["loadings"]
-    deviations = np.sqrt(draw["noise_variance"])
-    common = np.eye(len(counts)) + parts_of(relevant, counts) * (loadings @ loadings.T)
-    common *= np.outer(deviations, deviations)
-    if "shape_freedoms" not in data:
-        return np.tile(np.linalg.cholesky(common), (count, 1, 1))
-    freedom = data["shape_freedoms"][draw["shapes_switch"]]
-    lower = draw.get("shape_lower", np.zeros((count, 0)))[:count] / freedom**0.5
-    return cluster_roots(common, relevant, counts, draw["shape_diagonal"][:count] / freedom, lower)
+def _shapes(draw: dict[str, np.ndarray], data: dict[Any, np.ndarray]) -> np.ndarray:
+    is_shaped = (draw["relevant"] > 0) & (data["level_counts"] == 0)
+    multiple = data["shape_freedoms"][draw["shapes_switch"]] if "shape_freedoms" in data else 0
+    diagonal, lower = (
+        draw.get(f"shape_{e}", draw["centres"][:, :0]) for e in ("diagonal", "lower")
+    )
+    return shapes_of(diagonal, lower, multiple * (is_shaped.sum() + 1), is_shaped)
 
 
 def _log_densities(

@@ -1,13 +1,14 @@
 """The rows of a clustering, and the variables of its default model that PyMC has no name for."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from scipy.special import gammaln
 
-from ..latent_normals import Cells, walk
+from ..components import Normals, Root
+from ..latent_normals import Cells, Walk, walk
 from ..overlap import joined
 from ..skews import skewed
 from .kernel_op import KernelOp, draw_and_advance
@@ -45,7 +46,8 @@ class MixedRowsRV(DrawnRV):
 
     name, takes_batch = "mixed_rows", False
     extended_signature = (
-        "[rng],[size],(),(),(),(n),(k,d),(k,d,d),(k,l),(l),(d),(c,d),(d),(n,d)->[rng],(n,d)"
+        "[rng],[size],(),(),(),(n),(k,d),(d),(d,q),(k,s,s),(d),(d),(k,l),(l),(c,d),(d),(n,d)"
+        "->[rng],(n,d)"
     )
     _print_name = ("MixedRows", "\\operatorname{MixedRows}")
 
@@ -66,7 +68,7 @@ class MixedValuesRV(MixedRowsRV):
 class MixedRows(pm.Continuous):
     """Rows of numbers, which have latent normals behind them, and of categories.
 
-    It takes the three parameters of the tails, and then those of `row_terms`.
+    It takes the three parameters of the tails, and then those of a `Mixture`.
     """
 
     rv_type = MixedRowsRV
@@ -79,7 +81,7 @@ class MixedRows(pm.Continuous):
 
     def logp(value: Any, share: Any, tail_weight: Any, width: Any, *parameters: Any) -> Any:
         """Return each row's log density, given the positions of its latent cells."""
-        terms = KernelOp(row_terms, ndim=2)(value, *parameters)
+        terms = KernelOp(_row_terms, ndim=2)(value, *parameters)
         return log_density_of_squares(terms[0], terms[1], share, tail_weight, width) + terms[2]
 
 
@@ -91,101 +93,109 @@ class MixedValues(MixedRows):
     logp = MixedRows.logp
 
 
-def row_terms(
-    values: np.ndarray,
-    labels: np.ndarray,
-    centres: np.ndarray,
-    roots: np.ndarray,
-    frequencies: np.ndarray,
-    level_column: np.ndarray,
-    level_counts: np.ndarray,
-    *of_cells: np.ndarray,
-) -> np.ndarray:
-    """Return each row's squared distance, its number of latent normals, and its other log terms.
+class Mixture(NamedTuple):
+    """The parameters of the rows.
 
-    ``roots`` are the clusters' Cholesky factors, and ``frequencies`` their weights of each level,
-    whose column is its ``level_column``. ``level_counts`` is 0 for a column of numbers. Then come
-    the skews' rates and pivots, the rounding, the positions, and for new rows those that were seen.
+    Attributes
+    ----------
+    noise, loadings, shapes : ndarray
+        Those of a `Root`, and of `Normals`.
+    level_counts : ndarray
+        Of each column, and 0 for one of numbers.
+    frequencies, level_column : ndarray
+        Each component's weight of each level, and the level's column.
+    curves, rounding, positions : ndarray
+        The skews' rates and pivots, each column's least width of a cell, and those of `walk`.
     """
-    white, others = _walked(values, labels, centres, roots, level_counts, *of_cells)
-    values, squares = values.reshape(len(values), -1), np.vecdot(white, white)
-    others += (squares + white.shape[1] * np.log(2 * np.pi)) / 2
-    for column in np.flatnonzero(level_counts > 1):
-        weights, rows = frequencies[:, level_column == column], ~np.isnan(values[:, column])
-        chances = weights / weights.sum(axis=1, keepdims=True)
-        others[rows] += np.log(chances[labels[rows], values[rows, column].astype(int)])
-    return np.array([squares, np.full(len(squares), white.shape[1]), others])
+
+    labels: np.ndarray
+    centres: np.ndarray
+    noise: np.ndarray
+    loadings: np.ndarray
+    shapes: np.ndarray
+    relevant: np.ndarray
+    level_counts: np.ndarray
+    frequencies: np.ndarray
+    level_column: np.ndarray
+    curves: np.ndarray
+    rounding: np.ndarray
+    positions: np.ndarray
+
+    @property
+    def normals(self) -> Normals:
+        """The components in use."""
+        return _normals(*self[:7])
+
+    @property
+    def shares(self) -> np.ndarray:
+        """Each component's probability of each level."""
+        of = self.level_column
+        return self.frequencies / (self.frequencies @ (of[:, None] == of))
+
+    def walked(self, values: np.ndarray, seen: np.ndarray) -> tuple[Walk, np.ndarray]:
+        """Return the `walk` of the numbers, with the ties of ``seen``, and the skews' Jacobian."""
+        at, ones = self.level_counts == 0, np.ones(len(values))
+        cells = Cells.of(values[:, at], self.rounding[at], seen[:, at])
+        cells, log_slopes = cells.straightened(*self.curves[:, at])
+        positions = self.positions.reshape(values.shape)[:, at]
+        return walk(cells, self.normals, self.labels, ones, positions=positions), log_slopes.sum(1)
+
+    def terms(self, values: np.ndarray, seen: np.ndarray) -> np.ndarray:
+        """Return each row's squared distance, its number of normals, and its other log terms."""
+        (latents, _, squares, others, _), log_slopes = self.walked(values, seen)
+        others += log_slopes + (squares + latents.shape[1] * np.log(2 * np.pi)) / 2
+        for column in np.flatnonzero(self.level_counts > 1):
+            shares, rows = self.shares[:, self.level_column == column], ~np.isnan(values[:, column])
+            others[rows] += np.log(shares[self.labels[rows], values[rows, column].astype(int)])
+        return np.array([squares, np.full(len(squares), latents.shape[1]), others])
+
+
+def _normals(
+    labels: Any, centres: Any, noise: Any, loadings: Any, shapes: Any, *of: Any
+) -> Normals:
+    relevant, at, used = of[0] > 0, of[1] == 0, labels.max() + 1
+    shapes = shapes[:used, at][..., at] if shapes.size else shapes[:used]
+    return Normals(centres[:used, at], shapes, Root.of(noise[at], loadings[at], relevant[at]))
+
+
+def _row_terms(values: np.ndarray, *parameters: np.ndarray) -> np.ndarray:
+    return Mixture(*parameters).terms(*[values.reshape(len(values), -1)] * 2)
 
 
 def _draw_rows(uniform: Any, share: Any, tail_weight: Any, width: Any, *rest: Any) -> np.ndarray:
-    labels, centres, roots, frequencies, level_column, level_counts, curves, _, positions = rest
-    noise = _draw_noise(uniform, share, tail_weight, width, 1, len(labels), len(level_counts))
-    noise = np.einsum("nij,nj->ni", roots[labels], noise * (level_counts == 0))
-    rows = skewed(centres[labels] + noise, *curves)
-    rng = np.random.default_rng([int(uniform * 2**53), 1])
-    for column in np.flatnonzero(level_counts > 1):
-        logs = np.log(frequencies[labels][:, level_column == column])
+    own = Mixture(*rest)
+    labels, normals, at = own.labels, own.normals, own.level_counts == 0
+    rows, rng = own.centres[labels], np.random.default_rng([int(uniform * 2**53), 1])
+    noise = _draw_noise(uniform, share, tail_weight, width, 1, *rows.shape)[:, at]
+    rows[:, at] += normals.root.coloured(normals.shaped(noise, labels))
+    rows = skewed(rows, *own.curves)
+    for column in np.flatnonzero(own.level_counts > 1):
+        logs = np.log(own.frequencies[labels][:, own.level_column == column])
         rows[:, column] = (logs + rng.gumbel(size=logs.shape)).argmax(axis=1)
-    return rows.reshape(positions.shape)
+    return rows.reshape(own.positions.shape)
 
 
-def clusters_of(relevant: np.ndarray, values: np.ndarray, *parameters: np.ndarray) -> np.ndarray:
-    """Return `joined` for the components in use, and 0 for the rest. See `row_terms`."""
-    labels, centres, roots, frequencies, level_column, counts, *of_cells = parameters
-    clusters, used, at = np.zeros(len(centres)), labels.max() + 1, (counts == 0) & (relevant > 0)
-    white = _walked(values, labels, centres, roots, counts, *of_cells)[0]
-    latents = centres[labels][:, at] + np.vecdot(
-        roots[:, at][..., counts == 0][labels], white[:, None]
-    )
-    levels = ((counts > 1) & (relevant > 0))[level_column]
-    weights, of = frequencies[:used, levels], level_column[levels]
-    chances = weights / (weights @ (of[:, None] == of))
-    clusters[:used] = joined(labels, latents, centres[:used, at], roots[:used, at], chances, of)
-    return clusters
+def clusters_of(values: np.ndarray, *parameters: np.ndarray) -> np.ndarray:
+    """Return `joined` for the components in use, and 0 for the rest."""
+    own = Mixture(*parameters)
+    latents = own.walked(*[values.reshape(len(values), -1)] * 2)[0].values
+    relevant, used = own.relevant > 0, own.labels.max() + 1
+    levels = ((own.level_counts > 1) & relevant)[own.level_column]
+    of_levels = own.shares[:used, levels], own.level_column[levels]
+    found = joined(own.labels, latents, own.normals, relevant[own.level_counts == 0], *of_levels)
+    return np.pad(found, (0, len(own.centres) - used))
 
 
-def _walked(
-    values: np.ndarray,
-    labels: np.ndarray,
-    centres: np.ndarray,
-    roots: np.ndarray,
-    level_counts: np.ndarray,
-    curves: np.ndarray,
-    rounding: np.ndarray,
-    positions: np.ndarray,
-    seen: np.ndarray | None = None,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return `walk` of the columns of numbers, with the skews' Jacobian in its weights."""
-    values, at = values.reshape(len(values), -1), level_counts == 0
-    cells = Cells.of(values[:, at], rounding[at], None if seen is None else seen[:, at])
-    cells, log_slopes = cells.straightened(*curves[:, at])
-    positions = positions.reshape(values.shape)[:, at]
-    white, logs = walk(cells, centres[labels][:, at], roots[:, at][:, :, at], labels, positions)
-    return white, logs + log_slopes.sum(axis=1)
-
-
-def parts_of(relevant: np.ndarray, level_counts: np.ndarray) -> np.ndarray:
-    """Tell which pairs of columns may be correlated: numbers, both relevant or both not."""
-    is_number = level_counts == 0
-    are_alike = np.outer(is_number, is_number) & (relevant[:, None] == relevant)
-    return are_alike | np.eye(len(relevant), dtype=bool)
-
-
-def cluster_roots(
-    covariance: np.ndarray,
-    relevant: np.ndarray,
-    level_counts: np.ndarray,
-    diagonal: np.ndarray,
-    lower: np.ndarray,
+def shapes_of(
+    diagonal: np.ndarray, lower: np.ndarray, freedom: Any, is_shaped: np.ndarray
 ) -> np.ndarray:
-    """Return each cluster's Cholesky factor, from Bartlett's variables over their freedom.
-
-    The columns that are not relevant take those of the first cluster.
-    """
-    factors = np.sqrt(diagonal)[:, None] * np.eye(len(relevant))
-    factors[(slice(None), *np.tril_indices(len(relevant), -1))] = lower
-    factors = np.where(relevant[:, None], factors, factors[0]) * parts_of(relevant, level_counts)
-    return np.linalg.cholesky(covariance) @ np.linalg.inv(factors)
+    """Return the shapes of `Normals` from Bartlett's variables. A freedom of 0 stands for none."""
+    if not freedom:
+        return np.zeros((len(diagonal), 0, 0))
+    identity = np.eye(len(is_shaped))
+    shapes = np.sqrt(diagonal)[:, None] * identity
+    shapes[:, np.tri(len(identity), k=-1, dtype=bool)] = lower
+    return np.where(np.outer(is_shaped, is_shaped), shapes / np.sqrt(freedom), identity)
 
 
 def add_relevant(level_counts: Any, dim: str) -> Any:
@@ -229,25 +239,24 @@ def centres_logp(value: Any, row_room: Any, column_room: Any, *parameters: Any) 
     return KernelOp(_centres_log_density)(value, *parameters)
 
 
-def _spreads(labels: Any, relevant: Any, level_counts: Any, spread: Any) -> np.ndarray:
-    """Return the deviation of each standardised centre, or 0 where it is not free."""
-    is_first = np.arange(labels.max() + 1)[:, None] == 0
-    return np.where(relevant, np.sqrt(spread), is_first) * (level_counts == 0)
-
-
-def _centres_log_density(centres: np.ndarray, roots: Any, location: Any, *rest: Any) -> float:
-    spreads = _spreads(*rest)
-    roots, is_free = roots[: len(spreads)], spreads > 0
-    white = np.linalg.solve(roots, (centres[: len(spreads)] - location)[..., None])[..., 0]
-    scales = (spreads * roots.diagonal(0, 1, 2))[is_free]
-    squares = (white[is_free] / spreads[is_free]) ** 2
-    return -float(np.sum(squares + np.log(2 * np.pi * scales**2))) / 2
+def _centres_log_density(
+    centres: np.ndarray, location: Any, means: Any, spread: Any, labels: Any, *rest: Any
+) -> float:
+    """Take whitened ``means``, and a `Mixture`'s parameters from the noise to the level counts."""
+    (gaps, shapes, root) = normals = _normals(labels, centres - location, *rest)
+    is_free = rest[-2][at := rest[-1] == 0] > 0
+    white = root.whitened(gaps) - means[: len(gaps), at]
+    white = (np.vecdot(shapes, white[:, None]) if shapes.size else white)[:, is_free]
+    variances = spread * root.diagonal[is_free] ** 2
+    return normals.log_peaks.sum() - np.sum(white**2 / spread + np.log(2 * np.pi * variances)) / 2
 
 
 def draw_centres(*parameters: Any, rng: Any, size: Any) -> np.ndarray:
-    """Draw the centres. The columns that are not relevant take those of the first cluster."""
-    _, _, roots, location, labels, relevant, *rest = parameters
-    centres, spreads = np.zeros(roots.shape[:2]), _spreads(labels, relevant, *rest)
-    drawn = np.einsum("kij,kj->ki", roots[: len(spreads)], rng.normal(0, spreads))
-    centres[: len(spreads)] = location + np.where(relevant, drawn, drawn[0])
+    """Draw the centres. In the columns that are not relevant, all have the grand mean."""
+    _, _, location, means, spread, labels, *rest = parameters
+    centres, normals, at = np.zeros(means.shape), _normals(labels, means, *rest), rest[-1] == 0
+    standard = rng.normal(0, np.sqrt(spread) * rest[-2][at], normals.centres.shape)
+    white = normals.centres + normals.shaped(standard, np.arange(used := len(standard)))
+    centres[:used] = location
+    centres[:used, at] += normals.root.coloured(white)
     return centres

@@ -25,18 +25,8 @@ def split_or_merge(
     The ``points`` must not depend on the labels.
     """
     limits = prior.max_clusters, prior.size_weight
-    return _if_any(*propose_split_or_merge(rng, labels, points.values, points.weights, *limits))
-
-
-def isolate_or_rejoin(
-    labels: np.ndarray, points: Points, appeal: np.ndarray, most: int, rng: np.random.Generator
-) -> Proposal:
-    """Give one item a cluster of its own or, if it has one, put it into another.
-
-    A split all but never leaves an outlier alone. ``appeal`` is each item's chance to be picked,
-    and must not depend on the labels.
-    """
-    return _if_any(*propose_lone_item(rng, labels, points.values, points.weights, appeal, most))
+    proposal = propose_split_or_merge(rng, labels, points.values, points.weights, *limits)
+    return proposal if proposal[1] > -np.inf else None
 
 
 def move_one(labels: np.ndarray, rng: np.random.Generator) -> Proposal:
@@ -47,10 +37,6 @@ def move_one(labels: np.ndarray, rng: np.random.Generator) -> Proposal:
     changed = labels.copy()
     changed[item] = (labels[item] + rng.integers(1, len(sizes))) % len(sizes)
     return renumbered(changed), 0.0
-
-
-def _if_any(labels: np.ndarray, log_ratio: float) -> Proposal:
-    return (labels, log_ratio) if log_ratio > -np.inf else None
 
 
 @kernel(error_model="numpy")
@@ -172,7 +158,11 @@ def propose_lone_item(
     appeal: np.ndarray,
     most: int,
 ) -> tuple[np.ndarray, float]:
-    """Do the work of `isolate_or_rejoin`."""
+    """Give one item a cluster of its own or, if it has one, put it into another.
+
+    A split all but never leaves an outlier alone. ``appeal`` is each item's chance to be picked,
+    and must not depend on the labels.
+    """
     sizes, lone, left = sizes_of(labels), 0, rng.random()
     while lone < len(labels) - 1 and left >= appeal[lone]:
         lone, left = lone + 1, left - appeal[lone]

@@ -17,8 +17,10 @@ class Rows(NamedTuple):
     Attributes
     ----------
     values, weights : ndarray
-        The numbers, in units in which the prior's scatter is the identity and its mean is 0, and
-        the multiple of its cluster's precision that each row has.
+        The numbers, in units in which the prior's scatter is the identity, and the multiple of its
+        cluster's precision that each row has.
+    line : ndarray
+        A block's mean is expected at this times its place, which is a standard normal.
     levels, level_counts : ndarray
         Each row's level of each category, numbered through all of them and -1 if missing, and how
         many levels each category has.
@@ -26,24 +28,23 @@ class Rows(NamedTuple):
         How many rows the prior of the mean is worth, and the degrees of freedom of the covariance.
     has_shape : bool
         If not, the freedom is so great that the rows leave the scatter as it is.
-    log_gammas : ndarray
-        The predictive density's constant, for each number of earlier rows.
     """
 
     values: np.ndarray
     weights: np.ndarray
+    line: np.ndarray
     levels: np.ndarray
     level_counts: np.ndarray
     mass: float
     freedom: float
     has_shape: bool
-    log_gammas: np.ndarray
 
 
 class Blocks(NamedTuple):
     """The statistics of several blocks. ``inverses`` and ``log_volumes`` are of their scatters."""
 
     sizes: np.ndarray
+    places: np.ndarray
     masses: np.ndarray
     means: np.ndarray
     inverses: np.ndarray
@@ -52,22 +53,38 @@ class Blocks(NamedTuple):
     category_tallies: np.ndarray
     #: Room for a row's distance from a mean, and for that times the inverse.
     work: np.ndarray
-
-    @classmethod
-    def room_for(cls, count: int, rows: Rows, n_levels: int) -> "Blocks":
-        """Make room, which holds nothing until it is cleared."""
-        size = rows.values.shape[1]
-        shapes = (), (size,), (size, size), (), (n_levels,), rows.level_counts.shape
-        filled = (np.empty((count, *shape)) for shape in shapes)
-        return cls(np.zeros(count, np.int64), *filled, np.empty((2, size)))  # type: ignore[call-arg]
+    #: The predictive density's constant, for each number of earlier rows.
+    log_gammas: np.ndarray
 
 
 @kernel
-def clear(rows: Rows, blocks: Blocks, block: int) -> None:
+def room_for(count: int, rows: Rows, n_levels: int) -> Blocks:
+    """Make room for blocks, which hold nothing until they are cleared."""
+    size, log_gammas = rows.values.shape[1], np.zeros(len(rows.values) + 1)
+    for earlier in range(len(log_gammas) * rows.has_shape):
+        half = (rows.freedom + 1 + earlier) / 2
+        log_gammas[earlier] = math.lgamma(half) - math.lgamma(half - size / 2)
+    return Blocks(
+        np.zeros(count, np.int64),
+        np.zeros(count),
+        np.zeros(count),
+        np.empty((count, size)),
+        np.empty((count, size, size * rows.has_shape)),
+        np.zeros(count),
+        np.empty((count, n_levels)),
+        np.empty((count, len(rows.level_counts))),
+        np.empty((2, size)),
+        log_gammas,
+    )
+
+
+@kernel
+def clear(rows: Rows, blocks: Blocks, block: int, place: float) -> None:
     """Leave only the prior in a block."""
+    blocks.places[block] = place
     blocks.sizes[block], blocks.masses[block], blocks.log_volumes[block] = 0, rows.mass, 0.0
     for one in range(rows.values.shape[1]):
-        blocks.means[block, one] = 0.0
+        blocks.means[block, one] = place * rows.line[one]
         for other in range(rows.values.shape[1] * rows.has_shape):
             blocks.inverses[block, one, other] = one == other
     for level in range(blocks.level_tallies.shape[1]):
@@ -101,7 +118,7 @@ def log_predictive(rows: Rows, blocks: Blocks, block: int, row: int, is_member: 
     stretch, growth = _stretch(rows, blocks, block, row, sign)
     spread = rows.values.shape[1] * math.log(growth)
     spread += (rows.freedom + size + sign) * math.log(stretch)
-    height = rows.log_gammas[size - is_member] - (blocks.log_volumes[block] + sign * spread) / 2
+    height = blocks.log_gammas[size - is_member] - (blocks.log_volumes[block] + sign * spread) / 2
     for category in range(len(rows.level_counts)):
         level = rows.levels[row, category]
         if level >= 0:
@@ -128,27 +145,3 @@ def add(rows: Rows, blocks: Blocks, block: int, row: int, sign: int) -> None:
         if level >= 0:
             blocks.level_tallies[block, level] += sign
             blocks.category_tallies[block, category] += sign
-
-
-@kernel(error_model="numpy", fastmath=True)
-def add_moments(
-    values: np.ndarray,
-    weights: np.ndarray,
-    labels: np.ndarray,
-    masses: np.ndarray,
-    means: np.ndarray,
-    scatters: np.ndarray,
-) -> None:
-    """Add each row to its cluster's total weight, mean and scatter (Welford)."""
-    gap = np.zeros(values.shape[1])
-    for row in range(len(labels)):
-        label, weight = labels[row], weights[row]
-        masses[label] += weight
-        share = weight / masses[label]
-        for one in range(len(gap)):
-            gap[one] = values[row, one] - means[label, one]
-            means[label, one] += share * gap[one]
-        for one in range(len(gap)):
-            pull = weight * (1 - share) * gap[one]
-            for other in range(len(gap)):
-                scatters[label, one, other] += pull * gap[other]

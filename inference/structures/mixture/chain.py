@@ -4,53 +4,61 @@ Given the latent values and the rows' weights, the clusters' parameters are inte
 labels and all that the clusters share are moved. They are then drawn, to redraw those two.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import entr, gammaln, softmax
 
-from ....models.cluster_mixture import SHARED
+from ....models.cluster_mixture import GRAND_MEAN_WIDTH
+from ....models.components import Normals, Root
 from ....models.distributions.cluster_rows import log_chance_of_relevant
 from ....models.graphs.cluster_prior import renumbered
+from ....models.graphs.contraction import totals_by_label
+from ....models.latent_normals import walk
 from ....models.overlap import joined
-from ....models.skews import STRAIGHT, skewed
+from ....models.skews import skewed
 from ...kernels.choices import accepts
 from ...noise.normal import Mode
 from ...noise.scale_mixture import ScaleMixture
 from ..clusters.proposals import relabel
-from .block import Blocks, Rows
-from .groups import GrandMean, Groups, Moments, Parameters
-from .latents import Latents
-from .partition import move_rows, split_or_merge
-from .relevance import flip_columns
+from .block import Rows
+from .centres import Line, redraw_line
+from .groups import Groups
+from .latents import Latents, guess_skews
+from .partition import move_labels
 from .table import MixedTable
 
 #: The search looks at so many rows, and the rest join the clusters that it finds.
 MOST_SEARCHED = 2_000
-_SKEW_STEPS = np.array([-3, -1, 1, 3])
+_SKEW_STEPS = -3, -1, 1, 3
+# With so many degrees of freedom, a block has the common covariance.
+_SHARED = 1e8
 
 
 class MixtureChain:
-    """Starts from a ``mode``'s labels and tails, and holds its present state."""
+    """Starts from a ``mode``'s labels and tails, with latent values ``like`` another chain's."""
 
-    parameters: Parameters
+    normals: Normals
 
-    def __init__(self, table: MixedTable, mode: Mode, rng: np.random.Generator) -> None:
+    def __init__(
+        self, table: MixedTable, mode: Mode, rng: np.random.Generator, like: Latents | None = None
+    ) -> None:
         assert mode.labels is not None
         self.table, self.rng, self.labels = table, rng, mode.labels.astype(np.int64)
         self.tails = table.noise.chain(mode, {})
         self.tail_values = self.tails.values
         self.relevant = np.ones(len(table.numbers) + len(table.categories), bool)
         allowed = np.flatnonzero(np.isfinite(table.log_shape_prior))
-        self.shape, self.spread = allowed[len(allowed) // 2], table.spread.scale
-        self.latents = Latents.guessed(table, self.labels, self.weights)
-        self.grand_mean = GrandMean(self.weights @ self.latents.values / self.weights.sum())
-        moments = Moments.of(
-            self.latents.values, self.weights, self.labels, 1e12, self.grand_mean.values
-        )
-        scatter, count = moments.scatters[:-1].sum(axis=0), len(table) - self.n_components
-        self.factors = table.factors.guess(scatter, max(count, 1))
-        if not table.spread.is_fixed:
-            squares = moments.means[:-1] ** 2 / self.factors.covariance.diagonal()
-            self.spread = (self.spread + squares.sum()) / (1 + squares.size)
+        self.shape = allowed[len(allowed) // 2]
+        skews = guess_skews(table, self.labels, self.weights)
+        self.latents = like.bent(skews)[0] if like else Latents.of(table, skews)
+        values, weights, count = self.latents.values, self.weights[:, None], self.labels.max() + 1
+        means = totals_by_label(self.labels, weights * values, count)
+        means /= np.bincount(self.labels, self.weights)[:, None]
+        residuals = np.sqrt(weights) * (values - means[self.labels])
+        self.factors = table.factors.guess(residuals, max(len(table) - count, 1))
+        self.root = Root.of(*self.factors[:2], self.relevant_numbers)
+        self.line = _line_through(means, self.root, table)
 
     @property
     def weights(self) -> np.ndarray:
@@ -58,9 +66,14 @@ class MixtureChain:
         return np.ones(len(self.labels)) if self.tails.weights is None else self.tails.weights
 
     @property
-    def freedom(self) -> float:
-        """The degrees of freedom of a cluster's precision."""
+    def multiple(self) -> float:
+        """That of the shapes' degrees of freedom, or 0."""
         return float(self.table.freedoms[self.shape])
+
+    @property
+    def relevant_numbers(self) -> np.ndarray:
+        """The first part of ``relevant``. The categories follow."""
+        return self.relevant[: len(self.table.numbers)]
 
     @property
     def tail(self) -> int:
@@ -70,26 +83,34 @@ class MixtureChain:
     @property
     def n_components(self) -> int:
         """Their present number."""
-        return int(self.labels.max()) + 1
+        return len(self.line.places)
 
-    def sweep(self, *, tune: bool = False, holds_labels: bool = False) -> None:
-        """Advance the chain."""
+    def sweep(
+        self,
+        *,
+        tune: bool = False,
+        holds_labels: bool = False,
+        is_greedy: bool = False,
+        is_brief: bool = False,
+    ) -> None:
+        """Advance the chain.
+
+        If ``is_greedy``, it makes every merge that it finds to be a gain, and is no sampler. If
+        ``is_brief``, the three moves that cost most and change least take turns at random.
+        """
         if not holds_labels:
-            self._move_labels(tune)
-        self.groups = self._groups(self.latents)
-        # These two cost most and change least, so once tuned they take turns at random.
-        moves = self._move_skews, self._move_relevant
-        for move in moves if tune else [moves[self.rng.integers(2)]]:
-            move()
-        self._move_shapes()
-        self.parameters, self.grand_mean = self.groups.draw(self.freedom, self.rng)
+            self._move_labels(tune, is_greedy)
+        groups = self._groups(self.latents)
+        moves = self._move_skews, self._move_related, self._move_freedom
+        for move in [moves[int(3 * self.rng.random())]] if is_brief else moves:
+            groups = move(groups)
+        self._draw_normals(self._move_factors(groups))
         self.frequencies = self._draw_frequencies()
-        self._move_spread()
         if self.table.has_latents:
             if not holds_labels and self.n_components > 1:
                 self._jump()
             self.latents = self.latents.redrawn(
-                self.parameters, self.labels, self.weights, self.rng
+                self.normals, self.factors.noise, self.labels, self.weights, self.rng
             )
         if self.tails.is_due():
             self.tails.update(*self._squares(), self.rng, tune)
@@ -101,19 +122,21 @@ class MixtureChain:
         The latent values and the weights are integrated out at the present parameters, and the
         parameters given those (Cheeseman and Stutz, 1996). The result varies from draw to draw.
         """
-        table, latents, relevant = self.table, self.latents, self.relevant
-        height = self._log_collapsed(self._groups(latents), latents, relevant)
-        height += table.log_shape_prior[self.shape] + self.grand_mean.log_occam
+        table, latents, groups = self.table, self.latents, self._groups(self.latents)
+        height = self._log_collapsed(groups, latents, self.relevant) + self._entropy
+        height += table.log_shape_prior[self.shape] + self._log_occam - 2 * groups.log_peak
         height -= np.log(table.scales) @ (~table.is_latent).sum(axis=0)
         if table.has_latents:
-            height += latents.log_masses(self.parameters, self.labels, self.weights)
+            height += latents.retraced(self.normals, self.labels, self.weights).log_spans.sum()
         if isinstance(noise := table.noise, ScaleMixture):
             squares, counts = self._squares()
             heights = np.append(-squares.sum() / 2, noise.log_likelihoods(squares, counts))
             heights += noise.log_prior[[0, *noise.departures]]
             height += np.logaddexp.reduce(heights) + self.weights @ squares / 2
-        told = np.sum(1 / (1 / self.freedom + 1 / np.bincount(self.labels)))
-        return float(height + table.factors.log_occam(self.factors, told))
+        told = np.sum(
+            1 / (1 / (groups.freedom(self.multiple) or np.inf) + 1 / np.bincount(self.labels))
+        )
+        return float(height + table.factors.log_occam(self.factors, groups.relevant, told))
 
     def log_mass(self) -> float:
         """Approximate the log density of the data, summed over the labellings near this one."""
@@ -123,50 +146,55 @@ class MixtureChain:
 
     def log_odds(self, values: np.ndarray, levels: np.ndarray) -> np.ndarray:
         """Return those of each row's being in each component."""
-        noise, columns = self.table.noise, []
-        logs = np.log(np.column_stack([self.frequencies, np.ones(self.n_components)]))
-        for size, own, centre, _, whitener in zip(
-            np.bincount(self.labels), logs, *self.parameters, strict=True
-        ):
-            white = (values - centre) @ whitener.T
-            heights = -(squares := np.vecdot(white, white)) / 2
-            if self.tail and isinstance(noise, ScaleMixture):
-                heights = noise.log_densities(
-                    self.tail, squares, np.full(len(white), 1.0 * len(centre))
-                )
-            heights += (
-                self.table.prior.size_weight * np.log(size) + np.log(whitener.diagonal()).sum()
-            )
-            columns.append(heights + own[levels].sum(axis=1))
-        return np.column_stack(columns)
+        noise, squares = self.table.noise, self.normals.squares(values)
+        heights = -squares / 2
+        if self.tail and isinstance(noise, ScaleMixture):
+            counts = np.full(squares.size, 1.0 * values.shape[1])
+            heights = noise.log_densities(self.tail, squares.ravel(), counts).reshape(squares.shape)
+        heights += self.table.prior.size_weight * np.log(np.bincount(self.labels))
+        return heights + self.normals.log_peaks + self._log_shares(levels)
 
     def medians(self) -> np.ndarray:
         """Return each component's, at its centre's conditional mean."""
-        groups = self._groups(self.latents)
-        means = np.where(groups.relevant, groups.moments.means[:-1], groups.moments.means[-1])
-        return skewed(self.grand_mean.values + means, *self.table.curves_of(self.latents.skews))
+        groups, ((mean, direction), _, places, spread) = self._groups(self.latents), self.line
+        gaps = groups.means - mean - np.outer(places, direction)
+        centres = groups.means - gaps / (1 + spread * groups.masses[:, None])
+        centres = np.where(groups.relevant, centres, mean)
+        return skewed(centres, *self.table.curves_of(self.latents.skews))
 
     def joins(self) -> np.ndarray:
         """Return each component's cluster."""
-        (centres, roots, _), of = self.parameters, self.table.level_category
-        at, levels = self.groups.relevant, self.relevant[centres.shape[1] :][of]
-        shares, values = self.frequencies[:, levels], self.latents.values[:, at]
-        return joined(self.labels, values, centres[:, at], roots[:, at], shares, of[levels])
+        of, values = self.table.level_category, self.latents.values
+        levels = self.relevant[values.shape[1] :][of]
+        of_levels = self.frequencies[:, levels], of[levels]
+        return joined(self.labels, values, self.normals, self.relevant_numbers, *of_levels)
 
     def clusters(self) -> np.ndarray:
         """Return each row's cluster."""
         return self.joins()[self.labels]
 
+    def relabel(self, labels: np.ndarray) -> None:
+        """Take other labels of the same components, and renumber those to match."""
+        order = labels[np.sort(np.unique(labels, return_index=True)[1])]
+        (centres, shapes, root), self.labels = self.normals, renumbered(labels)
+        self.normals = Normals(centres[order], shapes[order], root)
+        self.line = self.line._replace(places=self.line.places[order])
+        self.frequencies = self.frequencies[order]
+
+    def _log_shares(self, levels: np.ndarray) -> np.ndarray:
+        """Return the log probability of each row's levels in each component."""
+        logs = np.vstack([np.log(self.frequencies.T), np.zeros(len(self.frequencies))])
+        return logs[levels].sum(axis=1)
+
     def _draw_frequencies(self) -> np.ndarray:
-        of, tallies = self.table.level_category, self.tallies()
-        if not len(of):
-            return np.zeros(tallies.shape)
-        is_relevant = self.relevant[len(self.latents.skews) :][of]
+        if not len(of := self.table.level_category):
+            return np.zeros((self.n_components, 0))
+        is_relevant, tallies = self.relevant[len(self.latents.skews) :][of], self._tallies()
         gammas = self.rng.gamma(1 + np.where(is_relevant, tallies, tallies.sum(axis=0)))
         gammas = np.where(is_relevant, gammas, gammas[0])
         return gammas / (gammas @ (of[:, None] == of))
 
-    def tallies(self) -> np.ndarray:
+    def _tallies(self) -> np.ndarray:
         """Count the rows of each cluster at each level."""
         levels, width = self.table.levels, len(self.table.level_category)
         cells = (self.labels[:, None] * width + levels)[levels >= 0]
@@ -175,42 +203,40 @@ class MixtureChain:
         )
 
     def _groups(self, latents: Latents) -> Groups:
-        moments = Moments.of(
-            latents.values, self.weights, self.labels, self.spread, self.grand_mean.values
-        )
-        return Groups(moments, self.relevant[: len(latents.skews)], self.factors.covariance)
+        rows = latents.values, self.weights, self.labels
+        return Groups.of(*rows, self.line, self.relevant_numbers, self.root)
 
     def _squares(self) -> tuple[np.ndarray, np.ndarray]:
-        white = self.latents.whitened(self.parameters, self.labels)
-        return np.vecdot(white, white), np.full(len(white), 1.0 * white.shape[1])
+        count, size = self.latents.values.shape
+        squares = self.normals.squares(self.latents.values)[np.arange(count), self.labels]
+        return squares, np.full(count, 1.0 * size)
 
-    def _move_labels(self, tune: bool) -> None:
-        table, (numbers, categories) = (
-            self.table,
-            np.split(self.relevant, [len(self.latents.skews)]),
-        )
-        root = np.linalg.cholesky(self.freedom * self.factors.covariance[numbers][:, numbers])
-        freedom = self.freedom - len(numbers) + len(root)
-        halves = (freedom + 1 + np.arange(len(table) + 1)) / 2
-        rows = Rows(
-            (self.latents.values - self.grand_mean.values)[:, numbers] @ np.linalg.inv(root).T,
-            self.weights,
-            np.ascontiguousarray(table.levels[:, categories]),
-            table.level_counts[categories],
-            1 / self.spread,
-            freedom,
-            self.freedom < SHARED,
-            gammaln(halves) - gammaln(halves - len(root) / 2),
-        )
-        blocks = Blocks.room_for(table.prior.max_clusters + 2, rows, len(table.level_category))
-        self.labels, prior = self.labels.copy(), (table.log_counts, table.prior.size_weight)
+    def _move_labels(self, tune: bool, is_greedy: bool) -> None:
+        table, numbers = self.table, self.relevant_numbers
+        categories, freedom = self.relevant[len(numbers) :], _SHARED
+        if self.multiple:
+            freedom = self.multiple * (np.count_nonzero(numbers) + 1)
+        mean, direction = self.line.effects
+        white = self.root.whitened(np.concatenate([[direction], self.latents.values - mean]))
+        white = white.compress(numbers, axis=1) / freedom**0.5
+        levels, counts = table.levels.compress(categories, axis=1), table.level_counts[categories]
+        of_prior = 1 / self.line.spread, float(freedom), self.multiple > 0
+        rows = Rows(white[1:], self.weights, white[0], levels, counts, *of_prior)
+        labels, places = self.labels.copy(), self.line.places[self.labels]
         # The number of tries may depend on the state only while the chain is tuned.
         n_tries = 1 + self.n_components if tune and len(table) <= MOST_SEARCHED else 1
-        split_or_merge(self.rng, rows, blocks, self.labels, *prior, n_tries)
-        move_rows(self.rng, rows, blocks, self.labels, *prior)
+        options = (
+            table.log_counts,
+            table.prior.size_weight,
+            n_tries * (3 if is_greedy else 1),
+            is_greedy,
+        )
+        move_labels(self.rng, rows, len(table.level_category), labels, places, *options)
+        places = np.bincount(labels, places) / np.bincount(labels)
+        self.labels, self.line = labels, self.line._replace(places=places)
 
     def _log_collapsed(self, groups: Groups, latents: Latents, relevant: np.ndarray) -> float:
-        height = groups.log_evidence(self.freedom) + latents.log_terms
+        height = groups.log_evidence(self.multiple) + latents.log_terms
         height += log_chance_of_relevant(relevant.sum(), len(relevant))
         if len(self.table.categories):
             apart, together = self._of_categories()
@@ -219,7 +245,7 @@ class MixtureChain:
 
     def _of_categories(self) -> tuple[np.ndarray, np.ndarray]:
         """Return each category's log evidence with shares for each cluster, and for all."""
-        tallies, counts = self.tallies(), self.table.level_counts
+        tallies, counts = self._tallies(), self.table.level_counts
         tallies, starts = np.vstack([tallies, tallies.sum(axis=0)]), counts.cumsum() - counts
         logs = np.add.reduceat(gammaln(1 + tallies), starts, axis=1) + gammaln(counts)
         logs -= gammaln(counts + np.add.reduceat(tallies, starts, axis=1))
@@ -227,81 +253,112 @@ class MixtureChain:
 
     def _related_columns(self) -> np.ndarray:
         """Pick a column with those that are correlated with it, which can hardly move alone."""
-        covariance = self.groups.covariance
-        deviations, column = np.sqrt(covariance.diagonal()), self.rng.integers(len(covariance))
-        return abs(covariance[column]) / deviations / deviations[column] > self.rng.random() ** 0.7
+        loadings = self.factors.loadings
+        loadings = loadings / np.sqrt(1 + np.vecdot(loadings, loadings))[:, None]
+        column = int(len(loadings) * self.rng.random())
+        related = abs(loadings @ loadings[column]) > self.rng.random() ** 0.7
+        related[column] = True
+        return related
 
-    def _move_skews(self) -> None:
+    def _move_skews(self, groups: Groups) -> Groups:
         if not len(skews := self.latents.skews):
-            return
-        skews = skews + self._related_columns() * _SKEW_STEPS[self.rng.integers(4)]
-        if skews.min() >= 0 and skews.max() <= 2 * STRAIGHT and (new := self.latents.bent(skews)):
-            latents, log_jacobian = new
-            groups = self._groups(latents)
-            gain = self._log_collapsed(groups, latents, self.relevant) + log_jacobian
+            return groups
+        skews = skews + self._related_columns() * _SKEW_STEPS[int(4 * self.rng.random())]
+        if self.table.allows(skews):
+            latents, gain = self.latents.bent(skews)
+            gain += (rival := self._groups(latents)).log_evidence(self.multiple) + latents.log_terms
             if accepts(
-                gain - self._log_collapsed(self.groups, self.latents, self.relevant), self.rng
+                gain - groups.log_evidence(self.multiple) - self.latents.log_terms, self.rng
             ):
-                self.latents, self.groups = latents, groups
+                self.latents, groups = latents, rival
+        return groups
 
-    def _move_relevant(self) -> None:
-        (sizes, priors, masses, _, scatters, _), size = self.groups.moments, len(self.latents.skews)
-        if len(relevant := self.relevant.copy()) < 2:
-            return
-        covariance, of_means = self.groups.covariance, np.log(priors / masses) / 2
-        gains = np.full(len(relevant), of_means[:-1].sum() - of_means[-1])
+    def _move_related(self, groups: Groups) -> Groups:
+        """Offer the other side to related columns, with their factors' scores integrated out."""
+        if not (size := len(groups.relevant)):
+            return groups
+        relevant = self.relevant.copy()
+        relevant[:size] ^= self._related_columns()
+        if relevant.any():
+            root = Root.of(*self.factors[:2], relevant[:size])
+            rival = replace(groups, relevant=relevant[:size], root=root)
+            gain = self._log_collapsed(rival, self.latents, relevant)
+            if accepts(gain - self._log_collapsed(groups, self.latents, self.relevant), self.rng):
+                self.relevant, self.root, groups = relevant, root, rival
+        return groups
+
+    def _move_freedom(self, groups: Groups) -> Groups:
+        """Redraw how alike the components' shapes are."""
+        heights = self.table.log_shape_prior.copy()
+        if np.isfinite(heights[1:]).any():
+            heights[1:] += groups.log_gains(self.table.freedoms[1:])
+        self.shape = (heights + self.rng.gumbel(size=len(heights))).argmax()
+        #: Their mean over a run varies less than that of the choices.
+        self.shape_chances = np.exp(heights - np.logaddexp.reduce(heights))
+        return groups
+
+    def _move_factors(self, groups: Groups) -> Groups:
+        """Redraw the common covariance, and the relevance of each column that has no shape."""
+        rows, gains = groups.rows, np.full(len(self.relevant), groups.log_shrinkage)
+        if self.multiple:
+            rows, gains[:] = np.array([groups.working_rows(self.multiple, self.rng)] * 2), np.nan
         if len(self.table.categories):
-            gains[size:] = np.subtract(*self._of_categories())
-        if self.freedom >= SHARED:
-            sizes, scatters = sizes[[-1, -1]], np.array([scatters[:-1].sum(axis=0), scatters[-1]])
-        stack = np.zeros((len(sizes) + 2, size, size))
-        stack[1:-1] = scatters / self.freedom
-        counts, uniforms = np.concatenate([[0], sizes, [0]]), self.rng.random(len(relevant))
-        flip_columns(uniforms, relevant, gains, stack + covariance, counts, self.freedom - size + 1)
-        groups = Groups(self.groups.moments, relevant[:size], covariance)
-        if size > 1 and (related := self._related_columns()).sum() > 1:
-            other = np.append(relevant[:size] ^ related, relevant[size:])
-            rival = Groups(groups.moments, other[:size], covariance)
-            gain = self._log_collapsed(rival, self.latents, other)
-            if accepts(gain - self._log_collapsed(groups, self.latents, relevant), self.rng):
-                relevant, groups = other, rival
-        self.relevant, self.groups = relevant, groups
+            gains[len(groups.relevant) :] = np.subtract(*self._of_categories())
+        self.factors, self.relevant, self._entropy = self.table.factors.redrawn(
+            self.factors, rows, self.relevant, gains, self.rng
+        )
+        self.root = Root.of(*self.factors[:2], self.relevant_numbers)
+        return replace(groups, relevant=self.relevant_numbers, root=self.root)
 
-    def _move_shapes(self) -> None:
-        """Redraw how alike the clusters' shapes are, and then their common covariance."""
-        table, groups = self.table, self.groups
-        if len(table.freedoms) > 1:
-            heights = groups.log_evidences(table.freedoms) + table.log_shape_prior
-            self.shape = (heights + self.rng.gumbel(size=len(heights))).argmax()
-        scatter = groups.working_scatter(self.freedom, self.rng)
-        parts = [np.flatnonzero(groups.relevant), np.flatnonzero(~groups.relevant)]
-        self.factors = table.factors.redrawn(self.factors, scatter, len(table), parts, self.rng)
-        self.groups = Groups(groups.moments, groups.relevant, self.factors.covariance)
-
-    def _move_spread(self) -> None:
-        if not (prior := self.table.spread).is_fixed:
-            centres, _, whiteners = self.parameters
-            white = (whiteners @ (centres - self.grand_mean.values)[..., None])[
-                :, self.groups.relevant
-            ]
-            self.spread = (prior.scale + np.vdot(white, white)) / self.rng.chisquare(1 + white.size)
+    def _draw_normals(self, groups: Groups) -> None:
+        """Draw the shapes, then the line, and then the centres."""
+        root, relevant, prior = self.root, groups.relevant, self.table.spread
+        shapes, (effects, variances, places, spread) = (
+            groups.draw_shapes(self.multiple, self.rng),
+            self.line,
+        )
+        gaps, effects = root.whitened(groups.means), root.whitened(effects)
+        variances, places = variances.copy(), places.copy()
+        spread, self._log_occam = redraw_line(
+            *(self.rng, gaps, groups.masses, shapes.mT @ shapes, relevant),
+            *(effects, variances, places, spread),
+            *(self.table.factors.scale, 0.0 if prior.is_fixed else prior.scale),
+        )
+        self.line = Line(root.coloured(effects), variances, places, spread)
+        masses = groups.masses[:, None]
+        variance, normals = 1 / (1 / spread + masses), Normals(gaps, shapes, root)
+        errors = normals.shaped(self.rng.standard_normal(gaps.shape), np.arange(len(gaps)))
+        shifts = (
+            places[:, None] * effects[1] + variance * masses * gaps + np.sqrt(variance) * errors
+        )
+        self.normals = Normals(root.coloured(effects[0] + relevant * shifts), shapes, root)
 
     def _jump(self) -> None:
         """Offer each row another cluster, with new latent values: the present ones hold it back."""
         labels, count, rows = self.labels, self.n_components, np.arange(len(self.labels))
         others = (self.rng.integers(count, size=len(labels)) - labels) % count
-        log_odds, offered = self.latents.offer(
-            self.parameters, labels, others, self.weights, self.rng
-        )
-        table = self.table
-        logs, levels = np.log(np.column_stack([self.frequencies, np.ones(count)])), table.levels
-        log_odds += (logs[others[:, None], levels] - logs[labels[:, None], levels]).sum(axis=1)
-        costs = np.full((len(labels), count), np.inf)
-        costs[rows, others], costs[rows, labels] = -log_odds, 0.0
-        new, log_ratio = relabel(labels, costs, table.prior.size_weight, self.rng)
+        latents, positions = self.latents, 1 - self.rng.random(self.latents.values.shape)
+        offer = walk(latents.cells, self.normals, others, self.weights, positions=positions)
+        costs, shares = np.full((len(labels), count), np.inf), self._log_shares(self.table.levels)
+        costs[rows, others] = -offer.log_weights
+        costs[rows, labels] = -latents.retraced(self.normals, labels, self.weights).log_weights
+        new, log_ratio = relabel(labels, costs - shares, self.table.prior.size_weight, self.rng)
         if accepts(log_ratio, self.rng):
-            values = np.where((new != labels)[:, None], offered, self.latents.values)
-            order = new[np.sort(np.unique(new, return_index=True)[1])]
-            self.labels, self.latents = renumbered(new), self.latents.at(values)
-            self.parameters = Parameters(*(each[order] for each in self.parameters))
-            self.frequencies = self.frequencies[order]
+            self.latents = latents.at(
+                np.where((new != labels)[:, None], offer.values, latents.values)
+            )
+            self.relabel(new)
+
+
+def _line_through(means: np.ndarray, root: Root, table: MixedTable) -> Line:
+    """Return a start: the principal axis of the whitened means."""
+    (count, size), middle = means.shape, means.mean(axis=0)
+    gaps = root.whitened(means - middle)
+    places = np.linalg.eigh(gaps @ gaps.T)[1][:, -1] * count**0.5
+    direction, spread = places @ gaps / count, table.spread.scale
+    if not table.spread.is_fixed:
+        spread = (spread + np.sum((gaps - np.outer(places, direction)) ** 2)) / (1 + gaps.size)
+    variances = GRAND_MEAN_WIDTH**2, (table.factors.scale + direction @ direction) / (1 + size)
+    return Line(
+        np.array([middle, *root.coloured(direction[None])]), np.array(variances), places, spread
+    )

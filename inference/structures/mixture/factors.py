@@ -5,20 +5,24 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.priors import NoisePrior
+from .scores import redraw_columns
 
 
 class Factors(NamedTuple):
-    """The covariance is I + LL′ in units of the noise. Each column of L has a variance."""
+    """The covariance is I + LL′ in units of the noise. Each column of L has a variance.
+
+    ``scatters`` has the mean products of the last scores of each side.
+    """
 
     noise: np.ndarray
     loadings: np.ndarray
     variances: np.ndarray
+    scatters: np.ndarray
 
     @property
-    def covariance(self) -> np.ndarray:
-        """The whole matrix."""
-        scaled = np.sqrt(self.noise)[:, None] * self.loadings
-        return scaled @ scaled.T + np.diag(self.noise)
+    def deviations(self) -> np.ndarray:
+        """Each column's."""
+        return np.sqrt(self.noise * (1 + np.vecdot(self.loadings, self.loadings)))
 
 
 class FactorPrior(NamedTuple):
@@ -28,52 +32,52 @@ class FactorPrior(NamedTuple):
     size: int
     scale: float
 
-    def guess(self, scatter: np.ndarray, n_rows: float) -> Factors:
+    def guess(self, residuals: np.ndarray, n_rows: float) -> Factors:
         """Return a start: the principal axes that stand out from those of noise."""
-        size, scatter = len(scatter), (scatter + np.diag(self.noise.sums)) / (n_rows + 1)
-        noise, loadings = scatter.diagonal(), np.zeros((size, self.size))
+        size, sums = residuals.shape[1], self.noise.sums
+        noise = totals = ((residuals**2).sum(axis=0) + sums) / (n_rows + 1)
         if n_rows > 2 * size:
-            noise = np.minimum(n_rows / (n_rows - size) / np.linalg.inv(scatter).diagonal(), noise)
-        values, axes = np.linalg.eigh(scatter / np.sqrt(np.outer(noise, noise)))
+            precisions = np.linalg.inv(residuals.T @ residuals + np.diag(sums)).diagonal()
+            noise = np.minimum(1 / (n_rows - size) / precisions, totals)
+        _, values, axes = np.linalg.svd(residuals / np.sqrt(n_rows * noise), full_matrices=False)
         # Marchenko and Pastur's edge.
-        kept = np.flatnonzero(values > (1 + (size / n_rows) ** 0.5) ** 2)[::-1][: self.size]
-        loadings[:, : len(kept)] = axes[:, kept] * np.sqrt(values[kept] - 1)
-        noise = scatter.diagonal() / (1 + (loadings**2).sum(axis=1))
-        return Factors(noise, loadings, self.scale + (loadings**2).sum(axis=0) / max(size, 1))
+        kept = np.flatnonzero(values > 1 + (size / n_rows) ** 0.5)[: self.size]
+        loadings = np.zeros((size, self.size))
+        loadings[:, kept] = axes[kept].T * np.sqrt(values[kept] ** 2 - 1)
+        if n_rows <= 2 * size:
+            # The noise was taken for all of each column's variance, of which the axes hold a share.
+            explained = np.vecdot(loadings, loadings)[:, None]
+            loadings /= np.sqrt(np.maximum(1 - explained, 1 / (n_rows + 1)))
+        noise = totals / (1 + np.vecdot(loadings, loadings))
+        variances = self.scale + (loadings**2).sum(axis=0) / max(size, 1)
+        return Factors(noise, loadings, variances, np.array([np.eye(self.size)] * 2))
 
     def redrawn(
         self,
         old: Factors,
-        scatter: np.ndarray,
-        n_rows: int,
-        parts: list[np.ndarray],
+        rows: np.ndarray,
+        relevant: np.ndarray,
+        gains: np.ndarray,
         rng: np.random.Generator,
-    ) -> Factors:
-        """Make a Gibbs sweep, given the scatter of normal rows. Each part has scores of its own."""
-        noise, loadings = old.noise.copy(), old.loadings.copy()
-        for part in filter(len, parts):
-            deviations, own = np.sqrt(noise[part]), loadings[part]
-            # The rows are turned so that all but the first few are 0.
-            values, axes = np.linalg.eigh(scatter[part][:, part] / deviations / deviations[:, None])
-            rows = (axes * np.sqrt(np.maximum(values, 0))).T[-n_rows:]
-            root = np.linalg.inv(np.linalg.cholesky(own.T @ own + np.eye(self.size)))
-            scores = rng.standard_normal((n_rows, self.size))
-            scores[: len(rows)] += rows @ own @ root.T
-            scores = scores @ root
-            root = np.linalg.inv(np.linalg.cholesky(scores.T @ scores + np.diag(1 / old.variances)))
-            pulls = rows.T @ scores[: len(rows)] @ root.T
-            left = np.maximum(np.vecdot(rows.T, rows.T) - np.vecdot(pulls, pulls), 0)
-            sums = self.noise.sums[part] + noise[part] * left
-            noise[part] = sums / rng.chisquare(self.noise.count + n_rows, len(part))
-            pulls *= (deviations / np.sqrt(noise[part]))[:, None]
-            loadings[part] = (pulls + rng.standard_normal(pulls.shape)) @ root
+    ) -> tuple[Factors, np.ndarray, float]:
+        """Make a Gibbs sweep of these and of the relevant columns: see `redraw_columns`."""
+        noise, loadings, relevant = old.noise.copy(), old.loadings.copy(), relevant.copy()
+        priors = old.variances, float(self.noise.count), self.noise.sums
+        entropy, scatters = redraw_columns(rng, rows, relevant, gains, noise, loadings, *priors)
+        # In many columns the loadings and the scores pin each other's scale, so both are rescaled.
+        sums = (scatters[0] + scatters[1]).diagonal() + self.scale / old.variances
+        scales = np.sqrt(sums / rng.chisquare(2 * rows.shape[1] + 1, self.size))
+        loadings *= scales
+        scatters /= rows.shape[1] * scales[:, None] * scales
         sums = self.scale + (loadings**2).sum(axis=0)
-        return Factors(noise, loadings, sums / rng.chisquare(1 + len(noise), self.size))
+        variances = sums / rng.chisquare(1 + len(noise), self.size)
+        return Factors(noise, loadings, variances, scatters), relevant, entropy
 
-    def log_occam(self, factors: Factors, n_rows: float) -> float:
+    def log_occam(self, factors: Factors, relevant: np.ndarray, n_rows: float) -> float:
         """Approximate the log of the posterior's volume over the prior's, as Laplace would."""
-        size = len(factors.noise)
-        strengths = np.linalg.svd(factors.loadings, compute_uv=False) ** 2
+        size, sides = len(factors.noise), (factors.loadings[e] for e in (~relevant, relevant))
+        explained = factors.scatters @ [each.T @ each for each in sides]
+        strengths = np.sort(abs(np.linalg.eigvals(explained.sum(axis=0))))[::-1][:size]
         told = n_rows * strengths**2 / (1 + strengths) / max(size, 1)
         of_loadings = (size - np.arange(len(told))) @ np.log1p(told)
         ratios = self.noise.sums / factors.noise

@@ -57,8 +57,8 @@ class _Layout:
         relevant[np.append(table.numbers, table.categories)] = run.relevant.mean(axis=0)
         groups["average"]["relevant"] = reader.labelled(relevant, (self._column,))
         if reader.has("shape_freedoms"):
-            shapes, counts = np.unique(run.shapes, return_counts=True)
-            columns = {"probability": counts / counts.sum(), "shapes": shapes}
+            shapes = np.flatnonzero(chances := run.shapes.mean(axis=0))
+            columns = {"probability": chances[shapes], "shapes": shapes}
             groups["switches"] = xr.Dataset({k: ("setting", v) for k, v in columns.items()})
         tails = [{"tail_index": each} for each in run.tails]
         return groups | {"estimates": self._estimates()} | table.noise.groups_of_draws(tails)
@@ -71,7 +71,7 @@ class _Layout:
         reader, table, best = self._reader, self._table, self._labels(self._run.best)
         is_category, y = reader.data("level_counts") > 1, reader.data("y", gaps=True)
         average = np.tile(np.where(is_category, np.nan, reader.data("location")), (len(best), 1))
-        centres, rows = average[: best.max() + 1].copy(), np.zeros(table.is_latent.shape)
+        centres, rows = average[: best.max() + 1].copy(), np.zeros((len(best), len(table.numbers)))
         sums, counts = np.zeros((len(centres), rows.shape[1])), np.zeros(len(centres))
         for state in self._run.states:
             rows += (own := state.medians()[state.labels][self._places])
@@ -147,9 +147,9 @@ class _Layout:
         log_prior, estimates = table.prior.log_probability(np.bincount(labels)), None
         if states:
             sigmas = np.zeros(len(self._reader.data("level_counts")))
-            variances = np.mean([each.groups.covariance.diagonal() for each in states], axis=0)
+            variances = np.mean([each.factors.deviations**2 for each in states], axis=0)
             sigmas[table.numbers] = table.scales * np.sqrt(variances)
-            estimates = sigmas, 2 * len(table) * np.median([each.spread for each in states])
+            estimates = sigmas, 2 * len(table) * np.median([each.line.spread for each in states])
         score = Score(height - log_prior, log_prior, labels.max() + 1, estimates)
         return Candidate(*as_runs(labels), score, origin)
 

@@ -20,29 +20,29 @@ _SETTLED = 0.8
 
 
 class Run:
-    """``clusters`` and ``choices`` are those of every draw, and ``states`` an even sample."""
+    """It keeps each draw's clusters, chances of shapes, tails and columns, and some ``states``."""
 
     def __init__(self, chain: MixtureChain, holds_labels: bool, work: Work) -> None:
-        table = chain.table
+        table, has_many_rows = chain.table, len(chain.table) > MOST_SEARCHED
         passes = 1 + 2 * table.has_latents + chain.n_components / 4
         afforded = int(_RUN_WORK / (_WORK_OF_A_SWEEP + len(table) * len(chain.relevant) * passes))
-        afforded = max(
-            afforded, FEWEST_DRAWS if len(table) <= MOST_SEARCHED else _FEWEST_OF_MANY_ROWS
-        )
+        afforded = max(afforded, _FEWEST_OF_MANY_ROWS if has_many_rows else FEWEST_DRAWS)
         stride, length = 1, min(_FIRST_DRAWS, afforded)
-        draws: list[tuple[np.ndarray, int, int, np.ndarray]] = []
+        draws: list[tuple[np.ndarray, np.ndarray, int, np.ndarray]] = []
         self.states: list[MixtureChain] = []
         for _ in range(length // 4):
             chain.sweep(tune=True, holds_labels=holds_labels)
         while len(draws) < length:
             work.report(f"Weighing the partitions: {len(draws)} draws")
-            chain.sweep(holds_labels=holds_labels)
+            chain.sweep(holds_labels=holds_labels, is_brief=has_many_rows)
             if len(draws) % stride == 0:
                 self.states.append(copy(chain))
             if len(self.states) > _MOST_STATES:
                 self.states, stride = self.states[::2], 2 * stride
             clusters = chain.clusters()
-            draws.append((clusters, chain.shape, chain.tail, chain.relevant & clusters.any()))
+            draws.append(
+                (clusters, chain.shape_chances, chain.tail, chain.relevant & clusters.any())
+            )
             if len(draws) == length:
                 self.clusters, self.shapes, self.tails, self.relevant = map(
                     np.array, zip(*draws, strict=True)
@@ -50,8 +50,8 @@ class Run:
                 self.best = _consensus(self.clusters)
                 if length < afforded and self._error() > _SMALL_ERROR:
                     length = min(2 * length, afforded)
-        #: Whether the run's two halves find about the same clusters.
         first, second = map(_consensus, np.array_split(self.clusters, 2))
+        #: Whether the run's two halves find about the same clusters.
         self.converged = min(_agreement(first, second), _agreement(second, first)) > _SETTLED
         # Each row's chances given a state's parameters vary less than its drawn labels do.
         self.memberships = np.mean([self._chances(each) for each in self.states], axis=0)
@@ -67,7 +67,7 @@ class Run:
         """Return the largest among the sizes, the shapes, the columns and each row's company."""
         sizes = self.clusters.max(axis=1)
         stays = [matched(each, self.best)[each] == self.best for each in self.clusters]
-        events = [sizes[:, None] == np.unique(sizes), self.shapes > 0, self.tails > 0]
+        events = [sizes[:, None] == np.unique(sizes), self.shapes[:, 0], self.tails > 0]
         batches = np.array_split(np.column_stack([*events, self.relevant, stays]), _BATCHES)
         means = [each.mean(axis=0) for each in batches]
         return float(np.std(means, axis=0, ddof=1).max() / _BATCHES**0.5)

@@ -40,13 +40,13 @@ class MixtureStep(ModelStep):
     def draw(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Make one sweep."""
         chain, table = self._chain, self._table
-        chain.sweep(tune=self.tune)
+        chain.sweep(tune=self.tune, is_brief=True)
         values = self._variables.of(chain, table.prior.max_clusters, self.rng)
         if "positions" in self._names:
             values["positions"] = positions = self.rng.random((len(table), len(values["relevant"])))
             if table.has_latents:
-                rows, columns = np.nonzero(table.is_latent)
-                own = chain.latents.positions(chain.parameters, chain.labels)
-                positions[rows, table.numbers[columns]] = own
+                own = chain.latents.retraced(chain.normals, chain.labels, np.ones(len(table)))
+                at = table.numbers
+                positions[:, at] = np.where(table.is_latent, own.positions, positions[:, at])
         sizes = np.bincount(values["joined"][chain.labels])
         return values, {"log_prior": table.prior.log_probability(sizes)}

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from ....models.cluster_mixture import SHARED
 from ....models.distributions.cluster_labels import cluster_prior_of
 from ....models.distributions.piece_levels import length_of
 from ....models.graphs.cluster_prior import ClusterPrior
@@ -32,7 +31,7 @@ class MixedTable:
     spread : SlabPrior
         Of the centres' variance, in units of their clusters' covariances.
     freedoms, log_shape_prior : ndarray
-        For each choice of shapes: the degrees of freedom of a cluster's precision, and its prior.
+        For each choice of shapes: its multiple of degrees of freedom, or 0 for none, and its prior.
     curves, log_skew_prior : ndarray
         The rates and the pivots, and the prior, of each choice of skew and each column.
     """
@@ -86,6 +85,11 @@ class MixedTable:
         """Return the rates and the pivots of a choice of skew for each column."""
         return self.curves[:, skews, np.arange(len(skews))]
 
+    def allows(self, skews: np.ndarray) -> bool:
+        """Tell whether they have any prior probability."""
+        is_listed = skews.min() >= 0 and skews.max() < len(self.log_skew_prior)
+        return is_listed and self.log_skew_prior[skews, np.arange(len(skews))].sum() > -np.inf
+
     def take(self, rows: np.ndarray) -> "MixedTable":
         """Return the table of some of the rows."""
         cells, prior = (
@@ -99,7 +103,8 @@ def read_table(reader: ModelReader) -> MixedTable:
     """Read a model from ``clustering``."""
     optional = "shape_diagonal", "shape_lower", "positions", "frequencies"
     free = ["labels", "joined", "centres", "relevant", "skew_index", "loadings", "factor_variance"]
-    free += ["noise_variance", "grand_mean", *free_slab(reader), *filter(reader.has, optional)]
+    free += ["noise_variance", "standard_mean", "standard_line", "line_place", "line_variance"]
+    free += [*free_slab(reader), *filter(reader.has, optional)]
     reader.require_unchanged(free, ["sigma"])
     prior, values = cluster_prior_of(reader.model["labels"]), reader.data("y", gaps=True)
     values = values.reshape(len(values), -1).astype(float)
@@ -116,24 +121,24 @@ def read_table(reader: ModelReader) -> MixedTable:
         raise reader.refusal("'y' has ties or gaps, and the data that it was built on had none")
 
     location, sums = reader.data("location")[numbers], reader.positive("noise_prior_sum")[numbers]
-    scales = reader.positive("column_scale")[numbers]
+    scales = np.sqrt(np.nanvar(values - location, axis=0) + sums / len(values))
     rates, pivots = reader.data("skew_curves")[..., numbers]
     log_skew_prior = reader.log_chances("skew_prior")
     if not np.isfinite(log_skew_prior[STRAIGHT]):
         raise reader.refusal("'skew_prior' rules out straight columns")
     # The data may lie beyond the pole of a curve that the user set, and have no density.
     ends = np.where(rates > 0, np.nanmin(values, axis=0), np.nanmax(values, axis=0))
-    freedoms, log_shape_prior = np.array([SHARED]), np.zeros(1)
+    freedoms, log_shape_prior = np.zeros(1), np.zeros(1)
     if reader.has("shape_freedoms"):
         freedoms = reader.data("shape_freedoms")
         log_shape_prior = reader.log_chances("shapes_switch_prior")
-        if freedoms.min() <= len(numbers) - 1:
-            raise reader.refusal("'shape_freedoms' must be above the number of columns less 1")
+        if freedoms[0] or freedoms[1:].min() < 1:
+            raise reader.refusal("'shape_freedoms' must be 0, and then at least 1")
     slab = read_slab_prior(reader)
     return MixedTable(
         numbers,
         categories,
-        Cells(*((bound - location) / scales for bound in cells)),
+        Cells(*(np.ascontiguousarray(bound - location) / scales for bound in cells)),
         location,
         scales,
         np.nan_to_num(codes + counts.cumsum() - counts, nan=-1).astype(np.int64),

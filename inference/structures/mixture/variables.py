@@ -4,8 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from ....models.cluster_mixture import GRAND_MEAN_WIDTH
-from ....models.distributions.cluster_rows import parts_of
 from ...core.model_reader import ModelReader
 from .chain import MixtureChain
 
@@ -14,11 +12,11 @@ class Variables:
     """Those that a state does not use, as in the room for more clusters, come from their prior."""
 
     def __init__(self, reader: ModelReader) -> None:
-        self._reader, self._counts = reader, reader.data("level_counts")
+        self._counts = reader.data("level_counts")
         self._location, self._sums = reader.data("location"), reader.data("noise_prior_sum")
-        self._scales = reader.data("column_scale")
         self._skew_shares = reader.data("skew_prior").cumsum()[:-1]
-        self._below = np.tri(len(self._counts), k=-1, dtype=bool)
+        size = len(self._counts) if reader.has("shape_freedoms") else 0
+        self._below = np.tri(size, k=-1, dtype=bool)
         self._level_column = reader.data("level_column") if reader.has("level_column") else None
 
     def of(self, chain: MixtureChain, room: int, rng: np.random.Generator) -> dict[str, Any]:
@@ -29,29 +27,32 @@ class Variables:
         relevant[np.append(at, table.categories)], joined[:count] = chain.relevant, chain.joins()
         centres = np.zeros((room, size))
         centres[:count] = self._location
-        centres[:count, at] += table.scales * chain.parameters.centres
+        centres[:count, at] += table.scales * chain.normals.centres
         noise = self._sums / rng.chisquare(table.factors.noise.count, size).clip(1e-100)
         loadings = np.sqrt(factors.variances) * rng.standard_normal((size, len(factors.variances)))
         skews = self._skew_shares.searchsorted(rng.random(size))
         noise[at], loadings[at] = factors.noise * table.scales**2, factors.loadings
         skews[at] = chain.latents.skews
-        grand_mean = GRAND_MEAN_WIDTH * rng.standard_normal(size)
-        grand_mean[at] = chain.grand_mean.values
+        line, effects = chain.line, rng.standard_normal((2, size))
+        effects[:, at] = chain.root.whitened(line.effects) / np.sqrt(line.variances)[:, None]
         values = chain.tail_values | {
             "labels": chain.labels,
             "joined": joined,
             "centres": centres,
-            "grand_mean": self._location + self._scales * grand_mean,
+            "standard_mean": effects[0],
+            "standard_line": effects[1],
+            "line_place": np.concatenate([line.places, rng.standard_normal(room - count)]),
+            "line_variance": line.variances[1],
             "relevant": relevant,
             "noise_variance": noise,
             "loadings": loadings,
             "factor_variance": factors.variances,
             "skew_index": skews,
-            "slab_variance": 2 * len(table) * chain.spread,
+            "slab_variance": 2 * len(table) * line.spread,
         }
         if self._level_column is not None:
             values["frequencies"] = self._frequencies(chain, relevant, room, rng)
-        if self._reader.has("shape_freedoms"):
+        if len(self._below):
             values |= self._shapes(chain, relevant, room, rng)
         return values
 
@@ -60,11 +61,8 @@ class Variables:
     ) -> np.ndarray:
         """Keep the state's shares, and draw each category's total weight from the prior."""
         assert self._level_column is not None
-        weights, of = (
-            rng.standard_exponential((room, len(self._level_column))),
-            chain.table.level_category,
-        )
-        is_used = self._counts[self._level_column] > 1
+        weights = rng.standard_exponential((room, len(self._level_column)))
+        of, is_used = chain.table.level_category, self._counts[self._level_column] > 1
         own = weights[: chain.n_components, is_used]
         is_set = relevant[self._level_column[is_used]] | (np.arange(len(own)) == 0)[:, None]
         own = np.where(is_set, chain.frequencies * (own @ (of[:, None] == of)), own)
@@ -74,15 +72,14 @@ class Variables:
     def _shapes(
         self, chain: MixtureChain, relevant: np.ndarray, room: int, rng: np.random.Generator
     ) -> dict[str, Any]:
-        at, count, is_number = chain.table.numbers, chain.n_components, self._counts == 0
-        parts = parts_of(relevant, self._counts) & is_number
-        ranks = (parts & self._below).sum(axis=1) + is_number
-        diagonal = rng.chisquare(chain.freedom - len(at) + ranks, (room, len(ranks)))
-        lower = rng.standard_normal((room, self._below.sum()))
-        factors = np.zeros((count, *parts.shape))
-        factors[:, at[:, None], at] = chain.parameters.whiteners @ chain.groups.root
-        factors *= chain.freedom**0.5
-        is_set = parts & (relevant | (np.arange(count) == 0)[:, None])[..., None]
-        np.copyto(diagonal[:count], factors.diagonal(0, 1, 2) ** 2, where=is_set.diagonal(0, 1, 2))
-        np.copyto(lower[:count], factors[:, self._below], where=is_set[:, self._below])
+        shapes, is_shaped = chain.normals.shapes, relevant & (self._counts == 0)
+        size, at = np.count_nonzero(is_shaped), chain.relevant_numbers
+        freedom, later = chain.multiple * (size + 1), size - is_shaped.cumsum()
+        diagonal = rng.chisquare(np.maximum(freedom - later, 2), (room, len(later)))
+        lower = rng.standard_normal((room, len(later) * (len(later) - 1) // 2))
+        if shapes.size:
+            own = shapes[:, at][..., at] * freedom**0.5
+            diagonal[: len(own), is_shaped] = own.diagonal(0, 1, 2) ** 2
+            is_set = np.outer(is_shaped, is_shaped)[self._below]
+            lower[: len(own), is_set] = own[:, self._below[:size, :size]]
         return {"shapes_switch": chain.shape, "shape_diagonal": diagonal, "shape_lower": lower}

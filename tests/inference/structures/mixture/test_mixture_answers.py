@@ -12,8 +12,11 @@ import slabwise as sw
 from slabwise import diagnostics
 from slabwise.case_studies.labelled_tables import BLOBS, core_with_arms
 from slabwise.diagnostics.groups import read_groups
+from slabwise.models.components import Normals, Root
 from slabwise.models.computed_columns import bends_of
+from slabwise.models.overlap import joined
 
+ONE_STANDARD_COLUMN = np.ones(1), np.zeros((1, 1)), np.ones(1, bool)
 QUIET = {"chains": 1, "random_seed": 1, "quiet": True, "compute_convergence_checks": False}
 
 
@@ -77,6 +80,35 @@ def test_a_few_columns_among_many_are_picked_out(rng):
     assert np.flatnonzero(diagnostics.inclusion_probabilities(fit) > 0.5).tolist() == [0, 1, 2, 3]
 
 
+@pytest.mark.parametrize(("n_rows", "n_columns"), [(90, 10), (150, 25)])
+def test_clusters_along_one_line_are_no_factor(n_rows, n_columns, rng):
+    kind = np.arange(n_rows) % 5
+    Y = rng.normal(np.outer(kind, rng.choice([-8, 8], n_columns)) / n_columns**0.5)
+    assert agreement(sw.fit(sw.models.clustering(Y)), kind) > 0.95
+
+
+def test_a_wide_table_has_clusters_beside_a_factor_a_gap_and_a_category(rng):
+    kind = np.arange(45) % 3
+    Y = rng.normal(rng.normal(0, 0.8, (3, 250))[kind] + rng.normal(size=(45, 1)))
+    Y[0, 0] = np.nan
+    model = sw.models.clustering(pd.DataFrame(Y).assign(batch=rng.choice(list("abc"), 45)))
+    assert agreement(sw.fit(model), kind) == 1
+
+
+def test_a_shoulder_parts_two_components_and_a_flat_density_does_not(rng):
+    def count(values, border):
+        labels = (values > border).astype(int)
+        parts = [values[labels == label] for label in (0, 1)]
+        centres, deviations = np.array([[e.mean(), e.std()] for e in parts]).T[..., None]
+        normals = Normals(centres, 1 / deviations[..., None], Root.of(*ONE_STANDARD_COLUMN))
+        no_levels = np.zeros((2, 0)), np.zeros(0, int)
+        return joined(labels, values[:, None], normals, np.ones(1, bool), *no_levels).max() + 1
+
+    assert count(rng.random(4000), 0.5) == 1
+    # This density falls all the way from the first centre to the second.
+    assert count(np.append(rng.normal(0, 0.2, 2000), rng.uniform(0, 4, 2000)), 0.5) == 2
+
+
 def test_there_are_as_many_clusters_as_the_data_ask_for(rng):
     kind = np.arange(375) % 25
     assert (
@@ -84,7 +116,7 @@ def test_there_are_as_many_clusters_as_the_data_ask_for(rng):
     )
 
 
-@pytest.mark.parametrize("shape", [(24, 6), (60, 14), (200, 45), (30, 70)])
+@pytest.mark.parametrize("shape", [(24, 6), (60, 14), (200, 45), (30, 70), (40, 300)])
 def test_one_correlated_group_is_one_cluster_however_few_its_rows(shape, rng):
     Y = rng.normal(size=shape) + 1.3 * rng.normal(size=(shape[0], 1))
     assert diagnostics.best_structure(sw.fit(sw.models.clustering(Y))).labels.max() == 0

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 from scipy import stats
 from support import cluster_oracle as oracle
@@ -14,12 +15,14 @@ from slabwise.inference.core.model_reader import ModelReader
 from slabwise.inference.core.priors import NoisePrior
 from slabwise.inference.noise.normal import Mode
 from slabwise.inference.structures.mixture import chain as chains
+from slabwise.inference.structures.mixture.centres import Line
 from slabwise.inference.structures.mixture.factors import FactorPrior
-from slabwise.inference.structures.mixture.groups import Groups, Moments
+from slabwise.inference.structures.mixture.groups import Groups
 from slabwise.inference.structures.mixture.latents import Latents
 from slabwise.inference.structures.mixture.step import MixtureStep
 from slabwise.inference.structures.mixture.table import read_table
-from slabwise.models.latent_normals import Between, Cells, walk
+from slabwise.models.components import Normals, Root
+from slabwise.models.latent_normals import Cells, walk
 from slabwise.models.skews import STRAIGHT, skewed
 
 N_ROWS, EDGES = 6, np.array([-np.inf, -3.0, 0, 3, np.inf])
@@ -30,9 +33,30 @@ def mixed_table(rng, n_rows=N_ROWS):
     return table.assign(kind=np.resize(list("abc"), n_rows))
 
 
+def roots_of(normals):
+    """Each component's Cholesky factor, as a matrix."""
+    centres, shapes, root = normals
+    common = root.coloured(np.eye(centres.shape[1])).T
+    return common @ np.linalg.inv(shapes) if shapes.size else np.array([common] * len(centres))
+
+
+def walk_in(covariance_root, lower, upper, **ends):
+    normals = Normals(np.zeros((1, lower.shape[1])), np.zeros((1, 0, 0)), covariance_root)
+    return walk(
+        Cells(lower, upper), normals, np.zeros(len(lower), int), np.ones(len(lower)), **ends
+    )
+
+
+@pytest.fixture
+def narrow_grand_mean(monkeypatch):
+    """Or the data would all fall into one step."""
+    monkeypatch.setattr(chains, "GRAND_MEAN_WIDTH", 1.0)
+
+
 def with_new_data(chain, rng):
     """Draw the data given the state: one column exact, one in steps, one with gaps."""
-    table, (centres, roots, _), labels = chain.table, chain.parameters, chain.labels
+    table, labels = chain.table, chain.labels
+    centres, roots = chain.normals.centres, roots_of(chain.normals)
     noise = np.einsum("nij,nj->ni", roots[labels], rng.normal(size=(N_ROWS, 3)))
     values = centres[labels] + noise / np.sqrt(chain.weights)[:, None]
     lower, upper = np.array([skewed(values, *table.curves_of(chain.latents.skews))] * 2)
@@ -54,7 +78,7 @@ def errors_against_the_prior(n_sweeps, rng):
     table = replace(
         table,
         factors=FactorPrior(NoisePrior(8, np.full(3, 8.0)), 2, 0.02),
-        freedoms=np.array([1e8, 8.0]),
+        freedoms=np.array([0, 2.0]),
         log_shape_prior=np.log([0.4, 0.6]),
         curves=curves,
         log_skew_prior=skew_prior,
@@ -63,9 +87,11 @@ def errors_against_the_prior(n_sweeps, rng):
     for _ in range(n_sweeps):
         chain.sweep()
         with_new_data(chain, rng)
-        (centres, _, whiteners), factors = chain.parameters, chain.factors
-        white = whiteners[0] @ (centres[0] - chain.grand_mean.values)
-        variance = 2.0 if chain.relevant[1] else 1.0
+        factors, (effects, variances, places, spread) = chain.factors, chain.line
+        prior_mean = effects[0] + places[0] * effects[1] * chain.relevant[:3]
+        white = np.linalg.solve(roots_of(chain.normals)[0], chain.normals.centres[0] - prior_mean)
+        normals = [places[0], *chain.root.whitened(effects)[:, 2] / variances**0.5]
+        normals.append(white[1] / spread**0.5 if chain.relevant[1] else rng.normal())
         events.append(
             [
                 *(chain.n_components == np.array([1, 3])),
@@ -75,62 +101,80 @@ def errors_against_the_prior(n_sweeps, rng):
                 chain.tail == 0,
                 chain.latents.skews[0] == STRAIGHT,
                 *(factors.noise < stats.invgamma(4, scale=4).median()),
-                factors.variances[0] < stats.invgamma(0.5, scale=0.01).median(),
-                white[1] ** 2 < variance * stats.chi2(1).median(),
+                *(
+                    np.array([factors.variances[0], variances[1]])
+                    < stats.invgamma(0.5, scale=0.01).median()
+                ),
+                *(np.square(normals) < stats.chi2(1).median()),
             ]
         )
     priors = oracle.partition_priors(N_ROWS, 3)
     sizes = np.bincount([max(each) for each in priors], list(priors.values()))
-    expected = [*sizes[[0, 2]], 0.25, 0.25, 0.625, 0.625, 0.4, 0.8, *[0.5] * 6]
+    expected = [*sizes[[0, 2]], 0.25, 0.25, 0.625, 0.625, 0.4, 0.8, *[0.5] * 10]
     errors = [standard_error(each[None]) for each in np.transpose(events)]
     return abs(np.mean(events, axis=0) - expected) / errors
 
 
-def test_sweeps_and_new_data_leave_the_prior_invariant(rng):
+def test_sweeps_and_new_data_leave_the_prior_invariant(rng, narrow_grand_mean):
     assert errors_against_the_prior(4_000, rng).max() < 4
 
 
-def test_a_move_with_a_wrong_ratio_is_caught(rng, monkeypatch):
-    honest = chains.move_rows
+def test_a_move_with_a_wrong_ratio_is_caught(rng, monkeypatch, narrow_grand_mean):
+    honest = chains.move_labels
 
-    def broken(rng, rows, blocks, labels, log_counts, size_weight):
-        honest(rng, rows, blocks, labels, log_counts + np.arange(len(log_counts)), size_weight)
+    def broken(*arguments):
+        *first, log_counts, size_weight, n_tries, is_greedy = arguments
+        honest(*first, log_counts + np.arange(len(log_counts)), size_weight, n_tries, is_greedy)
 
-    monkeypatch.setattr(chains, "move_rows", broken)
+    monkeypatch.setattr(chains, "move_labels", broken)
     assert errors_against_the_prior(600, rng)[:2].max() > 4
 
 
-@pytest.mark.parametrize("freedom", [7.0, 1e8])
-def test_the_evidence_of_groups_is_a_product_of_t_densities(freedom, rng):
-    values, labels, origin = rng.normal(size=(7, 3)), np.arange(7) % 2, rng.normal(size=3)
-    relevant, common = np.array([True, False, True]), np.eye(3) + 0.5
-    expected = 0.0
-    parts = (labels == 0, relevant, 3), (labels == 1, relevant, 3), (labels >= 0, ~relevant, 1)
-    for rows, columns, spread in parts:
-        mass, mean, scatter = 1 / spread, origin[columns], freedom * common[columns][:, columns]
-        for count, row in enumerate(values[rows][:, columns]):
-            nu, gap = freedom - 2 + count, row - mean
+def test_a_root_is_the_cholesky_factor_of_two_independent_sides(rng):
+    noise, loadings, relevant = rng.random(7), rng.normal(size=(7, 2)), np.arange(7) % 3 > 0
+    standard = np.eye(7) + (relevant[:, None] == relevant) * (loadings @ loadings.T)
+    expected = np.linalg.cholesky(np.sqrt(np.outer(noise, noise)) * standard)
+    root = Root.of(noise, loadings, relevant)
+    np.testing.assert_allclose(root.coloured(np.eye(7)).T, expected, atol=1e-12)
+    np.testing.assert_allclose(root.whitened(expected.T), np.eye(7), atol=1e-12)
+
+
+@pytest.mark.parametrize("multiple", [2.0, 0.0])
+def test_the_evidence_of_groups_is_a_product_of_t_densities(multiple, rng):
+    values, labels, effects = rng.normal(size=(7, 3)), np.arange(7) % 2, rng.normal(size=(2, 3))
+    at, line = np.array([True, False, True]), Line(effects, np.ones(2), rng.normal(size=2), 3.0)
+    root, freedom = Root.of(np.ones(3), np.ones((3, 1)), at), 3 * multiple or 1e8
+    common = np.eye(3) + (at[:, None] == at)
+    expected = stats.multivariate_normal(cov=common).logpdf(effects).sum()
+    expected += stats.norm(effects[0, 1], 2**0.5).logpdf(values[:, 1]).sum()
+    for label, place in enumerate(line.places):
+        mass, mean, scatter = 1 / 3, ([1, place] @ effects)[at], freedom * common[at][:, at]
+        for count, row in enumerate(values[labels == label][:, at]):
+            nu, gap = freedom - 1 + count, row - mean
             expected += stats.multivariate_t(mean, scatter * (1 + 1 / mass) / nu, nu).logpdf(row)
             scatter = scatter + np.outer(gap, gap) * mass / (mass + 1)
             mass, mean = mass + 1, mean + gap / (mass + 1)
-    groups = Groups(Moments.of(values, np.ones(7), labels, 3.0, origin), relevant, common)
-    assert groups.log_evidence(freedom) == pytest.approx(expected, abs=1e-4)
+    groups = Groups.of(values, np.ones(7), labels, line, at, root)
+    assert groups.log_evidence(multiple) == pytest.approx(expected, abs=1e-4)
 
 
 def test_the_weights_of_a_walk_average_to_the_probability_of_its_cell(rng):
-    covariance, count = np.array([[1.0, 0.6], [0.6, 2]]), 20_000
-    cells = Cells(np.tile([0.5, -np.inf], (count, 1)), np.tile([2.0, -0.3], (count, 1)))
-    roots, labels = np.linalg.cholesky(covariance)[None], np.zeros(count, int)
-    weights = np.exp(walk(cells, np.zeros((count, 2)), roots, labels, rng.random((count, 2)))[1])
-    expected = stats.multivariate_normal(cov=covariance).cdf([2, -0.3], lower_limit=[0.5, -40])
-    assert weights.mean() == pytest.approx(expected, rel=0.02)
+    root, count = Root.of(np.ones(2), np.array([[1.0], [0.6]]), np.ones(2, bool)), 20_000
+    cells = np.tile([0.5, -np.inf], (count, 1)), np.tile([2.0, -0.3], (count, 1))
+    weights = np.exp(walk_in(root, *cells, positions=rng.random((count, 2))).log_weights)
+    normal = stats.multivariate_normal(cov=[[2, 0.6], [0.6, 1.36]])
+    assert weights.mean() == pytest.approx(normal.cdf([2, -0.3], lower_limit=[0.5, -40]), rel=0.02)
 
 
-def test_intervals_far_in_the_tails_keep_their_precision():
-    lower, upper = np.array([-np.inf, 40, -41, 1, -np.inf]), np.array([-50, np.inf, -40, 2, np.inf])
-    between, positions = Between(lower, upper), np.full(5, 0.5)
-    np.testing.assert_allclose(between.value_at(positions), stats.truncnorm(lower, upper).median())
-    np.testing.assert_allclose(between.position_of(between.value_at(0.6 * positions)), 0.3)
+@pytest.mark.parametrize("position", [0.5, 1e-6, 1 - 1e-6])
+def test_intervals_far_in_the_tails_keep_their_precision(position):
+    cells = np.array([[-np.inf, 40, -41, 1, -np.inf], [-50, np.inf, -40, 2, np.inf]])[..., None]
+    root = Root.of(np.ones(1), np.zeros((1, 1)), np.ones(1, bool))
+    values = walk_in(root, *cells, positions=np.full((5, 1), position)).values
+    # A position counts from the end that lies farther out.
+    shares = np.where(cells[0] > 0, 1 - position, position)
+    np.testing.assert_allclose(values, stats.truncnorm(*cells).ppf(shares), atol=1e-8)
+    np.testing.assert_allclose(walk_in(root, *cells, values=values).positions, position, rtol=1e-5)
 
 
 def test_ties_reach_halfway_and_extremes_and_gaps_have_no_end():
@@ -140,15 +184,17 @@ def test_ties_reach_halfway_and_extremes_and_gaps_have_no_end():
     assert upper.ravel().tolist() == [0.5, 0.5, 1, 5, 5, 7, np.inf]
 
 
-def test_a_draw_states_the_chains_own_density_in_the_model(rng):
+@pytest.mark.parametrize("shapes", ["own", "auto"])
+def test_a_draw_states_the_chains_own_density_in_the_model(shapes, rng):
     table = mixed_table(rng, 40).assign(flag=np.resize(["no", "yes"], 40))
     table["exact"] = 1e3 * np.exp(table["exact"] / 2 + 4 * (table["kind"] == "a"))
     table["ordered"], table.loc[:3, "gaps"] = table["ordered"].round(), np.nan
-    model = sw.models.clustering(table, shapes="own", likelihood="normal")
+    model = sw.models.clustering(table, shapes=shapes)
+    pm.set_data({"tail_prior": np.eye(len(model.coords["tail_choice"]))[0]}, model)
     step, point = MixtureStep(model=model, rng=1), model.initial_point()
     logp = model.compile_logp(mode="FAST_COMPILE")
     of_rows = model.compile_fn(
-        model.logp(model["obs"], sum=False),
+        model.logp([model["obs"], model["centres"]], sum=False),
         inputs=model.value_vars,
         mode="FAST_COMPILE",
         on_unused_input="ignore",
@@ -157,12 +203,18 @@ def test_a_draw_states_the_chains_own_density_in_the_model(rng):
         point = step.step(point)[0]
         chain = step._chain
         own, latents, labels = chain.table, chain.latents, chain.labels
-        (centres, roots, _), weights = chain.parameters, np.ones(40)
+        centres, roots = chain.normals.centres, roots_of(chain.normals)
         rows = zip(latents.values, centres[labels], roots[labels], strict=True)
         expected = sum(stats.multivariate_normal(m, r @ r.T).logpdf(x) for x, m, r in rows)
-        expected += latents.log_masses(chain.parameters, labels, weights)
+        expected += latents.retraced(chain.normals, labels, np.ones(40)).log_spans.sum()
         expected += own.cells.straightened(*own.curves_of(latents.skews))[1].sum()
         expected += np.log(chain.frequencies[labels, own.levels[:, 0]]).sum()
         expected -= np.log(own.scales) @ (~own.is_latent).sum(axis=0)
         assert of_rows(point)[0].sum() == pytest.approx(expected, abs=1e-4)
         assert np.isfinite(logp(point))
+        at, ((mean, direction), _, places, spread) = chain.relevant_numbers, chain.line
+        expected = -chain.n_components * np.log(own.scales[at]).sum()
+        for centre, root, place in zip(centres, roots, places, strict=True):
+            prior = (mean + place * direction)[at], spread * root[at] @ root[at].T
+            expected += stats.multivariate_normal(*prior).logpdf(centre[at]) if at.any() else 0
+        assert of_rows(point)[1] == pytest.approx(expected, abs=1e-4)
