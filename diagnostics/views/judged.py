@@ -9,6 +9,7 @@ import numpy as np
 from ..criticism.guards import no_gaps, soft_borders
 from ..criticism.leftovers import Leftovers
 from ..criticism.misfits import Misfit
+from ..noise import Departure, heavy_tails
 from .result import Result
 
 _FEWEST_JUDGED, _FEWEST_PARTS_JUDGED = 30, 20
@@ -46,6 +47,10 @@ class Judged(Result):
     def examined(self) -> Leftovers | None:
         """The residuals, if patterns in them count against the model."""
         return self.leftovers() if self.judges_residuals else None
+
+    def departures(self) -> list[Departure]:
+        """Return the departures from the paper's model that were weighed."""
+        return heavy_tails(self)
 
     def excused(self) -> set[str]:
         """Name the patterns in the residuals that the model allows for."""

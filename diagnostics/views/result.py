@@ -5,7 +5,6 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from ..noise import Departure, heavy_tails
 from ..partitions import most_central
 from ..structures import BASES, CALIBRATED, DrawnStructures, ScoredStructures
 
@@ -133,7 +132,3 @@ class Result:
     def average_of_draws(self) -> xr.Dataset:
         """Return the fitted values averaged over the draws."""
         raise ValueError(f"The posterior mean of {self.builder} comes from slabwise.fit.")
-
-    def departures(self) -> list[Departure]:
-        """Return the departures from the paper's model that were weighed."""
-        return heavy_tails(self)
