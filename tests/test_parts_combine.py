@@ -22,6 +22,8 @@ STEP = 2.5 * (TIME >= 48) - 1.25
 X = pd.DataFrame(np.random.default_rng(0).normal(size=(96, 4)), columns=list("abcd"))
 WAVE = 0.6 * np.sin(np.pi * TIME / 4)
 BOTH = {"slope": True, "season": 8}
+BESIDE, SITES = {"covariates": X[["a"]]}, np.tile(list("uvwxyz"), 16)
+PLACES = np.indices((12, 8)).reshape(2, -1).T
 
 
 def observed(likelihood, linear, rng):
@@ -39,6 +41,10 @@ def on_ring(y, **options):
     return models.graph_sparsity(y, nx.circulant_graph(96, [1, 2]), **options)
 
 
+def on_map(y, **options):
+    return models.graph_sparsity(y, positions=PLACES, **options)
+
+
 def on_design(y, **options):
     return models.graph_sparsity(y, nx.path_graph(4), X.values, **options)
 
@@ -51,6 +57,10 @@ def sparse(y, **options):
     return models.sparse_regression(X, y, **options)
 
 
+def by_site(y, **options):
+    return models.sparse_regression("y ~ a + b + (1 | site)", X.assign(y=y, site=SITES), **options)
+
+
 def disjunct(y, **options):
     return models.disjunct_regression(X, y, delta=0.1, **options)
 
@@ -61,13 +71,18 @@ CELLS = {
     "changes, slope": (change_points, STEP + TIME / 96 - 0.5, {"slope": True}, TIME >= 48),
     "changes, season": (change_points, STEP + WAVE, {"season": 8}, TIME >= 48),
     "changes, both": (change_points, STEP + WAVE + TIME / 96, BOTH, TIME >= 48),
+    "changes, covariate": (change_points, STEP + X.a.values / 3, BESIDE, TIME >= 48),
+    "changes, drift": (change_points, STEP + np.sin(TIME / 6) / 3, {"drift": True}, TIME >= 48),
     "regions": (on_ring, STEP, {}, TIME >= 48),
+    "regions, covariate": (on_ring, STEP + X.a.values / 3, BESIDE, TIME >= 48),
+    "regions, surface": (on_map, STEP + PLACES[:, 1] / 8, {"smooth": True}, TIME >= 48),
     "regions of coefficients": (on_design, X.values @ [0, 0, 0.6, 0.6], {}, [0, 0, 1, 1]),
     "image": (as_image, STEP, {}, TIME >= 48),
     "steps": (models.isotonic, STEP, {}, TIME >= 48),
     "steps down": (models.isotonic, -STEP, {"increasing": False, "x": TIME // 4}, TIME >= 48),
     "subset": (sparse, 0.8 * X.b.values, {}, [0, 1, 0, 0]),
     "subset, forced": (sparse, X.values @ [0, 0.8, 0, 0.5], {"always": ["d"]}, [0, 1, 0, 1]),
+    "subset, groups": (by_site, 0.8 * X.b.values + TIME % 6 / 5, {}, [0] + [1] * 7),
     "large effects": (disjunct, 0.8 * X.b.values, {}, [0, 1, 0, 0]),
     "large, forced": (disjunct, X.values @ [0, 0.8, 0, 0.5], {"always": ["d"]}, [0, 1, 0, 1]),
 }
@@ -77,11 +92,8 @@ CELLS = {
 def test_a_cell_fits_and_samples(cell, likelihood, rng):
     build, linear, background, truth = CELLS[cell]
     y, sizes = observed(likelihood, linear, rng)
-    if build is change_points and sizes:
-        # A series has no trials, but it may have channels.
-        y, sizes = rng.binomial(1, expit(linear), (30, 96)).T, {}
     if build is as_image and sizes:
-        # Nor has an image, so its outcomes must be nearly sure.
+        # An image has no trials, so its outcomes must be nearly sure.
         y, sizes = rng.binomial(1, expit(6 * linear)), {}
     model = build(y, likelihood=likelihood, **sizes, **background)
     quietly = {"progressbar": False, "compute_convergence_checks": False}
