@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..noise.mixing import WORTH_KEEPING
 from ..noise.normal import NoiseChain, Outcome
 from ..noise.reading import read_noise
 from .candidates import Candidate
@@ -83,8 +84,8 @@ class ResumableStep(StructureStep):
         self = object.__new__(cls)
         self._outcome, self.rng, self.tune = outcome, np.random.default_rng(0), True
         self.prepare(reader)
-        # Where the fit kept to normal noise, so does the run, and the answer is the paper's.
-        is_normal = len(outcome.modes) == 1 and not outcome.modes[0].choice
+        # Where other noise is unlikely, the run keeps to the normal, and the answer is the paper's.
+        is_normal = outcome.probabilities[0] > 1 - WORTH_KEEPING
         self._noise_chain = NoiseChain() if is_normal else self._noise.chain(outcome.modes[0], {})
         self.reweigh(self._noise_chain.weights)
         self.resume(outcome.solution.candidates.best)
