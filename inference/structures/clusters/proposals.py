@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ....models.compiled import kernel
-from ....models.graphs.cluster_prior import ClusterPrior, renumbered
+from ....models.graphs.cluster_prior import ClusterPrior
 from ...core.metropolis import Proposal, division_log_ratio, pick_division
 from ...kernels.choices import choose
 from .points import Points
@@ -27,16 +27,6 @@ def split_or_merge(
     limits = prior.max_clusters, prior.size_weight
     proposal = propose_split_or_merge(rng, labels, points.values, points.weights, *limits)
     return proposal if proposal[1] > -np.inf else None
-
-
-def move_one(labels: np.ndarray, rng: np.random.Generator) -> Proposal:
-    """Give one item to another cluster, if that leaves none empty."""
-    sizes, item = np.bincount(labels), rng.integers(len(labels))
-    if len(sizes) == 1 or sizes[labels[item]] == 1:
-        return None
-    changed = labels.copy()
-    changed[item] = (labels[item] + rng.integers(1, len(sizes))) % len(sizes)
-    return renumbered(changed), 0.0
 
 
 @kernel(error_model="numpy")

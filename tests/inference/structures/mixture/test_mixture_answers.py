@@ -92,7 +92,10 @@ def test_a_wide_table_has_clusters_beside_a_factor_a_gap_and_a_category(rng):
     Y = rng.normal(rng.normal(0, 0.8, (3, 250))[kind] + rng.normal(size=(45, 1)))
     Y[0, 0] = np.nan
     model = sw.models.clustering(pd.DataFrame(Y).assign(batch=rng.choice(list("abc"), 45)))
-    assert agreement(sw.fit(model), kind) == 1
+    new = pd.DataFrame(Y[3:6]).assign(batch="a")
+    for result in sw.fit(model), pm.sample(20, tune=5, model=model, **QUIET):
+        assert agreement(result, kind) == 1
+        assert sw.predict(result, new).labels.values.tolist() == [0, 1, 2]
 
 
 def test_a_shoulder_parts_two_components_and_a_flat_density_does_not(rng):
