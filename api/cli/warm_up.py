@@ -79,6 +79,7 @@ def toys() -> dict[str, list[Callable[[], pm.Model]]]:
         "clustering": [
             *_with_tails(models.clustering, blocks[:, 4:8]),
             *_with_tails(partial(models.clustering, shapes="shared"), blocks[:, 4:8]),
+            partial(models.clustering, blocks[:, 4:8].round()),
         ],
         "biclustering": [
             *_with_tails(models.biclustering, blocks),
