@@ -166,9 +166,13 @@ def _mixed_candidates(
 
 def _mixed_means(groups: list[xr.Dataset], shares: np.ndarray) -> xr.Dataset:
     """Average each variable over the settings that have it."""
-    return (
-        _stacked(groups, "setting").weighted(xr.DataArray(shares, dims="setting")).mean("setting")
-    )
+    aligned, mixed = xr.align(*groups, join="outer", copy=False), {}
+    for name in dict.fromkeys(name for group in groups for name in group.data_vars):
+        have = [at for at, group in enumerate(aligned) if name in group]
+        values = np.ma.masked_invalid([aligned[at][name].values for at in have])
+        mean = np.ma.filled(np.ma.average(values, 0, shares[have]), np.nan)
+        mixed[name] = aligned[have[0]][name].variable.copy(data=mean)
+    return xr.Dataset(mixed, {k: v for group in aligned for k, v in group.coords.variables.items()})
 
 
 def _mixed_draws(groups: list[xr.Dataset], shares: np.ndarray) -> xr.Dataset:

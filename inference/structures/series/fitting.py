@@ -23,6 +23,8 @@ from .weighing import PARAMETERS_VARY_UP_TO, SeriesSwitches, ranked, weigh_setti
 # Laplace's method may be off by a factor of 2. That moves a probability by 0.05 if the leader has
 # less than the first of these. Each setting that has the second then gets a run of its own.
 _SURE, _WORTH_A_RUN = 0.8, 0.04
+# A less probable setting with the leader's changes would move no probability by more than 0.03.
+_MINOR = 0.08
 # The shorter a series, the more its parameters vary, and the more states stand for them.
 _FEWEST_STATES, _MOST_STATES, _VALUES_IN_STATES = 16, 500, 4_000
 # The fewest sweeps. With the second a bridge is within 0.15 nats, and so a probability within 0.04.
@@ -86,14 +88,13 @@ def _fit_with_parts(
             "This series departs from the paper's model, so it is not solved along a path, and "
             'refine and spike_variances do nothing. Build it with likelihood="normal" for those.'
         )
-    # A minor setting with the leader's changes would move no answer.
-    bounds = [each.found and each.found.peak.state.bounds.tobytes() for each in weighed]
-    minor = [
-        e.probability < _WORTH_A_RUN and b == bounds[0]
-        for e, b in zip(weighed, bounds, strict=True)
-    ]
+
+    def matters(each: Weighed[Sampler]) -> bool:
+        own, best = (e.found.peak.state.bounds for e in (each, weighed[0]))
+        return each.probability >= _MINOR or not np.array_equal(own, best)
+
     groups = averaged(
-        [each for each, is_minor in zip(weighed, minor, strict=True) if not is_minor],
+        [weighed[0], *filter(matters, weighed[1:])],
         groups_of,
         lambda each, labels: fits[each.setting].best(labels),
         lambda labels: np.diff(labels) > 0,

@@ -25,7 +25,7 @@ from .widths import innovations_of
 
 # Outliers can hide in pieces of up to this many points.
 _LONE = 3
-# Each piece that is tried as outliers costs several passes over the data, as does each start.
+# Each piece that is tried as outliers costs several passes over the data, as does a rival.
 _MOST_DISSOLVED, _TRIED_UP_TO = 12, 16_000
 # In a longer series a needless part costs so much that two of them at once are negligible.
 _ALL_PAIRS_UP_TO = 40
@@ -247,7 +247,8 @@ class _Solver:
         series, was = self._series.with_form(form), near.series.form if near else Form()
         starts = self._starts(series, near)
         # These can each stand in for changes, so the best start need not end best.
-        if not (form.memory or ((form.tails or form.drift) and series.y.size <= _TRIED_UP_TO)):
+        longest = _TRIED_UP_TO if form.tails else PARAMETERS_VARY_UP_TO * form.drift
+        if not (form.memory or series.y.size <= longest):
             starts = [max(starts, key=_height)]
         peak = max(map(climb, starts), key=_height)
         if form.tails and not was.tails:
