@@ -113,14 +113,14 @@ class ModelReader:
 
     def bytes_per_draw(self) -> int:
         """Return the size of one draw of the free and deterministic variables."""
-        lengths = {
-            dim: int(length.get_value() if hasattr(length, "get_value") else length.eval())
-            for dim, length in self.model.dim_lengths.items()
-        }
+
+        def length_of(dim: str) -> int:
+            length = self.model.dim_lengths[dim]
+            return int(length.get_value() if hasattr(length, "get_value") else length.eval())
+
         return sum(
-            np.dtype(variable.dtype).itemsize
-            * math.prod(lengths[d] for d in self.dims(variable.name))
-            for variable in self.model.unobserved_RVs
+            np.dtype(each.dtype).itemsize * math.prod(map(length_of, self.dims(each.name)))
+            for each in self.model.unobserved_RVs
         )
 
     def labelled(self, values: Any, dims: tuple[str, ...]) -> xr.DataArray:
