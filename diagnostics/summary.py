@@ -95,7 +95,7 @@ def summary(result: Any, *, var_name: str | None = None) -> Summary:
         if names:
             certainty.append(f"Most probable structures ({view.basis}):")
         elif view.probabilities[0] < _LEAST_SHOWN:
-            certainty.append(f"No one structure has a probability of {_LEAST_SHOWN}.")
+            certainty.append(f"Each structure found has a probability under {_LEAST_SHOWN}.")
     assumed, check = assumptions_in_words(view.departures()), check_of(view)
     verdict = check.messages if check.misfits else (*check.messages, view.without_misfits())
     return Summary(tuple(view.headline()), tuple(certainty), structures, assumed, verdict)

@@ -21,6 +21,8 @@ _NO_DIP = 0.64
 _FLAT = 2.2
 _FEWEST_PER_SIDE = 8
 _TRIFLING_CORRELATION = 0.075
+# Factors that are more correlated than this are not usually told apart.
+_ONE_FACTOR = 0.85
 
 
 def repetition(leftovers: Leftovers) -> str:
@@ -137,18 +139,26 @@ def shared_leanings(adjacency: sparse.csr_array, labels: np.ndarray) -> str:
 
 
 def close_strangers(correlations: np.ndarray, labels: np.ndarray, n_rows: float) -> str:
-    """Look for variables of two groups that are as close as each is to any of its own group."""
-    closeness = np.abs(correlations) * (1 - np.eye(len(labels)))
-    is_same = labels[:, None] == labels
-    own = (closeness * is_same).max(axis=1)
-    is_grouped = own > 0
-    # A weak item is as close to many. Only a tie as strong as its group's usual ones counts.
-    own = np.maximum(own, scipy.ndimage.median(own, labels, labels))
-    error = np.sqrt(2 * np.log(len(labels)) / n_rows) * (1 - closeness**2)
-    is_close = closeness - error / 2 > 0.8 * np.sqrt(np.outer(own, own))
-    touching = labels[(is_close & ~is_same & np.outer(is_grouped, is_grouped)).any(axis=1)]
-    # One item that bridges two scales leaves the other borders clear.
-    if 2 * len(set(touching)) <= len(set(labels[is_grouped])):
+    """Hold each variable's strongest ties to another group against as many to its own.
+
+    The closest variables on a border's two sides give ratios whose geometric mean is 1 along a
+    continuum. Where each group has a factor, it is the correlation of the two factors.
+    """
+    is_grouped = np.bincount(labels)[labels] > 1
+    _, labels, sizes = np.unique(labels[is_grouped], return_inverse=True, return_counts=True)
+    if len(sizes) < 2:
+        return ""
+    closeness = np.abs(correlations[is_grouped][:, is_grouped]) * (1 - np.eye(len(labels)))
+    everyone, groups, ratios = np.arange(len(labels)), np.arange(len(sizes)), []
+    to_own = np.sort(closeness * (labels[:, None] == labels))[:, ::-1].cumsum(axis=1)
+    for group, size in enumerate(sizes):
+        to_other = np.sort(closeness[:, labels == group])[:, ::-1].cumsum(axis=1)
+        counts = np.minimum(sizes[labels] - 1, size)
+        # Less a standard error, since the strongest of many ties owe something to chance.
+        beyond = (to_other[everyone, counts - 1] - np.sqrt(counts / n_rows)).clip(0)
+        shares = beyond / to_own[everyone, counts - 1].clip(1e-12) * (labels != group)
+        ratios.append(scipy.ndimage.maximum(shares.clip(0, 1), labels, groups))
+    if np.median(np.sqrt(ratios * np.transpose(ratios)).max(axis=1)) <= _ONE_FACTOR:
         return ""
     return "Variables of different groups are about as correlated as those of one"
 

@@ -24,6 +24,7 @@ _HARM = {
     "tails": "so outliers pull the fit, or pass for {noun}",
     "skew": "so values on the long side may pass for structure",
     "spread": "so the answer is too sure where the noise is large",
+    "unevenness": "so the noise is uneven, or an effect is missing from the model",
     "repeats": "so a cycle or a texture is cut into {noun}",
     "borders": "so the {noun} may be cuts through a continuum, which could lie anywhere",
 }

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .leftovers import Leftovers
+from .leftovers import Leftovers, standardised
 
 _FEWEST_IN_A_BIN, _MOST_PREDICTORS = 12, 1_000
 #: Takes residuals with unit variance, and 0 at gaps. Returns a size, and where it shows.
@@ -35,7 +35,11 @@ def patterns_of(leftovers: Leftovers) -> Iterator[Pattern]:
         yield Pattern("drift", _drift(leftovers, present, True), 0.02, 0.1, finding)
     if leftovers.predictors is not None:
         finding = "The response curves along {where}, by {size:.0%} of the residual variance"
-        yield Pattern("curvature", _curvature(leftovers), 0.05, 0.25, finding)
+        curvature, sizes = _along_predictors(leftovers)
+        yield Pattern("curvature", curvature, 0.05, 0.25, finding)
+        # An effect that the model lacks, of any form, makes the residuals large where it is.
+        finding = "The residuals' size follows {where}, by {size:.0%} of its variance"
+        yield Pattern("unevenness", sizes, 0.08, np.inf, finding)
     if leftovers.width:
         finding = "One pattern over rows and columns holds {size:.0%} of the residual variance"
         yield Pattern("pattern", _leading_share(leftovers.width), 0.1, 0.3, finding)
@@ -82,8 +86,8 @@ def _drift(leftovers: Leftovers, present: np.ndarray, is_shared: bool = False) -
     return measure
 
 
-def _curvature(leftovers: Leftovers) -> Measure:
-    """Measure what the square or the cube of the fit, or of one predictor, would explain."""
+def _along_predictors(leftovers: Leftovers) -> tuple[Measure, Measure]:
+    """Measure what powers of the fit, or of one predictor, explain of the values and their size."""
     assert leftovers.predictors is not None
     table = leftovers.predictors.iloc[:, :_MOST_PREDICTORS]
     names = [*["the fitted values"] * leftovers.fitted.shape[1], *map(repr, table.columns)]
@@ -92,11 +96,14 @@ def _curvature(leftovers: Leftovers) -> Measure:
     # NumPy takes a hundred times as long over a cube as over this product.
     cubes = _unit(_without(_without(lines**2 * lines, lines), squares))
 
-    def measure(values: np.ndarray) -> tuple[float, str]:
-        shares = ((squares.T @ values) ** 2 + (cubes.T @ values) ** 2).max(axis=1) / len(values)
-        return float(shares.max()), names[shares.argmax()]
+    def explained(values: np.ndarray, *powers: np.ndarray) -> tuple[float, str]:
+        shares = np.sum([(each.T @ values) ** 2 for each in powers], axis=0).max(axis=1)
+        return float(shares.max() / len(values)), names[shares.argmax()]
 
-    return measure
+    return (
+        lambda values: explained(values, squares, cubes),
+        lambda values: explained(standardised(np.abs(values)), lines, squares),
+    )
 
 
 def _unit(columns: np.ndarray) -> np.ndarray:

@@ -66,6 +66,8 @@ class VariableGroupsView(View):
 
     def remedy(self, misfit: str) -> str:
         """Say what to try against dependence between groups. β has no say in a rival form."""
+        if misfit != "dependence":
+            return super().remedy(misfit)
         if "form_prior" in self.group("constant_data"):
             return 'Try likelihood="normal", with a lower beta.'
         return "Try a lower beta."

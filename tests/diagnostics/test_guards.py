@@ -71,6 +71,16 @@ def test_a_chain_of_variables_has_close_strangers_and_factors_do_not(rng):
     factors = (rng.normal(size=(400, 3)) + rng.normal(size=(400, 1)))[:, labels]
     assert close_strangers(np.corrcoef(lfilter([1], [1, -0.8], noise).T), labels, 400)
     assert not close_strangers(np.corrcoef((factors + noise).T), labels, 400)
+    # Variables that belong to two groups at once do not make a continuum of them.
+    factors[:, [3, 7]] += factors[:, [4, 8]]
+    assert not close_strangers(np.corrcoef((factors + noise).T), labels, 400)
+
+
+def test_residuals_whose_size_follows_a_predictor_are_reported(rng):
+    X, noise = rng.normal(size=(400, 5)), rng.normal(size=400)
+    for y, names in [(noise * X[:, 3], ["unevenness"]), (noise, [])]:
+        fit = sw.fit(sw.models.sparse_regression(X, X[:, 0] + y))
+        assert [each.name for each in sw.diagnostics.check(fit).misfits] == names
 
 
 @pytest.mark.parametrize(
