@@ -29,7 +29,7 @@ SETUPS = {
     "image": (partial(models.image_segments, TABLE), NOISES),
     "wide image": (partial(models.image_segments, np.tile(TABLE, 2)), [{}, {"shading": True}]),
     "graph": (partial(models.graph_sparsity, STEPS, RING), NOISES),
-    "map": (partial(models.graph_sparsity, COUNTS, RING), LINKS),
+    "map": (partial(models.graph_sparsity, COUNTS, RING), [{}, *LINKS]),
     "regression": (partial(models.sparse_regression, X, STEPS), NOISES),
     "regression of counts": (partial(models.sparse_regression, X, COUNTS), LINKS),
     "disjunct": (partial(models.disjunct_regression, X, STEPS, delta=0.1), NOISES),
