@@ -10,6 +10,7 @@ from ...models.threads import one_blas_thread
 from ..core.candidates import Candidate, candidates_group
 from ..core.model_reader import ModelReader
 from ..core.work import Work
+from .ensemble import checkerboard_ensemble
 from .path import PathPoint
 from .problem import FusionProblem, Pair
 from .reading import read_problem, read_rule
@@ -31,7 +32,7 @@ def fit_convex(
     tolerance: float = _DEFAULTS.tolerance,
     max_iterations: int = _DEFAULTS.max_iterations,
 ) -> dict[str, xr.Dataset]:
-    """Return ``best``, ``average``, ``candidates``, ``path`` and perhaps ``validation``."""
+    """Return ``best``, ``average``, ``candidates``, ``path``, ``ensemble`` and ``validation``."""
     problem, centre, gamma = read_problem(reader)
     settings = Settings(
         check_choice("solver", solver, ROUNDS),
@@ -96,6 +97,9 @@ def fit_convex(
         "candidates": candidates_group(ranked, probabilities, "candidates"),
         "path": _path_group(choice.path, [ranked.index(each) for each in on_path]),
     }
+    if gamma is None:
+        work.report("Weighing the checkerboards that are off the path")
+        groups |= checkerboard_ensemble(problem.matrix, [*zip(ranked, probabilities, strict=True)])
     if choice.validation is not None:
         gammas, errors, _ = choice.validation
         groups["validation"] = xr.Dataset({"error": ("gamma", errors)}, {"gamma": gammas})

@@ -29,6 +29,12 @@ _GUIDED_MOVES, _BLIND_MOVES = 2, 6
 _MOST_COMPILED, _MOST_COMPILED_WITH_A_STAR = 150, 600
 # In values read: a draw's sweeps cost about what Python adds to it, and a move has an overhead.
 _WORK_OF_A_DRAW, _WORK_OF_A_MOVE = 100_000, 2_000
+# Independent, so many draws give a probability to 0.015.
+_MOST_DRAWS = 1_200
+#: A run may end at this standard error: half the usual, since neighbouring draws are alike.
+RUN_ERROR = 0.007
+#: With more cells than this, a faint split costs so much that none hides behind a clear leader.
+MANY_CELLS = 10_000
 # So many steps make v1 and the choice forget where they began.
 _SETTLING = 30
 # A chain often meets a structure again, so it keeps factorisations of about so many numbers.
@@ -188,6 +194,11 @@ class ProductChain:
             np.log1p(is_doubtful * len(is_doubtful) / (is_doubtful.sum() + 1)),
             0 if prior is None else _GUIDED_MOVES if is_guided else _BLIND_MOVES,
         )
+
+
+def compiled_draws(n_cells: int) -> float:
+    """Return how many draws of the compiled chain a fit can afford."""
+    return _MOST_DRAWS / (1 + n_cells / MANY_CELLS)
 
 
 def is_compiled(problem: ProductMatrix, labels: np.ndarray) -> bool:

@@ -20,7 +20,7 @@ from ...core.work import Work
 from ...noise.normal import Outcome
 from ...noise.reading import read_noise
 from ..clusters.fitting import warn_at_limit
-from .chain import is_compiled
+from .chain import MANY_CELLS, RUN_ERROR, compiled_draws, is_compiled
 from .kinds import Kinds
 from .matrix import MOST_COUPLED
 from .reading import read_product
@@ -33,14 +33,12 @@ from .step import ProductStep
 _MOST_AVERAGED = 8
 # A search's evidence can be some nats off, so that of a rival this near the leader is measured.
 _IN_DOUBT = 5.0
-# Independent, a compiled chain's draws give a probability to 0.015. The others take longer.
-_COMPILED_DRAWS, _OTHER_DRAWS = 1_200, 500
+# A draw that is not compiled takes so many times as long.
+_SLOWER = 2.4
 # However large the matrix, a line that is in doubt is drawn so often.
 _FEWEST_DRAWS = 100
 # Work is counted in values read, never in seconds, so that a fit is reproducible.
 _FACTORISING_WORK = 2e8
-# With more cells than this, a faint split costs so much that none hides behind a clear leader.
-_MANY_CELLS = 10_000
 
 
 class ProductFit(StructureFit):
@@ -48,8 +46,7 @@ class ProductFit(StructureFit):
 
     step = ProductStep
     structures: Products
-    #: Half the usual, since draws are cheap and neighbouring ones are alike.
-    run_error = 0.007
+    run_error = RUN_ERROR
 
     @classmethod
     def run(cls, reader: ModelReader, work: Work, **options: Any) -> dict[str, xr.Dataset]:
@@ -103,14 +100,14 @@ class ProductFit(StructureFit):
     @property
     def has_diffuse_rivals(self) -> bool:  # type: ignore[override]
         """Whether the matrix is small."""
-        return self.structures.problem.values.size < _MANY_CELLS
+        return self.structures.problem.values.size < MANY_CELLS
 
     def draws_afforded(self, best: Candidate) -> float:
         """Give a large matrix a short run, and also many coupled blocks."""
         problem, is_rough = self.structures.problem, isinstance(self.structures, RoughProducts)
         is_quick = not is_rough and is_compiled(problem, best.labels)
-        most = _COMPILED_DRAWS if is_quick else _OTHER_DRAWS
-        afforded = max(most / (1 + problem.values.size / _MANY_CELLS), _FEWEST_DRAWS)
+        afforded = compiled_draws(problem.values.size) / (1 if is_quick else _SLOWER)
+        afforded = max(afforded, _FEWEST_DRAWS)
         cubic = 0 if is_quick else problem.cost_of_factorising(best.labels)
         return min(afforded, _FACTORISING_WORK / (1 + cubic))
 

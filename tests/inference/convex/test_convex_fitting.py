@@ -1,13 +1,17 @@
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+from scipy.special import softmax
 from support.convex_oracle import best_of, blocks, counts, random_weights, same_partition
 
 import slabwise as sw
 from slabwise.case_studies.cluster_signals import uneven_checkerboard
 from slabwise.inference.convex.validation import hold_out
 from slabwise.inference.structures.product.checkerboard_evidence import score_checkerboard
+from slabwise.models.graphs.cluster_prior import all_clusterings
 
 
 @pytest.mark.parametrize("refinement", [None, "adaptive", "thresholded"])
@@ -26,7 +30,7 @@ def test_the_chosen_solution_is_the_minimiser_at_its_gamma_and_the_most_probable
     np.testing.assert_allclose(best_of(Y, best.gamma).fitted, best.fitted, atol=1e-6)
     score = score_checkerboard(Y, best.row_labels.values, best.column_labels.values)
     assert table.log_evidence[0] == pytest.approx(score.log_evidence)
-    assert table.probability.sum() == pytest.approx(1)
+    assert table.probability.sum() == pytest.approx(table.attrs["coverage"])
     assert {1, Y.size} <= set(table["size"])
 
 
@@ -152,3 +156,17 @@ def test_validation_passes_over_the_gammas_at_which_nothing_has_fused():
     best, errors = sw.diagnostics.best_structure(fit), fit["validation"]["error"]
     assert errors.idxmin() < best.gamma
     assert same_partition(best.row_labels, data.row_labels)
+
+
+def test_the_probabilities_are_those_of_all_checkerboards(rng):
+    Y = rng.normal(2.5 * np.outer(np.arange(5) % 2, np.arange(4) % 2))
+    boards = list(product(all_clusterings(5, 5), all_clusterings(4, 4)))
+    scores = [score_checkerboard(Y, *each) for each in boards]
+    exact = softmax([each.log_evidence + each.log_prior for each in scores])
+    assert exact.max() < 0.8
+    fit = sw.fit(sw.models.convex_biclustering(Y))
+    sizes = sw.diagnostics.size_probabilities(fit)
+    by_size = np.bincount([each.size for each in scores], exact)
+    np.testing.assert_allclose(sizes, by_size[sizes["size"]], atol=0.05)
+    together = np.tensordot(exact, [rows[:, None] == rows for rows, _ in boards], 1)
+    np.testing.assert_allclose(sw.diagnostics.coclustering(fit, "rows"), together, atol=0.05)
