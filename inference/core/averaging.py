@@ -67,7 +67,7 @@ def _ranked_together(
     candidates, ranks, (source, row) = _mixed_candidates(tables, log_shares, log_total)
     best = parts[source]["best"]
     if row:
-        best = best_of(source, np.repeat(*_runs_of(tables[source])[row]))
+        best = best_of(source, np.repeat(*runs_of(tables[source])[row]))
     converged = min(part["best"].attrs["converged"] for part in parts)
     groups = {"candidates": candidates, "best": best.assign_attrs(converged=converged)}
     for part, rank in zip(parts, ranks, strict=True):
@@ -104,7 +104,8 @@ def _coverage(part: Groups) -> float:
     return next((part[n].attrs["coverage"] for n in ("marginals", "ensemble") if n in part), 1.0)
 
 
-def _runs_of(table: xr.Dataset) -> list[tuple[np.ndarray, np.ndarray]]:
+def runs_of(table: xr.Dataset) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Return each structure's labels and the lengths of their runs."""
     stops = table["run_count"].values.cumsum()[:-1]
     return list(zip(*(np.split(table[name].values, stops) for name in _RUNS), strict=True))
 
@@ -140,7 +141,7 @@ def _mixed_candidates(
             for table, log_share in zip(tables, log_shares, strict=True)
         ]
     )
-    runs = [each for table in tables for each in _runs_of(table)]
+    runs = [each for table in tables for each in runs_of(table)]
     codes = pd.factorize(np.array([key_of(*each) for each in runs], object))[0]
     totals = np.full(codes.max() + 1, -np.inf)
     np.logaddexp.at(totals, codes, heights)
@@ -209,7 +210,7 @@ def _marginals_of(part: Groups, indicators: Any) -> xr.Dataset:
     chances = table["probability"].values
     inclusion = sum(
         chance * indicators(np.repeat(*runs))
-        for chance, runs in zip(chances, _runs_of(table), strict=True)
+        for chance, runs in zip(chances, runs_of(table), strict=True)
     )
     sizes = pd.Series(chances).groupby(table["size"].values).sum().rename_axis("size")
     variables = {"inclusion": ("indicator", inclusion), "size_probability": sizes}

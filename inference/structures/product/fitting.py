@@ -11,13 +11,16 @@ from ....models.block_kinds import ADDITIVE, FLAT
 from ....models.graphs.cluster_prior import ClusterPrior, renumbered
 from ....models.inputs.messages import warn
 from ....models.product_priors import SIDE_NAMES
+from ....models.threads import one_blas_thread
 from ...core import averaging
+from ...core.averaging import runs_of
 from ...core.candidates import Candidate, Candidates
 from ...core.model_reader import ModelReader
+from ...core.search import search
 from ...core.structure_fit import StructureFit, Weighted, averaged, checked_path
 from ...core.switches import Setting, Weighed
 from ...core.work import Work
-from ...noise.normal import Outcome
+from ...noise.normal import Noise, Outcome
 from ...noise.reading import read_noise
 from ..clusters.fitting import warn_at_limit
 from .chain import MANY_CELLS, RUN_ERROR, compiled_draws, is_compiled
@@ -35,6 +38,8 @@ _MOST_AVERAGED = 8
 _IN_DOUBT = 5.0
 # A draw that is not compiled takes so many times as long.
 _SLOWER = 2.4
+# A search that starts again from a draw scores so many.
+_RIVALS = 32
 # However large the matrix, a line that is in doubt is drawn so often.
 _FEWEST_DRAWS = 100
 # Work is counted in values read, never in seconds, so that a fit is reproducible.
@@ -80,6 +85,23 @@ class ProductFit(StructureFit):
                 labels = groups["best"][f"{name}_labels"].values
                 warn_at_limit(factor.prior, labels, f"{name} clusters")
         return groups
+
+    def groups(self, outcome: Outcome, noise: Noise, work: Work) -> dict[str, xr.Dataset]:
+        """Lay out one kind, and again from its run's commonest draw if that beats the best.
+
+        The chain of rough blocks can split a side where the search's ranking sees no gain.
+        """
+        groups, structures = super().groups(outcome, noise, work), outcome.structures
+        if not (isinstance(structures, RoughProducts) and "ensemble" in groups):
+            return groups
+        candidates, drawn = outcome.solution.candidates, groups["ensemble"]
+        best, runs = candidates.best, runs_of(drawn)[drawn["probability"].values.argmax()]
+        start = candidates.visit(np.repeat(*runs).astype(np.int64), "sampler")
+        if start is not candidates.best or start is best:
+            return groups
+        with one_blas_thread():
+            search(candidates, structures.around, [start], _RIVALS, work)
+        return super().groups(outcome, noise, work)
 
     def read(self, *, refine: bool = True, spike_variances: Any = None) -> Products:
         """Read the model, and the options of the path."""

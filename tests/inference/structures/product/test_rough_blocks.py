@@ -4,6 +4,7 @@ import numpy as np
 import pymc as pm
 import pytest
 from scipy import stats
+from scipy.signal import lfilter
 from support.calibration import ENOUGH, FAILS, PASSES, calibrate
 from support.cluster_oracle import first_appearance
 from support.prior_replicates import thinned
@@ -239,3 +240,11 @@ def test_an_additive_checkerboard_keeps_its_clusters():
     assert sw.diagnostics.assumptions(fit).loc["additive blocks", "probability"] > 0.99
     assert labels_of(fit)[1] == tuple(data.column_labels)
     assert np.abs(sw.diagnostics.posterior_mean(fit).values - data.mean).mean() < 0.15
+
+
+def test_the_best_blocks_are_those_that_the_run_settles_on():
+    noise = np.random.default_rng([1, 5]).normal(size=(60, 24))
+    fit = sw.fit(sw.models.biclustering(lfilter([1], [1, -0.8], noise)))
+    table = sw.diagnostics.model_probabilities(fit)
+    assert table["size"][0] == sw.diagnostics.size_probabilities(fit).idxmax()
+    assert table.attrs["coverage"] > 0.5
