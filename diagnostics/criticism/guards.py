@@ -4,6 +4,7 @@ Each function returns what it found, in words, or nothing.
 """
 
 import numpy as np
+import pandas as pd
 import scipy
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
@@ -23,6 +24,8 @@ _FEWEST_PER_SIDE = 8
 _TRIFLING_CORRELATION = 0.075
 # Factors that are more correlated than this are not usually told apart.
 _ONE_FACTOR = 0.85
+# So many copies make an interval a fifth too narrow.
+_COPIED_SHARE = 0.25
 
 
 def repetition(leftovers: Leftovers) -> str:
@@ -161,6 +164,22 @@ def close_strangers(correlations: np.ndarray, labels: np.ndarray, n_rows: float)
     if np.median(np.sqrt(ratios * np.transpose(ratios)).max(axis=1)) <= _ONE_FACTOR:
         return ""
     return "Variables of different groups are about as correlated as those of one"
+
+
+def copied_rows(X: np.ndarray, y: np.ndarray) -> str:
+    """Count the rows that repeat another in full, beyond those that do if y is shuffled."""
+    responses = pd.util.hash_pandas_object(pd.DataFrame(y), index=False).to_numpy()
+    n_rows, n_distinct = len(y), len(pd.unique(responses))
+    # Few distinct responses can repeat with their predictors just because they depend on them.
+    if not np.sqrt(n_rows) < n_distinct < (1 - _COPIED_SHARE) * n_rows:
+        return ""
+    rows = pd.util.hash_pandas_object(pd.DataFrame(X), index=False).to_numpy()
+    shuffled = np.random.default_rng(0).permutation(responses)
+    copies, by_chance = (
+        pd.DataFrame({0: rows, 1: e}).duplicated().sum() for e in (responses, shuffled)
+    )
+    is_many = copies - by_chance > _COPIED_SHARE * n_rows
+    return f"{copies:,} of the {n_rows:,} rows are copies of others" if is_many else ""
 
 
 def _levels(leftovers: Leftovers) -> np.ndarray:

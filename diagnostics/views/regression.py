@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from ..bends import KINDS, Bends
+from ..criticism.guards import copied_rows
 from ..criticism.leftovers import Leftovers
 from ..criticism.misfits import Misfit
 from ..intervals import coefficient_table
@@ -234,6 +235,9 @@ class RegressionView(ViewWithLink, ViewWithChannels):
         if self.link:
             yield from self._separation(self.link)
             return
+        if finding := copied_rows(self.group("constant_data")["X"].values, self.observed.values):
+            harm = "so the same evidence counts several times, and chance passes for effects"
+            yield Misfit("copies", True, f"{finding}, {harm}. Keep one of each.")
         yield from (binary := list(self.two_values()))
         values, share = self.observed.values, float((self.best()["fitted"] < 0).mean())
         if not binary and share >= _IMPOSSIBLE_SHARE and (values == np.abs(values).round()).all():

@@ -9,6 +9,7 @@ from scipy.signal import lfilter
 import slabwise as sw
 from slabwise.diagnostics.criticism.guards import (
     close_strangers,
+    copied_rows,
     no_gaps,
     repetition,
     shared_leanings,
@@ -107,3 +108,11 @@ def test_check_reports_them(build, names, rng):
 def test_an_even_spread_is_one_cluster_or_is_questioned(seed):
     fit = sw.fit(sw.models.clustering(np.random.default_rng(seed).random((400, 2))))
     assert sw.diagnostics.best_structure(fit).labels.max() == 0 or not sw.diagnostics.check(fit)
+
+
+def test_copied_rows_are_counted_and_a_designed_experiment_has_none(rng):
+    X, y = rng.normal(size=(60, 4)), rng.normal(size=60)
+    assert copied_rows(X.repeat(3, axis=0), y.repeat(3)).startswith("120 of the 180 rows")
+    assert not copied_rows(X.repeat(3, axis=0), rng.normal(size=180).round(1))
+    with pytest.warns(UserWarning, match="Keep one of each"):
+        sw.fit(sw.models.sparse_regression(X.repeat(3, axis=0), y.repeat(3), likelihood="normal"))
