@@ -19,11 +19,18 @@ _UNITS = 200
 _MAX_CAPACITY = 1e6
 
 
-def redraw_boundaries(forecast: Forecast) -> np.ndarray:
-    """Let each node near a boundary keep its label or take the nearest other, levels fixed."""
+def redraw_boundaries(forecast: Forecast, coarser: np.ndarray | None = None) -> np.ndarray:
+    """Let each node near a boundary keep its label or take the nearest other, levels fixed.
+
+    The boundaries of a ``coarser`` partition stay where they are.
+    """
     labels, data = forecast.labels, cast(NodeResiduals, forecast.residuals).data
     graph = data.graph
     rival = nearest_other_piece(graph, labels, _BAND_WIDTH)
+    if coarser is not None:
+        parents = np.empty(labels.max() + 1, coarser.dtype)
+        parents[labels] = coarser
+        rival = np.where(parents[rival] == coarser, rival, labels)
     is_near = rival != labels
     band = np.flatnonzero(is_near)
 

@@ -44,7 +44,7 @@ def coarse_splits(forecast: Forecast, is_thorough: bool) -> Iterator[np.ndarray]
         for _ in range(_MOST_REDRAWS):
             levels = np.zeros((split.max() + 1, values.shape[1]))
             near = Forecast(plain, split, forecast.estimates._replace(levels=levels))
-            last, split = split, prior.graph.connected_pieces(redraw_boundaries(near))
+            last, split = split, prior.graph.connected_pieces(redraw_boundaries(near, labels))
             if np.array_equal(last, split) or split.max() < prior.graph.n_components:
                 break
         yield split
