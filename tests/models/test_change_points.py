@@ -8,11 +8,13 @@ from scipy.signal import lfilter
 from scipy.special import expit, logit
 
 import slabwise as sw
+from slabwise.case_studies.graph_signals import table_1_series
 from slabwise.case_studies.marked_series import cover, f1_score, marked_series
 from slabwise.cli import main
 from slabwise.inference.core import search
 from slabwise.inference.core.candidates import Candidates
 from slabwise.inference.structures.series import series
+from slabwise.inference.structures.series.step import SeriesStep
 from slabwise.models.likelihoods import WITH_LINK
 
 T = np.arange(300)
@@ -394,3 +396,11 @@ def test_the_command_takes_the_columns_beside_a_series(rng, tmp_path, capsys):
     first, second = capsys.readouterr().out.splitlines()[:2]
     assert first.startswith("The rate drops from 200")
     assert second.startswith("For each unit of price: ×0.6")
+
+
+def test_no_chain_starts_where_many_short_pieces_pass_for_outliers():
+    model = sw.models.change_points(table_1_series("very uneven", 0.5, 4).y)
+    step = SeriesStep(model=model, dispersed=True, rng=0)
+    for _ in range(60):
+        step.start({})
+        assert step.draw()[0]["labels"].max() > 10

@@ -16,8 +16,9 @@ from .restating import variables_of
 from .sampler import Draw
 from .weighing import ranked, weigh_settings
 
-# A chain may start with no change if that is this close to the best, in nats.
-_RIVAL_MODE = 25.0
+# A chain may start with no change if that has a hundredth of the leading setting's probability.
+# A fainter start can be a trap: short pieces become outliers, and no proposal is near that state.
+_RIVAL_MODE = float(np.log(100))
 # A setting less probable than this is not proposed. It would take a run of its own to prepare.
 _LEAST_PROPOSED = 5e-4
 _STATES_OF_A_PROPOSAL = 8
@@ -67,7 +68,8 @@ class SeriesStep(GraphStep):
         (series, state, *_), bounds = first.found.peak, bounds_of(point.get("labels", np.zeros(1)))
         if self.dispersed and self.rng.random() < 0.5:
             nothing = settle(series, state._replace(bounds=state.bounds[[0, -1]]))
-            if nothing.log_posterior > first.found.peak.log_posterior - _RIVAL_MODE:
+            floor = self._weighed[0].log_posterior - _RIVAL_MODE
+            if nothing.log_posterior + first.log_prior > floor:
                 state = nothing.state
         elif len(bounds) > 2 and not self.dispersed:
             state = settle(series, state._replace(bounds=bounds)).state
