@@ -14,7 +14,7 @@ from ..core.candidates import Candidate
 from ..core.marginals import FEWEST_DRAWS, Weighted, ensemble_group, ensemble_of
 from ..core.priors import NoisePrior, SlabPrior
 from ..structures.product.block_evidence import score_blocks
-from ..structures.product.chain import RUN_ERROR, ProductChain, compiled_draws
+from ..structures.product.chain import MANY_CELLS, RUN_ERROR, ProductChain, compiled_draws
 from ..structures.product.matrix import Factor, ProductMatrix
 
 
@@ -24,7 +24,8 @@ def checkerboard_ensemble(matrix: np.ndarray, weighted: Weighted) -> dict[str, x
         return {}
     problem = _as_product(matrix)
     draws = _seeded_draws(problem, weighted[0][0], n_draws)
-    visited, strays = ensemble_of(weighted, draws, RUN_ERROR)
+    error = RUN_ERROR if matrix.size < MANY_CELLS else 2 * RUN_ERROR
+    visited, strays = ensemble_of(weighted, draws, error)
 
     def counted(each: Candidate) -> Candidate:
         size = int(np.prod(problem.shape_of(each.labels)))
