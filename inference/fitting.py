@@ -4,6 +4,7 @@ from typing import Any
 
 import pymc as pm
 
+from .core.marginals import reconciled
 from .core.model_reader import ModelReader
 from .core.results import assemble_fit
 from .core.work import working
@@ -16,5 +17,5 @@ def fit(
     """Solve a model as `slabwise.fit` does, without judging how well it fits."""
     reader = ModelReader(model)
     with working(progressbar, executor) as work:
-        groups = FAMILIES[reader.stamp].fit(reader, work, **options)
+        groups = reconciled(FAMILIES[reader.stamp].fit(reader, work, **options))
     return assemble_fit(reader, groups)

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _CHOSEN = {"evidence": "chosen by evidence", "validation": "chosen by validation", "given": "given"}
+_OFF_THE_PATH = "Most of the probability is on checkerboards that no gamma gives: try biclustering."
 _NEVER_FUSED = (
     "Draws of convex_biclustering never fuse exactly, so they hold no checkerboard. Use "
     "slabwise.fit for the structure and its probabilities, and posterior_mean on the draws."
@@ -107,6 +108,7 @@ class ConvexView(ProductView):
             *super().headline(),
             f"gamma is {facts['gamma']:.6g} ({_CHOSEN[facts['select']]}). The objective is "
             f"{facts['objective']:.9g}, with a duality gap of {facts['duality_gap']:.1g}.",
+            *[_OFF_THE_PATH] * (self.coverage < 0.5),
         ]
 
     def plot_path(self, ax: "Axes") -> None:

@@ -62,7 +62,10 @@ class Judged(Result):
             return self.remedies[misfit]
         if misfit == "tails":
             return 'Try likelihood="student".'
-        if misfit in ("skew", "spread") and (least := float(self.observed.min())) >= 0:
+        if (
+            misfit in ("skew", "spread", "unevenness")
+            and (least := float(self.observed.min())) >= 0
+        ):
             return f"Try the {'logarithm or the ' * (least > 0)}root of the values."
         return "Read the answer as a summary only."
 

@@ -60,7 +60,7 @@ class ViewWithLink(View):
 
     def remedy(self, misfit: str) -> str:
         """Advise no transformation under a link."""
-        if not self.link or misfit not in ("tails", "skew", "spread", "size"):
+        if not self.link or misfit not in ("tails", "skew", "spread", "unevenness", "size"):
             return super().remedy(misfit)
         if self.link.dispersed:
             return "Look for a missing predictor, or excess zeros."

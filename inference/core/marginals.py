@@ -66,3 +66,22 @@ def marginals_group(inclusion: np.ndarray, sizes: Sequence[int], basis: str) -> 
         coords={"size": distinct},
         attrs={"basis": basis},
     )
+
+
+def reconciled(groups: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+    """Lower the coverage, if the candidates of the best size would hold more than that size does.
+
+    Their shares come from evidences and the sizes' from a run, so the two can disagree.
+    """
+    if (name := next((each for each in ("marginals", "ensemble") if each in groups), None)) is None:
+        return groups
+    survey, candidates = groups[name], groups["candidates"]
+    sizes, chances = (
+        candidates["size"].values,
+        survey.get("size_probability", survey.get("probability")),
+    )
+    listed = candidates["probability"].values @ (sizes == sizes[0])
+    of_size = np.asarray(chances) @ (survey["size"].values == sizes[0])
+    if 0 < of_size < listed * survey.attrs["coverage"]:
+        return groups | {name: survey.assign_attrs(coverage=of_size / listed)}
+    return groups

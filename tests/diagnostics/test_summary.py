@@ -76,3 +76,13 @@ def test_each_term_has_its_own(rng):
     told = str(sw.summary(draws, var_name="effect"))
     assert "1 of the 3 predictors" in told
     assert "No misfit" not in told
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_structures_of_the_best_size_are_no_likelier_than_it(seed):
+    counts = np.random.default_rng(seed).poisson(np.linspace(11, 6, 150))
+    fit = sw.fit(sw.models.change_points(counts, likelihood="poisson", slope=True))
+    table, by_size = sw.diagnostics.model_probabilities(fit), sw.diagnostics.size_probabilities(fit)
+    size = table["size"][0]
+    assert table.probability[table["size"] == size].sum() <= by_size.sel(size=size) + 1e-12
+    assert table.probability.sum() == pytest.approx(table.attrs["coverage"])
