@@ -1,15 +1,13 @@
 """What the diagnostics ask of every model's results."""
 
 from abc import ABC, abstractmethod
-from dataclasses import replace
-from functools import cache, cached_property
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..criticism.leftovers import Leftovers
 from ..monte_carlo import batch_errors
 from ..partitions import sharing_probabilities
 from ..structures import CALIBRATED
@@ -33,7 +31,7 @@ class View(Judged, ABC):
     @property
     def counted(self) -> tuple[str, int]:
         """What an answer in words counts, and by how much a structure's size exceeds that count."""
-        return ("changes", 1) if self.size_noun == "pieces" else (self.size_noun, 0)
+        return self.size_noun, 0
 
     @cached_property
     def descriptions(self) -> list[str]:
@@ -113,33 +111,6 @@ class View(Judged, ABC):
     def headline(self) -> list[str]:
         """Return the answer in a few lines."""
         return [f"Best structure: {self.describe(self.best_labels())}."]
-
-    def with_design(self, values: xr.Dataset) -> xr.Dataset:
-        """Add the fitted values to a regression's coefficients and, if it has one, intercept."""
-        design = self.group("constant_data")["X"]
-        fitted = xr.dot(design, values["coefficients"], dim=design.dims[1:])
-        return values.assign(fitted=fitted + values.get("intercept", 0.0))
-
-    def along_design(self, leftovers: Leftovers, fitted_columns: np.ndarray) -> Leftovers:
-        """Add a regression's predictors to its residuals, with the columns that were fitted."""
-        columns = np.column_stack([np.ones(len(fitted_columns)), fitted_columns])
-        basis = cache(lambda: np.linalg.qr(columns)[0])
-        return replace(
-            leftovers,
-            predictors=self.group("constant_data")["X"].to_pandas(),
-            refit=lambda noise: noise - basis() @ (basis().T @ noise),
-        )
-
-    def intercept_for(self, coefficients: xr.DataArray) -> xr.DataArray:
-        """Return the intercept with which these coefficients keep the mean of the fitted values."""
-        design = self.group("constant_data")["X"]
-        row, column = map(str, design.dims)
-        centre = self.observed.mean(row)
-        if self.posterior.get("tail_index", xr.DataArray(0)).any():
-            # Outliers pull the mean of the data away from that of the fit.
-            means = self.posterior[["intercept", "coefficients"]].mean(("chain", "draw"))
-            centre, coefficients = means["intercept"], coefficients - means["coefficients"]
-        return centre - xr.dot(design.mean(row), coefficients, dim=column)
 
     def indicators(self, labels: np.ndarray) -> np.ndarray:
         """Tell which predictors a structure includes, or which edges it cuts."""

@@ -11,6 +11,7 @@ from ..criticism.leftovers import Leftovers
 from ..intervals import coefficient_table
 from ..wording import describe_sizes
 from .base import View
+from .design import ViewWithDesign
 from .pieces import mean_of_draws
 from .regions import RegionsView
 
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 _FEWEST_SMOOTHED = 25
 
 
-class NetworkView(RegionsView):
+class NetworkView(RegionsView, ViewWithDesign):
     """Results of ``graph_sparsity``."""
 
     @cached_property

@@ -20,6 +20,7 @@ from ..substitutes import substitute_sets
 from ..wording import label_texts, listing
 from .base import positions_of
 from .channels import ViewWithChannels
+from .design import ViewWithDesign
 from .likelihood import ViewWithLink
 
 if TYPE_CHECKING:
@@ -33,7 +34,7 @@ _IMPOSSIBLE_SHARE = 0.05
 _LEVEL, _GAP = 1, 2
 
 
-class RegressionView(ViewWithLink, ViewWithChannels):
+class RegressionView(ViewWithLink, ViewWithChannels, ViewWithDesign):
     """Results of the regressions."""
 
     size_noun, largest_share, has_members = "predictors", 3 / 4, False

@@ -25,7 +25,7 @@ class SeriesPieces(PartitionView):
     and ``spread`` the scale of the noise. All are for one trial or unit of exposure.
     """
 
-    size_noun = "pieces"
+    size_noun, counted = "pieces", ("changes", 1)
 
     @cached_property
     def times(self) -> pd.Index:

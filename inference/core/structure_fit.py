@@ -149,7 +149,7 @@ def _leaves_little_out(weighted: Weighted) -> bool:
     return lead >= _CLEAR_LEAD and middle * best.run_lengths.sum() <= _THIN_TAIL
 
 
-def averaged(chosen: Weighted, values_of: Callable[[Candidate], np.ndarray]) -> np.ndarray:
+def weighted_sum(chosen: Weighted, values_of: Callable[[Candidate], np.ndarray]) -> np.ndarray:
     """Return the weighted sum of the candidates' values."""
     return np.asarray(sum(weight * values_of(candidate) for candidate, weight in chosen))
 

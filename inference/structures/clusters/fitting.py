@@ -8,7 +8,7 @@ import xarray as xr
 from ....models.graphs.cluster_prior import ClusterPrior
 from ....models.inputs.messages import warn
 from ...core.candidates import Candidate
-from ...core.structure_fit import StructureFit, Weighted, averaged, checked_path
+from ...core.structure_fit import StructureFit, Weighted, checked_path, weighted_sum
 from .reading import read_rows
 from .solver import Clusterings
 from .step import ClusteringStep
@@ -48,7 +48,7 @@ class ClusteringFit(StructureFit):
     def label_values(self, chosen: Weighted) -> xr.Dataset:
         """Return the fitted values."""
         problem, dims = self.structures.problem, self.reader.dims("y")
-        rows = averaged(chosen, lambda each: each.score.estimates.levels[each.labels])
+        rows = weighted_sum(chosen, lambda each: each.score.estimates.levels[each.labels])
         fitted = problem.centre + problem.scales * rows
         fitted = fitted if dims[1:] else fitted[:, 0]
         return xr.Dataset({"fitted": self.reader.labelled(fitted, dims)})

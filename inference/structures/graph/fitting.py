@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...core import averaging
-from ...core.averaging import Groups
+from ...core.averaging import Groups, averaged
 from ...core.candidates import Candidate, Candidates
 from ...core.centred_rows import read_centred
 from ...core.marginals import MOST_DRAWS
 from ...core.model_reader import ModelReader
-from ...core.structure_fit import StructureFit, Weighted, averaged, checked_path
+from ...core.structure_fit import StructureFit, Weighted, checked_path, weighted_sum
 from ...core.switches import Weighed
 from ...core.work import Work
 from ...likelihoods.skeletons import FitWithLink
@@ -68,7 +67,7 @@ class GraphFit(StructureFit):
         weighed = weigh_settings(
             reader, self.structures, noise, work, lambda each: _coverage(groups_of(each))
         )
-        groups = averaging.averaged(weighed, groups_of, best_of, is_cut)
+        groups = averaged(weighed, groups_of, best_of, is_cut)
         return _led_by(groups_of(weighed[0]), weighed[0].probability, groups)
 
     def groups_of_setting(self, solved: Solved, noise: Noise, work: Work) -> Groups:
@@ -94,7 +93,7 @@ class GraphFit(StructureFit):
 
     def label_values(self, chosen: Weighted) -> xr.Dataset:
         """Return the fitted values and whichever coefficients and intercept the model has."""
-        return self._values_at(averaged(chosen, lambda e: e.score.estimates.levels[e.labels]))
+        return self._values_at(weighted_sum(chosen, lambda e: e.score.estimates.levels[e.labels]))
 
     def _values_at(self, nodes: np.ndarray) -> xr.Dataset:
         reader, shape = self.reader, self.reader.data("y", gaps=True).shape

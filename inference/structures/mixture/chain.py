@@ -56,7 +56,7 @@ class MixtureChain:
         means = totals_by_label(self.labels, weights * values, count)
         means /= np.bincount(self.labels, self.weights)[:, None]
         residuals = np.sqrt(weights) * (values - means[self.labels])
-        self.factors = table.factors.guess(residuals, max(len(table) - count, 1))
+        self.factors = table.factors.guess(residuals, max(len(table) - int(count), 1))
         self.root = Root.of(*self.factors[:2], self.relevant_numbers)
         self.line = _line_through(means, self.root, table)
 

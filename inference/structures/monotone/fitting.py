@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from ...core.candidates import Candidate
-from ...core.structure_fit import StructureFit, Weighted, averaged, checked_path
+from ...core.structure_fit import StructureFit, Weighted, checked_path, weighted_sum
 from ...likelihoods.skeletons import FitWithLink
 from .problem import read_problem
 from .solver import Staircases
@@ -36,7 +36,7 @@ class MonotoneFit(StructureFit):
 
     def label_values(self, chosen: Weighted) -> xr.Dataset:
         """Return the fitted values."""
-        nodes = averaged(chosen, lambda each: each.score.estimates.levels[each.labels])
+        nodes = weighted_sum(chosen, lambda each: each.score.estimates.levels[each.labels])
         fitted = self.problem.data.restore(nodes) * self.problem.scales
         return xr.Dataset({"fitted": self.reader.labelled(fitted, self.reader.dims("y"))})
 

@@ -17,7 +17,7 @@ from ...core.averaging import runs_of
 from ...core.candidates import Candidate, Candidates
 from ...core.model_reader import ModelReader
 from ...core.search import search
-from ...core.structure_fit import StructureFit, Weighted, averaged, checked_path
+from ...core.structure_fit import StructureFit, Weighted, checked_path, weighted_sum
 from ...core.switches import Setting, Weighed
 from ...core.work import Work
 from ...noise.normal import Noise, Outcome
@@ -149,7 +149,7 @@ class ProductFit(StructureFit):
         if not isinstance(rough, RoughProducts):
             return groups
         leading = weighted[:_MOST_AVERAGED]
-        mean = averaged(leading, rough.expected) / sum(weight for _, weight in leading)
+        mean = weighted_sum(leading, rough.expected) / sum(weight for _, weight in leading)
         fitted = rough.problem.centre + rough.problem.scale * mean
         groups["average"] = xr.Dataset({"fitted": reader.labelled(fitted, reader.dims("y"))})
         return groups
