@@ -241,8 +241,7 @@ def test_checking(tables):
     assert right.max(axis=None) <= 1
     assert (rates["claimed"] - rates["true"]).abs().max() <= 0.05
     assert sets["share that hold the truth"].min() >= 0.92
-    is_met = (unforeseen.sum(axis=1) >= 8).sum() >= 9
-    known_miss(is_met, "check misses three predictors that act at once, and often a ring")
+    assert (unforeseen.sum(axis=1) >= 8).sum() >= 9
 
 
 def test_real_tables(tables):
