@@ -27,7 +27,7 @@ def sweep(
     tune: bool = False,
 ) -> dict[str, Any]:
     """Update the state in place, and return a value for each variable of the model."""
-    diagonals = _draw_diagonals(state, rng)
+    diagonals = _update_noise(problem, state, rng)
     frames = state.dictionary, state.group, state.gaps, state.scales.noise_variance
     update_dictionary(problem.laplacians, diagonals, *frames, problem.pull[:, None], rng)
     if problem.n_atoms > 1:
@@ -38,7 +38,6 @@ def sweep(
     quotients = _update_groups(problem, state, diagonals, weight, rng)
     state.spike, state.gaps = Spectra(problem, state.scales, state.gaps[:, 0], quotients).draw(rng)
     _update_hyperparameters(problem, state, rng)
-    _update_noise(problem, state, residual_squares(problem, state, diagonals, quotients), rng)
 
     theta = state.gaps[:, 0]
     eigenvalues = np.minimum(np.maximum(theta[:, None] - state.gaps[:, 1:], 0.0), 2.0)
@@ -58,19 +57,23 @@ def sweep(
     }
 
 
-def _draw_diagonals(state: SpikedDraw, rng: np.random.Generator) -> np.ndarray:
-    """Draw those of θI - L. The paper's, of L, pin θ n times more tightly than the data do."""
-    means = state.mean_diagonals()
-    return means + math.sqrt(2 * state.scales.noise_variance) * rng.standard_normal(means.shape)
-
-
 def _update_noise(
-    problem: LaplacianProblem, state: SpikedDraw, squares: float, rng: np.random.Generator
-) -> None:
-    """Draw σ² from the entries off the diagonal. The diagonals must then be drawn anew."""
-    shape, scale = problem.noise_prior
+    problem: LaplacianProblem, state: SpikedDraw, rng: np.random.Generator
+) -> np.ndarray:
+    """Draw σ² from the entries off the diagonal, then return a draw of the diagonals of θI - L.
+
+    The paper fills in the diagonal of L, which pins θ n times more tightly than the data do.
+    """
+    (shape, scale), means = problem.noise_prior, state.mean_diagonals()
+    # The likelihood depends on no eigenvector beyond the last that has a gap.
+    width = max(np.flatnonzero(state.gaps.any(axis=0)).tolist(), default=0) + 1
+    frames, quotients = state.dictionary[:, :, :width].copy(), np.zeros_like(state.gaps)
+    everyone = np.arange(problem.n_graphs)
+    quotients[:, :width] = problem.quotients_in(means, everyone, frames, state.group)
+    squares = residual_squares(problem, state, means, quotients)
     variance = (scale + squares / 2) / rng.gamma(shape + problem.n_entries / 2)
     state.scales = state.scales._replace(noise_variance=variance)
+    return means + math.sqrt(2 * variance) * rng.standard_normal(means.shape)
 
 
 def _update_groups(

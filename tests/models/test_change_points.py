@@ -238,10 +238,11 @@ def test_a_setting_has_one_evidence_whichever_way_the_search_reaches_it(seed):
     rng, t = np.random.default_rng(seed), T[:100]
     y = lfilter([1], [1, -0.45], rng.normal(size=100)) + 2 * (t > 40) + 1.5 * np.sin(t * np.pi / 6)
     off = dict.fromkeys(("slope", "drift", "variances", "skew"), False)
-    searched = fit(y, **off)["switches"].to_dataframe()
-    forced = fit(y, memory=True, season=True, **off)["switches"].to_dataframe()
+    fits = fit(y, **off), fit(y, memory=True, season=True, **off)
+    names = "memory", "season", "tails", "log_evidence"
+    tables = (pd.DataFrame({n: each["switches"][n].values for n in names}) for each in fits)
     which = "memory == 1 and season == 1 and tails == 0"
-    first, second = (each.query(which).log_evidence.item() for each in (searched, forced))
+    first, second = (each.query(which).log_evidence.item() for each in tables)
     # One may be by Laplace's method, and the other by a bridge.
     assert first == pytest.approx(second, abs=2)
 

@@ -53,8 +53,8 @@ def test_sweeps_keep_the_joint_distribution():
 
 
 def test_the_check_fails_without_the_latent_diagonal(monkeypatch):
-    update = sweep._draw_diagonals
-    monkeypatch.setattr(sweep, "_draw_diagonals", lambda *arguments: 0 * update(*arguments))
+    update = sweep._update_noise
+    monkeypatch.setattr(sweep, "_update_noise", lambda *arguments: 0 * update(*arguments))
     assert largest_z(small_problem(True), 300, seed=0) > 4
 
 
