@@ -12,11 +12,11 @@ from .building import add_dimension, data_with_gaps, new_model
 from .channels import add_observed_rows
 from .distributions.flat_level import add_flat_level
 from .distributions.grounding import read_grounding
+from .graphs.partition_prior import has_short_borders, suitable_kind
 from .inputs.labels import match_labels
-from .inputs.maps import read_map
+from .inputs.maps import Layout, are_low_counts, read_map
 from .inputs.options import check_positive, check_switch, refuse_beside
 from .inputs.outcomes import Outcomes, as_measurements, has_link, read_outcomes, warn_of_outcomes
-from .inputs.predictors import match_rows, read_predictors, read_regression
 from .inputs.tables import read_numbers
 from .laplacian_priors import (
     RESERVED_NAMES,
@@ -26,6 +26,7 @@ from .laplacian_priors import (
     noise_of_nodes,
     root_of_nodes,
 )
+from .likelihoods import WITH_LINK
 from .likelihoods.base import LINK_NAMES
 from .likelihoods.scales import add_overall_level
 from .region_background import BACKGROUND_NAMES, add_layout
@@ -78,10 +79,11 @@ def graph_sparsity(
         have equal coefficients in the user's units.
     likelihood : {"auto", "normal", "student", "bernoulli", "poisson", "negative_binomial", "gamma"}
         ``"normal"`` is the paper's noise, and ``"student"`` has heavy tails, so that outliers do
-        not become structure. ``"auto"`` weighs those two by their evidence. The others put
-        the coefficients on the scale of the log odds or the log mean. ``"bernoulli"`` also takes
-        two texts, of which the later in the alphabet, or among the categories, is 1.
-    covariates : array_like of shape (n_nodes, n_covariates), optional
+        not become structure. ``"auto"`` weighs those two by their evidence, and takes low counts
+        on a map as ``"poisson"``. The others put the coefficients on the scale of the log odds or
+        the log mean. ``"bernoulli"`` also takes two texts, of which the later in the alphabet, or
+        among the categories, is 1.
+    covariates : array_like of shape (n, n_covariates), optional
         Predictors whose effects are the same in every region. Text becomes indicators.
     positions : array_like of shape (n_nodes, n_axes), or dict, optional
         Coordinates in one to three axes with the same units. The nodes are drawn there.
@@ -157,17 +159,26 @@ def graph_sparsity(
     has_own_level = {"grounding": grounding is not None, "level_precision": level_precision}
     wish = check_switch("smooth", smooth)
     if wish or covariates is not None:
-        refuse_beside("smooth=True" if wish else "covariates=", X=X is not None, **has_own_level)
-    elif likelihood == "normal" or X is not None or any(has_own_level.values()):
+        name = "smooth=True" if wish else "covariates="
+        refuse_beside(name, X=wish and X is not None, **has_own_level)
+    if wish is None and (likelihood == "normal" or X is not None or any(has_own_level.values())):
         wish = False
-    read_nodes = partial(read_map, graph, positions, covariates, wish, negative, is_weighted)
+    given = {"positions": positions, "covariates": covariates, "smooth": wish, "missing": missing}
+    read = partial(read_map, **given, intercept=intercept, negative=negative, weighted=is_weighted)
     if has_link(likelihood):
         priors.refuse_beside_link(likelihood, partition_prior, **has_own_level)
         outcomes = read_outcomes(y, likelihood, trials, exposure)
-        return _under_link(outcomes, read_nodes, X, intercept, missing, priors, partition_prior)
+        return _under_link(outcomes, read(outcomes.table, graph, X), priors, partition_prior)
     y = as_measurements(y, likelihood, trials, exposure)
-    design, response = (None, read_numbers(y, "y")) if X is None else read_regression(X, y, missing)
-    base, nodes, *_ = layout = read_nodes(response, design)
+    base, nodes, response, design, *_ = layout = read(read_numbers(y, "y"), graph, X)
+    is_plain = X is None and not any(has_own_level.values()) and has_short_borders(base)
+    if (
+        is_plain
+        and priors.leave_open(likelihood, partition_prior)
+        and are_low_counts(response, base)
+    ):
+        counts = Outcomes(WITH_LINK["poisson"], response, [])
+        return _under_link(counts, layout, priors, partition_prior)
     if isinstance(grounding, pd.Series):
         grounding = grounding.iloc[match_labels(nodes, "graph", grounding.index, "grounding")]
     grounding = read_grounding(grounding, base)
@@ -185,8 +196,11 @@ def graph_sparsity(
         columns = add_columns(response, "column")
         data_with_gaps("y", response.as_given, (row, *columns))
         if design is None:
-            root = partial(root_of_nodes, base, centred=is_centred)
-            sigma = priors.add_noise(partial(noise_of_nodes, base), root, columns)
+            is_dense = likelihood != "normal" and suitable_kind(base) == "spanning_tree"
+            sums = partial(noise_of_nodes, base, is_dense=is_dense)
+            sigma = priors.add_noise(
+                sums, partial(root_of_nodes, base, centred=is_centred), columns
+            )
         else:
             sigma = add_response_noise(priors, 0, columns)
         kind = priors.kind_of_cuts(base, partition_prior, likelihood)
@@ -195,11 +209,11 @@ def graph_sparsity(
         deviation = priors.add_deviation(base, cut, sigma, (*columns, node), grounding, square)
         values = (add_level(precision, sigma, base, columns) * grounding + deviation).T
         mean = pm.Deterministic("coefficients", values, dims=(node, *columns))
-        mean += add_layout(layout, sigma, (node, *columns))
         if design is not None:
             mean = pm.Data("X", design.values, dims=(row, node)) @ mean
             if intercept:
                 mean += add_flat_level("intercept", columns)
+        mean += add_layout(layout, sigma, node, (row, *columns))
         lone = {"on_tree": base.is_forest, "lone_is_cheap": not base.is_forest}
         add_observed_rows(
             likelihood, mean, sigma, in_rows=bool(columns), **lone if X is None else {}
@@ -207,23 +221,12 @@ def graph_sparsity(
     return model
 
 
-def _under_link(
-    outcomes: Outcomes,
-    read_nodes: Any,
-    X: Any,
-    intercept: bool,
-    missing: str,
-    priors: Priors,
-    kind: str,
-) -> pm.Model:
-    design, table = None, outcomes.table
-    if X is not None:
-        design, table = match_rows(read_predictors(X, "X"), table, missing)
-    base, nodes, *_ = layout = read_nodes(table, design)
+def _under_link(outcomes: Outcomes, layout: Layout, priors: Priors, kind: str) -> pm.Model:
+    base, nodes, table, design, intercept, *_ = layout
     with new_model("graph_sparsity") as model:
         reserved = _NAMES | LINK_NAMES | DESIGN_NAMES
         row = node = add_dimension(nodes, "node", reserved)
-        if X is not None:
+        if design is not None:
             row = add_dimension(table.rows, "observation", reserved)
         observed = replace(outcomes, table=table).add_data(row)
         kind = priors.kind_of_cuts(base, kind, outcomes.kind.name)
@@ -234,5 +237,5 @@ def _under_link(
         else:
             X = pm.Data("X", design.values, dims=(row, node))
             links = add_links_of_design(X, deviation, observed, intercept)
-        observed.add_observed(links + add_layout(layout, None, (node,)))
+        observed.add_observed(links + add_layout(layout, None, node, (row,)))
     return model

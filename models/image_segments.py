@@ -11,6 +11,7 @@ from .building import add_dimension, data_with_gaps, new_model
 from .channels import add_observed_rows
 from .graphs.graph import Graph, grid
 from .inputs.images import read_image
+from .inputs.maps import are_low_counts
 from .inputs.options import check_positive, check_switch, refuse_beside
 from .inputs.outcomes import Outcomes, has_link
 from .inputs.tables import Table
@@ -55,8 +56,8 @@ def image_segments(
         Or a volume: see ``channel_axis``. Channels share their regions. NaN is a missing value.
     likelihood : {"auto", "normal", "student", "bernoulli", "poisson", "negative_binomial", "gamma"}
         The noise. ``"normal"`` is the paper's, and ``"student"`` has heavy tails, so that outliers
-        do not become structure. ``"auto"`` weighs the two by their evidence. The others are for
-        one channel of outcomes, counts or amounts, such as photons.
+        do not become structure. ``"auto"`` weighs the two by their evidence, and takes low counts,
+        as of photons, as ``"poisson"``. The others are for one channel of outcomes or amounts.
     channel_axis : int or None, optional
         The axis of the channels, which results have last. With None, three axes are a volume. By
         default a third axis holds channels, and may have at most four.
@@ -115,6 +116,8 @@ def image_segments(
     kind = priors.kind_of_cuts(graph, partition_prior, likelihood)
     is_default = isinstance(tolerance, str) and tolerance == "auto"
     wish = check_switch("shading", shading)
+    is_plain = is_default and not wish and priors.leave_open(likelihood, partition_prior)
+    likelihood = "poisson" if is_plain and are_low_counts(pixels, graph) else likelihood
     if has_link(likelihood):
         priors.refuse_beside_link(
             likelihood, partition_prior, shading=wish, tolerance=not is_default

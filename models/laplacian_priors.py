@@ -67,6 +67,11 @@ class Priors:
             partition_prior=kind not in ("auto", "resistance", "borders"),
         )
 
+    def leave_open(self, likelihood: str, kind: str) -> bool:
+        """Tell whether no keyword speaks of noise about a mean, so that the data may be counts."""
+        is_default = replace(self, cut_prior=None) == Priors("auto", None, None, None)
+        return is_default and likelihood == "auto" and kind in ("auto", "resistance", "borders")
+
     def for_columns(self, n_columns: int, has_one_scale: bool) -> Self:
         """Settle ``noise="auto"`` where there is nothing to weigh, or the user has said enough."""
         is_weighed = check_choice("noise", self.noise, NOISES) in ("auto", "correlated")
@@ -207,12 +212,14 @@ def _mean_of(rule: Callable[..., np.ndarray], *data: np.ndarray) -> np.ndarray:
     return np.asarray(rule(*data).mean())
 
 
-def noise_of_nodes(graph: Graph, y: np.ndarray, n_axes: int = 1) -> np.ndarray:
+def noise_of_nodes(
+    graph: Graph, y: np.ndarray, n_axes: int = 1, is_dense: bool = False
+) -> np.ndarray:
     """Guess each column's noise variance. The first ``n_axes`` of y run over the graph's nodes."""
     values = y.reshape(-1, *y.shape[n_axes:][:1] or (1,))
     if len(values) != graph.n_nodes or np.isnan(values).all(axis=0).any():
         return np.ones(values.shape[1])  # A solver refuses such data by name.
-    return noise_sums_on_graph(values, graph)
+    return noise_sums_on_graph(values, graph, is_dense)
 
 
 def root_of_nodes(graph: Graph, y: np.ndarray, centred: bool = True) -> np.ndarray:

@@ -9,7 +9,9 @@ from .graphs.graph import Graph
 # and large enough to stay clear of rounding errors.
 _FLOOR_ON_GRAPH = 1e-12
 _FLOOR_IN_REGRESSION = 1e-8
-_LOW_QUANTILE = 0.25
+# The share of the edges that is taken to lie within pieces. Among k pieces of a dense graph only
+# 1 / k of them do.
+_LOW_QUANTILE, _QUANTILE_IF_DENSE = 0.25, 0.05
 
 
 def noise_sum_in_regression(response: np.ndarray) -> np.ndarray:
@@ -17,9 +19,10 @@ def noise_sum_in_regression(response: np.ndarray) -> np.ndarray:
     return _FLOOR_IN_REGRESSION * _variances(response)
 
 
-def noise_sums_on_graph(values: np.ndarray, graph: Graph) -> np.ndarray:
+def noise_sums_on_graph(values: np.ndarray, graph: Graph, is_dense: bool = False) -> np.ndarray:
     """Return for each column a guess of the noise variance."""
-    guesses = np.array([_from_differences(column, graph) for column in values.T])
+    quantile = _QUANTILE_IF_DENSE if is_dense else _LOW_QUANTILE
+    guesses = np.array([_from_differences(column, graph, quantile) for column in values.T])
     return np.maximum(guesses, _FLOOR_ON_GRAPH * _variances(values))
 
 
@@ -28,7 +31,7 @@ def _variances(values: np.ndarray) -> np.ndarray:
     return np.where(variances > 0, variances, variances.max() or 1.0)
 
 
-def _from_differences(column: np.ndarray, graph: Graph) -> float:
+def _from_differences(column: np.ndarray, graph: Graph, quantile: float) -> float:
     jumps = np.abs(graph.differences(column))
     is_known, is_tie = ~np.isnan(jumps), jumps == 0
     steps = jumps[is_known & ~is_tie]
@@ -36,7 +39,7 @@ def _from_differences(column: np.ndarray, graph: Graph) -> float:
         return 0.0
     tie_share = is_tie.sum() / is_known.sum()
     # A low quantile still measures the noise when most edges cross between pieces.
-    noise = (np.quantile(steps, _LOW_QUANTILE) / ndtri(0.5 + _LOW_QUANTILE / 2)) ** 2 / 2
+    noise = (np.quantile(steps, quantile) / ndtri(0.5 + quantile / 2)) ** 2 / 2
     if tie_share == 0:
         return noise
     is_compared = graph.node_totals(is_known) > 0

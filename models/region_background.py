@@ -1,7 +1,8 @@
 """The background of regions: the effects of covariates, and a smooth surface with its switch."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pymc as pm
@@ -14,8 +15,8 @@ from .defaults import follow
 from .distributions.flat_level import FlatLevel
 from .distributions.kernel_op import KernelOp
 from .graphs.graph import Graph
-from .graphs.partition_prior import border_price
-from .graphs.smooth import term_counts, terms_of_graph, terms_of_grid, terms_of_points
+from .graphs.partition_prior import PartitionPrior
+from .graphs.smooth import n_quadratic, n_wavy, terms_of_graph, terms_of_grid
 from .inputs.maps import Layout
 from .inputs.tables import Table
 from .switches import OFF_AND_ON, add_switch
@@ -24,7 +25,7 @@ BACKGROUND_NAMES = frozenset(
     """background covariates covariate_centre covariate_scale effects positions axis smooth_term
     smooth_weights smooth_counts smooth_scale""".split()  # noqa: SIM905
 )
-_BASES = terms_of_graph, terms_of_grid, terms_of_points
+_BASES = terms_of_graph, terms_of_grid
 # A surface with more terms than one for so many nodes could follow the noise, or any border.
 _NODES_PER_TERM = 5
 # Under a link, a surface's first terms are as large as a typical jump: a factor of 1.6.
@@ -47,18 +48,16 @@ class Surface(NamedTuple):
     odds: tuple[float, ...] = (1.0, 1.0)
 
 
-def add_layout(layout: Layout, sigma: Any, dims: tuple[str, ...]) -> Any:
-    """Add a graph's edges and positions, which results carry, and return its background."""
-    graph, _, positions, covariates, wish = layout
+def add_layout(layout: Layout, sigma: Any, node: str, dims: tuple[str, ...]) -> Any:
+    """Add a graph's edges and positions, which results carry, and return the background of y."""
+    graph, positions = layout.graph, layout.positions
     pm.Data("edges", graph.edges, dims=("edge", "end"))
-    if positions is None:
-        inputs = graph.edges, graph.n_nodes
-        surface = Surface(wish, graph.n_nodes, terms_of_graph, inputs, term_counts(2))
-    else:
-        points = pm.Data("positions", positions, dims=(dims[0], "axis"))
-        counts = term_counts(positions.shape[1])
-        surface = Surface(wish, graph.n_nodes, terms_of_points, (points,), counts)
-    linear = covariates and add_covariates(covariates, dims[0], dims[1:], sigma is None)
+    inputs: tuple[Any, ...] = graph.edges, graph.n_nodes
+    if positions is not None:
+        inputs += (pm.Data("positions", positions, dims=(node, "axis")),)
+    counts = n_quadratic(2 if positions is None else positions.shape[1]), n_wavy(graph.n_nodes)
+    surface = Surface(layout.smooth, graph.n_nodes, terms_of_graph, inputs, counts)
+    linear = layout.covariates and add_covariates(layout, dims, sigma is None)
     return add_background([linear, add_smooth(surface, sigma, dims[1:])], dims)
 
 
@@ -71,9 +70,9 @@ def add_surface(
     any nested regions that step its way. It is charged as they are, for the two borders across the
     image that would outline it. Light that curves too little to pay that seldom pays for a border.
     """
-    n_across = graph.n_nodes / max(shape)
-    cost = 2 * n_across * border_price(graph) * graph.rank / max(graph.n_edges, 1)
-    counts, odds = (len(shape), term_counts(len(shape))[0]), (1, np.exp(-min(cost, _MOST_NATS)))
+    across = graph.n_nodes / max(shape) * graph.rank / graph.n_edges
+    cost = -PartitionPrior(graph, "borders", 1, 1).log_length_term(2 * across)
+    counts, odds = (len(shape), n_quadratic(len(shape))), (1, np.exp(-min(cost, _MOST_NATS)))
     surface = Surface(None, graph.n_nodes, terms_of_grid, (np.array(shape),), counts, odds)
     smooth = add_smooth(surface, sigma, columns, only_if)
     return add_background([smooth], ("pixel", *columns), "float32")
@@ -114,11 +113,13 @@ def smooth_terms(model: pm.Model) -> np.ndarray:
     )
 
 
-def add_covariates(table: Table, node: str, columns: tuple[str, ...], has_link: bool) -> Any:
-    """Add effects in the user's units, and return their sum about the covariates' means."""
-    dim = add_dimension(table.columns, "covariate", BACKGROUND_NAMES)
-    values = pm.Data("covariates", table.values, dims=(node, dim))
-    centre = follow("covariate_centre", _means, "covariates", dims=dim)
+def add_covariates(layout: Layout, dims: tuple[str, ...], has_link: bool) -> Any:
+    """Add effects in the user's units, and return their sum, centred if there is a constant."""
+    table = cast(Table, layout.covariates)
+    dim, columns = add_dimension(table.columns, "covariate", BACKGROUND_NAMES), dims[1:]
+    values = pm.Data("covariates", table.values, dims=(dims[0], dim))
+    rule = partial(_means, layout.has_constant)
+    centre = follow("covariate_centre", rule, "covariates", dims=dim)
     if has_link:
         scale = follow("covariate_scale", _deviations, "covariates", dims=dim)
         effects = pm.Normal("effects", 0, EFFECT_SIGMA / scale, dims=dim)
@@ -146,8 +147,8 @@ def _spread(y: np.ndarray, noise_sums: np.ndarray) -> float:
     return float(max(np.median(spreads), 1.0))
 
 
-def _means(values: np.ndarray) -> np.ndarray:
-    return values.mean(axis=0)
+def _means(is_centred: bool, values: np.ndarray) -> np.ndarray:
+    return values.mean(axis=0) * is_centred
 
 
 def _deviations(values: np.ndarray) -> np.ndarray:

@@ -157,20 +157,17 @@ def _build_graph(options: Namespace) -> Any:
         raise ValueError("--response makes the columns the nodes. Leave out --column and --node.")
     if not (options.graph or options.position):
         raise ValueError("Give --graph, or each --position from which to make one.")
-    if options.response and (options.covariate or options.position):
-        raise ValueError(
-            "--response makes the columns the nodes. Leave out --covariate and --position."
-        )
+    if options.response and options.position:
+        raise ValueError("--response makes the columns the nodes. Leave out --position.")
     if options.response:
-        X, y = read_regression(options, time_predicts=False)
-        X, sizes = split_off_sizes(options, X)
+        table, y = read_regression(options, time_predicts=False)
     else:
-        table, sizes = split_off_sizes(options, _by_node(read_input_table(options), options.node))
-        for name in (name for name in _OF_NODES if getattr(options, name)):
-            sizes[f"{name}s"] = DataFrame(
-                choose_columns(table, getattr(options, name), f"--{name}")
-            )
-        table = table.drop(columns=[c for name in _OF_NODES for c in sizes.get(f"{name}s", ())])
+        table = _by_node(read_input_table(options), options.node)
+    table, sizes = split_off_sizes(options, table)
+    for name in (name for name in _OF_NODES if getattr(options, name)):
+        sizes[f"{name}s"] = DataFrame(choose_columns(table, getattr(options, name), f"--{name}"))
+    X = table = table.drop(columns=[c for name in _OF_NODES for c in sizes.get(f"{name}s", ())])
+    if not options.response:
         X, y = None, choose_columns(table, options.column, "--column")
         tell_of_table(options.input, y, table.columns)
     nodes = y.index if X is None else X.columns

@@ -46,8 +46,19 @@ class NetworkView(RegionsView, ViewWithDesign):
         if not self.has_design:
             return super().leftovers()
         plain, pieces = View.leftovers(self), pd.get_dummies(self.best()["labels"].values)
-        summed = self.group("constant_data")["X"].values @ pieces.to_numpy(float)
-        return plain and self.along_design(self.decorrelated(plain), summed)
+        data = self.group("constant_data")
+        summed = data["X"].values @ pieces.to_numpy(float)
+        fitted = np.hstack([summed, data.get("covariates", summed[:, :0])])
+        return plain and self.along_design(self.decorrelated(plain), fitted)
+
+    def with_design(self, values: xr.Dataset) -> xr.Dataset:
+        """Add the effects of any covariates."""
+        values, data = super().with_design(values), self.group("constant_data")
+        if "effects" not in values:
+            return values
+        centred = data["covariates"] - data["covariate_centre"]
+        linear = xr.dot(centred, values["effects"], dim=centred.dims[1:])
+        return values.assign(fitted=values["fitted"] + linear)
 
     def drawn_parts(self) -> list[xr.DataArray]:
         """Return each draw's coefficients."""

@@ -1,6 +1,5 @@
 """What images and networks share: the regions' levels, a background and a link."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -10,7 +9,6 @@ import xarray as xr
 from scipy.special import ndtri
 
 from ..criticism.leftovers import Leftovers
-from ..criticism.misfits import Misfit
 from ..noise import Departure
 from ..switches import probability_on
 from ..wording import label_texts
@@ -19,7 +17,6 @@ from .likelihood import ViewWithLink
 from .pieces import PartitionView, mean_of_draws
 
 _MOST_REGIONS_TOLD = 5
-_TRY_POISSON = 'Try likelihood="poisson".'
 _NORMAL_QUANTILES = ndtri(np.linspace(0, 1, 1001).clip(1e-4, 1 - 1e-4))
 
 
@@ -105,24 +102,10 @@ class RegionsView(ViewWithLink, PartitionView):
         error = self.group("candidates")["sigma"].values[0].item() / np.sqrt(count)
         return self.best()["fitted"].values.ravel()[inside][0] + error * _NORMAL_QUANTILES
 
-    def plain_misfits(self) -> Iterator[Misfit]:
-        """Add low counts under noise of one size, if neighbours differ as Poisson counts do."""
-        yield from super().plain_misfits()
-        if self.link or not self._has_counts or self.has_design:
-            return
-        first, second = self.observed.values.ravel()[self.edges.T]
-        is_seen = first + second > 0
-        # Each has the mean 1 within a region. The cap keeps borders from counting for much.
-        ratios = ((first - second)[is_seen] ** 2 / (first + second)[is_seen]).clip(0, 9)
-        is_poisson = len(ratios) >= 100 and abs(np.log(ratios.mean() + 1e-9)) < np.log(4 / 3)
-        if is_poisson and self.observed.max() > 1 and self.size_of(self.best_labels()) > 2:
-            finding = "The values are low counts, whose noise grows with their level"
-            yield Misfit("counts", True, f"{finding}, so it passes for regions. {_TRY_POISSON}")
-
     def remedy(self, misfit: str) -> str:
         """Point counts to their likelihood, since their spread follows their level."""
         if not self.link and self._has_counts and misfit in ("skew", "spread", "size", "tails"):
-            return _TRY_POISSON
+            return 'Try likelihood="poisson".'
         return super().remedy(misfit)
 
     @cached_property

@@ -9,6 +9,7 @@ import xarray as xr
 from scipy.special import log_softmax, logsumexp, softmax
 
 from .candidates import key_of
+from .marginals import coverage_of
 from .switches import Weighed
 
 Groups = dict[str, xr.Dataset]
@@ -41,7 +42,7 @@ def averaged(
         return groups
 
     shares = softmax([each.log_posterior for each in kept])
-    coverages = np.array([_coverage(part) for part in parts])
+    coverages = np.array([coverage_of(part) for part in parts])
     held = np.log(shares) + np.log(coverages.clip(np.finfo(float).tiny))
     log_total = logsumexp([each.log_posterior for each in weighed])
     groups |= _ranked_together(parts, held, log_total, lambda at, labels: best_of(kept[at], labels))
@@ -97,11 +98,6 @@ def switches_group(weighed: Sequence[Weighed[Any]]) -> xr.Dataset:
     }
     columns |= {name: [each.setting[name] for each in weighed] for name in weighed[0].setting}
     return xr.Dataset({name: ("setting", values) for name, values in columns.items()})
-
-
-def _coverage(part: Groups) -> float:
-    """Return the share of one setting's posterior that its candidates hold, as far as is known."""
-    return next((part[n].attrs["coverage"] for n in ("marginals", "ensemble") if n in part), 1.0)
 
 
 def runs_of(table: xr.Dataset) -> list[tuple[np.ndarray, np.ndarray]]:

@@ -68,12 +68,22 @@ def marginals_group(inclusion: np.ndarray, sizes: Sequence[int], basis: str) -> 
     )
 
 
+def survey_name(groups: dict[str, xr.Dataset]) -> str | None:
+    """Name the group that has the probabilities of the parts, if there is one."""
+    return next((name for name in ("marginals", "ensemble") if name in groups), None)
+
+
+def coverage_of(groups: dict[str, xr.Dataset]) -> float:
+    """Return the share of the posterior that the candidates hold, as far as is known."""
+    return groups[name].attrs["coverage"] if (name := survey_name(groups)) else 1.0
+
+
 def reconciled(groups: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
     """Lower the coverage, if the candidates of the best size would hold more than that size does.
 
     Their shares come from evidences and the sizes' from a run, so the two can disagree.
     """
-    if (name := next((each for each in ("marginals", "ensemble") if each in groups), None)) is None:
+    if (name := survey_name(groups)) is None:
         return groups
     survey, candidates = groups[name], groups["candidates"]
     sizes, chances = (

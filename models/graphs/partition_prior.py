@@ -8,9 +8,9 @@ Each kind counts how much of the graph is cut, and puts the paper's Beta term on
 ``resistance``
     Every edge counts as its effective resistance, times any weight. For lattices and sparse graphs.
 ``borders``
-    The pieces count, and each further unit of resistance that is cut has a fixed price. For
-    lattices and maps. ``resistance`` charges all along a border for its place in the graph, so a
-    long one in a large graph costs several times what its shape does.
+    The pieces count, and each further unit of resistance that is cut has a price, which is learned
+    within bounds. For lattices and maps. ``resistance`` learns one without bounds, and so charges
+    all along a border for its place in a large graph.
 ``spanning_tree``
     Draw a uniform spanning tree and cut some of its edges. For dense graphs, because it also pays
     for the number of partitions. The trees inside each piece are counted from its degrees, which
@@ -24,7 +24,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import betaln
+from scipy.special import betaln, log_softmax, softmax
 
 from .contraction import is_inside
 from .graph import Graph
@@ -33,6 +33,9 @@ from .resistance import effective_resistances
 KINDS = ("edges", "resistance", "spanning_tree", "borders")
 # Above that of any lattice or map, and high enough for degrees to count the trees.
 _DENSE_MEAN_DEGREE = 16
+# The prices of borders, less the log of the degree d. At most (e d)^k connected sets of k nodes
+# hold a given one, so the first pays for any shape. A square lattice shatters at 0.38.
+_PRICES = np.linspace(1, 0.5, 6)
 
 
 def suitable_kind(graph: Graph) -> str:
@@ -50,15 +53,6 @@ def suitable_kind(graph: Graph) -> str:
 def has_short_borders(graph: Graph) -> bool:
     """Tell whether a graph with cycles is as sparse as a map, also around its hubs."""
     return not graph.is_forest and _degree_at_an_edge(graph) < _DENSE_MEAN_DEGREE
-
-
-def border_price(graph: Graph) -> float:
-    """Return what the prior ``borders`` charges for each unit of resistance that is cut.
-
-    With the degree d, at most (e d)^k connected sets of k nodes hold a given one. The log of e d is
-    a fifth above the price at which a square lattice would shatter.
-    """
-    return float(1 + np.log(max(_degree_at_an_edge(graph), 4)))
 
 
 def _degree_at_an_edge(graph: Graph) -> float:
@@ -102,8 +96,39 @@ class PartitionPrior:
 
     @cached_property
     def price(self) -> float:
-        """What a unit of resistance costs outside the Beta term."""
-        return border_price(self.graph) if self.kind == "borders" else 0.0
+        """The most that a unit of resistance costs outside the Beta term."""
+        return float(self.prices[0, 0])
+
+    @cached_property
+    def prices(self) -> np.ndarray:
+        """Two rows: what such a unit may cost, and the log prior of each price.
+
+        As in the paper, a price is the log odds that a unit is kept. So it is learned from the
+        share of the graph that is cut.
+        """
+        if self.kind != "borders":
+            return np.zeros((2, 1))
+        prices = _PRICES + np.log(max(_degree_at_an_edge(self.graph), 4))
+        return np.stack([prices, log_softmax(-self.graph.rank * np.log1p(np.exp(-prices)))])
+
+    def priced_length(self, labels: np.ndarray) -> float:
+        """Return the resistance that is cut, beyond one unit for each piece that it adds."""
+        length = self.edge_weights[~is_inside(self.graph.edges, labels), 1].sum()
+        return float(length - (labels.max() + 1 - self.graph.n_components))
+
+    def log_length_term(self, length: float) -> float:
+        """Return the log prior of a `priced_length`, with its price summed out."""
+        return float(np.logaddexp.reduce(self.prices[1] - length * self.prices[0]))
+
+    def mean_price(self, length: float) -> float:
+        """Return the posterior mean of the price, given a `priced_length`."""
+        return float(self.prices[0] @ softmax(self.prices[1] - length * self.prices[0]))
+
+    def draw_price(self, labels: np.ndarray, rng: np.random.Generator) -> float:
+        """Draw the price, given a partition."""
+        prices, logs = self.prices
+        logs = logs - self.priced_length(labels) * prices + rng.gumbel(size=len(prices))
+        return float(prices[logs.argmax()])
 
     def counted(self, length: Any, n_jumps: Any) -> Any:
         """Return what the Beta term counts, of boundaries that are so long and add these pieces."""
@@ -131,7 +156,7 @@ class PartitionPrior:
     def log_probability(self, labels: np.ndarray, pieces: Graph, boundaries: np.ndarray) -> float:
         """Return the log prior of a partition, given its contraction of ``edge_weights``."""
         log_prior = float(self.log_beta_term(self.amount_cut(pieces, boundaries)))
-        log_prior -= self.price * (boundaries[:, 1].sum() - pieces.rank)
+        log_prior += self.log_length_term(boundaries[:, 1].sum() - pieces.rank)
         if self.counts_pieces:
             log_prior += pieces.log_spanning_trees(boundaries[:, 0])
             log_prior += self._log_trees_inside(labels) - self._log_trees_uncut

@@ -1,11 +1,12 @@
-"""Broad, smooth functions on a graph, on points or on a grid: the terms of a trend surface.
+"""Smooth functions on a graph, on points or on a grid: the terms of a trend surface.
 
-Each term has a mean square of 1 over its frequency squared, so that they can share one prior. They
-are few on purpose. A field with detail at every scale would imitate a sharp border, and outbid it.
+Each has its size built in, so that they can share one prior. The first two have a mean square of 1,
+and the k-th one of (2 / k)², as in Whittle's random field.
 """
 
 from functools import lru_cache, reduce
 from itertools import product
+from typing import Any
 
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
@@ -13,17 +14,23 @@ from scipy.sparse.linalg import eigsh
 
 from .graph import DENSE_IS_FASTER_BELOW, Graph
 
-# A gentle surface is a quadratic, and a wavy one has up to this degree and so many terms. On a
-# graph their counts are those of a plane.
-_HIGHEST_DEGREE, _MOST_TERMS = 5, 20
+# A wavy surface has a term for so many nodes, between two limits. With more it would imitate sharp
+# borders. On a large graph it has no more than make these entries, as all are held in memory.
+_NODES_PER_WAVE, _FEWEST_WAVES, _MOST_WAVES, _MOST_ENTRIES = 10, 20, 80, 400_000
 # With fewer steps across it, a graph's first eigenvectors mark its communities, and are not smooth.
+# A lattice that has room for a wavy surface spans 18, and a random network of that size about 6.
 _FEWEST_STEPS = 14
 
 
-def term_counts(n_axes: int) -> tuple[int, int]:
-    """Return the number of terms in a gentle surface, and in a wavy one."""
-    degrees = _powers(n_axes).sum(axis=1)
-    return int(np.sum(degrees <= 2)), len(degrees)
+def n_quadratic(n_axes: int) -> int:
+    """Return the number of terms in a quadratic, less the constant."""
+    return len(_powers(n_axes))
+
+
+def n_wavy(n_nodes: int) -> int:
+    """Return the number of terms in a wavy surface."""
+    wanted = min(n_nodes // _NODES_PER_WAVE, _MOST_ENTRIES // n_nodes, _MOST_WAVES)
+    return max(wanted, _FEWEST_WAVES)
 
 
 def is_wide(graph: Graph) -> bool:
@@ -36,7 +43,7 @@ def is_wide(graph: Graph) -> bool:
 
 
 def terms_of_points(positions: np.ndarray) -> np.ndarray:
-    """Return orthogonal polynomials, which no rotation or change of units alters."""
+    """Return an orthogonal quadratic, which no rotation or change of units alters."""
     points = _orthonormal(positions - positions.mean(axis=0))
     powers, terms = _powers(points.shape[1]), np.ones((len(points), 1))
     degrees = powers.sum(axis=1)
@@ -47,8 +54,8 @@ def terms_of_points(positions: np.ndarray) -> np.ndarray:
 
 
 def terms_of_grid(shape: np.ndarray) -> np.ndarray:
-    """Return the gentle ones for a grid, as products of each axis's polynomials."""
-    powers, factors = _powers(len(shape))[: term_counts(len(shape))[0]], []
+    """Return the same for a grid, as products of each axis's polynomials."""
+    powers, factors = _powers(len(shape)), []
     for length, own in zip(shape, powers.T, strict=True):
         terms = terms_of_points(np.arange(length)[:, None]) * _powers(1).T
         factors.append(np.hstack([np.ones((length, 1)), terms])[:, own])
@@ -58,32 +65,36 @@ def terms_of_grid(shape: np.ndarray) -> np.ndarray:
     )
 
 
-def terms_of_graph(edges: np.ndarray, n_nodes: int) -> np.ndarray:
-    """Return the first eigenvectors of the largest component's Laplacian, and 0 elsewhere."""
-    return _eigenvectors(np.asarray(edges, np.int64).tobytes(), int(n_nodes))
+def terms_of_graph(edges: np.ndarray, n_nodes: int, positions: Any = None) -> np.ndarray:
+    """Return a quadratic in any positions, and then the first eigenvectors of the Laplacian."""
+    first = np.empty((int(n_nodes), 0)) if positions is None else terms_of_points(positions)
+    rest = _eigenvectors(np.asarray(edges, np.int64).tobytes(), *first.shape)
+    return np.hstack([first, rest])
 
 
 @lru_cache(1)
-def _eigenvectors(edges: bytes, n_nodes: int) -> np.ndarray:
+def _eigenvectors(edges: bytes, n_nodes: int, n_before: int) -> np.ndarray:
+    """Return those of the largest component, which are 0 elsewhere."""
     graph = Graph(n_nodes, np.frombuffer(edges, np.int64).reshape(-1, 2).copy())
     nodes = np.flatnonzero(graph.components == np.bincount(graph.components).argmax())
     laplacian = graph.laplacian(np.ones(graph.n_edges))[nodes][:, nodes]
+    terms = np.zeros((n_nodes, count := n_wavy(n_nodes) - n_before))
     if len(nodes) < DENSE_IS_FASTER_BELOW:
         values, vectors = np.linalg.eigh(laplacian.toarray())
     else:
         start = np.random.default_rng(0).standard_normal(len(nodes))
-        values, vectors = eigsh(laplacian, _MOST_TERMS + 1, sigma=-1e-9, v0=start, tol=1e-4)
-    first, terms = np.argsort(values)[1 : _MOST_TERMS + 1], np.zeros((n_nodes, _MOST_TERMS))
-    scales = np.sqrt(len(nodes) * values[first[0]] / values[first])
-    terms[nodes, : len(first)] = scales * vectors[:, first]
+        values, vectors = eigsh(laplacian, count + 1, sigma=-1e-9, v0=start, tol=1e-4)
+    first = np.argsort(values)[1 : count + 1]
+    # Equal eigenvalues share a rank, since their vectors may come in any rotation.
+    ranks = n_before + values[first].searchsorted(1.001 * values[first])
+    terms[nodes, : len(first)] = np.sqrt(len(nodes)) * np.minimum(2 / ranks, 1) * vectors[:, first]
     return terms
 
 
 def _powers(n_axes: int) -> np.ndarray:
-    """Return the exponents of each monomial but the constant, by rising degree."""
-    powers = np.array(sorted(product(range(_HIGHEST_DEGREE + 1), repeat=n_axes), key=sum)[1:])
-    degrees = powers.sum(axis=1)
-    return powers[degrees <= (degrees[_MOST_TERMS] - 1 if len(powers) > _MOST_TERMS else np.inf)]
+    """Return the exponents of each monomial of a quadratic but the constant, by rising degree."""
+    powers = (each for each in product(range(3), repeat=n_axes) if 0 < sum(each) <= 2)
+    return np.array(sorted(powers, key=sum))
 
 
 def _orthonormal(columns: np.ndarray, earlier: np.ndarray | None = None) -> np.ndarray:

@@ -82,9 +82,10 @@ def log_resistance_prior(graph, labels, kept_count, cut_count):
 def log_borders_prior(graph, labels, kept_count, cut_count):
     degrees, count = np.array(graph.degree)[:, 1], labels.max() + 1
     count -= nx.number_connected_components(graph)
-    price = np.log(np.e * max(np.average(degrees, weights=degrees), 4))
-    of_length = price * (resistance_cut(graph, labels) - count)
-    return log_beta_term(graph, count, kept_count, cut_count) - of_length
+    odds = np.exp(-np.arange(5, 11) / 10) / max(np.average(degrees, weights=degrees), 4)
+    chances = (1 + odds) ** (nx.number_connected_components(graph) - len(graph))
+    of_length = np.average(odds ** (resistance_cut(graph, labels) - count), weights=chances)
+    return log_beta_term(graph, count, kept_count, cut_count) + np.log(of_length)
 
 
 def log_beta_term(graph, cut, kept_count, cut_count):

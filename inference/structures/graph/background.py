@@ -20,7 +20,7 @@ class Background:
     log_priors: np.ndarray = field(default_factory=lambda: np.zeros(1))
 
     @classmethod
-    def of(cls, design: np.ndarray, precision: float) -> Self:
+    def of(cls, design: np.ndarray, precision: np.ndarray | float) -> Self:
         """Return effects that are always in the model."""
         return cls(design, np.full(design.shape[1], precision), np.array([design.shape[1]]))
 

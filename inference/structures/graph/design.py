@@ -11,6 +11,7 @@ from scipy import linalg
 from ....models.graphs.contraction import totals_by_label
 from ....models.graphs.gaussian_field import ground
 from ....models.graphs.graph import Graph
+from .background import NestedNormals
 from .level_systems import JoinedSystem, LevelSystem, SpectralSystem
 from .subsets import Directions, Subsets
 
@@ -20,10 +21,12 @@ MAX_PIECES = 1_000
 _GRAM_UP_TO_NODES = 2_000
 # EM only proposes, so with this many entries it may round a variance by a twentieth.
 _LARGE_DESIGN, _NEAR_THE_SPIKE = 100_000, 1.05
+# This share of a node's precision stands for a flat prior, on a level that X may not show.
+_FLAT = 1e-9
 
 
 class Design:
-    """y = intercept + X(αw + θ) + noise, with the intercept and α integrated out.
+    """y = intercept + covariates' effects + X(αw + θ) + noise, with all but θ integrated out.
 
     What is left is the regression of ``response`` on ``columns`` (a row for each node), in which
     adding a constant to a component's nodes changes nothing. `NodeValues` has the same methods.
@@ -41,25 +44,41 @@ class Design:
         level_precision: float,
         intercept: bool,
         n_rows: int | None = None,
+        covariates: np.ndarray | None = None,
     ) -> None:
         self.graph, self._grounding = graph, grounding
         needs_centring, n_rows = intercept and n_rows is None, n_rows or len(y)
         self._centre = y.mean(axis=0) if needs_centring else np.zeros(y.shape[1])
         self._rows = (X - X.mean(axis=0) if needs_centring else X), y - self._centre
         self._level_precision, self._intercept, self._n_rows = level_precision, intercept, n_rows
-        self._means, self._total_weight = (np.zeros(X.shape[1]), np.zeros(y.shape[1])), n_rows
-        self._integrate_level(*self._rows)
+        self._covariates = Z = np.empty((len(y), 0)) if covariates is None else covariates
+        self._means = np.zeros(X.shape[1]), np.zeros(y.shape[1]), intercept * Z.mean(axis=0)
+        self._total_weight = n_rows
+        self._integrate(*self._rows, Z - self._means[2])
 
     def reweighted(self, weights: np.ndarray) -> Self:
         """Give each row a weight."""
-        data, (X, y), roots = copy(self), self._rows, np.sqrt(weights)[:, None]
+        data, roots = copy(self), np.sqrt(weights)[:, None]
         for name in ("_level_terms", "_free_columns", "_gram", "_rotated"):
             vars(data).pop(name, None)
-        data._total_weight = weights.sum()
+        data._total_weight, parts = weights.sum(), (*self._rows, self._covariates)
         if self._intercept:
-            data._means = weights @ X / weights.sum(), weights @ y / weights.sum()
-        data._integrate_level(roots * (X - data._means[0]), roots * (y - data._means[1]))
+            data._means = tuple(weights @ each / weights.sum() for each in parts)
+        data._integrate(*(roots * (e - mean) for e, mean in zip(parts, data._means, strict=True)))
         return data
+
+    def _integrate(self, X: np.ndarray, y: np.ndarray, Z: np.ndarray) -> None:
+        """Project the covariates out of rows that are centred and weighted, and then α."""
+        self._weighted, self._spread = (X, y, Z), np.empty((0, 0))
+        self._on_covariates = X[:0], y[:0]
+        if Z.size:
+            basis, root = np.linalg.qr(Z)
+            self._spread = np.linalg.inv(root)
+            self._on_covariates = of_X, of_y = basis.T @ X, basis.T @ y
+            X, y = X - basis @ of_X, y - basis @ of_y
+        self._integrate_level(X, y)
+        self.log_constant += np.log(np.abs(self._spread.diagonal())).sum()
+        self.degrees_of_freedom = self.degrees_of_freedom - Z.shape[1]
 
     def _integrate_level(self, X: np.ndarray, y: np.ndarray) -> None:
         graph, grounding, level_precision = self.graph, self._grounding, self._level_precision
@@ -189,23 +208,38 @@ class Design:
         """Return the coefficients αw + θ and the fitted values."""
         deviation, level = self._parts(nodes)
         coefficients = deviation + self._grounding[:, None] * level[self.graph.components]
-        return coefficients, self._centre + self._rows[0] @ coefficients + self.offset(coefficients)
+        return coefficients, self._centre + self._fitted(coefficients, self.offset(coefficients))
 
     def offset(self, coefficients: np.ndarray, errors: np.ndarray | float = 0.0) -> np.ndarray:
-        """Return how far the intercept is from the one that leaves the residuals a mean of 0.
+        """Return the effects, and then the intercept less that of the unweighted means.
 
-        With ``errors`` drawn from the noise, this is a draw.
+        With ``errors`` of that shape drawn from the noise, this is a draw.
         """
-        spread = self._intercept / np.sqrt(self._total_weight)
-        return self._means[1] - self._means[0] @ coefficients + spread * errors
+        (of_X, of_y), (X_mean, y_mean, Z_mean) = self._on_covariates, self._means
+        errors = errors + np.zeros((len(of_y) + 1, 1))
+        effects = self._spread @ (of_y - of_X @ coefficients + errors[:-1])
+        shift = y_mean - X_mean @ coefficients - Z_mean @ effects
+        return np.vstack([effects, shift + self._intercept / self._total_weight**0.5 * errors[-1]])
 
     def squares(
         self, coefficients: np.ndarray, offset: np.ndarray, variances: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return each row's squared residuals in units of the noise, and their number."""
-        X, y = self._rows
-        residuals = y - X @ coefficients - offset
-        return residuals**2 @ (1 / variances), np.full(len(y), float(len(variances)))
+        residuals = self._rows[1] - self._fitted(coefficients, offset)
+        return residuals**2 @ (1 / variances), np.full(len(residuals), float(len(variances)))
+
+    def _fitted(self, coefficients: np.ndarray, offset: np.ndarray) -> np.ndarray:
+        return self._rows[0] @ coefficients + self._covariates @ offset[:-1] + offset[-1]
+
+    def posteriors(
+        self, labels: np.ndarray, laplacian: np.ndarray, sigma: np.ndarray
+    ) -> list[NestedNormals]:
+        """Return each column's normal posterior of the levels and then the effects, over σ."""
+        X, y, Z = self._weighted
+        design = np.vstack([totals_by_label(labels, X.T.copy(), len(laplacian)), Z.T])
+        of_prior = laplacian + _FLAT * self.precision * np.eye(len(laplacian))
+        precision = design @ design.T + np.pad(of_prior, (0, Z.shape[1]))
+        return [NestedNormals(precision, pull) for pull in (design @ y / sigma).T]
 
     def pieces_observed(self, labels: np.ndarray) -> np.ndarray:
         """Return the piece of each row that observes just one, and -1 for the others."""

@@ -10,7 +10,7 @@ import xarray as xr
 from ...core.averaging import Groups, averaged
 from ...core.candidates import Candidate, Candidates
 from ...core.centred_rows import read_centred
-from ...core.marginals import MOST_DRAWS
+from ...core.marginals import MOST_DRAWS, coverage_of, survey_name
 from ...core.model_reader import ModelReader
 from ...core.structure_fit import StructureFit, Weighted, checked_path, weighted_sum
 from ...core.switches import Weighed
@@ -33,7 +33,6 @@ from .wandering import survey_borders
 _RUN_WORK, _LEAST_WORK_OF_A_DRAW = 2.4e6, 6_000
 # From about this many regions, their dense matrix takes most of a draw's time.
 _MANY_REGIONS = 12
-_SURVEYS = "marginals", "ensemble"
 
 
 class GraphFit(StructureFit):
@@ -65,7 +64,7 @@ class GraphFit(StructureFit):
             return self.problem.graph.differences(labels) != 0
 
         weighed = weigh_settings(
-            reader, self.structures, noise, work, lambda each: _coverage(groups_of(each))
+            reader, self.structures, noise, work, lambda each: coverage_of(groups_of(each))
         )
         groups = averaged(weighed, groups_of, best_of, is_cut)
         return _led_by(groups_of(weighed[0]), weighed[0].probability, groups)
@@ -113,7 +112,7 @@ class GraphFit(StructureFit):
             )
         if reader.has("intercept"):
             means = read_centred(reader, "y").means - read_centred(reader, "X").means @ coefficients
-            offset = problem.unscaled(problem.data.offset(problem.data.restore(nodes)[0]))
+            offset = problem.unscaled(problem.data.offset(problem.data.restore(nodes)[0])[-1])
             intercept = means + offset.reshape(shape[1:])
             values["intercept"] = reader.labelled(intercept, reader.dims("intercept"))
         return values
@@ -167,18 +166,11 @@ def _led_by(leader: Groups, share: float, groups: Groups) -> Groups:
 
     No one outline of likely regions is as probable as an unlikely lack of them.
     """
-    if groups["candidates"]["size"][0] == leader["candidates"]["size"][0]:
+    name = survey_name(groups)
+    if not name or groups["candidates"]["size"][0] == leader["candidates"]["size"][0]:
         return groups
-    coverage, own = (
-        share * _coverage(leader),
-        {n: leader[n] for n in ("best", "candidates", "path")},
-    )
-    surveys = {n: groups[n].assign_attrs(coverage=coverage) for n in _SURVEYS if n in groups}
-    return groups | own | surveys if surveys else groups
-
-
-def _coverage(groups: Groups) -> float:
-    return next((groups[name].attrs["coverage"] for name in _SURVEYS if name in groups), 1.0)
+    own = {each: leader[each] for each in ("best", "candidates", "path")}
+    return groups | own | {name: groups[name].assign_attrs(coverage=share * coverage_of(leader))}
 
 
 class NetworkFit(FitWithLink, GraphFit):

@@ -41,13 +41,18 @@ class Forecast:
         """Each column's standard deviation."""
         return np.sqrt(self.estimates.noise_variances)
 
+    @cached_property
+    def _price(self) -> float:
+        pieces, boundaries = self.contraction
+        return self.problem.partition_prior.mean_price(boundaries[:, 1].sum() - pieces.rank)
+
     def cost(self, length: Any, n_pieces: Any = 0) -> np.ndarray:
         """Return what more boundary and more pieces cost, with the Beta term at their midpoint."""
         prior = self.problem.partition_prior
         more = prior.counted(length, n_pieces)
         kept, cut = prior.beta_arguments(prior.amount_cut(*self.contraction) + np.divide(more, 2))
         of_beta = more * np.log((kept - 0.5).clip(0.25) / (cut - 0.5).clip(0.25))
-        return of_beta + prior.price * (length - n_pieces)
+        return of_beta + self._price * (length - n_pieces)
 
     def gains(self, subsets: Subsets) -> tuple[np.ndarray, np.ndarray]:
         """Return the gain of freeing each subset, and of giving each mover to its target."""

@@ -12,6 +12,8 @@ from .background import NestedNormals
 
 # Splits and merges for each draw. Each passes over a piece, so beyond these nodes there are fewer.
 _LARGE_MOVES, _NODES_FOR_ALL_OF_THEM = 100, 1_000
+# Most moves are tried on the borders, so a draw of a large graph needs no more than these.
+_MOST_MOVES = 20_000
 # So many of the largest pieces move with the effects. Small ones are too far from normal.
 _MOST_LEVELS = 20
 
@@ -28,7 +30,8 @@ class RegionsChain(PiecesChain):
         first = graph.n_components * bool(prior.price)
         counts = prior.kept_count + first, prior.cut_count - first
         super().__init__(regions.vague, counts, graph.edges, prior.resistances, graph.n_nodes)
-        self._regions, self._must_rise = regions, must_rise
+        self._regions, self._must_rise, self._price = regions, must_rise, 0.0
+        self.moves = min(self.moves, _MOST_MOVES)
         self._n_large = _LARGE_MOVES * min(1, _NODES_FOR_ALL_OF_THEM / graph.n_nodes)
 
     def advance(
@@ -36,6 +39,8 @@ class RegionsChain(PiecesChain):
     ) -> np.ndarray:
         """Make one draw."""
         nodes, effects = self._regions.parts(values)
+        if (prior := self._regions.prior).price:
+            self._price = prior.draw_price(self._regions.labels(values), rng)
         if not self.count:
             self.reference = nodes
         slopes: Any = rest.gradient(np.append(self.reference, effects))
@@ -45,7 +50,7 @@ class RegionsChain(PiecesChain):
 
     def move(self, values: np.ndarray, spread: float, length: int, rng: Any) -> float:
         """Move the pieces."""
-        shape = self.reference.mean(), self._must_rise, float(self._regions.prior.price)
+        shape = self.reference.mean(), self._must_rise, self._price
         prior = LevelPrior(spread, self._vague, *self._counts, *shape)
         share = max(self._n_large / self.moves, 1 / (length + 1))
         chosen = self._places(length, rng)

@@ -64,7 +64,8 @@ class Neighbours:
         if self._is_wide:
             yield from self._batches(self._moves)
         if problem.has_borders:
-            yield from self._made(*coarse_splits(forecast, not is_large(problem)))
+            for split in coarse_splits(forecast, not is_large(problem)):
+                yield from self._made(split)
         if self._is_wide and not is_large(problem):
             yield from self._batches(self._ranked(self._parts_of_pieces()))
 

@@ -88,7 +88,7 @@ class GraphProblem:
 
     def posteriors(self, labels: np.ndarray, noise: np.ndarray, slab: float) -> list[NestedNormals]:
         """Return each column's posterior of the levels and then the effects, in units of its σ."""
-        assert isinstance(self.data, AdjustedValues)
+        assert isinstance(self.data, AdjustedValues | Design)
         pieces, boundaries = self.graph.contracted(labels, self.partition_prior.edge_weights)
         laplacian = pieces.dense_laplacian(boundaries[:, 0] / slab)
         return self.data.posteriors(labels, laplacian, np.sqrt(noise))

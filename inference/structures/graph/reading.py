@@ -30,13 +30,14 @@ def read_problem(reader: ModelReader) -> GraphProblem:
     """Read the present data and hyperparameters of a model on a graph."""
     require_as_built(reader)
     response, scales = read_response(reader)
-    observe = _read_observation(reader, len(response))
+    background = read_background(reader)
+    observe = _read_observation(reader, len(response), background)
     if isinstance(data := observe(response), NodeValues) and len(data.unobserved):
         components = data.graph.components
         names = reader.labelled(components, reader.dims("labels")).to_series().index
         lost = name_some(names[np.isin(components, data.unobserved)])
         warn(f"No value is connected to the node {lost}: its fit is the median of y.")
-    problem = GraphProblem(*read_parts(reader, data, scales), observe, read_background(reader))
+    problem = GraphProblem(*read_parts(reader, data, scales), observe, background)
     return problem.under(0)
 
 
@@ -118,7 +119,7 @@ def read_structure(reader: ModelReader) -> tuple[Any, Any]:
 
 
 def _read_observation(
-    reader: ModelReader, n_rows: int
+    reader: ModelReader, n_rows: int, background: Background | None
 ) -> Callable[[np.ndarray], NodeValues | Design]:
     """Return what makes the data from a response."""
     edges, grounding = read_structure(reader)
@@ -133,6 +134,7 @@ def _read_observation(
     if reader.has("X"):
         X = reader.data("X").astype(float)
         require_shape(reader, X, (n_rows, graph.n_nodes))
+        level |= {"covariates": background and background.design}
         return partial(Design, X, graph=graph, **level, intercept=reader.has("intercept"))
     if n_rows != graph.n_nodes:
         raise reader.refusal(f"'y' has {n_rows} values for {graph.n_nodes} nodes")

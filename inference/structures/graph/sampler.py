@@ -96,6 +96,8 @@ class Sampler:
                 + problem.noise.pool(data.precisions @ self.effects**2),
                 n_terms=priors.n_terms + np.count_nonzero(data.precisions),
             )
+        if problem.partition_prior.price:
+            seen = seen._replace(price=problem.partition_prior.draw_price(labels, rng))
         moved = self._kernel(rng, seen, priors, labels, variances, self._n_sweeps)
         self._make_room(moved[0])
         return ChainState(*moved)
@@ -103,12 +105,12 @@ class Sampler:
     def _draw_choice(
         self, rng: np.random.Generator, labels: np.ndarray, variances: Variances
     ) -> np.ndarray:
-        """Draw it with the levels and the effects integrated out, and return the partition.
+        """Draw it with the levels, effects and price integrated out, and return the partition.
 
         Between regions and a surface in their place lie only poor states. So at one of the modes,
         the partition is drawn too, from among them.
         """
-        background = self.problem.background
+        background, prior = self.problem.background, self.problem.partition_prior
         assert background is not None
         widest = self._widest = self._widest or self.problem.under(len(background.sizes) - 1)
         may_leap = self._kernel is sweep_graph and labels.tobytes() in self._modes
@@ -120,6 +122,8 @@ class Sampler:
                 row += logs[background.sizes] - logs[0]
             if len(options) > 1:
                 row += collapse(rng, self._data, each, variances).log_posterior
+                row += prior.log_length_term(length := prior.priced_length(each))
+                row += prior.price * length  # What `collapse` charged in its place.
         option, choice = divmod(choose(rng, heights.ravel()), heights.shape[1])
         if choice != self.problem.choice:
             self.reweigh(self.weights, choice)

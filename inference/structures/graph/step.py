@@ -13,6 +13,7 @@ from ...core.structure_step import ResumableStep
 from ...core.work import Work
 from ...likelihoods.skeletons import StepWithLink
 from .channels import ChannelChain
+from .design import Design
 from .reading import read_problem, read_structure
 from .sampler import Sampler
 from .settings import weigh_settings
@@ -100,22 +101,24 @@ class GraphStep(ResumableStep):
         deviation, level = map(problem.unscaled, self._parts)
         level += problem.offsets * (self._response_mean is None)
         values: dict[str, Any] = {"labels": labels, "deviation": deviation.T, "level": level.T}
-        self._offset = sampler.effects if problem.background else np.zeros(len(sigma))
+        self._offset = sampler.effects
+        if isinstance(problem.data, Design):
+            count = 1 + (problem.background.sizes[0] if problem.background else 0)
+            errors = self.rng.normal(0, sigma, (count, len(sigma)))
+            self._offset = problem.data.offset(self._on_nodes(), errors)
         values["noise_variance"] = (variances.noise * problem.scales**2)[: len(problem.noise.sums)]
         values |= {"slab_variance": variances.slab, **(channels.values if channels else {})}
         if background := problem.background:
-            values["effects"] = problem.unscaled(sampler.effects[: background.sizes[0]])
-            values |= background.variables(sampler.effects / sigma, problem.choice, self.rng)
+            values["effects"] = problem.unscaled(self._offset[: background.sizes[0]])
+            values |= background.variables(self._offset / sigma, problem.choice, self.rng)
             if channels:
                 # A channel that repeats others has no noise of its own, so its weights are free.
                 is_own, own = is_kept(values["noise_root"]), values["smooth_weights"]
                 values["smooth_weights"] = self.rng.standard_normal((len(is_own), own.shape[1]))
                 values["smooth_weights"][is_own] = own
         if self._response_mean is not None:
-            on_nodes = self._on_nodes()
-            self._offset = problem.data.offset(on_nodes, self.rng.normal(0, sigma))
-            effects = self._design_mean @ on_nodes
-            values["intercept"] = self._response_mean + problem.unscaled(self._offset - effects)
+            shift = self._offset[-1] - self._design_mean @ self._on_nodes()
+            values["intercept"] = self._response_mean + problem.unscaled(shift)
         prior = problem.partition_prior
         contraction = prior.graph.contracted(labels, prior.edge_weights)
         return values, {"log_prior": prior.log_probability(labels, *contraction)}

@@ -201,11 +201,12 @@ class RegionsUnderLink(UnderLink):
 
 @dataclass(frozen=True, eq=False)
 class DesignUnderLink(RegionsUnderLink):
-    """The ``design`` is X less its ``centre``, over its ``scale``. An intercept is the effect."""
+    """The ``design`` is X less its ``centre``, over its ``scale``. An intercept comes last."""
 
     design: np.ndarray
     centre: np.ndarray
     scale: float
+    n_covariates: int
 
     def on_rows(self, nodes: np.ndarray) -> np.ndarray:
         return self.design @ nodes
@@ -224,19 +225,20 @@ class DesignUnderLink(RegionsUnderLink):
         return lambda nodes: slopes - bends * (nodes - near)
 
     def on_working_data(self, targets: np.ndarray, weights: np.ndarray) -> Partitions:
-        graph, has_intercept = self.prior.graph, bool(self.background.sizes[0])
-        data = Design(
-            self.design, targets[:, None], graph, np.ones(graph.n_nodes), 0, has_intercept
-        )
+        covariates, ones = np.hsplit(self.background.design, [self.n_covariates])
+        graph = self.prior.graph
+        level = np.ones(graph.n_nodes), 0.0, bool(ones.size)
+        data = Design(self.design, targets[:, None], graph, *level, covariates=covariates)
         return self._partitions(data.reweighted(weights))
 
     def parameters(self, values: np.ndarray) -> dict[str, Any]:
         nodes, effects = self.parts(values)
-        intercept = self.origin + effects.sum() - self.centre @ nodes / self.scale
-        return {"coefficients": nodes / self.scale, "intercept": intercept}
+        effects, shift = np.split(effects, [self.n_covariates])
+        intercept = self.origin + shift.sum() - self.centre @ nodes / self.scale
+        return {"coefficients": nodes / self.scale, "intercept": intercept, "effects": effects}
 
     def variables(self, values: np.ndarray, rng: np.random.Generator) -> dict[str, Any]:
-        return super().variables(values, rng) | {"intercept": self.parameters(values)["intercept"]}
+        return super().variables(values, rng) | self.parameters(values)
 
 
 def read_levels(reader: ModelReader) -> tuple[Any, SlabPrior, PartitionPrior, float, float]:
@@ -262,11 +264,15 @@ def read_regions(reader: ModelReader, **options: Any) -> RegionsUnderLink:
     """Read the present data and hyperparameters of a graph or an image with a link."""
     likelihood, _, prior, _, vague = first = read_levels(reader)
     n_rows, n_nodes = len(likelihood.y), prior.graph.n_nodes
-    background = Background.of(np.ones((n_rows, int(reader.has("intercept")))), vague**-2)
+    background = read_background(reader) or Background.of(np.empty((n_rows, 0)), np.empty(0))
     if not reader.has("X"):
         if n_rows != n_nodes:
             raise reader.refusal(f"'y' has shape {reader.data('y').shape}, unlike the graph")
-        return RegionsUnderLink(*first, read_background(reader) or background, **options)
+        return RegionsUnderLink(*first, background, **options)
     require_shape(reader, X := reader.data("X"), (n_rows, n_nodes))
     centre, scale = reader.data("design_centre"), float(reader.positive("design_scale"))
-    return DesignUnderLink(*first, background, (X - centre) / scale, centre, scale, **options)
+    design = (X - centre) / scale, centre, scale, len(background.precisions)
+    if reader.has("intercept"):
+        columns = np.column_stack([background.design, np.ones(n_rows)])
+        background = Background.of(columns, np.append(background.precisions, vague**-2))
+    return DesignUnderLink(*first, background, *design, **options)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ....models.channel_covariance import filled, has_partial_gaps, is_kept, offsets, whitened
-from ....models.graphs.smooth import term_counts
+from ....models.graphs.smooth import n_quadratic
 from ....models.shading.prior import USUAL, WIDTH
 from ....models.shading.variables import regions_at
 from ...core.model_reader import ModelReader
@@ -141,7 +141,7 @@ class ShadedStep(StructureStep):
             "slab_variance": self.shading.slab,
             "shading_variance": self.shading.spike,
             "border_odds": np.exp(-self.shading.cost),
-            "smooth_weights": self.rng.standard_normal((len(root), term_counts(2)[0])),
+            "smooth_weights": self.rng.standard_normal((len(root), n_quadratic(2))),
             **self._switches.values(Setting(choices, shading=1, smooth=0)),
         }
 

@@ -171,6 +171,42 @@ def test_a_libpysal_graph_gives_its_neighbours(rng):
     np.testing.assert_array_equal(labels, PLACES[:, 1] > 2)
 
 
+@pytest.mark.parametrize("intercept", [False, True])
+def test_beside_a_design_the_evidence_is_that_of_dense_algebra(intercept, rng):
+    graph, labels, weights = nx.cycle_graph(6), np.arange(6) // 2, rng.uniform(0.2, 2, 14)
+    X, Z, y = (rng.normal(1, 1, (14, count)) for count in (6, 2, 2))
+    priors = {"slab_variance": 4, "noise_prior": (3, 2), "likelihood": "normal"}
+    model = sw.models.graph_sparsity(y, graph, X, covariates=Z, intercept=intercept, **priors)
+    shape = np.diag(1 / weights) + 4 * X @ oracle.deviation_covariance(graph, labels) @ X.T
+    flat = np.column_stack([X.sum(axis=1), Z, np.ones((14, int(intercept)))])
+    found = score(problem_of(model).reweighted(weights), labels).log_evidence
+    assert found + np.log(weights).sum() == pytest.approx(
+        oracle.log_t_density(y, shape, flat, 3, 2)
+    )
+
+
+@pytest.mark.parametrize("likelihood", ["auto", "poisson"])
+def test_covariates_beside_a_design(likelihood, rng):
+    X = pd.DataFrame(rng.normal(size=(150, 6)), rng.permutation(150) + 7)
+    age = (X[0] + rng.normal(4, 1, 150)).rename("age")
+    linear = X @ np.repeat([0.3, -0.3], 3) + 0.5 * age
+    drawn = rng.normal(linear, 0.3) if likelihood == "auto" else rng.poisson(np.exp(linear))
+    y, age.iloc[3] = pd.Series(drawn, X.index), np.nan
+    options = {"covariates": age[::-1], "likelihood": likelihood, "missing": "drop"}
+    with pytest.warns(UserWarning, match="Dropped 1 of 150"):
+        model = sw.models.graph_sparsity(y, nx.path_graph(6), X, **options)
+    results = sw.fit(model), pm.sample(500, tune=100, model=model, **QUIETLY)
+    for best in map(diagnostics.best_structure, results):
+        assert best.labels.values.tolist() == [0, 0, 0, 1, 1, 1]
+        links = best.fitted if likelihood == "auto" else np.log(best.fitted)
+        np.testing.assert_allclose(links, linear.drop(X.index[3]), atol=0.25)
+        assert best.intercept == pytest.approx(0.5 * age.mean(), abs=0.1)
+    own, drawn = (diagnostics.coefficients(each)[["mean", "lower", "upper"]] for each in results)
+    np.testing.assert_allclose(own, drawn, atol=0.015)
+    assert own["mean"].item() == pytest.approx(0.5, abs=0.06)
+    assert not diagnostics.check(results[0]).misfits
+
+
 def test_covariates_on_a_chain(rng):
     x = rng.normal(size=60)
     y = rng.normal(4 * (np.arange(60) >= 25) + 9 * x)
@@ -188,7 +224,9 @@ def test_covariates_on_a_chain(rng):
         ({"covariates": np.full(30, 0.1)}, "is constant on each connected part"),
         ({"covariates": np.outer(PLACES[:, 0], [1, 2])}, "follows from the others"),
         ({"covariates": np.where(PLACES[:, 0], 1, np.nan)}, "missing value at the node 0"),
-        ({"covariates": PLACES, "X": np.eye(30)}, "X= does not apply with covariates="),
+        ({"smooth": True, "X": np.eye(30)}, "X= does not apply with smooth=True"),
+        ({"covariates": PLACES[1:], "X": np.eye(30)}, "covariates has 29 rows, and X 30"),
+        ({"covariates": PLACES[:, 0] / 3, "X": np.diag(PLACES[:, 0])}, "from the sum of X"),
     ],
 )
 def test_bad_input_is_named(options, message, rng):

@@ -16,6 +16,8 @@ from slabwise.inference.core.solver import solve
 from slabwise.inference.core.work import Work
 from slabwise.inference.structures.graph.solver import Partitions
 from slabwise.inference.structures.graph.wandering import wander
+from slabwise.models.graphs.graph import grid
+from slabwise.models.graphs.partition_prior import PartitionPrior
 
 QUIETLY = {"chains": 1, "random_seed": 1, "quiet": True, "compute_convergence_checks": False}
 
@@ -69,7 +71,8 @@ def test_the_entropy_of_a_long_border_is_that_of_its_transfer_matrix(rng):
     best = Candidates(Partitions(problem).score).visit(start, "search")
     (levels, noise, _), prior = best.score.estimates, problem.partition_prior
     # Borders without overhangs, as paths of one height for each row.
-    rows, costs = 1 * (np.arange(8) >= heights[:, None]), prior.price * prior.resistances
+    price = prior.mean_price(prior.priced_length(start))
+    rows, costs = 1 * (np.arange(8) >= heights[:, None]), price * prior.resistances
     across, down = costs[: 120 * 7].reshape(120, 7), costs[120 * 7 :].reshape(119, 8)
     own = -((problem.data.values.reshape(120, 1, 8) - levels[rows, 0]) ** 2).sum(2) / noise / 2
     own, total = own - across, np.zeros(7)
@@ -110,9 +113,32 @@ def test_a_volume_may_have_channels_along_any_axis(rng):
             assert diagnostics.plot_inclusion(result).has_data()
 
 
-def test_low_counts_under_the_default_are_objected_to(rng):
-    with pytest.warns(UserWarning, match='low counts.*likelihood="poisson"'):
-        sw.fit(sw.models.image_segments(rng.poisson(0.2 + 2 * disc(48))))
+def test_low_counts_are_taken_as_counts(rng):
+    y = rng.poisson(0.2 + 2 * disc(32))
+    best = best_of(sw.models.image_segments(y))
+    assert best.labels.max() == 1
+    assert np.mean(best.labels.values == disc(32)) > 0.95
+    assert (
+        "variance_function"
+        in sw.models.graph_sparsity(y.ravel(), nx.grid_2d_graph(32, 32)).named_vars
+    )
+    rounded = rng.normal(3 + 4 * disc(32), 0.8).round().clip(0)
+    for other, options in (
+        (y, {"likelihood": "normal"}),
+        (y / 2, {}),
+        (rounded - rounded.min(), {}),
+    ):
+        assert "sigma" in sw.models.image_segments(other, **options).named_vars
+
+
+def test_the_price_is_learned_from_the_share_that_is_cut():
+    prior = PartitionPrior(grid(60, 60), "borders", 3599, 1)
+    halves, stripes = np.arange(3600) // 1800, np.arange(3600) // 240
+    dear, cheap = (prior.mean_price(prior.priced_length(each)) for each in (halves, stripes))
+    length = prior.priced_length(stripes)
+    assert dear == pytest.approx(np.log(4 * np.e), abs=0.01)
+    assert cheap == pytest.approx(np.log((3599 - length) / length), abs=0.05)
+    assert cheap < dear - 0.2
 
 
 def test_photon_counts_are_drawn_as_rates(rng):

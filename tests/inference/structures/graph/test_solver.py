@@ -172,6 +172,12 @@ def test_a_colour_image_has_one_set_of_regions(rng):
     assert best.fitted.shape == image.shape
 
 
+def test_many_groups_on_a_dense_graph_do_not_pass_for_noise(rng):
+    groups = np.arange(72) // 12
+    model = sw.models.graph_sparsity(rng.normal(9 * groups), nx.complete_graph(72))
+    assert structure_of(model) == groups.tolist()
+
+
 def test_heavy_tails_leave_no_outlier_a_region_of_a_dense_graph(rng):
     y = rng.normal(np.repeat([0, 9], 25))
     y[[4, 31, 40]] += [-20, 35, 60]
