@@ -42,6 +42,16 @@ def planted(
     return _largest_component(np.column_stack([first, running.searchsorted(places) - 1]), labels)
 
 
+def with_closure(network: Labelled, share: float, seed: int) -> Labelled:
+    """Add so many edges for each, between two neighbours of a random node. Some repeat."""
+    rng, links = np.random.default_rng(seed), sparse.csr_array(network.adjacency)
+    middles = rng.integers(links.shape[0], size=(int(share * links.nnz / 2), 1))
+    closing = links.indices[
+        rng.integers(links.indptr[middles], links.indptr[middles + 1], (len(middles), 2))
+    ]
+    return _largest_component(np.vstack([np.transpose(links.nonzero()), closing]), network.labels)
+
+
 def lfr(mixing: float, seed: int) -> Labelled:
     """Draw a benchmark graph of Lancichinetti, Fortunato and Radicchi, on 1,000 nodes."""
     sizes = {"average_degree": 15, "max_degree": 50, "min_community": 20, "max_community": 100}

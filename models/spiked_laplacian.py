@@ -26,10 +26,11 @@ _RESERVED_NAMES = {
     *("root_degrees", "plain_variance"),
 }
 # Normal noise that is clipped at 0, as in the paper, leaves half of the pairs joined.
-_SPARSE, _FEWEST_NODES_SPARSE, _USUAL_ROOM = 0.45, 20, 10
-# By the effective number of its weights, such noise fills 1/π of the pairs, or a quarter beside the
-# paper's communities. Below this share, a few large weights hide communities from its model.
-_UNEVEN = 0.2
+_SPARSE = 0.45
+# (Σw²)² / (Σw Σw³) of exponential weights. Under a longer tail, a few hide the paper's spikes.
+_LONG_TAIL = 2 / 3
+# The paper's number of eigenvectors.
+_USUAL_ROOM = 10
 
 
 def spiked_laplacian(
@@ -49,8 +50,8 @@ def spiked_laplacian(
     r"""Model each graph's normalised Laplacian as a few spikes, a flat bulk and noise.
 
     This is section 2 of Duan, Michailidis and Ding. The graphs fall into groups. Those of a group
-    share their eigenvectors, and so their communities, and each has its own eigenvalues. One sparse
-    graph keeps the spikes and the bulk as its mean, under a likelihood that suits edges.
+    share their eigenvectors, and so their communities, and each has its own eigenvalues. One graph
+    of edges keeps the spikes and the bulk as its mean, and its communities can nest.
 
     Parameters
     ----------
@@ -60,8 +61,8 @@ def spiked_laplacian(
     likelihood : {"auto", "normal", "edges"}
         ``"normal"`` is the paper's noise on a dense Laplacian. ``"edges"`` takes one graph's edges
         for counts, whose noise follows their nodes' degrees. ``"auto"`` takes that for one graph
-        that is sparse or has very unequal weights, unless ``spikes``, ``partition``,
-        ``degree_concentration`` or ``noise_prior`` is set.
+        of ties or counts, or that is sparse or has skewed weights, unless ``spikes``,
+        ``partition``, ``degree_concentration`` or ``noise_prior`` is set.
     bipartite : bool, default False
         The two columns of a table of edges name two kinds of node, such as users and films. Each
         node is then named after its column, and a community holds both kinds. It takes one graph,
@@ -197,11 +198,13 @@ def _takes_edges(
             f"{asked} takes one graph without negative weights, and none of spikes, partition, "
             "degree_concentration and noise_prior."
         )
-    weights, pairs = first.data / np.abs(first.data).max(), size * (size - 1)
-    is_sparse = (
-        first.nnz < _SPARSE * pairs or weights.sum() ** 2 < _UNEVEN * pairs * weights @ weights
-    )
-    return likelihood == "auto" and is_possible and size >= _FEWEST_NODES_SPARSE and is_sparse
+    if likelihood == "normal" or not is_possible:
+        return False
+    weights, share = first.data / first.data.max(), first.nnz / (size * (size - 1))
+    multiples = weights / weights.min()
+    are_counts = share < 1 and np.allclose(multiples, multiples.round(), rtol=0, atol=1e-6)
+    is_skewed = (weights @ weights) ** 2 < _LONG_TAIL * weights.sum() * (weights**3).sum()
+    return are_counts or share < _SPARSE or is_skewed
 
 
 def _room_for_spikes(laplacian: np.ndarray, variance: float) -> int:

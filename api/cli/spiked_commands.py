@@ -28,7 +28,7 @@ def _add_arguments(parser: ArgumentParser) -> None:
         "--likelihood",
         choices=["auto", "normal", "edges"],
         default="auto",
-        help="the paper's normal noise, or counts of edges (default: edges for one sparse graph)",
+        help="the paper's normal noise, or counts of edges (default: edges for one graph of ties)",
     )
     parser.add_argument(
         "--max-groups", metavar="N", type=int, default=20, help="of graphs (default: 20)"

@@ -2,13 +2,15 @@
 
 The eight networks and their classes are from the collection of Ivashkin and Chebotarev (2016), and
 the table credits each. Classes are facts about the nodes, which communities only partly follow. The
-rules that turn edges into counts were chosen with these networks in view, so expect less on others.
-`spiked_laplacian` has its defaults, and Leiden is leidenalg's, on modularity. AMI is the adjusted
-mutual information with the classes. All graphs are cut to their largest component.
+rules that turn edges into counts, and that choose among the levels, were made with these networks
+in view, so expect less on others. `spiked_laplacian` has its defaults, and Leiden is leidenalg's,
+on modularity. AMI is the adjusted mutual information with the classes. All graphs are cut to their
+largest component.
 
 Planted graphs have 1,000 nodes, four communities, a mean degree of 5 and Pareto degrees. Their
 mixing is the share of the edges that ignore the communities. LFR graphs are networkx's benchmark,
-whose communities differ in size. The last table sorts each node's probabilities of membership in
+whose communities differ in size. In random graphs, closure is the number of edges added, for each,
+between two neighbours of a node. The last table sorts each node's probabilities of membership in
 planted graphs into fifths of the range, and holds them against the share that are true.
 """
 
@@ -23,7 +25,7 @@ from sklearn.metrics import adjusted_mutual_info_score
 import slabwise as sw
 
 from ..public_data import NETWORKS
-from ..sparse_graphs import Labelled, by_leiden, lfr, planted, real_networks
+from ..sparse_graphs import Labelled, by_leiden, lfr, planted, real_networks, with_closure
 from ..study import Report, Run
 from ._replicates import Scores, over_seeds, replicate
 
@@ -35,8 +37,10 @@ def fit(network: Labelled) -> Any:
 
 def scores_of(network: Labelled, result: Any) -> Scores:
     """Score a fit, and Leiden if it is installed."""
-    found = sw.diagnostics.best_structure(result).labels.values[0]
+    best = sw.diagnostics.best_structure(result)
+    found = best.labels.values[0]
     scores = {"AMI": adjusted_mutual_info_score(network.labels, found), "found": found.max() + 1}
+    scores["levels"] = len(best.levels)
     if find_spec("leidenalg"):
         peer = by_leiden(network.adjacency)
         scores["Leiden's AMI"] = adjusted_mutual_info_score(network.labels, peer)
@@ -49,9 +53,10 @@ def score_simulated(kind: str, mixing: float, seed: int) -> Scores:
     return scores_of(network, fit(network))
 
 
-def score_random(uneven: bool, degree: int, seed: int) -> Scores:
+def score_random(closure: float, uneven: bool, degree: int, seed: int) -> Scores:
     """Fit a graph without."""
-    found = sw.diagnostics.best_structure(fit(planted(500, 1, degree, 1, seed, uneven=uneven)))
+    network = with_closure(planted(500, 1, degree, 1, seed, uneven=uneven), closure, seed)
+    found = sw.diagnostics.best_structure(fit(network))
     return {"one community": float(found.labels.max() == 0)}
 
 
@@ -75,7 +80,9 @@ def study(run: Run) -> Report:
     seeds, degrees = range(run.size(10, quick=1)), run.size([3, 6, 12, 30], quick=[6])
     mixings = run.size([0.1, 0.2, 0.3, 0.4], quick=[0.2])
     simulated = replicate(run, score_simulated, kind=["planted", "LFR"], mixing=mixings, seed=seeds)
-    random = replicate(run, score_random, uneven=[False, True], degree=degrees, seed=seeds)
+    random = replicate(
+        run, score_random, closure=[0, 0.5], uneven=[False, True], degree=degrees, seed=seeds
+    )
     pairs = pd.concat(run.map(claims, seeds))
     fifths = pairs.groupby((5 * pairs.claimed).clip(0, 4).astype(int).rename("fifth") + 1)
 

@@ -1,6 +1,7 @@
 """Networks as matrices in the order of their communities, and their spectra."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 import xarray as xr
@@ -15,31 +16,33 @@ from .style import ACCENT_COLOR, DATA_COLOR, FIT_COLOR, plain
 _MOST_PANELS, _MOST_CELLS = 12, 200
 
 
-def draw_reordered(ax: Axes, laplacian: xr.DataArray, labels: np.ndarray) -> None:
-    """Show one graph's normalised weights, with a frame around each community."""
-    order = _draw_blocks(ax, laplacian.values, labels)
+def draw_reordered(
+    ax: Axes, laplacian: xr.DataArray, labels: np.ndarray, levels: Iterable[np.ndarray] = ()
+) -> None:
+    """Show one graph's normalised weights, with a frame around each community of each level."""
+    order = _draw_blocks(ax, laplacian.values, labels, levels)
     ax.figure.colorbar(ax.images[-1], ax=ax, label="weight over root degrees")
     name_matrix_axes(ax, laplacian[order, order])
     ax.set_xlabel(ax.get_ylabel())
 
 
-def draw_binned(ax: Axes, weights: sparse.csr_array, labels: np.ndarray, noun: str) -> None:
+def draw_binned(
+    ax: Axes, weights: sparse.csr_array, labels: np.ndarray, levels: np.ndarray, noun: str
+) -> None:
     """Show a large graph in cells, with its communities from the largest, and hubs first."""
-    sizes, entries, size = np.bincount(labels), weights.tocoo(), len(labels)
-    places = np.lexsort((-weights.sum(axis=0), labels, -sizes[labels])).argsort()
+    keys = (key for row in levels for key in (row, -np.bincount(row)[row]))
+    order, entries, size = np.lexsort((-weights.sum(axis=0), *keys)), weights.tocoo(), len(labels)
+    places = order.argsort()
     n_cells = int(np.clip(np.sqrt(entries.nnz), 50, _MOST_CELLS))
     cells = np.histogram2d(
         places[entries.row], places[entries.col], n_cells, [[0, size]] * 2, weights=entries.data
     )[0]
     top = np.quantile(cells[cells > 0], 0.98)
-    norm, extent = PowerNorm(0.5, 0, top), (0, size, size, 0)
+    norm, extent = PowerNorm(0.5, 0, top), (-0.5, size - 0.5, size - 0.5, -0.5)
     picture = ax.imshow(cells, cmap="Blues", norm=norm, extent=extent, interpolation="nearest")
     ax.figure.colorbar(picture, ax=ax, label="edges in a cell")
-    ordered = np.sort(sizes)[::-1]
-    for start, count in zip(ordered.cumsum() - ordered, ordered.tolist(), strict=True):
-        if count * n_cells >= size:
-            ax.add_patch(Rectangle((start, start), count, count, fill=False, color=ACCENT_COLOR))
-    ax.set(xlabel=f"{plain(noun)} ({size:,}, reordered)", title=f"{len(sizes):,} communities")
+    _draw_frames(ax, order, labels, levels, size / n_cells)
+    ax.set(xlabel=f"{plain(noun)} ({size:,}, reordered)", title=f"{labels.max() + 1:,} communities")
 
 
 def draw_groups(ax: Axes, panels: list[tuple[xr.DataArray, np.ndarray]]) -> None:
@@ -74,15 +77,29 @@ def draw_spectrum(
     ax.legend(loc="lower right", frameon=False)
 
 
-def _draw_blocks(ax: Axes, laplacian: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    order = np.argsort(labels, kind="stable")
+def _draw_blocks(
+    ax: Axes, laplacian: np.ndarray, labels: np.ndarray, levels: Iterable[np.ndarray] = ()
+) -> np.ndarray:
+    order = np.lexsort([labels, *levels])
     weights = -laplacian[np.ix_(order, order)]
     np.fill_diagonal(weights, np.nan)
     # A few heavy edges would otherwise leave the rest of the picture blank.
     top = np.quantile(np.abs(weights[np.nan_to_num(weights) != 0]), 0.95)
     colors, bottom = ("RdBu", -top) if np.nanmin(weights) < 0 else ("Blues", 0)
     ax.imshow(weights, cmap=colors, vmin=bottom, vmax=top)
-    sizes = np.bincount(labels)
-    for start, size in zip(sizes.cumsum() - sizes - 0.5, sizes.tolist(), strict=True):
-        ax.add_patch(Rectangle((start, start), size, size, fill=False, color=ACCENT_COLOR))
+    _draw_frames(ax, order, labels, levels, 1)
     return order
+
+
+def _draw_frames(
+    ax: Axes, order: np.ndarray, labels: np.ndarray, levels: Iterable[np.ndarray], least: float
+) -> None:
+    """Frame the communities of at least so many nodes, and those of other levels with dashes."""
+    others = [(row, FIT_COLOR, "--") for row in levels if row.max() != labels.max()]
+    for row, color, style in [*others, (labels, ACCENT_COLOR, "-")]:
+        bounds = np.flatnonzero(np.diff(row[order], prepend=-1, append=-1))
+        for start, size in zip(bounds[:-1] - 0.5, np.diff(bounds).tolist(), strict=True):
+            if size >= least:
+                ax.add_patch(
+                    Rectangle((start, start), size, size, fill=False, color=color, ls=style)
+                )

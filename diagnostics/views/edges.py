@@ -11,15 +11,20 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import eigsh
 
+from ..consensus import consensus_partition
 from ..criticism.leftovers import Leftovers
 from ..criticism.misfits import Misfit
 from ..partitions import MAX_COCLUSTERED_ITEMS
+from ..wording import listing
+from .base import canonical
 from .spiked import SpikedView
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# Beyond this all the eigenvalues take seconds, and a picture needs only the lowest.
 _MOST_NODES_DENSE, _EIGENVALUES_SHOWN = 2_000, 60
+# Beyond this a node is narrower than a pixel.
 _MOST_NODES_DRAWN = 300
 
 
@@ -55,17 +60,46 @@ class EdgesView(SpikedView):
         scales = sparse.diags_array(self._counts.sum(axis=0).clip(1e-300) ** -0.5)
         return scales @ self._counts @ scales
 
+    @cached_property
+    def _components(self) -> np.ndarray:
+        return connected_components(self._counts)[1].astype(np.int64)
+
     def parameter(self, name: str) -> np.ndarray:
-        """Derive the spectrum: a spike for each further block, the gap below a bulk at 1."""
-        if name not in ("group", "theta", "counted", "eigenvalues"):
-            return super().parameter(name)
+        """Stack the ``levels``, and derive the spectrum: a spike for each further block."""
+        is_nested = "spectral_gap" in (self.group("estimates") if self.is_fit else self.posterior)
         if name in ("group", "theta"):
             return np.full((1, 1), int(name == "theta"))
-        last = self.parameter("blocks").max(axis=1)[:, None, None]
-        ranks = np.arange(int(last.max()) + 1)
+        if name == "levels":
+            parents = [self.parameter("parents")] if is_nested else []
+            return np.hstack([self.parameter("blocks")[:, None], *parents]).astype(np.int64)
+        if name == "spectral_gap" and not is_nested:
+            return self.parameter("gap")[:, None]
+        if name not in ("counted", "eigenvalues"):
+            return super().parameter(name)
+        lasts = self.parameter("levels").max(axis=2, keepdims=True)
+        ranks = np.arange(lasts.max() + 1)
         if name == "counted":
-            return ranks <= last
-        return (1 - self.parameter("gap")[:, None, None] * (ranks <= last)) * (ranks > 0)
+            return ranks <= lasts[:, :1]
+        return (1 - self.parameter("spectral_gap")[:, None] @ (ranks <= lasts)) * (ranks > 0)
+
+    def best(self) -> xr.Dataset:
+        """Add ``levels``: the communities at each level, finest first. One is ``labels``."""
+        return self._with_levels
+
+    @cached_property
+    def _with_levels(self) -> xr.Dataset:
+        best, components = super().best(), self._components
+        levels = (consensus_partition(each) for each in self.parameter("levels").swapaxes(0, 1))
+        rows = [canonical(row * len(row) + components) for row in levels if row.any()]
+        by_count = {-int(row.max()): row for row in [*rows, best["labels"].values[0]]}
+        ordered = [by_count[count] for count in sorted(by_count)]
+        return best.assign(levels=(("level", self.nodes.name), np.array(ordered)))
+
+    def headline(self) -> list[str]:
+        """Tell of the other levels."""
+        counts = [str(row.max() + 1) for row in self.best()["levels"].values]
+        told = f"They nest, in levels of {listing(counts)} communities. This has the widest gap."
+        return [*super().headline(), *[told][: len(counts) - 1]]
 
     def laplacian(self, position: int) -> xr.DataArray:
         """Return that of the edges as they count."""
@@ -89,10 +123,10 @@ class EdgesView(SpikedView):
         if not self._has_only_beliefs:
             return super().memberships(position)
         estimates, labels = self.group("estimates"), self.best()["labels"].values[0]
-        firsts = np.unique(labels, return_index=True)[1]
-        chances = estimates["membership"].values[:, estimates["blocks"].values[firsts]]
-        components = connected_components(self._counts)[1]
-        chances = chances * (components[:, None] == components[firsts]).astype(float)
+        holds = sparse.csr_array((np.ones(len(labels), bool), (estimates["blocks"].values, labels)))
+        components = self._components[np.unique(labels, return_index=True)[1]]
+        chances = estimates["membership"].values.astype(float) @ holds
+        chances *= self._components[:, None] == components
         return chances / chances.sum(axis=1, keepdims=True)
 
     def coclustering(self, of: str | None) -> xr.DataArray:
@@ -105,14 +139,14 @@ class EdgesView(SpikedView):
         return frame.copy(data=together)
 
     def average(self) -> xr.Dataset:
-        """Return the expected Laplacian, at the mean gap."""
+        """Return the expected Laplacian at the level of ``labels``, at its spikes' mean depth."""
         degrees, together = self._counts.sum(axis=0), self.coclustering(None)
         products = np.outer(degrees, degrees) * (1 - np.eye(len(degrees)))
-        chance, gap = (
-            (products * together.values).sum() / products.sum(),
-            self.parameter("gap").mean(),
-        )
-        rates = 1 - gap + gap * together / chance
+        chance = (products * together.values).sum(axis=0) / products.sum(axis=0).clip(1e-300)
+        spikes = np.s_[..., 1 : int(self.best()["labels"].max()) + 1]
+        depths = 1 - self.parameter("eigenvalues")[spikes][self.parameter("counted")[spikes]]
+        gap = depths.sum() / max(len(depths), 1)
+        rates = 1 - gap + gap * together / np.sqrt(np.outer(chance, chance)).clip(1e-12)
         fitted = np.eye(len(degrees)) - rates * np.sqrt(products) * degrees.sum() / products.sum()
         return xr.Dataset({"fitted": fitted.expand_dims({self.graphs.name: self.graphs})})
 
@@ -135,13 +169,14 @@ class EdgesView(SpikedView):
         return {"the gap": self.posterior["gap"].values, "the pairs in one community": sharing}
 
     def plot_graph(self, ax: "Axes", position: int) -> None:
-        """Draw a large graph in cells of several nodes."""
-        from ..plots.communities import draw_binned
+        """Frame the communities of every level. Draw a large graph in cells of several nodes."""
+        from ..plots.communities import draw_binned, draw_reordered
 
+        labels, levels = self.best()["labels"].values[0], self.best()["levels"].values
         if len(self.nodes) <= _MOST_NODES_DRAWN:
-            super().plot_graph(ax, position)
+            draw_reordered(ax, self.laplacian(position), labels, levels)
         else:
-            draw_binned(ax, self._counts, self.best()["labels"].values[0], str(self.nodes.name))
+            draw_binned(ax, self._counts, labels, levels, str(self.nodes.name))
 
     def _drawn_groups(self) -> np.ndarray:
         return np.zeros(self._labels.shape[:-1], int)

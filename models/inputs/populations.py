@@ -21,11 +21,15 @@ MAX_ENTRIES = 250_000_000
 
 @dataclass(frozen=True, eq=False)
 class Population:
-    """Adjacency matrices in one order of nodes, with the names of the graphs and of the nodes."""
+    """Adjacency matrices in one order of nodes, with the names of the graphs and of the nodes.
+
+    In a bipartite table of edges, ``kinds`` is the column that each node is from.
+    """
 
     adjacencies: list[sparse.csr_array]
     graphs: pd.Index
     nodes: pd.Index
+    kinds: np.ndarray | None
 
 
 def read_population(graphs: Any, negative: str, bipartite: bool = False) -> Population:
@@ -57,7 +61,43 @@ def read_population(graphs: Any, negative: str, bipartite: bool = False) -> Popu
                 f"{name_some(first.nodes, 3)}. Name the nodes alike in every graph."
             )
     _require_edges(networks, names)
-    return Population([network.adjacency for network in networks], labels, first.nodes)
+    kinds = None
+    if bipartite and isinstance(members[0], pd.DataFrame):
+        kinds = first.nodes.isin(_ends_of(members[0], names[0]).iloc[:, 1]).astype(int)
+    return Population([network.adjacency for network in networks], labels, first.nodes, kinds)
+
+
+def read_pairs(pairs: Any, nodes: pd.Index, bipartite: bool) -> tuple[np.ndarray, pd.Index]:
+    """Return the positions of each pair's nodes, and the table's labels for its rows."""
+    if np.isscalar(pairs):
+        raise ValueError(f"A network predicts a table of pairs of nodes, and not {pairs!r}.")
+    ends = _ends_of(as_frame(pairs, "pairs", min_rows=1)[0], "pairs")
+    if bipartite and not ends.isin(list(nodes)).any(axis=None):
+        ends = _named_by_kind(ends)
+    listed = pd.Index(ends.to_numpy().ravel())
+    if ((positions := nodes.get_indexer(listed)) < 0).any():
+        raise ValueError(
+            f"pairs has the node {name_some(listed[positions < 0].unique())}, which is not among "
+            f"the network's {len(nodes):,} ({name_some(nodes, 3)})."
+        )
+    return positions.reshape(-1, 2), ends.index
+
+
+def _ends_of(frame: pd.DataFrame, name: str) -> pd.DataFrame:
+    if (columns := find_edge_columns(frame)) is None:
+        raise ValueError(
+            f"{name} has shape {frame.shape}, but needs two columns of nodes. In a wider table, "
+            'name them "source" and "target".'
+        )
+    return frame.iloc[:, columns.ends]
+
+
+def _named_by_kind(ends: pd.DataFrame) -> pd.DataFrame:
+    kinds = ("source", "target") if is_positional(ends.columns) else ends.columns
+    names = {
+        column: f"{kind} {{}}".format for kind, column in zip(kinds, ends.columns, strict=True)
+    }
+    return ends.apply(lambda column: column.map(names[column.name], na_action="ignore"))
 
 
 def _with_kinds(graph: Any, name: str, bipartite: bool) -> Any:
@@ -78,12 +118,8 @@ def _with_kinds(graph: Any, name: str, bipartite: bool) -> Any:
                 "is taken for one node. If they name two kinds of node, pass bipartite=True."
             )
         return graph
-    kinds, frame = (
-        ("source", "target") if is_positional(ends.columns) else ends.columns,
-        frame.copy(),
-    )
-    for kind, column in zip(kinds, ends.columns, strict=True):
-        frame[column] = frame[column].map(f"{kind} {{}}".format, na_action="ignore")
+    frame = frame.copy()
+    frame[ends.columns] = _named_by_kind(ends)
     return frame
 
 

@@ -69,7 +69,7 @@ def planted(count, size, within, between, seed):
 
 # One small dense graph is no case here: its chains mix too slowly to be a reference.
 @pytest.mark.filterwarnings("ignore:There are few effective draws of the number of communities")
-@pytest.mark.parametrize(("shape", "count"), [((2, 12, 0.75, 0.44), 4), ((3, 20, 0.35, 0.06), 1)])
+@pytest.mark.parametrize(("shape", "count"), [((2, 12, 0.75, 0.44), 4), ((3, 20, 0.35, 0.07), 1)])
 def test_networks_agree_with_their_draws(shape, count):
     graphs = [planted(*shape, seed=1 + each) for each in range(count)]
     model = sw.models.spiked_laplacian(graphs)

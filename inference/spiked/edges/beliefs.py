@@ -5,6 +5,7 @@ all. So the evidence sums over the partitions near one, by Bethe's approximation
 Moore and Zdeborová, 2011).
 """
 
+import math
 from dataclasses import dataclass
 from itertools import count
 
@@ -12,33 +13,44 @@ import numpy as np
 from scipy import sparse
 
 from ....models.compiled import kernel
+from ....models.graphs.cluster_prior import renumbered
+from ....models.graphs.nesting import log_nesting_prior, parents_of
+from ....models.graphs.planted import ROUNDING
 from ....models.inputs.limits import require_memory
-from .evidence import Tally
+from .evidence import Rows, Tally
 from .problem import EdgeProblem
 
-# Later sweeps take half steps, since short cycles can make beliefs swing.
-_MOST_SWEEPS, _FULL_SWEEPS = 80, 10
-# A dropped block leaves the tally and the messages stale, and the evidence far too high.
-_SWEEPS_AFTER_A_DROP = 5
+# Later rounds take half steps, since short cycles can make beliefs swing.
+_MOST_ROUNDS, _FULL_ROUNDS = 27, 3
+# A round twice sweeps the nodes whose likeliest block is less sure than this, and then all.
+_SURE = 1 - 1e-4
+# A dropped block leaves the messages stale, and the evidence far too high.
+_ROUNDS_AFTER_A_DROP = 2
 # The mean over nodes of the probability that a sweep moves: to stop, and to count as converged.
 _TOLERANCE, _STEADY = 3e-4, 0.02
-# Messages are held in single precision. These keep them, and their products, within range.
-_FLOOR, _COUPLINGS, _LARGEST_PRODUCT = 1e-30, (-10.0, 50.0), 1e250
+# An edge's smaller shares in blocks are not worth their logarithms.
+_SLIGHT = 1e-6
+# Messages and factors are held in single precision. These keep them, and products, within range.
+_FLOOR, _WEAKEST, _STRONGEST, _LARGEST_LOG = 1e-30, -10.0, 50.0, 500.0
 
 
 @dataclass(frozen=True, eq=False)
 class Beliefs:
-    """``chances`` has a row for each node. ``log_posterior`` is that of all nearby partitions."""
+    """``chances`` has a row for each node, and ``tree`` each block's label at each level.
+
+    ``gaps`` are the levels' likeliest. ``log_posterior`` is that of all nearby partitions.
+    """
 
     chances: np.ndarray
-    tally: Tally
+    tree: np.ndarray
+    gaps: np.ndarray
     log_posterior: float
     converged: bool
 
     @property
-    def blocks(self) -> np.ndarray:
-        """Each node's likeliest block."""
-        return self.chances.argmax(axis=1)
+    def levels(self) -> np.ndarray:
+        """Each node's likeliest block, and those that it lies in."""
+        return np.array([renumbered(row) for row in self.tree[:, self.chances.argmax(axis=1)]])
 
     @property
     def count(self) -> int:
@@ -48,146 +60,229 @@ class Beliefs:
 
 def one_block(problem: EdgeProblem) -> Beliefs:
     """Return the answer of no communities, whose evidence is exact."""
-    blocks = np.zeros(problem.graph.n_nodes, np.int64)
-    tally = problem.graph.tally(blocks)
-    return Beliefs(np.ones((len(blocks), 1)), tally, problem.log_posterior(blocks), True)
+    levels = np.zeros((1, problem.graph.n_nodes), np.int64)
+    gaps = np.array([problem.least_gap])
+    return Beliefs(levels.T + 1.0, levels[:, :1], gaps, problem.log_posterior(levels), True)
 
 
-def propagate(problem: EdgeProblem, blocks: np.ndarray) -> Beliefs:
-    """Settle the beliefs and the gap, from a partition. A block that no node prefers is dropped."""
-    graph, (starts, neighbours, counts) = problem.graph, problem.rows
+def propagate(problem: EdgeProblem, levels: np.ndarray, bar: float = -np.inf) -> Beliefs:
+    """Settle the beliefs and the gaps, from partitions. A block that no node prefers is dropped.
+
+    It gives up once the log posterior, at its present pace, would not reach ``bar``. Beliefs and
+    messages have a column for each block of every level, and last one for the whole graph.
+    """
+    graph, (starts, neighbours, counts) = problem.graph, problem.graph.rows
     require_memory(
-        (blocks.max() + 1) * (8.0 * len(neighbours) + 24.0 * len(blocks)),
-        f"Weighing {blocks.max() + 1:,} communities in a network of {len(graph.ends):,} edges",
+        (levels.max(axis=1) + 1).sum() * (12.0 * len(neighbours) + 24.0 * graph.n_nodes),
+        f"Weighing {levels.max() + 1:,} communities in a network of {len(graph.ends):,} edges",
         "Set max_communities.",
     )
     entries = sparse.csr_array((np.arange(len(neighbours)), neighbours, starts))
-    reverse = entries.T.tocsr().data
-    products = graph.degrees[neighbours] * graph.degrees.repeat(np.diff(starts))
-    chances, tally = np.zeros((len(blocks), blocks.max() + 1)), graph.tally(blocks)
-    chances[np.arange(len(blocks)), blocks] = 1
+    reverse, degrees = entries.T.tocsr().data, graph.degrees
+    products = degrees[neighbours] * degrees.repeat(np.diff(starts))
+    amounts = np.column_stack([counts, -products]).astype(np.float32)
+    tree, tallies = parents_of(levels[0], np.pad(levels, [(0, 1), (0, 0)])), problem.tallies(levels)
+    chances, forces = _pooled(1.0 * (levels[0, :, None] == tree[0]), tree), _forces(tallies, tree)
     messages = chances.astype(np.float32)[neighbours]
-    last_sweep = _MOST_SWEEPS - 1
-    for sweep in count():
-        attraction, repulsion = graph.forces(tally, problem.least_gap)
-        boosts = np.expm1(np.clip(attraction * counts - repulsion * products, *_COUPLINGS))
-        state = starts, neighbours, reverse, boosts, graph.degrees, repulsion, messages, chances
-        change = _sweep(*state, 1.0 if sweep < _FULL_SWEEPS else 0.5)[0]
-        inside, joined, edge_entropy = _over_edges(
-            neighbours, reverse, boosts, counts, products, messages, chances
-        )
-        tally = Tally(inside, (_pairs_inside(graph.degrees, chances) + joined) / graph.pairs)
-        is_preferred = np.bincount(chances.argmax(axis=1), minlength=chances.shape[1]) > 0
-        if is_preferred.sum() == 1:
+    height, earliest = problem.log_posterior(levels), 0
+    for turn in count():
+        ends, n_blocks = (tree.max(axis=1) + 1).cumsum(), tree.shape[1]
+        columns, above = tree + np.append(0, ends[:-1])[:, None], np.empty(ends[-1] - 1, np.uint64)
+        above[columns[:-1]] = columns[1:]
+        factors = (amounts @ forces[:2].astype(np.float32)).clip(_WEAKEST, _STRONGEST)
+        stride = int(_LARGEST_LOG / max(factors.max(), -_WEAKEST))
+        state = graph.rows, reverse, np.exp(factors, out=factors), above, messages, chances
+        settings = degrees, forces, n_blocks, stride
+        pace, first = 1.0 if turn < _FULL_ROUNDS else 0.5, _SURE if turn else 2.0
+        change, entropy = [_sweep(*state, *settings, pace, sure) for sure in (first, _SURE, 2.0)][
+            -1
+        ]
+        is_kept = np.bincount(chances[:, :n_blocks].argmax(axis=1), minlength=n_blocks) > 0
+        if is_kept.sum() == 1:
             return one_block(problem)
-        if not is_preferred.all():
-            messages, chances = (_normalised(a[:, is_preferred]) for a in (messages, chances))
-            last_sweep = max(last_sweep, sweep + _SWEEPS_AFTER_A_DROP)
-        elif change < _TOLERANCE or sweep == last_sweep:
+        if not is_kept.all():
+            kept = np.unique(columns[:, is_kept])
+            tree = np.array([np.unique(row, return_inverse=True)[1] for row in tree[:, is_kept]])
+            messages, chances = (
+                _pooled(a[:, :n_blocks][:, is_kept], tree) for a in (messages, chances)
+            )
+            forces, earliest = np.ascontiguousarray(forces[:, kept]), turn + _ROUNDS_AFTER_A_DROP
+            continue
+        inside, joined, of_edges = _over_edges(*state, products)
+        volumes = degrees @ chances
+        pairs = (volumes**2 - degrees**2 @ chances**2) / 2
+        pairs += joined - np.bincount(above.astype(int), pairs[:-1])
+        sums = np.array([inside, volumes / (2 * graph.total) + ROUNDING, pairs.clip(0)])
+        tallies = problem.tallies_of(np.split(sums, ends[:-1], axis=1)[:-1])
+        sizes, earlier = chances[:, :n_blocks].sum(axis=0), height
+        height = sum(each.log_evidence for each in tallies) + entropy + of_edges
+        height += problem.prior.log_probability(sizes) + log_nesting_prior(tree[:-1])
+        rounds_left = _MOST_ROUNDS - 1 - turn
+        is_hopeless = height + rounds_left * abs(height - earlier) < bar
+        if turn >= earliest and (change < _TOLERANCE or rounds_left <= 0 or is_hopeless):
             break
-    entropy = _sweep(*state[:6], messages, chances, 0.0)[1] + edge_entropy
-    log_prior = problem.prior.log_probability(chances.sum(axis=0))
-    log_posterior = graph.log_evidence(tally, problem.least_gap) + log_prior + entropy
-    return Beliefs(chances, tally, log_posterior, change < _STEADY)
+        forces = _forces(tallies, tree)
+    # Bethe's entropy needs that of the nodes and of the edges at the same messages.
+    height += _sweep(*state, *settings, 0.0, 2.0)[1] - entropy
+    gaps = np.array([each.gap for each in tallies])
+    return Beliefs(chances[:, :n_blocks], tree[:-1], gaps, height, change < _STEADY)
 
 
-def _pairs_inside(degrees: np.ndarray, chances: np.ndarray) -> float:
-    volumes, own = degrees @ chances, degrees**2 @ np.einsum("ik,ik->i", chances, chances)
-    return float(volumes @ volumes - own) / 2
-
-
-def _normalised(rows: np.ndarray) -> np.ndarray:
-    rows = np.ascontiguousarray(rows)
+def _pooled(rows: np.ndarray, tree: np.ndarray) -> np.ndarray:
+    """Scale the rows to sum to 1, and add the columns of the coarser levels."""
     rows += _FLOOR
     rows /= rows.sum(axis=1, keepdims=True)
-    return rows
+    sums = (rows @ np.eye(level.max() + 1, dtype=rows.dtype)[level] for level in tree[1:])
+    return np.ascontiguousarray(np.hstack([rows, *sums]))
 
 
-@kernel(fastmath=True)
+def _forces(tallies: list[Tally], tree: np.ndarray) -> np.ndarray:
+    """Return the slopes of the log likelihood, with a column for each block of every level.
+
+    They are what it gains for an edge that no finer block holds, what it loses for such a pair
+    times its degrees, and what it gains for the block's share of the volume.
+    """
+    found, gain, loss = [], 0.0, 0.0
+    for tally in tallies:
+        boosts, mean, density = tally.slopes()
+        pull = boosts / tally.shares * (density * tally.pairs - tally.inside / (1 + boosts))
+        gain, loss = gain - np.log(mean), loss + density * (1 - mean)
+        found.append([gain + np.log1p(boosts), loss + density * boosts, pull])
+    return np.hstack([*found, [[gain], [loss], [0.0]]]) - [[gain], [loss], [0.0]]
+
+
+@kernel(fastmath=True, error_model="numpy")
 def _sweep(
-    starts: np.ndarray,
-    neighbours: np.ndarray,
+    rows: Rows,
     reverse: np.ndarray,
-    boosts: np.ndarray,
-    degrees: np.ndarray,
-    repulsion: float,
+    factors: np.ndarray,
+    above: np.ndarray,
     messages: np.ndarray,
     chances: np.ndarray,
+    degrees: np.ndarray,
+    forces: np.ndarray,
+    n_blocks: int,
+    stride: int,
     pace: float,
+    sure: float,
 ) -> tuple[float, float]:
-    """Update each node from the messages in its row. Return the change and the nodes' entropy."""
-    n_nodes, n_blocks = chances.shape
-    sizes, volumes = np.zeros(n_blocks), np.zeros(n_blocks)
+    """Update the nodes that are less than ``sure``. Return their change and their entropy."""
+    (starts, neighbours, _), (n_nodes, width) = rows, chances.shape
+    sizes, volumes, most = np.zeros(width), np.zeros(width), 0
     for node in range(n_nodes):
-        for k in range(n_blocks):
+        most = max(most, starts[node + 1] - starts[node])
+        for k in range(width):
             sizes[k] += chances[node, k]
             volumes[k] += degrees[node] * chances[node, k]
-    field, logs, product = np.empty(n_blocks), np.empty(n_blocks), np.empty(n_blocks)
-    belief, change, entropy = np.empty(n_blocks), 0.0, 0.0
+    logs, product, path = np.empty(n_blocks), np.empty(width), np.ones(width)
+    field, belief, heard = np.empty(width), np.empty(width), np.empty((most, n_blocks))
+    change = entropy = 0.0
     for node in range(n_nodes):
-        own, degree, bound = chances[node], degrees[node], 1.0
+        own, degree, first, top = chances[node], degrees[node], starts[node], 0.0
         for k in range(n_blocks):
-            # Neighbours are taken from the volume below: their messages hold their repulsion.
-            field[k], logs[k], product[k] = volumes[k] - degree * own[k], 0.0, 1.0
-        for entry in range(starts[node], starts[node + 1]):
-            boost, other = boosts[entry], neighbours[entry]
-            for k in range(n_blocks):
-                product[k] *= 1 + boost * messages[entry, k]
+            logs[k], product[k], top = 0.0, 1.0, max(top, own[k])
+        if top > sure:
+            continue
+        for k in range(width):
+            # Neighbours are taken from this volume below: their messages hold their repulsion.
+            field[k] = volumes[k] - degree * own[k]
+        for at in range(starts[node + 1] - first):
+            entry, other = np.uint64(first + at), np.uint64(neighbours[first + at])
+            for k in range(width):
                 field[k] -= degrees[other] * chances[other, k]
-            bound *= max(1 + boost, 1 / (1 + boost))
-            if bound > _LARGEST_PRODUCT:
-                for k in range(n_blocks):
-                    logs[k] += np.log(product[k])
-                    product[k], bound = 1.0, 1.0
-        top, total = -1e300, 0.0
+            for j in range(width - 1 - n_blocks):
+                column = np.uint64(width - 2 - j)
+                boost = np.float64(factors[entry, column]) - factors[entry, above[column]]
+                path[column] = path[above[column]] + boost * messages[entry, column]
+            for k in range(n_blocks):
+                boost = np.float64(factors[entry, k]) - factors[entry, above[k]]
+                heard[at, k] = max(path[above[k]] + boost * messages[entry, k], math.exp(_WEAKEST))
+                product[k] *= heard[at, k]
+            for k in range(n_blocks if (at + 1) % stride == 0 else 0):
+                logs[k], product[k] = logs[k] + np.log(product[k]), 1.0
+        field[-1], top, total = 0.0, -1e300, 0.0
+        for k in range(width - 2, -1, -1):
+            repulsion = (forces[1, k] - forces[1, above[k]]) * field[k]
+            field[k] = field[above[k]] + degree * (forces[2, k] / volumes[-1] - repulsion)
         for k in range(n_blocks):
-            field[k] = np.log(sizes[k] - own[k] + 1) - repulsion * degree * field[k]
+            field[k] += np.log(max(sizes[k] - own[k], 0.0) + 1)
             logs[k] += field[k] + np.log(product[k])
             top = max(top, logs[k])
         for k in range(n_blocks):
-            product[k] = np.exp(max(logs[k] - top, -200.0))
-            total += product[k]
+            belief[k] = np.exp(max(logs[k] - top, -200.0))
+            total += belief[k]
         entropy += top + np.log(total)
+        _pool(belief, above, n_blocks)
         for k in range(n_blocks):
-            belief[k] = product[k] / total
             entropy -= belief[k] * field[k]
             change += abs(belief[k] - own[k])
+        for k in range(width):
             step = pace * (belief[k] - own[k])
             own[k] += step
             sizes[k] += step
             volumes[k] += degree * step
-        for entry in range(starts[node], starts[node + 1] if pace > 0 else 0):
-            boost, total, back = boosts[entry], 0.0, reverse[entry]
+        for at in range(starts[node + 1] - first if pace > 0 else 0):
             for k in range(n_blocks):
-                product[k] = belief[k] / (1 + boost * messages[entry, k])
-                total += product[k]
-            scale = 1 / total
-            for k in range(n_blocks):
-                messages[back, k] += pace * (product[k] * scale + _FLOOR - messages[back, k])
+                product[k] = belief[k] / heard[at, k]
+            _pool(product, above, n_blocks)
+            back = reverse[first + at]
+            for k in range(width):
+                messages[back, k] += pace * (product[k] + _FLOOR - messages[back, k])
     return change / (2 * n_nodes), entropy
 
 
-@kernel(fastmath=True)
+@kernel(fastmath=True, inline="always", error_model="numpy")
+def _pool(values: np.ndarray, above: np.ndarray, n_blocks: int) -> None:
+    """Do as `_pooled` does to one row, in place."""
+    total = 0.0
+    for k in range(n_blocks):
+        total += values[k]
+    for k in range(len(values)):
+        values[k] = values[k] * (1 / total) if k < n_blocks else 0.0
+    for k in range(len(above) if len(above) > n_blocks else 0):
+        values[above[k]] += values[k]
+    values[-1] = 1.0
+
+
+@kernel(fastmath=True, error_model="numpy")
 def _over_edges(
-    neighbours: np.ndarray,
+    rows: Rows,
     reverse: np.ndarray,
-    boosts: np.ndarray,
-    counts: np.ndarray,
-    products: np.ndarray,
+    factors: np.ndarray,
+    above: np.ndarray,
     messages: np.ndarray,
     chances: np.ndarray,
-) -> tuple[float, float, float]:
-    """Return the count inside blocks, what edges add to the pairs there, and to the entropy."""
-    inside = joined = entropy = 0.0
+    products: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Return the count and the further pairs that first meet in each block, and an entropy."""
+    (_, neighbours, counts), width, entropy = rows, chances.shape[1], 0.0
+    inside, joined, apart, meeting = (
+        np.zeros(width),
+        np.zeros(width),
+        np.zeros(width),
+        np.empty(width),
+    )
     for entry in range(len(reverse)):
-        back, overlap, apart = reverse[entry], 0.0, 0.0
-        if back > entry:
-            node, other, boost = neighbours[back], neighbours[entry], boosts[entry]
-            for k in range(messages.shape[1]):
-                overlap += np.float64(messages[entry, k]) * messages[back, k]
-                apart += chances[node, k] * chances[other, k]
-            together = (1 + boost) * overlap / (1 + boost * overlap)
-            inside += counts[entry] * together
-            joined += products[entry] * (together - apart)
-            entropy -= np.log(1 + boost * overlap) + together * np.log(1 + boost)
+        back, total = reverse[entry], 0.0
+        if back < entry:
+            continue
+        node, other = neighbours[back], neighbours[entry]
+        for k in range(width):
+            meeting[k] = np.float64(messages[entry, k]) * messages[back, k]
+            apart[k] += products[entry] * chances[node, k] * chances[other, k]
+        for k in range(width - 1):
+            meeting[above[k]] -= np.float64(messages[entry, k]) * messages[back, k]
+        for k in range(width):
+            meeting[k] = max(meeting[k], 0.0) * factors[entry, k]
+            total += meeting[k]
+        entropy -= np.log(total)
+        for k in range(width):
+            share = meeting[k] / total
+            if share > _SLIGHT:
+                inside[k] += counts[entry] * share
+                joined[k] += products[entry] * share
+                entropy -= share * np.log(factors[entry, k])
+    for k in range(width - 1):
+        joined[k] -= apart[k]
+        joined[above[k]] += apart[k]
     return inside, joined, entropy

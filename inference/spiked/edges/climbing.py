@@ -1,139 +1,202 @@
 """Climb to a probable partition of a network, by moving nodes and then whole blocks.
 
-The levels are those of the Louvain method (Blondel et al., 2008). The height is the log posterior,
-made linear about the present partition.
+That is the Louvain method (Blondel et al., 2008). The height is modularity, or the log
+posterior at the present gap.
 """
 
 import math
+from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from ....models.compiled import kernel
-from ....models.graphs.cluster_prior import ClusterPrior, renumbered
-from .evidence import Forces, TalliedGraph, indicator
+from ....models.graphs.cluster_prior import renumbered
+from ....models.graphs.nesting import LEVELS, parents_of
+from ....models.graphs.planted import ROUNDING
+from .evidence import Rows
+from .problem import EdgeProblem
 
+# Belief propagation goes on from where a climb ends, so a climb need not reach its summit.
 _MOST_ROUNDS = 8
 # In nats for each node: a round that gains less is the last.
 _SMALL_GAIN = 1e-3
-_TIE = 1e-9
+# Gains that differ by less are equal but for rounding.
+_TIE = 1e-6
 
 
-def log_joint(graph: TalliedGraph, blocks: np.ndarray, least_gap: float) -> float:
-    """Return the log odds of a partition against one block, up to a constant, with no cap."""
-    prior = ClusterPrior(graph.n_nodes, graph.n_nodes, "wary")
-    evidence = graph.log_evidence(graph.tally(blocks), least_gap)
-    return evidence + prior.log_probability(np.bincount(blocks))
+def summit(
+    problem: EdgeProblem, finer: np.ndarray, rng: np.random.Generator, *resolutions: float
+) -> list[np.ndarray]:
+    """Add a level to the ``finer`` ones, of which there may be none. Return one for each climb.
+
+    Climbs start from modularity at these resolutions. They never split a block, so one more starts
+    where modularity agrees with the likelihood of the best (Newman, 2016).
+    """
+    graph = problem.graph
+    units = finer[-1] if len(finer) else np.arange(graph.n_nodes)
+    rows = contracted(graph.rows, units) if len(finer) else graph.rows
+    volumes = np.bincount(units, graph.degrees) + ROUNDING
+    whole, alone = volumes.sum(), np.arange(len(volumes))
+    sums = np.column_stack([0 * volumes, volumes, volumes**2, np.ones(len(volumes))])
+
+    def moved(blocks: np.ndarray, *terms: float) -> np.ndarray:
+        return np.vstack([finer, _louvain(rows, sums, blocks, terms, rng)[units]])
+
+    def climbed(resolution: float) -> np.ndarray:
+        by_chance = rows[2].sum() / max(whole**2 - volumes @ volumes, ROUNDING)
+        levels = moved(alone.copy(), 0.0, resolution * by_chance, 0.0)
+        height = problem.log_posterior(levels)
+        for _ in range(_MOST_ROUNDS):
+            tally, count = problem.tallies(levels)[-1], levels[-1].max() + 1
+            boost = whole * tally.gap / (1 - tally.gap)
+            # What the prior charges for one more block, beside the sizes.
+            price = math.log(2 * (len(volumes) + count) / (count * (count + 1.0)))
+            new = moved(parents_of(units, levels[-1]), boost, boost * tally.slopes()[2] / 2, price)
+            gain = problem.log_posterior(new) - height
+            if gain <= 0 or not new[-1].any():
+                break
+            levels, height = new, height + gain
+            if gain < _SMALL_GAIN * graph.n_nodes:
+                break
+        return levels
+
+    found = [climbed(each) for each in resolutions]
+    best = problem.tallies(max(found, key=problem.log_posterior))[-1]
+    excess = best.gap / (best.shares @ best.shares)
+    return [*found, climbed(excess / math.log1p(excess / (1 - best.gap)))]
 
 
-def by_modularity(graph: TalliedGraph, resolution: float, rng: np.random.Generator) -> np.ndarray:
-    """Return a partition of high modularity, which knows no prior."""
-    forces = Forces(1.0, resolution / (2 * graph.total))
-    return _through_levels(graph, np.arange(graph.n_nodes), forces, None, rng)
-
-
-def climbed(
-    graph: TalliedGraph, blocks: np.ndarray, least_gap: float, rng: np.random.Generator
-) -> np.ndarray:
-    """Improve a partition until little is gained, or until the next step would leave one block."""
-    height = log_joint(graph, blocks, least_gap)
-    for _ in range(_MOST_ROUNDS):
-        count, forces = blocks.max() + 1, graph.forces(graph.tally(blocks), least_gap)
-        # What the prior charges for one more block, beside the sizes.
-        price = math.log(2 * (graph.n_nodes + count) / (count * (count + 1.0)))
-        moved = _through_levels(graph, blocks, forces, price, rng)
-        gain = log_joint(graph, moved, least_gap) - height
-        if gain <= 0 or not moved.any():
+def nested(problem: EdgeProblem, blocks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Gather the blocks into coarser levels, while that raises the posterior."""
+    levels = blocks[None]
+    while len(levels) < LEVELS and levels[-1].max() > 1:
+        options = summit(problem, levels, rng, 1.0)
+        options = [each for each in options if 0 < each[-1].max() < levels[-1].max()]
+        if (best := max([levels, *options], key=problem.log_posterior)) is levels:
             break
-        blocks, height = moved, height + gain
-        if gain < _SMALL_GAIN * graph.n_nodes:
-            break
-    return blocks
+        levels = best
+    return levels
 
 
-def own_resolution(graph: TalliedGraph, blocks: np.ndarray, least_gap: float) -> float:
-    """Return the resolution at which modularity agrees with the likelihood (Newman, 2016)."""
-    attraction, repulsion = graph.forces(graph.tally(blocks), least_gap)
-    return 2 * graph.total * repulsion / attraction if attraction > 0 else 1.0
-
-
-def _through_levels(
-    graph: TalliedGraph,
-    blocks: np.ndarray,
-    forces: Forces,
-    price: float | None,
-    rng: np.random.Generator,
+def _louvain(
+    rows: Rows, sums: np.ndarray, blocks: np.ndarray, terms: Any, rng: np.random.Generator
 ) -> np.ndarray:
-    links, volumes, sizes = graph.adjacency, graph.degrees, np.ones(graph.n_nodes)
-    unit_of, blocks = np.arange(graph.n_nodes), blocks.astype(np.int64)
+    unit_of = np.arange(len(blocks))
     while True:
-        rows = links.indptr.astype(np.int64), links.indices.astype(np.int64, copy=False), links.data
-        prior = price is not None, price or 0.0
-        _move_units(*rows, volumes, sizes, blocks, *forces, *prior, rng.permutation(len(blocks)))
-        blocks = renumbered(blocks)
-        is_last = blocks.max() + 1 == len(blocks)
+        sums = _move_units(rows, sums, blocks, terms, rng.permutation(len(blocks)))
+        firsts, blocks = np.unique(blocks, return_inverse=True)
         unit_of = blocks[unit_of]
-        if is_last:
+        if len(firsts) == len(blocks):
             return renumbered(unit_of)
-        members = indicator(blocks)
-        links = sparse.csr_array(members.T @ (links @ members))
-        volumes, sizes, blocks = volumes @ members, sizes @ members, np.arange(members.shape[1])
+        rows, sums, blocks = contracted(rows, blocks), sums[firsts], np.arange(len(firsts))
+
+
+def contracted(rows: Rows, blocks: np.ndarray) -> Rows:
+    """Return the graph whose nodes are the blocks, without the edges inside them."""
+    return _contracted(*rows, blocks, np.argsort(blocks, kind="stable"))
 
 
 @kernel
-def _move_units(
+def _contracted(
     starts: np.ndarray,
     neighbours: np.ndarray,
     counts: np.ndarray,
-    volumes: np.ndarray,
-    sizes: np.ndarray,
     blocks: np.ndarray,
-    attraction: float,
-    repulsion: float,
-    has_prior: bool,
-    price: float,
+    order: np.ndarray,
+) -> Rows:
+    n_blocks, end = blocks[order[-1]] + 1, 0
+    firsts, places = np.zeros(n_blocks + 1, np.int64), np.full(n_blocks, -1)
+    others, sums = np.empty(len(counts), np.int64), np.empty(len(counts))
+    for node in order:
+        block = blocks[node]
+        for entry in range(starts[node], starts[node + 1]):
+            other = blocks[neighbours[entry]]
+            if other != block:
+                if places[other] < firsts[block]:
+                    places[other], others[end], sums[end] = end, other, 0.0
+                    end += 1
+                sums[places[other]] += counts[entry]
+        firsts[block + 1] = end
+    return firsts, others[:end], sums[:end]
+
+
+@kernel(error_model="numpy")
+def _height(
+    inside: float, volume: float, squares: float, size: float, terms: tuple[float, float, float]
+) -> float:
+    """Return a block's part of the log posterior or, without a boost, of modularity."""
+    boost, weight, price = terms
+    if boost == 0:
+        return inside - weight * volume**2 / 2
+    if size == 0:
+        return 0.0
+    volume = max(volume, ROUNDING)
+    loops = weight * min(squares / volume, volume)
+    return inside * math.log(1 + boost / volume) + loops + math.lgamma(size + 1) - price
+
+
+@kernel(error_model="numpy")
+def _move_units(
+    rows: Rows,
+    sums: np.ndarray,
+    blocks: np.ndarray,
+    terms: tuple[float, float, float],
     queue: np.ndarray,
-) -> None:
-    """Put each unit in its best block, and visit again the neighbours of those that move."""
-    n_units = len(blocks)
-    block_volumes, block_sizes, links = np.zeros(n_units), np.zeros(n_units), np.zeros(n_units)
+) -> np.ndarray:
+    """Put each unit in its best block, and visit again the neighbours of those that move.
+
+    ``sums`` has each unit's arguments of `_height`. Return those of the blocks.
+    """
+    (starts, neighbours, counts), n_units, largest = rows, len(blocks), blocks[0]
+    totals, links = np.zeros((n_units, 4)), np.zeros(n_units)
     for unit in range(n_units):
-        block_volumes[blocks[unit]] += volumes[unit]
-        block_sizes[blocks[unit]] += sizes[unit]
+        block = blocks[unit]
+        for column in range(4):
+            totals[block, column] += sums[unit, column]
+        for entry in range(starts[unit], starts[unit + 1]):
+            totals[block, 0] += counts[entry] * (blocks[neighbours[entry]] == block) / 2
+        largest = block if totals[block, 3] > totals[largest, 3] else largest
     is_queued, options = np.ones(n_units, np.bool_), np.empty(n_units + 2, np.int64)
-    largest, front, end = np.argmax(block_sizes), 0, n_units
+    front, end = 0, n_units
     while front < end:
         unit = queue[front % n_units]
         front, is_queued[unit], source = front + 1, False, blocks[unit]
-        block_volumes[source] -= volumes[unit]
-        block_sizes[source] -= sizes[unit]
         # The prior may prefer the largest block to any that the unit has an edge to.
         options[0], options[1], n_options = source, largest, 2
         for entry in range(starts[unit], starts[unit + 1]):
-            if neighbours[entry] != unit:
-                block = blocks[neighbours[entry]]
-                if links[block] == 0:
-                    options[n_options] = block
-                    n_options += 1
-                links[block] += counts[entry]
-        best, height = source, -np.inf
+            block = blocks[neighbours[entry]]
+            if links[block] == 0:
+                options[n_options] = block
+                n_options += 1
+            links[block] += counts[entry]
+        for column in range(4):
+            totals[source, column] -= sums[unit, column] + links[source] * (column == 0)
+        best, top, own = source, -np.inf, sums[unit]
         for block in options[:n_options]:
-            gain = attraction * links[block] - repulsion * volumes[unit] * block_volumes[block]
-            if has_prior:
-                size = block_sizes[block]
-                gain += math.lgamma(size + sizes[unit] + 1) - math.lgamma(size + 1)
-                gain -= price * (size == 0)
-            if gain > height + _TIE:
-                best, height = block, gain
+            inside, volume, squares, size = (
+                totals[block, 0],
+                totals[block, 1],
+                totals[block, 2],
+                totals[block, 3],
+            )
+            gain = _height(
+                inside + own[0] + links[block],
+                volume + own[1],
+                squares + own[2],
+                size + own[3],
+                terms,
+            )
+            gain -= _height(inside, volume, squares, size, terms)
+            if gain > top + _TIE:
+                best, top = block, gain
+        for column in range(4):
+            totals[best, column] += sums[unit, column] + links[best] * (column == 0)
         for block in options[:n_options]:
             links[block] = 0
-        blocks[unit] = best
-        block_volumes[best] += volumes[unit]
-        block_sizes[best] += sizes[unit]
-        if block_sizes[best] > block_sizes[largest]:
-            largest = best
+        blocks[unit], largest = best, best if totals[best, 3] > totals[largest, 3] else largest
         if best != source:
             for other in neighbours[starts[unit] : starts[unit + 1]]:
                 if not is_queued[other] and blocks[other] != best:
                     queue[end % n_units], is_queued[other] = other, True
                     end += 1
+    return totals

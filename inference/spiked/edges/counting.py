@@ -5,79 +5,60 @@ what others have said. Taken as independent counts, each of these would make com
 A quick partition shows how much the communities themselves explain.
 """
 
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
+from scipy.special import kl_div
 
-from ....models.compiled import kernel
-from ....models.graphs.cluster_prior import ClusterPrior
 from ....models.graphs.planted import checked_ends
-from .climbing import by_modularity, climbed, log_joint, own_resolution
-from .evidence import TalliedGraph, in_canonical_order, indicator
+from .climbing import nested, summit
+from .evidence import TalliedGraph, in_canonical_order
+from .problem import EdgeProblem
+from .spectral import divided
+from .ties import Ties
 
 # The weights, their roots, which tame a long tail, and only whether there is an edge.
 _POWERS = (1.0, 0.5, 0.0)
-# Triangles never discount the edges so far that the communities repay less than twice their prior.
-_LEAST_RETURN = 2.0
-
-
-class _Trial(NamedTuple):
-    height: float
-    power: float
-    dispersion: float
-    graph: TalliedGraph
-    blocks: np.ndarray
+# Each round of winsorising takes about the root of the excess, so these leave little of any.
+_ROUNDS = 10
 
 
 def edge_counts(edges: np.ndarray, weights: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-    """Take the power under which communities stand out most, over the dispersion that it leaves."""
-    ends, weights = checked_ends(edges, weights, int(nodes)), weights / weights.max()
-    weighted = in_canonical_order(TalliedGraph(int(nodes), ends, weights))[0]
-    powers = _POWERS[: 1 if np.ptp(weights) == 0 else None]
-    best = max((_try(weighted, each) for each in powers), key=lambda trial: trial.height)
-    return weights**best.power / (best.dispersion * _clumping(best.graph, best.blocks))
+    """Take the power under which communities stand out most, over the dispersion that it leaves.
+
+    A tie that closure caused repeats another, so the share of such ties adds to the design effect.
+    """
+    size, rng = int(nodes), np.random.default_rng(0)
+    ends = checked_ends(edges, weights, size)
+    graph, trials = in_canonical_order(TalliedGraph(size, ends, weights / weights.max()))[0], []
+    for power in _POWERS[-1 if np.ptp(weights) == 0 else 0 :]:
+        counted = _as_counts(TalliedGraph(size, graph.ends, graph.counts**power))
+        problem = EdgeProblem(counted, counted.bulk_edge, size)
+        levels = max(
+            summit(problem, np.empty((0, size), np.int64), rng, 1.0), key=problem.log_posterior
+        )
+        trials.append((problem.log_posterior(levels), problem, levels[0]))
+    _, problem, blocks = max(trials, key=lambda trial: trial[0])
+    # The triangles of a finer level would pass for closure.
+    options = (nested(problem, each, rng) for each in (blocks, divided(problem.graph, blocks)))
+    ties = Ties(size, graph.ends, [max(options, key=problem.log_posterior)], None)
+    return problem.graph.counts / (1 + ties.closed_share)
 
 
-def _try(weighted: TalliedGraph, power: float) -> _Trial:
-    values = weighted.counts**power
-    dispersion = TalliedGraph(weighted.n_nodes, weighted.ends, values).dispersion
-    graph = TalliedGraph(weighted.n_nodes, weighted.ends, values / dispersion)
-    rng, least_gap = np.random.default_rng(0), graph.bulk_edge
-    blocks = by_modularity(graph, 1.0, rng)
-    blocks = by_modularity(graph, own_resolution(graph, blocks, least_gap), rng)
-    blocks = climbed(graph, blocks, least_gap, rng)
-    height = log_joint(graph, blocks, least_gap)
-    return _Trial(height, power, dispersion, graph, blocks)
+def _as_counts(graph: TalliedGraph) -> TalliedGraph:
+    """Divide by the dispersion, and winsorise any weight whose deviance would pay for a node.
 
-
-def _clumping(graph: TalliedGraph, blocks: np.ndarray) -> float:
-    """Compare an edge and the triangles on it with the same under the blocks."""
-    plain = TalliedGraph(graph.n_nodes, graph.ends, np.ones(len(graph.ends)))
-    rows = plain.adjacency.indptr.astype(np.int64), plain.adjacency.indices.astype(np.int64)
-    observed = 3 * count_triangles(*rows) / plain.total
-    members, degrees = indicator(blocks), plain.degrees
-    volumes = np.maximum(degrees @ members, 1)
-    onward = (members.T @ plain.adjacency @ members) * (
-        (degrees * (degrees - 1)) @ members / volumes**2
-    )
-    expected = (onward @ onward).multiply(onward.T).sum() / (2 * plain.total)
-    prior = ClusterPrior(graph.n_nodes, graph.n_nodes)
-    price = max(-prior.log_probability(np.bincount(blocks)), 1.0)
-    most = graph.log_evidence(graph.tally(blocks), graph.bulk_edge) / (_LEAST_RETURN * price)
-    return float(max(min((1 + observed) / (1 + expected), most), 1.0))
-
-
-@kernel
-def count_triangles(starts: np.ndarray, neighbours: np.ndarray) -> int:
-    """Count each triangle at its last node. Rows are sorted, and it is fastest with hubs first."""
-    marks, count = np.full(len(starts) - 1, -1), 0
-    for last in range(len(marks)):
-        for middle in neighbours[starts[last] : starts[last + 1]]:
-            if middle > last:
-                break
-            marks[middle] = last
-            for first in neighbours[starts[middle] : starts[middle + 1]]:
-                if first > middle:
-                    break
-                count += marks[first] == last
-    return count
+    The prior asks about log n for each node of a small community, so no heavy tree is one.
+    """
+    for _ in range(_ROUNDS):
+        counts, typical = (
+            graph.counts / graph.dispersion,
+            np.median(graph.counts) / graph.dispersion,
+        )
+        expected = graph.degrees[graph.ends].prod(axis=1) * counts.sum() / graph.pairs
+        excess = (kl_div(counts, expected) / np.log(graph.n_nodes)).clip(1)
+        lowered = np.maximum(expected + (counts - expected) / np.sqrt(excess), typical)
+        if (lowered >= counts * (1 - 1e-9)).all():
+            break
+        graph = replace(graph, counts=np.minimum(counts, lowered))
+    return replace(graph, counts=graph.counts / graph.dispersion)

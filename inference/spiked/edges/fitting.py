@@ -1,14 +1,10 @@
 """Fit a model of edges, and label the answer."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import xarray as xr
-from scipy.special import softmax
+from scipy.special import logsumexp, softmax
 
-from ....models.graphs.cluster_prior import renumbered
-from ....models.graphs.graph import Graph
-from ....models.graphs.planted import communities_of
+from ....models.graphs.nesting import LEVELS, padded
 from ....models.inputs.messages import warn
 from ....models.threads import one_blas_thread
 from ...core.candidates import NEGLIGIBLE_NATS, Candidate, Score, as_runs, candidates_group
@@ -22,7 +18,7 @@ from .search import search_blocks
 from .step import Sampler
 
 # Short cycles make the beliefs of a small network too sure. There a run takes under a second.
-_MOST_EDGES_DRAWN, _DRAWS = 3_000, 1_000
+_MOST_EDGES_DRAWN, _DRAWS = 3_000, 500
 
 
 def fit_edges(reader: ModelReader, work: Work) -> dict[str, xr.Dataset]:
@@ -30,47 +26,52 @@ def fit_edges(reader: ModelReader, work: Work) -> dict[str, xr.Dataset]:
     problem = read_edges(reader)
     with one_blas_thread():
         found = search_blocks(problem, work)
-    best, floor = found[0], found[0].log_posterior - NEGLIGIBLE_NATS
+    graph, floor = problem.graph, found[0].log_posterior - NEGLIGIBLE_NATS
+
+    # Beliefs that differ only at other levels are one candidate.
+    alike: dict[bytes, list[Beliefs]] = {}
+    for each in (each for each in found if each.log_posterior > floor or each.count == 1):
+        alike.setdefault(graph.communities(each.levels, each.gaps).tobytes(), []).append(each)
+    ranked = []
+    for key, (first, *rest) in alike.items():
+        labels, log_prior = (
+            np.append(0, np.frombuffer(key, np.int64)),
+            problem.log_prior(first.levels),
+        )
+        total = logsumexp([each.log_posterior for each in (first, *rest)])
+        score = Score(total - log_prior, log_prior, int(labels.max()) + 1, first)
+        origin = "no structure" if first.count == 1 else "search"
+        ranked.append(Candidate(*as_runs(labels), score, origin))
+    ranked.sort(key=lambda each: -each.log_posterior)
+    best, chances = ranked[0].score.estimates, softmax([each.log_posterior for each in ranked])
     if not best.converged:
         warn("The fit stopped at its limit of iterations, so a better structure may be near.")
-    components, ranked = Graph(problem.graph.n_nodes, problem.graph.ends).components, []
-    for each in (each for each in found if each.log_posterior > floor or each.count == 1):
-        labels = communities_of(each.blocks, components)
-        log_prior = problem.prior.log_probability(np.bincount(each.blocks))
-        score = Score(each.log_posterior - log_prior, log_prior, int(labels.max()) + 1)
-        origin = "no structure" if each.count == 1 else "search"
-        ranked.append(Candidate(*as_runs(np.append(0, labels)), score, origin))
-    (graph, _), chances = reader.dims("labels"), softmax([each.log_posterior for each in ranked])
     answer = {
         "labels": reader.labelled(ranked[0].labels[None, 1:], reader.dims("labels")),
-        "group": reader.labelled([0], (graph,)),
+        "group": reader.labelled([0], reader.dims("labels")[:1]),
     }
     groups = {
         "best": xr.Dataset(answer, attrs={"converged": int(best.converged)}),
         "estimates": _estimates(reader, problem, best),
         "candidates": candidates_group(ranked, chances, "approximate"),
     }
-    if len(problem.graph.ends) <= _MOST_EDGES_DRAWN:
+    if len(graph.ends) <= _MOST_EDGES_DRAWN:
         work.report("Weighing the structures that were not visited")
-        groups["ensemble"] = ensemble_by_run(ranked, _seeded_draws(problem, best, components))
+        draws = Sampler(problem, best.levels).run(best.levels, _DRAWS)
+        labellings = (np.append(0, graph.communities(*each)) for each in draws)
+        groups["ensemble"] = ensemble_by_run(ranked, labellings)
     return groups
 
 
-def _seeded_draws(
-    problem: EdgeProblem, best: Beliefs, components: np.ndarray
-) -> Iterator[np.ndarray]:
-    sampler, blocks = Sampler.near(problem, best), renumbered(best.blocks)
-    rng = np.random.default_rng(0)
-    for _ in range(_DRAWS):
-        blocks = sampler.advance(blocks, rng)[0]
-        yield np.append(0, communities_of(blocks, components))
-
-
 def _estimates(reader: ModelReader, problem: EdgeProblem, best: Beliefs) -> xr.Dataset:
-    node = reader.dims("blocks")
-    variables = {
-        "membership": (best.chances.astype(np.float32), (*node, "block")),
-        "blocks": (best.blocks, node),
-        "gap": (problem.graph.likeliest_gap(best.tally, problem.least_gap), ()),
+    levels, gaps = padded(best.levels), np.pad(best.gaps, (0, LEVELS - len(best.gaps)))
+    values = {
+        "blocks": best.chances.argmax(axis=1),
+        "parents": levels[1:],
+        "gap": gaps[0],
+        "parent_gap": gaps[1:],
+        "spectral_gap": problem.graph.spectral_gaps(levels, gaps),
     }
-    return xr.Dataset({name: reader.labelled(*each) for name, each in variables.items()})
+    found = {name: reader.labelled(each, reader.dims(name)) for name, each in values.items()}
+    membership = best.chances.astype(np.float32), (*reader.dims("blocks"), "block")
+    return xr.Dataset({"membership": reader.labelled(*membership), **found})

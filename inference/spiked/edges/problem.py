@@ -1,11 +1,14 @@
 """The data and the hyperparameters of a model of edges."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ....models.graphs.cluster_prior import ClusterPrior
-from .evidence import TalliedGraph
+from ....models.graphs.nesting import log_nesting_prior
+from ....models.graphs.planted import ROUNDING
+from .evidence import TalliedGraph, Tally
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,17 +21,32 @@ class EdgeProblem:
 
     @property
     def prior(self) -> ClusterPrior:
-        """The prior on the blocks."""
+        """The prior on the finest blocks."""
         return ClusterPrior(self.graph.n_nodes, self.most_blocks, "wary")
 
-    @property
-    def rows(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Where each node's entries start, their other ends and their counts, for the kernels."""
-        links = self.graph.adjacency
-        starts, neighbours = (a.astype(np.int64, copy=False) for a in (links.indptr, links.indices))
-        return starts, neighbours, links.data
+    def tallies(self, levels: np.ndarray) -> list[Tally]:
+        """Sum up nested partitions."""
+        graph, sums = self.graph, []
+        (first, second), left = graph.ends.T, graph.counts
+        for blocks, (shares, pairs) in zip(levels, graph.sums(levels), strict=True):
+            held = left * (blocks[first] == blocks[second])
+            sums.append((np.bincount(blocks[first], held, len(shares)), shares, pairs))
+            left = left - held
+        return self.tallies_of(sums)
 
-    def log_posterior(self, blocks: np.ndarray) -> float:
-        """Return the log posterior of one partition, up to a constant."""
-        evidence = self.graph.log_evidence(self.graph.tally(blocks), self.least_gap)
-        return evidence + self.prior.log_probability(np.bincount(blocks))
+    def tallies_of(self, sums: Iterable[Sequence[np.ndarray]]) -> list[Tally]:
+        """Add what the finer levels leave to each level's ``inside``, ``shares`` and ``pairs``."""
+        found, total, left, least = [], self.graph.total, self.graph.pairs, self.least_gap
+        for inside, shares, pairs in sums:
+            found.append(Tally(inside, shares, pairs, max(total, 0.0), max(left, ROUNDING), least))
+            # A whole block has edges enough to show a faint gap.
+            total, left, least = total - inside.sum(), left - pairs.sum(), 0.0
+        return found
+
+    def log_prior(self, levels: np.ndarray) -> float:
+        """Return that of nested partitions."""
+        return self.prior.log_probability(np.bincount(levels[0])) + log_nesting_prior(levels)
+
+    def log_posterior(self, levels: np.ndarray) -> float:
+        """Return that of nested partitions, up to a constant."""
+        return sum(each.log_evidence for each in self.tallies(levels)) + self.log_prior(levels)

@@ -11,7 +11,7 @@ from .problem import EdgeProblem
 
 def read_edges(reader: ModelReader) -> EdgeProblem:
     """Work out the model's ``edge_count``, read the edges, and refuse a model that was changed."""
-    reader.require_unchanged(["blocks", "gap"], ["labels"])
+    reader.require_unchanged(["blocks", "gap", "parents", "parent_gap"], ["spectral_gap", "labels"])
     prior = cluster_prior_of(reader.model["blocks"])
     if reader.data("n_nodes") != prior.n_items:
         raise reader.refusal("'n_nodes' was set")

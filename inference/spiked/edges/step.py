@@ -1,87 +1,95 @@
 """The step method of a model of edges."""
 
+import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from ....models.graphs.cluster_prior import renumbered
+from ....models.graphs.nesting import CONCENTRATION, LEVELS, padded, parents_of
+from ....models.graphs.planted import ROUNDING
 from ...core.metropolis import Proposal, metropolis, propose_division
 from ...core.model_reader import ModelReader
 from ...core.step import ModelStep, Point
 from ...core.work import Work
-from .beliefs import Beliefs
-from .evidence import Tally
+from .climbing import contracted
 from .moves import deal_nodes, move_nodes
 from .problem import EdgeProblem
 from .reading import read_edges
-from .search import search_blocks
+from .search import RIVAL_NATS, search_blocks
 
-_SWEEPS, _DIVISIONS = 2, 2
-# Chains start from the numbers of blocks that are this close to the best, in nats.
-_RIVAL_MODE = 5.0
+# In each draw, so that they cost about as much as its split or merge does.
+_SWEEPS = 2
 # Dealing takes the square of a block's size, and splits larger ones too seldom to be worth it.
 _MOST_DEALT = 600
-# A single node founds no block beyond this number of them.
-_MOST_BORN = 2_000
+# Each further block halves the prior, so no node founds one so far beyond the best's number.
+_MOST_BORN = 50
 
 
 class Sampler:
-    """Moves the blocks, and draws the gap."""
+    """Moves the blocks of every level, and draws the gaps."""
 
-    def __init__(self, problem: EdgeProblem, forces: tuple[float, float]) -> None:
-        self._problem, self._forces, self._rows = problem, forces, problem.rows
-        counts = range(1, min(problem.most_blocks, _MOST_BORN) + 1)
-        logs = np.diff([problem.prior.log_probability(np.ones(count)) for count in counts])
-        self._births = np.full(problem.most_blocks + 1, -np.inf)
-        self._births[1 : len(logs) + 1] = logs
+    def __init__(self, problem: EdgeProblem, best: np.ndarray) -> None:
+        """Deal splits as suits the gap of the ``best`` levels."""
+        self._gap = problem.tallies(best)[0].gap if best.any() else problem.least_gap
+        self._problem, most = problem, problem.most_blocks
+        counts, room = np.arange(most + 1), min(most, best.max() + _MOST_BORN)
+        logs = np.diff([problem.prior.log_count_term(k + 1) for k in range(room)])
+        # The log prior of one more block at each level, which must also find a parent.
+        self._births = np.full((LEVELS, most + 1), np.log(CONCENTRATION))
+        self._births[0] = np.pad(logs, (1, most - len(logs)), constant_values=-np.inf)
+        self._births[:-1, 1:] -= np.log1p(CONCENTRATION / counts[1:])
 
-    @classmethod
-    def near(cls, problem: EdgeProblem, best: Beliefs) -> "Sampler":
-        """Deal splits as suits a fit, or else two equal communities that can just be seen."""
-        faint = Tally(problem.graph.total * (1 + problem.least_gap) / 2, 0.5)
-        return cls(
-            problem,
-            problem.graph.forces(best.tally if best.count > 1 else faint, problem.least_gap),
-        )
+    def run(self, levels: np.ndarray, count: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Yield the draws of a seeded chain."""
+        levels, rng = padded(levels), np.random.default_rng(0)
+        for _ in range(count):
+            levels, gaps = self.advance(levels, rng)
+            yield levels, gaps
 
-    def advance(self, blocks: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, float]:
-        """Return the next blocks, and a gap given them."""
-        problem = self._problem
-        divide = [lambda labels: self._divide(labels, rng)] * _DIVISIONS
-        blocks = metropolis(blocks, divide, problem.log_posterior, rng)
-        for _ in range(_SWEEPS):
-            blocks, gap = blocks.copy(), self._draw_gap(blocks, rng)
-            uniforms, births = rng.random(len(blocks)), self._births
-            move_nodes(self._rows, problem.graph.degrees, blocks, gap, births, uniforms)
-            blocks = renumbered(blocks)
-        return blocks, gap
+    def advance(
+        self, levels: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the next levels and gaps. Blocks move among parents as nodes among blocks."""
+        problem, graph = self._problem, self._problem.graph
+        divide = [lambda each: self._divide(each, rng)]
+        levels = metropolis(levels, divide, problem.log_posterior, rng).copy()
+        gaps = np.array([each.draw_gap(rng) for each in problem.tallies(levels)])
+        units, rows, volumes = np.arange(graph.n_nodes), graph.rows, graph.degrees
+        for level in range(LEVELS):
+            end = level + 1 + np.count_nonzero(levels[level + 1 :].any(axis=1))
+            moved = np.ascontiguousarray(parents_of(units, levels[level:end]))
+            prior, uniforms = (self._births[level], 1.0 * (level == 0)), (_SWEEPS * len(volumes), 2)
+            move_nodes(
+                rows, volumes, moved, (gaps / (1 - gaps))[level:], prior, rng.random(uniforms)
+            )
+            levels[level:end] = [renumbered(row)[units] for row in moved]
+            if not levels[level].any():
+                break
+            blocks, units = parents_of(units, levels[level]), levels[level]
+            rows, volumes = contracted(rows, blocks), np.bincount(blocks, volumes)
+        return levels, gaps
 
-    def _draw_gap(self, blocks: np.ndarray, rng: np.random.Generator) -> float:
-        """Draw the share of edges between blocks, (1 - f)(1 - gap), which is a truncated beta."""
-        graph, least = self._problem.graph, self._problem.least_gap
-        inside, chance = graph.tally(blocks)
-        if not 1e-12 < chance < 1 - 1e-12:
-            return rng.uniform(least, 1)
-        outside, most = max(graph.total - inside, 0.0), (1 - chance) * (1 - least)
-        mass = special.betainc(outside + 1, inside + 1, most)
-        if mass < 1e-280:
-            share = max(most - rng.exponential(1 / (outside / most - inside / (1 - most))), 1e-12)
-        else:
-            share = special.betaincinv(outside + 1, inside + 1, mass * (1 - rng.random()))
-        return float(np.clip(1 - share / (1 - chance), least, 1 - 1e-12))
+    def _divide(self, levels: np.ndarray, rng: np.random.Generator) -> Proposal:
+        """Split a block, or merge two with one parent."""
 
-    def _divide(self, blocks: np.ndarray, rng: np.random.Generator) -> Proposal:
+        def can_deal(items: np.ndarray) -> bool:
+            return len(items) <= _MOST_DEALT and levels[1, items[0]] == levels[1, items[1]]
+
         def deal(items: np.ndarray, sides: np.ndarray, is_split: bool) -> float:
-            if len(items) > _MOST_DEALT:
+            if not can_deal(items):
                 return 0.0
-            uniforms, degrees = rng.random(len(items) * is_split), self._problem.graph.degrees
-            return deal_nodes(self._rows, degrees, self._forces, items, sides, uniforms)
+            uniforms, graph = rng.random(len(items) * is_split), self._problem.graph
+            # The excess of edges in each of two equal halves.
+            excess = 4 * self._gap * graph.total / max(graph.degrees[items].sum(), ROUNDING)
+            forces = math.log1p(excess / (1 - self._gap)), excess / (2 * graph.total)
+            return deal_nodes(graph.rows, graph.degrees, forces, items, sides, uniforms)
 
-        division = propose_division(blocks, self._problem.most_blocks, deal, rng)
-        if division is None or len(division.items) > _MOST_DEALT:
-            return None
-        return division.applied_to(blocks)
+        division = propose_division(levels[0], self._problem.most_blocks, deal, rng)
+        if division and can_deal(division.items) and (moved := division.applied_to(levels[0])):
+            return np.vstack([moved[0], levels[1:]]), moved[1]
+        return None
 
 
 class EdgeStep(ModelStep):
@@ -93,19 +101,21 @@ class EdgeStep(ModelStep):
         """Find the starts. One draw compiles the kernels before any process is forked."""
         self._problem = problem = read_edges(reader)
         found = search_blocks(problem, Work())
-        floor = found[0].log_posterior - _RIVAL_MODE
-        self._starts = [renumbered(each.blocks) for each in found if each.log_posterior > floor]
-        self._sampler = Sampler.near(problem, found[0])
+        floor = found[0].log_posterior - RIVAL_NATS
+        self._starts = [padded(each.levels) for each in found if each.log_posterior > floor]
+        self._sampler = Sampler(problem, found[0].levels)
         self._sampler.advance(self._starts[0], np.random.default_rng(0))
 
     def start(self, point: Point) -> None:
         """Choose the first blocks."""
-        self._blocks = self._starts[self.rng.integers(len(self._starts)) * self.dispersed]
+        self._levels = self._starts[self.rng.integers(len(self._starts)) * self.dispersed]
         if point["blocks"].any() and not self.dispersed:
-            self._blocks = renumbered(point["blocks"].astype(np.int64))
+            given = np.vstack([point["blocks"], point["parents"]]).astype(np.int64)
+            self._levels = np.array([renumbered(row) for row in given])
 
     def draw(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Advance the chain."""
-        self._blocks, gap = self._sampler.advance(self._blocks, self.rng)
-        log_prior = self._problem.prior.log_probability(np.bincount(self._blocks))
-        return {"blocks": self._blocks, "gap": gap}, {"log_prior": log_prior}
+        self._levels, gaps = self._sampler.advance(self._levels, self.rng)
+        values = {"blocks": self._levels[0], "parents": self._levels[1:]}
+        stats = {"log_prior": self._problem.log_prior(self._levels)}
+        return values | {"gap": gaps[0], "parent_gap": gaps[1:]}, stats

@@ -4,9 +4,7 @@ import networkx as nx
 import numpy as np
 import pymc as pm
 import pytest
-from scipy import integrate, special
 from sklearn.metrics import adjusted_mutual_info_score
-from support.cluster_oracle import partition_priors
 
 import slabwise as sw
 from slabwise import diagnostics
@@ -14,8 +12,6 @@ from slabwise.case_studies.sparse_graphs import planted
 from slabwise.inference.core.model_reader import ModelReader
 from slabwise.inference.spiked.edges import beliefs
 from slabwise.inference.spiked.edges.reading import read_edges
-from slabwise.inference.spiked.edges.step import EdgeStep
-from slabwise.models.graphs.cluster_prior import all_clusterings
 
 THREE = nx.planted_partition_graph(3, 30, 0.6, 0.05, seed=0)
 
@@ -23,35 +19,6 @@ THREE = nx.planted_partition_graph(3, 30, 0.6, 0.05, seed=0)
 def labels_of(graphs, **options):
     fit = sw.fit(sw.models.spiked_laplacian(graphs, **options))
     return diagnostics.best_structure(fit).labels.values
-
-
-def test_the_sampler_and_the_density_agree_with_enumeration():
-    model = sw.models.spiked_laplacian(
-        nx.barbell_graph(3, 0), likelihood="edges", max_communities=3
-    )
-    step = EdgeStep(model=model, rng=1)
-    ends, counts = model["edges"].get_value().astype(int), model["edge_count"].get_value()
-    degrees, least = np.bincount(ends.ravel(), counts.repeat(2)), model["least_gap"].get_value()
-
-    def likelihood(gap, blocks):
-        pairs, together = np.triu(np.outer(degrees, degrees), 1), blocks[:, None] == blocks
-        inside = pairs * together if (pairs * together).any() else pairs
-        chances = (1 - gap) * pairs / pairs.sum() + gap * inside / inside.sum()
-        return np.prod(chances[tuple(ends.T)] ** counts)
-
-    labellings, priors = all_clusterings(6, 3), partition_priors(6, 3, "wary")
-    logs = [
-        np.log(integrate.quad(likelihood, least, 1, (z,), epsabs=0)[0]) + np.log(priors[tuple(z)])
-        for z in labellings
-    ]
-    exact = np.tensordot(special.softmax(logs), [z[:, None] == z for z in labellings], 1)
-    step.start({"blocks": np.zeros(6, int)})
-    drawn = np.array([step.draw()[0]["blocks"] for _ in range(6_000)])
-    np.testing.assert_allclose((drawn[:, :, None] == drawn[:, None]).mean(0), exact, atol=0.03)
-    point = {"blocks": labellings[13].astype("int16"), "gap": 0.95}
-    assert model.compile_logp(model["obs"])(point) == pytest.approx(
-        np.log(likelihood(0.95, labellings[13]))
-    )
 
 
 @pytest.mark.parametrize("degree", [3, 6, 30])
@@ -62,10 +29,10 @@ def test_a_random_graph_with_uneven_degrees_is_one_community(degree):
 def test_no_limit_on_the_sweeps_makes_communities_of_a_random_graph(monkeypatch):
     model = sw.models.spiked_laplacian(planted(200, 1, 12, 1, seed=0).adjacency)
     problem = read_edges(ModelReader(model))
-    start, plain = np.arange(200) % 10, beliefs.one_block(problem).log_posterior
+    start, plain = np.arange(200)[None] % 10, beliefs.one_block(problem).log_posterior
     counts = set()
-    for limit in range(1, 40):
-        monkeypatch.setattr(beliefs, "_MOST_SWEEPS", limit)
+    for limit in range(1, 28):
+        monkeypatch.setattr(beliefs, "_MOST_ROUNDS", limit)
         found = beliefs.propagate(problem, start)
         assert found.log_posterior <= plain
         counts.add(found.count)

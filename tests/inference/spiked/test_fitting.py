@@ -92,7 +92,7 @@ def test_laplacians_that_are_set_bring_the_defaults_of_a_model_built_on_them():
 
 
 def test_set_data_is_honoured_and_other_changes_are_refused():
-    model = sw.models.spiked_laplacian(random_graph(0, 60, 0.5).adjacency)
+    model = sw.models.spiked_laplacian(random_graph(0, 60, 0.5).adjacency, likelihood="normal")
     other = sw.models.spiked_laplacian(SINGLE.adjacency)
     names = ["laplacian", "root_degree"]
     pm.set_data({name: other[name].get_value() for name in names}, model=model)
