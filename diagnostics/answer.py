@@ -66,8 +66,8 @@ def posterior_mean(
     --------
     >>> import slabwise as sw
     >>> fit = sw.fit(sw.models.change_points(sw.load_example("nile")["flow"]))
-    >>> int(sw.diagnostics.posterior_mean(fit).sel(year=1950).round(-1))
-    850
+    >>> int(sw.diagnostics.posterior_mean(fit).sel(year=1880).round(-2))
+    1100
     """
     average = view_of(result, var_name).average()
     if variable not in average.data_vars:

@@ -1,6 +1,6 @@
 """What differs between two neighbouring pieces of a series, and by how much."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,10 +40,11 @@ SCALES = {
 
 
 class Pieces(NamedTuple):
-    """Those of a sample of partitions, in order. The last four run by piece and then channel.
+    """Those of a sample of partitions, in order. All but ``starts`` run by piece and channel.
 
     ``firsts`` and ``lasts`` are a piece's level at its two ends. ``walks`` has how far a random
-    walk has strayed from that at its end, on the link's scale.
+    walk has strayed from that at its end, on the link's scale. The ``effects`` have a last axis
+    for their predictors.
     """
 
     starts: np.ndarray
@@ -51,9 +52,12 @@ class Pieces(NamedTuple):
     lasts: np.ndarray
     variances: np.ndarray
     walks: np.ndarray
+    effects: np.ndarray
 
     @classmethod
-    def of(cls, labels: np.ndarray, levels: Any, variances: Any, walks: Any) -> "Pieces":
+    def of(
+        cls, labels: np.ndarray, levels: Any, variances: Any, walks: Any, effects: Any
+    ) -> "Pieces":
         """Read arrays that run by draw and time, and then but for the labels by channel."""
         draws, starts = np.diff(labels, prepend=-1).nonzero()
         first, last = (draws, starts), (draws, np.roll(starts, -1) - 1)
@@ -62,7 +66,20 @@ class Pieces(NamedTuple):
             for each in np.broadcast_arrays(levels, variances, walks)
         )
         levels, variances, walks = tables
-        return cls(starts, levels[first], levels[last], variances[first], walks[last])
+        ends = levels[first], levels[last]
+        return cls(
+            starts,
+            *ends,
+            variances[first],
+            walks[last],
+            effects.reshape(*levels.shape, effects.shape[-1])[first],
+        )
+
+    def holding(self, draws: np.ndarray, points: Any) -> np.ndarray:
+        """Return the number of the piece in which each of these draws has its point."""
+        size = np.max(points, initial=self.starts.max()) + 1
+        keys = size * ((self.starts == 0).cumsum() - 1) + self.starts
+        return np.asarray(keys.searchsorted(size * draws + points, "right") - 1)
 
     @property
     def cuts(self) -> Cuts:
@@ -80,7 +97,7 @@ class Pieces(NamedTuple):
         )
 
     def sides(self, times: np.ndarray, scale: Scale) -> np.ndarray:
-        """Return the level, the slope and the log variance, before and after each of the `cuts`.
+        """Return the level, slope, log variance and effects, on each side of the `cuts`.
 
         The level before is carried on to the change.
         """
@@ -93,12 +110,13 @@ class Pieces(NamedTuple):
             [ahead, scale.link(self.firsts[after])],
             slopes[[before, after]],
             logs[[before, after]],
+            *np.moveaxis(self.effects[[before, after]], -1, 0),
         )
         return np.array(pairs)
 
 
 def differences(
-    best: np.ndarray, draws: np.ndarray, scale: Scale, level: float
+    best: np.ndarray, draws: np.ndarray, scale: Scale, level: float, predictors: Sequence[Any]
 ) -> Iterator[tuple[Any, ...]]:
     """Yield the channel, the name, both values and the size of what differs at one change.
 
@@ -119,9 +137,11 @@ def differences(
     differs[2] &= scale is SCALES["identity"]
     scores = differs * (1e-9 + np.nan_to_num(np.abs(centres) / spreads.clip(1e-100)))
     least = min(-special.ndtri(_FALSE_ROW / 2 / max(differs.sum(), 1)), scores.max())
-    names = "level" if scale is SCALES["identity"] else "rate", "slope", "variance"
+    names: tuple[str, ...] = "level" if scale is SCALES["identity"] else "rate", "slope", "variance"
+    names += tuple(f"effect of {each}" for each in predictors)
+    scales = scale, SCALES["identity"], SCALES["log"], *[SCALES["identity"]] * len(predictors)
     for thing, channel in np.argwhere(scores >= least)[: None if least else 1]:
-        own, size = (scale, SCALES["identity"], SCALES["log"])[thing], sizes[thing, channel]
+        own, size = scales[thing], sizes[thing, channel]
         lower, upper = ends[:, thing, channel]
         told = own.size([size, np.minimum(lower, size), np.maximum(upper, size)])
         yield channel, names[thing], *own.mean(best[thing, :, channel]), own.measure, *told

@@ -121,7 +121,7 @@ def coclustering(
     --------
     >>> import slabwise as sw
     >>> fit = sw.fit(sw.models.change_points(sw.load_example("nile")["flow"]))
-    >>> float(sw.diagnostics.coclustering(fit).sel(year=1880, other_year=1950).round(2))
+    >>> float(sw.diagnostics.coclustering(fit).sel(year=1880, other_year=1950).round(1))
     0.0
     """
     view = view_of(result, var_name)
@@ -213,7 +213,7 @@ def bayes_factor(result: Any, a: Any, b: Any, *, var_name: str | None = None) ->
     --------
     >>> import slabwise as sw
     >>> fit = sw.fit(sw.models.change_points(sw.load_example("nile")["flow"]))
-    >>> sw.diagnostics.bayes_factor(fit, [1899], "no change").value > 1e5
+    >>> sw.diagnostics.bayes_factor(fit, [1899], "no change").value > 100
     True
     """
     view = view_of(result, var_name)

@@ -1,6 +1,7 @@
 """What a result says of a series' slopes, memory, season, tails and likelihood."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,7 @@ DEPARTURES = {
     "second season": ("season", 2),
     "channel scales": ("channels", 1),
     "correlated channels": ("channels", 2),
+    "changing correlation": ("channels", 3),
 }
 _OF_LIKELIHOODS = {
     "counts": ("poisson", "negative_binomial"),
@@ -28,6 +30,8 @@ _OF_LIKELIHOODS = {
     "growing season": ("gamma",),
     "zeros and ones": ("bernoulli",),
 }
+#: The variables with an effect for each piece, and on their last axis for each predictor.
+PIECE_EFFECTS = "varying_effects", "piece_coupling"
 # The variables that mean something only under a departure.
 _VARIABLES = {
     "memory": ["memory"],
@@ -46,6 +50,9 @@ class SeriesParts:
     def __init__(self, groups: dict[str, xr.Dataset]) -> None:
         self._groups, self._data = groups, groups["constant_data"]
         self.exist = "variance_terms" in self._data
+        self.has_predictors = self.exist and bool(
+            {"covariate_scale", "varying_scale"} & set(self._data)
+        )
 
     @cached_property
     def probabilities(self) -> dict[str, float]:
@@ -82,7 +89,7 @@ class SeriesParts:
     @property
     def has_background(self) -> bool:
         """Whether the mean is more than the lines."""
-        return self.has("season") or self.has("drift") or "covariate_scale" in self._data
+        return self.has("season") or self.has("drift") or self.has_predictors
 
     @cached_property
     def sizes(self) -> np.ndarray:
@@ -117,11 +124,6 @@ class SeriesParts:
         values = self.draws[name].values if self.exist and name in self.draws else np.zeros(0)
         return float(np.median(known)) if len(known := values[~np.isnan(values)]) else np.nan
 
-    @property
-    def memory(self) -> float:
-        """The share of its last value that the noise most likely keeps."""
-        return self.typical("memory") if self._chances("memory")[1:].sum() > 0.5 else 0.0
-
     def variances(self, means: np.ndarray, chosen: np.ndarray) -> np.ndarray:
         """Return the noise's variance about these means, in the chosen draws."""
         if self.has_link:
@@ -136,7 +138,7 @@ class SeriesParts:
         if not self.has("variances"):
             return np.asarray((posterior["sigma"].values ** 2).mean(axis=(0, 1)) + 0 * means)
         own = np.median(posterior["piece_variance"].values[chosen], axis=0)
-        return np.asarray(own @ self.mixing.T**2 if self.has("correlated channels") else own)
+        return mixed(self.mixing**2, own) if self.has("correlated channels") else np.asarray(own)
 
     def quantile_residuals(self, y: np.ndarray, fitted: np.ndarray) -> np.ndarray:
         """Return residuals that are normal under the most probable likelihood with a link."""
@@ -155,11 +157,27 @@ class SeriesParts:
         choice = 1 + self._chances("likelihood")[1:].argmax()
         return np.asarray(self._data["variance_terms"].values[choice])
 
-    @property
+    @cached_property
     def mixing(self) -> np.ndarray:
-        """The matrix that turns what each channel adds into the channels."""
-        coupling = np.tril(np.nanmean(self.draws["channel_coupling"].values, axis=0), -1)
-        return np.linalg.inv(np.eye(len(coupling)) - coupling)
+        """What turns what each channel adds into the channels: a matrix, or one for each time."""
+        holder = self._groups["best"] if "best" in self._groups else self.mean_effects(Ellipsis)
+        if "piece_coupling" in holder:
+            coupling = holder["piece_coupling"].values
+        else:
+            shared = self.draws.get("channel_coupling", self.draws.get("last_piece_coupling"))
+            coupling = np.tril(np.nanmean(np.asarray(shared), axis=0, keepdims=True), -1)
+        return np.linalg.inv(np.eye(coupling.shape[-1]) - coupling)
+
+    def mean_effects(self, chosen: Any) -> xr.Dataset:
+        """Average over the chosen draws those of the pieces' effects that are likely on."""
+        posterior, found = self._groups["posterior"], {}
+        for name in (name for name in PIECE_EFFECTS if name in posterior):
+            if name != "piece_coupling" or self.has("changing correlation"):
+                values = posterior[name].values[chosen].reshape(-1, *posterior[name].shape[2:])
+                is_on = values.reshape(len(values), -1).any(axis=1)
+                mean = values.sum(axis=0) / max(is_on.sum(), 1)
+                found[name] = posterior[name][0, 0].drop_vars(["chain", "draw"]).copy(data=mean)
+        return xr.Dataset(found)
 
     def choices(self, switch: str) -> xr.DataArray:
         """Return a switch's choice in each of the posterior's draws."""
@@ -182,6 +200,10 @@ class SeriesParts:
         for departure, names in _VARIABLES.items():
             is_on = self.choices(DEPARTURES[departure][0]) >= DEPARTURES[departure][1]
             shared = shared.assign({n: shared[n].where(is_on) for n in names if n in shared})
+        if "channel_coupling" in shared:
+            shared["channel_coupling"] = shared["channel_coupling"].where(
+                self.choices("channels") < 3
+            )
         likelihood, own = self.choices("likelihood"), shared["noise_variance"]
         if "dispersion" in shared:
             is_dispersed = self._data["variance_terms"].values[likelihood.values, 2] > 0
@@ -190,7 +212,9 @@ class SeriesParts:
             own = shared["channel_variance"].where(self.choices("channels") > 0, own)
         variance = end.get("piece_variance", own) + 0 * end["trend"]
         last = xr.Dataset({"last_trend": end["trend"], "last_variance": variance})
-        last = last.assign(last_drift=end["drift"]) if "drift" in end else last
+        last = last.assign({f"last_{n}": end[n] for n in ("drift", *PIECE_EFFECTS) if n in end})
+        is_last = posterior["labels"] == end["labels"].isel({time: -1}, drop=True)
+        shared["last_age"] = times.values[-1] - times.where(is_last).min(time)
         slope = end["trend"].diff(time) * (end["labels"].diff(time) == 0) / times[-2:].diff(time)
         shared = shared.assign(last.isel({time: -1}, drop=True))
         shared = shared.assign(last_slope=slope.squeeze(time, True), likelihood_switch=likelihood)
@@ -210,6 +234,11 @@ class SeriesParts:
 
     def _allowed(self, switch: str) -> np.ndarray:
         return np.asarray(self._data.get(f"{switch}_switch_prior", self._chances(switch))) > 0
+
+
+def mixed(matrices: np.ndarray, table: np.ndarray) -> np.ndarray:
+    """Multiply each row by its own matrix, or by the only one."""
+    return np.asarray((matrices @ table[..., None])[..., 0])
 
 
 def least_squares_lines(table: np.ndarray, times: np.ndarray, labels: np.ndarray) -> np.ndarray:

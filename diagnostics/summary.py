@@ -112,7 +112,8 @@ def _sizes_in_words(view: View) -> list[str]:
     if len(likely) > _STRUCTURES_SHOWN:
         span = f"{likely.index.min():,} to {likely.index.max():,}"
         held = ranked.sort_index().loc[likely.index.min() : likely.index.max()].sum()
-        return [f"The number of {noun} is {span} (probability {view.told(held)})."]
+        mode = f"most likely {likely.index[0]:,} ({view.told(likely.iloc[0])})"
+        return [f"The number of {noun} is {span} (probability {view.told(held)}), and {mode}."]
     told = [f"{size:,} (probability {view.told(p)})" for size, p in likely.iloc[:1].items()]
     told += [f"{size:,} ({view.told(p)})" for size, p in likely.iloc[1:].items()]
     return [f"The number of {noun} is {listing(told, 'or')}."]

@@ -1,4 +1,4 @@
-"""Changes in the level, the slope, the variance or the rate of a series."""
+"""Changes in the level, the slope, the variance, the rate or the regression of a series."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -23,6 +23,7 @@ def change_points(
     y: Any,
     *,
     covariates: Any = None,
+    varying: Any = None,
     exposure: Any = None,
     trials: Any = None,
     likelihood: str = "auto",
@@ -34,6 +35,7 @@ def change_points(
     skew: bool | str = "auto",
     channel_scales: bool | str = "auto",
     correlation: bool | str = "auto",
+    piece_correlation: bool | str = "auto",
     rounding: bool | float | str = "auto",
     tolerance: Any = "auto",
     noise: str = "shared",
@@ -56,6 +58,8 @@ def change_points(
     covariates : array_like of shape (n, p), optional
         Predictors whose effects stay the same, so that their steps are no changes. Text becomes
         indicators. Labelled rows are matched to those of ``y``.
+    varying : array_like of shape (n, q), optional
+        Predictors whose effects change at the changes, as the level does.
     exposure, trials : float or array_like of shape (n,), optional
         What the mean of counts grows with, or the trials among which they are successes. What
         changes is then a rate.
@@ -80,6 +84,8 @@ def change_points(
         Each channel has its own noise variance.
     correlation : bool or "auto"
         The channels' noises, and their jumps, have a covariance.
+    piece_correlation : bool or "auto"
+        Each piece has its own. ``"auto"`` allows that for up to 8 channels.
     rounding : bool, float or "auto"
         The values were rounded. A number is the step. ``"auto"`` finds it from equal neighbours.
     tolerance : float, sequence of float or "auto"
@@ -121,7 +127,7 @@ def change_points(
     'change at 1899'
     """
     series = in_time_order(given := read_numbers(y, "y"), "y")
-    beside = read_beside(given, likelihood, covariates, trials=trials, exposure=exposure)
+    beside = read_beside(given, likelihood, covariates, varying, trials=trials, exposure=exposure)
     if series is not given:
         beside = beside.take_rows(given.rows.get_indexer(series.rows))
     require_some_values(series, "y")
@@ -141,6 +147,7 @@ def change_points(
         skew=skew,
         channel_scales="auto" if scales is None else scales,
         correlation=noise == "correlated" or correlation,
+        piece_correlation=piece_correlation,
         rounding=rounding,
         tolerance=tolerance,
         noise_prior=noise_prior,

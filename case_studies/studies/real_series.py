@@ -10,11 +10,14 @@ chosen with these series in view, so expect less on others. Rbeast is seeded, ye
 0.78 to 0.81 between runs of this study.
 
 The simulated series have no change, or one clear change in their middle third. A fit is right if it
-finds none, or just that one, within 2% of the length or five points.
+finds none, or just that one, within 2% of the length or five points. So it is for the series of 240
+points with three nuisances at once, which have a jump of 8 deviations of an innovation, or none.
+The prior of a drift was chosen on other seeds of these.
 """
 
 from collections.abc import Callable
 from importlib.util import find_spec
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -24,6 +27,7 @@ from matplotlib.figure import Figure
 import slabwise as sw
 
 from ..marked_series import cover, f1_score, marked_series
+from ..nuisances import NUISANCES, troubled_series
 from ..series_noises import KINDS, simulate
 from ..study import Report, Run
 from ._replicates import Scores, over_seeds, replicate
@@ -66,6 +70,15 @@ def score_noise(kind: str, n: int, seed: int) -> Scores:
     return {"false alarms": float(bool(without)), "just the change": float(is_right)}
 
 
+def score_nuisances(nuisances: str, seed: int) -> Scores:
+    """Fit a series without a change, and the same with one."""
+    rng = np.random.default_rng([seed, *nuisances.encode()])
+    y, place = troubled_series(nuisances.split(", "), 240, rng), rng.integers(80, 160)
+    without, found = (changes_of(fit(y + jump * (np.arange(240) >= place))) for jump in (0, 8))
+    is_right = len(found) == 1 and abs(found[0] - place) <= 5
+    return {"false alarms": float(bool(without)), "just the change": float(is_right)}
+
+
 def study(run: Run) -> Report:
     """Run the study."""
     series = marked_series()
@@ -94,6 +107,8 @@ def study(run: Run) -> Report:
     noises = over_seeds(replicate(run, score_noise, kind=KINDS, n=sizes, seed=seeds)).mean()
     noises = noises.unstack("n").reindex(list(KINDS))
     noises.columns = [f"{measure}, n = {n:,}" for measure, n in noises.columns]
+    triples = list(map(", ".join, combinations(NUISANCES, 3)))[: run.size(None, quick=1)]
+    together = replicate(run, score_nuisances, nuisances=triples, seed=range(run.size(5, quick=1)))
 
     figure = Figure(figsize=(14, 2.4 * len(names) / 4), layout="constrained")
     for ax, name in zip(figure.subplots(len(names) // 4, 4).flat, names, strict=True):
@@ -104,5 +119,6 @@ def study(run: Run) -> Report:
         "Means over the series": scores.groupby("method", sort=False)[["F1", "cover"]].mean(),
         "Each series": own,
         f"Shares of {len(seeds)} simulated series": noises,
+        f"Shares of {len(together)} series with three nuisances": together.mean().to_frame().T,
     }
     return Report(tables, figure)

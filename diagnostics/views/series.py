@@ -33,11 +33,10 @@ class SeriesView(SeriesNoise):
         """Return a row for each thing that changes at each change of the best structure."""
         channels = self.observed[self.observed.dims[1]].values if self.observed.ndim > 1 else [None]
         # Within a tolerance the best lines are a summary, which no draw has.
-        pieces = None if self.parts.has("tolerance") else self.drawn_pieces
+        pieces = None if self._is_coarse and not self.varying else self.drawn_pieces
         pieces, rows, index = pieces or self.pieces_about_best(), [], []
         best, drawn = (each.sides(self._elapsed, self.scale) for each in (self._pieces, pieces))
-        cuts, bounds = pieces.cuts, np.append(self._pieces.starts, len(self.times))
-        middles = (bounds[:-1] + bounds[1:] - 1) // 2
+        cuts, middles = pieces.cuts, self._middles
         found = zip(self._positions(), cuts.around(self._changes - 1), strict=False)
         for number, (positions, (near, own)) in enumerate(found):
             first, last, held = positions.interval(level)
@@ -49,25 +48,51 @@ class SeriesView(SeriesNoise):
             steps = np.union1d(own, near[is_between])
             starts = np.flatnonzero(np.diff(cuts.draws[steps], prepend=-1))
             sizes = np.add.reduceat(drawn[:, 1, steps] - drawn[:, 0, steps], starts, axis=1)
-            for channel, *told in differences(best[:, :, number], sizes, self.scale, level):
+            for channel, *told in differences(
+                best[:, :, number], sizes, self.scale, level, self.varying
+            ):
                 rows.append((*when, channels[channel], *told))
                 index.append(self._changes[number])
         table = pd.DataFrame(rows, self.times[index], _COLUMNS.split())
         return table if self.observed.ndim > 1 else table.drop(columns="channel")
 
     def coefficients(self, level: float) -> pd.DataFrame:
-        """Return the covariates' effects, which are in every model."""
-        if not (self.parts.exist and "covariate_effects" in self.parameters):
+        """Return the covariates' effects, and those that vary at the middle of each best piece."""
+        data, parts, effects = self.group("constant_data"), self.parts, []
+        if not parts.has_predictors:
             return super().coefficients(level)
         # Effects on a link's scale and on the mean's have no average.
-        drawn = self.parameters.isel(
-            draw=(self.parameters["likelihood_switch"] > 0) == self.parts.has_link
+        chosen = np.flatnonzero((self.parameters["likelihood_switch"] > 0) == parts.has_link)
+        names, mixing = (
+            [],
+            parts.mixing
+            if parts.has("correlated channels")
+            else np.eye(self._fitted.shape[1])[None],
         )
-        effects = drawn["covariate_effects"]
-        if self.parts.has("correlated channels"):
-            effects = effects.copy(data=effects.values @ self.parts.mixing.T)
-        names, draws = effects[0].to_series().index, effects.values.reshape(len(effects), -1)
-        return coefficient_table(draws, names, level, has_link=self.parts.has_link)
+        if "covariate_scale" in data:
+            own = self.parameters["covariate_effects"]
+            names += own[own.dims[1]].values.tolist()
+            effects.append(
+                own.values[chosen].reshape(len(chosen), len(names), -1) @ mixing.mean(0).T
+            )
+        if "varying_scale" in data and (pieces := self.drawn_pieces):
+            starts, count = label_texts(self.times[self._pieces.starts]), data["varying_scale"].size
+            for middle, start in zip(self._middles, starts, strict=True):
+                names += [f"{name} from {start}" for name in self.varying[:count]]
+                own = pieces.effects[pieces.holding(chosen, middle), :, :count]
+                effects.append((mixing[middle % len(mixing)] @ own).swapaxes(1, 2))
+        axes = [
+            pd.Index(names, name="covariate"),
+            *map(self.observed.get_index, self.observed.dims[1:]),
+        ]
+        index = pd.MultiIndex.from_product(axes) if axes[1:] else axes[0]
+        draws = np.concatenate(effects, axis=1).reshape(len(chosen), -1)
+        return coefficient_table(draws, index, level, has_link=parts.has_link)
+
+    @cached_property
+    def _middles(self) -> np.ndarray:
+        bounds = np.append(self._pieces.starts, len(self.times))
+        return (bounds[:-1] + bounds[1:] - 1) // 2
 
     def _positions(self) -> Iterator[Positions]:
         return positions_of_changes(self.inclusion().values, self._changes - 1, self._cuts)
@@ -95,13 +120,14 @@ class SeriesView(SeriesNoise):
         if len(self._changes) > len(told):
             lines.append(f"There are {len(self._changes) - len(told)} more changes.")
         lines = lines or ["Nothing changes." if self._has_lines else "The level does not change."]
-        if "covariate_scale" in self.group("constant_data"):
-            table = self.coefficients(0.9)[["mean", "lower", "upper"]][:_MOST_CHANGES_TOLD]
-            for name, sizes in zip(table.index, self.scale.size(table.to_numpy()), strict=True):
-                unit = " in ".join(map(str, name)) if isinstance(name, tuple) else name
-                lines.append(
-                    f"For each unit of {unit}: {_size_in_words(self.scale.measure, *sizes)}."
-                )
+        return lines + self.effects_in_words() if self.parts.has_predictors else lines
+
+    def effects_in_words(self) -> list[str]:
+        """Tell of the `coefficients`."""
+        table, lines = self.coefficients(0.9)[["mean", "lower", "upper"]][:_MOST_CHANGES_TOLD], []
+        for name, sizes in zip(table.index, self.scale.size(table.to_numpy()), strict=True):
+            unit = " in ".join(map(str, name)) if isinstance(name, tuple) else name
+            lines.append(f"For each unit of {unit}: {_size_in_words(self.scale.measure, *sizes)}.")
         return lines
 
     def plot_structure(self, ax: "Axes") -> None:
@@ -134,10 +160,11 @@ class SeriesView(SeriesNoise):
 def _in_words(what: str, rows: pd.DataFrame, time: str) -> str:
     before, after = (", ".join(f"{x:.4g}" for x in rows[side]) for side in ("before", "after"))
     claim = f"{what} {'drops' if rows.after.iloc[0] < rows.before.iloc[0] else 'rises'}"
+    noun, space, rest = what.partition(" ")
     if len(rows) > 1:
-        claim = f"{what}s change"
+        claim = f"{noun}s{space}{rest} change"
     elif "channel" in rows:
-        claim = claim.replace(what, f"{what} of {rows.channel.iloc[0]}")
+        claim = claim.replace(what, f"{what} {'on' if rest else 'of'} {rows.channel.iloc[0]}")
     size = f", {_size_in_words(*rows.iloc[0, -4:])}" * (len(rows) == 1)
     return f"{claim} from {time}: {before} before, {after} after{size}"
 

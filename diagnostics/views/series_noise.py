@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,7 +12,7 @@ from ..criticism.leftovers import Leftovers
 from ..criticism.misfits import Misfit
 from ..criticism.rivals import MANY_STAIRS, is_a_staircase, is_cut_by_memory
 from ..noise import Departure, heavy_tails, outliers
-from ..series_parts import whitened
+from ..series_parts import mixed, whitened
 from .series_pieces import SeriesPieces
 
 # Two values that alternate more often than this are outcomes, and no clean steps.
@@ -36,8 +37,8 @@ class SeriesNoise(SeriesPieces):
         """Remove the memory, and bring the pieces to one scale. A piece's first value has none."""
         if not self._has_lines:
             return super().residuals()
-        best, memory = self.best(), self.parts.memory
-        fitted = (self.average() if self.parts.has("tolerance") else best)["fitted"].values
+        best, memory = self.best(), self.memory
+        fitted = (self.average() if self._is_coarse else best)["fitted"].values
         if self.parts.has_link:
             return self.parts.quantile_residuals(self.observed.values, fitted).reshape(
                 len(fitted), -1
@@ -55,7 +56,7 @@ class SeriesNoise(SeriesPieces):
         parts, names = self.parts, {"skew"} if self.parts.has("skew") else set()
         if parts.has_link or parts.has("rounding"):
             names |= {"tails", "skew", "spread", "two values"}
-        return names | ({"drift", "spread"} if parts.has("tolerance") else set())
+        return names | ({"drift", "spread"} if self._is_coarse else set())
 
     def remedy(self, misfit: str) -> str:
         """Offer the parts that the model lacks, and that its likelihood takes."""
@@ -81,8 +82,8 @@ class SeriesNoise(SeriesPieces):
         """Leave of each channel what those before it do not explain."""
         if not self.parts.has("correlated channels"):
             return leftovers
-        apart = np.linalg.inv(self.parts.mixing).T
-        return replace(leftovers, values=leftovers.values @ apart, fitted=leftovers.fitted @ apart)
+        apart = partial(mixed, np.linalg.inv(self.parts.mixing))
+        return replace(leftovers, values=apart(leftovers.values), fitted=apart(leftovers.fitted))
 
     def lone_outliers(self, labels: np.ndarray, fitted: np.ndarray) -> np.ndarray:
         """Find the points from which the level goes straight back, which changes seldom do."""

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from ..change_sizes import SCALES, Pieces, Scale
-from ..series_parts import SeriesParts, least_squares_lines
+from ..series_parts import PIECE_EFFECTS, SeriesParts, least_squares_lines
 from ..wording import label_texts, listing
 from .base import canonical, positions_of
 from .pieces import PartitionView
@@ -71,6 +71,12 @@ class SeriesPieces(PartitionView):
         """The data on the scale of the fit."""
         return self.observed / self.parts.sizes
 
+    @cached_property
+    def memory(self) -> float:
+        """The share of its last value that the noise keeps, about the best fit and its drift."""
+        is_left = self.parts.has("memory") and "drift" not in self.best()
+        return float(np.nan_to_num(self.parts.typical("memory"))) if is_left else 0.0
+
     def drawn_labels(self) -> np.ndarray:
         """Leave out the changes that are within a tolerance."""
         return self.posterior.get("coarse_labels", self.posterior["labels"]).values
@@ -78,14 +84,17 @@ class SeriesPieces(PartitionView):
     def best_of_draws(self) -> xr.Dataset:
         """Return the line in each piece of the best partition, through the mean of the draws."""
         parts, data = self.parts, self.group("constant_data")
-        shapes = "slope", "memory", "variances", "tolerance"
+        shapes = "slope", "memory", "variances", "changing correlation", "tolerance"
         if not (
             parts.exist and (parts.has_link or parts.has_background or any(map(parts.has, shapes)))
         ):
             return super().best_of_draws()
         labels, trend = self.best_labels().astype(np.int64), self.posterior["trend"].values
-        season = self.average_of_draws()["fitted"].values - trend.mean(axis=(0, 1))
+        # Half a drift would be neither the drift nor the memory that may stand in for it.
+        is_alike = parts.choices("drift").values == parts.has("drift")
+        season = self.mean_values(is_alike).values - trend[is_alike].mean(axis=0)
         agrees = self.draws.ranks == 0 if self.draws.has_clear_mode else self.draws.ranks >= 0
+        agrees = agrees & is_alike if (agrees & is_alike).any() else is_alike
         values = trend[agrees].mean(axis=0)
         has_slope = parts.choices("slope").values[agrees].mean() > 0.5
         if parts.has_link:
@@ -103,6 +112,9 @@ class SeriesPieces(PartitionView):
         if parts.has("drift"):
             best["drift"] = self.posterior["drift"].values[agrees].mean(axis=0)
         best = {name: self.observed.copy(data=each) for name, each in best.items()}
+        for name, each in parts.mean_effects(agrees).items():
+            flat = least_squares_lines(each.values.reshape(len(labels), -1), 0.0 * labels, labels)
+            best[str(name)] = each.copy(data=flat.reshape(each.shape))
         return xr.Dataset({"labels": self.labelled_partition(labels), **best})
 
     def band(self) -> np.ndarray | None:
@@ -114,7 +126,7 @@ class SeriesPieces(PartitionView):
     def monitored(self) -> dict[str, np.ndarray]:
         """Add the switches that are in doubt, and the memory if it is likely."""
         names = [f"{switch}_switch" for switch in self.parts.in_doubt]
-        names += ["memory"] * bool(self.parts.memory)
+        names += ["memory"] * bool(self.memory)
         return super().monitored() | {name: self.posterior[name].values for name in names}
 
     @cached_property
@@ -160,6 +172,11 @@ class SeriesPieces(PartitionView):
         return "trend" in self.best()
 
     @cached_property
+    def _is_coarse(self) -> bool:
+        """Whether the best structure, or most draws, leave out changes within a tolerance."""
+        return self.parts.has("tolerance") or "segments" in self.best()
+
+    @cached_property
     def _changes(self) -> np.ndarray:
         return np.flatnonzero(np.diff(self.best()["labels"].values)) + 1
 
@@ -174,6 +191,23 @@ class SeriesPieces(PartitionView):
         return SCALES[self.parts.link_name if self.parts.has_link else of_isotonic]
 
     @cached_property
+    def varying(self) -> list[Any]:
+        """The predictors with an effect in each piece of the best structure. Channels come last."""
+        best = self.best()
+        names = best["varying"].values.tolist() if "varying_effects" in best else []
+        channels = self.observed[self.observed.dims[-1]].values.tolist()
+        return names + [f"channel {each}" for each in channels if "piece_coupling" in best]
+
+    def _effects(self, holder: xr.Dataset, shape: tuple[int, ...], prefix: str = "") -> np.ndarray:
+        """Join those of the `varying` along a last axis. A setting without them has 0."""
+        tables = [np.zeros((*shape, 0))]
+        for name in (name for name in PIECE_EFFECTS if name in self.best()):
+            own = holder.get(prefix + name.removeprefix(prefix), xr.DataArray(0.0)).fillna(0).values
+            size = self.best()[name].shape[-1]
+            tables.append(own.reshape(*shape, size) if own.ndim else np.zeros((*shape, size)))
+        return np.concatenate(tables, axis=-1)
+
+    @cached_property
     def drawn_pieces(self) -> Pieces | None:
         """Those of the draws, or of the sample that a fit kept, if it did."""
         if self.is_fit:
@@ -185,7 +219,8 @@ class SeriesPieces(PartitionView):
                 kept[f"piece_{name}"].values for name in ("first", "last", "variance", "walk")
             )
             columns = (each[is_piece].reshape(is_piece.sum(), -1) for each in tables)
-            return Pieces(starts[is_piece].astype(int), *columns)
+            effects = self._effects(kept, (*starts.shape, self._fitted.shape[1]), "piece_")
+            return Pieces(starts[is_piece].astype(int), *columns, effects[is_piece])
         posterior, parts, walks = self.posterior, self.parts, xr.DataArray(0.0)
         trend = posterior["trend"] if parts.exist else self.drawn_values()
         variances = posterior.get("piece_variance", 1.0) if parts.has("variances") else 1.0
@@ -194,7 +229,9 @@ class SeriesPieces(PartitionView):
         if (is_walk := posterior.get("drift_memory", 0 * is_walk) > _WALKING).any():
             walks = walks + is_walk * posterior["drift"]
         walks = walks.transpose(*trend.dims, missing_dims="ignore")
-        return Pieces.of(self.drawn_labels().reshape(-1, len(self.times)), trend, variances, walks)
+        labels = self.drawn_labels().reshape(-1, len(self.times))
+        effects = self._effects(posterior, (len(labels), *self._fitted.shape))
+        return Pieces.of(labels, trend, variances, walks, effects)
 
     def pieces_about_best(self) -> Pieces:
         """Draw the best pieces' parameters about their values, as widely as their lengths allow."""
@@ -204,7 +241,7 @@ class SeriesPieces(PartitionView):
             rows = np.bincount(data["position"], minlength=len(self.times))
             counts = np.add.reduceat(rows, best.starts).clip(1)[:, None]
         has_slope = (best.firsts != best.lasts).any()
-        lingering = (1 + 1e-9 - self.parts.memory) ** -2
+        lingering = (1 + 1e-9 - self.memory) ** -2
         errors = np.sqrt(best.variances * np.minimum(lingering / counts, 1))
         level, tilt, wider = rng.standard_normal((3, _DRAWN_PIECES, *errors.shape))
         ends = [
@@ -212,7 +249,8 @@ class SeriesPieces(PartitionView):
             for end, side in ((best.firsts, -1), (best.lasts, 1))
         ]
         tables = *ends, best.variances * np.exp(wider * np.sqrt(2 / counts)), best.walks + 0 * wider
-        return Pieces(np.tile(best.starts, _DRAWN_PIECES), *map(np.concatenate, tables))
+        effects = np.tile(best.effects, (_DRAWN_PIECES, 1, 1))
+        return Pieces(np.tile(best.starts, _DRAWN_PIECES), *map(np.concatenate, tables), effects)
 
     @cached_property
     def _pieces(self) -> Pieces:
@@ -221,10 +259,12 @@ class SeriesPieces(PartitionView):
         spread = np.nanstd(self.observed.values.reshape(trend.shape) - trend, axis=0) + 0 * trend
         spread = best["spread"].values.reshape(trend.shape) if self._has_lines else spread
         walks: Any = 0.0
-        if self.parts.memory > _WALKING:
+        if self.memory > _WALKING:
             walks = np.nan_to_num(self.observed.values.reshape(trend.shape) - self._fitted)
         elif "drift" in best and self.parts.typical("drift_memory") > _WALKING:
             walks = best["drift"].values.reshape(trend.shape)
-        pieces = Pieces.of(best["labels"].values[None], trend, 1.0, walks)
+        pieces = Pieces.of(
+            best["labels"].values[None], trend, 1.0, walks, self._effects(best, trend.shape)
+        )
         lengths = np.diff(pieces.starts, append=len(trend))[:, None]
         return pieces._replace(variances=np.add.reduceat(spread**2, pieces.starts) / lengths)

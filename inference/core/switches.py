@@ -1,6 +1,6 @@
 """Weigh the settings of a model's switches by their evidence, and move among them."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Any, Generic, TypeVar
@@ -112,17 +112,22 @@ def weigh(
     visit(switches.simplest, None)
     expanded: set[Setting] = set()
     while True:
-        ranked = sorted(solved.values(), key=lambda each: -each.log_posterior)
-        floor = -np.inf if exhaustive else ranked[0].log_posterior - _FAINT_NATS
-        centre = next((each for each in ranked if each.setting not in expanded), None)
+        weighed = ranked(solved.values())
+        floor = -np.inf if exhaustive else weighed[0].log_posterior - _FAINT_NATS
+        centre = next((each for each in weighed if each.setting not in expanded), None)
         if centre is None or centre.log_posterior < floor:
-            break
+            return weighed
         expanded.add(centre.setting)
         for setting in switches.around(centre.setting):
             visit(setting, centre)
-    for each, probability in zip(ranked, softmax([e.log_posterior for e in ranked]), strict=True):
+
+
+def ranked(weighed: Iterable[Weighed[Found]]) -> list[Weighed[Found]]:
+    """Give the settings their probabilities, and return them with the most probable first."""
+    ordered = sorted(weighed, key=lambda each: -each.log_posterior)
+    for each, probability in zip(ordered, softmax([e.log_posterior for e in ordered]), strict=True):
         each.probability = float(probability)
-    return ranked
+    return ordered
 
 
 def jump(

@@ -32,7 +32,7 @@ def add_by_kernel(
     dims: Any = None,
     observed: Any = None,
 ) -> Any:
-    """Add a variable that has the shape of its first parameter, and starts there.
+    """Add a variable that has the shape and type of its first parameter, and starts there.
 
     ``logp(value, *parameters)`` has that shape too, and ``draw`` takes a generator first. Both are
     module-level functions. ``logp`` takes any ``data`` last. They are no inputs of the variable,
@@ -52,7 +52,7 @@ def add_by_kernel(
 def _drawing(draw: Callable[..., Any], *types: Any) -> KernelRV:
     rng, inputs = normalize_rng_param(None).type(), [each() for each in types]
     next_rng, uniform = draw_and_advance(pm.Uniform, rng)
-    drawn = KernelOp(_seeded(draw), inputs[0].ndim)(uniform, *inputs)
+    drawn = KernelOp(_seeded(draw), inputs[0].ndim, inputs[0].dtype)(uniform, *inputs)
     return KernelRV(
         inputs=[rng, *inputs],
         outputs=[next_rng, pt.specify_shape(drawn, inputs[0].shape)],

@@ -1,4 +1,4 @@
-"""The columns that stand beside a series: its covariates, and its exposure or its trials."""
+"""The columns that stand beside a series: its predictors, and its exposure or its trials."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -14,43 +14,55 @@ from ..inputs.outcomes import given_sizes, read_sizes
 from ..inputs.predictors import read_predictors
 from ..inputs.tables import Table
 
+#: The data variable of each kind of predictor, by the name of its dimension.
+PREDICTORS = {"covariate": "X", "varying": "X_varying"}
+
 
 class Beside(NamedTuple):
     """Their rows are the series' own. ``sizes`` has the exposure or the trials, by that name."""
 
-    design: Table | None
+    predictors: dict[str, Table]
     sizes: dict[str, np.ndarray]
 
     def take_rows(self, positions: np.ndarray) -> "Beside":
         """Reorder the rows."""
         sizes = {name: each[positions] for name, each in self.sizes.items()}
-        return Beside(self.design and self.design.take_rows(positions), sizes)
+        return Beside({n: each.take_rows(positions) for n, each in self.predictors.items()}, sizes)
 
     def add_data(self, time: str, reserved: frozenset[str]) -> None:
-        """Add them to the current model, the covariates as ``X``."""
+        """Add them to the current model."""
+        known: list[str] = []
         for name, sizes in self.sizes.items():
             pm.Data(name, sizes, dims=time)
-        if self.design:
-            covariate = add_dimension(self.design.columns.rename(None), "covariate", reserved)
-            pm.Data("X", self.design.values, dims=(time, covariate))
-            follow("covariate_mean", _means, "X", dims=covariate)
-            follow("covariate_scale", _scales, "X", dims=covariate)
-            known = [f"{name}={each}" for name, own in self.design.levels.items() for each in own]
-            if known:
-                pm.modelcontext(None).add_coord("category_level", known)
-                pm.Data("category_code", np.arange(len(known)), dims="category_level")
+        for kind, table in self.predictors.items():
+            dim = add_dimension(table.columns.rename(None), kind, reserved)
+            pm.Data(PREDICTORS[kind], table.values, dims=(time, dim))
+            follow(f"{kind}_mean", _means, PREDICTORS[kind], dims=dim)
+            follow(f"{kind}_scale", _scales, PREDICTORS[kind], dims=dim)
+            known += [f"{name}={each}" for name, own in table.levels.items() for each in own]
+        if known:
+            pm.modelcontext(None).add_coord("category_level", known)
+            pm.Data("category_code", np.arange(len(known)), dims="category_level")
 
 
-def read_beside(series: Table, likelihood: str, covariates: Any, **sizes: Any) -> Beside:
+def read_beside(
+    series: Table, likelihood: str, covariates: Any, varying: Any, **sizes: Any
+) -> Beside:
     """Match rows by label or by position. Sizes suggest their likelihood to ``"auto"``."""
     if likelihood == "auto":
         likelihood = "poisson" if sizes["trials"] is None else "bernoulli"
     given_sizes(likelihood, **sizes)
     given = {n: read_sizes(each, n, series, "y") for n, each in sizes.items() if each is not None}
-    return Beside(None if covariates is None else _read(covariates, "covariates", series), given)
+    kinds = ("covariate", "covariates", covariates), ("varying", "varying", varying)
+    tables = {kind: read_columns(e, name, series) for kind, name, e in kinds if e is not None}
+    if len(tables) == 2 and all(each.is_labelled for each in tables.values()):
+        for name in tables["covariate"].columns.intersection(tables["varying"].columns)[:1]:
+            raise ValueError(f"covariates and varying both have a column {name!r}. Keep one.")
+    return Beside(tables, given)
 
 
-def _read(columns: Any, name: str, series: Table) -> Table:
+def read_columns(columns: Any, name: str, series: Table) -> Table:
+    """Read predictors that have a row for each of a series', and no gaps."""
     table = read_predictors(columns, name)
     if table.is_labelled and series.is_labelled:
         table = table.take_rows(match_labels(series.rows, "y", table.rows, name))

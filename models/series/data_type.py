@@ -19,6 +19,8 @@ _FEWEST_FLICKERS = 3
 _GLANCE = 1_000
 # Beyond this many steps, a common step cannot be told from the rounding of floats.
 _MOST_STEPS = 1e6
+# On a link's scale the noise counts as at most that of a fair coin, or any drift would be absurd.
+_NOISIEST_LINK = 4.0
 # Counts up to this are too skewed for normal noise.
 _SMALL_COUNT = 30
 
@@ -37,6 +39,31 @@ def centres(y: np.ndarray, unit: np.ndarray, sizes: Any = 1.0) -> np.ndarray:
 def spreads(y: np.ndarray, noise_sums: np.ndarray) -> np.ndarray:
     """Return the standard deviations, and no less than the noise's."""
     return np.asarray(_by_channel(y, map(np.std, _rows(y))) + np.sqrt(np.abs(noise_sums)))
+
+
+def link_noise(are_trials: bool, y: np.ndarray, unit: Any, sizes: Any = 1.0) -> float:
+    """Guess the variance that noise has on the scale of a link, from neighbours."""
+    rates = y.reshape(len(y), -1) / np.where(sizes, sizes, np.nan).reshape(-1, 1) / (unit or 1.0)
+    rows, mean = list(_rows(rates)), np.mean(centres(y, unit, sizes)) / (unit or 1.0)
+    is_bounded = are_trials or all(np.isin(row, (0, 1)).all() for row in rows)
+    squares = np.mean([np.sum(np.diff(row) ** 2) / (2 * len(row)) for row in rows])
+    steepness = (mean * (1 - mean * is_bounded)) ** 2
+    return float(min(squares / steepness, _NOISIEST_LINK)) if squares and steepness else 1.0
+
+
+def adjusted(y: np.ndarray, *tables: np.ndarray) -> np.ndarray:
+    """Take from the values what predictors explain of their differences."""
+    if not tables or any(len(each) != len(y) for each in tables):
+        return y  # A solver refuses another length by name.
+    design, table = np.hstack(tables), y.reshape(len(y), -1).copy()
+    for column in table.T:
+        is_seen = ~np.isnan(column)
+        steps = np.diff(design[is_seen], axis=0)
+        scales = np.linalg.norm(steps, axis=0).clip(1e-300)
+        effects = np.linalg.lstsq(steps / scales, np.diff(column[is_seen]))[0] / scales
+        # Shrunk, since as many predictors as values would explain any noise.
+        column -= max(1 - len(effects) / max(len(steps), 1), 0) * design @ effects
+    return table.reshape(y.shape)
 
 
 def reach(y: np.ndarray) -> float:

@@ -3,8 +3,8 @@
 Values run by time, and then by any channel. A piece's log density stands at its first point.
 ``code`` is 0 for noise about the mean, and else counts a likelihood with a link from 1, whose
 values are multiples of the ``unit``. With a ``coupling``, each channel is a regression on those
-before it, and what that leaves has the pieces, the season and the noise. No function returns
-one of its arguments, which PyTensor may overwrite.
+before it, and what that leaves has the pieces, the season and the noise. It is one matrix, or one
+for each time. No function returns one of its arguments, which PyTensor may overwrite.
 """
 
 from collections.abc import Iterator
@@ -64,7 +64,7 @@ def variance_at(mean: Any, dispersion: Any, code: Any, unit: Any, sizes: Any = 1
 
 def mixing(coupling: np.ndarray) -> np.ndarray:
     """Return the matrix that turns what each channel adds into the channels."""
-    return np.linalg.inv(np.eye(len(coupling)) - np.tril(coupling, -1))
+    return np.linalg.inv(np.eye(coupling.shape[-1]) - np.tril(coupling, -1))
 
 
 def filled(table: np.ndarray, times: np.ndarray) -> np.ndarray:
@@ -116,7 +116,9 @@ def noise_scale(sigma: np.ndarray, mean: Any, dispersion: Any, coupling: Any, *l
     if link[0]:
         variances = variance_at(mean, dispersion, *link)
         return np.sqrt(variances.mean(axis=0 if sigma.ndim else None))
-    return np.sqrt(mixing(coupling) ** 2 @ sigma**2) if coupling.any() else sigma.copy()
+    if not coupling.any():
+        return sigma.copy()
+    return np.sqrt((mixing(coupling) ** 2 @ sigma**2).reshape(-1, len(sigma)).mean(axis=0))
 
 
 def tolerance_of(values: np.ndarray, labels: Any, times: Any, has_slope: Any, memory: Any) -> Any:
@@ -166,6 +168,19 @@ def draw_variances(rng: Any, centre: np.ndarray, labels: Any, is_on: Any) -> np.
     return (
         (scales / rng.chisquare(VARIANCE_COUNT, scales.shape))[labels] if is_on else centre.copy()
     )
+
+
+def effects_logp(value: np.ndarray, _: Any, variance: np.ndarray, labels: Any) -> np.ndarray:
+    """Return the log density of normal effects for each piece. Without a variance they are 0."""
+    starts, is_on = bounds_of(labels)[:-1], variance > 0
+    logp = np.where(value == is_on * value[starts][labels], 0.0, -np.inf)
+    logp[starts] += (is_on * _normal_logp(value, np.where(is_on, variance, 1.0)))[starts]
+    return logp
+
+
+def draw_effects(rng: Any, _: Any, variance: np.ndarray, labels: Any) -> np.ndarray:
+    """Draw from `effects_logp`."""
+    return np.asarray(rng.normal(0, np.sqrt(variance[bounds_of(labels)[:-1]]))[labels])
 
 
 def trend_logp(value: np.ndarray, centre: Any, variance: Any, labels: Any, *rest: Any) -> Any:
@@ -286,7 +301,7 @@ def _channels(value: np.ndarray, mean: np.ndarray, noise: Noise) -> Iterator[tup
     residuals, bounds, times = _table(value - mean), bounds_of(noise.labels), np.array(noise.times)
     if noise.coupling.any():
         earlier = filled(_table(value), times) - _table(mean)
-        residuals = residuals - earlier @ np.tril(noise.coupling, -1).T
+        residuals = residuals - _times(np.tril(noise.coupling, -1), earlier)
     blurs, skews = np.broadcast_arrays(noise.resolution**2 / 12, noise.skew, residuals[0])[:2]
     for channel, variances in enumerate(_table(noise.variance).T):
         row = residuals[:, channel].copy()
@@ -331,11 +346,15 @@ def _linear(mean: np.ndarray, code: Any, unit: Any) -> np.ndarray:
 
 
 def _mixed(table: np.ndarray, coupling: np.ndarray) -> np.ndarray:
-    return table @ mixing(coupling).T if coupling.any() else table
+    return _times(mixing(coupling), table) if coupling.any() else table
 
 
 def _unmixed(table: np.ndarray, coupling: np.ndarray) -> np.ndarray:
-    return table - table @ np.tril(coupling, -1).T if coupling.any() else table
+    return table - _times(np.tril(coupling, -1), table) if coupling.any() else table
+
+
+def _times(matrices: np.ndarray, table: np.ndarray) -> np.ndarray:
+    return np.asarray((matrices @ table[..., None])[..., 0])
 
 
 def _places(labels: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -1,6 +1,5 @@
 """AR(1) at any spacing: in the noise itself, which is memory, or beneath it, which is a drift."""
 
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,14 +19,19 @@ WALKING = 0.96
 _LARGEST_DRIFT = 8.0
 
 
-@cache
-def drifts(n_points: int) -> np.ndarray:
-    """Return the choices for the variance of a drift's step: over σ², and on a link's scale.
+def least_drifts(n_points: int) -> np.ndarray:
+    """Return for each of the `MEMORIES` the variance of the faintest drift's step.
 
-    They are equally probable. The least moves a random walk by a third of σ over the whole series.
+    Independent noise speaks against that by a nat or two. A fainter drift would be none.
     """
-    variances = np.geomspace(0.1 / n_points, _LARGEST_DRIFT, N_DRIFTS)
-    return np.array([variances, variances / _LARGEST_DRIFT])
+    shows = 2 * (1 - MEMORIES**2) ** 1.5 / MEMORIES.clip(0.5) / np.sqrt(n_points)
+    # At the second a random walk moves by a third of the noise over the whole series.
+    return np.asarray(np.maximum(shows, 0.1 / n_points))
+
+
+def drift_variance(least: Any, index: Any) -> Any:
+    """Return a step's variance over the noise's. The indices are equally probable."""
+    return least * (_LARGEST_DRIFT / least) ** (index / (N_DRIFTS - 1))
 
 
 def wandering(memory: Any, drift: Any) -> Any:

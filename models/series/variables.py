@@ -18,11 +18,20 @@ from ..likelihoods import WITH_LINK
 from ..likelihoods.base import LINK_NAMES
 from ..switches import OFF_AND_ON, add_switch
 from . import data_type, densities
+from .beside import PREDICTORS
 from .lines import LEVEL_OVER_JUMP
-from .memory import DRIFT_MEMORY_PRIOR, MEMORIES, MEMORY_PRIOR, N_DRIFTS, drifts, wandering
+from .memory import (
+    DRIFT_MEMORY_PRIOR,
+    MEMORIES,
+    MEMORY_PRIOR,
+    N_DRIFTS,
+    drift_variance,
+    least_drifts,
+    wandering,
+)
 from .season import RUNGS, numbered
 from .tails import DECAY_PRIOR, log_share_priors, shares
-from .wishes import GROWING, OF_NOISE, USUAL_LIKELIHOODS, Wishes
+from .wishes import CHANGING, COUPLED, GROWING, OF_NOISE, USUAL_LIKELIHOODS, Wishes
 
 #: The variables and dimensions that the user's labels may not name.
 SERIES_NAMES = LINK_NAMES | frozenset(
@@ -31,14 +40,20 @@ SERIES_NAMES = LINK_NAMES | frozenset(
     memory memory_index harmonic season_coefficients season_period season_scale
     season_rung season_harmonics spread lower upper season count_unit likelihood variance_terms
     channel_variance channel_prior_sum channel_coupling earlier_channel unexplained_share
-    noise_reach setting piece
-    drift drift_index drift_memory drift_variance calendar_period
-    calendar X
-    covariate_mean covariate_scale covariate_effects category_level category_code""".split()  # noqa: SIM905
+    piece_coupling noise_reach setting piece drift drift_index drift_memory drift_variance
+    link_noise calendar_period calendar X covariate_mean covariate_scale covariate_effects
+    X_varying varying_mean varying_scale varying_effects category_level
+    category_code""".split()  # noqa: SIM905
 )
-# Skew must earn ten to one over heavy tails. A covariance already pays for its many parameters.
-# A second season is as much less probable than one as that is than none.
-_ODDS = {"tails": (100, 10, 1), "season": (100, 10, 1), "channels": (10, 1, 1)}
+# Skew must earn ten to one over heavy tails, and so must a second season, and a covariance that
+# changes. A steady one already pays for its many parameters. A drift needs no such odds, since its
+# prior has no sizes that would not show. With them, it would be cut into steps.
+_ODDS = {
+    "tails": (100, 10, 1),
+    "season": (100, 10, 1),
+    "channels": (100, 10, 10, 1),
+    "drift": (1, 1),
+}
 
 
 def add_series(
@@ -72,18 +87,24 @@ def add_series(
             "piece_variance", *kernels, variance, labels, on["variances"], dims=dims
         )
 
-    is_linked = is_normal * pt.eq(on["slope"] + on["variances"], 0)
+    is_changing = pt.eq(on["channels"], CHANGING)
+    is_linked = is_normal * pt.eq(on["slope"] + on["variances"] + on["varying"] + is_changing, 0)
     slab = _add_slab(priors, pt.switch(is_normal - is_linked.astype(int), LEVEL_OVER_JUMP, 1.0))
     centre = follow(
         "level_centre", data_type.centres, "y", "count_unit", *size_names, dims=dims[1:] or None
     )
+    of_levels = slab * pt.switch(is_normal, variance, 1.0)
+    if may["channels"] == CHANGING:
+        sums = model["channel_prior_sum" if "channel_prior_sum" in model else "noise_prior_sum"]
+        shares, axes = is_changing * np.tri(shape[1], k=-1) / sums, (*dims, "earlier_channel")
+        coupling += _add_piece_effects("piece_coupling", of_levels[..., None] * shares, axes)
     trend = mean = add_by_kernel(
         *("trend", densities.trend_logp, densities.draw_trend, pt.broadcast_to(centre, shape)),
-        *(slab * pt.switch(is_normal, variance, 1.0), labels, elapsed, on["slope"], is_linked),
+        *(of_levels, labels, elapsed, on["slope"], is_linked),
         *(noise_sums, coupling, code, unit),
         dims=dims,
     )
-    memory, drift, wanders = _add_memory(may, on, is_normal, variance, coupling, dims)
+    memory, drift, wanders = _add_memory(may, on, code, variance, coupling, dims)
     effects, seasons = 0.0, []
     if may["season"] or may["covariates"]:
         sums = "channel_prior_sum" if "channel_prior_sum" in model else "noise_prior_sum"
@@ -94,7 +115,9 @@ def add_series(
         for number in range(may["season"]):
             period = _add_period(number, wishes.periods, times[-1] + 1, calendar)
             seasons += _add_season(number, period, on["season"], scale, dims[1:])
-    if may["season"] or may["covariates"] or may["drift"]:
+    if may["varying"]:
+        effects += _add_varying(of_levels, dims)
+    if may["season"] or may["covariates"] or may["varying"] or may["drift"]:
         parts = drift, effects, elapsed, coupling, code, unit, *seasons
         mean = KernelOp(densities.fitted_values, len(dims))(trend, *parts)
     model.add_coord("component", [0])
@@ -172,22 +195,24 @@ def _add_channels(
     model, choices = pm.modelcontext(None), wishes.choices["channels"]
     count = pm.Data("noise_prior_count", priors.noise_parameters(np.ones(1))[0])
     guess = partial(_noise_sums, priors, graph)
+    sources = "y", "resolution", *(name for name in PREDICTORS.values() if name in model)
 
     def add_variance(name: str, sums: Any, dims: Any = None) -> Any:
         return Variance(f"{name}_variance", alpha=count / 2, beta=sums / 2, dims=dims)
 
     coupling = pt.constant(np.zeros((1, 1)))
     if choices == [0]:
-        sums = follow("noise_prior_sum", partial(_mean_of, guess), "y", "resolution")
+        sums = follow("noise_prior_sum", partial(_mean_of, guess), *sources)
         return pt.sqrt(add_variance("noise", sums)), sums, coupling
     name = "channel" if 0 in choices else "noise"
-    sums = follow(f"{name}_prior_sum", guess, "y", "resolution", dims=channels)
-    if 2 in choices:
+    sums = follow(f"{name}_prior_sum", guess, *sources, dims=channels)
+    if COUPLED in choices or CHANGING in choices:
         model.add_coord("earlier_channel", range(len(sums.get_value())))
-        ratios = pt.sqrt(sums[:, None] / sums)
-        coupling = pm.Normal("channel_coupling", 0, ratios, dims=(*channels, "earlier_channel"))
+        if COUPLED in choices:
+            ratios, axes = pt.sqrt(sums[:, None] / sums), (*channels, "earlier_channel")
+            coupling = pt.eq(switch, COUPLED) * pm.Normal("channel_coupling", 0, ratios, dims=axes)
         left = follow("unexplained_share", data_type.unexplained, "y", dims=channels)
-        coupling, sums = pt.eq(switch, 2) * coupling, sums * left ** pt.eq(switch, 2)
+        sums = sums * left ** pt.ge(switch, COUPLED)
     variance = add_variance(name, sums, channels)
     if 0 in choices:
         shared = follow("noise_prior_sum", np.mean, "channel_prior_sum")
@@ -196,7 +221,8 @@ def _add_channels(
     return pt.sqrt(variance), sums, coupling
 
 
-def _noise_sums(priors: Priors, graph: Graph, y: np.ndarray, steps: np.ndarray) -> np.ndarray:
+def _noise_sums(priors: Priors, graph: Graph, y: Any, steps: Any, *predictors: Any) -> np.ndarray:
+    y = data_type.adjusted(y, *predictors)
     guesses = data_type.noise_sums(partial(noise_of_nodes, graph), y, steps)
     return priors.noise_parameters(guesses)[1]
 
@@ -214,24 +240,29 @@ def _add_slab(priors: Priors, factor: Any) -> Any:
 
 
 def _add_memory(
-    may: dict[str, int], on: dict[str, Any], is_normal: Any, variance: Any, coupling: Any, dims: Any
+    may: dict[str, int], on: dict[str, Any], code: Any, variance: Any, coupling: Any, dims: Any
 ) -> tuple[Any, Any, Any]:
     """Return the noise's memory, the drift, and how much the two together wander."""
     model, memory = pm.modelcontext(None), pt.constant(0.0)
     if not (may["memory"] or may["drift"]):
         return memory, 0.0, 0.0
     chances = pt.switch(on["drift"], DRIFT_MEMORY_PRIOR, MEMORY_PRIOR)
-    kept = pt.constant(MEMORIES)[pm.Categorical("memory_index", chances)]
+    kept = pt.constant(MEMORIES)[which := pm.Categorical("memory_index", chances)]
     memory = pm.Deterministic("memory", on["memory"] * kept) if may["memory"] else memory
     if not may["drift"]:
         return memory, 0.0, memory
-    index = pm.Categorical("drift_index", np.full(N_DRIFTS, 1 / N_DRIFTS))
-    of_noise, of_link = map(pt.constant, drifts(len(model["elapsed"].get_value(borrow=True))))
-    size = on["drift"] * pt.switch(is_normal, of_noise[index], of_link[index])
-    size, kept = (
-        pm.Deterministic("drift_variance", size),
-        pm.Deterministic("drift_memory", on["drift"] * kept),
+    index, is_normal = (
+        pm.Categorical("drift_index", np.full(N_DRIFTS, 1 / N_DRIFTS)),
+        pt.eq(code, 0),
     )
+    least = pt.constant(least_drifts(len(model["elapsed"].get_value(borrow=True))))[which]
+    size = on["drift"] * drift_variance(least, index)
+    if len(model.coords["likelihood"]) > 1:
+        sizes = (name for name in ("exposure", "trials") if name in model)
+        rule = partial(data_type.link_noise, "trials" in model)
+        size *= pt.switch(is_normal, 1.0, follow("link_noise", rule, "y", "count_unit", *sizes))
+    size = pm.Deterministic("drift_variance", size)
+    kept = pm.Deterministic("drift_memory", on["drift"] * kept)
     steps = size * pt.switch(is_normal, variance, 1.0)
     given = pt.zeros_like(steps), steps, model["labels"], model["elapsed"], kept, coupling
     drift = add_by_kernel("drift", densities.drift_logp, densities.draw_drift, *given, dims=dims)
@@ -245,6 +276,20 @@ def _add_covariates(scale: Any, channels: tuple[str, ...]) -> Any:
     dims = model.named_vars_to_dims["X"][1], *channels
     effects = pm.Normal("covariate_effects", 0, spreads, dims=dims)
     return pt.dot(model["X"] - model["covariate_mean"], effects)
+
+
+def _add_varying(of_levels: Any, dims: tuple[str, ...]) -> Any:
+    """Return what the predictors add whose effects vary. At their means that is 0."""
+    model = pm.modelcontext(None)
+    variances = of_levels[..., None] / model["varying_scale"] ** 2
+    effects = _add_piece_effects("varying_effects", variances, (*dims, "varying"))
+    centred = model["X_varying"] - model["varying_mean"]
+    return (effects * (centred[:, None] if dims[1:] else centred)).sum(axis=-1)
+
+
+def _add_piece_effects(name: str, variances: Any, dims: tuple[str, ...]) -> Any:
+    given = pt.zeros_like(variances), variances, pm.modelcontext(None)["labels"]
+    return add_by_kernel(name, densities.effects_logp, densities.draw_effects, *given, dims=dims)
 
 
 def _add_period(number: int, given: tuple[float, ...], span: float, calendar: np.ndarray) -> Any:

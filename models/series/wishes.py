@@ -17,6 +17,10 @@ OF_NOISE = "memory", "variances", "tails", "channels"
 USUAL_LIKELIHOODS = "normal", "poisson", "negative_binomial", "bernoulli"
 #: With a season it may also make this choice, under which the season grows with the level.
 GROWING = len(USUAL_LIKELIHOODS)
+#: Choices of ``channels``: each is a regression on those before it, the same or new in each piece.
+COUPLED, CHANGING = 2, 3
+# A draw holds a matrix for each time, so beyond so many channels that choice must be asked for.
+_MOST_CHANGING = 8
 
 
 class Wishes(NamedTuple):
@@ -62,18 +66,22 @@ def read_wishes(
         rounding = check_switch("rounding", rounding)
     else:
         rounding = check_positive("rounding", rounding, zero=True)
-    of_noise = [name for name in ("memory", "variances", "skew", "correlation") if on[name]]
-    if is_linked and of_noise:
+    of_noise = "memory", "variances", "skew", "correlation", "piece_correlation"
+    forced = [name for name in of_noise if on[name]]
+    if is_linked and forced:
         raise ValueError(
             f"With {next(iter(beside.sizes), f'likelihood={likelihood!r}')} the mean of the values "
-            f"sets their variance, so {of_noise[0]} must be off. For a rate that wanders, pass "
-            f"{of_noise[0]}=False and drift=True."
+            f"sets their variance, so {forced[0]} must be off. For a rate that wanders, pass "
+            f"{forced[0]}=False and drift=True."
         )
     if on["memory"] and on["drift"]:
         raise ValueError("A drift is memory with further noise on top, so force only one of them.")
     # Either rules the other out, and a level that is steady has neither.
     on["drift"] = on["drift"] or (on["drift"] if on["memory"] is None else False)
     on["memory"] = False if on["drift"] else on["memory"]
+    if on["piece_correlation"] and (on["correlation"] is False or n_channels == 1):
+        raise ValueError("piece_correlation needs several channels, and correlation left on.")
+    on["correlation"] = on["piece_correlation"] or on["correlation"]
     if on["correlation"] and on["channel_scales"] is False:
         raise ValueError(
             "Correlated channels each have their own scale, so leave channel_scales on."
@@ -84,12 +92,17 @@ def read_wishes(
     choices["season"] = [len(periods)] if periods else _choices(on["season"])
     if not periods and on["season"] is not False:
         choices["season"] += range(2, MOST_SOUGHT + 1)
-    choices["covariates"] = [int(beside.design is not None)]
+    choices["covariates"] = [int("covariate" in beside.predictors)]
+    choices["varying"] = [int("varying" in beside.predictors)]
     tails = None if is_auto else likelihood == "student"
     choices["tails"] = _choices(tails, on["skew"])
     choices["channels"] = [0]
     if n_channels > 1 and not is_linked:
         choices["channels"] = _choices(on["channel_scales"], on["correlation"])
+        if on["piece_correlation"]:
+            choices["channels"] = [CHANGING]
+        elif on["piece_correlation"] is None and COUPLED in choices["channels"]:
+            choices["channels"] += [CHANGING] * (n_channels <= _MOST_CHANGING)
     if is_linked:
         choices |= {name: [0] for name in OF_NOISE}
     may_count = (
@@ -102,7 +115,9 @@ def read_wishes(
         likelihoods += ("gamma",)
     if is_auto and beside.sizes:
         likelihoods = ("normal", "bernoulli") if "trials" in beside.sizes else USUAL_LIKELIHOODS[:3]
-    limits = _tolerance(tolerance, n_channels, is_auto and 1 in choices["memory"])
+    # A tolerance judges the lines alone, and so would hide a change of an effect.
+    may_wander = is_auto and 1 in choices["memory"] and not any(choices["varying"])
+    limits = _tolerance(tolerance, n_channels, may_wander)
     return Wishes(choices, likelihoods, periods, False if is_linked else rounding, limits)
 
 

@@ -229,10 +229,26 @@ def test_outliers(tables):
 
 
 def test_real_series(tables):
-    means, _, noises = tables
+    means, _, noises, together = tables
+    assert together["false alarms"].item() <= 0.1
+    assert together["just the change"].item() >= 0.9
     assert (means.loc["slabwise"] >= [0.78, 0.74]).all()
     assert noises.filter(like="false alarms").max(axis=None) <= 0.1
     assert noises.filter(like="just the change").min(axis=None) >= 0.9
+
+
+def test_seatbelts(tables):
+    dates, ratios = tables
+    assert dates.index.tolist() in (["1982-12"], ["1983-01"], ["1983-02"], ["1983-03"])
+    (size, lower, upper), theirs = ratios.loc["slabwise"], ratios["size"][1:]
+    assert theirs.min() < size < theirs.max()
+    assert theirs.filter(like="1981").between(lower, upper).all()
+
+
+def test_forecasts(tables):
+    ((ratio, held),) = tables[0].values
+    assert ratio <= 0.95
+    assert 0.85 <= held <= 0.95
 
 
 def test_checking(tables):

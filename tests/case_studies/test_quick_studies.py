@@ -60,6 +60,18 @@ def test_nile():
     assert (tables("nile")[0].idxmax() == 1899).all()
 
 
+def test_seatbelts():
+    dates, ratios = tables("seatbelts")
+    assert dates.index.tolist() in (["1982-12"], ["1983-01"], ["1983-02"], ["1983-03"])
+    (size, lower, upper), theirs = ratios.loc["slabwise"], ratios["size"][1:]
+    assert theirs.min() < size < theirs.max()
+    assert theirs.filter(like="1981").between(lower, upper).all()
+
+
+def test_forecasts():
+    assert tables("forecasts")[0]["held by 90% intervals"].item() >= 0.8
+
+
 def test_volcano():
     finer, coarser = tables("volcano")[0]["regions"]
     assert finer > coarser > 1
@@ -179,7 +191,7 @@ def test_outliers():
 
 
 def test_real_series():
-    means, _, noises = tables("real-series")
+    means, _, noises, _ = tables("real-series")
     assert (means.loc["slabwise"] >= [0.75, 0.7]).all()
     assert noises.filter(like="false alarms").mean(axis=None) <= 0.2
     assert noises.filter(like="just the change").mean(axis=None) >= 0.7

@@ -16,6 +16,8 @@ FAMILIES = {
     "series": {
         series_replicates.series_with_every_departure: (150, 400),
         series_replicates.overdispersed_series: (60, 400),
+        series_replicates.regression_that_changes: (100, 400),
+        series_replicates.correlation_that_changes: (150, 400),
     },
     "isotonic": {replicates.isotonic: (400, 5000)},
     "clusters": {replicates.clustering: (30, 500), replicates.biclustering: (30, 500)},

@@ -350,10 +350,18 @@ def test_a_forced_season_is_kept_where_the_data_have_none(size, rng):
 @pytest.mark.parametrize("memory", [0, 0.8])
 def test_forecasts_hold_the_future_as_often_as_they_say(memory, rng):
     held = []
-    for _ in range(20):
-        y = lfilter([1], [1, -memory], rng.normal(size=240)) + 8 * (T[:240] >= 60)
-        bands = sw.predict(fit(y[:200]), 40, level=0.8)
-        held.append((bands.lower <= y[200:]) & (y[200:] <= bands.upper))
+    for _ in range(10):
+        # One past, and many futures.
+        steps = np.array(
+            [
+                rng.normal(size=(100, 240)),
+                rng.choice([-8, 0, 8], (100, 240), p=[0.005, 0.99, 0.005]),
+            ]
+        )
+        steps[..., :200] = steps[:, :1, :200]
+        y = lfilter([1], [1, -memory], steps[0]) + steps[1].cumsum(axis=1)
+        bands = sw.predict(fit(y[0, :200]), 40, level=0.8)
+        held.append((bands.lower.values <= y[:, 200:]) & (y[:, 200:] <= bands.upper.values))
     assert np.mean(held) == pytest.approx(0.8, abs=0.1)
 
 

@@ -36,14 +36,18 @@ class _Prior:
     def __init__(self, data, times, on, count):
         self.rng, self.times, self.on, self.count = np.random.default_rng(0), times, on, count
         self.is_linked = not (on["likelihood"] or on["slope"] or on["variances"])
+        self.is_linked &= on["channels"] < 3 and "X_varying" not in data
+        self.varying = stats.zscore(data.get("X_varying", np.ones((len(times), 0))))
         scale = 1 if self.is_linked or on["likelihood"] else 10
         self.slab = data.get("slab_variance", scale / self.rng.chisquare(1, count)) + np.zeros(
             count
         )
         self.waves, self.is_used = np.zeros((len(times), 0)), np.zeros((count, 0))
         kept = self.rng.choice([*MEMORIES[9:-1], *[1.0] * 12], count)
-        steps = self.rng.choice(np.geomspace(0.1 / len(times), 8, 24), (count, 1, 1))
-        self.drift = kept, on["drift"] * steps / (8 if on["likelihood"] else 1)
+        least = np.maximum(0.1 / len(times), 2 * (1 - kept**2) ** 1.5 / kept / len(times) ** 0.5)
+        steps = np.geomspace(least, 8, 24)[self.rng.integers(24, size=count), np.arange(count)]
+        unit = data["link_noise"] if on["likelihood"] and on["drift"] else 1
+        self.drift = kept, on["drift"] * unit * steps[:, None, None]
         if on["season"]:
             multiples = np.arange(1, data["season_period"] // 2 + 1)
             angles = 2 * np.pi * np.outer(times, multiples) / data["season_period"]
@@ -61,7 +65,7 @@ class _Prior:
             root[:, start:stop, start:stop] = np.sqrt(steps) * np.linalg.cholesky(own)
         return root
 
-    def line_design(self, bounds):
+    def line_design(self, bounds, *earlier):
         """Return columns with independent coefficients of variance v1 σ², and each one's piece."""
         places, columns = np.arange(len(self.times)), []
         for piece, (start, stop) in enumerate(pairwise(bounds)):
@@ -76,6 +80,7 @@ class _Prior:
             if self.on["slope"]:
                 ramp = 2 * (self.times - (first + last) / 2) / (last - first + 1)
                 columns.append((inside * ramp, piece))
+            columns += [(inside * each, piece) for each in (*self.varying.T, *earlier)]
         design = np.reshape([each for each, _ in columns], (-1, len(places))).T
         return design, [piece for _, piece in columns]
 
@@ -85,7 +90,7 @@ def _normal_evidences(y, times, data, on, partitions):
     rng, (size, n_channels), count = prior.rng, y.shape, prior.count
     own_sums = np.resize(data.get("channel_prior_sum", data["noise_prior_sum"]), n_channels)
     sums = own_sums if on["channels"] else np.full(n_channels, data["noise_prior_sum"])
-    sums = sums * (data["unexplained_share"] if on["channels"] == 2 else 1)
+    sums = sums * (data["unexplained_share"] if on["channels"] >= 2 else 1)
     noise = sums / rng.chisquare(
         data["noise_prior_count"], (count, n_channels if on["channels"] else 1)
     )
@@ -102,15 +107,13 @@ def _normal_evidences(y, times, data, on, partitions):
     ratios = 2 / rng.chisquare(2, widths.shape) if on["variances"] else np.ones(widths.shape)
     centred, logs = y - y.mean(axis=0), []
     for bounds in partitions:
-        (design, pieces), total, root = (
-            prior.line_design(bounds),
-            0.0,
-            np.zeros((count, size, size)),
-        )
+        total, root = 0.0, np.zeros((count, size, size))
         for start, stop in pairwise(bounds):
             own = memory_covariance(times[start:stop], memory)
             root[:, start:stop, start:stop] = np.linalg.cholesky(own)
         for channel in range(n_channels):
+            earlier = (centred / np.sqrt(own_sums)).T[: channel * (on["channels"] == 3)]
+            design, pieces = prior.line_design(bounds, *earlier)
             variances = noise[:, channel, None] * ratios[:, : len(bounds) - 1, channel]
             wide, excess = widths[..., channel].copy(), widths[..., channel] - 1
             if on["tails"]:

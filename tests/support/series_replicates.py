@@ -4,7 +4,13 @@ import numpy as np
 
 import slabwise as sw
 from slabwise.models.series import densities
-from slabwise.models.series.memory import MEMORIES, MEMORY_PRIOR
+from slabwise.models.series.memory import (
+    DRIFT_MEMORY_PRIOR,
+    MEMORIES,
+    MEMORY_PRIOR,
+    drift_variance,
+    least_drifts,
+)
 from slabwise.models.series.tails import HEAVY_SHARES
 
 from .prior_replicates import draws_of_step
@@ -66,3 +72,51 @@ def overdispersed_series(rng, is_broken):
         return y, {"trend": rates, "dispersion": dispersion}
 
     return _series(rng, is_broken, {"likelihood": "negative_binomial"}, draw, ("dispersion",))
+
+
+def regression_that_changes(rng, is_broken):
+    x = rng.normal(size=_SIZE)
+
+    def draw(labels, centre):
+        variance, index = 6 / rng.chisquare(6), rng.choice(22, p=DRIFT_MEMORY_PRIOR)
+        levels, effects = rng.normal(0, (2 * variance) ** 0.5, (2, _SIZE))[:, labels]
+        steps = variance * drift_variance(least_drifts(_SIZE)[index], size := rng.integers(24))
+        given = steps + 0 * x, labels, _TIMES, MEMORIES[index], _NO_COUPLING
+        mean = centre + levels + effects * (x - x.mean()) / x.std()
+        y = rng.normal(mean + densities.draw_drift(rng, None, *given), variance**0.5)
+        truth = {"noise_variance": variance, "drift_index": size, "memory_index": index}
+        return y, truth | {"trend": centre + levels, "varying_effects": effects / x.std()}
+
+    options = {"likelihood": "normal", "varying": x, "drift": True, "noise_prior": (6, 6)}
+    watched = "noise_variance", "drift_index", "memory_index", "varying_effects"
+    return _series(rng, is_broken, options, draw, watched)
+
+
+def correlation_that_changes(rng, is_broken):
+    options = {"likelihood": "normal", "piece_correlation": True, "noise_prior": (6, 6)}
+    priors = {"slab_variance": 2.0, "cut_prior": (12 + 30 * is_broken, 2)}
+    model = sw.models.change_points(rng.normal(size=(_SIZE, 2)), **options, **priors)
+    model["level_centre"].set_value(np.zeros(2))
+    model["unexplained_share"].set_value(np.ones(2))
+
+    def summary(draw):
+        return {
+            "pieces": draw["labels"].max(),
+            "last level": draw["trend"][-1, 1],
+            "last coupling": draw["piece_coupling"][-1, 1, 0],
+            "variance": draw["noise_variance"][1],
+        }
+
+    def replicate():
+        labels = np.append(0, (rng.random(_SIZE - 1) > rng.beta(12, 2)).cumsum())
+        variances, coupling = 6 / rng.chisquare(6, 2), np.zeros((_SIZE, 2, 2))
+        coupling[:, 1, 0] = rng.normal(0, (2 * variances[1] / 6) ** 0.5, _SIZE)[labels]
+        trend = rng.normal(0, (2 * variances) ** 0.5, (_SIZE, 2))[labels]
+        y = rng.normal(trend, variances**0.5)
+        for each in (trend, y):
+            each[:, 1] += coupling[:, 1, 0] * each[:, 0]
+        model["y"].set_value(y)
+        truth = {"labels": labels, "trend": trend, "piece_coupling": coupling}
+        return summary(truth | {"noise_variance": variances}), draws_of_step(model, summary, 6, rng)
+
+    return replicate

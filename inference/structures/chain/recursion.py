@@ -55,7 +55,7 @@ def forward(
     for channel in range(n_channels):
         coming[channel, CENTRE] = 0.0
         coming[channel, TIE] = 1 / (FLAT if prior.is_linked else prior.slab)
-    n_parameters = n_channels * (1 + prior.has_slope + prior.has_variances)
+    n_parameters = n_channels * (1 + prior.has_slope + prior.has_variances + prior.n_predictors)
     margin = _COST_OF_A_PARAMETER * n_parameters + _NEGLIGIBLE * adds_up
     for block in range(size):
         firsts[n_live], n_live = block, n_live + 1
@@ -70,7 +70,7 @@ def forward(
             scale = prior.scales[channel]
             for piece in range(n_live):
                 row = block + len(blocks) - size if live[piece, channel, COUNT] else block
-                extend(live, piece, channel, blocks, row)
+                extend(live, piece, channel, blocks, row, prior.n_predictors)
                 centre, tie = levels[piece, channel, CENTRE], levels[piece, channel, TIE]
                 own, (mean, doubt, _) = integrate(live, piece, channel, centre, tie, scale, prior)
                 heights[piece] += own

@@ -174,8 +174,7 @@ class _Grid:
         self._series, self._start = series, state
         self._rows, self._prior = series.rows(state), series.piece_prior(state)
         self._seen: dict[Place, tuple[float, np.ndarray]] = {}
-        # A drift with more memory needs smaller steps, so its ridge runs along the third way.
-        self._ways = [(1, 0), (0, 1), (1, -1)][: 3 * series.form.drift + series.form.memory]
+        self._ways = [(1, 0), (0, 1)][: 2 * series.form.drift + series.form.memory]
         self._place, self._logs, stride = (state.memory, state.drift), state.logs, 1
         while stride:
             places = [self._moved(way, side * stride) for way in self._ways for side in (-1, 1)]
@@ -191,7 +190,7 @@ class _Grid:
     def summed(self) -> float:
         """Return the log evidence, summed along each axis as far as it adds much."""
         total, top, priors = self.top, self._height(self._place), self._series.log_memory_priors
-        for way in self._ways[:2]:
+        for way in self._ways:
             line = {self._place}
             for side in (-1, 1):
                 stride = side
@@ -206,7 +205,7 @@ class _Grid:
     def _height(self, place: Place) -> float:
         if place not in self._seen:
             series, (memory, drift) = self._series, place
-            rows = Rows(*self._rows[:-2], series.memories[memory], series.drifts[drift])
+            rows = Rows(*self._rows[:-2], series.memories[memory], series.drifts[memory][drift])
             blocks = summarise(rows, self._start.bounds, True)
             logs, evidence, _ = best_logs(blocks, self._prior, series.hyperpriors, self._logs)
             self._seen[place] = evidence + series.log_memory_priors[memory], logs

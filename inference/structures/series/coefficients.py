@@ -9,8 +9,10 @@ import numpy as np
 
 from ....models.series.memory import links_of
 from ....models.series.tails import follows_a_change
+from ....models.series.wishes import COUPLED
+from ..chain.blocks import Rows
 from .lines import Lines, lines_of
-from .series import COUPLED, Series, State
+from .series import Series, State
 
 
 class Coefficients:
@@ -75,7 +77,8 @@ def _products(
     if series.form.tails:
         opens = follows_a_change(values, bounds)
         weights, shifts = np.where(opens, 1.0, weights), np.where(opens, 0.0, shifts)
-    rows = rows._replace(values=design + 0 * values, blur=np.zeros(1), working=working)
+    predictors = rows.predictors[channel % len(rows.predictors)][None]
+    rows = Rows(design + 0 * values, predictors, series.times, np.zeros(1), working, *rows[-3:])
     prior = series.piece_prior(state)._replace(has_variances=False, scales=np.ones(len(design)))
     left, both = Lines(rows, prior, bounds).residuals, np.concatenate([design, values[None]])
     if series.form.memory:

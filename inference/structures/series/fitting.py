@@ -10,7 +10,7 @@ from ....models.threads import one_blas_thread
 from ...core.averaging import averaged, switches_group
 from ...core.model_reader import ModelReader
 from ...core.structure_fit import checked_path
-from ...core.switches import Setting, Weighed
+from ...core.switches import Setting, Weighed, ranked
 from ...core.work import Work
 from .layout import SettingFit
 from .papers import PapersFit, PlainFit
@@ -18,7 +18,8 @@ from .proposals import Run
 from .reading import has_parts, read_series
 from .sampler import Sampler
 from .series import Form, Series
-from .weighing import PARAMETERS_VARY_UP_TO, SeriesSwitches, ranked, weigh_settings
+from .switches import SeriesSwitches
+from .weighing import PARAMETERS_VARY_UP_TO, weigh_settings
 
 # Laplace's method may be off by a factor of 2. That moves a probability by 0.05 if the leader has
 # less than the first of these. Each setting that has the second then gets a run of its own.

@@ -75,7 +75,10 @@ class SettingFit:
             )
             frequent[draw.state.bounds.tobytes()] += 1
         if is_coarse := any(each["tolerance"].any() for each in parameters):
-            changes, sizes = np.concatenate([e[0][1:] for e in kept]), [len(e[0]) for e in kept]
+            changes, sizes = (
+                np.concatenate([e["start"][1:] for e in kept]),
+                [len(e["start"]) for e in kept],
+            )
             inclusion = np.bincount(changes - 1, minlength=series.size - 1) / len(kept)
         else:
             # The sums give the mean of the proposals, so only the refusals add noise.
@@ -121,9 +124,8 @@ class SettingFit:
             labellings["segments"] = labels_of(best.state.bounds)
         parts |= {"drift": best.drift} if series.form.drift else {}
         variables = {name: ("labels", each) for name, each in labellings.items()}
-        return dataset(
-            self._reader, variables | {name: ("y", each) for name, each in parts.items()}
-        )
+        variables |= {n: (n, each) for n, each in best.effects_at(np.arange(series.size)).items()}
+        return dataset(self._reader, variables | {n: ("y", each) for n, each in parts.items()})
 
     def _draws(self, rng: Any, missed: np.ndarray, sizes: list[int]) -> Iterator[Draw]:
         """Yield draws. Of every try, note the size, and what a refusal did to the bounds."""
@@ -191,18 +193,21 @@ class SettingFit:
 
     def _estimates(self, parameters: list[dict[str, Any]]) -> xr.Dataset:
         """Keep the draws of the model's parameters, and of its last piece, for forecasts."""
-        reader, variables = self._reader, {}
+        reader, variables, ends = self._reader, {}, {}
         for name in parameters[0]:
-            is_free = reader.has(name) and not reader.is_data(name)
-            if name.startswith("last_") or (
-                is_free and not any(each in name for each in _NOT_KEPT)
+            values = [each[name] for each in parameters]
+            if name.startswith("last_"):
+                ends[name] = name[5:] if np.ndim(values[0]) > 1 else "y", values
+            elif (
+                reader.has(name)
+                and not reader.is_data(name)
+                and not any(e in name for e in _NOT_KEPT)
             ):
-                like = name if is_free else "level_centre"
-                variables[name] = like, [each[name] for each in parameters]
+                variables[name] = name, values
         choices = np.full(len(parameters), self._series.form.likelihood)
-        return dataset(
-            reader, variables | {"likelihood_switch": ("likelihood_switch", choices)}, "draw"
-        )
+        variables["likelihood_switch"] = "likelihood_switch", choices
+        last = dataset(reader, ends, "draw", along_time=False)
+        return dataset(reader, variables, "draw").assign(last)
 
 
 class _Band:

@@ -21,8 +21,6 @@ from ..graph.problem import GraphProblem
 from ..graph.solver import Partitions
 from .series import Series
 
-_OF_PIECES = "start", "first", "last", "variance", "walk"
-
 
 class PlainFit(GraphFit):
     """A model with only the paper's variables is any graph's, but keeps its drawn pieces."""
@@ -36,12 +34,11 @@ class PlainFit(GraphFit):
         found = survey_changes(data.series, best.bounds, best.score.estimates, priors)
         for bounds, levels, variances in found.drawn:
             levels, zeros = (levels + data.centre) * problem.scales, np.zeros(levels.shape)
-            drawn.append(
-                (bounds[:-1], levels, levels, zeros + variances * problem.scales**2, zeros)
-            )
+            own = {"variance": zeros + variances * problem.scales**2, "walk": zeros}
+            drawn.append({"start": bounds[:-1], "first": levels, "last": levels, **own})
         ending = {
             f"last_{name}": ("y", [each[at][-1] for each in drawn])
-            for name, at in (("trend", 2), ("variance", 3))
+            for name, at in (("trend", "last"), ("variance", "variance"))
         }
         estimates = dataset(self.reader, ending, "draw", along_time=False)
         return {
@@ -84,14 +81,15 @@ class PapersFit(PlainFit):
         return self.label_structure(best).merge(self.label_values([(best, 1.0)]))
 
 
-def pieces_group(reader: ModelReader, drawn: list[Any]) -> xr.Dataset:
-    """Lay out each draw's pieces: their starts, first and last levels, variances and walks."""
-    counts, group = np.array([len(each[0]) for each in drawn]), {}
+def pieces_group(reader: ModelReader, drawn: list[dict[str, np.ndarray]]) -> xr.Dataset:
+    """Lay out each draw's pieces: their starts, and what else `Restated.pieces` tells of them."""
+    counts, group = np.array([len(each["start"]) for each in drawn]), {}
     is_piece = np.arange(counts.max()) < counts[:, None]
-    for name, values in zip(_OF_PIECES, zip(*drawn, strict=True), strict=True):
-        table = np.full((*is_piece.shape, *values[0].shape[1:]), np.nan)
-        table[is_piece] = np.concatenate(values)
-        group[f"piece_{name}"] = "y" if table.ndim > 2 else "labels", table
+    for name, first in drawn[0].items():
+        table = np.full((*is_piece.shape, *first.shape[1:]), np.nan)
+        table[is_piece] = np.concatenate([each[name] for each in drawn])
+        like = {1: "labels", 2: "y"}.get(first.ndim, name)
+        group[f"piece_{name.removeprefix('piece_')}"] = like, table
     return dataset(reader, group, "draw", "piece", along_time=False)
 
 
@@ -103,8 +101,10 @@ def dataset(
     sizes: dict[str, int] = {}
     for name, (like, values) in variables.items():
         dims, values = (*first, *reader.dims(like)[not along_time :]), np.asarray(values)
-        laid_out[name] = dims, values[..., 0] if values.ndim > len(dims) else values
-        sizes |= dict(zip(dims, values.shape, strict=False))
+        if values.ndim > len(dims):
+            values = values.take(0, -2 if dims[-1:] == ("varying",) else -1)
+        laid_out[name] = dims, values
+        sizes |= dict(zip(dims, values.shape, strict=True))
     # Labelled one by one, they would be aligned anew for each.
     stand_in = reader.labelled(np.broadcast_to(0, tuple(sizes.values())), tuple(sizes))
     return xr.Dataset(laid_out, stand_in.coords)

@@ -6,16 +6,18 @@ import numpy as np
 
 from ....models.likelihoods import WITH_LINK
 from ....models.likelihoods.base import LogNormal
+from ....models.series.beside import PREDICTORS
 from ....models.series.season import numbered
 from ....models.series.wishes import require_possible
 from ...core.model_reader import ModelReader
 from ...core.priors import free_slab, read_slab_prior
 from .screening import screened
 from .series import Priors, Series
-from .weighing import SeriesSwitches
+from .switches import SeriesSwitches
 
 _OPTIONAL = """memory_index memory_overlap piece_variance drift drift_index covariate_effects
-tail_share_index tail_decay skew channel_variance channel_coupling dispersion"""
+tail_share_index tail_decay skew channel_variance channel_coupling piece_coupling dispersion
+varying_effects"""
 
 
 def has_parts(reader: ModelReader) -> bool:
@@ -34,17 +36,15 @@ def read_series(reader: ModelReader) -> tuple[Series, SeriesSwitches]:
     y = y.reshape(len(times), -1).T.copy()
     if np.isnan(y).all(axis=1).any():
         raise reader.refusal("a column of 'y' has no values")
-    if reader.has("channel_coupling") and len(reader.model.coords["earlier_channel"]) != len(y):
+    if reader.has("unexplained_share") and len(reader.model.coords["earlier_channel"]) != len(y):
         raise reader.refusal("'y' was given another number of columns")
     sizes = next(
         (reader.data(name, gaps=True) for name in ("exposure", "trials") if reader.has(name)), 1.0
     )
-    covariates = np.empty((len(times), 0))
-    if reader.has("X"):
-        covariates = (reader.data("X") - reader.data("covariate_mean")) / reader.positive(
-            "covariate_scale"
-        )
-    if len(covariates) != len(times) or np.size(sizes) not in (1, len(times)):
+    columns, scales = zip(
+        *(_standardised(reader, kind, len(times)) for kind in PREDICTORS), strict=True
+    )
+    if {each.shape[1] for each in columns} != {len(times)} or np.size(sizes) not in (1, len(times)):
         raise reader.refusal("'y' and the columns beside it differ in length")
     names, unit = reader.model.coords["likelihood"], float(reader.data("count_unit")) or 1.0
     for choice in filter(None, switches.choices("likelihood")):
@@ -72,12 +72,22 @@ def read_series(reader: ModelReader) -> tuple[Series, SeriesSwitches]:
         cut_count=float(reader.positive("cut_prior_count")),
         codes=np.array([["normal", *WITH_LINK].index(name) for name in names]),
         dispersion=LogNormal(*reader.data("dispersion_prior")) if has_dispersion else None,
-        covariate_scales=reader.data("covariate_scale") if reader.has("X") else np.empty(0),
+        covariate_scales=scales[0],
+        varying_scales=scales[1],
+        link_noise=float(reader.positive("link_noise")) if reader.has("link_noise") else 1.0,
         periods=tuple(float(reader.positive(name)) for name in periods),
         calendar=reader.data("calendar_period") if reader.has("calendar_period") else np.empty(0),
     )
-    series = Series(y, times, by_channel("resolution"), unit, sizes, covariates.T.copy(), priors)
+    series = Series(y, times, by_channel("resolution"), unit, sizes, columns[0], columns[1], priors)
     return series, screened(series, switches)
+
+
+def _standardised(reader: ModelReader, kind: str, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return a row for each predictor of one kind, and their scales."""
+    if not reader.has(PREDICTORS[kind]):
+        return np.empty((0, size)), np.empty(0)
+    scales = reader.positive(f"{kind}_scale")
+    return ((reader.data(PREDICTORS[kind]) - reader.data(f"{kind}_mean")) / scales).T.copy(), scales
 
 
 def _of_seasons(reader: ModelReader, *parts: str) -> list[str]:

@@ -11,9 +11,10 @@ from ....models.series.memory import MEMORY_PRIOR, N_DRIFTS, WALKING, wandering
 from ....models.series.season import RUNGS, draw_period, numbered
 from ....models.series.tails import DECAY_PRIOR, log_share_priors, shares
 from ....models.series.tolerance import coarsened, usual_tolerance
+from ....models.series.wishes import CHANGING, COUPLED
 from .lines import linear_of
 from .sampler import Draw
-from .series import COUPLED, SKEWED, Series, State
+from .series import SKEWED, Series, State
 
 _MEMORIES_UP_TO = MEMORY_PRIOR.cumsum()[:-1]
 
@@ -26,9 +27,20 @@ class Restated:
 
     def __init__(self, series: Series, draw: Draw) -> None:
         self.series, (self.state, self.lines), form = series, draw, series.form
-        self._mixing = mixing(self.state.coupling) if form.channels == COUPLED else None
+        #: The effects that each piece has, by piece, channel and predictor.
+        self.effects: dict[str, np.ndarray] = {}
+        own, count, self._mixing = self.lines.effects.T, len(series.varying), None
+        if form.varying:
+            scales = series.units[:, None] / series.priors.varying_scales
+            self.effects["varying_effects"] = own[..., :count] * scales
+        if form.channels == CHANGING:
+            own = np.tril(np.dstack([own[..., count:], np.zeros(own.shape[:2])]), -1)
+            self.effects["piece_coupling"] = own * np.outer(series.units, 1 / series.units)
+            self._mixing = mixing(own)[labels_of(self.state.bounds)]
+        elif form.channels == COUPLED:
+            self._mixing = mixing(self.state.coupling)[None]
         self.trend = self.fitted = self._as_means(self.lines.trend)
-        if self.state.effects.size or form.drift:
+        if self.state.effects.size or form.drift or form.varying:
             self.fitted = self._as_means(linear_of(series, *draw))
         self.drift = self._unscaled(self.lines.drift) if form.drift else np.zeros(self.trend.shape)
 
@@ -38,14 +50,14 @@ class Restated:
         if series.likelihood:
             of_link = self.state.dispersion, series.code, series.count_unit
             return np.asarray(variance_at(self.fitted, *of_link, np.reshape(series.sizes, (-1, 1))))
-        own = own if self._mixing is None else self._mixing**2 @ own
-        return self.lines.along(own).T * series.units**2
+        return self._unscaled(self.lines.along(own), 2)
 
     def sigma(self) -> np.ndarray:
         """Return the scale of the noise that the pieces share, or its mean under a link."""
         if self.series.likelihood:
             return np.asarray(np.sqrt(self.variances().mean(axis=0)))
-        variances = mixing(self.state.coupling) ** 2 @ self.series.piece_prior(self.state).scales
+        variances = self.series.piece_prior(self.state).scales
+        variances = variances if self._mixing is None else (self._mixing**2).mean(0) @ variances
         return np.asarray(np.sqrt(variances) * self.series.units)
 
     def without_background(self) -> np.ndarray:
@@ -60,40 +72,49 @@ class Restated:
             return state.bounds, np.zeros(len(series.y))
         values = self.without_background() + self.drift.T * (not series.likelihood)
         pieces = np.ascontiguousarray(values), series.times, state.bounds, bool(series.form.slope)
-        memory = wandering(memory, series.drifts[state.drift]) if series.form.drift else memory
+        memory = (
+            wandering(memory, series.drifts[state.memory][state.drift])
+            if series.form.drift
+            else memory
+        )
         limits = (
             usual_tolerance(*pieces, memory) if limits is None else limits * np.ones(len(values))
         )
         return coarsened(*pieces, limits), limits
 
-    def pieces(self, bounds: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Return their starts, first and last levels, variances, and how far a walk has strayed."""
+    def pieces(self, bounds: np.ndarray) -> dict[str, np.ndarray]:
+        """Return their starts, first and last levels, variances, effects, and any walk's end."""
         series, firsts, lasts = self.series, bounds[:-1], bounds[1:] - 1
         walks = self.drift[lasts] * (is_walk := series.memories[self.state.memory] > WALKING)
         if is_walk and series.form.memory:
             walks = np.where(np.isnan(walks := series.y.T[lasts] - self.fitted[lasts]), 0.0, walks)
-        return firsts, self.trend[firsts], self.trend[lasts], self.variances()[firsts], walks
+        ends = {"start": firsts, "first": self.trend[firsts], "last": self.trend[lasts]}
+        return (
+            ends | {"variance": self.variances()[firsts], "walk": walks} | self.effects_at(firsts)
+        )
+
+    def effects_at(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        """Return the model's variables that have an effect for each piece."""
+        pieces = self.state.bounds.searchsorted(points, "right") - 1
+        return {name: each[pieces] for name, each in self.effects.items()}
 
     def ending(self) -> dict[str, np.ndarray]:
         """Return what a forecast starts from."""
-        series, last = self.series, self.trend[-1]
-        before = (
-            self._as_means(self.lines.at([-1], series.times[-1] - 1))[0]
-            if series.form.slope
-            else last
-        )
-        variance = self.lines.variance[:, -1] * series.units**2
-        drift = {"last_drift": self.drift[-1].copy()} if series.form.drift else {}
-        return drift | {
-            "last_trend": last.copy(),
-            "last_slope": last - before,
-            "last_variance": variance,
-        }
+        series, last = self.series, self.trend[-1].copy()
+        age, before = series.times[-1] - series.times[self.state.bounds[-2]], last
+        if series.form.slope and age:
+            before = self._as_means(self.lines.at([-1], series.times[-1] - 1))[0]
+        ends = {"trend": last, "slope": last - before, "age": age + 0 * last}
+        ends["variance"] = self.lines.variance[:, -1] * series.units**2
+        ends |= {"drift": self.drift[-1].copy()} if series.form.drift else {}
+        ends |= {name: each[-1] for name, each in self.effects.items()}
+        return {f"last_{name}": each for name, each in ends.items()}
 
-    def _unscaled(self, own: np.ndarray) -> np.ndarray:
-        return np.asarray(
-            (own if self._mixing is None else self._mixing @ own).T * self.series.units
-        )
+    def _unscaled(self, own: np.ndarray, power: int = 1) -> np.ndarray:
+        """Turn what each channel adds, up to the last time, into the channels, or its variance."""
+        if self._mixing is not None:
+            own = (self._mixing[-own.shape[1] :] ** power @ own.T[..., None])[..., 0].T
+        return np.asarray(own.T * self.series.units**power)
 
     def _as_means(self, own: np.ndarray) -> np.ndarray:
         series, linear = self.series, self._unscaled(own) + self.series.origins.T
@@ -113,7 +134,10 @@ def parameters_of(series: Series, state: State) -> dict[str, Any]:
         found |= {"memory_index": state.memory, "memory": series.memories[state.memory]}
     if form.drift:
         found |= {"memory_index": state.memory, "drift_memory": series.memories[state.memory]}
-        found |= {"drift_index": state.drift, "drift_variance": series.drifts[state.drift]}
+        found |= {
+            "drift_index": state.drift,
+            "drift_variance": series.drifts[state.memory][state.drift],
+        }
     effects, start = state.effects.T * units, len(series.covariates)
     if form.covariates:
         scales = series.priors.covariate_scales[:, None]
@@ -148,6 +172,7 @@ def variables_of(series: Series, draw: Draw, shapes: dict[str, Any], rng: Any) -
     found["piece_variance"] = (
         variances * found["noise_variance"] if series.likelihood else variances
     )
+    found |= restated.effects_at(np.arange(series.size))
     return found | {
         "labels": labels_of(state.bounds),
         "trend": restated.trend,
@@ -179,8 +204,8 @@ def _from_prior(series: Series, name: str, shape: tuple[int, ...], rng: Any) -> 
             return rng.beta(*DECAY_PRIOR)
         case "skew":
             sums = priors.own_sums if series.form.channels else priors.shared_sum
-            left = priors.unexplained if series.form.channels == COUPLED else 1.0
+            left = priors.unexplained if series.form.channels >= COUPLED else 1.0
             return rng.standard_normal(shape) * np.sqrt(sums * left)
         case "channel_coupling":
             return rng.standard_normal(shape) * np.sqrt(priors.own_sums[:, None] / priors.own_sums)
-    return 0.0
+    return np.zeros(shape)

@@ -204,12 +204,7 @@ class Sampler:
         state = state._replace(logs=logs)
         height += series.log_prior_of_shared(state)
         # A drift's last step may go anywhere, since a faint walk is far from a rough drift.
-        for way in [(1, 0)] * 2 * series.form.memory + [
-            (1, 0),
-            (0, 1),
-            (1, -1),
-            None,
-        ] * series.form.drift:
+        for way in [(1, 0)] * 2 * series.form.memory + [(1, 0), (0, 1), None] * series.form.drift:
             stride = (1 if rng.random() < 0.5 else -1) * rng.geometric(0.4)
             memory, drift = (
                 rng.integers((len(MEMORIES), N_DRIFTS))

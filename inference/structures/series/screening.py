@@ -7,7 +7,8 @@ import numpy as np
 from ...core.switches import Weighed
 from .sampler import Sampler
 from .series import Series
-from .weighing import SeriesSwitches, weigh_settings
+from .switches import SeriesSwitches
+from .weighing import weigh_settings
 
 # A series with more points is first looked at in two samples, each of so many.
 _SCREENED_FROM, _SAMPLE = 25_000, 4_000
@@ -72,9 +73,12 @@ def _weigh_sample(series: Series, switches: SeriesSwitches, width: int) -> list[
         periods=tuple(max(each / width, 2.0) for each in priors.periods),
         calendar=priors.calendar[priors.calendar >= 2 * width] / width,
     )
-    covariates = series.covariates[:, stretch].reshape(-1, _SAMPLE, width).mean(axis=2)
+    covariates, varying = (
+        each[:, stretch].reshape(-1, _SAMPLE, width).mean(axis=2)
+        for each in (series.covariates, series.varying)
+    )
     sizes = series.sizes[stretch] if np.ndim(series.sizes) else series.sizes
-    series = replace(series, sizes=sizes, covariates=covariates)
+    series = replace(series, sizes=sizes, covariates=covariates, varying=varying)
     sample = replace(
         series, y=y, times=times - times[0], priors=priors, resolutions=series.resolutions / width
     )

@@ -13,20 +13,28 @@ from ....models.likelihoods import Likelihood
 from ....models.likelihoods.base import LogNormal
 from ....models.series.densities import filled, kind_of, with_values
 from ....models.series.lines import LEVEL_OVER_JUMP, log_flat
-from ....models.series.memory import DRIFT_MEMORY_PRIOR, MEMORIES, MEMORY_PRIOR, N_DRIFTS, drifts
+from ....models.series.memory import (
+    DRIFT_MEMORY_PRIOR,
+    MEMORIES,
+    MEMORY_PRIOR,
+    N_DRIFTS,
+    drift_variance,
+    least_drifts,
+)
 from ....models.series.season import RUNGS, harmonic_count, harmonics, is_exact, log_period_prior
+from ....models.series.wishes import CHANGING, COUPLED
 from ...core.variances import Hyperpriors
 from ..chain.blocks import PiecePrior, Rows, summarise
 from ..chain.recursion import Trellis, forward
 
 NO_WORKING = np.empty((0, 0, 0))
-SKEWED = COUPLED = 2
+SKEWED = 2
 # The share of a cycle by which a clear season's phase is in doubt, over the whole series.
 _PHASE_DOUBT = 0.03
 
 
 class Form(NamedTuple):
-    """Each switch's choice. ``tails`` may be `SKEWED`, and ``channels`` `COUPLED`."""
+    """Each switch's choice: ``tails`` may be `SKEWED`, and ``channels`` `COUPLED` or `CHANGING`."""
 
     likelihood: int = 0
     slope: int = 0
@@ -37,11 +45,13 @@ class Form(NamedTuple):
     channels: int = 0
     variances: int = 0
     tails: int = 0
+    varying: int = 0
 
     @property
     def is_linked(self) -> bool:
         """Whether each level is a jump from the last, as the paper's are."""
-        return not (self.likelihood or self.slope or self.variances)
+        has_effects = self.varying or self.channels == CHANGING
+        return not (self.likelihood or self.slope or self.variances or has_effects)
 
     @property
     def has_coefficients(self) -> bool:
@@ -98,6 +108,8 @@ class Priors(NamedTuple):
         The likelihood that each choice of its switch stands for.
     periods, calendar
         Those that were given, and those that the dates suggest.
+    link_noise : float
+        The unit of a drift's variance under a link.
     """
 
     centres: np.ndarray
@@ -115,6 +127,8 @@ class Priors(NamedTuple):
     periods: tuple[float, ...]
     calendar: np.ndarray
     covariate_scales: np.ndarray
+    varying_scales: np.ndarray
+    link_noise: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +136,8 @@ class Series:
     """Arrays run by channel, and then by time, which is in usual steps.
 
     ``resolutions`` has the step to which each channel was rounded, or 0. Counts are multiples of
-    the ``count_unit``, and have ``sizes``. The ``covariates`` are standardised.
+    the ``count_unit``, and have ``sizes``. The ``covariates``, and the predictors whose effects
+    are ``varying``, are standardised.
     """
 
     y: np.ndarray
@@ -131,6 +146,7 @@ class Series:
     count_unit: float
     sizes: Any
     covariates: np.ndarray
+    varying: np.ndarray
     priors: Priors
     form: Form = Form()  # noqa: RUF009
 
@@ -193,6 +209,14 @@ class Series:
         return np.ascontiguousarray(filled(self.values.T, self.times).T)
 
     @cached_property
+    def piece_predictors(self) -> np.ndarray:
+        """Those with an effect in each piece. A `CHANGING` channel also has those before it."""
+        if self.form.channels != CHANGING:
+            return self.varying[None]
+        earlier = np.tri(len(self.y), k=-1)[:, :-1, None] * self.predictors[:-1]
+        return np.hstack([np.tile(self.varying, (len(self.y), 1, 1)), earlier])
+
+    @cached_property
     def blur(self) -> np.ndarray:
         """The variance of the rounding, in those units."""
         return (self.resolutions / self.units) ** 2 / 12 * (not self.likelihood)
@@ -206,7 +230,7 @@ class Series:
     def hyperpriors(self) -> Hyperpriors:
         """The priors of the variances and of the cuts, in those units."""
         priors, sums = self.priors, np.ones(len(self.noise_sums))
-        sums = priors.unexplained if self.form.channels == COUPLED else sums
+        sums = priors.unexplained if self.form.channels >= COUPLED else sums
         is_jump = self.form.is_linked or self.likelihood or priors.slab_is_fixed
         slab = priors.slab_scale * (1 if is_jump else LEVEL_OVER_JUMP), priors.slab_is_fixed
         cuts = priors.kept_count, priors.cut_count, self.size - 1.0
@@ -270,9 +294,12 @@ class Series:
         return [math.log(each) if each else -np.inf for each in chances]
 
     @cached_property
-    def drifts(self) -> list[float]:
-        """By index, the variance of the drift's step, over σ² or on the link's scale."""
-        return list(drifts(self.size)[int(bool(self.code))] * self.form.drift)
+    def drifts(self) -> list[list[float]]:
+        """By both indices, the variance of the drift's step, over σ² or on the link's scale."""
+        variances = drift_variance(least_drifts(self.size)[:, None], np.arange(N_DRIFTS))
+        return list(
+            (variances * self.form.drift * (self.priors.link_noise if self.code else 1)).tolist()
+        )
 
     def rows(self, state: State) -> Rows:
         """Return the data as the pieces see them."""
@@ -281,8 +308,9 @@ class Series:
             values = values - state.effects @ self.design(state)
         if self.form.channels == COUPLED:
             values = values - state.coupling @ self.predictors
-        wandering = self.memories[state.memory], self.drifts[state.drift]
-        return Rows(values, self.times, self.blur, state.working, not self.likelihood, *wandering)
+        wandering = self.memories[state.memory], self.drifts[state.memory][state.drift]
+        given = self.piece_predictors, self.times, self.blur, state.working, not self.likelihood
+        return Rows(values, *given, *wandering)
 
     def collapsed(self, state: State) -> tuple[np.ndarray, PiecePrior, Hyperpriors, np.ndarray]:
         """Return what `log_joint` takes: the pieces' moments, their priors, and the logs."""
@@ -305,7 +333,8 @@ class Series:
         form, scales = self.form, np.exp(state.logs)
         shared = np.ones(1) if self.likelihood else scales[1:]
         shared = shared.repeat(len(self.y) // len(shared))
-        return PiecePrior(form.is_linked, bool(form.slope), bool(form.variances), scales[0], shared)
+        parts = form.is_linked, bool(form.slope), bool(form.variances)
+        return PiecePrior(*parts, scales[0], shared, self.piece_predictors.shape[1])
 
     @cached_property
     def log_constant(self) -> float:

@@ -7,14 +7,14 @@ import numpy as np
 from ....models.series.lines import bounds_of
 from ...core.model_reader import ModelReader
 from ...core.step import Point
-from ...core.switches import Setting, jump
+from ...core.switches import Setting, jump, ranked
 from ..graph.step import GraphStep
 from .climbing import settle
 from .proposals import Proposal, Run
 from .reading import has_parts, read_series
 from .restating import variables_of
 from .sampler import Draw
-from .weighing import ranked, weigh_settings
+from .weighing import weigh_settings
 
 # A chain may start with no change if that has a hundredth of the leading setting's probability.
 # A fainter start can be a trap: short pieces become outliers, and no proposal is near that state.

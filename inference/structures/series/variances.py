@@ -24,7 +24,9 @@ def log_joint(
     scales, slab, shape = np.empty(len(prior.scales)), math.exp(logs[0]), priors.noise_count / 2
     for channel in range(len(scales)):
         scales[channel] = math.exp(logs[min(1 + channel, len(logs) - 1)]) if len(logs) > 1 else 1.0
-    prior = PiecePrior(prior.is_linked, prior.has_slope, prior.has_variances, slab, scales)
+    prior = PiecePrior(
+        prior.is_linked, prior.has_slope, prior.has_variances, slab, scales, prior.n_predictors
+    )
     total = filtered(blocks, prior)[0]
     if not priors.slab_is_fixed:
         relative = slab / priors.slab_scale

@@ -1,32 +1,24 @@
 """Find the best changes under each setting that matters, and the setting's evidence."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from copy import copy
 from dataclasses import replace
-from functools import partial
 from itertools import product
-from typing import Self
 
 import numpy as np
 from scipy.optimize import nnls
-from scipy.special import softmax
 
-from ....models.series.memory import MEMORIES, N_DRIFTS
 from ....models.series.season import RUNGS
 from ....models.series.tails import HEAVY_SHARES, shares
 from ....models.series.wishes import GROWING, OF_NOISE
-from ...core.switches import Setting, Switches, Weighed, weigh
+from ...core.switches import Setting, Weighed, ranked, weigh
 from .climbing import Peak, best_bounds, climb, settle, with_frequencies, with_share
 from .lines import lines_of
 from .periods import likely_periods
 from .sampler import Sampler
-from .series import COUPLED, NO_WORKING, SKEWED, Form, Season, Series, State
+from .series import SKEWED, Form, Season, Series
+from .starts import LONE, TRIED_UP_TO, as_outliers, carried, improved, more_harmonics, other_shares
+from .switches import SeriesSwitches
 from .widths import innovations_of
 
-# Outliers can hide in pieces of up to this many points.
-_LONE = 3
-# Each piece that is tried as outliers costs several passes over the data, as does a rival.
-_MOST_DISSOLVED, _TRIED_UP_TO = 12, 16_000
 # In a longer series a needless part costs so much that two of them at once are negligible.
 _ALL_PAIRS_UP_TO = 40
 # There a setting has parts added only if it is this close to the best, in nats, or if it
@@ -38,8 +30,6 @@ _FAINT = 5.5
 _OF_A_CHANGE = 5.0
 # One more part seldom makes up so many nats, once a likelihood has those that another needs.
 _OUT_OF_REACH = 30.0
-# A search turns the switches in this order, the cheap ones first, since it leaves at a clear gain.
-_ORDER = "likelihood", "channels", "slope", "memory", "variances", "season", "drift", "tails"
 # A peak is not typical if this many more changes are expected. A few updates settle most of a gain.
 _MOST_REDRAWN, _MANY_MORE, _ROUGH_UPDATES = 4, 1.0, 2
 #: With more values than this, the parameters that the pieces share are as good as known.
@@ -48,57 +38,6 @@ PARAMETERS_VARY_UP_TO = 3_000
 _OF_WIDTHS = 0.5
 # Another climb to the same peak may end higher by less than this.
 _GAIN = 0.2
-
-Edit = Callable[[State], State]
-
-
-class SeriesSwitches(Switches):
-    """Under a link, the switches of the noise are off. So is the memory under a drift."""
-
-    #: Takes a setting and a solved neighbour. From another it may still be worth solving.
-    passes_over: Callable[[Setting, Setting], bool] | None = None
-
-    def log_prior(self, setting: Setting) -> float:
-        """Return that of a setting."""
-        off = OF_NOISE if setting["likelihood"] else ("memory",) * setting["drift"]
-        if any(setting[name] for name in off):
-            return -np.inf
-        others = (name for name in self.log_priors if name not in off)
-        total = sum(self.log_priors[name][setting[name]] for name in others)
-        if setting["likelihood"] == GROWING and "season" in self.log_priors:
-            total -= (
-                np.logaddexp.reduce(self.log_priors["season"][1:]) if setting["season"] else np.inf
-            )
-        return float(total)
-
-    def around(self, setting: Setting) -> Iterator[Setting]:
-        """Have memory and a drift replace each other, and leave out what a search passes over."""
-        for name in _ORDER:
-            for choice in (each for each in self.choices(name) if each != setting[name]):
-                other = setting.turned(name, choice)
-                if other["memory"] and other["drift"]:
-                    other = other.turned("memory" if setting["memory"] else "drift", 0)
-                if not (self.passes_over and self.passes_over(other, setting)):
-                    yield other
-
-    def choices(self, name: str) -> list[int]:
-        """Return those that a switch may take."""
-        return self._allowed.get(name, [self.simplest[name]])
-
-    def narrowed(self, **choices: Collection[int]) -> Self:
-        """Return the same priors, with some switches kept to these choices."""
-        other = copy(self)
-        other._allowed = {name: sorted(choices.get(name, e)) for name, e in self._allowed.items()}
-        other.simplest = Setting(self.simplest | {n: each[0] for n, each in other._allowed.items()})
-        return other.started_at(self.simplest)
-
-    def started_at(self, choices: Mapping[str, int]) -> Self:
-        """Return the same switches, whose search starts at these choices as far as they allow."""
-        other, allowed = copy(self), self._allowed
-        other.simplest = Setting(
-            self.simplest | {n: c for n, c in choices.items() if c in allowed.get(n, ())}
-        )
-        return other
 
 
 def weigh_settings(
@@ -124,15 +63,6 @@ def weigh_settings(
         start = {"slope": 1, "drift": best["memory"] or best["drift"], "season": best["season"]}
         solver.search(growing.started_at(start), _OUT_OF_REACH)
     return ranked(list(solver.solved.values()))
-
-
-def ranked(weighed: list[Weighed[Sampler]]) -> list[Weighed[Sampler]]:
-    """Give the settings their probabilities, and put them in that order."""
-    for each, chance in zip(
-        weighed, softmax([each.log_posterior for each in weighed]), strict=True
-    ):
-        each.probability = float(chance)
-    return sorted(weighed, key=lambda each: -each.log_posterior)
 
 
 class _Solver:
@@ -212,7 +142,7 @@ class _Solver:
     def _glance(self, form: Form, near: Peak) -> Peak | None:
         """Weigh a costly part at a neighbour's changes alone. Returns None if it may be needed."""
         series, was, known = self._series.with_form(form), near.series.form, near.state.seasons
-        state = _carried(series, near, near.state.bounds)
+        state = carried(series, near, near.state.bounds)
         if form.season > was.season and not self.likely_periods(known):
             added = Season(self.likely_periods(known, must_find=True)[0], 0)
             return settle(series, series.with_seasons(state, *known, added), _ROUGH_UPDATES)
@@ -224,7 +154,7 @@ class _Solver:
                 return None
             return settle(series, state._replace(share=HEAVY_SHARES[0]), _ROUGH_UPDATES)
         # Outliers can hide in short pieces, and in wide ones.
-        if form.variances or np.diff(state.bounds).min() <= _LONE:
+        if form.variances or np.diff(state.bounds).min() <= LONE:
             return None
         rough = settle(series, state._replace(share=shares(series.size)[0]), _ROUGH_UPDATES)
         return rough if rough.log_posterior < near.log_posterior else None
@@ -247,16 +177,16 @@ class _Solver:
         series, was = self._series.with_form(form), near.series.form if near else Form()
         starts = self._starts(series, near)
         # These can each stand in for changes, so the best start need not end best.
-        longest = _TRIED_UP_TO if form.tails else PARAMETERS_VARY_UP_TO * form.drift
+        longest = TRIED_UP_TO if form.tails else PARAMETERS_VARY_UP_TO * form.drift
         if not (form.memory or series.y.size <= longest):
             starts = [max(starts, key=_height)]
         peak = max(map(climb, starts), key=_height)
         if form.tails and not was.tails:
-            peak = _improved(peak, _as_outliers(peak))
+            peak = improved(peak, as_outliers(peak))
         if form.tails not in (0, was.tails):
-            peak = _improved(peak, _other_shares(peak))
+            peak = improved(peak, other_shares(peak))
         if is_new := form.season > was.season:
-            peak = _improved(peak, _more_harmonics(peak))
+            peak = improved(peak, more_harmonics(peak))
         if is_new or not all(series.is_exact(each.period) for each in peak.state.seasons):
             peak = with_frequencies(peak)
         self._peaks[form] = peak
@@ -275,11 +205,11 @@ class _Solver:
             return starts
         if len(near.state.bounds) > 2:
             choices.append(near.state.bounds)
-            if form.tails and np.diff(near.state.bounds).min() <= _LONE:
+            if form.tails and np.diff(near.state.bounds).min() <= LONE:
                 # Join each short piece to the one before it.
-                firsts = near.state.bounds[:-1][np.diff(near.state.bounds) > _LONE]
+                firsts = near.state.bounds[:-1][np.diff(near.state.bounds) > LONE]
                 choices.append(np.concatenate([[0], firsts[1:], [series.size]]))
-        states = [_carried(series, near, bounds) for bounds in choices]
+        states = [carried(series, near, bounds) for bounds in choices]
         if form.season <= len(known := near.state.seasons):
             if form.tails and not near.series.form.tails:
                 # From a normal's scale, most values would seem narrow, and the wide ones rare.
@@ -301,6 +231,7 @@ class _Solver:
         if (key := tuple(round(each.period, 1) for each in known)) not in self._periods:
             typical, covariates = np.mean(series.sizes), len(series.covariates) > 0
             form = Form(slope=1, memory=1, covariates=covariates, season=len(known), channels=1)
+            form = form._replace(varying=len(series.varying) > 0)
             priors = priors._replace(centres=typical * priors.centres)
             series = replace(series, y=typical * series.rates, priors=priors, form=form)
             start = series.with_seasons(series.start(np.array([0, series.size])), *known)
@@ -314,7 +245,7 @@ class _Solver:
 
 def _with_rival(peak: Peak, bounds: np.ndarray) -> list[Peak]:
     """Try other changes under a peak's form. Returns the better peak, and any close rival."""
-    if peak.series.y.size > _TRIED_UP_TO or np.array_equal(bounds, peak.state.bounds):
+    if peak.series.y.size > TRIED_UP_TO or np.array_equal(bounds, peak.state.bounds):
         return [peak]
     rival = settle(peak.series, peak.state._replace(bounds=bounds))
     if _height(rival) < _height(peak) - _FAINT:
@@ -351,64 +282,3 @@ def _summed(samplers: list[Sampler]) -> float:
 
 def _height(peak: Peak) -> float:
     return peak.log_posterior
-
-
-def _carried(series: Series, near: Peak, bounds: np.ndarray) -> State:
-    """Start from what a neighbouring form has fitted, as far as it applies."""
-    form, state, was = series.form, near.state, near.series.form
-    start = series.with_seasons(series.start(bounds), *state.seasons[: form.season])
-    if form.drift and not was.drift:
-        # Memory suggests a drift that is most of the noise, and else a faint random walk is likely.
-        memory = max(state.memory, start.memory) if was.memory else len(MEMORIES) - 1
-        drift = 3 * N_DRIFTS // 4 if was.memory else start.drift
-        state = state._replace(memory=memory, drift=drift)
-    if not series.has_units_of(near.series):
-        return start._replace(memory=state.memory, drift=state.drift)
-    return state._replace(
-        bounds=bounds,
-        seasons=start.seasons,
-        effects=state.effects[:, : start.effects.shape[1]],
-        coupling=state.coupling * (form.channels == COUPLED),
-        skew=state.skew * (form.tails == SKEWED),
-        working=state.working if form.tails or form.likelihood else NO_WORKING,
-    )
-
-
-def _improved(peak: Peak, edits: Iterable[Edit]) -> Peak:
-    """Keep each edit that gains, and climb again if any does. No climb alone would make them."""
-    start = peak
-    for edit in edits:
-        peak = max(peak, settle(peak.series, edit(peak.state)), key=_height)
-    return peak if peak is start else climb(peak)
-
-
-def _more_harmonics(peak: Peak) -> Iterator[Edit]:
-    """Give each season finer rungs. They may pay now that more of the series is explained."""
-
-    def edit(number: int, season: Season, state: State) -> State:
-        seasons = *state.seasons[:number], season, *state.seasons[number + 1 :]
-        return peak.series.with_seasons(state, *seasons)
-
-    for number, own in enumerate(peak.state.seasons):
-        finer = (own._replace(rung=rung) for rung in range(len(RUNGS) - 1, own.rung, -1))
-        yield from (partial(edit, number, e) for e in {e.n_harmonics: e for e in finer}.values())
-
-
-def _other_shares(peak: Peak) -> list[Edit]:
-    """Give heavy tails other shares of wide values. The scale adapts to each, so EM would stay."""
-    is_tried = peak.series.y.size <= _TRIED_UP_TO and peak.state.share >= HEAVY_SHARES[0]
-    others = [each for each in HEAVY_SHARES[::3] if is_tried and each != peak.state.share]
-    return [partial(with_share, peak.series, share=each) for each in others]
-
-
-def _as_outliers(peak: Peak) -> list[Edit]:
-    """Take each of the shortest pieces in turn for outliers."""
-    bounds, lengths = peak.state.bounds, np.diff(peak.state.bounds)
-
-    def edit(piece: int, state: State) -> State:
-        left = np.setdiff1d(state.bounds, bounds[piece : piece + 2])
-        return state._replace(bounds=np.union1d(left, bounds[[0, -1]]))
-
-    most = int(_MOST_DISSOLVED * min(_TRIED_UP_TO / peak.series.y.size, 1))
-    count = min(np.sum(lengths <= _LONE), most)
-    return [partial(edit, piece) for piece in np.argsort(lengths, kind="stable")[:count]]

@@ -57,7 +57,7 @@ def innovations_of(series: Series, state: State, lines: Lines) -> Innovations:
         links = links_of(row, series.times, rows.memory * series.form.memory, _NO_STARTS)
         firsts = follows_a_change(row, state.bounds).nonzero()[0]
         pieces = state.bounds.searchsorted(links.previous[firsts], "right") - 1
-        ahead = lines.at(pieces, series.times[firsts])[channel]
+        ahead = lines.carried_to(pieces, firsts)[channel]
         ahead += links.carried[firsts] * row[links.previous[firsts]]
         if series.form.drift:
             ahead += rows.memory * lines.drift[channel, links.previous[firsts]]

@@ -60,7 +60,7 @@ def for_cuts(series: Series, state: State) -> State:
     least, pieces = np.full(series.size, _OUT_OF_REACH), np.arange(len(bounds) - 1)
     for side in (-1, 1):
         beside = (pieces + side).clip(0, pieces[-1])
-        moves = lines.at(lines.along(beside), series.times) - lines.trend
+        moves = lines.carried_to(lines.along(beside), slice(None)) - lines.trend - lines.varied()
         other = linear + moves.clip(-_LONGEST_MOVE, _LONGEST_MOVE)
         losses = (terms - likelihood.terms(other + series.origins, state.dispersion)).sum(axis=0)
         totals = np.append(0, losses.cumsum())

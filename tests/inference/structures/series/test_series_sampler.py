@@ -27,8 +27,19 @@ TINY = {
     "channels": (
         [[0.2, 0.1], [-0.9, -1.5], [1.1, 2.4], [2.8, 3.1], [2.0, 1.2]],
         NOISE,
-        {"channels": [1, 1, 1], "slope": [1, 1]},
+        {"channels": [1, 1, 1, 1], "slope": [1, 1]},
     ),
+    "effects that vary": (
+        UNEVEN,
+        {"varying": np.c_[PRICE, [1, 0, 0, 2, -1, 1]], **NOISE},
+        {"slope": [1, 1], "memory": [1, 1], "drift": [1, 1]},
+    ),
+    "effects and tails": (
+        [0.2, -0.5, 6.0, 0.4, 1.9],
+        {"varying": PRICE[:5], "covariates": [[1], [0], [0], [2], [1]], **NOISE},
+        {"variances": [1, 1], "tails": [1, 1, 0]},
+    ),
+    "counts with an effect": ([2, 5, 1, 9, 3, 14], {"exposure": 1, "varying": PRICE}, {}),
     "counts or not": ([0, 1, 0, 5, 3, 9], {}, {"likelihood": [1, 1, 1, 0], "slope": [1, 1]}),
     "seasonal counts": ([4, 1, 0, 3, 12, 5], {"likelihood": "poisson", "season": 4}, {}),
     "drift or memory": (
