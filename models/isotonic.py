@@ -6,22 +6,29 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
+from .backgrounds.linear import dependent_columns
 from .building import add_dimension, data_with_gaps, new_model
 from .distributions.half_spike_slab import HalfSpikeSlabLaplacian
 from .graphs.graph import chain
+from .inputs.messages import name_some
 from .inputs.options import check_choice
 from .inputs.ordering import read_ordered_response, read_single_column
 from .inputs.outcomes import as_measurements, has_link, read_outcomes
+from .inputs.tables import Table
 from .laplacian_priors import RESERVED_NAMES, Priors, add_level, add_slab_variance, noise_of_nodes
 from .likelihoods.base import LINK_NAMES
 from .likelihoods.scales import add_overall_level
 from .likelihoods.tails import add_observed
 from .noise_scale import noise_sum_in_regression
+from .region_background import BACKGROUND_NAMES, add_covariates
 from .region_levels import add_exchangeable_levels, in_rising_order
+from .series.beside import read_columns
+from .series.data_type import adjusted
 
 _RESERVED_NAMES = RESERVED_NAMES | {
     *LINK_NAMES,
-    *("position", "direction"),
+    *BACKGROUND_NAMES,
+    *("position", "direction", "steps"),
     # A fit keeps the values of x beside its candidates.
     *("probability", "log_evidence", "log_prior", "origin"),
     *("run", "run_count", "run_label", "run_length"),
@@ -35,6 +42,7 @@ def isotonic(
     trials: Any = None,
     exposure: Any = None,
     x: Any = None,
+    covariates: Any = None,
     increasing: bool = True,
     slab_variance: float | None = None,
     noise_prior: tuple[float, float] | None = None,
@@ -61,6 +69,9 @@ def isotonic(
     x : array_like of shape (n,), optional
         Numbers, dates or ordered categories, in any order. Rows with equal x share a level. Only
         the order of x counts, not its spacing. The default is the order of the rows.
+    covariates : array_like of shape (n, p), optional
+        Other predictors, with linear effects. Text becomes indicators. The steps are those at the
+        covariates' means.
     increasing : bool, default True
         Whether the level rises or falls with x.
     slab_variance : float, optional
@@ -106,9 +117,9 @@ def isotonic(
         outcomes = read_outcomes(y, likelihood, trials, exposure)
     else:
         outcomes, y = None, as_measurements(y, likelihood, trials, exposure)
-    response, (distinct, positions) = read_ordered_response(
-        outcomes.table if outcomes else read_single_column(y, "y"), x, missing
-    )
+    given = outcomes.table if outcomes else read_single_column(y, "y")
+    response, (distinct, positions, kept) = read_ordered_response(given, x, missing)
+    design = None if covariates is None else _read_covariates(covariates, given, kept, not outcomes)
     graph = chain(int(positions.max()) + 1)
     with new_model("isotonic") as model:
         if distinct is None:
@@ -118,13 +129,16 @@ def isotonic(
             node = add_dimension(distinct, "x", _RESERVED_NAMES)
         position = pm.Data("position", positions, dims=row)
         direction = pm.Data("direction", 1.0 if increasing else -1.0)
+        effects = add_covariates(design, row, (), bool(outcomes)) if design else 0.0
         if outcomes:
             observed = replace(outcomes, table=response).add_data(row)
             rise = in_rising_order(add_exchangeable_levels(priors, graph, node))
-            observed.add_observed(add_overall_level(observed) + direction * rise[position])
+            observed.add_observed(
+                add_overall_level(observed) + direction * rise[position] + effects
+            )
             return model
         data_with_gaps("y", response.values[:, 0], (row,))
-        sigma = priors.add_sigma(_noise_sum, (), ("y", "position"))
+        sigma = priors.add_sigma(_noise_sum, (), ("y", "position", *["covariates"] * bool(design)))
         cut = priors.add_cuts(graph, "auto", node)
         deviation = HalfSpikeSlabLaplacian(
             "deviation",
@@ -133,16 +147,31 @@ def isotonic(
             default_transform=None,
         )
         curve = add_level(0.0, sigma, graph, ()) + direction * deviation
-        mean = curve[position]
+        mean = curve[position] + effects
         add_observed(likelihood, mean, sigma, shape=mean.shape)
     return model
 
 
-def _noise_sum(values: np.ndarray, positions: np.ndarray) -> np.ndarray:
+def _read_covariates(covariates: Any, given: Table, kept: Any, are_flat: bool) -> Table:
+    design = read_columns(covariates, "covariates", given).take_rows(kept)
+    seen = design.values[~np.isnan(given.values[kept, 0])]
+    is_idle = dependent_columns(seen - seen.mean(axis=0)) if are_flat else np.ptp(seen, axis=0) == 0
+    if is_idle.any():
+        raise ValueError(
+            f"The covariate {name_some(design.columns[is_idle])} is constant, or follows from "
+            "those before it. Leave it out."
+        )
+    return design
+
+
+def _noise_sum(values: np.ndarray, positions: np.ndarray, *covariates: np.ndarray) -> np.ndarray:
     """Guess the noise variance from rows with equal x or, if those are few, from neighbours."""
     is_present = ~np.isnan(values)
     if values.shape != positions.shape or not is_present.any():
         return np.ones(1)  # The solver refuses such data by name.
+    if covariates and len(covariates[0]) == len(values):
+        order = np.argsort(positions, kind="stable")
+        values = adjusted(values[order], covariates[0][order])[np.argsort(order)]
     values = values[is_present]
     _, first, group = np.unique(positions[is_present], return_index=True, return_inverse=True)
     # Taken from one of the group's own values, so that equal values have exactly their mean.

@@ -7,6 +7,7 @@ from .command import (
     Command,
     add_column_argument,
     add_likelihood_argument,
+    add_link_arguments,
     add_missing_argument,
     add_response_argument,
     add_series_arguments,
@@ -21,14 +22,17 @@ def _add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--decreasing", action="store_true", help="fit steps down, not up")
     add_likelihood_argument(parser, takes_counts=True)
+    add_link_arguments(parser, selects=False)
+    meaning = "a column with a linear effect; repeat it for several"
+    parser.add_argument("--covariate", metavar="NAME", action="append", help=meaning)
     add_missing_argument(parser)
     add_series_arguments(parser)
 
 
 def _build(options: Namespace) -> Any:
-    from .series import model_each_series
+    from .series import build_beside
 
-    def build(y: Any, x: Any = None) -> Any:
+    def build(y: Any, x: Any = None, **beside: Any) -> Any:
         from ..models import isotonic
 
         return isotonic(
@@ -37,10 +41,10 @@ def _build(options: Namespace) -> Any:
             x=x,
             increasing=not options.decreasing,
             missing=options.missing,
+            **beside,
         )
 
-    names = (options.column or []) + (options.response or [])
-    return model_each_series(options, names, build, ordered_by=options.x)
+    return build_beside(options, build, ordered_by=options.x)
 
 
 COMMANDS = {

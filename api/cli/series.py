@@ -72,21 +72,25 @@ def model_each_series(
     return {name: build(*arguments) for name, (arguments, _) in groups.items()}
 
 
-def build_beside(options: Namespace, build: Callable[..., Any]) -> Any:
-    """Do as `model_each_series`, and pass on the columns that are named as covariates or sizes."""
-    beside = {"covariates": options.covariate or []}
+def build_beside(
+    options: Namespace, build: Callable[..., Any], ordered_by: str | None = None
+) -> Any:
+    """Do as `model_each_series`, and pass on the columns that are named as predictors or sizes."""
+    names = (options.column or []) + (vars(options).get("response") or [])
+    beside = {"covariates": options.covariate, "varying": vars(options).get("varying")}
     beside |= {name: [getattr(options, name)] for name in ("exposure", "trials")}
-    if not (beside := {key: names for key, names in beside.items() if any(names)}):
-        return model_each_series(options, options.column, build)
-    if not options.column:
+    given = {key: columns for key, columns in beside.items() if columns and any(columns)}
+    if not given:
+        return model_each_series(options, names, build, ordered_by)
+    if not names:
         raise ValueError("Name the series with --column, to tell it from the columns beside it.")
 
-    def build_one(table: Any) -> Any:
-        given = {key: choose_columns(table, names, f"--{key}") for key, names in beside.items()}
-        return build(choose_columns(table, options.column, "--column"), **given)
+    def build_one(table: Any, *x: Any) -> Any:
+        columns = {key: choose_columns(table, each, f"--{key}") for key, each in given.items()}
+        return build(choose_columns(table, names, "--column"), *x, **columns)
 
-    others = [name for names in beside.values() for name in names]
-    return model_each_series(options, [*options.column, *others], build_one)
+    others = [name for each in given.values() for name in each]
+    return model_each_series(options, [*names, *others], build_one, ordered_by)
 
 
 def _n_values(y: Any) -> int:

@@ -11,6 +11,7 @@ import xarray as xr
 
 from ..criticism.leftovers import Leftovers
 from ..criticism.misfits import Misfit
+from ..intervals import coefficient_table
 from .base import View, canonical
 from .likelihood import ViewWithLink
 from .series import SeriesView
@@ -52,10 +53,11 @@ class IsotonicView(ViewWithLink, _Steps):
     def curve(self) -> SeriesView:
         """The same result, as that of a series with one point for each value of x."""
         groups = dict(self.groups)
-        groups["observed_data"] = xr.Dataset({"obs": self._along_x(self.rates.values)})
+        groups["observed_data"] = xr.Dataset({"obs": self._along_x(self._adjusted.values)})
         if self.is_fit:
-            best = self.best().data_vars.items()
-            groups["best"] = xr.Dataset({name: self._along_x(rows.values) for name, rows in best})
+            best = self.best()
+            rows = {"labels": best["labels"], "fitted": best.get("steps", best["fitted"])}
+            groups["best"] = xr.Dataset({n: self._along_x(each.values) for n, each in rows.items()})
         else:
             groups["posterior"] = self._drawn_curves()
         return SeriesView(self.builder, groups)
@@ -65,6 +67,33 @@ class IsotonicView(ViewWithLink, _Steps):
         """The data on the scale of the fit: under a link, for one trial or unit of exposure."""
         sizes = self.link.sizes if self.link else np.ones(1)
         return self.observed / np.where(sizes > 0, sizes, np.nan)
+
+    @cached_property
+    def _effects(self) -> np.ndarray:
+        """Draws of the covariates' effects, in rows."""
+        holder = self.groups.get("estimates", xr.Dataset()) if self.is_fit else self.posterior
+        drawn = holder["effects"].values if "effects" in holder else np.empty((1, 0))
+        return drawn.reshape(-1, drawn.shape[-1]) if drawn.size else drawn
+
+    def _shifted(self, means: Any, sign: int) -> Any:
+        """Add the covariates' mean effects to each row, or take them away."""
+        if not self._effects.size:
+            return means
+        data, scale = self.group("constant_data"), self.scale
+        sums = (data["covariates"] - data["covariate_centre"]).values @ self._effects.mean(axis=0)
+        return scale.mean(scale.link(means) + sign * sums)
+
+    @cached_property
+    def _adjusted(self) -> xr.DataArray:
+        """The data at the covariates' means."""
+        return self.rates.copy(data=self._shifted(self.rates.values, -1))
+
+    def coefficients(self, level: float) -> pd.DataFrame:
+        """Return the covariates' effects, which are in every model."""
+        if not self._effects.size:
+            return super().coefficients(level)
+        names = self.group("constant_data")["covariate_centre"].to_series().index
+        return coefficient_table(self._effects, names, level, has_link=bool(self.link))
 
     def _drawn_curves(self) -> xr.Dataset:
         """Restate the draws as a level and a deviation, on the scale of the mean."""
@@ -131,14 +160,14 @@ class IsotonicView(ViewWithLink, _Steps):
 
     def headline(self) -> list[str]:
         """Tell of each step and its probability."""
-        return self.curve.headline()
+        return self.curve.headline() + (self.effects_in_words() if self._effects.size else [])
 
     def plot_structure(self, ax: "Axes") -> None:
         """Draw the steps over the rows."""
         from ..plots.monotone import draw_monotone
 
         curve = self.curve
-        draw_monotone(ax, curve.best()["fitted"], curve.band(), self.positions, self.rates)
+        draw_monotone(ax, curve.best()["fitted"], curve.band(), self.positions, self._adjusted)
 
     def _along_x(self, rows: np.ndarray) -> xr.DataArray:
         """Keep one row for each value of x. One that has no row takes the row before it."""
@@ -148,4 +177,7 @@ class IsotonicView(ViewWithLink, _Steps):
 
     def _by_row(self, along_x: xr.Dataset) -> xr.Dataset:
         fitted = along_x["fitted"].values[self.positions]
-        return xr.Dataset({"fitted": self.observed.copy(data=fitted)})
+        values = {"fitted": self._shifted(fitted, 1)} | (
+            {"steps": fitted} if self._effects.size else {}
+        )
+        return xr.Dataset({name: self.observed.copy(data=each) for name, each in values.items()})

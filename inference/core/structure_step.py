@@ -81,6 +81,13 @@ class ResumableStep(StructureStep):
     @classmethod
     def run_on(cls, reader: ModelReader, outcome: Outcome, n_draws: float) -> Iterator[np.ndarray]:
         """Yield the labellings of a seeded chain, which starts from the best candidate."""
+        return (labels for _, labels in cls.resumed(reader, outcome, n_draws))
+
+    @classmethod
+    def resumed(
+        cls, reader: ModelReader, outcome: Outcome, n_draws: float
+    ) -> Iterator[tuple[dict[str, Any], np.ndarray]]:
+        """Yield that chain's values, each with its labelling."""
         self = object.__new__(cls)
         self._outcome, self.rng, self.tune = outcome, np.random.default_rng(0), True
         self.prepare(reader)
@@ -91,9 +98,9 @@ class ResumableStep(StructureStep):
         self.resume(outcome.solution.candidates.best)
         for count in range(-int(n_draws) // 16, int(n_draws)):
             self.tune = count < 0
-            self.draw()
+            values = self.draw()[0]
             if not self.tune:
-                yield self.labelling()
+                yield values, self.labelling()
 
     @abstractmethod
     def resume(self, best: Candidate) -> None:

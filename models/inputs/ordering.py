@@ -14,11 +14,12 @@ from .tables import Table, as_frame, frame_values, read_numbers, require_some_va
 class Ordering(NamedTuple):
     """The distinct values of x in rising order, and where each row stands among them.
 
-    ``distinct`` is None if there is no x, and the rows are in order.
+    ``distinct`` is None if there is no x, and the rows are in order. The ``kept`` rows have one.
     """
 
     distinct: pd.Index | None
     positions: np.ndarray
+    kept: Any = slice(None)
 
 
 def read_single_column(y: Any, name: str) -> Table:
@@ -56,7 +57,7 @@ def _ordered_by(x: Any, response: Table, missing: str) -> tuple[Table, Ordering]
     positions, distinct = pd.factorize(column.iloc[complete], sort=True)
     if len(distinct) < 2:
         raise ValueError(f"x is {distinct[0]} in every row, so it puts y in no order.")
-    return response.take_rows(complete), Ordering(distinct.rename(column.name), positions)
+    return response.take_rows(complete), Ordering(distinct.rename(column.name), positions, complete)
 
 
 def _read_sortable(x: Any) -> tuple[pd.Series, bool]:

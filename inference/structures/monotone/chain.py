@@ -54,6 +54,22 @@ def advance(
     return Staircase(levels, cut, noise, slab)
 
 
+def redraw_effects(
+    problem: OrderedProblem, state: Staircase, rng: np.random.Generator
+) -> tuple[np.ndarray, Staircase]:
+    """Draw a change to the effects, and half of the time to the levels, which they can mimic."""
+    labels, follow = state.labels, rng.random() < 0.5
+    levels = state.levels[np.append(True, state.cut)]
+    mean, precision, falls = problem.data.change_of_effects(
+        labels, levels, state.slab_variance, follow
+    )
+    noise = np.linalg.solve(np.linalg.cholesky(precision).T, rng.standard_normal(len(mean)))
+    levels = levels - falls @ (change := mean + np.sqrt(state.noise_variance) * noise)
+    if (np.diff(levels) <= 0).any():
+        return 0 * change, state
+    return change, state._replace(levels=levels[labels])
+
+
 @kernel
 def _advance(
     nodes: Groups,

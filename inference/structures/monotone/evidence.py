@@ -19,9 +19,13 @@ _OVERSAMPLING = 4
 
 
 def score(problem: OrderedProblem, labels: np.ndarray) -> Score:
-    """Score a partition of the chain. The evidence is a density in the user's units."""
+    """Score a partition of the chain. The evidence is a density in the user's units.
+
+    Any effects are integrated out by Laplace's method.
+    """
+    problem, precision = problem.adjusted(labels)
     pieces, noise, slab = problem.data.nodes.pooled(labels), problem.noise, problem.slab
-    size, freedom = len(pieces.counts), problem.data.n_terms[0] - 1
+    size, freedom = len(pieces.counts), problem.data.n_terms[0] - 1 - len(precision)
     integrate = partial(
         _integrate,
         *(pieces.counts, pieces.means, noise.count + freedom, noise.sums[0] + pieces.squares),
@@ -41,6 +45,7 @@ def score(problem: OrderedProblem, labels: np.ndarray) -> Score:
         - math.lgamma(noise.count / 2)
         - (freedom + 1) / 2 * math.log(2 * math.pi)
         - freedom * math.log(problem.scales[0])
+        - np.linalg.slogdet(precision)[1] / 2
     )
     levels = np.maximum.accumulate(means[3:])
     estimates = Estimates(levels, np.exp(means[:1]), math.exp(means[1]))

@@ -2,12 +2,13 @@
 
 from copy import copy
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.optimize import isotonic_regression
 
 from ....models.compiled import kernel
+from ....models.graphs.contraction import totals_by_label
 from ....models.graphs.graph import chain
 from ....models.graphs.solvers import solve_on_chain
 from ..chain.running import Series
@@ -40,15 +41,23 @@ class Groups(NamedTuple):
 class OrderedValues:
     """The rows grouped by their node, with the methods of `NodeValues` that EM calls.
 
-    The values are centred, and ``direction`` turns them so that they rise.
+    The values are centred, and ``direction`` turns them so that they rise. They are less the
+    present ``effects`` of the columns of a ``design``, which are turned too.
     """
 
     def __init__(
-        self, values: np.ndarray, positions: np.ndarray, n_nodes: int, direction: float
+        self,
+        values: np.ndarray,
+        positions: np.ndarray,
+        n_nodes: int,
+        direction: float,
+        design: np.ndarray | None = None,
     ) -> None:
         self.graph, self.positions, self.direction = chain(n_nodes), positions, direction
         self.centre = float(np.nanmedian(values))
-        self._counts = (~np.isnan(values)).astype(float)
+        self.design = np.empty((len(values), 0)) if design is None else direction * design
+        self.effects = np.zeros(self.design.shape[1])
+        self._weights = self._counts = (~np.isnan(values)).astype(float)
         self._rising = direction * np.nan_to_num(values - self.centre)
         self.nodes = Groups(*_pooled(self._counts, self._rising, 0.0, positions, n_nodes))
         self.n_terms = self.nodes.counts.sum(keepdims=True)
@@ -56,10 +65,39 @@ class OrderedValues:
 
     def reweighted(self, weights: np.ndarray) -> Self:
         """Give each row a weight."""
-        data, rows = copy(self), (self._counts * weights, self._rising)
-        vars(data).pop("series", None)
-        data.nodes = Groups(*_pooled(*rows, 0.0, self.positions, self.graph.n_nodes))
+        return self._with(self._counts * weights, 0 * self.effects)
+
+    def moved(self, change: np.ndarray) -> Self:
+        """Add to the effects."""
+        return self._with(self._weights, change)
+
+    def _with(self, weights: np.ndarray, change: np.ndarray) -> Self:
+        data = copy(self)
+        for name in ("series", "rising_series"):
+            vars(data).pop(name, None)
+        data._weights, data.effects = weights, self.effects + change
+        data._rising = self._rising - self.design @ change
+        data.nodes = Groups(
+            *_pooled(weights, data._rising, 0.0, self.positions, self.graph.n_nodes)
+        )
         return data
+
+    def change_of_effects(
+        self, labels: np.ndarray, levels: np.ndarray, variances: Any, levels_follow: bool = True
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the mean of a change to the effects and its precision times σ², in any order.
+
+        Also returns how far each piece's level then falls for a unit of each: by the column's mean
+        there if the ``levels_follow``. The ``variances`` are those of the jumps.
+        """
+        pieces, weighted = labels[self.positions], self._weights[:, None] * self.design
+        masses = np.bincount(pieces, self._weights, len(levels)).clip(1e-300)
+        falls = levels_follow * totals_by_label(pieces, weighted, len(levels)) / masses[:, None]
+        within, jumps = self.design - falls[pieces], np.diff(falls, axis=0).T
+        precision = (self._weights * within.T) @ within + jumps / variances @ jumps.T
+        pull = self._weights * (self._rising - levels[pieces]) @ within
+        pull += jumps / variances @ np.diff(levels)
+        return np.linalg.solve(precision, pull), precision, falls
 
     def squares(self, nodes: np.ndarray, variance: float) -> tuple[np.ndarray, np.ndarray]:
         """Return each row's squared residual in units of the noise, and 1 if it has one."""
@@ -70,6 +108,11 @@ class OrderedValues:
         """The nodes' sums and counts, as the moves on a chain take them."""
         counts, means, _ = self.nodes
         return Series.of(means[:, None], counts[:, None], must_rise=True)
+
+    @cached_property
+    def rising_series(self) -> Series:
+        """Plain isotonic regression, whose sums between its own steps are those of the data."""
+        return Series.of(self.rough_values(), self.series.present)
 
     def rough_values(self) -> np.ndarray:
         """Return plain isotonic regression, as one column."""
@@ -85,7 +128,7 @@ class OrderedValues:
         return np.array([self.nodes.squares_about(nodes[:, 0])])
 
     def restore(self, nodes: np.ndarray) -> np.ndarray:
-        """Return the fitted value of each row."""
+        """Return each row's level, at the design's means."""
         return self.centre + self.direction * nodes[self.positions]
 
 

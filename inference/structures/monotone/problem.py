@@ -1,13 +1,22 @@
 """A reduced isotonic regression, as plain arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...core.model_reader import ModelReader
 from ..graph.problem import GraphProblem
-from ..graph.reading import read_parts, read_response, require_exact_sparsity
+from ..graph.reading import (
+    of_background,
+    read_background,
+    read_parts,
+    read_response,
+    require_exact_sparsity,
+)
 from .ordered_values import Groups, OrderedValues
+
+# The variances are guessed from the data less the effects, so a second round improves on the first.
+_ROUNDS_OF_EFFECTS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,14 +39,30 @@ class OrderedProblem(GraphProblem):
         slab = (self.slab.scale + jumps @ jumps / noise) / len(levels)
         return noise, self.slab.scale if self.slab.is_fixed else slab
 
+    def adjusted(self, labels: np.ndarray) -> tuple["OrderedProblem", np.ndarray]:
+        """Take out the effects that suit a partition. Also returns their precision times σ².
+
+        For this its jumps count as normal, at rough variances.
+        """
+        problem, precision = self, np.empty((0, 0))
+        for _ in range(_ROUNDS_OF_EFFECTS * bool(self.data.effects.size)):
+            pieces = problem.data.nodes.pooled(labels)
+            doubts = 1 / pieces.counts.clip(1e-9)
+            variances = problem.rough_variances(pieces)[1] + doubts[1:] + doubts[:-1]
+            change, precision, _ = problem.data.change_of_effects(labels, pieces.means, variances)
+            problem = replace(problem, data=problem.data.moved(change))
+        return problem, precision
+
 
 def read_problem(reader: ModelReader) -> OrderedProblem:
     """Read the model's present data and hyperparameters."""
-    require_exact_sparsity(reader, ["labels", "level"])
+    require_exact_sparsity(reader, ["labels", "level", *of_background(reader)])
     (response, scales), n_nodes = read_response(reader), reader.model["labels"].type.shape[0]
     positions, direction = read_positions(reader, len(response), n_nodes)
-    data = OrderedValues(response[:, 0], positions, n_nodes, direction)
-    return OrderedProblem(*read_parts(reader, data, scales))
+    design = (background := read_background(reader)) and background.design
+    data = OrderedValues(response[:, 0], positions, n_nodes, direction, design)
+    # The path starts from the effects beside any curve.
+    return OrderedProblem(*read_parts(reader, data, scales)).adjusted(np.arange(n_nodes))[0]
 
 
 def read_positions(reader: ModelReader, n_rows: int, n_nodes: int) -> tuple[np.ndarray, float]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -12,7 +11,6 @@ from ...core.solver import PathPoint, Residuals
 from ...core.variances import Estimates
 from ...core.work import Work
 from ..chain.forecast import SeriesNeighbours
-from ..chain.running import Series
 from ..graph.path import follow_path
 from ..graph.solver import Partitions
 from .evidence import score
@@ -52,7 +50,8 @@ class Staircases(Partitions):
 
     def around(self, candidate: Candidate) -> Neighbourhood:
         """Return the moves of a free series, forecast on values in which no fall can tempt them."""
-        series, estimates = self._rising, candidate.score.estimates
+        data, estimates = self.problem.adjusted(candidate.labels)[0].data, candidate.score.estimates
+        series = data.rising_series
         estimates = estimates._replace(levels=estimates.levels[:, None])
         penalties = self.problem.cut_penalties(candidate.score.size - 1)
         rises = np.flatnonzero(np.diff(series.values[:, 0])) + 1
@@ -60,12 +59,6 @@ class Staircases(Partitions):
 
     def residuals(self, labels: np.ndarray, estimates: Estimates) -> Residuals:
         """Return the residuals of the rows."""
-        data = self.problem.data
+        data = self.problem.adjusted(labels)[0].data
         squares = data.squares(estimates.levels[labels], estimates.noise_variances[0])
         return Residuals(*squares, labels[data.positions])
-
-    @cached_property
-    def _rising(self) -> Series:
-        """Plain isotonic regression, whose sums between its own steps are those of the data."""
-        data = self.problem.data
-        return Series.of(data.rough_values(), data.series.present)

@@ -1,5 +1,6 @@
 """The step method of ``isotonic``."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,15 @@ from ...core.model_reader import ModelReader
 from ...core.step import Point
 from ...core.structure_step import ResumableStep
 from ...likelihoods.skeletons import StepWithLink
-from .chain import Staircase, advance, dispersed_state
+from .chain import Staircase, advance, dispersed_state, redraw_effects
 from .problem import read_problem
 from .under_link import read_steps
 
 # PyMC's own cost for a draw is about that of sweeping this many nodes.
 _NODES_PER_DRAW = 2_000
 _MOST_SWEEPS = 20
+# With so many turns, most draws have both kinds of move of the effects.
+_TURNS_OF_EFFECTS = 3
 
 
 class MonotoneStep(ResumableStep):
@@ -25,7 +28,7 @@ class MonotoneStep(ResumableStep):
 
     def read(self, reader: ModelReader) -> None:
         """Read the model."""
-        self._problem = self._unweighted = read_problem(reader)
+        self._problem = read_problem(reader)
         self._n_sweeps = int(
             np.clip(_NODES_PER_DRAW / self._problem.graph.n_nodes, 1, _MOST_SWEEPS)
         )
@@ -48,7 +51,10 @@ class MonotoneStep(ResumableStep):
 
     def resume(self, best: Candidate) -> None:
         """Set up a chain at a scored structure."""
-        levels, noise, slab = best.score.estimates
+        (levels, noise, slab), self._problem = (
+            best.score.estimates,
+            self._problem.adjusted(best.labels)[0],
+        )
         is_cut = np.diff(best.labels) != 0
         self._state = Staircase(levels[best.labels].ravel(), is_cut, noise.item(), float(slab))
 
@@ -59,7 +65,12 @@ class MonotoneStep(ResumableStep):
     def move(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Advance the chain."""
         problem, scale = self._problem, self._problem.scales[0]
-        self._state = state = advance(problem, self._state, self._n_sweeps, self.rng)
+        state, has_effects = self._state, bool(problem.data.effects.size)
+        for _ in range(_TURNS_OF_EFFECTS * has_effects):
+            change, state = redraw_effects(problem, state, self.rng)
+            problem = self._problem = replace(problem, data=problem.data.moved(change))
+            state = advance(problem, state, 1, self.rng)
+        self._state = state = advance(problem, state, self._n_sweeps, self.rng)
         # Measured from the first level, a flat curve has a deviation of exactly 0.
         rise = state.levels - state.levels[0]
         level = problem.data.centre + problem.data.direction * (state.levels[0] + rise.mean())
@@ -69,6 +80,7 @@ class MonotoneStep(ResumableStep):
             "level": scale * level,
             "noise_variance": scale**2 * state.noise_variance,
             "slab_variance": state.slab_variance,
+            "effects": scale * problem.data.effects,
         }
         return values, {"log_prior": problem.log_priors[state.cut.sum()]}
 
@@ -78,7 +90,8 @@ class MonotoneStep(ResumableStep):
 
     def reweigh(self, weights: np.ndarray | None) -> None:
         """Weigh the rows."""
-        self._problem = self._unweighted.reweighted(weights)
+        ones = np.ones(len(self._problem.data.positions))
+        self._problem = self._problem.reweighted(ones if weights is None else weights)
 
 
 class IsotonicStep(StepWithLink, MonotoneStep):
