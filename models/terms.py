@@ -40,7 +40,7 @@ def pieces(name: str, graph: Any, *, scale: float = 1.0, dims: Any = None) -> An
     graph : int, networkx graph, adjacency matrix or table of edges
         The length of a series, or which nodes are neighbours.
     scale : float, default 1
-        A typical jump between pieces.
+        A typical jump between pieces. On a series, far larger ones are learned.
     dims : str, optional
         A dimension of the model for the nodes. If it has labels, and so has the graph, they are
         matched. Otherwise the values follow the graph's own order.
@@ -79,9 +79,17 @@ def pieces(name: str, graph: Any, *, scale: float = 1.0, dims: Any = None) -> An
     prior = PartitionPrior(base, "resistance", *_DEFAULTS.cut_counts(base.rank, base.is_forest))
     # A constant, which results carry and pm.set_data refuses: the prior was worked out from it.
     model.register_data_var(pt.constant(base.edges, model.name_for(f"{name}_edges")))
-    return Pieces(
-        name, _add_spread(name, scale / np.sqrt(2)), _VAGUE_SCALES * scale, prior, dims=dim
-    )
+    if base.is_forest:
+        spread = pm.CustomDist(
+            f"{name}_spread",
+            scale,
+            dist=_over_a_normal,
+            support_point=_at_scale,
+            default_transform=pm.distributions.transforms.log,
+        )
+    else:
+        spread = _add_spread(name, scale / np.sqrt(2))
+    return Pieces(name, spread, _VAGUE_SCALES * scale, prior, dims=dim)
 
 
 def effects(
@@ -161,3 +169,12 @@ def _add_dimension(name: str, dims: Any, labels: pd.Index, noun: str) -> str:
 
 def _add_spread(name: str, typical: float) -> Any:
     return pm.LogNormal(f"{name}_spread", np.log(typical), _LOG_SPREAD_SIGMA)
+
+
+def _over_a_normal(scale: Any, size: Any) -> Any:
+    """Return the root of the paper's v1. It is seldom so small that changes would not show."""
+    return scale / pm.HalfNormal.dist(size=size)
+
+
+def _at_scale(spread: Any, size: Any, scale: Any) -> Any:
+    return pt.cast(scale, "float64")
