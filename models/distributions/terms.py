@@ -54,8 +54,8 @@ class PiecesRV(DrawnRV):
 class Pieces(pm.Continuous):
     """Levels within ``spread`` of a centre, which is within ``vague`` of 0, on connected pieces.
 
-    ``counts`` are A and B of the partition's prior, which counts each cut edge's resistance. With
-    a price as the third it counts the pieces, and the rest of that resistance costs so much a unit.
+    ``counts`` are A and B of the partition's prior, which counts each cut edge's resistance. Its
+    ``prices`` follow. Unless they are 0 it counts the pieces, and they are for the rest of that.
     """
 
     rv_type = PiecesRV
@@ -64,7 +64,7 @@ class Pieces(pm.Continuous):
     @classmethod
     def dist(cls, spread: Any, vague: float, prior: PartitionPrior, **kwargs: Any) -> Any:
         """Create the distribution outside a model."""
-        counts, graph = np.array([prior.kept_count, prior.cut_count, prior.price]), prior.graph
+        counts, graph = np.append([prior.kept_count, prior.cut_count], prior.prices), prior.graph
         constants = np.float64(vague), counts, graph.edges, prior.resistances, graph.components
         return super().dist([spread, *map(pt.constant, constants)], **kwargs)
 
@@ -84,7 +84,9 @@ class Pieces(pm.Continuous):
         levels = squares / spread**2 + count * mean**2 / of_mean + count * np.log(2 * np.pi)
         levels += 2 * (count - 1) * pt.log(spread) + pt.log(of_mean)
         counted = pt.switch(counts[2] > 0, count - components.max() - 1, amount)
-        cuts = _log_beta_term(counts, resistances.sum(), counted) - counts[2] * (amount - counted)
+        prices, log_chances = counts[2:].reshape((2, -1))[0], counts[2:].reshape((2, -1))[1]
+        cuts = _log_beta_term(counts, resistances.sum(), counted)
+        cuts += pt.logsumexp(log_chances - prices * (amount - counted))
         return cuts - levels / 2 + without_gradient(value)
 
 
