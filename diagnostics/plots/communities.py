@@ -95,11 +95,11 @@ def _draw_frames(
     ax: Axes, order: np.ndarray, labels: np.ndarray, levels: Iterable[np.ndarray], least: float
 ) -> None:
     """Frame the communities of at least so many nodes, and those of other levels with dashes."""
-    others = [(row, FIT_COLOR, "--") for row in levels if row.max() != labels.max()]
-    for row, color, style in [*others, (labels, ACCENT_COLOR, "-")]:
+    others = [(row, "--") for row in levels if row.max() != labels.max()]
+    for row, style in [*others, (labels, "-")]:
         bounds = np.flatnonzero(np.diff(row[order], prepend=-1, append=-1))
         for start, size in zip(bounds[:-1] - 0.5, np.diff(bounds).tolist(), strict=True):
             if size >= least:
                 ax.add_patch(
-                    Rectangle((start, start), size, size, fill=False, color=color, ls=style)
+                    Rectangle((start, start), size, size, fill=False, color=ACCENT_COLOR, ls=style)
                 )

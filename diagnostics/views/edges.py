@@ -89,7 +89,9 @@ class EdgesView(SpikedView):
     @cached_property
     def _with_levels(self) -> xr.Dataset:
         best, components = super().best(), self._components
-        levels = (consensus_partition(each) for each in self.parameter("levels").swapaxes(0, 1))
+        drawn = self.parameter("levels").swapaxes(0, 1)
+        is_nested = 2 * drawn[1:2].any(axis=2).sum() > drawn.shape[1]
+        levels = map(consensus_partition, drawn if is_nested else [])
         rows = [canonical(row * len(row) + components) for row in levels if row.any()]
         by_count = {-int(row.max()): row for row in [*rows, best["labels"].values[0]]}
         ordered = [by_count[count] for count in sorted(by_count)]
@@ -98,7 +100,7 @@ class EdgesView(SpikedView):
     def headline(self) -> list[str]:
         """Tell of the other levels."""
         counts = [str(row.max() + 1) for row in self.best()["levels"].values]
-        told = f"They nest, in levels of {listing(counts)} communities. This has the widest gap."
+        told = f"They nest, in levels of {listing(counts)} communities. This level is the clearest."
         return [*super().headline(), *[told][: len(counts) - 1]]
 
     def laplacian(self, position: int) -> xr.DataArray:

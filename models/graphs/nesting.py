@@ -25,6 +25,11 @@ def padded(levels: np.ndarray) -> np.ndarray:
     return np.pad(levels, [(0, LEVELS - len(levels)), (0, 0)])
 
 
+def in_use(levels: np.ndarray) -> np.ndarray:
+    """Drop the levels of one block, above the first."""
+    return levels[: 1 + np.count_nonzero(levels[1:].any(axis=1))]
+
+
 def distinct(levels: np.ndarray) -> np.ndarray:
     """Renumber the levels. Above the first, drop those that join nothing or everything."""
     rows = [renumbered(row) for row in levels]
@@ -36,7 +41,7 @@ def distinct(levels: np.ndarray) -> np.ndarray:
 def log_nesting_prior(levels: np.ndarray) -> float:
     """Return the log prior of the coarser levels, given the first. Any left out have one block."""
     total = 0.0
-    for finer, coarser in pairwise([*levels, 0 * levels[0]][:LEVELS]):
+    for finer, coarser in pairwise([*in_use(levels), 0 * levels[0]][:LEVELS]):
         sizes = np.bincount(parents_of(finer, coarser)).tolist()
         total += sum(map(math.lgamma, sizes)) + len(sizes) * math.log(CONCENTRATION)
         total += math.lgamma(CONCENTRATION) - math.lgamma(CONCENTRATION + sum(sizes))

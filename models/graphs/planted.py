@@ -16,6 +16,7 @@ import numpy as np
 
 from .cluster_prior import renumbered
 from .graph import Graph
+from .nesting import in_use
 
 # Stands for the volume of a block without edges, and for the pairs that one block leaves.
 ROUNDING = 1e-12
@@ -90,6 +91,8 @@ class CountedGraph:
 
     def spectral_gaps(self, levels: np.ndarray, gaps: np.ndarray) -> np.ndarray:
         """Return how far each level's spikes lie below those of the next finer, or the bulk."""
+        if len(in_use(levels)) == 1:
+            return gaps[: len(levels)] * levels.any(axis=1)
         rates, shares = self.rates(levels, gaps), self.degrees / (2 * self.total)
         volumes = np.array([np.bincount(blocks, shares)[blocks] for blocks in levels])
         widths = (rates[:-1] - rates[1:]) * volumes @ shares
@@ -101,7 +104,7 @@ class CountedGraph:
         A gap is taken relative to the eigenvalue above it, and counts as far as its level's blocks
         are even, by Simpson's index. Else a level that only parts off a dangling clique would win.
         """
-        rows, components = levels[: max(levels.any(axis=1).sum(), 1)], self._components
+        rows, components = in_use(levels), self._components
         pairs = (row * (components.max() + 1) + components for row in rows)
         options = [np.unique(each, return_inverse=True)[1] for each in pairs]
         tells_more = np.array([each.max() > components.max() for each in options])

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from ....models.compiled import kernel
 from ....models.graphs.cluster_prior import renumbered
-from ....models.graphs.nesting import log_nesting_prior, parents_of
+from ....models.graphs.nesting import in_use, log_nesting_prior, parents_of
 from ....models.graphs.planted import ROUNDING
 from ....models.inputs.limits import require_memory
 from .evidence import Rows, Tally
@@ -81,7 +81,8 @@ def propagate(problem: EdgeProblem, levels: np.ndarray, bar: float = -np.inf) ->
     reverse, degrees = entries.T.tocsr().data, graph.degrees
     products = degrees[neighbours] * degrees.repeat(np.diff(starts))
     amounts = np.column_stack([counts, -products]).astype(np.float32)
-    tree, tallies = parents_of(levels[0], np.pad(levels, [(0, 1), (0, 0)])), problem.tallies(levels)
+    tree = parents_of(levels[0], np.pad(in_use(levels), [(0, 1), (0, 0)]))
+    tallies = problem.tallies(levels)
     chances, forces = _pooled(1.0 * (levels[0, :, None] == tree[0]), tree), _forces(tallies, tree)
     messages = chances.astype(np.float32)[neighbours]
     height, earliest = problem.log_posterior(levels), 0
@@ -89,7 +90,8 @@ def propagate(problem: EdgeProblem, levels: np.ndarray, bar: float = -np.inf) ->
         ends, n_blocks = (tree.max(axis=1) + 1).cumsum(), tree.shape[1]
         columns, above = tree + np.append(0, ends[:-1])[:, None], np.empty(ends[-1] - 1, np.uint64)
         above[columns[:-1]] = columns[1:]
-        factors = (amounts @ forces[:2].astype(np.float32)).clip(_WEAKEST, _STRONGEST)
+        factors = amounts @ forces[:2].astype(np.float32)
+        factors.clip(_WEAKEST, _STRONGEST, out=factors)
         stride = int(_LARGEST_LOG / max(factors.max(), -_WEAKEST))
         state = graph.rows, reverse, np.exp(factors, out=factors), above, messages, chances
         settings = degrees, forces, n_blocks, stride

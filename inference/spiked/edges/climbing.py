@@ -5,7 +5,6 @@ posterior at the present gap.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +14,10 @@ from ....models.graphs.nesting import LEVELS, parents_of
 from ....models.graphs.planted import ROUNDING
 from .evidence import Rows
 from .problem import EdgeProblem
+
+#: The boost of a block of unit volume, the weight of its loops, and its price. Without a boost,
+#: the height is modularity, and the weight is that of its pairs.
+Terms = tuple[float, float, float]
 
 # Belief propagation goes on from where a climb ends, so a climb need not reach its summit.
 _MOST_ROUNDS = 8
@@ -39,19 +42,20 @@ def summit(
     whole, alone = volumes.sum(), np.arange(len(volumes))
     sums = np.column_stack([0 * volumes, volumes, volumes**2, np.ones(len(volumes))])
 
-    def moved(blocks: np.ndarray, *terms: float) -> np.ndarray:
+    def moved(blocks: np.ndarray, terms: Terms) -> np.ndarray:
         return np.vstack([finer, _louvain(rows, sums, blocks, terms, rng)[units]])
 
     def climbed(resolution: float) -> np.ndarray:
         by_chance = rows[2].sum() / max(whole**2 - volumes @ volumes, ROUNDING)
-        levels = moved(alone.copy(), 0.0, resolution * by_chance, 0.0)
+        levels = moved(alone.copy(), (0.0, resolution * by_chance, 0.0))
         height = problem.log_posterior(levels)
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(_MOST_ROUNDS if levels[-1].any() else 0):
             tally, count = problem.tallies(levels)[-1], levels[-1].max() + 1
             boost = whole * tally.gap / (1 - tally.gap)
             # What the prior charges for one more block, beside the sizes.
             price = math.log(2 * (len(volumes) + count) / (count * (count + 1.0)))
-            new = moved(parents_of(units, levels[-1]), boost, boost * tally.slopes()[2] / 2, price)
+            terms = boost, boost * tally.slopes()[2] / 2, price
+            new = moved(parents_of(units, levels[-1]), terms)
             gain = problem.log_posterior(new) - height
             if gain <= 0 or not new[-1].any():
                 break
@@ -79,7 +83,7 @@ def nested(problem: EdgeProblem, blocks: np.ndarray, rng: np.random.Generator) -
 
 
 def _louvain(
-    rows: Rows, sums: np.ndarray, blocks: np.ndarray, terms: Any, rng: np.random.Generator
+    rows: Rows, sums: np.ndarray, blocks: np.ndarray, terms: Terms, rng: np.random.Generator
 ) -> np.ndarray:
     unit_of = np.arange(len(blocks))
     while True:
@@ -120,18 +124,20 @@ def _contracted(
     return firsts, others[:end], sums[:end]
 
 
-@kernel(error_model="numpy")
+@kernel(error_model="numpy", inline="always")
 def _height(
-    inside: float, volume: float, squares: float, size: float, terms: tuple[float, float, float]
+    totals: np.ndarray, block: int, sums: np.ndarray, unit: int, links: float, terms: Terms
 ) -> float:
-    """Return a block's part of the log posterior or, without a boost, of modularity."""
-    boost, weight, price = terms
+    """Return a block's part of the height, with a unit that has ``links`` to it, or none: -1."""
+    (boost, weight, price), has = terms, unit >= 0
+    inside = totals[block, 0] + has * sums[unit, 0] + links
+    volume, size = totals[block, 1] + has * sums[unit, 1], totals[block, 3] + has * sums[unit, 3]
     if boost == 0:
         return inside - weight * volume**2 / 2
     if size == 0:
         return 0.0
     volume = max(volume, ROUNDING)
-    loops = weight * min(squares / volume, volume)
+    loops = weight * min((totals[block, 2] + has * sums[unit, 2]) / volume, volume)
     return inside * math.log(1 + boost / volume) + loops + math.lgamma(size + 1) - price
 
 
@@ -140,12 +146,12 @@ def _move_units(
     rows: Rows,
     sums: np.ndarray,
     blocks: np.ndarray,
-    terms: tuple[float, float, float],
+    terms: Terms,
     queue: np.ndarray,
 ) -> np.ndarray:
     """Put each unit in its best block, and visit again the neighbours of those that move.
 
-    ``sums`` has each unit's arguments of `_height`. Return those of the blocks.
+    ``sums`` has each unit's count inside, volume, squared degrees and size. Return the blocks'.
     """
     (starts, neighbours, counts), n_units, largest = rows, len(blocks), blocks[0]
     totals, links = np.zeros((n_units, 4)), np.zeros(n_units)
@@ -157,7 +163,9 @@ def _move_units(
             totals[block, 0] += counts[entry] * (blocks[neighbours[entry]] == block) / 2
         largest = block if totals[block, 3] > totals[largest, 3] else largest
     is_queued, options = np.ones(n_units, np.bool_), np.empty(n_units + 2, np.int64)
-    front, end = 0, n_units
+    front, end, heights = 0, n_units, np.empty(n_units)
+    for block in range(n_units):
+        heights[block] = _height(totals, block, sums, -1, 0.0, terms)
     while front < end:
         unit = queue[front % n_units]
         front, is_queued[unit], source = front + 1, False, blocks[unit]
@@ -171,24 +179,13 @@ def _move_units(
             links[block] += counts[entry]
         for column in range(4):
             totals[source, column] -= sums[unit, column] + links[source] * (column == 0)
-        best, top, own = source, -np.inf, sums[unit]
+        heights[source] = _height(totals, source, sums, -1, 0.0, terms)
+        best, top = source, -np.inf
         for block in options[:n_options]:
-            inside, volume, squares, size = (
-                totals[block, 0],
-                totals[block, 1],
-                totals[block, 2],
-                totals[block, 3],
-            )
-            gain = _height(
-                inside + own[0] + links[block],
-                volume + own[1],
-                squares + own[2],
-                size + own[3],
-                terms,
-            )
-            gain -= _height(inside, volume, squares, size, terms)
+            gain = _height(totals, block, sums, unit, links[block], terms) - heights[block]
             if gain > top + _TIE:
                 best, top = block, gain
+        heights[best] += top
         for column in range(4):
             totals[best, column] += sums[unit, column] + links[best] * (column == 0)
         for block in options[:n_options]:

@@ -21,6 +21,8 @@ from .ties import Ties
 _POWERS = (1.0, 0.5, 0.0)
 # Each round of winsorising takes about the root of the excess, so these leave little of any.
 _ROUNDS = 10
+# A smaller discount is not worth a second search.
+_SLIGHT_SHARE = 0.02
 
 
 def edge_counts(edges: np.ndarray, weights: np.ndarray, nodes: np.ndarray) -> np.ndarray:
@@ -39,10 +41,14 @@ def edge_counts(edges: np.ndarray, weights: np.ndarray, nodes: np.ndarray) -> np
         )
         trials.append((problem.log_posterior(levels), problem, levels[0]))
     _, problem, blocks = max(trials, key=lambda trial: trial[0])
+    levels = nested(problem, blocks, rng)
+    share = Ties(size, graph.ends, [levels], None).closed_share
     # The triangles of a finer level would pass for closure.
-    options = (nested(problem, each, rng) for each in (blocks, divided(problem.graph, blocks)))
-    ties = Ties(size, graph.ends, [max(options, key=problem.log_posterior)], None)
-    return problem.graph.counts / (1 + ties.closed_share)
+    if share > _SLIGHT_SHARE:
+        finer = nested(problem, divided(problem.graph, blocks), rng)
+        if problem.log_posterior(finer) > problem.log_posterior(levels):
+            share = Ties(size, graph.ends, [finer], None).closed_share
+    return problem.graph.counts / (1 + share)
 
 
 def _as_counts(graph: TalliedGraph) -> TalliedGraph:

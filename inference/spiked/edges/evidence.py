@@ -50,8 +50,6 @@ class Tally:
 
     def draw_gap(self, rng: np.random.Generator) -> float:
         """Draw from the gap's posterior."""
-        if len(self.shares) == 1:
-            return rng.uniform(self.least_gap, 1)
         return float(np.interp(rng.random(), self._posterior[1], self._posterior[0]))
 
     def slopes(self) -> tuple[np.ndarray, float, float]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....models.graphs.cluster_prior import ClusterPrior
-from ....models.graphs.nesting import log_nesting_prior
+from ....models.graphs.nesting import in_use, log_nesting_prior
 from ....models.graphs.planted import ROUNDING
 from .evidence import TalliedGraph, Tally
 
@@ -25,12 +25,13 @@ class EdgeProblem:
         return ClusterPrior(self.graph.n_nodes, self.most_blocks, "wary")
 
     def tallies(self, levels: np.ndarray) -> list[Tally]:
-        """Sum up nested partitions."""
-        graph, sums = self.graph, []
+        """Sum up the levels that are in use."""
+        graph, levels, sums = self.graph, in_use(levels), []
         (first, second), left = graph.ends.T, graph.counts
         for blocks, (shares, pairs) in zip(levels, graph.sums(levels), strict=True):
-            held = left * (blocks[first] == blocks[second])
-            sums.append((np.bincount(blocks[first], held, len(shares)), shares, pairs))
+            owners = blocks[first]
+            held = left * (owners == blocks[second])
+            sums.append((np.bincount(owners, held, len(shares)), shares, pairs))
             left = left - held
         return self.tallies_of(sums)
 

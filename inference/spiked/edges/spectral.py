@@ -19,7 +19,7 @@ from .evidence import TalliedGraph
 # The eigenvectors only start belief propagation, so they need not be accurate.
 _TOLERANCE = 1e-2
 # Eigenvectors are sought in growing numbers, until the last lies in the bulk.
-_BATCHES = (8, 24, 72)
+_BATCHES = (2, 8, 24, 72)
 # Up to here all the eigenvectors take less time than ARPACK takes for a few.
 _MOST_NODES_DENSE = 200
 

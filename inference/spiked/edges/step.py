@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ....models.graphs.cluster_prior import renumbered
-from ....models.graphs.nesting import CONCENTRATION, LEVELS, padded, parents_of
+from ....models.graphs.nesting import CONCENTRATION, LEVELS, in_use, padded, parents_of
 from ....models.graphs.planted import ROUNDING
 from ...core.metropolis import Proposal, metropolis, propose_division
 from ...core.model_reader import ModelReader
@@ -55,10 +55,12 @@ class Sampler:
         problem, graph = self._problem, self._problem.graph
         divide = [lambda each: self._divide(each, rng)]
         levels = metropolis(levels, divide, problem.log_posterior, rng).copy()
-        gaps = np.array([each.draw_gap(rng) for each in problem.tallies(levels)])
+        # The gap of a level that is not in use has its prior.
+        gaps, tallies = rng.random(LEVELS), problem.tallies(levels)
+        gaps[: len(tallies)] = [each.draw_gap(rng) for each in tallies]
         units, rows, volumes = np.arange(graph.n_nodes), graph.rows, graph.degrees
         for level in range(LEVELS):
-            end = level + 1 + np.count_nonzero(levels[level + 1 :].any(axis=1))
+            end = level + len(in_use(levels[level:]))
             moved = np.ascontiguousarray(parents_of(units, levels[level:end]))
             prior, uniforms = (self._births[level], 1.0 * (level == 0)), (_SWEEPS * len(volumes), 2)
             move_nodes(
