@@ -23,7 +23,7 @@ from .problem import EdgeProblem
 # Later rounds take half steps, since short cycles can make beliefs swing.
 _MOST_ROUNDS, _FULL_ROUNDS = 27, 3
 # A round twice sweeps the nodes whose likeliest block is less sure than this, and then all.
-_SURE = 1 - 1e-4
+_SURE, _EVERY = 1 - 1e-4, 2.0
 # A dropped block leaves the messages stale, and the evidence far too high.
 _ROUNDS_AFTER_A_DROP = 2
 # The mean over nodes of the probability that a sweep moves: to stop, and to count as converged.
@@ -38,7 +38,7 @@ _FLOOR, _WEAKEST, _STRONGEST, _LARGEST_LOG = 1e-30, -10.0, 50.0, 500.0
 class Beliefs:
     """``chances`` has a row for each node, and ``tree`` each block's label at each level.
 
-    ``gaps`` are the levels' likeliest. ``log_posterior`` is that of all nearby partitions.
+    ``gaps`` are the levels' posterior means. ``log_posterior`` is that of all nearby partitions.
     """
 
     chances: np.ndarray
@@ -83,10 +83,11 @@ def propagate(problem: EdgeProblem, levels: np.ndarray, bar: float = -np.inf) ->
     amounts = np.column_stack([counts, -products]).astype(np.float32)
     tree = parents_of(levels[0], np.pad(in_use(levels), [(0, 1), (0, 0)]))
     tallies = problem.tallies(levels)
-    chances, forces = _pooled(1.0 * (levels[0, :, None] == tree[0]), tree), _forces(tallies, tree)
+    chances, forces = _pooled(1.0 * (levels[0, :, None] == tree[0]), tree), _forces(tallies)
     messages = chances.astype(np.float32)[neighbours]
     height, earliest = problem.log_posterior(levels), 0
     for turn in count():
+        # Where each level's columns end, and the column that is above each.
         ends, n_blocks = (tree.max(axis=1) + 1).cumsum(), tree.shape[1]
         columns, above = tree + np.append(0, ends[:-1])[:, None], np.empty(ends[-1] - 1, np.uint64)
         above[columns[:-1]] = columns[1:]
@@ -95,10 +96,9 @@ def propagate(problem: EdgeProblem, levels: np.ndarray, bar: float = -np.inf) ->
         stride = int(_LARGEST_LOG / max(factors.max(), -_WEAKEST))
         state = graph.rows, reverse, np.exp(factors, out=factors), above, messages, chances
         settings = degrees, forces, n_blocks, stride
-        pace, first = 1.0 if turn < _FULL_ROUNDS else 0.5, _SURE if turn else 2.0
-        change, entropy = [_sweep(*state, *settings, pace, sure) for sure in (first, _SURE, 2.0)][
-            -1
-        ]
+        pace, first = 1.0 if turn < _FULL_ROUNDS else 0.5, _SURE if turn else _EVERY
+        for sure in (first, _SURE, _EVERY):
+            change, entropy = _sweep(*state, *settings, pace, sure)
         is_kept = np.bincount(chances[:, :n_blocks].argmax(axis=1), minlength=n_blocks) > 0
         if is_kept.sum() == 1:
             return one_block(problem)
@@ -115,7 +115,7 @@ def propagate(problem: EdgeProblem, levels: np.ndarray, bar: float = -np.inf) ->
         pairs = (volumes**2 - degrees**2 @ chances**2) / 2
         pairs += joined - np.bincount(above.astype(int), pairs[:-1])
         sums = np.array([inside, volumes / (2 * graph.total) + ROUNDING, pairs.clip(0)])
-        tallies = problem.tallies_of(np.split(sums, ends[:-1], axis=1)[:-1])
+        tallies = problem.tallies_of(map(tuple, np.split(sums, ends[:-1], axis=1)[:-1]))
         sizes, earlier = chances[:, :n_blocks].sum(axis=0), height
         height = sum(each.log_evidence for each in tallies) + entropy + of_edges
         height += problem.prior.log_probability(sizes) + log_nesting_prior(tree[:-1])
@@ -123,9 +123,9 @@ def propagate(problem: EdgeProblem, levels: np.ndarray, bar: float = -np.inf) ->
         is_hopeless = height + rounds_left * abs(height - earlier) < bar
         if turn >= earliest and (change < _TOLERANCE or rounds_left <= 0 or is_hopeless):
             break
-        forces = _forces(tallies, tree)
+        forces = _forces(tallies)
     # Bethe's entropy needs that of the nodes and of the edges at the same messages.
-    height += _sweep(*state, *settings, 0.0, 2.0)[1] - entropy
+    height += _sweep(*state, *settings, 0.0, _EVERY)[1] - entropy
     gaps = np.array([each.gap for each in tallies])
     return Beliefs(chances[:, :n_blocks], tree[:-1], gaps, height, change < _STEADY)
 
@@ -138,7 +138,7 @@ def _pooled(rows: np.ndarray, tree: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(np.hstack([rows, *sums]))
 
 
-def _forces(tallies: list[Tally], tree: np.ndarray) -> np.ndarray:
+def _forces(tallies: list[Tally]) -> np.ndarray:
     """Return the slopes of the log likelihood, with a column for each block of every level.
 
     They are what it gains for an edge that no finer block holds, what it loses for such a pair
