@@ -61,6 +61,17 @@ def redraw_boundaries(forecast: Forecast, coarser: np.ndarray | None = None) -> 
     return redrawn
 
 
+def without_fragments(graph: Graph, labels: np.ndarray, redrawn: np.ndarray) -> np.ndarray:
+    """Undo each patch of changes that breaks a part off a piece, which a cut does not pay for."""
+    pieces, patches = map(graph.connected_pieces, (redrawn, 1 * (redrawn != labels)))
+    sizes = np.bincount(pieces)
+    owners, largest = np.empty_like(sizes), np.zeros(labels.max() + 1, np.int64)
+    owners[pieces] = redrawn
+    np.maximum.at(largest, owners, sizes)
+    beside = graph.edges[edges_touching(graph.edges, (sizes < largest[owners])[pieces])]
+    return np.where(np.isin(patches, patches[beside]), labels, redrawn)
+
+
 def nearest_other_piece(graph: Graph, labels: np.ndarray, width: int) -> np.ndarray:
     """Return the label across the nearest boundary, or a node's own if none is within ``width``."""
     return _spread(graph.edges, labels, graph.adjacency.indptr, graph.adjacency.indices, width)

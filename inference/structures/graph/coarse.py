@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
+from itertools import islice
 from typing import cast
 
 import numpy as np
@@ -45,14 +47,14 @@ def coarse_splits(forecast: Forecast, is_thorough: bool) -> Iterator[np.ndarray]
         return split
 
     plain = replace(forecast.problem, data=residuals.data)
-    ladders = [*map(list, ladders_of_cells(prior, values, residuals.node_weights, labels))]
-    for rungs in ladders:
+    ladders = partial(ladders_of_cells, prior, values, residuals.node_weights, labels)
+    for rungs in ladders():
         tried = (each for each in rungs if each.graph.n_nodes >= pieces.n_nodes + is_thorough)
         best = max(tried, key=promise, default=None)
         if best is not None and best.graph.n_nodes > pieces.n_nodes:
             yield refined(best.regions())
-    if is_thorough and ladders and not pieces.rank:
-        yield refined(_by_sign(ladders[0][0], residuals.levels / forecast.noise))
+    for rungs in islice(ladders(), is_thorough and not pieces.rank):
+        yield refined(_by_sign(next(rungs), residuals.levels / forecast.noise))
 
 
 def _by_sign(cells: Rung, levels: np.ndarray) -> np.ndarray:

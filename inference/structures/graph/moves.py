@@ -9,7 +9,7 @@ import numpy as np
 from ....models.compiled import kernel
 from ....models.graphs.contraction import is_inside
 from ....models.graphs.ladder import climb_ladder
-from .boundary_cut import redraw_boundaries
+from .boundary_cut import redraw_boundaries, without_fragments
 from .coarse import coarse_splits
 from .gains import Forecast
 from .node_values import NodeValues
@@ -60,7 +60,11 @@ class Neighbours:
         forecast, problem = self._forecast, self._problem
         yield from self._batches(self._ranked([]) if self._is_wide else self._moves)
         if problem.has_borders and forecast.contraction[0].n_edges:
-            yield from self._made(redraw_boundaries(forecast))
+            redrawn = redraw_boundaries(forecast)
+            for labels in self._made(redrawn):
+                yield labels
+                if labels.max() > self._labels.max():
+                    yield from self._made(without_fragments(problem.graph, self._labels, redrawn))
         if self._is_wide:
             yield from self._batches(self._moves)
         if problem.has_borders:

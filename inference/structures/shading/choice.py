@@ -32,19 +32,22 @@ _BEYOND_CHANCE, _LEAST_SHARE = 6.0, 0.02
 
 
 def is_shaded(image: np.ndarray) -> bool:
-    """Tell whether flat regions leave residuals that slope, or that resemble their neighbours."""
+    """Tell whether flat regions leave residuals that slope, blur or resemble their neighbours."""
     tiles = sorted(tiles_of(image, _SIDE_TESTED), key=np.nanvar)[-_TILES_TESTED:]
     if np.isnan(np.concatenate(tiles)).all(axis=(0, 1)).any():
         return False
     if has_outliers(np.concatenate(tiles)):
         tiles = list(map(without_outliers, tiles))
-    products, slopes = np.zeros((2, 2)), np.zeros(3)
-    for labels, residuals in map(_flat_fit, tiles):
+    products, slopes, leans = np.zeros((2, 2)), np.zeros(3), [np.zeros(1)]
+    for tile in tiles:
+        labels, residuals = _flat_fit(tile)
         freedom = max(np.isfinite(residuals).sum() - labels.max() - 1, 1)
         if (deviation := np.sqrt(np.nansum(residuals**2) / freedom)) > _NOISELESS:
             products += _products(labels, residuals / deviation)
             slopes += _slopes(labels, residuals / deviation)
-    explained, n_slopes, n_values = slopes
+            leans += _leans(labels, tile.mean(axis=2) - residuals, residuals / deviation)
+    (explained, n_slopes, n_values), blur = slopes, np.concatenate(leans)
+    explained += max(blur.sum(), 0) ** 2 / (2 * len(blur))
     least = max(_BEYOND_CHANCE * np.sqrt(2 * n_slopes + 8), _LEAST_SHARE * n_values)
     return _are_alike(products) or bool(explained - n_slopes > least)
 
@@ -94,6 +97,12 @@ def _products(labels: np.ndarray, residuals: np.ndarray) -> np.ndarray:
         for row, kept in enumerate((is_pair, is_pair & is_inside[one] & is_inside[other])):
             sums[row] += products[kept].sum(), kept.sum()
     return sums
+
+
+def _leans(labels: np.ndarray, fitted: np.ndarray, residuals: np.ndarray) -> list[np.ndarray]:
+    """Return how far the two pixels at each cut edge lean to each other, as in a blurred border."""
+    leans = (-np.diff(residuals, axis=at) * np.sign(np.diff(fitted, axis=at)) for at in range(2))
+    return [e[(np.diff(labels, axis=at) != 0) & np.isfinite(e)] for at, e in enumerate(leans)]
 
 
 def _slopes(labels: np.ndarray, residuals: np.ndarray) -> tuple[float, int, int]:
