@@ -37,15 +37,23 @@ _MOST_NATS = 700.0
 class Surface(NamedTuple):
     """``terms`` of the ``inputs`` is a basis, of which each choice has one of the ``counts``.
 
-    ``odds`` are those of the choices, given that there is a surface. The ``wish`` is a switch's.
+    The prior on regions charges a border by its length, so a surface that bent for a few nats would
+    outbid true regions. The second choice therefore pays as a border of ``n_cut`` edges would.
+    The ``wish`` is a switch's.
     """
 
     wish: bool | None
-    n_nodes: int
+    graph: Graph
     terms: Callable[..., np.ndarray]
     inputs: tuple[Any, ...]
-    counts: tuple[int, ...]
-    odds: tuple[float, ...] = (1.0, 1.0)
+    counts: tuple[int, int]
+    n_cut: float
+
+    def odds(self) -> np.ndarray:
+        """Return those of the two choices."""
+        length = self.n_cut * self.graph.rank / max(self.graph.n_edges, 1)
+        log_odds = PartitionPrior(self.graph, "borders", 1, 1).log_length_term(length)
+        return np.exp([0, max(log_odds, -_MOST_NATS)])
 
 
 def add_layout(layout: Layout, sigma: Any, node: str, dims: tuple[str, ...]) -> Any:
@@ -55,8 +63,9 @@ def add_layout(layout: Layout, sigma: Any, node: str, dims: tuple[str, ...]) -> 
     inputs: tuple[Any, ...] = graph.edges, graph.n_nodes
     if positions is not None:
         inputs += (pm.Data("positions", positions, dims=(node, "axis")),)
-    counts = n_quadratic(2 if positions is None else positions.shape[1]), n_wavy(graph.n_nodes)
-    surface = Surface(layout.smooth, graph.n_nodes, terms_of_graph, inputs, counts)
+    n_axes = 2 if positions is None else positions.shape[1]
+    counts, across = (n_quadratic(n_axes), n_wavy(graph.n_nodes)), graph.n_nodes ** (1 - 1 / n_axes)
+    surface = Surface(layout.smooth, graph, terms_of_graph, inputs, counts, across)
     linear = layout.covariates and add_covariates(layout, dims, sigma is None)
     return add_background([linear, add_smooth(surface, sigma, dims[1:])], dims)
 
@@ -64,16 +73,10 @@ def add_layout(layout: Layout, sigma: Any, node: str, dims: tuple[str, ...]) -> 
 def add_surface(
     graph: Graph, shape: tuple[int, ...], sigma: Any, columns: tuple[str, ...], only_if: Any = None
 ) -> Any:
-    """Return an image's background, a plane or a quadratic. Draws hold it in single precision.
-
-    The prior on regions charges a border by its length, so a bowl that cost a few nats would outbid
-    any nested regions that step its way. It is charged as they are, for the two borders across the
-    image that would outline it. Light that curves too little to pay that seldom pays for a border.
-    """
-    across = graph.n_nodes / max(shape) * graph.rank / graph.n_edges
-    cost = -PartitionPrior(graph, "borders", 1, 1).log_length_term(2 * across)
-    counts, odds = (len(shape), n_quadratic(len(shape))), (1, np.exp(-min(cost, _MOST_NATS)))
-    surface = Surface(None, graph.n_nodes, terms_of_grid, (np.array(shape),), counts, odds)
+    """Return an image's background, a plane or a quadratic. Draws hold it in single precision."""
+    # A bowl takes two borders across the image to outline.
+    counts, across = (len(shape), n_quadratic(len(shape))), graph.n_nodes / max(shape)
+    surface = Surface(None, graph, terms_of_grid, (np.array(shape),), counts, 2 * across)
     smooth = add_smooth(surface, sigma, columns, only_if)
     return add_background([smooth], ("pixel", *columns), "float32")
 
@@ -84,12 +87,12 @@ def add_smooth(surface: Surface, sigma: Any, columns: tuple[str, ...], only_if: 
     ``sigma`` is σ, the root of the noise's covariance, or None under a link.
     """
     counts, (off, on) = np.array(surface.counts), OFF_AND_ON
-    fits = _NODES_PER_TERM * counts <= surface.n_nodes
+    fits = _NODES_PER_TERM * counts <= surface.graph.n_nodes
     if surface.wish and not fits.any():
         raise ValueError(f"smooth=True needs at least {_NODES_PER_TERM * counts[0]} nodes.")
     if surface.wish is False or not fits.any():
         return None
-    odds = fits * surface.odds
+    odds = fits * surface.odds()
     chances = np.append(0 if surface.wish else off, on * odds / odds.sum())
     choice = add_switch("smooth", None, chances / chances.sum(), only_if=only_if)
     count = pm.Data("smooth_counts", np.append(0, counts), dims="smooth_switch_choice")[choice]

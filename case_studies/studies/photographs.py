@@ -3,8 +3,8 @@
 The pictures come with scikit-image, and their values run from 0 to 1. Normal noise of deviation 0.1
 is added. The score is the peak signal-to-noise ratio of the posterior mean, in decibels, and more
 is better. `image_segments` has its defaults. The peer is `denoise_tv_chambolle` with the weight
-0.1, and the gain is our score less its. The rules for shading and for regions were chosen with the
-first six pictures in view, and the steps of the tuning with all nine.
+0.1, and the gain is our score less its. The rules for regions were chosen with the first six
+pictures in view, and the test for shading and the steps of the tuning with all nine.
 """
 
 from typing import Any

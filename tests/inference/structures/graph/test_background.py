@@ -146,6 +146,18 @@ def test_smooth_change_is_one_region_without_positions(shape, rng):
     assert (chance_of_surface(fit) > 0.5) == (shape in means)
 
 
+def test_a_wavy_surface_takes_waves_and_leaves_a_faint_region(rng):
+    places = rng.random((500, 2))
+    inside, waves = np.hypot(*(places - 0.5).T) < 0.25, 2 * np.sin(places @ [9, 6])
+    regions, wavy = (
+        sw.fit(sw.models.graph_sparsity(rng.normal(means), positions=places))
+        for means in (1.5 * inside, waves)
+    )
+    assert adjusted_rand_score(inside, diagnostics.best_structure(regions).labels) > 0.8
+    assert diagnostics.best_structure(wavy).labels.max() == 0
+    assert np.std(diagnostics.posterior_mean(wavy) - waves) < 0.45
+
+
 def test_communities_and_the_papers_model_have_no_surface(rng):
     blocks = nx.planted_partition_graph(2, 60, 0.12, 0.02, seed=0)
     for graph, options in ((blocks, {}), (nx.grid_2d_graph(10, 12), {"likelihood": "normal"})):

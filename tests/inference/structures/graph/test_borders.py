@@ -14,6 +14,7 @@ from slabwise import diagnostics
 from slabwise.inference.core.candidates import Candidates
 from slabwise.inference.core.solver import solve
 from slabwise.inference.core.work import Work
+from slabwise.inference.structures.graph.boundary_cut import without_fragments
 from slabwise.inference.structures.graph.solver import Partitions
 from slabwise.inference.structures.graph.wandering import wander
 from slabwise.models.graphs.graph import grid
@@ -45,6 +46,14 @@ def test_the_search_finds_a_faint_region_of_few_cells(rng):
         )
         shortfalls.append(told - alone)
     assert np.mean(shortfalls) < 1.5
+
+
+def test_a_thin_place_does_not_spoil_the_rest_of_a_redrawn_border():
+    labels = np.tile(np.repeat(range(3), [3, 2, 4]), (9, 1))
+    graph, redrawn = grid(9, 9), labels.copy()
+    redrawn[1, 2], redrawn[6, 3:5] = 1, 0
+    mended = without_fragments(graph, labels.ravel(), redrawn.ravel()).reshape(9, 9)
+    assert np.argwhere(mended != labels).tolist() == [[1, 2]]
 
 
 def test_wandering_borders_agree_with_enumeration(rng):

@@ -3,7 +3,7 @@ from itertools import product
 import numpy as np
 import pymc as pm
 import pytest
-from scipy import special, stats
+from scipy import ndimage, special, stats
 from sklearn.metrics import adjusted_rand_score
 from support.calibration import FAILS, N_DRAWS, PASSES, calibrate
 
@@ -143,6 +143,12 @@ def test_a_disc_in_uneven_light_is_two_regions(spoil, rng):
 def test_flat_images_keep_the_papers_model(strength, side):
     images = (ring_image(strength, seed, side).y for seed in range(5))
     assert not any(is_shaded(sw.models.image_segments(image)) for image in images)
+
+
+def test_blurred_borders_are_shading_and_sharp_ones_are_not(rng):
+    bars = 3.5 * (np.indices((96, 96))[1] % 24 < 8)
+    assert is_shaded(sw.models.image_segments(rng.normal(ndimage.gaussian_filter(bars, 0.9))))
+    assert not is_shaded(sw.models.image_segments(rng.normal(bars)))
 
 
 def test_gently_uneven_light_has_real_probabilities(rng):
