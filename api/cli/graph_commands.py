@@ -21,6 +21,8 @@ _SWITCHES = {
     "variances": "each piece has its own variance",
     "skew": "the noise has a long tail on one side",
     "channel_scales": "each channel has its own noise",
+    "correlation": "the channels' noises are correlated",
+    "piece_correlation": "each piece has its own correlation of the channels",
 }
 _OF_NODES = {
     "covariate": "a column with the same effect in every region",
@@ -54,6 +56,8 @@ def _add_series(parser: ArgumentParser) -> None:
     add_link_arguments(parser, selects=False)
     meaning = "a column whose effect stays the same; repeat it for several"
     parser.add_argument("--covariate", metavar="NAME", action="append", help=meaning)
+    meaning = "a column whose effect changes with the pieces; repeat it for several"
+    parser.add_argument("--varying", metavar="NAME", action="append", help=meaning)
     group = parser.add_argument_group("departures, each of which the data decide by default")
     for name, meaning in _SWITCHES.items():
         flag = f"--{name.replace('_', '-')}"

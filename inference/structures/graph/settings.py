@@ -5,10 +5,9 @@ from dataclasses import replace
 from typing import cast
 
 import numpy as np
-from scipy.special import softmax
 
 from ...core.model_reader import ModelReader
-from ...core.switches import Setting, Weighed
+from ...core.switches import Setting, Weighed, ranked
 from ...core.work import Work
 from ...noise.normal import Noise, Outcome
 from .channels import Channels, Solved
@@ -45,9 +44,7 @@ def weigh_settings(
         missed.update(zip(close, -np.log(shares), strict=True))
     for each in weighed:
         each.log_evidence += missed[each]
-    for one, probability in zip(weighed, softmax([e.log_posterior for e in weighed]), strict=True):
-        one.probability = float(probability)
-    return sorted(weighed, key=lambda each: -each.log_posterior)
+    return ranked(weighed)
 
 
 def _searched(
