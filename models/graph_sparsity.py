@@ -164,13 +164,14 @@ def graph_sparsity(
     if wish is None and (likelihood == "normal" or X is not None or any(has_own_level.values())):
         wish = False
     given = {"positions": positions, "covariates": covariates, "smooth": wish, "missing": missing}
-    read = partial(read_map, **given, intercept=intercept, negative=negative, weighted=is_weighted)
+    given |= {"intercept": intercept, "negative": negative, "weighted": is_weighted}
+    read = partial(read_map, graph=graph, X=X, **given)
     if has_link(likelihood):
         priors.refuse_beside_link(likelihood, partition_prior, **has_own_level)
         outcomes = read_outcomes(y, likelihood, trials, exposure)
-        return _under_link(outcomes, read(outcomes.table, graph, X), priors, partition_prior)
+        return _under_link(outcomes, read(response=outcomes.table), priors, partition_prior)
     y = as_measurements(y, likelihood, trials, exposure)
-    base, nodes, response, design, *_ = layout = read(read_numbers(y, "y"), graph, X)
+    base, nodes, response, design, *_ = layout = read(response=read_numbers(y, "y"))
     is_plain = X is None and not any(has_own_level.values()) and has_short_borders(base)
     if (
         is_plain

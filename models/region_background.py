@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -66,7 +66,8 @@ def add_layout(layout: Layout, sigma: Any, node: str, dims: tuple[str, ...]) -> 
     n_axes = 2 if positions is None else positions.shape[1]
     counts, across = (n_quadratic(n_axes), n_wavy(graph.n_nodes)), graph.n_nodes ** (1 - 1 / n_axes)
     surface = Surface(layout.smooth, graph, terms_of_graph, inputs, counts, across)
-    linear = layout.covariates and add_covariates(layout, dims, sigma is None)
+    beside = dims[0], dims[1:], sigma is None, layout.has_constant
+    linear = layout.covariates and add_covariates(layout.covariates, *beside)
     return add_background([linear, add_smooth(surface, sigma, dims[1:])], dims)
 
 
@@ -116,13 +117,13 @@ def smooth_terms(model: pm.Model) -> np.ndarray:
     )
 
 
-def add_covariates(layout: Layout, dims: tuple[str, ...], has_link: bool) -> Any:
-    """Add effects in the user's units, and return their sum, centred if there is a constant."""
-    table = cast(Table, layout.covariates)
-    dim, columns = add_dimension(table.columns, "covariate", BACKGROUND_NAMES), dims[1:]
-    values = pm.Data("covariates", table.values, dims=(dims[0], dim))
-    rule = partial(_means, layout.has_constant)
-    centre = follow("covariate_centre", rule, "covariates", dims=dim)
+def add_covariates(
+    table: Table, row: str, columns: tuple[str, ...], has_link: bool, is_centred: bool = True
+) -> Any:
+    """Add effects in the user's units, and return their sum, about the covariates' means or 0."""
+    dim = add_dimension(table.columns, "covariate", BACKGROUND_NAMES)
+    values = pm.Data("covariates", table.values, dims=(row, dim))
+    centre = follow("covariate_centre", partial(_means, is_centred), "covariates", dims=dim)
     if has_link:
         scale = follow("covariate_scale", _deviations, "covariates", dims=dim)
         effects = pm.Normal("effects", 0, EFFECT_SIGMA / scale, dims=dim)

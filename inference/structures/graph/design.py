@@ -78,7 +78,6 @@ class Design:
             X, y = X - basis @ of_X, y - basis @ of_y
         self._integrate_level(X, y)
         self.log_constant += np.log(np.abs(self._spread.diagonal())).sum()
-        self.degrees_of_freedom = self.degrees_of_freedom - Z.shape[1]
 
     def _integrate_level(self, X: np.ndarray, y: np.ndarray) -> None:
         graph, grounding, level_precision = self.graph, self._grounding, self._level_precision
@@ -109,7 +108,7 @@ class Design:
         self._solve_level = self._level_spread @ right[:, : len(y)]
         self.log_constant -= np.log(sizes).sum()
         self.n_terms = np.full(y.shape[1], float(len(response) - len(y) + n_rows))
-        self.degrees_of_freedom = self.n_terms - intercept - len(sizes)
+        self.degrees_of_freedom = self.n_terms - intercept - len(sizes) - len(self._spread)
         self.columns, self.response = _compress(
             columns - (columns @ right.T) @ right, response - right.T @ (right @ response)
         )
