@@ -39,6 +39,7 @@ def disjunct_regression(
     likelihood: str = "auto",
     trials: Any = None,
     exposure: Any = None,
+    event: Any = None,
     always: Any = None,
     whole_categories: bool = True,
     memory: bool | str = "auto",
@@ -64,14 +65,17 @@ def disjunct_regression(
         The largest effect that does not matter, in units of y, or of its link, per standard
         deviation of a predictor. At 0, excluded effects are exactly zero.
         `slabwise.select_delta` can choose it.
-    likelihood : {"auto", "normal", "student", "bernoulli", "poisson", "negative_binomial", "gamma"}
+    likelihood : str, default "auto"
         ``"normal"`` is the paper's noise, and ``"student"`` has heavy tails, so that outliers do
-        not become structure. ``"auto"`` weighs those two by their evidence. The others put
-        the coefficients on the scale of the log odds or the log mean. ``"bernoulli"`` also takes
-        two texts, of which the later in the alphabet, or among the categories, is 1.
+        not become structure. ``"auto"`` weighs those two by their evidence. ``"bernoulli"``,
+        ``"poisson"``, ``"negative_binomial"``, ``"gamma"``, ``"ordinal"`` and ``"survival"`` put
+        the coefficients on the scale of a link. ``"bernoulli"`` also takes two texts, of which the
+        later in the alphabet, or among the categories, is 1, and ``"ordinal"`` ordered categories.
     trials, exposure : float or array_like of shape (n,), optional
         The number of trials behind each count of successes, or what a count's mean is
         proportional to.
+    event : array_like of shape (n,), optional
+        Makes y survival times: 1 where the event came at y, and 0 where it had not come by then.
     always : name or list of names, optional
         Columns of ``X`` that are in every model.
     whole_categories : bool, default True
@@ -116,9 +120,9 @@ def disjunct_regression(
     """
     if isinstance(delta, bool) or not isinstance(delta, Real):
         raise TypeError(f"delta must be a number, not {delta!r}. select_delta can choose one.")
-    data = Regression.read(X, y, likelihood, trials, exposure, missing)
+    data = Regression.read(X, y, likelihood, missing, trials=trials, exposure=exposure, event=event)
     if has_link := data.outcomes is not None:
-        refuse_beside(f'likelihood="{likelihood}"', noise_prior=noise_prior)
+        refuse_beside(f'likelihood="{data.likelihood}"', noise_prior=noise_prior)
         check_positive("delta", delta, zero=True)
     elif len(columns := data.response.columns) != 1:
         raise ValueError(f"y has {len(columns)} columns, but must be a single column.")

@@ -15,7 +15,7 @@ from .channel_covariance import is_kept, whitened
 from .channels import add_observed_rows
 from .distributions.kernel_op import KernelOp
 from .distributions.refusals import only_summed
-from .inputs.formulas import Formulated, read_formula
+from .inputs.formulas import Formulated, column_of, read_formula
 from .inputs.options import check_choice, check_switch
 from .inputs.out_of_core import read_or_reduce_regression
 from .inputs.outcomes import Outcomes, as_measurements, has_link, read_outcomes, warn_of_outcomes
@@ -23,6 +23,7 @@ from .inputs.predictors import match_rows, read_predictors
 from .inputs.reduction import ReducedTable
 from .inputs.tables import Table, is_dask, read_numbers
 from .laplacian_priors import RESERVED_NAMES, add_columns
+from .likelihoods import EVERY_LINK
 from .likelihoods.base import LINK_NAMES
 from .likelihoods.scales import LEVEL_SIGMA, add_overall_level
 from .likelihoods.tails import add_observed
@@ -48,14 +49,15 @@ class Regression:
     formula: Formulated | None
 
     @classmethod
-    def read(
-        cls, X: Any, y: Any, likelihood: str, trials: Any, exposure: Any, missing: str
-    ) -> Self:
-        """Check the data against the likelihood."""
-        is_linked, formula = has_link(likelihood), None
+    def read(cls, X: Any, y: Any, likelihood: str, missing: str, **sizes: Any) -> Self:
+        """Check the data against the likelihood. The ``sizes`` are trials, exposure and event."""
+        if likelihood == "auto" and sizes["event"] is not None:
+            likelihood = "survival"
+        is_linked, formula = has_link(likelihood, EVERY_LINK), None
         if isinstance(X, str):
-            table, formula = y, read_formula(X, y)
-            trials, exposure = (table[e] if isinstance(e, str) else e for e in (trials, exposure))
+            named = {key: name for key, name in sizes.items() if isinstance(name, str)}
+            formula = read_formula(X, y, named.values())
+            sizes |= {key: column_of(y, name) for key, name in named.items()}
             X, y = formula.X, formula.y
         keeps_gaps = check_choice("missing", missing, ("auto", "error", "drop")) == "auto"
         if keeps_gaps:
@@ -67,10 +69,10 @@ class Regression:
                 'sums of squares. Compute the data first, or pass likelihood="normal".'
             )
         if is_linked:
-            outcomes = read_outcomes(y, likelihood, trials, exposure)
+            outcomes = read_outcomes(y, likelihood, **sizes)
             design, table = match_rows(read_predictors(X, "X"), outcomes.table, missing, keeps_gaps)
             return cls(design, table, likelihood, replace(outcomes, table=table), formula)
-        y = as_measurements(y, likelihood, trials, exposure)
+        y = as_measurements(y, likelihood, **sizes)
         if is_dask(X):
             design, table = read_or_reduce_regression(X, y, missing)
         else:

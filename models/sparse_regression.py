@@ -26,6 +26,7 @@ def sparse_regression(
     likelihood: str = "auto",
     trials: Any = None,
     exposure: Any = None,
+    event: Any = None,
     always: Any = None,
     whole_categories: bool = True,
     curves: bool | str = "auto",
@@ -51,14 +52,17 @@ def sparse_regression(
         ``"y ~ a * b + log(c) + (1 | site)"``, takes its table in place of ``y``.
     y : array_like of shape (n,) or (n, tasks)
         The response. Tasks share their predictors.
-    likelihood : {"auto", "normal", "student", "bernoulli", "poisson", "negative_binomial", "gamma"}
+    likelihood : str, default "auto"
         ``"normal"`` is the paper's noise, and ``"student"`` has heavy tails, so that outliers do
-        not become structure. ``"auto"`` weighs those two by their evidence. The others put
-        the coefficients on the scale of the log odds or the log mean. ``"bernoulli"`` also takes
-        two texts, of which the later in the alphabet, or among the categories, is 1.
+        not become structure. ``"auto"`` weighs those two by their evidence. ``"bernoulli"``,
+        ``"poisson"``, ``"negative_binomial"``, ``"gamma"``, ``"ordinal"`` and ``"survival"`` put
+        the coefficients on the scale of a link. ``"bernoulli"`` also takes two texts, of which the
+        later in the alphabet, or among the categories, is 1, and ``"ordinal"`` ordered categories.
     trials, exposure : float or array_like of shape (n,), optional
         The number of trials behind each count of successes, or what a count's mean is
         proportional to.
+    event : array_like of shape (n,), optional
+        Makes y survival times: 1 where the event came at y, and 0 where it had not come by then.
     always : name or list of names, optional
         Columns of ``X`` that are in every model.
     whole_categories : bool, default True
@@ -110,10 +114,10 @@ def sparse_regression(
     'b, e'
     """
     priors = Priors(noise, slab_variance, noise_prior, cut_prior)
-    data = Regression.read(X, y, likelihood, trials, exposure, missing)
+    data = Regression.read(X, y, likelihood, missing, trials=trials, exposure=exposure, event=event)
     if has_link := data.outcomes is not None:
         is_given = {"noise": noise not in ("auto", "shared"), "noise_prior": noise_prior}
-        refuse_beside(f'likelihood="{likelihood}"', **is_given)
+        refuse_beside(f'likelihood="{data.likelihood}"', **is_given)
     priors = priors.for_columns(len(data.response.columns), likelihood == "normal")
     selection = Selection.read(data.design, always, whole_categories, data.groupings)
     has_memory = data.checked_memory(memory)

@@ -94,6 +94,8 @@ def add_link_arguments(parser: ArgumentParser, *, selects: bool = True) -> None:
     parser.add_argument("--trials", metavar="NAME", help="the column of trials, for bernoulli")
     parser.add_argument("--exposure", metavar="NAME", help="the column that the mean grows with")
     if selects:
+        meaning = "the column with 1 for an event and 0 for a censored time; makes y survival times"
+        parser.add_argument("--event", metavar="NAME", help=meaning)
         parser.add_argument(
             "--always", metavar="NAME", action="append", help="a predictor that is in every model"
         )

@@ -92,9 +92,9 @@ def read_regression(options: Namespace, *, time_predicts: bool = True) -> tuple[
 
 
 def split_off_sizes(options: Namespace, table: Any) -> tuple[Any, dict[str, Any]]:
-    """Return the table without any column of trials or exposure, and the builder's keywords."""
+    """Return the table without its trials, exposure or events, and the builder's keywords."""
     keywords = {}
-    for name in (name for name in ("trials", "exposure") if getattr(options, name)):
+    for name in (name for name in ("trials", "exposure", "event") if vars(options).get(name)):
         keywords[name] = choose_columns(table, [getattr(options, name)], f"--{name}")
         remark(f"{name} {keywords[name].name!r}")
         table = table.drop(columns=keywords[name].name)

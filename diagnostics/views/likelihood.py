@@ -41,7 +41,7 @@ class ViewWithLink(View):
         """Under a link, return quantile residuals."""
         if not self.link:
             return super().residuals()
-        dispersion = float(np.median(self.parameters["dispersion"])) if self.link.dispersed else 1.0
+        dispersion = np.median(self.parameters["dispersion"], axis=0) if self.link.dispersed else 1.0
         fitted = self.best()["fitted"].values
         return self.link.residuals(self.observed.values, fitted, dispersion)[:, None]
 
@@ -62,6 +62,8 @@ class ViewWithLink(View):
         """Advise no transformation under a link."""
         if not self.link or misfit not in ("tails", "skew", "spread", "unevenness", "size"):
             return super().remedy(misfit)
+        if self.link.knots is not None:
+            return "Look for a missing predictor, or for an effect that changes with y."
         if self.link.dispersed:
             return "Look for a missing predictor, or excess zeros."
         if self.link.is_bounded:
@@ -69,6 +71,7 @@ class ViewWithLink(View):
         return 'Try likelihood="negative_binomial".'
 
     def monitored(self) -> dict[str, np.ndarray]:
-        """Add the dispersion."""
+        """Add the dispersion, or the sum of several."""
         drawn = [name for name in ("dispersion",) if name in self.posterior]
-        return super().monitored() | {name: self.posterior[name].values for name in drawn}
+        sums = {name: np.atleast_3d(self.posterior[name].values).sum(axis=2) for name in drawn}
+        return super().monitored() | sums

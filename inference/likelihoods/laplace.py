@@ -5,11 +5,13 @@ observation. Solving that normal model gives better links, and in the end the mo
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...models.likelihoods import Likelihood
+from .scales import scored
 
 _MOST_ITERATIONS = 100
 # The last step is under a hundredth of a posterior deviation.
@@ -59,7 +61,7 @@ def laplace(
     """Find the mode, from a nearby one if that is given. ``solve`` takes targets and weights."""
     if linear is None:
         linear = np.full(len(likelihood.y), likelihood.overall_level)
-    dispersion = dispersion or likelihood.usual_dispersion
+    dispersion = likelihood.usual_dispersion if dispersion is None else dispersion
     share, last_step = 1.0, np.zeros_like(linear)
     for _ in range(_MOST_ITERATIONS):
         targets, weights = likelihood.working(linear, dispersion)
@@ -84,13 +86,17 @@ def laplace(
 
 def _improved(
     likelihood: Likelihood, linear: np.ndarray, dispersion: float, n_parameters: float
-) -> tuple[float, float, float]:
+) -> tuple[Any, float, float]:
     """Take Newton's step in the log of the dispersion, on Cox and Reid's adjusted likelihood.
 
     Also returns the log of its prior's mass under the peak, and twice the gain of the step.
+    Several dispersions take a step of scoring.
     """
     if not (prior := likelihood.dispersion_prior):
         return dispersion, 0.0, 0.0
+    if np.ndim(dispersion):
+        peak = scored(partial(likelihood.terms, linear), dispersion, prior)
+        return peak.values, peak.log_width, 2 * peak.gain
     low, middle, high = (
         likelihood.log_likelihood(linear, each)
         + prior.log_density(np.log(each))

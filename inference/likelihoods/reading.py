@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...models.likelihoods import WITH_LINK, Likelihood
+from ...models.likelihoods import EVERY_LINK, Likelihood
 from ...models.likelihoods.base import LogNormal
 from ..core.model_reader import ModelReader
 
@@ -11,11 +11,13 @@ def read_likelihood(reader: ModelReader, n_axes: int = 1) -> Likelihood | None:
     """Return it with the present data, or None if the model has noise about its mean."""
     if not reader.has("variance_function"):
         return None
-    kind = WITH_LINK[str(reader.model.coords["likelihood_name"][0])]
+    kind = EVERY_LINK[str(reader.model.coords["likelihood_name"][0])]
     y, sizes = reader.data("y").astype(float), reader.data(kind.size_name).astype(float)
     if y.ndim != n_axes or sizes.shape not in ((), y.shape):
         raise reader.refusal(f"'y' has shape {y.shape}, and {kind.size_name!r} {sizes.shape}")
     likelihood = kind(y.ravel(), (sizes + np.zeros_like(y)).ravel())
+    for name in kind.marks:
+        setattr(likelihood, name, reader.data(name))
     for rule in (rule for is_wrong, rule in likelihood.faults() if is_wrong.any()):
         raise reader.refusal(f"'y' was set to values that its likelihood cannot give ({rule})")
     if not np.isfinite(likelihood.overall_level):

@@ -4,6 +4,7 @@ import ast
 import json
 import operator
 import re
+from collections.abc import Collection
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -38,15 +39,15 @@ class Formulated(NamedTuple):
     recipe: str
 
 
-def read_formula(formula: str, table: Any) -> Formulated:
-    """Evaluate a formula such as ``"y ~ a * b + log(c) + (1 | site)"``."""
+def read_formula(formula: str, table: Any, taken: Collection[str] = ()) -> Formulated:
+    """Evaluate one such as ``"y ~ a * b + (1 | site)"``. A dot leaves out the ``taken`` columns."""
     # Few programs have a formula, and the import is slow.
     from formulaic import Formula  # type: ignore[import-untyped]
     from formulaic.errors import FormulaicError  # type: ignore[import-untyped]
 
     frame, groupings = _named_columns(table), _GROUPING.findall(formula)
     names = [each.strip("`") for each in groupings]
-    available = {"__formulaic_variables_available__": [e for e in frame if e not in names]}
+    available = {"__formulaic_variables_available__": [e for e in frame if e not in {*names, *taken}]}
     try:
         parsed: Any = Formula(
             _GROUPING.sub(r"C(\1)", formula), _context=available, _ordering="none"
@@ -82,6 +83,11 @@ def predictors_of(recipe: str, table: Any) -> pd.DataFrame:
             else:
                 columns[name] = columns[name] * part
     return pd.DataFrame(columns)
+
+
+def column_of(table: Any, name: str) -> pd.Series:
+    """Return a column of a formula's table."""
+    return _evaluate(f"`{name}`", _named_columns(table))
 
 
 def _columns_of(term: list[str], frame: pd.DataFrame) -> list[Any]:

@@ -1,5 +1,6 @@
-"""Read a response of yes-or-no outcomes or of counts, with its trials or its exposure."""
+"""Read a response for a likelihood with a link, with its trials, its exposure or its events."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 
-from ..likelihoods import WITH_LINK, Likelihood
+from ..likelihoods import EVERY_LINK, WITH_LINK, Likelihood
 from ..likelihoods.tails import LIKELIHOODS
 from .labels import match_labels
 from .messages import name_some, warn
@@ -18,9 +19,9 @@ from .tables import Table, as_frame, is_dask, parse_numbers, read_numbers
 _FEWEST_TO_TELL = 20
 
 
-def has_link(likelihood: Any) -> bool:
-    """Check the keyword of a builder that takes every likelihood, and tell if it has a link."""
-    return check_choice("likelihood", likelihood, (*LIKELIHOODS, *WITH_LINK)) in WITH_LINK
+def has_link(likelihood: Any, links: Collection[str] = WITH_LINK) -> bool:
+    """Check the keyword of a builder that takes these links, and tell if it names one."""
+    return check_choice("likelihood", likelihood, (*LIKELIHOODS, *links)) in links
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +33,7 @@ class Outcomes:
     table : Table
         The values and, if they were given, their sizes as a second column.
     names : list of str
-        The two texts that 0 and 1 stand for, if there were any.
+        The texts that 0, 1, ... stand for, if there were any.
     """
 
     kind: type[Likelihood]
@@ -45,7 +46,7 @@ class Outcomes:
         likelihood.add_data(row)
         if self.names:
             pm.modelcontext(None).add_coord("outcome", self.names)
-            pm.Data("outcome_code", np.arange(2), dims="outcome")
+            pm.Data("outcome_code", np.arange(len(self.names)), dims="outcome")
         return likelihood
 
     def checked(self) -> Likelihood:
@@ -66,10 +67,12 @@ class Outcomes:
         return likelihood
 
 
-def read_outcomes(y: Any, likelihood: str, trials: Any, exposure: Any) -> Outcomes:
+def read_outcomes(
+    y: Any, likelihood: str, trials: Any, exposure: Any, event: Any = None
+) -> Outcomes:
     """Read the response beside its sizes, so that their rows are matched and dropped together."""
-    kind, sizes = WITH_LINK[likelihood], given_sizes(likelihood, trials, exposure)
-    y, names = with_texts_coded(y) if kind.takes_texts else (y, [])
+    kind, sizes = EVERY_LINK[likelihood], given_sizes(likelihood, trials, exposure, event)
+    y, names = with_texts_coded(y, kind.name) if kind.takes_texts else (y, [])
     table = read_numbers(y, "y")
     if table.values.shape[1] != 1:
         raise ValueError(f"y has {len(table.columns)} columns, but this model takes a single one.")
@@ -80,12 +83,12 @@ def read_outcomes(y: Any, likelihood: str, trials: Any, exposure: Any) -> Outcom
     return Outcomes(kind, both, names)
 
 
-def given_sizes(likelihood: str, trials: Any, exposure: Any) -> Any:
-    """Return whichever of the two the likelihood takes, and refuse the other."""
-    given = {"trials": trials, "exposure": exposure}
-    sizes = given.pop(WITH_LINK[likelihood].size_name) if likelihood in WITH_LINK else None
+def given_sizes(likelihood: str, trials: Any, exposure: Any, event: Any = None) -> Any:
+    """Return whichever of them the likelihood takes, and refuse the others."""
+    given = {"trials": trials, "exposure": exposure, "event": event}
+    sizes = given.pop(EVERY_LINK[likelihood].size_name, None) if likelihood in EVERY_LINK else None
     for name in (name for name, value in given.items() if value is not None):
-        takers = (f'likelihood="{k}"' for k, each in WITH_LINK.items() if each.size_name == name)
+        takers = (f'likelihood="{k}"' for k, each in EVERY_LINK.items() if each.size_name == name)
         raise ValueError(f"{name}= goes only with {' or '.join(takers)}.")
     return sizes
 
@@ -105,28 +108,31 @@ def read_sizes(sizes: Any, name: str, beside: Table, beside_name: str) -> np.nda
     return table.values[:, 0]
 
 
-def with_texts_coded(y: Any, strict: bool = True) -> tuple[Any, list[str]]:
-    """Code two texts as 0 and 1, in alphabetical order or in that of their categories."""
+def with_texts_coded(y: Any, likelihood: str) -> tuple[Any, list[str]]:
+    """Number the texts in the order of their categories or, if they are two, of the alphabet."""
     frame, _, is_labelled = as_frame(y, "y")
     column = frame.iloc[:, 0]
-    if frame.shape[1] > 1 or column.dtype.kind != "O" or np.isfinite(parse_numbers(column)).any():
+    is_ranked = likelihood == "ordinal" and getattr(column.dtype, "ordered", False)
+    is_text = column.dtype.kind == "O" and not np.isfinite(parse_numbers(column)).any()
+    if frame.shape[1] > 1 or not (is_text or is_ranked):
         return y, []
     coded = pd.Categorical(column).remove_unused_categories()
-    if len(coded.categories) != 2:
-        if not strict:
+    if len(coded.categories) != 2 and not is_ranked:
+        if likelihood == "auto":
             return y, []
         raise ValueError(
             f"y holds the text {name_some(coded.categories)}. It must hold numbers or, for "
-            'likelihood="bernoulli", two different texts.'
+            'likelihood="bernoulli", two different texts or, for likelihood="ordinal", an ordered '
+            "pandas.Categorical."
         )
     codes = pd.Series(np.where(coded.codes < 0, np.nan, coded.codes), column.index)
     return codes if is_labelled else codes.to_numpy(), list(map(str, coded.categories))
 
 
-def as_measurements(y: Any, likelihood: str, trials: Any, exposure: Any) -> Any:
+def as_measurements(y: Any, likelihood: str, trials: Any, exposure: Any, event: Any = None) -> Any:
     """Return a response for a likelihood without a link. "auto" takes two texts as 0 and 1."""
-    given_sizes(likelihood, trials, exposure)
-    return with_texts_coded(y, strict=False)[0] if likelihood == "auto" and not is_dask(y) else y
+    given_sizes(likelihood, trials, exposure, event)
+    return with_texts_coded(y, "auto")[0] if likelihood == "auto" and not is_dask(y) else y
 
 
 def warn_of_outcomes(response: Table, likelihood: str) -> None:

@@ -29,10 +29,10 @@ class LogNormal(NamedTuple):
         square = ((log_value - self.mean) / self.sigma) ** 2
         return -(square + np.log(2 * np.pi * self.sigma**2)) / 2
 
-    def add(self, name: str) -> Any:
+    def add(self, name: str, dims: Any = None) -> Any:
         """Add a variable with this prior to the current model."""
         prior = pm.Data(f"{name}_prior", np.array(self, float), dims="log_mean_and_sigma")
-        return pm.LogNormal(name, prior[0], prior[1])
+        return pm.LogNormal(name, prior[0], prior[1], dims=dims)
 
 
 class VarianceFunction(NamedTuple):
@@ -55,8 +55,10 @@ class Likelihood(ABC):
     link: ClassVar[str] = "log"
     #: The builders' keyword for the sizes.
     size_name: ClassVar[str] = "exposure"
-    #: Whether y may be two texts, which stand for 0 and 1.
+    #: Whether y may be texts, which stand for 0, 1, ...
     takes_texts: ClassVar[bool] = False
+    #: The attributes that the model holds as data variables of the same names.
+    marks: ClassVar[tuple[str, ...]] = ()
     dispersion_prior: LogNormal | None = None
 
     def __init__(self, y: np.ndarray, sizes: np.ndarray) -> None:
@@ -65,11 +67,6 @@ class Likelihood(ABC):
     @abstractmethod
     def faults(self) -> list[tuple[np.ndarray, str]]:
         """Return each rule for y and its sizes, after the rows that break it."""
-
-    @staticmethod
-    @abstractmethod
-    def declare(linear: Any, size: Any, dispersion: Any, **options: Any) -> None:
-        """Add ``obs`` to the current model."""
 
     @abstractmethod
     def terms(self, linear: np.ndarray, dispersion: float) -> np.ndarray:
@@ -86,11 +83,6 @@ class Likelihood(ABC):
     @abstractmethod
     def weights(self, linear: np.ndarray, dispersion: float) -> np.ndarray:
         """Return each log density's downward curvature."""
-
-    @staticmethod
-    @abstractmethod
-    def draw(rng: np.random.Generator, mean: Any, sizes: Any, dispersion: Any) -> np.ndarray:
-        """Draw new observations, which have this ``mean`` at a size of 1."""
 
     @staticmethod
     def mean(linear: Any) -> Any:
@@ -140,8 +132,25 @@ class Likelihood(ABC):
         model.add_coords(coords)
         pm.Data("variance_function", np.array([[self.variance_function]], float), dims=(*coords,))
 
+    @abstractmethod
     def add_observed(self, linear: Any) -> None:
         """Add the dispersion and ``obs``, after `add_data`."""
+
+
+class Family(Likelihood):
+    """An exponential family, which its mean, its size and at most one dispersion determine."""
+
+    @staticmethod
+    @abstractmethod
+    def declare(linear: Any, size: Any, dispersion: Any, **options: Any) -> None:
+        """Add ``obs`` to the current model."""
+
+    @staticmethod
+    @abstractmethod
+    def draw(rng: np.random.Generator, mean: Any, sizes: Any, dispersion: Any) -> np.ndarray:
+        """Draw new observations, which have this ``mean`` at a size of 1."""
+
+    def add_observed(self, linear: Any) -> None:
         model = pm.modelcontext(None)
         dispersion = self.dispersion_prior and self.dispersion_prior.add("dispersion")
         options = {"observed": model["y"], "dims": model.named_vars_to_dims["y"]}
@@ -152,7 +161,7 @@ class Likelihood(ABC):
 LINK_NAMES = frozenset(
     """trials exposure outcome outcome_code dispersion dispersion_prior log_mean_and_sigma
     variance_function likelihood_name link_name variance_term overall_level level_sigma spread
-    spread_prior""".split()  # noqa: SIM905
+    spread_prior event answered knots knot anchor baseline_piece""".split()  # noqa: SIM905
 )
 
 

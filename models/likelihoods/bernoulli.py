@@ -7,10 +7,10 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy.special import expit, gammaln, logit
 
-from .base import Likelihood, VarianceFunction, count_faults, faint_link
+from .base import Family, VarianceFunction, count_faults, faint_link
 
 
-class Bernoulli(Likelihood):
+class Bernoulli(Family):
     """The binomial, with one trial unless ``trials`` gives more."""
 
     name, link, size_name, takes_texts = "bernoulli", "logit", "trials", True

@@ -7,10 +7,10 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy.special import gammaln
 
-from .base import Likelihood, LogNormal, VarianceFunction, faint_link, size_faults
+from .base import Family, LogNormal, VarianceFunction, faint_link, size_faults
 
 
-class Gamma(Likelihood):
+class Gamma(Family):
     """An amount with the mean μ has the variance dispersion × μ²."""
 
     name, variance_function = "gamma", VarianceFunction(mean=0, dispersed=1)

@@ -8,11 +8,11 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy.special import gammaln
 
-from .base import Likelihood, LogNormal, VarianceFunction, count_faults, exposed_mean
+from .base import Family, LogNormal, VarianceFunction, count_faults, exposed_mean
 from .poisson import Poisson
 
 
-class NegativeBinomial(Likelihood):
+class NegativeBinomial(Family):
     """A count with the mean μ has the variance μ + dispersion × μ²."""
 
     name, variance_function = "negative_binomial", VarianceFunction(mean=1, dispersed=1)

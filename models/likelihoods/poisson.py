@@ -6,13 +6,13 @@ import numpy as np
 import pymc as pm
 from scipy.special import gammaln, xlogy
 
-from .base import Likelihood, VarianceFunction, count_faults, exposed_mean
+from .base import Family, VarianceFunction, count_faults, exposed_mean
 
 # NumPy draws no count with a mean near the largest integer.
 _HIGHEST_MEAN = 1e15
 
 
-class Poisson(Likelihood):
+class Poisson(Family):
     """The mean is the exposure times the rate."""
 
     name, variance_function = "poisson", VarianceFunction(mean=1)

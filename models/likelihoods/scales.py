@@ -32,4 +32,4 @@ def add_spread(slab_variance: float | None) -> Any:
 
 def _overall_level(kind: type[Likelihood], y: np.ndarray, sizes: np.ndarray) -> float:
     # Sizes of another length are refused by the solver, by name.
-    return kind(y, np.full(y.shape, sizes.mean())).overall_level
+    return kind(y, np.resize(sizes, y.shape)).overall_level
