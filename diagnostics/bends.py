@@ -6,7 +6,9 @@ import xarray as xr
 
 from .wording import label_texts
 
-KINDS = "curves", "interactions"
+KINDS = "curves", "interactions", "extreme rows"
+#: The form of a feature that shifts one extreme row, and belongs to no predictor.
+SHIFT = 2
 
 
 class Bends:
@@ -28,9 +30,10 @@ class Bends:
         first, second = (
             (X[:, at].clip(lowest[at], highest[at]) - mean[at]) / scale[at] for at in self.places.T
         )
-        at, (knot, kink, tilt) = self.places[:, 0], self.fields[:, 2:].T
+        at, (knot, form, tilt) = self.places[:, 0], self.fields[:, 2:].T
         free = (X[:, at] - mean[at]) / scale[at]
-        return np.where(kink, np.abs(free - knot) + tilt * free, first * second)
+        forms = first * second, np.abs(free - knot) + tilt * free, tilt * (X[:, at] == knot)
+        return np.choose(form.astype(int), forms)
 
     @property
     def places(self) -> np.ndarray:
@@ -38,15 +41,27 @@ class Bends:
         first, second = self.fields[:, :2].T.astype(int)
         return np.column_stack([first, np.where(second < 0, first, second)])
 
+    @property
+    def kinds(self) -> np.ndarray:
+        """Each feature's position among the `KINDS`."""
+        return np.where(self.fields[:, 3] == SHIFT, 2, np.not_equal(*self.places.T))
+
     def probabilities(self) -> np.ndarray:
-        """Return that of some curve, and that of some interaction."""
-        is_in, is_pair = self.effects.any(axis=2), np.not_equal(*self.places.T)
-        return np.array([is_in[:, kind].any(axis=1).mean() for kind in (~is_pair, is_pair)])
+        """Return that of some feature of each kind."""
+        is_in = self.effects.any(axis=2)
+        return np.array([is_in[:, self.kinds == at].any(axis=1).mean() for at in range(len(KINDS))])
+
+    def shifted(self, X: np.ndarray) -> np.ndarray:
+        """Tell which rows more likely than not have a shift of their own."""
+        is_likely = (self.kinds == 2) & (self.effects.any(axis=2).mean(axis=0) > 0.5)
+        return np.asarray(
+            (X[:, self.places[is_likely, 0]] == self.fields[is_likely, 2]).any(axis=1)
+        )
 
     def likely(self, owners: np.ndarray, names: pd.Index) -> dict[str, list[str]]:
         """Name the curves and the interactions that are more likely than not, by their kind."""
         pairs, places = np.unique(np.sort(owners[self.places]), axis=0, return_inverse=True)
-        is_in, texts = self.effects.any(axis=2), label_texts(names)
+        is_in, texts = self.effects.any(axis=2) & (self.kinds < 2), label_texts(names)
         likely = [
             e
             for at, e in enumerate(pairs)

@@ -17,6 +17,7 @@ _CLAIMS = {
     "slope": "The pieces have slopes",
     "curves": "Some effects are curved",
     "interactions": "Some predictors act together",
+    "extreme rows": "A row with extreme predictors lies off the fit of the others",
     "season": "There is a season",
     "second season": "There is a second season",
     "growing season": "The season and the noise grow with the level",

@@ -1,7 +1,8 @@
 """Curves and interactions: a few features, out of many, beside a regression's straight lines.
 
 A feature is a kink, |a − knot| + tilt × a, or else a product a × b, of standardised columns.
-Its average slope is 0, so a coefficient stays the average slope of its predictor.
+Its average slope is 0, so a coefficient stays the average slope of its predictor. A third kind is
+a shift of one row that has an extreme value, so that no predictor gets the credit for that row.
 """
 
 from functools import partial
@@ -13,10 +14,14 @@ import pytensor.tensor as pt
 
 from .defaults import follow
 from .distributions.kernel_op import KernelOp
+from .inputs.extremes import extremes
+from .inputs.tables import Moments
 
-KINDS = "curves", "interactions"
-#: Those of a feature. ``first`` and ``second`` are the columns a and b, or -1 for none.
-FIELDS = "first", "second", "knot", "kink", "tilt"
+KINDS = "curves", "interactions", "extreme rows"
+#: Those of a feature. ``first`` and ``second`` are the columns a and b, or -1 for none. A shift
+#: has the extreme value as its ``knot``, and how far out that is as its ``tilt``.
+FIELDS = "first", "second", "knot", "form", "tilt"
+PRODUCT, KINK, SHIFT = range(3)
 EMPTY = -1.0, -1.0, 0.0, 0.0, 0.0
 #: Fewer than this many features of each kind are in at once.
 N_SLOTS = 32
@@ -24,8 +29,8 @@ N_SLOTS = 32
 N_KNOTS = 7
 # The model's ``bend_table`` has a row for each column. It starts with the number of features of
 # each kind that belong to that column.
-_HEADINGS = *KINDS, "is_partner", "mean", "scale", "lowest", "highest"
-IS_PARTNER, _MEAN, _SCALE, _LOWEST, _HIGHEST, _KNOTS = range(2, 8)
+_HEADINGS = *KINDS, "is_partner", "mean", "scale", "lowest", "highest", "extreme"
+IS_PARTNER, _MEAN, _SCALE, _LOWEST, _HIGHEST, _EXTREME, _KNOTS = range(3, 10)
 _TILTS = _KNOTS + N_KNOTS
 # With this first count, no feature of a kind has odds of nine to one. With 1, two are expected.
 _COUNT_IF_IN_DOUBT = 0.1
@@ -43,12 +48,12 @@ def add_bends(
     Each feature is in with its kind's rate. The model holds the gaps between those that are, so a
     draw is small however many there may be.
     """
-    model, (curves, pairs) = pm.modelcontext(None), (wish is not False for wish in wishes)
+    model, (curves, pairs, shifts) = pm.modelcontext(None), (wish is not False for wish in wishes)
     knots = [f"{name}_{place}" for name in ("knot", "tilt") for place in range(N_KNOTS)]
     coords: dict[str, Any] = {"kind": KINDS, "field": FIELDS, "heading": [*_HEADINGS, *knots]}
     coords |= {"place": range(N_SLOTS), "slot": range(len(KINDS) * N_SLOTS)}
     model.add_coords({f"bend_{name}": list(labels) for name, labels in coords.items()})
-    rule = partial(_table, may_curve & curves, may_pair & pairs, owners)
+    rule = partial(_table, may_curve & curves, may_pair & pairs, shifts, owners)
     dims = model.named_vars_to_dims["X"][1], "bend_heading"
     table = follow("bend_table", rule, "X", "predictor_scale", "eligible", dims=dims)
     counts = np.array([1.0 if wish else _COUNT_IF_IN_DOUBT for wish in wishes])
@@ -69,9 +74,10 @@ def standardised(X: np.ndarray, table: np.ndarray) -> np.ndarray:
 def features(X: np.ndarray, table: np.ndarray, bends: np.ndarray) -> np.ndarray:
     """Return a column for each feature."""
     first, second = (standardised(X[:, at], table[at]) for at in bends[:, :2].T.astype(int))
-    at, (knot, kink, tilt) = bends[:, 0].astype(int), bends[:, 2:].T
+    at, (knot, form, tilt) = bends[:, 0].astype(int), bends[:, 2:].T
     free = (X[:, at] - table[at, _MEAN]) / table[at, _SCALE]
-    return np.where(kink, np.abs(free - knot) + tilt * free, first * second) * (at >= 0)
+    forms = first * second, np.abs(free - knot) + tilt * free, tilt * (X[:, at] == knot)
+    return np.choose(form.astype(int), forms) * (at >= 0)
 
 
 def bends_at(table: np.ndarray, kind: int, positions: np.ndarray) -> np.ndarray:
@@ -82,24 +88,31 @@ def bends_at(table: np.ndarray, kind: int, positions: np.ndarray) -> np.ndarray:
     if KINDS[kind] == "interactions":
         second = np.flatnonzero(table[:, IS_PARTNER])[rank]
         return np.column_stack([first, second, np.zeros((len(rank), 3))])
+    if KINDS[kind] == "extreme rows":
+        extreme, mean, scale = table[first][:, [_EXTREME, _MEAN, _SCALE]].T
+        distances = np.abs(extreme - mean) / scale
+        return np.column_stack([first, 0 * first - 1, extreme, SHIFT + 0 * first, distances])
     knot, tilt = (table[first, start + rank - 1] for start in (_KNOTS, _TILTS))
-    kinks = np.column_stack([first, 0 * first - 1, knot, 1 + 0 * first, tilt])
+    kinks = np.column_stack([first, 0 * first - 1, knot, KINK + 0 * first, tilt])
     squares = np.column_stack([first, first, np.zeros((len(rank), 3))])
     return np.where(rank[:, None] > 0, kinks, squares)
 
 
 def _slots(table: np.ndarray, rates: np.ndarray, gaps: np.ndarray) -> np.ndarray:
-    slots = np.tile(EMPTY, (len(KINDS), N_SLOTS, 1))
+    slots = np.full((len(KINDS), N_SLOTS, len(FIELDS)), EMPTY)
     steps = np.floor(gaps / -np.log1p(-rates.clip(1e-200, 1 - 1e-16))[:, None]) + 1
-    for kind, positions in enumerate(steps.cumsum(axis=1) - 1):
-        if len(positions := positions[positions < table[:, kind].sum()]):
-            slots[kind, : len(positions)] = bends_at(table, kind, positions)
+    totals = table[:, : len(KINDS)].sum(axis=0)
+    for kind in np.flatnonzero(steps[:, 0] <= totals):
+        positions = steps[kind].cumsum() - 1
+        positions = positions[positions < totals[kind]]
+        slots[kind, : len(positions)] = bends_at(table, kind, positions)
     return slots.reshape(-1, len(FIELDS))
 
 
 def _table(
     may_curve: np.ndarray,
     may_pair: np.ndarray,
+    may_shift: bool,
     owners: np.ndarray,
     X: np.ndarray,
     scales: np.ndarray,
@@ -110,6 +123,7 @@ def _table(
         return table  # A solver refuses such data by name.
     ordered = np.array(X.T, float, order="C")
     ordered.sort()
+    n_shifts, extreme = _take_extremes(X, ordered, scales) if may_shift else np.zeros((2, len(X.T)))
     means, lowest, highest = ordered.mean(axis=1), ordered[:, :1], ordered[:, -1:]
     ranks = np.arange(1, N_KNOTS + 1) * len(X) // (N_KNOTS + 1)
     knots, tilts = ordered[:, ranks], np.tile((2 * ranks + 1) / len(X) - 1, (len(owners), 1))
@@ -128,6 +142,23 @@ def _table(
     n_pairs = is_partner * (is_partner.cumsum() - is_partner)[owners.searchsorted(owners)]
     n_curves = (may_curve & (eligible > 0) & (n_values > 2)) * (1 + is_knot.sum(axis=1))
     table[:, :_KNOTS] = np.column_stack(
-        [n_curves, n_pairs, is_partner, means, scales, lowest, highest]
+        [n_curves, n_pairs, n_shifts, is_partner, means, scales, lowest, highest, extreme]
     )
     return table
+
+
+def _take_extremes(X: np.ndarray, ordered: np.ndarray, scales: np.ndarray) -> np.ndarray:
+    """Give each extreme row to the column where it is furthest out. Returns counts and values.
+
+    In the ``ordered`` columns the nearest value takes its place, so no other feature grows there.
+    """
+    means, found, furthest = ordered.mean(axis=1), np.zeros((2, len(scales))), {}
+    moments = Moments(len(X), means, len(X) * ordered.var(axis=1), ordered[:, 0], ordered[:, -1])
+    for row, column, _ in extremes(X, moments):
+        end, nearest = (-1, -2) if X[row, column] > means[column] else (0, 1)
+        ordered[column, end] = ordered[column, nearest]
+        distance = abs(X[row, column] - means[column]) / scales[column]
+        furthest[row] = max(furthest.get(row, (0, 0)), (distance, column))
+    for row, (_, column) in furthest.items():
+        found[:, column] = 1, X[row, column]
+    return found

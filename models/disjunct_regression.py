@@ -42,12 +42,15 @@ def disjunct_regression(
     event: Any = None,
     always: Any = None,
     whole_categories: bool = True,
+    curves: bool | str = "auto",
+    interactions: bool | str = "auto",
     memory: bool | str = "auto",
+    skew: bool | str = "auto",
     noise_prior: tuple[float, float] | None = None,
     slab_prior: tuple[float, float] | None = None,
     missing: str = "auto",
 ) -> pm.Model:
-    r"""Model y as linear in all predictors, of which some have an effect larger than ``delta``.
+    r"""Model y by all predictors, of which some have an effect larger than ``delta``.
 
     This is chapter 3 of Andrade's thesis. An included predictor's effect lies outside
     :math:`[-\delta, \delta]` and an excluded one's inside, so that more data does not make a small
@@ -81,9 +84,14 @@ def disjunct_regression(
     whole_categories : bool, default True
         A category is one predictor, whose levels are exchangeable. Otherwise each level but the
         first is a predictor, and is measured against the first.
+    curves, interactions : bool or "auto"
+        As in `sparse_regression`. A curve or an interaction counts only where it exceeds ``delta``.
     memory : bool or "auto"
         Whether the noise is autocorrelated. ``"auto"`` lets the data decide where the rows are
         labelled by dates, unless ``likelihood="normal"``. True takes other rows as they come.
+    skew : bool or "auto"
+        Whether the noise of a single response is skewed, and may then grow with the mean. The
+        coefficients stay those of the mean. ``"auto"`` is False unless ``likelihood="auto"``.
     noise_prior, slab_prior : (count, sum), optional
         The variance of the noise, or of the slab, is InverseGamma(count / 2, sum / 2), with the sum
         in squared units of y. The defaults are the thesis's (1, 1) and (1, 100) for a response
@@ -127,8 +135,10 @@ def disjunct_regression(
     elif len(columns := data.response.columns) != 1:
         raise ValueError(f"y has {len(columns)} columns, but must be a single column.")
     data = replace(data, response=replace(data.response, is_vector=True))
-    selection = Selection.read(data.design, always, whole_categories, data.groupings, delta > 0)
-    has_memory = data.checked_memory(memory)
+    selection = Selection.read(
+        data.design, always, whole_categories, data.groupings, data.is_papers, delta > 0
+    )
+    wishes = data.checked_noise(memory, skew)
 
     with new_model("disjunct_regression") as model:
         row, predictor, _ = data.add_response(selection.design.columns)
@@ -160,14 +170,13 @@ def disjunct_regression(
         if selection.forced.any():
             effects = selection.with_forced(coefficients * scale, (), None if has_link else sigma)
             coefficients = pm.Deterministic("coefficients", effects / scale, dims=predictor)
+        bends = selection.add_bends((curves, interactions), slab_sigma)
         if has_link:
-            data.add_outcomes(coefficients)
+            data.add_outcomes(coefficients, bends, selection.average(coefficients))
         else:
             # One observation's worth, at the means: the rest has the posterior of centred data.
-            centre = level - model["predictor_mean"] @ coefficients
-            data.add_measurements(
-                pm.Normal("intercept", centre, sigma), coefficients, sigma, has_memory
-            )
+            intercept = pm.Normal("intercept", level - selection.average(coefficients), sigma)
+            data.add_measurements(intercept, coefficients, sigma, wishes, bends)
     return model
 
 

@@ -1,7 +1,7 @@
 """The response of a regression and its likelihood, on rows as given or on their reduction."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -15,8 +15,9 @@ from .channel_covariance import is_kept, whitened
 from .channels import add_observed_rows
 from .distributions.kernel_op import KernelOp
 from .distributions.refusals import only_summed
+from .distributions.student import Student
 from .inputs.formulas import Formulated, column_of, read_formula
-from .inputs.options import check_choice, check_switch
+from .inputs.options import check_choice, check_switch, refuse_beside
 from .inputs.out_of_core import read_or_reduce_regression
 from .inputs.outcomes import Outcomes, as_measurements, has_link, read_outcomes, warn_of_outcomes
 from .inputs.predictors import match_rows, read_predictors
@@ -26,16 +27,26 @@ from .laplacian_priors import RESERVED_NAMES, add_columns
 from .likelihoods import EVERY_LINK
 from .likelihoods.base import LINK_NAMES
 from .likelihoods.scales import LEVEL_SIGMA, add_overall_level
-from .likelihoods.tails import add_observed
+from .likelihoods.tails import add_observed, add_tails
 from .response_memory import MEMORY_NAMES, add_observed_with_memory, is_timed
+from .response_skew import SKEW_NAMES, SkewedOrStudent, add_skew
 from .selection import SELECTION_NAMES
 
 _OWN_NAMES = """delta response_mean slab_prior_count slab_prior_sum median_model n_rows
     conditional_inclusion selected_coefficients noise_prior_index noise_prior_multiples
     noise_prior_choice""".split()  # noqa: SIM905
-_RESERVED_NAMES = (
-    RESERVED_NAMES | LINK_NAMES | SELECTION_NAMES | BEND_NAMES | MEMORY_NAMES | set(_OWN_NAMES)
+_RESERVED_NAMES = RESERVED_NAMES.union(
+    LINK_NAMES, SELECTION_NAMES, BEND_NAMES, MEMORY_NAMES, SKEW_NAMES, _OWN_NAMES
 )
+# A chain under skew holds the curvature among all effects, and has room for 5,000 with the bends.
+_MOST_WITH_SKEW = 4_500
+
+
+class Wishes(NamedTuple):
+    """Whether the noise has each part, or None if the data are to say."""
+
+    memory: bool | None
+    skew: bool | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,13 +103,25 @@ class Regression:
         """How many rows were reduced to those of the tables, or 0 if none were."""
         return self.response.moments.n_rows if isinstance(self.response, ReducedTable) else 0
 
-    def checked_memory(self, wish: Any) -> bool | None:
-        """Tell whether the noise is autocorrelated, or None if the data are to say."""
+    @property
+    def is_papers(self) -> bool:
+        """Whether the parts that are left to the data are off."""
+        return self.likelihood == "normal" or self.n_reduced > 0
+
+    def checked_noise(self, memory: Any, skew: Any) -> Wishes:
+        """Check the keywords for the parts of the noise, which a single response may have."""
         is_possible = not (self.outcomes or self.n_reduced) and self.response.is_vector
-        if (wish := check_switch("memory", wish)) and not is_possible:
-            raise ValueError("memory=True needs one response, in memory, with noise and no link.")
-        is_open = is_possible and self.likelihood != "normal" and is_timed(self.response.rows)
-        return wish if is_open else bool(wish)
+        wishes = Wishes(check_switch("memory", memory), check_switch("skew", skew))
+        for name, wish in wishes._asdict().items():
+            if wish and not is_possible:
+                raise ValueError(
+                    f"{name}=True needs one response, in memory, with noise and no link."
+                )
+        refuse_beside('likelihood="student"', skew=wishes.skew and self.likelihood == "student")
+        may_skew = self.likelihood == "auto" and len(self.design.columns) <= _MOST_WITH_SKEW
+        are_open = not self.is_papers and is_timed(self.response.rows), may_skew
+        pairs = zip(wishes, are_open, strict=True)
+        return Wishes(*(e if is_possible and is_open else bool(e) for e, is_open in pairs))
 
     def add_response(self, columns: pd.Index) -> tuple[str, str, tuple[str, ...]]:
         """Add ``y`` to the current model. Returns the dimensions of rows, predictors and tasks."""
@@ -114,16 +137,16 @@ class Regression:
         pm.Data("y", self.response.as_given, dims=(row, *tasks))
         return row, predictor, tasks
 
-    def add_outcomes(self, coefficients: Any, bends: Any = 0.0) -> None:
-        """Under a link, add the intercept and ``obs``."""
+    def add_outcomes(self, coefficients: Any, bends: Any, average: Any) -> None:
+        """Under a link, add the intercept and ``obs``. The predictors add ``average``."""
         assert self.outcomes
         model, likelihood = pm.modelcontext(None), self.outcomes.checked()
-        centre = model["overall_level"] - model["predictor_mean"] @ coefficients
+        centre = model["overall_level"] - average
         intercept = pm.Normal("intercept", centre, pm.Data("level_sigma", LEVEL_SIGMA))
         likelihood.add_observed(intercept + model["X"] @ coefficients + bends)
 
     def add_measurements(
-        self, intercept: Any, coefficients: Any, sigma: Any, memory: bool | None, bends: Any = 0.0
+        self, intercept: Any, coefficients: Any, sigma: Any, wishes: Wishes, bends: Any
     ) -> None:
         """Without a link, add ``obs``. The responses in one row are one observation."""
         model = pm.modelcontext(None)
@@ -135,10 +158,8 @@ class Regression:
             # This allows wild values among normal ones. Student's t alone would need tails so heavy
             # that chance effects pass for predictors.
             tails: dict[str, Any] = {"in_rows": mean.ndim > 1, "lone_is_cheap": True}
-            if memory is not False:
-                add_observed_with_memory(
-                    self.likelihood, mean, sigma, self.response.rows, bool(memory)
-                )
+            if wishes != (False, False) or (mean.ndim == 1 and self.likelihood == "auto"):
+                self._add_single(mean, sigma, wishes)
             elif "noise_root" in model.named_vars:
                 add_observed_rows(self.likelihood, mean, sigma, **tails)
             else:
@@ -156,6 +177,27 @@ class Regression:
             observed=model["y"],
             dims=model.named_vars_to_dims["y"],
         )
+
+    def _add_single(self, mean: Any, sigma: Any, wishes: Wishes) -> None:
+        """Add one response, whose noise may be skewed or autocorrelated."""
+        model, skew = (
+            pm.modelcontext(None),
+            () if wishes.skew is False else add_skew(bool(wishes.skew)),
+        )
+        tails = add_tails(
+            self.likelihood, False, True, unless=skew[0] if skew else None, minds_floor=True
+        )
+        noise, parameters = (
+            SkewedOrStudent if skew else Student,
+            (sigma, *(tails or (0.0, 0.0, 1.0)), *skew),
+        )
+        if wishes.memory is False:
+            dims = model.named_vars_to_dims["y"]
+            noise("obs", mean, *parameters, observed=model["y"], dims=dims, shape=mean.shape)
+        else:
+            add_observed_with_memory(
+                noise, mean, parameters, self.response.rows, bool(wishes.memory)
+            )
 
 
 def _refuse_draws(mean: Any, sigma: Any, n_rows: Any, size: Any) -> Any:

@@ -10,8 +10,6 @@ import pytensor.tensor as pt
 import scipy
 
 from .distributions.kernel_op import KernelOp
-from .distributions.student import Student
-from .likelihoods.tails import add_tails
 from .switches import OFF_AND_ON
 
 # None, and then from 0.1 to all but a random walk, with each step a third nearer to 1.
@@ -34,9 +32,9 @@ def order_of(rows: pd.Index) -> np.ndarray:
 
 
 def add_observed_with_memory(
-    likelihood: str, mean: Any, sigma: Any, rows: pd.Index, is_sure: bool
+    noise: Any, mean: Any, parameters: tuple[Any, ...], rows: pd.Index, is_sure: bool
 ) -> None:
-    """Add ``obs``, whose noise is a stationary AR(1). Its innovations have σ and the tails."""
+    """Add ``obs``, a stationary AR(1) about the mean. Its innovations are that ``noise``."""
     model, chance = pm.modelcontext(None), 1.0 if is_sure else OFF_AND_ON[1]
     prior = np.append(1 - chance, np.full(len(_VALUES) - 1, chance / (len(_VALUES) - 1)))
     model.add_coord("memory_choice", range(len(_VALUES)))
@@ -46,25 +44,25 @@ def add_observed_with_memory(
     )
     pm.CustomDist(
         "obs",
-        *(mean, sigma, memory, *(add_tails(likelihood, False, True) or (0.0, 0.0, 1.0))),
-        dist=partial(_draw, order_of(rows)),
-        logp=partial(_logp, order_of(rows)),
+        *(mean, memory, *parameters),
+        dist=partial(_draw, noise, order_of(rows)),
+        logp=partial(_logp, noise, order_of(rows)),
         observed=model["y"],
         dims=model.named_vars_to_dims["y"],
         shape=mean.shape,
     )
 
 
-def _logp(order: np.ndarray, value: Any, mean: Any, sigma: Any, memory: Any, *tails: Any) -> Any:
+def _logp(kind: Any, order: np.ndarray, value: Any, mean: Any, memory: Any, *rest: Any) -> Any:
     noise, previous = value - mean, np.empty_like(order)
     previous[order], is_first = np.roll(order, 1), np.arange(len(order)) == order[0]
     scales = pt.switch(is_first, pt.sqrt(1 - memory**2), 1.0)
     innovations = scales * noise - pt.switch(is_first, 0.0, memory) * noise[previous]
-    return Student.logp(innovations, pt.zeros(()), sigma, *tails) + pt.log(scales)
+    return kind.logp(mean + innovations, mean, *rest) + pt.log(scales)
 
 
-def _draw(order: np.ndarray, mean: Any, sigma: Any, memory: Any, *rest: Any) -> Any:
-    innovations = Student.dist(pt.zeros_like(mean), sigma, *rest[:-1])
+def _draw(kind: Any, order: np.ndarray, mean: Any, memory: Any, *rest: Any) -> Any:
+    innovations = kind.dist(mean, *rest[:-1]) - mean
     return mean + KernelOp(_remembered, 1)(innovations, memory, order)
 
 

@@ -11,15 +11,17 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from .backgrounds.linear import add_group_effects, add_linear_effects, add_scaled
-from .bends import KINDS, add_bends
+from .bends import KINDS, add_bends, features
 from .defaults import follow
+from .distributions.kernel_op import KernelOp
 from .inputs.coding import GAP, LEVEL, NUMBER, Coded, coded
+from .inputs.extremes import extremes
 from .inputs.labels import as_coordinate
 from .inputs.messages import name_some
 from .inputs.options import check_switch
 from .inputs.predictors import require_varying, scales_of, varying
 from .inputs.reduction import ReducedTable
-from .inputs.tables import Moments, Table
+from .inputs.tables import Table
 
 #: The names that a selection adds to a model, which the user's labels may not take.
 SELECTION_NAMES = frozenset(
@@ -34,7 +36,8 @@ SELECTION_NAMES = frozenset(
 class Selection:
     """Which columns are ``forced`` in, and the ``terms``: equal numbers enter together.
 
-    ``groupings`` numbers, from 1, the categories whose levels have random intercepts.
+    ``groupings`` numbers, from 1, the categories whose levels have random intercepts. Unless the
+    model ``is_papers``, no extreme value sets a scale or decides an effect.
     """
 
     coded: Coded
@@ -42,6 +45,7 @@ class Selection:
     terms: np.ndarray
     groupings: np.ndarray
     is_whole: bool
+    is_papers: bool
 
     @classmethod
     def read(
@@ -50,6 +54,7 @@ class Selection:
         always: Any,
         is_whole: bool,
         random: Sequence[str],
+        is_papers: bool,
         has_delta: bool = False,
     ) -> Self:
         """Check the builders' keywords. δ is for a single effect, so it joins no levels."""
@@ -86,7 +91,7 @@ class Selection:
             (roles == LEVEL) & (np.roll(roles, 1) == LEVEL) & (np.diff(owners, prepend=-1) == 0)
         )
         terms = np.cumsum(~(is_joined & (groupings == 0) & (not has_delta))) - 1
-        return cls(found, forced, terms, groupings, bool(is_whole))
+        return cls(found, forced, terms, groupings, bool(is_whole), is_papers)
 
     @property
     def design(self) -> Table:
@@ -102,16 +107,17 @@ class Selection:
         """Add ``X`` to the current model, with what standardises it and what groups its columns."""
         pm.Data("X", self.design.values, dims=(row, predictor))
         model, (_, names, owners, roles) = pm.modelcontext(None), self.coded
+        categories = np.where(roles == LEVEL, owners + 1, 0)
         rules: dict[str, Any] = {
-            "predictor_scale": partial(_scales, np.where(roles == LEVEL, owners + 1, 0)),
+            "predictor_scale": partial(_scales, categories, self.is_papers),
             "eligible": _eligible,
         }
         for name, rule in (rules | {"predictor_mean": _means} if is_centred else rules).items():
-            value = rule(self.design.moments)
+            value = rule(self.design)
             if isinstance(self.design, ReducedTable):
                 pm.Data(name, value, dims=predictor)
             else:
-                follow(name, partial(_of_moments, rule), "X", dims=predictor, value=value)
+                follow(name, partial(_of_table, rule), "X", dims=predictor, value=value)
         if self.forced.any():
             pm.Data("forced", self.forced.astype(int), dims=predictor)
         if self.is_grouped:
@@ -169,46 +175,63 @@ class Selection:
         return effects
 
     def add_bends(
-        self, wishes: tuple[Any, Any], is_papers: bool, tasks: tuple[str, ...], sigma: Any
+        self, wishes: tuple[Any, Any], spread: Any, tasks: tuple[str, ...] = (), sigma: Any = None
     ) -> Any:
-        """Add the curves and the interactions that are wished for, and return their sum."""
-        checked = list(map(check_switch, KINDS, wishes))
-        if (is_reduced := isinstance(self.design, ReducedTable)) and any(checked):
+        """Add the features that are wished for, and return their sum.
+
+        Their effects have the deviation ``spread``, times any ``sigma``.
+        """
+        checked, design = list(map(check_switch, KINDS, wishes)), self.design
+        if isinstance(design, ReducedTable) and any(checked):
             raise ValueError(
                 "Curves and interactions need every row, and Dask data are reduced to their sums "
                 "of squares. Compute the data first, or add those columns to them."
             )
-        checked = [bool(each) if is_papers or is_reduced else each for each in checked]
-        if checked == [False, False]:
+        checked = [bool(each) if self.is_papers else each for each in checked]
+        if checked == [False, False] and (
+            self.is_papers or not extremes(design.values, design.moments)
+        ):
             return 0.0
-        model, (*_, owners, roles) = pm.modelcontext(None), self.coded
+        (*_, owners, roles), checked = self.coded, [*checked, not self.is_papers]
         columns = add_bends(
             checked, roles == NUMBER, (roles != GAP) & (self.groupings == 0), owners
         )
-        spread = model["spread"] if sigma is None else pt.sqrt(model["slab_variance"])
         effects = spread * add_scaled("bend_sizes", (*tasks, "bend_slot"), sigma).T
         return columns @ pm.Deterministic("bend_effects", effects, dims=("bend_slot", *tasks))
 
+    def average(self, coefficients: Any) -> Any:
+        """Return what the predictors add to the mean row, which centres the intercept's prior."""
+        model = pm.modelcontext(None)
+        total = model["predictor_mean"] @ coefficients
+        if "bends" not in model.named_vars:
+            return total
+        # Were it X itself, PyMC would draw the intercept from its prior for new rows.
+        columns = KernelOp(features, 2)(self.design.values, model["bend_table"], model["bends"])
+        return total + columns.mean(axis=0) @ model["bend_effects"]
 
-def _scales(categories: np.ndarray, moments: Moments) -> np.ndarray:
+
+def _scales(categories: np.ndarray, is_papers: bool, table: Table) -> np.ndarray:
     """Give the levels of a category one scale, at which together they vary as a column does."""
+    moments = table.moments._replace(squares=table.moments.squares.copy())
+    for _, column, squares in () if is_papers else extremes(table.values, table.moments):
+        moments.squares[column] = squares
     scales = scales_of(moments)
     if len(scales) != len(categories):
         return scales  # A solver refuses such data by name.
     return np.where(categories, np.bincount(categories, scales**2)[categories] ** 0.5, scales)
 
 
-def _of_moments(rule: Any, X: np.ndarray) -> np.ndarray:
+def _of_table(rule: Any, X: np.ndarray) -> np.ndarray:
     rows, columns = map(pd.RangeIndex, X.shape)
-    return np.asarray(rule(Table(X.astype(float, copy=False), rows, columns, False, False).moments))
+    return np.asarray(rule(Table(X.astype(float, copy=False), rows, columns, False, False)))
 
 
-def _eligible(moments: Moments) -> np.ndarray:
-    return varying(moments).astype(np.int32)
+def _eligible(table: Table) -> np.ndarray:
+    return varying(table.moments).astype(np.int32)
 
 
-def _means(moments: Moments) -> np.ndarray:
-    return moments.means
+def _means(table: Table) -> np.ndarray:
+    return table.moments.means
 
 
 def _add_categories(design: Table) -> None:

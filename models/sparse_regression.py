@@ -32,6 +32,7 @@ def sparse_regression(
     curves: bool | str = "auto",
     interactions: bool | str = "auto",
     memory: bool | str = "auto",
+    skew: bool | str = "auto",
     noise: str = "auto",
     slab_variance: float | None = None,
     noise_prior: tuple[float, float] | None = None,
@@ -74,6 +75,9 @@ def sparse_regression(
     memory : bool or "auto"
         Whether the noise is autocorrelated. ``"auto"`` lets the data decide where the rows are
         labelled by dates, unless ``likelihood="normal"``. True takes other rows as they come.
+    skew : bool or "auto"
+        Whether the noise of a single response is skewed, and may then grow with the mean. The
+        coefficients stay those of the mean. ``"auto"`` is False unless ``likelihood="auto"``.
     noise : {"auto", "shared", "per_column", "correlated"}
         For several tasks: one noise variance, one for each, or a covariance. ``"auto"`` weighs
         those by their evidence, and is ``"shared"`` under ``likelihood="normal"`` or beside a
@@ -119,8 +123,10 @@ def sparse_regression(
         is_given = {"noise": noise not in ("auto", "shared"), "noise_prior": noise_prior}
         refuse_beside(f'likelihood="{data.likelihood}"', **is_given)
     priors = priors.for_columns(len(data.response.columns), likelihood == "normal")
-    selection = Selection.read(data.design, always, whole_categories, data.groupings)
-    has_memory = data.checked_memory(memory)
+    selection = Selection.read(
+        data.design, always, whole_categories, data.groupings, data.is_papers
+    )
+    wishes = data.checked_noise(memory, skew)
     graph = star(len(selection.design.columns))
 
     with new_model("sparse_regression") as model:
@@ -145,12 +151,13 @@ def sparse_regression(
         coefficients = pm.Deterministic(
             "coefficients", (effects / model["predictor_scale"]).T, dims=(predictor, *tasks)
         )
-        bends = selection.add_bends((curves, interactions), likelihood == "normal", tasks, sigma)
+        spread = model["spread"] if has_link else model["slab_variance"] ** 0.5
+        bends = selection.add_bends((curves, interactions), spread, tasks, sigma)
         if has_link:
-            data.add_outcomes(coefficients, bends)
+            data.add_outcomes(coefficients, bends, selection.average(coefficients))
         else:
             data.add_measurements(
-                add_flat_level("intercept", tasks), coefficients, sigma, has_memory, bends
+                add_flat_level("intercept", tasks), coefficients, sigma, wishes, bends
             )
     return model
 

@@ -71,14 +71,28 @@ def add_network_arguments(parser: ArgumentParser, *, weighted: bool = True) -> N
     )
 
 
-def add_likelihood_argument(parser: ArgumentParser, *, takes_counts: bool = False) -> None:
+def add_likelihood_argument(
+    parser: ArgumentParser, *, takes_counts: bool = False, takes_ranks: bool = False
+) -> None:
     """Add ``--likelihood``."""
+    links = [*_likelihoods_with_link() * takes_counts, *["ordinal", "survival"] * takes_ranks]
     parser.add_argument(
         "--likelihood",
-        choices=["auto", "normal", "student", *(_likelihoods_with_link() if takes_counts else ())],
+        choices=["auto", "normal", "student", *links],
         default="auto",
         help="the noise: the paper's normal, Student's t for outliers"
         f"{', or one with a link' * takes_counts} (default: auto, which lets the data say)",
+    )
+
+
+def add_noise_argument(parser: ArgumentParser) -> None:
+    """Add ``--noise``."""
+    parser.add_argument(
+        "--noise",
+        choices=["auto", "shared", "per_column", "correlated"],
+        default="auto",
+        help="one noise variance, one for each column or channel, or a covariance (default: auto, "
+        "which lets the data say)",
     )
 
 
@@ -105,10 +119,18 @@ def add_link_arguments(parser: ArgumentParser, *, selects: bool = True) -> None:
             default=True,
             help="select a category's levels together",
         )
+        for name in ("curves", "interactions"):
+            meaning = f"expect {name}, or rule them out (default: the data decide)"
+            parser.add_argument(f"--{name}", action=BooleanOptionalAction, help=meaning)
         parser.add_argument(
             "--memory",
             action=BooleanOptionalAction,
             help="autocorrelated noise (default: the data decide, if dates label the rows)",
+        )
+        parser.add_argument(
+            "--skew",
+            action=BooleanOptionalAction,
+            help="skewed noise, which may grow with the mean (default: the data decide)",
         )
         parser.add_argument(
             "--formula", help='in place of --response, such as "y ~ a * b + log(c) + (1 | site)"'

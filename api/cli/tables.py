@@ -106,7 +106,8 @@ def read_selection(options: Namespace) -> tuple[Any, Any, dict[str, Any]]:
     keywords = {
         name: getattr(options, name) for name in ("likelihood", "missing", "whole_categories")
     }
-    keywords |= {} if options.memory is None else {"memory": options.memory}
+    wishes = {name: getattr(options, name) for name in ("curves", "interactions", "memory", "skew")}
+    keywords |= {name: wish for name, wish in wishes.items() if wish is not None}
     if options.formula:
         if options.response:
             raise ValueError("--formula names the response, so leave out --response.")

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
 import xarray as xr
 
 from ..monte_carlo import batch_errors
@@ -22,7 +23,7 @@ class DisjunctView(RegressionView):
             return super().inclusion()
         # The user may have dropped draws from the posterior alone.
         kept = {dim: self.posterior[dim] for dim in ("chain", "draw")}
-        chances = stats["conditional_inclusion"].sel(kept).values
+        chances = np.maximum(stats["conditional_inclusion"].sel(kept).values, self.bending)
         errors = batch_errors(chances, lambda batch: batch.mean(axis=0, dtype=float))
         inclusion = self.label_indicators(chances.mean(axis=(0, 1), dtype=float))
         return inclusion.assign_coords(mcse=(inclusion.dims, errors))

@@ -14,7 +14,7 @@ from .base import View
 # The variance over that of the likelihood matters from the first, and is gross from the second.
 _OVERDISPERSED, _GROSSLY = 1.5, 3.0
 _PARAMETERS = """coefficients intercept dispersion sigma tail_index memory_index bends
-    bend_effects""".split()  # noqa: SIM905
+    bend_effects skew_switch skew_shape""".split()  # noqa: SIM905
 
 
 class ViewWithLink(View):
@@ -41,7 +41,9 @@ class ViewWithLink(View):
         """Under a link, return quantile residuals."""
         if not self.link:
             return super().residuals()
-        dispersion = np.median(self.parameters["dispersion"], axis=0) if self.link.dispersed else 1.0
+        dispersion = (
+            np.median(self.parameters["dispersion"], axis=0) if self.link.dispersed else 1.0
+        )
         fitted = self.best()["fitted"].values
         return self.link.residuals(self.observed.values, fitted, dispersion)[:, None]
 

@@ -141,14 +141,18 @@ def select_delta(
     tolerance = check_positive("tolerance", tolerance, zero=True)
     if not isinstance(draws, Integral) or draws < 2:
         raise ValueError(f"draws must be a whole number of at least 2, not {draws!r}.")
-    if options.setdefault("likelihood", "normal") in ("auto", "student"):
+    usual = "normal" if options.get("event") is None else "survival"
+    if options.setdefault("likelihood", usual) in ("auto", "student"):
         raise ValueError(
             'select_delta compares squared errors or log losses, so its likelihood is "normal", or '
             "one with a link."
         )
+    if any(options.get(name) is True for name in ("curves", "interactions", "memory", "skew")):
+        raise ValueError("select_delta takes no bends, memory or skew. Pass a delta of your own.")
+    options |= {"curves": False, "interactions": False, "memory": False}
     reader = ModelReader(disjunct_regression(X, y, delta=0, **options))
-    if reader.has("predictor_grouping") or reader.has("memory_prior"):
-        raise ValueError("select_delta takes no groups or memory. Pass a delta of your own.")
+    if reader.has("predictor_grouping"):
+        raise ValueError("select_delta takes no groups. Pass a delta of your own.")
     plan = _plan(reader)
     grid = np.unique([0.0, *np.ravel(plan.deltas if deltas is None else deltas).astype(float)])[
         ::-1

@@ -3,16 +3,20 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
 from ...diagnostics.views.regression import RegressionView
 from ...models.inputs.outcomes import given_sizes, read_sizes
-from ...models.likelihoods import WITH_LINK
+from ...models.likelihoods import EVERY_LINK, WITH_LINK
+from ...models.likelihoods.skewed import Skewed
 from .new_rows import read_new_rows
-from .smearing import Smearing
 
+# So many draws place a 5% tail within half a percent, and with so many rows they fit in 8 MB.
 _N_DRAWS, _ROWS_AT_ONCE = 2_000, 500
+# A survival curve falls by about a twentieth from each of these times to the next.
+_N_TIMES = 20
 _TAILS = "shares", "weights", "widths"
 
 
@@ -26,33 +30,58 @@ def predict_rows(
     sizes = read_sizes(1 if given is None else given, "trials or exposure", rows, "X")
     if not (sizes >= 0).all() or (link and link.is_bounded and (sizes % 1).any()):
         raise ValueError("exposure must not be negative or missing, and trials must also be whole.")
-    count, smearings = len(view.parameters["intercept"]), Smearing.of_tasks(view)
-    shakes = rng.permutation(ndtri((np.arange(count) + 0.5) / count))[:, None, None]
+    count = len(view.parameters["intercept"])
+    shakes = _spread_evenly(count)[:, None, None]
     parts, ends = [], [0.5 - level / 2, 0.5 + level / 2]
     for start in range(0, len(sizes), _ROWS_AT_ONCE):
         batch = slice(start, start + _ROWS_AT_ONCE)
-        means = view.mean_at(view.links(rows.values[batch]) + shakes * doubts[batch])
-        if link and link.is_bounded and given is None:
+        links = view.links(rows.values[batch]) + ndtri(shakes) * doubts[batch]
+        means, beyond = view.mean_at(links), None
+        if link and link.knots is not None:
+            values, beyond = _transformed(view, link, links[..., 0])
+            mean = values.mean(axis=0)
+        elif link and link.is_bounded and given is None:
             mean, values = means.mean(axis=0), means
-        elif smearings:
-            pairs, rows_now = (
-                zip(smearings, np.moveaxis(means, 2, 0), strict=True),
-                rows.values[batch],
-            )
-            found = [
-                (e.mean(own.mean(axis=0), rows_now), e.draw(_repeated(own), rng))
-                for e, own in pairs
-            ]
-            mean, values = (np.stack(each, axis=-1) for each in zip(*found, strict=True))
         else:
             mean = sizes[batch, None] * means.mean(axis=0)
             values = _observations(view, means, sizes[batch, None], rng)
-        parts.append([mean, *np.quantile(values, ends, 0, method="inverted_cdf")])
+        parts.append(([mean, *np.quantile(values, ends, 0, method="inverted_cdf")], beyond))
     tasks = [view.observed.get_index(dim) for dim in view.observed.dims[1:]]
     axes = [rows.rows.to_flat_index().rename(rows.rows.name or "observation"), *tasks]
-    table = np.concatenate(parts, axis=1).reshape(3, *map(len, axes))
+    table = np.concatenate([each for each, _ in parts], axis=1).reshape(3, *map(len, axes))
     names = "mean", "lower", "upper"
-    return xr.Dataset({n: xr.DataArray(part, axes) for n, part in zip(names, table, strict=True)})
+    found = xr.Dataset({n: xr.DataArray(part, axes) for n, part in zip(names, table, strict=True)})
+    if not link or link.knots is None:
+        return found
+    chances, marks = np.concatenate([each for _, each in parts]), _marks(view, link)
+    if link.likelihood == "survival":
+        return found.assign(survival=xr.DataArray(chances, [axes[0], pd.Index(marks, name="time")]))
+    levels = view.group("constant_data").indexes.get("outcome", pd.Index(marks, name="outcome"))
+    return found.assign(probability=xr.DataArray(-np.diff(chances, prepend=1), [axes[0], levels]))
+
+
+def _spread_evenly(count: int) -> np.ndarray:
+    """Return shuffled chances. All rows share them, so chance ranks no row above another."""
+    return np.random.default_rng(1).permutation((np.arange(count) + 0.5) / count)
+
+
+def _marks(view: RegressionView, link: Any) -> np.ndarray:
+    """Return the levels, or times that part the events into equal shares."""
+    if link.likelihood == "ordinal":
+        return np.asarray(link.knots)
+    times = view.observed.values[link.sizes > 0]
+    return np.unique(np.quantile(times, np.arange(1, _N_TIMES + 1) / _N_TIMES))
+
+
+def _transformed(view: RegressionView, link: Any, links: np.ndarray) -> tuple[Any, Any]:
+    """Return draws of each row's value, and its chances of exceeding the `_marks`."""
+    kind: Any = EVERY_LINK[link.likelihood]
+    likelihood = kind.of(_marks(view, link), 1.0, link.knots, link.anchor)
+    chances, rises = _spread_evenly(max(_N_DRAWS, len(links))), view.parameters["dispersion"].values
+    drawn = zip(chances, _repeated(links), _repeated(rises), strict=True)
+    values = np.array([likelihood.quantiles(*each) for each in drawn])
+    pairs = zip(links[..., None], rises, strict=True)
+    return values[..., None], sum(likelihood.beyond(*each) for each in pairs) / len(rises)
 
 
 def _repeated(draws: np.ndarray) -> np.ndarray:
@@ -71,6 +100,11 @@ def _observations(view: RegressionView, means: np.ndarray, sizes: np.ndarray, rn
     if view.link:
         return WITH_LINK[view.link.likelihood].draw(rng, means, sizes, drawn("dispersion", 1))
     noise = drawn("sigma", 1) * rng.standard_normal(means.shape)
+    if (choices := drawn("skew_switch", 0)).any():
+        is_on, sigma = choices.ravel() > 0, drawn("sigma", 1)
+        rises = ((means - data["skew_centre"].item()) / sigma)[is_on]
+        shape = drawn("skew_shape", 1)[is_on].T[..., None].swapaxes(1, 2)
+        noise[is_on] = sigma[is_on] * Skewed.at(rises, choices[is_on], shape).draw(rng)
     if "memory_values" in data:
         noise /= np.sqrt(1 - data["memory_values"].values[drawn("memory_index", 0)] ** 2)
     if (choices := drawn("tail_index", 0)).any():

@@ -13,8 +13,8 @@ from .structures import State, UnderLink
 _MOVES, _MOST_DRAWS, _FEWEST_DRAWS = 4e6, 5_000, 200
 # It ends after any stretch that leaves each probability with so small a standard error.
 _STRETCH, _SMALL_ERROR, _N_BATCHES = 1_000, 0.007, 40
-# The term's chain settles for 60 draws, and then tunes the length of its proposals.
-_TUNING = 110
+#: The term's chain settles for 60 draws, and then tunes the length of its proposals.
+TUNING = 110
 
 
 class LinkChain:
@@ -43,7 +43,7 @@ def run(
 ) -> list[State]:
     """Return the draws of one chain: so many, or enough for the probabilities of the parts."""
     chain = LinkChain(structures, start, np.random.default_rng(seed))  # type: ignore[arg-type]
-    for _ in range(_TUNING):
+    for _ in range(TUNING):
         chain.advance(tune=True)
     most = n_draws or int(np.clip(_MOVES / chain.term.moves, _FEWEST_DRAWS, _MOST_DRAWS))
     states: list[State] = []

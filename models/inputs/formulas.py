@@ -47,7 +47,9 @@ def read_formula(formula: str, table: Any, taken: Collection[str] = ()) -> Formu
 
     frame, groupings = _named_columns(table), _GROUPING.findall(formula)
     names = [each.strip("`") for each in groupings]
-    available = {"__formulaic_variables_available__": [e for e in frame if e not in {*names, *taken}]}
+    available = {
+        "__formulaic_variables_available__": [e for e in frame if e not in {*names, *taken}]
+    }
     try:
         parsed: Any = Formula(
             _GROUPING.sub(r"C(\1)", formula), _context=available, _ordering="none"

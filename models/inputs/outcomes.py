@@ -109,7 +109,7 @@ def read_sizes(sizes: Any, name: str, beside: Table, beside_name: str) -> np.nda
 
 
 def with_texts_coded(y: Any, likelihood: str) -> tuple[Any, list[str]]:
-    """Number the texts in the order of their categories or, if they are two, of the alphabet."""
+    """Code the texts in the order of their categories or, if they are two, of the alphabet."""
     frame, _, is_labelled = as_frame(y, "y")
     column = frame.iloc[:, 0]
     is_ranked = likelihood == "ordinal" and getattr(column.dtype, "ordered", False)

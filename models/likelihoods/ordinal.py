@@ -21,7 +21,7 @@ class Ordinal(Transformed):
 
     name, link, size_name, more_than_knots = "ordinal", "logit", "answered", -2
     takes_texts, mean, link_of = True, staticmethod(expit), staticmethod(logit)
-    # The middle 95% of the gaps run from 0.05, for a rare level, to 19, for one that is all but sure.
+    # The middle 95% of the gaps run from 0.05, for a rare level, to 19, for an all but sure one.
     dispersion_prior = LogNormal(0.0, 1.5)
 
     @staticmethod

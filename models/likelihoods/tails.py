@@ -43,6 +43,10 @@ _RANGE_WITH_CHEAP_PIECES = 8.0, 0.1
 _RANGE_ON_A_TREE = 2.0, 0.001
 # A t density can close in on a value that half of the data share, and call the rest outliers.
 _MOST_TIED, _FEWEST_TIES = 1 / 3, 4
+# A line that runs on through a floor would call the values there outliers, and from this share on
+# they are more than wild values ever are.
+_MOST_AT_AN_END = 0.1
+# So many rows tell a share of ties to half a percent.
 _ROWS_LOOKED_AT = 10_000
 
 
@@ -84,13 +88,17 @@ def add_tails(
     *,
     on_tree: bool = False,
     unless: Any = None,
+    minds_floor: bool = False,
 ) -> tuple[Any, ...]:
-    """Add the choice of tails as `add_observed` does, and return its parameters, if it has one."""
+    """Add the choice of tails as `add_observed` does, and return its parameters, if it has one.
+
+    If it ``minds_floor``, "auto" has no heavy tails where many values lie at a floor or a ceiling.
+    """
     if check_likelihood(likelihood) == "normal":
         return ()
     pm.modelcontext(None).add_coord("tail_choice", range(len(_SHARES)))
     most = _RANGE_WITH_CHEAP_PIECES if lone_is_cheap else _USUAL_RANGE
-    rule = partial(_prior, likelihood, in_rows, _RANGE_ON_A_TREE if on_tree else most)
+    rule = partial(_prior, likelihood, in_rows, minds_floor, _RANGE_ON_A_TREE if on_tree else most)
     prior = follow("tail_prior", rule, "y", "noise_prior_sum", dims="tail_choice")
     if unless is not None:
         prior = pt.switch(unless, np.eye(1, len(_SHARES))[0], prior)
@@ -114,7 +122,12 @@ def noise_variables(model: pm.Model) -> tuple[list[str], list[str]]:
 
 
 def _prior(
-    likelihood: str, in_rows: bool, most: tuple[float, float], y: np.ndarray, noise_sums: np.ndarray
+    likelihood: str,
+    in_rows: bool,
+    minds_floor: bool,
+    most: tuple[float, float],
+    y: np.ndarray,
+    noise_sums: np.ndarray,
 ) -> np.ndarray:
     """Return each choice's prior probability."""
     table, is_student = y.reshape(-1, y.shape[-1] if in_rows else 1), _SHARES == 1
@@ -123,7 +136,7 @@ def _prior(
     widest = np.fmax(_WILD_WIDTHS[0], 3 * ranges.max())
     is_wild = (_SHARES > 0) & (most[1] >= _SHARES) & (widest >= _WIDTHS)
     if likelihood == "student":
-        if _is_tied(table):
+        if is_tied(table):
             warn(
                 "Over a third of the data have one value, so Student's t may take all the others "
                 'for outliers. Consider likelihood="normal".'
@@ -131,19 +144,23 @@ def _prior(
         is_student |= is_wild & (most == _RANGE_WITH_CHEAP_PIECES)
         return is_student / is_student.sum()
     is_student &= most[0] * _WEIGHTS >= 1
-    chance = 0.0 if _is_tied(table) else _PRIOR_OF_HEAVY_TAILS
+    chance = 0.0 if is_tied(table, minds_floor) else _PRIOR_OF_HEAVY_TAILS
     kinds = [kind / kind.sum() for kind in (is_student, is_wild) if kind.any()]
     prior = chance * np.mean(kinds, axis=0)
     prior[0] = 1 - chance
     return prior
 
 
-def _is_tied(table: np.ndarray) -> bool:
+def is_tied(table: np.ndarray, minds_floor: bool = False) -> bool:
     """Tell whether a column that varies has one value far more often than noise would allow."""
     # A stride could fall in step with a period of the data.
     rows = np.random.default_rng(0).integers(len(table), size=_ROWS_LOOKED_AT)
     for column in (table if len(table) <= _ROWS_LOOKED_AT else table[rows]).T:
         counts = np.unique(column[~np.isnan(column)], return_counts=True)[1]
-        if len(counts) > 1 and counts.max() >= max(_MOST_TIED * counts.sum(), _FEWEST_TIES):
+        if len(counts) < 2:
+            continue
+        shares = np.full(len(counts), _MOST_TIED)
+        shares[[0, -1]] = _MOST_AT_AN_END if minds_floor else _MOST_TIED
+        if (counts >= np.maximum(shares * counts.sum(), _FEWEST_TIES)).any():
             return True
     return False

@@ -8,6 +8,7 @@ from scipy.special import betaln
 
 from ....models.bends import (
     EMPTY,
+    FIELDS,
     IS_PARTNER,
     KINDS,
     N_SLOTS,
@@ -27,7 +28,8 @@ class Bends:
     """Some features, by their kind and then by their position among all of that kind.
 
     ``fields`` describe them, and ``means`` are those of their columns. A kind's rate is
-    Beta(count, total / 2), where ``totals`` count all its features.
+    Beta(count, total / 2), where ``totals`` count all its features. A chain may seldom try those
+    that a screen has not said ``are_likely``.
     """
 
     kinds: np.ndarray
@@ -36,6 +38,7 @@ class Bends:
     means: np.ndarray
     counts: np.ndarray
     totals: np.ndarray
+    are_likely: bool = True
 
     @property
     def log_priors(self) -> tuple[np.ndarray, ...]:
@@ -50,40 +53,40 @@ class Bends:
     def parameters(self, effects: np.ndarray) -> dict[str, np.ndarray]:
         """Put the features that have an effect into the model's slots."""
         size = len(KINDS) * N_SLOTS
-        bends, in_slots = np.tile(EMPTY, (size, 1)), np.zeros((size, effects.shape[1]))
-        for kind, chosen in enumerate(self._chosen(effects)):
+        bends, in_slots = np.full((size, len(FIELDS)), EMPTY), np.zeros((size, effects.shape[1]))
+        for kind, chosen in self._chosen(effects):
             slots = kind * N_SLOTS + np.arange(len(chosen))
             bends[slots], in_slots[slots] = self.fields[chosen], effects[chosen]
         return {"bends": bends, "bend_effects": in_slots}
 
     def variables(self, effects: np.ndarray, root: np.ndarray, rng: np.random.Generator) -> Any:
         """Draw the model's free variables, given the effects and the root of their covariance."""
-        rates, gaps = np.zeros(len(KINDS)), rng.standard_exponential((len(KINDS), N_SLOTS))
+        in_kinds = np.bincount(self.kinds[effects.any(axis=1)], minlength=len(KINDS))
+        left_out = np.maximum(self.totals, 1) / 2 + self.totals - in_kinds
+        rates = rng.beta(self.counts + in_kinds, left_out).clip(1e-200, 1 - 1e-16)
+        hazards, gaps = -np.log1p(-rates), rng.standard_exponential((len(KINDS), N_SLOTS))
+        gaps[:, 0] += hazards * self.totals * (in_kinds == 0)
         sizes = rng.standard_normal((len(root), len(KINDS) * N_SLOTS))
-        for kind, chosen in enumerate(self._chosen(effects)):
-            count, total = len(chosen), self.totals[kind]
-            rate = rng.beta(self.counts[kind] + count, max(total, 1) / 2 + total - count)
-            rates[kind] = rate = min(max(rate, 1e-200), 1 - 1e-16)
-            hazard, skipped = (
-                -np.log1p(-rate),
-                np.diff(self.positions[chosen], prepend=-1, append=total) - 1,
-            )
-            gaps[kind, :count] = -np.log1p(-rate * rng.random(count))
-            gaps[kind, : count + 1] += hazard * skipped
-            if count:
-                sizes[:, kind * N_SLOTS + np.arange(count)] = unscaled(effects[chosen], root, rng)
+        for kind, chosen in self._chosen(effects):
+            skipped = np.diff(self.positions[chosen], prepend=-1, append=self.totals[kind]) - 1
+            gaps[kind, : len(chosen)] = -np.log1p(-rates[kind] * rng.random(len(chosen)))
+            gaps[kind, : len(chosen) + 1] += hazards[kind] * skipped
+            sizes[:, kind * N_SLOTS + np.arange(len(chosen))] = unscaled(effects[chosen], root, rng)
         return {"bend_rate": rates, "bend_gaps": gaps, "bend_sizes": sizes}
 
-    def _chosen(self, effects: np.ndarray) -> list[np.ndarray]:
-        is_in = effects.any(axis=1)
-        return [np.flatnonzero(is_in & (self.kinds == k))[:N_SLOTS] for k in range(len(KINDS))]
+    def _chosen(self, effects: np.ndarray) -> list[tuple[int, np.ndarray]]:
+        """List each kind that has features in, with those."""
+        chosen = np.flatnonzero(effects.any(axis=1))
+        kinds = self.kinds[chosen]
+        return [(kind, chosen[kinds == kind][:N_SLOTS]) for kind in sorted(set(kinds.tolist()))]
 
 
 class Screen:
     """Ranks the features by how well each alone fits some weighted residuals.
 
     Every square is looked at. Kinks and pairs need a parent: a column that ``is_in``, or one of
-    those whose squares fit best. So the cost follows the predictors that are in.
+    those whose squares fit best. So the cost follows the predictors that are in. The most extreme
+    rows are always kept, since a fit that they have bent leaves them no residual.
     """
 
     def __init__(
@@ -96,7 +99,7 @@ class Screen:
         self._starts, z = counts.cumsum(axis=0) - counts, standardised(X, table)
         squares = z**2
         of_squares = self._promise(squares)
-        may_bend = table[:, : IS_PARTNER + 1].any(axis=1)
+        may_bend = table[:, [0, IS_PARTNER]].any(axis=1)
         order = np.argsort(-np.where(is_in, np.inf, of_squares), kind="stable")
         parents = order[may_bend[order]][: np.count_nonzero(is_in & may_bend) + _MORE_PARENTS]
 
@@ -109,14 +112,17 @@ class Screen:
         kinds = np.concatenate([np.full(len(at), kind) for kind, at, _ in found])
         positions, promises = (np.concatenate([each[part] for each in found]) for part in (1, 2))
         self._found = kinds, positions, promises
+        distances = bends_at(table, 2, np.arange(counts[:, 2].sum()))[:, -1]
+        self._shifts = np.argsort(-distances, kind="stable")[: N_SLOTS - 1]
 
     def best(self, count: int) -> tuple[Bends, np.ndarray]:
         """Return so many of the most promising, and their centred columns."""
         kinds, positions, promises = self._found
         top = np.argpartition(-promises, count)[:count] if count < len(kinds) else slice(None)
-        kinds, positions = np.unique([kinds[top], positions[top]], axis=1).astype(int)
-        fields = np.vstack([bends_at(self._table, k, positions[kinds == k]) for k in (0, 1)])
-        columns, totals = features(self._X, self._table, fields), self._table[:, :2].sum(axis=0)
+        kept = np.hstack([[kinds[top], positions[top]], [2 + 0 * self._shifts, self._shifts]])
+        (kinds, positions), table = np.unique(kept, axis=1).astype(int), self._table
+        fields = np.vstack([bends_at(table, k, positions[kinds == k]) for k in range(len(KINDS))])
+        columns, totals = features(self._X, table, fields), table[:, : len(KINDS)].sum(axis=0)
         means = columns.mean(axis=0)
         return Bends(kinds, positions, fields, means, self._counts, totals), columns - means
 

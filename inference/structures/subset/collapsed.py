@@ -9,6 +9,7 @@ from ...core.terms import Terms
 from ...core.variances import Hyperpriors, Variances, draw_variances
 from ...kernels.choices import choose
 from ...kernels.vectors import add_multiple, dot
+from ...likelihoods.structures import UNIT_NOISE
 
 # A draw costs PyMC about as much as a pass over this many predictors, so few are swept often.
 _PREDICTORS_PER_DRAW, _MOST_SWEEPS = 300, 12
@@ -71,6 +72,23 @@ class CollapsedChain:
         self.labels, effects = np.zeros_like(self.labels), np.zeros((2, *data.cross.shape))
         self.labels[members], effects[:, members] = 1, (drawn, means)
         return effects
+
+
+def sweep_given_variances(
+    rng: np.random.Generator,
+    terms: Terms,
+    included: np.ndarray,
+    columns: np.ndarray,
+    response: np.ndarray,
+    noise: float,
+    slab: float,
+) -> np.ndarray:
+    """Return new effects on one response. The slab's variance is not relative to the noise's."""
+    chain = CollapsedChain(terms, terms.labels(terms.touched(included)), np.ones(1), slab / noise)
+    held = Hyperpriors(
+        UNIT_NOISE.count, UNIT_NOISE.sums, np.zeros(1), slab / noise, True, 1.0, 1.0, 0.0
+    )
+    return noise**0.5 * chain.advance(rng, columns, response[:, None] / noise**0.5, held)[0, :, 0]
 
 
 @kernel

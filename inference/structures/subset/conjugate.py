@@ -35,7 +35,7 @@ class ConjugateSubsets(Subsets):
     noise: Variances | Covariance
     slab: SlabPrior
 
-    most_enumerated = 10
+    most_enumerated, scales_with_noise = 10, True
 
     def evidence(self, labels: np.ndarray) -> tuple[float, Estimates, bool]:
         """Integrate out the effects and the noise in closed form, and v1 on a grid."""

@@ -24,7 +24,7 @@ from ...likelihoods.chain import largest_error
 from ...likelihoods.skeletons import FitWithLink
 from ...noise.normal import Noise, Outcome
 from ...noise.reading import read_noise
-from .parts import normal_of, solve_regression
+from .parts import normal_of, skew_group, solve_regression
 from .predictors import Predictors
 from .reading import read_disjunct, read_sparse
 from .step import DisjunctStep, SparseRegressionStep
@@ -34,6 +34,9 @@ from .under_link import SubsetsUnderLink
 _STRETCH, _SMALL_ERROR, _MOST_DRAWS = 400, 0.01, 4_000
 # Weighing the rows anew for each draw may take a second in all, and fewer draws are not worth it.
 _REWEIGHING_WORK, _FEWEST_DRAWS = 2e10, 200
+# Under skew a draw makes a dozen passes over the rows, and so many rows in all take two seconds.
+_SKEWED_ROWS = 1.5e6
+# So many draws are kept, for intervals. Features come and go slowly, and need a longer run.
 _MOST_KEPT, _MOST_WITH_BENDS = 1_200, 2_400
 # So many of a run's frequent answers become candidates.
 _N_RIVALS = 30
@@ -76,10 +79,10 @@ class SubsetFit(FitWithLink):
             self._run = self._seeded_run(outcome, work)
             drawn = [each[0] for each in self._run]
         answers = [self._predictors.acting(each) for each in drawn]
-        if is_merged := self._has_many_forms or self._has_variances:
+        if is_merged := self._has_many_forms or self._has_variances or self._predictors.skew:
             outcome = outcome._replace(solution=self._merged(outcome.solution, drawn, answers))
         self._ranked[key] = outcome.solution.candidates.ranked(outcome.solution.landmarks)[0]
-        groups = super().groups(outcome, noise, work) | self._groups_of_run()
+        groups = super().groups(outcome, noise, work) | self._groups_of_run(noise)
         if outcome.solution.is_exhaustive and not is_merged:
             return groups  # The run gave only the sizes of the effects.
         groups["average"] = groups["average"].drop_dims("bend_slot", errors="ignore")
@@ -109,10 +112,13 @@ class SubsetFit(FitWithLink):
         is_heavy = any(mode.choice for mode in outcome.modes)
         if is_heavy or self._has_variances:
             afforded = min(afforded, _REWEIGHING_WORK / self.structures.reweighing)
+        if self._predictors.skew:
+            afforded = min(afforded, _SKEWED_ROWS / self.structures.rows.count)
         is_worthwhile = afforded >= _FEWEST_DRAWS
         if not (
             self._has_many_forms
             or self._has_variances
+            or self._predictors.skew
             or (is_heavy and is_worthwhile and self.structures.refine)
         ):
             return []
@@ -163,21 +169,26 @@ class SubsetFit(FitWithLink):
         ]
         return ensemble_group(members, (n_known + 0.5) / (len(answers) + 0.5), "seeded")
 
-    def _groups_of_run(self) -> dict[str, xr.Dataset]:
+    def _groups_of_run(self, noise: Noise) -> dict[str, xr.Dataset]:
         if not (run := self._run):
             return {}
         pairs = [pair for each in run for pair in each[1]]
         means = (sum(each[part] for each in pairs) / len(pairs) for part in (0, 1))
         kept = [
-            self._predictors.parameters(*pair) | noise
-            for _, both, noise in run[:: -(-len(run) // _MOST_KEPT)]
+            self._predictors.parameters(*pair) | of_noise
+            for _, both, of_noise in run[:: -(-len(run) // _MOST_KEPT)]
             for pair in both
         ]
         draws = {name: np.array([each[name] for each in kept]) for name in kept[0]}
-        return {
+        groups = {
             "average": self._labelled(self.structures.values_at(*means)),
             "estimates": self._labelled(draws, "draw"),
         }
+        if self._predictors.skew:
+            counts = np.bincount([each[2]["skew_switch"] for each in run], minlength=3)
+            groups["switches"] = skew_group(counts / len(run))
+            groups |= noise.groups_of_draws([each[2] for each in run])
+        return groups
 
     def label_structure(self, best: Candidate) -> xr.Dataset:
         """Tell which columns stand for a predictor that acts."""

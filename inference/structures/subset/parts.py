@@ -12,14 +12,17 @@ from scipy.special import expit, logsumexp, softmax
 from ....models.bends import KINDS
 from ....models.channel_covariance import whitened
 from ....models.threads import one_blas_thread
+from ...core.averaging import Groups
 from ...core.candidates import Candidates
 from ...core.model_reader import ModelReader
 from ...core.switches import Setting, Weighed
 from ...core.work import Work
 from ...noise.mixing import WORTH_KEEPING
 from ...noise.normal import Noise, Outcome
+from ...noise.skew import Skew
 from .bends import Screen, with_bends
 from .noises import weigh_channels
+from .skew import screen_skew
 from .solver import Subsets
 from .under_link import SubsetsUnderLink
 
@@ -28,52 +31,93 @@ from .under_link import SubsetsUnderLink
 _FEWEST_BENDS, _MOST_BENDS, _WORK = 48, 300, 4e7
 # The log of the variance of group intercepts, over the noise's, is sought in this range.
 _LOG_VARIANCES = -8.0, 20.0
+# A skew that is less probable is slight, and would hardly move an answer for the cost of a run.
+_WORTH_A_RUN = 0.2
 
 
 class Solved(NamedTuple):
     """The settings of the noise, best first, and the groups of the parts that were left out."""
 
     weighed: list[Weighed[Outcome]]
-    left_out: dict[str, xr.Dataset]
+    left_out: Groups
 
 
 def solve_regression(
-    reader: ModelReader, plain: Any, noise: Noise, work: Work, keeps_bends: bool = False
+    reader: ModelReader, plain: Any, noise: Noise, work: Work, keeps_all: bool = False
 ) -> Solved:
-    """Where no bend matters the answer has none, unless it ``keeps_bends``, as a sampler must."""
+    """Leave out the parts that do not matter, unless it ``keeps_all``, as a sampler must."""
     solve = partial(_weigh, reader, noise, work)
     weighed, is_linked = solve(plain), isinstance(plain, SubsetsUnderLink)
-    left_out = {}
     first: Any = weighed[0].found.structures
     best = weighed[0].found.solution.candidates.best
     working = first.about(best.score.estimates) if is_linked else first
-    normal = given = normal_of(plain)
     with one_blas_thread():
-        if memory := normal.predictors.memory:
-            heights = [
-                working.with_memory(at).evidence(best.labels)[0]
-                for at in range(len(memory.filters))
-            ]
-            if (chances := softmax(memory.log_prior + heights))[0] < 1 - WORTH_KEEPING:
-                normal, working = (
-                    e.with_memory(1 + chances[1:].argmax()) for e in (normal, working)
-                )
-            else:
-                left_out["memory"] = xr.Dataset({"probability": ("memory_choice", chances)})
-        if len(normal.predictors.groupings):
-            variances = _best_variances(working, best.labels)
-            normal, working = (each.with_variances(variances) for each in (normal, working))
-        if reader.has("bend_table") and plain.refine:
-            screen = _screen(reader, working, best.labels)
-            chances = _chances(working, best.labels, *screen.best(_FEWEST_BENDS))
-            if (matters := chances.max() > WORTH_KEEPING) or keeps_bends:
-                count = np.clip((_WORK / normal.rows.count) ** 0.5, _FEWEST_BENDS, _MOST_BENDS)
-                normal = with_bends(normal, *screen.best(int(count) if matters else _FEWEST_BENDS))
-            else:
-                left_out["bends"] = xr.Dataset({"probability": ("bend_kind", chances)})
-    if normal is not given:
+        straight, working, left_out = _with_background(normal_of(plain), working, best.labels)
+        normal, of_bends = _bent(reader, straight, working, best.labels, keeps_all)
+    is_wider, outcome = normal is not normal_of(plain), weighed[0].found
+    skew = None
+    if reader.has("skew_shape"):
+        # Curves pass for skew, so they come first. If skew wins, a search under heavy tails would
+        # be wasted, and so they keep the straight lines' weights.
+        if normal.predictors.bends and normal.predictors.bends.are_likely:
+            rough = Noise().solve(normal.reweighted(working.rows.background.weights), work)
+        else:
+            rough = outcome._replace(structures=working)
+        with one_blas_thread():
+            skew = screen_skew(Skew.read(reader, noise), rough)
+    if skew and skew.chances[0] < 0.5:
+        working = straight.reweighted(skew.weights)
+        with one_blas_thread():
+            normal, of_bends = _bent(reader, working, working, best.labels, keeps_all)
+        weighed[0].found = Noise().solve(normal, work)._replace(probabilities=outcome.probabilities)
+    elif is_wider:
         weighed = solve(replace(plain, normal=normal) if is_linked else normal)
-    return Solved(weighed, left_out)
+    if skew and (skew.chances[0] < 1 - _WORTH_A_RUN or keeps_all):
+        found: Any = weighed[0].found.structures
+        found = replace(found, predictors=replace(found.predictors, skew=skew))
+        weighed[0].found = weighed[0].found._replace(structures=found)
+    elif skew:
+        left_out["switches"] = skew_group(skew.chances)
+    return Solved(weighed, left_out | of_bends)
+
+
+def skew_group(chances: np.ndarray) -> xr.Dataset:
+    """Lay out the group ``switches``."""
+    return xr.Dataset({"probability": ("setting", chances), "skew": ("setting", np.arange(3))})
+
+
+def _with_background(normal: Any, working: Any, labels: np.ndarray) -> tuple[Any, Any, Groups]:
+    """Give both the memory and the group variances that suit the working data at a subset."""
+    left_out = {}
+    if memory := normal.predictors.memory:
+        heights = [working.with_memory(at).evidence(labels)[0] for at in range(len(memory.filters))]
+        if (chances := softmax(memory.log_prior + heights))[0] < 1 - WORTH_KEEPING:
+            normal, working = (e.with_memory(1 + chances[1:].argmax()) for e in (normal, working))
+        else:
+            left_out["memory"] = xr.Dataset({"probability": ("memory_choice", chances)})
+    if len(normal.predictors.groupings):
+        variances = _best_variances(working, labels)
+        normal, working = (each.with_variances(variances) for each in (normal, working))
+    return normal, working, left_out
+
+
+def _bent(
+    reader: ModelReader, normal: Any, working: Any, labels: np.ndarray, keeps_all: bool
+) -> tuple[Any, Groups]:
+    """Add the features that promise most in the working data at a subset."""
+    if not (reader.has("bend_table") and (normal.refine or keeps_all)):
+        return normal, {}
+    screen = _screen(reader, working, labels)
+    bends, columns = screen.best(_FEWEST_BENDS)
+    chances = _chances(working, labels, bends, columns)
+    if chances[:2].max() > WORTH_KEEPING:
+        count = np.clip((_WORK / normal.rows.count) ** 0.5, _FEWEST_BENDS, _MOST_BENDS)
+        bends, columns = screen.best(int(count))
+    elif not bends.totals[2]:
+        if keeps_all:
+            return with_bends(normal, replace(bends, are_likely=False), columns), {}
+        return normal, {"bends": xr.Dataset({"probability": ("bend_kind", chances)})}
+    return replace(with_bends(normal, bends, columns), refine=True), {}
 
 
 def normal_of(structures: Any) -> Any:

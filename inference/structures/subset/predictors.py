@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ....models.bends import SHIFT
 from ....models.channel_covariance import whitened
 from ...backgrounds.groups import Groupings
 from ...backgrounds.linear import unscaled
@@ -33,6 +34,8 @@ class Predictors:
     groupings: Groupings
     memory: Memory | None
     bends: Bends | None = None
+    #: What a screen found of skewed noise, if a chain is to weigh that.
+    skew: Any = None
 
     def included(self, labels: np.ndarray) -> np.ndarray:
         """Tell which columns of X a subset includes."""
@@ -42,7 +45,8 @@ class Predictors:
         """Tell which of the user's predictors act in any way."""
         acts = np.bincount(self.owners, self.included(labels)) > 0
         if self.bends:
-            columns = self.bends.fields[labels[self._width :] != 0, :2].astype(int)
+            fields = self.bends.fields[labels[self._width :] != 0]
+            columns = fields[fields[:, 3] != SHIFT, :2].astype(int)
             acts[self.owners[columns[columns >= 0]]] = True
         return acts
 

@@ -17,7 +17,7 @@ from ...core.priors import free_slab, read_noise_prior, read_slab_prior
 from ...core.switches import Switches
 from ...core.terms import Terms
 from ...likelihoods.reading import free_dispersion, read_likelihood
-from ...likelihoods.scales import StudentSlab, free_spread, read_spread
+from ...likelihoods.scales import free_spread, read_spread
 from ...likelihoods.structures import UNIT_NOISE
 from .conjugate import ConjugateSubsets
 from .disjunct.problem import Prior
@@ -61,7 +61,7 @@ def read_disjunct(reader: ModelReader) -> Subsets | SubsetsUnderLink:
     prior = Prior(0.0, 0.0, noise.count, float(noise.sums[0]), count, total)
     normal = DisjunctSubsets(*parts, with_delta(prior, delta, bool(likelihood)))
     if likelihood:
-        return SubsetsUnderLink(likelihood, StudentSlab(total / count, False, count), normal)
+        return SubsetsUnderLink(likelihood, normal.slab, normal)
     return normal
 
 
@@ -71,6 +71,7 @@ def _require_unchanged(
     free += ["inclusion_rate", "intercept", *["forced_effects"] * reader.has("forced_effects")]
     free += ["group_variance", "group_sizes"] * reader.has("predictor_grouping")
     free += ["memory_index"] * reader.has("memory_prior")
+    free += ["skew_shape"] * reader.has("skew_centre")
     free += ["bend_rate", "bend_gaps", "bend_sizes"] * reader.has("bend_table")
     free += ["term_included" if reader.has("predictor_term") else "included"]
     of_noise = ["noise_root", *["noise_prior_index"] * reader.has("noise_prior_multiples")]

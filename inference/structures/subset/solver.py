@@ -3,11 +3,13 @@
 from abc import abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from ....models.bends import SHIFT
 from ....models.channel_covariance import whitening
 from ...core.candidates import Candidate, Candidates, Score, most_probable
 from ...core.marginals import Weighted
@@ -39,6 +41,19 @@ class Estimates(NamedTuple):
         return effects
 
 
+class Draw(NamedTuple):
+    """A subset, its effects, the root of the noise's covariance, and the model's variances.
+
+    If the effects were normal given the rest, ``means`` is what they were drawn about.
+    """
+
+    labels: np.ndarray
+    effects: np.ndarray
+    root: np.ndarray
+    variances: dict[str, Any]
+    means: np.ndarray | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Subsets(Structures):
     """The subsets under normal noise. A subclass has the prior of the effects, and its path."""
@@ -49,6 +64,8 @@ class Subsets(Structures):
 
     #: Up to this many terms, all subsets are scored.
     most_enumerated: ClassVar[int]
+    #: Whether the slab's variance is a multiple of the noise's.
+    scales_with_noise: ClassVar[bool]
 
     @property
     def delta(self) -> float:
@@ -71,6 +88,21 @@ class Subsets(Structures):
     def nothing(self) -> np.ndarray:
         """No predictor."""
         return np.zeros(self.rows.design.shape[1], np.int64)
+
+    @cached_property
+    def width(self) -> int:
+        """How many columns come before the bends."""
+        return int(self.terms.bounds[np.count_nonzero(self.terms.kinds == 0)])
+
+    @property
+    def shifted(self) -> np.ndarray:
+        """No predictor, and a shift for each extreme row."""
+        bends = self.predictors.bends
+        return np.pad(1 * (bends.fields[:, 3] == SHIFT), (self.width, 0)) if bends else self.nothing
+
+    def present(self, labels: np.ndarray) -> np.ndarray:
+        """Return the columns whose effects are not 0."""
+        return np.flatnonzero(labels + (np.arange(len(labels)) < self.width * (self.delta > 0)))
 
     @property
     def n_settled(self) -> int:
@@ -101,7 +133,9 @@ class Subsets(Structures):
         """Start from nothing, and from the best other: many effects may show only together."""
         nothing = candidates.visit(self.nothing, "no structure")
         other = most_probable([each for each in candidates if each is not nothing] or [nothing])
-        return [nothing, other], self.budget(candidates.best.score.size)
+        return [nothing, other, candidates.visit(self.shifted, "search")], self.budget(
+            candidates.best.score.size
+        )
 
     def reweighted(self, weights: np.ndarray | None) -> Self:
         """Weigh the rows."""

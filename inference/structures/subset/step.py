@@ -2,8 +2,10 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -16,44 +18,92 @@ from ...core.structure_step import ResumableStep
 from ...core.switches import Switches
 from ...core.variances import Hyperpriors
 from ...core.work import Work
+from ...likelihoods.chain import TUNING
 from ...likelihoods.skeletons import StepWithLink
 from ...likelihoods.structures import UNIT_NOISE
 from ...noise.covariance import draw_covariance
-from ...noise.normal import Noise
-from .collapsed import CollapsedChain
+from ...noise.normal import Mode, Noise
+from .collapsed import CollapsedChain, sweep_given_variances
 from .disjunct.chain import Chain, dispersed_start, start_with, state_at
+from .disjunct.features import Features
 from .disjunct.gibbs import NOISE, SLAB, EffectsDraw, update_variances
+from .disjunct.problem import DisjunctProblem
 from .noises import Covariance
 from .parts import solve_regression
 from .reading import read_disjunct, read_sparse
-from .solver import Subsets
+from .skew import SkewChain
+from .solver import Draw, Subsets
 
+# A dispersed chain starts so many terms away from the best subset.
 _MOST_TERMS_ADDED = 10
+# A chain that starts under skew first makes so many draws by weighted least squares.
+_DRAWS_BEFORE_SKEW = 20
 
 
-class Draw(NamedTuple):
-    """A subset, its effects, the root of the noise's covariance, and the model's variances.
-
-    If the effects were normal given the rest, ``means`` is what they were drawn about.
-    """
-
-    labels: np.ndarray
-    effects: np.ndarray
-    root: np.ndarray
-    variances: dict[str, Any]
-    means: np.ndarray | None = None
-
-
-class SubsetStep(ResumableStep):
+class SubsetStep(StepWithLink, ResumableStep):
     """A subclass draws the subset with the background integrated out, and this step draws that."""
 
     _subsets: Any
     _unweighted: Any
     _memory: Mapping[str, int] = MappingProxyType({})
+    _skew: SkewChain | None = None
+    _of_skew: Mapping[str, Any] = MappingProxyType({})
 
     @abstractmethod
     def advance(self, rng: np.random.Generator) -> Draw:
         """Advance the chain on all but the background."""
+
+    @abstractmethod
+    def adopt(self, draw: Draw) -> None:
+        """Put the chain at a draw that was made under skew."""
+
+    def solved_under_link(self, reader: ModelReader) -> Any:
+        """Add the bends."""
+        solved = solve_regression(reader, self.read_under_link(reader), Noise(), Work(), True)
+        return solved.weighed[0].found.structures, solved.weighed[0].found.solution.candidates
+
+    def start(self, point: Point) -> None:
+        """Forget the last chain's skew."""
+        self._skew = None
+        super().start(point)
+
+    def draw(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Try the switch on skew. While that is on, the noise has no heavy tails."""
+        if self._under_link or not self._subsets.predictors.skew:
+            return super().draw()
+        if not (skew := self._skew):
+            skew = self._start_skew()
+        elif draw := skew.jump(self._subsets, self._draw, self._of_background, self.rng):
+            self._draw, self._noise_chain = draw, self._noise.chain(Mode(None), {})
+            if not skew.choice:
+                self._noise_chain.update(*self.squares(), self.rng, False)
+            self.reweigh(self._noise_chain.weights)
+            self.adopt(draw)
+        values, stats = self.move() if skew.choice else super().draw()
+        self._of_skew = skew.variables(self.rng)
+        return {**values, **self._noise_chain.values, **self._of_skew}, stats
+
+    def _start_skew(self) -> SkewChain:
+        """Start from the choice that the screen found likelier."""
+        found = self._subsets.predictors.skew
+        self._skew = skew = SkewChain(self._subsets)
+        if found.chances[0] >= 0.5:
+            if not self._noise_chain.values:  # A fit's run would keep to normal tails.
+                self._noise_chain = self._noise.chain(Mode(None), {})
+            return skew
+        self.reweigh(found.weights)
+        for _ in range(_DRAWS_BEFORE_SKEW):
+            self.move()
+        self._draw = self._draw._replace(root=found.peak.values[:1, None])
+        skew.choice, self._noise_chain = found.chances.argmax(), self._noise.chain(Mode(None), {})
+        self.reweigh(None)
+        for _ in range(TUNING):
+            self.move()
+        return skew
+
+    @property
+    def _is_skewed(self) -> bool:
+        return bool(self._skew and self._skew.choice)
 
     def labelling(self) -> Any:
         """Return the present subset, the effects with those of the background, and the noise.
@@ -64,27 +114,39 @@ class SubsetStep(ResumableStep):
         pairs = [(effects, self._of_background)]
         if means is not None and self._centre is not None:
             pairs.append((2 * means - effects, 2 * self._centre - self._of_background))
-        noise = {"sigma": np.linalg.norm(root, axis=1), **self._memory}
+        noise = {"sigma": np.linalg.norm(root, axis=1), **self._memory, **self._of_skew}
         return labels, pairs, noise | self._noise_chain.values
 
     def move(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Advance the chain, then draw what it integrates out."""
-        labels, effects, root, variances, centre = self._draw = self.advance(self.rng)
-        rows, terms, rng = self._subsets.rows, self._subsets.terms, self.rng
+        subsets, rng, skew = self._subsets, self.rng, self._skew if self._is_skewed else None
+        rows, terms, predictors = subsets.rows, subsets.terms, subsets.predictors
+        if skew:
+            self._draw, means = skew.advance(
+                subsets, self._draw, self._of_background, rng, self.tune
+            )
+        else:
+            self._draw = self.advance(rng)
+            means = rows.background_effects(self._draw.effects)
+            means += rows.background.spread @ rng.standard_normal(means.shape) @ self._draw.root.T
+        (labels, effects, root, variances, centre), self._of_background = self._draw, means
         self._centre = None if centre is None else rows.background_effects(centre)
-        self._of_background = means = rows.background_effects(effects)
-        means += rows.background.spread @ rng.standard_normal(means.shape) @ root.T
-        predictors, slab = self._subsets.predictors, variances["slab_variance"]
+        slab = variances["slab_variance"] / (1 if subsets.scales_with_noise else root.item() ** 2)
         values = predictors.variables(labels, effects, means) | variances
         if not self._outcome or len(predictors.groupings):  # Only groups matter to a fit's run.
             values |= predictors.scaled_variables(effects, means, root, slab, rng)
         # Where a fit found no memory, its run keeps to none.
         if predictors.memory and (rows.background.filter or not self._outcome):
-            white = (rows.response - rows.fitted(effects, means)) / root
-            self._memory = {
-                "memory_index": predictors.memory.draw(white, rows.background.weights, rng)
-            }
-            self._unweighted = self._unweighted.with_memory(self._memory["memory_index"])
+            fitted = rows.fitted(effects, means)
+            if skew:
+                index = skew.memory(subsets, fitted[:, 0], root.item(), rng)
+            else:
+                white = (rows.response - fitted) / root
+                index = predictors.memory.draw(white, rows.background.weights, rng)
+            self._memory, self._unweighted = (
+                {"memory_index": index},
+                self._unweighted.with_memory(index),
+            )
             self.reweigh(rows.background.weights)
             values |= self._memory
         if len(predictors.groupings):
@@ -104,7 +166,7 @@ class SubsetStep(ResumableStep):
         self._subsets = plain if weights is None else plain.reweighted(weights)
 
 
-class SparseRegressionStep(StepWithLink, SubsetStep):
+class SparseRegressionStep(SubsetStep):
     """Adds, drops and swaps terms, with their effects integrated out.
 
     Chains start from the best subset that `fit` finds, unless ``initvals`` gives another.
@@ -131,13 +193,6 @@ class SparseRegressionStep(StepWithLink, SubsetStep):
         self.resume(best)
         self.advance(np.random.default_rng(0))
 
-    def solved_under_link(self, reader: ModelReader) -> Any:
-        """Add the bends."""
-        found = (
-            solve_regression(reader, read_sparse(reader), Noise(), Work(), True).weighed[0].found
-        )
-        return found.structures, found.solution.candidates
-
     def begin(self, point: Point, best: Any) -> None:
         """Choose the first subset. A dispersed one has a few terms added at random."""
         terms, labels = self._subsets.terms, self._subsets.predictors.labels_at(point)
@@ -155,6 +210,11 @@ class SparseRegressionStep(StepWithLink, SubsetStep):
     def resume(self, best: Candidate) -> None:
         """Set up a chain at a scored subset."""
         self._start_at(best.labels)
+
+    def adopt(self, draw: Draw) -> None:
+        """Keep the subset and both variances."""
+        noise, slab = draw.root[0] ** 2, float(draw.variances["slab_variance"])
+        self._chain = CollapsedChain(self._subsets.terms, draw.labels, noise, slab)
 
     def _start_at(self, labels: np.ndarray) -> None:
         subsets = self._subsets
@@ -182,7 +242,7 @@ class SparseRegressionStep(StepWithLink, SubsetStep):
         return Draw(chain.labels, effects, self._root, values | {"slab_variance": slab}, means)
 
 
-class DisjunctStep(StepWithLink, SubsetStep):
+class DisjunctStep(SubsetStep):
     """Collapsed Gibbs sampling of each indicator with its effect, with swap and block moves.
 
     Its statistic ``conditional_inclusion`` is each predictor's probability of inclusion given all
@@ -194,10 +254,21 @@ class DisjunctStep(StepWithLink, SubsetStep):
 
     def read(self, reader: ModelReader) -> None:
         """Read the model once for all chains."""
-        given: Any = self._outcome and self._outcome.structures
-        self._subsets = self._unweighted = (
-            given.reweighted(None) if given else read_disjunct(reader)
-        )
+        outcome: Any = self._outcome
+        if not outcome and (reader.has("bend_table") or reader.has("skew_shape")):
+            # The path alone tells well enough where to look for the other parts.
+            rough = replace(read_disjunct(reader), refine=False)
+            outcome = solve_regression(reader, rough, self._noise, Work(), True).weighed[0].found
+        subsets: Any = outcome.structures.reweighted(None) if outcome else read_disjunct(reader)
+        self._subsets = self._unweighted = subsets
+        self._first_bends = np.zeros(0)
+        if outcome:
+            effects = outcome.solution.candidates.best.score.estimates.all_effects(
+                len(subsets.nothing)
+            )
+            self._first_bends = effects[subsets.width :, 0]
+        count = np.count_nonzero(subsets.terms.kinds == 0)
+        self._lines = replace(subsets.terms, bounds=subsets.terms.bounds[: count + 1], others=())
         self._chain: Any = None
         if self._subsets.terms.is_grouped:
             return
@@ -211,53 +282,66 @@ class DisjunctStep(StepWithLink, SubsetStep):
 
     def begin(self, point: Point, best: Any) -> None:
         """Set up a chain."""
-        problem = self._subsets.problem
-        state = dispersed_start(problem, self.rng) if self.dispersed else self._state(point)
+        problem = self._with_bends_at(self._first_bends)
+        state = (
+            dispersed_start(problem, self.rng) if self.dispersed else self._state(problem, point)
+        )
         self._chain = Chain(problem, state)
 
     def resume(self, best: Candidate) -> None:
         """Set up a chain at a scored subset."""
-        problem = self._subsets.problem
-        self._chain = Chain(problem, start_with(problem, best.labels > 0, self.rng))
+        problem, included = self._with_bends_at(self._first_bends), best.labels > 0
+        self._chain = Chain(problem, start_with(problem, included[: self._subsets.width], self.rng))
+
+    def adopt(self, draw: Draw) -> None:
+        """Keep all effects and both variances."""
+        lines, self._features.effects = np.split(draw.effects[:, 0], [self._subsets.width])
+        problem, included = self._features.beside(self._subsets), draw.labels[: len(lines)]
+        variances = draw.root.item() ** 2, draw.variances["slab_variance"]
+        self._chain.state = state_at(problem, included, lines, variances)
+        self._chain.change_data(problem)
 
     def advance(self, rng: np.random.Generator) -> Draw:
-        """Sweep over the predictors, or over whole terms."""
-        if self._subsets.terms.is_grouped:
-            self._sweep_terms(rng)
-        else:
-            self._chances = self._chain.advance(rng, self.tune)
-        included, effects, _, variances = self._chain.state
+        """Sweep over the bends, and then over the straight lines."""
+        self._features.advance(self._subsets, self._chain, partial(self._sweep_lines, rng), rng)
+        self._sweep_lines(rng, self.tune)
+        (included, effects, _, variances), bends = self._chain.state, self._features.effects
+        labels = np.concatenate([included, np.abs(bends) > self._subsets.delta], dtype=np.int64)
         values = {"noise_variance": variances[NOISE], "slab_variance": variances[SLAB]}
         root = variances[[[NOISE]]] ** 0.5
-        return Draw(included.astype(np.int64), effects[:, None].copy(), root, values)
+        return Draw(labels, np.concatenate([effects, bends])[:, None], root, values)
 
     def move(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Add the conditional probabilities."""
         (values, stats), predictors = super().move(), self._subsets.predictors
         if not self._subsets.terms.is_grouped:
-            chances = predictors.spread_out(self._chances)
+            chances = predictors.spread_out(self._draw.labels if self._is_skewed else self._chances)
             stats["conditional_inclusion"] = chances + predictors.forced
         return values, stats
 
     def reweigh(self, weights: np.ndarray | None) -> None:
         """Weigh the rows, and tell the chain."""
         super().reweigh(weights)
-        if self._chain:
-            self._chain.change_data(self._subsets.problem)
+        if self._chain and not self._is_skewed:
+            self._chain.change_data(self._features.beside(self._subsets))
 
-    def _sweep_terms(self, rng: np.random.Generator) -> None:
-        """At δ = 0 and with both variances given, the prior is the conjugate one."""
-        problem, terms, state = self._subsets.problem, self._subsets.terms, self._chain.state
-        labels, (noise, slab) = terms.labels(terms.touched(state.included)), state.variances
-        white, held = problem.response[:, None] / noise**0.5, SlabPrior(slab / noise, True)
-        chain = CollapsedChain(terms, labels, np.ones(1), held.scale)
-        effects = noise**0.5 * _sweep(rng, chain, self._subsets, white, UNIT_NOISE, held)[0]
-        self._chain.state = state = state_at(problem, chain.labels, effects[:, 0], (noise, slab))
-        update_variances(problem, state, rng)
+    def _with_bends_at(self, effects: np.ndarray) -> DisjunctProblem:
+        self._features = Features(self._subsets, effects)
+        return self._features.beside(self._subsets)
 
-    def _state(self, point: Point) -> EffectsDraw:
-        problem, predictors = self._subsets.problem, self._subsets.predictors
-        included = predictors.labels_at(point) > 0
+    def _sweep_lines(self, rng: np.random.Generator, tune: bool = False) -> None:
+        """Whole terms have δ = 0, where with both variances given the prior is conjugate."""
+        if not self._lines.is_grouped:
+            self._chances = self._chain.advance(rng, tune)
+            return
+        problem, (included, *_, variances) = self._chain.problem, self._chain.state
+        effects = sweep_given_variances(rng, self._lines, included, *problem[:2], *variances)
+        self._chain.state = state_at(problem, effects != 0, effects, variances)
+        update_variances(problem, self._chain.state, rng)
+
+    def _state(self, problem: DisjunctProblem, point: Point) -> EffectsDraw:
+        predictors = self._subsets.predictors
+        included = predictors.labels_at(point)[: self._subsets.width] > 0
         given = point["coefficients" if "coefficients" in point else "selected_coefficients"]
         effects = (given * predictors.scales)[predictors.selectable]
         variances = float(point["noise_variance"]), float(point["slab_variance"])

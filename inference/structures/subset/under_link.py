@@ -1,11 +1,10 @@
-"""Subsets under a link. The values are the selectable effects, and then the background's."""
+"""Subsets under a link."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import log_ndtr
 
 from ...composed.stand_ins import EffectsChain, Rest
 from ...composed.subset_moves import EffectPrior
@@ -14,6 +13,7 @@ from ...core.work import Work
 from ...likelihoods.laplace import Solved
 from ...likelihoods.structures import State, UnderLink
 from .solver import Subsets
+from .values import Values
 
 # Each score takes several passes over the rows, and a run finds the rivals that a search leaves.
 _BUDGET = 32
@@ -32,7 +32,8 @@ class SubsetsUnderLink(UnderLink):
         return self.normal.nothing
 
     def starts(self, candidates: Candidates, work: Work) -> tuple[list[Candidate], int]:
-        return [candidates.best], _BUDGET
+        shifted = candidates.visit(self.normal.shifted, "search")
+        return [candidates.best, shifted], _BUDGET
 
     def on_working_data(self, targets: np.ndarray, weights: np.ndarray) -> Subsets:
         response = targets[:, None] - self.normal.predictors.origin
@@ -41,8 +42,8 @@ class SubsetsUnderLink(UnderLink):
 
     def solved(self, labels: np.ndarray, targets: np.ndarray, weights: np.ndarray) -> Solved:
         working = self.on_working_data(targets, weights)
-        places = np.arange(len(labels)) if working.delta else np.flatnonzero(labels)
-        design = self._columns[places].T
+        places = working.present(labels)
+        design = self._values.columns[places].T
         rows = replace(working.rows, design=design, short_lived=False)
         log_evidence, estimates, _ = replace(working, rows=rows).evidence(labels[places])
         effects = estimates.all_effects(len(places))
@@ -62,18 +63,16 @@ class SubsetsUnderLink(UnderLink):
         return self.normal.terms.log_prior(labels), int(labels.sum())
 
     def linear(self, values: np.ndarray) -> np.ndarray:
-        is_sparse = np.count_nonzero(values) < len(values) / 4
-        present = np.flatnonzero(values) if is_sparse else slice(None)
-        return self.normal.predictors.origin + values[present] @ self._columns[present]
+        return self.normal.predictors.origin + self._values.linear(values)
 
     def labels(self, values: np.ndarray) -> np.ndarray:
-        return (np.abs(values[: self._width]) > self.normal.delta).astype(np.int64)
+        return self._values.labels(values)
 
     def new_chain(self) -> EffectsChain:
-        return _Chain(self.normal)
+        return _Chain(self.normal, self._values)
 
     def rest(self, dispersion: float) -> Rest:
-        likelihood, linear, columns = self.likelihood, self.linear, self._columns
+        likelihood, linear, columns = self.likelihood, self.linear, self._values.columns
 
         def curvature(values: np.ndarray) -> np.ndarray:
             scaled = columns * np.sqrt(likelihood.weights(linear(values), dispersion))
@@ -86,49 +85,35 @@ class SubsetsUnderLink(UnderLink):
         )
 
     def log_density(self, values: np.ndarray) -> tuple[Any, int]:
-        effects, delta = values[: self._width], self.normal.delta
-        large = effects[np.abs(effects) > delta]
-        count, squares = len(large), float(large @ large)
-
-        def of_slab(logs: float) -> float:
-            beyond = log_ndtr(-delta * np.exp(-logs / 2)) if delta else 0.0
-            return float(-count * (logs / 2 + beyond) - squares * np.exp(-logs) / 2)
-
-        return of_slab, count
+        return self._values.slab_density(values)
 
     def parameters(self, values: np.ndarray) -> dict[str, Any]:
-        found = self.normal.predictors.parameters(*np.split(values[:, None], [self._width]))
+        found = self.normal.predictors.parameters(*self._values.split(values))
         return {name: each if name == "bends" else each[..., 0] for name, each in found.items()}
 
     def variables(self, values: np.ndarray, rng: np.random.Generator) -> dict[str, Any]:
-        labels, parts = self.labels(values), np.split(values[:, None], [self._width])
+        labels, parts = self.labels(values), self._values.split(values)
         rate = self.normal.terms.draw_rate(labels, rng)
         return self.normal.predictors.variables(labels, *parts) | {"inclusion_rate": rate}
 
     def scaled_variables(self, state: State, rng: np.random.Generator) -> dict[str, Any]:
-        parts, predictors = np.split(state.values[:, None], [self._width]), self.normal.predictors
+        parts, predictors = self._values.split(state.values), self.normal.predictors
         return predictors.scaled_variables(*parts, np.eye(1), state.slab_variance, rng)
 
     def labels_at(self, point: dict[str, np.ndarray]) -> np.ndarray | None:
         labels = self.normal.predictors.labels_at(point)
         return labels if 0 < labels.sum() < self.normal.predictors.selectable.sum() else None
 
-    @property
-    def _width(self) -> int:
-        return int(self.normal.rows.design.shape[1])
-
     @cached_property
-    def _columns(self) -> np.ndarray:
-        """A row for each value."""
-        rows = self.normal.rows
-        return np.ascontiguousarray(np.vstack([rows.design.T, rows.background.design.T]))
+    def _values(self) -> Values:
+        return Values(self.normal)
 
 
 class _Chain(EffectsChain):
     """Also draws the variances of group intercepts."""
 
-    def __init__(self, normal: Any) -> None:
-        self._normal, self._background = normal, normal.rows.background
+    def __init__(self, normal: Any, values: Values) -> None:
+        self._normal, self._values, self._background = normal, values, normal.rows.background
         super().__init__(normal.terms, self._prior_of)
 
     def advance(
@@ -140,7 +125,4 @@ class _Chain(EffectsChain):
         return super().advance(values, spread, rest, rng, tune)
 
     def _prior_of(self, spread: float) -> EffectPrior:
-        normal, fixed_scales = self._normal, self._background.precisions**-0.5
-        deltas = np.append(np.full(len(normal.nothing), normal.delta), 0 * fixed_scales)
-        scales = np.append(np.full(len(normal.nothing), spread), fixed_scales)
-        return EffectPrior.truncated(deltas, scales, normal.delta and normal.prior.spike_sigma)
+        return self._values.prior(spread, self._background.precisions**-0.5)

@@ -29,6 +29,6 @@ class DisjunctProblem(NamedTuple):
     n_rows: int
     prior: Prior
 
-    def restricted(self, subset: np.ndarray) -> "DisjunctProblem":
+    def restricted(self, subset: np.ndarray | slice) -> "DisjunctProblem":
         """Return the regression on some of the predictors."""
         return self._replace(columns=self.columns[subset], norms=self.norms[subset])

@@ -11,6 +11,7 @@ from .....models.distributions.spike_matching import matching_sigma, nearest_sig
 from ....core.candidates import Candidate
 from ....core.solver import PathPoint
 from ....core.work import Work
+from ....likelihoods.scales import StudentSlab
 from ..neighbours import Neighbours
 from ..solver import Estimates, Subsets
 from .conditionals import log_bayes_factors, parts_of
@@ -34,7 +35,7 @@ class DisjunctSubsets(Subsets):
 
     prior: Prior
 
-    most_enumerated = 9
+    most_enumerated, scales_with_noise = 9, False
 
     @property
     def delta(self) -> float:
@@ -42,8 +43,19 @@ class DisjunctSubsets(Subsets):
         return self.prior.delta
 
     @cached_property
+    def slab(self) -> StudentSlab:
+        """The prior of the slab's variance."""
+        return StudentSlab(
+            self.prior.slab_sum / self.prior.slab_count, False, self.prior.slab_count
+        )
+
+    @cached_property
     def problem(self) -> DisjunctProblem:
-        """The data and the prior, as the kernels take them."""
+        """The straight lines' data and prior, as the kernels take them."""
+        return self._with_bends.restricted(slice(self.width))
+
+    @cached_property
+    def _with_bends(self) -> DisjunctProblem:
         columns, response, n_terms, _ = self.rows.regression
         norms = np.einsum("ij,ij->i", columns, columns)
         return DisjunctProblem(columns, response[:, 0].copy(), norms, n_terms, self.prior)
@@ -58,20 +70,26 @@ class DisjunctSubsets(Subsets):
         for rate in np.geomspace(0.1 / len(order), 0.5, _PATH_LENGTH):
             work.report(f"Variational EM: inclusion rate {rate:.2g}")
             iterations = maximize_bound(ordered, q, rate, False)[1]
-            labels = terms.labels(terms.touched(q.chances[back] > 0.5))
+            chosen = np.pad(q.chances[back] > 0.5, (0, terms.bounds[-1] - self.width))
+            labels = terms.labels(terms.touched(chosen))
             yield PathPoint(rate, labels, iterations, iterations < MAX_ITERATIONS)
 
     def evidence(self, labels: np.ndarray) -> tuple[float, Estimates, bool]:
-        """Maximise the variational bound, then put back what its independence leaves out."""
+        """Maximise the variational bound, then put back what its independence leaves out.
+
+        A bend that is in is scored as an effect beyond δ, since only such a one counts.
+        """
         prior, size = self.prior, int(labels.sum())
-        places = np.arange(len(labels)) if prior.delta else np.flatnonzero(labels)
-        problem = self.problem if prior.delta else self.problem.restricted(places)
+        places = self.present(labels)
+        is_straight = prior.delta > 0 and len(places) == self.width
+        problem = self.problem if is_straight else self._with_bends.restricted(places)
         included = labels[places] > 0
         q = ridge_start(problem, included)
         if self._small:
-            width = self._small.settle(q, included)
+            small = self._small if is_straight else SmallEffects(problem)
+            width = small.settle(q, included)
             bound, iterations = maximize_bound(problem, q, np.nan, True)
-            entropy = self._small.lost_entropy(q, included)
+            entropy = small.lost_entropy(q, included)
         else:
             width = _log_width((prior.noise_count + max(problem.n_rows - size, 1)) / 2)
             bound, iterations = maximize_bound(problem, q, np.nan, False)
