@@ -32,6 +32,7 @@ class Bends:
         )
         at, (knot, form, tilt) = self.places[:, 0], self.fields[:, 2:].T
         free = (X[:, at] - mean[at]) / scale[at]
+        free = np.where(X[:, at] == self._table["extreme"].to_numpy()[at], first, free)
         forms = first * second, np.abs(free - knot) + tilt * free, tilt * (X[:, at] == knot)
         return np.choose(form.astype(int), forms)
 

@@ -76,6 +76,7 @@ def features(X: np.ndarray, table: np.ndarray, bends: np.ndarray) -> np.ndarray:
     first, second = (standardised(X[:, at], table[at]) for at in bends[:, :2].T.astype(int))
     at, (knot, form, tilt) = bends[:, 0].astype(int), bends[:, 2:].T
     free = (X[:, at] - table[at, _MEAN]) / table[at, _SCALE]
+    free = np.where(X[:, at] == table[at, _EXTREME], first, free)
     forms = first * second, np.abs(free - knot) + tilt * free, tilt * (X[:, at] == knot)
     return np.choose(form.astype(int), forms) * (at >= 0)
 
@@ -123,7 +124,7 @@ def _table(
         return table  # A solver refuses such data by name.
     ordered = np.array(X.T, float, order="C")
     ordered.sort()
-    n_shifts, extreme = _take_extremes(X, ordered, scales) if may_shift else np.zeros((2, len(X.T)))
+    n_shifts, extreme = _take_extremes(X, ordered, scales, may_shift)
     means, lowest, highest = ordered.mean(axis=1), ordered[:, :1], ordered[:, -1:]
     ranks = np.arange(1, N_KNOTS + 1) * len(X) // (N_KNOTS + 1)
     knots, tilts = ordered[:, ranks], np.tile((2 * ranks + 1) / len(X) - 1, (len(owners), 1))
@@ -147,18 +148,21 @@ def _table(
     return table
 
 
-def _take_extremes(X: np.ndarray, ordered: np.ndarray, scales: np.ndarray) -> np.ndarray:
-    """Give each extreme row to the column where it is furthest out. Returns counts and values.
+def _take_extremes(
+    X: np.ndarray, ordered: np.ndarray, scales: np.ndarray, may_shift: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each column's number of shifts, and its extreme value or else its lowest.
 
-    In the ``ordered`` columns the nearest value takes its place, so no other feature grows there.
+    A row's shift goes to the column where it is furthest out. In the ``ordered`` columns the
+    nearest value takes the extreme one's place, so that no other feature grows there.
     """
-    means, found, furthest = ordered.mean(axis=1), np.zeros((2, len(scales))), {}
-    moments = Moments(len(X), means, len(X) * ordered.var(axis=1), ordered[:, 0], ordered[:, -1])
-    for row, column, _ in extremes(X, moments):
-        end, nearest = (-1, -2) if X[row, column] > means[column] else (0, 1)
+    means, values = ordered.mean(axis=1), ordered[:, 0].copy()
+    squares = len(X) * ordered.var(axis=1)
+    moments = Moments(len(X), means, squares, ordered[:, 0], ordered[:, -1])
+    furthest: dict[int, tuple[float, int]] = {}
+    for row, column, _ in extremes(X, moments) if may_shift else ():
+        values[column], distance = X[row, column], X[row, column] - means[column]
+        end, nearest = (-1, -2) if distance > 0 else (0, 1)
         ordered[column, end] = ordered[column, nearest]
-        distance = abs(X[row, column] - means[column]) / scales[column]
-        furthest[row] = max(furthest.get(row, (0, 0)), (distance, column))
-    for row, (_, column) in furthest.items():
-        found[:, column] = 1, X[row, column]
-    return found
+        furthest[row] = max(furthest.get(row, (0, 0)), (abs(distance) / scales[column], column))
+    return np.isin(np.arange(len(values)), [column for _, column in furthest.values()]), values

@@ -103,6 +103,20 @@ def test_a_cell_fits_and_samples(cell, likelihood, rng):
         assert np.ravel(labels).tolist() == list(truth)
 
 
+@pytest.mark.parametrize(
+    ("cell", "likelihood"), [("subset, groups", "ordinal"), ("large, forced", "survival")]
+)
+def test_a_regression_takes_a_transformation_model(cell, likelihood, rng):
+    build, linear, background, truth = CELLS[cell]
+    ranks, times = (
+        np.digitize(rng.logistic(4 * linear), [-2, 0, 2, 4]),
+        rng.exponential(np.exp(-2 * linear)),
+    )
+    model = build(ranks if likelihood == "ordinal" else times, likelihood=likelihood, **background)
+    (labels,) = structure(sw.fit(model)).values()
+    assert np.ravel(labels).tolist() == list(truth)
+
+
 @pytest.mark.parametrize("likelihood", WITH_LINK)
 @pytest.mark.parametrize("part", ["memory", "variances", "skew"])
 def test_a_link_refuses_the_parts_of_additive_noise(part, likelihood):

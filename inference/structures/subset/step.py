@@ -261,12 +261,7 @@ class DisjunctStep(SubsetStep):
             outcome = solve_regression(reader, rough, self._noise, Work(), True).weighed[0].found
         subsets: Any = outcome.structures.reweighted(None) if outcome else read_disjunct(reader)
         self._subsets = self._unweighted = subsets
-        self._first_bends = np.zeros(0)
-        if outcome:
-            effects = outcome.solution.candidates.best.score.estimates.all_effects(
-                len(subsets.nothing)
-            )
-            self._first_bends = effects[subsets.width :, 0]
+        self._best = outcome and outcome.solution.candidates.best
         count = np.count_nonzero(subsets.terms.kinds == 0)
         self._lines = replace(subsets.terms, bounds=subsets.terms.bounds[: count + 1], others=())
         self._chain: Any = None
@@ -282,16 +277,24 @@ class DisjunctStep(SubsetStep):
 
     def begin(self, point: Point, best: Any) -> None:
         """Set up a chain."""
-        problem = self._with_bends_at(self._first_bends)
-        state = (
+        problem = self._subsets.problem
+        self._start_at(
             dispersed_start(problem, self.rng) if self.dispersed else self._state(problem, point)
         )
-        self._chain = Chain(problem, state)
 
     def resume(self, best: Candidate) -> None:
         """Set up a chain at a scored subset."""
-        problem, included = self._with_bends_at(self._first_bends), best.labels > 0
-        self._chain = Chain(problem, start_with(problem, included[: self._subsets.width], self.rng))
+        included = best.labels[: self._subsets.width] > 0
+        self._start_at(start_with(self._subsets.problem, included, self.rng))
+
+    def _start_at(self, state: EffectsDraw) -> None:
+        """Prefer the best fit if that has bends, since without them a chain can stay far off."""
+        subsets, best = self._subsets, self._best
+        self._chain, self._features = Chain(subsets.problem, state), Features(subsets)
+        if best and best.labels[subsets.width :].any():
+            found = best.score.estimates
+            effects, slab = found.all_effects(len(best.labels)), found.slab_variance
+            self.adopt(Draw(best.labels, effects, found.root, {"slab_variance": slab}))
 
     def adopt(self, draw: Draw) -> None:
         """Keep all effects and both variances."""
@@ -324,10 +327,6 @@ class DisjunctStep(SubsetStep):
         super().reweigh(weights)
         if self._chain and not self._is_skewed:
             self._chain.change_data(self._features.beside(self._subsets))
-
-    def _with_bends_at(self, effects: np.ndarray) -> DisjunctProblem:
-        self._features = Features(self._subsets, effects)
-        return self._features.beside(self._subsets)
 
     def _sweep_lines(self, rng: np.random.Generator, tune: bool = False) -> None:
         """Whole terms have δ = 0, where with both variances given the prior is conjugate."""

@@ -10,7 +10,7 @@ from support import linked_oracle as oracle
 from support import release
 
 from slabwise.diagnostics.links import Link
-from slabwise.models.likelihoods import WITH_LINK
+from slabwise.models.likelihoods import EVERY_LINK, WITH_LINK
 
 DISPERSION = 0.4
 
@@ -61,4 +61,4 @@ def test_the_model_declares_that_density_and_records_its_variance(drawn):
 
 def test_the_command_line_offers_the_registry():
     choices = release.flags()["sparse-regression"]["--likelihood"]
-    assert set(choices) == {"auto", "normal", "student", *WITH_LINK}
+    assert set(choices) == {"auto", "normal", "student", *EVERY_LINK}

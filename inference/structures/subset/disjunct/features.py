@@ -18,9 +18,10 @@ _PACE_IF_UNLIKELY = 16
 class Features:
     """Holds their ``effects``. The chain has the straight lines, fitted to what these leave."""
 
-    def __init__(self, subsets: Any, effects: np.ndarray) -> None:
-        self.effects, self._count, bends = effects, 0, subsets.predictors.bends
-        self._terms = replace(subsets.terms, bounds=np.arange(len(effects) + 1))
+    def __init__(self, subsets: Any) -> None:
+        self.effects = np.zeros(len(subsets.nothing) - subsets.width)
+        self._count, bends = 0, subsets.predictors.bends
+        self._terms = replace(subsets.terms, bounds=np.arange(len(self.effects) + 1))
         self._pace = 1 if bends and bends.are_likely else _PACE_IF_UNLIKELY
 
     def beside(self, subsets: Any) -> DisjunctProblem:

@@ -75,7 +75,7 @@ def test_the_model_draws_its_features_from_the_prior_that_the_solver_has(rng):
     model = models.sparse_regression(
         numbers(rng, 40, "abc"), rng.normal(size=40), interactions=True
     )
-    is_in = pm.draw(model["bends"], 2_000, random_seed=1)[..., 0].reshape(-1, 2, 32) >= 0
+    is_in = pm.draw(model["bends"], 2_000, random_seed=1)[..., 0].reshape(-1, 3, 32)[:, :2] >= 0
     none = np.exp([log_chance([0] * 24, 0.1, 12), log_chance([0] * 3, 1, 1.5)])
     np.testing.assert_allclose(1 - is_in.any(axis=2).mean(axis=0), none, atol=0.03)
 
