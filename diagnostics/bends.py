@@ -49,7 +49,7 @@ class Bends:
 
     def probabilities(self) -> np.ndarray:
         """Return that of some feature of each kind."""
-        is_in = self.effects.any(axis=2)
+        is_in = np.asarray(self.effects.any(axis=2))
         return np.array([is_in[:, self.kinds == at].any(axis=1).mean() for at in range(len(KINDS))])
 
     def shifted(self, X: np.ndarray) -> np.ndarray:

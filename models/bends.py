@@ -103,7 +103,7 @@ def _slots(table: np.ndarray, rates: np.ndarray, gaps: np.ndarray) -> np.ndarray
     slots = np.full((len(KINDS), N_SLOTS, len(FIELDS)), EMPTY)
     steps = np.floor(gaps / -np.log1p(-rates.clip(1e-200, 1 - 1e-16))[:, None]) + 1
     totals = table[:, : len(KINDS)].sum(axis=0)
-    for kind in np.flatnonzero(steps[:, 0] <= totals):
+    for kind in np.flatnonzero(steps[:, 0] <= totals).tolist():
         positions = steps[kind].cumsum() - 1
         positions = positions[positions < totals[kind]]
         slots[kind, : len(positions)] = bends_at(table, kind, positions)

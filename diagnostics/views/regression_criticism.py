@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -48,7 +48,9 @@ class JudgedSubsetView(SubsetView):
             chances, shifted = self.groups["bends"]["probability"].values, []
         else:
             return found
-        kinds = zip(KINDS, chances, data["bend_table"].values.T, ([], [], shifted), strict=False)
+        kinds: Any = zip(
+            KINDS, chances, data["bend_table"].values.T, ([], [], shifted), strict=False
+        )
         return found + [
             Departure(kind, float(chance), np.nan, "", 1.0, list(where))
             for kind, chance, counts, where in kinds
@@ -58,7 +60,7 @@ class JudgedSubsetView(SubsetView):
     @cached_property
     def skew(self) -> tuple[float, float]:
         """If the noise is skewed, by how much, and the slope of its deviation in the mean."""
-        drawn = self.groups.get("estimates" if self.is_fit else "posterior", {})
+        drawn: Any = self.groups.get("estimates" if self.is_fit else "posterior", {})
         if "skew_switch" not in drawn or not (choices := drawn["skew_switch"].values).any():
             return np.nan, np.nan
         skewness, _, odds = drawn["skew_shape"].values[choices > 0].T

@@ -103,8 +103,8 @@ def _observations(view: RegressionView, means: np.ndarray, sizes: np.ndarray, rn
     if (choices := drawn("skew_switch", 0)).any():
         is_on, sigma = choices.ravel() > 0, drawn("sigma", 1)
         rises = ((means - data["skew_centre"].item()) / sigma)[is_on]
-        shape = drawn("skew_shape", 1)[is_on].T[..., None].swapaxes(1, 2)
-        noise[is_on] = sigma[is_on] * Skewed.at(rises, choices[is_on], shape).draw(rng)
+        shapes = drawn("skew_shape", 1)[is_on].T[..., None].swapaxes(1, 2)
+        noise[is_on] = sigma[is_on] * Skewed.at(rises, choices[is_on], shapes).draw(rng)
     if "memory_values" in data:
         noise /= np.sqrt(1 - data["memory_values"].values[drawn("memory_index", 0)] ** 2)
     if (choices := drawn("tail_index", 0)).any():

@@ -50,9 +50,11 @@ class Skew:
     @classmethod
     def read(cls, reader: ModelReader, other: Noise) -> "Skew":
         """Read what `add_skew` declared."""
-        prior = LogNormal(0.0, np.append(_FLAT, reader.positive("skew_shape_sigma")))
+        sigmas: Any = np.append(_FLAT, reader.positive("skew_shape_sigma"))
         chances, centre = reader.log_chances("skew_switch_prior"), reader.data("skew_centre")
-        return cls(chances, prior, float(centre), read_noise_prior(reader, 1.0), other)
+        return cls(
+            chances, LogNormal(0.0, sigmas), float(centre), read_noise_prior(reader, 1.0), other
+        )
 
     def height(self, errors: Errors, choice: int, values: np.ndarray) -> float:
         """Return the log of a choice's prior times its likelihood. Off, that sums over tails."""

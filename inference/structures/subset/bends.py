@@ -99,7 +99,7 @@ class Screen:
         self._starts, z = counts.cumsum(axis=0) - counts, standardised(X, table)
         squares = z**2
         of_squares = self._promise(squares)
-        may_bend = table[:, [0, IS_PARTNER]].any(axis=1)
+        may_bend = table[:, 0] + table[:, IS_PARTNER] > 0
         order = np.argsort(-np.where(is_in, np.inf, of_squares), kind="stable")
         parents = order[may_bend[order]][: np.count_nonzero(is_in & may_bend) + _MORE_PARENTS]
 

@@ -66,7 +66,7 @@ def screen_skew(skew: Skew, outcome: Outcome) -> Screened:
             spread = np.sqrt(weights @ errors.noise**2 / len(weights))
             values = np.array([max(spread, sigma / 2), 1, 1, 1])
         peak, chances = skew.when_on(Errors(*(each[few] for each in errors)), values, of_off)
-        skewed = errors.skewed(1 + chances[1:].argmax(), values := peak.values)
+        skewed = errors.skewed(1 + int(chances[1:].argmax()), values := peak.values)
         weights = skewed.trust(errors.noise / values[0]) / skewed.variances
         if is_plain and chances[0] > 1 - WORTH_KEEPING:
             break

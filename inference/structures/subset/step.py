@@ -45,6 +45,8 @@ class SubsetStep(StepWithLink, ResumableStep):
 
     _subsets: Any
     _unweighted: Any
+    _draw: Draw
+    _of_background: np.ndarray
     _memory: Mapping[str, int] = MappingProxyType({})
     _skew: SkewChain | None = None
     _of_skew: Mapping[str, Any] = MappingProxyType({})

@@ -86,6 +86,8 @@ def test_the_objective_of_the_fit_and_of_the_step_is_the_models_logp(name, rng):
     prior = np.zeros(len(model["tail_prior"].get_value()))
     prior[oracle.choices(model)[1:]] = 0.5
     pm.set_data({"tail_prior": prior}, model=model)
+    if "skew_shape" in model.named_vars:
+        pm.set_data({"skew_switch_prior": [1.0, 0, 0]}, model=model)
     reader = ModelReader(model)
     noise, family = read_noise(reader), FAMILIES[reader.builder]
     step = family.step(model=model, rng=rng, dispersed=True)
