@@ -10,12 +10,12 @@ from ...models.threads import one_blas_thread
 from ..core.candidates import Candidate, candidates_group
 from ..core.model_reader import ModelReader
 from ..core.work import Work
-from .ensemble import checkerboard_ensemble
+from .boards import BoardsFit, Checkerboards
 from .path import PathPoint
 from .problem import FusionProblem, Pair
 from .reading import read_problem, read_rule
 from .refinements import reweighted, thresholded
-from .selection import Checkerboards, Choice, choose_by_evidence, choose_by_validation, take_gamma
+from .selection import Choice, choose_by_evidence, choose_by_validation, take_gamma
 from .solvers import ROUNDS, Settings
 from .validation import training_problem, validation_curve
 
@@ -45,7 +45,7 @@ def fit_convex(
         raise ValueError("select chooses gamma, but the model fixes it. Leave out one of the two.")
     if select is not None:
         check_choice("select", select, ("evidence", "validation"))
-    boards, rule = Checkerboards(problem.matrix), read_rule(reader)
+    boards, rule = Checkerboards(problem.matrix, centre), read_rule(reader)
 
     def choose(problem: FusionProblem, training: FusionProblem | None) -> Choice:
         if gamma is not None:
@@ -86,20 +86,14 @@ def fit_convex(
     )
     on_path = [boards.of(point.labels) for point in choice.path]
     ranked, probabilities = _ranked(boards, [*on_path, boards.of(labels, "threshold")])
-    average = centre + sum(
-        probability * each.score.estimates.levels[np.ix_(*np.split(each.labels, [len(values)]))]
-        for each, probability in zip(ranked, probabilities, strict=True)
-        if probability > 0
-    )
     groups = {
         "best": best,
-        "average": xr.Dataset({"fitted": reader.labelled(average, reader.dims("y"))}),
         "candidates": candidates_group(ranked, probabilities, "candidates"),
         "path": _path_group(choice.path, [ranked.index(each) for each in on_path]),
     }
-    if gamma is None:
-        work.report("Weighing the checkerboards that are off the path")
-        groups |= checkerboard_ensemble(problem.matrix, [*zip(ranked, probabilities, strict=True)])
+    work.report("Averaging over the checkerboards")
+    weighted = [pair for pair in zip(ranked, probabilities, strict=True) if pair[1] > 0]
+    groups |= BoardsFit.averages(reader, boards, weighted, has_run=gamma is None)
     if choice.validation is not None:
         gammas, errors, _ = choice.validation
         groups["validation"] = xr.Dataset({"error": ("gamma", errors)}, {"gamma": gammas})

@@ -5,34 +5,15 @@ from itertools import count
 
 import numpy as np
 
-from ..core.candidates import Candidate, Candidates, Score
 from ..core.work import Work
-from ..structures.product.checkerboard_evidence import score_checkerboard
+from .boards import Checkerboards
 from .path import PathPoint, as_point, first_guess, trace_path
-from .problem import FusionProblem, Pair
+from .problem import FusionProblem
 from .solvers import Settings, Solution, solve
 from .validation import HELD_OUT, Curve
 
+# Each takes a solve of the whole matrix, and the first is seldom refuted.
 _MOST_CERTIFIED = 6
-
-
-class Checkerboards(Candidates):
-    """The scored checkerboards of a matrix. A labelling is the rows' labels, then the columns'."""
-
-    def __init__(self, matrix: np.ndarray) -> None:
-        def score(labels: np.ndarray) -> Score:
-            return score_checkerboard(matrix, labels[: len(matrix)], labels[len(matrix) :])
-
-        super().__init__(score)
-        self.no_structure = self.visit(np.zeros(sum(matrix.shape), np.int64), "no structure")
-
-    def of(self, labels: Pair, origin: str = "path") -> Candidate:
-        """Return the candidate with these row and column labels."""
-        return self.visit(np.concatenate(labels), origin)
-
-    def merit(self, point: PathPoint) -> float:
-        """Return the log posterior of a point's checkerboard."""
-        return self.of(point.labels).log_posterior
 
 
 @dataclass(frozen=True, eq=False)

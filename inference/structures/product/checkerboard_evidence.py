@@ -13,10 +13,8 @@ import numpy as np
 from scipy import linalg
 from scipy.special import softmax
 
-from ....models.cluster_noise import COUNT_IN_MATRIX, noise_sum_in_matrix
 from ....models.compiled import kernel
-from ....models.graphs.cluster_prior import ClusterPrior, centre_laplacian
-from ...core.candidates import Score
+from ....models.graphs.cluster_prior import centre_laplacian
 from ...core.priors import NoisePrior, SlabPrior
 from ...core.slab_integral import over_slab
 from ..clusters.centre_prior import log_centre_trees
@@ -41,24 +39,6 @@ class BlockEstimates(NamedTuple):
     #: Only rough blocks have these.
     texture: Any = None
     line_shifts: Any = None
-
-
-def score_checkerboard(Y: np.ndarray, row_labels: np.ndarray, column_labels: np.ndarray) -> Score:
-    """Score any labels of a matrix with gaps, as flat blocks with no limit on their number."""
-    Y = np.asarray(Y, float)
-    rows, columns = (np.unique(x, return_inverse=True)[1] for x in (row_labels, column_labels))
-    if rows.shape + columns.shape != Y.shape:
-        raise ValueError(f"Y has shape {Y.shape}, but the labels {rows.shape + columns.shape}.")
-    centre = np.nanmean(Y)
-    noise = NoisePrior(COUNT_IN_MATRIX, np.array([noise_sum_in_matrix(Y)]))
-    blocks = Checkerboard(Y - centre, (rows, columns), noise)
-    log_evidence, estimates = blocks.evidence(SlabPrior(float(Y.size), False))
-    log_prior = sum(
-        ClusterPrior(len(labels), len(labels)).log_probability(np.bincount(labels))
-        for labels in (rows, columns)
-    )
-    estimates = estimates._replace(levels=estimates.levels + centre)
-    return Score(log_evidence, float(log_prior), estimates.levels.size, estimates)
 
 
 class Checkerboard:

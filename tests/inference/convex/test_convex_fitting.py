@@ -9,8 +9,8 @@ from support.convex_oracle import best_of, blocks, counts, random_weights, same_
 
 import slabwise as sw
 from slabwise.case_studies.cluster_signals import uneven_checkerboard
+from slabwise.inference.convex.boards import Checkerboards
 from slabwise.inference.convex.validation import hold_out
-from slabwise.inference.structures.product.checkerboard_evidence import score_checkerboard
 from slabwise.models.graphs.cluster_prior import all_clusterings
 
 
@@ -28,7 +28,7 @@ def test_the_chosen_solution_is_the_minimiser_at_its_gamma_and_the_most_probable
     fit = sw.fit(sw.models.convex_biclustering(Y))
     best, table = sw.diagnostics.best_structure(fit), sw.diagnostics.model_probabilities(fit)
     np.testing.assert_allclose(best_of(Y, best.gamma).fitted, best.fitted, atol=1e-6)
-    score = score_checkerboard(Y, best.row_labels.values, best.column_labels.values)
+    score = Checkerboards(Y).of((best.row_labels.values, best.column_labels.values)).score
     assert table.log_evidence[0] == pytest.approx(score.log_evidence)
     assert table.probability.sum() == pytest.approx(table.attrs["coverage"])
     assert {1, Y.size} <= set(table["size"])
@@ -161,7 +161,8 @@ def test_validation_passes_over_the_gammas_at_which_nothing_has_fused():
 def test_the_probabilities_are_those_of_all_checkerboards(rng):
     Y = rng.normal(2.5 * np.outer(np.arange(5) % 2, np.arange(4) % 2))
     boards = list(product(all_clusterings(5, 5), all_clusterings(4, 4)))
-    scores = [score_checkerboard(Y, *each) for each in boards]
+    scored = Checkerboards(Y)
+    scores, problem = [scored.of(each).score for each in boards], scored.products.problem
     exact = softmax([each.log_evidence + each.log_prior for each in scores])
     assert exact.max() < 0.8
     fit = sw.fit(sw.models.convex_biclustering(Y))
@@ -170,3 +171,9 @@ def test_the_probabilities_are_those_of_all_checkerboards(rng):
     np.testing.assert_allclose(sizes, by_size[sizes["size"]], atol=0.05)
     together = np.tensordot(exact, [rows[:, None] == rows for rows, _ in boards], 1)
     np.testing.assert_allclose(sw.diagnostics.coclustering(fit, "rows"), together, atol=0.05)
+    levels = [e.estimates.levels[np.ix_(*board)] for e, board in zip(scores, boards, strict=True)]
+    mean = problem.centre + problem.scale * np.tensordot(exact, levels, 1)
+    best = problem.centre + problem.scale * levels[exact.argmax()]
+    assert (
+        np.abs(sw.diagnostics.posterior_mean(fit) - mean).mean() < 0.1 < np.abs(best - mean).mean()
+    )

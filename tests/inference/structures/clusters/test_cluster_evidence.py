@@ -8,11 +8,11 @@ from scipy.special import logsumexp
 from support import cluster_oracle as oracle
 
 import slabwise as sw
+from slabwise.inference.convex.boards import Checkerboards
 from slabwise.inference.core.model_reader import ModelReader
 from slabwise.inference.structures.clusters.evidence import Clusters
 from slabwise.inference.structures.clusters.reading import read_rows
 from slabwise.inference.structures.product.block_evidence import score_blocks
-from slabwise.inference.structures.product.checkerboard_evidence import score_checkerboard
 from slabwise.inference.structures.product.reading import read_product
 
 NOISES = ("spherical", "diagonal", "full")
@@ -106,9 +106,7 @@ def test_the_standalone_score_is_that_of_the_default_model(rng):
     score = score_blocks(
         read_product(ModelReader(sw.models.biclustering(Y))), np.concatenate(labels)
     )
-    np.testing.assert_allclose(score_checkerboard(Y, 7 - labels[0], labels[1])[:3], score[:3])
-    with pytest.raises(ValueError, match="labels"):
-        score_checkerboard(Y, *labels[::-1])
+    np.testing.assert_allclose(Checkerboards(Y).of(labels).score[:3], score[:3])
 
 
 def joint_density(model):
