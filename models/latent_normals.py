@@ -10,6 +10,7 @@ import numpy as np
 
 from .compiled import kernel
 from .components import Normals
+from .skews import KNOT
 
 _LOG_ROOT_2PI = math.log(2 * math.pi) / 2
 
@@ -72,14 +73,21 @@ def _straightened(
         for column in range(len(rates)):
             rate, pivot, at = rates[column], pivots[column], (row, column)
             if rate:
-                # A bound beyond a curve's pole lies at the end of the straightened scale.
-                low = high = math.log1p(max(rate * (lower[at] - pivot), -1.0))
+                low, log_slope = _logarithm(rate * (lower[at] - pivot))
                 if lower[at] == upper[at]:
-                    log_slopes[at] = -low
+                    high, log_slopes[at] = low, log_slope
                 else:
-                    high = math.log1p(max(rate * (upper[at] - pivot), -1.0))
+                    high = _logarithm(rate * (upper[at] - pivot))[0]
                 lower[at], upper[at] = pivot + low / rate, pivot + high / rate
     return lower, upper, log_slopes
+
+
+@kernel(error_model="numpy")
+def _logarithm(stretch: float) -> tuple[float, float]:
+    """Return log(1 + stretch), mirrored below the knot, and the log of its slope."""
+    is_mirrored = stretch < KNOT - 1
+    value = math.log(2 * KNOT - 1 - stretch) if is_mirrored else math.log1p(stretch)
+    return 2 * math.log(KNOT) - value if is_mirrored else value, -value
 
 
 class Walk(NamedTuple):

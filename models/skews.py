@@ -11,16 +11,24 @@ _GAPS = 2.0 ** np.arange(3, -7, -1)
 STRAIGHT = len(_GAPS)
 #: Half of the mass is on no skew.
 SKEW_PRIOR = np.insert(np.full(2 * STRAIGHT, 0.25 / STRAIGHT), STRAIGHT, 0.5)
+#: Below this a logarithm goes on as its own mirror image, so that it has a value for outliers too.
+#: Other values stay further from the pole.
+KNOT = 1e-3
+# Tukey's fences for far-out values, but about the middle 90%, so that a skewed tail stays within.
+_TAIL, _FENCE = 0.05, 3.0
 
 
 def skew_curves(values: np.ndarray) -> np.ndarray:
-    """Return the rates and the pivots of each choice and column.
+    """Return the rates and the pivots of each choice and column. Outliers have no say in them.
 
     A curve has slope 1 at its pivot, which is placed so that its slopes at the values have the
     product 1. It then leaves the column's scale about as it is.
     """
     values = values.reshape(len(values), -1)
     rates, pivots = curves = np.zeros((2, len(SKEW_PRIOR), values.shape[1]))
+    low, high = np.nanquantile(values, [_TAIL, 1 - _TAIL], axis=0, method="nearest")
+    beyond = np.maximum(low - values, values - high)
+    values = np.where((low < high) & (beyond > _FENCE * (high - low)), np.nan, values)
     varies = np.nanmax(values, axis=0) > np.nanmin(values, axis=0)
     for side in (1, -1):
         end = np.nanmin(own := side * values[:, varies], axis=0)
@@ -35,7 +43,8 @@ def skewed(values: Any, rates: Any, pivots: Any, math: Any = np) -> Any:
 
     ``math`` may be PyTensor's.
     """
-    is_bent = math.abs(rates) > 0
     # Heavy tails reach where the exponential overflows.
-    stretches = math.expm1(math.minimum(rates * (values - pivots), 100.0))
+    is_bent, logs = math.abs(rates) > 0, math.clip(rates * (values - pivots), -100.0, 100.0)
+    mirrored = KNOT * (2 - KNOT * math.exp(-logs)) - 1
+    stretches = math.where(logs > np.log(KNOT), math.expm1(logs), mirrored)
     return math.where(is_bent, pivots + stretches / math.where(is_bent, rates, 1.0), values)

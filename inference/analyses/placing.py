@@ -94,10 +94,7 @@ def _by_draws(view: MixtureView, values: np.ndarray) -> Iterator[np.ndarray]:
             data["skew_curves"][:, draw["skew_index"], columns],
             data.get("level_column", columns[:0]),
         )
-        # A curve has no values far beyond the end from which it is measured.
-        rows = np.where(curves[0] > 0, np.maximum(values, np.nanmin(seen, axis=0)), values)
-        rows = np.where(curves[0] < 0, np.minimum(rows, np.nanmax(seen, axis=0)), rows)
-        rows = np.tile(rows, (len(sizes) * fillings, 1))
+        rows = np.tile(values, (len(sizes) * fillings, 1))
         weights = draw.get("frequencies", np.zeros((len(sizes), 0)))
         mixture = Mixture(
             np.arange(len(sizes)).repeat(fillings * len(values)),

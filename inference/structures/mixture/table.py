@@ -126,8 +126,6 @@ def read_table(reader: ModelReader) -> MixedTable:
     log_skew_prior = reader.log_chances("skew_prior")
     if not np.isfinite(log_skew_prior[STRAIGHT]):
         raise reader.refusal("'skew_prior' rules out straight columns")
-    # The data may lie beyond the pole of a curve that the user set, and have no density.
-    ends = np.where(rates > 0, np.nanmin(values, axis=0), np.nanmax(values, axis=0))
     freedoms, log_shape_prior = np.zeros(1), np.zeros(1)
     if reader.has("shape_freedoms"):
         freedoms = reader.data("shape_freedoms")
@@ -153,6 +151,6 @@ def read_table(reader: ModelReader) -> MixedTable:
         freedoms,
         log_shape_prior,
         np.array([rates * scales, (pivots - location) / scales]),
-        np.where(rates * (ends - pivots) > -1, log_skew_prior[:, None], -np.inf),
+        log_skew_prior[:, None].repeat(len(numbers), axis=1),
         read_noise(reader),
     )
