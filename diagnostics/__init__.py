@@ -8,7 +8,7 @@ from .coefficients import coefficients, plot_effects
 from .comparison import Discoveries, compare_partitions, discoveries
 from .convergence import Check, check
 from .credible import changes, credible_sets
-from .memberships import memberships, profiles
+from .memberships import memberships, plot_profiles, profiles
 from .network_pictures import plot_adjacency, plot_spectrum
 from .pictures import (
     plot_coclustering,
@@ -52,6 +52,7 @@ __all__ = [
     "plot_inclusion",
     "plot_model_probabilities",
     "plot_path",
+    "plot_profiles",
     "plot_residuals",
     "plot_spectrum",
     "plot_structure",

@@ -1,14 +1,18 @@
 """How surely each row or node belongs to its group, and what each cluster is like."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import xarray as xr
 
+from .pictures import axes_or_new
 from .structures import BASES
 from .views import view_of
 from .views.clusters import ClusterView
 from .views.spiked import SpikedView
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def memberships(result: Any, graph: Any = None) -> xr.DataArray:
@@ -78,6 +82,40 @@ def profiles(result: Any) -> pd.DataFrame:
     >>> sw.diagnostics.profiles(fit).shape
     (3, 5)
     """
+    return _cluster_view(result).profiles()
+
+
+def plot_profiles(result: Any, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw `profiles` as a table, coloured by how far each cluster is from the overall mean.
+
+    The columns on which the clusters differ most come first.
+
+    Parameters
+    ----------
+    result : arviz.InferenceData or xarray.DataTree
+        Of `slabwise.models.clustering`.
+    ax : matplotlib.axes.Axes, optional
+        The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import slabwise as sw
+    >>> fit = sw.fit(sw.models.clustering(sw.load_example("penguins")))
+    >>> sw.diagnostics.plot_profiles(fit).get_xlabel()
+    'cluster'
+    """
+    from .plots.clusters import draw_profiles
+
+    view = _cluster_view(result)
+    draw_profiles(ax := axes_or_new(ax), view.profiles(), view.features().std(ddof=0))
+    return ax
+
+
+def _cluster_view(result: Any) -> ClusterView:
     if not isinstance(view := view_of(result), ClusterView):
         raise ValueError(f"This needs a result of clustering, not of {view.builder}.")
-    return view.profiles()
+    return view

@@ -4,7 +4,8 @@ from typing import Any
 
 import pymc as pm
 
-from .block_kinds import ANY_KIND, NOT_FLAT, model_of_kinds
+from .block_counts import are_whole
+from .block_kinds import ANY_KIND, NOT_FLAT, ONLY_COUNTS, model_of_kinds
 from .graphs.products import PRODUCTS
 from .inputs.options import check_choice, check_positive
 from .inputs.sides import read_side, require_values_at_free_levels
@@ -28,7 +29,7 @@ def biclustering(
     r"""Model a matrix as a checkerboard, once its rows and its columns are reordered.
 
     These are Kim and Gao's models of section 5.3, with a spike of variance 0. Where the data ask
-    for it, the blocks are rough and not flat.
+    for it, the blocks are rough and not flat, or hold counts.
 
     Parameters
     ----------
@@ -37,10 +38,11 @@ def biclustering(
     likelihood : {"auto", "normal", "student"}
         The noise. ``"normal"`` is the paper's, and ``"student"`` has heavy tails, so that outliers
         do not become structure. ``"auto"`` weighs the two by their evidence.
-    blocks : {"auto", "flat", "rough"}
+    blocks : {"auto", "flat", "rough", "counts"}
         ``"flat"`` is the paper's. A ``"rough"`` block has its own variance, and an offset for each
-        of its rows and columns. Whole rows and columns are shifted too. The default weighs the two,
-        and blocks between them. It keeps to flat blocks if ``likelihood``, ``product``, ``ratio``,
+        of its rows and columns. Whole rows and columns are shifted too. ``"counts"`` are negative
+        binomial, with the totals of the rows and the columns as background. The default weighs
+        them all. It keeps to flat blocks if ``likelihood``, ``product``, ``ratio``,
         ``slab_variance`` or ``partition_prior`` is not at its default.
     cluster_cost : float, optional
         Asks for rough blocks, and sets how many nats of evidence each further cluster must bring.
@@ -97,7 +99,11 @@ def biclustering(
     if _keeps_to_flat_blocks(blocks, cluster_cost, options):
         return product_model("biclustering", table.values, rows, columns, options)
     require_values_at_free_levels(table.values, rows, columns)
-    chances = NOT_FLAT if blocks == "rough" else ANY_KIND
+    if blocks == "counts" and (cluster_cost is not None or noise_prior is not None):
+        raise ValueError('cluster_cost and noise_prior do not apply to blocks="counts".')
+    if blocks == "counts" and not are_whole(table.values):
+        raise ValueError('With blocks="counts", Y must hold whole numbers from 0, not all 0.')
+    chances = {"auto": ANY_KIND, "rough": NOT_FLAT, "counts": ONLY_COUNTS}[blocks]
     return model_of_kinds(table.values, (rows, columns), options, chances, cluster_cost)
 
 
@@ -108,12 +114,13 @@ def _keeps_to_flat_blocks(blocks: str, cost: float | None, options: ProductOptio
         "ratio": options.ratio is not None,
         "slab_variance": options.slab_variance is not None,
         "partition_prior": options.partition_prior != "mixture",
-        "blocks": check_choice("blocks", blocks, ("auto", "flat", "rough")) == "flat",
+        "blocks": check_choice("blocks", blocks, ("auto", "flat", "rough", "counts")) == "flat",
     }
     given = [name for name, is_given in of_flat_blocks.items() if is_given]
-    if given and (blocks == "rough" or cost is not None):
-        asked = 'blocks="rough"' if cost is None else "cluster_cost"
+    if given and (blocks in ("rough", "counts") or cost is not None):
+        asked = f'blocks="{blocks}"' if cost is None else "cluster_cost"
+        kind = "counts" if blocks == "counts" else "rough blocks"
         raise ValueError(
-            f"{asked} is for rough blocks, and this {given[0]} for flat ones. Leave one out."
+            f"{asked} is for {kind}, and this {given[0]} for flat ones. Leave one out."
         )
     return bool(given)

@@ -6,7 +6,9 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from .block_counts import StudentOrCounts, are_whole, log_margins, may_be_counts
 from .building import new_model
+from .cluster_noise import NORMAL_TAILS
 from .defaults import follow
 from .distributions.kernel_op import KernelOp
 from .distributions.piece_levels import (
@@ -18,20 +20,36 @@ from .distributions.piece_levels import (
 from .distributions.variance import Variance
 from .graphs.products import PRODUCTS
 from .inputs.sides import SideInput
-from .likelihoods.tails import add_observed
-from .product_priors import SIDE_NAMES, ProductOptions, add_cells, add_ratio, add_side, read_limits
+from .likelihoods.tails import add_observed, add_tails
+from .product_priors import (
+    SIDE_NAMES,
+    ProductOptions,
+    add_cells,
+    add_noise_prior,
+    add_ratio,
+    add_side,
+    add_sigma,
+    read_limits,
+)
 from .switches import OFF_AND_ON, add_switch
 
 #: The choices of ``blocks_switch``. Shifted and rough blocks have their own variances, and a shift
-#: for each whole row and column. Rough ones also have an offset for each of their lines.
-FLAT, ADDITIVE, SHIFTED, ROUGH = range(4)
+#: for each whole row and column. Rough ones also have an offset for each of their lines. Counts
+#: have the shifts under a log link, and only a model that is built on them has that choice.
+FLAT, ADDITIVE, SHIFTED, ROUGH, COUNTS = range(5)
 # Additivity, the blocks' variances and each side's offsets are parts with the usual odds. A side's
 # shifts can stand in for any clusters on it, and then leave no structure at all. A small matrix
 # cannot tell the two apart, so the prior decides: each side's must earn a thousand to one.
 _PART, _SHIFTS = OFF_AND_ON[1] / OFF_AND_ON[0], 1e-3
 _ODDS = np.array([1, _PART, _PART * _SHIFTS**2, _PART**3 * _SHIFTS**2])
 ANY_KIND = tuple(_ODDS / _ODDS.sum())
-NOT_FLAT = 0.0, 0.0, 0.5, 0.5
+NOT_FLAT, ONLY_COUNTS = (0.0, 0.0, 0.5, 0.5), (0.0, 0.0, 0.0, 0.0, 1.0)
+
+# In logs, blocks' rates differ by about a factor of e, and lines' totals by up to thousands. The
+# second is fixed and wide, so that no cluster gains by telling totals apart.
+_COUNT_LEVEL_SPREAD, _COUNT_SHIFT_SPREAD = 1.0, 3.0
+# The dispersion's prior has a Cauchy tail, from about 10% of variation beyond Poisson's.
+_DISPERSION_SCALE = 0.1**2
 
 # The scale of the prior on the shifts' variance, as a share of the data's: they may be negligible.
 _SHIFT_SCALE = 1e-3
@@ -52,8 +70,19 @@ def model_of_kinds(
 ) -> pm.Model:
     """State the model. A ``cluster_cost`` forces rough blocks, whatever the kinds' ``chances``."""
     with new_model("biclustering") as model:
-        dims, pieces = add_cells(values, sides, options.noise_prior), ("row_piece", "column_piece")
-        kind = add_switch("blocks", None if cluster_cost is None else ROUGH, chances)
+        dims, pieces = add_cells(values, sides), ("row_piece", "column_piece")
+        weighs_counts = cluster_cost is None and chances == ANY_KIND and may_be_counts(values)
+        prior = _chances_with_counts if weighs_counts else chances
+        kind = add_switch("blocks", None if cluster_cost is None else ROUGH, prior)
+        has_counts = weighs_counts or chances == ONLY_COUNTS
+
+        of_counts = _add_count_priors() if has_counts else {}
+
+        def or_for_counts(usual: Any, name: str) -> Any:
+            return pt.switch(pt.eq(kind, COUNTS), of_counts[name], usual) if has_counts else usual
+
+        count, total = add_noise_prior(options.noise_prior)
+        sigma = add_sigma(or_for_counts(count, "count"), or_for_counts(total, "dispersion_scale"))
         cost = _COST_PER_LINE * sum(values.shape) if cluster_cost is None else cluster_cost
         is_shifted, is_rough = kind >= SHIFTED, pt.eq(kind, ROUGH)
         cost = is_rough * pm.Data("cluster_cost", cost)
@@ -70,7 +99,7 @@ def model_of_kinds(
         slab = pt.sqrt(pm.InverseGamma("slab_variance", 0.5, scale / 2))
         centre, width = follow("level_centre", np.nanmean, "y"), follow("level_width", _width, "y")
         of_flat = (
-            model["sigma"] * slab,
+            sigma * slab,
             add_ratio(None, "kronecker", ("clusters",) * 2),
             rows,
             columns,
@@ -81,7 +110,9 @@ def model_of_kinds(
             *second.structure,
         )
         repaid = is_rough * follow("cost_refund", refund, "cluster_cost")
-        parameters = kind, repaid, centre, width, slab * spreads, *of_flat, *structure
+        centre = or_for_counts(centre, "count_centre")
+        of_levels = centre, width, or_for_counts(slab * spreads, "count_level_spread")
+        parameters = kind, repaid, *of_levels, *of_flat, *structure
         signature = f"(),(),(),(),(j,k),{LEVELS_SIGNATURE}"
         levels = add_levels("levels", _levels_logp, _draw_levels, parameters, signature, pieces)
 
@@ -99,12 +130,38 @@ def model_of_kinds(
         shifts, shift_scale = [], follow("shift_scale", _shift_scale, "level_width")
         for name, dim in zip(SIDE_NAMES, dims, strict=True):
             variance = pm.InverseGamma(f"{name}_shift_variance", 0.5, shift_scale / 2)
-            shifts.append(is_shifted * pm.Normal(f"{name}_shifts", 0, pt.sqrt(variance), dims=dim))
-        noise = pt.switch(is_shifted, spreads, model["sigma"])[rows][:, columns]
+            spread = or_for_counts(pt.sqrt(variance), "count_shift_spread")
+            shifts.append(is_shifted * pm.Normal(f"{name}_shifts", 0, spread, dims=dim))
+        noise = pt.switch(is_shifted & (kind < COUNTS), spreads, sigma)[rows][:, columns]
         likelihood = options.likelihood if cluster_cost is None and chances[FLAT] else "normal"
         mean += shifts[0][:, None] + shifts[1]
-        add_observed(likelihood, mean, noise, unless=is_shifted, shape=model["y"].shape)
+        if has_counts:
+            tails = add_tails(likelihood, False, unless=is_shifted) or NORMAL_TAILS
+            cells = {"observed": model["y"], "dims": dims, "shape": model["y"].shape}
+            StudentOrCounts("obs", mean, noise, pt.eq(kind, COUNTS), *tails, **cells)
+        else:
+            add_observed(likelihood, mean, noise, unless=is_shifted, shape=model["y"].shape)
     return model
+
+
+def _chances_with_counts(values: np.ndarray) -> np.ndarray:
+    odds = np.append(_ODDS, _PART * may_be_counts(values))
+    return odds / odds.sum()
+
+
+def _add_count_priors() -> dict[str, Any]:
+    """Add the hyperparameters of counts, and return them with the dispersion's prior count."""
+    fixed = {
+        "count_level_spread": _COUNT_LEVEL_SPREAD,
+        "count_shift_spread": _COUNT_SHIFT_SPREAD,
+        "dispersion_scale": _DISPERSION_SCALE,
+    }
+    centre = follow("count_centre", _count_centre, "y")
+    return {"count": 1.0, "count_centre": centre} | {k: pm.Data(k, v) for k, v in fixed.items()}
+
+
+def _count_centre(values: np.ndarray) -> float:
+    return log_margins(values)[0] if are_whole(values) else 0.0
 
 
 def refund(cost: np.ndarray, nats: float = 0.0) -> float:

@@ -9,7 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from .building import add_dimension
-from .cluster_noise import guess_noise
+from .cluster_noise import NORMAL_TAILS, guess_noise
 from .cluster_priors import RESERVED
 from .computed_columns import rounding_of
 from .defaults import follow
@@ -17,14 +17,12 @@ from .distributions import cluster_rows
 from .distributions.kernel_op import KernelOp
 from .distributions.piece_levels import add_levels, length_of
 from .distributions.variance import Variance
-from .inputs.predictors import find_levels, text_columns
-from .inputs.tables import Table, as_frame, frame_values
+from .inputs.tables import Table
 from .latent_normals import Cells
 from .likelihoods.tails import add_tails
 from .skews import SKEW_PRIOR, STRAIGHT, skew_curves, skewed
 from .switches import OFF_AND_ON, add_switch
 
-NORMAL_TAILS = 0.0, 0.0, 1.0
 #: The grand mean's prior is this many deviations of the noise wide, which is all but flat.
 GRAND_MEAN_WIDTH = 100.0
 # A shape's degrees of freedom, as multiples of the relevant columns + 1. The first is no shape.
@@ -39,27 +37,6 @@ _MOST_FACTORS = 30
 _FAINT_FACTOR = 0.1
 # A larger table of exact values gets no ``positions``, which would be most of each draw.
 _MOST_CELLS_SPARED = 10_000
-
-
-def read_mixed(Y: Any) -> tuple[Table, np.ndarray]:
-    """Return the table, with text as its levels' numbers, and each column's unordered levels.
-
-    Two levels, or an ordered categorical's, count as numbers, and so as no unordered levels.
-    """
-    frame, is_vector, is_labelled = as_frame(Y, "Y")
-    text = [] if all(dtype.kind in "iufb" for dtype in frame.dtypes) else text_columns(frame, "Y")
-    counts = {name: frame[name].value_counts(sort=False) for name in text}
-    levels, coded = find_levels(counts, frame.dtypes, "Y"), frame.copy(deep=False)
-    unordered = np.zeros(frame.shape[1], int)
-    for name, own in levels.items():
-        codes = own.get_indexer(frame[name].astype(object))
-        coded[name] = np.where(codes < 0, np.nan, codes)
-        if len(own) > 2 and not getattr(frame[name].dtype, "ordered", False):
-            unordered[frame.columns.get_loc(name)] = len(own)
-    values = frame_values(coded, "Y", is_vector)
-    return Table(
-        values, frame.index, frame.columns, is_vector, is_labelled, levels=levels
-    ), unordered
 
 
 def add_mixture(

@@ -8,7 +8,11 @@ from scipy.spatial.distance import cdist
 _FLOOR = 1e-10
 # Beside so small a b, a larger count would favour a block for every cell and no noise.
 COUNT_IN_MATRIX = 0.01
+#: The parameters of the tails, where a model has no choice of them.
+NORMAL_TAILS = 0.0, 0.0, 1.0
+# The median over so many rows is good to a tenth.
 _MOST_COMPARED = 500
+# Copies of more rows than this are rounded values, and no clusters without noise.
 _MOST_NOISELESS_ROWS = 8
 _MEDIAN_SQUARED_DIFFERENCE = 0.91  # of two standard normals
 

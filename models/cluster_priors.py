@@ -16,6 +16,7 @@ shape_diagonal shape_lower skew_choice skew_index skew_prior skew_curves skew_pa
 location level level_counts level_column frequencies positions factor factor_scale factor_variance
 loadings seen is_gap level_width cluster_cost block_freedom block_variances
 standard_mean standard_line line_place line_variance
+count_centre count_level_spread count_shift_spread dispersion_scale
 freedom_shape freedom_rate level_centre variance_floor offset_centre offset_width shift_scale"""
 _SIDE_NAMES = """labels kind edges edge piece design scale rate included cut_prior size offsets
 offset_variance shifts shift_variance"""

@@ -10,14 +10,15 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from .building import add_dimension, data_with_gaps, new_model
-from .cluster_mixture import NORMAL_TAILS, add_mixture, read_mixed
-from .cluster_noise import guess_noise
+from .cluster_mixture import add_mixture
+from .cluster_noise import NORMAL_TAILS, guess_noise
 from .cluster_priors import RESERVED, read_cluster_prior
 from .defaults import follow
 from .distributions.cluster_labels import ClusterLabels
 from .distributions.cluster_rows import IndependentRows
 from .distributions.piece_levels import cluster_centres, length_of
 from .distributions.variance import Variance
+from .inputs.mixed import read_mixed
 from .inputs.options import check_choice, check_positive_pair
 from .inputs.predictors import column_scales, complete_rows
 from .inputs.tables import Table, read_numbers, require_some_values
@@ -107,11 +108,9 @@ def clustering(
     check_choice("missing", missing, ("auto", "error", "drop"))
     if shapes == "own" and noise in ("diagonal", "spherical"):
         raise ValueError('shapes="own" needs a full covariance. Pass noise="full" with it.')
-    table, unordered = read_mixed(Y)
     is_named = check_likelihood(likelihood) == "normal" or noise not in (None, "auto")
     is_papers = shapes == "shared" or (shapes == "auto" and is_named)
-    if is_papers and table.levels:
-        read_numbers(Y, "Y")
+    table, unordered = (read_numbers(Y, "Y"), np.zeros(0)) if is_papers else read_mixed(Y, "Y")
     if is_papers or missing != "auto":
         table = table.take_rows(complete_rows({"Y": table}, missing.replace("auto", "error")))
     _name_constant_columns(table)

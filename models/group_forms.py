@@ -10,9 +10,12 @@ FORMS = ("thesis", "factors", "independent")
 THESIS, FACTORS, INDEPENDENT = range(3)
 #: The size of a loading is Beta(a, a). With no density at 0, mere noise does not join a group.
 LOADING_SHAPE = 2.0
-#: The factors' correlation matrix is LKJ with this shape. A low one lets a group split into
-#: near copies of its factor, which mop up the misfit.
-CORRELATION_SHAPE = 10.0
+#: A general factor has the same share of every factor's variance, which is Beta(1, b). So abilities
+#: may all correlate, and one factor split into near copies is still improbable.
+GENERAL_SHAPE = 3.0
+#: The correlation matrix that it leaves is LKJ with this shape, which gives each entry a spread of
+#: 0.14. A low one lets a group split into near copies of its factor, which mop up the misfit.
+CORRELATION_SHAPE = 25.0
 #: The scales of independent groups' prior. One duplicate column would force any below 1 on all.
 BLOCK_SCALES = 2 ** np.arange(0, 7.5, 0.5)
 #: The steps from no misfit to the greatest.
@@ -80,23 +83,28 @@ def log_correlation_constant(k: int) -> float:
     return float((gammaln(top) - gammaln(top - i / 2) - i / 2 * np.log(np.pi)).sum())
 
 
-def log_correlation_prior(value: np.ndarray, like: np.ndarray, labels: np.ndarray) -> np.ndarray:
+def log_correlation_prior(
+    value: np.ndarray, like: np.ndarray, labels: np.ndarray, share: Any
+) -> np.ndarray:
     """Return the log density, spread over the entries. Beyond the factors it is the identity."""
     k = factor_membership(labels).shape[1]
-    eigenvalues, expected = np.linalg.eigvalsh(value[:k, :k]), np.eye(len(value))
+    eigenvalues = np.linalg.eigvalsh((value[:k, :k] - share) / (1 - share))
+    expected = np.eye(len(value))
     expected[:k, :k] = value[:k, :k].T
     np.fill_diagonal(expected, 1)
     if (eigenvalues <= 0).any() or not np.allclose(value, expected):
         return np.full(value.shape, -np.inf)
     total = log_correlation_constant(k) + (CORRELATION_SHAPE - 1) * np.log(eigenvalues).sum()
-    return np.full(value.shape, total / value.size)
+    return np.full(value.shape, (total - k * (k - 1) / 2 * np.log1p(-share)) / value.size)
 
 
-def draw_correlation(rng: np.random.Generator, like: np.ndarray, labels: np.ndarray) -> np.ndarray:
+def draw_correlation(
+    rng: np.random.Generator, like: np.ndarray, labels: np.ndarray, share: Any
+) -> np.ndarray:
     """Draw from that prior, by normalising the rows of Bartlett's factor."""
     k, correlation = factor_membership(labels).shape[1], np.eye(len(like))
     root = np.tril(rng.normal(size=(k, k)), -1)
     root += np.diag(np.sqrt(rng.chisquare(2 * CORRELATION_SHAPE + k - 1 - np.arange(k))))
     root /= np.linalg.norm(root, axis=1, keepdims=True)
-    correlation[:k, :k] = root @ root.T
+    correlation[:k, :k] = share + (1 - share) * root @ root.T
     return correlation

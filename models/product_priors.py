@@ -72,21 +72,27 @@ def read_limits(max_clusters: Any) -> tuple[Any, ...]:
     return tuple(limits)
 
 
-def add_cells(
-    values: np.ndarray, sides: tuple[SideInput, SideInput], noise_prior: Any
-) -> tuple[str, ...]:
-    """Add ``y`` and ``sigma``, and return the dimensions of the rows and the columns."""
+def add_cells(values: np.ndarray, sides: tuple[SideInput, SideInput]) -> tuple[str, ...]:
+    """Add ``y``, and return the dimensions of the rows and the columns."""
     pairs = zip(SIDE_NAMES, sides, strict=True)
     dims = tuple(add_dimension(each.lines, name, RESERVED) for name, each in pairs)
     data_with_gaps("y", values, dims)
-    if noise_prior is None:
+    return dims
+
+
+def add_noise_prior(given: Any) -> tuple[Any, Any]:
+    """Add a and b of the noise's prior."""
+    if given is None:
         count, total = COUNT_IN_MATRIX, follow("noise_prior_sum", noise_sum_in_matrix, "y")
     else:
-        count, given = check_positive_pair("noise_prior", noise_prior)
-        total = pm.Data("noise_prior_sum", float(given))
-    variance = Variance("noise_variance", pm.Data("noise_prior_count", count) / 2, total / 2)
-    pm.Deterministic("sigma", pt.sqrt(variance))
-    return dims
+        count, total = check_positive_pair("noise_prior", given)
+        total = pm.Data("noise_prior_sum", float(total))
+    return pm.Data("noise_prior_count", count), total
+
+
+def add_sigma(count: Any, total: Any) -> Any:
+    """Add the noise's variance, and return its root."""
+    return pm.Deterministic("sigma", pt.sqrt(Variance("noise_variance", count / 2, total / 2)))
 
 
 def product_model(
@@ -102,8 +108,8 @@ def product_model(
     limits = read_limits(options.max_clusters)
 
     with new_model(builder) as model:
-        dims = add_cells(values, sides, options.noise_prior)
-        data, sigma = model["y"], model["sigma"]
+        dims = add_cells(values, sides)
+        data, sigma = model["y"], add_sigma(*add_noise_prior(options.noise_prior))
         nodes = [_add_nodes(*each) for each in zip(SIDE_NAMES, sides, dims, strict=True)]
         first, second = (
             add_side(name, each.side, node, limit, options)

@@ -14,7 +14,7 @@ from .distributions.kernel_op import KernelOp
 NAMES = (
     *("form", "form_prior", "form_name", "loadings", "variances", "factor_correlation", "factor"),
     *("other_factor", "misfit_step", "misfit_prior", "misfit_steps", "effective_rows"),
-    *("scale_step", "block_scales", "scale_steps", "block_scale", "unit_blocks"),
+    *("scale_step", "block_scales", "scale_steps", "block_scale", "unit_blocks", "general_share"),
 )
 
 
@@ -56,6 +56,7 @@ def add_rival_forms(
             forms.draw_correlation,
             np.eye(most),
             labels,
+            pm.Beta("general_share", 1, forms.GENERAL_SHAPE),
             dims=("factor", "other_factor"),
         ),
         labels,

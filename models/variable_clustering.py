@@ -52,7 +52,8 @@ def variable_clustering(
     ----------
     data : array_like of shape (n, variables), optional
         A row for each observation. A Dask array or data frame is read once, block by block. Give
-        either this or ``covariance``.
+        either this or ``covariance``. By default, a column in memory that is skewed or holds
+        ordered answers stands for the latent normal behind it.
     covariance : array_like of shape (variables, variables), optional
         A covariance or correlation matrix, in place of ``data``. It may be singular.
     n : int, optional
@@ -112,7 +113,7 @@ def variable_clustering(
     has_rivals = likelihood != "normal" and not asks_for_thesis
     if check_choice("missing", missing, ("auto", "error", "drop")) == "auto" and not has_rivals:
         missing = "error"
-    dependence = read_dependence(data, covariance, n, missing)
+    dependence = read_dependence(data, covariance, n, missing, takes_text=has_rivals)
     if has_rivals and partitions is None:
         dependence = without_totals(dependence)
     if has_rivals:

@@ -80,9 +80,9 @@ def _add_biclustering(parser: ArgumentParser) -> None:
     _add_matrix(parser)
     parser.add_argument(
         "--blocks",
-        choices=["auto", "flat", "rough"],
+        choices=["auto", "flat", "rough", "counts"],
         default="auto",
-        help="rough blocks have their own offsets and variances (default: let the data decide)",
+        help="rough blocks have offsets, and counts their totals (default: the data decide)",
     )
     parser.add_argument(
         "--cluster-cost",

@@ -26,9 +26,9 @@ SETTINGS: dict[str, dict[str, Any]] = {
     "the basic model": {"beta": 0},
 }
 _REMARKS = (
-    "The default misses the thesis's groups. It finds the core of each pathway, and puts uvrC, crp "
-    'and lacI, which are only weakly correlated with either, in a third. `likelihood="normal"` '
-    "finds the two, but its default β was chosen with these genes in view."
+    "The default reads these skewed genes through their ranks, and finds two groups. It puts lacI, "
+    "which is about as weakly correlated with either, in the first. "
+    '`likelihood="normal"` has the thesis\'s groups, but its β was chosen with these genes in view.'
 )
 
 

@@ -6,7 +6,8 @@ The scores are adjusted Rand indices with the groups that the items were written
 assigned to. The data are from the R packages psych, sem and datasets.
 
 No set was chosen for its score. The priors of the factors were chosen with the first six in view,
-so only the other seven test them independently.
+so only the other seven test them independently. "With gaps", the default gets the rows with a tenth
+of their cells removed. Where only correlations are published, normal rows with just those stand in.
 """
 
 from typing import Any, NamedTuple
@@ -19,6 +20,7 @@ from scipy.spatial.distance import squareform
 
 import slabwise as sw
 
+from ..labelled_tables import with_gaps
 from ..public_data import r_dataset
 from ..study import Report, Run
 
@@ -50,7 +52,7 @@ HELD_OUT = {
     "Bollen": Scales("sem", "00001111222"),
 }
 SETS = IN_VIEW | HELD_OUT
-METHODS = ["default", "thesis's model", "Ward, told the count"]
+METHODS = ["default", "default, with gaps", "thesis's model", "Ward, told the count"]
 
 
 def study(run: Run) -> Report:
@@ -70,9 +72,14 @@ def study(run: Run) -> Report:
         {"Each set": table, "Means": means},
         figure,
         "`form` is the kind of covariance that the default found most probable. The default is "
-        "best on average, but not on every set. On `HS.data` it merges two closely correlated "
-        'abilities, which `likelihood="normal"` keeps apart.',
+        "best on average, but not on every set. On `HS.data` it puts three tests of reasoning with "
+        'the spatial ones, and `likelihood="normal"` has the usual groups.',
     )
+
+
+def _rows_like(correlation: np.ndarray, n: int) -> np.ndarray:
+    normals = np.random.default_rng(1).normal(size=(n, len(correlation)))
+    return np.linalg.qr(normals - normals.mean(axis=0))[0] @ np.linalg.cholesky(correlation).T
 
 
 def _score(name: str) -> dict[str, Any]:
@@ -85,6 +92,8 @@ def _score(name: str) -> dict[str, Any]:
         sw.fit(sw.models.variable_clustering(covariance=correlation, n=n, likelihood=likelihood))
         for likelihood in ("auto", "normal")
     ]
+    rows = _rows_like(correlation, n) if scales.n else values.to_numpy(float)
+    fits.insert(1, sw.fit(sw.models.variable_clustering(with_gaps(rows))))
     found = [sw.diagnostics.best_structure(fit).labels.values for fit in fits]
     tree = linkage(np.sqrt(squareform(1 - np.abs(correlation), checks=False)), "ward")
     found.append(cut_tree(tree, truth.max() + 1)[:, 0])

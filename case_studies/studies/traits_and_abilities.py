@@ -63,9 +63,8 @@ def study(run: Run) -> Report:
     return Report(
         {"Groups found": table, "The items of bfi under the thesis's model, as β changes": by_beta},
         figure,
-        "On `HS.data` the default merges the spatial and the mathematical tests, and does worse "
-        'than the basic model. `likelihood="normal"` finds all five abilities, as the study '
-        "`known-scales` shows.",
+        "On `HS.data` the default puts three tests of reasoning with the spatial ones. "
+        '`likelihood="normal"` finds the usual five abilities, as the study `known-scales` shows.',
     )
 
 

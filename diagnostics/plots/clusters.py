@@ -1,13 +1,15 @@
-"""Clusters in the plane."""
+"""Clusters in the plane, and their profiles."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from .style import plain
+from .style import plain, plain_all
 
-_MOST_IN_LEGEND = 20
+# More than so many could not be read in a figure of the usual size.
+_MOST_IN_LEGEND, _MOST_PROFILED, _MOST_WITH_NUMBERS = 20, 20, 10
 
 
 def draw_clusters(
@@ -46,6 +48,27 @@ def draw_clusters(
             fontsize="small",
             markerscale=(25 / area) ** 0.5,
         )
+
+
+def draw_profiles(ax: Axes, profiles: pd.DataFrame, spreads: pd.Series) -> None:
+    """Give each cluster a column of its means. ``profiles`` begins with the clusters' sizes."""
+    sizes, means = profiles.iloc[:, 0].to_numpy(), profiles.iloc[:, 1:]
+    overall = (sizes @ means.fillna(0)) / (sizes @ means.notna())
+    standard = (means - overall) / spreads.where(spreads > 0, 1)
+    shown = np.argsort(-(sizes @ standard.fillna(0) ** 2).to_numpy(), kind="stable")[
+        :_MOST_PROFILED
+    ]
+    picture = ax.imshow(standard.iloc[:, shown].T, "RdBu_r", vmin=-3, vmax=3, aspect="auto")
+    ax.figure.colorbar(picture, ax=ax, label="standard deviations from the overall mean")
+    for (label, row), mean in np.ndenumerate(means.iloc[:, shown]):
+        if len(sizes) <= _MOST_WITH_NUMBERS and not np.isnan(mean):
+            text = f"{mean:,.0f}" if 100 <= abs(mean) < 1e7 else f"{mean:.3g}"
+            color = "white" if abs(standard.iat[label, shown[row]]) > 2 else "black"
+            ax.text(label, row, text, ha="center", va="center", color=color, fontsize="small")
+    names = [f"{label}\n(n = {size})" for label, size in enumerate(sizes)]
+    ax.set_xticks(range(len(sizes)), names if len(sizes) <= _MOST_WITH_NUMBERS else None)
+    ax.set_yticks(range(len(shown)), plain_all(means.columns[shown]), fontsize="small")
+    ax.set(xlabel="cluster", title="Each cluster's means, and its shares of levels")
 
 
 def _in_plane(table: xr.DataArray, levels: dict[int, list[str]]) -> tuple[np.ndarray, list[str]]:

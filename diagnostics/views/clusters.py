@@ -23,6 +23,7 @@ from .base import View, canonical
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# A summary should fit on a screen.
 _MOST_CLUSTERS_TOLD = 20
 
 
@@ -62,16 +63,20 @@ class ClusterView(View):
         """Return the probability that two rows share a cluster."""
         return super().coclustering(None if of == "rows" else of)
 
-    def profiles(self) -> pd.DataFrame:
-        """Return each cluster's size, its mean of each number, and its share of each level."""
-        labels = self.best_labels()
-        values, found = self.observed.values.reshape(len(labels), -1), {}
+    def features(self) -> pd.DataFrame:
+        """Return the table, with an indicator for each level of a column of text."""
+        values, found = self.observed.values.reshape(len(self.observed), -1), {}
         for column, (name, own) in enumerate(zip(self.columns, values.T, strict=True)):
             for code, level in enumerate(self.levels.get(column, [])):
                 found[f"{name}={level}"] = np.where(np.isnan(own), np.nan, own == code)
             if column not in self.levels:
                 found[name] = own
-        table = pd.DataFrame(found).groupby(labels).mean().rename_axis("label")
+        return pd.DataFrame(found)
+
+    def profiles(self) -> pd.DataFrame:
+        """Return each cluster's size, its mean of each number, and its share of each level."""
+        labels = self.best_labels()
+        table = self.features().groupby(labels).mean().rename_axis("label")
         table.insert(0, "rows", np.bincount(labels), allow_duplicates=True)
         return table
 

@@ -24,7 +24,8 @@ if TYPE_CHECKING:
 # In the order of the numbers that a result stores.
 _KINDS = ("none", "graph", "star", "clusters")
 # The choices of ``blocks_switch``, after the paper's flat blocks.
-_ADDITIVE, _SHIFTED, _ROUGH = 1, 2, 3
+_ADDITIVE, _SHIFTED, _ROUGH, _COUNTS = 1, 2, 3, 4
+# More clusters than this would bury the summary in names.
 _MOST_TOLD = 8
 
 
@@ -103,13 +104,19 @@ class ProductView(View):
     @property
     def is_rough(self) -> bool:
         """Whether the lines more likely than not have shifts or offsets of their own."""
-        return self.kinds is not None and self.kinds[_SHIFTED:].sum() > 0.5
+        return self.kinds is not None and self.kinds[_SHIFTED:_COUNTS].sum() > 0.5
+
+    @property
+    def is_counts(self) -> bool:
+        """Whether the values more likely than not are counts, with their totals as background."""
+        return self.kinds is not None and self.kinds[_COUNTS:].sum() > 0.5
 
     @property
     def judges_residuals(self) -> bool:  # type: ignore[override]
         """The best structure's fitted values are its levels, so its residuals hold any offsets."""
         offsets = self.group("candidates").get("row_offset_variance") if self.is_fit else None
-        return not (self.is_rough or (offsets is not None and offsets[0].notnull()))
+        has_offsets = self.is_rough or (offsets is not None and offsets[0].notnull())
+        return not (has_offsets or self.is_counts)
 
     def remedy(self, misfit: str) -> str:
         """Rough blocks have a cost for their clusters, and variances of their own."""
@@ -146,7 +153,9 @@ class ProductView(View):
         prior = self.group("constant_data").get("blocks_switch_prior")
         if prior is not None and prior[_ADDITIVE] > 0:
             found.append(Departure("additive blocks", kinds[_ADDITIVE], np.nan, "", np.nan, []))
-        chance = min(float(kinds[_SHIFTED:].sum()), 1.0)
+        if len(kinds) > _COUNTS:
+            found.append(Departure("counts", kinds[_COUNTS], np.nan, "", np.nan, []))
+        chance = min(float(kinds[_SHIFTED:_COUNTS].sum()), 1.0)
         size, unit = (self._roughness(), "noise deviations") if self.is_rough else (np.nan, "")
         return [*found, Departure("rough blocks", chance, size, unit, 1.0, [])]
 
@@ -157,7 +166,8 @@ class ProductView(View):
             known = self.group("candidates")[names].dropna("candidate")
             return float(np.sqrt(sum(known[name][0] for name in names)))
         kinds, draws = self._drawn_kinds(), self.posterior
-        variances = [(draws[name].values * (kinds == _ROUGH))[kinds >= _SHIFTED] for name in names]
+        is_shifted = np.isin(kinds, (_SHIFTED, _ROUGH))
+        variances = [(draws[name].values * (kinds == _ROUGH))[is_shifted] for name in names]
         return float(np.sqrt(np.median(variances, axis=1).sum()))
 
     def _drawn_kinds(self) -> np.ndarray:
@@ -242,14 +252,14 @@ class ProductView(View):
     def average_of_draws(self) -> xr.Dataset:
         """Return the fitted values averaged over the draws, with any shifts and offsets."""
         values, kinds = self._label_values(self._mean_theta), self._drawn_kinds()
-        if (kinds < _SHIFTED).all():
+        if not (is_shifted := np.isin(kinds, (_SHIFTED, _ROUGH))).any():
             return values
         rows, columns, of_rows, of_columns, *shifts = (
             self.posterior[f"{side.name}_{name}"].values
             for name in ("labels", "offsets", "shifts")
             for side in self.sides
         )
-        total = np.add.outer(*(each[kinds >= _SHIFTED].sum(axis=0) for each in shifts))
+        total = np.add.outer(*(each[is_shifted].sum(axis=0) for each in shifts))
         for at in zip(*np.nonzero(kinds == _ROUGH), strict=True):
             total += of_rows[at][:, columns[at]] + of_columns[at][rows[at]]
         return values.assign(fitted=values["fitted"] + total / kinds.size)
@@ -282,6 +292,10 @@ class ProductView(View):
         ]
         if "coefficients" in best:
             draw_blocks(ax, best["coefficients"], groups, "coefficient")
+        elif self.is_counts:
+            counts = self.observed
+            totals = counts.mean(counts.dims[1]) * counts.mean(counts.dims[0]) / counts.mean()
+            draw_blocks(ax, counts / totals, groups, "count over what its totals imply")
         else:
             draw_blocks(ax, self.observed, groups, "value")
         rows, columns = (side.pieces(labels).max() + 1 for side in self.sides)
@@ -313,10 +327,14 @@ class ProductView(View):
             if "shift" in self.posterior
             else np.zeros(levels.shape[:2])
         )
-        total = np.zeros([len(side.nodes) for side in self.sides])
+        total, kinds = np.zeros([len(side.nodes) for side in self.sides]), self._drawn_kinds()
+        of_lines = [self.posterior.get(f"{side.name}_shifts") for side in self.sides]
         for at in np.ndindex(levels.shape[:2]):
             rows, columns = (side.pieces(self._drawn[at]) for side in self.sides)
-            total += (levels[at][rows][:, columns] + shifts[at]) * np.outer(rows >= 0, columns >= 0)
+            own = (levels[at][rows][:, columns] + shifts[at]) * np.outer(rows >= 0, columns >= 0)
+            if kinds[at] == _COUNTS:
+                own = np.exp(own + np.add.outer(*(np.asarray(each)[at] for each in of_lines)))
+            total += own
         return total / shifts.size
 
     def _label_values(self, theta: np.ndarray) -> xr.Dataset:

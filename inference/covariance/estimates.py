@@ -34,9 +34,12 @@ def estimates_group(
             point = posterior.parameters(peak.position)
             groups = np.flatnonzero(np.bincount(ranked[0].labels) > 1)
             group["loadings"] = reader.labelled(point.loadings, reader.dims("loadings"))
+            held = posterior.order.argsort()
             group["factor_correlation"] = xr.DataArray(
-                posterior.correlation(point.root), {"factor": groups, "other_factor": groups}
+                posterior.correlation(point)[np.ix_(held, held)],
+                {"factor": groups, "other_factor": groups},
             )
+            group["general_share"] = point.share
             by_form.append(form.log_prior + peak.by_step)
     if by_form:
         by_step = softmax(by_form).sum(axis=0)

@@ -17,8 +17,8 @@ _SURE_OF_SIGN = 6.0
 class FactorChain(HamiltonianChain):
     """A chain for one partition, in the coordinates that Laplace's method whitens.
 
-    It starts from that approximation. Each factor keeps the direction that it starts with, unless
-    its loadings are weak: the other direction is a mirror image.
+    It starts from that approximation. A factor's loadings keep the signs that they start with,
+    unless they are weak: the other signs are a mirror image.
     """
 
     def __init__(self, posterior: FactorPosterior, rng: np.random.Generator) -> None:
@@ -33,17 +33,18 @@ class FactorChain(HamiltonianChain):
         self.warm_up(_DURATION, _WARM_UP, rng)
 
     def advance(self, rng: np.random.Generator) -> float:
-        """Move the continuous parameters, try to turn one loading over, and draw the misfit."""
+        """Move the parameters, try to turn a loading and a factor over, and draw the misfit."""
         acceptance, posterior = super().advance(rng), self.posterior
         height = posterior.height(self._point(self.position), self._rows)
-        if len(self._unsure):
-            member = rng.choice(self._unsure)
-            posterior.signs[member] *= -1
-            turned = posterior.height(self._point(self.position), self._rows)
-            if accepts(height.objective - turned.objective, rng):
-                height = turned
-            else:
-                posterior.signs[member] *= -1
+        factors = np.arange(posterior.k)
+        for signs, places in (posterior.signs, self._unsure), (posterior.directions, factors):
+            if len(places):
+                signs[at := rng.choice(places)] *= -1
+                turned = posterior.height(self._point(self.position), self._rows)
+                if accepts(height.objective - turned.objective, rng):
+                    height = turned
+                else:
+                    signs[at] *= -1
         chances = softmax(posterior.data.log_weights(height.discrepancy))
         self.step = int(rng.choice(len(chances), p=chances))
         return acceptance

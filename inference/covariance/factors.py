@@ -1,8 +1,9 @@
 """A factor for each group: the posterior given a partition, and its evidence by Laplace's method.
 
 The coordinates have no constraints. They are the log of each standard deviation, the logit of the
-size of each loading, and the entries below the diagonal of a triangular matrix with ones on it.
-With its rows scaled to length 1, that matrix is the root of the factors' correlation.
+size of each loading, the entries below the diagonal of a triangular matrix with ones on it, and the
+logit of the general factor's share. With its rows scaled to length 1, that matrix is the root of
+the correlation that the general factor leaves.
 """
 
 from typing import NamedTuple
@@ -14,11 +15,15 @@ from scipy.special import betaln, expit, logit
 
 from ...models import group_forms as forms
 from .misfit import LooseProblem
+from .proposals import unit_diagonal
 
+# In whitened coordinates a round or two are enough. A fit that meets the limit says so.
 _MAX_ROUNDS, _STEPS_IN_A_ROUND = 20, 40
+# Twice the nats that Newton's step would still gain.
 _SOLVED_BELOW = 1e-3
 # Far beyond any posterior mass, and short of overflow.
 _FARTHEST = 30.0
+# Nearer to 0 or 1, the logit is too flat to start from.
 _WEAKEST_START, _STRONGEST_START = 0.1, 0.99
 
 
@@ -29,6 +34,7 @@ class Parameters(NamedTuple):
     sizes: np.ndarray
     loadings: np.ndarray
     root: np.ndarray
+    share: float
 
 
 class Height(NamedTuple):
@@ -51,7 +57,7 @@ class Peak(NamedTuple):
 
 
 class FactorPosterior:
-    """The posterior given a partition, and given ``signs`` for the loadings.
+    """The posterior given a partition, and given ``signs`` for the loadings and ``directions``.
 
     The factors are held in order of strength, so that the order of the variables plays no part.
     """
@@ -72,40 +78,49 @@ class FactorPosterior:
         self._power = 2 * forms.CORRELATION_SHAPE + k - 1
         each = betaln(forms.LOADING_SHAPE, forms.LOADING_SHAPE) + np.log(2)
         self._constant = forms.log_correlation_constant(k) - len(self.members) * each
+        self._constant += np.log(forms.GENERAL_SHAPE)
 
         sizes = np.abs(loadings).clip(_WEAKEST_START, _STRONGEST_START)
         weights = self.membership * (loadings / (1 - sizes**2))[:, None]
         between = weights.T @ correlation @ weights
-        root = np.linalg.cholesky(between + np.diag(0.02 * between.diagonal() + 1e-9))
+        between = unit_diagonal(between + np.diag(0.02 * between.diagonal() + 1e-9))
+        #: The sign of each factor's loading on the general one.
+        self.directions = np.where(
+            principal_loadings(between, np.ones((k, min(k, 1)))) < 0, -1.0, 1.0
+        )
+        # Half of the largest share that leaves a positive definite rest.
+        share = 0.5 / max(self.directions @ np.linalg.solve(between, self.directions), 1)
+        root = np.linalg.cholesky(between - share * np.outer(self.directions, self.directions))
         triangle = (root / root.diagonal()[:, None])[self._below]
-        self.start = np.concatenate([np.log(scales), logit(sizes[self.members]), triangle])
+        self.start = np.hstack([np.log(scales), logit(sizes[self.members]), triangle, logit(share)])
 
     def parameters(self, position: np.ndarray) -> Parameters:
         """Go from the coordinates to the model's own scales."""
         d, stop = len(self.membership), len(self.membership) + len(self.members)
-        bounded = position[:stop].clip(-_FARTHEST, _FARTHEST)
-        sizes, loadings, root = expit(bounded[d:]), np.zeros(d), np.eye(self.k)
+        bounded = position.clip(-_FARTHEST, _FARTHEST)
+        sizes, loadings, root = expit(bounded[d:stop]), np.zeros(d), np.eye(self.k)
         loadings[self.members] = self.signs * sizes
-        root[self._below] = position[stop:]
+        root[self._below] = position[stop:-1]
         root /= np.sqrt((root**2).sum(axis=1, keepdims=True))
-        return Parameters(np.exp(bounded[:d]), sizes, loadings, root)
+        return Parameters(np.exp(bounded[:d]), sizes, loadings, root, expit(bounded[-1]))
 
-    def correlation(self, root: np.ndarray) -> np.ndarray:
-        """Return the factors' correlation matrix, in the model's order."""
-        rows = root[self.order.argsort()]
-        return rows @ rows.T
+    def correlation(self, point: Parameters) -> np.ndarray:
+        """Return the factors' correlation matrix, in the order in which they are held."""
+        general = self.directions[:, None] * self.directions
+        return point.share * general + (1 - point.share) * point.root @ point.root.T
 
     def height(self, position: np.ndarray, rows: float) -> Height:
         """Work through Woodbury's identity, at the cost of one product with the covariance."""
-        deviations, sizes, loadings, root = self.parameters(position)
+        deviations, sizes, loadings, root, share = point = self.parameters(position)
         S, identity, variances = self.data.covariance, np.eye(self.k), deviations**2
         common = forms.LARGEST_LOADING * loadings * deviations
         unique = variances - common**2
         W = self.membership * (common / unique)[:, None]
         strength = common @ W
-        inner = identity + (root.T * strength) @ root
+        correlation = self.correlation(point)
+        inner = identity + correlation * strength
         # The factors' covariance given a row, and the weights that predict them from it.
-        V = root @ np.linalg.solve(inner, root.T)
+        V = np.linalg.solve(inner, correlation)
         T, SW = W @ V, S @ W
         Q = W.T @ SW
         discrepancy = (np.log(unique) + S.diagonal() / unique).sum() - np.vdot(Q, V)
@@ -116,8 +131,11 @@ class FactorPosterior:
         by_common = ((T + (TQ - scaled) @ V) * self.membership).sum(axis=1)
         by_unique = (1 - S.diagonal() / unique) / unique - (T * (W + TQ - 2 * scaled)).sum(axis=1)
         K = identity - V * strength
-        by_root = (strength[:, None] * K - K.T @ Q @ K) @ root
-        by_root -= root * (by_root * root).sum(axis=1, keepdims=True)
+        by_correlation = strength[:, None] * K - K.T @ Q @ K
+        by_root = (1 - share) * by_correlation @ root
+        along = (by_root * root).sum(axis=1, keepdims=True)
+        by_root -= root * along
+        by_share = (1 - share) * self.directions @ by_correlation @ self.directions - along.sum()
 
         shape, pivots = forms.LOADING_SHAPE, root.diagonal()
         by_size = (common * (by_common - common * by_unique))[self.members] * (1 - sizes)
@@ -126,6 +144,7 @@ class FactorPosterior:
                 rows * (common * by_common + unique * by_unique) + 2 - 1 / variances,
                 rows * by_size + shape * (2 * sizes - 1),
                 ((rows * by_root + self._power * root) * pivots[:, None])[self._below],
+                [share * (rows * by_share / 2 + 1 + forms.GENERAL_SHAPE) - 1],
             ]
         )
         log_prior = (
@@ -133,33 +152,44 @@ class FactorPosterior:
             - (np.log(variances) + 0.5 / variances).sum()
             + shape * np.log(sizes * (1 - sizes)).sum()
             + self._power * np.log(pivots).sum()
+            + np.log(share * (1 - share) ** forms.GENERAL_SHAPE)
         )
         return Height(rows / 2 * discrepancy - log_prior, gradient, discrepancy, log_prior)
 
     def information(self, position: np.ndarray, rows: float) -> np.ndarray:
         """Return Fisher's information, with the priors' curvature added."""
-        deviations, sizes, loadings, root = self.parameters(position)
-        members, (i, j), correlation = self.members, self._below, root @ root.T
+        deviations, sizes, loadings, root, share = point = self.parameters(position)
+        members, (i, j), rest = self.members, self._below, root @ root.T
         common = forms.LARGEST_LOADING * loadings * deviations
         loaded, identity = self.membership * common[:, None], np.eye(len(common))
-        spread = loaded @ correlation
+        spread = loaded @ self.correlation(point)
         implied = spread @ loaded.T + np.diag(deviations**2 - common**2)
-        # Each coordinate changes Ω by abᵀ + baᵀ, for one column of each of these.
+        # Each coordinate changes Ω by abᵀ + baᵀ, for one column of each of these. The share's
+        # change is the sum of those of the last k + 1.
         by_size = spread[:, self.factor] - identity[:, members] * common[members]
-        by_root = loaded @ (root[:, j] - correlation[:, i] * root[i, j]) * root[i, i]
-        a = np.hstack([identity, identity[:, members], loaded[:, i]])
-        b = np.hstack([implied, by_size * common[members] * (1 - sizes), by_root])
+        by_root = (1 - share) * loaded @ (root[:, j] - rest[:, i] * root[i, j]) * root[i, i]
+        by_share = loaded @ (np.outer(self.directions, self.directions) - rest)
+        by_share, none = share * (1 - share) / 2 * by_share, np.zeros((len(common), 1))
+        a = np.hstack([identity, identity[:, members], loaded[:, i], loaded, none])
+        b = np.hstack([implied, by_size * common[members] * (1 - sizes), by_root, by_share, none])
         whitener = lapack.dtrtri(np.linalg.cholesky(implied), lower=True)[0]
         a, b = whitener @ a, whitener @ b
         mixed = a.T @ b
         # The logit bends the likelihood too, whose slope at the mode is minus the prior's.
         of_sizes = forms.LOADING_SHAPE * (1 - 2 * sizes * (1 - sizes))
-        of_priors = np.concatenate([2 / deviations**2, of_sizes, self._power * root[i, i] ** 2])
-        return rows * ((a.T @ a) * (b.T @ b) + mixed * mixed.T) + np.diag(of_priors)
+        of_share = (1 - share) ** 2 + forms.GENERAL_SHAPE * share**2
+        of_priors = np.hstack(
+            [2 / deviations**2, of_sizes, self._power * root[i, i] ** 2, of_share]
+        )
+        fisher, last = (a.T @ a) * (b.T @ b) + mixed * mixed.T, len(position) - 1
+        fisher[last] = fisher[last:].sum(axis=0)
+        fisher[:, last] = fisher[:, last:].sum(axis=1)
+        return rows * fisher[: last + 1, : last + 1] + np.diag(of_priors)
 
     def peak(self) -> Peak:
         """Alternate between the misfit and the mode, which L-BFGS seeks in whitened coordinates."""
-        data, position, size = self.data, self.start, len(self.start)
+        # The share's width hardly depends on the rows, so it is not counted in the size.
+        data, position, size = self.data, self.start, len(self.start) - 1
         discrepancy = self.height(position, 1).discrepancy
         for attempt in range(_MAX_ROUNDS + 1):
             rows = data.likeliest_rows(discrepancy, size)
@@ -172,11 +202,19 @@ class FactorPosterior:
                 break
             position = self._descend(position, whitener, rows, tolerance)
             discrepancy = self.height(position, rows).discrepancy
-        volume = size / 2 * np.log(2 * np.pi * rows) + np.log(whitener.diagonal()).sum()
-        # Turning a factor over gives another mode of the same height.
-        rest = height.log_prior + volume + self.k * np.log(2)
+        volume = size / 2 * np.log(rows) + np.log(np.sqrt(2 * np.pi) * whitener.diagonal()).sum()
+        rest = height.log_prior + volume + self._log_mirrors(self.parameters(position))
         by_step = data.log_weights(discrepancy, size) + rest
         return Peak(position, whitener, rows, by_step, bool(decrement < 100 * tolerance))
+
+    def _log_mirrors(self, point: Parameters) -> float:
+        """Count the modes in which factors are turned over, each by its prior against this one."""
+        precision, directions = np.linalg.inv(self.correlation(point)), self.directions
+        pulls = directions * (precision @ directions)
+        left = 1 - 4 * (precision.diagonal() - pulls) / (1 / point.share - pulls.sum())
+        # Turning all of them over changes nothing, which the first stands for.
+        left[:1] = 1
+        return float(np.log1p(left.clip(0) ** (forms.CORRELATION_SHAPE - 1)).sum())
 
     def _descend(
         self, position: np.ndarray, whitener: np.ndarray, rows: float, tolerance: float

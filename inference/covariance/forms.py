@@ -178,11 +178,15 @@ class FactorForm(Form):
 
     @staticmethod
     def _draw(chain: FactorChain, rng: np.random.Generator) -> tuple[dict[str, Any], float]:
-        acceptance, point = chain.advance(rng), chain.parameters()
+        acceptance, point, posterior = chain.advance(rng), chain.parameters(), chain.posterior
+        # In the model, every factor points the way of the general one.
+        directions, held = posterior.directions, np.ix_(*[posterior.order.argsort()] * 2)
+        correlation = posterior.correlation(point) * np.outer(directions, directions)
         return {
-            "loadings": point.loadings,
+            "loadings": point.loadings * (posterior.membership @ directions),
             "variances": point.deviations**2,
-            "factor_correlation": chain.posterior.correlation(point.root),
+            "factor_correlation": correlation[held],
+            "general_share": point.share,
             "misfit_step": chain.step,
         }, acceptance
 

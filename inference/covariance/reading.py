@@ -12,7 +12,7 @@ from .problem import ScatterProblem
 _ROUNDING = 1e-8
 _WITH_RIVALS = (
     *("labels", "form", "unit_blocks", "noise_covariance", "scale_step"),
-    *("loadings", "variances", "factor_correlation", "misfit_step"),
+    *("loadings", "variances", "factor_correlation", "general_share", "misfit_step"),
 )
 
 

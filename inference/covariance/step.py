@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ...models.group_forms import FORMS, draw_correlation, draw_loadings
+from ...models.group_forms import FORMS, GENERAL_SHAPE, draw_correlation, draw_loadings
 from ...models.threads import one_blas_thread
 from ..core.model_reader import ModelReader
 from ..core.step import ModelStep, Point
@@ -98,7 +98,8 @@ class VariableClusteringStep(ModelStep):
             correlation[:k, :k] = values["factor_correlation"]
             loadings = np.where(blocks.sizes[blocks.labels] > 1, values["loadings"], loadings)
         else:
-            correlation = draw_correlation(rng, correlation, blocks.labels)
+            share = values["general_share"] = rng.beta(1, GENERAL_SHAPE)
+            correlation = draw_correlation(rng, correlation, blocks.labels, share)
             values["variances"] = 1 / rng.chisquare(2, d)
         if "misfit_step" not in values:
             values["misfit_step"] = rng.choice(len(self._misfit_prior), p=self._misfit_prior)

@@ -1,11 +1,14 @@
-"""Correlations that are estimated a pair at a time: beside gaps, or behind answers of yes or no."""
+"""Correlations a pair at a time: beside gaps, or of the latent normals behind the columns."""
 
 import numpy as np
-import scipy
 from scipy.special import ndtri
 
 # Steps of the angle whose sine is the correlation. They leave an error of about 0.001.
-_STEPS = 100
+_STEPS = 40
+# So many terms of Mehler's series give a tetrachoric correlation of 0.9 to 0.001.
+_TERMS = 48
+# Quantiles so many show a column's shape well enough.
+_MOST_QUANTILES = 10_000
 # Pairs that contradict each other must not read as a variable that the others fix exactly.
 _LEAST_EIGENVALUE = 0.01
 
@@ -20,22 +23,60 @@ def pairwise(deviations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return correlation.clip(-1, 1), counts
 
 
-def behind_thresholds(
-    correlation: np.ndarray, shares: np.ndarray, n: float
-) -> tuple[np.ndarray, float]:
-    """Return the tetrachoric and biserial correlations, and the rows that they are worth.
+def normal_scores(column: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+    """Return each cell's mean of the latent normal, and that score's Hermite coefficients.
 
-    ``shares`` has the share of the higher value for a variable with two, and otherwise NaN. Two
-    easy items correlate more than an easy and a hard one can, and their latent normals do not.
+    A value says only where in the order its latent normal lies, and tied ones share an interval
+    (Hoff, 2007). A column that passes for normal, by Schwarz's criterion, needs no scores.
     """
-    at = np.flatnonzero(~np.isnan(shares))
-    p, gains = shares[at], np.ones(len(shares))
-    gains[at] = np.sqrt(p * (1 - p)) / scipy.stats.norm.pdf(ndtri(p))
-    latent = correlation * np.outer(gains, gains)
-    both = np.outer(p, p) + correlation[np.ix_(at, at)] * np.sqrt(np.outer(*[p * (1 - p)] * 2))
-    # Half a row in each cell of a pair's table keeps an empty cell from giving a correlation of 1.
-    latent[np.ix_(at, at)] = _tetrachoric((n * both + 0.5) / (n + 2), (n * p + 1) / (n + 2))
-    return latent.clip(-1, 1), n * np.exp(-4 * np.log(gains).mean())
+    ordered = np.sort(column[~np.isnan(column)])
+    stride = 1 + len(ordered) // _MOST_QUANTILES
+    levels, counts = np.unique(ordered[stride // 2 :: stride], return_counts=True)
+    shares, cuts = counts / (n := counts.sum()), ndtri(counts.cumsum()[:-1] / n)
+    densities = np.exp(-(cuts**2) / 2) / np.sqrt(2 * np.pi)
+    scores, centred = -np.diff(densities, prepend=0, append=0) / shares, levels - shares @ levels
+    variance = shares @ centred**2
+    if n * (variance - (shares @ (centred * scores)) ** 2) <= 2 * np.log(n) * variance:
+        return None
+    terms, last = np.eye(1, _TERMS)[0], np.zeros(len(cuts))
+    polynomial = densities * np.diff(scores) / np.sqrt(shares @ scores**2)
+    for k in range(_TERMS * (len(levels) < n)):
+        terms[k] = polynomial.sum() / np.sqrt(k + 1)
+        polynomial, last = (cuts * polynomial - np.sqrt(k) * last) / np.sqrt(k + 1), polynomial
+    return np.interp(column, levels, scores), terms
+
+
+def behind_scores(correlation: np.ndarray, terms: np.ndarray, n: float) -> np.ndarray:
+    """Raise each latent correlation from 0 until it explains that of the scores.
+
+    These are the polychoric correlations: two easy items correlate more than an easy and a hard one
+    can, and their latent normals do not. ``terms`` has each column's Hermite coefficients.
+    """
+    signs, lost = np.sign(correlation), 1 - np.outer(*[terms[:, 0] ** 2] * 2)
+    latent, explained, reached = np.zeros((3, *correlation.shape))
+    sizes = np.sin(np.linspace(0, np.pi / 2, _STEPS + 1))
+    for size, step in zip(sizes[1:], np.diff(sizes), strict=True):
+        scaled = terms * size ** np.arange(1, _TERMS + 1)
+        odd, even = (scaled[:, first::2] @ terms[:, first::2].T for first in (0, 1))
+        slope, explained = (odd + signs * even - explained) / step, odd + signs * even
+        # A weak prior, or an empty cell in the table of two rare answers would give -1.
+        further = np.maximum(explained + 2 * lost * size / (n * slope.clip(1e-9)), reached)
+        latent += step * ((np.abs(correlation) - reached) / (further - reached + 1e-12)).clip(0, 1)
+        reached = further
+    return signs * latent
+
+
+def latent_correlation(values: np.ndarray) -> tuple[np.ndarray, float] | None:
+    """Return that of the latent normals and what a row is worth, or None if all are normal."""
+    found = [normal_scores(column) for column in values.T]
+    if not any(found):
+        return None
+    pairs = (each or (own, np.eye(1, _TERMS)[0]) for each, own in zip(found, values.T, strict=True))
+    scores, terms = map(np.array, zip(*pairs, strict=True))
+    correlation = pairwise((scores.T - np.nanmean(scores, axis=1)) / np.nanstd(scores, axis=1))[0]
+    if terms[:, 1:].any() or np.isnan(values).any():
+        correlation = made_positive(behind_scores(correlation, terms, len(values)))
+    return correlation, float(np.exp(4 * np.log(terms[:, 0]).mean()))
 
 
 def made_positive(correlation: np.ndarray) -> np.ndarray:
@@ -44,16 +85,3 @@ def made_positive(correlation: np.ndarray) -> np.ndarray:
     values, vectors = np.linalg.eigh(correlation)
     raised = (vectors * np.abs(values).clip(_LEAST_EIGENVALUE)) @ vectors.T
     return raised / np.sqrt(np.outer(raised.diagonal(), raised.diagonal()))
-
-
-def _tetrachoric(both: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """Raise each correlation from 0 until it explains the covariance, whose slope is known."""
-    covariance, cuts = both - np.outer(shares, shares), ndtri(shares)
-    squares, products = np.add.outer(cuts**2, cuts**2), np.outer(cuts, cuts) * np.sign(covariance)
-    left, angles, step = np.abs(covariance), np.zeros(both.shape), np.pi / 2 / _STEPS
-    for angle in step * (np.arange(_STEPS) + 0.5):
-        exponent = (squares / 2 - products * np.sin(angle)) / np.cos(angle) ** 2
-        gain = step * np.exp(-exponent.clip(max=500)) / (2 * np.pi)
-        angles += step * (left / gain).clip(0, 1)
-        left -= gain
-    return np.sign(covariance) * np.sin(angles)

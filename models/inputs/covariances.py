@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from .blocks import without_rows
-from .correlations import behind_thresholds, made_positive, pairwise
+from .correlations import latent_correlation, made_positive, pairwise
 from .labels import is_positional, match_labels, require_unique
 from .messages import name_some, warn
+from .mixed import read_mixed
 from .options import check_positive
 from .out_of_core import reduce_inputs
 from .predictors import column_scales, complete_rows, require_varying
@@ -32,7 +33,7 @@ _CONSEQUENCE = "it is a group of its own"
 class Dependence(NamedTuple):
     """The correlations and the standard deviations (divisor n) of the variables that vary.
 
-    ``shares`` has that of the higher value for each that is known to take two, and otherwise NaN.
+    ``values`` has their rows, if those are in memory.
     """
 
     correlation: np.ndarray
@@ -40,10 +41,12 @@ class Dependence(NamedTuple):
     n: int
     variables: pd.Index
     varies: np.ndarray
-    shares: np.ndarray
+    values: np.ndarray | None = None
 
 
-def read_dependence(data: Any, covariance: Any, n: Any, missing: str) -> Dependence:
+def read_dependence(
+    data: Any, covariance: Any, n: Any, missing: str, takes_text: bool
+) -> Dependence:
     """Read either rows, or a covariance with its number of rows. ``"auto"`` keeps gaps."""
     if (data is None) == (covariance is None):
         raise ValueError("Give either data, or covariance with n.")
@@ -54,7 +57,7 @@ def read_dependence(data: Any, covariance: Any, n: Any, missing: str) -> Depende
             "n goes with covariance, and data has its own number of rows. If this is a covariance "
             "or correlation matrix, pass it as covariance=."
         )
-    return _read_rows(data, missing)
+    return _read_rows(data, missing, takes_text)
 
 
 def without_totals(dependence: Dependence) -> Dependence:
@@ -63,7 +66,7 @@ def without_totals(dependence: Dependence) -> Dependence:
     It adds nothing to them, and would tie all their groups together. Of those in such a sum, it is
     the one that the others predict best.
     """
-    correlation, scales, n, variables, varies, shares = dependence
+    correlation, scales, n, variables, varies, values = dependence
     d = len(correlation)
     if n < d + _SPARE_ROWS:
         return dependence
@@ -85,15 +88,15 @@ def without_totals(dependence: Dependence) -> Dependence:
         f"A weighted sum of other variables gives {name_some(variables[totals])}. Each stays apart."
     )
     kept = correlation[np.ix_(is_kept, is_kept)]
-    return Dependence(kept, scales[is_kept], n, variables, varies, shares[is_kept])
+    values = None if values is None else values[:, is_kept]
+    return Dependence(kept, scales[is_kept], n, variables, varies, values)
 
 
 def with_latent_normals(dependence: Dependence) -> Dependence:
-    """Read each variable that takes two values as a normal one that is cut at a threshold."""
-    if np.isnan(dependence.shares).all():
+    """Read each variable that is tied or not normal through the latent normal behind it."""
+    if dependence.values is None or not (latent := latent_correlation(dependence.values)):
         return dependence
-    latent, n = behind_thresholds(dependence.correlation, dependence.shares, dependence.n)
-    return dependence._replace(correlation=made_positive(latent), n=max(round(n), 2))
+    return dependence._replace(correlation=latent[0], n=max(round(dependence.n * latent[1]), 2))
 
 
 def read_partitions(partitions: Any, variables: pd.Index) -> np.ndarray:
@@ -150,27 +153,34 @@ def _members(group: Any) -> list[Any]:
     return list(group) if np.iterable(group) and not isinstance(group, str) else [group]
 
 
-def _read_rows(data: Any, missing: str) -> Dependence:
+def _read_rows(data: Any, missing: str, takes_text: bool) -> Dependence:
     table: Table
     if is_dask(data):
         variables = pd.DataFrame(without_rows(data, "data")).columns
         _check_variables(variables, "data", f"(n, {len(variables)})")
         (table,) = reduce_inputs({"data": data}, missing.replace("auto", "error"))
-        deviations, shares = table.values[1:], np.full(len(variables), np.nan)
+        deviations = table.values[1:]
     else:
-        table = _read_table(data)
+        table = _read_table(data, takes_text)
         if missing == "auto" and np.isnan(table.values).any():
             return _read_pairs(table)
         table = table.take_rows(complete_rows({"data": table}, missing.replace("auto", "error")))
-        deviations, shares = table.values - table.moments.means, _shares_of_higher(table.values)
+        deviations = table.values - table.moments.means
     scales, varies = column_scales(table, "data", _CONSEQUENCE)
     n, rows = table.moments.n_rows, deviations[:, varies] / scales[varies]
     correlation, scales = rows.T @ rows / (n - 1), scales[varies] * np.sqrt(1 - 1 / n)
-    return Dependence(correlation, scales, n, table.columns, varies, shares[varies])
+    return Dependence(
+        correlation, scales, n, table.columns, varies, None if is_dask(data) else rows
+    )
 
 
-def _read_table(data: Any) -> Table:
-    table = read_numbers(data, "data")
+def _read_table(data: Any, takes_text: bool) -> Table:
+    table, unordered = read_mixed(data, "data") if takes_text else (read_numbers(data, "data"), 0)
+    if np.any(unordered):
+        raise ValueError(
+            f"data column {name_some(table.columns[unordered > 0])} holds categories without an "
+            "order, which have no correlation. Make it an ordered Categorical, or drop it."
+        )
     _check_variables(table.columns, "data", table.as_given.shape)
     values = table.values
     if len(values) == values.shape[1] > 2 and np.allclose(values, values.T, _ROUNDING, 0):
@@ -194,14 +204,8 @@ def _read_pairs(table: Table) -> Dependence:
             f"The columns {name_some(table.columns[varies][pair])} of data have fewer than "
             f"{_FEWEST_PAIRS} rows in common. Leave one of them out."
         )
-    n, shares = round(1 / np.mean(1 / counts)), _shares_of_higher(values)
-    return Dependence(made_positive(correlation), scales, n, table.columns, varies, shares)
-
-
-def _shares_of_higher(values: np.ndarray) -> np.ndarray:
-    higher, lower = ((values == each.reduce(values)).sum(axis=0) for each in (np.fmax, np.fmin))
-    counts = len(values) - np.isnan(values).sum(axis=0)
-    return np.where(higher + lower == counts, higher / counts, np.nan)
+    n = round(1 / np.mean(1 / counts))
+    return Dependence(made_positive(correlation), scales, n, table.columns, varies, values)
 
 
 def _read_count(n: Any) -> int:
@@ -250,7 +254,7 @@ def _read_covariance(covariance: Any, n: int) -> Dependence:
     correlation = _without_negative_rounding((matrix + matrix.T)[inner] / (2 * bounds[inner]))
     if not varies.all():
         warn(f"covariance gives zero variance to {name_some(names[~varies])}: {_CONSEQUENCE}.")
-    return Dependence(correlation, scales[varies], n, names, varies, np.full(varies.sum(), np.nan))
+    return Dependence(correlation, scales[varies], n, names, varies)
 
 
 def _without_negative_rounding(correlation: np.ndarray) -> np.ndarray:

@@ -190,13 +190,14 @@ def test_traits_and_abilities(tables):
 def test_ecoli(tables):
     scores = tables[0]["AMI"]
     assert scores["the thesis's model"] == 1
-    known_miss(scores["the default"] == 1, "the default puts three genes in a third group")
+    known_miss(scores["the default"] == 1, "the default puts lacI in the other group")
 
 
 def test_known_scales(tables):
     each, means = tables
     assert (means["default"] >= means["Ward, told the count"] - 0.07).all()
     assert each.loc["HS.data", "thesis's model"] == 1
+    assert means.loc["all", "default, with gaps"] >= means.loc["all", "default"] - 0.08
 
 
 def test_one_network(tables):
@@ -261,9 +262,12 @@ def test_checking(tables):
 
 
 def test_real_tables(tables):
-    means, _, counts = tables
+    means, _, counts, mixed = tables
     assert means.loc["seen", "ARI"] >= 0.75
-    assert (means["ARI"] > means["peer's ARI"]).all()
+    assert (means["ARI"] > means["scikit-learn's ARI"]).all()
+    assert means.loc["all", "ARI"] >= means.loc["all", "mclust's ARI"] + 0.1
+    assert means.loc["all", "ARI with gaps"] >= means.loc["all", "ARI"] - 0.08
+    assert mixed["ARI"].mean() > mixed["StepMix's ARI"].mean()
     assert counts["right"].min() >= 0.9
 
 

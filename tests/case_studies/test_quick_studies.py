@@ -206,8 +206,8 @@ def test_checking():
 
 
 def test_real_tables():
-    means, _, counts = tables("real-tables")
-    assert means.loc["seen", "ARI"] >= max(0.65, means.loc["seen", "peer's ARI"] - 0.05)
+    means, _, counts, _ = tables("real-tables")
+    assert means.loc["seen", "ARI"] >= max(0.65, means.loc["seen", "scikit-learn's ARI"] - 0.05)
     assert counts["right"].min() == 1
 
 

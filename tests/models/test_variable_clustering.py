@@ -95,7 +95,7 @@ def test_a_covariance_given_as_data_is_pointed_out():
         ({"data": FRAME[:1]}, r"shape \(1, 3\)"),
         ({"data": FRAME.assign(b=FRAME.b.shift(2)), "missing": "error"}, r"column 'b' \(2\)"),
         ({"data": FRAME.assign(b=FRAME.b.shift(2)), "likelihood": "normal"}, r"column 'b' \(2\)"),
-        ({"data": FRAME.assign(b="text")}, "'text' at row 0, column 'b'"),
+        ({"data": FRAME.assign(b="text"), "beta": 0}, "'text' at row 0, column 'b'"),
         ({"data": FRAME.assign(c=np.inf)}, "infinite at row 0, column 'c'"),
         ({"data": FRAME[["a", "a"]]}, "'a' more than once"),
         ({"data": np.ones((2, 5001))}, "limit is 5,000"),

@@ -3,6 +3,8 @@
 import numpy as np
 from scipy import special, stats
 
+_VARIANCES = stats.invgamma(1, scale=0.5)
+
 
 def partitions_of(items):
     """Yield every partition as a list of groups."""
@@ -87,21 +89,26 @@ def _prior_rows(n, d, size, rng):
     return np.geomspace(n, d + 1, 101)[steps]
 
 
-def factor_prior_draws(scatter, n, labels, size, rng):
-    """Return covariances and effective rows from the factors' prior, and their log likelihoods."""
+def factor_prior_draws(scatter, n, labels, size, rng, variances=_VARIANCES):
+    """Return covariances and effective rows from the factors' prior, and their log likelihoods.
+
+    Another distribution of the ``variances`` is corrected for by importance weights.
+    """
     d, groups = len(scatter), [each for each in groups_of(labels) if len(each) > 1]
     k, weights = len(groups), np.zeros((size, d, len(groups)))
     for factor, group in enumerate(groups):
         shape = size, len(group)
         weights[:, group, factor] = rng.beta(2, 2, shape) * rng.choice([-1, 1], shape)
-    # The correlations of so many normal vectors are LKJ(10).
-    vectors = rng.normal(size=(size, k, k + 19))
-    loaded = weights @ (vectors / np.linalg.norm(vectors, axis=2, keepdims=True))
-    correlations = np.where(np.eye(d), 1, loaded @ loaded.mT)
-    deviations = np.sqrt(stats.invgamma(1, scale=0.5).rvs((size, d), rng))
+    between, share = np.ones((size, k, k)), rng.beta(1, 3, (size, 1, 1))
+    assert k <= 2
+    # Two factors' correlation under LKJ(25).
+    between[:, ~np.eye(k, dtype=bool)] = 2 * rng.beta(25, 25, (size, 1)) - 1
+    correlations = np.where(np.eye(d), 1, weights @ (share + (1 - share) * between) @ weights.mT)
+    deviations = np.sqrt(drawn := variances.rvs((size, d), rng))
+    log_weights = (_VARIANCES.logpdf(drawn) - variances.logpdf(drawn)).sum(axis=1)
     covariances = correlations * deviations[:, None] * deviations[..., None]
     rows = _prior_rows(n, d, size, rng)
-    return covariances, rows, log_rows_density(scatter, n, rows, covariances)
+    return covariances, rows, log_weights + log_rows_density(scatter, n, rows, covariances)
 
 
 def independent_prior_draws(scatter, n, labels, size, rng):

@@ -205,7 +205,7 @@ class ProductFit(StructureFit):
         }
         if len(self.structures.problem.ratios) > 1:
             columns["ratio"] = [each.ratio for each in estimates]
-        if isinstance(self.structures, RoughProducts):
+        if estimates[0].texture is not None:
             textures = np.transpose([each.texture for each in estimates])
             columns |= dict(zip(TEXTURE[2:], textures[2:], strict=True))
         return {name: ("candidate", column) for name, column in columns.items()}

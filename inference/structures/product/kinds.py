@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ....models.block_kinds import ADDITIVE, FLAT, ROUGH, SHIFTED, refund
+from ....models.block_kinds import ADDITIVE, COUNTS, FLAT, ROUGH, SHIFTED, refund
 from ....models.defaults import improve
 from ....models.threads import one_blas_thread
 from ...core.candidates import NEGLIGIBLE_NATS, Candidates
@@ -17,6 +17,7 @@ from ...core.work import Work
 from ...noise.evidence import Working, fit_under, settle
 from ...noise.normal import Mode, Noise, Outcome
 from ...noise.scale_mixture import ScaleMixture
+from .counts.solver import read_counts
 from .rough.solver import read_rough
 from .solver import Products
 
@@ -73,7 +74,12 @@ class Kinds:
         evidences, logs = self.log_evidences, self.log_priors
         look = read_rough(self.reader, self.flat, ROUGH, is_priced=False).first_look()
         known = [look.labels]
-        floor = look.log_posterior - NEGLIGIBLE_NATS - _GAIN_PER_LINE * len(look.labels)
+        floor = look.log_posterior
+        if COUNTS in logs:
+            best = (counts := read_counts(self.reader, self.flat)).first_look()
+            evidences[COUNTS] = best.log_posterior + counts.doubt(best)
+            floor = max(floor, best.log_posterior)
+        floor -= NEGLIGIBLE_NATS + _GAIN_PER_LINE * len(look.labels)
         for height in self._looks_at_flat(look.labels) if first < SHIFTED else []:
             evidences[first] = height
             if height > floor:
@@ -89,7 +95,7 @@ class Kinds:
             bar = max(evidences[each] + logs[each] for each in evidences) - _IN_DOUBT
             if evidences[kind] + logs[kind] + given * (kind == ROUGH) > bar:
                 # Free clusters are too fine a start for those that have a cost.
-                self._search(kind, [] if kind == ROUGH else known)
+                self._search(kind, [] if kind >= ROUGH else known)
 
     def _search(self, kind: int, known: list[np.ndarray]) -> np.ndarray:
         """Record a kind's outcome and its evidence, and return its best labels."""
@@ -108,7 +114,10 @@ class Kinds:
     def _solved(self, kind: int, known: list[np.ndarray]) -> Outcome:
         if kind < SHIFTED:
             return self._solved_flat(known)
-        rough = read_rough(self.reader, self.flat, kind, is_priced=True)
+        if kind == COUNTS:
+            rough: Products = read_counts(self.reader, self.flat)
+        else:
+            rough = read_rough(self.reader, self.flat, kind, is_priced=True)
         solution = solve(rough, self.work, known)._replace(is_approximate=True)
         # Blocks with their own variances have no heavy tails.
         n_choices = len(self.noise.log_prior) if isinstance(self.noise, ScaleMixture) else 1

@@ -16,6 +16,7 @@ from ...core.switches import Setting, Weighed, jump
 from ...core.work import Work
 from ...noise.scale_mixture import ScaleMixture
 from .chain import ProductChain
+from .counts.solver import CountProducts
 from .kinds import Kinds
 from .reading import read_product
 from .rough.solver import RoughProducts, read_rough
@@ -104,7 +105,10 @@ class ProductStep(ResumableStep):
             if moved:
                 self._setting, self._state = moved[0], moved[1]()
         chain, state, setting = self._chain, self._state, self._setting
-        if isinstance(rough := self._found[setting].structures, RoughProducts):
+        if isinstance(rough := self._found[setting].structures, CountProducts):
+            values = rough.variables(state, self.rng)
+            log_prior = rough.problem.log_prior(state.labels)
+        elif isinstance(rough, RoughProducts):
             values = rough_variables(rough, state.parts, state.texture[0], state, self.rng)
             log_prior = chain.matrix.log_prior(state.parts)
         else:

@@ -6,6 +6,7 @@ import pymc as pm
 import pytest
 from scipy import optimize, special, stats
 from support import covariance_oracle as oracle
+from support.calibration import ENOUGH, N_DRAWS, PASSES, biased, calibrate
 
 import slabwise as sw
 from slabwise.case_studies.variable_groups import copied_factors, noisy_blocks
@@ -19,6 +20,7 @@ from slabwise.inference.covariance.partition_chain import PartitionChain
 from slabwise.inference.covariance.step import VariableClusteringStep
 from slabwise.inference.covariance.weighing import search_forms
 from slabwise.models import group_forms, variable_clustering
+from slabwise.models.graphs.cluster_prior import all_clusterings
 
 CORRELATION = np.array(
     [[1, -0.6, 0.2, 0.3], [-0.6, 1, -0.1, -0.2], [0.2, -0.1, 1, 0.55], [0.3, -0.2, 0.55, 1]]
@@ -58,26 +60,27 @@ def test_the_models_density_is_the_stated_one(form, rng):
     point = step.draw()[0] | {"misfit_step": 40}
     values = {name: np.asarray(point[name], model[name].dtype) for name in point if name in model}
     values["variances_log__"] = np.log(values.pop("variances"))
+    values["general_share_logodds__"] = special.logit(share := values.pop("general_share"))
     names = ["obs", "loadings", "factor_correlation"]
     found = [model.compile_logp(model[name], mode="FAST_COMPILE")(values) for name in names]
     rows = np.geomspace([N], [5], 101)[40]
     expected = [
         oracle.log_rows_density(N * CORRELATION, N, rows, implied(point)[None])[0],
         (stats.beta(2, 2).logpdf(np.abs(point["loadings"])) - np.log(2)).sum(),
-        stats.beta(10, 10, -1, 2).logpdf(point["factor_correlation"][0, 1]),
+        stats.beta(25, 25, 2 * share - 1, 2 - 2 * share).logpdf(point["factor_correlation"][0, 1]),
     ]
     np.testing.assert_allclose(found, expected)
 
 
 def test_the_prior_of_three_factors_integrates_to_one_and_is_drawn_exactly(rng):
-    labels, like = np.arange(6) // 2, np.eye(3)
+    of_prior = np.eye(3), np.arange(6) // 2, 0.2
     densities = [
-        group_forms.log_correlation_prior(np.array([[1, a, b], [a, 1, c], [b, c, 1]]), like, labels)
-        for a, b, c in stats.qmc.Sobol(3, seed=0).random(4096) * 2 - 1
+        group_forms.log_correlation_prior(np.array([[1, a, b], [a, 1, c], [b, c, 1]]), *of_prior)
+        for a, b, c in stats.qmc.Sobol(3, seed=0).random(4096) - 0.3
     ]
-    assert 8 * np.exp(np.sum(densities, axis=(1, 2))).mean() == pytest.approx(1, abs=0.03)
-    draws = [group_forms.draw_correlation(rng, like, labels)[1, 2] for _ in range(3000)]
-    assert stats.kstest(draws, stats.beta(10.5, 10.5, -1, 2).cdf).pvalue > 1e-3
+    assert np.exp(np.sum(densities, axis=(1, 2))).mean() == pytest.approx(1, abs=0.03)
+    draws = [group_forms.draw_correlation(rng, *of_prior)[1, 2] for _ in range(3000)]
+    assert stats.kstest(draws, stats.beta(25.5, 25.5, -0.6, 1.6).cdf).pvalue > 1e-3
 
 
 def test_the_gradient_and_the_information_are_the_objectives_derivatives(rng):
@@ -89,9 +92,9 @@ def test_the_gradient_and_the_information_are_the_objectives_derivatives(rng):
     np.testing.assert_allclose(posterior.height(position, 30).gradient, slopes, atol=1e-4)
 
     # Where the data are what the point implies, Fisher's information is the Hessian.
-    point = posterior.parameters(position)
+    point, held = posterior.parameters(position), posterior.order.argsort()
     posterior.data.covariance[:] = group_forms.factor_covariance(
-        point.loadings, point.deviations**2, posterior.correlation(point.root), labels
+        point.loadings, point.deviations**2, posterior.correlation(point)[held][:, held], labels
     )
     bends = optimize.approx_fprime(position, lambda x: posterior.height(x, 1e9).gradient / 1e9)
     np.testing.assert_allclose(posterior.information(position, 1e9) / 1e9, bends, atol=1e-4)
@@ -165,6 +168,50 @@ def test_a_chain_that_is_given_two_candidates_finds_the_whole_posterior(options,
         assert abs(hits.mean() - exact @ event) < 4 * standard_error(hits[None])
 
 
+def test_the_probabilities_under_factors_are_those_of_enumeration(rng):
+    partitions, near_one = all_clusterings(4, 4), stats.lognorm(0.45)
+    logs = [
+        oracle.factor_prior_draws(N * CORRELATION, N, labels, 30_000, rng, near_one)[2]
+        for labels in partitions
+    ]
+    options = {"likelihood": "factors", "partition_prior": "uniform"}
+    exact = special.softmax(special.logsumexp(logs, axis=1))
+    fit = sw.fit(variable_clustering(covariance=CORRELATION, n=N, **options))
+    together = np.tensordot(exact, [each[:, None] == each for each in partitions], 1)
+    # Laplace's method is rough with so few rows, and errs by up to half a nat.
+    np.testing.assert_allclose(sw.diagnostics.coclustering(fit), together, atol=0.1)
+
+
+@pytest.mark.study
+def test_the_rival_forms_are_calibrated(rng):
+    model = variable_clustering(covariance=CORRELATION, n=N, partition_prior="uniform")
+    model.set_data("form_prior", [0, 0.5, 0.5])
+    partitions = all_clusterings(4, 4)
+    # The scale of the truth is that of the prior, so the scatter must not be standardised.
+    model.set_data("spread", np.full(4, 1 + 1e-12))
+
+    def summary(form, labels, covariance, rows):
+        correlation = covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1])
+        discrete = {"form": int(form), "groups": labels.max(), "rows": round(rows)}
+        return discrete | {"log variance": np.log(covariance[0, 0]), "correlation": correlation}
+
+    def replicate():
+        form, labels = rng.choice(list(ORACLES)), partitions[rng.integers(len(partitions))]
+        (covariance,), (rows,), _ = ORACLES[form](N * CORRELATION, N, labels, 1, rng)
+        model.set_data("scatter", stats.wishart(rows, covariance * N / rows).rvs(random_state=rng))
+        step = VariableClusteringStep(model=model, rng=rng)
+        step.start({})
+        points, steps = [step.draw()[0] for _ in range(2 * N_DRAWS)][1::2], np.geomspace(N, 5, 101)
+        draws = [
+            summary(e["form"], e["labels"], implied(e), steps[e["misfit_step"]]) for e in points
+        ]
+        return summary(group_forms.FORMS.index(form), labels, covariance, rows), draws
+
+    runs = [replicate() for _ in range(ENOUGH)]
+    assert calibrate(iter(runs).__next__, ENOUGH, rng).least_p_value > PASSES
+    assert calibrate((biased(*run) for run in runs).__next__, ENOUGH, rng).least_p_value < PASSES
+
+
 @pytest.mark.parametrize("example", EXAMPLES, ids=str)
 @pytest.mark.parametrize("seed", range(3))
 def test_copies_of_three_factors_are_three_groups(example, seed):
@@ -197,6 +244,14 @@ def test_correlated_scales_with_reversed_items_and_mere_noise(rng):
     np.testing.assert_allclose(estimates["factor_correlation"], 0.5 + 0.5 * np.eye(3), atol=0.07)
     assert chances["factors"] > 0.99 > 0.5 > chances["misfit"]
     assert sw.diagnostics.check(fit).ok
+
+
+def test_abilities_that_all_correlate_strongly_stay_apart_whichever_way_they_are_scored():
+    truth, signs = np.arange(16) // 4, np.repeat([1, -1, 1, 1], 4)
+    within = np.where(truth[:, None] == truth, 1, 0.75) * np.outer(signs, signs)
+    fit = sw.fit(variable_clustering(covariance=0.5 * within + 0.5 * np.eye(16), n=300))
+    assert best_structure(fit).labels.values.tolist() == truth.tolist()
+    assert fit["estimates"]["general_share"].item() == pytest.approx(0.75, abs=0.1)
 
 
 def test_large_groups_from_fewer_rows_than_variables():

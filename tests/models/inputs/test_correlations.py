@@ -1,10 +1,12 @@
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
 import slabwise as sw
-from slabwise.models.inputs.correlations import behind_thresholds, pairwise
+from slabwise.models.inputs.correlations import latent_correlation, normal_scores, pairwise
 
 TRUTH = np.arange(18) // 6
 
@@ -23,14 +25,32 @@ def test_pairs_are_those_of_pandas(rng):
 
 
 @pytest.mark.parametrize("latent", [-0.7, 0.1, 0.9])
-def test_a_latent_correlation_is_recovered_from_exact_shares(latent):
-    cuts, normal = np.array([-0.4, 0.8]), stats.multivariate_normal(cov=[[1, latent], [latent, 1]])
-    p = stats.norm.cdf(cuts)
-    spreads, observed = np.sqrt(p * (1 - p)), np.eye(3)
-    observed[0, 1] = (normal.cdf(cuts) - p.prod()) / spreads.prod()
-    observed[0, 2] = latent * stats.norm.pdf(cuts[0]) / spreads[0]
-    found = behind_thresholds(observed + np.triu(observed, 1).T, np.append(p, np.nan), 1e9)[0]
-    np.testing.assert_allclose(found[0, 1:], latent, atol=0.002)
+def test_a_latent_correlation_is_recovered_behind_every_type_of_column(latent):
+    covariance = [[1, latent], [latent, 1]]
+    normals = stats.qmc.MultivariateNormalQMC([0, 0], covariance, seed=0).random(2**13)
+    types = [normals > [-0.4, 0.3], np.digitize(normals, [-1, 0, 0.3]), np.exp(normals)]
+    for first, second in product([*types, normals.clip(0.2) ** 3, normals], types):
+        found = latent_correlation(np.column_stack([first[:, 0], second[:, 1]]))[0]
+        assert found[0, 1] == pytest.approx(latent, abs=0.015)
+
+
+def test_normal_columns_are_left_as_they_are(rng):
+    for n in (10, 300, 30_000):
+        assert not any(map(normal_scores, rng.normal(size=(20, n))))
+
+
+def test_two_rare_answers_that_never_meet_are_hardly_correlated():
+    assert -0.2 < latent_correlation(np.eye(100)[:, :2] + np.eye(100)[:, 2:4])[0][0, 1] < 0
+
+
+def test_skewed_columns_and_answers_in_words_keep_their_groups(rng):
+    values, words = scores(rng, 300), ["never", "sometimes", "often"]
+    table = pd.DataFrame(np.exp(values * np.tile([2, -2], 9)))
+    table[0] = np.where(values[:, 0] > 1, "yes", "no")
+    table[7] = pd.cut(values[:, 7], [-np.inf, 0, 1, np.inf], labels=words)
+    np.testing.assert_array_equal(groups_of(table), TRUTH)
+    with pytest.raises(ValueError, match="column 7 holds categories without an order"):
+        sw.models.variable_clustering(table.astype({7: str}))
 
 
 @pytest.mark.parametrize("gaps", [0, 0.1])

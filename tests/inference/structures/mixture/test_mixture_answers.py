@@ -64,6 +64,9 @@ def test_a_mixed_table_with_gaps_gives_clusters_columns_and_predictions(method, 
         sw.predict(result, new.assign(ward="Z"))
     assert not diagnostics.check(result).misfits
     assert diagnostics.plot_structure(result).has_data()
+    ax = diagnostics.plot_profiles(result)
+    assert ax.get_yticklabels()[0].get_text() == "pulse"
+    np.testing.assert_allclose(ax.images[0].get_array()[0], [-1.2, 0, 1.2], atol=0.1)
 
 
 @pytest.mark.parametrize("noise", ["full", "diagonal", "spherical"])
@@ -71,6 +74,16 @@ def test_the_papers_model_places_new_rows(noise, rng):
     centres = np.array([[0, 0], [9, 0], [0, 9]])
     fit = sw.fit(sw.models.clustering(rng.normal(centres[np.arange(60) % 3]), noise=noise))
     assert sw.predict(fit, centres[::-1]).labels.values.tolist() == [2, 1, 0]
+
+
+def test_an_idle_skewed_column_makes_no_clusters_for_a_wild_value_at_its_short_end(rng):
+    kind = np.arange(400) % 2
+    idle = np.append(-rng.lognormal(0, 1, 399), 200)
+    table = pd.DataFrame({"a": rng.normal(6 * kind), "b": rng.normal(3 * kind), "idle": idle})
+    with pytest.warns(UserWarning, match="'name' looks like an identifier, and is left out"):
+        model = sw.models.clustering(table.assign(name=[f"p{row}" for row in table.index]))
+    found = diagnostics.best_structure(sw.fit(model)).labels
+    assert diagnostics.compare_partitions(found, kind)["adjusted_rand"] > 0.97
 
 
 def test_a_few_columns_among_many_are_picked_out(rng):

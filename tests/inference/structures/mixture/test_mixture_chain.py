@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
-from scipy import stats
+from scipy import special, stats
 from support import cluster_oracle as oracle
 
 import slabwise as sw
@@ -128,6 +128,58 @@ def test_a_move_with_a_wrong_ratio_is_caught(rng, monkeypatch, narrow_grand_mean
 
     monkeypatch.setattr(chains, "move_labels", broken)
     assert errors_against_the_prior(600, rng)[:2].max() > 4
+
+
+def log_likelihoods_under_the_prior(values, labels, relevant, count, rng):
+    """One number in steps, with a gap, and a category. The priors are those of the next test."""
+    noise = 4 / rng.chisquare(4, count)
+    variances = noise * (1 + rng.normal(size=count) ** 2 * 0.1 / rng.chisquare(1, count))
+    # Each cluster's precision is the common one, or Wishart with twice (1 + 1) degrees of freedom.
+    is_shaped, size = relevant[0] & (rng.random((count, 1)) < 0.5), (count, max(labels) + 1)
+    shapes = np.where(is_shaped, 4 / rng.chisquare(4, size), 1)
+    line = rng.normal(size=(count, 1)) * np.sqrt(0.1 / rng.chisquare(1, (count, 1)))
+    apart = line * rng.normal(size=size) + np.sqrt(4 * shapes) * rng.normal(size=size)
+    centres = np.sqrt(variances)[:, None] * (rng.normal(size=(count, 1)) + relevant[0] * apart)
+    shares, logs = rng.dirichlet(np.ones(3), size), np.zeros(count)
+    for (lower, upper, level), label in zip(values, labels, strict=True):
+        ends = ([[lower], [upper]] - centres[:, label]) / np.sqrt(variances * shapes[:, label])
+        logs += np.log(np.diff(special.ndtr(ends), axis=0)[0] + 1e-300)
+        logs += np.log(shares[:, label * relevant[1], level])
+    return logs
+
+
+def test_the_chain_agrees_with_enumeration_of_partitions_and_columns(rng, narrow_grand_mean):
+    table = pd.DataFrame({"step": [-1, -1, 1, 1, np.nan], "kind": list("aabcc")})
+    model = sw.models.clustering(table, max_clusters=2, slab_variance=40.0, noise_prior=(4, 4))
+    shapes, skews = np.eye(8)[[0, 2]].mean(axis=0), np.eye(2 * STRAIGHT + 1)[STRAIGHT]
+    pm.set_data({"shapes_switch_prior": shapes, "skew_prior": skews, "factor_scale": 0.1}, model)
+    pm.set_data({"tail_prior": np.eye(len(model.coords["tail_choice"]))[0]}, model)
+    cells = [(-np.inf, 0, 0), (-np.inf, 0, 0), (0, np.inf, 1), (0, np.inf, 2), (-np.inf, np.inf, 2)]
+
+    def events(labels, relevant):
+        return [*np.equal(labels[1:], 0), labels[3] == labels[4], max(labels), *relevant]
+
+    heights, listed = [], []
+    for labels, prior in oracle.partition_priors(5, 2).items():
+        for relevant, chance in {
+            (True, False): 0.25,
+            (False, True): 0.25,
+            (True, True): 0.5,
+        }.items():
+            logs = log_likelihoods_under_the_prior(cells, labels, relevant, 10_000, rng)
+            heights.append(np.log(prior * chance) + special.logsumexp(logs))
+            listed.append(events(labels, relevant))
+    chain = chains.MixtureChain(read_table(ModelReader(model)), Mode(np.zeros(5, int)), rng)
+    drawn = [chain.sweep() or events(chain.labels, chain.relevant) for _ in range(4_000)]
+    np.testing.assert_allclose(np.mean(drawn, axis=0), special.softmax(heights) @ listed, atol=0.04)
+
+
+def test_a_curve_is_undone_and_has_its_slope_also_beyond_its_pole():
+    values, curve = np.array([[-50, -1.0005, -0.5, 3.0]]).T, (np.ones(1), np.zeros(1))
+    (bent, _), log_slopes = Cells(values, values).straightened(*curve)
+    np.testing.assert_allclose(skewed(bent, *curve), values)
+    near = Cells(values + 1e-8, values + 1e-8).straightened(*curve)[0].lower
+    np.testing.assert_allclose(np.exp(log_slopes), (near - bent) / 1e-8, rtol=1e-4)
 
 
 def test_a_root_is_the_cholesky_factor_of_two_independent_sides(rng):

@@ -1,0 +1,1 @@
+"""Blocks of counts, beside a shift for each row and each column."""
