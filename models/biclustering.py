@@ -102,7 +102,9 @@ def biclustering(
     if blocks == "counts" and (cluster_cost is not None or noise_prior is not None):
         raise ValueError('cluster_cost and noise_prior do not apply to blocks="counts".')
     if blocks == "counts" and not are_whole(table.values):
-        raise ValueError('With blocks="counts", Y must hold whole numbers from 0, not all 0.')
+        raise ValueError(
+            'With blocks="counts", Y must hold whole numbers from 0 to 1e9, not all 0.'
+        )
     chances = {"auto": ANY_KIND, "rough": NOT_FLAT, "counts": ONLY_COUNTS}[blocks]
     return model_of_kinds(table.values, (rows, columns), options, chances, cluster_cost)
 

@@ -11,11 +11,14 @@ from .distributions.normal_with_gaps import outside_gaps
 from .distributions.student import Student, StudentRV
 from .likelihoods.negative_binomial import NegativeBinomial
 
+# Beyond this, rounding spoils the differences of log factorials. And every huge float is whole.
+_LARGEST_COUNT = 1e9
+
 
 def are_whole(values: np.ndarray) -> bool:
-    """Tell whether they are whole numbers from 0, and not all 0."""
+    """Tell whether they are whole numbers from 0 that could be counts, and not all 0."""
     present = values[~np.isnan(values)]
-    return bool(present.any() and present.min() >= 0 and (present == present.round()).all())
+    return bool(present.any() and (present == present.round().clip(0, _LARGEST_COUNT)).all())
 
 
 def may_be_counts(values: np.ndarray) -> bool:

@@ -294,7 +294,7 @@ class ProductView(View):
             draw_blocks(ax, best["coefficients"], groups, "coefficient")
         elif self.is_counts:
             counts = self.observed
-            totals = counts.mean(counts.dims[1]) * counts.mean(counts.dims[0]) / counts.mean()
+            totals = counts.mean(counts.dims[1:]) * counts.mean(counts.dims[:1]) / counts.mean()
             draw_blocks(ax, counts / totals, groups, "count over what its totals imply")
         else:
             draw_blocks(ax, self.observed, groups, "value")

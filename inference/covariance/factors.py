@@ -89,7 +89,7 @@ class FactorPosterior:
             principal_loadings(between, np.ones((k, min(k, 1)))) < 0, -1.0, 1.0
         )
         # Half of the largest share that leaves a positive definite rest.
-        share = 0.5 / max(self.directions @ np.linalg.solve(between, self.directions), 1)
+        share = 0.5 / np.maximum(self.directions @ np.linalg.solve(between, self.directions), 1)
         root = np.linalg.cholesky(between - share * np.outer(self.directions, self.directions))
         triangle = (root / root.diagonal()[:, None])[self._below]
         self.start = np.hstack([np.log(scales), logit(sizes[self.members]), triangle, logit(share)])

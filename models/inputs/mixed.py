@@ -16,7 +16,8 @@ def read_mixed(data: Any, name: str) -> tuple[Table, np.ndarray]:
     """
     frame, is_vector, is_labelled = as_frame(data, name)
     text = [] if all(dtype.kind in "iufb" for dtype in frame.dtypes) else text_columns(frame, name)
-    levels, coded = {}, frame.copy(deep=False)
+    levels: dict[Any, Any] = {}
+    coded = frame.copy(deep=False)
     for column in text:
         try:
             levels |= find_levels(

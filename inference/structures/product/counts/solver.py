@@ -1,6 +1,6 @@
 """Blocks of counts take the search of rough ones, with their own score, moves and chain."""
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -213,8 +213,11 @@ def read_counts(reader: ModelReader, flat: Products) -> CountProducts:
     residuals = (matrix.counts - matrix.expected) / np.sqrt(matrix.expected * (1 + matrix.expected))
     residuals = (residuals - np.nanmean(residuals)) / (np.nanstd(residuals) or 1.0)
     rough = read_rough(reader, flat, SHIFTED, is_priced=False)
-    own = {each.name: getattr(rough, each.name) for each in fields(rough)} | {
-        "problem": replace(rough.problem, values=(residuals.T if is_wide else residuals).copy()),
-        "log_unit": np.log(np.sqrt(2 * np.pi) * reader.positive("level_width")),
-    }
-    return CountProducts(**own, counts=matrix)
+    return CountProducts(
+        replace(rough.problem, values=(residuals.T if is_wide else residuals).copy()),
+        refine=flat.refine,
+        spike_variances=flat.spike_variances,
+        matrix=rough.matrix,
+        log_unit=float(np.log(np.sqrt(2 * np.pi) * reader.positive("level_width"))),
+        counts=matrix,
+    )
