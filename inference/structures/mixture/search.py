@@ -83,7 +83,8 @@ class Search:
             return chains[0]
         chains.append(self.on_all_rows(found, rng))
         chains[1].tails = self.whole.noise.chain(Mode(None), {})
-        for chain in 2 * chains:
+        # The centres' spread and the shapes take a few sweeps to adapt to a new cluster.
+        for chain in _HELD_SWEEPS * chains:
             chain.sweep(tune=True)
         return max(chains, key=MixtureChain.log_mass)
 
