@@ -66,7 +66,7 @@ def _rough_counts(edges: np.ndarray, weights: np.ndarray, nodes: np.ndarray) -> 
 
 
 def _least_gap(edges: np.ndarray, counts: np.ndarray, nodes: np.ndarray) -> float:
-    return CountedGraph(int(nodes), checked_ends(edges, counts, int(nodes)), counts).bulk_edge
+    return CountedGraph(int(nodes), checked_ends(edges, counts, int(nodes)), counts).least_gap
 
 
 def _up_to_one(least: Any, size: Any) -> Any:

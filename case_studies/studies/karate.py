@@ -51,6 +51,6 @@ def study(run: Run) -> Report:
             "Probability of the number of communities": pd.DataFrame(sizes).fillna(0),
         },
         figure,
-        f"The largest R-hat is {largest_r_hat(results['draws']):.3f}. In draws, a lone node or two "
-        "often form a community of their own.",
+        f"The largest R-hat is {largest_r_hat(results['draws']):.3f}. The third community, where "
+        "there is one, is mostly of five members.",
     )

@@ -54,8 +54,13 @@ class CountedGraph:
 
     @property
     def bulk_edge(self) -> float:
-        """The least gap that can be told from noise: the threshold of Kesten and Stigum."""
+        """The gap that noise alone reaches in a large graph: the threshold of Kesten and Stigum."""
         return max(self.branching, HIGHEST_BULK_EDGE**-2) ** -0.5
+
+    @property
+    def least_gap(self) -> float:
+        """The least that can be told from noise, which blurs that threshold by about 1 / ∛n."""
+        return min(self.bulk_edge * (1 + self.n_nodes ** (-1 / 3)), HIGHEST_BULK_EDGE)
 
     @cached_property
     def dispersion(self) -> float:

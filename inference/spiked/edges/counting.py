@@ -35,7 +35,7 @@ def edge_counts(edges: np.ndarray, weights: np.ndarray, nodes: np.ndarray) -> np
     graph, trials = in_canonical_order(TalliedGraph(size, ends, weights / weights.max()))[0], []
     for power in _POWERS[-1 if np.ptp(weights) == 0 else 0 :]:
         counted = _as_counts(TalliedGraph(size, graph.ends, graph.counts**power))
-        problem = EdgeProblem(counted, counted.bulk_edge, size)
+        problem = EdgeProblem(counted, counted.least_gap, size)
         levels = max(
             summit(problem, np.empty((0, size), np.int64), rng, 1.0), key=problem.log_posterior
         )
