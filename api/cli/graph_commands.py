@@ -1,4 +1,4 @@
-"""The commands for change points, images, graphs and sparse regression."""
+"""The commands for change points, images and graphs."""
 
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from typing import Any
@@ -10,6 +10,7 @@ from .command import (
     add_link_arguments,
     add_missing_argument,
     add_network_arguments,
+    add_noise_argument,
     add_response_argument,
     add_series_arguments,
 )
@@ -36,13 +37,7 @@ _AMOUNTS = {
 
 def _add_noise(parser: ArgumentParser, takes_counts: bool = False) -> None:
     add_likelihood_argument(parser, takes_counts=takes_counts)
-    parser.add_argument(
-        "--noise",
-        choices=["auto", "shared", "per_column", "correlated"],
-        default="auto",
-        help="one noise variance, one for each column or channel, or a covariance (default: auto, "
-        "which lets the data say)",
-    )
+    add_noise_argument(parser)
 
 
 def _numbers(text: str) -> list[float]:
@@ -110,27 +105,6 @@ def _build_image(options: Namespace) -> Any:
     if options.volume or options.channel_axis is not None:
         given["channel_axis"] = options.channel_axis
     return image_segments(image, **given)
-
-
-def _add_regression(parser: ArgumentParser) -> None:
-    add_response_argument(parser, "y, with the other columns as X; repeat it for several tasks")
-    add_missing_argument(parser, keeps_gaps=True)
-    for name in ("curves", "interactions"):
-        meaning = f"expect {name}, or rule them out (default: the data decide)"
-        parser.add_argument(f"--{name}", action=BooleanOptionalAction, help=meaning)
-    _add_noise(parser, takes_counts=True)
-    add_link_arguments(parser)
-
-
-def _build_regression(options: Namespace) -> Any:
-    from .tables import read_selection
-
-    X, y, keywords = read_selection(options)
-    from ..models import sparse_regression
-
-    wishes = {name: getattr(options, name) for name in ("curves", "interactions")}
-    keywords |= {name: wish for name, wish in wishes.items() if wish is not None}
-    return sparse_regression(X, y, noise=options.noise, **keywords)
 
 
 def _add_graph(parser: ArgumentParser) -> None:
@@ -213,11 +187,5 @@ COMMANDS = {
         "values.csv --graph edges.csv --node county --column rate",
         _add_graph,
         _build_graph,
-    ),
-    "sparse-regression": Command(
-        "the predictors that have an effect",
-        "example:crime --response y",
-        _add_regression,
-        _build_regression,
     ),
 }
