@@ -9,6 +9,8 @@ from .tables import Moments
 # Such a value holds a third as many squares as all other rows together: a leverage of a quarter.
 # It is also so many of their deviations away as normal predictors never are.
 _SHARE_OF_OTHERS, _DEVIATIONS = 1 / 3, 6.0
+# And it is further from the others than they span, beyond rounding: a 2 among 0s and 1s is not.
+_SPANS = 1.001
 
 
 class Extreme(NamedTuple):
@@ -28,6 +30,6 @@ def extremes(X: np.ndarray, moments: Moments) -> list[Extreme]:
     for column in np.flatnonzero(own > share * (squares - own)).tolist():
         row = int(np.abs(X[:, column] - means[column]).argmax())
         others = np.delete(X[:, column], row)
-        if np.ptp(others) and X[row, column] not in others:
+        if np.abs(others - X[row, column]).min() > _SPANS * np.ptp(others) > 0:
             found.append(Extreme(row, column, (1 + share) * len(others) * others.var()))
     return found

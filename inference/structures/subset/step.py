@@ -28,6 +28,7 @@ from .disjunct.chain import Chain, dispersed_start, start_with, state_at
 from .disjunct.features import Features
 from .disjunct.gibbs import NOISE, SLAB, EffectsDraw, update_variances
 from .disjunct.problem import DisjunctProblem
+from .disjunct.subsets import with_delta
 from .noises import Covariance
 from .parts import solve_regression
 from .reading import read_disjunct, read_sparse
@@ -257,11 +258,12 @@ class DisjunctStep(SubsetStep):
     def read(self, reader: ModelReader) -> None:
         """Read the model once for all chains."""
         outcome: Any = self._outcome
-        if not outcome and (reader.has("bend_table") or reader.has("skew_shape")):
-            # The path alone tells well enough where to look for the other parts.
-            rough = replace(read_disjunct(reader), refine=False)
-            outcome = solve_regression(reader, rough, self._noise, Work(), True).weighed[0].found
         subsets: Any = outcome.structures.reweighted(None) if outcome else read_disjunct(reader)
+        if not outcome and (reader.has("bend_table") or reader.has("skew_shape")):
+            # The path at δ = 0 is quick, and tells well enough where to look for the other parts.
+            rough = replace(subsets, prior=with_delta(subsets.prior, 0.0), refine=False)
+            outcome = solve_regression(reader, rough, self._noise, Work(), True).weighed[0].found
+            subsets = replace(outcome.structures.reweighted(None), prior=subsets.prior)
         self._subsets = self._unweighted = subsets
         self._best = outcome and outcome.solution.candidates.best
         count = np.count_nonzero(subsets.terms.kinds == 0)
@@ -296,7 +298,8 @@ class DisjunctStep(SubsetStep):
         if best and best.labels[subsets.width :].any():
             found = best.score.estimates
             effects, slab = found.all_effects(len(best.labels)), found.slab_variance
-            self.adopt(Draw(best.labels, effects, found.root, {"slab_variance": slab}))
+            labels = np.abs(effects[:, 0]) > subsets.delta
+            self.adopt(Draw(labels, effects, found.root, {"slab_variance": slab}))
 
     def adopt(self, draw: Draw) -> None:
         """Keep all effects and both variances."""
