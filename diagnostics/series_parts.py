@@ -138,7 +138,7 @@ class SeriesParts:
         if not self.has("variances"):
             return np.asarray((posterior["sigma"].values ** 2).mean(axis=(0, 1)) + 0 * means)
         own = np.median(posterior["piece_variance"].values[chosen], axis=0)
-        return mixed(self.mixing**2, own) if self.has("correlated channels") else np.asarray(own)
+        return mixed(self.mixing**2, own.reshape(len(own), -1)).reshape(own.shape)
 
     def quantile_residuals(self, y: np.ndarray, fitted: np.ndarray) -> np.ndarray:
         """Return residuals that are normal under the most probable likelihood with a link."""
@@ -160,6 +160,8 @@ class SeriesParts:
     @cached_property
     def mixing(self) -> np.ndarray:
         """What turns what each channel adds into the channels: a matrix, or one for each time."""
+        if not self.has("correlated channels"):
+            return np.eye(self._groups["observed_data"]["obs"][0].size)[None]
         holder = self._groups["best"] if "best" in self._groups else self.mean_effects(Ellipsis)
         if "piece_coupling" in holder:
             coupling = holder["piece_coupling"].values

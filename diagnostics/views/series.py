@@ -63,12 +63,7 @@ class SeriesView(SeriesNoise):
             return super().coefficients(level)
         # Effects on a link's scale and on the mean's have no average.
         chosen = np.flatnonzero((self.parameters["likelihood_switch"] > 0) == parts.has_link)
-        names, mixing = (
-            [],
-            parts.mixing
-            if parts.has("correlated channels")
-            else np.eye(self._fitted.shape[1])[None],
-        )
+        names, mixing = [], parts.mixing
         if "covariate_scale" in data:
             own = self.parameters["covariate_effects"]
             names += own[own.dims[1]].values.tolist()

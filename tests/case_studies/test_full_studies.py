@@ -13,7 +13,7 @@ from slabwise.case_studies.study import Run
 
 pytestmark = pytest.mark.study
 PAGES = Path(__file__).parents[2] / "docs" / "studies"
-PEERS = {"real-networks": "leidenalg", "responses": "glum"}
+PEERS = {"real-networks": "leidenalg", "responses": "glum", "forecasts": "statsmodels"}
 
 
 @pytest.fixture
@@ -288,4 +288,13 @@ def test_responses(tables):
 
 
 def test_photographs(tables):
-    assert tables[0]["gain"].iloc[:4].mean() >= -0.5
+    assert tables[0]["gain"].min() >= -0.5
+    known_miss(
+        tables[0]["gain"].mean() >= 1, "the photographs gain 0.5 dB on total variation, not 1"
+    )
+
+
+def test_maps(tables):
+    disease, prices = tables
+    assert disease["regions"].tolist()[1:] == [2, 1]
+    assert prices["root MSE"].idxmin() == "slabwise"
