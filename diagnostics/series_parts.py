@@ -216,7 +216,7 @@ class SeriesParts:
         last = xr.Dataset({"last_trend": end["trend"], "last_variance": variance})
         last = last.assign({f"last_{n}": end[n] for n in ("drift", *PIECE_EFFECTS) if n in end})
         is_last = posterior["labels"] == end["labels"].isel({time: -1}, drop=True)
-        shared["last_age"] = times.values[-1] - times.where(is_last).min(time)
+        shared["last_age"] = times.values[-1] - times.where(is_last).min([time])
         slope = end["trend"].diff(time) * (end["labels"].diff(time) == 0) / times[-2:].diff(time)
         shared = shared.assign(last.isel({time: -1}, drop=True))
         shared = shared.assign(last_slope=slope.squeeze(time, True), likelihood_switch=likelihood)

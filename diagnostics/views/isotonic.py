@@ -69,7 +69,7 @@ class IsotonicView(ViewWithLink, _Steps):
         return self.observed / np.where(sizes > 0, sizes, np.nan)
 
     @cached_property
-    def _effects(self) -> np.ndarray:
+    def _drawn_effects(self) -> np.ndarray:
         """Draws of the covariates' effects, in rows."""
         holder = self.groups.get("estimates", xr.Dataset()) if self.is_fit else self.posterior
         drawn = holder["effects"].values if "effects" in holder else np.empty((1, 0))
@@ -77,10 +77,12 @@ class IsotonicView(ViewWithLink, _Steps):
 
     def _shifted(self, means: Any, sign: int) -> Any:
         """Add the covariates' mean effects to each row, or take them away."""
-        if not self._effects.size:
+        if not self._drawn_effects.size:
             return means
         data, scale = self.group("constant_data"), self.scale
-        sums = (data["covariates"] - data["covariate_centre"]).values @ self._effects.mean(axis=0)
+        sums = (data["covariates"] - data["covariate_centre"]).values @ self._drawn_effects.mean(
+            axis=0
+        )
         return scale.mean(scale.link(means) + sign * sums)
 
     @cached_property
@@ -90,10 +92,10 @@ class IsotonicView(ViewWithLink, _Steps):
 
     def coefficients(self, level: float) -> pd.DataFrame:
         """Return the covariates' effects, which are in every model."""
-        if not self._effects.size:
+        if not self._drawn_effects.size:
             return super().coefficients(level)
         names = self.group("constant_data")["covariate_centre"].to_series().index
-        return coefficient_table(self._effects, names, level, has_link=bool(self.link))
+        return coefficient_table(self._drawn_effects, names, level, has_link=bool(self.link))
 
     def _drawn_curves(self) -> xr.Dataset:
         """Restate the draws as a level and a deviation, on the scale of the mean."""
@@ -160,7 +162,7 @@ class IsotonicView(ViewWithLink, _Steps):
 
     def headline(self) -> list[str]:
         """Tell of each step and its probability."""
-        return self.curve.headline() + (self.effects_in_words() if self._effects.size else [])
+        return self.curve.headline() + (self.effects_in_words() if self._drawn_effects.size else [])
 
     def plot_structure(self, ax: "Axes") -> None:
         """Draw the steps over the rows."""
@@ -178,6 +180,6 @@ class IsotonicView(ViewWithLink, _Steps):
     def _by_row(self, along_x: xr.Dataset) -> xr.Dataset:
         fitted = along_x["fitted"].values[self.positions]
         values = {"fitted": self._shifted(fitted, 1)} | (
-            {"steps": fitted} if self._effects.size else {}
+            {"steps": fitted} if self._drawn_effects.size else {}
         )
         return xr.Dataset({name: self.observed.copy(data=each) for name, each in values.items()})

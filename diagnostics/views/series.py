@@ -65,11 +65,9 @@ class SeriesView(SeriesNoise):
         chosen = np.flatnonzero((self.parameters["likelihood_switch"] > 0) == parts.has_link)
         names, mixing = [], parts.mixing
         if "covariate_scale" in data:
-            own = self.parameters["covariate_effects"]
-            names += own[own.dims[1]].values.tolist()
-            effects.append(
-                own.values[chosen].reshape(len(chosen), len(names), -1) @ mixing.mean(0).T
-            )
+            names += data["covariate_scale"].to_series().index.tolist()
+            own = self.parameters["covariate_effects"].values
+            effects.append(own[chosen].reshape(len(chosen), len(names), -1) @ mixing.mean(0).T)
         if "varying_scale" in data and (pieces := self.drawn_pieces):
             starts, count = label_texts(self.times[self._pieces.starts]), data["varying_scale"].size
             for middle, start in zip(self._middles, starts, strict=True):

@@ -218,9 +218,9 @@ class SeriesPieces(PartitionView):
             tables = (
                 kept[f"piece_{name}"].values for name in ("first", "last", "variance", "walk")
             )
-            columns = (each[is_piece].reshape(is_piece.sum(), -1) for each in tables)
+            columns = [each[is_piece].reshape(is_piece.sum(), -1) for each in tables]
             effects = self._effects(kept, (*starts.shape, self._fitted.shape[1]), "piece_")
-            return Pieces(starts[is_piece].astype(int), *columns, effects[is_piece])
+            return Pieces._make([starts[is_piece].astype(int), *columns, effects[is_piece]])
         posterior, parts, walks = self.posterior, self.parts, xr.DataArray(0.0)
         trend = posterior["trend"] if parts.exist else self.drawn_values()
         variances = posterior.get("piece_variance", 1.0) if parts.has("variances") else 1.0
@@ -248,9 +248,9 @@ class SeriesPieces(PartitionView):
             self.scale.shifted(end, errors * (level + side * has_slope * 3**0.5 * tilt))
             for end, side in ((best.firsts, -1), (best.lasts, 1))
         ]
-        tables = *ends, best.variances * np.exp(wider * np.sqrt(2 / counts)), best.walks + 0 * wider
-        effects = np.tile(best.effects, (_DRAWN_PIECES, 1, 1))
-        return Pieces(np.tile(best.starts, _DRAWN_PIECES), *map(np.concatenate, tables), effects)
+        variances = best.variances * np.exp(wider * np.sqrt(2 / counts))
+        tables = *ends, variances, best.walks + 0 * wider, best.effects + 0 * wider[..., None]
+        return Pieces(np.tile(best.starts, _DRAWN_PIECES), *map(np.concatenate, tables))
 
     @cached_property
     def _pieces(self) -> Pieces:

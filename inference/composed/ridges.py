@@ -5,6 +5,7 @@ such a ridge, so this one finds it from the curvature, and slice-samples along i
 """
 
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,8 @@ _PASSES = 2
 _FLAT = 0.3
 # So long a ridge, in the deviations across it, is crossed in one step. Tuning takes such a look.
 _LONGEST, _FIRST_LOOKS, _LOOKS_APART = 300.0, 50, 10
+# The point at which the curvature is taken follows the last ten draws or so of the tuning.
+_FOLLOWING = 0.1
 # A forward difference over this share of a value loses half of a float's digits.
 _NUDGE = 1e-7
 
@@ -45,6 +48,7 @@ class Ridges:
     def reset(self) -> None:
         """Forget what was tuned."""
         self._count, self._last_found = 0, 0
+        self._reference: Any = 0.0
 
     def advance(self, point: Point, rng: np.random.Generator, tune: bool) -> Point:
         """Step along each ridge. A model that showed none in tuning is left alone."""
@@ -52,9 +56,7 @@ class Ridges:
         if tune or not self._count:
             self._count += 1
             # The curvature is taken here, so that no direction depends on the present values.
-            self._reference = (
-                values + (self._reference - values) * 0.9 if self._count > 1 else values
-            )
+            self._reference += max(1 / self._count, _FOLLOWING) * (values - self._reference)
         is_idle = self._count - self._last_found > _FIRST_LOOKS
         if is_idle and (not tune or self._count % _LOOKS_APART):
             return point
@@ -80,7 +82,7 @@ class Ridges:
             values = np.ravel(point[name])
             own = self._terms[name](values) if name in self._terms else np.arange(len(values))
             found.append(np.where(own < 0, -1, own + count))
-            count += own.max() + 1
+            count += int(own.max()) + 1
         return np.concatenate(found)
 
     def _ridges(self, point: Point, groups: np.ndarray) -> list[np.ndarray]:

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import gammaln, logsumexp
 
 from ..gaps import faint_logp
-from ..likelihoods import WITH_LINK, Likelihood
+from ..likelihoods import WITH_LINK, Family
 from .lines import RISE, VARIANCE_COUNT, bounds_of, labels_of, log_flat
 from .memory import Links, colour, links_of
 from .season import draw_period, harmonics, is_exact, log_period_prior
@@ -42,12 +42,12 @@ class Noise(NamedTuple):
     sizes: Any = 1.0
 
 
-def kind_of(code: Any) -> type[Likelihood]:
+def kind_of(code: Any) -> type[Family]:
     """Return the likelihood with a link that a code stands for."""
     return list(WITH_LINK.values())[int(code) - 1]
 
 
-def with_values(kind: type[Likelihood], y: np.ndarray, unit: Any, sizes: Any = 1.0) -> Likelihood:
+def with_values(kind: type[Family], y: np.ndarray, unit: Any, sizes: Any = 1.0) -> Family:
     """Return a likelihood of values in their unit. A gap has the size 0."""
     values = np.nan_to_num(y)
     return kind(values if unit == 1 else np.rint(values / unit), np.where(np.isnan(y), 0.0, sizes))

@@ -93,7 +93,7 @@ def propagate(problem: EdgeProblem, levels: np.ndarray, bar: float = -np.inf) ->
         above[columns[:-1]] = columns[1:]
         factors = amounts @ forces[:2].astype(np.float32)
         factors.clip(_WEAKEST, _STRONGEST, out=factors)
-        stride = int(_LARGEST_LOG / max(factors.max(), -_WEAKEST))
+        stride = int(_LARGEST_LOG / max(float(factors.max()), -_WEAKEST))
         state = graph.rows, reverse, np.exp(factors, out=factors), above, messages, chances
         settings = degrees, forces, n_blocks, stride
         pace, first = 1.0 if turn < _FULL_ROUNDS else 0.5, _SURE if turn else _EVERY

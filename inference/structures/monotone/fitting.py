@@ -1,6 +1,6 @@
 """Fit a reduced isotonic regression, and label the answer."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -41,7 +41,7 @@ class MonotoneFit(StructureFit):
     def label_values(self, chosen: Weighted) -> xr.Dataset:
         """Return the fitted values."""
         nodes = weighted_sum(chosen, lambda each: each.score.estimates.levels[each.labels])
-        problem, dims = self.structures.problem, self.reader.dims("y")
+        problem, dims = cast(Staircases, self.structures).problem, self.reader.dims("y")
         values = {"fitted": problem.data.restore(nodes) * problem.scales}
         if problem.data.effects.size:
             effects = weighted_sum(

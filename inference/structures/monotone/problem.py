@@ -59,7 +59,7 @@ def read_problem(reader: ModelReader) -> OrderedProblem:
     require_exact_sparsity(reader, ["labels", "level", *of_background(reader)])
     (response, scales), n_nodes = read_response(reader), reader.model["labels"].type.shape[0]
     positions, direction = read_positions(reader, len(response), n_nodes)
-    design = (background := read_background(reader)) and background.design
+    design = background.design if (background := read_background(reader)) else None
     data = OrderedValues(response[:, 0], positions, n_nodes, direction, design)
     # The path starts from the effects beside any curve.
     return OrderedProblem(*read_parts(reader, data, scales)).adjusted(np.arange(n_nodes))[0]

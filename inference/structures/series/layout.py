@@ -205,7 +205,7 @@ class SettingFit:
             ):
                 variables[name] = name, values
         choices = np.full(len(parameters), self._series.form.likelihood)
-        variables["likelihood_switch"] = "likelihood_switch", choices
+        variables["likelihood_switch"] = "likelihood_switch", choices.tolist()
         last = dataset(reader, ends, "draw", along_time=False)
         return dataset(reader, variables, "draw").assign(last)
 
