@@ -112,11 +112,12 @@ def weigh(
     visit(switches.simplest, None)
     expanded: set[Setting] = set()
     while True:
-        weighed = ranked(solved.values())
+        # Until a possible setting is found, there are no probabilities.
+        weighed = sorted(solved.values(), key=lambda each: -each.log_posterior)
         floor = -np.inf if exhaustive else weighed[0].log_posterior - _FAINT_NATS
         centre = next((each for each in weighed if each.setting not in expanded), None)
         if centre is None or centre.log_posterior < floor:
-            return weighed
+            return ranked(weighed)
         expanded.add(centre.setting)
         for setting in switches.around(centre.setting):
             visit(setting, centre)
