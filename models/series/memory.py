@@ -34,6 +34,12 @@ def drift_variance(least: Any, index: Any) -> Any:
     return least * (_LARGEST_DRIFT / least) ** (index / (N_DRIFTS - 1))
 
 
+def surprise(memory: float, drift: float) -> float:
+    """Return the variance of a forecast's error over the noise's, once the filter has settled."""
+    half = (1 - memory**2 - drift) / 2
+    return float(1 + (half**2 + drift) ** 0.5 - half)
+
+
 def wandering(memory: Any, drift: Any) -> Any:
     """Return about how much of its last value the sum of a drift and noise keeps."""
     return memory * drift / (1 + drift)

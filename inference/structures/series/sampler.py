@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....models.series.lines import bounds_of, labels_of
-from ....models.series.memory import MEMORIES, N_DRIFTS
+from ....models.series.memory import MEMORIES, N_DRIFTS, surprise
 from ...core.priors import SlabPrior
 from ...core.variances import Variances
 from ...kernels.choices import accepts
@@ -212,10 +212,22 @@ class Sampler:
                 else (state.memory + stride * way[0], state.drift + stride * way[1])
             )
             if 0 <= memory < len(MEMORIES) and 0 <= drift < N_DRIFTS:
-                reached = self.log_height(trial := state._replace(memory=memory, drift=drift))
-                if accepts(reached - height, rng):
+                trial = self._with_drift(state, memory, drift)
+                if accepts((reached := self.log_height(trial)) - height, rng):
                     state, height = trial, reached
         return state
+
+    def _with_drift(self, state: State, memory: int, drift: int) -> State:
+        """Set both indices. A drift takes its variance from σ², and leaves that of a jump alone."""
+        series, logs = self.series, state.logs
+        if series.form.drift and not series.likelihood:
+            old, new = (
+                surprise(series.memories[at], series.drifts[at][index])
+                for at, index in ((state.memory, state.drift), (memory, drift))
+            )
+            ways = np.append(not series.priors.slab_is_fixed, -np.ones(len(logs) - 1))
+            logs = logs + ways * np.log(new / old)
+        return state._replace(memory=memory, drift=drift, logs=logs)
 
     def _new_coefficients(self, state: State, rng: Any) -> State:
         posterior = self.coefficients_at(state)

@@ -22,6 +22,8 @@ _RIVAL_MODE = float(np.log(100))
 # A setting less probable than this is not proposed. It would take a run of its own to prepare.
 _LEAST_PROPOSED = 5e-4
 _STATES_OF_A_PROPOSAL = 8
+# Switches in doubt mix more slowly than all else, so a draw tries up to so many jumps.
+_MOST_JUMPS = 2
 # Beyond this many values, weighing every pair of needless parts would take long, to no gain.
 _THOROUGH_UP_TO = 1_000
 
@@ -81,12 +83,11 @@ class SeriesStep(GraphStep):
         if not self._has_parts:
             return super().draw()
         rng = self.rng
-        # Where one setting leads by far, few jumps succeed, and each costs several sweeps.
-        tries = rng.random() < 1 / 3 + 4 * (1 - self._weighed[0].probability)
-        if moved := tries and jump(
-            self._switches, self._weighed, self._setting, self._propose, rng
-        ):
-            self._setting, self._draw = moved[0], self._samplers[moved[0]].resume(moved[1], rng)
+        # Where one setting leads by far, few jumps succeed.
+        tries = min(1 / 3 + 4 * (1 - self._weighed[0].probability), _MOST_JUMPS)
+        for _ in range(int(tries + rng.random())):
+            if moved := jump(self._switches, self._weighed, self._setting, self._propose, rng):
+                self._setting, self._draw = moved[0], self._samplers[moved[0]].resume(moved[1], rng)
         sampler = self._samplers[self._setting]
         self._draw = sampler.advance(self._draw, rng)
         values = variables_of(sampler.series, self._draw, self._shapes, rng)
