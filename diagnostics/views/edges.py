@@ -64,15 +64,19 @@ class EdgesView(SpikedView):
     def _components(self) -> np.ndarray:
         return connected_components(self._counts)[1].astype(np.int64)
 
+    @property
+    def _may_nest(self) -> bool:
+        """The model behind a result of format 1 had one level, and one rate for all its blocks."""
+        return "spectral_gap" in (self.group("estimates") if self.is_fit else self.posterior)
+
     def parameter(self, name: str) -> np.ndarray:
         """Stack the ``levels``, and derive the spectrum: a spike for each further block."""
-        is_nested = "spectral_gap" in (self.group("estimates") if self.is_fit else self.posterior)
         if name in ("group", "theta"):
             return np.full((1, 1), int(name == "theta"))
         if name == "levels":
-            parents = [self.parameter("parents")] if is_nested else []
+            parents = [self.parameter("parents")] if self._may_nest else []
             return np.hstack([self.parameter("blocks")[:, None], *parents]).astype(np.int64)
-        if name == "spectral_gap" and not is_nested:
+        if name == "spectral_gap" and not self._may_nest:
             return self.parameter("gap")[:, None]
         if name not in ("counted", "eigenvalues"):
             return super().parameter(name)
@@ -148,6 +152,9 @@ class EdgesView(SpikedView):
         spikes = np.s_[..., 1 : int(self.best()["labels"].max()) + 1]
         depths = 1 - self.parameter("eigenvalues")[spikes][self.parameter("counted")[spikes]]
         gap = depths.sum() / max(len(depths), 1)
+        if not self._may_nest:
+            chance[:] = np.average(chance, weights=products.sum(axis=0))
+            gap = self.parameter("gap").mean()
         rates = 1 - gap + gap * together / np.sqrt(np.outer(chance, chance)).clip(1e-12)
         fitted = np.eye(len(degrees)) - rates * np.sqrt(products) * degrees.sum() / products.sum()
         return xr.Dataset({"fitted": fitted.expand_dims({self.graphs.name: self.graphs})})

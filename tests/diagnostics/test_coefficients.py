@@ -45,7 +45,7 @@ def test_a_fit_and_draws_agree_where_effects_are_in_doubt(build, noise, rng):
     if noise == "two tasks" and build is models.sparse_regression:
         y = np.column_stack([y, rng.normal(X[:, 0])])
     model = build(X, y, likelihood=noise.replace("two tasks", "normal"))
-    results = sw.fit(model), pm.sample(2_500, tune=100, model=model, **QUIET)
+    results = sw.fit(model), pm.sample(6_000, tune=100, model=model, **QUIET)
     np.testing.assert_allclose(*map(diagnostics.coefficients, results), atol=0.05)
 
 

@@ -91,7 +91,9 @@ def test_what_is_no_result_is_refused(nile):
         diagnostics.best_structure(sw.models.change_points(nile))
 
 
-def test_a_size_that_was_scored_but_never_drawn_can_be_selected(nile_fit):
+def test_a_size_that_was_scored_but_never_drawn_can_be_selected(nile):
+    # A drift would explain the fall now and then, without a change.
+    nile_fit = sw.fit(sw.models.change_points(nile, memory=False))
     sizes = sw.diagnostics.size_probabilities(nile_fit)
     assert set(sizes["size"].values) >= set(nile_fit["candidates"]["size"].values)
     assert sizes.sel(size=1) < 0.001

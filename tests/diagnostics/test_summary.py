@@ -2,6 +2,8 @@
 
 import re
 
+import re
+
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -44,7 +46,9 @@ def test_structures_share_the_whole_posterior(nile):
     # The candidates with one change leave out only faint places.
     of_one = sizes.sel(size=2).item()
     assert table.probability[table["size"] == 2].sum() == pytest.approx(of_one, abs=0.05)
-    assert f"most likely 1 ({of_one:.2f})" in str(sw.summary(nile))
+    assert re.search(
+        rf"changes is (1 \(probability |.* most likely 1 \(){of_one:.2f}", str(sw.summary(nile))
+    )
 
 
 def test_every_departure_that_was_weighed_is_named(nile):

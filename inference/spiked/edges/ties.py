@@ -93,7 +93,7 @@ def _likeliest(causes: np.ndarray, costs: np.ndarray) -> np.ndarray:
 
     bounds = [(0.0, None)] * (len(costs) - 1) + [(_FEWEST_BY_CHANCE, None)]
     start = np.full(len(costs), 1 / len(costs))
-    return optimize.minimize(loss, start, jac=True, method="SLSQP", bounds=bounds).x
+    return optimize.minimize(loss, start, jac=True, bounds=bounds).x
 
 
 @kernel

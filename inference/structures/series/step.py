@@ -23,7 +23,7 @@ _RIVAL_MODE = float(np.log(100))
 _LEAST_PROPOSED = 5e-4
 _STATES_OF_A_PROPOSAL = 8
 # Switches in doubt mix more slowly than all else, so a draw tries up to so many jumps.
-_MOST_JUMPS = 2
+_MOST_JUMPS = 4
 # Beyond this many values, weighing every pair of needless parts would take long, to no gain.
 _THOROUGH_UP_TO = 1_000
 
@@ -84,7 +84,7 @@ class SeriesStep(GraphStep):
             return super().draw()
         rng = self.rng
         # Where one setting leads by far, few jumps succeed.
-        tries = min(1 / 3 + 4 * (1 - self._weighed[0].probability), _MOST_JUMPS)
+        tries = min(1 / 3 + 8 * (1 - self._weighed[0].probability), _MOST_JUMPS)
         for _ in range(int(tries + rng.random())):
             if moved := jump(self._switches, self._weighed, self._setting, self._propose, rng):
                 self._setting, self._draw = moved[0], self._samplers[moved[0]].resume(moved[1], rng)
