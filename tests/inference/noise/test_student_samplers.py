@@ -88,7 +88,7 @@ def ranks(name, n_replicates, thin):
 def test_the_ranks_are_uniform_unless_the_weights_are_wrong(monkeypatch):
     assert ranks("disjunct regression", 150, 5).least_p_value > PASSES
     monkeypatch.setattr(Student, "weights", lambda self, choice, squares, *more: 0 * squares + 0.05)
-    assert ranks("disjunct regression", 100, 5).least_p_value < FAILS
+    assert ranks("disjunct regression", 200, 5).least_p_value < FAILS
 
 
 @pytest.mark.study
