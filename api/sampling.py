@@ -66,7 +66,7 @@ def sample(
     --------
     >>> import slabwise as sw
     >>> model = sw.models.change_points(sw.load_example("nile")["flow"])
-    >>> draws = sw.sample(model, 300, chains=2, random_seed=1, progressbar=False)
+    >>> draws = sw.sample(model, chains=2, random_seed=1, progressbar=False)
     >>> sw.diagnostics.model_probabilities(draws).structure[0]
     'change at 1899'
     """
